@@ -1,0 +1,1 @@
+"""Ablation studies, shipped as hep.ablations."""

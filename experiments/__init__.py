@@ -1,0 +1,1 @@
+"""Study files, shipped as hep.experiments."""

@@ -1,0 +1,1 @@
+"""HEP and the other optimisers, each a short composition of operators."""

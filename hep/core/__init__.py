@@ -1,0 +1,1 @@
+"""What every other layer rests on: problems, the objective, seeds and errors."""

@@ -1,0 +1,1 @@
+"""Compiled vector maths and random streams."""

@@ -1,0 +1,98 @@
+"""The decorators that compile kernels, and the cache that makes it happen once.
+
+No fast-math flag is ever set: NaN and inf keep their meaning, and a vectorised loop gives the same bits as its scalar
+remainder. A fused multiply-add is asked for by name, with `fma`.
+"""
+
+import hashlib
+import multiprocessing
+import os
+import re
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import caching
+from numba.extending import intrinsic
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_ROOT = Path(__file__).parents[2]
+_IMPORT = re.compile(r"^from (hep[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+@cache
+def _imported(source: Path) -> list[Path]:
+    modules = []
+    for package, names in _IMPORT.findall(source.read_text(encoding="utf-8")):
+        modules += [package, *(f"{package}.{name}" for name in re.findall(r"\w+", names))]
+    return [path for module in modules if (path := _ROOT / f"{module.replace('.', '/')}.py").is_file()]
+
+
+@cache
+def source_digest(source: Path) -> str:
+    """A hash of a module and of all it imports from hep. numba alone misses edits to code inlined from another file."""
+    seen, pending = set(), [source]
+    while pending:
+        if (path := pending.pop()) not in seen:
+            seen.add(path)
+            pending += _imported(path)
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(seen))).hexdigest()
+
+
+@cache
+def _announce() -> None:
+    if multiprocessing.parent_process() is None and "RAY_JOB_ID" not in os.environ:
+        print("hep: compiling kernels for this machine; later runs will find them cached", file=sys.stderr)
+
+
+class _Cache(caching.FunctionCache):
+    """numba's cache, stamped with `source_digest`. A cache that cannot be read or written only costs time."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file._source_stamp = source_digest(Path(function.__code__.co_filename))
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with suppress(Exception):
+            if (compiled := super().load_overload(signature, context)) is not None:
+                return compiled
+        _announce()
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):
+            try:
+                super().save_overload(signature, compiled)
+            except (EOFError, ValueError, caching.pickle.UnpicklingError):  # a damaged index
+                self.flush()
+                super().save_overload(signature, compiled)
+
+
+def kernel(function: F) -> F:
+    """Compile a function on first call, and keep the result on disk."""
+    dispatcher = numba.njit(error_model="numpy")(function)
+    with suppress(RuntimeError):  # numba found no writable folder
+        dispatcher._cache = _Cache(function)
+    return cast(F, dispatcher)
+
+
+def inline(function: F) -> F:
+    """Compile a small function into each kernel that calls it, so that the caller's loop can be vectorised."""
+    return cast(F, numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True)(function))
+
+
+@intrinsic
+def fma(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c in the type of `a`, fused where the processor can."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        operand = arguments[0].type
+        function_type = numba.core.cgutils.ir.FunctionType(operand, [operand] * 3)
+        return builder.call(builder.module.declare_intrinsic("llvm.fmuladd", [operand], function_type), arguments)
+
+    return a(a, a, a), generate

@@ -1,0 +1,1 @@
+"""The steps that optimisers are composed of."""

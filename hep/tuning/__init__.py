@@ -1,0 +1,1 @@
+"""The Optuna loop and its validation."""
