@@ -1,1 +1,5 @@
 """Where runs are computed."""
+
+from hep.campaign.launchers.config import Launcher, LauncherConfig, open_launcher
+
+__all__ = ["Launcher", "LauncherConfig", "open_launcher"]

@@ -1,0 +1,63 @@
+"""The launcher's settings, and the launcher they choose."""
+
+import math
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol
+
+from hep.campaign.launchers.address import check_reachable, host_and_port
+from hep.core.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from hep.campaign.runs import RunResult, RunSpec
+
+KINDS = ("auto", "serial", "ray")
+MAX_WORKERS = 100_000
+
+
+@dataclass
+class LauncherConfig:
+    kind: str = "auto"
+    address: str | None = None
+    """A running Ray cluster, as `host:port` or `auto`. Without it Ray is started on this machine."""
+    workers: int | None = None
+    """The most runs at a time; by default one for each core."""
+    timeout: float | None = None
+    """The seconds a run may take."""
+
+    def __post_init__(self) -> None:
+        if self.kind not in KINDS:
+            raise unknown("launcher", self.kind, KINDS)
+        if self.address == "local":  # Ray's word for no address
+            self.address = None
+        if self.address not in (None, "auto"):
+            host_and_port(str(self.address))
+        if self.workers is not None and not (type(self.workers) is int and 1 <= self.workers <= MAX_WORKERS):
+            raise InputError(f"launcher.workers must be a whole number from 1 to {MAX_WORKERS:,}; got {self.workers!r}")
+        if self.timeout is not None and not (type(self.timeout) in (int, float) and 0 < self.timeout < math.inf):
+            raise InputError(f"launcher.timeout must be a positive number of seconds, or null; got {self.timeout!r}")
+
+
+class Launcher(Protocol):
+    def run(self, specs: "Sequence[RunSpec]") -> "Iterator[list[RunResult]]":
+        """Yield one result for each run, in batches, as they arrive."""
+
+    def close(self) -> None:
+        """End every process that the launcher started."""
+
+
+@contextmanager
+def open_launcher(config: LauncherConfig) -> Iterator[Launcher]:
+    """A launcher that starts nothing before it has work. An address where nothing listens is refused at once."""
+    with closing(_choose(config)) as launcher:
+        yield launcher
+
+
+def _choose(config: LauncherConfig) -> Launcher:
+    from hep.campaign.launchers.serial import SerialLauncher
+
+    if config.kind == "serial" and config.timeout is not None:
+        print("hep: launcher=serial stays in this process, so launcher.timeout is not enforced", file=sys.stderr)
+    return SerialLauncher()

@@ -1,0 +1,43 @@
+"""Packing runs into tasks by what runs like them have cost."""
+
+from collections import deque
+from collections.abc import Hashable, Iterable
+
+from hep.campaign.runs import RunResult, RunSpec
+
+_OVERHEAD_SECONDS = 3e-4
+"""What a run costs beyond its own `seconds`."""
+
+
+def kind_of(spec: RunSpec) -> Hashable:
+    """Runs of one kind cost about the same. Settings are left out, so that a tuner's new trials need no measuring."""
+    variant, problem = spec.variant, spec.problem
+    return variant.method, variant.optimizer, problem.suite, problem.function, problem.dim, spec.budget
+
+
+class Costs:
+    def __init__(self) -> None:
+        self._seconds: dict[Hashable, float] = {}
+        self._measured = 0
+
+    def record(self, results: Iterable[RunResult]) -> None:
+        for result in results:
+            kind, seconds = kind_of(result.spec), result.seconds + _OVERHEAD_SECONDS
+            self._seconds[kind] = 0.7 * self._seconds.get(kind, seconds) + 0.3 * seconds
+            self._measured += 1
+
+    def seconds(self, kind: Hashable) -> float | None:
+        """What the next run of this kind should take, if one has been measured."""
+        return self._seconds.get(kind)
+
+    def take(self, queue: deque[RunSpec], seconds: float, shares: int = 1) -> list[RunSpec]:
+        """Take about `seconds` of work off the queue, leaving enough for the other `shares`.
+
+        A run of unknown cost goes alone. Packs grow with the evidence, so the first results (or failures) come early.
+        """
+        most = min(self._measured, len(queue) // shares)
+        pack = [queue.popleft()]
+        left = seconds - self._seconds.get(kind_of(pack[0]), seconds)
+        while len(pack) < most and (left := left - self._seconds.get(kind_of(queue[0]), seconds)) > 0:
+            pack.append(queue.popleft())
+        return pack
