@@ -1,7 +1,7 @@
 """The units of work that pass between the plan, the launchers and the store."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from hep.core.outcome import Outcome
@@ -17,6 +17,10 @@ class VariantSpec:
     """Every setting, defaults included, as plain JSON values."""
     optimizer: str | None = None
     """For `custom`: `file.py:name` or `module:name`."""
+    factors: Mapping[str, str] = field(default_factory=dict)
+    """Its cell in a factorial design, as factor -> level. No part of a run's identity."""
+    namesake: int = 0
+    """Tells apart variants of one study that differ only in the folder of a user's file."""
 
 
 @dataclass(frozen=True)
@@ -32,9 +36,11 @@ class ProblemSpec:
     bounds: tuple[tuple[float, float], ...] | None = None
     f_opt: float | None = None
     vectorized: bool = False
+    name: str | None = None
+    """What tables call it. No part of a run's identity."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class RunSpec:
     variant: VariantSpec
     problem: ProblemSpec

@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Bad input. The message names the cause and what to change; the command line prints it and exits 2."""
 
 
+class CampaignStopped(RuntimeError):
+    """A campaign cannot go on, though what it has stored is sound. The command line prints why and exits 1."""
+
+
 def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
     """The error for a name that does not exist, with the nearest one that does."""
     names = list(valid)

@@ -1,0 +1,133 @@
+"""Writing to a campaign's store. Every method is one transaction, and no run is ever deleted."""
+
+import json
+import sqlite3
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from hep.algorithms.registry import VARIANTS
+from hep.campaign import database, records
+from hep.campaign.labels import extend_label
+from hep.campaign.problems import facts
+from hep.campaign.runs import ProblemSpec, RunResult, VariantSpec
+from hep.campaign.store import Block, Session, Store
+from hep.core.messages import say
+
+_IN_BLOCK = "current AND variant = ? AND problem = ? AND budget = ?"
+
+
+class Writer(Store):
+    """The driver's view of the store. `hep.campaign.folder.drive` sees to it that there is only one."""
+
+    def __init__(self, folder: Path, session: Session) -> None:
+        if not (folder / database.FILE_NAME).exists():
+            database.create(folder / database.FILE_NAME)
+        super().__init__(folder)
+        with self._transaction() as db:
+            database.start_writing(db, self.path)
+            row = json.dumps(session.provenance), json.dumps(session.config)
+            self._session = db.execute("INSERT INTO sessions VALUES (NULL, ?, ?)", row).lastrowid
+
+    def close(self) -> None:
+        database.stop_writing(self._db)
+        super().close()
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        with database.explained(self.path), self._db:
+            yield self._db
+
+    def show_variants(self, variants: Sequence[VariantSpec]) -> list[int]:
+        """Enter the variants, and show them under these labels from now on. Gives their ids."""
+        with self._transaction() as db:
+            ids = [self._enter_variant(variant) for variant in variants]
+            db.executemany("DELETE FROM labels WHERE variant = ?", [(number,) for number in ids])
+            for number, variant in zip(ids, variants, strict=True):
+                self._vacate_label(variant)
+                row = variant.label, number, json.dumps(dict(variant.factors))
+                db.execute("INSERT INTO labels VALUES (NULL, ?, ?, ?)", row)
+        return ids
+
+    def _enter_variant(self, variant: VariantSpec) -> int:
+        reconstructed = variant.method in VARIANTS and VARIANTS[variant.method].reconstructed
+        row = records.variant_identity(variant), records.encode_variant(variant), reconstructed
+        self._db.execute(
+            "INSERT INTO variants VALUES (NULL, ?, ?, ?) ON CONFLICT (identity) DO UPDATE SET spec = excluded.spec", row
+        )
+        return int(self.query("SELECT id FROM variants WHERE identity = ?", row[0])[0][0])
+
+    def _vacate_label(self, variant: VariantSpec) -> None:
+        """Runs with different settings must never be pooled under one label."""
+        label = variant.label
+        for (spec,) in self.query("SELECT spec FROM labels JOIN variants v ON v.id = variant WHERE label = ?", label):
+            earlier = records.without_folder(json.loads(spec)["optimizer"])
+            if earlier not in (None, records.without_folder(variant.optimizer)):
+                renamed = extend_label(label, {"optimizer": earlier})
+                self._db.execute("UPDATE OR REPLACE labels SET label = ? WHERE label = ?", (renamed, label))
+                say(f"{label} now names another optimiser; the earlier one is shown as {renamed}")
+            else:
+                self._db.execute("DELETE FROM labels WHERE label = ?", (label,))
+                say(f"the settings of {label} have changed; its earlier runs stay in the store but are no longer shown")
+
+    def show_problems(self, problems: Sequence[ProblemSpec]) -> list[int]:
+        """Enter the problems, each in place of any other with its suite, number and size. Gives their ids."""
+        ids, replaced = [], []
+        with self._transaction() as db:
+            for problem in problems:
+                identity, place = records.problem_identity(problem), records.problem_place(problem)
+                vacate = "UPDATE problems SET place = NULL WHERE place = ? AND identity != ?"
+                if db.execute(vacate, (place, identity)).rowcount:
+                    replaced.append(f"{problem.suite} F{problem.function}")
+                db.execute(
+                    "INSERT INTO problems VALUES (NULL, ?, ?, ?, ?, ?) ON CONFLICT (identity) "
+                    "DO UPDATE SET spec = excluded.spec, name = excluded.name, place = excluded.place",
+                    (identity, records.encode_problem(problem), facts(problem).name, facts(problem).f_opt, place),
+                )
+                ids.append(self.query("SELECT id FROM problems WHERE identity = ?", identity)[0][0])
+        if replaced:
+            say(
+                f"the objective, bounds, optimum or noise of {', '.join(dict.fromkeys(replaced))} changed; the earlier "
+                "runs stay in the store but are no longer shown"
+            )
+        return ids
+
+    def set_plan(self, blocks: Sequence[Block], seeds: Sequence[int]) -> None:
+        with self._transaction() as db:
+            db.execute("REPLACE INTO meta VALUES ('plan', ?)", (json.dumps({"blocks": blocks, "seeds": list(seeds)}),))
+
+    def add(self, results: Iterable[tuple[Block, str, RunResult]]) -> None:
+        """Store results, each with its block and the digest of its code, in place of failed attempts.
+
+        A run that has already succeeded is left as it is, so a batch can safely be added twice.
+        """
+        now = time.time()
+        with self._transaction() as db:
+            for block, code, result in results:
+                key, outcome = (*block, result.spec.seed), result.outcome
+                db.execute(f"UPDATE runs SET current = 0 WHERE {_IN_BLOCK} AND seed = ? AND failure IS NOT NULL", key)
+                if outcome is None:
+                    # A message may quote a file name that is not valid Unicode.
+                    found = ((result.failure or "failed").encode(errors="replace").decode(), None, None, None)
+                else:
+                    found = (None, float(outcome.best_f), float(outcome.error), int(outcome.evaluations))
+                cursor = db.execute(
+                    "INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, 1, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING",
+                    (*key, code, self._session, now, result.seconds, *found),
+                )
+                if outcome is not None and cursor.rowcount:
+                    row = cursor.lastrowid, *records.encode_arrays(outcome)
+                    db.execute("INSERT INTO arrays VALUES (?, ?, ?, ?, ?)", row)
+
+    def confirm(self, block: Block, old_code: str, new_code: str) -> None:
+        """Record that the new code gives what the old code gave."""
+        with self._transaction() as db:
+            db.execute(f"UPDATE runs SET code = ? WHERE {_IN_BLOCK} AND code = ?", (new_code, *block, old_code))
+
+    def retire(self, block: Block, code: str) -> list[int]:
+        """Stop showing the runs that this code computed. Gives their seeds."""
+        with self._transaction() as db:
+            seeds = self.query(f"SELECT seed FROM runs WHERE {_IN_BLOCK} AND code = ?", *block, code)
+            db.execute(f"UPDATE runs SET current = 0 WHERE {_IN_BLOCK} AND code = ?", (*block, code))
+        return [seed for (seed,) in seeds]

@@ -1,0 +1,100 @@
+"""The `hep` command: finds the subcommand, and turns what goes wrong into a message and an exit status."""
+
+import argparse
+import os
+import shlex
+import signal
+import sys
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib import import_module
+from typing import NoReturn
+
+from hep.core.errors import CampaignStopped, InputError, unknown
+from hep.core.messages import redact, say
+from hep.core.version import VERSION
+
+COMMANDS = {
+    "run": "run a study, or what is still missing of it",
+    "tune": "search a variant's settings, and validate the winner on held-out problems",
+    "report": "write the report of one campaign, or of several merged",
+    "compare": "rank and test campaigns and outside tables of mean errors",
+    "export": "write a campaign as CSV, LaTeX, or IOHprofiler or CEC files",
+    "status": "show how far a campaign is, and what failed",
+    "sync": "complete a campaign's mirror in MLflow",
+    "ui": "start MLflow's UI on this machine",
+    "list": "show the variants, suites, functions and shipped studies",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see `{self.prog} --help`")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit status: 0 done, 1 some runs failed or the campaign stopped, 2 bad input, 130 interrupted."""
+    try:
+        with _sigterm_interrupts():
+            status = _dispatch(list(sys.argv[1:] if argv is None else argv))
+            sys.stdout.flush()
+            return status
+    except InputError as error:
+        say(f"error: {error}")
+        return 2
+    except KeyboardInterrupt:
+        say("interrupted")
+        return 130
+    except BrokenPipeError:
+        # As after `hep list | head`. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE
+    except (CampaignStopped, OSError) as error:
+        say(f"stopped: {error}")
+        return 1
+
+
+def _dispatch(words: list[str]) -> int:
+    if not words or words[0] in ("-h", "--help", "help"):
+        print(_usage(), file=sys.stdout if words else sys.stderr)
+        return 0 if words else 2
+    if words[0] in ("-V", "--version"):
+        print(f"hep {VERSION}")
+        return 0
+    name = words[0]
+    if name not in COMMANDS:
+        raise unknown("command", name, COMMANDS)
+    command = import_module(f"hep.cli.{name}")
+    parser = _Parser(prog=f"hep {name}", description=COMMANDS[name])
+    command.add_arguments(parser)
+    try:
+        args = parser.parse_intermixed_args(words[1:])
+    except SystemExit:  # after --help
+        return 0
+    args.command_line = shlex.join(["hep", *map(redact, words)])
+    return int(command.execute(args))
+
+
+def _usage() -> str:
+    lines = [f"  {name:9}{summary}" for name, summary in COMMANDS.items()]
+    return "\n".join(
+        [
+            "usage: hep COMMAND ...\n\nExperiments on continuous black-box optimisers.\n",
+            *lines,
+            "\nStart with `hep run quickstart`. `hep COMMAND --help` describes a command.",
+        ]
+    )
+
+
+@contextmanager
+def _sigterm_interrupts() -> Iterator[None]:
+    """A scheduler's SIGTERM gets the same orderly end as Ctrl-C."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous or signal.SIG_DFL)
