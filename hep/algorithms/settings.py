@@ -1,0 +1,134 @@
+"""Every optimiser's settings, with their defaults and ranges. Importing this compiles nothing."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from hep.core.errors import InputError, unknown
+from hep.core.limits import MAX_POPULATION
+from hep.core.plugins import is_reference
+from hep.core.settings import Settings, setting
+
+MEASURES = {
+    "nbc_count": "nearest-better clusters",
+    "nbc_ratio": "the nearest-better distance ratio",
+    "fdc": "fitness-distance correlation",
+    "dispersion": "the dispersion of the best tenth",
+    "information": "information content",
+    "partial_information": "partial information",
+    "knn": "local optima among 5 nearest neighbours",
+    "autocorrelation": "autocorrelation along a tour",
+}
+CONTROLS = {"constant_low": "1", "constant_mid": "μ/2", "constant_high": "μ", "random": "random"}
+
+
+def _check_roughness(choice: object) -> None:
+    names = ("likeness", *MEASURES, *CONTROLS)
+    if not (callable(choice) or choice in names or (isinstance(choice, str) and is_reference(choice))):
+        raise unknown("roughness", choice, names)
+
+
+@dataclass(frozen=True)
+class PopulationSettings(Settings):
+    population: int = setting(100, low=2, high=MAX_POPULATION)
+
+
+@dataclass(frozen=True)
+class TournamentSettings(PopulationSettings):
+    opponents: int = setting(10, low=1, high=1000)
+
+
+@dataclass(frozen=True)
+class SelfAdaptiveSettings(TournamentSettings):
+    sigma0: float = setting(3.0, above=0)
+    sigma_floor: float = setting(1e-3, low=0)
+
+
+@dataclass(frozen=True)
+class HepSettings(SelfAdaptiveSettings):
+    # The paper gives no floor; this one follows from the smallest errors in its Table 4.
+    sigma_floor: float = setting(1e-5, low=0)
+    kappa: int = setting(30, low=1)
+    nu: int = setting(6, low=0)
+    threshold: float = setting(0.2, above=0)
+    likeness_power: float = setting(2.0, above=0)
+    centroid_rate: float = setting(0.03, low=0, high=1)
+    centroid: str = setting("printed", choices=("printed", "midpoint"))
+    roughness: str | Callable[..., float] = "likeness"
+    alpha: float | None = setting(None, above=0, high=2)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.nu % 3:
+            raise InputError(
+                f"nu must be a multiple of 3, such as {self.nu // 3 * 3} or {self.nu // 3 * 3 + 3}; got {self.nu}"
+            )
+        if self.nu > self.population:
+            raise InputError(f"nu must be at most the population ({self.population}); got {self.nu}")
+        _check_roughness(self.roughness)
+
+
+@dataclass(frozen=True)
+class EpSettings(SelfAdaptiveSettings):
+    # Whether a child moves by its own σ', as in the HEP paper, or by its parent's σ, as in Yao, Liu and Lin.
+    order: str = setting("hep", choices=("hep", "yao"))
+
+
+@dataclass(frozen=True)
+class LepSettings(EpSettings):
+    alpha: float = setting(1.5, above=0, high=2)
+
+
+@dataclass(frozen=True)
+class EepSettings(EpSettings):
+    xi: float = setting(1.0, above=0)
+    nep: bool = False
+
+
+@dataclass(frozen=True)
+class ScepSettings(EpSettings):
+    sigma_floor: float = setting(0.0, low=0)
+    rotation: int = setting(1, low=0, high=10**9)
+
+
+@dataclass(frozen=True)
+class AfepSettings(TournamentSettings):
+    memory: int = setting(10, low=1, high=10_000)
+
+
+@dataclass(frozen=True)
+class MepSettings(EpSettings):
+    memory: int = setting(10, low=1, high=10_000)
+
+
+@dataclass(frozen=True)
+class RlepSettings(EpSettings):
+    exploration: float = setting(0.1, low=0, high=1)
+    learning_rate: float = setting(0.1, low=0, high=1)
+    discount: float = setting(0.5, low=0, high=1)
+
+
+@dataclass(frozen=True)
+class PsoSettings(PopulationSettings):
+    inertia_start: float = setting(0.5, low=0)
+    inertia_end: float = setting(1.5, low=0)
+    acceleration: float = setting(2.0, low=0)
+
+
+@dataclass(frozen=True)
+class GaSettings(PopulationSettings):
+    jump_rate: float = setting(0.04, low=0, high=1)
+    crossover_rate: float = setting(0.9, low=0, high=1)
+    mutation_rate: float = setting(0.1, low=0, high=1)
+    distribution_index: float = setting(20.0, low=0)
+
+
+@dataclass(frozen=True)
+class CmaSettings(Settings):
+    population: int | None = setting(None, low=4, high=MAX_POPULATION)  # None: 4 + floor(3 ln n)
+    sigma0: float = setting(0.3, above=0)  # as a fraction of each variable's range
+    restart: bool = False
+
+
+@dataclass(frozen=True)
+class JsoSettings(Settings):
+    population: int | None = setting(None, low=4, high=MAX_POPULATION)  # None: 25 √n ln n, at least 20

@@ -1,0 +1,62 @@
+"""Typed settings that check themselves."""
+
+from dataclasses import Field, dataclass, field, fields
+from math import inf, isfinite
+from numbers import Real
+from typing import Any, get_args
+
+import numpy as np
+
+from hep.core.errors import InputError, unknown
+
+
+def setting(
+    default: Any, *, low: float = -inf, high: float = inf, above: float = -inf, choices: tuple[str, ...] = ()
+) -> Any:
+    """A field with its range: `low` and `high` are allowed, `above` is not."""
+    return field(default=default, metadata={"low": low, "high": high, "above": above, "choices": choices})
+
+
+def as_number(
+    name: str, value: Any, *, whole: bool = False, low: float = -inf, high: float = inf, above: float = -inf
+) -> Any:
+    """`value` as an int (1e5 is one) or a float, or an error that names it."""
+    kind = "a whole number" if whole else "a finite number"
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"{name} must be {kind}; got {value!r}")
+    number: Any = value
+    if not isinstance(number, int) and (not isfinite(number) or (whole and number != int(number))):
+        raise InputError(f"{name} must be {kind}; got {value}")
+    for broken, rule in (
+        (number < low, f"at least {low:,}"),
+        (number <= above, f"above {above:,}"),
+        (number > high, f"at most {high:,}"),
+    ):
+        if broken:
+            raise InputError(f"{name} must be {rule}; got {value}")
+    return int(number) if whole else float(number)
+
+
+def _checked(spec: Field[Any], value: Any) -> Any:
+    kinds, rules = get_args(spec.type) or (spec.type,), dict(spec.metadata)
+    choices = rules.pop("choices", ())
+    if value is None and type(None) in kinds:
+        return None
+    if bool in kinds:
+        if not isinstance(value, bool | np.bool_):
+            raise InputError(f"{spec.name} must be true or false; got {value!r}")
+        return bool(value)
+    if int in kinds or float in kinds:
+        return as_number(spec.name, value, whole=int in kinds, **rules)
+    if choices and value not in choices:
+        raise unknown(spec.name, value, choices)
+    return value
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Subclasses declare fields, and extend `__post_init__` with rules that span several."""
+
+    def __post_init__(self) -> None:
+        for spec in fields(self):
+            object.__setattr__(self, spec.name, _checked(spec, getattr(self, spec.name)))

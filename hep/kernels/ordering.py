@@ -1,0 +1,114 @@
+"""Sorting and moving the rows of a population. Fitness may be infinite, but is never NaN."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hep.kernels.compile import inline, kernel
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+# Up to this size, comparing all pairs in vector registers beats a sort's mispredicted branches.
+_ALL_PAIRS = 600
+
+
+@inline
+def copy_row(target: Floats, i: int, source: Floats, k: int) -> None:
+    """target[i] = source[k], without the overlap checks of a slice assignment."""
+    for j in range(source.shape[1]):
+        target[i, j] = source[k, j]
+
+
+@inline
+def clip(value: float, low: float, high: float) -> float:
+    """NaN, which only an overflow in a search without bounds can give, goes to `low`."""
+    value = value if value > low else low
+    return value if value < high else high
+
+
+@kernel
+def count_better(f: Floats) -> Ints:
+    """For each value, how many are strictly smaller."""
+    better = np.empty(len(f), np.int64)
+    if len(f) <= _ALL_PAIRS:
+        for i in range(len(f)):
+            count = 0
+            for j in range(len(f)):
+                count += f[j] < f[i]
+            better[i] = count
+        return better
+    ordered = _heapsort(f)
+    for i in range(len(f)):
+        low, high = 0, len(f)
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (middle + 1, high) if ordered[middle] < f[i] else (low, middle)
+        better[i] = low
+    return better
+
+
+@kernel
+def _heapsort(values: Floats) -> Floats:
+    """numba's own sort takes seconds to compile."""
+    heap = values.copy()
+    start, end = len(heap) // 2, len(heap)
+    while end > 1:
+        if start > 0:
+            start -= 1
+        else:
+            end -= 1
+            heap[0], heap[end] = heap[end], heap[0]
+        root = start
+        while 2 * root + 1 < end:
+            child = 2 * root + 1
+            if child + 1 < end and heap[child] < heap[child + 1]:
+                child += 1
+            if heap[root] >= heap[child]:
+                break
+            heap[root], heap[child] = heap[child], heap[root]
+            root = child
+    return heap
+
+
+@kernel
+def order_of(better: Ints) -> Ints:
+    """The indices from best to worst, given `count_better`. Ties keep their order."""
+    order, placed = np.empty_like(better), np.zeros_like(better)
+    for i, first in enumerate(better):
+        order[first + placed[first]] = i
+        placed[first] += 1
+    return order
+
+
+@kernel
+def argsort(f: Floats) -> Ints:
+    return order_of(count_better(f))
+
+
+@inline
+def _swap_rows(rows: Floats, i: int, k: int) -> None:
+    for j in range(rows.shape[1]):
+        rows[i, j], rows[k, j] = rows[k, j], rows[i, j]
+
+
+@kernel
+def restore_order(x: Floats, traits: Floats, f: Floats) -> None:
+    """Sort in place by insertion, which is quickest when only a few rows are out of place."""
+    for i in range(1, len(f)):
+        while i > 0 and f[i] < f[i - 1]:
+            f[i], f[i - 1] = f[i - 1], f[i]
+            _swap_rows(x, i, i - 1)
+            _swap_rows(traits, i, i - 1)
+            i -= 1
+
+
+@kernel
+def gather(parents: Floats, children: Floats, chosen: Ints) -> Floats:
+    """The chosen rows of the parents followed by the children."""
+    out = np.empty((len(chosen), parents.shape[1]))
+    for i, k in enumerate(chosen):
+        if k < len(parents):
+            copy_row(out, i, parents, k)
+        else:
+            copy_row(out, i, children, k - len(parents))
+    return out

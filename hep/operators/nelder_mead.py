@@ -1,0 +1,140 @@
+"""The three-point Nelder-Mead step (Algorithm 4).
+
+Triples share no point, so they advance together, and each stage's trial points are evaluated as one batch.
+"""
+
+import numpy as np
+
+from hep.core.arrays import Floats, Ints
+from hep.core.objective import Objective
+from hep.kernels.compile import inline, kernel
+from hep.kernels.draws import Stream, uniform
+from hep.kernels.ordering import clip, copy_row, restore_order
+from hep.operators.population import Population
+
+# The weight of each of x_1 and x_2 in the rare centroid of line 7. As printed it is 1/3, which pulls to the origin.
+CENTROIDS = {"printed": 1 / 3, "midpoint": 1 / 2}
+
+_DONE, _EXPANDED, _CONTRACTED, _SHRUNK = range(4)
+_STAGE = 3  # a triple is the row (index of x_1, of x_2, of x_3, stage)
+
+
+class NelderMead:
+    """Improves the ν fittest of a sorted population in place, and leaves it sorted."""
+
+    def __init__(self, objective: Objective, stream: Stream, nu: int, centroid_rate: float, centroid: str) -> None:
+        self._evaluate, self._stream = objective.evaluate, stream
+        self._rate, self._weight = centroid_rate, CENTROIDS[centroid]
+        self._box = np.array([objective.lower, objective.upper])
+        self._triples = np.empty((nu // 3, 4), np.int64)
+        self._centroids = np.empty((nu // 3, objective.dim))
+        self._trials = np.empty((2 * nu // 3, objective.dim))
+
+    def __call__(self, population: Population) -> None:
+        x, traits, f = population
+        triples, centroids, trials, box = self._triples, self._centroids, self._trials, self._box
+        count = _reflect(self._stream, x, triples, centroids, trials, box, self._rate, self._weight)
+        count = _expand_or_contract(x, f, triples, centroids, trials, box, self._evaluate(trials[:count]))
+        if count:
+            count = _accept_or_shrink(x, f, triples, trials, self._evaluate(trials[:count]))
+        if count:
+            _accept_shrunk(f, triples, self._evaluate(trials[:count]))
+        restore_order(x, traits, f)
+
+
+@kernel
+def form_triples(x: Floats, triples: Ints) -> None:
+    """Lines 3 to 6: the best point left and its two nearest. `x` is sorted, so ordering indices orders fitness."""
+    left = np.ones(3 * len(triples), np.bool_)
+    best = 0
+    for t in range(len(triples)):
+        while not left[best]:
+            best += 1
+        near = next_near = -1
+        d_near = d_next = np.inf
+        for k in range(best + 1, len(left)):
+            if left[k]:
+                d = 0.0
+                for j in range(x.shape[1]):
+                    d += (x[k, j] - x[best, j]) ** 2
+                if d < d_near or near < 0:
+                    near, d_near, next_near, d_next = k, d, near, d_near
+                elif d < d_next or next_near < 0:
+                    next_near, d_next = k, d
+        left[best] = left[near] = left[next_near] = False
+        triples[t, 0], triples[t, 1], triples[t, 2] = best, min(near, next_near), max(near, next_near)
+
+
+@inline
+def _along(out: Floats, origin: Floats, point: Floats, factor: float, box: Floats) -> None:
+    """out = origin + factor (point - origin), clipped to the box."""
+    for j in range(len(out)):
+        out[j] = clip(origin[j] + factor * (point[j] - origin[j]), box[0, j], box[1, j])
+
+
+@kernel
+def _reflect(
+    stream: Stream, x: Floats, triples: Ints, centroids: Floats, trials: Floats, box: Floats, rate: float, weight: float
+) -> int:
+    """Lines 3 to 8. Like the stages after it, it fills `trials` and returns how many there are."""
+    form_triples(x, triples)
+    for t in range(len(triples)):
+        x1, x2, x3 = x[triples[t, 0]], x[triples[t, 1]], x[triples[t, 2]]
+        rare = uniform(stream) < rate
+        for j in range(len(x1)):
+            centroids[t, j] = (x1[j] + x2[j]) * weight if rare else (x1[j] + x2[j] + x3[j]) / 3
+        _along(trials[t], centroids[t], x3, -1.0, box)
+    return len(triples)
+
+
+@kernel
+def _expand_or_contract(
+    x: Floats, f: Floats, triples: Ints, centroids: Floats, trials: Floats, box: Floats, reflected: Floats
+) -> int:
+    """Lines 9 to 12 and 19. A reflection that beats x_3 replaces it at once; an expansion then has to beat that."""
+    count = 0
+    for t in range(len(triples)):
+        best, worst = triples[t, 0], triples[t, 2]
+        if reflected[t] < f[worst]:
+            triples[t, _STAGE] = _EXPANDED if reflected[t] < f[best] else _DONE
+            copy_row(x, worst, trials, t)
+            f[worst] = reflected[t]
+        else:
+            triples[t, _STAGE] = _CONTRACTED
+        if triples[t, _STAGE] != _DONE:
+            _along(trials[count], centroids[t], x[worst], 2.0 if triples[t, _STAGE] == _EXPANDED else 0.5, box)
+            count += 1
+    return count
+
+
+@kernel
+def _accept_or_shrink(x: Floats, f: Floats, triples: Ints, trials: Floats, values: Floats) -> int:
+    """Lines 13 to 17 and 20 to 25."""
+    trial = 0
+    for t in range(len(triples)):
+        if triples[t, _STAGE] != _DONE:
+            worst = triples[t, 2]
+            if values[trial] < f[worst]:
+                copy_row(x, worst, trials, trial)
+                f[worst] = values[trial]
+            elif triples[t, _STAGE] == _CONTRACTED:
+                triples[t, _STAGE] = _SHRUNK
+            trial += 1
+    count = 0
+    for t in range(len(triples)):
+        if triples[t, _STAGE] == _SHRUNK:
+            best = triples[t, 0]
+            for i in triples[t, 1:3]:
+                for j in range(x.shape[1]):
+                    x[i, j] = trials[count, j] = x[best, j] + 0.5 * (x[i, j] - x[best, j])
+                count += 1
+    return count
+
+
+@kernel
+def _accept_shrunk(f: Floats, triples: Ints, values: Floats) -> None:
+    trial = 0
+    for t in range(len(triples)):
+        if triples[t, _STAGE] == _SHRUNK:
+            f[triples[t, 1]], f[triples[t, 2]] = values[trial], values[trial + 1]
+            trial += 2

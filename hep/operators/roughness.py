@@ -1,0 +1,176 @@
+"""How rough the landscape looks from a population: r in [1, μ], from rows `x` and fitness `f` sorted best first."""
+
+from collections.abc import Callable
+from functools import wraps
+from numbers import Real
+
+import numpy as np
+
+from hep.core.arrays import Floats
+from hep.core.errors import InputError
+from hep.core.plugins import load
+from hep.kernels.compile import kernel
+from hep.kernels.geometry import (
+    as_cloud,
+    greedy_tour,
+    mean_pair_distance,
+    nearest_better,
+    neighbourhoods,
+    squared_distances,
+)
+
+Measure = Callable[[Floats, Floats], float]
+
+_SLOPE_THRESHOLDS = np.concatenate([[0.0], np.logspace(-5, 15, 1000)])
+
+
+@kernel
+def likeness(x: Floats, threshold: float, power: float) -> float:
+    """Algorithm 1: the sum of each point's likeness to an optimum."""
+    cloud, _ = as_cloud(x)
+    far = threshold * np.sqrt(squared_distances(cloud, 0, len(x)).max())  # lines 5 and 6
+    roughness = 1.0
+    if far > 0:
+        for d_min in nearest_better(cloud):
+            roughness += 1.0 if d_min >= far else (d_min / far) ** power  # eq. 3
+    return roughness
+
+
+def _count(measure: Measure) -> Measure:
+    """Give `measure` distinct points of finite fitness only. Too few of them, or a plateau, is smooth."""
+
+    @wraps(measure)
+    def guarded(x: Floats, f: Floats) -> float:
+        first = {x[i].tobytes(): i for i in np.flatnonzero(np.isfinite(f))[::-1].tolist()}
+        kept = sorted(first.values())
+        if len(kept) < 3 or f[kept[0]] == f[kept[-1]]:
+            return 1.0
+        with np.errstate(all="ignore"):
+            roughness = float(measure(x[kept], f[kept]))
+        return 1.0 if np.isnan(roughness) else roughness
+
+    return guarded
+
+
+def _score(measure: Measure) -> Measure:
+    """The same for a score s in [0, 1], which becomes 1 + (μ - 1) s."""
+    guarded = _count(lambda x, f: 1 + np.clip(measure(x, f), 0, 1))
+    return wraps(measure)(lambda x, f: 1 + (len(f) - 1) * (guarded(x, f) - 1))
+
+
+def _centred(values: Floats) -> Floats:
+    """Scaled as well, since the squares of a converged population's fitness can underflow."""
+    scaled = (values - values.min()) / np.ptp(values)
+    return scaled - scaled.mean()
+
+
+def _tour_slopes(x: Floats, f: Floats) -> Floats:
+    cloud, spread = as_cloud(x)
+    tour, legs = greedy_tour(cloud)
+    return np.nan_to_num(np.diff(f[tour]) / (legs * spread))
+
+
+@_count
+def nbc_count(x: Floats, f: Floats) -> float:
+    """Nearest-better clustering (Preuss): links more than twice the mean length separate basins."""
+    links = nearest_better(as_cloud(x)[0])
+    return 1 + np.sum(links > 2 * links.mean())
+
+
+@_score
+def nbc_ratio(x: Floats, f: Floats) -> float:
+    """Kerschke's ratio of nearest-neighbour to nearest-better distances."""
+    cloud, _ = as_cloud(x)
+    nearest, _ = neighbourhoods(cloud)
+    return 1 - nearest.sum() / (nearest[0] + nearest_better(cloud).sum())
+
+
+@_score
+def fdc(x: Floats, f: Floats) -> float:
+    """The correlation of fitness with distance from the best point."""
+    a, b = _centred(f), _centred(np.sqrt(squared_distances(as_cloud(x)[0], 0, len(x))))
+    return 1 - np.sum(a * b) / np.sqrt(np.sum(a * a) * np.sum(b * b))
+
+
+@_score
+def dispersion(x: Floats, f: Floats) -> float:
+    """Lunacek and Whitley: how spread out the best tenth is, against everyone."""
+    cloud, _ = as_cloud(x)
+    best = max(2, int(np.sum(f <= f[(len(f) - 1) // 10])))  # those at or below the 10% quantile
+    return mean_pair_distance(cloud, best) / mean_pair_distance(cloud, len(f))
+
+
+@_score
+def information(x: Floats, f: Floats) -> float:
+    """Muñoz's information content: the largest entropy of changes in the slope's sign along a tour."""
+    slopes = _tour_slopes(x, f)
+    # Only the first threshold above each slope can change the signs.
+    above = np.searchsorted(_SLOPE_THRESHOLDS, np.abs(slopes), side="right")
+    thresholds = _SLOPE_THRESHOLDS[np.unique([0, *above[above < len(_SLOPE_THRESHOLDS)]])]
+    return _largest_entropy(slopes, thresholds)
+
+
+@kernel
+def _largest_entropy(slopes: Floats, thresholds: Floats) -> float:
+    largest = 0.0
+    for threshold in thresholds:
+        pairs, previous = np.zeros((3, 3)), -1
+        for slope in slopes:
+            sign = 1 if abs(slope) < threshold or slope == 0 else 2 * (slope > 0)
+            if previous >= 0 and previous != sign:
+                pairs[previous, sign] += 1 / (len(slopes) - 1)
+            previous = sign
+        entropy = 0.0
+        for share in pairs.ravel():
+            entropy -= share * np.log(share) / np.log(6) if share else 0.0
+        largest = max(largest, entropy)
+    return largest
+
+
+@_score
+def partial_information(x: Floats, f: Floats) -> float:
+    """The share of a tour's stops at which the slope changes sign."""
+    slopes = _tour_slopes(x, f)
+    rising = slopes[slopes != 0] > 0
+    return np.sum(rising[1:] != rising[:-1]) / (len(f) - 2)
+
+
+@_count
+def knn(x: Floats, f: Floats) -> float:
+    """The number of points that rank above all of their five nearest neighbours."""
+    _, nearer = neighbourhoods(as_cloud(x)[0])
+    return float(np.sum(nearer >= min(5, len(f) - 1)))
+
+
+@_score
+def autocorrelation(x: Floats, f: Floats) -> float:
+    """The lag-1 autocorrelation of fitness along a tour."""
+    z = _centred(f)[greedy_tour(as_cloud(x)[0])[0]]
+    return 1 - np.sum(z[1:] * z[:-1]) / np.sum(z * z)
+
+
+def _checked(measure: Measure) -> Measure:
+    def checked(x: Floats, f: Floats) -> float:
+        roughness = measure(x.copy(), f.copy())
+        if not isinstance(roughness, Real) or not 1 - 1e-9 <= float(roughness) <= len(f) + 1e-9:
+            raise InputError(f"a roughness measure must return a number from 1 to {len(f)}; got {roughness!r:.60}")
+        return float(roughness)
+
+    return checked
+
+
+def choose_measure(choice: str | Measure, threshold: float, power: float, rng: np.random.Generator) -> Measure:
+    """A measure by its name, a user's by its reference, or a user's function itself."""
+    if callable(choice):
+        return _checked(choice)
+    alternatives = (nbc_count, nbc_ratio, fdc, dispersion, information, partial_information, knn, autocorrelation)
+    known: dict[str, Measure] = {
+        "likeness": lambda x, f: likeness(x, threshold, power),
+        **{measure.__name__: measure for measure in alternatives},
+        # The controls, which tell a measure's level apart from its signal.
+        "constant_low": lambda x, f: 1.0,
+        "constant_mid": lambda x, f: max(1.0, len(f) / 2),
+        "constant_high": lambda x, f: float(len(f)),
+        "random": lambda x, f: rng.uniform(1, len(f)),
+    }
+    return known[choice] if choice in known else _checked(load(choice))
