@@ -1,0 +1,93 @@
+"""Main effects and interactions of a study's factors."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations, product
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from hep.analysis.response import average_over_problems, response, t_interval
+from hep.analysis.values import SIGNIFICANCE
+
+Levels = Mapping[str, Sequence[str]]
+"""Each factor's levels, the baseline first."""
+Cell = Mapping[str, str]
+
+MAX_ORDER = 3
+COLUMNS = [
+    *("term", "order", "effect", "low", "high", "low_across", "high_across"),
+    *("lower_on", "higher_on", "problems"),
+]
+
+
+def factor_effects(runs: pd.DataFrame, levels: Levels) -> pd.DataFrame:
+    """A row a term: the change in the response from baseline to level, or for an interaction the change in that.
+
+    Variants are paired by seed and instance. `low` and `high` allow for the noise of the seeds on these problems;
+    `low_across` and `high_across` treat the problems as a sample. `lower_on` and `higher_on` count the problems on
+    which the term is significant by itself.
+    """
+    runs = runs[runs["factors"].map(bool)]
+    if runs.empty:
+        return pd.DataFrame(columns=COLUMNS)
+    cells = {
+        variant: {factor: str(level) for factor, level in factors.items()}
+        for variant, factors in zip(runs["variant"], runs["factors"], strict=True)
+    }
+    repeats = runs.assign(y=response(runs)).pivot(index=["problem", "instance", "seed"], columns="variant", values="y")
+    rows = []
+    for term in _terms(levels):
+        weights = contrast(term, levels, cells)
+        if not weights:
+            continue
+        changes = (repeats[list(weights)] * list(weights.values())).sum(axis=1, skipna=False).dropna().round(12)
+        if len(changes):
+            name = " × ".join(f"{factor}: {levels[factor][0]} → {level}" for factor, level in term.items())
+            rows.append((name, len(term), *_estimates(changes)))
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def contrast(term: Cell, levels: Levels, cells: Mapping[str, Cell]) -> dict[str, float]:
+    """Each variant's weight in a term, averaged over the levels of the other factors; empty if it cannot be measured.
+
+    A nested factor counts only where it applies. Where it is not part of the term, a variant that lacks it stands for
+    all its levels, since none of them would change that variant.
+    """
+    others = [factor for factor in levels if factor not in term]
+    weights: dict[str, float] = defaultdict(float)
+    contexts = 0
+    for context in product(*(levels[factor] for factor in others)):
+        corners = []
+        for raised in product((False, True), repeat=len(term)):
+            point = dict(zip(others, context, strict=True))
+            point |= {
+                factor: term[factor] if up else levels[factor][0] for factor, up in zip(term, raised, strict=True)
+            }
+            there = [
+                name for name, cell in cells.items() if term.keys() <= cell.keys() and cell.items() <= point.items()
+            ]
+            corners.append(((-1) ** raised.count(False), there))
+        if all(there for _, there in corners):
+            contexts += 1
+            for sign, there in corners:
+                for name in there:
+                    weights[name] += sign / len(there)
+    return {name: weight / contexts for name, weight in weights.items()}
+
+
+def _terms(levels: Levels) -> Iterator[Cell]:
+    for order in range(1, MAX_ORDER + 1):
+        for factors in combinations(levels, order):
+            for chosen in product(*(levels[factor][1:] for factor in factors)):
+                yield dict(zip(factors, chosen, strict=True))
+
+
+def _estimates(changes: pd.Series) -> tuple[float, ...]:
+    problems = changes.groupby(level="problem", observed=True).agg(["mean", "var", "count"])
+    n = len(problems)
+    across = t_interval(problems["mean"].mean(), problems["mean"].var() / n, n - 1)
+    margin = stats.t.isf(SIGNIFICANCE / 2, problems["count"] - 1) * np.sqrt(problems["var"] / problems["count"])
+    lower, higher = int((problems["mean"] < -margin).sum()), int((problems["mean"] > margin).sum())
+    return *average_over_problems(problems), across.low, across.high, lower, higher, n

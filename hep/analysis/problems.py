@@ -1,0 +1,68 @@
+"""Which runs belong to the same problem, and which problems belong together."""
+
+from typing import Any
+
+import pandas as pd
+
+PROBLEM_KEY = ["suite", "function", "function_name", "dim", "shift", "budget"]
+"""Instances are no part of it: like seeds, they are repeats of one problem."""
+
+_FUNCTION = PROBLEM_KEY[:3]
+
+
+def with_problems(table: pd.DataFrame) -> pd.DataFrame:
+    """Adds `problem`, a name such as `F5` or `F5, 30-D, shift 0.1` that says no more than tells problems apart.
+
+    It and `variant` become ordered categories: problems by suite and number, variants as they first appear.
+    """
+    if "function_name" not in table:
+        table = table.assign(function_name="")
+    table = table.assign(function_name=table["function_name"].fillna(""))
+    problems = table[PROBLEM_KEY].drop_duplicates().sort_values(PROBLEM_KEY)
+    axes = _varying(problems)
+    namesakes = problems.groupby(["suite", "function"])["function_name"].transform("nunique") > 1
+    names = []
+    for row, namesake in zip(problems.to_dict("records"), namesakes, strict=True):
+        parts = [_describe(axis, row[axis]) for axis in ("dim", "budget") if axis in axes]
+        parts += [_describe("shift", row["shift"])] if row["shift"] else []
+        function = [row["suite"]] * ("suite" in axes) + [f"F{row['function']}"] + [row["function_name"]] * namesake
+        names.append(", ".join([" ".join(function), *parts]))
+    problems["problem"] = pd.Categorical(names, categories=names, ordered=True)
+    table = table.merge(problems, on=PROBLEM_KEY, how="left")
+    return table.assign(variant=pd.Categorical(table["variant"], categories=table["variant"].unique(), ordered=True))
+
+
+def describe_problems(runs: pd.DataFrame) -> pd.DataFrame:
+    """One row a problem, indexed by its name."""
+    problems = runs.groupby("problem", observed=True)[[*PROBLEM_KEY, "known"]].first()
+    return problems.set_axis(pd.Index(list(problems.index), name="problem"))
+
+
+def conditions(problems: pd.DataFrame) -> dict[str, list[str]]:
+    """The problems of each suite, size, shift and budget at which functions were repeated; one unnamed group if none.
+
+    A function without a shifted twin belongs to every shift, so that each shift stands for the whole suite.
+    """
+    axes = _varying(problems)
+    if not axes:
+        return {"": list(problems.index)}
+    untwinned = problems.groupby(_FUNCTION)["shift"].transform("nunique") == 1
+    groups = {}
+    for levels in problems[axes].drop_duplicates().sort_values(axes).to_dict("records"):
+        member = pd.Series(True, index=problems.index)
+        for axis, level in levels.items():
+            member &= (problems[axis] == level) | (untwinned & (axis == "shift"))
+        groups[", ".join(_describe(axis, level) for axis, level in levels.items())] = list(problems.index[member])
+    return groups
+
+
+def _varying(problems: pd.DataFrame) -> list[str]:
+    within = {"dim": _FUNCTION, "shift": _FUNCTION, "budget": [*_FUNCTION, "dim"]}
+    axes = [axis for axis, key in within.items() if problems.groupby(key)[axis].nunique().max() > 1]
+    return ["suite"] * (problems["suite"].nunique() > 1) + axes
+
+
+def _describe(axis: str, level: Any) -> str:
+    if axis == "shift":
+        return f"shift {level:.15g}" if level else "unshifted"
+    return {"suite": "{}", "dim": "{}-D", "budget": "{:,} evaluations"}[axis].format(level)

@@ -1,0 +1,77 @@
+"""How soon runs reach their targets: success rates, expected running time, ECDFs and curves over time."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hep.analysis.values import FLOOR
+from hep.core.arrays import Floats
+from hep.core.outcome import ERROR_LEVELS
+
+
+def error_trace(run: Any) -> Floats:
+    """A finished run's rows of (evaluation, error so far), or of the best f where no optimum is known."""
+    trace = np.array(run.trace, dtype=np.float64).reshape(-1, 2)
+    if run.known:
+        trace[:, 1] -= run.f_opt
+    trace[np.isnan(trace)] = np.inf
+    return trace
+
+
+def hitting_times(trace: Floats, targets: Floats) -> Floats:
+    """The evaluation at which each target was first reached; inf if it never was."""
+    # The margin absorbs the last bit by which two ways of writing a power of ten can differ.
+    return np.append(trace[:, 0], np.inf)[np.searchsorted(-trace[:, 1], -targets * (1 + 1e-12))]
+
+
+def success(runs: pd.DataFrame) -> pd.DataFrame:
+    """Success rate and expected running time on each problem with a known optimum.
+
+    A run succeeds at the error in its `target` column, by default 1e-8. The expected running time is all evaluations
+    spent up to success or the end, over the number of successes. A failed run is charged its whole budget.
+    """
+    runs = runs[runs["known"]]
+    solved, spent = [], []
+    for run in runs.itertuples():
+        target = getattr(run, "target", FLOOR)
+        hit = hitting_times(error_trace(run), np.array([target]))[0] if run.status == "ok" else np.inf
+        solved.append(run.value <= target)
+        spent.append(min(hit, run.evaluations) if run.status == "ok" else run.budget)
+    table = runs[["problem", "variant"]].assign(
+        solved=np.array(solved, dtype=float), spent=np.array(spent, dtype=float)
+    )
+    means = table.groupby(["problem", "variant"], observed=True).mean()
+    result = pd.DataFrame({"success_rate": means["solved"], "ert": means["spent"] / means["solved"]})
+    return result.reset_index().astype({"problem": object, "variant": object})
+
+
+def ecdf(runs: pd.DataFrame, evaluations_per_dim: Floats) -> pd.DataFrame:
+    """For each variant, the share of (run, target) pairs reached in time, over COCO's 51 targets.
+
+    Problems weigh the same however many runs they have, and a failed run reaches no target.
+    """
+    shares = np.zeros((len(runs), len(evaluations_per_dim)))
+    for row, run in enumerate(runs.itertuples()):
+        if run.status == "ok":
+            times = hitting_times(error_trace(run), ERROR_LEVELS) / run.dim
+            shares[row] = np.searchsorted(times, evaluations_per_dim, "right") / len(ERROR_LEVELS)
+    table = pd.DataFrame(shares, index=pd.MultiIndex.from_frame(runs[["variant", "problem"]]))
+    by_problem = table.groupby(level=["variant", "problem"], observed=True).mean()
+    return by_problem.groupby(level="variant", observed=True).mean().set_axis(evaluations_per_dim, axis=1)
+
+
+def read_steps(curve: Floats, evaluations: Floats) -> Floats:
+    """Rows of (evaluation, value) read as a step function, whose first value also holds before it."""
+    return curve[np.maximum(np.searchsorted(curve[:, 0], evaluations, "right") - 1, 0), 1]
+
+
+def quartiles(rows: Iterable[Floats]) -> Floats:
+    """The lower quartile, median and upper quartile of each column, as three rows. Infinities do no harm."""
+    ordered = np.sort(np.array(list(rows)), axis=0)
+    places = (len(ordered) - 1) * np.array([0.25, 0.5, 0.75])
+    below, above = ordered[np.floor(places).astype(int)], ordered[np.ceil(places).astype(int)]
+    weight = (places % 1)[:, None]
+    with np.errstate(invalid="ignore"):
+        return np.where(below == above, below, (1 - weight) * below + weight * above)

@@ -1,0 +1,106 @@
+"""A self-contained HTML page, built from plain blocks whose text is always escaped."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from urllib.parse import quote
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+from hep.report.files import write_text
+from hep.report.style import Look, save_figure
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    sort: float | None = None
+    """What it is sorted by, if not its text. A cell that has this is set as a number."""
+    below: str = ""
+    """A second, smaller line."""
+    mark: str = ""
+    """A sign after the text."""
+    tone: str = ""
+    """`best`, `good`, `bad` or `faint`."""
+    hint: str = ""
+    """Shown on hovering."""
+    look: Look | None = None
+    """Puts the variant's colour before the text."""
+
+
+@dataclass(frozen=True)
+class Table:
+    header: Sequence[str | Cell]
+    rows: Sequence[Sequence[str | Cell]]
+    caption: str = ""
+    footer: Sequence[Sequence[str | Cell]] = ()
+
+
+@dataclass(frozen=True)
+class Plot:
+    name: str
+    """The PDF's name, without its ending."""
+    figure: Figure
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Code:
+    text: str
+
+
+@dataclass(frozen=True)
+class Folded:
+    """Blocks that are hidden until their title is clicked."""
+
+    title: str
+    blocks: Sequence["Block"]
+
+
+Block = str | Table | Plot | Code | Folded
+"""A string is a paragraph."""
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True)
+class Page:
+    title: str
+    description: str = ""
+    facts: Sequence[tuple[str, str]] = ()
+    """Pairs such as ("975", "runs"), shown under the title."""
+    findings: Sequence[str] = ()
+    cautions: Sequence[str] = ()
+    """What a reader must know before trusting the findings."""
+    sections: Sequence[Section] = ()
+    looks: Sequence[Look] = field(default=())
+    """The variants that a reader can pick out in the figures."""
+
+
+def variant_cell(look: Look) -> Cell:
+    return Cell(look.name, look=look)
+
+
+def write_page(page: Page, path: Path, figures: Path | None = None) -> Path:
+    """Writes the page, and its plots as PDF in `figures`, by default a folder beside it. Call it in `figure_style`."""
+    folder = figures or path.parent / "figures"
+    environment = Environment(
+        loader=PackageLoader("hep.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        kind=lambda block: type(block).__name__,
+        as_cell=lambda cell: cell if isinstance(cell, Cell) else Cell(cell),
+        svg=lambda plot: Markup(save_figure(plot.figure, folder / f"{plot.name}.pdf")),
+        pdf=lambda plot: quote(f"{folder.name}/{plot.name}.pdf"),
+    )
+    return write_text(path, environment.get_template("page.html").render(page=page))
