@@ -1,0 +1,98 @@
+"""Blocks, which hold the coordinates of `WIDTH` points, and the formulas that turn a block into their values.
+
+A batch kernel reaches its formulas by address. So each is compiled and cached alone, when first needed, and a batch
+still costs one call from Python.
+"""
+
+from functools import cache
+from typing import Any, TypeAlias, cast
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numba.np import arrayobj
+
+from hep.kernels.compile import F, inline, kernel
+from hep.kernels.lanes import LANES, VECTOR, WIDTH, Lanes, broadcast, where
+
+Block: TypeAlias = Any
+"""An array of `Lanes`, one for each coordinate."""
+
+_BLOCK = types.Array(LANES, 1, "C")
+_FORMULA = LANES(_BLOCK)
+
+
+def formula(function: F) -> F:
+    """Mark a function from a `Block`, which it may overwrite, to `Lanes`. Only kernels can call it."""
+    dispatcher: Any = kernel(function)
+    dispatcher.targetoptions.update(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
+    return cast(F, dispatcher)
+
+
+@cache
+def address_of(function: Any) -> int:
+    """Compile or load a formula. The address holds in this process only."""
+    function.compile(_FORMULA.args)
+    compiled = function.overloads[_FORMULA.args]
+    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+
+@intrinsic
+def call(typing_context: Any, address: Any, block: Any) -> Any:
+    """The value of the formula at `address`."""
+
+    def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        convention = context.call_conv
+        function = builder.inttoptr(operands[0], convention.get_function_type(LANES, [_BLOCK]).as_pointer())
+        return convention.call_function(builder, function, LANES, [_BLOCK], operands[1:])[1]
+
+    return LANES(types.int64, _BLOCK), generate
+
+
+@intrinsic
+def empty_block(typing_context: Any, length: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        return arrayobj._empty_nd_impl(context, builder, _BLOCK, operands)._getvalue()
+
+    return _BLOCK(types.intp), generate
+
+
+@intrinsic
+def gather(typing_context: Any, rows: Any, first: Any, column: Any) -> Any:
+    """One column of the `WIDTH` rows from `first` on. Past the end, the last row is repeated."""
+
+    def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        array = context.make_array(rows)(context, builder, operands[0])
+        count, result = builder.extract_value(array.shape, 0), VECTOR(ir.Undefined)
+        last = builder.sub(count, count.type(1))
+        for lane in range(WIDTH):
+            row = builder.add(operands[1], count.type(lane))
+            row = builder.select(builder.icmp_signed("<", row, last), row, last)
+            pointer = cgutils.get_item_pointer(context, builder, rows, array, [row, operands[2]])
+            result = builder.insert_element(result, builder.load(pointer), count.type(lane))
+        return result
+
+    return LANES(rows, types.intp, types.intp), generate
+
+
+@intrinsic
+def lane(typing_context: Any, x: Any, index: Any) -> Any:
+    return types.float64(LANES, types.intp), lambda context, builder, _, operands: builder.extract_element(*operands)
+
+
+@inline
+def load(rows: Any, first: int, block: Block) -> Lanes:
+    """Fill a block from rows. The result is NaN for the points that hold a NaN, and 0 for the others."""
+    undefined = broadcast(0.0)
+    for j in range(rows.shape[1]):
+        block[j] = x = gather(rows, first, j)
+        undefined = where(x != x, x, undefined)
+    return undefined
+
+
+@inline
+def store(values: Any, first: int, x: Lanes) -> None:
+    for k in range(WIDTH):
+        if first + k < len(values):
+            values[first + k] = lane(x, k)

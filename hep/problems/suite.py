@@ -1,0 +1,91 @@
+"""What every suite offers: a cheap description of its functions, checks on a request, and the problem itself."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from hep.core.errors import InputError
+from hep.core.limits import MAX_DIM
+from hep.core.problem import Problem, Protocol
+
+EVALUATIONS_PER_DIM = 10_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class FunctionInfo:
+    """A function at its usual dimension."""
+
+    name: str
+    default_dim: int
+    dims: tuple[int, ...] | None
+    """None where any dimension from `min_dim` to `max_dim` will do."""
+    box: str
+    """For reading, such as `[-5, 5]`."""
+    f_opt: float | None
+    """None where it depends on the instance."""
+    budget: int
+    min_dim: int = 1
+    max_dim: int = MAX_DIM
+    shiftable: bool = False
+    noisy: bool = False
+
+    def allows(self, dim: int) -> bool:
+        return self.min_dim <= dim <= self.max_dim if self.dims is None else dim in self.dims
+
+
+def interval(low: float, high: float) -> str:
+    return f"[{low:g}, {high:g}]"
+
+
+def _is_whole(value: object) -> bool:
+    return isinstance(value, Integral) and not isinstance(value, bool)
+
+
+class Suite(ABC):
+    """Only `build` imports numba or reads data."""
+
+    name: str
+    summary: str
+    functions: tuple[int, ...]
+    instances = 1
+    """Instances are numbered from 1 to this."""
+
+    @abstractmethod
+    def _describe(self, function: int) -> FunctionInfo: ...
+
+    @abstractmethod
+    def protocol(self, function: int) -> Protocol: ...
+
+    @abstractmethod
+    def build(self, function: int, dim: int, *, noise: bool, shift: float, instance: int) -> Problem:
+        """The problem for a request that has passed `check`."""
+
+    def budget(self, function: int, dim: int) -> int:
+        return EVALUATIONS_PER_DIM * dim
+
+    def describe(self, function: int) -> FunctionInfo:
+        if not _is_whole(function) or function not in self.functions:
+            raise InputError(
+                f"{self.name} has no function {function!r}; choose a number from 1 to {len(self.functions)}"
+            )
+        return self._describe(int(function))
+
+    def check(self, function: int, dim: int | None = None, *, shift: float = 0.0, instance: int = 1) -> int:
+        """Refuse a problem that does not exist, and give the dimension of one that does."""
+        info = self.describe(function)
+        title = f"{self.name} F{function} ({info.name})"
+        dim = info.default_dim if dim is None else dim
+        if not _is_whole(dim) or not info.allows(dim):
+            valid = ", ".join(map(str, info.dims or ())) or f"a whole number from {info.min_dim} to {info.max_dim}"
+            raise InputError(f"{title} is not defined in dimension {dim!r}; use {valid}")
+        if not _is_whole(instance) or not 1 <= instance <= self.instances:
+            valid = "only instance 1" if self.instances == 1 else f"instances 1 to {self.instances}"
+            raise InputError(f"{self.name} has no instance {instance!r}; it has {valid}")
+        if not isinstance(shift, Real) or not abs(shift) <= 0.5:
+            raise InputError(f"shift must be from -0.5 to 0.5, which keeps the minimiser in the box; got {shift!r}")
+        if shift and not info.shiftable:
+            raise InputError(
+                f"{title} has no shifted twin, so shift must be 0: "
+                "only the classic39 functions whose minimiser is the origin can be shifted"
+            )
+        return int(dim)
