@@ -2,12 +2,15 @@
 
 from hep.core.errors import unknown
 from hep.core.problem import Problem
+from hep.problems.bbob import Bbob
+from hep.problems.cec2005 import Cec2005
+from hep.problems.cec2017 import Cec2017
 from hep.problems.classic39 import Classic39
 from hep.problems.suite import FunctionInfo, Suite
 
 __all__ = ["SUITES", "FunctionInfo", "Suite", "get_problem"]
 
-SUITES: dict[str, Suite] = {suite.name: suite for suite in (Classic39(),)}
+SUITES: dict[str, Suite] = {suite.name: suite for suite in (Classic39(), Cec2005(), Cec2017(), Bbob())}
 
 
 def get_problem(

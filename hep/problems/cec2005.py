@@ -1,0 +1,96 @@
+"""CEC2005 (Suganthan, Hansen, Liang, Deb, Chen, Auger and Tiwari): boxes, biases and protocol."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hep.core.problem import Problem, Protocol
+from hep.problems.suite import FunctionInfo, Suite, interval
+
+
+@dataclass(frozen=True)
+class _Function:
+    name: str
+    bias: float
+    box: tuple[float, float]
+    """Only where to start, if the function is not `bounded`."""
+    start_group: int | None = None
+    bounded: bool = True
+    noisy: bool = False
+
+
+_WIDE, _NARROW = (-100, 100), (-5, 5)
+_FUNCTIONS = {
+    1: _Function("Sphere", -450, _WIDE, start_group=1),
+    2: _Function("Schwefel 1.2", -450, _WIDE, start_group=1),
+    3: _Function("Rotated elliptic", -450, _WIDE, start_group=1),
+    4: _Function("Schwefel 1.2 with noise", -450, _WIDE, start_group=1, noisy=True),
+    5: _Function("Schwefel 2.6, optimum on bounds", -310, _WIDE),
+    6: _Function("Rosenbrock", 390, _WIDE),
+    7: _Function("Rotated Griewank, no bounds", -180, (0, 600), bounded=False),
+    8: _Function("Rotated Ackley, optimum on bounds", -140, (-32, 32)),
+    9: _Function("Rastrigin", -330, _NARROW, start_group=9),
+    10: _Function("Rotated Rastrigin", -330, _NARROW, start_group=9),
+    11: _Function("Rotated Weierstrass", 90, (-0.5, 0.5)),
+    12: _Function("Schwefel 2.13", -460, (-math.pi, math.pi)),
+    13: _Function("Expanded Griewank-Rosenbrock", -130, (-3, 1)),
+    14: _Function("Rotated expanded Scaffer F6", -300, _WIDE),
+    15: _Function("Composition 1", 120, _NARROW, start_group=15),
+    16: _Function("Rotated composition 1", 120, _NARROW, start_group=15),
+    17: _Function("Rotated composition 1 with noise", 120, _NARROW, start_group=15, noisy=True),
+    18: _Function("Rotated composition 2", 10, _NARROW, start_group=18),
+    19: _Function("Rotated composition 2, narrow basin", 10, _NARROW, start_group=18),
+    20: _Function("Rotated composition 2, optimum on bounds", 10, _NARROW, start_group=18),
+    21: _Function("Rotated composition 3", 360, _NARROW, start_group=21),
+    22: _Function("Rotated composition 3, ill-conditioned", 360, _NARROW, start_group=21),
+    23: _Function("Rotated composition 3, non-continuous", 360, _NARROW, start_group=21),
+    24: _Function("Rotated composition 4", 260, _NARROW, start_group=24, noisy=True),
+    25: _Function("Rotated composition 4, no bounds", 260, (2, 5), start_group=24, bounded=False, noisy=True),
+}
+
+
+class Cec2005(Suite):
+    name = "cec2005"
+    summary = "the 25 functions of the CEC2005 special session"
+    functions = tuple(_FUNCTIONS)
+
+    def protocol(self, function: int) -> Protocol:
+        success = 1e-6 if function <= 5 else 1e-2 if function <= 16 else 1e-1
+        return Protocol(stop_error=1e-8, success_error=success, checkpoint_evaluations=(1_000, 10_000, 100_000))
+
+    def _describe(self, function: int) -> FunctionInfo:
+        entry = _FUNCTIONS[function]
+        return FunctionInfo(
+            name=entry.name,
+            default_dim=10,
+            dims=(2, 10, 30, 50),
+            box=interval(*entry.box) if entry.bounded else f"none; start in {interval(*entry.box)}",
+            f_opt=float(entry.bias),
+            budget=self.budget(function, 10),
+            noisy=entry.noisy,
+        )
+
+    def build(self, function: int, dim: int, *, noise: bool, shift: float, instance: int) -> Problem:
+        from hep.problems.blend import Blend
+        from hep.problems.cec2005_functions import assemble
+
+        entry = _FUNCTIONS[function]
+        evaluate, x_opt = assemble(function, dim, entry.bias)
+        start_bounds = np.full((dim, 2), entry.box, dtype=np.float64)
+        problem = Problem(
+            suite=self.name,
+            function=function,
+            name=entry.name,
+            evaluate=evaluate,
+            bounds=start_bounds.copy() if entry.bounded else np.full((dim, 2), (-np.inf, np.inf)),
+            start_bounds=start_bounds,
+            budget=self.budget(function, dim),
+            f_opt=float(entry.bias),
+            x_opt=x_opt.copy(),
+            protocol=self.protocol(function),
+            with_noise=evaluate.with_noise if noise and entry.noisy and isinstance(evaluate, Blend) else None,
+            start_group=entry.start_group,
+        )
+        # A run replaces this stream with one from its seed.
+        return problem.seeded(np.random.default_rng())
