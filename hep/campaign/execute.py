@@ -65,6 +65,8 @@ def execute(spec: RunSpec, watcher: "Watcher | None" = None) -> RunResult:
             ):
                 outcome = solve(optimise, settings, problem, seed=spec.seed, budget=spec.budget)
     except (Exception, SystemExit) as error:
+        if _interrupted(error):
+            raise KeyboardInterrupt from None
         return RunResult(spec, stopwatch.seconds, failure=_describe(error))
     return RunResult(spec, stopwatch.seconds, outcome)
 
@@ -95,6 +97,13 @@ def _global_streams(seed: int) -> Iterator[None]:
     finally:
         random.setstate(python_state)
         np.random.set_state(numpy_state)
+
+
+def _interrupted(error: BaseException | None) -> bool:
+    """Ctrl-C that lands in compiled code comes out as a SystemError, caused by the interrupt."""
+    while isinstance(error, SystemError):
+        error = error.__cause__
+    return isinstance(error, KeyboardInterrupt)
 
 
 def _describe(error: BaseException) -> str:

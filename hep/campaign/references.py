@@ -1,6 +1,6 @@
 """The places where a run names a user's code."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from hep.campaign.runs import RunSpec
@@ -10,6 +10,10 @@ from hep.core.plugins import is_reference
 def references(spec: RunSpec) -> list[str]:
     """The run's own objective, optimiser and roughness measure, as far as it has them."""
     return [text for text in (spec.problem.objective, spec.variant.optimizer, _measure(spec)) if text]
+
+
+def references_of(specs: Iterable[RunSpec]) -> frozenset[str]:
+    return frozenset(reference for spec in specs for reference in references(spec))
 
 
 def with_references(spec: RunSpec, change: Callable[[str], str]) -> RunSpec:

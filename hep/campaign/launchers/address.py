@@ -1,11 +1,15 @@
 """Checks on a cluster's address, which Ray itself would retry for minutes."""
 
+import os
 import socket
 from urllib.parse import urlsplit
 
 from hep.core.errors import InputError
 
 CONNECT_SECONDS = 5
+# Ray speaks HTTP/2, whose server answers this opening with a SETTINGS frame (RFC 9113, sections 3.4 and 6.5).
+_OPENING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n"
+_SETTINGS = b"\x04"
 
 
 def host_and_port(address: str) -> tuple[str, int]:
@@ -23,9 +27,14 @@ def host_and_port(address: str) -> tuple[str, int]:
 
 def check_reachable(address: str) -> None:
     try:
-        socket.create_connection(host_and_port(address), timeout=CONNECT_SECONDS).close()
+        with socket.create_connection(host_and_port(address), timeout=CONNECT_SECONDS) as connection:
+            if os.environ.get("RAY_USE_TLS", "0").lower() not in ("1", "true"):
+                connection.sendall(_OPENING)
+                with connection.makefile("rb") as answer:
+                    if answer.read(4)[3:] != _SETTINGS:
+                        raise ConnectionError("something other than a head node answers there")
     except (OSError, UnicodeError) as error:
         raise InputError(
             f"cannot reach a Ray cluster at launcher.address={address} ({getattr(error, 'strerror', None) or error}); "
-            "check that its head node is running, or leave the address out to use this machine"
+            "check the address that `ray start --head` printed, or leave it out to use this machine"
         ) from error

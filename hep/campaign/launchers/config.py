@@ -1,14 +1,16 @@
 """The launcher's settings, and the launcher they choose."""
 
 import math
-import sys
+import os
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 from hep.campaign.launchers.address import check_reachable, host_and_port
 from hep.core.errors import InputError, unknown
+from hep.core.messages import say
 
 if TYPE_CHECKING:
     from hep.campaign.runs import RunResult, RunSpec
@@ -39,6 +41,10 @@ class LauncherConfig:
         if self.timeout is not None and not (type(self.timeout) in (int, float) and 0 < self.timeout < math.inf):
             raise InputError(f"launcher.timeout must be a positive number of seconds, or null; got {self.timeout!r}")
 
+    @property
+    def local_workers(self) -> int:
+        return self.workers or _usable_cores()
+
 
 class Launcher(Protocol):
     def run(self, specs: "Sequence[RunSpec]") -> "Iterator[list[RunResult]]":
@@ -56,8 +62,23 @@ def open_launcher(config: LauncherConfig) -> Iterator[Launcher]:
 
 
 def _choose(config: LauncherConfig) -> Launcher:
+    from hep.campaign.launchers.auto import AutoLauncher
+    from hep.campaign.launchers.ray_launcher import RayLauncher
     from hep.campaign.launchers.serial import SerialLauncher
 
-    if config.kind == "serial" and config.timeout is not None:
-        print("hep: launcher=serial stays in this process, so launcher.timeout is not enforced", file=sys.stderr)
-    return SerialLauncher()
+    if config.kind == "serial":
+        if config.timeout is not None:
+            say("launcher=serial stays in this process, so launcher.timeout is not enforced")
+        return SerialLauncher()
+    if config.address not in (None, "auto"):
+        check_reachable(str(config.address))
+    return RayLauncher(config) if config.kind == "ray" or config.address else AutoLauncher(config)
+
+
+def _usable_cores() -> int:
+    """The cores this process may use, which a batch system or a container can make fewer than the machine has."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    with suppress(OSError, ValueError):  # no such file, or the quota is "max"
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
+        cores = min(cores, math.ceil(quota / period))
+    return cores

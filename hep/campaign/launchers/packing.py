@@ -7,6 +7,8 @@ from hep.campaign.runs import RunResult, RunSpec
 
 _OVERHEAD_SECONDS = 3e-4
 """What a run costs beyond its own `seconds`."""
+_COORDINATE_SECONDS = 1e-8
+"""About the least that an evaluation costs for each dimension."""
 
 
 def kind_of(spec: RunSpec) -> Hashable:
@@ -19,16 +21,21 @@ class Costs:
     def __init__(self) -> None:
         self._seconds: dict[Hashable, float] = {}
         self._measured = 0
+        self._coordinates = 0
+        self.total_seconds = 0.0
 
     def record(self, results: Iterable[RunResult]) -> None:
         for result in results:
             kind, seconds = kind_of(result.spec), result.seconds + _OVERHEAD_SECONDS
             self._seconds[kind] = 0.7 * self._seconds.get(kind, seconds) + 0.3 * seconds
             self._measured += 1
+            self._coordinates += result.spec.budget * result.spec.problem.dim
+            self.total_seconds += seconds
 
-    def seconds(self, kind: Hashable) -> float | None:
-        """What the next run of this kind should take, if one has been measured."""
-        return self._seconds.get(kind)
+    def guess(self, spec: RunSpec) -> float:
+        """A run's seconds, from runs of its kind or, failing that, from its size."""
+        rate = self.total_seconds / self._coordinates if self._coordinates else _COORDINATE_SECONDS
+        return self._seconds.get(kind_of(spec), rate * spec.budget * spec.problem.dim)
 
     def take(self, queue: deque[RunSpec], seconds: float, shares: int = 1) -> list[RunSpec]:
         """Take about `seconds` of work off the queue, leaving enough for the other `shares`.

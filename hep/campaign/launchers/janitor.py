@@ -1,0 +1,71 @@
+"""A process that clears away a local Ray once the driver is done with it, or dead.
+
+Ray's agents outlive a driver that is killed, and Ray never removes its temporary folder.
+"""
+
+import select
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psutil
+
+# Ray adds up to 64 bytes for its sockets, whose paths may have 103 on macOS.
+_LONGEST_FOLDER = 39
+_PREFIX = "hep-"
+
+
+@contextmanager
+def watched_folder() -> Iterator[tuple[str, Callable[[], None]]]:
+    """A temporary folder for Ray, and a function to call once Ray has started in it."""
+    fits = len(bytes(Path(tempfile.gettempdir(), f"{_PREFIX}12345678"))) < _LONGEST_FOLDER
+    folder = tempfile.mkdtemp(prefix=_PREFIX, dir=None if fits else "/tmp")
+    command = [sys.executable, "-P", __file__, str(psutil.Process().pid), folder]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, bufsize=0, start_new_session=True) as janitor:
+
+        def nudge() -> None:
+            assert janitor.stdin is not None
+            with suppress(BrokenPipeError):
+                janitor.stdin.write(b".")
+
+        try:
+            yield folder, nudge
+        finally:
+            nudge()  # closing the pipe is not enough if a fork of the driver still holds it
+
+
+def _family(parent: psutil.Process, folder: str) -> set[psutil.Process]:
+    """The parent's children that were started for this folder, and all their descendants."""
+    found = set()
+    with suppress(psutil.Error):
+        for child in parent.children():
+            with suppress(psutil.Error):
+                if child != psutil.Process() and any(folder in word for word in child.cmdline()):
+                    found |= {child, *child.children(recursive=True)}
+    return found
+
+
+def _watch(driver: psutil.Process, folder: str) -> None:
+    # Orphans can no longer be traced to the driver, so processes are noted while Ray starts.
+    known: set[psutil.Process] = set()
+    with open(0, "rb", buffering=0) as pipe:
+        while not select.select([pipe], [], [], 0.2)[0]:
+            known |= _family(driver, folder)
+        pipe.read(1)
+        known |= _family(driver, folder)
+        pipe.read(1)
+    for process in known | _family(driver, folder):
+        with suppress(psutil.Error):  # psutil makes sure that the id has not passed to another process
+            process.kill()
+
+
+if __name__ == "__main__":
+    try:
+        with suppress(psutil.NoSuchProcess):
+            _watch(psutil.Process(int(sys.argv[1])), sys.argv[2])
+    finally:
+        shutil.rmtree(sys.argv[2], ignore_errors=True)

@@ -1,0 +1,82 @@
+"""The user's files, carried to workers that may not see the driver's disk."""
+
+import os
+import sys
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from hep.core.errors import InputError
+from hep.core.plugins import split
+from hep.core.sources import data_files, find_sources
+
+MAX_DATA_BYTES = 100_000_000
+
+
+@dataclass(frozen=True)
+class Workspace:
+    references: frozenset[str]
+    cwd: Path
+    roots: list[Path]
+    """The folders to import from."""
+    code: dict[Path, bytes]
+    data: dict[Path, bytes]
+    places: dict[str, Path]
+    """The full path of each file that a reference names."""
+
+    def enter(self, scratch: Path) -> Callable[[str], str]:
+        """Make this process see what the driver saw. Returns what turns the driver's references into its own.
+
+        Where the files are on this machine too they are used in place, along with everything else around them.
+        Otherwise they are written under `scratch`, in the same layout.
+        """
+        in_place = self._is_here()
+
+        def here(path: Path) -> Path:
+            return path if in_place else scratch / path.relative_to(path.anchor)
+
+        def relocate(reference: str) -> str:
+            where, name = split(reference)
+            return f"{here(self.places[where])}:{name}" if where in self.places else reference
+
+        if not in_place:
+            here(self.cwd).mkdir(parents=True, exist_ok=True)
+            for path, content in (self.data | self.code).items():
+                here(path).parent.mkdir(parents=True, exist_ok=True)
+                here(path).write_bytes(content)
+        os.chdir(here(self.cwd))
+        sys.path += [str(here(root)) for root in self.roots]
+        return relocate
+
+    def _is_here(self) -> bool:
+        try:
+            same_code = all(path.read_bytes() == content for path, content in self.code.items())
+            return same_code and os.access(self.cwd, os.X_OK) and all(path.is_file() for path in self.data)
+        except OSError:
+            return False
+
+
+def gather(references: Iterable[str]) -> Workspace:
+    """A copy of the files behind these references, as they are now."""
+    references = frozenset(references)
+    roots, code, places = [], {}, {}
+    named: set[Path] = set()
+    for where in sorted({split(reference)[0] for reference in references}):
+        with suppress(InputError):  # the run that needs a missing file will say so
+            sources = find_sources(where)
+            code |= {file: file.read_bytes() for file in sources.own}
+            named.update(data_files(sources))
+            roots += sources.roots
+            if where.endswith(".py"):
+                places[where] = sources.files[0]
+    return Workspace(references, Path.cwd(), list(dict.fromkeys(roots)), code, _read_smallest(named), places)
+
+
+def _read_smallest(files: Iterable[Path]) -> dict[Path, bytes]:
+    contents, room = {}, MAX_DATA_BYTES
+    for size, file in sorted((file.stat().st_size, file) for file in files):
+        if size <= room and os.access(file, os.R_OK):
+            contents[file] = file.read_bytes()
+            room -= size
+    return contents

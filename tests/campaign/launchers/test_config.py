@@ -1,0 +1,39 @@
+import socket
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from threading import Thread
+
+import pytest
+
+from hep import InputError
+from hep.campaign.launchers import LauncherConfig, open_launcher
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"kind": "rya"}, "did you mean 'ray'"),
+        *(({"workers": bad}, "launcher.workers") for bad in (0, -1, 1.5, True, 10**9)),
+        *(({"timeout": bad}, "launcher.timeout") for bad in (0, -1, float("nan"), "soon")),
+        *(({"address": bad}, "host:port") for bad in ("localhost", "localhost:port", "ray://localhost:10001", ":1")),
+    ],
+)
+def test_bad_settings_are_named(settings, message):
+    with pytest.raises(InputError, match=message):
+        LauncherConfig(**settings)
+
+
+@pytest.mark.parametrize("kind", ["auto", "ray"])
+def test_an_address_where_nothing_listens_is_refused_on_opening(kind):
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{unused.getsockname()[1]}"
+        with pytest.raises(InputError, match=f"cannot reach .*{address}"), open_launcher(LauncherConfig(kind, address)):
+            pass
+
+
+def test_a_port_that_is_not_rays_is_refused_on_opening():
+    with HTTPServer(("127.0.0.1", 0), BaseHTTPRequestHandler) as web:
+        Thread(target=web.handle_request, daemon=True).start()
+        config = LauncherConfig(address=f"127.0.0.1:{web.server_port}")
+        with pytest.raises(InputError, match="something other than a head node"), open_launcher(config):
+            pass
