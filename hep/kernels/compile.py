@@ -4,19 +4,21 @@ No fast-math flag is ever set: NaN and inf keep their meaning, and a vectorised 
 remainder. A fused multiply-add is asked for by name, with `fma`.
 """
 
+import fcntl
 import hashlib
 import multiprocessing
 import os
 import re
 import sys
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -73,11 +75,30 @@ class _Cache(caching.FunctionCache):
                 super().save_overload(signature, compiled)
 
 
+def _in_turn(dispatcher: Any) -> Callable[[Any], Any]:
+    """Workers that start cold together take turns at a kernel: one compiles it, and the others find it cached."""
+    compile_now, kept = dispatcher.compile, dispatcher._cache
+
+    def compile_in_turn(signature: Any) -> Any:
+        if global_compiler_lock.is_locked():  # called by another kernel, whose turn covers it
+            return compile_now(signature)
+        # A run's stopwatch pauses on numba's lock, so the wait is not timed.
+        with global_compiler_lock, ExitStack() as turn:
+            dispatcher.targetctx.refresh()  # slow the first time, and needs no turn
+            with suppress(OSError):
+                lock = Path(kept.cache_path, f"{kept._impl.filename_base}.lock")
+                fcntl.flock(turn.enter_context(lock.open("a")), fcntl.LOCK_EX)
+            return compile_now(signature)
+
+    return compile_in_turn
+
+
 def kernel(function: F) -> F:
     """Compile a function on first call, and keep the result on disk."""
     dispatcher = numba.njit(error_model="numpy")(function)
     with suppress(RuntimeError):  # numba found no writable folder
         dispatcher._cache = _Cache(function)
+        dispatcher.compile = _in_turn(dispatcher)
     return cast(F, dispatcher)
 
 
