@@ -11,8 +11,9 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import NoReturn
 
+from hep.core.credentials import without_credentials
 from hep.core.errors import CampaignStopped, InputError, unknown
-from hep.core.messages import redact, say
+from hep.core.messages import say
 from hep.core.version import VERSION
 
 COMMANDS = {
@@ -72,7 +73,7 @@ def _dispatch(words: list[str]) -> int:
         args = parser.parse_intermixed_args(words[1:])
     except SystemExit:  # after --help
         return 0
-    args.command_line = shlex.join(["hep", *map(redact, words)])
+    args.command_line = shlex.join(["hep", *map(without_credentials, words)])
     return int(command.execute(args))
 
 
