@@ -27,7 +27,7 @@ def begin(objective: Objective, rng: np.random.Generator, settings: SelfAdaptive
 def evolve(parents: Population, stream: Stream, opponents: int, breed: Breed, review: Review | None = None) -> None:
     """Breed and select until the objective ends the run."""
     for generation in count():
-        x, traits, f, chosen = tournament(stream, opponents, *parents, *breed(parents, generation))
-        parents = Population(x, traits, f)
+        x, sigma, f, chosen = tournament(stream, opponents, *parents, *breed(parents, generation))
+        parents = Population(x, sigma, f)
         if review:
             review(parents, chosen)

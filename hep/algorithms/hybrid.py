@@ -24,7 +24,7 @@ def hep(objective: Objective, rng: np.random.Generator, settings: HepSettings) -
             alphas[:] = shapes_by_rank(roughness, len(alphas)) if settings.alpha is None else settings.alpha
             objective.record(roughness=roughness, mean_alpha=alphas.sum() / len(alphas))
         x, sigma = levy_mutation(  # line 8
-            stream, parents.x, parents.traits, alphas, settings.sigma_floor, objective.lower, objective.upper
+            stream, parents.x, parents.sigma, alphas, settings.sigma_floor, objective.lower, objective.upper
         )
         return Population(x, sigma, objective.evaluate(x))  # line 9
 

@@ -1,17 +1,13 @@
 """Every variant by name. A variant is an optimiser with its default settings."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import Any
 
 from hep.algorithms import settings as s
 from hep.core.errors import unknown
 from hep.core.settings import Settings
-
-if TYPE_CHECKING:
-    from hep.core.objective import Objective
 
 
 @dataclass(frozen=True)
@@ -34,9 +30,12 @@ class Variant:
         """Every setting, checked."""
         return dict(vars(self._typed(overrides)))
 
-    def optimise(self, objective: "Objective", rng: np.random.Generator, /, **settings: Any) -> None:
-        module, function = self.home.split(".")
-        getattr(import_module(f"hep.algorithms.{module}"), function)(objective, rng, self._typed(settings))
+    @property
+    def optimise(self) -> Callable[..., None]:
+        """The variant as `optimise(objective, rng, **settings)`."""
+        module, name = self.home.split(".")
+        function = getattr(import_module(f"hep.algorithms.{module}"), name)
+        return lambda objective, rng, **settings: function(objective, rng, self._typed(settings))
 
 
 def _hep(name: str, summary: str, **settings: Any) -> Variant:
@@ -53,6 +52,24 @@ _ALL = [
         _hep(f"hep_{name}", f"control: HEP whose roughness is {what}", roughness=name)
         for name, what in s.CONTROLS.items()
     ),
+    Variant("cep", "ep.cep", s.EpSettings(order="yao"), "classical EP: Gaussian mutation"),
+    Variant("fep", "ep.fep", s.EpSettings(order="yao"), "fast EP: Cauchy mutation"),
+    Variant("lep", "ep.lep", s.LepSettings(), "EP with Lévy mutation"),
+    Variant("alep", "ep.alep", s.EpSettings(), "adaptive Lévy EP: the best of four tails"),
+    Variant("afep", "ep.afep", s.AfepSettings(), "adaptive fast EP: steps learnt from survivors"),
+    Variant("eep", "ep.eep", s.EepSettings(), "EP with double-exponential mutation"),
+    Variant("rlep", "mixed_ep.rlep", s.RlepSettings(), "EP that picks its mutation by Q-learning", reconstructed=True),
+    Variant("mep", "mixed_ep.mep", s.MepSettings(), "EP that mixes four mutations by success", reconstructed=True),
+    Variant("scep", "ep.scep", s.ScepSettings(), "classical EP with shifted step sizes", reconstructed=True),
+    Variant("mcep", "ep.mcep", s.EpSettings(), "EP with momentum towards the mean", reconstructed=True),
+    Variant("frep", "ep.frep", s.EpSettings(), "EP with fuzzy routing towards good points", reconstructed=True),
+    Variant("iiw_pso", "pso.iiw_pso", s.PsoSettings(), "particle swarm with increasing inertia"),
+    Variant("jg_ga", "ga.jg_ga", s.GaSettings(), "genetic algorithm with jumping genes", reconstructed=True),
+    Variant("tlbo_fl", "tlbo.tlbo_fl", s.PopulationSettings(), "teaching and focused learning", reconstructed=True),
+    Variant("cmaes", "cma.cmaes", s.CmaSettings(), "CMA-ES, until it stalls"),
+    Variant("ipop_cmaes", "cma.cmaes", s.CmaSettings(restart=True), "CMA-ES, restarted with twice the population"),
+    Variant("jso", "jso.jso", s.JsoSettings(), "jSO, a leading differential evolution of CEC 2017"),
+    Variant("random_search", "random_search.random_search", Settings(), "uniform random points"),
 ]
 VARIANTS = {variant.name: variant for variant in _ALL}
 

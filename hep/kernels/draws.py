@@ -9,6 +9,7 @@ from numpy import float32, int32, uint64
 from numpy.typing import NDArray
 
 from hep.kernels.compile import fma, inline, kernel
+from hep.kernels.rows import repeat
 from hep.kernels.single import HALF_PI, exp32, log32, sin32
 
 Stream = NDArray[uint64]
@@ -117,9 +118,7 @@ def stables(stream: Stream, alphas: NDArray[np.float64], each: int) -> Draws:
     """
     count = len(alphas) * each
     angles, waits = words(stream, count), words(stream, count)
-    alpha, base, out = np.empty(count, float32), np.empty(count, float32), np.empty(count, float32)
-    for i, row in enumerate(alpha.reshape(len(alphas), each)):
-        row[:] = alphas[i]
+    alpha, base, out = repeat(alphas, each), np.empty(count, float32), np.empty(count, float32)
     one = float32(1)
     for i in range(count):
         base[i] = -log32(_unit(waits[i]))

@@ -1,4 +1,4 @@
-"""Sorting and moving the rows of a population. Fitness may be infinite, but is never NaN."""
+"""Sorting a population. Fitness may be infinite, but is never NaN."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,31 +12,21 @@ Ints = NDArray[np.int64]
 _ALL_PAIRS = 600
 
 
-@inline
-def copy_row(target: Floats, i: int, source: Floats, k: int) -> None:
-    """target[i] = source[k], without the overlap checks of a slice assignment."""
-    for j in range(source.shape[1]):
-        target[i, j] = source[k, j]
-
-
-@inline
-def clip(value: float, low: float, high: float) -> float:
-    """NaN, which only an overflow in a search without bounds can give, goes to `low`."""
-    value = value if value > low else low
-    return value if value < high else high
-
-
 @kernel
 def count_better(f: Floats) -> Ints:
     """For each value, how many are strictly smaller."""
-    better = np.empty(len(f), np.int64)
-    if len(f) <= _ALL_PAIRS:
-        for i in range(len(f)):
-            count = 0
-            for j in range(len(f)):
-                count += f[j] < f[i]
-            better[i] = count
-        return better
+    size = len(f)
+    if size <= _ALL_PAIRS:
+        padded, better = np.full(-(-size // 8) * 8, np.inf), np.zeros(-(-size // 8) * 8, np.int64)
+        for i in range(size):
+            padded[i] = f[i]
+        for block in range(len(padded) // 8):
+            a, b, c, d, e, g, h, k = padded[8 * block : 8 * block + 8]
+            for i in range(len(padded)):
+                v = padded[i]
+                better[i] += (a < v) + (b < v) + (c < v) + (d < v) + (e < v) + (g < v) + (h < v) + (k < v)
+        return better[:size]
+    better = np.empty(size, np.int64)
     ordered = _heapsort(f)
     for i in range(len(f)):
         low, high = 0, len(f)
@@ -92,23 +82,11 @@ def _swap_rows(rows: Floats, i: int, k: int) -> None:
 
 
 @kernel
-def restore_order(x: Floats, traits: Floats, f: Floats) -> None:
+def restore_order(x: Floats, sigma: Floats, f: Floats) -> None:
     """Sort in place by insertion, which is quickest when only a few rows are out of place."""
     for i in range(1, len(f)):
         while i > 0 and f[i] < f[i - 1]:
             f[i], f[i - 1] = f[i - 1], f[i]
             _swap_rows(x, i, i - 1)
-            _swap_rows(traits, i, i - 1)
+            _swap_rows(sigma, i, i - 1)
             i -= 1
-
-
-@kernel
-def gather(parents: Floats, children: Floats, chosen: Ints) -> Floats:
-    """The chosen rows of the parents followed by the children."""
-    out = np.empty((len(chosen), parents.shape[1]))
-    for i, k in enumerate(chosen):
-        if k < len(parents):
-            copy_row(out, i, parents, k)
-        else:
-            copy_row(out, i, children, k - len(parents))
-    return out

@@ -5,7 +5,7 @@ import numpy as np
 from hep.core.arrays import Floats
 from hep.kernels.compile import kernel
 from hep.kernels.draws import Draws, Stream, normals, stables
-from hep.kernels.ordering import clip
+from hep.kernels.rows import clip, clip_rows, repeat
 from hep.kernels.single import exp32
 
 # Keeps σ, and with it the points of a search without bounds, finite.
@@ -20,12 +20,11 @@ def rescale_steps(sigma: Floats, shared: Draws, own: Draws, added: float, least:
     """
     size, n = sigma.shape
     tau_a, tau_b = np.float32(1 / np.sqrt(2 * n)), np.float32(1 / np.sqrt(2 * np.sqrt(n)))
-    common = np.empty((size, n), np.float32)
-    for i in range(size):
-        common[i, :] = tau_a * shared[i]
-    old, exponent, new = sigma.ravel(), common.ravel(), np.empty(sigma.size)
+    factors, old, new = repeat(shared, n), sigma.ravel(), np.empty(sigma.size)
     for k in range(sigma.size):
-        new[k] = clip((added + old[k]) * exp32(exponent[k] + tau_b * own[k]), least, _LARGEST_STEP)
+        factors[k] = exp32(tau_a * factors[k] + tau_b * own[k])
+    for k in range(sigma.size):
+        new[k] = clip((added + old[k]) * factors[k], least, _LARGEST_STEP)
     return new.reshape(size, n)
 
 
@@ -38,10 +37,11 @@ def adapt_steps(stream: Stream, sigma: Floats, added: float, least: float) -> Fl
 @kernel
 def move(x: Floats, sigma: Floats, noise: Draws, lower: Floats, upper: Floats) -> Floats:
     """x'_j = x_j + σ_j Z_j (eq. 12), clipped to the box."""
-    z, moved = noise.reshape(x.shape), np.empty_like(x)
-    for i in range(len(x)):
-        for j in range(x.shape[1]):
-            moved[i, j] = clip(x[i, j] + sigma[i, j] * z[i, j], lower[j], upper[j])
+    moved = np.empty_like(x)
+    old, steps, new = x.ravel(), sigma.ravel(), moved.reshape(x.size)
+    for k in range(x.size):
+        new[k] = old[k] + steps[k] * noise[k]
+    clip_rows(moved, lower, upper)
     return moved
 
 

@@ -9,7 +9,8 @@ from hep.core.arrays import Floats, Ints
 from hep.core.objective import Objective
 from hep.kernels.compile import inline, kernel
 from hep.kernels.draws import Stream, uniform
-from hep.kernels.ordering import clip, copy_row, restore_order
+from hep.kernels.ordering import restore_order
+from hep.kernels.rows import clip, copy_row
 from hep.operators.population import Population
 
 # The weight of each of x_1 and x_2 in the rare centroid of line 7. As printed it is 1/3, which pulls to the origin.
@@ -31,7 +32,7 @@ class NelderMead:
         self._trials = np.empty((2 * nu // 3, objective.dim))
 
     def __call__(self, population: Population) -> None:
-        x, traits, f = population
+        x, sigma, f = population
         triples, centroids, trials, box = self._triples, self._centroids, self._trials, self._box
         count = _reflect(self._stream, x, triples, centroids, trials, box, self._rate, self._weight)
         count = _expand_or_contract(x, f, triples, centroids, trials, box, self._evaluate(trials[:count]))
@@ -39,7 +40,7 @@ class NelderMead:
             count = _accept_or_shrink(x, f, triples, trials, self._evaluate(trials[:count]))
         if count:
             _accept_shrunk(f, triples, self._evaluate(trials[:count]))
-        restore_order(x, traits, f)
+        restore_order(x, sigma, f)
 
 
 @kernel

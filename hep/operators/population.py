@@ -13,8 +13,7 @@ class Population(NamedTuple):
     """One individual a row."""
 
     x: Floats
-    traits: Floats
-    """What an individual passes on besides its place: its step sizes σ, and in some variants more."""
+    sigma: Floats
     f: Floats
 
 

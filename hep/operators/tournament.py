@@ -5,7 +5,8 @@ import numpy as np
 from hep.core.arrays import Floats, Ints
 from hep.kernels.compile import kernel
 from hep.kernels.draws import Draws, Stream, uniforms
-from hep.kernels.ordering import count_better, gather, order_of
+from hep.kernels.ordering import count_better, order_of
+from hep.kernels.rows import gather
 
 
 @kernel
@@ -42,7 +43,7 @@ def survivors(f: Floats, draws: Draws, keep: int) -> Ints:
 
 @kernel
 def tournament(
-    stream: Stream, opponents: int, x: Floats, traits: Floats, f: Floats, x2: Floats, traits2: Floats, f2: Floats
+    stream: Stream, opponents: int, x: Floats, sigma: Floats, f: Floats, x2: Floats, sigma2: Floats, f2: Floats
 ) -> tuple[Floats, Floats, Floats, Ints]:
     """The next parents from parents and children (x2, ...), best first, and their indices among the two."""
     everyone = np.empty(len(f) + len(f2))
@@ -53,4 +54,4 @@ def tournament(
     fitness = np.empty(len(f))
     for i, k in enumerate(chosen):
         fitness[i] = everyone[k]
-    return gather(x, x2, chosen), gather(traits, traits2, chosen), fitness, chosen
+    return gather(x, x2, chosen), gather(sigma, sigma2, chosen), fitness, chosen
