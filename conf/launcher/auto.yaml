@@ -1,0 +1,2 @@
+# In this process while the work is small, on Ray when that pays.
+kind: auto

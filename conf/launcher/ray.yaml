@@ -1,0 +1,2 @@
+# On Ray: started on this machine, or the cluster at launcher.address.
+kind: ray

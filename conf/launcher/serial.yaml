@@ -1,0 +1,2 @@
+# In this process, where a debugger can follow.
+kind: serial

@@ -1,0 +1,2 @@
+# Your own optimiser: give variant.optimizer, and its settings as variant.<setting>.
+name: custom

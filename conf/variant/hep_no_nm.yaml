@@ -1,0 +1,1 @@
+name: hep_no_nm

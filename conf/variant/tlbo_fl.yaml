@@ -1,0 +1,1 @@
+name: tlbo_fl

@@ -1,0 +1,162 @@
+"""Computing the runs that a store lacks."""
+
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from tqdm import tqdm
+
+from hep.campaign import staleness
+from hep.campaign.launchers import Launcher
+from hep.campaign.plan import Plan
+from hep.campaign.runs import RunResult, RunSpec
+from hep.campaign.store import Block
+from hep.campaign.writer import Writer
+from hep.core.errors import CampaignStopped
+from hep.core.messages import count, say
+
+SCOUTS = 10
+"""So many runs from all over a new campaign go first. If they all fail alike, the rest would too."""
+
+Blocks = dict[Block, list[RunSpec]]
+
+
+class Runner:
+    def __init__(self, store: Writer, launcher: Launcher, *, keep_stale: bool = False) -> None:
+        self._store = store
+        self._launcher = launcher
+        self._keep_stale = keep_stale
+        self._code = staleness.Code()
+
+    def results(self, specs: Sequence[RunSpec]) -> list[RunResult]:
+        """The result of each run, in order, computed only if the store has none. A failure is a result too."""
+        blocks = self._enter(specs)
+        self._refresh(blocks, whole_campaign=False)
+        untried, failed = self._missing(blocks)
+        self._compute(blocks, untried + failed, progress=False)
+        ids = {}
+        for block, members in blocks.items():
+            stored = self._store.seeds(block)
+            ids |= {id(spec): stored[spec.seed][0] for spec in members}
+        found = {run.id: run.result for run in self._store.read(set(ids.values()))}
+        return [replace(found[ids[id(spec)]], spec=spec) for spec in specs]
+
+    def complete(self, plan: Plan) -> None:
+        """Bring the campaign up to the plan, saying how it goes."""
+        blocks = self._enter(plan.runs())
+        self._store.set_plan(list(blocks), plan.seeds)
+        self._refresh(blocks, whole_campaign=True)
+        untried, failed = self._missing(blocks)
+        kept = sum(len({spec.seed for spec in members}) for members in blocks.values()) - len(untried) - len(failed)
+        if not untried and not failed:
+            say(f"nothing to compute: all {count(kept, 'run')} are stored")
+            return
+        if kept or failed:
+            again = f", {len(failed):,} of which failed before" if failed else ""
+            say(f"{count(kept, 'run')} already stored; computing {len(untried) + len(failed):,}{again}")
+        # Failed runs go last, so that they can never keep the untried ones from their turn.
+        scouts = [] if kept else _spread(untried or failed)
+        first = set(map(id, scouts))
+        self._compute(blocks, scouts + [spec for spec in untried + failed if id(spec) not in first], scouts=scouts)
+
+    def _enter(self, specs: Sequence[RunSpec]) -> Blocks:
+        """The runs by block. Specs share their parts, which are told apart by `id` since hashing them is slow."""
+        variants = {id(spec.variant): spec.variant for spec in specs}
+        problems = {id(spec.problem): spec.problem for spec in specs}
+        variant_ids = dict(zip(variants, self._store.show_variants(list(variants.values())), strict=True))
+        problem_ids = dict(zip(problems, self._store.show_problems(list(problems.values())), strict=True))
+        blocks: Blocks = {}
+        for spec in specs:
+            block = Block(variant_ids[id(spec.variant)], problem_ids[id(spec.problem)], spec.budget)
+            blocks.setdefault(block, []).append(spec)
+        return blocks
+
+    def _refresh(self, blocks: Blocks, *, whole_campaign: bool) -> None:
+        """Retire what changed code no longer gives, and add it to the work."""
+        if not self._keep_stale:
+            asked = {block: members[0] for block, members in blocks.items()}
+            others = staleness.other_blocks(self._store, self._code, asked) if whole_campaign else {}
+            for block, spec in staleness.refresh(self._store, self._launcher, self._code, asked, others):
+                blocks.setdefault(block, []).append(spec)
+
+    def _missing(self, blocks: Blocks) -> tuple[list[RunSpec], list[RunSpec]]:
+        """The runs never tried, and those that failed."""
+        untried, failed = [], []
+        for block, members in blocks.items():
+            stored = self._store.seeds(block)
+            for seed, spec in {spec.seed: spec for spec in members}.items():
+                if seed not in stored:
+                    untried.append(spec)
+                elif not stored[seed][1]:
+                    failed.append(spec)
+        return untried, failed
+
+    def _compute(
+        self, blocks: Blocks, specs: list[RunSpec], *, scouts: Sequence[RunSpec] = (), progress: bool = True
+    ) -> None:
+        if not specs:
+            return
+        homes = {}
+        for block, members in blocks.items():
+            home = block, self._code.digest(members[0])
+            homes |= {(id(spec.variant), id(spec.problem), block.budget): home for spec in members}
+        watch, failures = _Watch(scouts), 0
+        with _progress_bar(len(specs), progress) as bar:
+            batches = self._launcher.run(specs)
+            for batch in batches:
+                rows = [(*homes[id(r.spec.variant), id(r.spec.problem), r.spec.budget], r) for r in batch]
+                try:
+                    self._store.add(rows)
+                except KeyboardInterrupt:
+                    self._store.add(rows)
+                    raise
+                if failures := failures + sum(result.failure is not None for result in batch):
+                    bar.set_postfix_str(f"{failures:,} failed", refresh=False)
+                bar.update(len(batch))
+                if (failure := watch.hopeless(batch)) and failures < len(specs):
+                    raise CampaignStopped(f"the first {failures} runs all failed in the same way:\n{failure}")
+
+
+class _Watch:
+    """Tells when every scout has failed, and every run so far has failed for the same reason."""
+
+    def __init__(self, scouts: Iterable[RunSpec]) -> None:
+        self._out = set(map(id, scouts))
+        self._on = bool(self._out)
+        self._causes: set[str] = set()
+
+    def hopeless(self, batch: list[RunResult]) -> str | None:
+        """The failure that they share, once that is so."""
+        if self._on:
+            self._out -= {id(result.spec) for result in batch}
+            self._causes |= {failure_kind(result.failure or "") for result in batch}
+            self._on = len(self._causes) <= 1 and all(result.failure for result in batch)
+        return batch[0].failure if self._on and not self._out else None
+
+
+def failure_kind(failure: str) -> str:
+    """The cause without its numbers, which often differ from run to run."""
+    return re.sub(r"\s*-?\d[\d.]*(e[-+]?\d+)?\s*", "#", failure.partition("\n")[0])
+
+
+def _spread(specs: list[RunSpec]) -> list[RunSpec]:
+    """The first run, the last, and others evenly between."""
+    if len(specs) <= SCOUTS:
+        return []
+    return [specs[i * (len(specs) - 1) // (SCOUTS - 1)] for i in range(SCOUTS)]
+
+
+def _progress_bar(total: int, shown: bool) -> tqdm:
+    # In a log file every update stays, so there they are rare.
+    interval = 0.2 if sys.stderr.isatty() else 30
+    layout = "{percentage:3.0f}%|{bar}| {n:,}/{total:,} runs, {elapsed} spent, {remaining} left{postfix}"
+    return tqdm(
+        total=total,
+        disable=not shown,
+        bar_format=layout,
+        smoothing=0,
+        miniters=1,
+        mininterval=interval,
+        dynamic_ncols=True,
+    )
