@@ -1,12 +1,14 @@
 """The `tracking` keys of a study."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote, unquote
 
+from hep.core.credentials import without_credentials
 from hep.core.errors import InputError, unknown
-from hep.tracking.credentials import without_credentials
 
 KINDS = ("mlflow", "none")
 SCHEMES = ("http", "https", "sqlite", "postgresql", "mysql", "mssql", "databricks")
@@ -56,3 +58,12 @@ def sqlite_path(uri: str) -> Path | None:
     """The file behind a SQLite URI, or None for any other URI."""
     path = uri.removeprefix(SQLITE)
     return Path(unquote(path)).expanduser() if path and path != uri else None
+
+
+def config_for_campaign(stored: Mapping[str, Any], uri: str | None) -> TrackingConfig:
+    """Where a campaign with this stored config is mirrored, unless `uri` says otherwise."""
+    own = (stored.get("tracking") or {}).get("uri")
+    # The stored URI has lost its credentials, which the variable may still have.
+    if own == without_credentials(os.environ.get("MLFLOW_TRACKING_URI", "")):
+        own = None
+    return TrackingConfig(uri=uri or own)

@@ -2,14 +2,33 @@
 
 import contextlib
 import os
+import shlex
 import subprocess
 import sys
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
-from hep.tracking.config import TrackingConfig
+from filelock import Timeout
+from tqdm import tqdm
 
-__all__ = ["Mirror", "TrackingConfig"]
+from hep.core.credentials import scrub, without_credentials
+from hep.tracking import follower
+from hep.tracking.config import EMBEDDED_NAME, TrackingConfig, sqlite_path
+from hep.tracking.ui import runs_link
+
+__all__ = ["Mirror", "MirrorError", "TrackingConfig", "catch_up"]
+
+
+class MirrorError(Exception):
+    """MLflow could not be brought up to date. The message holds no credentials."""
+
+
+class Level(NamedTuple):
+    """A mirror that has caught up."""
+
+    total: int
+    logged: int
+    where: str
 
 
 class Mirror:
@@ -17,15 +36,94 @@ class Mirror:
 
     def __init__(self, config: TrackingConfig, folder: Path) -> None:
         self._config = config
-        self._folder = folder.resolve()
+        self._folder = folder
+        self._uri = None if config.kind == "none" else config.resolve(folder.resolve().parent)
         self._follower: subprocess.Popen[bytes] | None = None
 
     def __enter__(self) -> Self:
+        if self._uri:
+            # Without a follower the last pass does all the work.
+            with contextlib.suppress(OSError):
+                self._follower = subprocess.Popen(
+                    # -P: a user's `mlflow.py` or `hep/` in the current folder must not stand in for the real one.
+                    [sys.executable, "-P", "-m", follower.__name__, str(self._folder.resolve())],
+                    env={**os.environ, follower.URI_VARIABLE: self._uri},
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.DEVNULL,
+                    stderr=subprocess.DEVNULL,
+                )
         return self
 
     def __exit__(self, *exception: object) -> None:
-        pass
+        self._stop_follower()
 
     def finish(self) -> str | None:
         """Log what is left, and the report. Gives a line that says where the runs are, or why they are not there."""
-        return None
+        self._stop_follower()
+        if not self._uri:
+            return None
+        later = f"`hep sync {shlex.quote(str(self._folder))}` completes it"
+        if not self._config.wait:
+            return f"MLflow: not waited for; {later}"
+        try:
+            level = catch_up(self._folder, self._uri)
+        except MirrorError as error:
+            return f"MLflow: {error}. The campaign is safe in its folder; {later}"
+        except KeyboardInterrupt:
+            print(f"The campaign is safe in its folder, but MLflow lags; {later}.", file=sys.stderr)
+            raise
+        return f"MLflow: {level.total:,} runs in {level.where}"
+
+    def _stop_follower(self) -> None:
+        # Its low priority would make it slow to finish on a busy machine, and a pass may be cut short anywhere.
+        if self._follower:
+            self._follower.kill()
+            self._follower.communicate()
+            self._follower = None
+
+
+def catch_up(folder: Path, uri: str, *, verify: bool = False) -> Level:
+    """Log whatever MLflow lacks. With `verify`, ask MLflow what it holds in place of trusting the ledger."""
+    logged, stalled = 0, False
+    while True:
+        before, connected = logged, False
+        try:
+            from hep.tracking.sync import open_sync
+
+            with open_sync(folder.resolve(), uri, verify=verify) as sync:
+                connected = True
+                keys = sync.pending()
+                label = "MLflow (Ctrl-C leaves the rest to `hep sync`)"
+                for _ in tqdm(sync.log(keys), label, len(keys), leave=False, unit="run", delay=1, disable=None):
+                    logged += 1
+                sync.retire()
+                return Level(len(sync.wanted), logged, _where(uri, sync.experiment.id))
+        except Timeout:
+            raise MirrorError("another process is mirroring this campaign") from None
+        except Exception as error:
+            # A dropped request, or a run deleted under us, deserves another try for as long as tries get somewhere.
+            if not connected or (stalled and logged == before):
+                raise MirrorError(_explain(error, uri)) from None
+            stalled = verify = logged == before
+
+
+def _where(uri: str, experiment_id: str) -> str:
+    if uri.startswith("http"):
+        return runs_link(without_credentials(uri), experiment_id)
+    path = sqlite_path(uri)
+    if path and path.name == EMBEDDED_NAME:
+        out = "" if path.parent == Path("outputs").resolve() else f" --out {shlex.quote(str(path.parent))}"
+        return f"{path}; `hep ui{out}` shows them"
+    return str(path or without_credentials(uri))
+
+
+def _explain(error: Exception, uri: str) -> str:
+    place = sqlite_path(uri) or without_credentials(uri)
+    cause = scrub(str(error), uri).strip().partition("\n")[0].rstrip(".") or type(error).__name__
+    if any(sign in cause for sign in ("Max retries exceeded", "timeout exception", "Connection aborted")):
+        return f"{place} does not answer"
+    if any(sign in cause for sign in ("error code 401", "error code 403", "UNAUTHENTICATED", "PERMISSION_DENIED")):
+        return f"{place} refused the login (set MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD)"
+    if "out-of-date database schema" in cause:
+        return f"{place} was made by another version of MLflow (run `mlflow db upgrade`, or move it away)"
+    return f"could not write to {place} ({cause[:300]})"

@@ -1,0 +1,102 @@
+"""Bringing an experiment level with its campaign, each entry exactly once wherever a pass is cut short."""
+
+import uuid
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from filelock import FileLock
+
+from hep.tracking.client import Experiment, Found, open_experiment
+from hep.tracking.config import EMBEDDED_NAME, sqlite_uri
+from hep.tracking.entries import REPORT, Source
+from hep.tracking.ledger import Copy, Ledger
+from hep.tracking.run_entries import RunEntries
+from hep.tracking.trial_entries import TUNING_RECORD, TrialEntries
+
+STATE = ".mlflow"
+LOCK_SECONDS = 10
+
+
+class Sync:
+    """One connection between a campaign and its experiment. After any error, open a new one."""
+
+    def __init__(self, source: Source, experiment: Experiment, ledger: Ledger, *, sole_owner: bool) -> None:
+        self.experiment = experiment
+        self._source = source
+        self._ledger = ledger
+        self._sole_owner = sole_owner
+        self.wanted: dict[str, str] = {}
+
+    def reconcile(self, *, verify: bool) -> None:
+        """Make the ledger true: from all of MLflow's runs if it cannot be trusted, else from the doubtful ones."""
+        ledger = self._ledger
+        if verify or ledger.stamp is None or ledger.stamp != self.experiment.stamp:
+            # A server's experiment may also hold a namesake campaign's runs, which are not ours to retire.
+            runs = [run for run in self.experiment.find() if self._sole_owner or run.key.startswith(self._source.uid)]
+            ledger.reset(self._one_each(runs))
+        for key in [key for key, copy in ledger.copies.items() if copy.run_id is None]:
+            ledger.record(key, self._one_each(self.experiment.find(key)).get(key, Copy()))
+        stamp = uuid.uuid4().hex
+        ledger.set_stamp(stamp)
+        self.experiment.set_stamp(stamp)
+
+    def pending(self) -> list[str]:
+        """The keys that MLflow lacks, or holds in another revision."""
+        self.wanted = self._source.revisions()
+        copies = self._ledger.copies
+        return [key for key, revision in self.wanted.items() if copies.get(key, Copy()).revision != revision]
+
+    def log(self, keys: list[str]) -> Iterator[str]:
+        """Log these entries, yielding each key as it is done."""
+        ledger = self._ledger
+        for entry in self._source.load(keys):
+            revision = self.wanted[entry.key]
+            run_id = ledger.copies.get(entry.key, Copy()).run_id
+            if run_id is None:
+                ledger.record(entry.key, Copy())
+            parent_id = ledger.copies[entry.parent].run_id if entry.parent else None
+            run_id = self.experiment.log(entry, revision, run_id, parent_id)
+            if REPORT in entry.files:
+                link = f"#/experiments/{self.experiment.id}/runs/{run_id}/artifacts/{REPORT}"
+                self.experiment.describe(f"[Open the campaign's report]({link})")
+            ledger.record(entry.key, Copy(run_id, revision))
+            yield entry.key
+
+    def retire(self) -> None:
+        """Delete the runs that the campaign no longer shows, such as a failure that has since been made good."""
+        copies = self._ledger.copies
+        for key in [key for key in copies if key not in self.wanted]:
+            if run_id := copies[key].run_id:
+                self.experiment.delete(run_id)
+            self._ledger.retire(key)
+        # A server may act on a request long after we gave up on it, and so create a run that we made again.
+        for run in self.experiment.find(unfinished=True):
+            if run.key in copies and copies[run.key].run_id != run.run_id:
+                self.experiment.delete(run.run_id)
+
+    def _one_each(self, runs: Iterable[Found]) -> dict[str, Copy]:
+        """Keep one run a key, a complete one where there is one, and delete the others."""
+        by_key = defaultdict(list)
+        for run in runs:
+            by_key[run.key].append(run)
+        copies = {}
+        for key, twins in by_key.items():
+            kept, *spare = sorted(twins, key=lambda run: run.revision is None)
+            copies[key] = Copy(kept.run_id, kept.revision)
+            for run in spare:
+                self.experiment.delete(run.run_id)
+        return copies
+
+
+@contextmanager
+def open_sync(folder: Path, uri: str, *, verify: bool = False) -> Iterator[Sync]:
+    """Raises `filelock.Timeout` if another process is mirroring this campaign."""
+    source = TrialEntries(folder) if (folder / TUNING_RECORD).exists() else RunEntries(folder)
+    (folder / STATE).mkdir(exist_ok=True)
+    with FileLock(folder / STATE / "lock", timeout=LOCK_SECONDS), open_experiment(uri, folder.name) as experiment:
+        beside = uri == sqlite_uri(folder.parent / EMBEDDED_NAME)
+        sync = Sync(source, experiment, Ledger(folder / STATE / "ledger.jsonl"), sole_owner=beside)
+        sync.reconcile(verify=verify)
+        yield sync

@@ -1,0 +1,79 @@
+"""MLflow's web interface, on loopback."""
+
+import contextlib
+import http.client
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+
+import psutil
+
+from hep.core.credentials import scrub
+from hep.core.errors import InputError
+from hep.tracking.environment import PRIVATE
+
+HOST = "127.0.0.1"
+USUAL_PORT = 5000
+STOP_SECONDS = 5
+
+
+def runs_link(server: str, experiment_id: str) -> str:
+    """Without the workflow type, the interface opens on an empty page about language models."""
+    return f"{server.rstrip('/')}/#/experiments/{experiment_id}/runs?workflowType=machine_learning"
+
+
+def choose_port(wish: int | None) -> int:
+    """The port asked for, or else the usual one, or else any that is free."""
+    for port in [USUAL_PORT, 0] if wish is None else [wish]:
+        with contextlib.suppress(OSError, OverflowError), socket.create_server((HOST, port)) as probe:
+            return probe.getsockname()[1]
+    raise InputError(f"port {wish} is taken or not allowed; give another --port, or leave it out")
+
+
+@contextlib.contextmanager
+def serve(uri: str, port: int, *options: str) -> Iterator[subprocess.Popen[bytes]]:
+    """An MLflow server on this database, answering by the time the block starts and gone when it ends."""
+    # A server that finds Docker removes containers there which it takes for its own leftovers.
+    path = [folder for folder in os.get_exec_path() if not shutil.which("docker", path=folder)]
+    variables = {**os.environ, **PRIVATE, "PATH": os.pathsep.join(path), "MLFLOW_BACKEND_STORE_URI": uri}
+    variables |= {"PYTHONSAFEPATH": "1"}
+    variables.pop("MLFLOW_TRACKING_URI", None)
+    command = [sys.executable, "-m", "mlflow", "server", f"--host={HOST}", f"--port={port}", "--workers=1", *options]
+    with tempfile.TemporaryFile() as log:
+        server = subprocess.Popen(command, env=variables, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+        try:
+            while not _answers(port):
+                if server.poll() is not None:
+                    log.seek(0)
+                    last_line = log.read().decode(errors="replace").strip().rpartition("\n")[2]
+                    raise InputError(f"MLflow's server did not start: {scrub(last_line, uri)}")
+                time.sleep(0.2)
+            yield server
+        finally:
+            _stop(server)
+
+
+def _answers(port: int) -> bool:
+    # Not urllib, which would send the request to a proxy named in the environment.
+    with contextlib.closing(http.client.HTTPConnection(HOST, port, timeout=5)) as connection:
+        try:
+            connection.request("GET", "/health")
+            return connection.getresponse().status == http.client.OK
+        except (OSError, http.client.HTTPException):
+            return False
+
+
+def _stop(server: subprocess.Popen[bytes]) -> None:
+    if server.poll() is not None:
+        return
+    family = [psutil.Process(server.pid), *psutil.Process(server.pid).children(recursive=True)]
+    server.terminate()
+    for process in psutil.wait_procs(family, timeout=STOP_SECONDS)[1]:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            process.kill()
+    server.wait()
