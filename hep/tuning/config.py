@@ -6,7 +6,9 @@ from typing import Any
 from hep.core.errors import InputError, unknown
 
 SAMPLERS = ("tpe", "random", "grid")
-MAX_TRIALS = 100_000
+MAX_COUNT = 100_000
+MIN_TEST_SEEDS = 5
+"""Fewer give no interval to base a verdict on."""
 
 
 @dataclass
@@ -31,8 +33,8 @@ class TuneConfig:
     def check(self) -> None:
         if self.sampler not in SAMPLERS:
             raise unknown("tune.sampler", self.sampler, SAMPLERS)
-        for key, least in (("trials", 1), ("batch", 1), ("test_seeds", 2)):
-            if not least <= getattr(self, key) <= MAX_TRIALS:
-                raise InputError(f"tune.{key} must be between {least} and {MAX_TRIALS:,}, not {getattr(self, key)}")
+        for key, least in (("trials", 1), ("batch", 1), ("test_seeds", MIN_TEST_SEEDS)):
+            if not least <= getattr(self, key) <= MAX_COUNT:
+                raise InputError(f"tune.{key} must be from {least} to {MAX_COUNT:,}; got {getattr(self, key)}")
         if self.seed < 0:
-            raise InputError(f"tune.seed must be 0 or more, not {self.seed}")
+            raise InputError(f"tune.seed must be 0 or more; got {self.seed}")

@@ -1,0 +1,11 @@
+description: >-
+  HEP's κ, ν and threshold factors, tuned on half of CEC2017 in 10 dimensions and validated on the other half.
+suite:
+  name: cec2017
+  dims: [10]
+  # The competition withdrew F2 as numerically unstable.
+  functions: [1, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 17, 18, 19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 29, 30]
+variant: hep
+seeds: 3
+tune:
+  trials: 64

@@ -1,0 +1,89 @@
+"""A trial's score: how its runs compare with the defaults' runs on the same problems and seeds."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.stats import wilcoxon
+
+from hep.analysis.values import FLOOR, SIGNIFICANCE
+from hep.campaign.runs import ProblemSpec, RunResult
+from hep.core.arrays import Floats
+
+MAX_GAP = 1e6
+"""Stands in for the gap to a run that never saw a finite value."""
+MIN_PRUNING_RUNS = 5
+"""The fewest pairs with which a one-sided signed-rank test can reach 5%."""
+
+
+def has_optimum(problem: ProblemSpec) -> bool:
+    return problem.objective is None or problem.f_opt is not None
+
+
+def value(result: RunResult) -> float:
+    """The error, or the best f where no optimum is known. A failed run is the worst possible."""
+    if result.outcome is None:
+        return np.inf
+    found = result.outcome.error if has_optimum(result.spec.problem) else result.outcome.best_f
+    return np.inf if np.isnan(found) else found
+
+
+class Yardstick:
+    """The defaults' runs, against which every trial's are measured."""
+
+    def __init__(self, results: Sequence[RunResult]) -> None:
+        self._problems = [result.spec.problem for result in results]
+        self._values = [value(result) for result in results]
+        by_problem = defaultdict(list)
+        for problem, found in zip(self._problems, self._values, strict=True):
+            by_problem[problem].append(found)
+        self._spreads = {problem: _spread(np.array(values)) for problem, values in by_problem.items()}
+
+    def scores(self, results: Sequence[RunResult]) -> Floats:
+        """A score for each run, in the defaults' order; the first few will do. Below 0 is better than the defaults.
+
+        asinh is close to the gap up to about 1 and grows slowly beyond, so that no one problem rules the mean.
+        """
+        gaps = [self._gap(place, value(result)) for place, result in enumerate(results)]
+        return np.arcsinh(np.clip(gaps, -MAX_GAP, MAX_GAP))
+
+    def own_scores(self) -> Floats:
+        return np.zeros(len(self._values))
+
+    def _gap(self, place: int, found: float) -> float:
+        problem, default = self._problems[place], self._values[place]
+        if found == default:
+            return 0.0
+        if has_optimum(problem):
+            return float(np.log10(max(found, FLOOR)) - np.log10(max(default, FLOOR)))
+        return (found - default) / self._spreads[problem]
+
+
+def _spread(values: Floats) -> float:
+    """The mean distance from the median; where all runs agree, their size."""
+    finite = values[np.isfinite(values)]
+    if not len(finite):
+        return 1.0
+    median = float(np.median(finite))
+    return float(np.mean(np.abs(finite - median))) or abs(median) or 1.0
+
+
+def checkpoints(runs: int, prune: bool) -> list[int]:
+    """After how many runs a trial is looked at: a quarter, a half and all."""
+    early = {max(MIN_PRUNING_RUNS, runs // part) for part in (4, 2)} if prune else set()
+    return [*sorted(count for count in early if count < runs), runs]
+
+
+def is_hopeless(scores: Floats, complete: Sequence[Floats]) -> bool:
+    """Whether first runs are worse than the median complete trial's, and significantly worse than the best one's."""
+    done = len(scores)
+    behind = scores - min(complete, key=np.mean)[:done]
+    if behind.mean() <= 0 or scores.mean() <= np.median([other[:done].mean() for other in complete]):
+        return False
+    return bool(wilcoxon(behind[behind != 0], alternative="greater").pvalue < SIGNIFICANCE)
+
+
+def projected(scores: Floats, complete: Sequence[Floats]) -> float:
+    """A pruned trial's score: the best complete trial's, plus how far behind it was on the runs that both made."""
+    best = min(complete, key=np.mean)
+    return float(best.mean() + (scores - best[: len(scores)]).mean())
