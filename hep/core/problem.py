@@ -59,10 +59,15 @@ class Problem:
         return self if self.with_noise is None else replace(self, evaluate=self.with_noise(rng))
 
     def __call__(self, x: ArrayLike) -> Any:
-        points = np.array(x, dtype=np.float64, order="C")
+        try:
+            points = np.array(x, dtype=np.float64, order="C")
+        except (TypeError, ValueError) as error:
+            raise self._refusal(f"what is not an array of real numbers ({error})") from error
         if points.ndim not in (1, 2) or points.shape[-1] != self.dim:
-            raise InputError(
-                f"{self.suite} F{self.function} takes a point of length {self.dim}, or rows of that length; "
-                f"got shape {points.shape}"
-            )
+            raise self._refusal(f"shape {points.shape}")
         return float(self.evaluate(points[None])[0]) if points.ndim == 1 else self.evaluate(points)
+
+    def _refusal(self, given: str) -> InputError:
+        return InputError(
+            f"{self.suite} F{self.function} takes a point of length {self.dim}, or rows of that length; got {given}"
+        )

@@ -7,15 +7,17 @@ still costs one call from Python.
 from functools import cache
 from typing import Any, TypeAlias, cast
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
-from numba.np import arrayobj
+from numpy.typing import NDArray
 
 from hep.kernels.compile import F, inline, kernel
 from hep.kernels.lanes import LANES, VECTOR, WIDTH, Lanes, broadcast, where
 
+Floats: TypeAlias = NDArray[np.float64]
 Block: TypeAlias = Any
 """An array of `Lanes`, one for each coordinate."""
 
@@ -23,10 +25,17 @@ _BLOCK = types.Array(LANES, 1, "C")
 _FORMULA = LANES(_BLOCK)
 
 
+def lean_kernel(function: F) -> F:
+    """A kernel that neither makes nor returns arrays. Without reference counts, calls and slices cost less."""
+    dispatcher: Any = kernel(function)
+    dispatcher.targetoptions.update(_nrt=False, no_cfunc_wrapper=True)
+    return cast(F, dispatcher)
+
+
 def formula(function: F) -> F:
     """Mark a function from a `Block`, which it may overwrite, to `Lanes`. Only kernels can call it."""
-    dispatcher: Any = kernel(function)
-    dispatcher.targetoptions.update(no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
+    dispatcher: Any = lean_kernel(function)
+    dispatcher.targetoptions.update(no_cpython_wrapper=True)
     return cast(F, dispatcher)
 
 
@@ -50,12 +59,25 @@ def call(typing_context: Any, address: Any, block: Any) -> Any:
     return LANES(types.int64, _BLOCK), generate
 
 
-@intrinsic
-def empty_block(typing_context: Any, length: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-        return arrayobj._empty_nd_impl(context, builder, _BLOCK, operands)._getvalue()
+def workspace(length: int) -> Floats:
+    """Memory for a block of that length. Kernels hold the GIL, so threads can share it."""
+    spare = np.empty((length + 1) * WIDTH)
+    skip = -spare.ctypes.data % (8 * WIDTH) // 8  # vector loads need an aligned address
+    return spare[skip : skip + length * WIDTH].reshape(length, WIDTH)
 
-    return _BLOCK(types.intp), generate
+
+@intrinsic
+def as_block(typing_context: Any, memory: Any) -> Any:
+    """A `workspace` as a block."""
+
+    def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        source = context.make_array(memory)(context, builder, operands[0])
+        block, size = context.make_array(_BLOCK)(context, builder), context.get_constant(types.intp, 8 * WIDTH)
+        data, length = builder.bitcast(source.data, block.data.type), builder.extract_value(source.shape, 0)
+        context.populate_array(block, data=data, shape=[length], strides=[size], itemsize=size, meminfo=None)
+        return block._getvalue()
+
+    return _BLOCK(memory), generate
 
 
 @intrinsic
@@ -82,7 +104,7 @@ def lane(typing_context: Any, x: Any, index: Any) -> Any:
 
 
 @inline
-def load(rows: Any, first: int, block: Block) -> Lanes:
+def load(rows: Floats, first: int, block: Block) -> Lanes:
     """Fill a block from rows. The result is NaN for the points that hold a NaN, and 0 for the others."""
     undefined = broadcast(0.0)
     for j in range(rows.shape[1]):
@@ -92,7 +114,7 @@ def load(rows: Any, first: int, block: Block) -> Lanes:
 
 
 @inline
-def store(values: Any, first: int, x: Lanes) -> None:
+def store(values: Floats, first: int, x: Lanes) -> None:
     for k in range(WIDTH):
         if first + k < len(values):
             values[first + k] = lane(x, k)

@@ -16,7 +16,7 @@ from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model
 
-WIDTH = 4
+WIDTH = 8  # one AVX-512 register, or two of AVX2, whose independent instructions hide each other's latency
 
 Lanes: TypeAlias = Any
 Mask: TypeAlias = Any

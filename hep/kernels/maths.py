@@ -20,12 +20,12 @@ _libm_sin, _libm_cos, _libm_log = libm("sin"), libm("cos"), libm("log")
 
 def _economised(taylor: list[Fraction], low: float, high: float, terms: int) -> tuple[float, ...]:
     """A series cut to `terms` by subtracting Chebyshev polynomials on [low, high]: nearly the minimax polynomial."""
-    slope = 2 / Fraction(high - low)
+    zero, slope = Fraction(0), 2 / Fraction(high - low)
     intercept = -1 - slope * Fraction(low)
     chebyshev = [[Fraction(1)], [intercept, slope]]
     while len(chebyshev) < len(taylor):
         before, last = chebyshev[-2:]
-        columns = zip([*last, 0], [0, *last], [*before, 0, 0], strict=True)
+        columns = zip([*last, zero], [zero, *last], [*before, zero, zero], strict=True)
         chebyshev.append([2 * (intercept * a + slope * b) - c for a, b, c in columns])
     while len(taylor) > terms:
         top = chebyshev[len(taylor) - 1]

@@ -36,7 +36,7 @@ class _Instance:
         self.source = ioh.get_problem(function, instance, dim, ioh.ProblemClass.BBOB)
 
     def __call__(self, rows: Floats) -> Floats:
-        return np.array(self.source(rows.tolist()) if len(rows) else [], dtype=np.float64)
+        return np.array(self.source(rows) if len(rows) else [], dtype=np.float64)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Instance, self._key

@@ -4,14 +4,14 @@ A component is a sum of formulas, each of a linear map of x - centre. A blend is
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from hep.core.arrays import Floats, Ints
-from hep.kernels.blocks import Block, call, empty_block, load, store
-from hep.kernels.compile import inline, kernel
+from hep.kernels.blocks import Block, as_block, call, gather, lean_kernel, load, store, workspace
+from hep.kernels.compile import inline
 from hep.kernels.lanes import WIDTH, broadcast, fma, sqrt, where
 from hep.kernels.maths import exp
 from hep.problems.shifted import formula_address
@@ -24,7 +24,7 @@ _LIFT = 100.0  # each component of a composition lies this much above the one be
 _SILENCE = np.zeros((0, 1))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Component:
     centre: Floats
     terms: Sequence[Term]
@@ -33,6 +33,11 @@ class Component:
     """How far its weight reaches."""
     noise: float = 0.0
     """Its value is multiplied by 1 + noise |N|."""
+
+
+@inline
+def _split(block: Block, length: int) -> tuple[Block, Block]:
+    return block[:length], block[length:]
 
 
 @inline
@@ -65,10 +70,19 @@ def _weigh(weights: Block, reach: Floats, sharp: bool) -> None:
         weights[c] = where(total == 0, 1 / len(weights), weights[c] / total)
 
 
-@kernel
+@lean_kernel
 def _evaluate(
-    terms: Ints, matrix: Floats, table: Floats, sharp: bool, noise: float, bias: float, normal: Floats, rows: Floats
-) -> Floats:
+    terms: Ints,
+    matrix: Floats,
+    table: Floats,
+    sharp: bool,
+    noise: float,
+    bias: float,
+    memory: Floats,
+    normal: Floats,
+    rows: Floats,
+    values: Floats,
+) -> None:
     """`terms` has the columns component, formula's address, first row and end row of `matrix`.
 
     `table` has a column for each component: its centre, then its height, -1/(2Dσ²) and noise.
@@ -76,15 +90,13 @@ def _evaluate(
     dim, count = matrix.shape[1], table.shape[1]
     if rows.shape[1] != dim:
         raise ValueError("the rows do not have the problem's dimension")
-    values = np.empty(len(rows))
-    space = empty_block(4 * dim + 2 * count + _STRIDE + 1)
-    x, moved, draw = space[:dim], space[dim : 2 * dim], space[-1:]
-    weights, heights, z = space[2 * dim :][:count], space[2 * dim + count :][:count], space[2 * (dim + count) :]
+    x, rest = _split(as_block(memory), dim)
+    moved, rest = _split(rest, dim)
+    weights, rest = _split(rest, count)
+    heights, z = _split(rest, count)
     for first in range(0, len(rows), WIDTH):
         undefined = load(rows, first, x)
-        draw[0] = broadcast(0.0)
-        if len(normal):
-            load(normal, first, draw)
+        draw = abs(gather(normal, first, 0)) if len(normal) else broadcast(0.0)
         t = 0
         for c in range(count):
             distance = value = broadcast(0.0)
@@ -96,18 +108,17 @@ def _evaluate(
                 value += call(terms[t, 1], z[: terms[t, 3] - terms[t, 2]])
                 t += 1
             weights[c] = distance
-            heights[c] = table[dim, c] * value * (1 + table[dim + 2, c] * abs(draw[0])) + _LIFT * c
+            heights[c] = table[dim, c] * value * (1 + table[dim + 2, c] * draw) + _LIFT * c
         total = heights[0]
         if count > 1:
             _weigh(weights, table[dim + 1], sharp)
             total = broadcast(0.0)
             for c in range(count):
                 total += weights[c] * heights[c]
-        store(values, first, total * (1 + noise * abs(draw[0])) + bias + undefined)
-    return values
+        store(values, first, total * (1 + noise * draw) + bias + undefined)
 
 
-@dataclass
+@dataclass(eq=False)
 class Blend:
     """The weighted mean of the components, times 1 + noise |N|, plus a bias. N is 0 without an `rng`."""
 
@@ -130,15 +141,18 @@ class Blend:
                 start += len(matrix) + len(matrices[-1])
         table = [[*part.centre, part.height, -1 / (2 * dim * part.sigma**2), part.noise] for part in self.components]
         arrays = np.array(terms, dtype=np.int64), np.vstack(matrices).copy("C"), np.array(table).T.copy("C")
-        self._packed = (*arrays, self.sharp, float(self.noise), float(self.bias))
+        memory = workspace(2 * dim + 2 * len(table) + max(map(len, matrices)) + _STRIDE)
+        self._packed = (*arrays, self.sharp, float(self.noise), float(self.bias), memory)
 
     def __call__(self, rows: Floats) -> Floats:
         normal = _SILENCE if self.rng is None else self.rng.standard_normal((len(rows), 1))
-        return _evaluate(*self._packed, normal, rows if self.prepare is None else self.prepare(rows))
+        values = np.empty(len(rows))
+        _evaluate(*self._packed, normal, rows if self.prepare is None else self.prepare(rows), values)
+        return values
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Addresses hold in one process only, so a copy is packed afresh."""
         return Blend, (self.components, self.bias, self.sharp, self.noise, self.prepare, self.rng)
 
     def with_noise(self, rng: np.random.Generator) -> "Blend":
-        return Blend(self.components, self.bias, self.sharp, self.noise, self.prepare, rng)
+        return replace(self, rng=rng)

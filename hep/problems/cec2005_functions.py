@@ -9,8 +9,7 @@ from functools import partial
 import numpy as np
 
 from hep.core.arrays import Evaluate, Floats
-from hep.kernels.blocks import gather, store
-from hep.kernels.compile import kernel
+from hep.kernels.blocks import gather, lean_kernel, store
 from hep.kernels.lanes import WIDTH, where
 from hep.kernels.maths import cos, sin
 from hep.problems.base_formulas import nearest_half
@@ -23,7 +22,7 @@ _UNROTATED = {1: "sphere", 2: "schwefel_1_2", 6: "rosenbrock", 9: "rastrigin", 1
 _ROTATED = {3: "elliptic", 7: "griewank", 8: "ackley", 10: "rastrigin", 11: "weierstrass", 14: "scaffer_6"}
 
 # (formula, σ, λ) for each component, under the first function to use the set.
-_COMPOSITIONS = {
+_COMPOSITIONS: dict[int, list[tuple[str, float, float]]] = {
     15: [("rastrigin", 1, 1), ("rastrigin", 1, 1), ("weierstrass", 1, 10), ("weierstrass", 1, 10),
          ("griewank", 1, 1 / 12), ("griewank", 1, 1 / 12), ("ackley", 1, 5 / 32), ("ackley", 1, 5 / 32),
          ("sphere", 1, 1 / 20), ("sphere", 1, 1 / 20)],
@@ -48,29 +47,35 @@ def _array(function: int, name: str) -> Floats:
     return cec2005_arrays(module)[f"F{function}.{name}"]
 
 
-@kernel
-def _harmonics(rows: Floats) -> Floats:
-    """Each row's sines, followed by its cosines."""
+@lean_kernel
+def _fill_harmonics(rows: Floats, result: Floats) -> None:
     count, dim = rows.shape
-    result = np.empty((count, 2 * dim))
     for j in range(dim):
-        sines, cosines = result[:, j], result[:, dim + j]
         for first in range(0, count, WIDTH):
             x = gather(rows, first, j)
-            store(sines, first, sin(x))
-            store(cosines, first, cos(x))
+            store(result[:, j], first, sin(x))
+            store(result[:, dim + j], first, cos(x))
+
+
+def _harmonics(rows: Floats) -> Floats:
+    """Each row's sines, followed by its cosines."""
+    result = np.empty((len(rows), 2 * rows.shape[1]))
+    _fill_harmonics(rows, result)
     return result
 
 
-@kernel
+@lean_kernel
+def _snap_in_place(centre: Floats, rows: Floats) -> None:
+    for j in range(min(len(centre), rows.shape[1])):
+        for first in range(0, len(rows), WIDTH):
+            x = gather(rows, first, j)
+            store(rows[:, j], first, where(abs(x - centre[j]) < 0.5, x, nearest_half(x)))
+
+
 def _snap(centre: Floats, rows: Floats) -> Floats:
     """Round to halves the coordinates that are 0.5 or more from the centre's."""
     result = rows.copy()
-    for j in range(min(len(centre), rows.shape[1])):
-        column = result[:, j]
-        for first in range(0, len(rows), WIDTH):
-            x = gather(rows, first, j)
-            store(column, first, where(abs(x - centre[j]) < 0.5, x, nearest_half(x)))
+    _snap_in_place(centre, result)
     return result
 
 

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from hep.core.arrays import Floats
-from hep.kernels.blocks import address_of, call, empty_block, load, store
-from hep.kernels.compile import kernel
+from hep.kernels.blocks import address_of, as_block, call, lean_kernel, load, store, workspace
 from hep.kernels.lanes import WIDTH
 
 _MODULES = ("base_formulas", "classic_formulas", "small_formulas")
@@ -21,18 +20,16 @@ def formula_address(name: str) -> int:
     return address_of(next(getattr(module, name) for module in modules if hasattr(module, name)))
 
 
-@kernel
-def _evaluate(address: int, centre: Floats, bias: float, rows: Floats) -> Floats:
+@lean_kernel
+def _evaluate(address: int, centre: Floats, bias: float, memory: Floats, rows: Floats, values: Floats) -> None:
     if rows.shape[1] != len(centre):
         raise ValueError("the rows do not have the problem's dimension")
-    values = np.empty(len(rows))
-    z = empty_block(len(centre))
+    z = as_block(memory)
     for first in range(0, len(rows), WIDTH):
         undefined = load(rows, first, z)
         for j in range(len(z)):
             z[j] -= centre[j]
         store(values, first, call(address, z) + bias + undefined)
-    return values
 
 
 class Shifted:
@@ -40,10 +37,12 @@ class Shifted:
 
     def __init__(self, formula: str, centre: Floats, bias: float = 0.0) -> None:
         self._formula, self._centre, self._bias = formula, np.array(centre, dtype=np.float64), float(bias)
-        self._address = formula_address(formula)
+        self._address, self._memory = formula_address(formula), workspace(len(centre))
 
     def __call__(self, rows: Floats) -> Floats:
-        return _evaluate(self._address, self._centre, self._bias, rows)
+        values = np.empty(len(rows))
+        _evaluate(self._address, self._centre, self._bias, self._memory, rows, values)
+        return values
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Shifted, (self._formula, self._centre, self._bias)
