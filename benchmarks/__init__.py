@@ -1,0 +1,1 @@
+"""Scripts that measure speed, memory and agreement with published results."""
