@@ -33,7 +33,7 @@ class _Instance:
         except ImportError as error:
             raise InputError("the suite bbob needs the package ioh; run: pip install 'hep-optim[bbob]'") from error
         self._key = function, instance, dim
-        self.source = ioh.get_problem(function, instance, dim, ioh.ProblemClass.BBOB)
+        self.source: Any = ioh.get_problem(function, instance, dim, ioh.ProblemClass.BBOB)
 
     def __call__(self, rows: Floats) -> Floats:
         return np.array(self.source(rows) if len(rows) else [], dtype=np.float64)

@@ -68,10 +68,10 @@ def test_pickled_problems_work_in_another_process():
     keys = [("classic39", 2), ("cec2017", 29), ("cec2005", 12), ("cec2005", 23), ("cec2005", 24)]
     problems = [get_problem(*key) for key in keys]
     script = "import pickle, sys; print([p(p.x_opt + 1) for p in pickle.load(sys.stdin.buffer)])"
-    child = subprocess.run(
-        [sys.executable, "-c", script], input=pickle.dumps(problems), capture_output=True, check=True
-    )
-    assert json.loads(child.stdout) == [problem(problem.x_opt + 1) for problem in problems]
+    pickled = pickle.dumps(problems)
+    expected = [problem(problem.x_opt + 1) for problem in problems]  # this also fills the compile cache
+    child = subprocess.run([sys.executable, "-c", script], input=pickled, capture_output=True, check=True)
+    assert json.loads(child.stdout) == expected
     assert b"compiling" not in child.stderr
 
 
