@@ -25,13 +25,16 @@ def find_sweeps(runs: pd.DataFrame) -> list[Sweep]:
     """Every set of two or more variants of one method that differ in a single setting, factors aside."""
     groups: dict[tuple[str, str], dict[str, Any]] = defaultdict(dict)
     for variant in runs.drop_duplicates("variant").itertuples():
+        # Users' optimisers share one method, and only their labels tell them apart.
+        family = variant.variant.partition("[")[0] if variant.method == "custom" else variant.method
         for setting, value in variant.settings.items():
             rest = {name: other for name, other in variant.settings.items() if name != setting}
-            key = [variant.method, getattr(variant, "optimizer", None), variant.factors or {}, rest]
-            groups[setting, json.dumps(key, sort_keys=True, default=str)][variant.variant] = value
+            group = groups[setting, json.dumps([family, variant.factors or {}, rest], sort_keys=True, default=str)]
+            if value not in group.values():
+                group[variant.variant] = value
     sweeps = []
     for (setting, _), values in groups.items():
-        if len(values) > 1 and len({repr(value) for value in values.values()}) == len(values):
+        if len(values) > 1:
             sweep = Sweep(setting, values)
             ordered = dict(sorted(values.items(), key=lambda item: item[1])) if sweep.numeric else values
             sweeps.append(Sweep(setting, ordered))

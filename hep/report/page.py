@@ -1,7 +1,8 @@
 """A self-contained HTML page, built from plain blocks whose text is always escaped."""
 
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import quote
 
@@ -11,6 +12,7 @@ from matplotlib.figure import Figure
 
 from hep.report.files import write_text
 from hep.report.style import Look, save_figure
+from hep.report.wording import number
 
 
 @dataclass(frozen=True)
@@ -79,8 +81,12 @@ class Page:
     cautions: Sequence[str] = ()
     """What a reader must know before trusting the findings."""
     sections: Sequence[Section] = ()
-    looks: Sequence[Look] = field(default=())
+    looks: Sequence[Look] = ()
     """The variants that a reader can pick out in the figures."""
+
+
+def number_cell(value: float, text: str | None = None) -> Cell:
+    return Cell(number(value) if text is None else text, sort=float(value))
 
 
 def variant_cell(look: Look) -> Cell:
@@ -100,6 +106,7 @@ def write_page(page: Page, path: Path, figures: Path | None = None) -> Path:
     environment.filters.update(
         kind=lambda block: type(block).__name__,
         as_cell=lambda cell: cell if isinstance(cell, Cell) else Cell(cell),
+        pieces=re.compile(r"(?<=[_,=])|(?=\[)").split,  # where a long label may wrap
         svg=lambda plot: Markup(save_figure(plot.figure, folder / f"{plot.name}.pdf")),
         pdf=lambda plot: quote(f"{folder.name}/{plot.name}.pdf"),
     )

@@ -3,7 +3,7 @@
 import io
 import re
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +13,6 @@ import matplotlib
 import numpy as np
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 # Okabe and Ito's colours, then Paul Tol's. Sixteen hues are more than any eye tells apart, so lines change too.
@@ -114,19 +113,6 @@ def label_powers(axis: Axis, ticks: int = 5) -> None:
     axis.set_major_formatter(FuncFormatter(label))
 
 
-def legend_height(looks: Mapping[str, Look]) -> float:
-    """The inches that `add_legend` takes at the top of a full-width figure."""
-    return 0.2 * -(-len(looks) // _legend_columns(looks)) + 0.12
-
-
-def add_legend(figure: Figure, looks: Mapping[str, Look], *, points: bool = False) -> None:
-    handles = [Line2D([], [], **(look.point if points else look.line)) for look in looks.values()]
-    # Set afterwards, since Matplotlib may skip a label that starts with an underscore.
-    legend = figure.legend(handles, ["x"] * len(handles), loc="upper center", ncols=_legend_columns(looks))
-    for text, look in zip(legend.get_texts(), looks.values(), strict=True):
-        text.set_text(look.name)
-
-
 def save_figure(figure: Figure, pdf: Path) -> str:
     """Saves it as a PDF and returns it as SVG to set in a page."""
     pdf.parent.mkdir(parents=True, exist_ok=True)
@@ -142,8 +128,3 @@ def save_figure(figure: Figure, pdf: Path) -> str:
     svg = re.sub(r'<g id="[^"]*"', "<g", svg)
     # A tenth of a point is finer than a screen shows, and halves the size.
     return re.sub(r'<path d="[^"]*"', lambda path: re.sub(r"(\.\d)\d+|\n", r"\1", path[0]), svg)
-
-
-def _legend_columns(looks: Mapping[str, Look]) -> int:
-    entry = 0.62 + 0.072 * max(len(look.name) for look in looks.values())
-    return max(1, min(len(looks), int(WIDTH / entry)))

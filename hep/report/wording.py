@@ -36,11 +36,16 @@ def percent(share: float) -> str:
     return "<1%" if 0 < share < 0.01 else ">99%" if 0.99 < share < 1 else f"{share:.0%}"
 
 
-def count(amount: int, noun: str) -> str:
-    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+def p_clause(value: float) -> str:
+    return f"p = {p_value(value)}".replace("= <", "< ")
+
+
+def interval(low: float, high: float) -> str:
+    return ABSENT if math.isnan(low) else f"{number(low)} to {number(high)}"
 
 
 def listing(names: Sequence[str], most: int = 6) -> str:
     """`a, b and c`, or the first few and how many more."""
     shown = list(names) if len(names) <= most else [*names[: most - 1], f"{len(names) - most + 1:,} more"]
-    return "".join(shown) if len(shown) < 2 else f"{', '.join(shown[:-1])} and {shown[-1]}"
+    separator = "; " if any(", " in name for name in shown) else ", "
+    return "".join(shown) if len(shown) < 2 else f"{separator.join(shown[:-1])} and {shown[-1]}"

@@ -1,0 +1,83 @@
+"""What a reader must know about the data before trusting what is made of it."""
+
+import numpy as np
+import pandas as pd
+
+from hep.analysis.effect_size import MIN_BOOTSTRAP_RUNS
+from hep.core.messages import count
+from hep.report.analysed import Analysis
+from hep.report.wording import listing
+
+
+def reconstructed_note(variants: list[str]) -> list[str]:
+    if not variants:
+        return []
+    return [
+        f"† Reconstructed: {listing(variants, 10)}. Only the idea of such an algorithm was available and its rules "
+        "are ours, so its results neither confirm nor refute the published ones."
+    ]
+
+
+def gaps(analysis: Analysis) -> list[str]:
+    """Runs that failed, are missing, or ended at a value that needs a word."""
+    runs, missing = analysis.runs, analysis.merged.missing
+    notes = list(analysis.merged.notes)
+    if len(failed := runs[runs["status"] != "ok"]):
+        notes.append(
+            f"{len(failed):,} of {count(len(runs), 'run')} failed ({_by_variant(failed)}). Means and curves are those "
+            "of the finished runs, and a variant with none on a problem ranks last there. Tests on runs, A12 and "
+            "success rates count a failed run as the worst possible."
+        )
+    if len(missing):
+        notes.append(
+            f"The results lack {count(len(missing), 'planned run')} ({_by_variant(missing)}). "
+            "If the campaign is no longer running, its command computes what is missing."
+        )
+    if len(infinite := runs[runs["value"] == np.inf]):
+        notes.append(
+            f"{count(len(infinite), 'run')} found no finite value ({_by_variant(infinite)}). "
+            "That makes the variant's mean on the problem infinite, which ranks last."
+        )
+    if len(below := runs[runs["known"] & (runs["compared"] < 0)]):
+        problems = listing(list(below["problem"].unique()))
+        notes.append(f"{count(len(below), 'run')} ended below the stated optimum of {problems}; check that value.")
+    return notes
+
+
+def cautions(analysis: Analysis) -> list[str]:
+    problems, ranking, sizes = analysis.problems, analysis.ranking, analysis.summary["runs"]
+    notes = gaps(analysis)
+    if ranking and ranking.left_out:
+        notes.append(
+            f"The ranking leaves out {count(len(ranking.left_out), 'problem')} on which not every variant has run: "
+            f"{listing(ranking.left_out)}."
+        )
+    if len(without := problems.index[~problems["known"]]):
+        notes.append(
+            f"No optimum is known for {listing([analysis.title(problem) for problem in without])}. There the best f "
+            "stands in for the error, and there are no success rates, running times or ECDFs."
+        )
+    if len(analysis.variants) > 1:
+        if (sizes.groupby(analysis.summary["problem"]).nunique() > 1).any():
+            notes.append(f"The variants have unequal numbers of runs, from {sizes.min()} to {sizes.max()} a problem.")
+        if sizes.median() < MIN_BOOTSTRAP_RUNS:
+            notes.append(
+                f"With {count(int(sizes.median()), 'run')} a problem, tests on runs have little or no power and A12 "
+                "has no interval. Use 25 seeds or more for a result to publish."
+            )
+        if len(analysis.conditions) > 1:
+            notes.append(
+                "A function counts once for each size, shift or budget at which it ran. Tests over problems treat "
+                "these as independent, so their p-values are optimistic."
+            )
+    if len(analysis.shown) < len(analysis.variants):
+        notes.append(
+            f"Figures and wide tables show {len(analysis.shown)} of the {len(analysis.variants)} variants: the "
+            "best-ranked and the reference. The ranking table and the CSV files have them all."
+        )
+    return notes + reconstructed_note(analysis.reconstructed)
+
+
+def _by_variant(runs: pd.DataFrame) -> str:
+    sizes = runs.groupby("variant", observed=True, sort=False).size()
+    return listing([f"{size:,} of {variant}" for variant, size in sizes.items()], 4)

@@ -1,0 +1,156 @@
+"""Campaigns and outside tables, ranked together on the problems that they share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hep.analysis.cec_score import cec2017_score
+from hep.analysis.ranking import Ranking, rank
+from hep.campaign.database import FILE_NAME
+from hep.core.errors import InputError
+from hep.core.messages import count
+from hep.report.analysed import Analysis
+from hep.report.cautions import gaps, reconstructed_note
+from hep.report.merge import merge_campaigns
+from hep.report.outside import COLUMNS, read_outside
+from hep.report.wording import listing
+
+_KEY = COLUMNS[1:-1]
+_TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xls")
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    ranking: Ranking
+    cec2017: pd.DataFrame | None
+    reconstructed: list[str]
+    notes: list[str]
+
+
+def compare(paths: Sequence[Path]) -> Comparison:
+    """A campaign's means are floored and rounded as in its report. An outside table's are taken as given."""
+    files = list({path.resolve(): path for path in paths if _is_table(path)}.values())
+    folders = [path for path in paths if not _is_table(path)]
+    analysis = Analysis(merge_campaigns(folders, details=False)) if folders else None
+    sources = {"the campaigns" if len(folders) > 1 else str(folders[0]): _campaign_means(analysis)} if analysis else {}
+    notes = gaps(analysis) if analysis else []
+    for path in files:
+        table, said = read_outside(path)
+        notes += said
+        if analysis:
+            table["function"] = table["function"].replace(_numbers_by_name(analysis))
+            if (table["mean"] < -1e-6).any() and analysis.problems["known"].all():
+                notes.append(f"{path} has negative means, but is ranked beside errors; does it hold function values?")
+        sources[str(path)] = table
+    entries = _join(_complete_keys(sources), notes)
+    problems = entries.drop_duplicates("problem").set_index("problem")
+    means = entries.pivot(index="problem", columns="algorithm", values="mean").astype(float)
+    means = means.loc[problems.index, entries["algorithm"].unique()]
+    if means.shape[1] < 2:
+        raise InputError(f"{means.columns[0]} is the only algorithm; add a campaign or a table to compare it with")
+    ranking = analysis.ranking if analysis and not files else rank(means)
+    if ranking is None:
+        held = "; ".join(
+            f"{name} has {listing(list(own['problem'].unique()), 3)}"
+            for name, own in entries.groupby("algorithm", sort=False)
+        )
+        raise InputError(f"no problem has a mean for every algorithm, so nothing can be ranked: {held}"[:900])
+    if ranking.left_out:
+        notes.append(
+            f"Left out, since not every algorithm has them: {count(len(ranking.left_out), 'problem')} "
+            f"({listing(ranking.left_out)})."
+        )
+    reconstructed = analysis.reconstructed if analysis else []
+    return Comparison(
+        ranking, cec2017_score(means.dropna(), problems), reconstructed, notes + reconstructed_note(reconstructed)
+    )
+
+
+def _is_table(path: Path) -> bool:
+    return path.name != FILE_NAME and not path.is_dir() and (path.exists() or path.suffix.lower() in _TABLE_ENDINGS)
+
+
+def _campaign_means(analysis: Analysis) -> pd.DataFrame:
+    table = analysis.summary[["variant", "problem", "compared"]].join(analysis.problems, on="problem")
+    table = table.rename(columns={"variant": "algorithm", "compared": "mean"})
+    order = {variant: place for place, variant in enumerate(analysis.means.columns)}
+    return table.sort_values("algorithm", key=lambda names: names.map(order), kind="stable")[COLUMNS].astype(object)
+
+
+def _numbers_by_name(analysis: Analysis) -> dict[str, int]:
+    return {row.function_name.casefold(): row.function for row in analysis.problems.itertuples()}
+
+
+def _complete_keys(sources: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """Fills in what a table leaves unsaid, such as the dimension, where the other sources leave no choice."""
+    known = {key for table in sources.values() for key in table[_KEY].itertuples(index=False, name=None)}
+    completed = {}
+    for source, table in sources.items():
+        keys = list(table[_KEY].itertuples(index=False, name=None))
+        filled = {key: _complete(key, known, source) for key in dict.fromkeys(keys)}
+        completed[source] = table.assign(key=[filled[key] for key in keys])
+    return completed
+
+
+def _complete(key: tuple[Any, ...], known: set[tuple[Any, ...]], source: str) -> tuple[Any, ...]:
+    values = list(key)
+    for place, name in enumerate(_KEY):
+        if values[place] is None:
+            fitting = (
+                other
+                for other in known
+                if all(a is None or b is None or a == b for a, b in zip(values, other, strict=True))
+            )
+            choices = sorted({other[place] for other in fitting} - {None})
+            if name == "shift" and choices:
+                choices = [0.0]  # Published results are of the functions as they are defined.
+            if len(choices) > 1:
+                raise InputError(
+                    f"{source} does not say the {name} of function {key[1]}, which could be "
+                    f"{' or '.join(map(_show, choices))}; add a {name} column to it"
+                )
+            values[place] = choices[0] if choices else None
+    return tuple(values)
+
+
+def _join(sources: dict[str, pd.DataFrame], notes: list[str]) -> pd.DataFrame:
+    """One table. A name in two sources is one algorithm, unless both give a mean for the same problem."""
+    tables = []
+    taken: set[tuple[str, Any]] = set()
+    for source, table in sources.items():
+        clashes = {name for name, key in zip(table["algorithm"], table["key"], strict=True) if (name, key) in taken}
+        renamed = {name: f"{name} ({source})" for name in sorted(clashes)}
+        notes += [
+            f"{name} is in more than one source; that of {source} is called {new}." for name, new in renamed.items()
+        ]
+        tables.append(table.assign(algorithm=table["algorithm"].replace(renamed)))
+        taken |= set(zip(tables[-1]["algorithm"], table["key"], strict=True))
+    entries = pd.concat(tables, ignore_index=True)
+    entries[_KEY] = pd.DataFrame(list(entries["key"]), dtype=object)
+    if (twice := entries.duplicated(["algorithm", "key"])).any():
+        row = entries[twice].iloc[0]
+        raise InputError(
+            f"{row['algorithm']} has two means for function {row['function']}; compare fewer sources at once"
+        )
+    varying = [
+        name
+        for name in _KEY
+        if name != "function" and entries.groupby("function", sort=False)[name].nunique(dropna=False).max() > 1
+    ]
+    names = [
+        ", ".join(
+            [
+                f"F{row['function']}" if not isinstance(row["function"], str) else row["function"],
+                *(f"{name} {_show(row[name])}" for name in varying),
+            ]
+        )
+        for row in entries.to_dict("records")
+    ]
+    return entries.assign(problem=names)
+
+
+def _show(value: Any) -> str:
+    return "not given" if value is None else value if isinstance(value, str) else f"{value:.15g}"

@@ -1,0 +1,1 @@
+"""A campaign in the formats that other tools read."""

@@ -1,0 +1,1 @@
+"""The parts of a report. Each module turns an `Analysis` into findings, a section and tables."""

@@ -1,0 +1,76 @@
+"""The best value so far, against evaluations."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from hep.analysis.runtime import error_trace, quartiles, read_steps
+from hep.analysis.values import FLOOR
+from hep.core.arrays import Floats
+from hep.report.analysed import Analysis, Part
+from hep.report.layout import panels
+from hep.report.page import Block, Folded, Plot, Section
+from hep.report.style import Look, label_powers
+
+MAX_PANELS = 120
+_PANELS_A_FIGURE = 16
+_POINTS = 48
+
+
+def build(analysis: Analysis) -> Part | None:
+    runs = analysis.runs[(analysis.runs["status"] == "ok") & analysis.runs["variant"].isin(analysis.shown)]
+    by_problem = dict(list(runs.groupby("problem", observed=True)))
+    if not by_problem:
+        return None
+    problems = list(by_problem)[:MAX_PANELS]
+    columns = {1: 1, 2: 2, 4: 2, 3: 3, 5: 3, 6: 3, 9: 3}.get(len(problems), 4)
+    floor = " Errors are cut off at 1e−8." if runs["known"].any() else ""
+    blocks: list[Block] = []
+    for sheet, start in enumerate(range(0, len(problems), _PANELS_A_FIGURE), 1):
+        own = problems[start : start + _PANELS_A_FIGURE]
+        labels = "Evaluations", analysis.measure.capitalize()
+        height = {1: 3.4, 2: 2.3, 3: 1.8, 4: 1.4}[columns]
+        figure, grid = panels([*map(analysis.title, own)], columns, height, labels, analysis.looks_of(analysis.shown))
+        for axes, problem in zip(grid, own, strict=True):
+            _draw(axes, by_problem[problem], analysis.looks)
+        caption = f"The median of the finished runs, in a band from the lower to the upper quartile.{floor}"
+        plot = Plot(f"convergence-{sheet}", figure, caption)
+        blocks.append(plot if sheet <= 3 else Folded(f"{own[0]} to {own[-1]}", [plot]))
+    if len(by_problem) > MAX_PANELS:
+        blocks.append(
+            f"These are the first {MAX_PANELS} of {len(by_problem)} problems; `hep export` gives every trace."
+        )
+    return Part(Section("Convergence", blocks))
+
+
+def draw_band(axes: Axes, x: Floats, band: Floats, look: Look, among: int) -> None:
+    """A median with its quartiles, the paler the more variants share the panel."""
+    low, median, high = np.where(np.isfinite(band), band, np.nan)
+    axes.fill_between(x, low, high, color=look.colour, alpha=0.16 if among <= 4 else 0.07, linewidth=0, gid=look.tag)
+    axes.plot(x, median, linewidth=1.5 if among <= 4 else 1.1, **look.line)
+
+
+def _draw(axes: Axes, runs: pd.DataFrame, looks: Mapping[str, Look]) -> None:
+    budget = runs["budget"].iloc[0]
+    # The first hundred evaluations are only the starting population.
+    evaluations = np.unique(np.geomspace(min(100, max(1, budget / 100)), budget, _POINTS).round())
+    steps: dict[str, list[Floats]] = {}
+    for run in runs.itertuples():
+        steps.setdefault(run.variant, []).append(read_steps(error_trace(run), evaluations))
+    bands = {variant: quartiles(rows) for variant, rows in steps.items()}
+    errors = bool(runs["known"].iloc[0] and (runs["compared"] >= 0).all())
+    logarithmic = errors or _spans_decades(list(bands.values()))
+    for variant, band in bands.items():
+        heights = np.log10(np.maximum(band, FLOOR) if errors else band) if logarithmic else band
+        draw_band(axes, np.log10(evaluations), heights, looks[variant], len(bands))
+    axes.margins(x=0)
+    label_powers(axes.xaxis)
+    if logarithmic:
+        label_powers(axes.yaxis, 4)
+
+
+def _spans_decades(bands: Sequence[Floats]) -> bool:
+    values = np.array(bands)
+    return bool(values.min() > 0 and values.max() > 30 * values.min())

@@ -1,0 +1,150 @@
+"""What each of a study's factors does."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from hep.analysis.effects import Levels, factor_effects
+from hep.analysis.response import on_log_scale
+from hep.report.analysed import Analysis, Part
+from hep.report.layout import row_axes
+from hep.report.page import Block, Cell, Plot, Section, Table, number_cell
+from hep.report.style import INK, MUTED, label_powers
+from hep.report.wording import interval, number
+
+_ESTIMATES = ["effect", "low", "high", "low_across", "high_across"]
+_MAX_FINDINGS = 12
+
+
+def build(analysis: Analysis) -> Part | None:
+    runs = analysis.runs[analysis.runs["factors"].map(bool)]
+    if runs.empty:
+        return None
+    # One scale must serve every condition, so a single unknown optimum puts them all on ranks.
+    logarithmic = on_log_scale(runs)
+    runs = runs.assign(known=logarithmic)
+    levels = _levels(analysis, runs)
+    found = [
+        factor_effects(runs[runs["problem"].isin(problems)], levels).assign(condition=label)
+        for label, problems in analysis.conditions.items()
+    ]
+    if not any(map(len, found)):
+        note = "No effect can be measured yet: the variants that an effect compares share no finished seed."
+        return Part(Section("Ablation effects", [note]), [note])
+    effects = pd.concat(filter(len, found), ignore_index=True)
+    effects = effects.iloc[np.argsort(pd.factorize(effects["term"])[0], kind="stable")]
+    shown = effects.assign(scale="error_ratio" if logarithmic else "percentile_points")
+    if logarithmic:
+        shown[_ESTIMATES] = 10 ** shown[_ESTIMATES]
+    change = (
+        "the factor by which the error changes (a geometric mean over problems and seeds, of errors floored at 1e−8)"
+        if logarithmic
+        else "the change in a run's percentile among all runs on its problem, since not every optimum is known"
+    )
+    blocks: list[Block] = [
+        f"An effect is {change}, on going from a factor's baseline to another level, averaged over the other factors. "
+        "An interaction (×) is how much one factor's effect changes when the other is switched too. A nested factor "
+        "is measured only where it applies. A failed or infinite run counts as the worst run on its problem.",
+        Plot(
+            "effects",
+            _figure(effects, logarithmic),
+            "Thick lines are 95% intervals for these problems, from the noise of the seeds. Thin lines are 95% "
+            "intervals for problems like these, from how much the effect varies between them.",
+        ),
+        _table(shown),
+    ]
+    columns = ["term", "condition", *shown.columns.drop(["term", "condition"])]
+    return Part(Section("Ablation effects", blocks), _findings(shown, logarithmic), {"effects": shown[columns]})
+
+
+def _levels(analysis: Analysis, runs: pd.DataFrame) -> Levels:
+    """The levels that have runs, in the order in which the studies declare them."""
+    seen = [
+        (factor, str(level))
+        for factors in runs.drop_duplicates("variant")["factors"]
+        for factor, level in factors.items()
+    ]
+    declared = [
+        (factor, str(level))
+        for campaign in analysis.merged.campaigns
+        for factor, about in (campaign.config.get("factors") or {}).items()
+        for level in about["levels"]
+    ]
+    levels: dict[str, list[str]] = {}
+    for factor, level in dict.fromkeys([*declared, *seen]):
+        if (factor, level) in seen:
+            levels.setdefault(factor, []).append(level)
+    return levels
+
+
+def _figure(effects: pd.DataFrame, logarithmic: bool) -> Figure:
+    labels = [
+        (row.term if row.order == 1 or len(row.term) < 50 else row.term.replace(" × ", "\n× "))
+        + (f"  ({row.condition})" if row.condition else "")
+        for row in effects.itertuples()
+    ]
+    axis = "Error ratio (below 1 is better)" if logarithmic else "Change in percentile (below 0 is better)"
+    figure, axes = row_axes(labels, axis, row_height=0.13 + 0.13 * max(label.count("\n") + 1 for label in labels))
+    axes.axvline(0, color=MUTED, linewidth=0.8)
+    for y, row in enumerate(effects.itertuples()):
+        colour = INK if row.low > 0 or row.high < 0 else "#9aa3b0"
+        axes.plot([row.low_across, row.high_across], [y, y], color=colour, linewidth=0.8)
+        axes.plot([row.low, row.high], [y, y], color=colour, linewidth=3.5, solid_capstyle="butt")
+        axes.plot(row.effect, y, "o", color="white", markeredgecolor=colour)
+    if logarithmic:
+        label_powers(axes.xaxis, 8)
+    return figure
+
+
+def _table(effects: pd.DataFrame) -> Table:
+    rows = [
+        [
+            Cell(row.term, below=row.condition),
+            number_cell(row.effect),
+            number_cell(row.low, interval(row.low, row.high)),
+            number_cell(row.low_across, interval(row.low_across, row.high_across)),
+            number_cell(row.lower_on - row.higher_on, f"{row.lower_on} / {row.higher_on} of {row.problems}"),
+        ]
+        for row in effects.itertuples()
+    ]
+    header: list[str | Cell] = ["Term", "Effect", Cell("95% interval", below="these problems")]
+    header += [Cell("95% interval", below="problems like these"), Cell("Lower / higher", below="problems")]
+    return Table(
+        header,
+        rows,
+        "The last column counts the problems on which the term is significant by itself, at 5%. "
+        "No interval is adjusted for the number of terms.",
+    )
+
+
+def _findings(effects: pd.DataFrame, logarithmic: bool) -> list[str]:
+    neutral = 1.0 if logarithmic else 0.0
+    clear = (effects["low"] > neutral) | (effects["high"] < neutral)
+    findings = []
+    for row in effects[(effects["order"] == 1) | (clear & (effects["order"] == 2))].itertuples():
+        subject = row.term + (f" ({row.condition})" if row.condition else "")
+        size, low, high = row.effect, row.low, row.high
+        sure = low > neutral or high < neutral
+        if not logarithmic:
+            change = f"moves a run by {number(size)} percentile points"
+        elif size < 1 and sure and row.order == 1:
+            change, low, high = f"divides the error by {number(1 / size)}", 1 / high, 1 / low
+        else:
+            change = f"multiplies the error by {number(size)}"
+        change += " (one seed gives no interval)" if pd.isna(low) else f" (95% interval {interval(low, high)})"
+        if row.order > 1:
+            findings.append(f"{subject} is an interaction: beyond their separate effects, switching both {change}.")
+        elif sure:
+            verdict = "helps" if size < neutral else "hurts"
+            scope = f", helping on {row.lower_on} of {row.problems} problems and hurting on {row.higher_on}"
+            doubt = (
+                " It varies too much between problems to say the same of others."
+                if row.low_across <= neutral <= row.high_across
+                else ""
+            )
+            findings.append(f"{subject} {verdict}: it {change}{scope if row.problems > 1 else ''}.{doubt}")
+        else:
+            findings.append(f"{subject} has no clear effect: it {change}.")
+    if len(findings) > _MAX_FINDINGS:
+        return [*findings[:_MAX_FINDINGS], f"{len(findings) - _MAX_FINDINGS} more are under Ablation effects."]
+    return findings

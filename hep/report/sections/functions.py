@@ -1,0 +1,103 @@
+"""Every variant on every problem."""
+
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from hep.core.messages import count
+from hep.report.analysed import Analysis, Part
+from hep.report.page import Block, Cell, Folded, Section, Table, number_cell, variant_cell
+from hep.report.wording import number, p_clause
+
+_MARKS = {"win": "+", "loss": "−", "tie": "≈"}
+
+
+def build(analysis: Analysis) -> Part:
+    compared = len(analysis.variants) > 1
+    caption = f"Mean {analysis.measure} of the finished runs, with its standard deviation."
+    if analysis.problems["known"].any():
+        caption += " Errors up to 1e−8 count as 0."
+    if compared:
+        caption += (
+            " The lowest mean is bold. A variant is significantly better (+) or worse (−) than "
+            f"{analysis.name(analysis.reference)}, or neither (≈), by the rank-sum test at 5%."
+        )
+
+    def mean(cell: Any) -> Cell:
+        spread = "" if pd.isna(cell.std) else f"± {number(cell.std, 2)}"
+        hint = count(cell.runs, "run")
+        if cell.outcome in _MARKS:
+            hint += f"; {p_clause(cell.p_value)}, A12 = {cell.a12:.2f}"
+        return Cell(
+            number(cell.mean),
+            sort=cell.mean,
+            below=f"{cell.failed} failed" if cell.failed else spread,
+            mark=_MARKS.get(cell.outcome, ""),
+            tone="bad" if cell.failed else "best" if cell.lowest and compared else "",
+            hint=hint,
+        )
+
+    def median(cell: Any) -> Cell:
+        return Cell(number(cell.median), sort=cell.median, below=f"{number(cell.best)} to {number(cell.worst)}")
+
+    blocks: list[Block] = [
+        matrix(analysis, list(analysis.problems.index), mean, f"{caption} Click a heading to sort."),
+        Folded(
+            "Medians and ranges",
+            [matrix(analysis, list(analysis.problems.index), median, "The median run, and the best and the worst.")],
+        ),
+    ]
+    return Part(Section("By function", blocks), _findings(analysis), {"summary": summary_table(analysis)})
+
+
+def matrix(analysis: Analysis, problems: list[str], show: Callable[[Any], Cell], caption: str) -> Table:
+    """A row a problem and a column a variant, each cell made by `show` from a row of `analysis.cells`."""
+    cells = {cell.Index: cell for cell in analysis.cells.itertuples()}
+    rows = [
+        [
+            problem_cell(analysis, problem),
+            *(
+                show(cells[problem, variant]) if (problem, variant) in cells else number_cell(float("nan"))
+                for variant in analysis.shown
+            ),
+        ]
+        for problem in problems
+    ]
+    return Table(["Function", *(variant_cell(analysis.looks[variant]) for variant in analysis.shown)], rows, caption)
+
+
+def problem_cell(analysis: Analysis, problem: str) -> Cell:
+    about = analysis.problems.loc[problem]
+    size = "" if "-D" in problem else f"{about['dim']}-D"
+    below = ", ".join(filter(None, [about["function_name"], size]))
+    return Cell(problem, below=below, hint=count(about["budget"], "evaluation"))
+
+
+def summary_table(analysis: Analysis) -> pd.DataFrame:
+    cells = analysis.cells.drop(columns=["compared", "lowest"]).reset_index()
+    about = analysis.problems.loc[cells["problem"]].reset_index(drop=True)
+    about["measure"] = about.pop("known").map({True: "error", False: "best_f"})
+    about.insert(0, "variant", cells["variant"])
+    about.insert(1, "reconstructed", cells["variant"].isin(analysis.reconstructed))
+    cells.insert(cells.columns.get_loc("p_value"), "against", analysis.reference)
+    return pd.concat([about, cells.drop(columns=["problem", "variant"])], axis=1)
+
+
+def _findings(analysis: Analysis) -> list[str]:
+    if not analysis.runs["value"].notna().any():
+        return ["Every run failed; the causes are under Failures."]
+    findings = []
+    if len(analysis.variants) == 1:
+        findings.append(f"{analysis.name(analysis.reference)} is the only variant, so there is nothing to rank.")
+    if len(analysis.problems) == 1:
+        best = analysis.runs.loc[analysis.runs["value"].idxmin()]
+        cell = analysis.cells.loc[best["problem"], best["variant"]]
+        point = best.get("best_x")
+        where = f" at x = ({', '.join(number(x, 6) for x in point)})" if point is not None and len(point) <= 10 else ""
+        findings.append(
+            f"The best run is {analysis.name(best['variant'])} with seed {best['seed']}: "
+            f"f = {number(best['best_f'], 8)}{where}. That variant's median {analysis.measure} over "
+            f"{count(cell['runs'] - cell['failed'], 'run')} is {number(cell['median'])}."
+        )
+    return findings
