@@ -5,6 +5,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TypeVar
 
+from hep.algorithms.registry import VARIANTS
 from hep.campaign import groups
 from hep.campaign.layers import as_layer, read_layer
 from hep.campaign.overrides import is_override, parse_overrides
@@ -25,9 +26,11 @@ def load_study(schema: type[S], words: Sequence[str], groups: Mapping[str, str] 
     overrides = as_layer(parse_overrides([word for word in words if word is not named]), Path())
     path = find_study(named) if named else None
     study = read_layer(path) if path else {}
-    keys = {field.name for field in fields(schema)}
-    if "tune" in study and "tune" not in keys:
-        raise InputError(f"{named} is a tuning study; run it with `hep tune {named}`")
+    for key in {*study, *overrides} - {field.name for field in fields(schema)}:
+        if key == "tune":
+            raise InputError(f"the key tune makes this a tuning study; run it with `hep tune {named or '...'}`")
+        if any(key in vars(variant.defaults) for variant in VARIANTS.values()):
+            raise InputError(f"unknown key {key!r}; did you mean 'variant.{key}'?")
     config = _composed(dict(groups or {}), study, overrides)
     config.setdefault("name", path.stem if path else str(config["suite"]["name"]).replace(",", "+"))
     return build(schema, config)

@@ -13,7 +13,7 @@ from hep.campaign.study_file import TEXT_KEYS
 from hep.campaign.trees import Tree
 from hep.core.errors import InputError
 
-MAX_SWEEP = 1_000_000
+MAX_SWEEP = 100_000
 
 _OVERRIDE = re.compile(r"(?:\+{0,2}(?P<key>[^\s=/~+][^\s=/]*)=(?P<value>.*)|~(?P<removed>[\w.]+))", re.DOTALL)
 _ADDRESS_KEYS = ("tracking.uri", "launcher.address")

@@ -14,7 +14,7 @@ from hep.campaign.runs import RunResult, RunSpec
 from hep.campaign.store import Block
 from hep.campaign.writer import Writer
 from hep.core.errors import CampaignStopped
-from hep.core.messages import count, say
+from hep.core.messages import count, say, some
 
 SCOUTS = 10
 """So many runs from all over a new campaign go first. If they all fail alike, the rest would too."""
@@ -46,6 +46,7 @@ class Runner:
         """Bring the campaign up to the plan, saying how it goes."""
         blocks = self._enter(plan.runs())
         self._store.set_plan(list(blocks), plan.seeds)
+        self._mention_other_budgets(blocks)
         self._refresh(blocks, whole_campaign=True)
         untried, failed = self._missing(blocks)
         kept = sum(len({spec.seed for spec in members}) for members in blocks.values()) - len(untried) - len(failed)
@@ -71,6 +72,13 @@ class Runner:
             block = Block(variant_ids[id(spec.variant)], problem_ids[id(spec.problem)], spec.budget)
             blocks.setdefault(block, []).append(spec)
         return blocks
+
+    def _mention_other_budgets(self, blocks: Blocks) -> None:
+        asked = {block.problem: block.budget for block in blocks}
+        stored = self._store.query("SELECT DISTINCT problem, budget FROM shown")
+        if others := sorted({budget for problem, budget in stored if asked.get(problem, budget) != budget}):
+            budgets = some([f"{budget}" for budget in others])
+            say(f"the campaign also keeps runs with budget {budgets}; use another name= to report these alone")
 
     def _refresh(self, blocks: Blocks, *, whole_campaign: bool) -> None:
         """Retire what changed code no longer gives, and add it to the work."""
@@ -103,12 +111,11 @@ class Runner:
             homes |= {(id(spec.variant), id(spec.problem), block.budget): home for spec in members}
         watch, failures = _Watch(scouts), 0
         with _progress_bar(len(specs), progress) as bar:
-            batches = self._launcher.run(specs)
-            for batch in batches:
+            for batch in self._launcher.run(specs):
                 rows = [(*homes[id(r.spec.variant), id(r.spec.problem), r.spec.budget], r) for r in batch]
                 try:
                     self._store.add(rows)
-                except KeyboardInterrupt:
+                except KeyboardInterrupt:  # it rolled back runs that are finished
                     self._store.add(rows)
                     raise
                 if failures := failures + sum(result.failure is not None for result in batch):
