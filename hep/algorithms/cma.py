@@ -10,9 +10,9 @@ import numpy as np
 from modcma import c_maes
 
 from hep.algorithms.settings import CmaSettings
-from hep.core.arrays import Floats
+from hep.core.arrays import Evaluate, Floats
 from hep.core.objective import Objective
-from hep.kernels.draws import Stream, new_stream, normals
+from hep.kernels.draws import new_stream, normals
 from hep.operators.folding import Folding
 from hep.operators.population import start_points
 
@@ -24,7 +24,10 @@ def cmaes(objective: Objective, rng: np.random.Generator, settings: CmaSettings)
         start = start_points(objective, rng, 1)
         objective.evaluate(start)
         strategy = new_strategy(folding.unfold(start[0]), settings.sigma0, size)
-        _search(strategy, objective, folding, new_stream(rng))
+        stream, stalled = new_stream(rng), strategy.p.criteria.any
+        while not stalled():
+            z = normals(stream, size * objective.dim).reshape(size, -1).astype(np.float64)
+            tell(strategy, z, lambda rows: objective.evaluate(folding.fold(rows)))
         if not settings.restart:
             return
         size *= 2
@@ -38,17 +41,14 @@ def new_strategy(mean: Floats, sigma: float, size: int) -> c_maes.ModularCMAES:
     return c_maes.ModularCMAES(c_maes.Parameters(chosen))
 
 
-def _search(strategy: c_maes.ModularCMAES, objective: Objective, folding: Folding, stream: Stream) -> None:
+def tell(strategy: c_maes.ModularCMAES, z: Floats, evaluate: Evaluate) -> None:
+    """One generation, from a row of standard normal draws for each point."""
     state = strategy.p
-    points, shape, step, criteria = state.pop, state.adaptation, state.mutation, state.criteria
-    stats, size, dim = state.stats, state.lamb, objective.dim
-    while not criteria.any():
-        sigma, z = step.sigma, normals(stream, size * dim).reshape(size, dim).astype(np.float64)
-        y = z @ shape.A.T
-        x = shape.m + sigma * y
-        points.Z, points.Y, points.X, points.S = z.T, y.T, x.T, np.full((dim, size), sigma)
-        points.f = objective.evaluate(folding.fold(x))
-        stats.evaluations += size  # the library's clock for stalling the evolution path
-        strategy.select()
-        strategy.recombine()
-        strategy.adapt()
+    points, shape, sigma = state.pop, state.adaptation, state.mutation.sigma
+    y = z @ shape.A.T
+    x = shape.m + sigma * y
+    points.Z, points.Y, points.X, points.S, points.f = z.T, y.T, x.T, np.full(x.T.shape, sigma), evaluate(x)
+    state.stats.evaluations += len(z)  # the library's clock for stalling the evolution path
+    strategy.select()
+    strategy.recombine()
+    strategy.adapt()

@@ -45,7 +45,7 @@ def minimize(
     parameter is named `intermediate_result`. With `vectorized`, `fun` gets one point a row.
 
     The result has `x`, `fun`, `nfev`, `success`, `message`, `trace` (rows of evaluation and best value so far) and
-    `curves`. An exception that ends the run, such as Ctrl-C's, carries the result so far as its attribute `result`.
+    any `curves`. An exception that ends the run, such as Ctrl-C's, carries the result so far as its attribute `result`.
     """
     optimise = method if callable(method) else get_variant(method).optimise
     if not callable(method):
@@ -194,5 +194,5 @@ def _result(objective: Objective, success: bool, message: str) -> OptimizeResult
         success=success,
         message=message,
         trace=outcome.trace,
-        curves=outcome.curves,
+        **({"curves": outcome.curves} if outcome.curves else {}),  # SciPy cannot print an empty one
     )
