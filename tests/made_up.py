@@ -14,7 +14,7 @@ def results(variants, functions=(1, 2, 3), seeds=5, *, seed=0, noise=0.3, factor
     """`variants` maps each label to the decades by which its errors lie above those of the others."""
     rng = np.random.default_rng(seed)
     evaluations = np.unique(np.geomspace(1, budget, 60).round())
-    progress = (1 - np.log(evaluations) / np.log(budget)) ** 0.7
+    progress = (1 - np.log(evaluations) / np.log(max(2, budget))) ** 0.7
     rows = []
     for label, offset in variants.items():
         for function in functions:

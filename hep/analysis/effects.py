@@ -44,8 +44,7 @@ def factor_effects(runs: pd.DataFrame, levels: Levels) -> pd.DataFrame:
             continue
         changes = (repeats[list(weights)] * list(weights.values())).sum(axis=1, skipna=False).dropna().round(12)
         if len(changes):
-            name = " × ".join(f"{factor}: {levels[factor][0]} → {level}" for factor, level in term.items())
-            rows.append((name, len(term), *_estimates(changes)))
+            rows.append((_name(term, levels), len(term), *_estimates(changes)))
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
@@ -84,10 +83,21 @@ def _terms(levels: Levels) -> Iterator[Cell]:
                 yield dict(zip(factors, chosen, strict=True))
 
 
+def _name(term: Cell, levels: Levels) -> str:
+    """`alpha (fixed → adaptive)`, or for an interaction of factors with two levels just `alpha × centroid`."""
+    return " × ".join(
+        factor if len(term) > 1 and len(levels[factor]) == 2 else f"{factor} ({levels[factor][0]} → {level})"
+        for factor, level in term.items()
+    )
+
+
 def _estimates(changes: pd.Series) -> tuple[float, ...]:
     problems = changes.groupby(level="problem", observed=True).agg(["mean", "var", "count"])
     n = len(problems)
     across = t_interval(problems["mean"].mean(), problems["mean"].var() / n, n - 1)
     margin = stats.t.isf(SIGNIFICANCE / 2, problems["count"] - 1) * np.sqrt(problems["var"] / problems["count"])
     lower, higher = int((problems["mean"] < -margin).sum()), int((problems["mean"] > margin).sum())
-    return *average_over_problems(problems), across.low, across.high, lower, higher, n
+    these = average_over_problems(problems)
+    # Problems can agree by chance, but a claim about more of them is never the surer one.
+    low, high = (np.fmin(across.low, these.low), np.fmax(across.high, these.high)) if n > 1 else (np.nan, np.nan)
+    return *these, low, high, lower, higher, n

@@ -51,8 +51,10 @@ class Analysis:
         kept = {self.reference, *[name for name in self.variants if name != self.reference][: MAX_SHOWN - 1]}
         self.shown = [name for name in self.variants if name in kept]
         self.reconstructed = list(self.runs.loc[self.runs["reconstructed"], "variant"].unique())
-        # Colours follow the study's order, not the ranking, so that they stay the same as a campaign grows.
-        self.looks = assign_looks(sorted(self.means.columns, key=lambda name: name not in kept), self.reconstructed)
+        # hep is always blue, and the rest follow the study's order, so that colours stay as a campaign grows.
+        self.looks = assign_looks(
+            sorted(self.means.columns, key=lambda name: (name not in kept, name != "hep")), self.reconstructed
+        )
 
     def name(self, variant: str) -> str:
         """With the dagger of a reconstructed algorithm."""

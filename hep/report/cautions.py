@@ -66,9 +66,12 @@ def cautions(analysis: Analysis) -> list[str]:
                 "has no interval. Use 25 seeds or more for a result to publish."
             )
         if len(analysis.conditions) > 1:
+            untwinned = sum(map(len, analysis.conditions.values())) > len(problems)
             notes.append(
                 "A function counts once for each size, shift or budget at which it ran. Tests over problems treat "
                 "these as independent, so their p-values are optimistic."
+                + " Results by shift include the functions that have no shifted twin, as they are."
+                * untwinned
             )
     if len(analysis.shown) < len(analysis.variants):
         notes.append(

@@ -16,8 +16,8 @@ _LEGEND_ROW = 0.19
 
 
 def label_inches(labels: Iterable[str]) -> float:
-    """About how wide the longest line is."""
-    return _CHARACTER * max((len(line) for label in labels for line in label.splitlines()), default=0)
+    """About how wide the longest is."""
+    return _CHARACTER * max(map(len, labels), default=0)
 
 
 def panels(
@@ -46,11 +46,9 @@ def panels(
     return figure, grid
 
 
-def row_axes(
-    rows: Sequence[str], label: str, legend: Looks | None = None, row_height: float = 0.23
-) -> tuple[Figure, Axes]:
+def row_axes(rows: Sequence[str], label: str, legend: Looks | None = None) -> tuple[Figure, Axes]:
     """Axes with one named row at each of y = 0, 1, ..., from the top."""
-    top, height = _legend_inches(legend) + 0.08, row_height * len(rows) + 0.1
+    top, height = _legend_inches(legend) + 0.08, 0.24 * len(rows) + 0.1
     total = top + height + 0.45
     left = min(label_inches(rows) + 0.3, 0.55 * WIDTH)
     figure = Figure(figsize=(WIDTH, total))

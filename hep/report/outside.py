@@ -49,7 +49,11 @@ def _header_place(rows: Rows) -> int | None:
     """The row that names a function column, or else the last row of names before the numbers start."""
     for place, (row, below) in enumerate(pairwise(rows)):
         names = {_plain(entry.text) for entry in row}
-        if len(row) > 1 and names & {*_HEADINGS["function"]} and any(map(is_number, below)):
+        if (
+            len(row) > 1
+            and names & {*_HEADINGS["function"]}
+            and any(is_number(entry) or _NUMBERED.fullmatch(entry.text) for entry in below)
+        ):
             return place
     for place, (row, below) in enumerate(pairwise(rows)):
         if len(row) > 1 and not any(map(is_number, row)) and len(below) > 1 and any(map(is_number, below[1:])):

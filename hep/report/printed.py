@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from decimal import Decimal
 from importlib.resources import files
 
-import numpy as np
 import pandas as pd
 
 from hep.analysis.values import FLOOR
@@ -24,7 +23,7 @@ class PrintedTable:
     dim: int | None = None
 
 
-_BEALE = "The paper's 9.41e−5 on F18 is the minimum of a misprinted Beale function; ours has the standard constants."
+_BEALE = "The paper's 9.41e−5 on F18 is probably the minimum of a mistyped Beale function; ours is the standard one."
 TABLES = {
     "cec2005_d10": PrintedTable(
         "Table 5", "cec2005", "error", "algorithm", dim=10,
@@ -73,11 +72,10 @@ def beside_printed(runs: pd.DataFrame, name: str) -> pd.DataFrame:
         printed[["key", "function", "mean", "legible", "note"]].astype({"key": object}), on=["key", "function"]
     )
     paper = cells["mean"].astype(float)
-    # A bare "-1" or "3" is not to be read as anything from 2.5 to 3.5, so three digits are the least assumed.
-    margin = np.minimum(cells["mean"].map(_half_unit, na_action="ignore").astype(float), 0.005 * paper.abs()) + FLOOR
+    margin = cells["mean"].map(_half_unit, na_action="ignore").astype(float) + FLOOR
     within = (cells["our_best"] - margin <= paper) & (paper <= cells["our_worst"] + margin)
     cells = cells.assign(measure=table.column, paper_mean=paper, within=within)
-    return cells.drop(columns=["key", "mean"]).astype({"problem": object, "variant": object})
+    return cells.drop(columns="key").rename(columns={"mean": "printed"}).astype({"problem": object, "variant": object})
 
 
 def printed_ranks(name: str) -> pd.DataFrame:
@@ -97,4 +95,7 @@ def _method(algorithm: str) -> str:
 
 
 def _half_unit(text: str) -> float:
-    return 0.5 * 10.0 ** int(Decimal(text).as_tuple().exponent)
+    """Half the last printed digit. A bare 0, -1 or 3 is a function's minimum, and is held to three digits."""
+    value = Decimal(text)
+    half = 0.5 * 10.0 ** int(value.as_tuple().exponent)
+    return min(half, 0.005 * abs(float(value))) if value == value.to_integral_value() else half

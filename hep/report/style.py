@@ -13,7 +13,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
 # Okabe and Ito's colours, then Paul Tol's. Sixteen hues are more than any eye tells apart, so lines change too.
 COLOURS = (
@@ -101,16 +101,20 @@ def figure_style() -> Iterator[None]:
 
 
 def label_powers(axis: Axis, ticks: int = 5) -> None:
-    """Labels an axis that holds log10 values. It draws several times faster than a logarithmic one."""
-    axis.set_major_locator(MaxNLocator(ticks, integer=True, steps=[1, 2, 4, 5, 10]))
-
-    def label(exponent: float, _: int) -> str:
-        low, high = axis.get_view_interval()
-        if np.floor(high) - np.ceil(low) >= 1:
-            return f"10{str(round(exponent)).translate(_SUPERSCRIPTS)}"
-        return f"{10**exponent:.{int(np.clip(2 - np.log10(high - low), 2, 12))}g}"
-
-    axis.set_major_formatter(FuncFormatter(label))
+    """Labels an axis that holds log10 values, once it is filled. It draws much faster than a logarithmic one."""
+    low, high = sorted(axis.get_view_interval())
+    if np.floor(high) - np.ceil(low) >= 1:
+        powers = np.asarray(MaxNLocator(ticks, integer=True, steps=[1, 2, 4, 5, 10]).tick_values(low, high))
+        labels = [f"10{str(round(power)).translate(_SUPERSCRIPTS)}" for power in powers]
+    else:
+        if high - low > 0.7:
+            values = np.outer(10 ** np.arange(np.floor(low), high), [1, 2, 5]).ravel()
+        else:
+            values = np.asarray(MaxNLocator(ticks, steps=[1, 2, 5, 10]).tick_values(10**low, 10**high))
+        values = values[values > 0]
+        powers, labels = np.log10(values), [f"{value:.10g}" for value in values]
+    inside = np.flatnonzero((low - 1e-9 <= powers) & (powers <= high + 1e-9))
+    axis.set_ticks(powers[inside], [labels[place] for place in inside])
 
 
 def save_figure(figure: Figure, pdf: Path) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.patches import Polygon
 
 from hep.analysis.runtime import error_trace, quartiles, read_steps
 from hep.analysis.values import FLOOR
@@ -31,7 +32,7 @@ def build(analysis: Analysis) -> Part | None:
     for sheet, start in enumerate(range(0, len(problems), _PANELS_A_FIGURE), 1):
         own = problems[start : start + _PANELS_A_FIGURE]
         labels = "Evaluations", analysis.measure.capitalize()
-        height = {1: 3.4, 2: 2.3, 3: 1.8, 4: 1.4}[columns]
+        height = {1: 3.0, 2: 2.3, 3: 1.8, 4: 1.4}[columns]
         figure, grid = panels([*map(analysis.title, own)], columns, height, labels, analysis.looks_of(analysis.shown))
         for axes, problem in zip(grid, own, strict=True):
             _draw(axes, by_problem[problem], analysis.looks)
@@ -48,7 +49,13 @@ def build(analysis: Analysis) -> Part | None:
 def draw_band(axes: Axes, x: Floats, band: Floats, look: Look, among: int) -> None:
     """A median with its quartiles, the paler the more variants share the panel."""
     low, median, high = np.where(np.isfinite(band), band, np.nan)
-    axes.fill_between(x, low, high, color=look.colour, alpha=0.16 if among <= 4 else 0.07, linewidth=0, gid=look.tag)
+    # A bare polygon is drawn in a fraction of the time that fill_between takes.
+    outline = np.column_stack([np.r_[x, x[::-1]], np.r_[low, high[::-1]]])[
+        np.isfinite(np.r_[low + high, (low + high)[::-1]])
+    ]
+    if len(outline):
+        axes.add_artist(Polygon(outline, color=look.colour, alpha=min(0.16, 0.45 / among), linewidth=0, gid=look.tag))
+        axes.update_datalim(outline)
     axes.plot(x, median, linewidth=1.5 if among <= 4 else 1.1, **look.line)
 
 
@@ -66,6 +73,7 @@ def _draw(axes: Axes, runs: pd.DataFrame, looks: Mapping[str, Look]) -> None:
         heights = np.log10(np.maximum(band, FLOOR) if errors else band) if logarithmic else band
         draw_band(axes, np.log10(evaluations), heights, looks[variant], len(bands))
     axes.margins(x=0)
+    axes.autoscale_view()
     label_powers(axes.xaxis)
     if logarithmic:
         label_powers(axes.yaxis, 4)

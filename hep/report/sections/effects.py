@@ -1,5 +1,7 @@
 """What each of a study's factors does."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
@@ -78,13 +80,9 @@ def _levels(analysis: Analysis, runs: pd.DataFrame) -> Levels:
 
 
 def _figure(effects: pd.DataFrame, logarithmic: bool) -> Figure:
-    labels = [
-        (row.term if row.order == 1 or len(row.term) < 50 else row.term.replace(" × ", "\n× "))
-        + (f"  ({row.condition})" if row.condition else "")
-        for row in effects.itertuples()
-    ]
+    labels = [", ".join(filter(None, [row.term, row.condition])) for row in effects.itertuples()]
     axis = "Error ratio (below 1 is better)" if logarithmic else "Change in percentile (below 0 is better)"
-    figure, axes = row_axes(labels, axis, row_height=0.13 + 0.13 * max(label.count("\n") + 1 for label in labels))
+    figure, axes = row_axes(labels, axis)
     axes.axvline(0, color=MUTED, linewidth=0.8)
     for y, row in enumerate(effects.itertuples()):
         colour = INK if row.low > 0 or row.high < 0 else "#9aa3b0"
@@ -118,33 +116,40 @@ def _table(effects: pd.DataFrame) -> Table:
 
 
 def _findings(effects: pd.DataFrame, logarithmic: bool) -> list[str]:
+    """A finding for each main effect, and for each interaction of two factors that is clear."""
     neutral = 1.0 if logarithmic else 0.0
-    clear = (effects["low"] > neutral) | (effects["high"] < neutral)
-    findings = []
-    for row in effects[(effects["order"] == 1) | (clear & (effects["order"] == 2))].itertuples():
-        subject = row.term + (f" ({row.condition})" if row.condition else "")
-        size, low, high = row.effect, row.low, row.high
-        sure = low > neutral or high < neutral
-        if not logarithmic:
-            change = f"moves a run by {number(size)} percentile points"
-        elif size < 1 and sure and row.order == 1:
-            change, low, high = f"divides the error by {number(1 / size)}", 1 / high, 1 / low
-        else:
-            change = f"multiplies the error by {number(size)}"
-        change += " (one seed gives no interval)" if pd.isna(low) else f" (95% interval {interval(low, high)})"
-        if row.order > 1:
-            findings.append(f"{subject} is an interaction: beyond their separate effects, switching both {change}.")
-        elif sure:
-            verdict = "helps" if size < neutral else "hurts"
-            scope = f", helping on {row.lower_on} of {row.problems} problems and hurting on {row.higher_on}"
-            doubt = (
-                " It varies too much between problems to say the same of others."
-                if row.low_across <= neutral <= row.high_across
-                else ""
-            )
-            findings.append(f"{subject} {verdict}: it {change}{scope if row.problems > 1 else ''}.{doubt}")
-        else:
-            findings.append(f"{subject} has no clear effect: it {change}.")
+    effects = effects.assign(
+        clear=(effects["low"] > neutral) | (effects["high"] < neutral),
+        helps=effects["effect"] < neutral,
+        local=(effects["low_across"] <= neutral) & (neutral <= effects["high_across"]),
+    )
+    told = effects[(effects["order"] == 1) | (effects["clear"] & (effects["order"] == 2))]
+    findings = [
+        " ".join(_sentence(row, logarithmic, first=place == 0) for place, row in enumerate(own.itertuples()))
+        for _, own in told.groupby("term", sort=False)
+    ]
     if len(findings) > _MAX_FINDINGS:
         return [*findings[:_MAX_FINDINGS], f"{len(findings) - _MAX_FINDINGS} more are under Ablation effects."]
     return findings
+
+
+def _sentence(row: Any, logarithmic: bool, *, first: bool) -> str:
+    low, high = row.low, row.high
+    if not logarithmic:
+        change = f"moves a run by {number(row.effect)} percentile points"
+    elif row.helps and row.clear:
+        change, low, high = f"divides the error by {number(1 / row.effect)}", 1 / high, 1 / low
+    else:
+        change = f"multiplies the error by {number(row.effect)}"
+    change += " (one seed gives no interval)" if pd.isna(low) else f" (95% interval {interval(low, high)})"
+    where = f" ({row.condition})" if row.condition else ""
+    if row.order > 1:
+        subject = row.term if first else "It"
+        return f"{subject} is an interaction{where}: beyond their own effects, switching both {change}."
+    subject = f"Switching {row.term}" if first else "It"
+    if not row.clear:
+        return f"{subject} has no clear effect{where}: it {change}."
+    text = f"{subject} {'helps' if row.helps else 'hurts'}{where}: it {change}"
+    if row.problems > 1:
+        text += f", clearly helping on {row.lower_on} of {row.problems} problems and hurting on {row.higher_on}"
+    return text + (", too unevenly to carry over to other problems." if row.local else ".")

@@ -69,7 +69,7 @@ def matrix(analysis: Analysis, problems: list[str], show: Callable[[Any], Cell],
 
 def problem_cell(analysis: Analysis, problem: str) -> Cell:
     about = analysis.problems.loc[problem]
-    size = "" if "-D" in problem else f"{about['dim']}-D"
+    size = "" if "-D" in problem else f"{about['dim']}-\N{WORD JOINER}D"
     below = ", ".join(filter(None, [about["function_name"], size]))
     return Cell(problem, below=below, hint=count(about["budget"], "evaluation"))
 

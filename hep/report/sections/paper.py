@@ -1,5 +1,7 @@
 """The paper's printed figures beside ours."""
 
+from decimal import Decimal
+
 import pandas as pd
 
 from hep.analysis.rank_tests import mean_rank_p_values
@@ -29,7 +31,7 @@ def build(analysis: Analysis) -> Part | None:
         f"{table.remark} Illegible cells left out: {len(cells) - len(legible)}.",
         _cells(analysis, table, legible),
     ]
-    tables = {"paper": legible}
+    tables = {"paper": legible.drop(columns="printed")}
     if len(ranks := _ranks(analysis, name)):
         blocks.append(_show_ranks(analysis, ranks, len(printed_ranks(name)), len(SUITES[table.suite].functions)))
         tables["paper_ranks"] = ranks
@@ -38,12 +40,11 @@ def build(analysis: Analysis) -> Part | None:
 
 def _cells(analysis: Analysis, table: PrintedTable, cells: pd.DataFrame) -> Table:
     variants = [variant for variant in analysis.means.columns if variant in set(cells["variant"])]
-    digits = 3 if table.column == "error" else 4
     shown = {
         (cell.problem, cell.variant): Cell(
-            number(cell.our_mean, digits),
+            number(cell.our_mean, _digits(cell.our_mean, table)),
             sort=cell.our_mean,
-            below=number(cell.paper_mean, digits if table.key == "algorithm" else 3)
+            below=number(cell.paper_mean, min(6, len(Decimal(cell.printed).as_tuple().digits)))
             + "*" * (cell.legible == "repaired"),
             mark="" if cell.within else "↑" if cell.our_mean > cell.paper_mean else "↓",
             tone="" if cell.within else "bad" if cell.our_mean > cell.paper_mean else "good",
@@ -65,6 +66,11 @@ def _cells(analysis: Analysis, table: PrintedTable, cells: pd.DataFrame) -> Tabl
         "printed precision and for 1e−8. * marks a printed cell that had to be repaired."
     )
     return Table(["Function", *(variant_cell(analysis.looks[name]) for name in variants)], rows, caption, [footer])
+
+
+def _digits(value: float, table: PrintedTable) -> int:
+    """Function values far from zero differ only in their later digits."""
+    return 3 if table.column == "error" or abs(value) < 1 else 4 if abs(value) < 1e4 else 5
 
 
 def _ranks(analysis: Analysis, name: str) -> pd.DataFrame:

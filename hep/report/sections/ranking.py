@@ -38,14 +38,11 @@ def build(analysis: Analysis) -> Part | None:
             ),
         ),
         _show_ranking(analysis, ranking, table, list(conditions)),
-        Plot(
-            "a12",
-            a12_figure(analysis.rivals, analysis.looks_of(analysis.shown), reference),
-            f"Vargha and Delaney's A12: the chance that a run of the variant ends lower than a run of {reference}, a "
-            "tie counting half, averaged over problems. Lines are 95% bootstrap intervals.",
-        ),
-        Folded("Every pair", [_show_pairs(analysis, ranking)]),
     ]
+    if len(analysis.variants) > 2:
+        figure = a12_figure(analysis.rivals, analysis.looks_of(analysis.shown), reference)
+        blocks.append(Plot("a12", figure, f"A12 against {reference}, with 95% bootstrap intervals."))
+    blocks.append(Folded("Every pair", [_show_pairs(analysis, ranking)]))
     findings = ranking_sentences(ranking, analysis.name, analysis.measure, analysis.reference) + _rival_sentences(
         analysis
     )
@@ -96,7 +93,11 @@ def _show_ranking(analysis: Analysis, ranking: Ranking, table: pd.DataFrame, con
     header: list[str | Cell] = ["Variant", "Mean rank", *(Cell("Mean rank", below=label) for label in conditions)]
     header += [Cell("Lowest mean", below="problems, ties included")]
     header += [Cell("Wins / ties / losses", below=f"against {reference}"), Cell("A12", below="95% interval")]
-    caption = "A win or a loss is a problem on which the rank-sum test of the runs is significant at 5%, unadjusted."
+    caption = (
+        "A win or a loss is a problem on which the rank-sum test of the runs is significant at 5%, unadjusted. "
+        f"Vargha and Delaney's A12 is the chance that a run of the variant ends lower than a run of {reference}, a tie "
+        "counting half, averaged over problems."
+    )
     if test := ranking.friedman:
         caption += (
             f" Friedman's χ² is {test.statistic:.2f} with the correction for ties (df = {test.degrees_of_freedom}, "

@@ -1,0 +1,80 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from hep.analysis.cec_score import cec2017_score
+from hep.analysis.centre_bias import shift_ratios, verdicts
+from hep.analysis.head_to_head import by_problem, overall
+from hep.analysis.problems import conditions, describe_problems
+from hep.analysis.summary import prepare, samples, summarise
+from hep.analysis.sweeps import find_sweeps
+from hep.analysis.values import floored, rounded
+from tests.made_up import fail, results
+
+
+def test_rounding_noise_is_a_tie_and_real_differences_are_not():
+    assert list(floored([1e-125, -4e-16, 1e-8, 2e-8, -3.0])) == [0, 0, 0, 2e-8, -3]
+    errors = rounded([0.9949590570933, 0.9949590570945, 0.9949591, 1e300], True)
+    assert errors[0] == errors[1] != errors[2]
+    assert errors[3] == 1e300
+    assert list(rounded([1e-20, 2e-20, 0.1 + 0.2], False)) == [1e-20, 2e-20, 0.3]
+
+
+def test_summaries_are_of_finished_runs_and_failures_rank_last():
+    table = results({"a": 0, "b": 0, "c": 0}, [1], 4).assign(error=[1, 2, 6, 0] + [0] * 4 + [1, 1, 1, np.inf])
+    summary = summarise(prepare(fail(table, [3, 4, 5, 6, 7]))).set_index("variant")
+    assert list(summary.loc["a", "runs":"worst"]) == pytest.approx([4, 1, 3, np.sqrt(7), 1, 2, 6])
+    assert list(summary["compared"]) == [3, np.inf, np.inf]
+
+
+def test_sizes_shifts_and_budgets_are_problems_of_their_own_and_instances_are_not():
+    parts = [{}, {"instance": 2}, {"dim": 30}, {"budget": 50}, {"shift": 0.1}]
+    runs = prepare(pd.concat([results({"a": 0}, [1], 1, **part) for part in parts]))
+    assert runs["problem"].value_counts(sort=False).to_dict() == {
+        "F1, 2-D, 50 evaluations": 1,
+        "F1, 2-D, 1,000 evaluations": 2,
+        "F1, 2-D, 1,000 evaluations, shift 0.1": 1,
+        "F1, 30-D, 1,000 evaluations": 1,
+    }
+
+
+def test_a_function_without_a_twin_belongs_to_every_shift():
+    runs = prepare(pd.concat([results({"a": 0}, [1, 2], 1), results({"a": 0}, [2], 1, shift=0.1)]))
+    assert conditions(describe_problems(runs)) == {"unshifted": ["F1", "F2"], "shift 0.1": ["F1", "F2, shift 0.1"]}
+
+
+def test_wins_ties_and_losses_are_seen_from_the_variants_side():
+    by_variant = samples(prepare(results({"reference": 0, "better": -3, "worse": 3}, seeds=8)))
+    by_variant["same"] = by_variant["reference"]
+    table = overall(by_variant, "reference", by_problem(by_variant, "reference"))
+    assert table.loc[:, :"a12"].T.to_dict("list") == {
+        "better": [3, 0, 0, 1],
+        "worse": [0, 0, 3, 0],
+        "same": [0, 3, 0, 0.5],
+    }
+
+
+def test_the_cec2017_score_on_a_worked_case():
+    problems = pd.DataFrame({"suite": "cec2017", "function": [1, 1, 2, 3], "dim": [10, 100, 10, 2]})
+    means = pd.DataFrame({"a": [10, 1, 1e9, 5], "b": [2, 5, 0, 0]}, dtype=float)
+    # SE is 1.4 and 2.2, and SR 0.6 and 0.9; F2 and 2-D do not count.
+    assert list(cec2017_score(means, problems)["score"]) == pytest.approx([100, 50 * 1.4 / 2.2 + 50 * 0.6 / 0.9])
+    assert list(cec2017_score(means * 0, problems)["score"]) == [100, 100]
+    assert cec2017_score(means, problems.assign(suite="bbob")) is None
+
+
+def test_centre_bias_floors_both_means_and_leaves_out_f26():
+    def side(shift, errors):
+        return results({"a": 0, "b": 0}, [2, 3, 26], 1, suite="classic39", shift=shift).assign(error=errors)
+
+    runs = prepare(pd.concat([side(0.0, [0, 1, 0, 1, 1e-30, 0]), side(0.1, [1e-4, 1, 9, 50, 1e-12, 9])]))
+    table = verdicts(shift_ratios(runs))
+    assert list(table["ratio"]) == pytest.approx([100, np.sqrt(50)])
+    assert (list(table["flagged"]), list(table["problems"])) == ([True, False], [2, 2])
+
+
+def test_a_grid_is_a_line_for_each_setting_and_value_of_the_other():
+    grid = {f"k{kappa}n{nu}": {"kappa": kappa, "nu": nu} for kappa in (30, 5, 10) for nu in (3, 6)}
+    table = results(dict.fromkeys(grid, 0), [1], 1, method="hep", settings=list(grid.values()))
+    lines = [(sweep.setting, list(sweep.values.values())) for sweep in find_sweeps(prepare(table))]
+    assert sorted(lines) == [("kappa", [5, 10, 30])] * 2 + [("nu", [3, 6])] * 3
