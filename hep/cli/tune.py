@@ -3,6 +3,7 @@
 from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from shlex import quote
 from typing import TYPE_CHECKING
 
 from hep.campaign.schema import as_config
@@ -87,4 +88,6 @@ def _tune(study: TuneStudy, plan: "TuningPlan", args: Namespace) -> int:
                 say(f"report: {write_tuning_report(folder)}")
             if mirrored := mirror.finish():
                 say(mirrored)
-    return 1 if bench.failures else 0
+    if bench.any_failed:
+        say(f"some runs failed; `hep status {quote(str(folder))}` shows their causes")
+    return 1 if bench.any_failed else 0

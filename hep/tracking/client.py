@@ -52,8 +52,8 @@ class Experiment:
         self.id: str = found.experiment_id
         self.stamp: str | None = found.tags.get(STAMP_TAG)
         if found.lifecycle_stage == "deleted":
-            self.set_stamp("restored")
             client.restore_experiment(self.id)
+            self.set_stamp("restored")  # runs that we had retired are back too, so the ledger no longer holds
 
     def set_stamp(self, stamp: str) -> None:
         self._client.set_experiment_tag(self.id, STAMP_TAG, stamp)

@@ -22,6 +22,7 @@ class Entry:
     curves: Mapping[str, Sequence[tuple[int, float]]] = field(default_factory=dict)
     tags: Mapping[str, object] = field(default_factory=dict)
     files: Mapping[str, bytes] = field(default_factory=dict)
+    """Every logged run has some, so that a run without any is known to have lost them."""
     status: str = "FINISHED"
     parent: str | None = None
     """The key of an entry that is listed earlier."""

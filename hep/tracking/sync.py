@@ -14,6 +14,7 @@ from hep.tracking.entries import REPORT, Source
 from hep.tracking.ledger import Copy, Ledger
 from hep.tracking.run_entries import RunEntries
 from hep.tracking.trial_entries import TUNING_RECORD, TrialEntries
+from hep.tracking.ui import WORKFLOW
 
 STATE = ".mlflow"
 LOCK_SECONDS = 10
@@ -59,7 +60,7 @@ class Sync:
             parent_id = ledger.copies[entry.parent].run_id if entry.parent else None
             run_id = self.experiment.log(entry, revision, run_id, parent_id)
             if REPORT in entry.files:
-                link = f"#/experiments/{self.experiment.id}/runs/{run_id}/artifacts/{REPORT}"
+                link = f"#/experiments/{self.experiment.id}/runs/{run_id}/artifacts/{REPORT}?{WORKFLOW}"
                 self.experiment.describe(f"[Open the campaign's report]({link})")
             ledger.record(entry.key, Copy(run_id, revision))
             yield entry.key

@@ -54,6 +54,7 @@ class TrialEntries:
             params={"trial": trial["number"], "variant": variant, **trial["settings"]},
             metrics={name: trial[name] for name in ("score", "runs") if trial[name] is not None},
             tags={**self._tags, "hep.state": trial["state"], "hep.failure": trial["failure"]},
+            files={"trial.json": json.dumps(trial).encode()},
             status="FAILED" if trial["state"] == "failed" else "FINISHED",
             parent=parent,
         )

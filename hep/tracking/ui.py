@@ -20,11 +20,12 @@ from hep.tracking.environment import PRIVATE
 HOST = "127.0.0.1"
 USUAL_PORT = 5000
 STOP_SECONDS = 5
+WORKFLOW = "workflowType=machine_learning"
+"""Without this in a link, the interface opens on an empty page about language models."""
 
 
 def runs_link(server: str, experiment_id: str) -> str:
-    """Without the workflow type, the interface opens on an empty page about language models."""
-    return f"{server.rstrip('/')}/#/experiments/{experiment_id}/runs?workflowType=machine_learning"
+    return f"{server.rstrip('/')}/#/experiments/{experiment_id}/runs?{WORKFLOW}"
 
 
 def choose_port(wish: int | None) -> int:
@@ -36,14 +37,14 @@ def choose_port(wish: int | None) -> int:
 
 
 @contextlib.contextmanager
-def serve(uri: str, port: int, *options: str) -> Iterator[subprocess.Popen[bytes]]:
+def serve(uri: str, port: int) -> Iterator[subprocess.Popen[bytes]]:
     """An MLflow server on this database, answering by the time the block starts and gone when it ends."""
     # A server that finds Docker removes containers there which it takes for its own leftovers.
     path = [folder for folder in os.get_exec_path() if not shutil.which("docker", path=folder)]
     variables = {**os.environ, **PRIVATE, "PATH": os.pathsep.join(path), "MLFLOW_BACKEND_STORE_URI": uri}
-    variables |= {"PYTHONSAFEPATH": "1"}
+    variables["PYTHONSAFEPATH"] = "1"  # a user's `mlflow.py` in the current folder must not stand in for MLflow
     variables.pop("MLFLOW_TRACKING_URI", None)
-    command = [sys.executable, "-m", "mlflow", "server", f"--host={HOST}", f"--port={port}", "--workers=1", *options]
+    command = [sys.executable, "-m", "mlflow", "server", f"--host={HOST}", f"--port={port}", "--workers=1"]
     with tempfile.TemporaryFile() as log:
         server = subprocess.Popen(command, env=variables, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
         try:

@@ -18,14 +18,14 @@ class Case(NamedTuple):
 class Bench:
     def __init__(self, results: Results) -> None:
         self._results = results
-        self.failures = 0
+        self.any_failed = False
 
     def run(self, variants: Sequence[VariantSpec], cases: Sequence[Case]) -> list[list[RunResult]]:
         """Each variant's results, in the order of `cases`. All are launched together, and equal variants once."""
         distinct = {variant.label: variant for variant in variants}
         specs = [RunSpec(variant, *case) for variant in distinct.values() for case in cases]
         results = self._results(specs) if specs else []
-        self.failures += sum(result.outcome is None for result in results)
+        self.any_failed |= any(result.outcome is None for result in results)
         by_label = {label: results[i * len(cases) : (i + 1) * len(cases)] for i, label in enumerate(distinct)}
         return [by_label[variant.label] for variant in variants]
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -66,15 +67,19 @@ class Range:
         return round((self.high - self.low) / self.step) + 1 if self.step else len(self._spread())
 
     def grid_value(self, index: int) -> Any:
-        return self.tidy(self.low + index * self.step) if self.step else self._spread()[index]
+        if not self.step:
+            return self._spread()[index]
+        # In decimals, three steps of 0.1 make 0.3 and not 0.30000000000000004.
+        return type(self.low)(Decimal(str(self.low)) + index * Decimal(str(self.step)))
 
-    def tidy(self, value: float) -> float:
-        """Without the float error of adding steps: 0.3, not 0.30000000000000004."""
-        return round(value) if self.whole else min(max(float(f"{value:.14g}"), self.low), self.high)
+    def snap(self, value: float) -> float:
+        """The nearest step, if the range has steps."""
+        return self.grid_value(round((value - self.low) / self.step)) if self.step else value
 
     def _spread(self) -> list[float]:
         points = (np.geomspace if self.log else np.linspace)(self.low, self.high, GRID_POINTS)
-        return sorted({self.tidy(float(point)) for point in points})
+        inner = {round(point) if self.whole else float(f"{point:.12g}") for point in points[1:-1].tolist()}
+        return sorted({self.low, *inner, self.high})
 
 
 Dimension = Choices | Range
@@ -101,17 +106,17 @@ def _choices(key: str, values: list[Any]) -> Choices:
 
 
 def _range(key: str, given: Mapping[str, Any], kind: type | None) -> Range:
-    numbers = {
-        name: given.get(name) for name in ("low", "high", "step") if name != "step" or given.get(name) is not None
-    }
+    numbers: dict[str, Any] = {"low": given.get("low"), "high": given.get("high")}
+    if given.get("step") is not None:
+        numbers["step"] = given["step"]
     for name, value in numbers.items():
         if not _is_number(value):
             raise InputError(f"{key}.{name} must be a finite number; got {show_value(value)}")
         if kind is int and value % 1:
             raise InputError(f"{key}.{name} must be a whole number, as the setting is; got {value}")
     kind = kind or (int if all(isinstance(value, int) for value in numbers.values()) else float)
-    low, high, step = (kind(numbers[name]) if name in numbers else None for name in ("low", "high", "step"))
-    assert low is not None and high is not None
+    low, high = kind(numbers["low"]), kind(numbers["high"])
+    step = kind(numbers["step"]) if "step" in numbers else None
     log = given.get("log", False)
     if not isinstance(log, bool):
         raise InputError(f"{key}.log must be true or false; got {log!r}")

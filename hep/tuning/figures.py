@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from itertools import accumulate
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -34,7 +35,7 @@ def slices(record: Record) -> Figure:
     across = min(SLICES_ACROSS, len(names))
     down = math.ceil(len(names) / across)
     figure = Figure(figsize=(WIDTH, 0.5 + 2.3 * down), layout="constrained")
-    grid = figure.subplots(down, across, sharey=True, squeeze=False)
+    grid = figure.subplots(down, across, sharey=True, squeeze=False, gridspec_kw={"wspace": 0.06})
     for axes, name in zip(grid.flat, names, strict=False):
         _draw_slice(axes, record, name)
     for axes in grid.flat[len(names) :]:
@@ -121,7 +122,7 @@ def _draw_slice(axes: Axes, record: Record, name: str) -> None:
 
 
 def _draw_trials(axes: Axes, record: Record, place: Callable[[Trial], float]) -> None:
-    def draw(trials: Sequence[Trial], label: str, marker: str, **look: object) -> None:
+    def draw(trials: Sequence[Trial], label: str, marker: str, **look: Any) -> None:
         if trials:
             axes.plot(
                 [place(each) for each in trials], [each.score or 0 for each in trials], marker, label=label, **look

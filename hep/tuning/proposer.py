@@ -54,7 +54,7 @@ class Proposer:
         self._asked.append(self._study.ask(self._distributions))
         settings = self._asked[-1].params
         return {
-            name: each.tidy(settings[name]) if isinstance(each, Range) and each.step else settings[name]
+            name: each.snap(settings[name]) if isinstance(each, Range) else settings[name]
             for name, each in self._space.dimensions.items()
         }
 
@@ -84,7 +84,7 @@ class Proposer:
         study = optuna.create_study()
         study.add_trials(scored)
         with warnings.catch_warnings(action="ignore"):
-            evaluator = optuna.importance.FanovaImportanceEvaluator(seed=0)
+            evaluator = optuna.importance.FanovaImportanceEvaluator(n_trees=32, max_depth=10, seed=0)
             shares = optuna.importance.get_param_importances(study, evaluator=evaluator)
         return {name: float(share) for name, share in shares.items()}
 

@@ -1,0 +1,108 @@
+"""The mirror beside real drivers and servers that die."""
+
+import contextlib
+import socket
+
+import psutil
+import pytest
+from mlflow import MlflowClient
+
+import hep as package
+from hep.tracking import follower, ui
+from hep.tracking.config import sqlite_uri
+from tests.commands import hep, start_hep
+from tests.tracking.mlflow_checks import (
+    assert_mirrors,
+    client_for,
+    gated_study,
+    let_through,
+    logged,
+    runs_of,
+    wait_until,
+    with_database,
+)
+
+
+@pytest.fixture
+def start():
+    """Starts commands, and ends whatever a failed test left of them."""
+    started = []
+    yield lambda *words, **options: started.append(start_hep(*words, **options)) or started[-1]
+    for process in started:
+        if process.poll() is None:
+            process.terminate()
+            process.communicate()
+
+
+def is_alive(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def test_the_follower_logs_beside_the_runs_and_dies_with_its_driver_at_no_cost(tmp_path, start):
+    out, study = tmp_path / "out", gated_study(tmp_path, seeds=10)
+    database = out / "mlflow.db"
+
+    def kill_when(moment):
+        driver = start("run", *study, "--out", out)
+        wait_until(moment, driver)
+        followers = [each for each in psutil.Process(driver.pid).children() if follower.__name__ in each.cmdline()]
+        driver.kill()
+        driver.communicate()
+        wait_until(lambda: not any(map(is_alive, followers)))
+        return followers
+
+    let_through(tmp_path, 6)
+    assert kill_when((out / ".mlflow.db.new").exists), "while the follower makes the database"
+    assert kill_when(lambda: logged(database) >= 2), "while the follower logs, with the campaign unfinished"
+    assert len(package.load_results(out / "gated")) <= 6
+    (tmp_path / "gate").unlink()
+    assert hep("run", *study, "--out", out).status == 0
+    assert_mirrors(client_for(out), out / "gated")
+    assert logged(database) == 10
+
+
+def test_a_server_that_goes_away_and_comes_back_gets_each_run_once(tmp_path, monkeypatch, start):
+    monkeypatch.chdir(tmp_path)  # the server keeps artifacts in its current folder
+    database, folder = with_database(tmp_path / "server") / "mlflow.db", tmp_path / "outputs" / "gated"
+    port = ui.choose_port(0)
+    address = f"http://127.0.0.1:{port}"
+    study = *gated_study(tmp_path, seeds=12), f"tracking.uri={address}"
+    driver = start("run", *study)
+    with ui.serve(sqlite_uri(database), port) as server:
+        let_through(tmp_path, 6)
+        wait_until(lambda: logged(database) >= 2, driver)
+        for process in psutil.Process(server.pid).children(recursive=True):
+            process.kill()
+    (tmp_path / "gate").unlink()
+    _, said = driver.communicate()
+    assert (driver.returncode, len(package.load_results(folder))) == (0, 12)
+    assert f"{address} does not answer" in said and "hep sync" in said
+    assert hep("sync", folder).status == 1
+    assert logged(database) <= 6
+
+    # It comes back as `hep ui`, which is a whole server too, so that one slow start tests both.
+    viewer = start("ui", "--out", database.parent, "--port", port)
+    link = viewer.stdout.readline().strip()
+    assert hep("sync", folder).status == 0
+    client = MlflowClient(address)
+    assert_mirrors(client, folder)
+    assert logged(database) == 12
+    experiment = runs_of(client, "gated")[0].info.experiment_id
+    assert link == f"{address}/#/experiments/{experiment}/runs?workflowType=machine_learning"
+    family = psutil.Process(viewer.pid).children(recursive=True)
+    listening = {each.laddr for process in family for each in process.net_connections() if each.status == "LISTEN"}
+    assert listening == {("127.0.0.1", port)}
+    viewer.terminate()
+    viewer.communicate()
+    assert not any(map(is_alive, family))
+
+
+def test_a_server_that_hangs_holds_up_nothing_for_long(tmp_path, monkeypatch):
+    monkeypatch.setenv("MLFLOW_HTTP_REQUEST_TIMEOUT", "1")
+    study = gated_study(tmp_path, seeds=2)
+    (tmp_path / "gate").unlink()
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        done = hep("run", *study, f"tracking.uri=http://127.0.0.1:{silent.getsockname()[1]}", "--out", tmp_path)
+    assert (done.status, "does not answer" in done.err) == (0, True)
