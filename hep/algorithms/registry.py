@@ -52,6 +52,7 @@ _ALL = [
         _hep(f"hep_{name}", f"control: HEP whose roughness is {what}", roughness=name)
         for name, what in s.CONTROLS.items()
     ),
+    Variant("hep_auto", "auto.hep_auto", s.AutoSettings(), "our best for unknown problems; needs no settings"),
     Variant("cep", "ep.cep", s.EpSettings(order="yao"), "classical EP: Gaussian mutation"),
     Variant("fep", "ep.fep", s.EpSettings(order="yao"), "fast EP: Cauchy mutation"),
     Variant("lep", "ep.lep", s.LepSettings(), "EP with Lévy mutation"),

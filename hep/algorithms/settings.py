@@ -132,3 +132,27 @@ class CmaSettings(Settings):
 @dataclass(frozen=True)
 class JsoSettings(Settings):
     population: int | None = setting(None, low=4, high=MAX_POPULATION)  # None: 25 √n ln n, at least 20
+
+
+@dataclass(frozen=True)
+class AutoSettings(Settings):
+    population: int | None = setting(None, low=4, high=MAX_POPULATION)  # None: `size` √budget
+    size: float = setting(0.58, above=0)
+    elite: float = setting(0.25, above=0, high=1)
+    rank_bias: float = setting(0.5, low=0, high=1)
+    bold: float = setting(0.05, low=0, high=1)
+    noise: float = setting(0.1, above=0)
+    learning_rate: float = setting(0.5, low=0, high=1)
+    alpha: float | None = setting(None, above=0, high=2)
+    roughness: str | Callable[..., float] = "likeness"
+    kappa: int = setting(30, low=1)
+    simplex: int = setting(20, low=0)  # evaluations a variable for each simplex search
+    simplex_size: float = setting(0.1, above=0)
+    restarts: bool = True
+    hope: float = setting(10.0, above=0)
+    scouts: bool = True
+    scout_radius: float = setting(0.3, above=0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_roughness(self.roughness)

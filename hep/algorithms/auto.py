@@ -1,0 +1,117 @@
+"""`hep_auto`: wide searches with a shrinking population, simplex searches from its centroid, and local restarts.
+
+Every length is taken from the box or the population, and every test on fitness compares differences or finds the limit
+of floating point, so no setting depends on the problem's units.
+"""
+
+from itertools import count
+from math import inf, sqrt
+
+import numpy as np
+
+from hep.algorithms.settings import AutoSettings
+from hep.core.arrays import Floats
+from hep.core.objective import Objective
+from hep.kernels.draws import new_stream
+from hep.operators.adaptive_search import AdaptiveSearch
+from hep.operators.population import start_points
+from hep.operators.roughness import choose_measure
+from hep.operators.shape import shapes_by_rank
+from hep.operators.simplex import simplex_search
+
+_LAST_SIZE = 4
+_ROUNDING = 1e-14  # a relative spread in fitness below this is rounding error
+_PATIENCE = 5  # generations before a search can be given up
+_MOST_SIMPLICES = 5
+_SIMPLEX_DIMS = 100  # past this, a simplex of n + 1 points hardly moves in the evaluations it gets
+_ADMISSION = 0.75  # the share of a wide search after which the simplices' best point joins the population
+_SCOUT_EVALUATIONS = 500  # a variable, unless the scout leads
+
+
+def hep_auto(objective: Objective, rng: np.random.Generator, settings: AutoSettings) -> None:
+    """After each wide search that stalls, scouts get as many evaluations as it took; then the next one starts."""
+    run = _Run(objective, rng, settings)
+    while True:
+        before = objective.evaluations
+        run.search_widely()
+        until = 2 * objective.evaluations - before
+        while settings.scouts and objective.evaluations < until:
+            run.scout()
+
+
+class _Run:
+    def __init__(self, objective: Objective, rng: np.random.Generator, settings: AutoSettings) -> None:
+        self._objective, self._rng, self._settings = objective, rng, settings
+        self._stream = new_stream(rng.spawn(1)[0])  # leaves `rng` to give the starting points that all variants share
+        self._width = objective.start_upper - objective.start_lower
+        self._measure = choose_measure(settings.roughness, 0.2, 2.0, rng)
+        self._alphas = np.empty(0)
+        self._record = inf  # the best value of the searches that have ended
+
+    def search_widely(self) -> None:
+        """From the whole box, with a population that shrinks so as to converge when the budget ends."""
+        objective, settings = self._objective, self._settings
+        size = settings.population or max(
+            6, min(round(settings.size * sqrt(objective.remaining)), 50 + 30 * objective.dim)
+        )
+        effort = settings.simplex * objective.dim * (objective.dim <= _SIMPLEX_DIMS)
+        simplices = min(_MOST_SIMPLICES, objective.remaining // (5 * effort)) if effort else 0
+        first, span = objective.evaluations, max(1, objective.remaining - (effort if simplices else 0))
+        # In a landscape that is one funnel with ripples, the centroid reaches the best basin long before any member.
+        moments = [_ADMISSION * k / (simplices + 1) for k in range(simplices, 0, -1)]
+        search, found, found_f = self._begin(start_points(objective, self._rng, size)), np.empty(0), inf
+        for generation in count():
+            t = (objective.evaluations - first) / span
+            if t >= 1 or (settings.restarts and self._is_spent(search, generation)):
+                break
+            if moments and t >= moments[-1]:
+                moments.pop()
+                point, value = simplex_search(objective, search.x.mean(axis=0), self._edges(search.x), effort)
+                if value < found_f:
+                    found, found_f = point, value
+            if t >= _ADMISSION and found_f < search.f[0]:  # any sooner, and it would end the exploration
+                search.admit(found, found_f)
+            self._advance(search, generation, t, round(size + (_LAST_SIZE - size) * t))
+        if simplices and search.f[0] <= self._record:
+            simplex_search(objective, search.x[0], self._edges(search.x), effort)
+        self._record = min(self._record, search.f[0].item(), found_f)
+
+    def scout(self) -> None:
+        """A small population around a random point. It can settle in a basin too narrow to hold a wide search."""
+        objective, rng = self._objective, self._rng
+        radius = self._settings.scout_radius * 10 ** rng.uniform(-1, 0) * self._width
+        cloud = rng.normal(start_points(objective, rng, 1), radius, (max(20, 2 * objective.dim), objective.dim))
+        search, first = self._begin(np.clip(cloud, objective.lower, objective.upper)), objective.evaluations
+        for generation in count():
+            t = (objective.evaluations - first) / (_SCOUT_EVALUATIONS * objective.dim)
+            if self._is_spent(search, generation) or (t >= 1 and search.f[0] >= self._record):
+                break
+            self._advance(search, generation, min(t, 1), len(cloud))
+        self._record = min(self._record, search.f[0].item())
+
+    def _begin(self, x: Floats) -> AdaptiveSearch:
+        s = self._settings
+        return AdaptiveSearch(
+            self._objective, self._stream, x, noise=s.noise, bold=s.bold, rank_bias=s.rank_bias, rate=s.learning_rate
+        )
+
+    def _advance(self, search: AdaptiveSearch, generation: int, t: float, size: int) -> None:
+        settings = self._settings
+        if generation % settings.kappa == 0:
+            if settings.alpha is None:
+                roughness = self._measure(search.x / self._width, search.f)
+                self._alphas = shapes_by_rank(roughness, len(search.f))
+                self._objective.record(roughness=roughness, mean_alpha=self._alphas.sum() / len(search.f))
+            else:
+                self._alphas = np.full(len(search.f), settings.alpha)
+        search.advance(self._alphas, settings.elite * (1 - t / 2), size)
+
+    def _edges(self, x: Floats) -> Floats:
+        return self._settings.simplex_size * (x / self._width).std(axis=0) * self._width
+
+    def _is_spent(self, search: AdaptiveSearch, generation: int) -> bool:
+        """Its better half has converged, or lies too close together to hope to pass the record."""
+        best, median = search.f.item(0), search.f.item(len(search.f) // 2)
+        spread = median - best
+        converged = median == best or spread <= _ROUNDING * abs(best)
+        return generation >= _PATIENCE and (converged or best - self._record > self._settings.hope * spread)
