@@ -1,6 +1,7 @@
 """A campaign's folder, and the lock that gives it one driver at a time."""
 
 import json
+import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -25,7 +26,11 @@ def campaign_folder(out: Path, name: str) -> Path:
     """The folder of a campaign, which is always directly inside `out`."""
     if not name.strip() or name.startswith(".") or "/" in name or "\\" in name or not name.isprintable():
         raise InputError(f"name {name!r} must be a plain folder name, with no slash or leading dot; --out says where")
-    if len(name.encode()) > 200:
+    try:
+        size = len(os.fsencode(name))
+    except UnicodeEncodeError:
+        raise InputError(f"name {name!r} cannot be a folder in this locale; use ASCII, or set PYTHONUTF8=1") from None
+    if size > 200:
         raise InputError(f"name {name[:20]!r}... is too long for a folder; keep it under 200 bytes")
     if name.lower().startswith("mlflow.db"):
         raise InputError(f"name {name!r} is taken by MLflow's database; choose another")

@@ -66,7 +66,7 @@ def _plain(key: str, override: Override) -> Any:
         return override._value.filter(list(VARIANTS))
     if isinstance(override._value, Glob) or override.is_interval_sweep():
         raise InputError(f"{key} needs its values listed, as a,b,c or range(start,stop,step)")
-    values = list(islice(override.sweep_iterator(Override._convert_value), MAX_SWEEP + 1))  # type: ignore[arg-type]
+    values = list(islice(override.sweep_iterator(Override._convert_value), MAX_SWEEP + 1))
     if len(values) > MAX_SWEEP:
         raise InputError(f"the sweep of {key} is past the limit of {MAX_SWEEP:,} values")
     return values

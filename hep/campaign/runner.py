@@ -35,7 +35,7 @@ class Runner:
         self._refresh(blocks, whole_campaign=False)
         untried, failed = self._missing(blocks)
         self._compute(blocks, untried + failed, progress=False)
-        ids = {}
+        ids: dict[int, int] = {}
         for block, members in blocks.items():
             stored = self._store.seeds(block)
             ids |= {id(spec): stored[spec.seed][0] for spec in members}
@@ -105,7 +105,7 @@ class Runner:
     ) -> None:
         if not specs:
             return
-        homes = {}
+        homes: dict[tuple[int, int, int], tuple[Block, str]] = {}
         for block, members in blocks.items():
             home = block, self._code.digest(members[0])
             homes |= {(id(spec.variant), id(spec.problem), block.budget): home for spec in members}

@@ -4,6 +4,7 @@ import re
 from importlib.resources import files
 from pathlib import Path
 from typing import Any, ClassVar
+from unicodedata import normalize
 
 import yaml
 
@@ -63,6 +64,9 @@ def _explain(error: yaml.MarkedYAMLError, text: str) -> str:
     number = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
     if "\t" in lines[number] and isinstance(error, yaml.scanner.ScannerError):
         return f"line {number + 1}: YAML does not allow a tab here; use spaces"
+    for suspect in range(max(0, number - 1), number + 1):
+        if re.search(r"^\s*\xa0|[:-]\xa0", lines[suspect]):
+            return f"line {suspect + 1}: YAML does not take a no-break space for a space; type it again"
     if error.context_mark and error.context_mark.line != number:
         return f"line {number + 1}: {error.problem} ({error.context}, from line {error.context_mark.line + 1})"
     return f"line {number + 1}: {error.problem}"
@@ -90,7 +94,7 @@ class _Loader(yaml.SafeLoader):
     def _value(self, key: str, node: yaml.Node, as_text: bool) -> Any:
         if isinstance(node, yaml.ScalarNode) and node.tag != f"{_TAG}null":
             if as_text or key.rpartition(".")[2] in TEXT_KEYS:
-                return node.value
+                return normalize("NFC", node.value)
             if key in ("budget", "seeds") and re.fullmatch(r"\d{1,3}[.,]\d{3}", node.value):
                 raise _fault(f"{key}: {node.value} can be read two ways; write it without a separator", node)
         if key == "only_with" and isinstance(node, yaml.MappingNode):

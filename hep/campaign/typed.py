@@ -3,6 +3,7 @@
 OmegaConf's own conversion refuses `1e5` for a count, takes 2 for true, and does not say which key it meant.
 """
 
+from contextlib import suppress
 from dataclasses import is_dataclass
 from types import NoneType, UnionType
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
@@ -65,4 +66,9 @@ def _scalar(value: Any, kind: type, key: str) -> Any:
         if str(value).lower() not in _TRUTHS:
             raise InputError(f"{key} must be true or false; got {value!r}")
         return _TRUTHS[str(value).lower()]
-    return str(value) if kind is str else as_number(key, value, whole=kind is int)
+    if kind is str:
+        return str(value)
+    if isinstance(value, str):  # a number in quotes, or from the environment
+        with suppress(ValueError):
+            value = int(value) if value.isdecimal() else float(value)
+    return as_number(key, value, whole=kind is int)

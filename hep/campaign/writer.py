@@ -107,6 +107,7 @@ class Writer(Store):
             for block, code, result in results:
                 key, outcome = (*block, result.spec.seed), result.outcome
                 db.execute(f"UPDATE runs SET current = 0 WHERE {_IN_BLOCK} AND seed = ? AND failure IS NOT NULL", key)
+                found: tuple[object, ...]
                 if outcome is None:
                     # A message may quote a file name that is not valid Unicode.
                     found = ((result.failure or "failed").encode(errors="replace").decode(), None, None, None)

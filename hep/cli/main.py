@@ -1,6 +1,7 @@
 """The `hep` command: finds the subcommand, and turns what goes wrong into a message and an exit status."""
 
 import argparse
+import io
 import os
 import shlex
 import signal
@@ -36,6 +37,8 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, 1 some runs failed or the campaign stopped, 2 bad input, 130 interrupted."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # not every locale has an α
     try:
         with _sigterm_interrupts():
             status = _dispatch(list(sys.argv[1:] if argv is None else argv))

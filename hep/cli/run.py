@@ -8,6 +8,7 @@ from shlex import quote
 from typing import TYPE_CHECKING
 
 from hep.campaign.schema import Study, as_config
+from hep.core.errors import InputError
 from hep.core.messages import say
 from hep.tracking.config import TrackingConfig
 
@@ -62,6 +63,8 @@ def execute(args: Namespace) -> int:
     study = load_study(RunStudy, args.words)
     study.tracking.check()
     folder = campaign_folder(args.out, study.name)
+    if (folder / "tuning.json").exists():
+        raise InputError(f"{folder} is a tuning campaign, whose report this would replace; choose another name=")
     plan = make_plan(study)
     return _show_plan(plan, folder) if args.dry_run else _run(study, plan, args)
 

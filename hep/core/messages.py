@@ -6,7 +6,9 @@ from hep.core.credentials import without_credentials
 
 
 def say(message: str) -> None:
-    print(f"hep: {without_credentials(message)}", file=sys.stderr, flush=True)
+    from tqdm import tqdm
+
+    tqdm.write(f"hep: {without_credentials(message)}", file=sys.stderr)  # above a progress bar, not through it
 
 
 def count(number: int, noun: str) -> str:

@@ -2,7 +2,6 @@
 
 import codecs
 import re
-from contextlib import suppress
 from pathlib import Path
 
 from hep.core.errors import InputError
@@ -30,7 +29,8 @@ def read_text(path: str | Path) -> str:
     try:
         text = data.decode(encoding or guess or "utf-8").lstrip("\ufeff").rstrip("\x1a\x00")
     except UnicodeDecodeError as error:
-        raise InputError(f"{path} is not valid {error.encoding} at byte {error.start}; save it as UTF-8") from None
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: a character is not valid {error.encoding}; save it as UTF-8") from None
     if _CONTROL.search(text):
         raise InputError(f"{path} is not a text file; save it as plain text in UTF-8")
     if guess:
@@ -46,10 +46,10 @@ def _unicode_encoding(data: bytes) -> str | None:
     even, odd = data[::2].count(0), data[1::2].count(0)
     if abs(even - odd) > len(data) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
-    with suppress(UnicodeDecodeError):
-        data.decode("utf-8")
-        return "utf-8"
-    return None
+    # UTF-8 with a stray byte is still UTF-8: read as a code page, its every accent would be garbled.
+    text = data.decode("utf-8", errors="surrogateescape")
+    stray = len(re.findall(r"[\udc80-\udcff]", text))
+    return "utf-8" if 2 * stray <= len(re.findall(r"[^\x00-\x7f]", text)) else None
 
 
 def _code_page(data: bytes) -> str | None:

@@ -37,6 +37,11 @@ def test_a_name_is_text(saved, name):
     assert study_of(saved(f"name: {name}")).name == study_of(f"name={name}").name == name
 
 
+def test_a_quoted_number_and_a_decomposed_accent(saved):
+    study = study_of(saved('name: e\u0301\nbudget: "1e3"'))
+    assert (study.name, study.budget) == ("\xe9", 1000)
+
+
 def test_anchors_and_merges(saved):
     study = study_of(saved("variants:\n- &a {name: hep, nu: 3}\n- {<<: *a, kappa: 5}"))
     assert study.variants == [{"name": "hep", "nu": 3}, {"name": "hep", "nu": 3, "kappa": 5}]
@@ -51,6 +56,7 @@ def test_anchors_and_merges(saved):
         ("seeds: [1, 2\nbudget: 9\n", "from line 1"),
         ("seeds: !!python/object/apply:os.getpid []\n", "line 1: could not determine a constructor"),
         ("seeds: &a [*a]\n", "recursive"),
+        ("name:\xa0x\nseeds: 2\n", "line 1: YAML does not take a no-break space"),
         ("# nothing yet\n", "it is empty"),
         ("seeds=3\n", "must hold `key: value` lines"),
     ],

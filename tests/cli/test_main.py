@@ -26,6 +26,11 @@ def test_version():
     assert hep("--version").out == f"hep {__version__}\n"
 
 
+def test_a_terminal_without_greek_letters():
+    with start_hep("list", "variants", env={**os.environ, "PYTHONIOENCODING": "ascii"}) as process:
+        assert "random_search" in process.communicate()[0]
+
+
 def test_a_closed_pipe_ends_quietly():
     reader, writer = os.pipe()
     os.close(reader)

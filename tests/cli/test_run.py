@@ -79,6 +79,13 @@ def test_the_report_is_written_at_the_end_and_its_failure_loses_nothing(project,
     assert len(project.table()) == 4
 
 
+def test_a_tuning_campaign_is_not_run_over(project):
+    project.campaign.mkdir(parents=True)
+    (project.campaign / "tuning.json").write_text("{}")
+    done = project.run()
+    assert done.status == 2 and "is a tuning campaign" in done.err
+
+
 def test_credentials_are_neither_stored_nor_printed(project):
     done = project.run("tracking.uri=https://ann:s3cr@t-word@127.0.0.1:1/")
     assert done.status == 0

@@ -30,7 +30,9 @@ def test_a_code_page_is_guessed_aloud(tmp_path, capsys, text, encoding):
     assert encoding in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("data", [b"PK\x03\x04\x14\x00\x06\x00", "ab".encode("utf-16")[:-1], None])
+@pytest.mark.parametrize(
+    "data", [b"PK\x03\x04\x14\x00\x06\x00", "ab".encode("utf-16")[:-1], "café, thé".encode() + b"\xe9", None]
+)
 def test_what_is_no_text_is_refused_by_name(tmp_path, data):
     if data:
         (tmp_path / "odd.yaml").write_bytes(data)
