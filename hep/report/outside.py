@@ -27,6 +27,7 @@ _HEADINGS = {
 }
 _NUMBERED = re.compile(r"(?:f(?:n|un|unc|unction)?[ _.-]?)?(\d{1,9})(?:[.,]0+)?", re.IGNORECASE)
 _SUMMARY = re.compile(r"(mean|average|avg|total|sum|median|overall|ranks?|ranking|wins?|score)\b", re.IGNORECASE)
+_REMARKS = re.compile(r"(function)?(name|remark|note|comment|source|description|type|category|class)s?")
 _STATISTIC = re.compile(r"(std|stdev|stddev|sd|median|best|worst|rank|runs|seed|error)(error)?")
 
 
@@ -45,15 +46,14 @@ def _plain(text: str) -> str:
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).lower())
 
 
+def _is_numbered(entry: Entry) -> bool:
+    return bool(_NUMBERED.fullmatch(entry.text)) or is_number(entry)
+
+
 def _header_place(rows: Rows) -> int | None:
     """The row that names a function column, or else the last row of names before the numbers start."""
-    for place, (row, below) in enumerate(pairwise(rows)):
-        names = {_plain(entry.text) for entry in row}
-        if (
-            len(row) > 1
-            and names & {*_HEADINGS["function"]}
-            and any(is_number(entry) or _NUMBERED.fullmatch(entry.text) for entry in below)
-        ):
+    for place, row in enumerate(rows[:-1]):
+        if len(row) > 1 and any(_plain(entry.text) in _HEADINGS["function"] for entry in row):
             return place
     for place, (row, below) in enumerate(pairwise(rows)):
         if len(row) > 1 and not any(map(is_number, row)) and len(below) > 1 and any(map(is_number, below[1:])):
@@ -122,6 +122,7 @@ class _Table:
     def _value_headings(self, key: int) -> list[Entry]:
         """The headings of a wide table's algorithms."""
         about = {column for role, column in self.columns.items() if role != "mean"}
+        about |= {entry.column for entry in self.header if _REMARKS.fullmatch(_plain(entry.text))}
         headings = []
         for entry in self.header[key:]:
             if entry.column == self.columns.get("mean") or _STATISTIC.fullmatch(_plain(entry.text)):
@@ -143,14 +144,14 @@ class _Table:
 
     def _data_rows(self, function_column: int | None) -> Iterator[list[Entry]]:
         """The rows below the header, but for repeats of it, remarks and summaries such as `Mean rank`."""
-        names = [_at(row, function_column).text for row in self.body] if function_column else []
-        numbered = 2 * sum(bool(_NUMBERED.fullmatch(name)) for name in names) >= len(names) > 0
+        functions = [_at(row, function_column) for row in self.body] if function_column else []
+        numbered = 2 * sum(map(_is_numbered, functions)) >= len(functions) > 0
         for row in self.body:
             texts = [entry.text for entry in row if entry.text]
             function = _at(row, function_column or 1)
             if texts == [entry.text for entry in self.header if entry.text]:
                 continue
-            if not _NUMBERED.fullmatch(function.text) and (
+            if not _is_numbered(function) and (
                 texts[0].startswith("#")
                 or (_SUMMARY.match(texts[0]) and function_column)
                 or (len(texts) == 1 and (numbered or not function_column))
@@ -161,7 +162,7 @@ class _Table:
                     f"{self._place(row[-1])}: {row[-1].text!r} is beyond the header's {len(self.header)} columns; "
                     "quote a cell that holds the delimiter, or use semicolons with decimal commas"
                 )
-            elif function_column and not (_NUMBERED.fullmatch(function.text) if numbered else function.text):
+            elif function_column and not (_is_numbered(function) if numbered else function.text):
                 raise InputError(f"{self._place(function)}: {function.text!r} is not a function; write it as 1 or F1")
             else:
                 yield row
@@ -174,7 +175,6 @@ class _Table:
 
     def _problem(self, row: list[Entry], function: Entry) -> tuple[Any, ...]:
         """The suite, function, dim, shift and budget."""
-        numbered = _NUMBERED.fullmatch(function.text)
         given = {
             role: entry
             for role in COLUMNS[1:-1]
@@ -185,7 +185,18 @@ class _Table:
             for role in ("dim", "shift", "budget")
         ]
         suite = _plain(given["suite"].text) if "suite" in given else None
-        return suite, int(numbered[1]) if numbered else function.text.casefold(), *sizes
+        return suite, self._function(function), *sizes
+
+    def _function(self, entry: Entry) -> int | str:
+        """Its number, or else its name."""
+        if numbered := _NUMBERED.fullmatch(entry.text):
+            return int(numbered[1])
+        if not is_number(entry):
+            return entry.text.casefold()
+        (value,) = read_numbers([entry], self.sheet.delimiter, self._place)
+        if not value.is_integer():
+            raise InputError(f"{self._place(entry)}: {entry.text!r} is not a function; write it as 1 or F1")
+        return int(value)
 
     def _place(self, entry: Entry) -> str:
         heading = _at(self.header, entry.column).text

@@ -28,7 +28,8 @@ TABLES = {
     "cec2005_d10": PrintedTable(
         "Table 5", "cec2005", "error", "algorithm", dim=10,
         remark="The paper states no budget. Its HEP results on F7 and F25 are what clipping to the start range gives; "
-        "the suite has no bounds there, and we follow the suite.",
+        "the suite has no bounds there, and we follow the suite. Its p-values, but for AFEP's, are those of a pool of "
+        "nine algorithms, though eight are printed.",
     ),
     "classic39": PrintedTable("Table 7", "classic39", "best_f", "algorithm", _BEALE),
     "kappa_sweep": PrintedTable("Table 3", "classic39", "best_f", "kappa", "Our copy has F27 to F39 only."),

@@ -14,7 +14,7 @@ from hep.core.errors import InputError
 from hep.core.text import read_text
 
 _DELIMITERS = ",;\t|"
-_INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060\ufeff]")
+_INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
 
 
 @dataclass(frozen=True)

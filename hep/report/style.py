@@ -112,9 +112,15 @@ def label_powers(axis: Axis, ticks: int = 5) -> None:
         else:
             values = np.asarray(MaxNLocator(ticks, steps=[1, 2, 5, 10]).tick_values(10**low, 10**high))
         values = values[values > 0]
-        powers, labels = np.log10(values), [f"{value:.10g}" for value in values]
+        powers, labels = np.log10(values), [_tick(value) for value in values]
     inside = np.flatnonzero((low - 1e-9 <= powers) & (powers <= high + 1e-9))
     axis.set_ticks(powers[inside], [labels[place] for place in inside])
+
+
+def _tick(value: float) -> str:
+    if 1e-3 <= value < 1e5:
+        return f"{value:.10g}"
+    return np.format_float_scientific(value, precision=9, trim="-", exp_digits=1).replace("+", "").replace("-", "−")
 
 
 def save_figure(figure: Figure, pdf: Path) -> str:

@@ -26,11 +26,11 @@ def test_friedman_gives_the_papers_statistic_and_the_tie_corrected_one(printed_r
 
 def test_mean_rank_tests_give_the_papers_p_values_for_classic39():
     printed = pd.read_csv(PAPER / "ranks.csv").query("experiment == 'classic39'").set_index("algorithm")
-    expected = printed["posthoc_p"].dropna()
+    # The paper's values for FREP and HEP-noNM do not follow from its own mean ranks.
+    expected = printed["posthoc_p"].dropna().drop(["FREP", "HEP-noNM"])
     ours = mean_rank_p_values(printed["average_rank"], 39, "HEP")[expected.index]
-    assert len(ours) == 11
-    # The mean ranks are printed to three or four digits, and the paper's 0.099 and 0.495 fit its ranks only roughly.
-    assert list(stats.norm.isf(ours / 2)) == pytest.approx(list(stats.norm.isf(expected / 2)), abs=0.15)
+    assert len(ours) == 9
+    assert list(ours) == pytest.approx(list(expected), rel=0.01)
 
 
 @given(st.integers(0, 10**6), st.integers(2, 12), st.integers(3, 6))

@@ -72,7 +72,7 @@ def test_centre_bias_flags_hep_and_not_hep_unbiased(tmp_path):
 
 
 def test_components_measures_three_effects_and_two_interactions_at_each_shift(tmp_path):
-    done = hep("run", "components", "seeds=2", "suite.functions=[21]", "budget=500", *QUICKLY, "--out", tmp_path)
+    done = hep("run", "components", "seeds=2", "suite.functions=[21]", "budget=8000", *QUICKLY, "--out", tmp_path)
     assert done.status == 0, done.err
     effects = pd.read_csv(tmp_path / "components/tables/effects.csv").set_index(["term", "condition"])
     assert len(effects) == 10
@@ -80,6 +80,7 @@ def test_components_measures_three_effects_and_two_interactions_at_each_shift(tm
     logs = np.log10(runs["error"]).groupby([factors.get("centroid") for factors in runs["factors"]]).mean()
     ratio = effects.loc[("centroid (midpoint → printed)", "unshifted"), "effect"]
     assert ratio == pytest.approx(10 ** (logs["printed"] - logs["midpoint"]))
+    assert ratio < 1
 
 
 def test_merging_counts_shared_runs_once_and_keeps_clashing_labels_apart(campaign, tmp_path):

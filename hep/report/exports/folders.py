@@ -16,7 +16,7 @@ def split_runs(runs: pd.DataFrame, to: Path) -> Iterator[tuple[Path, pd.DataFram
     runs = runs[runs["status"] == "ok"]
     if runs.empty:
         raise InputError("every run of the campaign failed, so there is no trace to export; `hep status` says why")
-    axes = []
+    axes: list[str] = []
     for axis in ("suite", "shift", "budget"):
         if runs.groupby([*_IN_THE_FORMAT, *axes])[axis].nunique().max() > 1:
             axes.append(axis)

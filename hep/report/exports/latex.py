@@ -12,6 +12,7 @@ from hep.core.messages import count
 from hep.report.analysed import Analysis
 from hep.report.files import write_text
 from hep.report.verdicts import pairwise_test
+from hep.report.wording import p_value
 
 _COLUMNS, _ROWS = 4, 40
 _MARKS = {"win": "+", "loss": "-", "tie": r"\approx"}
@@ -101,8 +102,8 @@ def _escape_character(character: str) -> str:
         return f"$\\{_GREEK[character]}$"
     if character.isspace():
         return " "
-    base, *accents = unicodedata.normalize("NFD", character)
-    accented = base.isascii() and ord(character) < 0x17F and "\u0328" not in accents
+    parts = unicodedata.normalize("NFD", character)
+    accented = parts[0].isascii() and ord(character) < 0x17F and "\u0328" not in parts
     return (
         character
         if (accented and character.isprintable()) or character in "ßæÆøØłŁœŒ°±µ"
@@ -120,11 +121,11 @@ def _ranking_tables(analysis: Analysis, ranking: Ranking) -> Iterator[str]:
         if variant != leader:
             better = tests.loc[variant, "better"]
             mark = _MARKS["loss" if better == leader else "win" if better == variant else "tie"]
-            test = f"{_number(tests.loc[variant, 'p_holm'])}\\,$^{{{mark}}}$"
+            test = f"{_p(tests.loc[variant, 'p_holm'])}\\,$^{{{mark}}}$"
         rows.append([_name(analysis, variant), rank, test])
     caption = f"Mean ranks over {count(len(ranking.means), 'problem')}. "
     if friedman := ranking.friedman:
-        caption += f"Friedman's $\\chi^2$ = {friedman.statistic:.2f}, $p$ = {_number(friedman.p_value)}. "
+        caption += f"Friedman's $\\chi^2$ = {friedman.statistic:.2f}, $p$ = {_p(friedman.p_value)}. "
     caption += f"The last column is the {pairwise_test(ranking)}: {_legend(analysis, leader)}"
     for part in _chunks(rows, _ROWS):
         yield _table(["Variant", "Mean rank", "$p$"], [part], caption + _dagger_note(analysis, analysis.variants))
@@ -208,6 +209,10 @@ def _number(value: float) -> str:
     if not math.isfinite(value):
         return "--" if math.isnan(value) else r"$\infty$" if value > 0 else r"$-\infty$"
     return f"{value:.2e}".replace("-", "$-$") if value else "0"
+
+
+def _p(value: float) -> str:
+    return escape(p_value(value))
 
 
 def _bold(text: str, best: bool) -> str:

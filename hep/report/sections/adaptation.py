@@ -8,7 +8,7 @@ from hep.analysis.runtime import quartiles, read_steps
 from hep.core.arrays import Floats
 from hep.report.analysed import Analysis, Part
 from hep.report.layout import panels
-from hep.report.page import Block, Folded, Plot, Section, Table, number_cell, variant_cell
+from hep.report.page import Block, Cell, Folded, Plot, Section, Table, number_cell, variant_cell
 from hep.report.sections.convergence import draw_band
 from hep.report.sections.functions import problem_cell
 
@@ -54,9 +54,9 @@ def _by_problem(analysis: Analysis, readings: Readings) -> Table:
     rows = [
         [
             problem_cell(analysis, problem),
-            *(number_cell(np.mean(readings[variant].get(problem, np.nan))) for variant in variants),
+            *(number_cell(float(np.mean(readings[variant].get(problem, np.nan)))) for variant in variants),
         ]
         for problem in analysis.problems.index
     ]
-    header = ["Function", *(variant_cell(analysis.looks[variant]) for variant in variants)]
+    header: list[str | Cell] = ["Function", *(variant_cell(analysis.looks[variant]) for variant in variants)]
     return Table(header, rows, "The mean over the runs and over the budget.")

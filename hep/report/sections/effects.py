@@ -133,6 +133,13 @@ def _findings(effects: pd.DataFrame, logarithmic: bool) -> list[str]:
     return findings
 
 
+def _under(condition: str, words: str) -> str:
+    """The start of a sentence, such as `With shift 0.1, it`."""
+    if condition:
+        words = f"{'' if condition == 'unshifted' else 'with '}{condition}, {words}"
+    return words[0].upper() + words[1:]
+
+
 def _sentence(row: Any, logarithmic: bool, *, first: bool) -> str:
     low, high = row.low, row.high
     if not logarithmic:
@@ -142,14 +149,13 @@ def _sentence(row: Any, logarithmic: bool, *, first: bool) -> str:
     else:
         change = f"multiplies the error by {number(row.effect)}"
     change += " (one seed gives no interval)" if pd.isna(low) else f" (95% interval {interval(low, high)})"
-    where = f" ({row.condition})" if row.condition else ""
     if row.order > 1:
-        subject = row.term if first else "It"
-        return f"{subject} is an interaction{where}: beyond their own effects, switching both {change}."
-    subject = f"Switching {row.term}" if first else "It"
+        claim = _under(row.condition, f"there is an interaction, {row.term}")
+        return f"{claim}: beyond their own effects, switching both {change}."
+    subject = _under(row.condition, f"switching {row.term}" if first else "it")
     if not row.clear:
-        return f"{subject} has no clear effect{where}: it {change}."
-    text = f"{subject} {'helps' if row.helps else 'hurts'}{where}: it {change}"
+        return f"{subject} has no clear effect: it {change}."
+    text = f"{subject} {'helps' if row.helps else 'hurts'}: it {change}"
     if row.problems > 1:
         text += f", clearly helping on {row.lower_on} of {row.problems} problems and hurting on {row.higher_on}"
-    return text + (", too unevenly to carry over to other problems." if row.local else ".")
+    return text + (", too unevenly to be sure of other problems." if row.local else ".")

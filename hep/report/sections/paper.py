@@ -59,7 +59,10 @@ def _cells(analysis: Analysis, table: PrintedTable, cells: pd.DataFrame) -> Tabl
         for problem in cells["problem"].unique()
     ]
     within = cells.groupby("variant")["within"].agg(["sum", "size"]).loc[variants]
-    footer = ["Within our range", *(number_cell(hits, f"{hits} of {size}") for hits, size in within.to_numpy())]
+    footer: list[str | Cell] = [
+        "Within our range",
+        *(number_cell(hits, f"{hits} of {size}") for hits, size in within.to_numpy()),
+    ]
     caption = (
         f"Our mean {'error' if table.column == 'error' else 'function value (not the error)'}, and below it the "
         "paper's. A cell is marked where all our runs ended above (↑) or below (↓) the printed mean, allowing for its "
