@@ -8,7 +8,7 @@ import numpy as np
 from hep.algorithms.settings import PsoSettings
 from hep.core.arrays import Floats
 from hep.core.objective import Objective
-from hep.kernels.compile import kernel
+from hep.kernels.compile import kernel, lean_kernel
 from hep.kernels.draws import Stream, new_stream, uniforms
 from hep.kernels.rows import clip, copy_row
 from hep.operators.population import sorted_start
@@ -42,7 +42,7 @@ def _fly(
             x[i, j], v[i, j] = held, speed if held == free else 0.0
 
 
-@kernel
+@lean_kernel
 def _remember(own_best: Floats, own_f: Floats, x: Floats, f: Floats) -> None:
     for i in range(len(f)):
         if f[i] < own_f[i]:

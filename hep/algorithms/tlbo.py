@@ -5,7 +5,7 @@ import numpy as np
 from hep.algorithms.settings import PopulationSettings
 from hep.core.arrays import Floats
 from hep.core.objective import Objective
-from hep.kernels.compile import kernel
+from hep.kernels.compile import lean_kernel
 from hep.kernels.draws import Stream, below, new_stream, uniform
 from hep.kernels.rows import clip
 from hep.operators.population import sorted_start
@@ -22,8 +22,8 @@ def tlbo_fl(objective: Objective, rng: np.random.Generator, settings: Population
         value = objective.evaluate(trial).item()
         if value >= fitness[student]:
             return False
-        mean[:] += (trial[0] - x[student]) / len(x)
-        x[student], fitness[student] = trial[0], value
+        _adopt(x, student, mean, trial)
+        fitness[student] = value
         best = student if value < fitness[best] else best
         return True
 
@@ -37,17 +37,24 @@ def tlbo_fl(objective: Objective, rng: np.random.Generator, settings: Population
                 improves(student)
 
 
-@kernel
+@lean_kernel
 def _learn_from_teacher(stream: Stream, x: Floats, i: int, best: int, mean: Floats, box: Floats, trial: Floats) -> None:
     factor = 1 + below(stream, 2)
     for j in range(x.shape[1]):
         trial[0, j] = clip(x[i, j] + uniform(stream) * (x[best, j] - factor * mean[j]), box[0, j], box[1, j])
 
 
-@kernel
+@lean_kernel
 def _learn_from_partner(
     stream: Stream, x: Floats, i: int, other: int, fitter: bool, box: Floats, trial: Floats
 ) -> None:
     sign = 1.0 if fitter else -1.0
     for j in range(x.shape[1]):
         trial[0, j] = clip(x[i, j] + sign * uniform(stream) * (x[other, j] - x[i, j]), box[0, j], box[1, j])
+
+
+@lean_kernel
+def _adopt(x: Floats, i: int, mean: Floats, trial: Floats) -> None:
+    for j in range(x.shape[1]):
+        mean[j] += (trial[0, j] - x[i, j]) / len(x)
+        x[i, j] = trial[0, j]

@@ -7,24 +7,23 @@ import numpy as np
 
 from hep.core.arrays import Floats
 from hep.core.outcome import ERROR_LEVELS
-from hep.kernels.compile import kernel
+from hep.kernels.compile import lean_kernel
 
 _COUNTS_A_DECADE = 20
 _CURVE_POINTS = 128
 
 
-@kernel
+@lean_kernel
 def _least(values: Floats) -> float:
     """The smallest value, once NaN has been replaced by +inf."""
     least = np.inf
     for i in range(len(values)):
-        if np.isnan(values[i]):
-            values[i] = np.inf
-        least = min(least, values[i])
+        values[i] = values[i] if values[i] < np.inf else np.inf
+        least = values[i] if values[i] < least else least
     return least
 
 
-@kernel
+@lean_kernel
 def _note_improvements(values: Floats, before: int, trace: Floats, length: int, rules: Floats) -> tuple[int, int]:
     """Extend the trace; return its length and the index of the best value.
 

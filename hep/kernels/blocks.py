@@ -14,7 +14,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from hep.kernels.compile import F, inline, kernel
+from hep.kernels.compile import F, inline, lean_kernel
 from hep.kernels.lanes import LANES, VECTOR, WIDTH, Lanes, broadcast, where
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -23,13 +23,6 @@ Block: TypeAlias = Any
 
 _BLOCK = types.Array(LANES, 1, "C")
 _FORMULA = LANES(_BLOCK)
-
-
-def lean_kernel(function: F) -> F:
-    """A kernel that neither makes nor returns arrays. Without reference counts, calls and slices cost less."""
-    dispatcher: Any = kernel(function)
-    dispatcher.targetoptions.update(_nrt=False, no_cfunc_wrapper=True)
-    return cast(F, dispatcher)
 
 
 def formula(function: F) -> F:

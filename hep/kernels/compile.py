@@ -95,16 +95,28 @@ def _in_turn(dispatcher: Any) -> Callable[[Any], Any]:
 
 def kernel(function: F) -> F:
     """Compile a function on first call, and keep the result on disk."""
-    dispatcher = numba.njit(error_model="numpy")(function)
+    dispatcher = numba.njit(error_model="numpy", no_cfunc_wrapper=True)(function)
     with suppress(RuntimeError):  # numba found no writable folder
         dispatcher._cache = _Cache(function)
         dispatcher.compile = _in_turn(dispatcher)
     return cast(F, dispatcher)
 
 
+def lean_kernel(function: F) -> F:
+    """A kernel that neither makes nor returns arrays. Without reference counts, calls and slices cost less."""
+    dispatcher: Any = kernel(function)
+    dispatcher.targetoptions.update(_nrt=False)
+    return cast(F, dispatcher)
+
+
 def inline(function: F) -> F:
-    """Compile a small function into each kernel that calls it, so that the caller's loop can be vectorised."""
-    return cast(F, numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True)(function))
+    """Compile a small function into each kernel that calls it, so that the caller's loop can be vectorised.
+
+    Only kernels can call it: it has no entry point for Python.
+    """
+    return cast(
+        F, numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+    )
 
 
 @intrinsic

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from hep.kernels.compile import inline, kernel
+from hep.kernels.compile import inline, kernel, lean_kernel
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -81,7 +81,7 @@ def _swap_rows(rows: Floats, i: int, k: int) -> None:
         rows[i, j], rows[k, j] = rows[k, j], rows[i, j]
 
 
-@kernel
+@lean_kernel
 def restore_order(x: Floats, sigma: Floats, f: Floats) -> None:
     """Sort in place by insertion, which is quickest when only a few rows are out of place."""
     for i in range(1, len(f)):

@@ -7,7 +7,7 @@ import numpy as np
 
 from hep.core.arrays import Floats, Ints
 from hep.core.objective import Objective
-from hep.kernels.compile import inline, kernel
+from hep.kernels.compile import inline, lean_kernel
 from hep.kernels.draws import Stream, uniform
 from hep.kernels.ordering import restore_order
 from hep.kernels.rows import clip, copy_row
@@ -28,13 +28,14 @@ class NelderMead:
         self._rate, self._weight = centroid_rate, CENTROIDS[centroid]
         self._box = np.array([objective.lower, objective.upper])
         self._triples = np.empty((nu // 3, 4), np.int64)
+        self._left = np.empty(nu, np.int64)
         self._centroids = np.empty((nu // 3, objective.dim))
         self._trials = np.empty((2 * nu // 3, objective.dim))
 
     def __call__(self, population: Population) -> None:
         x, sigma, f = population
         triples, centroids, trials, box = self._triples, self._centroids, self._trials, self._box
-        count = _reflect(self._stream, x, triples, centroids, trials, box, self._rate, self._weight)
+        count = _reflect(self._stream, x, triples, self._left, centroids, trials, box, self._rate, self._weight)
         count = _expand_or_contract(x, f, triples, centroids, trials, box, self._evaluate(trials[:count]))
         if count:
             count = _accept_or_shrink(x, f, triples, trials, self._evaluate(trials[:count]))
@@ -43,10 +44,14 @@ class NelderMead:
         restore_order(x, sigma, f)
 
 
-@kernel
-def form_triples(x: Floats, triples: Ints) -> None:
-    """Lines 3 to 6: the best point left and its two nearest. `x` is sorted, so ordering indices orders fitness."""
-    left = np.ones(3 * len(triples), np.bool_)
+@lean_kernel
+def form_triples(x: Floats, triples: Ints, left: Ints) -> None:
+    """Lines 3 to 6: the best point left and its two nearest. `x` is sorted, so ordering indices orders fitness.
+
+    `left` is working space, a flag for each of the ν points.
+    """
+    for k in range(len(left)):
+        left[k] = True
     best = 0
     for t in range(len(triples)):
         while not left[best]:
@@ -73,12 +78,20 @@ def _along(out: Floats, origin: Floats, point: Floats, factor: float, box: Float
         out[j] = clip(origin[j] + factor * (point[j] - origin[j]), box[0, j], box[1, j])
 
 
-@kernel
+@lean_kernel
 def _reflect(
-    stream: Stream, x: Floats, triples: Ints, centroids: Floats, trials: Floats, box: Floats, rate: float, weight: float
+    stream: Stream,
+    x: Floats,
+    triples: Ints,
+    left: Ints,
+    centroids: Floats,
+    trials: Floats,
+    box: Floats,
+    rate: float,
+    weight: float,
 ) -> int:
     """Lines 3 to 8. Like the stages after it, it fills `trials` and returns how many there are."""
-    form_triples(x, triples)
+    form_triples(x, triples, left)
     for t in range(len(triples)):
         x1, x2, x3 = x[triples[t, 0]], x[triples[t, 1]], x[triples[t, 2]]
         rare = uniform(stream) < rate
@@ -88,7 +101,7 @@ def _reflect(
     return len(triples)
 
 
-@kernel
+@lean_kernel
 def _expand_or_contract(
     x: Floats, f: Floats, triples: Ints, centroids: Floats, trials: Floats, box: Floats, reflected: Floats
 ) -> int:
@@ -108,7 +121,7 @@ def _expand_or_contract(
     return count
 
 
-@kernel
+@lean_kernel
 def _accept_or_shrink(x: Floats, f: Floats, triples: Ints, trials: Floats, values: Floats) -> int:
     """Lines 13 to 17 and 20 to 25."""
     trial = 0
@@ -132,7 +145,7 @@ def _accept_or_shrink(x: Floats, f: Floats, triples: Ints, trials: Floats, value
     return count
 
 
-@kernel
+@lean_kernel
 def _accept_shrunk(f: Floats, triples: Ints, values: Floats) -> None:
     trial = 0
     for t in range(len(triples)):

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from hep.core.arrays import Floats, Ints
-from hep.kernels.blocks import Block, as_block, call, gather, lean_kernel, load, store, workspace
-from hep.kernels.compile import inline
+from hep.kernels.blocks import Block, as_block, call, gather, load, store, workspace
+from hep.kernels.compile import inline, lean_kernel
 from hep.kernels.lanes import WIDTH, broadcast, fma, sqrt, where
 from hep.kernels.maths import exp
 from hep.problems.shifted import formula_address

@@ -9,7 +9,8 @@ from functools import partial
 import numpy as np
 
 from hep.core.arrays import Evaluate, Floats
-from hep.kernels.blocks import gather, lean_kernel, store
+from hep.kernels.blocks import gather, store
+from hep.kernels.compile import lean_kernel
 from hep.kernels.lanes import WIDTH, where
 from hep.kernels.maths import cos, sin
 from hep.problems.base_formulas import nearest_half

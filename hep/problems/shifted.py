@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from hep.core.arrays import Floats
-from hep.kernels.blocks import address_of, as_block, call, lean_kernel, load, store, workspace
+from hep.kernels.blocks import address_of, as_block, call, load, store, workspace
+from hep.kernels.compile import lean_kernel
 from hep.kernels.lanes import WIDTH
 
 _MODULES = ("base_formulas", "classic_formulas", "small_formulas")

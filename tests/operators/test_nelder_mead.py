@@ -54,7 +54,7 @@ def test_the_rare_centroid_is_a_third_of_the_sum_as_printed_or_the_midpoint(cent
 
 def test_a_triple_is_the_best_point_left_and_its_two_nearest():
     triples = np.zeros((2, 4), np.int64)
-    form_triples(np.array([[0.0], [10], [2], [11], [1], [12], [0.1]]), triples)
+    form_triples(np.array([[0.0], [10], [2], [11], [1], [12], [0.1]]), triples, np.empty(6, np.int64))
     assert triples[:, :3].tolist() == [[0, 2, 4], [1, 3, 5]]
 
 
