@@ -70,6 +70,7 @@ _ALL = [
     Variant("cmaes", "cma.cmaes", s.CmaSettings(), "CMA-ES, until it stalls"),
     Variant("ipop_cmaes", "cma.cmaes", s.CmaSettings(restart=True), "CMA-ES, restarted with twice the population"),
     Variant("jso", "jso.jso", s.JsoSettings(), "jSO, a leading differential evolution of CEC 2017"),
+    Variant("scipy_de", "scipy_de.scipy_de", s.ScipyDeSettings(), "SciPy's differential evolution"),
     Variant("random_search", "random_search.random_search", Settings(), "uniform random points"),
 ]
 VARIANTS = {variant.name: variant for variant in _ALL}

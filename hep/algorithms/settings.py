@@ -156,3 +156,10 @@ class AutoSettings(Settings):
     def __post_init__(self) -> None:
         super().__post_init__()
         _check_roughness(self.roughness)
+
+
+@dataclass(frozen=True)
+class ScipyDeSettings(Settings):
+    strategy: str = setting("best1bin", choices=("best1bin", "rand1bin", "randtobest1bin", "currenttobest1bin"))
+    popsize: int = setting(15, low=1, high=1000)  # members for each variable
+    recombination: float = setting(0.7, low=0, high=1)

@@ -1,0 +1,30 @@
+"""SciPy's differential evolution, the baseline that most users already have."""
+
+import numpy as np
+from scipy.optimize import Bounds, differential_evolution
+
+from hep.algorithms.settings import ScipyDeSettings
+from hep.core.objective import Objective
+from hep.operators.population import start_points
+
+_REACH = 10  # SciPy needs a box: a missing bound is put this many start ranges away
+
+
+def scipy_de(objective: Objective, rng: np.random.Generator, settings: ScipyDeSettings) -> None:
+    """A generation is one batch. Instead of stopping at a tolerance and polishing, it restarts once all values agree."""
+    margin = _REACH * (objective.start_upper - objective.start_lower)
+    lower = np.where(np.isfinite(objective.lower), objective.lower, objective.start_lower - margin)
+    upper = np.where(np.isfinite(objective.upper), objective.upper, objective.start_upper + margin)
+    while True:
+        differential_evolution(
+            lambda columns: objective(np.clip(columns.T, lower, upper)),  # SciPy's rescaling can round past a bound
+            Bounds(lower, upper),
+            init=start_points(objective, rng, max(5, settings.popsize * objective.dim)),
+            maxiter=objective.budget,
+            tol=0,
+            polish=False,
+            vectorized=True,
+            updating="deferred",
+            rng=rng,
+            **vars(settings),
+        )
