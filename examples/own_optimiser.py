@@ -1,7 +1,7 @@
 """An optimiser of one's own: a (1, λ) evolution strategy with a self-adapted step.
 
-    python examples/own_optimiser.py
-    hep run variant=custom variant.optimizer=examples/own_optimiser.py:optimise variant.offspring=10,40 seeds=2
+python examples/own_optimiser.py
+hep run variant=custom variant.optimizer=examples/own_optimiser.py:optimise variant.offspring=10,40 seeds=2
 """
 
 import numpy as np

@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 KINDS = ("auto", "serial", "ray")
 MAX_WORKERS = 100_000
+MAX_WORKERS_PER_CORE = 8
+"""More than one can serve an objective that mostly waits; many more would only use up the memory."""
 
 
 @dataclass
@@ -43,7 +45,8 @@ class LauncherConfig:
 
     @property
     def local_workers(self) -> int:
-        return self.workers or _usable_cores()
+        cores = _usable_cores()
+        return min(self.workers or cores, MAX_WORKERS_PER_CORE * cores)
 
 
 class Launcher(Protocol):
@@ -64,15 +67,20 @@ def open_launcher(config: LauncherConfig) -> Iterator[Launcher]:
 def _choose(config: LauncherConfig) -> Launcher:
     from hep.campaign.launchers.auto import AutoLauncher
     from hep.campaign.launchers.ray_launcher import RayLauncher
+    from hep.campaign.launchers.ray_session import find_cluster
     from hep.campaign.launchers.serial import SerialLauncher
 
     if config.kind == "serial":
         if config.timeout is not None:
             say("launcher=serial stays in this process, so launcher.timeout is not enforced")
         return SerialLauncher()
-    if config.address not in (None, "auto"):
-        check_reachable(str(config.address))
-    return RayLauncher(config) if config.kind == "ray" or config.address else AutoLauncher(config)
+    if config.address:
+        address = find_cluster() if config.address == "auto" else config.address
+        check_reachable(address)
+        return RayLauncher(replace(config, address=address))
+    if config.workers and config.local_workers < config.workers:
+        say(f"launcher.workers={config.workers} is too many for this machine; using {config.local_workers}")
+    return RayLauncher(config) if config.kind == "ray" else AutoLauncher(config)
 
 
 def _usable_cores() -> int:

@@ -18,6 +18,7 @@ from hep.campaign.launchers.task import compute_pack
 from hep.campaign.launchers.workspace import gather
 from hep.campaign.references import references_of
 from hep.campaign.runs import RunResult, RunSpec
+from hep.campaign.staleness import own_digest
 from hep.core.errors import InputError
 from hep.core.messages import say
 from hep.core.version import VERSION
@@ -47,6 +48,7 @@ class RayLauncher:
         self._ray: Any = None
         self._shipped: frozenset[str] | None = None
         self._cores, self._counted = -1, -math.inf
+        self._digests: set[str] = set()
 
     def run(self, specs: Sequence[RunSpec]) -> Iterator[list[RunResult]]:
         if not specs:
@@ -105,7 +107,9 @@ class RayLauncher:
         """A task's next results. Once it has ended, well or badly, the runs it still owes go back in the queue."""
         pack, results = work.owed[task], []
         try:
-            results = [RunResult(pack.popleft(), *fields) for fields in pickle.loads(self._ray.get(next(task)))]
+            host, digest, finished = pickle.loads(self._ray.get(next(task)))
+            self._mention_other_code(host, digest)
+            results = [RunResult(pack.popleft(), *fields) for fields in finished]
             self._costs.record(results)
             return results
         except StopIteration:
@@ -124,3 +128,8 @@ class RayLauncher:
                 results = [RunResult(pack.pop(), 0.0, failure=cause)]
         work.waiting.extendleft(reversed(work.owed.pop(task)))
         return results
+
+    def _mention_other_code(self, host: str, digest: str) -> None:
+        if digest != own_digest() and digest not in self._digests:
+            self._digests.add(digest)
+            say(f"hep's code or a numerical library on {host} is not the driver's; its runs may not repeat elsewhere")

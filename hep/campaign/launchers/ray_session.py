@@ -5,6 +5,7 @@ import os
 import secrets
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -18,6 +19,7 @@ _ALWAYS = {
     # Under `uv run`, Ray would upload the current folder and start each worker through uv.
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
 }
+_NODE_SECONDS = 5  # for a `ray start` in the background to come up
 _OBJECT_STORE_BYTES = 500_000_000  # Ray would claim 30% of the memory; only the user's files and results go there
 
 
@@ -39,6 +41,16 @@ def ray_session(address: str | None, cores: int) -> Iterator[Any]:
                 else:
                     _join(ray, address)
             yield ray
+
+
+def find_cluster() -> str:
+    """What the address `auto` stands for: RAY_ADDRESS, or else the cluster that was started on this machine."""
+    from ray._private.services import get_ray_address_from_environment
+
+    try:
+        return get_ray_address_from_environment("auto", None)
+    except ConnectionError:
+        raise InputError("launcher.address=auto finds no Ray cluster here; give the head node's host:port") from None
 
 
 @contextmanager
@@ -86,6 +98,14 @@ def _start(ray: Any, cores: int, stack: ExitStack) -> None:
 
 
 def _join(ray: Any, address: str) -> None:
+    deadline = time.monotonic() + _NODE_SECONDS
+    while not ray._private.services.find_node_ids():
+        if time.monotonic() > deadline:
+            raise InputError(
+                f"this machine is not a node of the Ray cluster at {address}; run hep on one that is, "
+                f"or first join with `ray start --address={address} --num-cpus=0`"
+            )
+        time.sleep(0.5)
     # One attempt, not twenty, at a port of some other gRPC server.
     patience = {"RAY_gcs_server_port_wait_time_s": os.environ.get("RAY_gcs_server_port_wait_time_s", "1")}  # noqa: SIM112
     try:

@@ -8,6 +8,7 @@ from time import monotonic
 from hep.campaign.launchers.worker import Worker
 from hep.campaign.launchers.workspace import Workspace
 from hep.campaign.runs import RunResult, RunSpec
+from hep.campaign.staleness import own_digest
 from hep.core.errors import InputError
 from hep.core.version import VERSION
 
@@ -29,7 +30,8 @@ def compute_pack(version: str, key: str, fetch: Callable[[], Workspace], order: 
         _workers[key] = Worker(fetch(), timeout)
     try:
         for results in _compute(_workers[key], pack, allowed):
-            yield pickle.dumps([(result.seconds, result.outcome, result.failure) for result in results])
+            fields = [(result.seconds, result.outcome, result.failure) for result in results]
+            yield pickle.dumps((socket.gethostname(), own_digest(), fields))
     except BaseException:  # cancelled in the middle of a run
         _workers[key].stop()
         raise

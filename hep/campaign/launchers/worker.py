@@ -33,6 +33,7 @@ class Worker:
         self.workspace = workspace
         self._timeout = float("inf") if timeout is None else timeout
         self._child: _Child | None = None
+        self._started: float | None = None
 
     def begin(self, spec: RunSpec) -> None:
         self._spec, self._retried = spec, False
@@ -75,7 +76,7 @@ class Worker:
         return child.end() if child else None
 
     def _send(self) -> None:
-        self._started: float | None = None
+        self._started = None
         with suppress(ConnectionError):  # `result` will find the process dead
             if self._child is None:
                 self._child = _Child()
@@ -106,13 +107,16 @@ class _Child:
         raise TimeoutError if self._process.poll() is None else EOFError
 
     def end(self) -> str:
+        self._process.kill()
+        self._process.wait()
+        log = self._scratch / _CRASH_LOG
+        stack = log.read_text(errors="replace").partition("\nExtension modules:")[0] if log.exists() else ""
+        shutil.rmtree(self._scratch, ignore_errors=True)
+        # The guard goes last, to finish the job should this process be killed first.
         with suppress(ProcessLookupError, PermissionError):  # macOS refuses to signal a group of zombies
             os.killpg(self._process.pid, signal.SIGKILL)
         self._process.communicate()
         self.connection.close()
-        log = self._scratch / _CRASH_LOG
-        stack = log.read_text(errors="replace").partition("\nExtension modules:")[0] if log.exists() else ""
-        shutil.rmtree(self._scratch, ignore_errors=True)
         return f"Crash: the worker process {_ending(self._process.returncode)}\n{stack}".rstrip()
 
 

@@ -2,9 +2,10 @@
 
 import os
 import sys
+import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from hep.core.errors import InputError
@@ -24,6 +25,7 @@ class Workspace:
     data: dict[Path, bytes]
     places: dict[str, Path]
     """The full path of each file that a reference names."""
+    taken: float = field(default_factory=time.time)
 
     def enter(self, scratch: Path) -> Callable[[str], str]:
         """Make this process see what the driver saw. Returns what turns the driver's references into its own.
@@ -52,7 +54,9 @@ class Workspace:
     def _is_here(self) -> bool:
         try:
             same_code = all(path.read_bytes() == content for path, content in self.code.items())
-            return same_code and os.access(self.cwd, os.X_OK) and all(path.is_file() for path in self.data)
+            # A file written since, such as a log, is the driver's own; an older one that differs is a stale copy.
+            same_data = all(p.stat().st_mtime > self.taken or p.read_bytes() == data for p, data in self.data.items())
+            return same_code and same_data and os.access(self.cwd, os.X_OK)
         except OSError:
             return False
 
@@ -60,7 +64,8 @@ class Workspace:
 def gather(references: Iterable[str]) -> Workspace:
     """A copy of the files behind these references, as they are now."""
     references = frozenset(references)
-    roots, code, places = [], {}, {}
+    roots, places = [], {}
+    code: dict[Path, bytes] = {}
     named: set[Path] = set()
     for where in sorted({split(reference)[0] for reference in references}):
         with suppress(InputError):  # the run that needs a missing file will say so

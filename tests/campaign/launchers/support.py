@@ -128,6 +128,13 @@ def command_lines(processes):
     return lines
 
 
+def wait_for(condition, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
+
+
 def survivors(processes, seconds=10):
     deadline = time.monotonic() + seconds
     while (alive := command_lines(processes)) and time.monotonic() < deadline:

@@ -8,9 +8,18 @@ import psutil
 import pytest
 
 from hep import InputError
-from hep.campaign.launchers import LauncherConfig, open_launcher
+from hep.campaign.launchers import LauncherConfig, open_launcher, ray_session
 from hep.campaign.launchers.ray_session import kept_to_this_machine
-from tests.campaign.launchers.support import assert_kept_to_this_machine, bits, in_order, mixed_runs, own_run, survivors
+from tests.campaign.launchers.support import (
+    assert_kept_to_this_machine,
+    bits,
+    in_order,
+    mixed_runs,
+    own_run,
+    survivors,
+    wait_for,
+    write_files,
+)
 
 
 @pytest.fixture(scope="module")
@@ -38,22 +47,39 @@ def cluster():
         assert not survivors(started, seconds=30)
 
 
-def test_nodes_come_and_go_without_the_drivers_files_and_results_match_serial(cluster, files):
-    specs = mixed_runs(files, seeds=6) + [own_run(files, "faults.py:slow", seed) for seed in range(30)]
+HOLDS = """
+import os, time
+
+def once(x):
+    if not os.path.exists({marker!r}):
+        os.mkdir({marker!r})
+        time.sleep(600)
+    return float(x @ x)
+"""
+
+
+def test_nodes_come_and_go_without_the_drivers_files_and_results_match_serial(cluster, files, tmp_path, capsys):
+    held = tmp_path / "held"
+    write_files(files, {"holds.py": HOLDS.format(marker=str(held))})
+    specs = [own_run(files, "faults.py:fine"), own_run(files, "holds.py:once"), *mixed_runs(files, seeds=4)]
+    held.mkdir()
     with open_launcher(LauncherConfig("serial")) as serial:
         expected = in_order(specs, serial.run(specs))
+    held.rmdir()
+
     first = cluster.add_node(num_cpus=1)
     with open_launcher(LauncherConfig(address=cluster.address)) as launcher:
         arriving = launcher.run(specs)
         batches = [next(arriving)]
-        shutil.rmtree(files)  # the second node has only what is shipped
+        wait_for(held.exists)  # the first node is now in the middle of a run
+        shutil.rmtree(files)  # and the second will have only what is shipped
         cluster.add_node(num_cpus=1)
-        assert_kept_to_this_machine(cluster.processes())
         batches.append(next(arriving))
-        assert sum(map(len, batches)) < len(specs) / 2
+        assert_kept_to_this_machine(cluster.processes())
         cluster.remove_node(first, allow_graceful=False)
         batches += arriving
     assert list(map(bits, in_order(specs, batches))) == list(map(bits, expected))
+    assert "node was lost" in capsys.readouterr().err
 
 
 def test_another_version_of_ray_is_named(cluster, files, monkeypatch):
@@ -61,5 +87,16 @@ def test_another_version_of_ray_is_named(cluster, files, monkeypatch):
     with (
         pytest.raises(InputError, match=r"Version mismatch.*Ray: 2\.0\.0"),
         open_launcher(LauncherConfig(address=cluster.address)) as launcher,
+    ):
+        next(launcher.run([own_run(files, "faults.py:fine")]))
+
+
+def test_a_driver_outside_the_cluster_is_told_how_to_join(cluster, files, monkeypatch):
+    monkeypatch.setenv("RAY_ADDRESS", cluster.address)
+    monkeypatch.setattr("ray._private.services.find_node_ids", set)
+    monkeypatch.setattr(ray_session, "_NODE_SECONDS", 0)
+    with (
+        pytest.raises(InputError, match=f"ray start --address={cluster.address} --num-cpus=0"),
+        open_launcher(LauncherConfig(address="auto")) as launcher,
     ):
         next(launcher.run([own_run(files, "faults.py:fine")]))

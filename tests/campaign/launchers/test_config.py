@@ -1,3 +1,4 @@
+import os
 import socket
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from threading import Thread
@@ -37,3 +38,10 @@ def test_a_port_that_is_not_rays_is_refused_on_opening():
         config = LauncherConfig(address=f"127.0.0.1:{web.server_port}")
         with pytest.raises(InputError, match="something other than a head node"), open_launcher(config):
             pass
+
+
+def test_more_workers_than_the_machine_can_hold_are_cut_down(capsys):
+    config = LauncherConfig("ray", workers=100_000)
+    with open_launcher(config):
+        assert f"using {config.local_workers}" in capsys.readouterr().err
+    assert config.local_workers <= 8 * os.cpu_count()

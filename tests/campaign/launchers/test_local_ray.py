@@ -82,3 +82,9 @@ def test_a_worker_with_another_version_of_hep_is_named(launcher, files, monkeypa
     monkeypatch.setattr(ray_launcher, "VERSION", "99.0")
     with pytest.raises(InputError, match=r"version mismatch: .* has hep \d.* the driver has 99\.0"):
         list(launcher.run([own_run(files, "faults.py:fine")]))
+
+
+def test_a_worker_with_other_code_is_mentioned_once(launcher, files, monkeypatch, capsys):
+    monkeypatch.setattr(ray_launcher, "own_digest", lambda: "edited")
+    list(launcher.run([own_run(files, "faults.py:fine", seed) for seed in range(2)]))
+    assert capsys.readouterr().err.count("is not the driver's") == 1

@@ -3,13 +3,12 @@ import pickle
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import psutil
 import pytest
 
-from tests.campaign.launchers.support import command_lines, own_run, survivors
+from tests.campaign.launchers.support import command_lines, own_run, survivors, wait_for
 
 DRIVER = """
 import pickle, signal, sys
@@ -39,11 +38,8 @@ def test_a_signal_leaves_no_process_or_temporary_folder(files, kind, send, numbe
     command = [sys.executable, "-c", DRIVER, kind, pickle.dumps(own_run(files, "faults.py:waits_for_program")).hex()]
     driver = psutil.Popen(command, start_new_session=True, stderr=subprocess.PIPE)
     try:
-        deadline = time.monotonic() + 120
-        while not (files / "program.pid").exists():
-            assert driver.poll() is None, driver.stderr.read().decode()
-            assert time.monotonic() < deadline
-            time.sleep(0.1)
+        wait_for(lambda: (files / "program.pid").exists() or driver.poll() is not None)
+        assert driver.poll() is None, driver.stderr.read().decode()
         started = driver.children(recursive=True)
         lines = command_lines(started)
         assert "sleep 600" in lines
