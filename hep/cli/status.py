@@ -62,4 +62,6 @@ def _state(store: "Store", running: bool, missing: int, failed: int) -> str:
         return f"stopped with {count(missing, 'run')} to go; the same command carries on"
     if not store.query("SELECT 1 FROM runs LIMIT 1"):
         return "stopped before its first run; the same command carries on"
+    if (store.folder / "tuning.json").exists() and not (store.folder / "best.yaml").exists():
+        return "stopped before its verdict; the same command carries on"
     return f"finished, with {count(failed, 'failed run')}" if failed else "finished"

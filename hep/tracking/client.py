@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hep.core.credentials import split_login
+from hep.core.environment import environment
 from hep.tracking import database
 from hep.tracking.config import sqlite_path, sqlite_uri
 from hep.tracking.entries import Entry
@@ -126,7 +127,7 @@ def open_experiment(uri: str, name: str) -> Iterator[Experiment]:
         if user or password:
             variables |= {"MLFLOW_TRACKING_USERNAME": user, "MLFLOW_TRACKING_PASSWORD": password}
     with ExitStack() as stack:
-        stack.enter_context(_environment(variables))
+        stack.enter_context(environment(variables))
         artifacts = None
         if path := sqlite_path(uri):
             root = database.artifact_root(path)
@@ -139,18 +140,6 @@ def open_experiment(uri: str, name: str) -> Iterator[Experiment]:
 
 def _sqlite_store(path: Path, artifacts: Path) -> SqlAlchemyStore:
     return SqlAlchemyStore(sqlite_uri(path), artifacts.as_uri())
-
-
-@contextmanager
-def _environment(variables: Mapping[str, str]) -> Iterator[None]:
-    before = {name: os.environ[name] for name in variables if name in os.environ}
-    os.environ.update(variables)
-    try:
-        yield
-    finally:
-        for name in variables:
-            del os.environ[name]
-        os.environ.update(before)
 
 
 def _as_found(run: Run) -> Found:

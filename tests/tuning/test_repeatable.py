@@ -6,7 +6,7 @@ import signal
 import pytest
 
 import hep as package
-from tests.commands import start_hep
+from tests.commands import hep, start_hep
 from tests.tracking.mlflow_checks import client_for, runs_of, with_database
 from tests.tuning.studies import own, trials, tune
 
@@ -42,6 +42,7 @@ def test_a_study_killed_in_mid_batch_ends_the_same(unbroken, tmp_path):
     killed = start_hep("tune", *SIXTEEN, "--out", tmp_path, env={**os.environ, **fuse})
     killed.communicate()
     assert (killed.returncode, len(trials(tmp_path))) == (-signal.SIGKILL, 9)
+    assert "stopped before its verdict" in hep("status", tmp_path / "study").out
     with (tmp_path / "study" / "optuna_journal.log").open("a") as journal:
         journal.write('{"op_code": 4, "wor')
     tune(tmp_path, *SIXTEEN)
