@@ -12,6 +12,7 @@ from typing import Any
 from unittest.mock import patch
 
 from hep.campaign.launchers.janitor import watched_folder
+from hep.core.environment import environment
 from hep.core.errors import InputError
 
 _ALWAYS = {
@@ -26,7 +27,7 @@ _OBJECT_STORE_BYTES = 500_000_000  # Ray would claim 30% of the memory; only the
 @contextmanager
 def ray_session(address: str | None, cores: int) -> Iterator[Any]:
     """The module `ray`, connected. A connection that the caller's program has already made is used as it is."""
-    with _environment(_ALWAYS):
+    with environment(_ALWAYS):
         import ray
 
         if ray.is_initialized():
@@ -68,7 +69,7 @@ def kept_to_this_machine() -> Iterator[None]:
         "ray._private.ray_constants.ENABLE_RAY_CLUSTER": False,
     }
     with ExitStack() as stack:
-        stack.enter_context(_environment({**_ALWAYS, "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}))
+        stack.enter_context(environment({**_ALWAYS, "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}))
         for name, replacement in replacements.items():
             try:
                 stack.enter_context(patch(name, replacement))
@@ -109,7 +110,7 @@ def _join(ray: Any, address: str) -> None:
     # One attempt, not twenty, at a port of some other gRPC server.
     patience = {"RAY_gcs_server_port_wait_time_s": os.environ.get("RAY_gcs_server_port_wait_time_s", "1")}  # noqa: SIM112
     try:
-        with _environment(patience):
+        with environment(patience):
             ray.init(address=address, log_to_driver=False, logging_level=logging.ERROR)
     except (OSError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
         reason = " ".join(str(error).split())
@@ -120,7 +121,7 @@ def _join(ray: Any, address: str) -> None:
 def _throwaway_token(ray: Any) -> Iterator[None]:
     """Keeps other users of this machine out, without the file that Ray would write to the home folder."""
     tokens = ray._raylet.AuthenticationTokenLoader.instance()
-    with _environment({"RAY_AUTH_TOKEN": secrets.token_hex(32)}):
+    with environment({"RAY_AUTH_TOKEN": secrets.token_hex(32)}):
         tokens.reset_cache()
         try:
             yield
@@ -136,15 +137,3 @@ def _sigterm_handler_kept() -> Iterator[None]:
         yield
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, handler)  # Ray's C++ side sets one too
-
-
-@contextmanager
-def _environment(values: dict[str, str]) -> Iterator[None]:
-    before = {name: os.environ[name] for name in values if name in os.environ}
-    os.environ.update(values)
-    try:
-        yield
-    finally:
-        for name in values:
-            os.environ.pop(name, None)
-        os.environ.update(before)
