@@ -24,6 +24,7 @@ _ROUNDING = 1e-14  # a relative spread in fitness below this is rounding error
 _PATIENCE = 5  # generations before a search can be given up
 _MOST_SIMPLICES = 5
 _SIMPLEX_DIMS = 100  # past this, a simplex of n + 1 points hardly moves in the evaluations it gets
+_POLISH = 500  # evaluations for the last simplex: in a few variables, enough to follow a curved valley
 _ADMISSION = 0.75  # the share of a wide search after which the simplices' best point joins the population
 _SCOUT_EVALUATIONS = 500  # a variable, unless the scout leads
 
@@ -46,7 +47,7 @@ class _Run:
         self._width = objective.start_upper - objective.start_lower
         self._measure = choose_measure(settings.roughness, 0.2, 2.0, rng)
         self._alphas = np.empty(0)
-        self._record = inf  # the best value of the searches that have ended
+        self._record, self._record_x = inf, objective.start_lower  # the best of the searches that have ended
 
     def search_widely(self) -> None:
         """From the whole box, with a population that shrinks so as to converge when the budget ends."""
@@ -54,9 +55,11 @@ class _Run:
         size = settings.population or max(
             6, min(round(settings.size * sqrt(objective.remaining)), 50 + 30 * objective.dim)
         )
-        effort = settings.simplex * objective.dim * (objective.dim <= _SIMPLEX_DIMS)
-        simplices = min(_MOST_SIMPLICES, objective.remaining // (5 * effort)) if effort else 0
-        first, span = objective.evaluations, max(1, objective.remaining - (effort if simplices else 0))
+        effort, simplices, polish = self._plan_simplices()
+        reserve = int(settings.reserve * objective.remaining) if settings.scouts else 0
+        if reserve < _SCOUT_EVALUATIONS * objective.dim:  # too little for one scout
+            reserve = 0
+        first, span = objective.evaluations, max(1, objective.remaining - polish - reserve)
         # In a landscape that is one funnel with ripples, the centroid reaches the best basin long before any member.
         moments = [_ADMISSION * k / (simplices + 1) for k in range(simplices, 0, -1)]
         search, found, found_f = self._begin(start_points(objective, self._rng, size)), np.empty(0), inf
@@ -72,9 +75,10 @@ class _Run:
             if t >= _ADMISSION and found_f < search.f[0]:  # any sooner, and it would end the exploration
                 search.admit(found, found_f)
             self._advance(search, generation, t, round(size + (_LAST_SIZE - size) * t))
-        if simplices and search.f[0] <= self._record:
-            simplex_search(objective, search.x[0], self._edges(search.x), effort)
-        self._record = min(self._record, search.f[0].item(), found_f)
+        if polish and search.f[0] <= self._record:
+            simplex_search(objective, search.x[0], self._edges(search.x), polish)
+        self._note(found, found_f)
+        self._note(search.x[0], search.f.item(0))
 
     def scout(self) -> None:
         """A small population around a random point. It can settle in a basin too narrow to hold a wide search."""
@@ -84,10 +88,26 @@ class _Run:
         search, first = self._begin(np.clip(cloud, objective.lower, objective.upper)), objective.evaluations
         for generation in count():
             t = (objective.evaluations - first) / (_SCOUT_EVALUATIONS * objective.dim)
-            if self._is_spent(search, generation) or (t >= 1 and search.f[0] >= self._record):
+            if self._is_spent(search, generation):
                 break
+            if generation % _PATIENCE == 0 and search.f[0] >= self._record:
+                same_basin = (abs(search.x[0] - self._record_x) < self._settings.niche * self._width).all()
+                if same_basin or t >= 1:
+                    break
             self._advance(search, generation, min(t, 1), len(cloud))
-        self._record = min(self._record, search.f[0].item())
+        self._note(search.x[0], search.f.item(0))
+
+    def _note(self, point: Floats, value: float) -> None:
+        if value < self._record:
+            self._record, self._record_x = value, point
+
+    def _plan_simplices(self) -> tuple[int, int, int]:
+        """The evaluations of each search from the centroid, how many there are, and the evaluations of the polish."""
+        dim, remaining = self._objective.dim, self._objective.remaining
+        if not self._settings.simplex or dim > _SIMPLEX_DIMS:
+            return 0, 0, 0
+        effort, polish = self._settings.simplex * dim, min(_POLISH, remaining // (2 + dim))
+        return effort, min(_MOST_SIMPLICES, remaining // (20 * effort)), polish if polish > 5 * dim else 0
 
     def _begin(self, x: Floats) -> AdaptiveSearch:
         s = self._settings

@@ -27,7 +27,7 @@ def minimize(
     fun: Callable[..., Any],
     bounds: Any,
     *,
-    method: str | Optimiser = "hep",
+    method: str | Optimiser = "hep_auto",
     budget: float | None = None,
     seed: int | np.random.Generator | np.random.SeedSequence | None = None,
     x0: ArrayLike | None = None,
@@ -138,10 +138,12 @@ def _as_problem(
 
 def _start_range(box: Floats, fallback: Floats | None) -> Floats:
     """The box, and `fallback` for variables that lack a bound."""
-    unbounded = ~np.isfinite(box).all(axis=1, keepdims=True)
-    start = box if fallback is None else np.where(unbounded, np.clip(fallback, box[:, :1], box[:, 1:]), box)
-    for i in np.flatnonzero(unbounded[:, 0] & ~(np.isfinite(start).all(axis=1) & (start[:, 0] < start[:, 1]))):
-        raise InputError(f"bounds[{i}] is not finite; give finite bounds, or an x0 to start around")
+    start = box.copy()
+    for i in np.flatnonzero(np.isinf(box).any(axis=1)):
+        if fallback is not None:
+            start[i] = np.clip(fallback[i], *box[i])
+        if not -np.inf < start[i, 0] < start[i, 1] < np.inf:
+            raise InputError(f"bounds[{i}] is not finite; give finite bounds, or an x0 to start around")
     return start
 
 

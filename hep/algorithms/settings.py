@@ -137,7 +137,7 @@ class JsoSettings(Settings):
 @dataclass(frozen=True)
 class AutoSettings(Settings):
     population: int | None = setting(None, low=4, high=MAX_POPULATION)  # None: `size` √budget
-    size: float = setting(0.58, above=0)
+    size: float = setting(0.55, above=0)
     elite: float = setting(0.25, above=0, high=1)
     rank_bias: float = setting(0.5, low=0, high=1)
     bold: float = setting(0.05, low=0, high=1)
@@ -149,9 +149,11 @@ class AutoSettings(Settings):
     simplex: int = setting(20, low=0)  # evaluations a variable for each simplex search
     simplex_size: float = setting(0.1, above=0)
     restarts: bool = True
-    hope: float = setting(10.0, above=0)
+    hope: float = setting(5.0, above=0)
     scouts: bool = True
-    scout_radius: float = setting(0.3, above=0)
+    scout_radius: float = setting(0.2, above=0)
+    niche: float = setting(0.1, low=0)
+    reserve: float = setting(0.1, low=0, high=0.9)
 
     def __post_init__(self) -> None:
         super().__post_init__()

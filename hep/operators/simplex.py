@@ -9,7 +9,7 @@ from hep.kernels.rows import clip
 
 
 def simplex_search(objective: Objective, start: Floats, steps: Floats, evaluations: int) -> tuple[Floats, float]:
-    """The best point and value after about `evaluations`, from a simplex with an edge of `steps` along each axis."""
+    """The best point and value after about `evaluations`, or once all values agree. The first edges are `steps`."""
     box, stop, n = np.array([objective.lower, objective.upper]), objective.evaluations + evaluations, max(2, len(start))
     expansion, contraction, shrinkage = 1 + 2 / n, 0.75 - 0.5 / n, 1 - 1 / n
     inward = np.where(start + steps <= objective.upper, steps, -steps)
@@ -20,8 +20,7 @@ def simplex_search(objective: Objective, start: Floats, steps: Floats, evaluatio
         point = _through_centroid(x, worst, factor, box)
         return point, objective.evaluate(point).item()
 
-    while objective.evaluations < stop:
-        ranked = sorted(f)
+    while objective.evaluations < stop and (ranked := sorted(f))[0] < ranked[-1]:
         worst = f.index(ranked[-1])
         point, value = beyond(worst, 1.0)
         if value < ranked[0]:

@@ -43,8 +43,8 @@ def test_every_variant_copes_with_holes_plateaus_and_no_box(name, tmp_path, monk
 
 def test_variants_meet_the_same_starting_points():
     problem = hep.get_problem("classic39", 2, dim=5)
-    firsts = {solve(variant.optimise, {}, problem, seed=3, budget=1).best_f for variant in VARIANTS.values()}
-    assert len(firsts) == 1
+    firsts = [solve(variant.optimise, {}, problem, seed=3, budget=1).best_x for variant in VARIANTS.values()]
+    assert np.ptp(firsts, axis=0).max() < 1e-14  # SciPy rescales its points, which rounds them
 
 
 def hill_climb(objective, rng, clip=True):

@@ -1,0 +1,36 @@
+# Every target builds .venv from constraints.txt when it needs to. Pass overrides as in `make paper ARGS=seeds=5`.
+PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
+	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$python && break; done)
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check --constraint constraints.txt
+PAPER := paper_cec2005 paper_classic39 paper_cec2017 paper_kappa paper_nu
+
+.PHONY: run test lint paper bench
+
+run: .venv/has-bbob
+	$(BIN)/hep run quickstart $(ARGS)
+
+test: .venv/has-dev
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+lint: .venv/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+paper: .venv/has-bbob
+	for study in $(PAPER); do $(BIN)/hep run $$study $(ARGS) || exit; done
+
+bench: .venv/has-bench
+	$(BIN)/python benchmarks/optimisers.py
+	$(BIN)/python benchmarks/suites.py
+
+$(BIN)/python:
+	@test -n "$(PYTHON)" || { echo "hep needs Python 3.11 or later; name one with make PYTHON=..." >&2; exit 2; }
+	$(PYTHON) -m venv .venv
+
+.venv/has-%: pyproject.toml constraints.txt | $(BIN)/python
+	@echo "Installing into .venv; the first time this takes a few minutes"
+	$(INSTALL) --editable ".[bbob,$*]"
+	@touch $@
