@@ -67,8 +67,10 @@ def successes(fit: Fit, runs: int, budget: int) -> tuple[int, int]:
     """Of `hep_auto`, and of SciPy with its defaults but no early stop; its polishing comes on top of the budget."""
     ours = theirs = 0
     for seed in range(runs):
-        options = {"budget": budget * len(fit.truth), "seed": seed, "target": SOLVED, "vectorized": True}
-        ours += hep.minimize(fit.loss, fit.bounds, **options).fun <= SOLVED
+        evaluations = budget * len(fit.truth)
+        ours += hep.minimize(
+            fit.loss, fit.bounds, budget=evaluations, seed=seed, target=SOLVED, vectorized=True
+        ).success
         result = differential_evolution(
             lambda x: fit.loss(x[None]).item(),
             fit.bounds,

@@ -119,9 +119,8 @@ def print_memory_and_start_up() -> None:
         "hep.minimize(p, p.bounds, method='hep', budget={}, seed=0, callback=watch); print(peak[0] / 1e6)"
     )
     for budget in (10**5, 10**7):
-        print(
-            f"Peak memory of hep at {budget:,} evaluations: {float(in_new_process('-c', script.format(budget))[1]):.0f} MB"
-        )
+        _, megabytes = in_new_process("-c", script.format(budget))
+        print(f"Peak memory of hep at {budget:,} evaluations: {float(megabytes):.0f} MB")
     for label, arguments in (("import hep", ("-c", "import hep")), ("hep --help", ("-m", "hep", "--help"))):
         print(f"{label}: {median(in_new_process(*arguments)[0] for _ in range(5)):.2f} s")
 

@@ -6,6 +6,7 @@ of floating point, so no setting depends on the problem's units.
 
 from itertools import count
 from math import inf, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
@@ -40,6 +41,31 @@ def hep_auto(objective: Objective, rng: np.random.Generator, settings: AutoSetti
             run.scout()
 
 
+class _Plan(NamedTuple):
+    """How a wide search spends what is left of the budget."""
+
+    size: int
+    span: int  # evaluations until its population is smallest
+    moments: list[float]  # the shares of `span` at which a simplex starts from the centroid
+    effort: int  # evaluations for each of those
+    polish: int  # evaluations for a last simplex, from the best point
+
+
+def _plan(objective: Objective, settings: AutoSettings) -> _Plan:
+    dim, remaining = objective.dim, objective.remaining
+    size = settings.population or max(6, min(round(settings.size * sqrt(remaining)), 50 + 30 * dim))
+    effort = settings.simplex * dim if dim <= _SIMPLEX_DIMS else 0
+    simplices = min(_MOST_SIMPLICES, remaining // (20 * effort)) if effort else 0
+    polish = min(_POLISH, remaining // (2 + dim))
+    if not effort or polish <= 5 * dim:  # too little to get a simplex moving
+        polish = 0
+    reserve = int(settings.reserve * remaining)
+    if not settings.scouts or reserve < _SCOUT_EVALUATIONS * dim:  # too little for one scout
+        reserve = 0
+    moments = [_ADMISSION * k / (simplices + 1) for k in range(1, simplices + 1)]
+    return _Plan(size, max(1, remaining - polish - reserve), moments, effort, polish)
+
+
 class _Run:
     def __init__(self, objective: Objective, rng: np.random.Generator, settings: AutoSettings) -> None:
         self._objective, self._rng, self._settings = objective, rng, settings
@@ -50,35 +76,27 @@ class _Run:
         self._record, self._record_x = inf, objective.start_lower  # the best of the searches that have ended
 
     def search_widely(self) -> None:
-        """From the whole box, with a population that shrinks so as to converge when the budget ends."""
-        objective, settings = self._objective, self._settings
-        size = settings.population or max(
-            6, min(round(settings.size * sqrt(objective.remaining)), 50 + 30 * objective.dim)
-        )
-        effort, simplices, polish = self._plan_simplices()
-        reserve = int(settings.reserve * objective.remaining) if settings.scouts else 0
-        if reserve < _SCOUT_EVALUATIONS * objective.dim:  # too little for one scout
-            reserve = 0
-        first, span = objective.evaluations, max(1, objective.remaining - polish - reserve)
-        # In a landscape that is one funnel with ripples, the centroid reaches the best basin long before any member.
-        moments = [_ADMISSION * k / (simplices + 1) for k in range(simplices, 0, -1)]
-        search, found, found_f = self._begin(start_points(objective, self._rng, size)), np.empty(0), inf
+        """From the whole box, with a population that shrinks so as to converge when its evaluations end."""
+        objective, plan = self._objective, _plan(self._objective, self._settings)
+        first, moments = objective.evaluations, list(plan.moments)
+        search, found, found_f = self._begin(start_points(objective, self._rng, plan.size)), np.empty(0), inf
         for generation in count():
-            t = (objective.evaluations - first) / span
-            if t >= 1 or (settings.restarts and self._is_spent(search, generation)):
+            t = (objective.evaluations - first) / plan.span
+            spent = self._settings.restarts and self._is_spent(search, generation)
+            if found_f < search.f[0] and (spent or t >= _ADMISSION):  # any sooner, and it would end the exploration
+                search.admit(found, found_f)
+            elif spent or t >= 1:
                 break
-            if moments and t >= moments[-1]:
-                moments.pop()
-                point, value = simplex_search(objective, search.x.mean(axis=0), self._edges(search.x), effort)
+            # In one funnel with ripples, the centroid reaches the best basin long before any member does.
+            if moments and t >= moments[0]:
+                del moments[0]
+                point, value = simplex_search(objective, search.x.mean(axis=0), self._edges(search.x), plan.effort)
                 if value < found_f:
                     found, found_f = point, value
-            if t >= _ADMISSION and found_f < search.f[0]:  # any sooner, and it would end the exploration
-                search.admit(found, found_f)
-            self._advance(search, generation, t, round(size + (_LAST_SIZE - size) * t))
-        if polish and search.f[0] <= self._record:
-            simplex_search(objective, search.x[0], self._edges(search.x), polish)
-        self._note(found, found_f)
+            self._advance(search, generation, min(t, 1), round(plan.size + (_LAST_SIZE - plan.size) * min(t, 1)))
         self._note(search.x[0], search.f.item(0))
+        if plan.polish and search.f[0] == self._record:
+            self._note(*simplex_search(objective, search.x[0], self._edges(search.x), plan.polish))
 
     def scout(self) -> None:
         """A small population around a random point. It can settle in a basin too narrow to hold a wide search."""
@@ -100,14 +118,6 @@ class _Run:
     def _note(self, point: Floats, value: float) -> None:
         if value < self._record:
             self._record, self._record_x = value, point
-
-    def _plan_simplices(self) -> tuple[int, int, int]:
-        """The evaluations of each search from the centroid, how many there are, and the evaluations of the polish."""
-        dim, remaining = self._objective.dim, self._objective.remaining
-        if not self._settings.simplex or dim > _SIMPLEX_DIMS:
-            return 0, 0, 0
-        effort, polish = self._settings.simplex * dim, min(_POLISH, remaining // (2 + dim))
-        return effort, min(_MOST_SIMPLICES, remaining // (20 * effort)), polish if polish > 5 * dim else 0
 
     def _begin(self, x: Floats) -> AdaptiveSearch:
         s = self._settings

@@ -23,7 +23,7 @@ def iiw_pso(objective: Objective, rng: np.random.Generator, settings: PsoSetting
     last = max(1, ceil(objective.remaining / len(x)) - 1)
     for t in count():
         inertia = settings.inertia_start + (settings.inertia_end - settings.inertia_start) * t / last
-        _fly(stream, x, velocity, own_best, f.argmin(), inertia, settings.acceleration, limits)
+        _fly(stream, x, velocity, own_best, int(f.argmin()), inertia, settings.acceleration, limits)
         _remember(own_best, f, x, objective.evaluate(x))
 
 

@@ -11,7 +11,7 @@ _REACH = 10  # SciPy needs a box: a missing bound is put this many start ranges 
 
 
 def scipy_de(objective: Objective, rng: np.random.Generator, settings: ScipyDeSettings) -> None:
-    """A generation is one batch. Instead of stopping at a tolerance and polishing, it restarts once all values agree."""
+    """A generation is one batch. It neither stops at a tolerance nor polishes, but restarts when all values agree."""
     margin = _REACH * (objective.start_upper - objective.start_lower)
     lower = np.where(np.isfinite(objective.lower), objective.lower, objective.start_lower - margin)
     upper = np.where(np.isfinite(objective.upper), objective.upper, objective.start_upper + margin)

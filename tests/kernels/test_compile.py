@@ -11,7 +11,12 @@ import pytest
 import hep
 
 INNER = "from hep.kernels.compile import inline\n\n@inline\ndef inner(x):\n    return x + {}\n"
-OUTER = "from hep.kernels.compile import kernel\nfrom hep.kernels.inner import inner\n\nouter = kernel(lambda x: inner(x))\n"
+OUTER = """
+from hep.kernels.compile import kernel
+from hep.kernels.inner import inner
+
+outer = kernel(lambda x: inner(x))
+"""
 
 
 @pytest.fixture
