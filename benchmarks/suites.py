@@ -31,7 +31,7 @@ def calls() -> dict[Key, Callable[[], object]]:
     for suite in ("cec2005", "cec2017"):
         for function in SUITES[suite].functions:
             problem = get_problem(suite, function, DIM)
-            rows = rng.uniform(*problem.start_bounds.T, (BATCH, DIM))
+            rows = rng.uniform(problem.start_bounds[:, 0], problem.start_bounds[:, 1], (BATCH, DIM))
             jobs[suite, function] = partial(problem, rows)
             if suite == "cec2017":
                 # Lists are the faster input for minionpy, and making them is not timed.
