@@ -17,7 +17,7 @@ from hep.core.arrays import Floats
 from hep.core.errors import InputError
 from hep.core.limits import MAX_BUDGET
 from hep.core.objective import Objective
-from hep.core.problem import Problem
+from hep.core.problem import EVALUATIONS_PER_DIM, Problem
 from hep.core.seeds import run_streams
 from hep.core.settings import as_number
 from hep.core.user_function import as_bounds, as_evaluate
@@ -55,7 +55,7 @@ def minimize(
     if start is not None:
         _check_inside(start, box)
     if budget is None:
-        budget = 10_000 * len(box)
+        budget = EVALUATIONS_PER_DIM * len(box)
     evaluations = as_number("budget", budget, whole=True, low=1, high=MAX_BUDGET)
     problem = _as_problem(fun, box, start, args if isinstance(args, tuple) else (args,), vectorized)
     rng, noise = _streams(seed, problem if isinstance(fun, Problem) else None)

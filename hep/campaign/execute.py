@@ -18,14 +18,13 @@ from hep.algorithms.solve import solve
 from hep.campaign.references import references
 from hep.campaign.runs import ProblemSpec, RunResult, RunSpec, VariantSpec
 from hep.core import plugins
-from hep.core.problem import Problem
+from hep.core.problem import EVALUATIONS_PER_DIM, Problem
 from hep.core.user_function import as_bounds, as_evaluate
 from hep.problems.suites import get_problem
 
 if TYPE_CHECKING:
     from hep.campaign.stopwatch import Watcher
 
-EVALUATIONS_PER_DIM = 10_000
 _PACKAGE = Path(__file__).parents[1]
 
 

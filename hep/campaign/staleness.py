@@ -12,7 +12,7 @@ from hep.campaign.provenance import installed
 from hep.campaign.records import encode_arrays
 from hep.campaign.references import references
 from hep.campaign.runs import RunResult, RunSpec
-from hep.campaign.store import Block, Store
+from hep.campaign.store import IN_BLOCK, Block, Store
 from hep.campaign.writer import Writer
 from hep.core.errors import CampaignStopped, InputError
 from hep.core.messages import count, say, some
@@ -49,8 +49,7 @@ def _hash(parts: list[bytes]) -> str:
 def witnesses(store: Store, block: Block, digest: str) -> list[tuple[str, int]]:
     """For each other code that computed runs of the block, its digest and the id of its first run."""
     return store.query(
-        "SELECT code, min(id) FROM runs WHERE current AND variant = ? AND problem = ? AND budget = ? "
-        "AND failure IS NULL AND code != ? GROUP BY code",
+        f"SELECT code, min(id) FROM runs WHERE {IN_BLOCK} AND failure IS NULL AND code != ? GROUP BY code",
         *block,
         digest,
     )

@@ -13,6 +13,9 @@ from hep.campaign import database, records
 from hep.campaign.runs import ProblemSpec, RunResult, RunSpec, VariantSpec
 from hep.core.outcome import Outcome
 
+IN_BLOCK = "current AND variant = ? AND problem = ? AND budget = ?"
+"""The SQL condition for the runs of a `Block`."""
+
 
 class Block(NamedTuple):
     """The runs that differ only in their seed, by the store's ids."""
@@ -98,7 +101,7 @@ class Store:
     def seeds(self, block: Block) -> dict[int, tuple[int, bool]]:
         """For each stored seed, the run's id and whether it succeeded."""
         rows = self.query(
-            "SELECT seed, id, failure IS NULL FROM runs WHERE current AND variant = ? AND problem = ? AND budget = ?",
+            f"SELECT seed, id, failure IS NULL FROM runs WHERE {IN_BLOCK}",
             *block,
         )
         return {seed: (number, bool(ok)) for seed, number, ok in rows}

@@ -11,11 +11,9 @@ from hep.campaign.problems import facts, name_of
 from hep.campaign.runner import failure_kind
 from hep.campaign.runs import ProblemSpec, RunSpec, VariantSpec
 from hep.campaign.staleness import Code, witnesses
-from hep.campaign.store import Block, Store
+from hep.campaign.store import IN_BLOCK, Block, Store
 from hep.core.columns import columns
 from hep.core.messages import count, some
-
-_OF_BLOCK = "FROM runs WHERE current AND variant = ? AND problem = ? AND budget = ?"
 
 
 def describe_plan(plan: Plan, store: Store | None) -> str:
@@ -50,7 +48,7 @@ def error_table(plan: Plan, store: Store) -> str:
     found: dict[tuple[str, str], dict[str, list[float | None]]] = defaultdict(lambda: defaultdict(list))
     for (label, problem), block in plan.blocks(store).items():
         known = not math.isnan(facts(problem).f_opt)
-        rows = store.query(f"SELECT seed, {'error' if known else 'best_f'} {_OF_BLOCK}", *block)
+        rows = store.query(f"SELECT seed, {'error' if known else 'best_f'} FROM runs WHERE {IN_BLOCK}", *block)
         title = _title(problem) + ("" if known else " (best f)")
         found[title, str(problem.dim)][label] += [value for seed, value in rows if seed in seeds]
     table = [["function", "dim", *map(_heading, plan.variants)]]
@@ -88,7 +86,7 @@ def describe_failures(store: Store, blocks: Iterable[tuple[Block, Sequence[int] 
     variants, problems = store.variants(), store.problems()
     causes: dict[str, list[tuple[str, str]]] = defaultdict(list)
     for block, seeds in blocks:
-        if rows := store.query(f"SELECT seed, failure {_OF_BLOCK} AND failure IS NOT NULL", *block):
+        if rows := store.query(f"SELECT seed, failure FROM runs WHERE {IN_BLOCK} AND failure IS NOT NULL", *block):
             problem, wanted = problems[block.problem], None if seeds is None else set(seeds)
             where = f"{variants[block.variant].label} on {problem.suite} F{problem.function}"
             for seed, failure in rows:

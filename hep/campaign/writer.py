@@ -12,10 +12,8 @@ from hep.campaign import database, records
 from hep.campaign.labels import extend_label
 from hep.campaign.problems import facts
 from hep.campaign.runs import ProblemSpec, RunResult, VariantSpec
-from hep.campaign.store import Block, Session, Store
+from hep.campaign.store import IN_BLOCK, Block, Session, Store
 from hep.core.messages import say
-
-_IN_BLOCK = "current AND variant = ? AND problem = ? AND budget = ?"
 
 
 class Writer(Store):
@@ -106,7 +104,7 @@ class Writer(Store):
         with self._transaction() as db:
             for block, code, result in results:
                 key, outcome = (*block, result.spec.seed), result.outcome
-                db.execute(f"UPDATE runs SET current = 0 WHERE {_IN_BLOCK} AND seed = ? AND failure IS NOT NULL", key)
+                db.execute(f"UPDATE runs SET current = 0 WHERE {IN_BLOCK} AND seed = ? AND failure IS NOT NULL", key)
                 found: tuple[object, ...]
                 if outcome is None:
                     # A message may quote a file name that is not valid Unicode.
@@ -124,11 +122,11 @@ class Writer(Store):
     def confirm(self, block: Block, old_code: str, new_code: str) -> None:
         """Record that the new code gives what the old code gave."""
         with self._transaction() as db:
-            db.execute(f"UPDATE runs SET code = ? WHERE {_IN_BLOCK} AND code = ?", (new_code, *block, old_code))
+            db.execute(f"UPDATE runs SET code = ? WHERE {IN_BLOCK} AND code = ?", (new_code, *block, old_code))
 
     def retire(self, block: Block, code: str) -> list[int]:
         """Stop showing the runs that this code computed. Gives their seeds."""
         with self._transaction() as db:
-            seeds = self.query(f"SELECT seed FROM runs WHERE {_IN_BLOCK} AND code = ?", *block, code)
-            db.execute(f"UPDATE runs SET current = 0 WHERE {_IN_BLOCK} AND code = ?", (*block, code))
+            seeds = self.query(f"SELECT seed FROM runs WHERE {IN_BLOCK} AND code = ?", *block, code)
+            db.execute(f"UPDATE runs SET current = 0 WHERE {IN_BLOCK} AND code = ?", (*block, code))
         return [seed for (seed,) in seeds]

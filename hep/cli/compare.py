@@ -7,6 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from hep.core.columns import columns
 from hep.core.messages import say
 
 if TYPE_CHECKING:
@@ -71,9 +72,4 @@ def _as_text(comparison: "Comparison") -> str:
         for pair in ranking.pairwise.itertuples()
     ]
     sentences = [textwrap.fill(text, 100, break_on_hyphens=False) for text in ranking_sentences(ranking, name, "value")]
-    return "\n\n".join(["\n".join(sentences), _aligned(ranks), _aligned(pairs)])
-
-
-def _aligned(rows: list[list[str]]) -> str:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    return "\n\n".join(["\n".join(sentences), columns(ranks), columns(pairs)])

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from hep.campaign.file_names import TUNING_RECORD
 from hep.campaign.results import find_campaign
 from hep.core.errors import InputError
 
@@ -31,7 +32,7 @@ def add_against(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     folders = [find_campaign(path) for path in args.campaigns]
-    if len(folders) == 1 and (folders[0] / "tuning.json").is_file() and not (args.to or args.against):
+    if len(folders) == 1 and (folders[0] / TUNING_RECORD).is_file() and not (args.to or args.against):
         from hep.tuning.report import write_tuning_report
 
         print(write_tuning_report(folders[0]))

@@ -7,6 +7,7 @@ from pathlib import Path
 from shlex import quote
 from typing import TYPE_CHECKING
 
+from hep.campaign.file_names import TUNING_RECORD
 from hep.campaign.schema import Study, as_config
 from hep.core.errors import InputError
 from hep.core.messages import say
@@ -45,13 +46,13 @@ def add_study_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--out", type=lambda text: Path(text).expanduser(), default="outputs", help="where campaigns go (outputs)"
     )
+    parser.add_argument("--dry-run", action="store_true", help="show the plan, and write nothing")
     parser.add_argument("--keep-stale", action="store_true", help="trust stored runs even if the code has changed")
     parser.add_argument("-m", "--multirun", action="store_true", help="accepted for Hydra's sake; sweeps need no flag")
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_study_arguments(parser)
-    parser.add_argument("--dry-run", action="store_true", help="show the plan, and write nothing")
     parser.formatter_class, parser.epilog = RawDescriptionHelpFormatter, _EXAMPLES
 
 
@@ -63,7 +64,7 @@ def execute(args: Namespace) -> int:
     study = load_study(RunStudy, args.words)
     study.tracking.check()
     folder = campaign_folder(args.out, study.name)
-    if (folder / "tuning.json").exists():
+    if (folder / TUNING_RECORD).exists():
         raise InputError(f"{folder} is a tuning campaign, whose report this would replace; choose another name=")
     plan = make_plan(study)
     return _show_plan(plan, folder) if args.dry_run else _run(study, plan, args)

@@ -5,6 +5,7 @@ from collections import Counter
 from datetime import timedelta
 from typing import TYPE_CHECKING
 
+from hep.campaign.file_names import TUNING_RECORD, TUNING_WINNER
 from hep.core.columns import columns
 from hep.core.messages import count
 
@@ -62,6 +63,6 @@ def _state(store: "Store", running: bool, missing: int, failed: int) -> str:
         return f"stopped with {count(missing, 'run')} to go; the same command carries on"
     if not store.query("SELECT 1 FROM runs LIMIT 1"):
         return "stopped before its first run; the same command carries on"
-    if (store.folder / "tuning.json").exists() and not (store.folder / "best.yaml").exists():
+    if (store.folder / TUNING_RECORD).exists() and not (store.folder / TUNING_WINNER).exists():
         return "stopped before its verdict; the same command carries on"
     return f"finished, with {count(failed, 'failed run')}" if failed else "finished"

@@ -32,7 +32,6 @@ class TuneStudy(RunStudy):
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_study_arguments(parser)
-    parser.add_argument("--dry-run", action="store_true", help="show the plan, and write nothing")
     parser.formatter_class, parser.epilog = RawDescriptionHelpFormatter, _EXAMPLES
 
 

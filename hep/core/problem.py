@@ -10,6 +10,9 @@ from numpy.typing import ArrayLike
 from hep.core.arrays import Evaluate, Floats
 from hep.core.errors import InputError
 
+EVALUATIONS_PER_DIM = 10_000
+"""The budget, wherever neither the user nor the suite gives another."""
+
 
 @dataclass(frozen=True)
 class Protocol:

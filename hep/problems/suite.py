@@ -6,9 +6,7 @@ from numbers import Integral, Real
 
 from hep.core.errors import InputError
 from hep.core.limits import MAX_DIM
-from hep.core.problem import Problem, Protocol
-
-EVALUATIONS_PER_DIM = 10_000
+from hep.core.problem import EVALUATIONS_PER_DIM, Problem, Protocol
 
 
 @dataclass(frozen=True, kw_only=True)

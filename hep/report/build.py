@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from hep.campaign.file_names import REPORT
 from hep.report.analysed import Analysis
 from hep.report.cautions import cautions
 from hep.report.files import write_csv
@@ -22,8 +23,6 @@ from hep.report.sections import (
     sweeps,
 )
 from hep.report.style import figure_style
-
-FILE_NAME = "report.html"
 
 _SECTIONS = (
     *(ranking, functions, convergence, runtime, adaptation, sweeps),
@@ -65,8 +64,8 @@ def write_report(folders: Sequence[Path], to: Path | None = None, *, against: st
 
 def write_merged(merged: Merged, to: Path, *, against: str | None = None) -> Path:
     analysis = Analysis(merged, against)
-    path = to if to.suffix.lower() in (".html", ".htm") else to / FILE_NAME
-    prefix = "" if path.name == FILE_NAME else f"{path.stem}-"
+    path = to if to.suffix.lower() in (".html", ".htm") else to / REPORT
+    prefix = "" if path.name == REPORT else f"{path.stem}-"
     figures, tables = path.parent / f"{prefix}figures", path.parent / f"{prefix}tables"
     with figure_style():
         parts = {module: part for module in _SECTIONS if (part := module.build(analysis))}

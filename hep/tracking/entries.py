@@ -7,8 +7,6 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
 
-REPORT = "report.html"
-
 
 @dataclass(frozen=True, kw_only=True)
 class Entry:

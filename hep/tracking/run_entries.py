@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from hep.campaign.file_names import REPORT
 from hep.campaign.runs import RunSpec
 from hep.campaign.store import Store, StoredRun
 from hep.core.arrays import Floats
-from hep.tracking.entries import REPORT, Entry, digest, file_stamps, origin_tags, read_files
+from hep.tracking.entries import Entry, digest, file_stamps, origin_tags, read_files
 
 CURVE_POINTS = 30
 """Each point is a row in MLflow's database. The artifact has the whole trace."""

@@ -8,12 +8,13 @@ from pathlib import Path
 
 from filelock import FileLock
 
+from hep.campaign.file_names import REPORT, TUNING_RECORD
 from hep.tracking.client import Experiment, Found, open_experiment
 from hep.tracking.config import EMBEDDED_NAME, sqlite_uri
-from hep.tracking.entries import REPORT, Source
+from hep.tracking.entries import Source
 from hep.tracking.ledger import Copy, Ledger
 from hep.tracking.run_entries import RunEntries
-from hep.tracking.trial_entries import TUNING_RECORD, TrialEntries
+from hep.tracking.trial_entries import TrialEntries
 from hep.tracking.ui import WORKFLOW
 
 STATE = ".mlflow"

@@ -6,11 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from hep.campaign.file_names import REPORT, TUNING_RECORD, TUNING_WINNER
 from hep.campaign.store import Store
-from hep.tracking.entries import REPORT, Entry, digest, file_stamps, origin_tags, read_files
+from hep.tracking.entries import Entry, digest, file_stamps, origin_tags, read_files
 
-TUNING_RECORD = "tuning.json"
-PRODUCTS = (REPORT, "trials.csv", "validation.csv", "best.yaml")
+PRODUCTS = (REPORT, "trials.csv", "validation.csv", TUNING_WINNER)
 
 
 class TrialEntries:

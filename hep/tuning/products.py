@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 import yaml
 
+from hep.campaign.file_names import REPORT, TUNING_WINNER
 from hep.campaign.runs import VariantSpec
 from hep.report.files import write_csv, write_text
 from hep.tuning.findings import verdict
@@ -16,7 +17,7 @@ _ABOUT_A_TRIAL = ("trial", "score", "state", "runs", "failure")
 
 def write_progress(record: Record, folder: Path) -> None:
     """The trials so far. What an earlier, shorter study concluded no longer holds, and goes."""
-    for name in ("validation.csv", "best.yaml", "report.html"):
+    for name in ("validation.csv", TUNING_WINNER, REPORT):
         (folder / name).unlink(missing_ok=True)
     _write_trials(record, folder)
 
@@ -27,7 +28,7 @@ def write_outcome(record: Record, winner: VariantSpec, folder: Path) -> None:
     variant = {"name": winner.method, "label": f"{winner.method}_tuned"}
     variant |= {"optimizer": winner.optimizer} if winner.optimizer else {}
     text = yaml.safe_dump({"variant": {**variant, **winner.settings}}, sort_keys=False, allow_unicode=True)
-    write_text(folder / "best.yaml", f"# The winner is trial {record.winner.number}.\n# {verdict(record)}\n{text}")
+    write_text(folder / TUNING_WINNER, f"# The winner is trial {record.winner.number}.\n# {verdict(record)}\n{text}")
     _write_trials(record, folder)
 
 

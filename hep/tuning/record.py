@@ -5,9 +5,9 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+from hep.campaign.file_names import TUNING_RECORD
 from hep.core.errors import InputError
 from hep.report.files import write_text
-from hep.tracking.trial_entries import TUNING_RECORD
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import math
 from pathlib import Path
 
+from hep.campaign.file_names import REPORT
 from hep.campaign.results import Campaign, open_campaign
 from hep.report.page import Block, Cell, Code, Folded, Page, Plot, Section, Table, number_cell, write_page
 from hep.report.style import figure_style
@@ -24,7 +25,7 @@ def write_tuning_report(folder: Path, to: Path | None = None) -> Path:
             cautions=cautions(record),
             sections=[*sections, _provenance(record, campaign)],
         )
-        return write_page(page, to or folder / "report.html")
+        return write_page(page, to or folder / REPORT)
 
 
 def _facts(record: Record) -> list[tuple[str, str]]:

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from hep.campaign.database import FILE_NAME
+from hep.campaign.file_names import TUNING_RECORD
 from hep.campaign.store import Store
 from hep.core.errors import CampaignStopped, InputError
 from hep.core.messages import count, say
-from hep.tracking.trial_entries import TUNING_RECORD
 from hep.tuning import products
 from hep.tuning.ablation import ablation_path
 from hep.tuning.bench import Bench, first_failure
