@@ -5,7 +5,7 @@ suite:
   # F2 was withdrawn, and any sensible setting solves F1, F3, F4, F6, F9 and F11.
   functions: [5, 7, 8, 10, 12, 13, 14, 15, 16, 17, 18, 19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 29, 30]
 variant: hep_auto
-seeds: 6  # Each main effect averages over the other factors, so it rests on 48 pairs of runs a function.
+seeds: 12  # Each main effect averages over the other factors, so it rests on 48 pairs of runs a function.
 factors:
   simplex:
     levels:
@@ -19,7 +19,3 @@ factors:
     levels:
       without: {restarts: false, scouts: false}
       with: {restarts: true, scouts: true}
-  rank_bias:
-    levels:
-      without: {rank_bias: 0}
-      with: {rank_bias: 0.5}

@@ -11,7 +11,6 @@ tune:
   space:
     size: {low: 0.3, high: 1.0}
     elite: {low: 0.1, high: 0.5}
-    rank_bias: {low: 0, high: 1}
     bold: {low: 0, high: 0.3}
     learning_rate: {low: 0.2, high: 1}
     simplex_size: {low: 0.03, high: 1, log: true}

@@ -121,9 +121,7 @@ class _Run:
 
     def _begin(self, x: Floats) -> AdaptiveSearch:
         s = self._settings
-        return AdaptiveSearch(
-            self._objective, self._stream, x, noise=s.noise, bold=s.bold, rank_bias=s.rank_bias, rate=s.learning_rate
-        )
+        return AdaptiveSearch(self._objective, self._stream, x, noise=s.noise, bold=s.bold, rate=s.learning_rate)
 
     def _advance(self, search: AdaptiveSearch, generation: int, t: float, size: int) -> None:
         settings = self._settings

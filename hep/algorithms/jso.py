@@ -60,7 +60,7 @@ def _breed(
             scale, used = mean_f + 0.1 * cauchy[used], used + 1
         scales[i] = min(scale, 0.7 if t < 0.6 else 1.0)
         pulls[i] = scales[i] * (0.7 if t < 0.2 else 0.8 if t < 0.4 else 1.2)
-    steps = current_to_pbest(stream, x, archive, max(2, round(0.25 * (1 - t / 2) * size)), 0.0, pulls, scales)
+    steps = current_to_pbest(stream, x, archive, max(2, round(0.25 * (1 - t / 2) * size)), pulls, scales)
     keep_some(stream, steps, rates)
     return step_within(x, steps, lower, upper), scales, rates
 

@@ -139,7 +139,6 @@ class AutoSettings(Settings):
     population: int | None = setting(None, low=4, high=MAX_POPULATION)  # None: `size` √budget
     size: float = setting(0.55, above=0)
     elite: float = setting(0.25, above=0, high=1)
-    rank_bias: float = setting(0.5, low=0, high=1)
     bold: float = setting(0.05, low=0, high=1)
     noise: float = setting(0.1, above=0)
     learning_rate: float = setting(0.5, low=0, high=1)

@@ -28,11 +28,10 @@ class AdaptiveSearch:
         *,
         noise: float,
         bold: float,
-        rank_bias: float,
         rate: float,
     ) -> None:
         self._objective, self._stream, self._rate = objective, stream, rate
-        self._rules = (noise, bold, rank_bias)
+        self._rules = (noise, bold)
         self._memory, self._cell = np.array([[0.5] * _CELLS, [0.8] * _CELLS]), 0  # scales and crossover rates
         self._keep_sorted(x, objective.evaluate(x))
 
@@ -65,7 +64,6 @@ def _breed(
     elite: float,
     noise: float,
     bold: float,
-    rank_bias: float,
     lower: Floats,
     upper: Floats,
 ) -> tuple[Floats, Floats]:
@@ -78,7 +76,7 @@ def _breed(
         jump = noise * levy[i * len(alphas) // len(x)]
         choices[0, i] = min(1.0, scale + (jump if scale + jump > 0 else -jump))
         choices[1, i] = max(0.0, min(1.0, rate + 0.1 * normal[i]))
-    steps = current_to_pbest(stream, x, x[:0], max(2, round(elite * len(x))), rank_bias, choices[0], choices[0])
+    steps = current_to_pbest(stream, x, x[:0], max(2, round(elite * len(x))), choices[0], choices[0])
     keep_some(stream, steps, choices[1])
     return step_within(x, steps, lower, upper), choices
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from hep.core.arrays import Floats
 from hep.kernels.compile import inline, kernel
-from hep.kernels.draws import Stream, below, uniform, uniforms
+from hep.kernels.draws import Stream, below, uniforms
 from hep.kernels.ordering import argsort
 from hep.kernels.rows import gather
 
@@ -19,20 +19,13 @@ def other_than(stream: Stream, stop: int, first: int, second: int) -> int:
 
 
 @kernel
-def current_to_pbest(
-    stream: Stream, x: Floats, archive: Floats, elite: int, rank_bias: float, pull: Floats, scale: Floats
-) -> Floats:
-    """pull (x_p - x) + scale (x_a - x_b), with p among the first `elite` of sorted `x`, and b perhaps archived.
-
-    With probability `rank_bias`, a is the better of two.
-    """
+def current_to_pbest(stream: Stream, x: Floats, archive: Floats, elite: int, pull: Floats, scale: Floats) -> Floats:
+    """pull (x_p - x) + scale (x_a - x_b), with p among the first `elite` of sorted `x`, and b perhaps archived."""
     size, dim = x.shape
     chosen = np.empty((3, size), np.int64)
     for i in range(size):
         chosen[0, i] = below(stream, elite)
         chosen[1, i] = other_than(stream, size, i, i)
-        if rank_bias > 0 and uniform(stream) < rank_bias:
-            chosen[1, i] = min(chosen[1, i], other_than(stream, size, i, i))
         chosen[2, i] = other_than(stream, size + len(archive), i, chosen[1, i])
     best, a, b = gather(x, archive, chosen[0]), gather(x, archive, chosen[1]), gather(x, archive, chosen[2])
     for i in range(size):
