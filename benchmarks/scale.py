@@ -71,6 +71,8 @@ def two_workers(out: Path, seconds: float) -> dict[str, bool]:
     seeds = max(1, round(seconds / (RUNS_A_SEED * hep.load_results(out / "pilot").seconds.mean())))
     one, two = (campaign(out, f"workers{n}", f"seeds={seeds}", f"launcher.workers={n}").wall for n in (1, 2))
     print(f"{seeds * RUNS_A_SEED} runs: {one:.1f} s on one worker, {two:.1f} s on two, {one / two:.2f} times as fast.")
+    alone, beside = (hep.load_results(out / f"workers{n}").seconds.sum() for n in (1, 2))
+    print(f"The runs themselves took {alone:.1f} s on one worker, and {beside:.1f} s in all on two.")
     return {"two workers at least 1.7 times as fast as one": one / two >= 1.7}
 
 
