@@ -4,7 +4,7 @@ suite:
   name: classic39
   shift: [0, 0.1]  # The printed centroid pulls towards the origin, so its effect is measured both ways.
 variant: hep
-seeds: 25
+seeds: 10
 factors:  # The first level of each is its baseline.
   nelder_mead:
     levels:

@@ -3,7 +3,7 @@ description: Adaptive α against fixed values, from heavy-tailed steps (0.8) thr
 suite:
   name: classic39
   shift: 0.1  # At the origin the printed centroid finds the optimum whatever α is, and all variants would tie.
-seeds: 25
+seeds: 10
 variants:
   - hep
   - name: hep_fixed_alpha

@@ -3,7 +3,7 @@ description: The paper's roughness measure against eight others, and against con
 suite:
   name: classic39
   shift: 0.1  # At the origin the printed centroid finds the optimum whatever the measure, and all variants would tie.
-seeds: 25
+seeds: 10
 variants:
   - hep
   - hep_nbc_count

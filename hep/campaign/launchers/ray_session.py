@@ -13,7 +13,7 @@ from unittest.mock import patch
 
 from hep.campaign.launchers.janitor import watched_folder
 from hep.core.environment import environment
-from hep.core.errors import InputError
+from hep.core.errors import CampaignStopped, InputError
 
 _ALWAYS = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -86,15 +86,20 @@ def _start(ray: Any, cores: int, stack: ExitStack) -> None:
     stack.enter_context(_throwaway_token(ray))
     folder, started = stack.enter_context(watched_folder())
     stack.callback(ray.shutdown)
-    ray.init(
-        address="local",
-        num_cpus=cores,
-        include_dashboard=False,
-        log_to_driver=False,
-        logging_level=logging.ERROR,
-        object_store_memory=_OBJECT_STORE_BYTES,
-        _temp_dir=folder,
-    )
+    try:
+        ray.init(
+            address="local",
+            num_cpus=cores,
+            include_dashboard=False,
+            log_to_driver=False,
+            logging_level=logging.ERROR,
+            object_store_memory=_OBJECT_STORE_BYTES,
+            _temp_dir=folder,
+        )
+    except Exception as error:  # Ray raises a bare Exception when its processes take over 30 s
+        raise CampaignStopped(
+            f"Ray did not start on this machine ({error}); try again when it is less busy, or use launcher=serial"
+        ) from error
     started()
 
 
