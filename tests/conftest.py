@@ -27,3 +27,13 @@ def reference():
     if not (SHARED / "reference").is_dir() and not (os.environ.get("CI") and SHARED.exists()):
         pytest.skip("the reference values in ../shared/reference are not on this machine")
     return SHARED / "reference"
+
+
+@pytest.fixture
+def scratch(tmp_path, monkeypatch):
+    """A user's folder. Reports are written without saving their figures, which would take most of the time."""
+    from hep.report import page
+    from tests.scratch import Scratch
+
+    monkeypatch.setattr(page, "save_figure", lambda figure, pdf: "")
+    return Scratch(tmp_path)

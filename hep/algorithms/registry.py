@@ -30,6 +30,10 @@ class Variant:
         """Every setting, checked."""
         return dict(vars(self._typed(overrides)))
 
+    def unused(self, /, **overrides: Any) -> dict[str, str]:
+        """The settings that have no effect beside these, each with the setting that is the reason."""
+        return self._typed(overrides).unused()
+
     @property
     def optimise(self) -> Callable[..., None]:
         """The variant as `optimise(objective, rng, **settings)`."""

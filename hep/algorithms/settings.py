@@ -19,12 +19,18 @@ MEASURES = {
     "autocorrelation": "autocorrelation along a tour",
 }
 CONTROLS = {"constant_low": "1", "constant_mid": "μ/2", "constant_high": "μ", "random": "random"}
+_CONSTANT = ("constant_low", "constant_mid", "constant_high")
 
 
 def _check_roughness(choice: object) -> None:
     names = ("likeness", *MEASURES, *CONTROLS)
     if not (callable(choice) or choice in names or (isinstance(choice, str) and is_reference(choice))):
         raise unknown("roughness", choice, names)
+
+
+def _unused(*rules: tuple[bool, str, tuple[str, ...]]) -> dict[str, str]:
+    """From rules of the form (whether it applies, the setting that decides, the settings that it turns off)."""
+    return {name: reason for applies, reason, names in rules if applies for name in names}
 
 
 @dataclass(frozen=True)
@@ -66,6 +72,15 @@ class HepSettings(SelfAdaptiveSettings):
             raise InputError(f"nu must be at most the population ({self.population}); got {self.nu}")
         _check_roughness(self.roughness)
 
+    def unused(self) -> dict[str, str]:
+        return _unused(
+            (self.centroid_rate == 0, "centroid_rate", ("centroid",)),
+            (self.nu == 0, "nu", ("centroid_rate", "centroid")),
+            (self.roughness != "likeness", "roughness", ("threshold", "likeness_power")),
+            (self.roughness in _CONSTANT, "roughness", ("kappa",)),
+            (self.alpha is not None, "alpha", ("kappa", "threshold", "likeness_power", "roughness")),
+        )
+
 
 @dataclass(frozen=True)
 class EpSettings(SelfAdaptiveSettings):
@@ -105,6 +120,9 @@ class RlepSettings(EpSettings):
     exploration: float = setting(0.1, low=0, high=1)
     learning_rate: float = setting(0.1, low=0, high=1)
     discount: float = setting(0.5, low=0, high=1)
+
+    def unused(self) -> dict[str, str]:
+        return _unused((self.learning_rate == 0, "learning_rate", ("discount",)))
 
 
 @dataclass(frozen=True)
@@ -157,6 +175,15 @@ class AutoSettings(Settings):
     def __post_init__(self) -> None:
         super().__post_init__()
         _check_roughness(self.roughness)
+
+    def unused(self) -> dict[str, str]:
+        return _unused(
+            (self.population is not None, "population", ("size",)),
+            (self.alpha is not None, "alpha", ("roughness",)),
+            (self.simplex == 0, "simplex", ("simplex_size",)),
+            (not self.scouts, "scouts", ("scout_radius", "niche", "reserve")),
+            (not self.scouts and not self.restarts, "restarts", ("hope",)),
+        )
 
 
 @dataclass(frozen=True)

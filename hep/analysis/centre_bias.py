@@ -4,23 +4,29 @@ import numpy as np
 import pandas as pd
 
 from hep.analysis.problems import PROBLEM_KEY
-from hep.analysis.values import FLOOR
+from hep.problems.suites import SUITES
 
 THRESHOLD = 10.0
 _MINIMISERS_EVERYWHERE = ("classic39", 26)
 
 
-def shift_ratios(runs: pd.DataFrame) -> pd.DataFrame:
-    """For each variant and shifted twin: its mean error over that on the original, both floored at 1e-8.
+def optimum_at_origin(suite: object, function: object, shift: object) -> bool:
+    """Whether this is a suite's function whose minimiser is the origin."""
+    known = SUITES.get(str(suite))
+    return bool(known and function in known.functions and not shift and known.describe(int(str(function))).shiftable)
 
-    The ratio is NaN where either side has no finished run or an infinite mean.
+
+def shift_ratios(runs: pd.DataFrame) -> pd.DataFrame:
+    """For each variant and shifted twin: its mean error over that on the original, both raised to the suite's floor.
+
+    The ratio is NaN where either side has a failed or infinite run.
     """
     suite, function = _MINIMISERS_EVERYWHERE
     runs = runs[runs["known"] & ~((runs["suite"] == suite) & (runs["function"] == function))]
-    errors = runs["error"].where(runs["status"] == "ok")
-    keys = [runs[key] for key in ("variant", "problem", *PROBLEM_KEY)]
-    means = errors.groupby(keys, observed=True).mean().clip(lower=FLOOR).rename("mean").reset_index()
-    same = ["variant", *(key for key in PROBLEM_KEY if key != "shift")]
+    groups = runs.groupby(["variant", "problem", *PROBLEM_KEY], observed=True)
+    means = groups["value"].mean().clip(lower=groups["log_floor"].first())
+    means = means.where(groups["compared"].max() < np.inf, np.inf).rename("mean").reset_index()
+    same = ["variant", *(key for key in PROBLEM_KEY if key not in ("shift", "identity"))]
     originals = means.loc[means["shift"] == 0, [*same, "problem", "mean"]].rename(columns={"mean": "original"})
     twins = means.loc[means["shift"] != 0, [*same, "shift", "mean"]].rename(columns={"mean": "shifted"})
     pairs = originals.merge(twins, on=same)

@@ -22,7 +22,7 @@ COLUMNS = [
 ]
 
 
-def factor_effects(runs: pd.DataFrame, levels: Levels) -> pd.DataFrame:
+def factor_effects(runs: pd.DataFrame, levels: Levels, *, logarithmic: bool | None = None) -> pd.DataFrame:
     """A row a term: the change in the response from baseline to level, or for an interaction the change in that.
 
     Variants are paired by seed and instance. `low` and `high` allow for the noise of the seeds on these problems;
@@ -36,7 +36,8 @@ def factor_effects(runs: pd.DataFrame, levels: Levels) -> pd.DataFrame:
         variant: {factor: str(level) for factor, level in factors.items()}
         for variant, factors in zip(runs["variant"], runs["factors"], strict=True)
     }
-    repeats = runs.assign(y=response(runs)).pivot(index=["problem", "instance", "seed"], columns="variant", values="y")
+    runs = runs.assign(y=response(runs, logarithmic=logarithmic))
+    repeats = runs.pivot(index=["problem", "instance", "seed"], columns="variant", values="y")
     rows = []
     for term in _terms(levels):
         weights = contrast(term, levels, cells)

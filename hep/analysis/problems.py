@@ -4,8 +4,10 @@ from typing import Any
 
 import pandas as pd
 
-PROBLEM_KEY = ["suite", "function", "function_name", "dim", "shift", "budget"]
-"""Instances are no part of it: like seeds, they are repeats of one problem."""
+from hep.campaign.identity import without_instance
+
+PROBLEM_KEY = ["suite", "function", "function_name", "dim", "shift", "budget", "identity"]
+"""`identity` is the `problem_id` without its instance: like seeds, instances are repeats of one problem."""
 
 _FUNCTION = PROBLEM_KEY[:3]
 
@@ -17,14 +19,16 @@ def with_problems(table: pd.DataFrame) -> pd.DataFrame:
     """
     if "function_name" not in table:
         table = table.assign(function_name="")
-    table = table.assign(function_name=table["function_name"].fillna(""))
+    table = _by_identity(table.assign(function_name=table["function_name"].fillna("")))
     problems = table[PROBLEM_KEY].drop_duplicates().sort_values(PROBLEM_KEY)
     axes = _varying(problems)
     namesakes = problems.groupby(["suite", "function"])["function_name"].transform("nunique") > 1
+    lookalikes = problems.groupby(PROBLEM_KEY[:-2])["identity"].transform("nunique") > 1
     names = []
-    for row, namesake in zip(problems.to_dict("records"), namesakes, strict=True):
+    for row, namesake, lookalike in zip(problems.to_dict("records"), namesakes, lookalikes, strict=True):
         parts = [_describe(axis, row[axis]) for axis in ("dim", "budget") if axis in axes]
         parts += [_describe("shift", row["shift"])] if row["shift"] else []
+        parts += [row["identity"]] * lookalike
         function = [row["suite"]] * ("suite" in axes) + [f"F{row['function']}"] + [row["function_name"]] * namesake
         names.append(", ".join([" ".join(function), *parts]))
     problems["problem"] = pd.Categorical(names, categories=names, ordered=True)
@@ -32,9 +36,22 @@ def with_problems(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(variant=pd.Categorical(table["variant"], categories=table["variant"].unique(), ordered=True))
 
 
+def _by_identity(table: pd.DataFrame) -> pd.DataFrame:
+    """One number and name for each problem and one variant for each label, however the table was put together."""
+    if "problem_id" not in table:
+        return table.assign(identity="")
+    identity = table["problem_id"].map({key: without_instance(key) for key in table["problem_id"].unique()})
+    names = table[["function", "function_name"]].assign(identity=identity).drop_duplicates()
+    names = names.sort_values(["function", "function_name"]).drop_duplicates("identity").set_index("identity")
+    table = table.assign(identity=identity, **{column: identity.map(names[column]) for column in names})
+    if "variant_id" in table and (mixed := table.groupby("variant")["variant_id"].transform("nunique") > 1).any():
+        table["variant"] = table["variant"].mask(mixed, table["variant"] + " (" + table["variant_id"] + ")")
+    return table
+
+
 def describe_problems(runs: pd.DataFrame) -> pd.DataFrame:
     """One row a problem, indexed by its name."""
-    problems = runs.groupby("problem", observed=True)[[*PROBLEM_KEY, "known"]].first()
+    problems = runs.groupby("problem", observed=True)[[*PROBLEM_KEY, "known", "own_units"]].first()
     return problems.set_axis(pd.Index(list(problems.index), name="problem"))
 
 

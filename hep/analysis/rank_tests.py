@@ -7,9 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import stats
 
+from hep.analysis.values import LOST
 from hep.core.arrays import Floats
-
-_EXACT_UP_TO = 13
 
 
 @dataclass(frozen=True)
@@ -36,16 +35,23 @@ def friedman(means: pd.DataFrame) -> Friedman | None:
     return Friedman(statistic, float(stats.chi2.sf(statistic, k - 1)), uncorrected, k - 1)
 
 
-def signed_rank(first: Floats, second: Floats) -> tuple[float, float]:
-    """Wilcoxon's two-sided p for paired values, and a lead that is positive if `first` is the lower."""
-    differences = np.subtract(second, first, out=np.zeros(len(first)), where=first != second)
-    untied = differences[differences != 0]
-    if not len(untied):
+def signed_rank(first: Floats, second: Floats, *, ratios: bool = False) -> tuple[float, float]:
+    """Wilcoxon's two-sided p for paired values, and a lead that is positive if `first` is the lower.
+
+    Ties are no evidence, and are left out. With `ratios` a pair weighs by its ratio, which has no units, and not by
+    its difference. A pair that lost runs decide weighs most.
+    """
+    first, second = first[first != second], second[first != second]
+    if not len(first):
         return 1.0, 0.0
-    signed = np.sign(untied) * stats.rankdata(np.abs(untied))
-    # For so few pairs SciPy meets zeros by trying every choice of signs; leaving them out gives the same p at once.
-    sample = untied if len(differences) <= _EXACT_UP_TO else differences
-    return float(stats.wilcoxon(sample).pvalue), float(signed.sum())
+    with np.errstate(all="ignore"):
+        sizes = np.abs(second - first)
+        if ratios:
+            logs = np.abs(np.log(np.abs(first)) - np.log(np.abs(second)))
+            sizes = np.where(np.sign(first) == np.sign(second), [float(f"{log:.9g}") for log in logs], np.inf)
+    sizes[np.maximum(first, second) >= LOST] = np.inf
+    signed = np.where(first < second, 1, -1) * stats.rankdata(sizes)
+    return float(stats.wilcoxon(signed).pvalue), float(signed.sum())
 
 
 def rank_sum(first: Floats, second: Floats) -> tuple[float, float]:

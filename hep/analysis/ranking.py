@@ -27,6 +27,8 @@ class Ranking:
     """A row a pair, `a` ranked above `b`. Wins, ties and losses count means; `better` is None unless significant."""
     over_runs: bool
     """Whether, with one problem, the pairwise tests are rank-sum tests of its runs."""
+    by_ratios: bool = False
+    """Whether the signed-rank tests weigh ratios of means and not differences, since units are the user's own."""
 
     @property
     def variants(self) -> list[str]:
@@ -37,9 +39,14 @@ class Ranking:
         return len(self.mean_ranks) <= MAX_ALL_PAIRS
 
     @property
+    def untied(self) -> int:
+        """The problems on which not all variants tie. Only they are evidence."""
+        return int((self.means.nunique(axis=1) > 1).sum())
+
+    @property
     def too_few_problems(self) -> bool:
         """Whether even a pair in which one side wins every problem would not be significant."""
-        return not self.over_runs and 2.0 ** (1 - len(self.means)) * len(self.pairwise) >= SIGNIFICANCE
+        return not self.over_runs and 2.0 ** (1 - self.untied) * len(self.pairwise) >= SIGNIFICANCE
 
     def cliques(self) -> list[tuple[int, int]]:
         """The first and last place of each longest stretch of variants among which no pair differs significantly."""
@@ -63,23 +70,28 @@ def rank(means: pd.DataFrame, samples: Mapping[str, Mapping[str, Floats]] | None
     complete = means.dropna()
     if complete.empty:
         return None
-    mean_ranks = complete.rank(axis=1).mean().sort_values(kind="stable")
+    ranks = complete.rank(axis=1)
+    mean_ranks = ranks.mean()
+    # Equals are ordered by their results, and not by their labels or by which came first.
+    mean_ranks = mean_ranks[sorted(ranks, key=lambda variant: (mean_ranks[variant], ranks[variant].tolist()))]
     complete = complete[mean_ranks.index]
+    by_ratios = not means.attrs.get("own_units", frozenset()).isdisjoint(complete.index)
     runs = None
     if samples is not None and len(complete) == 1:
         runs = {variant: samples[variant][complete.index[0]] for variant in complete}
     left_out = [problem for problem in means.index if problem not in complete.index]
-    return Ranking(complete, left_out, mean_ranks, friedman(complete), _pairwise(complete, runs), runs is not None)
+    pairwise = _pairwise(complete, runs, by_ratios)
+    return Ranking(complete, left_out, mean_ranks, friedman(complete), pairwise, runs is not None, by_ratios)
 
 
-def _pairwise(means: pd.DataFrame, runs: Mapping[str, Floats] | None) -> pd.DataFrame:
+def _pairwise(means: pd.DataFrame, runs: Mapping[str, Floats] | None, by_ratios: bool) -> pd.DataFrame:
     columns = {name: means[name].to_numpy() for name in means}
     best, *others = columns
     pairs = combinations(columns, 2) if len(columns) <= MAX_ALL_PAIRS else ((best, other) for other in others)
     rows = []
     for a, b in pairs:
         x, y = columns[a], columns[b]
-        p_value, lead = signed_rank(x, y) if runs is None else rank_sum(runs[a], runs[b])
+        p_value, lead = signed_rank(x, y, ratios=by_ratios) if runs is None else rank_sum(runs[a], runs[b])
         rows.append((a, b, np.sum(x < y), np.sum(x == y), np.sum(x > y), p_value, a if lead > 0 else b))
     table = pd.DataFrame(rows, columns=["a", "b", "wins", "ties", "losses", "p_value", "better"])
     table.insert(6, "p_holm", holm(table["p_value"]))

@@ -5,24 +5,27 @@ import pandas as pd
 from scipy import stats
 
 from hep.analysis.effect_size import Estimate
-from hep.analysis.values import CONFIDENCE, FLOOR
+from hep.analysis.values import CONFIDENCE
 
 
-def on_log_scale(runs: pd.DataFrame) -> bool:
-    """Whether every run has an error to take the logarithm of. If not, ranks stand in."""
-    return bool(runs["known"].all() and not (runs["compared"] < 0).any())
+def why_ranks(runs: pd.DataFrame) -> str | None:
+    """Why not every run has an error to take the logarithm of, so that ranks stand in; None if all have."""
+    if not runs["known"].all():
+        return "not every optimum is known"
+    if (runs["compared"] == np.inf).any():
+        return "some runs failed or found no finite value"
+    return "some runs ended below the stated optimum" if (runs["compared"] < 0).any() else None
 
 
-def response(runs: pd.DataFrame) -> pd.Series:
+def response(runs: pd.DataFrame, *, logarithmic: bool | None = None) -> pd.Series:
     """log10 of each run's floored error, or else its percentile rank among the runs on its problem.
 
-    A failed or infinite run takes the worst finite error on its problem, and is NaN if there is none.
+    On ranks a failed run is simply the worst. Any error put in its place might be less than it would have had.
     """
-    if not on_log_scale(runs):
+    if why_ranks(runs) if logarithmic is None else not logarithmic:
         groups = runs["compared"].groupby(runs["problem"], observed=True)
         return 100 * (groups.rank() - 0.5) / groups.transform("size")
-    logs = np.log10(runs["value"].where(np.isfinite(runs["value"])).clip(lower=FLOOR))
-    return logs.fillna(logs.groupby(runs["problem"], observed=True).transform("max"))
+    return np.log10(runs["value"].clip(lower=runs["log_floor"]))
 
 
 def t_interval(mean: float, variance: float, freedom: float) -> Estimate:

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hep.analysis.values import FLOOR
 from hep.core.arrays import Floats
 from hep.core.outcome import ERROR_LEVELS
+from hep.core.problem import Protocol
 
 
 def error_trace(run: Any) -> Floats:
-    """A finished run's rows of (evaluation, error so far), or of the best f where no optimum is known."""
+    """A run's rows of (evaluation, error so far), or of the best f where no optimum is known; inf if it failed."""
+    if run.status != "ok":
+        return np.array([[1.0, np.inf]])
     trace = np.array(run.trace, dtype=np.float64).reshape(-1, 2)
     if run.known:
         trace[:, 1] -= run.f_opt
@@ -35,7 +37,7 @@ def success(runs: pd.DataFrame) -> pd.DataFrame:
     runs = runs[runs["known"]]
     solved, spent = [], []
     for run in runs.itertuples():
-        target = getattr(run, "target", FLOOR)
+        target = getattr(run, "target", Protocol.success_error)
         hit = hitting_times(error_trace(run), np.array([target]))[0] if run.status == "ok" else np.inf
         solved.append(run.value <= target)
         spent.append(min(hit, run.evaluations) if run.status == "ok" else run.budget)

@@ -2,12 +2,16 @@
 
 import json
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
+from hep.algorithms.registry import VARIANTS
 from hep.analysis.response import average_over_problems, response
+from hep.campaign.identity import optimiser_of
+from hep.core.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -15,6 +19,8 @@ class Sweep:
     setting: str
     values: dict[str, Any]
     """Each variant's value, in rising order if they are numbers."""
+    idle: bool = False
+    """Whether the setting has no effect: the variants do not use it, or their every run ends alike."""
 
     @property
     def numeric(self) -> bool:
@@ -22,11 +28,13 @@ class Sweep:
 
 
 def find_sweeps(runs: pd.DataFrame) -> list[Sweep]:
-    """Every set of two or more variants of one method that differ in a single setting, factors aside."""
+    """Every set of two or more variants of one optimiser that differ in a single setting, factors aside."""
     groups: dict[tuple[str, str], dict[str, Any]] = defaultdict(dict)
+    unused: dict[str, dict[str, str]] = defaultdict(dict)
     for variant in runs.drop_duplicates("variant").itertuples():
-        # Users' optimisers share one method, and only their labels tell them apart.
-        family = variant.variant.partition("[")[0] if variant.method == "custom" else variant.method
+        family = optimiser_of(getattr(variant, "variant_id", "")) if variant.method == "custom" else variant.method
+        with suppress(KeyError, InputError):  # a user's optimiser, or settings that this release would refuse
+            unused[variant.variant] = VARIANTS[family].unused(**variant.settings)
         for setting, value in variant.settings.items():
             rest = {name: other for name, other in variant.settings.items() if name != setting}
             group = groups[setting, json.dumps([family, variant.factors or {}, rest], sort_keys=True, default=str)]
@@ -35,10 +43,18 @@ def find_sweeps(runs: pd.DataFrame) -> list[Sweep]:
     sweeps = []
     for (setting, _), values in groups.items():
         if len(values) > 1:
+            idle = all(setting in unused[name] for name in values) or _end_alike(runs[runs["variant"].isin(values)])
             sweep = Sweep(setting, values)
             ordered = dict(sorted(values.items(), key=lambda item: item[1])) if sweep.numeric else values
-            sweeps.append(Sweep(setting, ordered))
+            sweeps.append(Sweep(setting, ordered, idle))
     return sweeps
+
+
+def _end_alike(runs: pd.DataFrame) -> bool:
+    """Whether the variants share runs, and in each end at one point after the same number of evaluations."""
+    ends = [(run.best_f, run.evaluations, *run.best_x) if run.status == "ok" else () for run in runs.itertuples()]
+    groups = runs.assign(end=ends).groupby(["problem", "instance", "seed"], observed=True)["end"]
+    return bool(any(ends) and groups.size().max() == runs["variant"].nunique() and groups.nunique().max() == 1)
 
 
 def mean_response(runs: pd.DataFrame) -> pd.DataFrame:

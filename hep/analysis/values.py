@@ -1,45 +1,120 @@
-"""The value by which runs are compared, and what counts as a tie."""
+"""The one rule for what counts as zero, as a tie and as failed. Ranks, tests, effects, tuning and exports use it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from hep.core.arrays import Floats
+from hep.problems.suites import SUITES
 
-FLOOR = 1e-8
-"""Errors no further than this from zero count as zero, as in the CEC and COCO protocols."""
+if TYPE_CHECKING:
+    import pandas as pd
+
 SIGNIFICANCE = 0.05
 CONFIDENCE = 0.95
+LOST = 1e300
+"""A run is lost if it failed or ended no lower than this. Means that stand for lost runs lie above it."""
 
-_DECIMALS = 8
 _SIGNIFICANT_DIGITS = 12
+_ROUNDING = 1e-14
+"""Of `f_opt`: what is left of rounding when it is subtracted from a value."""
 
 
-def floored(errors: ArrayLike) -> Floats:
-    errors = np.asarray(errors, dtype=np.float64)
-    return np.where(np.abs(errors) <= FLOOR, 0.0, errors)
+@dataclass(frozen=True)
+class Rule:
+    """For one problem. A value is an error, or the best f where no optimum is known; NaN is a failed run."""
+
+    floor: float | None = None
+    """A suite's. A user's objective has units of its own, so there every threshold is relative."""
+    f_opt: float = math.nan
+
+    @classmethod
+    def of(cls, suite: str | None, f_opt: float | None = None) -> "Rule":
+        return cls(SUITES[suite].error_floor if suite in SUITES else None, math.nan if f_opt is None else f_opt)
+
+    @property
+    def resolution(self) -> float:
+        """An error no further than this from zero is zero."""
+        return self.floor or (0.0 if math.isnan(self.f_opt) else _ROUNDING * abs(self.f_opt))
+
+    def floored(self, values: ArrayLike) -> Floats:
+        values = np.asarray(values, dtype=np.float64)
+        return np.where(np.abs(values) <= self.resolution, 0.0, values)
+
+    def compared(self, values: ArrayLike) -> Floats:
+        """Values as ranks and tests see them: those that tie are equal, and a lost run is +inf.
+
+        Pass all that are to be compared at once.
+        """
+        values = self.floored(values)
+        values = np.where(values < LOST, values, np.inf)
+        return self._rounded(values, self.floor) if self.floor else self._grouped(values)
+
+    def compared_means(self, samples: Sequence[ArrayLike]) -> Floats:
+        """What each variant's runs on the problem are ranked by: their mean, unless some were lost.
+
+        A lost run may have been as bad as any, so nothing but last place keeps failing from paying. Among variants
+        that lost runs, the smaller share comes first, and then the lower mean of the rest.
+        """
+        runs = [self.floored(sample) for sample in samples]
+        kept = [values[values < LOST] for values in runs]
+        means = self.compared([math.fsum(values) / len(values) if len(values) else np.inf for values in kept])
+        shares = [1 - len(some) / len(values) for some, values in zip(kept, runs, strict=True)]
+        standings = list(zip(shares, means.tolist(), strict=True))
+        places = {standing: place for place, standing in enumerate(sorted(set(standings)), 1)}
+        return np.array([LOST * places[share, mean] if 0 < share < 1 else mean for share, mean in standings])
+
+    def log_floor(self, errors: ArrayLike) -> float:
+        """What stands for an error of zero on a log scale: without a suite's floor, a decade below the least other."""
+        errors = self.floored(errors)
+        positive = errors[(errors > 0) & (errors < LOST)]
+        least = max(positive.min() / 10, math.ulp(0)) if len(positive) else 1.0
+        return self.resolution or float(least)
+
+    @staticmethod
+    def _rounded(values: Floats, floor: float) -> Floats:
+        decimals = round(-math.log10(floor))
+        result = np.array([float(f"{value:.{_SIGNIFICANT_DIGITS}g}") for value in values])
+        small = np.abs(result) < 10.0 ** (_SIGNIFICANT_DIGITS - decimals)
+        result[small] = np.round(result[small], decimals)
+        return result
+
+    def _grouped(self, values: Floats) -> Floats:
+        """Each value as the lowest that it is close to. Rounding to digits would make ties depend on the units."""
+        result, lowest = values.copy(), -math.inf
+        for place in np.argsort(values):
+            value = float(values[place])
+            if math.isfinite(value):
+                close = value - lowest <= 10.0**-_SIGNIFICANT_DIGITS * abs(value) + self.resolution
+                lowest = result[place] = lowest if close else value
+        return result
 
 
-def rounded(values: ArrayLike, is_error: ArrayLike) -> Floats:
-    """Values as ranks and tests see them, so that two runs which ended in the same minimum tie.
-
-    Errors keep 8 decimal places. Where no optimum is known neither is the scale, so 12 significant digits are kept.
-    """
-    result = np.array([float(f"{value:.{_SIGNIFICANT_DIGITS}g}") for value in np.asarray(values, dtype=np.float64)])
-    small = np.asarray(is_error, dtype=bool) & (np.abs(result) < 10.0 ** (_SIGNIFICANT_DIGITS - _DECIMALS))
-    result[small] = np.round(result[small], _DECIMALS)
-    return result
-
-
-def with_values(table: pd.DataFrame) -> pd.DataFrame:
+def with_values(table: "pd.DataFrame") -> "pd.DataFrame":
     """Adds to a table with a `problem` column what the statistics read.
 
-    `known` says that the problem's optimum is known. `value` is the floored error, or else the best f, and NaN for a
-    failed run. `compared` is the rounded value, with a failed run as +inf, the worst possible.
+    `known` says that the problem's optimum is known, and `own_units` that no suite gives its values a scale. `value`
+    is the floored error, or else the best f, and NaN for a failed run. For `compared` and `log_floor` see `Rule`.
     """
-    ok = table["status"] == "ok"
-    has_optimum = table["f_opt"].notna() if "f_opt" in table else table["error"].notna()
-    known = has_optimum.groupby(table["problem"], observed=True).transform("any").astype(bool)
-    value = pd.Series(np.where(known, floored(table["error"]), table["best_f"].astype(float)), index=table.index)
-    value = value.fillna(np.inf).where(ok)
-    return table.assign(known=known, value=value, compared=rounded(value.fillna(np.inf), known))
+    best_f, error = (table[name].to_numpy(dtype=float, copy=True) for name in ("best_f", "error"))
+    f_opt = table["f_opt"].to_numpy(dtype=float, copy=True) if "f_opt" in table else best_f - error
+    failed, suites = (table["status"] != "ok").to_numpy(), table["suite"].to_numpy()
+    value, compared, log_floor = np.full((3, len(table)), np.nan)
+    known = np.zeros(len(table), dtype=bool)
+    for rows in table.groupby("problem", observed=True).indices.values():
+        rule = Rule.of(suites[rows[0]], np.fmin.reduce(f_opt[rows]))
+        known[rows] = not math.isnan(rule.f_opt)
+        if not rule.floor:  # The optimum is the user's to state, and campaigns may differ in it: the lowest holds.
+            others = rows[f_opt[rows] != rule.f_opt]
+            f_opt[others], error[others] = rule.f_opt, best_f[others] - rule.f_opt
+        found = rule.floored((error if known[rows[0]] else best_f)[rows])
+        value[rows] = np.where(failed[rows], np.nan, np.where(np.isnan(found), np.inf, found))
+        compared[rows], log_floor[rows] = rule.compared(value[rows]), rule.log_floor(value[rows])
+    return table.assign(
+        **{"f_opt": f_opt, "error": error, "known": known, "own_units": ~table["suite"].isin(list(SUITES))},
+        **{"value": value, "compared": compared, "log_floor": log_floor},
+    )

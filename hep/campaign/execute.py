@@ -6,7 +6,7 @@ import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from copy import deepcopy
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +15,7 @@ from threadpoolctl import ThreadpoolController
 
 from hep.algorithms.registry import get_variant
 from hep.algorithms.solve import solve
+from hep.campaign.examine import EXAMINE, examine
 from hep.campaign.references import references
 from hep.campaign.runs import ProblemSpec, RunResult, RunSpec, VariantSpec
 from hep.core import plugins
@@ -54,7 +55,12 @@ def execute(spec: RunSpec, watcher: "Watcher | None" = None) -> RunResult:
             users_code = references(spec)
             for reference in users_code:
                 plugins.load(reference)
-            optimise, problem = _optimiser(spec.variant), build_problem(spec.problem)
+            problem = build_problem(spec.problem)
+            if spec.variant.method == EXAMINE:
+                with _thread_pools(len(sys.modules)).limit(limits=1), stopwatch.running():
+                    reading = examine(spec, problem, partial(_global_streams, spec.seed))
+                return RunResult(spec, stopwatch.seconds, reading=reading)
+            optimise = _optimiser(spec.variant)
             settings = deepcopy(dict(spec.variant.settings))
             # A sum split among threads is rounded differently, so a run has one thread wherever it is computed.
             with (

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from hep.campaign.records import without_folder
+from hep.campaign.identity import without_folder
 
 
 def extend_label(label: str, settings: Mapping[str, Any]) -> str:

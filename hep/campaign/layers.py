@@ -6,8 +6,8 @@ from typing import Any
 
 from hep.algorithms.registry import VARIANTS
 from hep.campaign import groups
+from hep.campaign.identity import is_file_reference
 from hep.campaign.labels import show_value
-from hep.campaign.records import is_file_reference
 from hep.campaign.schema import CUSTOM
 from hep.campaign.study_file import is_yaml_name, read_yaml
 from hep.campaign.trees import Tree, map_text, merged, nested

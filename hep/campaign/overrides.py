@@ -1,6 +1,7 @@
 """The command line's `key=value` words, in Hydra's grammar."""
 
 import re
+from collections.abc import Sequence
 from itertools import islice
 from typing import Any
 
@@ -37,6 +38,13 @@ def parse_overrides(words: list[str]) -> Tree:
         values.pop(key, None)  # the last word wins, also over a dotted key inside it
         values[key] = _value(key, match["value"]) if match["key"] else None
     return values
+
+
+def overruled(words: Sequence[str]) -> list[str]:
+    """The words whose key a later word sets to something else."""
+    matches = [match for word in words if (match := _OVERRIDE.fullmatch(word))]
+    last = {match["key"] or match["removed"]: match["value"] for match in matches}
+    return [match[0] for match in matches if match["value"] != last[match["key"] or match["removed"]]]
 
 
 def _value(key: str, text: str) -> Any:

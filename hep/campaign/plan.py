@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 
+from hep.campaign.ignored import about_suite
 from hep.campaign.problems import expand_problems, usual_budget
 from hep.campaign.runs import ProblemSpec, RunSpec, VariantSpec
 from hep.campaign.schema import Study
@@ -11,7 +12,7 @@ from hep.campaign.store import Block, Store
 from hep.campaign.variants import expand_variants
 from hep.core.errors import InputError
 from hep.core.limits import MAX_RUNS
-from hep.core.messages import count
+from hep.core.messages import count, say
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Plan:
     def blocks(self, store: Store) -> dict[tuple[str, ProblemSpec], Block]:
         """Where the store keeps each label's runs on each problem, as far as it knows them."""
         variants = [(variant.label, store.find_variant(variant)) for variant in self.variants]
-        problems = [(problem, store.find_problem(problem)) for problem in self.budgets]
+        problems = zip(self.budgets, store.find_problems(self.budgets), strict=True)
         return {
             (label, problem): Block(variant_id, problem_id, self.budgets[problem])
             for (label, variant_id), (problem, problem_id) in product(variants, problems)
@@ -47,6 +48,8 @@ def make_plan(study: Study) -> Plan:
     if len(variants) * len(problems) * len(seeds) > MAX_RUNS:
         size = _size(len(variants), len(problems), len(seeds))
         raise InputError(f"{size}, past the limit of {MAX_RUNS:,}; lower seeds, or split the study")
+    for note in dict.fromkeys(about_suite(study.suite, problems)):
+        say(note)
     return Plan(variants, {problem: study.budget or usual_budget(problem) for problem in problems}, seeds)
 
 

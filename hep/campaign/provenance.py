@@ -12,6 +12,8 @@ from typing import Any
 
 from hep.core.version import VERSION
 
+EXACT_CHECKPOINTS = "exact_checkpoints"
+"""Without this key, a command's traces hold the CEC checkpoints only on the CEC suites."""
 _PACKAGES = ("numpy", "scipy", "numba", "modcma", "ioh", "hydra-core", "ray", "mlflow", "optuna")
 
 
@@ -24,6 +26,7 @@ def provenance(command: str) -> dict[str, Any]:
         "pid": os.getpid(),
         "platform": f"{platform.system()} {platform.release()} {platform.machine()}",
         "version": VERSION,
+        EXACT_CHECKPOINTS: True,
         "git_commit": git_commit(),
         "versions": {"hep": VERSION, "python": platform.python_version(), **installed(*_PACKAGES)},
     }

@@ -1,43 +1,23 @@
-"""What identifies a run, and how specs and arrays are written in the store. All of this is part of the format."""
+"""How specs and arrays are written in the store. All of this is part of the format."""
 
 import json
 from dataclasses import asdict
-from pathlib import PurePath
-from typing import Any
 
 import numpy as np
 
+from hep.campaign.identity import default_settings, problem_place, without_folder
 from hep.campaign.runs import ProblemSpec, VariantSpec
 from hep.core.arrays import Floats
 from hep.core.outcome import Outcome
 
 
-def is_file_reference(value: Any) -> bool:
-    """Whether a value has the form `file.py:name`."""
-    if not isinstance(value, str):
-        return False
-    path, _, name = value.rpartition(":")
-    return path.endswith(".py") and name.replace(".", "_").isidentifier()
-
-
-def without_folder(value: Any) -> Any:
-    """A user's file is known by its name alone, so that a project can move without its runs being computed again."""
-    return PurePath(value).name if is_file_reference(value) else value
-
-
-def variant_identity(variant: VariantSpec) -> str:
-    settings = {key: without_folder(value) for key, value in variant.settings.items()}
-    return json.dumps([variant.method, without_folder(variant.optimizer), variant.namesake, settings], sort_keys=True)
-
-
-def problem_place(problem: ProblemSpec) -> str:
-    """What the results table shows of a problem. Two problems cannot be shown in one place."""
-    return json.dumps([problem.suite, problem.function, problem.dim, problem.instance, float(problem.shift)])
-
-
-def problem_identity(problem: ProblemSpec) -> str:
-    rest = [problem.noise, without_folder(problem.objective), problem.bounds, problem.f_opt, problem.vectorized]
-    return problem_place(problem) + json.dumps(rest)
+def unique_text(spec: VariantSpec | ProblemSpec) -> str:
+    """The column `identity`, which only keeps rows unique. They are found by their spec: see `identity.py`."""
+    if isinstance(spec, ProblemSpec):
+        rest = [spec.noise, without_folder(spec.objective), spec.bounds, spec.f_opt, spec.vectorized]
+        return problem_place(spec) + json.dumps(rest)
+    settings = {key: without_folder(value) for key, value in spec.settings.items()}
+    return json.dumps([spec.method, without_folder(spec.optimizer), spec.namesake, settings], sort_keys=True)
 
 
 def encode_variant(variant: VariantSpec) -> str:
@@ -45,8 +25,11 @@ def encode_variant(variant: VariantSpec) -> str:
     return json.dumps({**fields, "settings": dict(variant.settings)})
 
 
-def decode_variant(spec: str, label: str, factors: str) -> VariantSpec:
-    return VariantSpec(label=label, factors=json.loads(factors), **json.loads(spec))
+def decode_variant(spec: str, label: str = "", factors: str = "{}") -> VariantSpec:
+    """A setting that the variant has gained since it was stored has its default."""
+    fields = json.loads(spec)
+    fields["settings"] = default_settings(fields["method"]) | fields["settings"]
+    return VariantSpec(label=label, factors=json.loads(factors), **fields)
 
 
 def encode_problem(problem: ProblemSpec) -> str:

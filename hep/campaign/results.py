@@ -6,7 +6,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hep.campaign import database, records
-from hep.campaign.store import Session, Store
+from hep.campaign.provenance import EXACT_CHECKPOINTS
+from hep.campaign.runs import ProblemSpec
+from hep.campaign.store import Ids, Session, Store
 from hep.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -14,12 +16,14 @@ if TYPE_CHECKING:
 
 _PLACE = {"suite": "str", "function": "int64", "dim": "int64", "instance": "int64", "shift": "float64"}
 _KEY = {"variant": "str", **_PLACE, "seed": "int64", "budget": "int64"}
+_IDS = {"variant_id": "str", "problem_id": "str"}
 _COLUMNS = {
     **_KEY,
     **{"best_f": "float64", "error": "float64", "evaluations": "int64", "seconds": "float64", "status": "str"},
     **{"best_x": "object", "method": "str", "settings": "object", "reconstructed": "bool", "function_name": "str"},
-    **{"f_opt": "float64", "failure": "object", "factors": "object"},
+    **{"f_opt": "float64", "failure": "object", "factors": "object", **_IDS},
 }
+_CEC_SUITES = ("cec2005", "cec2017")
 _DETAILS = {"trace": "object", "curves": "object"}
 
 
@@ -49,7 +53,7 @@ class Campaign:
                 "SELECT variant, label, spec, factors, reconstructed FROM labels l JOIN variants v ON v.id = variant "
                 "ORDER BY l.id"
             )
-            problems = _problem_cells(store)
+            problems, ids = _problem_cells(store), store.identities()
             runs = store.query(
                 "SELECT variant, problem, seed, budget, best_f, error, evaluations, seconds, failure, best_x"
                 f"{', trace, curve_rows, curves' if details else ''} FROM shown LEFT JOIN arrays ON run = id"
@@ -68,8 +72,26 @@ class Campaign:
                 ok = failure is None
                 found = best_f, error, spent or 0, seconds, "ok" if ok else "failed", x and records.decode_point(x)
                 about = variant.method, variant.settings, reconstructed, name, f_opt, failure, variant.factors
-                rows.append((label, *place, seed, budget, *found, *about, *(_details(*rest) if details else ())))
+                own = ids.variants[number], ids.problems[problem]
+                rows.append((label, *place, seed, budget, *found, *about, *own, *(_details(*rest) if details else ())))
         return _frame(rows, _COLUMNS | _DETAILS if details else _COLUMNS)
+
+    def identities(self) -> tuple[Ids, dict[str, ProblemSpec]]:
+        """Its variants' and problems' ids, and the problem behind each `problem_id`."""
+        with Store(self.folder) as store, store.snapshot():
+            ids = store.identities()
+            return ids, {ids.problems[row]: spec for row, spec in store.problems().items()}
+
+    def without_checkpoints(self) -> int:
+        """How many finished runs have a trace that is not exact at the CEC checkpoints."""
+        with Store(self.folder) as store, store.snapshot():
+            sessions, problems = store.sessions(), store.problems()
+            counts = store.query("SELECT session, problem, count(*) FROM shown WHERE failure IS NULL GROUP BY 1, 2")
+        return sum(
+            runs
+            for session, problem, runs in counts
+            if EXACT_CHECKPOINTS not in sessions[session].provenance and problems[problem].suite not in _CEC_SUITES
+        )
 
     def missing(self) -> "pd.DataFrame":
         """The runs that the latest `hep run` planned and has not stored."""

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 from tqdm import tqdm
 
-from hep.campaign import staleness
 from hep.campaign.launchers import Launcher
 from hep.campaign.plan import Plan
 from hep.campaign.runs import RunResult, RunSpec
+from hep.campaign.staleness import Staleness
 from hep.campaign.store import Block
 from hep.campaign.writer import Writer
 from hep.core.errors import CampaignStopped
@@ -26,8 +26,7 @@ class Runner:
     def __init__(self, store: Writer, launcher: Launcher, *, keep_stale: bool = False) -> None:
         self._store = store
         self._launcher = launcher
-        self._keep_stale = keep_stale
-        self._code = staleness.Code()
+        self._staleness = Staleness(store, launcher, keep_stale=keep_stale)
 
     def results(self, specs: Sequence[RunSpec]) -> list[RunResult]:
         """The result of each run, in order, computed only if the store has none. A failure is a result too."""
@@ -47,13 +46,13 @@ class Runner:
         blocks = self._enter(plan.runs())
         self._store.set_plan(list(blocks), plan.seeds)
         self._mention_other_budgets(blocks)
-        self._refresh(blocks, whole_campaign=True)
+        recomputing = self._refresh(blocks, whole_campaign=True)
         untried, failed = self._missing(blocks)
         kept = sum(len({spec.seed for spec in members}) for members in blocks.values()) - len(untried) - len(failed)
-        if not untried and not failed:
+        # After stale runs were retired, some of those stored are new and must not be passed off as reused.
+        if not (untried or failed or recomputing):
             say(f"nothing to compute: all {count(kept, 'run')} are stored")
-            return
-        if kept or failed:
+        elif (kept or failed) and not recomputing:
             again = f", {len(failed):,} of which failed before" if failed else ""
             say(f"{count(kept, 'run')} already stored; computing {len(untried) + len(failed):,}{again}")
         # Failed runs go last, so that they can never keep the untried ones from their turn.
@@ -80,13 +79,13 @@ class Runner:
             budgets = some([f"{budget}" for budget in others])
             say(f"the campaign also keeps runs with budget {budgets}; use another name= to report these alone")
 
-    def _refresh(self, blocks: Blocks, *, whole_campaign: bool) -> None:
-        """Retire what changed code no longer gives, and add it to the work."""
-        if not self._keep_stale:
-            asked = {block: members[0] for block, members in blocks.items()}
-            others = staleness.other_blocks(self._store, self._code, asked) if whole_campaign else {}
-            for block, spec in staleness.refresh(self._store, self._launcher, self._code, asked, others):
-                blocks.setdefault(block, []).append(spec)
+    def _refresh(self, blocks: Blocks, *, whole_campaign: bool) -> bool:
+        """Retire what changed code or data no longer gives, and add it to the work. Says whether there was any."""
+        asked = {block: members[0] for block, members in blocks.items()}
+        stale = self._staleness.refresh(asked, whole_campaign=whole_campaign)
+        for block, spec in stale:
+            blocks.setdefault(block, []).append(spec)
+        return bool(stale)
 
     def _missing(self, blocks: Blocks) -> tuple[list[RunSpec], list[RunSpec]]:
         """The runs never tried, and those that failed."""
@@ -107,7 +106,7 @@ class Runner:
             return
         homes: dict[tuple[int, int, int], tuple[Block, str]] = {}
         for block, members in blocks.items():
-            home = block, self._code.digest(members[0])
+            home = block, str(self._staleness.stamp(block, members[0]))
             homes |= {(id(spec.variant), id(spec.problem), block.budget): home for spec in members}
         watch, failures = _Watch(scouts), 0
         with _progress_bar(len(specs), progress) as bar:

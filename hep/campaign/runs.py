@@ -49,6 +49,21 @@ class RunSpec:
 
 
 @dataclass(frozen=True)
+class Reading:
+    """What a user's objective gave when it was examined. The first fields are those of a `Fingerprint`."""
+
+    data: dict[str, str]
+    outputs: list[str]
+    values: list[list[float]]
+    noisy: bool
+    repeatable: bool
+    asked: list[float]
+    """Its values at the points that were asked for; none if it is noisy."""
+    failure: str | None
+    """The first error that it raised."""
+
+
+@dataclass(frozen=True)
 class RunResult:
     spec: RunSpec
     seconds: float
@@ -56,3 +71,5 @@ class RunResult:
     """None if the run failed."""
     failure: str | None = None
     """The cause of a failure in one line, then the traceback if there is one."""
+    reading: Reading | None = None
+    """In place of an outcome, if the run was an examination of the objective."""

@@ -2,14 +2,16 @@
 
 import json
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from hep.campaign import database, records
+from hep.campaign import database, identity, records
+from hep.campaign.fingerprint import Fingerprint
+from hep.campaign.identity import Stamp
 from hep.campaign.runs import ProblemSpec, RunResult, RunSpec, VariantSpec
 from hep.core.outcome import Outcome
 
@@ -42,11 +44,37 @@ class StoredRun:
     session: int
 
 
+class Batch(NamedTuple):
+    """The shown runs of a block that have one stamp."""
+
+    block: Block
+    stamp: Stamp
+    finished: int
+    """How many of them did not fail."""
+    newest: int
+
+
+@dataclass(frozen=True)
+class Ids:
+    """What `identity.py` calls a store's variants and problems, by their rows."""
+
+    variants: dict[int, str]
+    problems: dict[int, str]
+    by_files: dict[str, str]
+    """For each id with users' code, the one it has in a store that records only the source files."""
+    fingerprints: dict[str, Fingerprint]
+    """By `problem_id`, for the objectives that have been examined."""
+    outdated: int
+    """The runs from before a change to the user's code or data, which `--keep-stale` has kept."""
+
+
 class Store:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.path = folder / database.FILE_NAME
         self._db = database.connect(self.path)
+        self._variant_rows: dict[str, int] = {}
+        self._last_variant = 0
 
     def __enter__(self) -> Self:
         return self
@@ -91,12 +119,73 @@ class Store:
         return {number: records.decode_problem(spec) for number, spec in rows}
 
     def find_variant(self, variant: VariantSpec) -> int | None:
-        rows = self.query("SELECT id FROM variants WHERE identity = ?", records.variant_identity(variant))
-        return rows[0][0] if rows else None
+        """Keys are worked out afresh from the stored specs, since they depend on this release's defaults."""
+        for number, spec in self.query("SELECT id, spec FROM variants WHERE id > ? ORDER BY id", self._last_variant):
+            self._variant_rows.setdefault(identity.variant_key(records.decode_variant(spec)), number)
+            self._last_variant = number
+        return self._variant_rows.get(identity.variant_key(variant))
 
-    def find_problem(self, problem: ProblemSpec) -> int | None:
-        rows = self.query("SELECT id FROM problems WHERE identity = ?", records.problem_identity(problem))
-        return rows[0][0] if rows else None
+    def find_problems(self, problems: Iterable[ProblemSpec]) -> list[int | None]:
+        rows = self.query("SELECT id, spec FROM problems ORDER BY place IS NOT NULL")  # of two rows, the one shown
+        known = {identity.problem_key(records.decode_problem(spec)): number for number, spec in rows}
+        return [known.get(identity.problem_key(problem)) for problem in problems]
+
+    def batches(self) -> list[Batch]:
+        """Those with users' code, oldest first."""
+        problems = self.problems()
+        rows = self.query(
+            "SELECT variant, problem, budget, code, count(*) - count(failure), max(id) FROM shown "
+            "WHERE code LIKE '%-%' GROUP BY variant, problem, budget, code ORDER BY 6"
+        )
+        return [Batch(Block(*row[:3]), Stamp.parse(row[3], problems[row[1]]), *row[4:]) for row in rows]
+
+    def identities(self) -> Ids:
+        """A user's function is the one that computed the newest run."""
+        with self.snapshot():
+            variants, problems, batches = self.variants(), self.problems(), self.batches()
+        batches.sort(key=lambda batch: batch.finished > 0)
+        optimisers = {batch.block.variant: code for batch in batches if (code := batch.stamp.variant)}
+        objectives = {batch.block.problem: code for batch in batches if (code := batch.stamp.objective)}
+        by_files: dict[str, str] = {}
+
+        def name(make: Callable[..., str], spec: object, code: identity.UserCode | None) -> str:
+            if code is None:
+                return make(spec)
+            if code.version:
+                by_files[make(spec, code.version)] = make(spec, code.files)
+            return make(spec, code.identity)
+
+        variant_ids = {row: name(identity.variant_id, spec, optimisers.get(row)) for row, spec in variants.items()}
+        problem_ids: dict[int, str] = {}
+        for row, spec in sorted(problems.items(), key=lambda item: item[1].function):
+            problem = name(identity.problem_id, spec, objectives.get(row))
+            # An objective that a study lists twice is seeded differently each time, and was meant to count twice.
+            problem_ids[row] = (
+                f"{problem}-F{spec.function}" if spec.objective and problem in problem_ids.values() else problem
+            )
+        outdated = sum(
+            batch.finished
+            for batch in batches
+            if not Stamp("", objectives.get(batch.block.problem), optimisers.get(batch.block.variant)).has_code_of(
+                batch.stamp
+            )
+        )
+        known = {
+            problem_ids[row]: found for row, code in objectives.items() if (found := self._fingerprint(code.version))
+        }
+        return Ids(variant_ids, problem_ids, by_files, known, outdated)
+
+    def fingerprints(self, problem: int, spec: ProblemSpec) -> dict[str, Fingerprint]:
+        """The versions of a user's objective that have runs: those of the current runs first, then the newest."""
+        codes = self.query(
+            "SELECT code FROM runs WHERE problem = ? GROUP BY code ORDER BY max(current) DESC, max(id) DESC", problem
+        )
+        versions = dict.fromkeys(code.version for (text,) in codes if (code := Stamp.parse(text, spec).objective))
+        return {version: found for version in versions if (found := self._fingerprint(version))}
+
+    def _fingerprint(self, version: str) -> Fingerprint | None:
+        rows = self.query("SELECT value FROM meta WHERE key = ?", f"objective {version}")
+        return Fingerprint(**json.loads(rows[0][0])) if rows else None
 
     def seeds(self, block: Block) -> dict[int, tuple[int, bool]]:
         """For each stored seed, the run's id and whether it succeeded."""

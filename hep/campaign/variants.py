@@ -10,8 +10,10 @@ from typing import Any
 
 from hep.algorithms.registry import VARIANTS
 from hep.campaign.factors import Cell, cells
+from hep.campaign.identity import unusual_settings, variant_key
+from hep.campaign.ignored import about_entry
 from hep.campaign.labels import extend_label
-from hep.campaign.records import encode_variant, variant_identity
+from hep.campaign.records import encode_variant
 from hep.campaign.runs import VariantSpec
 from hep.campaign.schema import CUSTOM, Study
 from hep.campaign.trees import Tree
@@ -29,16 +31,20 @@ def expand_variants(study: Study) -> list[VariantSpec]:
     if total > MAX_VARIANTS:
         raise InputError(f"the sweeps make {total:,} variants; the limit is {MAX_VARIANTS:,}. `hep tune` can search")
     optimisers = {str(entry["optimizer"]) for entry in entries if "optimizer" in entry}
-    variants = [
-        variant for entry, design in designs for variant in _expand(entry, design, name_optimiser=len(optimisers) > 1)
-    ]
-    return _distinct(variants)
+    expanded = [list(_expand(entry, design, name_optimiser=len(optimisers) > 1)) for entry, design in designs]
+    variants = _distinct([variant for own in expanded for variant in own])
+    notes = (
+        note for entry, own in zip(entries, expanded, strict=True) for note in about_entry(entry, own, study.factors)
+    )
+    for note in dict.fromkeys(notes):
+        say(note)
+    return variants
 
 
 def with_settings(variant: VariantSpec, changes: Mapping[str, Any], label: str | None = None) -> VariantSpec:
     """The same optimiser with some settings changed, checked, and labelled by how it differs from the defaults."""
     settings = _checked(variant.method, variant.optimizer, {**variant.settings, **changes})
-    label = label or extend_label(variant.method, _unusual(variant.method, settings))
+    label = label or extend_label(variant.method, unusual_settings(variant.method, settings))
     return replace(variant, label=label, settings=settings, factors={})
 
 
@@ -92,6 +98,12 @@ def _with_shared(entries: list[Tree], shared: Tree) -> list[Tree]:
         if not any(having):
             names = dict.fromkeys(name for names, _ in known for name in names)
             raise unknown(f"{some(list(dict.fromkeys(e['name'] for e in entries)))} setting", key, names)
+        if all(
+            key in entry and entry[key] not in (value, [value])
+            for entry, has in zip(result, having, strict=True)
+            if has
+        ):
+            say(f"variant.{key} is ignored: every variant that has that setting gives a value of its own")
         for entry, has in zip(result, having, strict=True):
             if has:
                 entry.setdefault(key, value)
@@ -132,7 +144,7 @@ def _expand(entry: Tree, design: list[Cell], *, name_optimiser: bool) -> Iterato
             raise InputError(f"a variant's label must be one line of text; got {label!r}")
         optimizer = given.pop("optimizer") if method == CUSTOM else None
         settings = _checked(method, optimizer, given)
-        marked = {*sweeps, *(cell.settings if label else _unusual(method, settings))}
+        marked = {*sweeps, *(cell.settings if label else unusual_settings(method, settings))}
         shown = {key: value for key, value in settings.items() if key in marked}
         if optimizer and ("optimizer" in sweeps or (name_optimiser and not label)):
             shown = {"optimizer": optimizer, **shown}
@@ -160,17 +172,12 @@ def _checked(method: str, optimizer: str | None, given: Tree) -> Tree:
         raise InputError(f"the settings of {optimizer} must be numbers, text, lists or mappings: {error}") from None
 
 
-def _unusual(method: str, settings: Tree) -> Tree:
-    defaults = vars(VARIANTS[method].defaults) if method in VARIANTS else {}
-    return {key: value for key, value in settings.items() if key not in defaults or value != defaults[key]}
-
-
 def _distinct(variants: list[VariantSpec]) -> list[VariantSpec]:
     """Without repeats, and with each label meaning one thing."""
     by_label: dict[str, VariantSpec] = {}
     namesakes: dict[str, dict[str, int]] = {}
     for variant in variants:
-        seen = namesakes.setdefault(variant_identity(variant), {})
+        seen = namesakes.setdefault(variant_key(variant), {})
         files = json.dumps(json.loads(encode_variant(variant)), sort_keys=True)
         variant = replace(variant, namesake=seen.setdefault(files, len(seen)))
         first = by_label.setdefault(variant.label, variant)

@@ -3,12 +3,15 @@
 import json
 import sqlite3
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import asdict
 from pathlib import Path
 
 from hep.algorithms.registry import VARIANTS
 from hep.campaign import database, records
+from hep.campaign.fingerprint import Fingerprint
+from hep.campaign.identity import problem_place, without_folder
 from hep.campaign.labels import extend_label
 from hep.campaign.problems import facts
 from hep.campaign.runs import ProblemSpec, RunResult, VariantSpec
@@ -38,30 +41,40 @@ class Writer(Store):
             yield self._db
 
     def show_variants(self, variants: Sequence[VariantSpec]) -> list[int]:
-        """Enter the variants, and show them under these labels from now on. Gives their ids."""
+        """Enter the variants, and show them under these labels from now on. Gives their ids.
+
+        A variant keeps its level of a factor that this command does not declare.
+        """
+        declared = {factor for variant in variants for factor in variant.factors}
         with self._transaction() as db:
             ids = [self._enter_variant(variant) for variant in variants]
+            earlier = {
+                number: {factor: level for factor, level in json.loads(text).items() if factor not in declared}
+                for number in ids
+                for (text,) in self.query("SELECT factors FROM labels WHERE variant = ? ORDER BY id DESC", number)
+            }
             db.executemany("DELETE FROM labels WHERE variant = ?", [(number,) for number in ids])
             for number, variant in zip(ids, variants, strict=True):
                 self._vacate_label(variant)
-                row = variant.label, number, json.dumps(dict(variant.factors))
+                row = variant.label, number, json.dumps({**earlier.get(number, {}), **variant.factors})
                 db.execute("INSERT INTO labels VALUES (NULL, ?, ?, ?)", row)
         return ids
 
     def _enter_variant(self, variant: VariantSpec) -> int:
+        spec = records.encode_variant(variant)
+        if (number := self.find_variant(variant)) is not None:
+            self._db.execute("UPDATE variants SET spec = ? WHERE id = ?", (spec, number))
+            return number
         reconstructed = variant.method in VARIANTS and VARIANTS[variant.method].reconstructed
-        row = records.variant_identity(variant), records.encode_variant(variant), reconstructed
-        self._db.execute(
-            "INSERT INTO variants VALUES (NULL, ?, ?, ?) ON CONFLICT (identity) DO UPDATE SET spec = excluded.spec", row
-        )
-        return int(self.query("SELECT id FROM variants WHERE identity = ?", row[0])[0][0])
+        row = records.unique_text(variant), spec, reconstructed
+        return int(self._db.execute("INSERT INTO variants VALUES (NULL, ?, ?, ?)", row).lastrowid or 0)
 
     def _vacate_label(self, variant: VariantSpec) -> None:
         """Runs with different settings must never be pooled under one label."""
         label = variant.label
         for (spec,) in self.query("SELECT spec FROM labels JOIN variants v ON v.id = variant WHERE label = ?", label):
-            earlier = records.without_folder(json.loads(spec)["optimizer"])
-            if earlier not in (None, records.without_folder(variant.optimizer)):
+            earlier = without_folder(json.loads(spec)["optimizer"])
+            if earlier not in (None, without_folder(variant.optimizer)):
                 renamed = extend_label(label, {"optimizer": earlier})
                 self._db.execute("UPDATE OR REPLACE labels SET label = ? WHERE label = ?", (renamed, label))
                 say(f"{label} now names another optimiser; the earlier one is shown as {renamed}")
@@ -73,17 +86,17 @@ class Writer(Store):
         """Enter the problems, each in place of any other with its suite, number and size. Gives their ids."""
         ids, replaced = [], []
         with self._transaction() as db:
-            for problem in problems:
-                identity, place = records.problem_identity(problem), records.problem_place(problem)
-                vacate = "UPDATE problems SET place = NULL WHERE place = ? AND identity != ?"
-                if db.execute(vacate, (place, identity)).rowcount:
+            for problem, number in zip(problems, self.find_problems(problems), strict=True):
+                place, spec, about = problem_place(problem), records.encode_problem(problem), facts(problem)
+                if number is None:
+                    row = records.unique_text(problem), spec, about.name, about.f_opt
+                    db.execute("INSERT OR IGNORE INTO problems VALUES (NULL, ?, ?, ?, ?, NULL)", row)
+                    number = self.query("SELECT id FROM problems WHERE identity = ?", row[0])[0][0]
+                if db.execute("UPDATE problems SET place = NULL WHERE place = ? AND id != ?", (place, number)).rowcount:
                     replaced.append(f"{problem.suite} F{problem.function}")
-                db.execute(
-                    "INSERT INTO problems VALUES (NULL, ?, ?, ?, ?, ?) ON CONFLICT (identity) "
-                    "DO UPDATE SET spec = excluded.spec, name = excluded.name, place = excluded.place",
-                    (identity, records.encode_problem(problem), facts(problem).name, facts(problem).f_opt, place),
-                )
-                ids.append(self.query("SELECT id FROM problems WHERE identity = ?", identity)[0][0])
+                shown = spec, about.name, place, number
+                db.execute("UPDATE problems SET spec = ?, name = ?, place = ? WHERE id = ?", shown)
+                ids.append(number)
         if replaced:
             say(
                 f"the objective, bounds, optimum or noise of {', '.join(dict.fromkeys(replaced))} changed; the earlier "
@@ -96,7 +109,7 @@ class Writer(Store):
             db.execute("REPLACE INTO meta VALUES ('plan', ?)", (json.dumps({"blocks": blocks, "seeds": list(seeds)}),))
 
     def add(self, results: Iterable[tuple[Block, str, RunResult]]) -> None:
-        """Store results, each with its block and the digest of its code, in place of failed attempts.
+        """Store results, each with its block and its stamp, in place of failed attempts.
 
         A run that has already succeeded is left as it is, so a batch can safely be added twice.
         """
@@ -124,9 +137,28 @@ class Writer(Store):
         with self._transaction() as db:
             db.execute(f"UPDATE runs SET code = ? WHERE {IN_BLOCK} AND code = ?", (new_code, *block, old_code))
 
-    def retire(self, block: Block, code: str) -> list[int]:
-        """Stop showing the runs that this code computed. Gives their seeds."""
+    def retire(
+        self, stale: Collection[tuple[Block, str]], now: Mapping[Block, str]
+    ) -> tuple[list[tuple[Block, int]], int]:
+        """Stop showing each block's runs with this stamp, and show again those that have the block's stamp of now.
+
+        Gives the retired seeds, and how many of them have such a run: undoing an edit costs nothing.
+        """
+        retired, restored = [], 0
         with self._transaction() as db:
-            seeds = self.query(f"SELECT seed FROM runs WHERE {IN_BLOCK} AND code = ?", *block, code)
-            db.execute(f"UPDATE runs SET current = 0 WHERE {IN_BLOCK} AND code = ?", (*block, code))
-        return [seed for (seed,) in seeds]
+            for block, code in stale:
+                seeds = self.query(f"SELECT seed FROM runs WHERE {IN_BLOCK} AND code = ?", *block, code)
+                db.execute(f"UPDATE runs SET current = 0 WHERE {IN_BLOCK} AND code = ?", (*block, code))
+                retired += [(block, seed) for (seed,) in seeds]
+            gaps = set(retired)
+            for *key, seed, code, number in self.query(
+                "SELECT variant, problem, budget, seed, code, id FROM runs WHERE NOT current AND failure IS NULL"
+            ):
+                block = Block(*key)
+                if (block, seed) in gaps and code == now.get(block) and (block, code) not in stale:
+                    restored += db.execute("UPDATE OR IGNORE runs SET current = 1 WHERE id = ?", (number,)).rowcount
+        return retired, restored
+
+    def save_fingerprint(self, version: str, fingerprint: Fingerprint) -> None:
+        with self._transaction() as db:
+            db.execute("REPLACE INTO meta VALUES (?, ?)", (f"objective {version}", json.dumps(asdict(fingerprint))))

@@ -29,7 +29,7 @@ def execute(args: argparse.Namespace) -> int:
     from hep.report.comparison import compare
 
     comparison = compare(args.sources)
-    for note in comparison.notes:
+    for note in comparison.notes + comparison.cautions * args.json:
         say(note)
     print(json.dumps(_as_json(comparison), indent=2, allow_nan=False) if args.json else _as_text(comparison))
     return 0
@@ -46,7 +46,7 @@ def _as_json(comparison: "Comparison") -> dict[str, Any]:
         "left_out": ranking.left_out,
         "cec2017_score": None if comparison.cec2017 is None else comparison.cec2017["score"].to_dict(),
         "reconstructed": comparison.reconstructed,
-        "notes": comparison.notes,
+        "notes": comparison.notes + comparison.cautions,
     }
 
 
@@ -71,5 +71,6 @@ def _as_text(comparison: "Comparison") -> str:
         ]
         for pair in ranking.pairwise.itertuples()
     ]
-    sentences = [textwrap.fill(text, 100, break_on_hyphens=False) for text in ranking_sentences(ranking, name, "value")]
+    leader, *rest = ranking_sentences(ranking, name, "value")
+    sentences = [textwrap.fill(text, 100, break_on_hyphens=False) for text in (leader, *comparison.cautions, *rest)]
     return "\n\n".join(["\n".join(sentences), columns(ranks), columns(pairs)])

@@ -50,7 +50,18 @@ def execute(args: argparse.Namespace) -> int:
 
             (cec.write_cec if args.format == "cec" else ioh.write_ioh)(prepare(merged.table), to)
             if failed := (merged.table["status"] != "ok").sum():
-                say(f"left out {count(failed, 'failed run')}, since the format has no place for a failure")
+                worst = "inf" if args.format == "cec" else "the largest float"
+                say(f"wrote {count(failed, 'failed run')} as {worst}: leaving them out would flatter their variants")
+            if args.format == "cec" and (coarse := merged.campaigns[0].without_checkpoints()):
+                say(
+                    f"cannot give the exact value at each checkpoint for {count(coarse, 'run')}: the release "
+                    "that stored them did not record it. Their values are from up to 11% fewer evaluations, and may be "
+                    "too high. For exact files, run the study again under a new name"
+                )
+    if args.against and args.format != "latex":
+        say(f"--against is ignored: only latex has tests, and {args.format} has none")
+    for note in merged.notes:
+        say(note)
     if len(merged.missing):
         say(f"the campaign is not complete: it lacks {count(len(merged.missing), 'planned run')}")
     print(to)

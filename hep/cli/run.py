@@ -47,7 +47,9 @@ def add_study_arguments(parser: ArgumentParser) -> None:
         "--out", type=lambda text: Path(text).expanduser(), default="outputs", help="where campaigns go (outputs)"
     )
     parser.add_argument("--dry-run", action="store_true", help="show the plan, and write nothing")
-    parser.add_argument("--keep-stale", action="store_true", help="trust stored runs even if the code has changed")
+    parser.add_argument(
+        "--keep-stale", action="store_true", help="trust stored runs even if the code or data has changed"
+    )
     parser.add_argument("-m", "--multirun", action="store_true", help="accepted for Hydra's sake; sweeps need no flag")
 
 
@@ -63,11 +65,26 @@ def execute(args: Namespace) -> int:
 
     study = load_study(RunStudy, args.words)
     study.tracking.check()
+    if study.paper is not None:
+        from hep.report.printed import printed_table
+
+        printed_table(study.paper)
     folder = campaign_folder(args.out, study.name)
     if (folder / TUNING_RECORD).exists():
         raise InputError(f"{folder} is a tuning campaign, whose report this would replace; choose another name=")
     plan = make_plan(study)
+    mention_ignored(study, args.words)
     return _show_plan(plan, folder) if args.dry_run else _run(study, plan, args)
+
+
+def mention_ignored(study: RunStudy, words: list[str]) -> None:
+    """What `hep run` and `hep tune` pass over, beyond the variants and the suite."""
+    from hep.campaign.overrides import overruled
+
+    for word in overruled(words):
+        say(f"{word} is ignored: a later word sets the same key")
+    if study.tracking.kind == "none" and study.tracking.uri:
+        say("tracking.uri is ignored, since tracking=none")
 
 
 def _show_plan(plan: "Plan", folder: Path) -> int:
@@ -87,7 +104,8 @@ def _run(study: RunStudy, plan: "Plan", args: Namespace) -> int:
     from hep.campaign.launchers import open_launcher
     from hep.campaign.problems import facts
     from hep.campaign.runner import Runner
-    from hep.campaign.summary import describe_failures, error_table
+    from hep.campaign.summary import describe_failures
+    from hep.report.error_table import error_table
     from hep.tracking.mirror import Mirror
 
     with ExitStack() as workers:

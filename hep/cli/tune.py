@@ -7,7 +7,7 @@ from shlex import quote
 from typing import TYPE_CHECKING
 
 from hep.campaign.schema import as_config
-from hep.cli.run import RunStudy, add_study_arguments
+from hep.cli.run import RunStudy, add_study_arguments, mention_ignored
 from hep.core.messages import say
 from hep.tuning.config import TuneConfig
 
@@ -43,7 +43,9 @@ def execute(args: Namespace) -> int:
     if study.name == study.suite.name and f"name={study.name}" not in args.words:
         study.name += "_tuning"  # the suite's own name is what `hep run` takes by default
     study.tracking.check()
-    return _tune(study, plan_tuning(study, study.tune), args)
+    plan = plan_tuning(study, study.tune)
+    mention_ignored(study, args.words)
+    return _tune(study, plan, args)
 
 
 def _tune(study: TuneStudy, plan: "TuningPlan", args: Namespace) -> int:

@@ -5,8 +5,9 @@ import importlib.util
 import re
 import sys
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import ModuleType
@@ -14,6 +15,7 @@ from typing import Any
 from zlib import crc32
 
 from hep.core.errors import InputError, unknown
+from hep.core.reads import OpenedFiles, file_stamp, recording
 from hep.core.sources import Sources, find_sources
 
 _DOTTED = r"[^\W\d]\w*(?:\.[^\W\d]\w*)*"
@@ -38,7 +40,7 @@ def source_files(reference: str) -> list[Path]:
 
 
 def load(reference: str) -> Callable[..., Any]:
-    """The function that a reference names. Its file is run once, and again only after an edit."""
+    """The function that a reference names. Its file is run once, and again only after an edit to it or its data."""
     where, name = split(reference)
     found: Any = _IMPORTER.module(where)
     for part in name.split("."):
@@ -61,12 +63,17 @@ def edits_ignored() -> Iterator[None]:
         _IMPORTER.follows_edits = before
 
 
-def _stamp(file: Path) -> tuple[int, int] | None:
-    try:
-        status = file.stat()
-    except OSError:
-        return None
-    return status.st_mtime_ns, status.st_size
+@contextmanager
+def recording_files(reference: str) -> Iterator[OpenedFiles]:
+    """The files that a loaded function opens in here, with those that it opened before or its module did on import."""
+    key = Path.cwd(), split(reference)[0]
+    _, sources, on_import = _IMPORTER.loaded[key]
+    opened = _IMPORTER.opened.setdefault((*key, reference), deepcopy(on_import))
+    # A file may have been read once and kept, so it stays on the list. Only changes from now on make it an output.
+    opened.read = {file: file_stamp(file) for file in opened.read}
+    with recording(opened, sources.files):
+        yield opened
+    _IMPORTER.follow(opened.inputs())
 
 
 @dataclass
@@ -74,23 +81,31 @@ class _Importer:
     """Imports files as Python runs scripts, with their folder on the path, and keeps folders' namesakes apart."""
 
     follows_edits: bool = True
-    loaded: dict[tuple[Path, str], tuple[ModuleType, Sources]] = field(default_factory=dict)
+    loaded: dict[tuple[Path, str], tuple[ModuleType, Sources, OpenedFiles]] = field(default_factory=dict)
+    opened: dict[tuple[Path, str, str], OpenedFiles] = field(default_factory=dict)
     stamps: dict[Path, tuple[int, int] | None] = field(default_factory=dict)
     active: Sources | None = None
 
     def module(self, where: str) -> ModuleType:
-        if self.follows_edits and any(_stamp(file) != stamp for file, stamp in self.stamps.items()):
+        if self.follows_edits and any(file_stamp(file) != stamp for file, stamp in self.stamps.items()):
             self._forget()
         key = Path.cwd(), where
         if key not in self.loaded:
             sources = find_sources(where)
             self._activate(sources)
-            self.stamps |= {file: _stamp(file) for file in sources.own if file not in self.stamps}
-            self.loaded[key] = _run(where, sources), sources
-        module, sources = self.loaded[key]
+            self.follow(sources.own)
+            opened = OpenedFiles()
+            with recording(opened, sources.files):
+                self.loaded[key] = _run(where, sources), sources, opened
+            self.follow(opened.inputs())
+        module, sources, _ = self.loaded[key]
         if sources is not self.active:
             self._activate(sources)
         return module
+
+    def follow(self, files: Iterable[Path]) -> None:
+        """Load everything again once one of these has changed."""
+        self.stamps |= {file: file_stamp(file) for file in files if file not in self.stamps}
 
     def _activate(self, sources: Sources) -> None:
         roots = [str(root) for root in sources.roots]
@@ -106,6 +121,7 @@ class _Importer:
             if isinstance(module, ModuleType) and vars(module).get("__file__") in files:
                 _unload(name)
         self.loaded.clear()
+        self.opened.clear()
         self.stamps.clear()
 
 

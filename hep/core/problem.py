@@ -12,6 +12,8 @@ from hep.core.errors import InputError
 
 EVALUATIONS_PER_DIM = 10_000
 """The budget, wherever neither the user nor the suite gives another."""
+CEC_FRACTIONS = (0.01, 0.02, 0.03, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
+"""The shares of the budget at which the error is recorded, as in CEC2017, unless a suite has its own."""
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class Protocol:
     success_error: float = 1e-8
     """The error that counts as a success."""
     checkpoint_evaluations: tuple[int, ...] = ()
-    checkpoint_fractions: tuple[float, ...] = ()
+    checkpoint_fractions: tuple[float, ...] = CEC_FRACTIONS
 
     def checkpoints(self, budget: int) -> list[int]:
         """The evaluation counts at which the error is recorded; the budget is the last."""

@@ -60,3 +60,7 @@ class Settings:
     def __post_init__(self) -> None:
         for spec in fields(self):
             object.__setattr__(self, spec.name, _checked(spec, getattr(self, spec.name)))
+
+    def unused(self) -> dict[str, str]:
+        """The settings that cannot change a run's result, each with the setting that is the reason."""
+        return {}

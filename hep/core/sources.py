@@ -44,7 +44,7 @@ def data_files(sources: Sources) -> list[Path]:
     """The files that the code names in a string, by a path from its own folder or the current one."""
     found = set()
     for file in sources.own:
-        for text in _strings(_syntax(file)):
+        for text in _strings(syntax(file)):
             for folder in (file.parent, Path.cwd()):
                 with suppress(OSError, ValueError):  # most strings are not paths at all
                     if not Path(text).is_absolute() and (folder / text).is_file():
@@ -109,7 +109,7 @@ def _with_parents(modules: Iterable[str]) -> Iterator[str]:
 def _imports(file: Path, module: str) -> Iterator[str]:
     """Every name that may be a module imported by this file, inside functions too."""
     package = module.split(".") if file.name == "__init__.py" else module.split(".")[:-1]
-    for node in ast.walk(_syntax(file)):
+    for node in ast.walk(syntax(file)):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -125,7 +125,7 @@ def _strings(tree: ast.AST) -> Iterator[str]:
     return (node.value for node in ast.walk(tree) if isinstance(node, ast.Constant) and isinstance(node.value, str))
 
 
-def _syntax(file: Path) -> ast.AST:
+def syntax(file: Path) -> ast.AST:
     try:
         return ast.parse(file.read_bytes())
     except (SyntaxError, ValueError):  # reported with its line when the file is imported

@@ -57,7 +57,12 @@ class Cec2005(Suite):
 
     def protocol(self, function: int) -> Protocol:
         success = 1e-6 if function <= 5 else 1e-2 if function <= 16 else 1e-1
-        return Protocol(stop_error=1e-8, success_error=success, checkpoint_evaluations=(1_000, 10_000, 100_000))
+        return Protocol(
+            stop_error=1e-8,
+            success_error=success,
+            checkpoint_evaluations=(1_000, 10_000, 100_000),
+            checkpoint_fractions=(),
+        )
 
     def _describe(self, function: int) -> FunctionInfo:
         entry = _FUNCTIONS[function]

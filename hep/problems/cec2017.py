@@ -14,9 +14,7 @@ if TYPE_CHECKING:
     from hep.problems.blend import Term
 
 _EDGE = 100.0
-_PROTOCOL = Protocol(
-    stop_error=1e-8, checkpoint_fractions=(0.01, 0.02, 0.03, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
-)
+_PROTOCOL = Protocol(stop_error=1e-8)
 
 # fmt: off
 # These bring [-100, 100] to each formula's usual range.

@@ -47,6 +47,8 @@ class Suite(ABC):
     functions: tuple[int, ...]
     instances = 1
     """Instances are numbered from 1 to this."""
+    error_floor = 1e-8
+    """Errors no further than this from zero count as zero, as in the CEC and COCO protocols."""
 
     @abstractmethod
     def _describe(self, function: int) -> FunctionInfo: ...

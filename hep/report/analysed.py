@@ -11,8 +11,8 @@ from hep.analysis.problems import conditions, describe_problems
 from hep.analysis.ranking import rank
 from hep.analysis.runtime import success
 from hep.analysis.summary import mean_matrix, prepare, samples, summarise
-from hep.analysis.values import FLOOR
 from hep.core.errors import unknown
+from hep.core.problem import Protocol
 from hep.problems.suites import SUITES
 from hep.report.merge import Merged
 from hep.report.page import Section
@@ -46,14 +46,15 @@ class Analysis:
         """The best-ranked first."""
         if against is not None and against not in self.variants:
             raise unknown("variant", against, self.variants)
-        self.reference = against or ("hep" if "hep" in self.variants else self.variants[0])
+        hep = next(iter(self.runs.loc[self.runs.get("variant_id", self.runs["variant"]) == "hep", "variant"]), None)
+        self.reference = against or hep or self.variants[0]
         """The variant against which the others are tested problem by problem."""
         kept = {self.reference, *[name for name in self.variants if name != self.reference][: MAX_SHOWN - 1]}
         self.shown = [name for name in self.variants if name in kept]
         self.reconstructed = list(self.runs.loc[self.runs["reconstructed"], "variant"].unique())
         # hep is always blue, and the rest follow the study's order, so that colours stay as a campaign grows.
         self.looks = assign_looks(
-            sorted(self.means.columns, key=lambda name: (name not in kept, name != "hep")), self.reconstructed
+            sorted(self.means.columns, key=lambda name: (name not in kept, name != hep)), self.reconstructed
         )
 
     def name(self, variant: str) -> str:
@@ -75,6 +76,13 @@ class Analysis:
         known = self.problems["known"]
         return "error" if known.all() else "error (or best f, where no optimum is known)" if known.any() else "best f"
 
+    @property
+    def floor_note(self) -> str:
+        """Which errors count as zero, as a clause; empty where no suite's floor applies."""
+        if self.problems["own_units"].all():
+            return ""
+        return "errors up to 1e−8 count as 0" + " on the suites' functions" * bool(self.problems["own_units"].any())
+
     @cached_property
     def tests(self) -> pd.DataFrame:
         return head_to_head.by_problem(self.samples, self.reference)
@@ -95,7 +103,7 @@ class Analysis:
 def _success_targets(table: pd.DataFrame) -> list[float]:
     functions = list(zip(table["suite"], table["function"], strict=True))
     targets = {
-        (suite, function): SUITES[suite].protocol(function).success_error if suite in SUITES else FLOOR
+        (suite, function): SUITES[suite].protocol(function).success_error if suite in SUITES else Protocol.success_error
         for suite, function in set(functions)
     }
     return [targets[function] for function in functions]

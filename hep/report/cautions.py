@@ -3,10 +3,47 @@
 import numpy as np
 import pandas as pd
 
+from hep.analysis.centre_bias import optimum_at_origin
 from hep.analysis.effect_size import MIN_BOOTSTRAP_RUNS
+from hep.analysis.ranking import Ranking, rank
 from hep.core.messages import count
 from hep.report.analysed import Analysis
+from hep.report.verdicts import Namer, leaders
 from hep.report.wording import listing
+
+_NEAR_ORIGIN = 1e-3
+"""Of each variable's range."""
+
+
+def at_origin(analysis: Analysis) -> list[str]:
+    """The problems whose minimiser is the origin. For a user's objective that is judged by the best point found."""
+    centred = [
+        row.Index for row in analysis.problems.itertuples() if optimum_at_origin(row.suite, row.function, row.shift)
+    ]
+    own = analysis.runs[analysis.runs["own_units"] & (analysis.runs["compared"] < np.inf)]
+    for best in own.sort_values("best_f").drop_duplicates("problem").itertuples():
+        spec = analysis.merged.problems.get(best.identity)
+        if spec and (np.abs(best.best_x) <= _NEAR_ORIGIN * np.ptp(np.array(spec.bounds), axis=1)).all():
+            centred.append(best.problem)
+    return centred
+
+
+def origin_caution(centred: list[str], ranking: Ranking, name: Namer) -> list[str]:
+    """What to say beside a ranking that rests on such problems."""
+    size = len(ranking.means)
+    if not (centred := [problem for problem in ranking.means.index if problem in centred]):
+        return []
+    which = f"{len(centred)} of these {size} problems ({listing(centred)})"
+    if len(centred) == size:
+        which = "this problem" if size == 1 else f"all {size} problems"
+    text = (
+        f"Caution: the optimum of {which} is at the origin. Some optimisers, HEP among them, are drawn to the origin, "
+        "and do better there than they would on a real problem. "
+    )
+    if others := rank(ranking.means.drop(centred)):
+        first = listing([*map(name, leaders(others))], 4)
+        text += f"Without {'it' if len(centred) == 1 else 'them'}, first place goes to {first}. "
+    return [text + "Move the optimum before you trust the ranking; for a suite, suite.shift=0.1 does so."]
 
 
 def reconstructed_note(variants: list[str]) -> list[str]:
@@ -24,9 +61,9 @@ def gaps(analysis: Analysis) -> list[str]:
     notes = list(analysis.merged.notes)
     if len(failed := runs[runs["status"] != "ok"]):
         notes.append(
-            f"{len(failed):,} of {count(len(runs), 'run')} failed ({_by_variant(failed)}). Means and curves are those "
-            "of the finished runs, and a variant with none on a problem ranks last there. Tests on runs, A12 and "
-            "success rates count a failed run as the worst possible."
+            f"{len(failed):,} of {count(len(runs), 'run')} failed ({_by_variant(failed)}). A failed run counts as the "
+            "worst possible: on its problem the variant ranks behind all that lost a smaller share of their runs. The "
+            "means that are shown are those of the finished runs."
         )
     if len(missing):
         notes.append(
@@ -36,11 +73,22 @@ def gaps(analysis: Analysis) -> list[str]:
     if len(infinite := runs[runs["value"] == np.inf]):
         notes.append(
             f"{count(len(infinite), 'run')} found no finite value ({_by_variant(infinite)}). "
-            "That makes the variant's mean on the problem infinite, which ranks last."
+            "They are ranked as failed runs are, and make the mean infinite."
         )
     if len(below := runs[runs["known"] & (runs["compared"] < 0)]):
         problems = listing(list(below["problem"].unique()))
         notes.append(f"{count(len(below), 'run')} ended below the stated optimum of {problems}; check that value.")
+    instances = runs.groupby(["problem", "variant"], observed=True)["instance"].agg(frozenset)
+    unlike = instances.groupby(level="problem", observed=True).nunique() > 1
+    if unlike.any():
+        notes.append(
+            f"The variants ran on different instances of {listing(list(unlike.index[unlike]))}, which are pooled as "
+            "if they were equally hard."
+        )
+    if "variant_id" in runs:
+        for _, labels in runs.drop_duplicates("variant").groupby("variant_id", sort=False)["variant"]:
+            if len(labels) > 1:
+                notes.append(f"{listing(list(labels))} are one variant, which is ranked once for each label.")
     return notes
 
 

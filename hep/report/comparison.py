@@ -5,20 +5,24 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from hep.analysis.cec_score import cec2017_score
+from hep.analysis.centre_bias import optimum_at_origin
 from hep.analysis.ranking import Ranking, rank
+from hep.analysis.values import LOST, Rule
 from hep.campaign.database import FILE_NAME
+from hep.campaign.schema import CUSTOM
 from hep.core.errors import InputError
 from hep.core.messages import count
 from hep.report.analysed import Analysis
-from hep.report.cautions import gaps, reconstructed_note
+from hep.report.cautions import at_origin, gaps, origin_caution, reconstructed_note
 from hep.report.merge import merge_campaigns
 from hep.report.outside import COLUMNS, read_outside
 from hep.report.wording import listing
 
-_KEY = COLUMNS[1:-1]
+_KEY = [*COLUMNS[1:-1], "identity"]
 _TABLE_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".xls")
 
 
@@ -28,10 +32,12 @@ class Comparison:
     cec2017: pd.DataFrame | None
     reconstructed: list[str]
     notes: list[str]
+    cautions: list[str]
+    """What belongs right beside the ranking."""
 
 
 def compare(paths: Sequence[Path]) -> Comparison:
-    """A campaign's means are floored and rounded as in its report. An outside table's are taken as given."""
+    """A campaign's means are judged as in its report. A table's are taken as given, unless they tie with those."""
     files = list({path.resolve(): path for path in paths if _is_table(path)}.values())
     folders = [path for path in paths if not _is_table(path)]
     analysis = Analysis(merge_campaigns(folders, details=False)) if folders else None
@@ -44,29 +50,60 @@ def compare(paths: Sequence[Path]) -> Comparison:
             table["function"] = table["function"].replace(_numbers_by_name(analysis))
             if (table["mean"] < -1e-6).any() and analysis.problems["known"].all():
                 notes.append(f"{path} has negative means, but is ranked beside errors; does it hold function values?")
-        sources[str(path)] = table
-    entries = _join(_complete_keys(sources), notes)
+        sources[str(path)] = table.assign(identity=None)
+    entries = _join(_complete_keys(sources, notes), notes)
     problems = entries.drop_duplicates("problem").set_index("problem")
     means = entries.pivot(index="problem", columns="algorithm", values="mean").astype(float)
     means = means.loc[problems.index, entries["algorithm"].unique()]
+    merging = "".join(f"\n{note}" for note in analysis.merged.notes[:5]) if analysis else ""
     if means.shape[1] < 2:
-        raise InputError(f"{means.columns[0]} is the only algorithm; add a campaign or a table to compare it with")
-    ranking = analysis.ranking if analysis and not files else rank(means)
+        raise InputError(
+            f"{means.columns[0]} is the only algorithm; add a campaign or a table to compare it with{merging}"
+        )
+    if analysis and not files:
+        ranking, problems, centred = analysis.ranking, analysis.problems, at_origin(analysis)
+    else:
+        means = _with_ties(means, problems, analysis, notes) if analysis else means
+        means.attrs["own_units"] = frozenset(problems.index[problems["suite"] == CUSTOM])
+        ranking = rank(means)
+        own = set(analysis.problems.loc[at_origin(analysis), "identity"]) if analysis else set()
+        centred = [
+            row.Index
+            for row in problems.itertuples()
+            if row.identity in own or optimum_at_origin(row.suite, row.function, row.shift)
+        ]
     if ranking is None:
         held = "; ".join(
             f"{name} has {listing(list(own['problem'].unique()), 3)}"
             for name, own in entries.groupby("algorithm", sort=False)
         )
-        raise InputError(f"no problem has a mean for every algorithm, so nothing can be ranked: {held}"[:900])
+        raise InputError(f"no problem has a mean for every algorithm, so nothing can be ranked: {held}"[:900] + merging)
     if ranking.left_out:
         notes.append(
             f"Left out, since not every algorithm has them: {count(len(ranking.left_out), 'problem')} "
             f"({listing(ranking.left_out)})."
         )
     reconstructed = analysis.reconstructed if analysis else []
-    return Comparison(
-        ranking, cec2017_score(means.dropna(), problems), reconstructed, notes + reconstructed_note(reconstructed)
-    )
+    notes += reconstructed_note(reconstructed)
+    score = cec2017_score(ranking.means, problems)
+    if score is not None and (problems.loc[ranking.means.index].groupby(["suite", "function", "dim"]).size() > 1).any():
+        notes.append("The CEC2017 score counts each function and size once, at its largest budget.")
+    return Comparison(ranking, score, reconstructed, notes, origin_caution(centred, ranking, str))
+
+
+def _with_ties(means: pd.DataFrame, problems: pd.DataFrame, analysis: Analysis, notes: list[str]) -> pd.DataFrame:
+    """A table's mean that ties with a campaign's becomes equal to it, or its 1e-12 would lose to a floored 0."""
+    optima = analysis.runs.groupby("identity")["f_opt"].min()
+    values, ours, tied = means.to_numpy(copy=True), means.columns.isin(analysis.variants), 0
+    for row, problem in zip(values, problems.itertuples(), strict=True):
+        compared = Rule.of(problem.suite, optima.get(problem.identity)).compared(row)
+        own = {judged: mean for judged, mean in zip(compared[ours], row[ours], strict=True) if mean < LOST}
+        for place in np.flatnonzero(~ours):
+            if (mean := own.get(compared[place], row[place])) != row[place] and not np.isnan(mean):
+                row[place], tied = mean, tied + 1
+    if tied:
+        notes.append(f"The tables have {count(tied, 'mean')} close enough to a campaign's to count as a tie with it.")
+    return pd.DataFrame(values, index=means.index, columns=means.columns)
 
 
 def _is_table(path: Path) -> bool:
@@ -77,14 +114,16 @@ def _campaign_means(analysis: Analysis) -> pd.DataFrame:
     table = analysis.summary[["variant", "problem", "compared"]].join(analysis.problems, on="problem")
     table = table.rename(columns={"variant": "algorithm", "compared": "mean"})
     order = {variant: place for place, variant in enumerate(analysis.means.columns)}
-    return table.sort_values("algorithm", key=lambda names: names.map(order), kind="stable")[COLUMNS].astype(object)
+    return table.sort_values("algorithm", key=lambda names: names.map(order), kind="stable")[
+        [*COLUMNS, "identity"]
+    ].astype(object)
 
 
 def _numbers_by_name(analysis: Analysis) -> dict[str, int]:
     return {row.function_name.casefold(): row.function for row in analysis.problems.itertuples()}
 
 
-def _complete_keys(sources: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+def _complete_keys(sources: dict[str, pd.DataFrame], notes: list[str]) -> dict[str, pd.DataFrame]:
     """Fills in what a table leaves unsaid, such as the dimension, where the other sources leave no choice."""
     known = {key for table in sources.values() for key in table[_KEY].itertuples(index=False, name=None)}
     completed = {}
@@ -92,6 +131,17 @@ def _complete_keys(sources: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
         keys = list(table[_KEY].itertuples(index=False, name=None))
         filled = {key: _complete(key, known, source) for key in dict.fromkeys(keys)}
         completed[source] = table.assign(key=[filled[key] for key in keys])
+        assumed = [
+            f"{name} {listing([*map(_show, sorted(values))], 4)}"
+            for place, name in enumerate(_KEY[:-1])
+            if (values := {new[place] for old, new in filled.items() if old[place] is None} - {None})
+            and (name != "shift" or any(key[place] for key in known))
+        ]
+        if assumed:
+            notes.append(
+                f"Assumed for {source}, which does not say, from the other sources: {'; '.join(assumed)}. "
+                "If that is wrong, so is the ranking; add such a column to the table."
+            )
     return completed
 
 
@@ -107,6 +157,11 @@ def _complete(key: tuple[Any, ...], known: set[tuple[Any, ...]], source: str) ->
             choices = sorted({other[place] for other in fitting} - {None})
             if name == "shift" and choices:
                 choices = [0.0]  # Published results are of the functions as they are defined.
+            if len(choices) > 1 and name == "identity":
+                raise InputError(
+                    f"function {key[1]} of {source} could be {' or '.join(choices)}, which are different problems; "
+                    "compare it with one campaign at a time"
+                )
             if len(choices) > 1:
                 raise InputError(
                     f"{source} does not say the {name} of function {key[1]}, which could be "
@@ -138,7 +193,11 @@ def _join(sources: dict[str, pd.DataFrame], notes: list[str]) -> pd.DataFrame:
     varying = [
         name
         for name in _KEY
-        if name != "function" and entries.groupby("function", sort=False)[name].nunique(dropna=False).max() > 1
+        if name != "function"
+        and entries.groupby(_KEY[:-1] if name == "identity" else "function", sort=False, dropna=False)[name]
+        .nunique(dropna=False)
+        .max()
+        > 1
     ]
     names = [
         ", ".join(

@@ -6,7 +6,6 @@ from importlib.resources import files
 
 import pandas as pd
 
-from hep.analysis.values import FLOOR
 from hep.core.errors import unknown
 from hep.problems.suites import SUITES
 
@@ -73,7 +72,7 @@ def beside_printed(runs: pd.DataFrame, name: str) -> pd.DataFrame:
         printed[["key", "function", "mean", "legible", "note"]].astype({"key": object}), on=["key", "function"]
     )
     paper = cells["mean"].astype(float)
-    margin = cells["mean"].map(_half_unit, na_action="ignore").astype(float) + FLOOR
+    margin = cells["mean"].map(_half_unit, na_action="ignore").astype(float) + SUITES[table.suite].error_floor
     within = (cells["our_best"] - margin <= paper) & (paper <= cells["our_worst"] + margin)
     cells = cells.assign(measure=table.column, paper_mean=paper, within=within)
     return cells.drop(columns="key").rename(columns={"mean": "printed"}).astype({"problem": object, "variant": object})

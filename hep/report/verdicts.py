@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from hep.analysis.ranking import Ranking
-from hep.analysis.values import SIGNIFICANCE
+from hep.analysis.values import LOST, SIGNIFICANCE
 from hep.core.messages import count
 from hep.report.wording import listing, number, p_clause
 
@@ -12,20 +12,23 @@ Namer = Callable[[str], str]
 
 def pairwise_test(ranking: Ranking) -> str:
     test = "rank-sum test of the runs" if ranking.over_runs else "Wilcoxon signed-rank test over problems"
+    if ranking.by_ratios and not ranking.over_runs:
+        test = "Wilcoxon signed-rank test of the means' ratios over problems"
     return test + (" with Holm's correction" if len(ranking.pairwise) > 1 else "")
 
 
 def ranking_sentences(ranking: Ranking, name: Namer, measure: str, also: str | None = None) -> list[str]:
     """Who leads and how surely, and where the variant `also` stands. For two or more variants."""
-    if (ranking.means.nunique(axis=1) == 1).all():
+    if not ranking.untied:
         return [f"The {len(ranking.variants)} variants tie: their means are the same on every problem they share."]
     leader = ranking.variants[0]
     sentences = [_leader(ranking, name, measure) + _friedman(ranking)]
     if ranking.too_few_problems:
-        verb = "is" if len(ranking.means) == 1 else "are"
+        verb = "is" if ranking.untied == 1 else "are"
+        untied = " on which the variants differ" * (ranking.untied < len(ranking.means))
         return [
             *sentences,
-            f"{count(len(ranking.means), 'problem')} {verb} too few for any pair to differ significantly in the "
+            f"{count(ranking.untied, 'problem')}{untied} {verb} too few for any pair to differ significantly in the "
             f"{pairwise_test(ranking)}, whatever the results.",
         ]
     p_value = f", {p_clause(ranking.pairwise['p_holm'].iloc[0])}" if len(ranking.pairwise) == 1 else ", 5% level"
@@ -46,7 +49,8 @@ def leaders(ranking: Ranking) -> list[str]:
 def _leader(ranking: Ranking, name: Namer, measure: str) -> str:
     first = leaders(ranking)
     if len(ranking.means) == 1:
-        scores, score, scope = ranking.means.iloc[0].map(number), f"mean {measure}", f"on {ranking.means.index[0]}"
+        scores = ranking.means.iloc[0].map(lambda mean: number(mean) if mean < LOST else "∞ (runs were lost)")
+        score, scope = f"mean {measure}", f"on {ranking.means.index[0]}"
     else:
         scores, score = ranking.mean_ranks.map("{:.2f}".format), "mean rank"
         scope = f"over {len(ranking.means)} problems"

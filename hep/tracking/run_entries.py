@@ -24,19 +24,28 @@ class RunEntries:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._ids: dict[str, int] = {}
+        self._tags: dict[int, dict[str, str]] = {}
         with Store(folder) as store:
             self.uid = store.uid
 
     def revisions(self) -> dict[str, str]:
         with Store(self._folder) as store, store.snapshot():
-            variants = store.variants()
-            rows = store.query("SELECT id, variant, finished FROM shown ORDER BY id")
+            variants, ids = store.variants(), store.identities()
+            rows = store.query("SELECT id, variant, problem, finished FROM shown ORDER BY id")
         # The label is a param, which MLflow cannot change. The time tells apart what two copies of a folder added.
         labels = {number: digest(variant.label)[:8] for number, variant in variants.items()}
-        self._ids = {f"{self.uid}-{run}-{finished:.3f}-{labels[variant]}": run for run, variant, finished in rows}
-        revisions = dict.fromkeys(self._ids, "1")
+        self._ids, self._tags, revisions = {}, {}, {}
+        shared: dict[tuple[int, int], tuple[dict[str, str], str]] = {}
+        for run, variant, problem, finished in rows:
+            if (variant, problem) not in shared:
+                # Tags, since the id of an older store's objective changes once that has been examined.
+                tags = {"variant_id": ids.variants[variant], "problem_id": ids.problems[problem]}
+                shared[variant, problem] = tags, digest(tags, dict(variants[variant].factors))
+            key = f"{self.uid}-{run}-{finished:.3f}-{labels[variant]}"
+            self._ids[key], (self._tags[run], revisions[key]) = run, shared[variant, problem]
         if revisions and (report := file_stamps(self._folder, REPORT)):
-            revisions[next(iter(revisions))] = digest(report)
+            first = next(iter(revisions))
+            revisions[first] = digest(revisions[first], report)
         return revisions
 
     def load(self, keys: Sequence[str]) -> Iterator[Entry]:
@@ -45,7 +54,8 @@ class RunEntries:
         with Store(self._folder) as store:
             sessions = store.sessions()
             for run in store.read(wanted):
-                entry = _entry(wanted[run.id], run, origin_tags(self.uid, sessions[run.session].provenance))
+                tags = origin_tags(self.uid, sessions[run.session].provenance)
+                entry = _entry(wanted[run.id], run, {**tags, **self._tags[run.id]})
                 if run.id == first:
                     entry = replace(entry, files={**entry.files, **read_files(self._folder, REPORT)})
                 yield entry

@@ -59,6 +59,12 @@ def cautions(record: Record) -> list[str]:
         said.append(
             f"{count(len(failed), 'trial')} failed. The first was trial {failed[0].number}: {failed[0].failure}"
         )
+    scores = [trial.score for trial in record.trials if trial.score is not None]
+    if len(scores) > 1 and not any(scores):
+        said.append(
+            "Every trial tied with the defaults on every run, so the search learnt nothing. The settings may have no "
+            "effect, or the problems may be too easy for the budget."
+        )
     rows = record.validation.problems if record.validation else []
     tuned, defaults = sum(row.tuned_failed for row in rows), sum(row.default_failed for row in rows)
     if tuned or defaults:

@@ -1,10 +1,12 @@
 """A tuning study, checked and laid out before anything runs."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
+from hep.campaign.ignored import about_suite, unused_settings
 from hep.campaign.labels import show_value
 from hep.campaign.problems import facts
 from hep.campaign.runs import ProblemSpec
@@ -12,7 +14,7 @@ from hep.campaign.schema import MAX_SEED, Study
 from hep.campaign.variants import expand_variants, with_settings
 from hep.core.errors import InputError
 from hep.core.limits import MAX_RUNS
-from hep.core.messages import count, some
+from hep.core.messages import count, say, some
 from hep.tuning.bench import Case
 from hep.tuning.config import TuneConfig
 from hep.tuning.space import Space, build_space
@@ -65,6 +67,8 @@ def plan_tuning(study: Study, config: TuneConfig) -> TuningPlan:
             f"the study has up to {runs:,} runs, past the limit of {MAX_RUNS:,}; lower tune.trials or seeds"
         )
     budgets = {problem: study.budget or facts(problem).budget for problem in (*train, *test)}
+    for note in dict.fromkeys([*about_suite(study.suite, [*train, *test]), *_ignored(study, config)]):
+        say(note)
     rng = np.random.default_rng(config.seed)
     return TuningPlan(
         config=config,
@@ -73,7 +77,7 @@ def plan_tuning(study: Study, config: TuneConfig) -> TuningPlan:
         train=[Case(train[i], budgets[train[i]], seed) for seed in sorted(seeds) for i in rng.permutation(len(train))],
         test=[Case(problem, budgets[problem], seed) for problem in test for seed in _fresh(seeds, config.test_seeds)],
         setup=_setup(study, config, space, train, test),
-        cautions=_cautions(train, test),
+        cautions=_cautions(train, test) + _idle_dimensions(space),
     )
 
 
@@ -136,6 +140,30 @@ def _functions(problems: Sequence[ProblemSpec]) -> str:
     return " and ".join(
         f"{suite} {_distinct(f'F{each.function}' for each in problems if each.suite == suite)}" for suite in suites
     )
+
+
+def _ignored(study: Study, config: TuneConfig) -> Iterator[str]:
+    if study.paper is not None:
+        yield "paper is ignored: a tuning report has no printed table to stand beside"
+    if study.variants[0].get("label"):
+        yield "the variant's label is not used: trials are known by their settings"
+    if study.suite.functions and config.train and (config.test or config.test_suite not in (None, study.suite.name)):
+        yield "suite.functions is ignored, since tune.train and the test set name the functions"
+
+
+def _idle_dimensions(space: Space) -> list[str]:
+    """A setting is idle if it stays unused whichever other one is moved across its range."""
+    variants = [space.base]
+    for name, dimension in space.dimensions.items():
+        for value in dimension.examples():
+            with suppress(InputError):
+                variants.append(space.variant({name: value}))
+    unused = [unused_settings(variant) for variant in variants]
+    return [
+        f"tune.space.{name} has no effect, since {unused[0][name]}. The winner's value of it means nothing."
+        for name in space.dimensions
+        if all(name in each for each in unused)
+    ]
 
 
 def _cautions(train: list[ProblemSpec], test: list[ProblemSpec]) -> list[str]:

@@ -27,7 +27,9 @@ def write_outcome(record: Record, winner: VariantSpec, folder: Path) -> None:
     write_csv(pd.DataFrame(map(asdict, record.validation.problems)), folder / "validation.csv")
     variant = {"name": winner.method, "label": f"{winner.method}_tuned"}
     variant |= {"optimizer": winner.optimizer} if winner.optimizer else {}
-    text = yaml.safe_dump({"variant": {**variant, **winner.settings}}, sort_keys=False, allow_unicode=True)
+    # In a study a list is a sweep, so a setting that is a list is written as a sweep of that one value.
+    settings = {name: [value] if isinstance(value, list) else value for name, value in winner.settings.items()}
+    text = yaml.safe_dump({"variant": {**variant, **settings}}, sort_keys=False, allow_unicode=True)
     write_text(folder / TUNING_WINNER, f"# The winner is trial {record.winner.number}.\n# {verdict(record)}\n{text}")
     _write_trials(record, folder)
 

@@ -1,12 +1,13 @@
 """A trial's score: how its runs compare with the defaults' runs on the same problems and seeds."""
 
+import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from scipy.stats import wilcoxon
 
-from hep.analysis.values import FLOOR, SIGNIFICANCE
+from hep.analysis.values import LOST, SIGNIFICANCE, Rule
 from hep.campaign.runs import ProblemSpec, RunResult
 from hep.core.arrays import Floats
 
@@ -16,34 +17,58 @@ MIN_PRUNING_RUNS = 5
 """The fewest pairs with which a one-sided signed-rank test can reach 5%."""
 
 
+class BelowOptimum(Exception):
+    """Runs have ended below the stated optimum of these problems, so their errors have no logarithm."""
+
+    def __init__(self, problems: set[ProblemSpec]) -> None:
+        self.problems = problems
+
+
 def has_optimum(problem: ProblemSpec) -> bool:
     return problem.objective is None or problem.f_opt is not None
 
 
+def rule_of(problem: ProblemSpec) -> Rule:
+    return Rule.of(problem.suite, problem.f_opt)
+
+
 def value(result: RunResult) -> float:
-    """The error, or the best f where no optimum is known. A failed run is the worst possible."""
+    """The floored error, or the best f where no optimum is known. A failed run is the worst possible."""
     if result.outcome is None:
-        return np.inf
+        return math.inf
     found = result.outcome.error if has_optimum(result.spec.problem) else result.outcome.best_f
-    return np.inf if np.isnan(found) else found
+    return float(rule_of(result.spec.problem).floored(found)) if found < LOST else math.inf
+
+
+def below_optimum(results: Sequence[RunResult]) -> set[ProblemSpec]:
+    return {result.spec.problem for result in results if has_optimum(result.spec.problem) and value(result) < 0}
 
 
 class Yardstick:
-    """The defaults' runs, against which every trial's are measured."""
+    """The defaults' runs, against which every trial's are measured. The optimum of a `refuted` problem is wrong."""
 
-    def __init__(self, results: Sequence[RunResult]) -> None:
+    def __init__(self, results: Sequence[RunResult], refuted: Collection[ProblemSpec] = ()) -> None:
+        self._refuted = set(refuted) | below_optimum(results)
         self._problems = [result.spec.problem for result in results]
         self._values = [value(result) for result in results]
-        by_problem = defaultdict(list)
+        self._by_problem = defaultdict(list)
         for problem, found in zip(self._problems, self._values, strict=True):
-            by_problem[problem].append(found)
-        self._spreads = {problem: _spread(np.array(values)) for problem, values in by_problem.items()}
+            self._by_problem[problem].append(found)
+        self._spreads = {
+            problem: _spread(rule_of(problem).compared(values)) for problem, values in self._by_problem.items()
+        }
+
+    @property
+    def refuted(self) -> set[ProblemSpec]:
+        return set(self._refuted)
 
     def scores(self, results: Sequence[RunResult]) -> Floats:
         """A score for each run, in the defaults' order; the first few will do. Below 0 is better than the defaults.
 
         asinh is close to the gap up to about 1 and grows slowly beyond, so that no one problem rules the mean.
         """
+        if wrong := below_optimum(results) - self._refuted:
+            raise BelowOptimum(wrong)
         gaps = [self._gap(place, value(result)) for place, result in enumerate(results)]
         return np.arcsinh(np.clip(gaps, -MAX_GAP, MAX_GAP))
 
@@ -52,10 +77,12 @@ class Yardstick:
 
     def _gap(self, place: int, found: float) -> float:
         problem, default = self._problems[place], self._values[place]
-        if found == default:
+        rule = rule_of(problem)
+        if len(set(rule.compared([found, default]))) == 1:
             return 0.0
-        if has_optimum(problem):
-            return float(np.log10(max(found, FLOOR)) - np.log10(max(default, FLOOR)))
+        if has_optimum(problem) and problem not in self._refuted:
+            floor = rule.log_floor([found, *self._by_problem[problem]])
+            return float(np.log10(max(found, floor)) - np.log10(max(default, floor)))
         return (found - default) / self._spreads[problem]
 
 

@@ -6,17 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from hep.analysis.effect_size import Estimate, mean_a12
-from hep.analysis.values import floored, rounded
 from hep.campaign.problems import facts
 from hep.campaign.runs import ProblemSpec, RunResult
 from hep.core.arrays import Floats
 from hep.tuning.record import HeldOut, Validation
-from hep.tuning.score import has_optimum, value
+from hep.tuning.score import has_optimum, rule_of, value
 
 
 def validate(tuned: Sequence[RunResult], defaults: Sequence[RunResult]) -> Validation:
     ours, theirs = _by_problem(tuned), _by_problem(defaults)
-    pairs = {problem: (_compared(ours[problem]), _compared(theirs[problem])) for problem in ours}
+    pairs = {problem: _compared(ours[problem], theirs[problem]) for problem in ours}
     rows = [_row(problem, ours[problem], theirs[problem], mean_a12([pairs[problem]])) for problem in ours]
     effect = mean_a12(list(pairs.values()))
     if effect.low > 0.5:
@@ -32,12 +31,12 @@ def _by_problem(results: Sequence[RunResult]) -> dict[ProblemSpec, list[RunResul
 
 
 def _values(runs: Sequence[RunResult]) -> Floats:
-    values = np.array([value(run) for run in runs])
-    return floored(values) if has_optimum(runs[0].spec.problem) else values
+    return np.array([value(run) for run in runs])
 
 
-def _compared(runs: Sequence[RunResult]) -> Floats:
-    return rounded(_values(runs), has_optimum(runs[0].spec.problem))
+def _compared(tuned: Sequence[RunResult], defaults: Sequence[RunResult]) -> tuple[Floats, Floats]:
+    values = rule_of(tuned[0].spec.problem).compared(_values([*tuned, *defaults]))
+    return values[: len(tuned)], values[len(tuned) :]
 
 
 def _row(problem: ProblemSpec, tuned: list[RunResult], defaults: list[RunResult], effect: Estimate) -> HeldOut:

@@ -8,23 +8,32 @@ from hep.analysis.head_to_head import by_problem, overall
 from hep.analysis.problems import conditions, describe_problems
 from hep.analysis.summary import prepare, samples, summarise
 from hep.analysis.sweeps import find_sweeps
-from hep.analysis.values import floored, rounded
+from hep.analysis.values import Rule
 from tests.made_up import fail, results
 
 
-def test_rounding_noise_is_a_tie_and_real_differences_are_not():
-    assert list(floored([1e-125, -4e-16, 1e-8, 2e-8, -3.0])) == [0, 0, 0, 2e-8, -3]
-    errors = rounded([0.9949590570933, 0.9949590570945, 0.9949591, 1e300], True)
+def test_on_a_suite_rounding_noise_is_a_tie_and_real_differences_are_not():
+    rule = Rule.of("cec2017", 500.0)
+    assert list(rule.floored([1e-125, -4e-16, 1e-8, 2e-8, -3.0])) == [0, 0, 0, 2e-8, -3]
+    errors = rule.compared([0.9949590570933, 0.9949590570945, 0.9949591, 1e299])
     assert errors[0] == errors[1] != errors[2]
-    assert errors[3] == 1e300
-    assert list(rounded([1e-20, 2e-20, 0.1 + 0.2], False)) == [1e-20, 2e-20, 0.3]
+    assert errors[3] == 1e299
 
 
-def test_summaries_are_of_finished_runs_and_failures_rank_last():
-    table = results({"a": 0, "b": 0, "c": 0}, [1], 4).assign(error=[1, 2, 6, 0] + [0] * 4 + [1, 1, 1, np.inf])
-    summary = summarise(prepare(fail(table, [3, 4, 5, 6, 7]))).set_index("variant")
-    assert list(summary.loc["a", "runs":"worst"]) == pytest.approx([4, 1, 3, np.sqrt(7), 1, 2, 6])
-    assert list(summary["compared"]) == [3, np.inf, np.inf]
+def test_a_users_objective_has_no_floor_and_ties_only_within_rounding():
+    for f_opt in (None, 0.0):
+        assert list(Rule.of("custom", f_opt).compared([1e-20, 2e-20, 0.1 + 0.2, 0.3])) == [1e-20, 2e-20, 0.3, 0.3]
+    last_bit = np.spacing(1e6)
+    assert list(Rule.of("custom", 1e6).compared([-last_bit, last_bit, 1e-7])) == [0, 0, 1e-7]
+
+
+def test_means_are_of_finished_runs_and_lost_runs_rank_last_by_their_share():
+    errors = [1, 2, 6, 0] + [0] * 4 + [1, 1, 1, np.inf] + [0] * 4 + [1e9] * 4
+    table = results(dict.fromkeys("abcde", 0), [1], 4).assign(error=errors)
+    summary = summarise(prepare(fail(table, [3, 4, 5, 6, 7, 12, 13]))).set_index("variant")
+    assert list(summary.loc["a", "runs":"worst"]) == pytest.approx([4, 1, 3, np.sqrt(7), 1, 4, np.inf])
+    assert list(summary["compared"].sort_values().index) == ["e", "c", "a", "d", "b"]
+    assert summary["compared"].is_unique
 
 
 def test_sizes_shifts_and_budgets_are_problems_of_their_own_and_instances_are_not():

@@ -153,11 +153,14 @@ def test_ioh_files_hold_every_run_from_evaluation_one(campaign, tmp_path):
         assert {(trace[0, 0], trace[-1, 0]) for trace in traces} == {(1, 1000)}
 
 
-def test_exports_keep_shifts_apart_and_say_what_they_leave_out(own, tmp_path):
+def test_exports_keep_shifts_apart_and_say_how_they_write_failures(own, tmp_path):
     twins = run(tmp_path, "twins", suite={"name": "classic39", "functions": [21], "shift": [0, 0.1]}, variant="hep")
     written = exported(twins, "cec", tmp_path / "cec").glob("*/hep_21_10.txt")
     assert sorted(path.parent.name for path in written) == ["shift-0.0", "shift-0.1"]
-    assert "left out 3 failed runs" in hep("export", own, "--format", "ioh", "--to", tmp_path / "ioh").err
+    assert (
+        "wrote 3 failed runs as the largest float"
+        in hep("export", own, "--format", "ioh", "--to", tmp_path / "ioh").err
+    )
 
 
 def test_compare_gives_the_tie_corrected_statistic_of_the_papers_ranks(tmp_path):

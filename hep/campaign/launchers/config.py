@@ -73,6 +73,8 @@ def _choose(config: LauncherConfig) -> Launcher:
     if config.kind == "serial":
         if config.timeout is not None:
             say("launcher=serial stays in this process, so launcher.timeout is not enforced")
+        for key in [key for key in ("address", "workers") if getattr(config, key) not in (None, 1)]:
+            say(f"launcher=serial stays in this process, so launcher.{key} is ignored")
         return SerialLauncher()
     if config.address:
         address = find_cluster() if config.address == "auto" else config.address

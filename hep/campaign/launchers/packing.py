@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Hashable, Iterable
 
+from hep.campaign.examine import EXAMINE
 from hep.campaign.runs import RunResult, RunSpec
 
 _OVERHEAD_SECONDS = 3e-4
@@ -26,6 +27,8 @@ class Costs:
 
     def record(self, results: Iterable[RunResult]) -> None:
         for result in results:
+            if result.spec.variant.method == EXAMINE:  # a few evaluations say little of what a run costs
+                continue
             kind, seconds = kind_of(result.spec), result.seconds + _OVERHEAD_SECONDS
             self._seconds[kind] = 0.7 * self._seconds.get(kind, seconds) + 0.3 * seconds
             self._measured += 1

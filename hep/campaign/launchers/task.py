@@ -30,7 +30,7 @@ def compute_pack(version: str, key: str, fetch: Callable[[], Workspace], order: 
         _workers[key] = Worker(fetch(), timeout)
     try:
         for results in _compute(_workers[key], pack, allowed):
-            fields = [(result.seconds, result.outcome, result.failure) for result in results]
+            fields = [(result.seconds, result.outcome, result.failure, result.reading) for result in results]
             yield pickle.dumps((socket.gethostname(), own_digest(), fields))
     except BaseException:  # cancelled in the middle of a run
         _workers[key].stop()

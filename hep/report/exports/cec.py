@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from hep.analysis.runtime import error_trace, read_steps
-from hep.analysis.values import floored
+from hep.analysis.values import Rule
 from hep.core.errors import InputError
+from hep.core.problem import Protocol
 from hep.problems.suites import SUITES
 from hep.report.exports.folders import split_runs
 from hep.report.files import file_names, write_text
@@ -26,14 +27,14 @@ def write_cec(runs: pd.DataFrame, to: Path) -> Path:
             ["variant", "suite", "function", "dim", "budget"], observed=True
         ):
             checkpoints = np.array(_checkpoints(suite, function, budget))
-            errors = floored(np.column_stack([read_steps(error_trace(run), checkpoints) for run in own.itertuples()]))
+            errors = np.column_stack([read_steps(error_trace(run), checkpoints) for run in own.itertuples()])
+            errors = Rule.of(suite, own["f_opt"].min()).floored(errors)
             lines = (" ".join(f"{error:.10e}" for error in row) + "\n" for row in errors)
             write_text(folder / f"{names[variant]}_{function}_{dim}.txt", "".join(lines))
     return to
 
 
 def _checkpoints(suite: str, function: int, budget: int) -> list[int]:
-    if suite == "cec2005":
-        return SUITES[suite].protocol(function).checkpoints(budget)
+    protocol = SUITES[suite].protocol(function) if suite in SUITES else Protocol()
     # One row for each fraction, also where a tiny budget makes two of them the same count.
-    return [max(1, round(part * budget)) for part in SUITES["cec2017"].protocol(1).checkpoint_fractions]
+    return [max(1, round(part * budget)) for part in protocol.checkpoint_fractions] or protocol.checkpoints(budget)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hep.analysis.runtime import error_trace
+from hep.analysis.values import Rule
 from hep.core.arrays import Floats
 from hep.report.exports.folders import split_runs
 from hep.report.files import file_names, write_text
@@ -36,7 +37,7 @@ def _write_function(runs: pd.DataFrame, folder: Path, function: int) -> None:
     for dim, own in runs.groupby("dim"):
         path = f"data_{stem}/IOHprofiler_f{function}_DIM{dim}.dat"
         traces = [(run, _trace(run)) for run in own.itertuples()]
-        write_text(folder / path, "".join(_lines(trace, run.evaluations) for run, trace in traces))
+        write_text(folder / path, "".join(_lines(trace, _spent(run)) for run, trace in traces))
         scenarios.append({"dimension": int(dim), "path": path, "runs": [_describe(*pair) for pair in traces]})
     about = {
         "version": _FORMAT_VERSION,
@@ -54,9 +55,13 @@ def _write_function(runs: pd.DataFrame, folder: Path, function: int) -> None:
 def _trace(run: Any) -> Floats:
     # JSON has no infinity, and a row that a reader dropped at evaluation 1 would merge two runs.
     trace = np.clip(error_trace(run), -sys.float_info.max, sys.float_info.max)
-    if run.known and run.error == 0:
-        trace[trace[:, 1] == trace[-1, 1], 1] = 0.0  # The suite's protocol reports this last error as 0.
+    trace[:, 1] = Rule.of(run.suite, run.f_opt).floored(trace[:, 1])
     return trace
+
+
+def _spent(run: Any) -> int:
+    """A failed run is charged its budget, as in the report."""
+    return int(run.evaluations if run.status == "ok" else run.budget)
 
 
 def _lines(trace: Floats, evaluations: int) -> str:
@@ -66,5 +71,5 @@ def _lines(trace: Floats, evaluations: int) -> str:
 
 def _describe(run: Any, trace: Floats) -> dict[str, Any]:
     evaluation, value = trace[trace[:, 1].argmin()].tolist()
-    best = {"evals": int(evaluation), "y": value, "x": run.best_x.tolist()}
-    return {"instance": int(run.instance), "evals": int(run.evaluations), "best": best}
+    best = {"evals": int(evaluation), "y": value, "x": run.best_x.tolist() if run.status == "ok" else []}
+    return {"instance": int(run.instance), "evals": _spent(run), "best": best}

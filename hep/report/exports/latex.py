@@ -10,6 +10,7 @@ from typing import Any
 from hep.analysis.ranking import Ranking
 from hep.core.messages import count
 from hep.report.analysed import Analysis
+from hep.report.cautions import at_origin
 from hep.report.files import write_text
 from hep.report.verdicts import pairwise_test
 from hep.report.wording import p_value
@@ -91,6 +92,8 @@ def _ranking_tables(analysis: Analysis, ranking: Ranking) -> Iterator[str]:
     if friedman := ranking.friedman:
         caption += f"Friedman's $\\chi^2$ = {friedman.statistic:.2f}, $p$ = {_p(friedman.p_value)}. "
     caption += f"The last column is the {pairwise_test(ranking)}: {_legend(analysis, leader)}"
+    if centred := [problem for problem in at_origin(analysis) if problem in ranking.means.index]:
+        caption += f" The optimum of {len(centred)} of the problems is the origin, to which some optimisers are drawn."
     for part in _chunks(rows, _ROWS):
         yield _table(["Variant", "Mean rank", "$p$"], [part], caption + _dagger_note(analysis, analysis.variants))
 
@@ -99,9 +102,11 @@ def _mean_tables(analysis: Analysis) -> Iterator[str]:
     cells = {cell.Index: cell for cell in analysis.cells.itertuples()}
     compared = len(analysis.variants) > 1
     caption = f"Mean $\\pm$ standard deviation of the {analysis.measure}"
-    caption += "; errors up to $10^{-8}$ count as 0." if analysis.problems["known"].any() else "."
+    caption += f"; {analysis.floor_note.replace('1e−8', '$10^{-8}$')}." if analysis.floor_note else "."
+    if analysis.summary["failed"].any():
+        caption += " Means are of the finished runs, but a variant with failed runs ranks behind those with none."
     if compared:
-        caption += " The lowest mean of all variants is bold. By the rank-sum test, "
+        caption += " The mean that ranks first of all variants is bold. By the rank-sum test, "
         caption += _legend(analysis, analysis.reference)
     for variants in _chunks(list(analysis.means.columns), _COLUMNS):
         for problems in _chunks(list(analysis.problems.index), _ROWS):

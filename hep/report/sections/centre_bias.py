@@ -23,7 +23,7 @@ def build(analysis: Analysis) -> Part | None:
     several = ratios["shift"].nunique() > 1
     caption = (
         f"A geometric mean above {THRESHOLD:g} is flagged. F26 of classic39, whose minimisers are everywhere, is never "
-        "counted, and a function is left out where a side has no finished run or an infinite mean."
+        "counted, and a function is left out where a side has a failed or infinite run."
     )
     blocks: list[Block] = [
         "Kudela's test moves the optimum away from the centre of the box. Each ratio is the mean error on the shifted "
@@ -101,5 +101,7 @@ def _findings(analysis: Analysis, overall: pd.DataFrame) -> list[str]:
             f"{listing(names)} {'is' if one else 'are'} {'flagged' if flagged else 'not flagged'} for centre bias: a "
             f"shift of {shift:g} of the range multiplies {'its' if one else 'their'} mean error by {sizes} (geometric "
             f"mean over {functions}; the threshold is {THRESHOLD:g})."
+            + " Functions with a failed or infinite run are left out, which can hide a bias."
+            * bool(own["left_out"].any())
         )
     return findings

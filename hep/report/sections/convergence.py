@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Polygon
 
 from hep.analysis.runtime import error_trace, quartiles, read_steps
-from hep.analysis.values import FLOOR
 from hep.core.arrays import Floats
 from hep.report.analysed import Analysis, Part
 from hep.report.layout import panels
@@ -21,13 +20,14 @@ _POINTS = 48
 
 
 def build(analysis: Analysis) -> Part | None:
-    runs = analysis.runs[(analysis.runs["status"] == "ok") & analysis.runs["variant"].isin(analysis.shown)]
-    by_problem = dict(list(runs.groupby("problem", observed=True)))
+    runs = analysis.runs[analysis.runs["variant"].isin(analysis.shown)]
+    by_problem = {name: own for name, own in runs.groupby("problem", observed=True) if (own["status"] == "ok").any()}
     if not by_problem:
         return None
     problems = list(by_problem)[:MAX_PANELS]
     columns = {1: 1, 2: 2, 4: 2, 3: 3, 5: 3, 6: 3, 9: 3}.get(len(problems), 4)
-    floor = " Errors are cut off at 1e−8." if runs["known"].any() else ""
+    notes = " A suite's errors are cut off at 1e−8." * (not runs["own_units"].all())
+    notes += " A failed run counts as infinite, and is not drawn." * bool((runs["status"] != "ok").any())
     blocks: list[Block] = []
     for sheet, start in enumerate(range(0, len(problems), _PANELS_A_FIGURE), 1):
         own = problems[start : start + _PANELS_A_FIGURE]
@@ -36,7 +36,7 @@ def build(analysis: Analysis) -> Part | None:
         figure, grid = panels([*map(analysis.title, own)], columns, height, labels, analysis.looks_of(analysis.shown))
         for axes, problem in zip(grid, own, strict=True):
             _draw(axes, by_problem[problem], analysis.looks)
-        caption = f"The median of the finished runs, in a band from the lower to the upper quartile.{floor}"
+        caption = f"The median of the runs, in a band from the lower to the upper quartile.{notes}"
         plot = Plot(f"convergence-{sheet}", figure, caption)
         blocks.append(plot if sheet <= 3 else Folded(f"{own[0]} to {own[-1]}", [plot]))
     if len(by_problem) > MAX_PANELS:
@@ -70,7 +70,7 @@ def _draw(axes: Axes, runs: pd.DataFrame, looks: Mapping[str, Look]) -> None:
     errors = bool(runs["known"].iloc[0] and (runs["compared"] >= 0).all())
     logarithmic = errors or _spans_decades(list(bands.values()))
     for variant, band in bands.items():
-        heights = np.log10(np.maximum(band, FLOOR) if errors else band) if logarithmic else band
+        heights = np.log10(np.maximum(band, runs["log_floor"].iloc[0]) if errors else band) if logarithmic else band
         draw_band(axes, np.log10(evaluations), heights, looks[variant], len(bands))
     axes.margins(x=0)
     axes.autoscale_view()
@@ -81,4 +81,5 @@ def _draw(axes: Axes, runs: pd.DataFrame, looks: Mapping[str, Look]) -> None:
 
 def _spans_decades(bands: Sequence[Floats]) -> bool:
     values = np.array(bands)
-    return bool(values.min() > 0 and values.max() > 30 * values.min())
+    values = values[values < np.inf]
+    return bool(len(values) and values.min() > 0 and values.max() > 30 * values.min())

@@ -1,18 +1,19 @@
 """What each of a study's factors does."""
 
-from typing import Any
+from collections import Counter
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
 from hep.analysis.effects import Levels, factor_effects
-from hep.analysis.response import on_log_scale
+from hep.analysis.response import why_ranks
 from hep.report.analysed import Analysis, Part
 from hep.report.layout import row_axes
 from hep.report.page import Block, Cell, Plot, Section, Table, number_cell
 from hep.report.style import INK, MUTED, label_powers
-from hep.report.wording import interval, number
+from hep.report.wording import interval, listing, number
 
 _ESTIMATES = ["effect", "low", "high", "low_across", "high_across"]
 _MAX_FINDINGS = 12
@@ -22,12 +23,15 @@ def build(analysis: Analysis) -> Part | None:
     runs = analysis.runs[analysis.runs["factors"].map(bool)]
     if runs.empty:
         return None
-    # One scale must serve every condition, so a single unknown optimum puts them all on ranks.
-    logarithmic = on_log_scale(runs)
-    runs = runs.assign(known=logarithmic)
-    levels = _levels(analysis, runs)
+    cause = why_ranks(runs)  # one scale must serve every condition
+    logarithmic, designs = cause is None, _designs(analysis, runs)
     found = [
-        factor_effects(runs[runs["problem"].isin(problems)], levels).assign(condition=label)
+        factor_effects(
+            design.runs[design.runs["problem"].isin(problems)], design.levels, logarithmic=logarithmic
+        ).assign(
+            condition=", ".join(filter(None, [f"factors {listing([*design.levels])}" * (len(designs) > 1), label]))
+        )
+        for design in designs
         for label, problems in analysis.conditions.items()
     ]
     if not any(map(len, found)):
@@ -39,9 +43,10 @@ def build(analysis: Analysis) -> Part | None:
     if logarithmic:
         shown[_ESTIMATES] = 10 ** shown[_ESTIMATES]
     change = (
-        "the factor by which the error changes (a geometric mean over problems and seeds, of errors floored at 1e−8)"
+        "the factor by which the error changes (a geometric mean over problems and seeds, with a suite's errors "
+        "floored at 1e−8)"
         if logarithmic
-        else "the change in a run's percentile among all runs on its problem, since not every optimum is known"
+        else f"the change in a run's percentile among all runs on its problem (since {cause})"
     )
     blocks: list[Block] = [
         f"An effect is {change}, on going from a factor's baseline to another level, averaged over the other factors. "
@@ -56,27 +61,59 @@ def build(analysis: Analysis) -> Part | None:
         _table(shown),
     ]
     columns = ["term", "condition", *shown.columns.drop(["term", "condition"])]
-    return Part(Section("Ablation effects", blocks), _findings(shown, logarithmic), {"effects": shown[columns]})
+    pooled = [note for design in designs for note in _pooling(design)]
+    return Part(
+        Section("Ablation effects", [*pooled, *blocks]),
+        _findings(shown, logarithmic) + pooled,
+        {"effects": shown[columns]},
+    )
 
 
-def _levels(analysis: Analysis, runs: pd.DataFrame) -> Levels:
-    """The levels that have runs, in the order in which the studies declare them."""
-    seen = [
-        (factor, str(level))
-        for factors in runs.drop_duplicates("variant")["factors"]
-        for factor, level in factors.items()
-    ]
-    declared = [
-        (factor, str(level))
-        for campaign in analysis.merged.campaigns
-        for factor, about in (campaign.config.get("factors") or {}).items()
-        for level in about["levels"]
-    ]
-    levels: dict[str, list[str]] = {}
-    for factor, level in dict.fromkeys([*declared, *seen]):
-        if (factor, level) in seen:
-            levels.setdefault(factor, []).append(level)
-    return levels
+class _Design(NamedTuple):
+    runs: pd.DataFrame
+    """Of the variants that have a level of each of its factors, and with those levels alone."""
+    levels: Levels
+
+
+def _designs(analysis: Analysis, runs: pd.DataFrame) -> list[_Design]:
+    """The commands of a campaign may have declared different factors, which must not be taken for one design."""
+    cells = dict(zip(runs["variant"], runs["factors"], strict=True))
+    sessions = [session for campaign in analysis.merged.campaigns for session in reversed(campaign.sessions)]
+    declared = [factors for session in sessions if (factors := session.config.get("factors"))]
+    order = [(name, str(level)) for factors in declared for name, about in factors.items() for level in about["levels"]]
+    designs: list[_Design] = []
+    covered: set[str] = set()
+    for factors in [*sorted(declared, key=len, reverse=True), None]:
+        if factors is None:
+            members = {variant: cell for variant, cell in cells.items() if variant not in covered}
+        else:
+            members = {
+                variant: {name: level for name, level in cell.items() if name in factors}
+                for variant, cell in cells.items()
+                if all(
+                    name in cell or not about.get("only_with", {}).items() <= cell.items()
+                    for name, about in factors.items()
+                )
+            }
+        if members.keys() - covered:
+            covered |= members.keys()
+            own = runs[runs["variant"].isin(list(members))]
+            seen = [(name, str(level)) for cell in members.values() for name, level in cell.items()]
+            levels: dict[str, list[str]] = {}
+            for name, level in dict.fromkeys([*order, *seen]):
+                if (name, level) in seen:
+                    levels.setdefault(name, []).append(level)
+            designs.append(_Design(own.assign(factors=[members[variant] for variant in own["variant"]]), levels))
+    return designs
+
+
+def _pooling(design: _Design) -> list[str]:
+    cells = {run.variant: frozenset(run.factors.items()) for run in design.runs.drop_duplicates("variant").itertuples()}
+    ((commonest, size),) = Counter(cells.values()).most_common(1)
+    if size == 1:
+        return []
+    names = [variant for variant, cell in cells.items() if cell == commonest]
+    return [f"Several variants have the same levels, such as {listing(names, 3)}. Effects are averaged over them."]
 
 
 def _figure(effects: pd.DataFrame, logarithmic: bool) -> Figure:
@@ -153,6 +190,8 @@ def _sentence(row: Any, logarithmic: bool, *, first: bool) -> str:
         claim = _under(row.condition, f"there is an interaction, {row.term}")
         return f"{claim}: beyond their own effects, switching both {change}."
     subject = _under(row.condition, f"switching {row.term}" if first else "it")
+    if row.low == row.high == row.effect and not row.clear:
+        return f"{subject} has no effect: it changes no result."
     if not row.clear:
         return f"{subject} has no clear effect: it {change}."
     text = f"{subject} {'helps' if row.helps else 'hurts'}: it {change}"

@@ -16,11 +16,11 @@ _MARKS = {"win": "+", "loss": "−", "tie": "≈"}
 def build(analysis: Analysis) -> Part:
     compared = len(analysis.variants) > 1
     caption = f"Mean {analysis.measure} of the finished runs, with its standard deviation."
-    if analysis.problems["known"].any():
-        caption += " Errors up to 1e−8 count as 0."
+    if analysis.floor_note:
+        caption += f" {analysis.floor_note.capitalize()}."
     if compared:
         caption += (
-            " The lowest mean is bold. A variant is significantly better (+) or worse (−) than "
+            " The mean that ranks first is bold. A variant is significantly better (+) or worse (−) than "
             f"{analysis.name(analysis.reference)}, or neither (≈), by the rank-sum test at 5%."
         )
 
@@ -45,7 +45,14 @@ def build(analysis: Analysis) -> Part:
         matrix(analysis, list(analysis.problems.index), mean, f"{caption} Click a heading to sort."),
         Folded(
             "Medians and ranges",
-            [matrix(analysis, list(analysis.problems.index), median, "The median run, and the best and the worst.")],
+            [
+                matrix(
+                    analysis,
+                    list(analysis.problems.index),
+                    median,
+                    "The median run, and the best and the worst. A failed run is ∞.",
+                )
+            ],
         ),
     ]
     return Part(Section("By function", blocks), _findings(analysis), {"summary": summary_table(analysis)})
@@ -76,12 +83,13 @@ def problem_cell(analysis: Analysis, problem: str) -> Cell:
 
 def summary_table(analysis: Analysis) -> pd.DataFrame:
     cells = analysis.cells.drop(columns=["compared", "lowest"]).reset_index()
-    about = analysis.problems.loc[cells["problem"]].reset_index(drop=True)
+    about = analysis.problems.loc[cells["problem"]].reset_index(drop=True).drop(columns="own_units")
     about["measure"] = about.pop("known").map({True: "error", False: "best_f"})
     about.insert(0, "variant", cells["variant"])
     about.insert(1, "reconstructed", cells["variant"].isin(analysis.reconstructed))
     cells.insert(cells.columns.get_loc("p_value"), "against", analysis.reference)
-    return pd.concat([about, cells.drop(columns=["problem", "variant"])], axis=1)
+    problem = about.pop("identity").rename("problem_id")
+    return pd.concat([about, cells.drop(columns=["problem", "variant"]), problem], axis=1)
 
 
 def _findings(analysis: Analysis) -> list[str]:
@@ -98,6 +106,6 @@ def _findings(analysis: Analysis) -> list[str]:
         findings.append(
             f"The best run is {analysis.name(best['variant'])} with seed {best['seed']}: "
             f"f = {number(best['best_f'], 8)}{where}. That variant's median {analysis.measure} over "
-            f"{count(cell['runs'] - cell['failed'], 'run')} is {number(cell['median'])}."
+            f"{count(cell['runs'], 'run')} is {number(cell['median'])}."
         )
     return findings

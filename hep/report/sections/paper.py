@@ -9,17 +9,20 @@ from hep.core.messages import count
 from hep.problems.suites import SUITES
 from hep.report.analysed import Analysis, Part
 from hep.report.page import Block, Cell, Section, Table, number_cell, variant_cell
-from hep.report.printed import PrintedTable, beside_printed, printed_ranks, printed_table
+from hep.report.printed import TABLES, PrintedTable, beside_printed, printed_ranks, printed_table
 from hep.report.sections.functions import problem_cell
-from hep.report.wording import ABSENT, number, p_value
+from hep.report.wording import ABSENT, listing, number, p_value
 
 _TITLE = "Beside the paper"
 
 
 def build(analysis: Analysis) -> Part | None:
-    name = next((name for campaign in analysis.merged.campaigns if (name := campaign.config.get("paper"))), None)
-    if name is None:
+    names = list(dict.fromkeys(filter(None, (campaign.config.get("paper") for campaign in analysis.merged.campaigns))))
+    if not names:
         return None
+    name = next((name for name in names if name in TABLES), None)
+    if name is None:
+        return Part(Section(_TITLE, [f"The study names paper={names[0]}, but there are only {listing([*TABLES])}."]))
     table, cells = printed_table(name), beside_printed(analysis.runs, name)
     legible = cells[cells["paper_mean"].notna()]
     if legible.empty:
@@ -31,6 +34,8 @@ def build(analysis: Analysis) -> Part | None:
         f"{table.remark} Illegible cells left out: {len(cells) - len(legible)}.",
         _cells(analysis, table, legible),
     ]
+    if others := [other for other in names if other != name]:
+        blocks.append(f"A report shows one table, so {listing(others)} is left to its own campaign's report.")
     tables = {"paper": legible.drop(columns="printed")}
     if len(ranks := _ranks(analysis, name)):
         blocks.append(_show_ranks(analysis, ranks, len(printed_ranks(name)), len(SUITES[table.suite].functions)))

@@ -8,6 +8,7 @@ from hep.analysis.cec_score import FULL_SIZE, cec2017_score
 from hep.analysis.ranking import Ranking, rank
 from hep.core.messages import count
 from hep.report.analysed import Analysis, Part
+from hep.report.cautions import at_origin, origin_caution
 from hep.report.page import Block, Cell, Folded, Plot, Section, Table, number_cell, variant_cell
 from hep.report.sections.ranking_figures import a12_figure, critical_difference
 from hep.report.verdicts import leaders, pairwise_test, ranking_sentences
@@ -21,12 +22,16 @@ def build(analysis: Analysis) -> Part | None:
     if len(analysis.variants) < 2:
         return None
     if ranking is None:
-        finding = "No problem has runs of every variant at the same size, shift and budget, so there is no ranking."
+        finding = (
+            "No problem has runs of every variant at the same size, shift, bounds and budget, so there is no ranking."
+        )
         return Part(Section("Ranking", [finding]), [finding, *_rival_sentences(analysis)])
     conditions = _by_condition(analysis)
     table = _ranking_table(analysis, ranking, conditions)
     reference = analysis.name(analysis.reference)
+    caution = origin_caution(at_origin(analysis), ranking, analysis.name)
     blocks: list[Block] = [
+        *caution,
         Plot(
             "critical-difference",
             critical_difference(ranking, analysis.looks_of(analysis.shown)),
@@ -43,9 +48,8 @@ def build(analysis: Analysis) -> Part | None:
         figure = a12_figure(analysis.rivals, analysis.looks_of(analysis.shown), reference)
         blocks.append(Plot("a12", figure, f"A12 against {reference}, with 95% bootstrap intervals."))
     blocks.append(Folded("Every pair", [_show_pairs(analysis, ranking)]))
-    findings = ranking_sentences(ranking, analysis.name, analysis.measure, analysis.reference) + _rival_sentences(
-        analysis
-    )
+    leader, *standings = ranking_sentences(ranking, analysis.name, analysis.measure, analysis.reference)
+    findings = [leader, *caution, *standings, *_rival_sentences(analysis)]
     firsts = {label: listing([*map(analysis.name, leaders(own))], 3) for label, own in conditions.items()}
     if len(set(firsts.values())) > 1:
         places = [f"{names} ({label})" for label, names in firsts.items()]
@@ -65,10 +69,7 @@ def _ranking_table(analysis: Analysis, ranking: Ranking, conditions: dict[str, R
         table[f"mean_rank ({label})"] = own.mean_ranks
     table["lowest_mean_on"] = ranking.means.eq(ranking.means.min(axis=1), axis=0).sum()
     table = table.assign(against=analysis.reference).join(analysis.rivals)
-    largest_budgets = analysis.problems.loc[ranking.means.index].drop_duplicates(
-        ["suite", "function", "dim"], keep="last"
-    )
-    score = cec2017_score(ranking.means.loc[largest_budgets.index], analysis.problems)
+    score = cec2017_score(ranking.means, analysis.problems)
     if score is not None:
         table = table.assign(cec2017_score=score["score"], cec2017_problems=score["problems"])
     return table
@@ -107,7 +108,7 @@ def _show_ranking(analysis: Analysis, ranking: Ranking, table: pd.DataFrame, con
         header.append("CEC2017 score")
         caption += (
             f" The CEC2017 score, out of 100, is relative to these variants and covers "
-            f"{table['cec2017_problems'].iloc[0]} of the competition's {FULL_SIZE} problems."
+            f"{table['cec2017_problems'].iloc[0]} of the competition's {FULL_SIZE} problems, at their largest budget."
         )
     return Table(header, rows, caption)
 

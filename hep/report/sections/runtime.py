@@ -15,6 +15,10 @@ from hep.report.style import label_powers
 from hep.report.wording import listing, number, percent
 
 _POINTS = 160
+_OWN_UNITS = (
+    "These targets are fixed errors, made for benchmark functions. On your own objective they are in its units, and "
+    "may be too easy or too hard to tell variants apart. No rank or test depends on them."
+)
 
 
 def build(analysis: Analysis) -> Part | None:
@@ -30,11 +34,16 @@ def build(analysis: Analysis) -> Part | None:
     blocks: list[Block] = [
         Folded("Success rates and expected running times", [matrix(analysis, known, _cell, caption)])
     ]
+    units = [_OWN_UNITS] * bool(analysis.problems.loc[known, "own_units"].any())
     shared = [problem for problem in known if analysis.means.loc[problem].notna().all()]
     if not shared:
-        return Part(Section("Running time", blocks))
-    rates = analysis.cells.loc[shared, "success_rate"].groupby("variant").mean()[analysis.variants]
-    return Part(Section("Running time", [_ecdf_plot(analysis, shared), *blocks]), [_finding(analysis, rates, target)])
+        return Part(Section("Running time", [*units, *blocks]))
+    section = Section("Running time", [*units, _ecdf_plot(analysis, shared), *blocks])
+    # In a user's own units 1e-8 may be trivial or out of reach, so reaching it is no finding.
+    if not (standard := [problem for problem in shared if not analysis.problems.loc[problem, "own_units"]]):
+        return Part(section)
+    rates = analysis.cells.loc[standard, "success_rate"].groupby("variant").mean()[analysis.variants]
+    return Part(section, ["On the suites' functions: " * (standard != shared) + _finding(analysis, rates, target)])
 
 
 def _cell(cell: Any) -> Cell:

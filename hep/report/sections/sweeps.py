@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hep.analysis.ranking import Ranking
-from hep.analysis.response import on_log_scale
+from hep.analysis.response import why_ranks
 from hep.analysis.sweeps import Sweep, find_sweeps, mean_response
 from hep.campaign.labels import show_value
 from hep.report.analysed import Analysis, Part
@@ -23,15 +23,21 @@ def build(analysis: Analysis) -> Part | None:
     ranking, sweeps = analysis.ranking, find_sweeps(analysis.runs)
     if ranking is None or not sweeps:
         return None
+    idle = _idle_findings(analysis, sweeps)
+    if not (sweeps := [sweep for sweep in sweeps if not sweep.idle]):
+        return Part(Section("Sweeps", idle), idle)
     runs = analysis.runs[analysis.runs["problem"].isin(ranking.means.index)]
     scores = mean_response(runs).reindex(ranking.variants).assign(mean_rank=ranking.mean_ranks)
-    logarithmic = on_log_scale(runs)
-    blocks: list[Block] = []
+    cause = why_ranks(runs)
+    logarithmic = cause is None
+    blocks: list[Block] = [*idle]
     findings, rows = [], []
     for place, setting in enumerate(dict.fromkeys(sweep.setting for sweep in sweeps), 1):
         lines = [sweep for sweep in sweeps if sweep.setting == setting]
         lines.sort(key=lambda sweep: ranking.mean_ranks[list(sweep.values)].min())
         caption = f"Over {setting}; lower is better in both panels. Bars are 95% intervals for the noise of the seeds."
+        if cause:
+            caption += f" Percentiles stand in for errors, since {cause}."
         if len(lines) > 1:
             caption += f" A grey line joins variants that differ only in {setting}."
         if len(lines) > _MAX_LINES:
@@ -44,7 +50,18 @@ def build(analysis: Analysis) -> Part | None:
     figures = (10 ** scores[columns] if logarithmic else scores[columns]).rename(columns={"value": measure})
     table = pd.DataFrame(rows, columns=["setting", "value", "variant"])
     table = table.join(scores["mean_rank"], on="variant").join(figures, on="variant")
-    return Part(Section("Sweeps", blocks), findings, {"sweeps": table})
+    return Part(Section("Sweeps", blocks), findings + idle, {"sweeps": table})
+
+
+def _idle_findings(analysis: Analysis, sweeps: list[Sweep]) -> list[str]:
+    variants: dict[str, list[str]] = {}
+    for sweep in sweeps:
+        if sweep.idle:
+            variants.setdefault(sweep.setting, []).extend(map(analysis.name, sweep.values))
+    return [
+        f"{setting} has no effect in {listing(names, 4)}: the runs do not depend on it, so there is no best value."
+        for setting, names in variants.items()
+    ]
 
 
 def _figure(analysis: Analysis, lines: list[Sweep], scores: pd.DataFrame, logarithmic: bool) -> Figure:
@@ -106,7 +123,7 @@ def _finding(analysis: Analysis, ranking: Ranking, lines: list[Sweep]) -> str:
     if len(best) > 1 or ranking.too_few_problems or not ranking.all_pairs:
         return f"{text}."
     won = ranking.pairwise[ranking.pairwise["better"] == best[0]]
-    beaten = [show_value(value) for name, value in line.values.items() if name in set(won["b"])]
+    beaten = [show_value(value) for name, value in line.values.items() if name in {*won["a"], *won["b"]} - {best[0]}]
     if beaten:
         return f"{text}, and is significantly better than {listing(beaten, 10)}."
     return f"{text}, but is not significantly better than any other value."
