@@ -50,6 +50,6 @@ def test_the_wheel_holds_every_file_and_runs_the_quick_start_in_an_empty_folder(
     )
     assert done.returncode == 0, done.stderr
     assert list(site.rglob("*.nbi")), "the wheel's own code compiled no kernel, so it did not run"
-    assert len(load_results(empty / "outputs" / "quickstart")) == 4 * 6 * 2
+    assert len(load_results(empty / "outputs" / "quickstart")) == 4 * 10 * 2
     assert (empty / "outputs" / "quickstart" / "report.html").exists()
     assert (empty / "outputs" / "mlflow.db").exists()
