@@ -62,7 +62,7 @@ class Rule:
         """
         runs = [self.floored(sample) for sample in samples]
         kept = [values[values < LOST] for values in runs]
-        means = self.compared([math.fsum(values) / len(values) if len(values) else np.inf for values in kept])
+        means = self.compared([math.fsum(values / len(values)) if len(values) else np.inf for values in kept])
         shares = [1 - len(some) / len(values) for some, values in zip(kept, runs, strict=True)]
         standings = list(zip(shares, means.tolist(), strict=True))
         places = {standing: place for place, standing in enumerate(sorted(set(standings)), 1)}

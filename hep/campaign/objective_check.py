@@ -34,7 +34,7 @@ class Finding:
     causes: dict[str, str] = field(default_factory=dict)
     """For each other version that has runs, what has changed since."""
     suspect: int | None = None
-    """A run whose best point no longer gives its value. Repeating it tells a change from rare noise."""
+    """A run whose best point gave another value, or a crash. Repeating it tells a change from rare noise."""
 
 
 class _Best(NamedTuple):
@@ -53,11 +53,13 @@ def check_objectives(
     stored = {
         row: _best_points(store, row, CHECK_SECONDS / len(problems)) if best_points else ([], 0) for row in problems
     }
-    specs = {row: examination(problems[row], np.array([best.point for best in stored[row][0]])) for row in problems}
-    results = {id(result.spec): result for batch in launcher.run(list(specs.values())) for result in batch}
+    results = _examine(launcher, {row: (problems[row], sample) for row, (sample, _) in stored.items()})
+    # The best points may have taken longer than `launcher.timeout`, which must not hide a change to the data.
+    again = [row for row, result in results.items() if result.reading is None and stored[row][0]]
+    results |= _examine(launcher, {row: (problems[row], []) for row in again})
     findings, said = {}, _Said()
     for row, problem in problems.items():
-        result = results[id(specs[row])]
+        result = results[row]
         finding = findings[row] = _recognise(store, row, problem, result)
         sample, total = stored[row]
         still = [
@@ -67,8 +69,18 @@ def check_objectives(
         ]
         if still:
             said.add(finding, result, _compare(finding, result, sample, still), total)
+            if row in again and finding.fingerprint.repeatable:
+                finding.suspect = sample[still[0]].run
     said.tell()
     return findings
+
+
+def _examine(launcher: Launcher, work: Mapping[int, tuple[ProblemSpec, list[_Best]]]) -> dict[int, RunResult]:
+    specs = {
+        row: examination(problem, np.array([best.point for best in sample])) for row, (problem, sample) in work.items()
+    }
+    results = {id(result.spec): result for batch in launcher.run(list(specs.values())) for result in batch}
+    return {row: results[id(spec)] for row, spec in specs.items()}
 
 
 def declare_changed(store: Writer, finding: Finding, cause: str) -> None:
@@ -146,8 +158,8 @@ class _Said:
         elif reading and reading.noisy:
             kind = "{} is noisy, so stored best points were not evaluated; seeded test points show no change"
         else:
-            cause = ((reading.failure if reading else result.failure) or "").partition("\n")[0][:200]
-            kind = f"could not evaluate {{}} to check the stored runs ({cause})"
+            cause = (reading.failure if reading else result.failure) or "it crashed or timed out"
+            kind = f"could not evaluate {{}} at the stored best points ({cause.splitlines()[0][:200]})"
         self._names.setdefault(kind, {})[finding.name] = None
 
     def tell(self) -> None:

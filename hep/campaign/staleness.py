@@ -253,7 +253,7 @@ class Staleness:
         """The runs of an objective or optimiser that has since changed, asked for or not, each with the cause."""
         variants = {block.variant: (block, spec) for block, spec in blocks.items()}
         stale = {}
-        for block, old, *_ in self._store.batches():
+        for block, old, _ in self._store.stamped():
             finding = self._objectives.get(block.problem)
             cause = finding.causes.get(old.objective.version) if finding and old.objective else None
             if not cause and block.variant in variants:

@@ -44,14 +44,13 @@ class StoredRun:
     session: int
 
 
-class Batch(NamedTuple):
+class Stamped(NamedTuple):
     """The shown runs of a block that have one stamp."""
 
     block: Block
     stamp: Stamp
     finished: int
     """How many of them did not fail."""
-    newest: int
 
 
 @dataclass(frozen=True)
@@ -130,22 +129,22 @@ class Store:
         known = {identity.problem_key(records.decode_problem(spec)): number for number, spec in rows}
         return [known.get(identity.problem_key(problem)) for problem in problems]
 
-    def batches(self) -> list[Batch]:
-        """Those with users' code, oldest first."""
+    def stamped(self) -> list[Stamped]:
+        """The runs with users' code, oldest first."""
         problems = self.problems()
         rows = self.query(
-            "SELECT variant, problem, budget, code, count(*) - count(failure), max(id) FROM shown "
-            "WHERE code LIKE '%-%' GROUP BY variant, problem, budget, code ORDER BY 6"
+            "SELECT variant, problem, budget, code, count(*) - count(failure) FROM shown "
+            "WHERE code LIKE '%-%' GROUP BY variant, problem, budget, code ORDER BY max(id)"
         )
-        return [Batch(Block(*row[:3]), Stamp.parse(row[3], problems[row[1]]), *row[4:]) for row in rows]
+        return [Stamped(Block(*row[:3]), Stamp.parse(row[3], problems[row[1]]), row[4]) for row in rows]
 
     def identities(self) -> Ids:
         """A user's function is the one that computed the newest run."""
         with self.snapshot():
-            variants, problems, batches = self.variants(), self.problems(), self.batches()
-        batches.sort(key=lambda batch: batch.finished > 0)
-        optimisers = {batch.block.variant: code for batch in batches if (code := batch.stamp.variant)}
-        objectives = {batch.block.problem: code for batch in batches if (code := batch.stamp.objective)}
+            variants, problems, groups = self.variants(), self.problems(), self.stamped()
+        groups.sort(key=lambda group: group.finished > 0)
+        optimisers = {group.block.variant: code for group in groups if (code := group.stamp.variant)}
+        objectives = {group.block.problem: code for group in groups if (code := group.stamp.objective)}
         by_files: dict[str, str] = {}
 
         def name(make: Callable[..., str], spec: object, code: identity.UserCode | None) -> str:
@@ -163,13 +162,10 @@ class Store:
             problem_ids[row] = (
                 f"{problem}-F{spec.function}" if spec.objective and problem in problem_ids.values() else problem
             )
-        outdated = sum(
-            batch.finished
-            for batch in batches
-            if not Stamp("", objectives.get(batch.block.problem), optimisers.get(batch.block.variant)).has_code_of(
-                batch.stamp
-            )
-        )
+        outdated = 0
+        for block, stamp, finished in groups:
+            newest = Stamp(stamp.hep, objectives.get(block.problem), optimisers.get(block.variant))
+            outdated += 0 if newest.has_code_of(stamp) else finished
         known = {
             problem_ids[row]: found for row, code in objectives.items() if (found := self._fingerprint(code.version))
         }

@@ -65,16 +65,22 @@ def execute(args: Namespace) -> int:
 
     study = load_study(RunStudy, args.words)
     study.tracking.check()
-    if study.paper is not None:
-        from hep.report.printed import printed_table
-
-        printed_table(study.paper)
     folder = campaign_folder(args.out, study.name)
     if (folder / TUNING_RECORD).exists():
         raise InputError(f"{folder} is a tuning campaign, whose report this would replace; choose another name=")
     plan = make_plan(study)
+    if study.paper is not None:
+        _check_paper(study.paper, plan)
     mention_ignored(study, args.words)
     return _show_plan(plan, folder) if args.dry_run else _run(study, plan, args)
+
+
+def _check_paper(name: str, plan: "Plan") -> None:
+    from hep.report.printed import printed_table
+
+    suite = printed_table(name).suite
+    if all(problem.suite != suite for problem in plan.budgets):
+        say(f"paper={name} has no effect on these runs: that table is of {suite}")
 
 
 def mention_ignored(study: RunStudy, words: list[str]) -> None:

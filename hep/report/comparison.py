@@ -55,7 +55,7 @@ def compare(paths: Sequence[Path]) -> Comparison:
     problems = entries.drop_duplicates("problem").set_index("problem")
     means = entries.pivot(index="problem", columns="algorithm", values="mean").astype(float)
     means = means.loc[problems.index, entries["algorithm"].unique()]
-    merging = "".join(f"\n{note}" for note in analysis.merged.notes[:5]) if analysis else ""
+    merging = f". {' '.join(analysis.merged.notes[:3])}" if analysis and analysis.merged.notes else ""
     if means.shape[1] < 2:
         raise InputError(
             f"{means.columns[0]} is the only algorithm; add a campaign or a table to compare it with{merging}"
@@ -114,9 +114,8 @@ def _campaign_means(analysis: Analysis) -> pd.DataFrame:
     table = analysis.summary[["variant", "problem", "compared"]].join(analysis.problems, on="problem")
     table = table.rename(columns={"variant": "algorithm", "compared": "mean"})
     order = {variant: place for place, variant in enumerate(analysis.means.columns)}
-    return table.sort_values("algorithm", key=lambda names: names.map(order), kind="stable")[
-        [*COLUMNS, "identity"]
-    ].astype(object)
+    table = table.sort_values("algorithm", key=lambda names: names.map(order), kind="stable")
+    return table[[*COLUMNS, "identity"]].astype(object)
 
 
 def _numbers_by_name(analysis: Analysis) -> dict[str, int]:
@@ -181,6 +180,8 @@ def _join(sources: dict[str, pd.DataFrame], notes: list[str]) -> pd.DataFrame:
         notes += [
             f"{name} is in more than one source; that of {source} is called {new}." for name, new in renamed.items()
         ]
+        if pooled := sorted(set(table["algorithm"]) & {name for name, _ in taken} - clashes):
+            notes.append(f"{listing(pooled)} in {source}: each is joined with its namesake in an earlier source.")
         tables.append(table.assign(algorithm=table["algorithm"].replace(renamed)))
         taken |= set(zip(tables[-1]["algorithm"], table["key"], strict=True))
     entries = pd.concat(tables, ignore_index=True)
@@ -190,14 +191,11 @@ def _join(sources: dict[str, pd.DataFrame], notes: list[str]) -> pd.DataFrame:
         raise InputError(
             f"{row['algorithm']} has two means for function {row['function']}; compare fewer sources at once"
         )
+    within = {name: _KEY[:-1] if name == "identity" else ["function"] for name in _KEY if name != "function"}
     varying = [
         name
-        for name in _KEY
-        if name != "function"
-        and entries.groupby(_KEY[:-1] if name == "identity" else "function", sort=False, dropna=False)[name]
-        .nunique(dropna=False)
-        .max()
-        > 1
+        for name, rest in within.items()
+        if entries.groupby(rest, sort=False, dropna=False)[name].nunique(dropna=False).max() > 1
     ]
     names = [
         ", ".join(

@@ -83,7 +83,8 @@ class Yardstick:
         if has_optimum(problem) and problem not in self._refuted:
             floor = rule.log_floor([found, *self._by_problem[problem]])
             return float(np.log10(max(found, floor)) - np.log10(max(default, floor)))
-        return (found - default) / self._spreads[problem]
+        # If every default run ends at 0, the only size there is to go by is the trial's own.
+        return (found - default) / (self._spreads[problem] or min(abs(found), LOST) or 1.0)
 
 
 def _spread(values: Floats) -> float:
@@ -92,7 +93,7 @@ def _spread(values: Floats) -> float:
     if not len(finite):
         return 1.0
     median = float(np.median(finite))
-    return float(np.mean(np.abs(finite - median))) or abs(median) or 1.0
+    return float(np.mean(np.abs(finite - median))) or abs(median)
 
 
 def checkpoints(runs: int, prune: bool) -> list[int]:

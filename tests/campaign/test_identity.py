@@ -209,6 +209,7 @@ def test_a_format_1_campaign_of_a_suite_extends(scratch):
     shutil.copytree(HERE / "format_1", scratch.campaign("old"))
     before = scratch.table("old")
     scratch.run("old", scratch.campaign("old") / "config.yaml", "seeds=3")
+    # On another kind of processor the last bits differ, and the runs are rightly computed again.
     after = scratch.table("old")
     assert len(after) == 12 and list(after.query("seed < 2")["best_f"]) == pytest.approx(
         list(before["best_f"]), rel=1e-3

@@ -30,6 +30,7 @@ def said(scratch, *words):
         (["variant=hep_fdc", "factors.threshold=[0.1,0.3]"], "threshold has no effect in hep_fdc"),
         (["variant=hep", "variant=jso"], "variant=hep is ignored: a later word sets the same key"),
         (["suite.noise=false"], "suite.noise=false has no effect"),
+        (["paper=cec2005_d10"], "paper=cec2005_d10 has no effect on these runs"),
         (["launcher.workers=4"], "launcher.workers is ignored"),
         (["launcher.address=127.0.0.1:1"], "launcher.address is ignored"),
         (["tracking.uri=sqlite:///x.db"], "tracking.uri is ignored"),
@@ -163,6 +164,17 @@ def test_compare_says_what_it_assumed_of_a_table(scratch):
     assert f"Assumed for {bare}" in note and "suite cec2017; dim 30; budget 50" in note
     full = scratch.write("full.csv", "suite,function,dim,budget,rival\ncec2017,1,30,50,5\ncec2017,3,30,50,7\n")
     assert scratch.compare("a", full)["notes"] == []
+
+
+def test_compare_says_when_it_joins_an_algorithm_from_two_tables(scratch):
+    first, second = scratch.write("a.csv", "function,A,B\n1,1,2\n"), scratch.write("b.csv", "function,A,B\n2,1,2\n")
+    assert scratch.compare(first, second)["notes"][0].startswith(f"A and B in {second}")
+
+
+def test_variants_that_ran_on_other_instances_are_not_pooled_in_silence(scratch):
+    for variant, instance in (("random_search", 1), ("scipy_de", 2)):
+        scratch.run("a", "suite=bbob", "suite.functions=1", f"suite.instances={instance}", f"variant={variant}")
+    assert "ran on different instances of F1" in scratch.compare("a")["notes"][0]
 
 
 def test_an_option_that_a_format_has_no_use_for_is_named(scratch):

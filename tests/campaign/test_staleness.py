@@ -156,6 +156,15 @@ def test_a_slow_objective_is_checked_at_a_sample(scratch, monkeypatch):
     assert calls(scratch) == 4 + 3
 
 
+def test_an_objective_that_crashes_when_it_is_checked_has_a_run_repeated(scratch, monkeypatch):
+    crash = "(abs(x[0] - 0.6180339887) < 1e-9 and os._exit(1))"
+    scratch.write("model.py", model("float(os.environ['CENTRE'])", extra=crash))
+    for centre in ("0.2", "0.7"):
+        monkeypatch.setenv("CENTRE", centre)
+        said = scratch.run("a", *scratch.own(), "launcher=auto", "launcher.workers=1").err
+    assert "could not evaluate model.py:loss" in said and "recomputing 3 stale runs" in said
+
+
 def test_a_dry_run_evaluates_nothing(scratch):
     scratch.write("model.py", model("0.3"))
     scratch.run("a", *scratch.own())
