@@ -3,19 +3,16 @@
 It travels as a run, so that it happens where runs do, and a crash or a timeout is survived as theirs is.
 """
 
-import hashlib
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from functools import cache
-from pathlib import Path
 
 import numpy as np
 
+from hep.campaign.fingerprint import content_digest
 from hep.campaign.runs import ProblemSpec, Reading, RunSpec, VariantSpec
 from hep.core import plugins
 from hep.core.arrays import Floats
 from hep.core.problem import Problem
-from hep.core.reads import file_stamp
 
 EXAMINE = "(examine)"
 TEST_POINTS = 2
@@ -62,12 +59,6 @@ def examine(spec: RunSpec, problem: Problem, seeded: Callable[[], AbstractContex
             passes.append(values_at(points))
     inputs: dict[str, str] = {}
     for file in sorted(opened.inputs()):
-        inputs[file.name] = inputs.get(file.name, "") + _content_digest(file, file_stamp(file))
+        inputs[file.name] = inputs.get(file.name, "") + content_digest(file)
     outputs = sorted({file.name for file in opened.read.keys() - set(opened.inputs()) | opened.written})
     return Reading(inputs, outputs, passes, noisy, repeatable, asked, failures[0] if failures else None)
-
-
-@cache
-def _content_digest(file: Path, stamp: object) -> str:
-    with file.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()[:16]

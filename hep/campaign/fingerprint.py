@@ -4,11 +4,15 @@ import ast
 import hashlib
 import json
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
 
 import numpy as np
 
 from hep.core.plugins import split
+from hep.core.reads import file_stamp
 from hep.core.sources import find_sources, syntax
 
 _LOGGING = {"debug", "info", "warning", "warn"}
@@ -78,10 +82,54 @@ def code_digest(reference: str) -> str:
     Comments, docstrings, layout, annotations, printing, logging, the files' names, and definitions that the function
     never uses are no part of it.
     """
-    where, name = split(reference)
-    files = list(find_sources(where).own)
-    if not files:  # an installed library
+    if not (reachable := _reachable(reference)):  # an installed library
         return digest(reference)
+    return digest(split(reference)[1], sorted([*map(ast.unparse, statements)] for statements in reachable.values()))
+
+
+def optimiser_version(reference: str) -> str:
+    """Its code, and the files that this names only in calls that read them.
+
+    Unlike an objective, an optimiser cannot be tried briefly to see what it opens.
+    """
+    data = set()
+    for source, statements in _reachable(reference).items():
+        nodes = [node for statement in statements for node in ast.walk(statement)]
+        read = {inner for node in nodes if _reads_a_file(node) for inner in ast.walk(node)}
+        texts = [node for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)]
+        for name in {str(text.value) for text in texts} - {str(text.value) for text in texts if text not in read}:
+            with suppress(OSError, ValueError):  # most text is not a path at all
+                data |= {content_digest(file) for file in (source.parent / name, Path(name)) if file.is_file()}
+    return digest(code_digest(reference), sorted(data)) if data else code_digest(reference)
+
+
+def content_digest(file: Path) -> str:
+    return _content_digest(file.absolute(), file_stamp(file))
+
+
+@cache
+def _content_digest(file: Path, stamp: object) -> str:
+    with file.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()[:16]
+
+
+def _reads_a_file(node: ast.AST) -> bool:
+    if not isinstance(node, ast.Call):
+        return False
+    name = getattr(node.func, "attr", None) or getattr(node.func, "id", "")
+    if name == "open":
+        modes = [
+            *node.args[isinstance(node.func, ast.Name) :],
+            *(word.value for word in node.keywords if word.arg == "mode"),
+        ]
+        return all(getattr(mode, "value", None) in ("r", "rb", "rt") for mode in modes[:1])
+    return name.startswith(("read_", "load")) or name in ("genfromtxt", "fromfile")
+
+
+def _reachable(reference: str) -> dict[Path, list[ast.stmt]]:
+    """By file, the statements on which the function can depend."""
+    where, name = split(reference)
+    files = find_sources(where).own
     statements = [(file, each) for file in files for each in _top_level(_Essence().visit(syntax(file)))]
     defined = {each.name for _, each in statements if isinstance(each, _DEFINITIONS)}
     used, waiting = {name.partition(".")[0]}, {each: _provides(each, defined) for _, each in statements}
@@ -89,8 +137,11 @@ def code_digest(reference: str) -> str:
         for each in reached:
             del waiting[each]
             used.update(_mentions(each))
-    kept = [[ast.unparse(each) for own, each in statements if own == file and each not in waiting] for file in files]
-    return digest(name, sorted(filter(None, kept)))
+    kept: dict[Path, list[ast.stmt]] = {}
+    for file, statement in statements:
+        if statement not in waiting:
+            kept.setdefault(file, []).append(statement)
+    return kept
 
 
 class _Essence(ast.NodeTransformer):

@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from hep.campaign.fingerprint import code_digest
+from hep.campaign.fingerprint import optimiser_version
 from hep.campaign.identity import Stamp, UserCode, without_folder
 from hep.campaign.launchers import Launcher
 from hep.campaign.objective_check import Finding, check_objectives, declare_changed
@@ -46,7 +46,9 @@ class Code:
         for reference in references(spec):
             if reference not in self._users:
                 files = _hash([file.read_bytes() for file in source_files(reference)])
-                self._users[reference] = UserCode(files, code_digest(reference))
+                self._users[reference] = UserCode(
+                    files, "" if reference == spec.problem.objective else optimiser_version(reference)
+                )
         objective = self._users.get(spec.problem.objective or "")
         variant = self._users.get(variant_reference(spec.variant) or "")
         return Stamp(own_digest(), objective and objective._replace(version=objective_version), variant)
@@ -137,7 +139,8 @@ class Staleness:
         if finding and old.objective and old.objective.version in finding.causes:
             return finding.causes[old.objective.version]
         if variant and old.variant and old.variant.version not in ("", variant.version):
-            return f"the code of {without_folder(variant_reference(spec.variant))}"
+            part = "data" if old.variant.files == variant.files else "code"
+            return f"the {part} of {without_folder(variant_reference(spec.variant))}"
         return None
 
     def _suspects(self, findings: Iterable[Finding], blocks: dict[Block, RunSpec]) -> dict[tuple[Block, Stamp], int]:

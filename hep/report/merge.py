@@ -160,7 +160,7 @@ class _Merger:
                 self.notes.append(f"{row.variant} in {source} is the same variant as {label}, and is pooled with it.")
             elif taken != key:
                 label = f"{label} ({source})"
-                cause = "other settings" if earlier != about else "other code"
+                cause = "other settings" if earlier != about else "other code or data"
                 cause = "other results for the same seeds" if key in disputed else cause
                 self.notes.append(
                     f"{row.variant} has {cause} in {source}, so its runs there are kept apart as {label}."

@@ -104,7 +104,7 @@ def test_two_optimisers_of_one_name_are_two_variants(scratch):
         scratch.run(name, *scratch.own(), *scratch.optimiser(f"{name}/mine.py"), f"seeds={seeds}")
     merged = merge_campaigns([scratch.campaign(name) for name in "abc"], details=False)
     assert merged.table.groupby("variant")["seed"].agg(list).to_dict() == {"custom": [0, 1, 4], "custom (b)": [2, 3]}
-    assert merged.notes == ["custom has other code in b, so its runs there are kept apart as custom (b)."]
+    assert merged.notes == ["custom has other code or data in b, so its runs there are kept apart as custom (b)."]
     assert prepare(pd.concat(map(scratch.table, "abc")))["variant"].nunique() == 2
 
 

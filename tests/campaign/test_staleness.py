@@ -205,6 +205,19 @@ def test_an_edit_to_an_optimiser_that_the_first_seed_misses_is_not_missed(scratc
     assert_as_if_fresh(scratch, *words)
 
 
+@pytest.mark.parametrize(
+    "reading", ["np.loadtxt(HERE / 'step.txt')", "(HERE / 'step.txt').read_text()", "open(HERE / 'step.txt').read()"]
+)
+def test_runs_of_an_optimiser_whose_data_was_edited_are_recomputed(scratch, reading):
+    scratch.write("model.py", BOWL)
+    log = f"    with open(HERE / 'log', 'a') as log:\n        log.write('.')\n    step = float({reading})\n    while"
+    scratch.write("mine.py", HEAD + SEARCH.replace("    while", log))
+    for step, said in (("1", "3 runs"), ("1", "nothing to compute"), ("0.5", "since the data of mine.py:search")):
+        scratch.write("step.txt", step)
+        assert said in scratch.run("a", *scratch.own(), *scratch.optimiser()).err
+    assert_as_if_fresh(scratch, *scratch.optimiser())
+
+
 def test_a_report_says_that_stale_runs_were_kept(scratch):
     scratch.write("model.py", BOWL)
     scratch.run("a", *scratch.own())
