@@ -51,8 +51,7 @@ class Rule:
         Pass all that are to be compared at once.
         """
         values = self.floored(values)
-        values = np.where(values < LOST, values, np.inf)
-        return self._rounded(values, self.floor) if self.floor else self._grouped(values)
+        return self._tied(np.where(values < LOST, values, np.inf))
 
     def compared_means(self, samples: Sequence[ArrayLike]) -> Floats:
         """What each variant's runs on the problem are ranked by: their mean, unless some were lost.
@@ -62,7 +61,8 @@ class Rule:
         """
         runs = [self.floored(sample) for sample in samples]
         kept = [values[values < LOST] for values in runs]
-        means = self.compared([math.fsum(values / len(values)) if len(values) else np.inf for values in kept])
+        # The floor is for runs: a mean below it still shows that some run was above.
+        means = self._tied(np.array([math.fsum(each / len(each)) if len(each) else np.inf for each in kept]))
         shares = [1 - len(some) / len(values) for some, values in zip(kept, runs, strict=True)]
         standings = list(zip(shares, means.tolist(), strict=True))
         places = {standing: place for place, standing in enumerate(sorted(set(standings)), 1)}
@@ -74,6 +74,9 @@ class Rule:
         positive = errors[(errors > 0) & (errors < LOST)]
         least = max(positive.min() / 10, math.ulp(0)) if len(positive) else 1.0
         return self.resolution or float(least)
+
+    def _tied(self, values: Floats) -> Floats:
+        return self._rounded(values, self.floor) if self.floor else self._grouped(values)
 
     @staticmethod
     def _rounded(values: Floats, floor: float) -> Floats:

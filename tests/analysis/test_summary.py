@@ -18,6 +18,7 @@ def test_on_a_suite_rounding_noise_is_a_tie_and_real_differences_are_not():
     errors = rule.compared([0.9949590570933, 0.9949590570945, 0.9949591, 1e299])
     assert errors[0] == errors[1] != errors[2]
     assert errors[3] == 1e299
+    assert list(rule.compared_means([[1e-8, 0], [1.6e-8, 0]])) == [0, 1e-8]
 
 
 def test_a_users_objective_has_no_floor_and_ties_only_within_rounding():
