@@ -70,10 +70,7 @@ def rank(means: pd.DataFrame, samples: Mapping[str, Mapping[str, Floats]] | None
     complete = means.dropna()
     if complete.empty:
         return None
-    ranks = complete.rank(axis=1)
-    mean_ranks = ranks.mean()
-    # Equals are ordered by their results, and not by their labels or by which came first.
-    mean_ranks = mean_ranks[sorted(ranks, key=lambda variant: (mean_ranks[variant], ranks[variant].tolist()))]
+    mean_ranks = mean_ranks_of(complete)
     complete = complete[mean_ranks.index]
     by_ratios = not means.attrs.get("own_units", frozenset()).isdisjoint(complete.index)
     runs = None
@@ -82,6 +79,13 @@ def rank(means: pd.DataFrame, samples: Mapping[str, Mapping[str, Floats]] | None
     left_out = [problem for problem in means.index if problem not in complete.index]
     pairwise = _pairwise(complete, runs, by_ratios)
     return Ranking(complete, left_out, mean_ranks, friedman(complete), pairwise, runs is not None, by_ratios)
+
+
+def mean_ranks_of(means: pd.DataFrame) -> pd.Series:
+    """The best first. Equals are ordered by their results, and not by their labels or by which came first."""
+    ranks = means.rank(axis=1)
+    mean_ranks = ranks.mean()
+    return mean_ranks[sorted(ranks, key=lambda variant: (mean_ranks[variant], ranks[variant].tolist()))]
 
 
 def _pairwise(means: pd.DataFrame, runs: Mapping[str, Floats] | None, by_ratios: bool) -> pd.DataFrame:

@@ -38,7 +38,7 @@ def success(runs: pd.DataFrame) -> pd.DataFrame:
     solved, spent = [], []
     for run in runs.itertuples():
         target = getattr(run, "target", Protocol.success_error)
-        hit = hitting_times(error_trace(run), np.array([target]))[0] if run.status == "ok" else np.inf
+        hit = hitting_times(error_trace(run), np.array([target]))[0]
         solved.append(run.value <= target)
         spent.append(min(hit, run.evaluations) if run.status == "ok" else run.budget)
     table = runs[["problem", "variant"]].assign(
@@ -56,9 +56,8 @@ def ecdf(runs: pd.DataFrame, evaluations_per_dim: Floats) -> pd.DataFrame:
     """
     shares = np.zeros((len(runs), len(evaluations_per_dim)))
     for row, run in enumerate(runs.itertuples()):
-        if run.status == "ok":
-            times = hitting_times(error_trace(run), ERROR_LEVELS) / run.dim
-            shares[row] = np.searchsorted(times, evaluations_per_dim, "right") / len(ERROR_LEVELS)
+        times = hitting_times(error_trace(run), ERROR_LEVELS) / run.dim
+        shares[row] = np.searchsorted(times, evaluations_per_dim, "right") / len(ERROR_LEVELS)
     table = pd.DataFrame(shares, index=pd.MultiIndex.from_frame(runs[["variant", "problem"]]))
     by_problem = table.groupby(level=["variant", "problem"], observed=True).mean()
     return by_problem.groupby(level="variant", observed=True).mean().set_axis(evaluations_per_dim, axis=1)

@@ -60,6 +60,6 @@ def _end_alike(runs: pd.DataFrame) -> bool:
 def mean_response(runs: pd.DataFrame) -> pd.DataFrame:
     """Each variant's response averaged over problems, as `value`, `low` and `high`."""
     repeats = response(runs).groupby([runs["variant"], runs["problem"]], observed=True).agg(["mean", "var", "count"])
-    groups = repeats[repeats["count"] > 0].groupby(level="variant", observed=True)
+    groups = repeats.groupby(level="variant", observed=True)
     estimates = {variant: average_over_problems(own) for variant, own in groups}
     return pd.DataFrame(list(estimates.values()), index=list(estimates), columns=["value", "low", "high"])

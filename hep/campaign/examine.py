@@ -57,8 +57,8 @@ def examine(spec: RunSpec, problem: Problem, seeded: Callable[[], AbstractContex
         repeatable = agree(passes[0], passes[-1])
         while not repeatable and len(passes) < _NOISY_PASSES:
             passes.append(values_at(points))
-    inputs: dict[str, str] = {}
-    for file in sorted(opened.inputs()):
-        inputs[file.name] = inputs.get(file.name, "") + content_digest(file)
-    outputs = sorted({file.name for file in opened.read.keys() - set(opened.inputs()) | opened.written})
-    return Reading(inputs, outputs, passes, noisy, repeatable, asked, failures[0] if failures else None)
+    inputs, data = opened.inputs(), dict[str, str]()
+    for file in sorted(inputs):
+        data[file.name] = data.get(file.name, "") + content_digest(file)
+    outputs = sorted({file.name for file in (opened.read.keys() - inputs) | opened.written})
+    return Reading(data, outputs, passes, noisy, repeatable, asked, failures[0] if failures else None)

@@ -21,8 +21,8 @@ SAME_VALUE = 1e-9
 """Two evaluations at one point may differ by this share, since machines and batch sizes round differently."""
 
 
-def digest(*parts: object) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
+def digest(*parts: object, length: int = 16) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()[:length]
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,11 @@ def code_digest(reference: str) -> str:
     Comments, docstrings, layout, annotations, printing, logging, the files' names, and definitions that the function
     never uses are no part of it.
     """
-    if not (reachable := _reachable(reference)):  # an installed library
+    return _code_digest(reference, _reachable(reference))
+
+
+def _code_digest(reference: str, reachable: dict[Path, list[ast.stmt]]) -> str:
+    if not reachable:  # an installed library
         return digest(reference)
     return digest(split(reference)[1], sorted([*map(ast.unparse, statements)] for statements in reachable.values()))
 
@@ -92,15 +96,16 @@ def optimiser_version(reference: str) -> str:
 
     Unlike an objective, an optimiser cannot be tried briefly to see what it opens.
     """
-    data = set()
-    for source, statements in _reachable(reference).items():
+    data, reachable = set(), _reachable(reference)
+    for source, statements in reachable.items():
         nodes = [node for statement in statements for node in ast.walk(statement)]
         read = {inner for node in nodes if _reads_a_file(node) for inner in ast.walk(node)}
         texts = [node for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)]
         for name in {str(text.value) for text in texts} - {str(text.value) for text in texts if text not in read}:
             with suppress(OSError, ValueError):  # most text is not a path at all
                 data |= {content_digest(file) for file in (source.parent / name, Path(name)) if file.is_file()}
-    return digest(code_digest(reference), sorted(data)) if data else code_digest(reference)
+    code = _code_digest(reference, reachable)
+    return digest(code, sorted(data)) if data else code
 
 
 def content_digest(file: Path) -> str:

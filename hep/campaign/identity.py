@@ -1,7 +1,8 @@
 """When two runs are of one variant, or on one problem. The store, merging, statistics, exports and mirror ask here.
 
 An id holds across campaigns. A key finds a row in one store, where an edited function takes its predecessor's row and
-each run's `Stamp` says which of them computed it. Labels, names and folders are no part of either.
+each run's `Stamp` says which of them computed it. Labels and folders are no part of either, and a file's name
+is part of a key alone.
 """
 
 import json
@@ -44,14 +45,18 @@ def unusual_settings(method: str, settings: Mapping[str, Any]) -> dict[str, Any]
     return {key: value for key, value in settings.items() if key not in defaults or value != defaults[key]}
 
 
+def _identifying_settings(variant: VariantSpec) -> dict[str, Any]:
+    return {key: without_folder(value) for key, value in unusual_settings(variant.method, variant.settings).items()}
+
+
 def variant_key(variant: VariantSpec) -> str:
-    settings = {key: without_folder(value) for key, value in unusual_settings(variant.method, variant.settings).items()}
+    settings = _identifying_settings(variant)
     return json.dumps([variant.method, without_folder(variant.optimizer), variant.namesake, settings], sort_keys=True)
 
 
 def variant_id(variant: VariantSpec, code: str = "") -> str:
     """The method's name if nothing else is given. `code` is the version of the user's optimiser or measure."""
-    settings = {key: without_folder(value) for key, value in unusual_settings(variant.method, variant.settings).items()}
+    settings = _identifying_settings(variant)
     if own_measure(variant):
         del settings["roughness"]
     parts = [variant.method, code[:12], digest(settings)[:12] if settings else ""]
@@ -70,7 +75,7 @@ def problem_place(problem: ProblemSpec) -> str:
 
 def problem_key(problem: ProblemSpec) -> str:
     """Has what shapes the stored runs too: the number seeds them, and their traces mark the errors reached."""
-    rest = [_silenced(problem), without_folder(problem.objective), problem.bounds, problem.f_opt, problem.vectorized]
+    rest = [is_silenced(problem), without_folder(problem.objective), problem.bounds, problem.f_opt, problem.vectorized]
     return problem_place(problem) + json.dumps(rest)
 
 
@@ -80,7 +85,7 @@ def problem_id(problem: ProblemSpec, objective: str = "") -> str:
         bounds = [[end + 0.0 for end in pair] for pair in problem.bounds or ()]
         return f"{problem.suite}-{problem.dim}D-{digest(bounds, objective)[:12]}"
     parts = [problem.suite, f"F{problem.function}", f"{problem.dim}D"]
-    parts += [f"shift{problem.shift!r}"] * bool(problem.shift) + ["noiseless"] * _silenced(problem)
+    parts += [f"shift{problem.shift!r}"] * bool(problem.shift) + ["noiseless"] * is_silenced(problem)
     return "-".join(parts + [f"instance{problem.instance}"] * (problem.instance != 1))
 
 
@@ -89,7 +94,8 @@ def without_instance(problem: str) -> str:
     return re.sub(r"-instance\d+$", "", problem)
 
 
-def _silenced(problem: ProblemSpec) -> bool:
+def is_silenced(problem: ProblemSpec) -> bool:
+    """Whether this is a suite's noisy function with its noise turned off."""
     return not problem.noise and problem.suite in SUITES and SUITES[problem.suite].describe(problem.function).noisy
 
 

@@ -6,14 +6,13 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from hep.algorithms.registry import VARIANTS
-from hep.campaign.identity import default_settings, without_folder
+from hep.campaign.identity import default_settings, is_silenced, without_folder
 from hep.campaign.labels import show_value
 from hep.campaign.runs import ProblemSpec, VariantSpec
 from hep.campaign.schema import CUSTOM, FactorConfig, SuiteConfig
 from hep.campaign.trees import Tree
 from hep.core import plugins
 from hep.core.messages import some
-from hep.problems.suites import SUITES
 
 
 def unused_settings(variant: VariantSpec) -> dict[str, str]:
@@ -76,7 +75,7 @@ def _about_lists(given: Tree, optimizer: str) -> Iterator[str]:
 
 def about_suite(suite: SuiteConfig, problems: Sequence[ProblemSpec]) -> Iterator[str]:
     own = [problem for problem in problems if problem.objective]
-    if not suite.noise and not any(p.suite in SUITES and SUITES[p.suite].describe(p.function).noisy for p in problems):
+    if not suite.noise and not any(map(is_silenced, problems)):
         yield "suite.noise=false has no effect: it silences only the noisy functions of a suite, and none is chosen"
     if own and suite.instances != [1]:
         yield "suite.instances does not apply to your own objectives, which have one each"

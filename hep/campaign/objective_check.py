@@ -11,7 +11,7 @@ from hep.campaign import records
 from hep.campaign.examine import examination
 from hep.campaign.fingerprint import SAME_VALUE, Fingerprint, code_digest, digest
 from hep.campaign.identity import Stamp, without_folder
-from hep.campaign.launchers import Launcher
+from hep.campaign.launchers import Launcher, results_of
 from hep.campaign.runs import ProblemSpec, RunResult
 from hep.campaign.writer import Writer
 from hep.core.arrays import Floats
@@ -76,11 +76,8 @@ def check_objectives(
 
 
 def _examine(launcher: Launcher, work: Mapping[int, tuple[ProblemSpec, list[_Best]]]) -> dict[int, RunResult]:
-    specs = {
-        row: examination(problem, np.array([best.point for best in sample])) for row, (problem, sample) in work.items()
-    }
-    results = {id(result.spec): result for batch in launcher.run(list(specs.values())) for result in batch}
-    return {row: results[id(spec)] for row, spec in specs.items()}
+    specs = [examination(problem, np.array([best.point for best in sample])) for problem, sample in work.values()]
+    return dict(zip(work, results_of(launcher, specs), strict=True))
 
 
 def declare_changed(store: Writer, finding: Finding, cause: str) -> None:

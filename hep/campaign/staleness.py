@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from hep.campaign.fingerprint import optimiser_version
 from hep.campaign.identity import Stamp, UserCode, without_folder
-from hep.campaign.launchers import Launcher
+from hep.campaign.launchers import Launcher, results_of
 from hep.campaign.objective_check import Finding, check_objectives, declare_changed
 from hep.campaign.provenance import installed
 from hep.campaign.records import encode_arrays
@@ -188,10 +188,7 @@ class Staleness:
         if doubtful:
             reason = "" if all(each.suspect for each in doubtful) else "the code has changed; "
             say(f"{reason}repeating {count(len(doubtful), 'stored run')} as a check (--keep-stale skips this)")
-        results = {
-            id(result.spec): result for batch in self._launcher.run([r.spec for r in repeats]) for result in batch
-        }
-        pairs = [(each, results[id(each.spec)]) for each in repeats]
+        pairs = list(zip(repeats, results_of(self._launcher, [each.spec for each in repeats]), strict=True))
         if all(result.failure for _, result in pairs) and any(each.block in asked for each in repeats):
             # Most likely a slip in the edit, which should not cost the stored runs.
             raise CampaignStopped(f"the changed code fails, so the stored runs were left alone:\n{pairs[0][1].failure}")

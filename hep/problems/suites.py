@@ -1,14 +1,14 @@
 """The built-in suites, by name."""
 
 from hep.core.errors import unknown
-from hep.core.problem import Problem
+from hep.core.problem import Problem, Protocol
 from hep.problems.bbob import Bbob
 from hep.problems.cec2005 import Cec2005
 from hep.problems.cec2017 import Cec2017
 from hep.problems.classic39 import Classic39
 from hep.problems.suite import FunctionInfo, Suite
 
-__all__ = ["SUITES", "FunctionInfo", "Suite", "get_problem"]
+__all__ = ["SUITES", "FunctionInfo", "Suite", "get_problem", "protocol_of"]
 
 SUITES: dict[str, Suite] = {suite.name: suite for suite in (Classic39(), Cec2005(), Cec2017(), Bbob())}
 
@@ -25,3 +25,8 @@ def get_problem(
         raise unknown("suite", suite, SUITES)
     dim = SUITES[suite].check(function, dim, shift=shift, instance=instance)
     return SUITES[suite].build(int(function), dim, noise=bool(noise), shift=float(shift), instance=int(instance))
+
+
+def protocol_of(suite: str, function: int) -> Protocol:
+    """A user's own objective has the default one."""
+    return SUITES[suite].protocol(function) if suite in SUITES else Protocol()

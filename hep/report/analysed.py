@@ -12,8 +12,7 @@ from hep.analysis.ranking import rank
 from hep.analysis.runtime import success
 from hep.analysis.summary import mean_matrix, prepare, samples, summarise
 from hep.core.errors import unknown
-from hep.core.problem import Protocol
-from hep.problems.suites import SUITES
+from hep.problems.suites import protocol_of
 from hep.report.merge import Merged
 from hep.report.page import Section
 from hep.report.style import COLOURS, Look, assign_looks
@@ -102,8 +101,5 @@ class Analysis:
 
 def _success_targets(table: pd.DataFrame) -> list[float]:
     functions = list(zip(table["suite"], table["function"], strict=True))
-    targets = {
-        (suite, function): SUITES[suite].protocol(function).success_error if suite in SUITES else Protocol.success_error
-        for suite, function in set(functions)
-    }
+    targets = {function: protocol_of(*function).success_error for function in set(functions)}
     return [targets[function] for function in functions]

@@ -5,7 +5,7 @@ import pandas as pd
 
 from hep.analysis.centre_bias import optimum_at_origin
 from hep.analysis.effect_size import MIN_BOOTSTRAP_RUNS
-from hep.analysis.ranking import Ranking, rank
+from hep.analysis.ranking import Ranking, mean_ranks_of
 from hep.core.messages import count
 from hep.report.analysed import Analysis
 from hep.report.verdicts import Namer, leaders
@@ -40,8 +40,8 @@ def origin_caution(centred: list[str], ranking: Ranking, name: Namer) -> list[st
         f"Caution: the optimum of {which} is at the origin. Some optimisers, HEP among them, are drawn to the origin, "
         "and do better there than they would on a real problem. "
     )
-    if others := rank(ranking.means.drop(centred)):
-        first = listing([*map(name, leaders(others))], 4)
+    if len(centred) < size:
+        first = listing([*map(name, leaders(mean_ranks_of(ranking.means.drop(centred))))], 4)
         text += f"Without {'it' if len(centred) == 1 else 'them'}, first place goes to {first}. "
     return [text + "Move the optimum before you trust the ranking; for a suite, suite.shift=0.1 does so."]
 

@@ -83,8 +83,11 @@ class _Merger:
         self._unexamined |= {self._successors.get(key, key) for key in unexamined}
         table = self._match_by_files(table, source)
         problems = {self._successors.get(key, key): spec for key, spec in problems.items()}
-        table, disputed = self._part_other_results(table, problems, source)
-        self._mention_namesakes(table, problems, source)
+        disputed: set[str] = set()
+        if self.tables:
+            earlier = pd.concat(self.tables)
+            table, disputed = self._part_other_results(earlier, table, problems)
+            self._mention_namesakes(earlier, table, problems, source)
         self.problems = problems | self.problems
         labels = self._relabel(table, disputed, source)
         self.tables.append(table.assign(variant=table["variant"].map(labels)))
@@ -102,13 +105,11 @@ class _Merger:
         return table
 
     def _part_other_results(
-        self, table: pd.DataFrame, problems: dict[str, ProblemSpec], source: str
+        self, earlier: pd.DataFrame, table: pd.DataFrame, problems: dict[str, ProblemSpec]
     ) -> tuple[pd.DataFrame, set[str]]:
         """One run cannot have two results. Gives the table with new ids for what must differ, and those of variants."""
-        if not self.tables:
-            return table, set()
         run = ["variant_id", "function", *_RUN]  # a function's number seeds its runs
-        shared = pd.concat(self.tables)[[*run, "best_f"]].merge(table[[*run, "best_f", "method"]], on=run).dropna()
+        shared = earlier[[*run, "best_f"]].merge(table[[*run, "best_f", "method"]], on=run).dropna()
         noisy = [key for key, fingerprint in self._fingerprints.items() if not fingerprint.repeatable]
         shared = shared[~np.isclose(shared["best_f_x"], shared["best_f_y"], rtol=SAME_VALUE, atol=0)]
         shared = shared[~shared["problem_id"].isin(noisy)]
@@ -124,11 +125,11 @@ class _Merger:
         )
         return table, {key + mark for key in disputed}
 
-    def _mention_namesakes(self, table: pd.DataFrame, problems: dict[str, ProblemSpec], source: str) -> None:
-        if not self.tables:
-            return
+    def _mention_namesakes(
+        self, earlier: pd.DataFrame, table: pd.DataFrame, problems: dict[str, ProblemSpec], source: str
+    ) -> None:
         same = ["suite", "function_name", "dim", "shift", "instance"]
-        earlier = pd.concat(self.tables).drop_duplicates("problem_id")[[*same, "function", "problem_id"]]
+        earlier = earlier.drop_duplicates("problem_id")[[*same, "function", "problem_id"]]
         new = table[~table["problem_id"].isin(earlier["problem_id"])].drop_duplicates("problem_id")
         for pair in earlier.merge(new[[*same, "function", "problem_id"]], on=same).itertuples():
             old, now = self.problems[pair.problem_id_x], problems[pair.problem_id_y]

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import pandas as pd
+
 from hep.analysis.ranking import Ranking
 from hep.analysis.values import LOST, SIGNIFICANCE
 from hep.core.messages import count
@@ -42,12 +44,12 @@ def ranking_sentences(ranking: Ranking, name: Namer, measure: str, also: str | N
     return sentences
 
 
-def leaders(ranking: Ranking) -> list[str]:
-    return list(ranking.mean_ranks.index[ranking.mean_ranks == ranking.mean_ranks.min()])
+def leaders(mean_ranks: pd.Series) -> list[str]:
+    return list(mean_ranks.index[mean_ranks == mean_ranks.min()])
 
 
 def _leader(ranking: Ranking, name: Namer, measure: str) -> str:
-    first = leaders(ranking)
+    first = leaders(ranking.mean_ranks)
     if len(ranking.means) == 1:
         scores = ranking.means.iloc[0].map(lambda mean: number(mean) if mean < LOST else "∞ (runs were lost)")
         score, scope = f"mean {measure}", f"on {ranking.means.index[0]}"

@@ -1,11 +1,11 @@
 """What the mirror puts into MLflow, said without MLflow."""
 
-import hashlib
-import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
+
+from hep.campaign import fingerprint
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +40,7 @@ class Source(Protocol):
 
 
 def digest(*parts: object) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()[:24]
+    return fingerprint.digest(*parts, length=24)  # the length of the keys that existing mirrors hold
 
 
 def read_files(folder: Path, *names: str) -> dict[str, bytes]:

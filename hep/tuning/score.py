@@ -48,7 +48,7 @@ class Yardstick:
     """The defaults' runs, against which every trial's are measured. The optimum of a `refuted` problem is wrong."""
 
     def __init__(self, results: Sequence[RunResult], refuted: Collection[ProblemSpec] = ()) -> None:
-        self._refuted = set(refuted) | below_optimum(results)
+        self.refuted = set(refuted) | below_optimum(results)
         self._problems = [result.spec.problem for result in results]
         self._values = [value(result) for result in results]
         self._by_problem = defaultdict(list)
@@ -58,16 +58,12 @@ class Yardstick:
             problem: _spread(rule_of(problem).compared(values)) for problem, values in self._by_problem.items()
         }
 
-    @property
-    def refuted(self) -> set[ProblemSpec]:
-        return set(self._refuted)
-
     def scores(self, results: Sequence[RunResult]) -> Floats:
         """A score for each run, in the defaults' order; the first few will do. Below 0 is better than the defaults.
 
         asinh is close to the gap up to about 1 and grows slowly beyond, so that no one problem rules the mean.
         """
-        if wrong := below_optimum(results) - self._refuted:
+        if wrong := below_optimum(results) - self.refuted:
             raise BelowOptimum(wrong)
         gaps = [self._gap(place, value(result)) for place, result in enumerate(results)]
         return np.arcsinh(np.clip(gaps, -MAX_GAP, MAX_GAP))
@@ -80,7 +76,7 @@ class Yardstick:
         rule = rule_of(problem)
         if len(set(rule.compared([found, default]))) == 1:
             return 0.0
-        if has_optimum(problem) and problem not in self._refuted:
+        if has_optimum(problem) and problem not in self.refuted:
             floor = rule.log_floor([found, *self._by_problem[problem]])
             return float(np.log10(max(found, floor)) - np.log10(max(default, floor)))
         # If every default run ends at 0, the only size there is to go by is the trial's own.

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hep.analysis.centre_bias import optimum_at_origin
 from hep.campaign.problems import expand_problems
 from hep.campaign.runs import ProblemSpec
 from hep.campaign.schema import CUSTOM, SuiteConfig
@@ -27,7 +28,7 @@ def split_problems(suite: SuiteConfig, config: TuneConfig) -> tuple[list[Problem
 
 
 def at_origin(problems: Sequence[ProblemSpec]) -> list[ProblemSpec]:
-    return [problem for problem in problems if _has_twin(problem) and not problem.shift]
+    return [problem for problem in problems if optimum_at_origin(problem.suite, problem.function, problem.shift)]
 
 
 def _has_twin(problem: ProblemSpec) -> bool:

@@ -57,6 +57,12 @@ class Launcher(Protocol):
         """End every process that the launcher started."""
 
 
+def results_of(launcher: Launcher, specs: "Sequence[RunSpec]") -> "list[RunResult]":
+    """Wait for them all, and give them in the order of `specs`."""
+    results = {id(result.spec): result for batch in launcher.run(specs) for result in batch}
+    return [results[id(spec)] for spec in specs]
+
+
 @contextmanager
 def open_launcher(config: LauncherConfig) -> Iterator[Launcher]:
     """A launcher that starts nothing before it has work. An address where nothing listens is refused at once."""

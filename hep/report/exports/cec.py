@@ -8,8 +8,7 @@ import pandas as pd
 from hep.analysis.runtime import error_trace, read_steps
 from hep.analysis.values import Rule
 from hep.core.errors import InputError
-from hep.core.problem import Protocol
-from hep.problems.suites import SUITES
+from hep.problems.suites import protocol_of
 from hep.report.exports.folders import split_runs
 from hep.report.files import file_names, write_text
 
@@ -35,6 +34,6 @@ def write_cec(runs: pd.DataFrame, to: Path) -> Path:
 
 
 def _checkpoints(suite: str, function: int, budget: int) -> list[int]:
-    protocol = SUITES[suite].protocol(function) if suite in SUITES else Protocol()
+    protocol = protocol_of(suite, function)
     # One row for each fraction, also where a tiny budget makes two of them the same count.
     return [max(1, round(part * budget)) for part in protocol.checkpoint_fractions] or protocol.checkpoints(budget)

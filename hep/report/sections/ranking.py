@@ -50,7 +50,7 @@ def build(analysis: Analysis) -> Part | None:
     blocks.append(Folded("Every pair", [_show_pairs(analysis, ranking)]))
     leader, *standings = ranking_sentences(ranking, analysis.name, analysis.measure, analysis.reference)
     findings = [leader, *caution, *standings, *_rival_sentences(analysis)]
-    firsts = {label: listing([*map(analysis.name, leaders(own))], 3) for label, own in conditions.items()}
+    firsts = {label: listing([*map(analysis.name, leaders(own.mean_ranks))], 3) for label, own in conditions.items()}
     if len(set(firsts.values())) > 1:
         places = [f"{names} ({label})" for label, names in firsts.items()]
         findings.append(f"First place depends on the conditions: {listing(places)}.")
