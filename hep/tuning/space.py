@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from hep.algorithms.registry import VARIANTS
 from hep.campaign.labels import show_value
 from hep.campaign.runs import VariantSpec
 from hep.campaign.variants import with_settings
@@ -94,7 +93,14 @@ def _usual_space(base: VariantSpec) -> dict[str, Any]:
     if base.optimizer:
         return {}
     settings = base.settings
-    idle = {*VARIANTS[base.method].unused(**settings), *["nu"] * (settings.get("nu") == 0)}
+    # Not `Settings.unused`, which may come to know more: a stored study can be extended only in the space that it had.
+    idle = set()
+    if settings.get("nu") == 0:
+        idle |= {"nu", "centroid_rate"}
+    if settings.get("alpha") is not None:
+        idle |= {"kappa", "threshold", "likeness_power"}
+    if settings.get("roughness", "likeness") != "likeness":
+        idle |= {"threshold", "likeness_power"}
     space = {name: entry for name, entry in HEP_SPACE.items() if name in settings and name not in idle}
     if "nu" in space and settings.get("population"):
         space["nu"] = {**space["nu"], "high": min(space["nu"]["high"], settings["population"] // 3 * 3)}

@@ -13,7 +13,7 @@ from hep.core.errors import InputError
 from hep.tuning.config import TuneConfig
 from hep.tuning.dimensions import parse_dimension
 from hep.tuning.plan import plan_tuning, refuse_change
-from hep.tuning.space import build_space
+from hep.tuning.space import _usual_space, build_space
 from hep.tuning.split import split_problems
 from tests.commands import QUIET, hep
 from tests.tuning.studies import own, tune
@@ -138,3 +138,11 @@ def test_a_setting_that_a_users_optimiser_lacks_is_named(tmp_path):
 def test_an_ordinary_campaign_is_not_taken_over(tmp_path):
     assert hep("run", "name=study", *FEW, "seeds=1", *QUIET, "--out", tmp_path).status == 0
     assert "another name" in tune(tmp_path, "name=study", *FEW, status=2).err
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "tuned"),
+    [("hep_constant_low", {}, ["centroid_rate", "kappa", "nu"]), ("hep_auto", {"alpha": 1}, [])],
+)
+def test_the_usual_space_is_the_one_that_stored_studies_were_searched_in(name, settings, tuned):
+    assert sorted(_usual_space(variant(name, **settings))) == tuned
