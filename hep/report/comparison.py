@@ -96,11 +96,14 @@ def _with_ties(means: pd.DataFrame, problems: pd.DataFrame, analysis: Analysis, 
     optima = analysis.runs.groupby("identity")["f_opt"].min()
     values, ours, tied = means.to_numpy(copy=True), means.columns.isin(analysis.variants), 0
     for row, problem in zip(values, problems.itertuples(), strict=True):
-        compared = Rule.of(problem.suite, optima.get(problem.identity)).compared(row)
-        own = {judged: mean for judged, mean in zip(compared[ours], row[ours], strict=True) if mean < LOST}
-        for place in np.flatnonzero(~ours):
-            if (mean := own.get(compared[place], row[place])) != row[place] and not np.isnan(mean):
-                row[place], tied = mean, tied + 1
+        rule = Rule.of(problem.suite, optima.get(problem.identity))
+        compared = rule.compared(row)
+        # A campaign's mean is judged already. One that the floor would move stands for unsolved runs, and is not 0.
+        judged = ours & (row < LOST) & (rule.floored(row) == row)
+        own = dict(zip(compared[judged], row[judged], strict=True))
+        for place in np.flatnonzero(~ours & ~np.isin(row, row[ours])):
+            if compared[place] in own:
+                row[place], tied = own[compared[place]], tied + 1
     if tied:
         notes.append(f"The tables have {count(tied, 'mean')} close enough to a campaign's to count as a tie with it.")
     return pd.DataFrame(values, index=means.index, columns=means.columns)

@@ -2,6 +2,8 @@
 
 import json
 import re
+import sqlite3
+from contextlib import closing
 
 import numpy as np
 import pandas as pd
@@ -111,6 +113,15 @@ def test_a_tables_tiny_error_ties_with_a_campaigns_zero(scratch):
     result = scratch.compare("a", scratch.write("rival.csv", "function,rival,loser\n1,1e-12,1e-7\n"))
     assert result["mean_ranks"] == {"cmaes": 1.5, "rival": 1.5, "loser": 3}
     assert any("1 mean close enough" in note for note in result["notes"])
+
+
+def test_a_table_of_a_campaigns_own_means_ranks_as_they_do(scratch):
+    scratch.run("a", "suite=cec2017", "suite.functions=1", "suite.dims=10", "variant=random_search,scipy_de", "seeds=2")
+    # One variant has solved both runs, and the other all but: its mean is 1e-8, which is not yet zero.
+    with closing(sqlite3.connect(scratch.campaign("a") / "results.db")) as db, db:
+        db.execute("UPDATE runs SET error = 2e-8 * (variant - 1) * seed")
+    ranks = scratch.compare("a", scratch.write("rival.csv", "function,solved,nearly,tiny\n1,0,1e-8,1e-12\n"))
+    assert ranks["mean_ranks"] == {"random_search": 2, "solved": 2, "tiny": 2, "scipy_de": 4.5, "nearly": 4.5}
 
 
 @pytest.fixture(scope="module")
