@@ -1,4 +1,3 @@
-name: centre_bias
 description: Kudela's test of whether an optimiser does worse once the optimum is moved away from the centre of the box.
 suite:
   name: classic39

@@ -1,4 +1,3 @@
-name: components
 description: Which of HEP's three components earn their place, on the classic functions and with their optima moved off the origin.
 suite:
   name: classic39

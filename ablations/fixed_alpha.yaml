@@ -1,4 +1,3 @@
-name: fixed_alpha
 description: Adaptive α against fixed values, from heavy-tailed steps (0.8) through Cauchy (1) to Gaussian (2).
 suite:
   name: classic39

@@ -1,4 +1,3 @@
-name: roughness
 description: The paper's roughness measure against eight others, and against controls that ignore the population.
 suite:
   name: classic39

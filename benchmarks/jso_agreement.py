@@ -12,7 +12,7 @@ from statistics import fmean
 
 import hep
 from hep.algorithms.registry import get_variant
-from hep.algorithms.solve import solve
+from hep.core.objective import solve
 
 NEEDED = 26
 

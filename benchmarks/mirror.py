@@ -7,10 +7,9 @@ import time
 from pathlib import Path
 
 from hep.cli.main import main as hep
-from hep.tracking.config import sqlite_uri
-from hep.tracking.environment import PRIVATE
+from hep.tracking.entries import RunEntries
+from hep.tracking.location import PRIVATE_VARIABLES, sqlite_uri
 from hep.tracking.mirror import catch_up
-from hep.tracking.run_entries import RunEntries
 
 
 def plain_mlflow(folder: Path, uri: str) -> None:
@@ -34,7 +33,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=100)
     runs = parser.parse_args().runs
-    os.environ.update(PRIVATE)
+    os.environ.update(PRIVATE_VARIABLES)
     with tempfile.TemporaryDirectory() as out:
         study = ["run", "suite.functions=[2]", "budget=3e4", "launcher=serial", "report=false", "--out", out]
         hep([*study, "name=warm", "seeds=1", f"tracking.uri={sqlite_uri(Path(out) / 'mlflow.db')}"])

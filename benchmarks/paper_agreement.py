@@ -14,7 +14,9 @@ NEEDED = 33
 
 
 def printed_means() -> dict[int, float]:
-    rows = csv.DictReader((files("hep.report") / "paper" / "nu_sweep.csv").read_text(encoding="utf-8").splitlines())
+    rows = csv.DictReader(
+        (files("hep.experiments") / "printed" / "nu_sweep.csv").read_text(encoding="utf-8").splitlines()
+    )
     return {int(row["function"]): float(row["mean"]) for row in rows if row["nu"] == "6"}
 
 

@@ -1,4 +1,4 @@
-# What a study starts from. Its keys, with their types and defaults, are in hep/campaign/schema.py.
+# What every study starts from. Its keys, with their types and defaults, are in hep/study/schema.py.
 defaults:
   - suite: classic39
   - variant: hep

@@ -3,24 +3,41 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from hep.core.errors import InputError
+from hep.core.errors import CampaignStopped, InputError
 from hep.core.version import VERSION as __version__
 
 if TYPE_CHECKING:
-    from hep.algorithms.conformance import check_optimiser
-    from hep.algorithms.minimize import minimize, scipy_method
-    from hep.campaign.results import load_results
+    from hep.api.conformance import check_optimiser
+    from hep.api.minimize import minimize, scipy_method
+    from hep.api.results import compare
+    from hep.api.studies import run, tune
     from hep.problems.suites import get_problem
+    from hep.results.campaign import load_results
 
-__all__ = ["InputError", "__version__", "check_optimiser", "get_problem", "load_results", "minimize", "scipy_method"]
+__all__ = [
+    "CampaignStopped",
+    "InputError",
+    "__version__",
+    "check_optimiser",
+    "compare",
+    "get_problem",
+    "load_results",
+    "minimize",
+    "run",
+    "scipy_method",
+    "tune",
+]
 
-# Loaded on first use, so that `import hep` does not pay for numba, SciPy or pandas.
+# Loaded on first use, so that `import hep` does not pay for numba, SciPy, pandas or Hydra.
 _HOMES = {
-    "check_optimiser": "hep.algorithms.conformance",
+    "check_optimiser": "hep.api.conformance",
+    "compare": "hep.api.results",
     "get_problem": "hep.problems.suites",
-    "load_results": "hep.campaign.results",
-    "minimize": "hep.algorithms.minimize",
-    "scipy_method": "hep.algorithms.minimize",
+    "load_results": "hep.results.campaign",
+    "minimize": "hep.api.minimize",
+    "run": "hep.api.studies",
+    "scipy_method": "hep.api.minimize",
+    "tune": "hep.api.studies",
 }
 
 

@@ -1,13 +1,13 @@
 """Made-up results tables, for testing the statistics and the report without running an optimiser."""
 
-from pathlib import Path
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from hep.campaign.results import Campaign
-from hep.campaign.store import Session
-from hep.report.merge import Merged
+from hep.results.campaign import StoredCampaign
+from hep.results.merge import MergedResults
+from hep.store.reader import Session
 
 
 def results(variants, functions=(1, 2, 3), seeds=5, *, seed=0, noise=0.3, factors=None, budget=1000, **columns):
@@ -53,5 +53,6 @@ def fail(table, rows, cause="ValueError: boom\nTraceback (most recent call last)
 
 def merged(table, **config):
     """The table as if it had been read from a campaign with this config."""
-    campaign = Campaign(Path("made-up"), [Session({"command": "hep run made-up"}, config)])
-    return Merged([campaign], table.reset_index(drop=True), table.iloc[:0], [])
+    sessions = [Session({"command": "hep run made-up"}, config)]
+    campaign = replace(StoredCampaign.of_table(table, "made-up"), sessions=sessions)
+    return MergedResults([campaign], table.reset_index(drop=True), table.iloc[:0], [])

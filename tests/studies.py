@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from hep.campaign.compose import load_study
-from hep.campaign.plan import make_plan
-from hep.campaign.results import load_results
-from hep.cli.run import RunStudy
+from hep.results.campaign import load_results
+from hep.study.compose import load_study
+from hep.study.plan import make_plan
+from hep.study.schema import Study
 from tests.commands import QUIET, hep
 
 MODEL = """
@@ -68,7 +68,7 @@ class Project:
 
 
 def study_of(*words):
-    return load_study(RunStudy, [str(word) for word in words])
+    return load_study(Study, [str(word) for word in words])
 
 
 def plan_of(*words):

@@ -3,13 +3,15 @@ import runpy
 import shlex
 from pathlib import Path
 
+import nbclient
+import nbformat
 import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
 import hep
-from hep.algorithms.solve import solve
-from hep.core.plugins import load
+from hep.core.objective import solve
+from hep.usercode.loading import load_function
 from tests import commands
 
 ROOT = Path(__file__).parents[1]
@@ -54,6 +56,20 @@ def test_scipys_de_keeps_the_rules():
 
 def test_scipys_de_leaves_the_starting_region_of_a_problem_without_a_box():
     problem = hep.get_problem("cec2005", 7, dim=10)
-    outcome = solve(load(f"{EXAMPLES}/scipy_de.py:optimise"), {}, problem, seed=0, budget=20_000)
+    outcome = solve(load_function(f"{EXAMPLES}/scipy_de.py:optimise"), {}, problem, seed=0, budget=20_000)
     assert (problem.x_opt < problem.start_bounds[:, 0]).all()
     assert outcome.error < 2
+
+
+def test_the_notebook_runs_a_study_an_ablation_and_a_tuning(tmp_path, monkeypatch):
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
+    notebook = nbformat.read(EXAMPLES / "own_function.ipynb", as_version=4)
+    nbclient.execute(notebook, cwd=str(tmp_path), timeout=300)
+
+    shown = [output["data"] for cell in notebook.cells for output in cell.get("outputs", []) if "data" in output]
+    assert sum("<table" in data.get("text/html", "") for data in shown) == 5
+    for name, variants in (("fit", 3), ("parts", 4)):
+        table = hep.load_results(tmp_path / "outputs" / name)
+        assert len(table) == 10 * variants and set(table.status) == {"ok"}
+    assert (tmp_path / "outputs/parts/tables/effects.csv").is_file() and (tmp_path / "outputs/step/best.yaml").is_file()
+    assert (tmp_path / "outputs/mlflow.db").is_file()

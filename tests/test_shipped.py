@@ -10,14 +10,14 @@ from pathlib import Path
 import pytest
 
 from hep import load_results
-from hep.campaign.study_file import shipped_studies
+from hep.study.configs import Configs
 from tests.commands import QUIET, hep
 
 ROOT = Path(__file__).parents[1]
 SHIPPED_AS = {"hep": "hep", "conf": "hep/conf", "experiments": "hep/experiments", "ablations": "hep/ablations"}
 
 
-@pytest.mark.parametrize("study", shipped_studies())
+@pytest.mark.parametrize("study", Configs().options("experiment"))
 def test_every_shipped_study_runs_shrunk(study, tmp_path):
     command = ("tune", "tune.trials=2", "tune.test_seeds=5") if study.startswith("tune") else ("run",)
     done = hep(command[0], study, *command[1:], "seeds=1", "budget=250", *QUIET, "--out", tmp_path)

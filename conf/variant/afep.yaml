@@ -1,1 +1,2 @@
+# adaptive fast EP: steps learnt from survivors
 name: afep

@@ -1,1 +1,2 @@
+# adaptive Lévy EP: the best of four tails
 name: alep

@@ -1,1 +1,3 @@
+# classical EP: Gaussian mutation
 name: cep
+order: yao

@@ -1,1 +1,2 @@
+# CMA-ES, until it stalls
 name: cmaes

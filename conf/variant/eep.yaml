@@ -1,1 +1,2 @@
+# EP with double-exponential mutation
 name: eep

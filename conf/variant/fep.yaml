@@ -1,1 +1,3 @@
+# fast EP: Cauchy mutation
 name: fep
+order: yao

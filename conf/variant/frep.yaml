@@ -1,1 +1,2 @@
+# EP with fuzzy routing towards good points
 name: frep

@@ -1,1 +1,2 @@
+# Hybrid Evolutionary Programming, as in the paper
 name: hep

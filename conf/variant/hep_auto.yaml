@@ -1,1 +1,2 @@
+# our best for unknown problems; needs no settings
 name: hep_auto

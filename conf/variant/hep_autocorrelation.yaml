@@ -1,1 +1,3 @@
-name: hep_autocorrelation
+# HEP with roughness from autocorrelation along a tour
+defaults: [hep]
+roughness: autocorrelation

@@ -1,1 +1,3 @@
-name: hep_constant_high
+# control: HEP whose roughness is μ
+defaults: [hep]
+roughness: constant_high

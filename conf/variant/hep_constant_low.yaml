@@ -1,1 +1,3 @@
-name: hep_constant_low
+# control: HEP whose roughness is 1
+defaults: [hep]
+roughness: constant_low

@@ -1,1 +1,3 @@
-name: hep_constant_mid
+# control: HEP whose roughness is μ/2
+defaults: [hep]
+roughness: constant_mid

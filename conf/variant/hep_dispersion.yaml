@@ -1,1 +1,3 @@
-name: hep_dispersion
+# HEP with roughness from the dispersion of the best tenth
+defaults: [hep]
+roughness: dispersion

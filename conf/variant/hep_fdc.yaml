@@ -1,1 +1,3 @@
-name: hep_fdc
+# HEP with roughness from fitness-distance correlation
+defaults: [hep]
+roughness: fdc

@@ -1,1 +1,3 @@
-name: hep_fixed_alpha
+# HEP with α fixed at 1.5
+defaults: [hep]
+alpha: 1.5

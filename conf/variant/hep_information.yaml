@@ -1,1 +1,3 @@
-name: hep_information
+# HEP with roughness from information content
+defaults: [hep]
+roughness: information

@@ -1,1 +1,3 @@
-name: hep_knn
+# HEP with roughness from local optima among 5 nearest neighbours
+defaults: [hep]
+roughness: knn

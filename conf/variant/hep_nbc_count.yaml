@@ -1,1 +1,3 @@
-name: hep_nbc_count
+# HEP with roughness from nearest-better clusters
+defaults: [hep]
+roughness: nbc_count

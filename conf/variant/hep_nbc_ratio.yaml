@@ -1,1 +1,3 @@
-name: hep_nbc_ratio
+# HEP with roughness from the nearest-better distance ratio
+defaults: [hep]
+roughness: nbc_ratio

@@ -1,1 +1,3 @@
-name: hep_no_nm
+# HEP without Nelder-Mead
+defaults: [hep]
+nu: 0

@@ -1,1 +1,3 @@
-name: hep_partial_information
+# HEP with roughness from partial information
+defaults: [hep]
+roughness: partial_information

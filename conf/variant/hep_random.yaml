@@ -1,1 +1,3 @@
-name: hep_random
+# control: HEP whose roughness is random
+defaults: [hep]
+roughness: random

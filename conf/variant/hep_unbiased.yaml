@@ -1,1 +1,3 @@
-name: hep_unbiased
+# HEP with a midpoint centroid, which does not pull to the origin
+defaults: [hep]
+centroid: midpoint

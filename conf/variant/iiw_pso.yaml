@@ -1,1 +1,2 @@
+# particle swarm with increasing inertia
 name: iiw_pso

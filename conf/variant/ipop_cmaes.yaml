@@ -1,1 +1,3 @@
-name: ipop_cmaes
+# CMA-ES, restarted with twice the population
+defaults: [cmaes]
+restart: true

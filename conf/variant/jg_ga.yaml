@@ -1,1 +1,2 @@
+# genetic algorithm with jumping genes
 name: jg_ga

@@ -1,1 +1,2 @@
+# jSO, a leading differential evolution of CEC 2017
 name: jso

@@ -1,1 +1,2 @@
+# EP with Lévy mutation
 name: lep

@@ -1,1 +1,2 @@
+# EP with momentum towards the mean
 name: mcep

@@ -1,1 +1,2 @@
+# EP that mixes four mutations by success
 name: mep

@@ -1,1 +1,2 @@
+# uniform random points
 name: random_search

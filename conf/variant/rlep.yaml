@@ -1,1 +1,2 @@
+# EP that picks its mutation by Q-learning
 name: rlep

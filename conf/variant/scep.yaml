@@ -1,1 +1,2 @@
+# classical EP with shifted step sizes
 name: scep

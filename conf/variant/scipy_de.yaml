@@ -1,1 +1,2 @@
+# SciPy's differential evolution
 name: scipy_de

@@ -1,1 +1,2 @@
+# teaching and focused learning
 name: tlbo_fl

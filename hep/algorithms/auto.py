@@ -14,11 +14,10 @@ from hep.algorithms.settings import AutoSettings
 from hep.core.arrays import Floats
 from hep.core.objective import Objective
 from hep.kernels.draws import new_stream
-from hep.operators.adaptive_search import AdaptiveSearch
+from hep.operators.differential import AdaptiveSearch
+from hep.operators.nelder_mead import simplex_search
 from hep.operators.population import start_points
-from hep.operators.roughness import choose_measure
-from hep.operators.shape import shapes_by_rank
-from hep.operators.simplex import simplex_search
+from hep.operators.roughness import choose_measure, shapes_by_rank
 
 _LAST_SIZE = 4
 _ROUNDING = 1e-14  # a relative spread in fitness below this is rounding error

@@ -1,18 +1,49 @@
-"""Evolutionary programming with one kind of mutation: the variants differ in their noise or in where it is centred."""
+"""Evolutionary programming: the loop that HEP shares, and the variants that differ in how a parent is mutated."""
 
 from collections import deque
 from collections.abc import Callable
+from itertools import count
 
 import numpy as np
 
-from hep.algorithms.evolve import begin, evolve
-from hep.algorithms.settings import AfepSettings, EepSettings, EpSettings, LepSettings, ScepSettings
+from hep.algorithms.settings import (
+    AfepSettings,
+    EepSettings,
+    EpSettings,
+    LepSettings,
+    MepSettings,
+    RlepSettings,
+    ScepSettings,
+    SelfAdaptiveSettings,
+)
 from hep.core.arrays import Floats, Ints
 from hep.core.objective import Objective
-from hep.kernels.draws import Draws, Stream, cauchys, laplaces, new_stream, normals, stables, uniforms
-from hep.operators.attraction import towards_good, towards_mean
-from hep.operators.mutation import move, rescale_steps
-from hep.operators.population import Population, sorted_start
+from hep.kernels.compile import kernel
+from hep.kernels.draws import Draws, Stream, below, cauchys, laplaces, new_stream, normals, stables, uniform, uniforms
+from hep.kernels.rows import gather
+from hep.operators.mutation import POOL_SIZE, MutationPool, move, rescale_steps, towards_good, towards_mean
+from hep.operators.population import Population, sorted_start, tournament
+
+Breed = Callable[[Population, int], Population]
+"""From the parents, best first, and the generation's number to the evaluated children."""
+Review = Callable[[Population, Ints], None]
+"""Sees the survivors and their indices among parents, then children. It may change them, but leaves them sorted."""
+
+
+def begin(objective: Objective, rng: np.random.Generator, settings: SelfAdaptiveSettings) -> tuple[Population, Stream]:
+    """Uniform points with every σ at `sigma0`, and the stream for all that follows."""
+    x, f = sorted_start(objective, rng, settings.population)
+    return Population(x, np.full_like(x, settings.sigma0), f), new_stream(rng)
+
+
+def evolve(parents: Population, stream: Stream, opponents: int, breed: Breed, review: Review | None = None) -> None:
+    """Breed and select until the objective ends the run."""
+    for generation in count():
+        x, sigma, f, chosen = tournament(stream, opponents, *parents, *breed(parents, generation))
+        parents = Population(x, sigma, f)
+        if review:
+            review(parents, chosen)
+
 
 Noise = Callable[[Stream, int], Draws]
 
@@ -121,3 +152,84 @@ def afep(objective: Objective, rng: np.random.Generator, settings: AfepSettings)
         survivors.sigma[:] = sum(totals) / sum(counts)
 
     evolve(Population(x, fractions() * widest, f), stream, settings.opponents, breed, learn)
+
+
+def mep(objective: Objective, rng: np.random.Generator, settings: MepSettings) -> None:
+    """Mutations whose children have lately survived are drawn more often."""
+    start, stream = begin(objective, rng, settings)
+    size = settings.population
+    pool = MutationPool(objective, stream, size, settings.sigma_floor, settings.order == "yao")
+    uses, survivals = np.zeros((2, settings.memory, POOL_SIZE))
+    kinds, slot = np.empty(size, np.int64), 0
+
+    def breed(parents: Population, generation: int) -> Population:
+        nonlocal slot
+        slot = generation % settings.memory
+        _draw_by_success(stream, uses, survivals, kinds)
+        return pool.breed(parents, kinds)
+
+    def learn(survivors: Population, chosen: Ints) -> None:
+        pool.follow(chosen)
+        uses[slot] = np.bincount(kinds, minlength=POOL_SIZE)
+        survivals[slot] = np.bincount(kinds[chosen[chosen >= size] - size], minlength=POOL_SIZE)
+
+    evolve(start, stream, settings.opponents, breed, learn)
+
+
+@kernel
+def _draw_by_success(stream: Stream, uses: Floats, survivals: Floats, kinds: Ints) -> None:
+    success = np.empty(POOL_SIZE)
+    for k in range(POOL_SIZE):
+        success[k] = (survivals[:, k].sum() + 1) / (uses[:, k].sum() + 2)
+    total = success.sum()
+    for i in range(len(kinds)):
+        u, kinds[i] = uniform(stream), 0
+        for k in range(POOL_SIZE - 1):
+            u -= 0.05 + 0.8 * success[k] / total
+            kinds[i] += u >= 0
+
+
+def rlep(objective: Objective, rng: np.random.Generator, settings: RlepSettings) -> None:
+    """Each individual learns, and passes on, a Q value for each mutation."""
+    start, stream = begin(objective, rng, settings)
+    pool = MutationPool(objective, stream, settings.population, settings.sigma_floor, settings.order == "yao")
+    q = np.zeros((settings.population, POOL_SIZE))
+
+    def breed(parents: Population, generation: int) -> Population:
+        kinds = _draw_greedily(stream, q, settings.exploration)
+        children = pool.breed(parents, kinds)
+        _learn_q(q, kinds, parents.f, children.f, settings.learning_rate, settings.discount)
+        return children
+
+    def inherit(survivors: Population, chosen: Ints) -> None:
+        pool.follow(chosen)
+        q[:] = gather(q, q, chosen)
+
+    evolve(start, stream, settings.opponents, breed, inherit)
+
+
+@kernel
+def _draw_greedily(stream: Stream, q: Floats, exploration: float) -> Ints:
+    kinds = np.zeros(len(q), np.int64)
+    for i in range(len(q)):
+        ties = 1
+        for k in range(1, POOL_SIZE):
+            if q[i, k] > q[i, kinds[i]]:
+                kinds[i], ties = k, 1
+            elif q[i, k] == q[i, kinds[i]]:
+                ties += 1
+                kinds[i] = k if below(stream, ties) == 0 else kinds[i]
+        if uniform(stream) < exploration:
+            kinds[i] = below(stream, POOL_SIZE)
+    return kinds
+
+
+@kernel
+def _learn_q(q: Floats, kinds: Ints, before: Floats, after: Floats, rate: float, discount: float) -> None:
+    for i, kind in enumerate(kinds):
+        reward = 0.0
+        if after[i] < before[i]:
+            reward = (before[i] - after[i]) / (abs(before[i]) + abs(after[i]) + 1e-300)
+            reward = 1.0 if np.isnan(reward) else reward  # the limit as either value grows without bound
+        best = max(q[i, 0], q[i, 1], q[i, 2], q[i, 3])
+        q[i, kind] += rate * (reward + discount * best - q[i, kind])

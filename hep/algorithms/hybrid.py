@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from hep.algorithms.evolve import begin, evolve
+from hep.algorithms.ep import begin, evolve
 from hep.algorithms.settings import HepSettings
 from hep.core.objective import Objective
 from hep.operators.mutation import levy_mutation
 from hep.operators.nelder_mead import NelderMead
 from hep.operators.population import Population
-from hep.operators.roughness import choose_measure
-from hep.operators.shape import shapes_by_rank
+from hep.operators.roughness import choose_measure, shapes_by_rank
 
 
 def hep(objective: Objective, rng: np.random.Generator, settings: HepSettings) -> None:

@@ -1,86 +1,127 @@
-"""Every variant by name. A variant is an optimiser with its default settings."""
+"""The algorithms, which are Python, and the variants, which are the files in `conf/variant`."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from importlib import import_module
 from typing import Any
 
 from hep.algorithms import settings as s
-from hep.core.errors import unknown
+from hep.core.errors import InputError, unknown
+from hep.core.files import read_text, read_yaml, shipped_folder
+from hep.core.runs import CUSTOM
 from hep.core.settings import Settings
 
 
 @dataclass(frozen=True)
-class Variant:
-    name: str
+class Algorithm:
+    """An optimiser with the class that checks its settings and holds their defaults."""
+
     home: str
     """`module.function` under `hep.algorithms`, imported on first use so that planning needs no numba."""
-    defaults: Settings
-    summary: str
+    schema: type[Settings]
     reconstructed: bool = False
     """Only the idea of the published algorithm was known to us; the rule is ours."""
+    reference: bool = False
+    """Whether reports test the others against its variant of the same name, unless they are told otherwise."""
 
-    def _typed(self, overrides: dict[str, Any]) -> Settings:
+
+ALGORITHMS = {
+    "hep": Algorithm("hybrid.hep", s.HepSettings, reference=True),
+    "hep_auto": Algorithm("auto.hep_auto", s.AutoSettings),
+    "cep": Algorithm("ep.cep", s.EpSettings),
+    "fep": Algorithm("ep.fep", s.EpSettings),
+    "lep": Algorithm("ep.lep", s.LepSettings),
+    "alep": Algorithm("ep.alep", s.EpSettings),
+    "afep": Algorithm("ep.afep", s.AfepSettings),
+    "eep": Algorithm("ep.eep", s.EepSettings),
+    "rlep": Algorithm("ep.rlep", s.RlepSettings, reconstructed=True),
+    "mep": Algorithm("ep.mep", s.MepSettings, reconstructed=True),
+    "scep": Algorithm("ep.scep", s.ScepSettings, reconstructed=True),
+    "mcep": Algorithm("ep.mcep", s.EpSettings, reconstructed=True),
+    "frep": Algorithm("ep.frep", s.EpSettings, reconstructed=True),
+    "iiw_pso": Algorithm("pso.iiw_pso", s.PsoSettings),
+    "jg_ga": Algorithm("ga.jg_ga", s.GaSettings, reconstructed=True),
+    "tlbo_fl": Algorithm("tlbo.tlbo_fl", s.PopulationSettings, reconstructed=True),
+    "cmaes": Algorithm("cma.cmaes", s.CmaSettings),
+    "jso": Algorithm("jso.jso", s.JsoSettings),
+    "scipy_de": Algorithm("baselines.scipy_de", s.ScipyDeSettings),
+    "random_search": Algorithm("baselines.random_search", Settings),
+}
+REFERENCES = [name for name, algorithm in ALGORITHMS.items() if algorithm.reference]
+
+
+@dataclass(frozen=True)
+class Variant:
+    """An algorithm with the settings of one file."""
+
+    name: str
+    algorithm: Algorithm
+    defaults: Settings
+    summary: str
+    """The comment on the file's first line."""
+
+    def typed(self, /, **overrides: Any) -> Settings:
+        """Its settings with these changed, checked."""
         for key in overrides:
             if key not in vars(self.defaults):
                 raise unknown(f"{self.name} setting", key, vars(self.defaults))
         return replace(self.defaults, **overrides)
 
     def settings(self, /, **overrides: Any) -> dict[str, Any]:
-        """Every setting, checked."""
-        return dict(vars(self._typed(overrides)))
-
-    def unused(self, /, **overrides: Any) -> dict[str, str]:
-        """The settings that have no effect beside these, each with the setting that is the reason."""
-        return self._typed(overrides).unused()
+        """The same as a dictionary."""
+        return dict(vars(self.typed(**overrides)))
 
     @property
     def optimise(self) -> Callable[..., None]:
         """The variant as `optimise(objective, rng, **settings)`."""
-        module, name = self.home.split(".")
+        module, name = self.algorithm.home.split(".")
         function = getattr(import_module(f"hep.algorithms.{module}"), name)
-        return lambda objective, rng, **settings: function(objective, rng, self._typed(settings))
+        return lambda objective, rng, **settings: function(objective, rng, self.typed(**settings))
 
 
-def _hep(name: str, summary: str, **settings: Any) -> Variant:
-    return Variant(name, "hybrid.hep", s.HepSettings(**settings), summary)
+def _read_variants() -> dict[str, Variant]:
+    """Without Hydra, which would make `minimize` slower to start. So a shipped file builds on one other at most."""
+    paths = {path.stem: path for path in shipped_folder("conf").glob("variant/*.yaml") if path.stem != CUSTOM}
+
+    @cache
+    def read(name: str) -> Variant:
+        content = read_yaml(paths[name])
+        bases = [base for base in content.pop("defaults", []) if base != "_self_"]
+        algorithm = ALGORITHMS.get(content.pop("name", None))
+        try:
+            if len(bases) == 1 and bases[0] in paths.keys() - {name}:
+                base = read(bases[0])
+            elif algorithm and not bases:
+                base = Variant(name, algorithm, algorithm.schema(), "")
+            else:
+                raise InputError("it must build on one variant, as in `defaults: [hep]`, or give an algorithm's `name`")
+            comment = re.match(r"# *(.*)|", read_text(paths[name]))
+            return Variant(name, base.algorithm, base.typed(**content), (comment and comment[1]) or "")
+        except InputError as error:
+            raise InputError(f"{paths[name]}: {error}") from None
+
+    order = list(ALGORITHMS.values())
+    variants = sorted(map(read, paths), key=lambda v: (order.index(v.algorithm), v.name not in ALGORITHMS, v.name))
+    return {variant.name: variant for variant in variants}
 
 
-_ALL = [
-    _hep("hep", "Hybrid Evolutionary Programming, as in the paper"),
-    _hep("hep_no_nm", "HEP without Nelder-Mead", nu=0),
-    _hep("hep_fixed_alpha", "HEP with α fixed at 1.5", alpha=1.5),
-    _hep("hep_unbiased", "HEP with a midpoint centroid, which does not pull to the origin", centroid="midpoint"),
-    *(_hep(f"hep_{name}", f"HEP with roughness from {what}", roughness=name) for name, what in s.MEASURES.items()),
-    *(
-        _hep(f"hep_{name}", f"control: HEP whose roughness is {what}", roughness=name)
-        for name, what in s.CONTROLS.items()
-    ),
-    Variant("hep_auto", "auto.hep_auto", s.AutoSettings(), "our best for unknown problems; needs no settings"),
-    Variant("cep", "ep.cep", s.EpSettings(order="yao"), "classical EP: Gaussian mutation"),
-    Variant("fep", "ep.fep", s.EpSettings(order="yao"), "fast EP: Cauchy mutation"),
-    Variant("lep", "ep.lep", s.LepSettings(), "EP with Lévy mutation"),
-    Variant("alep", "ep.alep", s.EpSettings(), "adaptive Lévy EP: the best of four tails"),
-    Variant("afep", "ep.afep", s.AfepSettings(), "adaptive fast EP: steps learnt from survivors"),
-    Variant("eep", "ep.eep", s.EepSettings(), "EP with double-exponential mutation"),
-    Variant("rlep", "mixed_ep.rlep", s.RlepSettings(), "EP that picks its mutation by Q-learning", reconstructed=True),
-    Variant("mep", "mixed_ep.mep", s.MepSettings(), "EP that mixes four mutations by success", reconstructed=True),
-    Variant("scep", "ep.scep", s.ScepSettings(), "classical EP with shifted step sizes", reconstructed=True),
-    Variant("mcep", "ep.mcep", s.EpSettings(), "EP with momentum towards the mean", reconstructed=True),
-    Variant("frep", "ep.frep", s.EpSettings(), "EP with fuzzy routing towards good points", reconstructed=True),
-    Variant("iiw_pso", "pso.iiw_pso", s.PsoSettings(), "particle swarm with increasing inertia"),
-    Variant("jg_ga", "ga.jg_ga", s.GaSettings(), "genetic algorithm with jumping genes", reconstructed=True),
-    Variant("tlbo_fl", "tlbo.tlbo_fl", s.PopulationSettings(), "teaching and focused learning", reconstructed=True),
-    Variant("cmaes", "cma.cmaes", s.CmaSettings(), "CMA-ES, until it stalls"),
-    Variant("ipop_cmaes", "cma.cmaes", s.CmaSettings(restart=True), "CMA-ES, restarted with twice the population"),
-    Variant("jso", "jso.jso", s.JsoSettings(), "jSO, a leading differential evolution of CEC 2017"),
-    Variant("scipy_de", "scipy_de.scipy_de", s.ScipyDeSettings(), "SciPy's differential evolution"),
-    Variant("random_search", "random_search.random_search", Settings(), "uniform random points"),
-]
-VARIANTS = {variant.name: variant for variant in _ALL}
+VARIANTS = _read_variants()
 
 
 def get_variant(name: str) -> Variant:
+    """A shipped variant, or an error with the nearest name."""
     if name not in VARIANTS:
         raise unknown("variant", name, VARIANTS)
     return VARIANTS[name]
+
+
+def default_settings(method: str) -> dict[str, Any]:
+    """Every setting of a shipped variant; none for a user's optimiser."""
+    return dict(vars(VARIANTS[method].defaults)) if method in VARIANTS else {}
+
+
+def is_reconstructed(method: str) -> bool:
+    """See `Algorithm.reconstructed`."""
+    return method in VARIANTS and VARIANTS[method].algorithm.reconstructed

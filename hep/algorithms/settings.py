@@ -2,28 +2,33 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
-from hep.core.errors import InputError, unknown
-from hep.core.limits import MAX_POPULATION
-from hep.core.plugins import is_reference
+from hep.core.errors import MAX_POPULATION, InputError, unknown
+from hep.core.runs import is_reference
 from hep.core.settings import Settings, setting
 
-MEASURES = {
-    "nbc_count": "nearest-better clusters",
-    "nbc_ratio": "the nearest-better distance ratio",
-    "fdc": "fitness-distance correlation",
-    "dispersion": "the dispersion of the best tenth",
-    "information": "information content",
-    "partial_information": "partial information",
-    "knn": "local optima among 5 nearest neighbours",
-    "autocorrelation": "autocorrelation along a tour",
+MEASURES = (
+    "nbc_count",
+    "nbc_ratio",
+    "fdc",
+    "dispersion",
+    "information",
+    "partial_information",
+    "knn",
+    "autocorrelation",
+)
+CURVES = {
+    "roughness": ("Roughness", "Roughness runs from 1 to the size of the population."),
+    "mean_alpha": ("Mean α of the population", "The lower α is, the heavier the steps' tails."),
 }
-CONTROLS = {"constant_low": "1", "constant_mid": "μ/2", "constant_high": "μ", "random": "random"}
+"""The title of each curve that these optimisers record, and how to read it."""
+_KAPPA_RANGE = {"low": 1, "high": 200, "log": True}
 _CONSTANT = ("constant_low", "constant_mid", "constant_high")
 
 
 def _check_roughness(choice: object) -> None:
-    names = ("likeness", *MEASURES, *CONTROLS)
+    names = ("likeness", *MEASURES, *_CONSTANT, "random")
     if not (callable(choice) or choice in names or (isinstance(choice, str) and is_reference(choice))):
         raise unknown("roughness", choice, names)
 
@@ -80,6 +85,18 @@ class HepSettings(SelfAdaptiveSettings):
             (self.roughness in _CONSTANT, "roughness", ("kappa",)),
             (self.alpha is not None, "alpha", ("kappa", "threshold", "likeness_power", "roughness")),
         )
+
+    def tuning_space(self) -> dict[str, dict[str, Any]]:
+        adaptive = self.alpha is None
+        likeness = adaptive and self.roughness == "likeness"
+        ranges: dict[str, tuple[object, dict[str, Any]]] = {
+            "kappa": (adaptive, _KAPPA_RANGE),
+            "nu": (self.nu, {"low": 0, "high": min(48, self.population // 3 * 3), "step": 3}),
+            "threshold": (likeness, {"low": 0.02, "high": 0.9}),
+            "likeness_power": (likeness, {"low": 0.25, "high": 8.0, "log": True}),
+            "centroid_rate": (self.nu, {"low": 0.001, "high": 1.0, "log": True}),
+        }
+        return {name: values for name, (used, values) in ranges.items() if used}
 
 
 @dataclass(frozen=True)
@@ -184,6 +201,9 @@ class AutoSettings(Settings):
             (not self.scouts, "scouts", ("scout_radius", "niche", "reserve")),
             (not self.scouts and not self.restarts, "restarts", ("hope",)),
         )
+
+    def tuning_space(self) -> dict[str, dict[str, Any]]:
+        return {"kappa": _KAPPA_RANGE} if self.alpha is None else {}
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from hep.core.arrays import Floats
-from hep.core.outcome import ERROR_LEVELS
 from hep.core.problem import Protocol
+from hep.core.runs import ERROR_LEVELS
 
 
 def error_trace(run: Any) -> Floats:

@@ -1,13 +1,92 @@
-"""From one row a run to one row a variant and problem."""
+"""From one row a run to one row a variant and problem: which runs belong together, and what they come to."""
 
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hep.analysis.problems import with_problems
 from hep.analysis.values import Rule, with_values
 from hep.core.arrays import Floats
+from hep.core.identity import without_instance
+
+PROBLEM_KEY = ["suite", "function", "function_name", "dim", "shift", "budget", "identity"]
+"""`identity` is the `problem_id` without its instance: like seeds, instances are repeats of one problem."""
+
+_FUNCTION = PROBLEM_KEY[:3]
+
+
+def with_problems(table: pd.DataFrame) -> pd.DataFrame:
+    """Adds `problem`, a name such as `F5` or `F5, 30-D, shift 0.1` that says no more than tells problems apart.
+
+    It and `variant` become ordered categories: problems by suite and number, variants as they first appear.
+    """
+    if "function_name" not in table:
+        table = table.assign(function_name="")
+    table = _by_identity(table.assign(function_name=table["function_name"].fillna("")))
+    problems = table[PROBLEM_KEY].drop_duplicates().sort_values(PROBLEM_KEY)
+    axes = _varying(problems)
+    shared_numbers = problems.groupby(["suite", "function"])["function_name"].transform("nunique") > 1
+    lookalikes = problems.groupby(PROBLEM_KEY[:-2])["identity"].transform("nunique") > 1
+    names = []
+    for row, shared_number, lookalike in zip(problems.to_dict("records"), shared_numbers, lookalikes, strict=True):
+        parts = [_describe_axis(axis, row[axis]) for axis in ("dim", "budget") if axis in axes]
+        parts += [_describe_axis("shift", row["shift"])] if row["shift"] else []
+        parts += [row["identity"]] * lookalike
+        function = [row["suite"]] * ("suite" in axes) + [f"F{row['function']}"] + [row["function_name"]] * shared_number
+        names.append(", ".join([" ".join(function), *parts]))
+    problems["problem"] = pd.Categorical(names, categories=names, ordered=True)
+    table = table.merge(problems, on=PROBLEM_KEY, how="left")
+    return table.assign(variant=pd.Categorical(table["variant"], categories=table["variant"].unique(), ordered=True))
+
+
+def _by_identity(table: pd.DataFrame) -> pd.DataFrame:
+    """One number and name for each problem and one variant for each label, however the table was put together."""
+    if "problem_id" not in table:
+        return table.assign(identity="")
+    identity = table["problem_id"].map({key: without_instance(key) for key in table["problem_id"].unique()})
+    names = table[["function", "function_name"]].assign(identity=identity).drop_duplicates()
+    names = names.sort_values(["function", "function_name"]).drop_duplicates("identity").set_index("identity")
+    table = table.assign(identity=identity, **{column: identity.map(names[column]) for column in names})
+    if "variant_id" in table and (mixed := table.groupby("variant")["variant_id"].transform("nunique") > 1).any():
+        table["variant"] = table["variant"].mask(mixed, table["variant"] + " (" + table["variant_id"] + ")")
+    return table
+
+
+def describe_problems(runs: pd.DataFrame) -> pd.DataFrame:
+    """One row a problem, indexed by its name."""
+    problems = runs.groupby("problem", observed=True)[[*PROBLEM_KEY, "known", "own_units"]].first()
+    return problems.set_axis(pd.Index(list(problems.index), name="problem"))
+
+
+def conditions(problems: pd.DataFrame) -> dict[str, list[str]]:
+    """The problems of each suite, size, shift and budget at which functions were repeated; one unnamed group if none.
+
+    A function without a shifted twin belongs to every shift, so that each shift stands for the whole suite.
+    """
+    axes = _varying(problems)
+    if not axes:
+        return {"": list(problems.index)}
+    untwinned = problems.groupby(_FUNCTION)["shift"].transform("nunique") == 1
+    groups = {}
+    for levels in problems[axes].drop_duplicates().sort_values(axes).to_dict("records"):
+        member = pd.Series(True, index=problems.index)
+        for axis, level in levels.items():
+            member &= (problems[axis] == level) | (untwinned & (axis == "shift"))
+        groups[", ".join(_describe_axis(axis, level) for axis, level in levels.items())] = list(problems.index[member])
+    return groups
+
+
+def _varying(problems: pd.DataFrame) -> list[str]:
+    within = {"dim": _FUNCTION, "shift": _FUNCTION, "budget": [*_FUNCTION, "dim"]}
+    axes = [axis for axis, key in within.items() if problems.groupby(key)[axis].nunique().max() > 1]
+    return ["suite"] * (problems["suite"].nunique() > 1) + axes
+
+
+def _describe_axis(axis: str, level: Any) -> str:
+    if axis == "shift":
+        return f"shift {level:.15g}" if level else "unshifted"
+    return {"suite": "{}", "dim": "{}-D", "budget": "{:,} evaluations"}[axis].format(level)
 
 
 def prepare(table: pd.DataFrame) -> pd.DataFrame:

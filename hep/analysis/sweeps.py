@@ -1,4 +1,4 @@
-"""Groups of variants that differ in one setting."""
+"""Results along one axis: variants that differ in one setting, and Kudela's test of problems that differ in shift."""
 
 import json
 from collections import defaultdict
@@ -6,12 +6,15 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from hep.algorithms.registry import VARIANTS
-from hep.analysis.response import average_over_problems, response
-from hep.campaign.identity import optimiser_of
+from hep.analysis.effects import average_over_problems, response
+from hep.analysis.summary import PROBLEM_KEY
 from hep.core.errors import InputError
+from hep.core.identity import optimiser_of
+from hep.problems.suites import with_minimisers_everywhere
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,7 @@ def find_sweeps(runs: pd.DataFrame) -> list[Sweep]:
     for variant in runs.drop_duplicates("variant").itertuples():
         family = optimiser_of(getattr(variant, "variant_id", "")) if variant.method == "custom" else variant.method
         with suppress(KeyError, InputError):  # a user's optimiser, or settings that this release would refuse
-            unused[variant.variant] = VARIANTS[family].unused(**variant.settings)
+            unused[variant.variant] = VARIANTS[family].typed(**variant.settings).unused()
         for setting, value in variant.settings.items():
             rest = {name: other for name, other in variant.settings.items() if name != setting}
             group = groups[setting, json.dumps([family, variant.factors or {}, rest], sort_keys=True, default=str)]
@@ -63,3 +66,32 @@ def mean_response(runs: pd.DataFrame) -> pd.DataFrame:
     groups = repeats.groupby(level="variant", observed=True)
     estimates = {variant: average_over_problems(own) for variant, own in groups}
     return pd.DataFrame(list(estimates.values()), index=list(estimates), columns=["value", "low", "high"])
+
+
+THRESHOLD = 10.0
+
+
+def shift_ratios(runs: pd.DataFrame) -> pd.DataFrame:
+    """For each variant and shifted twin: its mean error over that on the original, both raised to the suite's floor.
+
+    The ratio is NaN where either side has a failed or infinite run.
+    """
+    everywhere = pd.MultiIndex.from_frame(runs[["suite", "function"]]).isin(with_minimisers_everywhere())
+    runs = runs[runs["known"] & ~everywhere]
+    groups = runs.groupby(["variant", "problem", *PROBLEM_KEY], observed=True)
+    means = groups["value"].mean().clip(lower=groups["log_floor"].first())
+    means = means.where(groups["compared"].max() < np.inf, np.inf).rename("mean").reset_index()
+    same = ["variant", *(key for key in PROBLEM_KEY if key not in ("shift", "identity"))]
+    originals = means.loc[means["shift"] == 0, [*same, "problem", "mean"]].rename(columns={"mean": "original"})
+    twins = means.loc[means["shift"] != 0, [*same, "shift", "mean"]].rename(columns={"mean": "shifted"})
+    pairs = originals.merge(twins, on=same)
+    pairs["ratio"] = (pairs["shifted"] / pairs["original"]).where(np.isfinite(pairs["shifted"] + pairs["original"]))
+    columns = ["variant", "shift", "problem", "function_name", "original", "shifted", "ratio"]
+    return pairs[columns].astype({"variant": object, "problem": object})
+
+
+def bias_verdicts(ratios: pd.DataFrame) -> pd.DataFrame:
+    """The geometric mean of each variant's ratios at each shift, flagged above 10."""
+    logs = np.log10(ratios["ratio"]).groupby([ratios["variant"], ratios["shift"]], sort=False)
+    table = pd.DataFrame({"problems": logs.count(), "left_out": logs.size() - logs.count(), "ratio": 10 ** logs.mean()})
+    return table.assign(flagged=table["ratio"] > THRESHOLD).reset_index()

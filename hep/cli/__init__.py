@@ -1,1 +1,1 @@
-"""The command line: one module a command."""
+"""The command line, which parses words, calls `hep.api` and prints."""

@@ -12,22 +12,23 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import NoReturn
 
-from hep.core.credentials import without_credentials
+from hep.cli.terminal import messages_shown
 from hep.core.errors import CampaignStopped, InputError, unknown
-from hep.core.messages import say
+from hep.core.messages import log, without_credentials
 from hep.core.version import VERSION
 
 COMMANDS = {
-    "run": "run a study, or what is still missing of it",
-    "tune": "search a variant's settings, and validate the winner on held-out problems",
-    "report": "write the report of one campaign, or of several merged",
-    "compare": "rank and test campaigns and outside tables of mean errors",
-    "export": "write a campaign as CSV, LaTeX, or IOHprofiler or CEC files",
-    "status": "show how far a campaign is, and what failed",
-    "sync": "complete a campaign's mirror in MLflow",
-    "ui": "start MLflow's UI on this machine",
-    "list": "show the variants, suites, functions and shipped studies",
+    "run": ("studies", "run a study, or what is still missing of it"),
+    "tune": ("studies", "search a variant's settings, and validate the winner on held-out problems"),
+    "report": ("results", "write the report of one campaign, or of several merged"),
+    "compare": ("results", "rank and test campaigns and outside tables of mean errors"),
+    "export": ("results", "write a campaign as CSV, LaTeX, or IOHprofiler or CEC files"),
+    "status": ("results", "show how far a campaign is, and what failed"),
+    "sync": ("tracking", "complete a campaign's mirror in MLflow"),
+    "ui": ("tracking", "start MLflow's UI on this machine"),
+    "list": ("listing", "show the variants, suites, functions and shipped studies"),
 }
+"""For each, the module of `hep.cli` that has its `NAME_arguments` and `NAME_command`, and what it does."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -35,6 +36,7 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message}; see `{self.prog} --help`")
 
 
+@messages_shown()
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, 1 some runs failed or the campaign stopped, 2 bad input, 130 interrupted."""
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -45,17 +47,17 @@ def main(argv: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
             return status
     except InputError as error:
-        say(f"error: {error}")
+        log.warning(f"error: {error}")
         return 2
     except KeyboardInterrupt:
-        say("interrupted")
+        log.warning("interrupted")
         return 130
     except BrokenPipeError:
         # As after `hep list | head`. Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 128 + signal.SIGPIPE
     except (CampaignStopped, OSError) as error:
-        say(f"stopped: {error}")
+        log.warning(f"stopped: {error}")
         return 1
 
 
@@ -69,19 +71,19 @@ def _dispatch(words: list[str]) -> int:
     name = words[0]
     if name not in COMMANDS:
         raise unknown("command", name, COMMANDS)
-    command = import_module(f"hep.cli.{name}")
-    parser = _Parser(prog=f"hep {name}", description=COMMANDS[name])
-    command.add_arguments(parser)
+    module = import_module(f"hep.cli.{COMMANDS[name][0]}")
+    parser = _Parser(prog=f"hep {name}", description=COMMANDS[name][1])
+    getattr(module, f"{name}_arguments")(parser)
     try:
         args = parser.parse_intermixed_args(words[1:])
     except SystemExit:  # after --help
         return 0
     args.command_line = shlex.join(["hep", *map(without_credentials, words)])
-    return int(command.execute(args))
+    return int(getattr(module, f"{name}_command")(args))
 
 
 def _usage() -> str:
-    lines = [f"  {name:9}{summary}" for name, summary in COMMANDS.items()]
+    lines = [f"  {name:9}{summary}" for name, (_, summary) in COMMANDS.items()]
     return "\n".join(
         [
             "usage: hep COMMAND ...\n\nExperiments on continuous black-box optimisers.\n",

@@ -1,1 +1,1 @@
-"""What every other layer rests on: problems, the objective, seeds and errors."""
+"""What every other package rests on: problems, the objective, runs and their identity, errors."""

@@ -1,7 +1,12 @@
-"""Errors that a user can mend."""
+"""Errors that a user can mend, and the limits past which a size is taken for a slip."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+
+MAX_DIM = 100_000
+MAX_POPULATION = 100_000
+MAX_BUDGET = 10**13
+MAX_RUNS = 10_000_000
 
 
 class InputError(ValueError):

@@ -64,3 +64,7 @@ class Settings:
     def unused(self) -> dict[str, str]:
         """The settings that cannot change a run's result, each with the setting that is the reason."""
         return {}
+
+    def tuning_space(self) -> dict[str, dict[str, Any]]:
+        """What `hep tune` searches unless told otherwise. A stored study extends only while this stays as it was."""
+        return {}

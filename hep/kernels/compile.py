@@ -6,10 +6,10 @@ remainder. A fused multiply-add is asked for by name, with `fma`.
 
 import fcntl
 import hashlib
+import logging
 import multiprocessing
 import os
 import re
-import sys
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import cache
@@ -49,7 +49,7 @@ def source_digest(source: Path) -> str:
 @cache
 def _announce() -> None:
     if multiprocessing.parent_process() is None and "RAY_JOB_ID" not in os.environ:
-        print("hep: compiling kernels for this machine; later runs will find them cached", file=sys.stderr)
+        logging.getLogger("hep").warning("compiling kernels for this machine; later runs will find them cached")
 
 
 class _Cache(caching.FunctionCache):

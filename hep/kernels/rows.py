@@ -1,4 +1,7 @@
-"""Work on the rows of a matrix, without the set-up that LLVM gives each short inner loop."""
+"""Copying, clipping and sorting the rows of a population, without the set-up that LLVM gives each short inner loop.
+
+Fitness may be infinite, but is never NaN.
+"""
 
 from typing import Any
 
@@ -7,9 +10,10 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from hep.kernels.compile import inline, kernel
+from hep.kernels.compile import inline, kernel, lean_kernel
 
 Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
 
 
 @intrinsic
@@ -75,3 +79,87 @@ def clip_rows(x: Floats, lower: Floats, upper: Floats) -> None:
         for i in range(len(x)):
             for j in range(len(lower)):
                 x[i, j] = clip(x[i, j], lower[j], upper[j])
+
+
+# Up to this size, comparing all pairs in vector registers beats a sort's mispredicted branches.
+_ALL_PAIRS = 600
+
+
+@kernel
+def count_better(f: Floats) -> Ints:
+    """For each value, how many are strictly smaller."""
+    size = len(f)
+    if size <= _ALL_PAIRS:
+        padded, better = np.full(-(-size // 8) * 8, np.inf), np.zeros(-(-size // 8) * 8, np.int64)
+        for i in range(size):
+            padded[i] = f[i]
+        for block in range(len(padded) // 8):
+            a, b, c, d, e, g, h, k = padded[8 * block : 8 * block + 8]
+            for i in range(len(padded)):
+                v = padded[i]
+                better[i] += (a < v) + (b < v) + (c < v) + (d < v) + (e < v) + (g < v) + (h < v) + (k < v)
+        return better[:size]
+    better = np.empty(size, np.int64)
+    ordered = _heapsort(f)
+    for i in range(len(f)):
+        low, high = 0, len(f)
+        while low < high:
+            middle = (low + high) // 2
+            low, high = (middle + 1, high) if ordered[middle] < f[i] else (low, middle)
+        better[i] = low
+    return better
+
+
+@kernel
+def _heapsort(values: Floats) -> Floats:
+    """numba's own sort takes seconds to compile."""
+    heap = values.copy()
+    start, end = len(heap) // 2, len(heap)
+    while end > 1:
+        if start > 0:
+            start -= 1
+        else:
+            end -= 1
+            heap[0], heap[end] = heap[end], heap[0]
+        root = start
+        while 2 * root + 1 < end:
+            child = 2 * root + 1
+            if child + 1 < end and heap[child] < heap[child + 1]:
+                child += 1
+            if heap[root] >= heap[child]:
+                break
+            heap[root], heap[child] = heap[child], heap[root]
+            root = child
+    return heap
+
+
+@kernel
+def order_of(better: Ints) -> Ints:
+    """The indices from best to worst, given `count_better`. Ties keep their order."""
+    order, placed = np.empty_like(better), np.zeros_like(better)
+    for i, first in enumerate(better):
+        order[first + placed[first]] = i
+        placed[first] += 1
+    return order
+
+
+@kernel
+def argsort(f: Floats) -> Ints:
+    return order_of(count_better(f))
+
+
+@inline
+def _swap_rows(rows: Floats, i: int, k: int) -> None:
+    for j in range(rows.shape[1]):
+        rows[i, j], rows[k, j] = rows[k, j], rows[i, j]
+
+
+@lean_kernel
+def restore_order(x: Floats, sigma: Floats, f: Floats) -> None:
+    """Sort in place by insertion, which is quickest when only a few rows are out of place."""
+    for i in range(1, len(f)):
+        while i > 0 and f[i] < f[i - 1]:
+            f[i], f[i - 1] = f[i - 1], f[i]
+            _swap_rows(x, i, i - 1)
+            _swap_rows(sigma, i, i - 1)
+            i -= 1

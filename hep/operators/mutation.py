@@ -1,12 +1,17 @@
-"""Self-adaptive mutation (Algorithm 3). Noise comes as one flat array, a row's draws after another's."""
+"""Self-adaptive mutation (Algorithm 3), a pool of four mutations, and pulls on the parents before they mutate.
+
+Noise comes as one flat array, a row's draws after another's. Both pulls are reconstructions.
+"""
 
 import numpy as np
 
-from hep.core.arrays import Floats
+from hep.core.arrays import Floats, Ints
+from hep.core.objective import Objective
 from hep.kernels.compile import kernel
-from hep.kernels.draws import Draws, Stream, normals, stables
-from hep.kernels.rows import clip, clip_rows, repeat
+from hep.kernels.draws import Draws, Stream, below, normals, stables, uniform
+from hep.kernels.rows import clip, clip_rows, copy_row, gather, repeat
 from hep.kernels.single import exp32
+from hep.operators.population import Population
 
 # Keeps σ, and with it the points of a search without bounds, finite.
 _LARGEST_STEP = 1e150
@@ -52,3 +57,111 @@ def levy_mutation(
     """Algorithm 3: a child for each parent, the i-th by Lévy noise of shape alphas[i]. Returns x' and σ'."""
     steps = adapt_steps(stream, sigma, floor, 0.0)
     return move(x, steps, stables(stream, alphas, x.shape[1]), lower, upper), steps
+
+
+GAUSSIAN, CAUCHY, LEVY, SINGLE_POINT = range(4)
+POOL_SIZE = 4
+
+# Each noise as a stable law: α = 2 has variance 2, so 1/√2 of it is the standard normal.
+_SHAPES = np.array([2.0, 1.0, 1.5, 2.0])
+_SCALES = np.array([0.5**0.5, 1.0, 1.0, 0.5**0.5], np.float32)
+
+
+class MutationPool:
+    """Holds each individual's single-point steps h, so it has to `follow` every selection."""
+
+    def __init__(self, objective: Objective, stream: Stream, size: int, floor: float, parent_steps: bool) -> None:
+        self._objective, self._stream, self._floor, self._parent_steps = objective, stream, floor, parent_steps
+        self._first_h = (objective.start_upper - objective.start_lower) / 2
+        self._h = np.tile(self._first_h, (size, 1))
+
+    def breed(self, parents: Population, kinds: Ints) -> Population:
+        box = self._objective.lower, self._objective.upper
+        x, sigma = _mutate(
+            self._stream, *parents[:2], kinds, self._floor, self._parent_steps, self._h, self._first_h, *box
+        )
+        return Population(x, sigma, self._objective.evaluate(x))
+
+    def follow(self, chosen: Ints) -> None:
+        self._h = gather(self._h, self._h, chosen)
+
+
+@kernel
+def _mutate(
+    stream: Stream,
+    x: Floats,
+    sigma: Floats,
+    kinds: Ints,
+    floor: float,
+    parent_steps: bool,
+    h: Floats,
+    first_h: Floats,
+    lower: Floats,
+    upper: Floats,
+) -> tuple[Floats, Floats]:
+    size, dim = x.shape
+    noise = stables(stream, _SHAPES[kinds], dim)
+    rows = noise.reshape(size, dim)
+    for i in range(size):
+        for j in range(dim):
+            rows[i, j] *= _SCALES[kinds[i]]
+    adapted = adapt_steps(stream, sigma, 0.0, floor)
+    moved = move(x, sigma if parent_steps else adapted, noise, lower, upper)
+    for i in range(size):
+        if kinds[i] == SINGLE_POINT:  # after Ji, Tang and Guo (2004): one coordinate, by a step that decays and recurs
+            copy_row(moved, i, x, i)
+            copy_row(adapted, i, sigma, i)
+            j = below(stream, dim)
+            moved[i, j] = clip(x[i, j] + h[i, j] * rows[i, j], lower[j], upper[j])
+            h[i, j] *= np.exp(-1.01)
+            if h[i, j] < 1e-4:
+                h[i, j] = first_h[j]
+    return moved, adapted
+
+
+@kernel
+def weighted_mean(x: Floats, weights: Floats) -> Floats:
+    """Of the first len(weights) rows."""
+    mean, total = np.zeros(x.shape[1]), weights.sum()
+    for i in range(len(weights)):
+        share = weights[i] / total
+        for j in range(x.shape[1]):
+            mean[j] += share * x[i, j]
+    return mean
+
+
+@kernel
+def _pulled(x: Floats, goal: Floats, pull: Floats) -> Floats:
+    moved = np.empty_like(x)
+    for i in range(len(x)):
+        for j in range(x.shape[1]):
+            moved[i, j] = x[i, j] + pull[i] * (goal[j] - x[i, j])
+    return moved
+
+
+@kernel
+def towards_mean(stream: Stream, x: Floats) -> Floats:
+    """MCEP: each parent goes a uniformly random part of the way to the mean."""
+    pull = np.empty(len(x))
+    for i in range(len(x)):
+        pull[i] = uniform(stream)
+    return _pulled(x, weighted_mean(x, np.ones(len(x))), pull)
+
+
+@kernel
+def towards_good(x: Floats) -> Floats:
+    """FREP: the worse its rank and the further it is from the good parents' centre, the harder a parent is pulled."""
+    badness, goodness, distance = np.empty(len(x)), np.empty(len(x)), np.empty(len(x))
+    for i in range(len(x)):
+        badness[i] = i / (len(x) - 1)
+        goodness[i] = max(0.0, 1 - 2 * badness[i])
+    goal = weighted_mean(x, goodness)
+    for i in range(len(x)):
+        squared = 0.0
+        for j in range(x.shape[1]):
+            squared += (x[i, j] - goal[j]) ** 2
+        distance[i] = np.sqrt(squared)
+    furthest, pull = distance.max(), np.empty(len(x))
+    for i in range(len(x)):
+        pull[i] = (badness[i] + (distance[i] / furthest if furthest > 0 else 0.0)) / 2
+    return _pulled(x, goal, pull)

@@ -1,4 +1,7 @@
-"""How rough the landscape looks from a population: r in [1, μ], from rows `x` and fitness `f` sorted best first."""
+"""How rough the landscape looks from a population, and the Lévy shape α that each rank gets from that (Algorithm 2).
+
+A measure gives r in [1, μ], from rows `x` and fitness `f` sorted best first.
+"""
 
 from collections.abc import Callable
 from functools import wraps
@@ -8,7 +11,6 @@ import numpy as np
 
 from hep.core.arrays import Floats
 from hep.core.errors import InputError
-from hep.core.plugins import load
 from hep.kernels.compile import kernel
 from hep.kernels.geometry import (
     as_cloud,
@@ -18,6 +20,7 @@ from hep.kernels.geometry import (
     neighbourhoods,
     squared_distances,
 )
+from hep.usercode.loading import load_function
 
 Measure = Callable[[Floats, Floats], float]
 
@@ -173,4 +176,23 @@ def choose_measure(choice: str | Measure, threshold: float, power: float, rng: n
         "constant_high": lambda x, f: float(len(f)),
         "random": lambda x, f: rng.uniform(1, len(f)),
     }
-    return known[choice] if choice in known else _checked(load(choice))
+    return known[choice] if choice in known else _checked(load_function(choice))
+
+
+PRESETS = np.array([0.8, 1.0, 1.1, 1.2, 1.3, 1.4, 1.5, 1.6, 1.7, 1.8, 1.9, 1.95, 1.99, 2.0])  # eq. 6
+
+# Rounding error must not push an α' that equals a preset up to the next one.
+_SLACK = 1e-12
+
+
+@kernel
+def shapes_by_rank(roughness: float, size: int) -> Floats:
+    """α(1), ..., α(μ): Gaussian for the best, the longest tail for the worst, longer tails on rougher ground."""
+    alphas, preset = np.empty(size), len(PRESETS) - 1
+    for rank in range(2, size):
+        wanted = 2 - (roughness + rank) / (2 * size - 1)  # eq. 8
+        while preset > 1 and wanted <= PRESETS[preset - 1] + _SLACK:  # eq. 9
+            preset -= 1
+        alphas[rank - 1] = PRESETS[preset]
+    alphas[-1], alphas[0] = PRESETS[0], PRESETS[-1]  # eq. 7
+    return alphas

@@ -5,14 +5,14 @@ Each takes the shifted, scaled and rotated point z, with n = len(z).
 
 import math
 
-from hep.kernels.blocks import Block, formula
 from hep.kernels.compile import inline
 from hep.kernels.lanes import Lanes, broadcast, floor, fma, rint, sqrt, where
 from hep.kernels.maths import abs_sin_pi, cos, cos_2pi, exp, power, sin, whole_power
+from hep.kernels.points import Points, formula
 
 
 @inline
-def sum_of_squares(z: Block) -> Lanes:
+def sum_of_squares(z: Points) -> Lanes:
     total = broadcast(0.0)
     for i in range(len(z)):
         total += z[i] ** 2
@@ -20,12 +20,12 @@ def sum_of_squares(z: Block) -> Lanes:
 
 
 @formula
-def sphere(z: Block) -> Lanes:
+def sphere(z: Points) -> Lanes:
     return sum_of_squares(z)
 
 
 @formula
-def schwefel_1_2(z: Block) -> Lanes:
+def schwefel_1_2(z: Points) -> Lanes:
     total = partial = broadcast(0.0)
     for i in range(len(z)):
         partial += z[i]
@@ -34,7 +34,7 @@ def schwefel_1_2(z: Block) -> Lanes:
 
 
 @formula
-def largest(z: Block) -> Lanes:
+def largest(z: Points) -> Lanes:
     top = broadcast(0.0)
     for i in range(len(z)):
         top = where((abs(z[i]) > top) | (z[i] != z[i]), abs(z[i]), top)
@@ -42,7 +42,7 @@ def largest(z: Block) -> Lanes:
 
 
 @formula
-def elliptic(z: Block) -> Lanes:
+def elliptic(z: Points) -> Lanes:
     """Σ 10^(6 (i - 1)/(n - 1)) z_i², by Horner's rule."""
     ratio = exp(broadcast(math.log(1e6) / (len(z) - 1)))
     total = broadcast(0.0)
@@ -52,17 +52,17 @@ def elliptic(z: Block) -> Lanes:
 
 
 @formula
-def cigar(z: Block) -> Lanes:
+def cigar(z: Points) -> Lanes:
     return z[0] ** 2 + 1e6 * sum_of_squares(z[1:])
 
 
 @formula
-def discus(z: Block) -> Lanes:
+def discus(z: Points) -> Lanes:
     return 1e6 * z[0] ** 2 + sum_of_squares(z[1:])
 
 
 @formula
-def powers(z: Block) -> Lanes:
+def powers(z: Points) -> Lanes:
     total = broadcast(0.0)
     for i in range(len(z)):
         total += whole_power(abs(z[i]), i + 1)
@@ -70,7 +70,7 @@ def powers(z: Block) -> Lanes:
 
 
 @formula
-def zakharov(z: Block) -> Lanes:
+def zakharov(z: Points) -> Lanes:
     t = broadcast(0.0)
     for i in range(len(z)):
         t += 0.5 * (i + 1) * z[i]
@@ -83,7 +83,7 @@ def _valley(a: Lanes, b: Lanes) -> Lanes:
 
 
 @formula
-def rosenbrock(z: Block) -> Lanes:
+def rosenbrock(z: Points) -> Lanes:
     """Moved so that its minimum is at z = 0."""
     total = broadcast(0.0)
     for i in range(len(z) - 1):
@@ -92,7 +92,7 @@ def rosenbrock(z: Block) -> Lanes:
 
 
 @formula
-def uncentred_griewank_rosenbrock(z: Block) -> Lanes:
+def uncentred_griewank_rosenbrock(z: Points) -> Lanes:
     """Its minimum is at z = 1."""
     total, previous = broadcast(0.0), z[-1]
     for i in range(len(z)):
@@ -104,14 +104,14 @@ def uncentred_griewank_rosenbrock(z: Block) -> Lanes:
 
 
 @formula
-def griewank_rosenbrock(z: Block) -> Lanes:
+def griewank_rosenbrock(z: Points) -> Lanes:
     for i in range(len(z)):
         z[i] += 1
     return uncentred_griewank_rosenbrock(z)
 
 
 @formula
-def rastrigin(z: Block) -> Lanes:
+def rastrigin(z: Points) -> Lanes:
     total = broadcast(0.0)
     for i in range(len(z)):
         total += z[i] ** 2 - 10 * cos_2pi(z[i]) + 10
@@ -119,7 +119,7 @@ def rastrigin(z: Block) -> Lanes:
 
 
 @inline
-def _sum_of_cosines(z: Block) -> Lanes:
+def _sum_of_cosines(z: Points) -> Lanes:
     total = broadcast(0.0)
     for i in range(len(z)):
         total += cos_2pi(z[i])
@@ -127,14 +127,14 @@ def _sum_of_cosines(z: Block) -> Lanes:
 
 
 @formula
-def ackley(z: Block) -> Lanes:
+def ackley(z: Points) -> Lanes:
     """Grouped so that the origin gives exactly 0."""
     n = len(z)
     return 20 * (1 - exp(-0.2 * sqrt(sum_of_squares(z) / n))) + math.e * (1 - exp(_sum_of_cosines(z) / n - 1))
 
 
 @formula
-def griewank(z: Block) -> Lanes:
+def griewank(z: Points) -> Lanes:
     product = broadcast(1.0)
     for i in range(len(z)):
         product *= cos(z[i] * (1 / math.sqrt(i + 1)))
@@ -142,7 +142,7 @@ def griewank(z: Block) -> Lanes:
 
 
 @formula
-def weierstrass(z: Block) -> Lanes:
+def weierstrass(z: Points) -> Lanes:
     """Σ_i W(z_i) - W(0), where W(t) - W(0) = 2 Σ_{k=0..20} 2^-k sin²(3^k πt).
 
     With s = 2 sin θ, tripling θ gives s (3 - s²). That step can magnify an error ninefold, so it starts afresh at
@@ -161,7 +161,7 @@ def weierstrass(z: Block) -> Lanes:
 
 
 @formula
-def scaffer_6(z: Block) -> Lanes:
+def scaffer_6(z: Points) -> Lanes:
     total, previous = broadcast(0.0), z[-1]
     for i in range(len(z)):
         q = previous**2 + z[i] ** 2
@@ -171,7 +171,7 @@ def scaffer_6(z: Block) -> Lanes:
 
 
 @formula
-def schaffer_7(z: Block) -> Lanes:
+def schaffer_7(z: Points) -> Lanes:
     # Two short loops overlap their iterations better than one long one. z_i becomes t_i^0.1.
     for i in range(len(z) - 1):
         z[i] = power(z[i] ** 2 + z[i + 1] ** 2, 0.05)
@@ -182,7 +182,7 @@ def schaffer_7(z: Block) -> Lanes:
 
 
 @formula
-def levy(z: Block) -> Lanes:
+def levy(z: Points) -> Lanes:
     first, last = 1 + (z[0] - 1) / 4, 1 + (z[-1] - 1) / 4
     total = abs_sin_pi(first) ** 2 + (last - 1) ** 2 * (1 + abs_sin_pi(2 * last) ** 2)
     for i in range(len(z) - 1):
@@ -192,7 +192,7 @@ def levy(z: Block) -> Lanes:
 
 
 @formula
-def katsuura_product(z: Block) -> Lanes:
+def katsuura_product(z: Points) -> Lanes:
     """Π (1 + i Σ_{k=1..32} |2^k z_i - round(2^k z_i)| / 2^k)."""
     product = broadcast(1.0)
     for i in range(len(z)):
@@ -207,13 +207,13 @@ def katsuura_product(z: Block) -> Lanes:
 
 
 @formula
-def katsuura(z: Block) -> Lanes:
+def katsuura(z: Points) -> Lanes:
     n = len(z)
     return 10 / n**2 * (power(katsuura_product(z), 10 / power(broadcast(n), 1.2)) - 1)
 
 
 @inline
-def _cat_sums(z: Block) -> tuple[Lanes, Lanes]:
+def _cat_sums(z: Points) -> tuple[Lanes, Lanes]:
     squares = total = broadcast(0.0)
     for i in range(len(z)):
         squares += (z[i] - 1) ** 2
@@ -222,19 +222,19 @@ def _cat_sums(z: Block) -> tuple[Lanes, Lanes]:
 
 
 @formula
-def happy_cat(z: Block) -> Lanes:
+def happy_cat(z: Points) -> Lanes:
     squares, total = _cat_sums(z)
     return sqrt(sqrt(abs(squares - len(z)))) + (0.5 * squares + total) / len(z) + 0.5
 
 
 @formula
-def hgbat(z: Block) -> Lanes:
+def hgbat(z: Points) -> Lanes:
     squares, total = _cat_sums(z)
     return sqrt(abs(squares**2 - total**2)) + (0.5 * squares + total) / len(z) + 0.5
 
 
 @formula
-def schwefel(z: Block) -> Lanes:
+def schwefel(z: Points) -> Lanes:
     """Schwefel 2.26 with its minimum at z = 0, folded back and penalised where |u| passes 500."""
     n = len(z)
     total = excess = broadcast(0.0)
@@ -249,7 +249,7 @@ def schwefel(z: Block) -> Lanes:
 
 
 @formula
-def lunacek(z: Block) -> Lanes:
+def lunacek(z: Points) -> Lanes:
     """z is the point t followed by its rotation, which only the cosines see."""
     n = len(z) // 2
     c = 1 - 1 / (2 * math.sqrt(n + 20) - 8.2)
@@ -269,17 +269,17 @@ def nearest_half(t: Lanes) -> Lanes:
 
 
 @inline
-def _step(z: Block) -> Block:
+def _step(z: Points) -> Points:
     for i in range(len(z)):
         z[i] = where(abs(z[i]) < 0.5, z[i], nearest_half(z[i]))
     return z
 
 
 @formula
-def stepped_scaffer_6(z: Block) -> Lanes:
+def stepped_scaffer_6(z: Points) -> Lanes:
     return scaffer_6(_step(z))
 
 
 @formula
-def stepped_rastrigin(z: Block) -> Lanes:
+def stepped_rastrigin(z: Points) -> Lanes:
     return rastrigin(_step(z))

@@ -77,8 +77,8 @@ class Cec2005(Suite):
         )
 
     def build(self, function: int, dim: int, *, noise: bool, shift: float, instance: int) -> Problem:
-        from hep.problems.blend import Blend
         from hep.problems.cec2005_functions import assemble
+        from hep.problems.compiled import Blend
 
         entry = _FUNCTIONS[function]
         evaluate, x_opt = assemble(function, dim, entry.bias)

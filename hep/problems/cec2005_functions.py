@@ -9,14 +9,13 @@ from functools import partial
 import numpy as np
 
 from hep.core.arrays import Evaluate, Floats
-from hep.kernels.blocks import gather, store
 from hep.kernels.compile import lean_kernel
 from hep.kernels.lanes import WIDTH, where
 from hep.kernels.maths import cos, sin
+from hep.kernels.points import gather, store
 from hep.problems.base_formulas import nearest_half
-from hep.problems.blend import Blend, Component
 from hep.problems.cec_data import cec2005_arrays
-from hep.problems.shifted import Shifted
+from hep.problems.compiled import Blend, Component, Shifted
 
 # fmt: off
 _UNROTATED = {1: "sphere", 2: "schwefel_1_2", 6: "rosenbrock", 9: "rastrigin", 13: "griewank_rosenbrock"}

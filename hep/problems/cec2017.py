@@ -11,7 +11,7 @@ from hep.problems.cec_data import cec2017_arrays
 from hep.problems.suite import FunctionInfo, Suite, interval
 
 if TYPE_CHECKING:
-    from hep.problems.blend import Term
+    from hep.problems.compiled import Term
 
 _EDGE = 100.0
 _PROTOCOL = Protocol(stop_error=1e-8)
@@ -119,8 +119,7 @@ class Cec2017(Suite):
         )
 
     def build(self, function: int, dim: int, *, noise: bool, shift: float, instance: int) -> Problem:
-        from hep.problems.blend import Blend, Component
-        from hep.problems.shifted import Shifted
+        from hep.problems.compiled import Blend, Component, Shifted
 
         arrays, bias = cec2017_arrays(dim), 100.0 * function
         if function in _COMPOSITIONS:

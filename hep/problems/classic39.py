@@ -130,6 +130,7 @@ class Classic39(Suite):
     name = "classic39"
     summary = "the 39 classic functions of the HEP paper, with its budgets"
     functions = tuple(_FUNCTIONS)
+    minimisers_everywhere = (26,)
 
     def protocol(self, function: int) -> Protocol:
         return Protocol()
@@ -153,7 +154,7 @@ class Classic39(Suite):
         )
 
     def build(self, function: int, dim: int, *, noise: bool, shift: float, instance: int) -> Problem:
-        from hep.problems.shifted import Shifted
+        from hep.problems.compiled import Shifted
 
         entry = _FUNCTIONS[function]
         bounds = np.full((dim, 2), entry.box_at(dim), dtype=np.float64)

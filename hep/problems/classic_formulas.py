@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from hep.kernels.blocks import Block, formula
 from hep.kernels.compile import inline
 from hep.kernels.lanes import Lanes, broadcast, sqrt, where
 from hep.kernels.maths import abs_sin_pi, cos, cos_2pi, exp, log, sin, whole_power
+from hep.kernels.points import Points, formula
 from hep.problems.base_formulas import sum_of_squares
 from hep.problems.classic39 import ODD_SQUARE_CENTRE
 
@@ -20,7 +20,7 @@ def infinite_if_undefined(value: Lanes) -> Lanes:
 
 
 @formula
-def schwefel_2_26(x: Block) -> Lanes:
+def schwefel_2_26(x: Points) -> Lanes:
     total = broadcast(0.0)
     for i in range(len(x)):
         total -= x[i] * sin(sqrt(abs(x[i])))
@@ -28,7 +28,7 @@ def schwefel_2_26(x: Block) -> Lanes:
 
 
 @inline
-def _penalty(x: Block, edge: float) -> Lanes:
+def _penalty(x: Points, edge: float) -> Lanes:
     total = broadcast(0.0)
     for i in range(len(x)):
         total += where(abs(x[i]) > edge, (abs(x[i]) - edge) ** 4, 0.0)
@@ -36,7 +36,7 @@ def _penalty(x: Block, edge: float) -> Lanes:
 
 
 @formula
-def penalized_1(x: Block) -> Lanes:
+def penalized_1(x: Points) -> Lanes:
     y = 1 + (x[0] + 1) / 4
     total = 10 * sin(math.pi * y) ** 2
     for i in range(1, len(x)):
@@ -46,7 +46,7 @@ def penalized_1(x: Block) -> Lanes:
 
 
 @formula
-def penalized_2(x: Block) -> Lanes:
+def penalized_2(x: Points) -> Lanes:
     total = sin(3 * math.pi * x[0]) ** 2 + (x[-1] - 1) ** 2 * (1 + abs_sin_pi(2 * x[-1]) ** 2)
     for i in range(len(x) - 1):
         total += (x[i] - 1) ** 2 * (1 + abs_sin_pi(3 * x[i + 1]) ** 2)
@@ -54,7 +54,7 @@ def penalized_2(x: Block) -> Lanes:
 
 
 @formula
-def different_powers(x: Block) -> Lanes:
+def different_powers(x: Points) -> Lanes:
     total = broadcast(0.0)
     for i in range(len(x)):
         total += whole_power(abs(x[i]), i + 2)
@@ -62,7 +62,7 @@ def different_powers(x: Block) -> Lanes:
 
 
 @formula
-def alpine(x: Block) -> Lanes:
+def alpine(x: Points) -> Lanes:
     total = broadcast(0.0)
     for i in range(len(x)):
         total += abs(x[i] * sin(x[i]) + 0.1 * x[i])
@@ -70,7 +70,7 @@ def alpine(x: Block) -> Lanes:
 
 
 @formula
-def inverted_cosine_wave(x: Block) -> Lanes:
+def inverted_cosine_wave(x: Points) -> Lanes:
     total = broadcast(0.0)
     for i in range(len(x) - 1):
         q = x[i] ** 2 + x[i + 1] ** 2 + 0.5 * x[i] * x[i + 1]
@@ -79,7 +79,7 @@ def inverted_cosine_wave(x: Block) -> Lanes:
 
 
 @formula
-def hyper_ellipsoid(x: Block) -> Lanes:
+def hyper_ellipsoid(x: Points) -> Lanes:
     """Σ 2^(i-1) x_i², by Horner's rule."""
     total = broadcast(0.0)
     for i in range(len(x) - 1, -1, -1):
@@ -88,7 +88,7 @@ def hyper_ellipsoid(x: Block) -> Lanes:
 
 
 @formula
-def neumaier_3(x: Block) -> Lanes:
+def neumaier_3(x: Points) -> Lanes:
     total = (x[0] - 1) ** 2
     for i in range(1, len(x)):
         total += (x[i] - 1) ** 2 - x[i] * x[i - 1]
@@ -96,13 +96,13 @@ def neumaier_3(x: Block) -> Lanes:
 
 
 @formula
-def salomon(x: Block) -> Lanes:
+def salomon(x: Points) -> Lanes:
     r = sqrt(sum_of_squares(x))
     return 1 - cos_2pi(r) + 0.1 * r
 
 
 @formula
-def lennard_jones(x: Block) -> Lanes:
+def lennard_jones(x: Points) -> Lanes:
     total = broadcast(0.0)
     for j in range(0, len(x), 3):
         for k in range(0, j, 3):
@@ -112,7 +112,7 @@ def lennard_jones(x: Block) -> Lanes:
 
 
 @formula
-def odd_square(x: Block) -> Lanes:
+def odd_square(x: Points) -> Lanes:
     h = top = broadcast(0.0)
     for i in range(len(x)):
         square = (x[i] - _CENTRE[i]) ** 2
@@ -123,7 +123,7 @@ def odd_square(x: Block) -> Lanes:
 
 
 @formula
-def cosine_mixture(x: Block) -> Lanes:
+def cosine_mixture(x: Points) -> Lanes:
     total = broadcast(0.0)
     for i in range(len(x)):
         total += cos_2pi(2.5 * x[i])
@@ -131,7 +131,7 @@ def cosine_mixture(x: Block) -> Lanes:
 
 
 @formula
-def epistatic_michalewicz(x: Block) -> Lanes:
+def epistatic_michalewicz(x: Points) -> Lanes:
     c, s = math.sqrt(3.0) / 2, 0.5  # a turn by π/6
     for i in range(0, len(x), 2):
         x[i], x[i + 1] = c * x[i] - s * x[i + 1], s * x[i] + c * x[i + 1]
@@ -142,12 +142,12 @@ def epistatic_michalewicz(x: Block) -> Lanes:
 
 
 @formula
-def exponential(x: Block) -> Lanes:
+def exponential(x: Points) -> Lanes:
     return -exp(-0.5 * sum_of_squares(x))
 
 
 @formula
-def paviani(x: Block) -> Lanes:
+def paviani(x: Points) -> Lanes:
     total, product = broadcast(0.0), broadcast(1.0)
     for i in range(len(x)):
         total += log(x[i] - 2) ** 2 + log(10 - x[i]) ** 2
@@ -156,7 +156,7 @@ def paviani(x: Block) -> Lanes:
 
 
 @formula
-def shubert(x: Block) -> Lanes:
+def shubert(x: Points) -> Lanes:
     product = broadcast(1.0)
     for i in range(len(x)):
         total = broadcast(0.0)
@@ -167,7 +167,7 @@ def shubert(x: Block) -> Lanes:
 
 
 @formula
-def sinusoidal(x: Block) -> Lanes:
+def sinusoidal(x: Points) -> Lanes:
     slow = fast = broadcast(1.0)
     for i in range(len(x)):
         slow *= sin((x[i] - 30) * (math.pi / 180))

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from hep.core.arrays import Floats
-from hep.kernels.blocks import Block, formula
 from hep.kernels.compile import inline
 from hep.kernels.lanes import Lanes, broadcast, sqrt
 from hep.kernels.maths import cos, cos_2pi, exp, power, sin
+from hep.kernels.points import Points, formula
 from hep.problems.classic_formulas import infinite_if_undefined
 
 _KOWALIK_A = np.array([0.1957, 0.1947, 0.1735, 0.16, 0.0844, 0.0627, 0.0456, 0.0342, 0.0323, 0.0235, 0.0246])
@@ -52,7 +52,7 @@ _GAUSSIANS_ABCD = (
 
 
 @formula
-def foxholes(x: Block) -> Lanes:
+def foxholes(x: Points) -> Lanes:
     total = broadcast(0.0)
     for row in range(5):
         for column in range(5):
@@ -61,7 +61,7 @@ def foxholes(x: Block) -> Lanes:
 
 
 @formula
-def kowalik(x: Block) -> Lanes:
+def kowalik(x: Points) -> Lanes:
     total = broadcast(0.0)
     for j in range(11):
         b = _KOWALIK_B[j]
@@ -70,26 +70,26 @@ def kowalik(x: Block) -> Lanes:
 
 
 @formula
-def six_hump_camel(x: Block) -> Lanes:
+def six_hump_camel(x: Points) -> Lanes:
     a, b = x[0], x[1]
     return 4 * a**2 - 2.1 * a**4 + a**6 / 3 + a * b - 4 * b**2 + 4 * b**4
 
 
 @formula
-def branin(x: Block) -> Lanes:
+def branin(x: Points) -> Lanes:
     a, b = x[0], x[1]
     return (b - 5.1 / (4 * math.pi**2) * a**2 + 5 / math.pi * a - 6) ** 2 + 10 * (1 - 1 / (8 * math.pi)) * cos(a) + 10
 
 
 @formula
-def goldstein_price(x: Block) -> Lanes:
+def goldstein_price(x: Points) -> Lanes:
     a, b = x[0], x[1]
     first = 1 + (a + b + 1) ** 2 * (19 - 14 * a + 3 * a**2 - 14 * b + 6 * a * b + 3 * b**2)
     return first * (30 + (2 * a - 3 * b) ** 2 * (18 - 32 * a + 12 * a**2 + 48 * b - 36 * a * b + 27 * b**2))
 
 
 @inline
-def _hartman(x: Block, a: Floats, p: Floats) -> Lanes:
+def _hartman(x: Points, a: Floats, p: Floats) -> Lanes:
     total = broadcast(0.0)
     for j in range(4):
         distance = broadcast(0.0)
@@ -100,17 +100,17 @@ def _hartman(x: Block, a: Floats, p: Floats) -> Lanes:
 
 
 @formula
-def hartman_3(x: Block) -> Lanes:
+def hartman_3(x: Points) -> Lanes:
     return _hartman(x, _HARTMAN_3_A, _HARTMAN_3_P)
 
 
 @formula
-def hartman_6(x: Block) -> Lanes:
+def hartman_6(x: Points) -> Lanes:
     return _hartman(x, _HARTMAN_6_A, _HARTMAN_6_P)
 
 
 @inline
-def _shekel(x: Block, wells: int) -> Lanes:
+def _shekel(x: Points, wells: int) -> Lanes:
     total = broadcast(0.0)
     for j in range(wells):
         distance = broadcast(0.0)
@@ -121,44 +121,44 @@ def _shekel(x: Block, wells: int) -> Lanes:
 
 
 @formula
-def shekel_5(x: Block) -> Lanes:
+def shekel_5(x: Points) -> Lanes:
     return _shekel(x, 5)
 
 
 @formula
-def shekel_7(x: Block) -> Lanes:
+def shekel_7(x: Points) -> Lanes:
     return _shekel(x, 7)
 
 
 @formula
-def shekel_10(x: Block) -> Lanes:
+def shekel_10(x: Points) -> Lanes:
     return _shekel(x, 10)
 
 
 @formula
-def beale(x: Block) -> Lanes:
+def beale(x: Points) -> Lanes:
     a, b = x[0], x[1]
     return (1.5 - a * (1 - b)) ** 2 + (2.25 - a * (1 - b**2)) ** 2 + (2.625 - a * (1 - b**3)) ** 2
 
 
 @formula
-def bohachevsky_1(x: Block) -> Lanes:
+def bohachevsky_1(x: Points) -> Lanes:
     return x[0] ** 2 + 2 * x[1] ** 2 - 0.3 * cos_2pi(1.5 * x[0]) - 0.4 * cos_2pi(2 * x[1]) + 0.7
 
 
 @formula
-def three_hump_camel(x: Block) -> Lanes:
+def three_hump_camel(x: Points) -> Lanes:
     a, b = x[0], x[1]
     return 2 * a**2 - 1.05 * a**4 + a**6 / 6 + a * b + b**2
 
 
 @formula
-def easom(x: Block) -> Lanes:
+def easom(x: Points) -> Lanes:
     return -cos(x[0]) * cos(x[1]) * exp(-((x[0] - math.pi) ** 2) - (x[1] - math.pi) ** 2)
 
 
 @formula
-def meyer_roth(x: Block) -> Lanes:
+def meyer_roth(x: Points) -> Lanes:
     total = broadcast(0.0)
     for t, v, y in _MEYER_ROTH_TVY:
         total += (x[0] * x[2] * t / (1 + x[0] * t + x[1] * v) - y) ** 2
@@ -166,12 +166,12 @@ def meyer_roth(x: Block) -> Lanes:
 
 
 @formula
-def modified_rosenbrock(x: Block) -> Lanes:
+def modified_rosenbrock(x: Points) -> Lanes:
     return 100 * (x[1] - x[0] ** 2) ** 2 + (6.4 * (x[1] - 0.5) ** 2 - x[0] - 0.6) ** 2
 
 
 @formula
-def multi_gaussian(x: Block) -> Lanes:
+def multi_gaussian(x: Points) -> Lanes:
     total = broadcast(0.0)
     for a, b, c, d in _GAUSSIANS_ABCD:
         total -= a * exp(-((x[0] - b) ** 2 + (x[1] - c) ** 2) / (d * d))
@@ -179,6 +179,6 @@ def multi_gaussian(x: Block) -> Lanes:
 
 
 @formula
-def schaffer_2(x: Block) -> Lanes:
+def schaffer_2(x: Points) -> Lanes:
     s = x[0] ** 2 + x[1] ** 2
     return sqrt(sqrt(s)) * (sin(50 * power(s, 0.1)) ** 2 + 1)

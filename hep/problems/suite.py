@@ -4,8 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from numbers import Integral, Real
 
-from hep.core.errors import InputError
-from hep.core.limits import MAX_DIM
+from hep.core.errors import MAX_DIM, InputError
 from hep.core.problem import EVALUATIONS_PER_DIM, Problem, Protocol
 
 
@@ -47,6 +46,8 @@ class Suite(ABC):
     functions: tuple[int, ...]
     instances = 1
     """Instances are numbered from 1 to this."""
+    minimisers_everywhere: tuple[int, ...] = ()
+    """The functions that have a minimiser near the centre of the box, however they are shifted."""
     error_floor = 1e-8
     """Errors no further than this from zero count as zero, as in the CEC and COCO protocols."""
 

@@ -1,14 +1,20 @@
-"""The built-in suites, by name."""
+"""The built-in suites by name, and the problem behind a spec, which may be a user's own."""
+
+from functools import cache, lru_cache
+from typing import NamedTuple
 
 from hep.core.errors import unknown
-from hep.core.problem import Problem, Protocol
+from hep.core.problem import EVALUATIONS_PER_DIM, Problem, Protocol, as_bounds, as_evaluate
+from hep.core.runs import (
+    ProblemSpec,
+    split_reference,
+)
 from hep.problems.bbob import Bbob
 from hep.problems.cec2005 import Cec2005
 from hep.problems.cec2017 import Cec2017
 from hep.problems.classic39 import Classic39
-from hep.problems.suite import FunctionInfo, Suite
-
-__all__ = ["SUITES", "FunctionInfo", "Suite", "get_problem", "protocol_of"]
+from hep.problems.suite import Suite
+from hep.usercode.loading import load_function
 
 SUITES: dict[str, Suite] = {suite.name: suite for suite in (Classic39(), Cec2005(), Cec2017(), Bbob())}
 
@@ -30,3 +36,65 @@ def get_problem(
 def protocol_of(suite: str, function: int) -> Protocol:
     """A user's own objective has the default one."""
     return SUITES[suite].protocol(function) if suite in SUITES else Protocol()
+
+
+def build_problem(spec: ProblemSpec) -> Problem:
+    if spec.objective is None:
+        return _benchmark(spec)
+    bounds = as_bounds(spec.bounds)
+    return Problem(
+        suite=spec.suite,
+        function=spec.function,
+        name=split_reference(spec.objective)[1],
+        evaluate=as_evaluate(load_function(spec.objective), vectorized=spec.vectorized),
+        bounds=bounds,
+        start_bounds=bounds,
+        budget=EVALUATIONS_PER_DIM * len(bounds),
+        f_opt=float("nan") if spec.f_opt is None else spec.f_opt,
+    )
+
+
+@lru_cache(maxsize=64)
+def _benchmark(spec: ProblemSpec) -> Problem:
+    return get_problem(spec.suite, spec.function, spec.dim, noise=spec.noise, shift=spec.shift, instance=spec.instance)
+
+
+class ProblemFacts(NamedTuple):
+    name: str
+    f_opt: float
+    budget: int
+
+
+@cache
+def problem_facts(spec: ProblemSpec) -> ProblemFacts:
+    """Builds the problem, so that damaged data or a missing extra shows before any run."""
+    problem = build_problem(spec)
+    return ProblemFacts(problem_name(spec), problem.f_opt, problem.budget)
+
+
+def problem_name(spec: ProblemSpec) -> str:
+    if spec.objective:
+        return spec.name or split_reference(spec.objective)[1]
+    return SUITES[spec.suite].describe(spec.function).name
+
+
+def usual_budget(spec: ProblemSpec) -> int:
+    """As in `facts`, but with nothing compiled."""
+    return problem_facts(spec).budget if spec.objective else SUITES[spec.suite].budget(spec.function, spec.dim)
+
+
+def problem_title(problem: ProblemSpec, *, instance: bool = False) -> str:
+    title = f"{problem.suite} F{problem.function} {problem_name(problem)}"
+    title += f", shift {problem.shift:g}" if problem.shift else ""
+    return title + (f", instance {problem.instance}" if instance and problem.instance != 1 else "")
+
+
+def optimum_at_origin(suite: object, function: object, shift: object) -> bool:
+    """Whether this is a suite's function whose minimiser is the origin."""
+    known = SUITES.get(str(suite))
+    return bool(known and function in known.functions and not shift and known.describe(int(str(function))).shiftable)
+
+
+def with_minimisers_everywhere() -> list[tuple[str, int]]:
+    """The suites' functions on which moving the optimum says nothing of a bias."""
+    return [(suite.name, function) for suite in SUITES.values() for function in suite.minimisers_everywhere]

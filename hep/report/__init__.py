@@ -1,1 +1,1 @@
-"""Reports, figures, tables and exports."""
+"""The HTML page and its figures, for runs and for tuning."""

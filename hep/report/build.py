@@ -3,33 +3,27 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from hep.campaign.file_names import REPORT
-from hep.report.analysed import Analysis
-from hep.report.cautions import cautions
-from hep.report.files import write_csv
-from hep.report.merge import Merged, merge_campaigns
+from hep.analysis.verdicts import cautions
+from hep.export.tables import write_csv
+from hep.report.centre_bias import centre_bias_part
+from hep.report.effects import effects_part
+from hep.report.figures import StyledAnalysis, figure_style
+from hep.report.functions import functions_part
+from hep.report.over_time import adaptation_part, convergence_part, runtime_part
 from hep.report.page import Page, write_page
-from hep.report.sections import (
-    adaptation,
-    centre_bias,
-    convergence,
-    effects,
-    failures,
-    functions,
-    paper,
-    provenance,
-    ranking,
-    runtime,
-    sweeps,
-)
-from hep.report.style import figure_style
+from hep.report.paper import paper_part
+from hep.report.provenance import failures_part, provenance_part
+from hep.report.ranking import ranking_part
+from hep.report.sweeps import sweeps_part
+from hep.results.merge import MergedResults, merge_campaigns
+from hep.store.folder import REPORT
 
 _SECTIONS = (
-    *(ranking, functions, convergence, runtime, adaptation, sweeps),
-    *(effects, centre_bias, paper, failures, provenance),
+    *(ranking_part, functions_part, convergence_part, runtime_part, adaptation_part, sweeps_part),
+    *(effects_part, centre_bias_part, paper_part, failures_part, provenance_part),
 )
 # A study that has factors or shifted twins was run to ask about them, so those answers come first.
-_FINDINGS = (effects, centre_bias, ranking, functions, sweeps, runtime, paper)
+_FINDINGS = (effects_part, centre_bias_part, ranking_part, functions_part, sweeps_part, runtime_part, paper_part)
 _OWN_FIGURES = (
     "critical-difference",
     "a12",
@@ -62,19 +56,19 @@ def write_report(folders: Sequence[Path], to: Path | None = None, *, against: st
     return write_merged(merged, to or _default_folder(merged), against=against)
 
 
-def write_merged(merged: Merged, to: Path, *, against: str | None = None) -> Path:
-    analysis = Analysis(merged, against)
+def write_merged(merged: MergedResults, to: Path, *, against: str | None = None) -> Path:
+    analysis = StyledAnalysis(merged, against)
     path = to if to.suffix.lower() in (".html", ".htm") else to / REPORT
     prefix = "" if path.name == REPORT else f"{path.stem}-"
     figures, tables = path.parent / f"{prefix}figures", path.parent / f"{prefix}tables"
     with figure_style():
-        parts = {module: part for module in _SECTIONS if (part := module.build(analysis))}
+        parts = {topic: part for topic in _SECTIONS if (part := topic(analysis))}
         page = Page(
             title=_title(merged),
             description=merged.campaigns[0].config.get("description") or "" if len(merged.campaigns) == 1 else "",
             facts=_facts(analysis),
-            findings=[finding for module in _FINDINGS if module in parts for finding in parts[module].findings],
-            cautions=cautions(analysis),
+            findings=[finding for topic in _FINDINGS if topic in parts for finding in parts[topic].findings],
+            cautions=cautions(analysis, len(analysis.shown)),
             sections=[part.section for part in parts.values()],
             looks=[analysis.looks[variant] for variant in analysis.shown],
         )
@@ -88,11 +82,11 @@ def write_merged(merged: Merged, to: Path, *, against: str | None = None) -> Pat
         return write_page(page, path, figures)
 
 
-def _title(merged: Merged) -> str:
+def _title(merged: MergedResults) -> str:
     return " + ".join(campaign.name for campaign in merged.campaigns)
 
 
-def _default_folder(merged: Merged) -> Path:
+def _default_folder(merged: MergedResults) -> Path:
     first, *others = merged.campaigns
     if not others:
         return first.folder
@@ -100,7 +94,7 @@ def _default_folder(merged: Merged) -> Path:
     return first.folder.resolve().parent / (name if len(name) < 120 else f"{first.name}+{len(others)}-more")
 
 
-def _facts(analysis: Analysis) -> list[tuple[str, str]]:
+def _facts(analysis: StyledAnalysis) -> list[tuple[str, str]]:
     runs, problems = analysis.runs, analysis.problems
 
     def span(values: Sequence[int]) -> str:

@@ -1,22 +1,23 @@
-"""A self-contained HTML page, built from plain blocks whose text is always escaped."""
+"""A self-contained HTML page, built from plain elements whose text is always escaped."""
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import quote
 
+import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from hep.report.files import write_text
-from hep.report.style import Look, save_figure
-from hep.report.wording import number
+from hep.core.files import write_text
+from hep.core.wording import number
+from hep.report.figures import VariantStyle, save_figure
 
 
 @dataclass(frozen=True)
-class Cell:
+class TableCell:
     text: str
     sort: float | None = None
     """What it is sorted by, if not its text. A cell that has this is set as a number."""
@@ -28,16 +29,16 @@ class Cell:
     """`best`, `good`, `bad` or `faint`."""
     hint: str = ""
     """Shown on hovering."""
-    look: Look | None = None
+    look: VariantStyle | None = None
     """Puts the variant's colour before the text."""
 
 
 @dataclass(frozen=True)
 class Table:
-    header: Sequence[str | Cell]
-    rows: Sequence[Sequence[str | Cell]]
+    header: Sequence[str | TableCell]
+    rows: Sequence[Sequence[str | TableCell]]
     caption: str = ""
-    footer: Sequence[Sequence[str | Cell]] = ()
+    footer: Sequence[Sequence[str | TableCell]] = ()
 
 
 @dataclass(frozen=True)
@@ -49,26 +50,26 @@ class Plot:
 
 
 @dataclass(frozen=True)
-class Code:
+class Verbatim:
     text: str
 
 
 @dataclass(frozen=True)
 class Folded:
-    """Blocks that are hidden until their title is clicked."""
+    """Elements that are hidden until their title is clicked."""
 
     title: str
-    blocks: Sequence["Block"]
+    elements: Sequence["Element"]
 
 
-Block = str | Table | Plot | Code | Folded
+Element = str | Table | Plot | Verbatim | Folded
 """A string is a paragraph."""
 
 
 @dataclass(frozen=True)
 class Section:
     title: str
-    blocks: Sequence[Block]
+    elements: Sequence[Element]
 
 
 @dataclass(frozen=True)
@@ -81,16 +82,16 @@ class Page:
     cautions: Sequence[str] = ()
     """What a reader must know before trusting the findings."""
     sections: Sequence[Section] = ()
-    looks: Sequence[Look] = ()
+    looks: Sequence[VariantStyle] = ()
     """The variants that a reader can pick out in the figures."""
 
 
-def number_cell(value: float, text: str | None = None) -> Cell:
-    return Cell(number(value) if text is None else text, sort=float(value))
+def number_cell(value: float, text: str | None = None) -> TableCell:
+    return TableCell(number(value) if text is None else text, sort=float(value))
 
 
-def variant_cell(look: Look) -> Cell:
-    return Cell(look.name, look=look)
+def variant_cell(look: VariantStyle) -> TableCell:
+    return TableCell(look.name, look=look)
 
 
 def write_page(page: Page, path: Path, figures: Path | None = None) -> Path:
@@ -104,10 +105,20 @@ def write_page(page: Page, path: Path, figures: Path | None = None) -> Path:
         lstrip_blocks=True,
     )
     environment.filters.update(
-        kind=lambda block: type(block).__name__,
-        as_cell=lambda cell: cell if isinstance(cell, Cell) else Cell(cell),
+        kind=lambda element: type(element).__name__,
+        as_cell=lambda cell: cell if isinstance(cell, TableCell) else TableCell(cell),
         pieces=re.compile(r"(?<=[_,=])|(?=\[)").split,  # where a long label may wrap
         svg=lambda plot: Markup(save_figure(plot.figure, folder / f"{plot.name}.pdf")),
         pdf=lambda plot: quote(f"{folder.name}/{plot.name}.pdf"),
     )
     return write_text(path, environment.get_template("page.html").render(page=page))
+
+
+@dataclass(frozen=True, eq=False)
+class ReportPart:
+    """What one topic adds to a report."""
+
+    section: Section
+    findings: Sequence[str] = ()
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    """Saved as CSV under these names."""

@@ -1,1 +1,1 @@
-"""The MLflow mirror of a campaign's store."""
+"""The mirror of a campaign's store. The only package that knows MLflow."""

@@ -11,14 +11,13 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from hep.core.credentials import split_login
-from hep.core.environment import environment
-from hep.tracking import database
-from hep.tracking.config import sqlite_path, sqlite_uri
+from hep.core.machine import environment
+from hep.core.messages import split_login
+from hep.tracking import location
 from hep.tracking.entries import Entry
-from hep.tracking.environment import PRIVATE
+from hep.tracking.location import PRIVATE_VARIABLES, sqlite_path, sqlite_uri
 
-os.environ.update(PRIVATE)
+os.environ.update(PRIVATE_VARIABLES)
 
 from mlflow import MlflowClient
 from mlflow.entities import Metric, Param, Run, RunTag
@@ -32,7 +31,7 @@ STAMP_TAG = "hep.stamp"
 MAX_KEY, MAX_VALUE = 250, 6000
 
 
-class Found(NamedTuple):
+class MirroredRun(NamedTuple):
     """One of our runs, as MLflow has it."""
 
     key: str
@@ -63,10 +62,10 @@ class Experiment:
     def describe(self, markdown: str) -> None:
         self._client.set_experiment_tag(self.id, "mlflow.note.content", markdown)
 
-    def find(self, key: str | None = None, *, unfinished: bool = False) -> list[Found]:
+    def find(self, key: str | None = None, *, unfinished: bool = False) -> list[MirroredRun]:
         """Our runs: all, those of one key, or those that were never ended."""
         query = f"tags.`{KEY_TAG}` = '{key}'" if key else "attributes.status = 'RUNNING'" if unfinished else ""
-        found: list[Found] = []
+        found: list[MirroredRun] = []
         token = None
         while True:
             page = self._client.search_runs([self.id], query, max_results=1000, page_token=token)
@@ -130,8 +129,8 @@ def open_experiment(uri: str, name: str) -> Iterator[Experiment]:
         stack.enter_context(environment(variables))
         artifacts = None
         if path := sqlite_path(uri):
-            root = database.artifact_root(path)
-            database.prepare(path, create=lambda new: _sqlite_store(new, root).engine.dispose())
+            root = location.artifact_root(path)
+            location.prepare(path, create=lambda new: _sqlite_store(new, root).engine.dispose())
             # Closing the connections folds the write-ahead log back into the one file that users copy.
             stack.callback(_sqlite_store(path, root).engine.dispose)
             artifacts = root / name
@@ -142,10 +141,10 @@ def _sqlite_store(path: Path, artifacts: Path) -> SqlAlchemyStore:
     return SqlAlchemyStore(sqlite_uri(path), artifacts.as_uri())
 
 
-def _as_found(run: Run) -> Found:
+def _as_found(run: Run) -> MirroredRun:
     files = get_local_path_or_none(run.info.artifact_uri)
     whole = run.info.status != "RUNNING" and (files is None or Path(files).is_dir())
-    return Found(run.data.tags[KEY_TAG], run.info.run_id, run.data.tags.get(REVISION_TAG) if whole else None)
+    return MirroredRun(run.data.tags[KEY_TAG], run.info.run_id, run.data.tags.get(REVISION_TAG) if whole else None)
 
 
 def _holds(run: Run, metric: str, value: float) -> bool:

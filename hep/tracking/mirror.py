@@ -9,21 +9,19 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from filelock import Timeout
-from tqdm import tqdm
 
-from hep.core.credentials import scrub, without_credentials
+from hep.core.messages import OnProgress, Progress, ignore_progress, log, scrub, without_credentials
+from hep.study.schema import TrackingConfig
 from hep.tracking import follower
-from hep.tracking.config import EMBEDDED_NAME, TrackingConfig, sqlite_path
+from hep.tracking.location import EMBEDDED_NAME, sqlite_path, tracking_uri
 from hep.tracking.ui import runs_link
-
-__all__ = ["Mirror", "MirrorError", "TrackingConfig", "catch_up"]
 
 
 class MirrorError(Exception):
     """MLflow could not be brought up to date. The message holds no credentials."""
 
 
-class Level(NamedTuple):
+class MirrorState(NamedTuple):
     """A mirror that has caught up."""
 
     total: int
@@ -37,7 +35,7 @@ class Mirror:
     def __init__(self, config: TrackingConfig, folder: Path) -> None:
         self._config = config
         self._folder = folder
-        self._uri = None if config.kind == "none" else config.resolve(folder.resolve().parent)
+        self._uri = None if config.kind == "none" else tracking_uri(config.uri, folder.resolve().parent)
         self._follower: subprocess.Popen[bytes] | None = None
 
     def __enter__(self) -> Self:
@@ -57,22 +55,24 @@ class Mirror:
     def __exit__(self, *exception: object) -> None:
         self._stop_follower()
 
-    def finish(self) -> str | None:
-        """Log what is left, and the report. Gives a line that says where the runs are, or why they are not there."""
+    def finish(self, progress: OnProgress = ignore_progress) -> None:
+        """Log what is left, and the report. A line says where the runs are, or why they are not there."""
         self._stop_follower()
         if not self._uri:
-            return None
+            return
         later = f"`hep sync {shlex.quote(str(self._folder))}` completes it"
         if not self._config.wait:
-            return f"MLflow: not waited for; {later}"
+            log.info(f"MLflow: not waited for; {later}")
+            return
         try:
-            level = catch_up(self._folder, self._uri)
+            state = catch_up(self._folder, self._uri, progress=progress)
         except MirrorError as error:
-            return f"MLflow: {error}. The campaign is safe in its folder; {later}"
+            log.warning(f"MLflow: {error}. The campaign is safe in its folder; {later}")
         except KeyboardInterrupt:
-            print(f"The campaign is safe in its folder, but MLflow lags; {later}.", file=sys.stderr)
+            log.warning(f"the campaign is safe in its folder, but MLflow lags; {later}")
             raise
-        return f"MLflow: {level.total:,} runs in {level.where}"
+        else:
+            log.info(f"MLflow: {state.total:,} runs in {state.where}")
 
     def _stop_follower(self) -> None:
         # Its low priority would make it slow to finish on a busy machine, and a pass may be cut short anywhere.
@@ -82,7 +82,7 @@ class Mirror:
             self._follower = None
 
 
-def catch_up(folder: Path, uri: str, *, verify: bool = False) -> Level:
+def catch_up(folder: Path, uri: str, *, verify: bool = False, progress: OnProgress = ignore_progress) -> MirrorState:
     """Log whatever MLflow lacks. With `verify`, ask MLflow what it holds in place of trusting the ledger."""
     logged, stalled = 0, False
     while True:
@@ -93,11 +93,11 @@ def catch_up(folder: Path, uri: str, *, verify: bool = False) -> Level:
             with open_sync(folder.resolve(), uri, verify=verify) as sync:
                 connected = True
                 keys = sync.pending()
-                label = "MLflow (Ctrl-C leaves the rest to `hep sync`)"
-                for _ in tqdm(sync.log(keys), label, len(keys), leave=False, unit="run", delay=1, disable=None):
+                for done, _ in enumerate(sync.log(keys), 1):
                     logged += 1
+                    progress(Progress("mirroring", done, len(keys)))
                 sync.retire()
-                return Level(len(sync.wanted), logged, _where(uri, sync.experiment.id))
+                return MirrorState(len(sync.wanted), logged, _where(uri, sync.experiment.id))
         except Timeout:
             raise MirrorError("another process is mirroring this campaign") from None
         except Exception as error:

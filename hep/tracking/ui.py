@@ -13,9 +13,9 @@ from collections.abc import Iterator
 
 import psutil
 
-from hep.core.credentials import scrub
 from hep.core.errors import InputError
-from hep.tracking.environment import PRIVATE
+from hep.core.messages import scrub
+from hep.tracking.location import PRIVATE_VARIABLES
 
 HOST = "127.0.0.1"
 USUAL_PORT = 5000
@@ -41,7 +41,7 @@ def serve(uri: str, port: int) -> Iterator[subprocess.Popen[bytes]]:
     """An MLflow server on this database, answering by the time the block starts and gone when it ends."""
     # A server that finds Docker removes containers there which it takes for its own leftovers.
     path = [folder for folder in os.get_exec_path() if not shutil.which("docker", path=folder)]
-    variables = {**os.environ, **PRIVATE, "PATH": os.pathsep.join(path), "MLFLOW_BACKEND_STORE_URI": uri}
+    variables = {**os.environ, **PRIVATE_VARIABLES, "PATH": os.pathsep.join(path), "MLFLOW_BACKEND_STORE_URI": uri}
     variables["PYTHONSAFEPATH"] = "1"  # a user's `mlflow.py` in the current folder must not stand in for MLflow
     variables.pop("MLFLOW_TRACKING_URI", None)
     command = [sys.executable, "-m", "mlflow", "server", f"--host={HOST}", f"--port={port}", "--workers=1"]

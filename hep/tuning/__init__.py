@@ -1,1 +1,1 @@
-"""The Optuna loop and its validation."""
+"""The search and its validation. The only package that knows Optuna."""

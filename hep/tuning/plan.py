@@ -1,24 +1,28 @@
-"""A tuning study, checked and laid out before anything runs."""
+"""A tuning study, checked and laid out before anything runs, with the problems that are held out."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from hep.campaign.ignored import about_suite, unused_settings
-from hep.campaign.labels import show_value
-from hep.campaign.problems import facts
-from hep.campaign.runs import ProblemSpec
-from hep.campaign.schema import MAX_SEED, Study
-from hep.campaign.variants import expand_variants, with_settings
-from hep.core.errors import InputError
-from hep.core.limits import MAX_RUNS
-from hep.core.messages import count, say, some
-from hep.tuning.bench import Case
-from hep.tuning.config import TuneConfig
+from hep.core.errors import MAX_RUNS, InputError, unknown
+from hep.core.messages import log
+from hep.core.runs import CUSTOM, ProblemSpec
+from hep.core.wording import count, show_value, some
+from hep.problems.suites import SUITES, optimum_at_origin, problem_facts
+from hep.study.ignored import about_suite, unused_settings
+from hep.study.plan import expand_problems
+from hep.study.schema import MAX_SEED, Study, SuiteConfig, TuneConfig, TuningStudy
+from hep.study.variants import expand_variants, with_settings
 from hep.tuning.space import Space, build_space
-from hep.tuning.split import at_origin, split_problems
+
+
+class Case(NamedTuple):
+    problem: ProblemSpec
+    budget: int
+    seed: int
 
 
 @dataclass(frozen=True)
@@ -52,8 +56,11 @@ class TuningPlan:
         return "\n".join(lines)
 
 
-def plan_tuning(study: Study, config: TuneConfig) -> TuningPlan:
-    config.check()
+def plan_tuning(study: TuningStudy) -> TuningPlan:
+    """Checks everything that can be checked without running."""
+    config, (budget, *other_budgets) = study.tune, study.budget_list() or [0]
+    if other_budgets:
+        raise InputError("hep tune takes one budget, since the best settings depend on it; tune once for each")
     base, *others = expand_variants(study)
     if others:
         labels = some([variant.label for variant in (base, *others)], most=4)
@@ -66,9 +73,9 @@ def plan_tuning(study: Study, config: TuneConfig) -> TuningPlan:
         raise InputError(
             f"the study has up to {runs:,} runs, past the limit of {MAX_RUNS:,}; lower tune.trials or seeds"
         )
-    budgets = {problem: study.budget or facts(problem).budget for problem in (*train, *test)}
+    budgets = {problem: budget or problem_facts(problem).budget for problem in (*train, *test)}
     for note in dict.fromkeys([*about_suite(study.suite, [*train, *test]), *_ignored(study, config)]):
-        say(note)
+        log.warning(note)
     rng = np.random.default_rng(config.seed)
     return TuningPlan(
         config=config,
@@ -125,7 +132,7 @@ def _setup(
         "suite.bounds": _distinct([list(pair) for pair in problem.bounds or ()] for problem in own),
         "suite.f_opt": _distinct(problem.f_opt for problem in own),
         "seeds": _distinct(sorted(study.seed_list())),
-        "budget": show_value(study.budget or "the suite's own"),
+        "budget": _distinct(study.budget_list()) or "the suite's own",
         **{f"tune.{key}": show_value(getattr(config, key)) for key in ("sampler", "seed", "batch", "prune")},
     }
     return {key: text for key, text in setup.items() if text}
@@ -168,7 +175,7 @@ def _idle_dimensions(space: Space) -> list[str]:
 
 def _cautions(train: list[ProblemSpec], test: list[ProblemSpec]) -> list[str]:
     cautions = []
-    if centred := at_origin([*train, *test]):
+    if centred := _at_origin([*train, *test]):
         cautions.append(
             f"suite.shift=0 turns off the shifted twins of {_functions(centred)}, whose minimiser is the origin. "
             "Tuning can learn to pull towards it, and the test set may agree."
@@ -176,3 +183,70 @@ def _cautions(train: list[ProblemSpec], test: list[ProblemSpec]) -> list[str]:
     if train[0].suite == test[0].suite and train[0].function == test[0].function:
         cautions.append("There is one function, so only fresh seeds are held out: the verdict is about it alone.")
     return cautions
+
+
+SHIFT = 0.1
+"""Of the range: how far a minimiser at the origin is moved unless `suite.shift` is given."""
+
+
+def split_problems(suite: SuiteConfig, config: TuneConfig) -> tuple[list[ProblemSpec], list[ProblemSpec]]:
+    """The training and the test problems. They are the same where there is only one function to tune on."""
+    if config.test_suite not in (None, suite.name):
+        train = _problems(suite, "tune.train", config.train)
+        return train, _problems(_other_suite(suite, config), "tune.test", config.test)
+    train_functions, test_functions = _split_functions(suite, config)
+    held_out = replace(suite, dims=config.test_dims or suite.dims)
+    return _problems(suite, "tune.train", train_functions), _problems(held_out, "tune.test", test_functions)
+
+
+def _at_origin(problems: Sequence[ProblemSpec]) -> list[ProblemSpec]:
+    return [problem for problem in problems if optimum_at_origin(problem.suite, problem.function, problem.shift)]
+
+
+def _has_twin(problem: ProblemSpec) -> bool:
+    return problem.suite in SUITES and SUITES[problem.suite].describe(problem.function).shiftable
+
+
+def _other_suite(suite: SuiteConfig, config: TuneConfig) -> SuiteConfig:
+    name = str(config.test_suite)
+    if name not in SUITES:
+        raise unknown("tune.test_suite", name, SUITES)
+    if name in suite.name.split(","):
+        raise InputError(f"tune.test_suite={name} is also in the suite that is tuned on; hold out another, or none")
+    dims = config.test_dims or (None if suite.name == CUSTOM else suite.dims)
+    return SuiteConfig(name=name, dims=dims, shift=suite.shift, noise=suite.noise)
+
+
+def _split_functions(suite: SuiteConfig, config: TuneConfig) -> tuple[list[int], list[int]]:
+    train, test = config.train, config.test
+    if train and test:
+        if shared := sorted(set(train) & set(test)):
+            raise InputError(f"tune.train and tune.test must be disjoint, but both have {_listed(shared)}")
+        return train, test
+    pool = sorted({problem.function for problem in expand_problems(replace(suite, shift=None))})
+    if len(pool) == 1 and (train or test) in (None, pool):
+        return pool, pool
+    if given := train or test:
+        rest = [function for function in pool if function not in given]
+        if not rest:
+            used, lacking = ("train", "test") if train else ("test", "train")
+            raise InputError(f"tune.{used} takes every function of the suite; leave some for tune.{lacking}")
+        return train or rest, test or rest
+    # Suites list their functions by kind, so one of each pair of neighbours gives both halves every kind.
+    rng = np.random.default_rng(config.seed)
+    held_out = [int(rng.choice(pair)) for pair in zip(pool[::2], pool[1::2], strict=False)]
+    return [function for function in pool if function not in held_out], held_out
+
+
+def _problems(suite: SuiteConfig, key: str, functions: list[int] | None) -> list[ProblemSpec]:
+    try:
+        problems = expand_problems(replace(suite, functions=functions or suite.functions))
+    except InputError as error:
+        raise InputError(str(error).replace("suite.functions", key) if functions else str(error)) from None
+    if suite.shift is None:
+        problems = [replace(problem, shift=SHIFT) if _has_twin(problem) else problem for problem in problems]
+    return sorted(problems, key=lambda each: (each.suite, each.function, each.dim, each.instance, each.shift))
+
+
+def _listed(functions: list[int]) -> str:
+    return ", ".join(f"F{function}" for function in functions)

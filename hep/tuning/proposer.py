@@ -11,9 +11,8 @@ from optuna.distributions import BaseDistribution, CategoricalDistribution, Floa
 from optuna.storages.journal import JournalFileBackend
 from optuna.trial import TrialState
 
-from hep.tuning.dimensions import Choices, Dimension, Range
 from hep.tuning.record import Trial
-from hep.tuning.space import Space
+from hep.tuning.space import Choices, Dimension, Range, Space
 
 JOURNAL = "optuna_journal.log"
 MIN_IMPORTANCE_TRIALS = 4

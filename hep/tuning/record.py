@@ -5,9 +5,9 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-from hep.campaign.file_names import TUNING_RECORD
 from hep.core.errors import InputError
-from hep.report.files import write_text
+from hep.core.files import write_text
+from hep.store.folder import TUNING_RECORD
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ class Validation:
 
 
 @dataclass(frozen=True)
-class Step:
+class PathStep:
     """One change on the way from the defaults to the winner. A score is None where the variant failed."""
 
     setting: str
@@ -61,14 +61,14 @@ class Step:
 
 
 @dataclass
-class Record:
+class TuningRecord:
     setup: dict[str, str]
     """What must stay the same for the study to be extended, by the key that sets it."""
     log_scales: list[str]
     cautions: list[str]
     trials: list[Trial] = field(default_factory=list)
     importances: dict[str, float] = field(default_factory=dict)
-    path: list[Step] = field(default_factory=list)
+    path: list[PathStep] = field(default_factory=list)
     validation: Validation | None = None
 
     @property
@@ -80,14 +80,14 @@ class Record:
         write_text(folder / TUNING_RECORD, json.dumps(asdict(self), indent=1, ensure_ascii=False, default=repr) + "\n")
 
 
-def load_record(folder: Path) -> Record:
+def load_record(folder: Path) -> TuningRecord:
     path = folder / TUNING_RECORD
     try:
         fields = json.loads(path.read_bytes())
         fields["trials"] = [Trial(**trial) for trial in fields["trials"]]
-        fields["path"] = [Step(**step) for step in fields["path"]]
+        fields["path"] = [PathStep(**step) for step in fields["path"]]
         if found := fields["validation"]:
             fields["validation"] = Validation(**{**found, "problems": [HeldOut(**row) for row in found["problems"]]})
-        return Record(**fields)
+        return TuningRecord(**fields)
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path} is damaged; delete it, and `hep tune` writes it again from the stored runs") from None

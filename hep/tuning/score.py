@@ -1,4 +1,4 @@
-"""A trial's score: how its runs compare with the defaults' runs on the same problems and seeds."""
+"""How runs compare with the defaults' runs: a trial's score, when to prune it, and the winner's validation."""
 
 import math
 from collections import defaultdict
@@ -7,9 +7,12 @@ from collections.abc import Collection, Sequence
 import numpy as np
 from scipy.stats import wilcoxon
 
+from hep.analysis.rank_tests import Estimate, mean_a12
 from hep.analysis.values import LOST, SIGNIFICANCE, Rule
-from hep.campaign.runs import ProblemSpec, RunResult
 from hep.core.arrays import Floats
+from hep.core.runs import ProblemSpec, RunResult
+from hep.problems.suites import problem_facts
+from hep.tuning.record import HeldOut, Validation
 
 MAX_GAP = 1e6
 """Stands in for the gap to a run that never saw a finite value."""
@@ -32,7 +35,7 @@ def rule_of(problem: ProblemSpec) -> Rule:
     return Rule.of(problem.suite, problem.f_opt)
 
 
-def value(result: RunResult) -> float:
+def run_value(result: RunResult) -> float:
     """The floored error, or the best f where no optimum is known. A failed run is the worst possible."""
     if result.outcome is None:
         return math.inf
@@ -41,16 +44,16 @@ def value(result: RunResult) -> float:
 
 
 def below_optimum(results: Sequence[RunResult]) -> set[ProblemSpec]:
-    return {result.spec.problem for result in results if has_optimum(result.spec.problem) and value(result) < 0}
+    return {result.spec.problem for result in results if has_optimum(result.spec.problem) and run_value(result) < 0}
 
 
-class Yardstick:
+class Baseline:
     """The defaults' runs, against which every trial's are measured. The optimum of a `refuted` problem is wrong."""
 
     def __init__(self, results: Sequence[RunResult], refuted: Collection[ProblemSpec] = ()) -> None:
         self.refuted = set(refuted) | below_optimum(results)
         self._problems = [result.spec.problem for result in results]
-        self._values = [value(result) for result in results]
+        self._values = [run_value(result) for result in results]
         self._by_problem = defaultdict(list)
         for problem, found in zip(self._problems, self._values, strict=True):
             self._by_problem[problem].append(found)
@@ -65,7 +68,7 @@ class Yardstick:
         """
         if wrong := below_optimum(results) - self.refuted:
             raise BelowOptimum(wrong)
-        gaps = [self._gap(place, value(result)) for place, result in enumerate(results)]
+        gaps = [self._gap(place, run_value(result)) for place, result in enumerate(results)]
         return np.arcsinh(np.clip(gaps, -MAX_GAP, MAX_GAP))
 
     def own_scores(self) -> Floats:
@@ -92,7 +95,7 @@ def _spread(values: Floats) -> float:
     return float(np.mean(np.abs(finite - median))) or abs(median)
 
 
-def checkpoints(runs: int, prune: bool) -> list[int]:
+def pruning_stages(runs: int, prune: bool) -> list[int]:
     """After how many runs a trial is looked at: a quarter, a half and all."""
     early = {max(MIN_PRUNING_RUNS, runs // part) for part in (4, 2)} if prune else set()
     return [*sorted(count for count in early if count < runs), runs]
@@ -111,3 +114,49 @@ def projected(scores: Floats, complete: Sequence[Floats]) -> float:
     """A pruned trial's score: the best complete trial's, plus how far behind it was on the runs that both made."""
     best = min(complete, key=np.mean)
     return float(best.mean() + (scores - best[: len(scores)]).mean())
+
+
+def validate(tuned: Sequence[RunResult], defaults: Sequence[RunResult]) -> Validation:
+    ours, theirs = _by_problem(tuned), _by_problem(defaults)
+    pairs = {problem: _compared(ours[problem], theirs[problem]) for problem in ours}
+    rows = [_row(problem, ours[problem], theirs[problem], mean_a12([pairs[problem]])) for problem in ours]
+    effect = mean_a12(list(pairs.values()))
+    if effect.low > 0.5:
+        return Validation("better", *effect, rows)
+    return Validation("worse" if effect.high < 0.5 else "no clear difference", *effect, rows)
+
+
+def _by_problem(results: Sequence[RunResult]) -> dict[ProblemSpec, list[RunResult]]:
+    groups = defaultdict(list)
+    for result in results:
+        groups[result.spec.problem].append(result)
+    return groups
+
+
+def _values(runs: Sequence[RunResult]) -> Floats:
+    return np.array([run_value(run) for run in runs])
+
+
+def _compared(tuned: Sequence[RunResult], defaults: Sequence[RunResult]) -> tuple[Floats, Floats]:
+    values = rule_of(tuned[0].spec.problem).compared(_values([*tuned, *defaults]))
+    return values[: len(tuned)], values[len(tuned) :]
+
+
+def _row(problem: ProblemSpec, tuned: list[RunResult], defaults: list[RunResult], effect: Estimate) -> HeldOut:
+    return HeldOut(
+        suite=problem.suite,
+        function=problem.function,
+        name=problem_facts(problem).name,
+        dim=problem.dim,
+        instance=problem.instance,
+        shift=problem.shift,
+        measure="error" if has_optimum(problem) else "best_f",
+        default_median=float(np.median(_values(defaults))),
+        tuned_median=float(np.median(_values(tuned))),
+        a12=effect.value,
+        a12_low=effect.low,
+        a12_high=effect.high,
+        runs=len(tuned),
+        default_failed=sum(run.outcome is None for run in defaults),
+        tuned_failed=sum(run.outcome is None for run in tuned),
+    )

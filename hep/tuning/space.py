@@ -1,28 +1,146 @@
-"""The search space: which settings are tuned, over what, and from which defaults."""
+"""The search space: which settings are tuned, over which ranges or choices, and from which defaults."""
 
 import inspect
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
-from hep.campaign.labels import show_value
-from hep.campaign.runs import VariantSpec
-from hep.campaign.variants import with_settings
-from hep.core import plugins
+from hep.algorithms.registry import get_variant
 from hep.core.errors import InputError, unknown
-from hep.tuning.dimensions import Dimension, parse_dimension
+from hep.core.runs import VariantSpec
+from hep.core.wording import show_value
+from hep.study.variants import with_settings
+from hep.usercode.loading import load_function
 
-HEP_SPACE: dict[str, dict[str, Any]] = {
-    "kappa": {"low": 1, "high": 200, "log": True},
-    "nu": {"low": 0, "high": 48, "step": 3},
-    "threshold": {"low": 0.02, "high": 0.9},
-    "likeness_power": {"low": 0.25, "high": 8.0, "log": True},
-    "centroid_rate": {"low": 0.001, "high": 1.0, "log": True},
-}
+GRID_POINTS = 5
+"""What a grid takes from a range that has no steps of its own."""
+_RANGE_KEYS = ("low", "high", "step", "log")
+_STEP_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class Choices:
+    values: tuple[Any, ...]
+
+    def __contains__(self, value: Any) -> bool:
+        return value in self.values
+
+    def __str__(self) -> str:
+        return f"one of {', '.join(map(show_value, self.values))}"
+
+    def examples(self) -> list[Any]:
+        return list(self.values)
+
+    def grid_size(self) -> int:
+        return len(self.values)
+
+    def grid_value(self, index: int) -> Any:
+        return self.values[index]
+
+
+@dataclass(frozen=True)
+class Range:
+    """Both ends are included. They are ints for a range of whole numbers, which has a step unless it is logarithmic."""
+
+    low: float
+    high: float
+    step: float | None = None
+    log: bool = False
+
+    @property
+    def whole(self) -> bool:
+        return isinstance(self.low, int)
+
+    def __contains__(self, value: Any) -> bool:
+        if not _is_number(value) or not self.low <= value <= self.high or (self.whole and value % 1):
+            return False
+        return self.step is None or _is_whole((value - self.low) / self.step)
+
+    def __str__(self) -> str:
+        scale = ", log scale" if self.log else f" in steps of {show_value(self.step)}" if self.step else ""
+        return f"{show_value(self.low)} to {show_value(self.high)}{scale}"
+
+    def examples(self) -> list[Any]:
+        """The ends, and between them the second value, which shows a wrong step."""
+        return [self.low, self.grid_value(min(1, self.grid_size() - 1)), self.high]
+
+    def grid_size(self) -> int:
+        return round((self.high - self.low) / self.step) + 1 if self.step else len(self._spread())
+
+    def grid_value(self, index: int) -> Any:
+        if not self.step:
+            return self._spread()[index]
+        # In decimals, three steps of 0.1 make 0.3 and not 0.30000000000000004.
+        return type(self.low)(Decimal(str(self.low)) + index * Decimal(str(self.step)))
+
+    def snap(self, value: float) -> float:
+        """The nearest step, if the range has steps."""
+        return self.grid_value(round((value - self.low) / self.step)) if self.step else value
+
+    def _spread(self) -> list[float]:
+        points = (np.geomspace if self.log else np.linspace)(self.low, self.high, GRID_POINTS)
+        inner = {round(point) if self.whole else float(f"{point:.12g}") for point in points[1:-1].tolist()}
+        return sorted({self.low, *inner, self.high})
+
+
+Dimension = Choices | Range
+
+
+def parse_dimension(key: str, given: Any, kind: type | None) -> Dimension:
+    """`kind` is int or float where the setting is known to be one; otherwise the range's own numbers decide."""
+    if isinstance(given, Mapping) and set(given) == {"choices"}:
+        given = given["choices"]
+    if isinstance(given, list):
+        return _choices(key, given)
+    if not isinstance(given, Mapping):
+        raise InputError(f"{key} must be a list of choices or a range such as {{low: 1, high: 9}}; got {given!r}")
+    for name in given:
+        if name not in _RANGE_KEYS:
+            raise unknown(f"{key} key", name, _RANGE_KEYS)
+    return _range(key, given, kind)
+
+
+def _choices(key: str, values: list[Any]) -> Choices:
+    if not values or any(isinstance(value, list | dict) or value != value for value in values):
+        raise InputError(f"{key} needs one or more choices, each a number, a word, true, false or null; got {values!r}")
+    return Choices(tuple(dict.fromkeys(values)))
+
+
+def _range(key: str, given: Mapping[str, Any], kind: type | None) -> Range:
+    numbers: dict[str, Any] = {"low": given.get("low"), "high": given.get("high")}
+    if given.get("step") is not None:
+        numbers["step"] = given["step"]
+    for name, value in numbers.items():
+        if not _is_number(value):
+            raise InputError(f"{key}.{name} must be a finite number; got {show_value(value)}")
+        if kind is int and value % 1:
+            raise InputError(f"{key}.{name} must be a whole number, as the setting is; got {value}")
+    kind = kind or (int if all(isinstance(value, int) for value in numbers.values()) else float)
+    low, high = kind(numbers["low"]), kind(numbers["high"])
+    step = kind(numbers["step"]) if "step" in numbers else None
+    log = given.get("log", False)
+    if not isinstance(log, bool):
+        raise InputError(f"{key}.log must be true or false; got {log!r}")
+    if low >= high:
+        raise InputError(f"{key}.low must be below {key}.high; got {low} and {high}")
+    if log and (low <= 0 or step is not None):
+        raise InputError(f"{key} is on a log scale, so it needs a low above 0 and no step")
+    if step is not None and (step <= 0 or not _is_whole((high - low) / step)):
+        raise InputError(f"{key}.step must be positive and lead from {low} exactly to {high}; got {step}")
+    return Range(low, high, 1 if kind is int and not log and step is None else step, log)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _is_whole(value: float) -> bool:
+    return abs(value - round(value)) < _STEP_TOLERANCE
 
 
 @dataclass(frozen=True)
@@ -67,13 +185,13 @@ class Space:
 
 
 def build_space(base: VariantSpec, given: Any) -> Space:
-    """The space of `tune.space`. An entry that is null is left out, and half a range is completed from HEP's."""
+    """The space of `tune.space`. An entry that is null is left out, and half a range is completed from the usual."""
     if given is not None and not isinstance(given, Mapping):
         raise InputError(f"tune.space must map settings to ranges or lists of choices; got {given!r}")
     given = dict(given or {})
     known = _known_settings(base, given)
     entries = {name: _completed(base, name, entry) for name, entry in given.items() if entry is not None}
-    entries = entries or {name: entry for name, entry in _usual_space(base).items() if name not in given}
+    entries = entries or {name: entry for name, entry in usual_space(base).items() if name not in given}
     if not entries:
         name = next(iter(known), "step")
         raise InputError(
@@ -88,35 +206,21 @@ def build_space(base: VariantSpec, given: Any) -> Space:
     return space
 
 
-def _usual_space(base: VariantSpec) -> dict[str, Any]:
-    """Those of HEP's five settings that the variant has and makes use of."""
-    if base.optimizer:
-        return {}
-    settings = base.settings
-    # Not `Settings.unused`, which may come to know more: a stored study can be extended only in the space that it had.
-    idle = set()
-    if settings.get("nu") == 0:
-        idle |= {"nu", "centroid_rate"}
-    if settings.get("alpha") is not None:
-        idle |= {"kappa", "threshold", "likeness_power"}
-    if settings.get("roughness", "likeness") != "likeness":
-        idle |= {"threshold", "likeness_power"}
-    space = {name: entry for name, entry in HEP_SPACE.items() if name in settings and name not in idle}
-    if "nu" in space and settings.get("population"):
-        space["nu"] = {**space["nu"], "high": min(space["nu"]["high"], settings["population"] // 3 * 3)}
-    return space
+def usual_space(base: VariantSpec) -> dict[str, Any]:
+    """What the algorithm declares for these settings; nothing for a user's optimiser."""
+    return {} if base.optimizer else get_variant(base.method).typed(**base.settings).tuning_space()
 
 
 def _completed(base: VariantSpec, name: str, entry: Any) -> Any:
     partial = isinstance(entry, Mapping) and "choices" not in entry and not {"low", "high"} <= set(entry)
-    return {**_usual_space(base).get(name, {}), **entry} if partial else entry
+    return {**usual_space(base).get(name, {}), **entry} if partial else entry
 
 
 def _known_settings(base: VariantSpec, wanted: Mapping[str, Any]) -> dict[str, Any]:
     """The variant's settings with their defaults, which for a user's optimiser are in its signature."""
     known = dict(base.settings)
     if base.optimizer:
-        parameters = list(inspect.signature(plugins.load(base.optimizer)).parameters.values())[2:]
+        parameters = list(inspect.signature(load_function(base.optimizer)).parameters.values())[2:]
         known = {each.name: each.default for each in parameters if each.default is not each.empty} | known
         takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters)
         for name in wanted:

@@ -4,7 +4,7 @@ import scipy.optimize
 
 import hep
 from benchmarks.fits import FITS, successes
-from hep.operators.simplex import simplex_search
+from hep.operators.nelder_mead import simplex_search
 from tests.objectives import watched
 
 

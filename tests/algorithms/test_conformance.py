@@ -5,8 +5,7 @@ import pytest
 
 import hep
 from hep.algorithms.registry import VARIANTS
-from hep.algorithms.solve import solve
-from hep.core.objective import RunEnded
+from hep.core.objective import RunEnded, solve
 
 
 @pytest.mark.parametrize("name", [name for name in VARIANTS if name != "random_search"])

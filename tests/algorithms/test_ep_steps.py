@@ -7,8 +7,8 @@ import pytest
 
 import hep
 from hep.operators import roughness
-from hep.operators.attraction import towards_good
-from hep.operators.shape import shapes_by_rank
+from hep.operators.mutation import towards_good
+from hep.operators.roughness import shapes_by_rank
 from tests.algorithms.scripted import (
     asked,
     by_first_variable,

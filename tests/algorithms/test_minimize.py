@@ -6,7 +6,7 @@ import scipy.optimize
 
 import hep
 from hep.algorithms.registry import get_variant
-from hep.algorithms.solve import solve
+from hep.core.objective import solve
 
 BOX = [(-5, 5)] * 3
 

@@ -10,7 +10,7 @@ import hep
 from benchmarks import jso_agreement, paper_agreement
 from hep.algorithms.cma import new_strategy, tell
 from hep.algorithms.registry import get_variant
-from hep.algorithms.solve import solve
+from hep.core.objective import solve
 from tests.objectives import problem_of
 
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from hep.analysis.effect_size import a12, mean_a12
+from hep.analysis.rank_tests import a12, mean_a12
 
 runs = st.lists(st.sampled_from([0.0, 1.0, 2.0, 2.5, np.inf]), min_size=1, max_size=12)
 

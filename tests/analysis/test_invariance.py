@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hep.analysis.effects import factor_effects
-from hep.report.analysed import Analysis
+from hep.analysis.overview import Analysis
 from tests.made_up import fail, merged, results
 
 LABELS, FUNCTIONS, SEEDS = ["a", "b", "c"], range(1, 8), 5

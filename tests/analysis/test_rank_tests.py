@@ -11,7 +11,7 @@ from scipy import stats
 from hep.analysis.rank_tests import friedman, holm, mean_rank_p_values, rank_sum, signed_rank
 from hep.analysis.ranking import rank
 
-PAPER = files("hep.report") / "paper"
+PAPER = files("hep.experiments") / "printed"
 
 
 @pytest.fixture(scope="module")

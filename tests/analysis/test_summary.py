@@ -2,12 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hep.analysis.cec_score import cec2017_score
-from hep.analysis.centre_bias import shift_ratios, verdicts
-from hep.analysis.head_to_head import by_problem, overall
-from hep.analysis.problems import conditions, describe_problems
-from hep.analysis.summary import prepare, samples, summarise
-from hep.analysis.sweeps import find_sweeps
+from hep.analysis.rank_tests import compare_by_problem, overall_effects
+from hep.analysis.ranking import cec2017_score
+from hep.analysis.summary import conditions, describe_problems, prepare, samples, summarise
+from hep.analysis.sweeps import bias_verdicts, find_sweeps, shift_ratios
 from hep.analysis.values import Rule
 from tests.made_up import fail, results
 
@@ -56,7 +54,7 @@ def test_a_function_without_a_twin_belongs_to_every_shift():
 def test_wins_ties_and_losses_are_seen_from_the_variants_side():
     by_variant = samples(prepare(results({"reference": 0, "better": -3, "worse": 3}, seeds=8)))
     by_variant["same"] = by_variant["reference"]
-    table = overall(by_variant, "reference", by_problem(by_variant, "reference"))
+    table = overall_effects(by_variant, "reference", compare_by_problem(by_variant, "reference"))
     assert table.loc[:, :"a12"].T.to_dict("list") == {
         "better": [3, 0, 0, 1],
         "worse": [0, 0, 3, 0],
@@ -78,7 +76,7 @@ def test_centre_bias_floors_both_means_and_leaves_out_f26():
         return results({"a": 0, "b": 0}, [2, 3, 26], 1, suite="classic39", shift=shift).assign(error=errors)
 
     runs = prepare(pd.concat([side(0.0, [0, 1, 0, 1, 1e-30, 0]), side(0.1, [1e-4, 1, 9, 50, 1e-12, 9])]))
-    table = verdicts(shift_ratios(runs))
+    table = bias_verdicts(shift_ratios(runs))
     assert list(table["ratio"]) == pytest.approx([100, np.sqrt(50)])
     assert (list(table["flagged"]), list(table["problems"])) == ([True, False], [2, 2])
 

@@ -1,8 +1,8 @@
 import re
 
 from hep.algorithms.registry import VARIANTS
-from hep.campaign.study_file import shipped_studies
 from hep.problems.suites import SUITES
+from hep.study.configs import Configs
 from tests.commands import hep
 
 
@@ -12,7 +12,7 @@ def rows(*topics):
 
 def test_everything_is_listed():
     out = hep("list").out
-    assert all(name in out for name in (*VARIANTS, *SUITES, *shipped_studies(), "custom"))
+    assert all(name in out for name in (*VARIANTS, *SUITES, *Configs().options("experiment"), "custom"))
     assert len(re.findall(r"^  F\d", out, re.MULTILINE)) == 39 + 25 + 30 + 24
 
 
@@ -23,7 +23,7 @@ def test_a_function_has_its_name_dimensions_box_optimum_and_budget():
 
 def test_reconstructed_variants_are_marked():
     marked = {row[0] for row in rows("variants") if "(reconstructed)" in row[-1]}
-    assert marked == {name for name, variant in VARIANTS.items() if variant.reconstructed} != set()
+    assert marked == {name for name, variant in VARIANTS.items() if variant.algorithm.reconstructed} != set()
 
 
 def test_a_variants_settings():

@@ -12,8 +12,8 @@ import pytest
 from scipy import stats
 
 from hep import load_results
-from hep.report.exports.latex import escape
-from hep.report.merge import merge_campaigns
+from hep.export.latex import escape
+from hep.results.merge import merge_campaigns
 from tests.commands import hep
 
 AWKWARD, FORMULA = "<b>&_%$", "=1+1"
@@ -164,7 +164,7 @@ def test_exports_keep_shifts_apart_and_say_how_they_write_failures(own, tmp_path
 
 
 def test_compare_gives_the_tie_corrected_statistic_of_the_papers_ranks(tmp_path):
-    printed = pd.read_csv(files("hep.report") / "paper/cec2005_d10.csv")
+    printed = pd.read_csv(files("hep.experiments") / "printed/cec2005_d10.csv")
     printed.pivot(index="function", columns="algorithm", values="rank").to_excel(tmp_path / "ranks.xlsx")
     result = compared(tmp_path / "ranks.xlsx")
     assert round(result["friedman"]["statistic"], 2) == 32.04

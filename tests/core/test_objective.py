@@ -4,10 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hep import InputError
-from hep.algorithms.solve import solve
-from hep.core.objective import Objective, RunEnded
-from hep.core.outcome import ERROR_LEVELS
+from hep.core.objective import Objective, RunEnded, solve
 from hep.core.problem import Protocol
+from hep.core.runs import ERROR_LEVELS
 from tests.objectives import problem_of, watched
 
 

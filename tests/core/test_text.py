@@ -3,17 +3,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hep.core.errors import InputError
-from hep.core.text import read_text
+from hep.core.files import read_text
 
 TEXT = "name: café\nseeds: 3\n"
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
-def test_unicode_is_read_without_a_word(tmp_path, capsys, encoding, line_end):
+def test_unicode_is_read_without_a_word(tmp_path, caplog, encoding, line_end):
     (tmp_path / "f").write_bytes(TEXT.replace("\n", line_end).encode(encoding))
     assert read_text(tmp_path / "f") == TEXT
-    assert not capsys.readouterr().err
+    assert not caplog.text
 
 
 @pytest.mark.parametrize(
@@ -24,10 +24,10 @@ def test_unicode_is_read_without_a_word(tmp_path, capsys, encoding, line_end):
         ("description: 最適化アルゴリズムの比較実験です\n", "cp932"),
     ],
 )
-def test_a_code_page_is_guessed_aloud(tmp_path, capsys, text, encoding):
+def test_a_code_page_is_guessed_aloud(tmp_path, caplog, text, encoding):
     (tmp_path / "f").write_bytes(text.encode(encoding))
     assert read_text(tmp_path / "f") == text
-    assert encoding in capsys.readouterr().err
+    assert encoding in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import pytest
 from scipy import special, stats
 
 from hep.kernels import draws
-from hep.operators.shape import PRESETS
+from hep.operators.roughness import PRESETS
 
 COUNT = 2_000_000
 LAWS = {"uniforms": stats.uniform, "normals": stats.norm, "cauchys": stats.cauchy, "laplaces": stats.laplace}

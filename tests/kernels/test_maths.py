@@ -6,10 +6,10 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from hep.kernels.blocks import gather, store
 from hep.kernels.compile import kernel
 from hep.kernels.lanes import WIDTH
 from hep.kernels.maths import abs_sin_pi, cos, cos_2pi, exp, log, power, sin, whole_power
+from hep.kernels.points import gather, store
 
 NAMES = ("sin", "cos", "abs_sin_pi", "cos_2pi", "exp", "log", "power", "whole_power")
 TINIEST, LARGEST = math.ulp(0.0), np.finfo(float).max

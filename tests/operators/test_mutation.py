@@ -1,11 +1,18 @@
 import numpy as np
 import pytest
 
+from hep.algorithms.cma import Folding
 from hep.kernels.draws import new_stream, normals, stables
-from hep.operators.attraction import towards_good, towards_mean
-from hep.operators.folding import Folding
-from hep.operators.mutation import levy_mutation, rescale_steps
-from hep.operators.pool import CAUCHY, GAUSSIAN, SINGLE_POINT, MutationPool
+from hep.operators.mutation import (
+    CAUCHY,
+    GAUSSIAN,
+    SINGLE_POINT,
+    MutationPool,
+    levy_mutation,
+    rescale_steps,
+    towards_good,
+    towards_mean,
+)
 from hep.operators.population import Population
 from tests.objectives import watched
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.spatial import distance_matrix
 
 from hep import InputError
-from hep.algorithms.settings import CONTROLS, MEASURES
+from hep.algorithms.settings import MEASURES
 from hep.operators.roughness import choose_measure, likeness
 
 # What pflacco 1.2.2 (Prager and Trautmann) gave on four sorted samples, with the tour started at the best point.
@@ -70,7 +70,9 @@ def test_the_other_three_by_hand():
 
 
 def test_the_controls_ignore_the_population():
-    assert [measure(name, range(10), range(10)) for name in CONTROLS][:3] == [1, 5, 10]
+    assert [
+        measure(name, range(10), range(10)) for name in ("constant_low", "constant_mid", "constant_high", "random")
+    ][:3] == [1, 5, 10]
     random = choose_measure("random", 0.2, 2.0, np.random.default_rng(0))
     drawn = [random(np.zeros((10, 1)), np.zeros(10)) for _ in range(1000)]
     np.testing.assert_allclose(np.quantile(drawn, [0, 0.5, 1]), [1, 5.5, 10], atol=0.5)

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hep.operators.shape import PRESETS, shapes_by_rank
+from hep.operators.roughness import PRESETS, shapes_by_rank
 
 
 def test_a_population_of_five_by_hand():

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hep.kernels.draws import new_stream
-from hep.operators.tournament import survivors, tournament
+from hep.operators.population import survivors, tournament
 
 
 def meeting(ranks, size):

@@ -3,7 +3,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from hep.problems.shifted import Shifted
+from hep.problems.compiled import Shifted
 from tests.problems.oracles import BASE
 
 

@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from hep.core.wording import listing, number, p_value, percent
 from hep.report import build, page
-from hep.report.wording import listing, number, p_value, percent
 from tests.made_up import fail, merged, results
 
 

@@ -6,9 +6,8 @@ from hypothesis import strategies as st
 from openpyxl import Workbook
 
 from hep.core.errors import InputError
-from hep.report.notation import read_numbers
-from hep.report.outside import read_outside
-from hep.report.sheet import Entry
+from hep.results.outside import read_outside
+from hep.results.sheet import SheetCell, read_numbers
 
 EXPECTED = {("Évo", 1): 1.5e-12, ("Évo", 2): 1234.5, ("B", 1): 0.25, ("B", 2): -3.0}
 LONG = "algorithm,function,mean\nÉvo,1,1.5e-12\nÉvo,2,1234.5\nB,1,0.25\nB,2,-3\n"
@@ -114,4 +113,4 @@ def test_two_tables_in_a_workbook_or_a_damaged_one_are_refused(tmp_path):
 @given(st.lists(st.floats(allow_nan=False), min_size=1, max_size=5), st.booleans())
 def test_any_number_is_read_back_exactly(values, european):
     texts = [repr(value).replace(".", ",").replace("-", "−") if european else repr(value) for value in values]
-    assert read_numbers([Entry(1, 1, text) for text in texts], ";" if european else ",", str) == values
+    assert read_numbers([SheetCell(1, 1, text) for text in texts], ";" if european else ",", str) == values

@@ -13,7 +13,7 @@ from mlflow import MlflowClient
 from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
 
 import hep
-from hep.tracking.config import sqlite_uri
+from hep.tracking.location import sqlite_uri
 
 GATED = """\
 import time

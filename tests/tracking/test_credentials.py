@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hep.core.credentials import scrub, split_login, without_credentials
+from hep.core.messages import scrub, split_login, without_credentials
 from tests.commands import hep
 
 SMALL = ("name=demo", "suite.functions=[2]", "seeds=1", "budget=200", "launcher=serial", "report=false")

@@ -9,7 +9,7 @@ from mlflow import MlflowClient
 
 import hep as package
 from hep.tracking import follower, ui
-from hep.tracking.config import sqlite_uri
+from hep.tracking.location import sqlite_uri
 from tests.commands import hep, start_hep
 from tests.tracking.mlflow_checks import (
     assert_mirrors,

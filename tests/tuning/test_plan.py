@@ -5,16 +5,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hep.algorithms.registry import VARIANTS
-from hep.campaign.compose import load_study
-from hep.campaign.runs import VariantSpec
-from hep.campaign.schema import SuiteConfig
-from hep.cli.tune import TuneStudy
 from hep.core.errors import InputError
-from hep.tuning.config import TuneConfig
-from hep.tuning.dimensions import parse_dimension
-from hep.tuning.plan import plan_tuning, refuse_change
-from hep.tuning.space import _usual_space, build_space
-from hep.tuning.split import split_problems
+from hep.core.runs import VariantSpec
+from hep.study.compose import load_study
+from hep.study.schema import SuiteConfig, TuneConfig, TuningStudy
+from hep.tuning.plan import plan_tuning, refuse_change, split_problems
+from hep.tuning.space import build_space, parse_dimension, usual_space
 from tests.commands import QUIET, hep
 from tests.tuning.studies import own, tune
 
@@ -23,8 +19,8 @@ FIVE = ["centroid_rate", "kappa", "likeness_power", "nu", "threshold"]
 
 
 def plan(*words):
-    study = load_study(TuneStudy, words, groups={"tune": "tpe"})
-    return plan_tuning(study, study.tune)
+    study = load_study(TuningStudy, words)
+    return plan_tuning(study)
 
 
 def variant(name, **settings):
@@ -145,4 +141,4 @@ def test_an_ordinary_campaign_is_not_taken_over(tmp_path):
     [("hep_constant_low", {}, ["centroid_rate", "kappa", "nu"]), ("hep_auto", {"alpha": 1}, [])],
 )
 def test_the_usual_space_is_the_one_that_stored_studies_were_searched_in(name, settings, tuned):
-    assert sorted(_usual_space(variant(name, **settings))) == tuned
+    assert sorted(usual_space(variant(name, **settings))) == tuned

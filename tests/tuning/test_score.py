@@ -5,10 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hep.campaign.runs import ProblemSpec, RunResult, RunSpec, VariantSpec
-from hep.core.outcome import Outcome
-from hep.tuning.score import Yardstick, checkpoints, is_hopeless, projected
-from hep.tuning.validation import validate
+from hep.core.runs import Outcome, ProblemSpec, RunResult, RunSpec, VariantSpec
+from hep.tuning.score import Baseline, is_hopeless, projected, pruning_stages, validate
 
 ONE, OTHER = ProblemSpec("classic39", 2, 30), ProblemSpec("classic39", 3, 30)
 UNKNOWN = ProblemSpec("custom", 1, 1, objective="model.py:loss")
@@ -27,31 +25,31 @@ def runs(problem, values):
 
 
 def test_a_score_is_the_softened_log_ratio_of_errors_down_to_the_floor():
-    scores = Yardstick(runs(ONE, [10, 10, 1e-6, 1e-20])).scores(runs(ONE, [1, 1000, 0, 1e-90]))
+    scores = Baseline(runs(ONE, [10, 10, 1e-6, 1e-20])).scores(runs(ONE, [1, 1000, 0, 1e-90]))
     assert scores == pytest.approx([math.asinh(-1), math.asinh(2), math.asinh(-2), 0])
 
 
 def test_the_function_with_the_largest_errors_does_not_rule():
-    yardstick = Yardstick(runs(ONE, [1e12]) + runs(OTHER, [1e-3]))
+    yardstick = Baseline(runs(ONE, [1e12]) + runs(OTHER, [1e-3]))
     assert yardstick.scores(runs(ONE, [2e12]) + runs(OTHER, [1e-4])).mean() < 0
 
 
 @given(st.floats(1e-6, 1e6), st.floats(-1e3, 1e3))
 def test_without_an_optimum_neither_units_nor_offset_matter(scale, offset):
     defaults, trial = (scale * (np.array(values) + offset) for values in ([1, 2, 6], [0, 2, 16]))
-    scores = Yardstick(runs(UNKNOWN, defaults)).scores(runs(UNKNOWN, trial))
+    scores = Baseline(runs(UNKNOWN, defaults)).scores(runs(UNKNOWN, trial))
     assert scores == pytest.approx(np.arcsinh([-0.6, 0, 6]), abs=1e-6)  # the spread is 5/3
 
 
 @pytest.mark.parametrize("problem", [ONE, UNKNOWN])
 def test_runs_that_saw_no_finite_value_have_finite_scores(problem):
-    scores = Yardstick(runs(problem, [np.inf, np.inf, 1])).scores(runs(problem, [np.inf, 1, np.inf]))
+    scores = Baseline(runs(problem, [np.inf, np.inf, 1])).scores(runs(problem, [np.inf, 1, np.inf]))
     assert np.isfinite(scores).all() and np.sign(scores).tolist() == [0, -1, 1]
 
 
 def test_trials_are_looked_at_after_a_quarter_and_a_half():
-    assert [checkpoints(size, True) for size in (60, 12, 5)] == [[15, 30, 60], [5, 6, 12], [5]]
-    assert checkpoints(60, False) == [60]
+    assert [pruning_stages(size, True) for size in (60, 12, 5)] == [[15, 30, 60], [5, 6, 12], [5]]
+    assert pruning_stages(60, False) == [60]
 
 
 def test_only_a_trial_behind_both_the_best_and_the_median_is_hopeless():

@@ -1,0 +1,38 @@
+"""Random search, which any optimiser has to beat, and SciPy's differential evolution, which most users already have."""
+
+import numpy as np
+
+from hep.algorithms.settings import ScipyDeSettings
+from hep.core.objective import Objective
+from hep.core.settings import Settings
+from hep.operators.population import start_points
+
+
+def random_search(objective: Objective, rng: np.random.Generator, settings: Settings) -> None:
+    while True:
+        objective.evaluate(start_points(objective, rng, 100))
+
+
+_REACH = 10  # SciPy needs a box: a missing bound is put this many start ranges away
+
+
+def scipy_de(objective: Objective, rng: np.random.Generator, settings: ScipyDeSettings) -> None:
+    """A generation is one batch. It neither stops at a tolerance nor polishes, but restarts when all values agree."""
+    from scipy.optimize import Bounds, differential_evolution  # slow, and random search does without
+
+    margin = _REACH * (objective.start_upper - objective.start_lower)
+    lower = np.where(np.isfinite(objective.lower), objective.lower, objective.start_lower - margin)
+    upper = np.where(np.isfinite(objective.upper), objective.upper, objective.start_upper + margin)
+    while True:
+        differential_evolution(
+            lambda columns: objective(np.clip(columns.T, lower, upper)),  # SciPy's rescaling can round past a bound
+            Bounds(lower, upper),
+            init=start_points(objective, rng, max(5, settings.popsize * objective.dim)),
+            maxiter=objective.budget,
+            tol=0,
+            polish=False,
+            vectorized=True,
+            updating="deferred",
+            rng=rng,
+            **vars(settings),
+        )

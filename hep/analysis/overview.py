@@ -1,0 +1,81 @@
+"""A table of runs with the statistics that several parts of a report or an export need."""
+
+from functools import cached_property
+
+import pandas as pd
+
+from hep.algorithms.registry import REFERENCES
+from hep.analysis.rank_tests import compare_by_problem, overall_effects
+from hep.analysis.ranking import rank
+from hep.analysis.runtime import success
+from hep.analysis.summary import conditions, describe_problems, mean_matrix, prepare, samples, summarise
+from hep.core.errors import unknown
+from hep.problems.suites import protocol_of
+from hep.results.merge import MergedResults
+
+
+class Analysis:
+    def __init__(self, merged: MergedResults, against: str | None = None) -> None:
+        self.merged = merged
+        self.runs = prepare(merged.table.assign(target=_success_targets(merged.table)))
+        self.problems = describe_problems(self.runs)
+        self.conditions = conditions(self.problems)
+        self.summary = summarise(self.runs)
+        self.means = mean_matrix(self.runs, self.summary)
+        self.samples = samples(self.runs)
+        self.ranking = rank(self.means, self.samples)
+        self.variants: list[str] = self.ranking.variants if self.ranking else list(self.means.columns)
+        """The best-ranked first."""
+        if against is not None and against not in self.variants:
+            raise unknown("variant", against, self.variants)
+        ids = self.runs.get("variant_id", self.runs["variant"])
+        self.usual_reference = next(iter(self.runs.loc[ids.isin(REFERENCES), "variant"]), None)
+        """The variant that declares itself the reference, if it ran with its own settings."""
+        self.reference = against or self.usual_reference or self.variants[0]
+        """The variant against which the others are tested problem by problem."""
+        self.reconstructed = list(self.runs.loc[self.runs["reconstructed"], "variant"].unique())
+
+    def name(self, variant: str) -> str:
+        """With the dagger of a reconstructed algorithm."""
+        return variant + "†" * (variant in self.reconstructed)
+
+    def title(self, problem: str) -> str:
+        """Such as `F2 Rastrigin, shift 0.1`."""
+        head, comma, rest = problem.partition(",")
+        name = self.problems.loc[problem, "function_name"]
+        return problem if not name or name in problem else f"{head} {name}{comma}{rest}"
+
+    @property
+    def measure(self) -> str:
+        """What the values are called."""
+        known = self.problems["known"]
+        return "error" if known.all() else "error (or best f, where no optimum is known)" if known.any() else "best f"
+
+    @property
+    def floor_note(self) -> str:
+        """Which errors count as zero, as a clause; empty where no suite's floor applies."""
+        if self.problems["own_units"].all():
+            return ""
+        return "errors up to 1e−8 count as 0" + " on the suites' functions" * bool(self.problems["own_units"].any())
+
+    @cached_property
+    def tests(self) -> pd.DataFrame:
+        return compare_by_problem(self.samples, self.reference)
+
+    @cached_property
+    def rivals(self) -> pd.DataFrame:
+        return overall_effects(self.samples, self.reference, self.tests)
+
+    @cached_property
+    def by_variant_and_problem(self) -> pd.DataFrame:
+        """All that is known of each variant on each problem, indexed by both. Needs the runs' traces."""
+        keys = ["problem", "variant"]
+        table = self.summary.merge(success(self.runs), on=keys, how="left").merge(self.tests, on=keys, how="left")
+        lowest = table.groupby("problem")["compared"].transform("min")
+        return table.assign(lowest=(table["compared"] == lowest) & (lowest < float("inf"))).set_index(keys)
+
+
+def _success_targets(table: pd.DataFrame) -> list[float]:
+    functions = list(zip(table["suite"], table["function"], strict=True))
+    targets = {function: protocol_of(*function).success_error for function in set(functions)}
+    return [targets[function] for function in functions]

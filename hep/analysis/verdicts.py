@@ -1,0 +1,221 @@
+"""A ranking in sentences, and what a reader must know about the data before trusting it."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from hep.analysis.overview import Analysis
+from hep.analysis.rank_tests import MIN_BOOTSTRAP_RUNS
+from hep.analysis.ranking import Ranking, mean_ranks_of
+from hep.analysis.values import LOST, SIGNIFICANCE
+from hep.core.wording import count, listing, number, p_clause
+from hep.problems.suites import optimum_at_origin
+
+Namer = Callable[[str], str]
+
+
+def pairwise_test(ranking: Ranking) -> str:
+    test = "rank-sum test of the runs" if ranking.over_runs else "Wilcoxon signed-rank test over problems"
+    if ranking.by_ratios and not ranking.over_runs:
+        test = "Wilcoxon signed-rank test of the means' ratios over problems"
+    return test + (" with Holm's correction" if len(ranking.pairwise) > 1 else "")
+
+
+def ranking_sentences(ranking: Ranking, name: Namer, measure: str, also: str | None = None) -> list[str]:
+    """Who leads and how surely, and where the variant `also` stands. For two or more variants."""
+    if not ranking.untied:
+        return [f"The {len(ranking.variants)} variants tie: their means are the same on every problem they share."]
+    leader = ranking.variants[0]
+    sentences = [_leader(ranking, name, measure) + _friedman(ranking)]
+    if ranking.too_few_problems:
+        verb = "is" if ranking.untied == 1 else "are"
+        untied = " on which the variants differ" * (ranking.untied < len(ranking.means))
+        return [
+            *sentences,
+            f"{count(ranking.untied, 'problem')}{untied} {verb} too few for any pair to differ significantly in the "
+            f"{pairwise_test(ranking)}, whatever the results.",
+        ]
+    p_value = f", {p_clause(ranking.pairwise['p_holm'].iloc[0])}" if len(ranking.pairwise) == 1 else ", 5% level"
+    sentences.append(f"{name(leader)} {_standing(ranking, leader, name)} ({pairwise_test(ranking)}{p_value}).")
+    if also not in (None, leader) and len(ranking.variants) > 2 and ranking.all_pairs:
+        place = int(ranking.mean_ranks.rank(method="min")[also])
+        sentences.append(
+            f"{name(also)} is in place {place}, with a mean rank of {ranking.mean_ranks[also]:.2f}. "
+            f"It {_standing(ranking, also, name)}."
+        )
+    return sentences
+
+
+def leaders(mean_ranks: pd.Series) -> list[str]:
+    return list(mean_ranks.index[mean_ranks == mean_ranks.min()])
+
+
+def _leader(ranking: Ranking, name: Namer, measure: str) -> str:
+    first = leaders(ranking.mean_ranks)
+    if len(ranking.means) == 1:
+        scores = ranking.means.iloc[0].map(lambda mean: number(mean) if mean < LOST else "∞ (runs were lost)")
+        score, scope = f"mean {measure}", f"on {ranking.means.index[0]}"
+    else:
+        scores, score = ranking.mean_ranks.map("{:.2f}".format), "mean rank"
+        scope = f"over {len(ranking.means)} problems"
+    verb = "ranks first" if len(first) == 1 else "share first place"
+    text = f"{listing([name(variant) for variant in first])} {verb} of {len(scores)} {scope}, with a {score} of "
+    text += scores.iloc[0]
+    if len(first) < len(scores):
+        text += f"; {name(scores.index[len(first)])} follows with {scores.iloc[len(first)]}"
+    return text + "."
+
+
+def _friedman(ranking: Ranking) -> str:
+    test = ranking.friedman
+    if test is None or len(ranking.variants) < 3:
+        return ""
+    verdict = "finds that the variants differ" if test.p_value < SIGNIFICANCE else "finds no significant difference"
+    figures = f"χ² = {test.statistic:.2f}, df = {test.degrees_of_freedom}, {p_clause(test.p_value)}"
+    return f" Friedman's test {verdict} ({figures})."
+
+
+def _standing(ranking: Ranking, variant: str, name: Namer) -> str:
+    groups: dict[str, list[str]] = {"better": [], "worse": [], "same": []}
+    for pair in ranking.pairwise.itertuples():
+        if variant in (pair.a, pair.b):
+            other = pair.b if pair.a == variant else pair.a
+            groups["better" if pair.better == variant else "worse" if pair.better == other else "same"].append(other)
+    rivals = len(ranking.variants) - 1
+    phrases = {
+        "better": ("is significantly better than {}", "every other variant"),
+        "worse": ("is significantly worse than {}", "every other variant"),
+        "same": ("cannot be told apart from {}", "any other variant"),
+    }
+    clauses = [
+        phrase.format(
+            everyone if len(groups[key]) == rivals > 2 else listing([name(other) for other in groups[key]], 8)
+        )
+        for key, (phrase, everyone) in phrases.items()
+        if groups[key]
+    ]
+    return ", and ".join(clauses) if len(clauses) < 3 else f"{clauses[0]}; {clauses[1]}; and {clauses[2]}"
+
+
+_NEAR_ORIGIN = 1e-3
+"""Of each variable's range."""
+
+
+def at_origin(analysis: Analysis) -> list[str]:
+    """The problems whose minimiser is the origin. For a user's objective that is judged by the best point found."""
+    centred = [
+        row.Index for row in analysis.problems.itertuples() if optimum_at_origin(row.suite, row.function, row.shift)
+    ]
+    own = analysis.runs[analysis.runs["own_units"] & (analysis.runs["compared"] < np.inf)]
+    for best in own.sort_values("best_f").drop_duplicates("problem").itertuples():
+        spec = analysis.merged.problems.get(best.identity)
+        if spec and (np.abs(best.best_x) <= _NEAR_ORIGIN * np.ptp(np.array(spec.bounds), axis=1)).all():
+            centred.append(best.problem)
+    return centred
+
+
+def origin_caution(centred: list[str], ranking: Ranking, name: Namer) -> list[str]:
+    """What to say beside a ranking that rests on such problems."""
+    size = len(ranking.means)
+    if not (centred := [problem for problem in ranking.means.index if problem in centred]):
+        return []
+    which = f"{len(centred)} of these {size} problems ({listing(centred)})"
+    if len(centred) == size:
+        which = "this problem" if size == 1 else f"all {size} problems"
+    text = (
+        f"Caution: the optimum of {which} is at the origin. Some optimisers are drawn to the origin, "
+        "and do better there than they would on a real problem. "
+    )
+    if len(centred) < size:
+        first = listing([*map(name, leaders(mean_ranks_of(ranking.means.drop(centred))))], 4)
+        text += f"Without {'it' if len(centred) == 1 else 'them'}, first place goes to {first}. "
+    return [text + "Move the optimum before you trust the ranking; for a suite, suite.shift=0.1 does so."]
+
+
+def reconstructed_note(variants: list[str]) -> list[str]:
+    if not variants:
+        return []
+    return [
+        f"† Reconstructed: {listing(variants, 10)}. Only the idea of such an algorithm was available and its rules "
+        "are ours, so its results neither confirm nor refute the published ones."
+    ]
+
+
+def gaps(analysis: Analysis) -> list[str]:
+    """Runs that failed, are missing, or ended at a value that needs a word."""
+    runs, missing = analysis.runs, analysis.merged.missing
+    notes = list(analysis.merged.notes)
+    if len(failed := runs[runs["status"] != "ok"]):
+        notes.append(
+            f"{len(failed):,} of {count(len(runs), 'run')} failed ({_by_variant(failed)}). A failed run counts as the "
+            "worst possible: on its problem the variant ranks behind all that lost a smaller share of their runs. The "
+            "means that are shown are those of the finished runs."
+        )
+    if len(missing):
+        notes.append(
+            f"The results lack {count(len(missing), 'planned run')} ({_by_variant(missing)}). "
+            "If the campaign is no longer running, its command computes what is missing."
+        )
+    if len(infinite := runs[runs["value"] == np.inf]):
+        notes.append(
+            f"{count(len(infinite), 'run')} found no finite value ({_by_variant(infinite)}). "
+            "They are ranked as failed runs are, and make the mean infinite."
+        )
+    if len(below := runs[runs["known"] & (runs["compared"] < 0)]):
+        problems = listing(list(below["problem"].unique()))
+        notes.append(f"{count(len(below), 'run')} ended below the stated optimum of {problems}; check that value.")
+    instances = runs.groupby(["problem", "variant"], observed=True)["instance"].agg(frozenset)
+    unlike = instances.groupby(level="problem", observed=True).nunique() > 1
+    if unlike.any():
+        notes.append(
+            f"The variants ran on different instances of {listing(list(unlike.index[unlike]))}, which are pooled as "
+            "if they were equally hard."
+        )
+    if "variant_id" in runs:
+        for _, labels in runs.drop_duplicates("variant").groupby("variant_id", sort=False)["variant"]:
+            if len(labels) > 1:
+                notes.append(f"{listing(list(labels))} are one variant, which is ranked once for each label.")
+    return notes
+
+
+def cautions(analysis: Analysis, shown: int) -> list[str]:
+    problems, ranking, sizes = analysis.problems, analysis.ranking, analysis.summary["runs"]
+    notes = gaps(analysis)
+    if ranking and ranking.left_out:
+        notes.append(
+            f"The ranking leaves out {count(len(ranking.left_out), 'problem')} on which not every variant has run: "
+            f"{listing(ranking.left_out)}."
+        )
+    if len(without := problems.index[~problems["known"]]):
+        notes.append(
+            f"No optimum is known for {listing([analysis.title(problem) for problem in without])}. There the best f "
+            "stands in for the error, and there are no success rates, running times or ECDFs."
+        )
+    if len(analysis.variants) > 1:
+        if (sizes.groupby(analysis.summary["problem"]).nunique() > 1).any():
+            notes.append(f"The variants have unequal numbers of runs, from {sizes.min()} to {sizes.max()} a problem.")
+        if sizes.median() < MIN_BOOTSTRAP_RUNS:
+            notes.append(
+                f"With {count(int(sizes.median()), 'run')} a problem, tests on runs have little or no power and A12 "
+                "has no interval. Use 25 seeds or more for a result to publish."
+            )
+        if len(analysis.conditions) > 1:
+            untwinned = sum(map(len, analysis.conditions.values())) > len(problems)
+            notes.append(
+                "A function counts once for each size, shift or budget at which it ran. Tests over problems treat "
+                "these as independent, so their p-values are optimistic."
+                + " Results by shift include the functions that have no shifted twin, as they are."
+                * untwinned
+            )
+    if shown < len(analysis.variants):
+        notes.append(
+            f"Figures and wide tables show {shown} of the {len(analysis.variants)} variants: the "
+            "best-ranked and the reference. The ranking table and the CSV files have them all."
+        )
+    return notes + reconstructed_note(analysis.reconstructed)
+
+
+def _by_variant(runs: pd.DataFrame) -> str:
+    sizes = runs.groupby("variant", observed=True, sort=False).size()
+    return listing([f"{size:,} of {variant}" for variant, size in sizes.items()], 4)

@@ -1,0 +1,100 @@
+"""The rules every optimiser must keep, as a check that users can run on their own."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hep.algorithms.registry import get_variant
+from hep.core.arrays import Floats
+from hep.core.objective import Objective, Optimiser, run_optimiser
+from hep.core.problem import Problem
+from hep.core.runs import Outcome, is_reference
+from hep.usercode.loading import load_function
+
+_BOX = np.array([[-5.0, 5.0], [0.0, 10.0], [-8.0, 1.0], [2.0, 7.0], [-3.0, 6.0]])
+
+
+class _Overrun(BaseException):
+    """Breaks out of an optimiser that goes on after the run has ended."""
+
+
+class _Strict(Objective):
+    late_calls = 0
+
+    def evaluate(self, rows: Floats) -> Floats:
+        self.late_calls += not self.remaining
+        if self.late_calls > 1000:
+            raise _Overrun
+        return super().evaluate(rows)
+
+
+@dataclass
+class _Sphere:
+    """A sphere centred well away from the origin and the middle of its box, which keeps what it was asked."""
+
+    box: Floats
+    asked: list[Floats] = field(default_factory=list)
+
+    def value(self, rows: Floats) -> Floats:
+        return np.sum((rows - (0.27 * self.box[:, 0] + 0.73 * self.box[:, 1])) ** 2, axis=1)
+
+    def __call__(self, rows: Floats) -> Floats:
+        self.asked.append(rows.copy())
+        return self.value(rows)
+
+
+def _require(holds: Any, rule: str) -> None:
+    if not holds:
+        raise AssertionError(rule)
+
+
+def _run(
+    optimise: Optimiser, settings: dict[str, Any], *, budget: int, seed: int = 0, dim: int = 5, boxed: bool = True
+) -> tuple[Outcome, Floats]:
+    """One run held to the rules that a single run can show. Returns also the points it evaluated."""
+    sphere = _Sphere(_BOX[:dim])
+    bounds = sphere.box if boxed else np.tile([-np.inf, np.inf], (dim, 1))
+    problem = Problem(
+        suite="", function=1, name="", evaluate=sphere, bounds=bounds, start_bounds=sphere.box, budget=budget
+    )
+    objective = _Strict(problem, budget)
+    case = f"{dim}-D, budget {budget}" + ("" if boxed else ", no box: start between start_lower and start_upper")
+    try:
+        run_optimiser(optimise, objective, np.random.default_rng(seed), settings)
+    except _Overrun:
+        raise AssertionError(f"it went on past its budget: let the objective's exception pass ({case})") from None
+    except Exception as error:
+        raise AssertionError(f"it raised {type(error).__name__}: {error} ({case})") from error
+    _require(sphere.asked, f"it evaluated no point ({case})")
+    outcome, points = objective.outcome(), np.concatenate(sphere.asked)
+    _require(len(points) == outcome.evaluations <= budget, f"it passed its budget ({case})")
+    inside = (points >= bounds[:, 0]).all() and (points <= bounds[:, 1]).all() and np.isfinite(points).all()
+    _require(inside and not objective.clipped, f"it asked for points outside the box ({case})")
+    best = sphere.value(points).min()
+    _require(
+        outcome.best_f == best == sphere.value(outcome.best_x[None])[0], f"its answer is not its best point ({case})"
+    )
+    return outcome, points
+
+
+def check_optimiser(optimiser: str | Optimiser, /, **settings: Any) -> None:
+    """Raise an AssertionError that names the first rule broken by `optimiser(objective, rng, **settings)`.
+
+    It may also be given as a variant's name or as `file.py:name`.
+    """
+    if isinstance(optimiser, str):
+        optimiser = load_function(optimiser) if is_reference(optimiser) else get_variant(optimiser).optimise
+    for budget in (1, 7, 1013):
+        _run(optimiser, settings, budget=budget)
+    _run(optimiser, settings, budget=1013, dim=1)
+    _run(optimiser, settings, budget=1013, boxed=False)
+    first, again = (_run(optimiser, settings, budget=1013, seed=1)[1] for _ in range(2))
+    _require(np.array_equal(first, again), "a seed does not repeat: take every random number from rng")
+
+    floor = get_variant("random_search").optimise
+    own, chance = (
+        np.median([_run(method, options, budget=10_000, seed=seed)[0].best_f for seed in range(3)])
+        for method, options in ((optimiser, settings), (floor, {}))
+    )
+    _require(own < chance, f"it is no better than random search on a shifted sphere ({own:.3g} against {chance:.3g})")

@@ -1,0 +1,252 @@
+"""`hep.run` and `hep.tune`: a study from its words to its results, as the commands of those names run it."""
+
+import os
+import shlex
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from hep.analysis.summary import prepare, summarise
+from hep.api.results import ShownAsTables, write_any_report
+from hep.core.errors import InputError
+from hep.core.files import Tree
+from hep.core.messages import OnProgress, Progress, ignore_progress, log, without_credentials
+from hep.core.wording import count
+from hep.execution.launchers import open_launcher
+from hep.execution.runner import Runner
+from hep.export.tables import trials_table, write_outcome, write_progress
+from hep.problems.suites import problem_facts
+from hep.report.tuning_findings import describe_trial, tuning_cautions, tuning_findings, verdict_sentence
+from hep.results.campaign import StoredCampaign, describe_failures
+from hep.store.folder import TUNING_RECORD, campaign_folder, open_for_writing
+from hep.store.reader import Store
+from hep.study.compose import S, load_study
+from hep.study.plan import Plan, make_plan
+from hep.study.schema import Study, TuningStudy, as_config, map_text
+from hep.study.spelling import plain
+from hep.tracking.location import tracking_uri
+from hep.tracking.mirror import Mirror
+from hep.tuning.plan import TuningPlan, plan_tuning
+from hep.tuning.record import Trial, TuningRecord
+from hep.tuning.search import CaseRunner, earlier_trials, run_search
+from hep.usercode.passed import passing_functions
+
+StudyWord = str | os.PathLike[str] | Mapping[Any, Any]
+Folder = str | os.PathLike[str]
+
+
+class Campaign(StoredCampaign, ShownAsTables):
+    """A campaign as `hep.run` left it: `results` has a row a run, and `folder` is where it is stored."""
+
+    def report(self, to: Folder | None = None, *, against: str | None = None) -> Path:
+        """Write the report of all that the folder now holds, as `hep report` does, and give the page's path."""
+        return write_any_report([self.folder], None if to is None else Path(to), against)
+
+    def summary(self) -> pd.DataFrame:
+        """A row a problem and a column a variant, with the mean error, or the mean best f where no optimum is known."""
+        runs = prepare(self.results)
+        means = summarise(runs).pivot(index="problem", columns="variant", values="mean")
+        return means.reindex(index=list(runs["problem"].cat.categories), columns=list(runs["variant"].cat.categories))
+
+    def _shown(self) -> tuple[list[str], list[pd.DataFrame]]:
+        failed = (self.results["status"] != "ok").sum()
+        title = f"{self.name}: {count(len(self.results), 'run')}" + f", of which {failed:,} failed" * bool(failed)
+        return [f"{title}. The mean error of the finished runs, or their mean best f where no optimum is known:"], [
+            self.summary()
+        ]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Tuned(ShownAsTables):
+    """What `hep.tune` found."""
+
+    folder: Path
+    record: TuningRecord
+    best: dict[str, Any]
+    """The winner's value of each setting that was searched."""
+    verdict: str
+    """`better`, `worse` or `no clear difference`: the winner against the defaults, on the held-out problems."""
+    trials: pd.DataFrame
+    """A row a trial, as in `trials.csv`."""
+    any_failed: bool
+    """Whether any run failed."""
+
+    def report(self) -> Path:
+        """Write the tuning report, and give the page's path."""
+        return write_any_report([self.folder])
+
+    def _shown(self) -> tuple[list[str], list[pd.DataFrame]]:
+        return [*tuning_findings(self.record), *tuning_cautions(self.record)], [self.trials.set_index("trial")]
+
+
+def run(
+    *words: StudyWord,
+    out: Folder = "outputs",
+    config_dir: Folder | Sequence[Folder] = (),
+    keep_stale: bool = False,
+    progress: OnProgress | None = None,
+    **keys: Any,
+) -> Campaign:
+    """Run a study, or what its campaign in `out` still lacks.
+
+    `words` are those of `hep run`: a study's name or file, or else a mapping of its keys, and `key=value` overrides.
+    `keys` are a study file's keys, and override as words do. Wherever a file takes `file.py:name`, they also take the
+    function. `progress` is called with a `Progress` as runs arrive.
+
+    Bad input raises `InputError`. A run that fails does not: it has the status `failed` in the results, and is logged.
+    """
+    with _loaded(Study, words, keys, config_dir) as (study, command):
+        folder, plan = plan_study(study, Path(out))
+        run_plan(study, plan, folder, command, keep_stale=keep_stale, progress=progress or ignore_progress)
+    return Campaign.read(folder.absolute())
+
+
+def tune(
+    *words: StudyWord,
+    out: Folder = "outputs",
+    config_dir: Folder | Sequence[Folder] = (),
+    keep_stale: bool = False,
+    progress: OnProgress | None = None,
+    **keys: Any,
+) -> Tuned:
+    """Search a variant's settings, and validate the winner on held-out problems. The arguments are those of `run`."""
+    with _loaded(TuningStudy, words, keys, config_dir) as (study, command):
+        folder, plan = plan_tuning_study(study, Path(out))
+        return run_tuning(study, plan, folder, command, keep_stale=keep_stale, progress=progress or ignore_progress)
+
+
+@contextmanager
+def _loaded(
+    schema: type[S], words: Sequence[StudyWord], keys: Tree, config_dir: Folder | Sequence[Folder]
+) -> Iterator[tuple[S, str]]:
+    """The study, whose functions hold until the block ends, and the call as provenance records it."""
+    with passing_functions() as refer:
+        given, keys = [plain(word, refer) for word in words], plain(keys, refer)
+        texts, mappings = [w for w in given if isinstance(w, str)], [w for w in given if isinstance(w, dict)]
+        if len(mappings) > 1 or len(texts) + len(mappings) < len(given):
+            raise InputError("give words as text, at most one mapping, and any other key by name, as in seeds=5")
+        for flag in [word for word in texts if word.startswith("-")]:
+            raise InputError(f"{flag} is for the command line; here the options are out=, config_dir= and keep_stale=")
+        folders = [config_dir] if isinstance(config_dir, str | os.PathLike) else config_dir
+        arguments = [repr(word) for word in map_text(given, without_credentials)]
+        arguments += [f"{key}={value!r}" for key, value in map_text(keys, without_credentials).items()]
+        command = f"hep.{'tune' if schema is TuningStudy else 'run'}({', '.join(arguments)})"
+        yield load_study(schema, texts, keys, next(iter(mappings), None), [*map(Path, folders)]), command
+
+
+def plan_study(study: Study, out: Path) -> tuple[Path, Plan]:
+    """The campaign's folder and the runs that are asked for. Nothing is written."""
+    folder = _checked_folder(study, out)
+    if (folder / TUNING_RECORD).exists():
+        raise InputError(f"{folder} is a tuning campaign, whose report this would replace; choose another name=")
+    plan = make_plan(study)
+    if study.paper is not None:
+        from hep.report.paper import printed_table
+
+        suite = printed_table(study.paper).suite
+        if all(problem.suite != suite for problem in plan.budgets):
+            log.warning(f"paper={study.paper} has no effect on these runs: that table is of {suite}")
+    return folder, plan
+
+
+def run_plan(
+    study: Study,
+    plan: Plan,
+    folder: Path,
+    command: str,
+    *,
+    keep_stale: bool,
+    progress: OnProgress,
+    on_stored: Callable[[Store], object] = lambda store: None,
+) -> bool:
+    """Compute what the campaign lacks, then report and mirror it. Says whether every run succeeded."""
+    for problem in plan.budgets:
+        problem_facts(problem)  # damaged data is refused before anything is written
+    with _campaign(study, folder, command, keep_stale, progress) as (store, runner):
+        log.info(f"{study.name}: {plan}")
+        with closing(runner):
+            runner.complete(plan, progress)
+        on_stored(store)
+        failures = describe_failures(store, store.planned())
+    if failures:
+        log.warning(failures)
+    return not failures
+
+
+def plan_tuning_study(study: TuningStudy, out: Path) -> tuple[Path, TuningPlan]:
+    """The campaign's folder, and the space and problems to search. Nothing is written."""
+    folder, plan = _checked_folder(study, out), plan_tuning(study)
+    earlier_trials(plan, folder)
+    for caution in plan.cautions:
+        log.warning(f"warning: {caution}")
+    return folder, plan
+
+
+def run_tuning(
+    study: TuningStudy,
+    plan: TuningPlan,
+    folder: Path,
+    command: str,
+    *,
+    keep_stale: bool,
+    progress: OnProgress,
+    on_verdict: Callable[[TuningRecord], object] = lambda record: None,
+) -> Tuned:
+    """Search and validate, keeping the folder's files up with the trials; then report and mirror the study."""
+
+    def on_trials(record: TuningRecord, batch: list[Trial]) -> None:
+        write_progress(record, folder)
+        for trial in batch:
+            log.info(describe_trial(trial, record.winner))
+        progress(Progress("tuning", len(record.trials), plan.trials, sum(t.state == "failed" for t in record.trials)))
+
+    earlier = earlier_trials(plan, folder)
+    with _campaign(study, folder, command, keep_stale, progress) as (_, runner):
+        log.info(f"{study.name}: {plan}")
+        with closing(runner):
+            record = run_search(plan, cases := CaseRunner(runner.results), folder, earlier, on_trials)
+        write_outcome(record, plan.space.variant(record.winner.settings), verdict_sentence(record), folder)
+        on_verdict(record)
+        for caution in tuning_cautions(record)[len(plan.cautions) :]:
+            log.warning(caution)
+        log.info("the findings are in trials.csv, validation.csv and best.yaml")
+    if cases.any_failed:
+        log.warning(f"some runs failed; `hep status {shlex.quote(str(folder))}` shows their causes")
+    assert record.validation is not None
+    best, verdict = dict(record.winner.settings), record.validation.verdict
+    return Tuned(folder.absolute(), record, best, verdict, trials_table(record), cases.any_failed)
+
+
+def _checked_folder(study: Study, out: Path) -> Path:
+    if study.tracking.kind != "none":
+        tracking_uri(study.tracking.uri, out)
+    return campaign_folder(out, study.name)
+
+
+@contextmanager
+def _campaign(
+    study: Study, folder: Path, command: str, keep_stale: bool, progress: OnProgress
+) -> Iterator[tuple[Store, Runner]]:
+    """The campaign, open for writing and mirrored meanwhile. Once the block is done it is reported."""
+    with (
+        open_launcher(study.launcher) as launcher,  # first, so that a bad address leaves nothing written
+        open_for_writing(folder.parent, study.name, as_config(study), command) as store,
+        Mirror(study.tracking, folder) as mirror,
+    ):
+        try:
+            yield store, Runner(store, launcher, keep_stale=keep_stale)
+        except KeyboardInterrupt:
+            log.warning(f"the finished runs are stored in {folder}; the same command carries on")
+            raise
+        log.info(f"campaign: {folder}")
+        later = f"`hep report {shlex.quote(str(folder))}`"
+        try:
+            log.info(f"report: {write_any_report([folder]) if study.report else f'left to {later}'}")
+        except Exception as error:  # the runs are stored, and still have to be mirrored
+            cause = f"{type(error).__name__}: {error}"
+            log.warning(f"report: not written ({cause}). The runs are safe; {later} tries again")
+        mirror.finish(progress)

@@ -1,0 +1,160 @@
+"""The commands that read campaigns: `hep status`, `hep report`, `hep compare` and `hep export`."""
+
+import json
+import textwrap
+from argparse import ArgumentParser, Namespace
+from collections import Counter, defaultdict
+from dataclasses import asdict
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+from hep.analysis.ranking import FULL_SIZE
+from hep.api.results import EXPORT_FILES, Comparison, compare, export, write_any_report
+from hep.cli.terminal import columns
+from hep.core.messages import log
+from hep.core.wording import count, p_value
+from hep.results.campaign import describe_failures
+from hep.store.folder import TUNING_RECORD, TUNING_WINNER, find_campaign, is_running
+from hep.store.reader import Store
+
+
+def status_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("campaign", help="its folder, such as outputs/quickstart")
+
+
+def status_command(args: Namespace) -> int:
+    """`hep status`. It can be asked while the campaign runs."""
+    folder = find_campaign(args.campaign)
+    running = is_running(folder)
+    with Store(folder) as store, store.snapshot():
+        labels, missing, tally = defaultdict(list), Counter[int](), store.tally()
+        for row, variant, _ in store.labels():
+            labels[row].append(variant.label)
+        for group, seeds in store.planned():
+            missing[group.variant] += len(set(seeds).difference(store.seeds(group)))
+        counts = [(" = ".join(names), *tally.get(row, (0, 0)), missing[row]) for row, names in labels.items()]
+        failed = sum(failed for _, failed in tally.values())
+        counts.append(("total", sum(ok for ok, _ in tally.values()), failed, missing.total()))
+        print(f"{folder}: {_state(store, running, missing.total(), failed)}")
+        for session in list(store.sessions().values())[-1:]:
+            print("last command: {command}\nstarted {started} on {host}, process {pid}".format_map(session.provenance))
+        rows = [[name, *(f"{amount:,}" for amount in amounts)] for name, *amounts in counts]
+        print("\n" + columns([["variant", "ok", "failed", "missing"], *rows], right=(1, 2, 3)))
+        if failures := describe_failures(store, [(group, None) for group in store.groups()]):
+            print(f"\n{failures}")
+    return 0
+
+
+def _state(store: Store, running: bool, missing: int, failed: int) -> str:
+    if running:
+        pace = (
+            f", about {timedelta(seconds=round(missing * each))} at the pace so far" if (each := store.pace()) else ""
+        )
+        return f"running; {count(missing, 'run')} to go{pace}" if missing else "running"
+    if missing:
+        return f"stopped with {count(missing, 'run')} to go; the same command carries on"
+    if store.is_empty():
+        return "stopped before its first run; the same command carries on"
+    if (store.folder / TUNING_RECORD).exists() and not (store.folder / TUNING_WINNER).exists():
+        return "stopped before its verdict; the same command carries on"
+    return f"finished, with {count(failed, 'failed run')}" if failed else "finished"
+
+
+def report_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("campaigns", nargs="+", metavar="CAMPAIGN", help="a campaign's folder; several are merged")
+    parser.add_argument(
+        "--to",
+        type=Path,
+        metavar="PATH",
+        help="a folder or an .html file (default: the campaign's folder, or FIRST+SECOND beside the first)",
+    )
+    _add_against(parser)
+
+
+def report_command(args: Namespace) -> int:
+    """`hep report`."""
+    print(write_any_report([find_campaign(path) for path in args.campaigns], args.to, args.against))
+    return 0
+
+
+def _add_against(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--against",
+        metavar="VARIANT",
+        help="the variant that the others are tested against on each function (default: hep, or else the best-ranked)",
+    )
+
+
+def compare_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "sources",
+        nargs="+",
+        type=Path,
+        metavar="CAMPAIGN|TABLE",
+        help="a campaign's folder, or a CSV or xlsx table of mean errors: long (algorithm, function, mean) or wide",
+    )
+    parser.add_argument("--json", action="store_true", help="print the results as JSON")
+
+
+def compare_command(args: Namespace) -> int:
+    """`hep compare`."""
+    comparison = compare(*args.sources)
+    for caution in comparison.cautions * args.json:
+        log.warning(caution)
+    print(json.dumps(_as_json(comparison), indent=2, allow_nan=False) if args.json else _as_text(comparison))
+    return 0
+
+
+def _as_json(comparison: Comparison) -> dict[str, Any]:
+    ranking = comparison.ranking
+    return {
+        "friedman": asdict(ranking.friedman) if ranking.friedman else {"statistic": None, "p_value": None},
+        "mean_ranks": ranking.mean_ranks.to_dict(),
+        "pairwise": ranking.pairwise.to_dict("records"),
+        "pairwise_test": "rank-sum" if ranking.over_runs else "signed-rank",
+        "problems": list(ranking.means.index),
+        "left_out": ranking.left_out,
+        "cec2017_score": None if comparison.cec2017 is None else comparison.cec2017["score"].to_dict(),
+        "reconstructed": comparison.reconstructed,
+        "notes": comparison.notes + comparison.cautions,
+    }
+
+
+def _as_text(comparison: Comparison) -> str:
+
+    name, ranking, scores = comparison.name, comparison.ranking, comparison.cec2017
+    ranks = [["algorithm", "mean rank"], *([name(key), f"{rank:.2f}"] for key, rank in ranking.mean_ranks.items())]
+    if scores is not None:
+        title = f"CEC2017 score ({scores['problems'].iloc[0]} of {FULL_SIZE} problems)"
+        column = [title, *(f"{score:.2f}" for score in scores.loc[ranking.variants, "score"])]
+        ranks = [[*row, cell] for row, cell in zip(ranks, column, strict=True)]
+    pairs = [["a", "b", "a's mean lower/equal/higher", "p", "p (Holm)", "better"]] + [
+        [
+            *(name(pair.a), name(pair.b), f"{pair.wins}/{pair.ties}/{pair.losses}"),
+            *(p_value(pair.p_value), p_value(pair.p_holm), name(pair.better) if pair.better else "-"),
+        ]
+        for pair in ranking.pairwise.itertuples()
+    ]
+    sentences = [textwrap.fill(text, 100, break_on_hyphens=False) for text in comparison.sentences()]
+    return "\n\n".join(["\n".join(sentences), columns(ranks), columns(pairs)])
+
+
+def export_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("campaign", metavar="CAMPAIGN", help="a campaign's folder")
+    parser.add_argument(
+        "--format",
+        required=True,
+        choices=list(EXPORT_FILES),
+        help="csv: a row a run; latex: booktabs tables; ioh: IOHprofiler's logs; cec: the competitions' result files",
+    )
+    parser.add_argument(
+        "--to", required=True, metavar="PATH", help="a file for csv and latex, a folder for ioh and cec"
+    )
+    _add_against(parser)
+
+
+def export_command(args: Namespace) -> int:
+    """`hep export`."""
+    print(export(args.campaign, args.format, args.to, args.against))
+    return 0

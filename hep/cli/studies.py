@@ -1,0 +1,216 @@
+"""The commands that compute runs: `hep run` and `hep tune`."""
+
+import math
+import shutil
+from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
+from collections import defaultdict
+from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from hep.algorithms.registry import is_reconstructed
+from hep.analysis.values import Rule
+from hep.api.studies import plan_study, plan_tuning_study, run_plan, run_tuning
+from hep.cli.terminal import add_config_dir, columns, progress_bars
+from hep.core.errors import InputError
+from hep.core.files import dump_yaml
+from hep.core.messages import log
+from hep.core.runs import RunSpec, VariantSpec
+from hep.core.wording import count
+from hep.execution.staleness import Stamper
+from hep.problems.suites import problem_facts, problem_title
+from hep.report.tuning_findings import tuning_findings
+from hep.store.database import STORE_FILE
+from hep.store.reader import Store
+from hep.study.compose import load_study
+from hep.study.plan import Plan
+from hep.study.schema import Study, TuningStudy, as_config
+from hep.study.variants import with_every_setting
+from hep.tuning.record import TuningRecord
+from hep.tuning.space import usual_space
+
+_RUN_EXAMPLES = """\
+examples:
+  hep run quickstart
+  hep run --config-dir conf +experiment=mine budget=1e3,1e4 --cfg job
+  hep run name=demo suite=cec2017 suite.dims=[10,30] variant=hep,jso seeds=25
+  hep run variant=hep variant.kappa=10,30 suite.functions=[2,3,4] budget=1e5
+  hep run suite=custom suite.objective=model.py:loss suite.bounds=[[0,1],[-5,5]]
+
+keys:
+  name  seeds  budget  report  experiment
+  suite     .functions .dims .instances .shift .noise .objective .bounds .f_opt .vectorized
+  variant   .<setting> .label .optimizer
+  launcher  .address .workers .timeout
+  tracking  .uri .wait
+
+`hep list` shows the studies, variants and suites."""
+
+
+def add_study_arguments(parser: ArgumentParser) -> None:
+    """What `hep run` and `hep tune` share."""
+    parser.add_argument(
+        "words", nargs="*", metavar="[STUDY] key=value", help="a shipped study or a YAML file, then overrides"
+    )
+    parser.add_argument(
+        "--out", type=lambda text: Path(text).expanduser(), default="outputs", help="where campaigns go (outputs)"
+    )
+    add_config_dir(parser)
+    parser.add_argument(
+        "-c", "--cfg", choices=("job", "all", "hydra"), help="`job` shows the composed study, and runs nothing"
+    )
+    parser.add_argument(
+        "--resolve", action="store_true", help="accepted for Hydra's sake; --cfg always fills in ${...}"
+    )
+    parser.add_argument("--dry-run", action="store_true", help="show the plan, and write nothing")
+    parser.add_argument(
+        "--keep-stale", action="store_true", help="trust stored runs even if the code or data has changed"
+    )
+    parser.add_argument("-m", "--multirun", action="store_true", help="accepted for Hydra's sake; sweeps need no flag")
+
+
+def run_arguments(parser: ArgumentParser) -> None:
+    add_study_arguments(parser)
+    parser.formatter_class, parser.epilog = RawDescriptionHelpFormatter, _RUN_EXAMPLES
+
+
+_TUNE_EXAMPLES = """\
+examples:
+  hep tune tune_classic39
+  hep tune name=demo tune.train=[2,4,6] tune.test=[3,5,21] tune.trials=20 budget=2e4
+  hep tune name=cep variant=cep 'tune.space.sigma0={low:0.1,high:10,log:true}' tune.space.opponents=[2,10,50]
+
+keys, besides those of `hep run`:
+  tune  .trials .space .sampler .seed .batch .prune .train .test .test_suite .test_dims .test_seeds"""
+
+
+def tune_arguments(parser: ArgumentParser) -> None:
+    add_study_arguments(parser)
+    parser.formatter_class, parser.epilog = RawDescriptionHelpFormatter, _TUNE_EXAMPLES
+
+
+def run_command(args: Namespace) -> int:
+    """`hep run`."""
+    study = load_study(Study, args.words, config_dirs=args.config_dir)
+    folder, plan = plan_study(study, args.out)
+    if args.cfg or args.dry_run:
+        return _show_only(study, args, folder, lambda: describe_plan(plan, folder))
+
+    def show(store: Store) -> None:
+        print(f"\n{error_table(plan, store)}\n", flush=True)
+
+    with progress_bars() as progress:
+        options = {"keep_stale": args.keep_stale, "progress": progress}
+        return 0 if run_plan(study, plan, folder, args.command_line, on_stored=show, **options) else 1
+
+
+def tune_command(args: Namespace) -> int:
+    """`hep tune`."""
+    study = load_study(TuningStudy, args.words, config_dirs=args.config_dir)
+    folder, plan = plan_tuning_study(study, args.out)
+    if args.cfg or args.dry_run:
+        study.tune.space = study.tune.space or {
+            name: usual_space(plan.space.base)[name] for name in plan.space.dimensions
+        }
+        return _show_only(study, args, folder, lambda: str(plan))
+
+    def show(record: TuningRecord) -> None:
+        print("", *tuning_findings(record), "", sep="\n", flush=True)
+
+    with progress_bars() as progress:
+        options = {"keep_stale": args.keep_stale, "progress": progress}
+        return int(run_tuning(study, plan, folder, args.command_line, on_verdict=show, **options).any_failed)
+
+
+def _show_only(study: Study, args: Namespace, folder: Path, plan_text: Callable[[], str]) -> int:
+    if args.cfg == "hydra":
+        raise InputError("Hydra only composes the study and has no config of its own here; use --cfg job")
+    if args.cfg:
+        print(dump_yaml(as_config(replace(study, variants=with_every_setting(study)))), end="")
+    else:
+        print(plan_text())
+        log.info(f"dry run: nothing was written to {folder}")
+    return 0
+
+
+def describe_plan(plan: Plan, folder: Path) -> str:
+    """What `--dry-run` prints."""
+    with Store(folder) if (folder / STORE_FILE).exists() else nullcontext() as store:
+        return _plan_beside_store(plan, store)
+
+
+def _plan_beside_store(plan: Plan, store: Store | None) -> str:
+    cases = plan.problems_with_budgets()
+    groups, seeds = store.find_groups(plan.variants, cases) if store else {}, set(plan.seeds)
+    rows, left, evaluations, unchecked, code = [], 0, 0, 0, Stamper()
+    for variant in plan.variants:
+        stored = 0
+        for problem, budget in cases:
+            done = 0
+            if store and (group := groups.get((variant.label, problem, budget))):
+                done = sum(ok for seed, (_, ok) in store.seeds(group).items() if seed in seeds)
+                unchecked += code.edits(store, group, RunSpec(variant, problem, budget, 0))
+            stored, evaluations = stored + done, evaluations + (len(seeds) - done) * budget
+        missing = len(cases) * len(seeds) - stored
+        left += missing
+        rows.append([_heading(variant), f"{stored:,}", f"{missing:,}"])
+    problems = [[problem_title(p, instance=True), str(p.dim), f"{budget:,}"] for p, budget in cases]
+    parts = [
+        columns([["variant", "stored", "to compute"], *rows], right=(1, 2)),
+        columns([["problem", "dim", "budget"], *problems], right=(1, 2)),
+        f"{plan}; {left:,} to compute, with at most {evaluations:,} evaluations",
+    ]
+    if unchecked:
+        parts[-1] += f"\nThe code has changed: {count(unchecked, 'stored run')} would be repeated to see what holds"
+    if any(problem.objective for _, problem, _ in groups):
+        parts[-1] += "\nA dry run evaluates nothing, so it cannot tell whether your objective or its data has changed"
+    return "\n\n".join(parts)
+
+
+def error_table(plan: Plan, store: Store) -> str:
+    """The plan's mean errors, a row a function and a column a variant. Instances are pooled."""
+    seeds = set(plan.seeds)
+    found: dict[tuple[str, str], dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+    rules = {}
+    swept = any(len(budgets) > 1 for budgets in plan.budgets.values())
+    for (label, problem, budget), group in store.find_groups(plan.variants, plan.problems_with_budgets()).items():
+        known = not math.isnan(problem_facts(problem).f_opt)
+        rows = store.rows("seed", "error" if known else "best_f", group=group)
+        place = problem_title(problem) + f", budget {budget:,}" * swept + " (best f)" * (not known), str(problem.dim)
+        found[place][label] += [math.nan if value is None else value for seed, value in rows if seed in seeds]
+        rules[place] = Rule.of(problem.suite, problem_facts(problem).f_opt)
+    table = [["function", "dim", *map(_heading, plan.variants)]]
+    for place, values in found.items():
+        table.append([*place, *_cells(rules[place], [values[variant.label] for variant in plan.variants])])
+    legend = "; * ranks first in its row" if len(plan.variants) > 1 else ""
+    return f"Mean error over {count(len(seeds), 'seed')}{legend}\n\n" + "\n\n".join(map(columns, _side_by_side(table)))
+
+
+def _cells(rule: Rule, samples: list[list[float]]) -> list[str]:
+    ranked = rule.compared_means(samples)
+    cells = []
+    for sample, standing in zip(samples, ranked, strict=True):
+        finished = rule.floored([value for value in sample if not math.isnan(value)]).tolist()
+        mark = " *" if standing == ranked.min() < np.inf and len(samples) > 1 else ""
+        lost = f" ({len(sample) - len(finished)} failed)" if len(finished) < len(sample) else ""
+        cells.append(f"{sum(finished) / len(finished):.3e}{mark}{lost}" if finished else "failed")
+    return cells
+
+
+def _side_by_side(table: list[list[str]]) -> list[list[list[str]]]:
+    """The table cut into parts that fit the terminal, each with the first two columns."""
+    widths = [max(map(len, column)) + 2 for column in zip(*table, strict=True)]
+    room = shutil.get_terminal_size((160, 0)).columns - sum(widths[:2])
+    parts: list[list[int]] = [[]]
+    for index in range(2, len(widths)):
+        if parts[-1] and sum(widths[i] for i in (*parts[-1], index)) > room:
+            parts.append([])
+        parts[-1].append(index)
+    return [[[row[i] for i in (0, 1, *part)] for row in table] for part in parts]
+
+
+def _heading(variant: VariantSpec) -> str:
+    return variant.label + " (reconstructed)" * is_reconstructed(variant.method)

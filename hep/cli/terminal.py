@@ -1,0 +1,94 @@
+"""How the commands use the terminal: messages, progress bars, aligned columns and shared options."""
+
+import logging
+import sys
+from argparse import ArgumentParser
+from collections.abc import Container, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from hep.core.messages import OnProgress, Progress, log
+
+
+def columns(rows: Sequence[Sequence[str]], right: Container[int] = ()) -> str:
+    """The rows with their cells aligned: to the left, but for the columns numbered in `right`."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join(cell.rjust(widths[i]) if i in right else cell.ljust(widths[i]) for i, cell in enumerate(row)).rstrip()
+        for row in rows
+    )
+
+
+def add_config_dir(parser: ArgumentParser) -> None:
+    """The option of every command that reads config files."""
+    parser.add_argument(
+        "-cd",
+        "--config-dir",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="DIR",
+        help="a folder with your own variant/, suite/, launcher/ or experiment/ files",
+    )
+
+
+class _AboveBars(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        from tqdm import tqdm
+
+        tqdm.write(f"hep: {record.getMessage()}", file=sys.stderr)
+
+
+@contextmanager
+def messages_shown() -> Iterator[None]:
+    """Put all of the library's log on stderr, and only there."""
+    handler, level, propagates = _AboveBars(), log.level, log.propagate
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+        log.propagate = propagates
+
+
+@contextmanager
+def progress_bars() -> Iterator[OnProgress]:
+    """Gives a callback that draws a bar for computing and one for mirroring. Trials get a line each instead."""
+    from tqdm import tqdm
+
+    layout = "{percentage:3.0f}%|{bar}| {n:,}/{total:,} runs, {elapsed} spent, {remaining} left{postfix}"
+    interval = 0.2 if sys.stderr.isatty() else 30  # in a log file every update stays, so there they are rare
+    looks: dict[str, dict[str, Any]] = {
+        "computing": {
+            "bar_format": layout,
+            "smoothing": 0,
+            "miniters": 1,
+            "mininterval": interval,
+            "dynamic_ncols": True,
+        },
+        "mirroring": {
+            "desc": "MLflow (Ctrl-C leaves the rest to `hep sync`)",
+            "leave": False,
+            "unit": "run",
+            "delay": 1,
+            "disable": None,
+        },
+    }
+    bars: dict[str, tqdm] = {}
+
+    def show(progress: Progress) -> None:
+        if progress.stage in looks:
+            if progress.stage not in bars:
+                bars[progress.stage] = stack.enter_context(tqdm(total=progress.total, **looks[progress.stage]))
+            bar = bars[progress.stage]
+            bar.set_postfix_str(f"{progress.failed:,} failed" * bool(progress.failed), refresh=False)
+            bar.update(progress.done - bar.n)
+            if progress.done == progress.total:
+                bars.pop(progress.stage).close()
+
+    with ExitStack() as stack:
+        yield show

@@ -1,0 +1,125 @@
+"""When two runs are of one variant, or on one problem. The store, merging, statistics, exports and mirror ask here.
+
+An id holds across campaigns. A key finds a row in one store, where an edited function takes its predecessor's row and
+each run's `CodeStamp` says which of them computed it. Labels and folders are no part of either, and a file's name
+is part of a key alone.
+"""
+
+import hashlib
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from hep.core.runs import ProblemSpec, VariantSpec, function_settings, without_folder
+
+
+def unusual_settings(defaults: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Only these identify a variant, so a setting that it gains later changes nothing while left at its default.
+
+    Stores keep every setting, so runs from before a change of default are seen to differ from it.
+    """
+
+    return {key: value for key, value in settings.items() if key not in defaults or value != defaults[key]}
+
+
+def _identifying_settings(variant: VariantSpec) -> dict[str, Any]:
+    return {key: without_folder(value) for key, value in unusual_settings(variant.defaults, variant.settings).items()}
+
+
+def variant_key(variant: VariantSpec) -> str:
+    settings = _identifying_settings(variant)
+    return json.dumps(
+        [variant.method, without_folder(variant.optimizer), variant.folder_number, settings], sort_keys=True
+    )
+
+
+def variant_id(variant: VariantSpec, code: str = "") -> str:
+    """The method's name if nothing else is given. `code` is the version of the user's optimiser or measure."""
+    settings = _identifying_settings(variant)
+    for key in function_settings(variant):
+        del settings[key]
+    parts = [variant.method, code[:12], digest(settings)[:12] if settings else ""]
+    return "-".join(filter(None, parts))
+
+
+def optimiser_of(variant: str) -> str:
+    """The part of a `variant_id` that a user's optimiser keeps under any settings."""
+    return "-".join(variant.split("-")[:2])
+
+
+def problem_place(problem: ProblemSpec) -> str:
+    """A campaign shows one problem in each place."""
+    return json.dumps([problem.suite, problem.function, problem.dim, problem.instance, float(problem.shift)])
+
+
+def problem_key(problem: ProblemSpec) -> str:
+    """Has what shapes the stored runs too: the number seeds them, and their traces mark the errors reached."""
+    rest = [not problem.noise, without_folder(problem.objective), problem.bounds, problem.f_opt, problem.vectorized]
+    return problem_place(problem) + json.dumps(rest)
+
+
+def problem_id(problem: ProblemSpec, objective: str = "") -> str:
+    """Such as `cec2017-F5-10D`. `objective` is the version of a user's objective: see `Fingerprint`."""
+    if problem.objective:
+        bounds = [[end + 0.0 for end in pair] for pair in problem.bounds or ()]
+        return f"{problem.suite}-{problem.dim}D-{digest(bounds, objective)[:12]}"
+    parts = [problem.suite, f"F{problem.function}", f"{problem.dim}D"]
+    parts += [f"shift{problem.shift!r}"] * bool(problem.shift) + ["noiseless"] * (not problem.noise)
+    return "-".join(parts + [f"instance{problem.instance}"] * (problem.instance != 1))
+
+
+def without_instance(problem: str) -> str:
+    """The id that the instances of a function share. Statistics take them for repeats, like seeds."""
+    return re.sub(r"-instance\d+$", "", problem)
+
+
+class UserCode(NamedTuple):
+    """One function of the user's, as it was when a run was computed."""
+
+    files: str
+    """A digest of its source files, which any edit changes."""
+    version: str = ""
+    """Changes only with what the function does. Empty for the runs of a release that did not record it."""
+
+    @property
+    def identity(self) -> str:
+        return self.version or self.files
+
+
+@dataclass(frozen=True)
+class CodeStamp:
+    """What computed a run: the column `code` of the store."""
+
+    hep: str
+    """A digest of hep's own code and of the numerical libraries' versions."""
+    objective: UserCode | None = None
+    variant: UserCode | None = None
+    """The user's optimiser, or roughness measure."""
+
+    def __str__(self) -> str:
+        parts = [".".join(filter(None, code)) for code in (self.objective, self.variant) if code]
+        return "-".join([self.hep, *parts])
+
+    def has_code_of(self, old: "CodeStamp") -> bool:
+        """Whether the user's functions are those of the older stamp, as far as that recorded them."""
+        pairs = (old.objective, self.objective), (old.variant, self.variant)
+        return all(
+            not was or (now and was.identity == (now.version if was.version else now.files)) for was, now in pairs
+        )
+
+    @classmethod
+    def parse(cls, text: str, problem: ProblemSpec) -> "CodeStamp":
+        hep, *parts = text.split("-")
+        codes = [UserCode(*part.split(".")) for part in parts]
+        objective = codes.pop(0) if problem.objective else None
+        return cls(hep, objective, codes[0] if codes else None)
+
+
+def digest(*parts: object, length: int = 16) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()[:length]
+
+
+def bytes_digest(parts: list[bytes]) -> str:
+    return hashlib.sha256(b"\0".join(parts)).hexdigest()[:16]

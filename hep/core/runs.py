@@ -1,0 +1,177 @@
+"""What a run is and what it found, as passed between the plan, the launchers and the store."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import PurePath
+from typing import Any
+
+import numpy as np
+
+from hep.core.arrays import Floats
+from hep.core.errors import InputError
+
+CUSTOM = "custom"
+
+EXAMINE = "(examine)"
+
+ERROR_LEVELS = 10.0 ** (np.arange(10, -41, -1) / 5)
+"""COCO's 51 targets, 1e2 to 1e-8. A trace holds the exact evaluation at which each was first reached."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    best_x: Floats
+    best_f: float
+    error: float
+    """best_f - f_opt: NaN without a known optimum, 0 within the protocol's `stop_error`."""
+    evaluations: int
+    trace: Floats
+    """Rows of (evaluation, best f so far): evaluation 1, then a bounded choice of the improvements.
+
+    Read as a step function it is exact at the protocol's checkpoints, at 20 counts a decade, and at the end.
+    """
+    curves: dict[str, Floats]
+    """Rows of (evaluation, value) for whatever the optimiser recorded, such as `roughness` and `mean_alpha`."""
+
+
+@dataclass(frozen=True)
+class VariantSpec:
+    label: str
+    """What tables call it, such as `hep[kappa=10]`. It is no part of a run's identity."""
+    method: str
+    """A name in the registry of variants, or `custom`."""
+    settings: Mapping[str, Any]
+    """Every setting, defaults included, as plain JSON values."""
+    optimizer: str | None = None
+    """For `custom`: `file.py:name` or `module:name`."""
+    factors: Mapping[str, str] = field(default_factory=dict)
+    """Its place in a factorial design, as factor -> level. No part of a run's identity."""
+    folder_number: int = 0
+    """Tells apart variants of one study that differ only in the folder of a user's file."""
+    defaults: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
+    """The method's settings as its file gives them today."""
+
+
+@dataclass(frozen=True)
+class ProblemSpec:
+    suite: str
+    function: int
+    dim: int
+    instance: int = 1
+    shift: float = 0.0
+    noise: bool = True
+    """False only for a noisy function whose noise is turned off."""
+    # The rest describes a user's objective, in the suite `custom`.
+    objective: str | None = None
+    bounds: tuple[tuple[float, float], ...] | None = None
+    f_opt: float | None = None
+    vectorized: bool = False
+    name: str | None = None
+    """What tables call it. No part of a run's identity."""
+
+
+@dataclass(frozen=True, slots=True)
+class RunSpec:
+    variant: VariantSpec
+    problem: ProblemSpec
+    budget: int
+    seed: int
+
+
+@dataclass(frozen=True)
+class Examination:
+    """What a user's objective gave when it was examined. The first fields are those of a `Fingerprint`."""
+
+    data: dict[str, str]
+    outputs: list[str]
+    values: list[list[float]]
+    noisy: bool
+    repeatable: bool
+    asked: list[float]
+    """Its values at the points that were asked for; none if it is noisy."""
+    failure: str | None
+    """The first error that it raised."""
+
+
+@dataclass(frozen=True)
+class RunResult:
+    spec: RunSpec
+    seconds: float
+    outcome: Outcome | None = None
+    """None if the run failed."""
+    failure: str | None = None
+    """The cause of a failure in one line, then the traceback if there is one."""
+    examined: Examination | None = None
+    """In place of an outcome, if the run was an examination of the objective."""
+
+
+def failure_kind(failure: str) -> str:
+    """The cause without its numbers, which often differ from run to run."""
+    return re.sub(r"\s*-?\d[\d.]*(e[-+]?\d+)?\s*", "#", failure.partition("\n")[0])
+
+
+_DOTTED = r"[^\W\d]\w*(?:\.[^\W\d]\w*)*"
+_REFERENCE = re.compile(rf"(.+\.py|{_DOTTED}|<python \w+>):({_DOTTED})")
+
+
+def is_reference(text: object) -> bool:
+    return isinstance(text, str) and _REFERENCE.fullmatch(text) is not None
+
+
+def split_reference(reference: str) -> tuple[str, str]:
+    """The file or module, and the name in it."""
+    if not is_reference(reference):
+        raise InputError(f"{reference!r} does not name a function; write it as file.py:name or module:name")
+    where, _, name = reference.rpartition(":")
+    return where, name
+
+
+def is_passed(value: Any) -> bool:
+    """Whether a value has the form `<python DIGEST>:name`, which stands for a function that was passed as an object."""
+    return is_reference(value) and value.startswith("<python ")
+
+
+def is_file_reference(value: Any) -> bool:
+    """Whether a value has the form `file.py:name`."""
+    if not isinstance(value, str):
+        return False
+    path, _, name = value.rpartition(":")
+    return path.endswith(".py") and name.replace(".", "_").isidentifier()
+
+
+def without_folder(value: Any) -> Any:
+    """A user's file is known by its name alone, so that a project can move without its runs being computed again."""
+    if is_passed(value):
+        return split_reference(value)[1]
+    return PurePath(value).name if is_file_reference(value) else value
+
+
+def references(spec: RunSpec) -> list[str]:
+    """The run's own objective, and its own optimiser or roughness measure, as far as it has them."""
+    return [text for text in (spec.problem.objective, variant_reference(spec.variant)) if text]
+
+
+def variant_reference(variant: VariantSpec) -> str | None:
+    """The user's optimiser, or the function of theirs that a built-in one calls. None takes more than one."""
+    return variant.optimizer or next(iter(function_settings(variant).values()), None)
+
+
+def references_of(specs: Iterable[RunSpec]) -> frozenset[str]:
+    return frozenset(reference for spec in specs for reference in references(spec))
+
+
+def with_references(spec: RunSpec, change: Callable[[str], str]) -> RunSpec:
+    variant, problem = spec.variant, spec.problem
+    if problem.objective:
+        problem = replace(problem, objective=change(problem.objective))
+    if variant.optimizer:
+        variant = replace(variant, optimizer=change(variant.optimizer))
+    for key, reference in function_settings(variant).items():
+        variant = replace(variant, settings={**variant.settings, key: change(reference)})
+    return replace(spec, variant=variant, problem=problem)
+
+
+def function_settings(variant: VariantSpec) -> dict[str, str]:
+    """The settings of a built-in variant that name a user's function, such as a roughness measure."""
+    return {} if variant.optimizer else {key: value for key, value in variant.settings.items() if is_reference(value)}

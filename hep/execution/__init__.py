@@ -1,0 +1,1 @@
+"""Running a plan into a store. The only package that knows Ray."""

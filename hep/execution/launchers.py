@@ -1,0 +1,148 @@
+"""Where runs are computed: in this process, on Ray, or on one core until what is left outweighs starting Ray."""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
+from functools import partial
+from itertools import islice
+from time import monotonic
+from typing import Protocol
+
+from hep.core.messages import log
+from hep.core.runs import RunResult, RunSpec, references_of
+from hep.execution.compute import compute_run
+from hep.execution.packing import Costs, run_batch
+from hep.execution.ray_launcher import RayLauncher
+from hep.execution.ray_session import check_reachable, find_cluster, local_workers
+from hep.execution.worker import Worker
+from hep.study.schema import LauncherConfig
+from hep.usercode.shipping import gather_workspace
+
+
+class Launcher(Protocol):
+    def run(self, specs: Sequence[RunSpec]) -> Iterator[list[RunResult]]:
+        """Yield one result for each run, in batches, as they arrive."""
+
+    def close(self) -> None:
+        """End every process that the launcher started."""
+
+
+def results_of(launcher: Launcher, specs: Sequence[RunSpec]) -> list[RunResult]:
+    """Wait for them all, and give them in the order of `specs`."""
+    results = {id(result.spec): result for batch in launcher.run(specs) for result in batch}
+    return [results[id(spec)] for spec in specs]
+
+
+@contextmanager
+def open_launcher(config: LauncherConfig) -> Iterator[Launcher]:
+    """A launcher that starts nothing before it has work. An address where nothing listens is refused at once."""
+    with closing(_choose(config)) as launcher:
+        yield launcher
+
+
+def _choose(config: LauncherConfig) -> Launcher:
+
+    if config.kind == "serial":
+        if config.timeout is not None:
+            log.warning("launcher=serial stays in this process, so launcher.timeout is not enforced")
+        for key in [key for key in ("address", "workers") if getattr(config, key) not in (None, 1)]:
+            log.warning(f"launcher=serial stays in this process, so launcher.{key} is ignored")
+        return SerialLauncher()
+    if config.address:
+        address = find_cluster() if config.address == "auto" else config.address
+        check_reachable(address)
+        return RayLauncher(replace(config, address=address))
+    if config.workers and local_workers(config) < config.workers:
+        log.warning(f"launcher.workers={config.workers} is too many for this machine; using {local_workers(config)}")
+    return RayLauncher(config) if config.kind == "ray" else AutoLauncher(config)
+
+
+class SerialLauncher:
+    """Computes in this process, where a debugger can follow."""
+
+    def __init__(self) -> None:
+        self._costs = Costs()
+
+    def run(self, specs: Sequence[RunSpec]) -> Iterator[list[RunResult]]:
+        queue = deque(specs)
+        while queue:
+            yield from run_batch(queue, self._costs, compute_run)
+
+    def close(self) -> None:
+        pass
+
+
+RAY_SECONDS = 10.0
+"""Roughly what it costs to start Ray, load its workers and stop it again."""
+PATIENCE_SECONDS = 5.0
+"""A worker's run that takes longer is dropped and started again on Ray, if others are waiting behind it."""
+_LOOK_EVERY_SECONDS = 1.0
+_SAMPLE = 200
+
+
+class _WorthRay(Exception):
+    pass
+
+
+class AutoLauncher:
+    def __init__(self, config: LauncherConfig) -> None:
+        self._timeout = config.timeout
+        self._cores = local_workers(config)
+        self._costs = Costs()
+        self._ray = RayLauncher(config, self._costs)
+        self._on_ray = False
+        self._worker: Worker | None = None
+
+    def run(self, specs: Sequence[RunSpec]) -> Iterator[list[RunResult]]:
+        queue = deque(specs)
+        if queue and not self._on_ray:
+            with suppress(_WorthRay):
+                yield from self._on_one_core(queue)
+        if queue:
+            self._on_ray = True
+            self._stop_worker()
+            yield from self._ray.run(queue)
+
+    def close(self) -> None:
+        self._stop_worker()
+        self._ray.close()
+
+    def _on_one_core(self, queue: deque[RunSpec]) -> Iterator[list[RunResult]]:
+        references = references_of(queue)
+        # Users' code can crash the interpreter, and only another process can be stopped at a timeout.
+        apart = bool(references) or self._timeout is not None
+        if apart and (self._worker is None or not references <= self._worker.workspace.references):
+            self._stop_worker()
+            self._worker = Worker(gather_workspace(references), self._timeout)
+        # A tuner calls again and again with little work each time, so the past stands in for the calls to come.
+        earlier = self._costs.total_seconds
+        next_look = 0.0
+        while queue:
+            if monotonic() >= next_look:
+                if self._ray_pays(queue, earlier):
+                    return
+                next_look = monotonic() + _LOOK_EVERY_SECONDS
+            alone = self._cores == 1 or len(queue) == 1
+            yield from run_batch(queue, self._costs, partial(self._in_worker, alone=alone) if apart else compute_run)
+
+    def _ray_pays(self, queue: deque[RunSpec], earlier: float) -> bool:
+        sample = list(islice(queue, 0, None, 1 + len(queue) // _SAMPLE))
+        left = sum(map(self._costs.guess, sample)) * len(queue) / len(sample)
+        return (left + earlier) * (1 - 1 / min(self._cores, len(queue))) > RAY_SECONDS
+
+    def _in_worker(self, spec: RunSpec, alone: bool) -> RunResult:
+        assert self._worker is not None
+        self._worker.begin(spec)
+        try:
+            while (result := self._worker.result(wait=0.25)) is None:
+                if not alone and self._worker.seconds > PATIENCE_SECONDS:
+                    raise _WorthRay
+        except BaseException:
+            self._worker.stop()
+            raise
+        return result
+
+    def _stop_worker(self) -> None:
+        if self._worker is not None:
+            self._worker.stop()

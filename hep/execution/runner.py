@@ -1,0 +1,153 @@
+"""Computing the runs that a store lacks."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from hep.core.errors import CampaignStopped
+from hep.core.messages import OnProgress, Progress, ignore_progress, log
+from hep.core.runs import RunResult, RunSpec, failure_kind
+from hep.core.wording import count, some
+from hep.execution.launchers import Launcher
+from hep.execution.staleness import Staleness
+from hep.store.reader import RunGroup
+from hep.store.writer import Writer
+from hep.study.plan import Plan
+
+SAMPLE_RUNS = 10
+"""So many runs from all over a new campaign go first. If they all fail alike, the rest would too."""
+
+Groups = dict[RunGroup, list[RunSpec]]
+
+
+class Runner:
+    def __init__(self, store: Writer, launcher: Launcher, *, keep_stale: bool = False) -> None:
+        self._store = store
+        self._launcher = launcher
+        self._staleness = Staleness(store, launcher, keep_stale=keep_stale)
+
+    def close(self) -> None:
+        """End the launcher's processes, so that they hold no memory while the report is made."""
+        self._launcher.close()
+
+    def results(self, specs: Sequence[RunSpec]) -> list[RunResult]:
+        """The result of each run, in order, computed only if the store has none. A failure is a result too."""
+        groups = self._enter(specs)
+        self._refresh(groups, whole_campaign=False)
+        untried, failed = self._missing(groups)
+        self._compute(groups, untried + failed)
+        ids: dict[int, int] = {}
+        for group, members in groups.items():
+            stored = self._store.seeds(group)
+            ids |= {id(spec): stored[spec.seed][0] for spec in members}
+        found = {run.id: run.result for run in self._store.read(set(ids.values()))}
+        return [replace(found[ids[id(spec)]], spec=spec) for spec in specs]
+
+    def complete(self, plan: Plan, progress: OnProgress = ignore_progress) -> None:
+        """Bring the campaign up to the plan, saying how it goes."""
+        groups = self._enter(plan.runs())
+        self._store.set_plan(list(groups), plan.seeds)
+        self._mention_other_budgets(groups)
+        recomputing = self._refresh(groups, whole_campaign=True)
+        untried, failed = self._missing(groups)
+        kept = sum(len({spec.seed for spec in members}) for members in groups.values()) - len(untried) - len(failed)
+        # After stale runs were retired, some of those stored are new and must not be passed off as reused.
+        if not (untried or failed or recomputing):
+            log.info(f"nothing to compute: all {count(kept, 'run')} are stored")
+        elif (kept or failed) and not recomputing:
+            again = f", {len(failed):,} of which failed before" if failed else ""
+            log.info(f"{count(kept, 'run')} already stored; computing {len(untried) + len(failed):,}{again}")
+        # Failed runs go last, so that they can never keep the untried ones from their turn.
+        sample = [] if kept else _spread(untried or failed)
+        first = set(map(id, sample))
+        self._compute(groups, sample + [spec for spec in untried + failed if id(spec) not in first], sample, progress)
+
+    def _enter(self, specs: Sequence[RunSpec]) -> Groups:
+        """The runs by group. Specs share their parts, which are told apart by `id` since hashing them is slow."""
+        variants = {id(spec.variant): spec.variant for spec in specs}
+        problems = {id(spec.problem): spec.problem for spec in specs}
+        variant_ids = dict(zip(variants, self._store.show_variants(list(variants.values())), strict=True))
+        problem_ids = dict(zip(problems, self._store.show_problems(list(problems.values())), strict=True))
+        groups: Groups = {}
+        for spec in specs:
+            group = RunGroup(variant_ids[id(spec.variant)], problem_ids[id(spec.problem)], spec.budget)
+            groups.setdefault(group, []).append(spec)
+        return groups
+
+    def _mention_other_budgets(self, groups: Groups) -> None:
+        asked = {(group.problem, group.budget) for group in groups}
+        problems = {problem for problem, _ in asked}
+        stored = {(group.problem, group.budget) for group in self._store.groups() if group.problem in problems}
+        if others := sorted({budget for _, budget in stored - asked}):
+            budgets = some([f"{budget}" for budget in others])
+            log.warning(f"the campaign also keeps runs with budget {budgets}; use another name= to report these alone")
+
+    def _refresh(self, groups: Groups, *, whole_campaign: bool) -> bool:
+        """Retire what changed code or data no longer gives, and add it to the work. Says whether there was any."""
+        asked = {group: members[0] for group, members in groups.items()}
+        stale = self._staleness.refresh(asked, whole_campaign=whole_campaign)
+        for group, spec in stale:
+            groups.setdefault(group, []).append(spec)
+        return bool(stale)
+
+    def _missing(self, groups: Groups) -> tuple[list[RunSpec], list[RunSpec]]:
+        """The runs never tried, and those that failed."""
+        untried, failed = [], []
+        for group, members in groups.items():
+            stored = self._store.seeds(group)
+            for seed, spec in {spec.seed: spec for spec in members}.items():
+                if seed not in stored:
+                    untried.append(spec)
+                elif not stored[seed][1]:
+                    failed.append(spec)
+        return untried, failed
+
+    def _compute(
+        self,
+        groups: Groups,
+        specs: list[RunSpec],
+        sample: Sequence[RunSpec] = (),
+        progress: OnProgress = ignore_progress,
+    ) -> None:
+        if not specs:
+            return
+        homes: dict[tuple[int, int, int], tuple[RunGroup, str]] = {}
+        for group, members in groups.items():
+            home = group, str(self._staleness.stamp(group, members[0]))
+            homes |= {(id(spec.variant), id(spec.problem), group.budget): home for spec in members}
+        watch, done, failures = _CommonFailure(sample), 0, 0
+        progress(Progress("computing", 0, len(specs)))
+        for batch in self._launcher.run(specs):
+            rows = [(*homes[id(r.spec.variant), id(r.spec.problem), r.spec.budget], r) for r in batch]
+            try:
+                self._store.add(rows)
+            except KeyboardInterrupt:  # it rolled back runs that are finished
+                self._store.add(rows)
+                raise
+            done, failures = done + len(batch), failures + sum(result.failure is not None for result in batch)
+            progress(Progress("computing", done, len(specs), failures))
+            if (failure := watch.hopeless(batch)) and failures < len(specs):
+                raise CampaignStopped(f"the first {failures} runs all failed in the same way:\n{failure}")
+
+
+class _CommonFailure:
+    """Tells when every run of the sample has failed, and every run so far has failed for the same reason."""
+
+    def __init__(self, sample: Iterable[RunSpec]) -> None:
+        self._out = set(map(id, sample))
+        self._on = bool(self._out)
+        self._causes: set[str] = set()
+
+    def hopeless(self, batch: list[RunResult]) -> str | None:
+        """The failure that they share, once that is so."""
+        if self._on:
+            self._out -= {id(result.spec) for result in batch}
+            self._causes |= {failure_kind(result.failure or "") for result in batch}
+            self._on = len(self._causes) <= 1 and all(result.failure for result in batch)
+        return batch[0].failure if self._on and not self._out else None
+
+
+def _spread(specs: list[RunSpec]) -> list[RunSpec]:
+    """The first run, the last, and others evenly between."""
+    if len(specs) <= SAMPLE_RUNS:
+        return []
+    return [specs[i * (len(specs) - 1) // (SAMPLE_RUNS - 1)] for i in range(SAMPLE_RUNS)]

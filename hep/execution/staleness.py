@@ -1,0 +1,265 @@
+"""Whether stored runs still hold after the code or the data that computes them has changed."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from hep.core.errors import CampaignStopped, InputError
+from hep.core.identity import CodeStamp, UserCode
+from hep.core.machine import own_digest
+from hep.core.messages import log
+from hep.core.runs import RunResult, RunSpec, references, variant_reference, without_folder
+from hep.core.wording import count, some
+from hep.execution.launchers import Launcher, results_of
+from hep.execution.objective_check import ObjectiveCheck, check_objectives, declare_changed
+from hep.store.database import encode_arrays
+from hep.store.reader import RunGroup, Store
+from hep.store.writer import Writer
+from hep.usercode.fingerprint import files_digest, optimiser_version
+
+
+class Stamper:
+    """The stamps of runs computed now. A file is read once, so saving it later changes none of them."""
+
+    def __init__(self) -> None:
+        self._users: dict[str, UserCode] = {}
+
+    def stamp(self, spec: RunSpec, objective_version: str = "") -> CodeStamp:
+        for reference in references(spec):
+            if reference not in self._users:
+                files = files_digest(reference)
+                self._users[reference] = UserCode(
+                    files, "" if reference == spec.problem.objective else optimiser_version(reference)
+                )
+        objective = self._users.get(spec.problem.objective or "")
+        variant = self._users.get(variant_reference(spec.variant) or "")
+        return CodeStamp(own_digest(), objective and objective._replace(version=objective_version), variant)
+
+    def edits(self, store: Store, group: RunGroup, spec: RunSpec) -> int:
+        """How many earlier states of the source files computed runs of the group. Nothing is evaluated."""
+        now = self.stamp(spec)
+        return sum(bool(_edited(old, now, spec)) for old, _ in store.first_runs(group, spec.problem))
+
+
+def _edited(old: CodeStamp, new: CodeStamp, spec: RunSpec) -> set[str]:
+    """The code whose text has changed, with or without effect."""
+    pairs = (
+        (spec.problem.objective, old.objective, new.objective),
+        (variant_reference(spec.variant), old.variant, new.variant),
+    )
+    names = {
+        f"the code of {without_folder(name)}" for name, was, now in pairs if was and now and was.files != now.files
+    }
+    return names | ({"hep or a numerical library"} if old.hep != new.hep else set())
+
+
+class _Repeat(NamedTuple):
+    """A stored run that is computed again, on behalf of those of its group and stamp."""
+
+    spec: RunSpec
+    group: RunGroup
+    stamp: CodeStamp
+    stored: RunResult
+    suspect: bool
+
+
+class Staleness:
+    """Keeps one command from reusing, or showing beside its own, runs that would now come out otherwise."""
+
+    def __init__(self, store: Writer, launcher: Launcher, *, keep_stale: bool) -> None:
+        self._store, self._launcher, self._keep_stale = store, launcher, keep_stale
+        self._stamper = Stamper()
+        self._objectives: dict[int, ObjectiveCheck] = {}
+
+    def stamp(self, group: RunGroup, spec: RunSpec) -> CodeStamp:
+        """For a group that has been through `refresh`."""
+        check = self._objectives.get(group.problem)
+        return self._stamper.stamp(spec, check.version if check else "")
+
+    def refresh(self, asked: Mapping[RunGroup, RunSpec], *, whole_campaign: bool) -> list[tuple[RunGroup, RunSpec]]:
+        """Retire the stale runs. Gives those that are to be computed again."""
+        groups = {**(self._other_groups(asked) if whole_campaign and not self._keep_stale else {}), **asked}
+        unseen = {
+            group.problem: spec.problem
+            for group, spec in groups.items()
+            if spec.problem.objective and group.problem not in self._objectives
+        }
+        found = check_objectives(self._store, self._launcher, unseen, best_points=not self._keep_stale)
+        self._objectives |= found
+        if self._keep_stale:
+            return []
+        repeats = self._repeats(groups, self._suspects(found.values(), groups))
+        differing = self._repeat(repeats, asked) if repeats else []
+        changed = differing or any(check.causes for check in found.values())
+        return self._retire(groups, differing) if changed or whole_campaign else []
+
+    def _other_groups(self, asked: Mapping[RunGroup, RunSpec]) -> dict[RunGroup, RunSpec]:
+        """What earlier commands added to the campaign. It is shown beside the new runs, so it too must hold."""
+        store = self._store
+        variants, problems, others, gone = store.variants(), store.problems(), {}, []
+        for group in store.groups():
+            if group not in asked:
+                spec = RunSpec(variants[group.variant], problems[group.problem], group.budget, 0)
+                try:
+                    self._stamper.stamp(spec)
+                    others[group] = spec
+                except (InputError, OSError):
+                    gone.append(_where(spec))
+        if gone:
+            log.warning(
+                f"the runs of {some(list(dict.fromkeys(gone)), 4)} cannot be checked, since a file of theirs is "
+                "gone, or a function was not passed again"
+            )
+        return others
+
+    def _change(self, group: RunGroup, spec: RunSpec, old: CodeStamp) -> str | None:
+        """What is known to have changed since runs got this stamp, without repeating one."""
+        check, variant = self._objectives.get(group.problem), self.stamp(group, spec).variant
+        if check and old.objective and old.objective.version in check.causes:
+            return check.causes[old.objective.version]
+        if variant and old.variant and old.variant.version not in ("", variant.version):
+            part = "data" if old.variant.files == variant.files else "code"
+            return f"the {part} of {without_folder(variant_reference(spec.variant))}"
+        return None
+
+    def _suspects(
+        self, checks: Iterable[ObjectiveCheck], groups: dict[RunGroup, RunSpec]
+    ) -> dict[tuple[RunGroup, CodeStamp], int]:
+        """The runs whose best point gave another value. Adds their groups, since no run may be reused before them."""
+        suspects = {}
+        for check in checks:
+            for run in self._store.read(filter(None, [check.suspect])):
+                ((*key, code),) = self._store.rows("variant", "problem", "budget", "code", id=run.id)
+                spec = groups.get(RunGroup(*key), run.result.spec)
+                try:
+                    self._stamper.stamp(spec)
+                except (InputError, OSError):  # it cannot be repeated, so the best point has the last word
+                    declare_changed(self._store, check, f"the values of {check.name}")
+                else:
+                    groups[RunGroup(*key)] = spec
+                    suspects[RunGroup(*key), CodeStamp.parse(code, spec.problem)] = run.id
+        return suspects
+
+    def _repeats(
+        self, groups: Mapping[RunGroup, RunSpec], suspects: Mapping[tuple[RunGroup, CodeStamp], int]
+    ) -> list[_Repeat]:
+        """A run of each group and older stamp. Even where it is sure to differ, it shows that the new code works."""
+        chosen = {}
+        for group, spec in groups.items():
+            now, check = self.stamp(group, spec), self._objectives.get(group.problem)
+            for old, number in self._store.first_runs(group, spec.problem):
+                if old == now:
+                    continue
+                if check and not check.fingerprint.repeatable and now.has_code_of(old):
+                    self._store.confirm(group, str(old), str(now))  # no repeat could agree
+                else:
+                    chosen[group, old] = number
+        chosen |= suspects
+        stored = {run.id: run.result for run in self._store.read(chosen.values())}
+        return [
+            _Repeat(
+                replace(groups[group], seed=stored[run].spec.seed), group, old, stored[run], (group, old) in suspects
+            )
+            for (group, old), run in chosen.items()
+        ]
+
+    def _repeat(self, repeats: list[_Repeat], asked: Mapping[RunGroup, RunSpec]) -> list[tuple[_Repeat, RunResult]]:
+        """Confirms the runs that still hold, and gives the others with their new results."""
+        doubtful = [each for each in repeats if not self._change(each.group, each.spec, each.stamp)]
+        if doubtful:
+            reason = "" if all(each.suspect for each in doubtful) else "the code has changed; "
+            log.info(f"{reason}repeating {count(len(doubtful), 'stored run')} as a check (--keep-stale skips this)")
+        pairs = list(zip(repeats, results_of(self._launcher, [each.spec for each in repeats]), strict=True))
+        if all(result.failure for _, result in pairs) and any(each.group in asked for each in repeats):
+            # Most likely a slip in the edit, which should not cost the stored runs.
+            raise CampaignStopped(f"the changed code fails, so the stored runs were left alone:\n{pairs[0][1].failure}")
+        for each, result in pairs:
+            if result.outcome and not _same(each.stored, result):
+                self._blame_objective(each)
+        differing = []
+        for each, result in pairs:
+            known = self._change(each.group, each.spec, each.stamp)
+            if not known and _same(each.stored, result):
+                self._store.confirm(each.group, str(each.stamp), str(self.stamp(each.group, each.spec)))
+            elif known or result.failure is None or each.group in asked:
+                differing.append((each, result))
+            else:
+                log.warning(f"{_where(each.spec)} now fails, so its stored runs could not be checked")
+        if not differing:
+            log.info("they gave the same results, so the stored runs are kept")
+        return differing
+
+    def _blame_objective(self, repeat: _Repeat) -> None:
+        """A run that differs casts doubt on every run of an objective that may be the cause."""
+        check, old = self._objectives.get(repeat.group.problem), repeat.stamp.objective
+        now = self.stamp(repeat.group, repeat.spec).objective
+        if check is None or old is None or now is None or old.version in check.causes:
+            return
+        if old.files == now.files and not repeat.suspect:
+            return
+        cause = f"the {'values' if old.files == now.files else 'code'} of {check.name}"
+        if old.version:
+            declare_changed(self._store, check, cause)
+        else:
+            check.causes[""] = cause
+
+    def _retire(
+        self, groups: Mapping[RunGroup, RunSpec], differing: list[tuple[_Repeat, RunResult]]
+    ) -> list[tuple[RunGroup, RunSpec]]:
+        stale = self._of_other_versions(groups)
+        for each, _ in differing:
+            if (each.group, each.stamp) not in stale:
+                stale[each.group, each.stamp] = _edited(each.stamp, self.stamp(each.group, each.spec), each.spec)
+        if not stale:
+            return []
+        now = {group: str(self.stamp(group, groups[group])) for group, _ in stale if group in groups}
+        retired, restored = self._store.retire({(group, str(old)) for group, old in stale}, now)
+        self._store.add([(each.group, now[each.group], result) for each, result in differing])
+        again = [(group, replace(groups[group], seed=seed)) for group, seed in retired if group in groups]
+        causes = " and ".join(sorted(set().union(*stale.values()))) or "something that they depend on"
+        where = some(list(dict.fromkeys(_where(groups[group]) for group in now)), most=4)
+        work = {
+            "recomputing {}": (len(again) - restored, "stale run"),
+            "taking back {} that the same code made earlier": (restored, "run"),
+            "setting aside {} that this command does not compute": (len(retired) - len(again), "stale run"),
+        }
+        done = " and ".join(text.format(count(*amount)) for text, amount in work.items() if amount[0])
+        log.warning(
+            f"{done}: since {causes} changed, results may differ{f' for {where}' if where else ''}. "
+            "The old rows stay in the store but are no longer shown"
+        )
+        return again
+
+    def _of_other_versions(self, groups: Mapping[RunGroup, RunSpec]) -> dict[tuple[RunGroup, CodeStamp], set[str]]:
+        """The runs of an objective or optimiser that has since changed, asked for or not, each with the cause."""
+        variants = {group.variant: (group, spec) for group, spec in groups.items()}
+        stale = {}
+        for group, old, _ in self._store.stamped():
+            check = self._objectives.get(group.problem)
+            cause = check.causes.get(old.objective.version) if check and old.objective else None
+            if not cause and group.variant in variants:
+                cause = self._change(*variants[group.variant], replace(old, objective=None))
+            if cause:
+                stale[group, old] = {cause}
+        return stale
+
+
+def _where(spec: RunSpec) -> str:
+    return f"{spec.variant.label} on {spec.problem.suite} F{spec.problem.function}"
+
+
+def _same(stored: RunResult, repeated: RunResult) -> bool:
+    """To the bit, except that a later release may keep more of a run's trace."""
+    old, new = stored.outcome, repeated.outcome
+    if old is None or new is None:
+        return False
+    ends = [
+        (
+            float(each.best_f).hex(),
+            float(each.error).hex(),
+            each.evaluations,
+            encode_arrays(replace(each, trace=old.trace)),
+        )
+        for each in (old, new)
+    ]
+    return ends[0] == ends[1] and {row.tobytes() for row in old.trace} <= {row.tobytes() for row in new.trace}

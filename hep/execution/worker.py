@@ -1,0 +1,142 @@
+"""A child process that computes runs, so that a crash or a timeout costs one run and its cause is known."""
+
+import faulthandler
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+from dataclasses import replace
+from multiprocessing import Pipe
+from multiprocessing.connection import Connection
+from pathlib import Path
+from time import monotonic
+
+from hep.core.runs import RunResult, RunSpec, with_references
+from hep.usercode.shipping import Workspace
+
+_MAIN = f"import sys; sys.path[:] = sys.argv[3:]; from {__name__} import serve; serve(int(sys.argv[1]), sys.argv[2])"
+# Reads from a pipe that closes when the parent dies, however it dies. A shell can then act where a thread could not:
+# on a run that is stuck holding the GIL, and on the programs that an objective has started.
+_GUARD = 'read _; rm -rf "$0"; kill -s KILL 0'
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_CRASH_LOG = "crash.txt"
+
+
+class Worker:
+    """Takes one run at a time: `begin` it, then ask for its `result` until there is one."""
+
+    def __init__(self, workspace: Workspace, timeout: float | None) -> None:
+        self.workspace = workspace
+        self._timeout = float("inf") if timeout is None else timeout
+        self._child: _Child | None = None
+        self._started: float | None = None
+
+    def begin(self, spec: RunSpec) -> None:
+        self._spec, self._retried = spec, False
+        self._send()
+
+    @property
+    def seconds(self) -> float:
+        """How long the run has taken so far; 0 while it is being loaded or compiled."""
+        return 0.0 if self._started is None else monotonic() - self._started
+
+    def result(self, wait: float) -> RunResult | None:
+        """The run's result, or None if it is still going after `wait` seconds."""
+        end = monotonic() + wait
+        while True:
+            assert self._child is not None
+            try:
+                message = self._child.receive(min(end - monotonic(), self._timeout - self.seconds))
+            except TimeoutError:
+                if self.seconds >= self._timeout:
+                    self.stop()
+                    return self._timed_out(self.seconds)
+                if monotonic() >= end:
+                    return None
+            except (EOFError, OSError):
+                if self._retried:
+                    return RunResult(self._spec, self.seconds, failure=self.stop())
+                # The process may have been killed from outside, or damaged by an earlier run.
+                self.stop()
+                self._retried = True
+                self._send()
+            else:
+                if isinstance(message, RunResult):
+                    late = message.seconds > self._timeout
+                    return self._timed_out(message.seconds) if late else replace(message, spec=self._spec)
+                self._started = None if message is None else monotonic() - message
+
+    def stop(self) -> str | None:
+        """End the process, if there is one, and say how it ended. The next run starts another."""
+        child, self._child = self._child, None
+        return child.end() if child else None
+
+    def _send(self) -> None:
+        self._started = None
+        with suppress(ConnectionError):  # `result` will find the process dead
+            if self._child is None:
+                self._child = _Child()
+                self._child.connection.send(self.workspace)
+            self._child.connection.send(self._spec)
+
+    def _timed_out(self, seconds: float) -> RunResult:
+        return RunResult(self._spec, seconds, failure=f"Timeout: timed out after launcher.timeout={self._timeout:g} s")
+
+
+class _Child:
+    def __init__(self) -> None:
+        self.connection, theirs = Pipe()
+        self._scratch = Path(tempfile.mkdtemp(prefix="hep-worker-")).resolve()
+        with theirs:
+            self._process = subprocess.Popen(
+                [sys.executable, "-u", "-c", _MAIN, str(theirs.fileno()), self._scratch, *sys.path],
+                stdin=subprocess.PIPE,
+                pass_fds=[theirs.fileno()],
+                env=os.environ | _ONE_THREAD,
+                start_new_session=True,
+            )
+
+    def receive(self, wait: float) -> RunResult | float | None:
+        if self.connection.poll(max(wait, 0)):
+            return self.connection.recv()
+        # A process forked by the objective can hold the connection open after a crash.
+        raise TimeoutError if self._process.poll() is None else EOFError
+
+    def end(self) -> str:
+        self._process.kill()
+        self._process.wait()
+        log = self._scratch / _CRASH_LOG
+        stack = log.read_text(errors="replace").partition("\nExtension modules:")[0] if log.exists() else ""
+        shutil.rmtree(self._scratch, ignore_errors=True)
+        # The guard goes last, to finish the job should this process be killed first.
+        with suppress(ProcessLookupError, PermissionError):  # macOS refuses to signal a group of zombies
+            os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.communicate()
+        self.connection.close()
+        return f"Crash: the worker process {_ending(self._process.returncode)}\n{stack}".rstrip()
+
+
+def _ending(status: int) -> str:
+    if status >= 0:
+        return f"exited with status {status}"
+    name = next((known.name for known in signal.Signals if known == -status), f"signal {-status}")
+    return f"died of {name} ({'out of memory?' if name == 'SIGKILL' else signal.strsignal(-status)})"
+
+
+def serve(descriptor: int, scratch: str) -> None:
+    """The child's side: answers each run with the readings of its stopwatch, then its result."""
+    os.set_inheritable(descriptor, False)
+    os.posix_spawn("/bin/sh", ["sh", "-c", _GUARD, scratch], {"PATH": os.defpath})
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    faulthandler.enable(os.open(Path(scratch, _CRASH_LOG), os.O_WRONLY | os.O_CREAT))
+
+    from hep.execution.compute import compute_run
+
+    connection = Connection(descriptor)
+    with suppress(EOFError, ConnectionError):
+        relocate = connection.recv().enter(Path(scratch, "files"))
+        while True:
+            connection.send(compute_run(with_references(connection.recv(), relocate), connection.send))

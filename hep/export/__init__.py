@@ -1,0 +1,1 @@
+"""CSV, LaTeX, IOHprofiler and CEC files."""

@@ -1,0 +1,192 @@
+"""LaTeX tables in the booktabs style."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from hep.analysis.overview import Analysis
+from hep.analysis.ranking import Ranking
+from hep.analysis.verdicts import at_origin, pairwise_test
+from hep.core.files import write_text
+from hep.core.wording import count, p_value
+
+_COLUMNS, _ROWS = 4, 40
+_MARKS = {"win": "+", "loss": "-", "tie": r"\approx"}
+# \@nodocument is \relax once a document has begun. So the file can be compiled alone, or \input as it is.
+_OPENING = r"""% Compile this file alone, or \input it in a document that loads booktabs and graphicx.
+\expandafter\ifx\csname @nodocument\endcsname\relax
+  \def\hepend{}
+\else
+  \documentclass{article}
+  \usepackage[margin=2cm]{geometry}
+  \usepackage{booktabs}
+  \usepackage{graphicx}
+  \def\hepend{\end{document}}
+  \begin{document}
+\fi
+"""
+# The default font encoding has no glyphs of its own for several of these, but its typewriter font has.
+_ESCAPES = {
+    **{character: f"\\{character}" for character in "&%$#_{}"},
+    **{character: rf"\texttt{{\char{ord(character)}}}" for character in '"~^`'},
+    **{character: f"{{{character}}}" for character in "[]*"},
+    **{"\\": r"\textbackslash{}", "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"},
+    **{"−": "$-$", "→": r"$\rightarrow$", "×": r"$\times$", "–": r"\textendash{}", "—": r"\textemdash{}", "’": "'"},
+}
+_GREEK = {  # Unicode spells it LAMDA.
+    letter: (name.capitalize() if letter.isupper() else name)
+    for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
+    for name in [unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")]
+}
+
+
+def write_latex(analysis: Analysis, path: Path) -> Path:
+    """The ranking, then the means by function in as many tables as it takes to fit the page."""
+    tables = [*_ranking_tables(analysis, analysis.ranking)] if analysis.ranking and len(analysis.variants) > 1 else []
+    tables += _mean_tables(analysis)
+    # LaTeX can hold back only so many floats.
+    spaced = [table + ("\n\\clearpage" if place % 12 == 0 else "") for place, table in enumerate(tables, 1)]
+    return write_text(path, "\n\n".join([_OPENING, *spaced, "\\hepend\n"]))
+
+
+def escape(text: str) -> str:
+    """Text that pdfLaTeX sets as typed; a character that it has no font for becomes its code, such as U+4E2D."""
+    escaped = "".join(map(_escape_character, unicodedata.normalize("NFC", text)))
+    return re.sub(r"([-'])(?=\1)", r"\1{}", escaped)  # Doubled, these would be joined into a dash or a quote.
+
+
+def _escape_character(character: str) -> str:
+    if character in _ESCAPES:
+        return _ESCAPES[character]
+    if character in _GREEK:
+        return f"$\\{_GREEK[character]}$"
+    if character.isspace():
+        return " "
+    parts = unicodedata.normalize("NFD", character)
+    accented = parts[0].isascii() and ord(character) < 0x17F and "\u0328" not in parts
+    return (
+        character
+        if (accented and character.isprintable()) or character in "ßæÆøØłŁœŒ°±µ"
+        else f"U+{ord(character):04X}"
+    )
+
+
+def _ranking_tables(analysis: Analysis, ranking: Ranking) -> Iterator[str]:
+    leader = ranking.variants[0]
+    tests = ranking.pairwise[ranking.pairwise["a"] == leader].set_index("b")
+    rows = []
+    for variant, mean_rank in ranking.mean_ranks.items():
+        rank = _bold(f"{mean_rank:.2f}", mean_rank == ranking.mean_ranks.min())
+        test = "--"
+        if variant != leader:
+            better = tests.loc[variant, "better"]
+            mark = _MARKS["loss" if better == leader else "win" if better == variant else "tie"]
+            test = f"{_p(tests.loc[variant, 'p_holm'])}\\,$^{{{mark}}}$"
+        rows.append([_name(analysis, variant), rank, test])
+    caption = f"Mean ranks over {count(len(ranking.means), 'problem')}. "
+    if friedman := ranking.friedman:
+        caption += f"Friedman's $\\chi^2$ = {friedman.statistic:.2f}, $p$ = {_p(friedman.p_value)}. "
+    caption += f"The last column is the {pairwise_test(ranking)}: {_legend(analysis, leader)}"
+    if centred := [problem for problem in at_origin(analysis) if problem in ranking.means.index]:
+        caption += f" The optimum of {len(centred)} of the problems is the origin, to which some optimisers are drawn."
+    for part in _chunks(rows, _ROWS):
+        yield _table(["Variant", "Mean rank", "$p$"], [part], caption + _dagger_note(analysis, analysis.variants))
+
+
+def _mean_tables(analysis: Analysis) -> Iterator[str]:
+    cells = {cell.Index: cell for cell in analysis.by_variant_and_problem.itertuples()}
+    compared = len(analysis.variants) > 1
+    caption = f"Mean $\\pm$ standard deviation of the {analysis.measure}"
+    caption += f"; {analysis.floor_note.replace('1e−8', '$10^{-8}$')}." if analysis.floor_note else "."
+    if analysis.summary["failed"].any():
+        caption += " Means are of the finished runs, but a variant with failed runs ranks behind those with none."
+    if compared:
+        caption += " The mean that ranks first of all variants is bold. By the rank-sum test, "
+        caption += _legend(analysis, analysis.reference)
+    for variants in _chunks(list(analysis.means.columns), _COLUMNS):
+        for problems in _chunks(list(analysis.problems.index), _ROWS):
+            groups = [
+                [
+                    [escape(name), *(_cell(cells.get((name, variant)), compared) for variant in variants)]
+                    for name in problems
+                ]
+            ]
+            if compared and problems[-1] == analysis.problems.index[-1]:
+                groups.append([[r"$+$ / $\approx$ / $-$", *(_record(analysis, variant) for variant in variants)]])
+            header = ["Function", *(_name(analysis, variant) for variant in variants)]
+            yield _table(header, groups, caption + _dagger_note(analysis, variants))
+
+
+def _cell(cell: Any, compared: bool) -> str:
+    if cell is None:
+        return "--"
+    text = _bold(_number(cell.mean), cell.lowest and compared)
+    if not math.isnan(cell.std):
+        text += f" $\\pm$ {_number(cell.std)}"
+    if cell.failed:
+        text += f" ({cell.failed} failed)"
+    return text + (f"\\,$^{{{_MARKS[cell.outcome]}}}$" if cell.outcome in _MARKS else "")
+
+
+def _record(analysis: Analysis, variant: str) -> str:
+    if variant not in analysis.rivals.index:
+        return "--"
+    return " / ".join(f"{value:.0f}" for value in analysis.rivals.loc[variant, ["wins", "ties", "losses"]])
+
+
+def _table(header: list[str], groups: Sequence[Sequence[list[str]]], caption: str) -> str:
+    body = "\n\\midrule\n".join("\n".join(" & ".join(row) + r" \\" for row in rows) for rows in [[header], *groups])
+    return "\n".join(
+        [
+            r"\begin{table}[htbp]",
+            r"\centering\footnotesize",
+            f"\\caption{{{caption}}}",
+            r"\smallskip",
+            r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+            f"\\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}",
+            r"\toprule",
+            body,
+            r"\bottomrule",
+            r"\end{tabular}}",
+            r"\end{table}",
+        ]
+    )
+
+
+def _legend(analysis: Analysis, reference: str) -> str:
+    return (
+        f"significantly better ($+$) or worse ($-$) than {_name(analysis, reference)} at the 5\\% level, "
+        r"or neither ($\approx$)."
+    )
+
+
+def _name(analysis: Analysis, variant: str) -> str:
+    return escape(variant) + r"$^\dagger$" * (variant in analysis.reconstructed)
+
+
+def _dagger_note(analysis: Analysis, variants: Sequence[str]) -> str:
+    marked = any(variant in analysis.reconstructed for variant in variants)
+    return r" $^\dagger$Reconstructed from an outline, not the published algorithm." * marked
+
+
+def _number(value: float) -> str:
+    if not math.isfinite(value):
+        return "--" if math.isnan(value) else r"$\infty$" if value > 0 else r"$-\infty$"
+    return f"{value:.2e}".replace("-", "$-$") if value else "0"
+
+
+def _p(value: float) -> str:
+    return escape(p_value(value))
+
+
+def _bold(text: str, best: bool) -> str:
+    return f"\\textbf{{{text}}}" if best else text
+
+
+def _chunks(items: list[Any], most: int) -> list[list[Any]]:
+    """As few parts as hold the items, of nearly equal size."""
+    size = math.ceil(len(items) / math.ceil(len(items) / most))
+    return [items[start : start + size] for start in range(0, len(items), size)]

@@ -1,0 +1,149 @@
+"""Runs' traces as IOHprofiler's logs and the CEC competitions' files, which know a function only by its number."""
+
+import json
+import re
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hep.analysis.runtime import error_trace, read_steps
+from hep.analysis.values import Rule
+from hep.core.arrays import Floats
+from hep.core.errors import InputError
+from hep.core.files import write_text
+from hep.core.messages import log
+from hep.core.wording import some
+from hep.problems.suites import protocol_of
+
+_MAX_NAME = 80
+
+
+def file_names(labels: Iterable[str]) -> dict[str, str]:
+    """A plain name for each label, distinct also where the file system ignores case."""
+    names: dict[str, str] = {}
+    taken = set()
+    for label in labels:
+        name = stem = re.sub(r"[^A-Za-z0-9_.-]+", "-", label)[:_MAX_NAME].strip(".-") or "unnamed"
+        copies = 1
+        while name.lower() in taken:
+            copies += 1
+            name = f"{stem}-{copies}"
+        taken.add(name.lower())
+        names[label] = name
+    return names
+
+
+_FORMAT_VERSION = "0.3.18"
+
+
+def write_ioh(runs: pd.DataFrame, to: Path) -> Path:
+    """A folder a variant, with a JSON file a function and a trace file a size.
+
+    As in IOHexperimenter's own logs of BBOB, `raw_y` is the error. Where no optimum is known it is the function value.
+    """
+    names = file_names(runs["variant"].cat.categories)
+    for folder, part in split_runs(runs, to):
+        for (variant, function), own in part.groupby(["variant", "function"], observed=True):
+            _write_function(own, folder / names[variant], int(function))
+    return to
+
+
+def _write_function(runs: pd.DataFrame, folder: Path, function: int) -> None:
+    first = runs.iloc[0]
+    name = first["function_name"] or f"F{function}"
+    stem = f"f{function}_{file_names([name])[name].replace('.', '-')}"
+    scenarios = []
+    for dim, own in runs.groupby("dim"):
+        path = f"data_{stem}/IOHprofiler_f{function}_DIM{dim}.dat"
+        traces = [(run, _trace(run)) for run in own.itertuples()]
+        write_text(folder / path, "".join(_lines(trace, _spent(run)) for run, trace in traces))
+        scenarios.append({"dimension": int(dim), "path": path, "runs": [_describe_run(*pair) for pair in traces]})
+    about = {
+        "version": _FORMAT_VERSION,
+        "suite": first["suite"],
+        "function_id": function,
+        "function_name": name,
+        "maximization": False,
+        "algorithm": {"name": first["variant"], "info": "reconstructed" if first["reconstructed"] else first["method"]},
+        "attributes": ["evaluations", "raw_y"],
+        "scenarios": scenarios,
+    }
+    write_text(folder / f"IOHprofiler_{stem}.json", json.dumps(about) + "\n")
+
+
+def _trace(run: Any) -> Floats:
+    # JSON has no infinity, and a row that a reader dropped at evaluation 1 would merge two runs.
+    trace = np.clip(error_trace(run), -sys.float_info.max, sys.float_info.max)
+    trace[:, 1] = Rule.of(run.suite, run.f_opt).floored(trace[:, 1])
+    return trace
+
+
+def _spent(run: Any) -> int:
+    """A failed run is charged its budget, as in the report."""
+    return int(run.evaluations if run.status == "ok" else run.budget)
+
+
+def _lines(trace: Floats, evaluations: int) -> str:
+    rows = trace.tolist() + [[evaluations, float(trace[-1, 1])]] * bool(trace[-1, 0] < evaluations)
+    return "evaluations raw_y\n" + "".join(f"{int(evaluation)} {value!r}\n" for evaluation, value in rows)
+
+
+def _describe_run(run: Any, trace: Floats) -> dict[str, Any]:
+    evaluation, value = trace[trace[:, 1].argmin()].tolist()
+    best = {"evals": int(evaluation), "y": value, "x": run.best_x.tolist() if run.status == "ok" else []}
+    return {"instance": int(run.instance), "evals": _spent(run), "best": best}
+
+
+def write_cec(runs: pd.DataFrame, to: Path) -> Path:
+    """`Name_function_dim.txt` for each variant and problem: errors, a row a checkpoint and a column a run."""
+    if not runs["known"].all():
+        raise InputError(
+            f"CEC files hold errors, and {runs.loc[~runs['known'], 'problem'].iloc[0]} has no known optimum; "
+            "give its f_opt in the study, or export as csv or ioh"
+        )
+    names = file_names(runs["variant"].cat.categories)
+    for folder, part in split_runs(runs, to):
+        for (variant, suite, function, dim, budget), own in part.groupby(
+            ["variant", "suite", "function", "dim", "budget"], observed=True
+        ):
+            checkpoints = np.array(_checkpoints(suite, function, budget))
+            errors = np.column_stack([read_steps(error_trace(run), checkpoints) for run in own.itertuples()])
+            errors = Rule.of(suite, own["f_opt"].min()).floored(errors)
+            lines = (" ".join(f"{error:.10e}" for error in row) + "\n" for row in errors)
+            write_text(folder / f"{names[variant]}_{function}_{dim}.txt", "".join(lines))
+    return to
+
+
+def _checkpoints(suite: str, function: int, budget: int) -> list[int]:
+    protocol = protocol_of(suite, function)
+    # One row for each fraction, also where a tiny budget makes two of them the same count.
+    return [max(1, round(part * budget)) for part in protocol.checkpoint_fractions] or protocol.checkpoints(budget)
+
+
+def split_runs(runs: pd.DataFrame, to: Path) -> Iterator[tuple[Path, pd.DataFrame]]:
+    """The runs with their folder: `to`, or subfolders in each of which a number means one function."""
+    if (runs["status"] != "ok").all():
+        raise InputError("every run of the campaign failed, so there is no trace to export; `hep status` says why")
+    runs = runs.assign(name=runs["function_name"])
+    runs["noise"] = runs["identity"].str.contains("-noiseless").map({True: "off", False: "on"})
+    axes: list[str] = []
+    for axis, within in (("suite", []), ("name", []), ("shift", []), ("noise", []), ("budget", ["dim"])):
+        if runs.groupby(["function", *within, *axes])[axis].nunique().max() > 1:
+            axes.append(axis)
+    if not axes:
+        yield to, runs
+        return
+    groups = {
+        "_".join(f"{axis}-{level}" for axis, level in zip(axes, levels, strict=True)): own
+        for levels, own in runs.groupby(axes)
+    }
+    names = file_names(groups)
+    log.warning(
+        f"the format knows only a function's number, so load these folders one at a time: {some([*names.values()])}"
+    )
+    for label, name in names.items():
+        yield to / name, groups[label]

@@ -1,0 +1,197 @@
+"""What each of a study's factors does."""
+
+from collections import Counter
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from hep.analysis.effects import Levels, factor_effects, why_ranks
+from hep.core.wording import interval, listing, number
+from hep.report.figures import INK, MUTED, StyledAnalysis, label_powers, row_axes
+from hep.report.page import Element, Plot, ReportPart, Section, Table, TableCell, number_cell
+
+_ESTIMATES = ["effect", "low", "high", "low_across", "high_across"]
+_MAX_FINDINGS = 12
+
+
+def effects_part(analysis: StyledAnalysis) -> ReportPart | None:
+    runs = analysis.runs[analysis.runs["factors"].map(bool)]
+    if runs.empty:
+        return None
+    cause = why_ranks(runs)  # one scale must serve every condition
+    logarithmic, designs = cause is None, _designs(analysis, runs)
+    found = [
+        factor_effects(
+            design.runs[design.runs["problem"].isin(problems)], design.levels, logarithmic=logarithmic
+        ).assign(
+            condition=", ".join(filter(None, [f"factors {listing([*design.levels])}" * (len(designs) > 1), label]))
+        )
+        for design in designs
+        for label, problems in analysis.conditions.items()
+    ]
+    if not any(map(len, found)):
+        note = "No effect can be measured yet: the variants that an effect compares share no finished seed."
+        return ReportPart(Section("Ablation effects", [note]), [note])
+    effects = pd.concat(filter(len, found), ignore_index=True)
+    effects = effects.iloc[np.argsort(pd.factorize(effects["term"])[0], kind="stable")]
+    shown = effects.assign(scale="error_ratio" if logarithmic else "percentile_points")
+    if logarithmic:
+        shown[_ESTIMATES] = 10 ** shown[_ESTIMATES]
+    change = (
+        "the factor by which the error changes (a geometric mean over problems and seeds, with a suite's errors "
+        "floored at 1e−8)"
+        if logarithmic
+        else f"the change in a run's percentile among all runs on its problem (since {cause})"
+    )
+    elements: list[Element] = [
+        f"An effect is {change}, on going from a factor's baseline to another level, averaged over the other factors. "
+        "An interaction (×) is how much one factor's effect changes when the other is switched too. A nested factor "
+        "is measured only where it applies. A failed or infinite run counts as the worst run on its problem.",
+        Plot(
+            "effects",
+            _figure(effects, logarithmic),
+            "Thick lines are 95% intervals for these problems, from the noise of the seeds. Thin lines are 95% "
+            "intervals for problems like these, from how much the effect varies between them.",
+        ),
+        _table(shown),
+    ]
+    columns = ["term", "condition", *shown.columns.drop(["term", "condition"])]
+    pooled = [note for design in designs for note in _pooling(design)]
+    return ReportPart(
+        Section("Ablation effects", [*pooled, *elements]),
+        _findings(shown, logarithmic) + pooled,
+        {"effects": shown[columns]},
+    )
+
+
+class _Design(NamedTuple):
+    runs: pd.DataFrame
+    """Of the variants that have a level of each of its factors, and with those levels alone."""
+    levels: Levels
+
+
+def _designs(analysis: StyledAnalysis, runs: pd.DataFrame) -> list[_Design]:
+    """The commands of a campaign may have declared different factors, which must not be taken for one design."""
+    cells = dict(zip(runs["variant"], runs["factors"], strict=True))
+    sessions = [session for campaign in analysis.merged.campaigns for session in reversed(campaign.sessions)]
+    declared = [factors for session in sessions if (factors := session.config.get("factors"))]
+    order = [(name, str(level)) for factors in declared for name, about in factors.items() for level in about["levels"]]
+    designs: list[_Design] = []
+    covered: set[str] = set()
+    for factors in [*sorted(declared, key=len, reverse=True), None]:
+        if factors is None:
+            members = {variant: cell for variant, cell in cells.items() if variant not in covered}
+        else:
+            members = {
+                variant: {name: level for name, level in cell.items() if name in factors}
+                for variant, cell in cells.items()
+                if all(
+                    name in cell or not about.get("only_with", {}).items() <= cell.items()
+                    for name, about in factors.items()
+                )
+            }
+        if members.keys() - covered:
+            covered |= members.keys()
+            own = runs[runs["variant"].isin(list(members))]
+            seen = [(name, str(level)) for cell in members.values() for name, level in cell.items()]
+            levels: dict[str, list[str]] = {}
+            for name, level in dict.fromkeys([*order, *seen]):
+                if (name, level) in seen:
+                    levels.setdefault(name, []).append(level)
+            designs.append(_Design(own.assign(factors=[members[variant] for variant in own["variant"]]), levels))
+    return designs
+
+
+def _pooling(design: _Design) -> list[str]:
+    cells = {run.variant: frozenset(run.factors.items()) for run in design.runs.drop_duplicates("variant").itertuples()}
+    ((commonest, size),) = Counter(cells.values()).most_common(1)
+    if size == 1:
+        return []
+    names = [variant for variant, cell in cells.items() if cell == commonest]
+    return [f"Several variants have the same levels, such as {listing(names, 3)}. Effects are averaged over them."]
+
+
+def _figure(effects: pd.DataFrame, logarithmic: bool) -> Figure:
+    labels = [", ".join(filter(None, [row.term, row.condition])) for row in effects.itertuples()]
+    axis = "Error ratio (below 1 is better)" if logarithmic else "Change in percentile (below 0 is better)"
+    figure, axes = row_axes(labels, axis)
+    axes.axvline(0, color=MUTED, linewidth=0.8)
+    for y, row in enumerate(effects.itertuples()):
+        colour = INK if row.low > 0 or row.high < 0 else "#9aa3b0"
+        axes.plot([row.low_across, row.high_across], [y, y], color=colour, linewidth=0.8)
+        axes.plot([row.low, row.high], [y, y], color=colour, linewidth=3.5, solid_capstyle="butt")
+        axes.plot(row.effect, y, "o", color="white", markeredgecolor=colour)
+    if logarithmic:
+        label_powers(axes.xaxis, 8)
+    return figure
+
+
+def _table(effects: pd.DataFrame) -> Table:
+    rows = [
+        [
+            TableCell(row.term, below=row.condition),
+            number_cell(row.effect),
+            number_cell(row.low, interval(row.low, row.high)),
+            number_cell(row.low_across, interval(row.low_across, row.high_across)),
+            number_cell(row.lower_on - row.higher_on, f"{row.lower_on} / {row.higher_on} of {row.problems}"),
+        ]
+        for row in effects.itertuples()
+    ]
+    header: list[str | TableCell] = ["Term", "Effect", TableCell("95% interval", below="these problems")]
+    header += [TableCell("95% interval", below="problems like these"), TableCell("Lower / higher", below="problems")]
+    return Table(
+        header,
+        rows,
+        "The last column counts the problems on which the term is significant by itself, at 5%. "
+        "No interval is adjusted for the number of terms.",
+    )
+
+
+def _findings(effects: pd.DataFrame, logarithmic: bool) -> list[str]:
+    """A finding for each main effect, and for each interaction of two factors that is clear."""
+    neutral = 1.0 if logarithmic else 0.0
+    effects = effects.assign(
+        clear=(effects["low"] > neutral) | (effects["high"] < neutral),
+        helps=effects["effect"] < neutral,
+        local=(effects["low_across"] <= neutral) & (neutral <= effects["high_across"]),
+    )
+    told = effects[(effects["order"] == 1) | (effects["clear"] & (effects["order"] == 2))]
+    findings = [
+        " ".join(_sentence(row, logarithmic, first=place == 0) for place, row in enumerate(own.itertuples()))
+        for _, own in told.groupby("term", sort=False)
+    ]
+    if len(findings) > _MAX_FINDINGS:
+        return [*findings[:_MAX_FINDINGS], f"{len(findings) - _MAX_FINDINGS} more are under Ablation effects."]
+    return findings
+
+
+def _under(condition: str, words: str) -> str:
+    """The start of a sentence, such as `With shift 0.1, it`."""
+    if condition:
+        words = f"{'' if condition == 'unshifted' else 'with '}{condition}, {words}"
+    return words[0].upper() + words[1:]
+
+
+def _sentence(row: Any, logarithmic: bool, *, first: bool) -> str:
+    low, high = row.low, row.high
+    if not logarithmic:
+        change = f"moves a run by {number(row.effect)} percentile points"
+    elif row.helps and row.clear:
+        change, low, high = f"divides the error by {number(1 / row.effect)}", 1 / high, 1 / low
+    else:
+        change = f"multiplies the error by {number(row.effect)}"
+    change += " (one seed gives no interval)" if pd.isna(low) else f" (95% interval {interval(low, high)})"
+    if row.order > 1:
+        claim = _under(row.condition, f"there is an interaction, {row.term}")
+        return f"{claim}: beyond their own effects, switching both {change}."
+    subject = _under(row.condition, f"switching {row.term}" if first else "it")
+    if row.low == row.high == row.effect and not row.clear:
+        return f"{subject} has no effect: it changes no result."
+    if not row.clear:
+        return f"{subject} has no clear effect: it {change}."
+    text = f"{subject} {'helps' if row.helps else 'hurts'}: it {change}"
+    if row.problems > 1:
+        text += f", clearly helping on {row.lower_on} of {row.problems} problems and hurting on {row.higher_on}"
+    return text + (", too unevenly to be sure of other problems." if row.local else ".")

@@ -1,1 +1,0 @@
-"""A campaign in the formats that other tools read."""

@@ -1,0 +1,110 @@
+"""Every variant on every problem."""
+
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+
+from hep.core.wording import count, number, p_clause
+from hep.report.figures import StyledAnalysis
+from hep.report.page import Element, Folded, ReportPart, Section, Table, TableCell, number_cell, variant_cell
+
+_MARKS = {"win": "+", "loss": "−", "tie": "≈"}
+
+
+def functions_part(analysis: StyledAnalysis) -> ReportPart:
+    compared = len(analysis.variants) > 1
+    caption = f"Mean {analysis.measure} of the finished runs, with its standard deviation."
+    if analysis.floor_note:
+        caption += f" {analysis.floor_note.capitalize()}."
+    if compared:
+        caption += (
+            " The mean that ranks first is bold. A variant is significantly better (+) or worse (−) than "
+            f"{analysis.name(analysis.reference)}, or neither (≈), by the rank-sum test at 5%."
+        )
+
+    def mean(cell: Any) -> TableCell:
+        spread = "" if pd.isna(cell.std) else f"± {number(cell.std, 2)}"
+        hint = count(cell.runs, "run")
+        if cell.outcome in _MARKS:
+            hint += f"; {p_clause(cell.p_value)}, A12 = {cell.a12:.2f}"
+        return TableCell(
+            number(cell.mean),
+            sort=cell.mean,
+            below=f"{cell.failed} failed" if cell.failed else spread,
+            mark=_MARKS.get(cell.outcome, ""),
+            tone="bad" if cell.failed else "best" if cell.lowest and compared else "",
+            hint=hint,
+        )
+
+    def median(cell: Any) -> TableCell:
+        return TableCell(number(cell.median), sort=cell.median, below=f"{number(cell.best)} to {number(cell.worst)}")
+
+    elements: list[Element] = [
+        matrix(analysis, list(analysis.problems.index), mean, f"{caption} Click a heading to sort."),
+        Folded(
+            "Medians and ranges",
+            [
+                matrix(
+                    analysis,
+                    list(analysis.problems.index),
+                    median,
+                    "The median run, and the best and the worst. A failed run is ∞.",
+                )
+            ],
+        ),
+    ]
+    return ReportPart(Section("By function", elements), _findings(analysis), {"summary": summary_table(analysis)})
+
+
+def matrix(analysis: StyledAnalysis, problems: list[str], show: Callable[[Any], TableCell], caption: str) -> Table:
+    """A row a problem and a column a variant, each cell made by `show` from a row of `by_variant_and_problem`."""
+    cells = {cell.Index: cell for cell in analysis.by_variant_and_problem.itertuples()}
+    rows = [
+        [
+            problem_cell(analysis, problem),
+            *(
+                show(cells[problem, variant]) if (problem, variant) in cells else number_cell(float("nan"))
+                for variant in analysis.shown
+            ),
+        ]
+        for problem in problems
+    ]
+    return Table(["Function", *(variant_cell(analysis.looks[variant]) for variant in analysis.shown)], rows, caption)
+
+
+def problem_cell(analysis: StyledAnalysis, problem: str) -> TableCell:
+    about = analysis.problems.loc[problem]
+    size = "" if "-D" in problem else f"{about['dim']}-\N{WORD JOINER}D"
+    below = ", ".join(filter(None, [about["function_name"], size]))
+    return TableCell(problem, below=below, hint=count(about["budget"], "evaluation"))
+
+
+def summary_table(analysis: StyledAnalysis) -> pd.DataFrame:
+    cells = analysis.by_variant_and_problem.drop(columns=["compared", "lowest"]).reset_index()
+    about = analysis.problems.loc[cells["problem"]].reset_index(drop=True).drop(columns="own_units")
+    about["measure"] = about.pop("known").map({True: "error", False: "best_f"})
+    about.insert(0, "variant", cells["variant"])
+    about.insert(1, "reconstructed", cells["variant"].isin(analysis.reconstructed))
+    cells.insert(cells.columns.get_loc("p_value"), "against", analysis.reference)
+    problem = about.pop("identity").rename("problem_id")
+    return pd.concat([about, cells.drop(columns=["problem", "variant"]), problem], axis=1)
+
+
+def _findings(analysis: StyledAnalysis) -> list[str]:
+    if not analysis.runs["value"].notna().any():
+        return ["Every run failed; the causes are under Failures."]
+    findings = []
+    if len(analysis.variants) == 1:
+        findings.append(f"{analysis.name(analysis.reference)} is the only variant, so there is nothing to rank.")
+    if len(analysis.problems) == 1:
+        best = analysis.runs.loc[analysis.runs["value"].idxmin()]
+        cell = analysis.by_variant_and_problem.loc[best["problem"], best["variant"]]
+        point = best.get("best_x")
+        where = f" at x = ({', '.join(number(x, 6) for x in point)})" if point is not None and len(point) <= 10 else ""
+        findings.append(
+            f"The best run is {analysis.name(best['variant'])} with seed {best['seed']}: "
+            f"f = {number(best['best_f'], 8)}{where}. That variant's median {analysis.measure} over "
+            f"{count(cell['runs'], 'run')} is {number(cell['median'])}."
+        )
+    return findings

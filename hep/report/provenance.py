@@ -1,0 +1,96 @@
+"""How the results came about: the runs that failed, and the commands, settings and versions that repeat them."""
+
+from typing import Any
+
+from hep.core.files import dump_yaml
+from hep.core.version import VERSION
+from hep.core.wording import listing, number, show_value
+from hep.report.figures import StyledAnalysis
+from hep.report.page import Element, Folded, ReportPart, Section, Table, TableCell, Verbatim, number_cell, variant_cell
+from hep.results.campaign import StoredCampaign
+
+_MAX_CAUSES = 50
+_MAX_TRACEBACKS = 5
+_MAX_CHARACTERS = 4000
+
+
+def failures_part(analysis: StyledAnalysis) -> ReportPart:
+    failed, missing = analysis.runs[analysis.runs["status"] != "ok"], analysis.merged.missing
+    elements: list[Element] = [] if len(failed) else ["No run failed."]
+    if len(failed):
+        failed = failed.assign(cause=[str(text).partition("\n")[0][:300] for text in failed["failure"]])
+        groups = sorted(failed.groupby(["variant", "cause"], observed=True), key=lambda group: -len(group[1]))
+        rows: list[list[str | TableCell]] = [
+            [
+                variant_cell(analysis.looks[variant]),
+                number_cell(len(runs), f"{len(runs):,}"),
+                listing(list(runs["problem"].unique()), 4),
+                listing([str(seed) for seed in sorted(runs["seed"].unique())], 4),
+                cause,
+            ]
+            for (variant, cause), runs in groups[:_MAX_CAUSES]
+        ]
+        cut = f"The commonest {_MAX_CAUSES} of {len(groups):,} causes. " if len(groups) > _MAX_CAUSES else ""
+        caption = f"{cut}Running the campaign again retries its failed runs."
+        elements.append(Table(["Variant", "Runs", "Problems", "Seeds", "Cause"], rows, caption))
+        for run in failed.drop_duplicates("cause").head(_MAX_TRACEBACKS).itertuples():
+            if "\n" in run.failure:
+                elements.append(Folded(f"Traceback of {run.cause}", [Verbatim(run.failure[-_MAX_CHARACTERS:])]))
+    if len(missing):
+        rows = [
+            [variant, number_cell(len(runs), f"{len(runs):,}"), listing([f"F{n}" for n in runs["function"].unique()])]
+            for variant, runs in missing.groupby("variant", sort=False)
+        ]
+        elements.append(Table(["Variant", "Missing runs", "Functions"], rows, "Planned, and not in the store."))
+    return ReportPart(Section("Failures", elements))
+
+
+_RECORDED = {"Git commit": "git_commit", "Host": "host", "Platform": "platform", "Versions": "versions"}
+
+
+def provenance_part(analysis: StyledAnalysis) -> ReportPart:
+    elements = [element for campaign in analysis.merged.campaigns for element in _campaign(campaign)]
+    rows: list[list[str | TableCell]] = [
+        [
+            variant_cell(analysis.looks[run.variant]),
+            run.method,
+            ", ".join(f"{key}={show_value(value)}" for key, value in run.settings.items()),
+        ]
+        for run in analysis.runs.drop_duplicates("variant").itertuples()
+    ]
+    elements.append(Folded("Every variant's settings", [Table(["Variant", "Method", "Settings"], rows)]))
+    elements.append(
+        f"The runs took {_duration(analysis.runs['seconds'].sum())} in all. This report was written by hep {VERSION}, "
+        "with its tables as CSV and its figures as PDF in the folders beside it."
+    )
+    return ReportPart(Section("Repeat it", elements))
+
+
+def _campaign(campaign: StoredCampaign) -> list[Element]:
+    commands = dict.fromkeys(session.provenance.get("command", "") for session in campaign.sessions)
+
+    def recorded(key: str) -> str:
+        """Every value that it has had, since a campaign can be continued elsewhere."""
+        return "; ".join(dict.fromkeys(_text(session.provenance.get(key)) for session in campaign.sessions))
+
+    rows = [
+        ["Last started", _text(campaign.sessions[-1].provenance.get("started"))],
+        *([title, recorded(key)] for title, key in _RECORDED.items()),
+    ]
+    return [
+        f"The campaign {campaign.name} was made by {'this command' if len(commands) == 1 else 'these commands'}:",
+        Verbatim("\n".join(commands)),
+        Table(["Provenance", campaign.name], rows),
+        Folded("The resolved config", [Verbatim(dump_yaml(campaign.config))]),
+    ]
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{name} {version}" for name, version in value.items())
+    return str(value or "not recorded")
+
+
+def _duration(seconds: float) -> str:
+    unit, size = ("h", 3600) if seconds >= 7200 else ("min", 60) if seconds >= 120 else ("s", 1)
+    return f"{number(seconds / size)} {unit}"

@@ -1,1 +1,0 @@
-"""The parts of a report. Each module turns an `Analysis` into findings, a section and tables."""

@@ -1,0 +1,109 @@
+"""A tuning study's results in sentences."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+from hep.core.wording import count, listing, number, percent, show_value
+from hep.tuning.record import Trial, TuningRecord
+
+
+def show_setting(value: Any) -> str:
+    """To four digits; `trials.csv` and `best.yaml` have them all."""
+    return f"{value:.4g}" if isinstance(value, float) else show_value(value)
+
+
+def show_settings(settings: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name}={show_setting(value)}" for name, value in settings.items())
+
+
+def describe_trial(trial: Trial, winner: Trial) -> str:
+    if trial.score is None:
+        outcome = f"failed, {trial.failure}"
+    elif trial.state == "pruned":
+        outcome = f"pruned after {count(trial.runs, 'run')}"
+    elif trial.number == 0:
+        outcome = "the defaults, score 0"
+    else:
+        outcome = f"score {trial.score:+.3g}{', the best so far' if trial is winner else ''}"
+    return f"trial {trial.number} ({show_settings(trial.settings)}): {outcome}"
+
+
+def _changes(record: TuningRecord) -> dict[str, Any]:
+    """The winner's settings that differ from the defaults."""
+    defaults = record.trials[0].settings
+    return {name: value for name, value in record.winner.settings.items() if value != defaults[name]}
+
+
+def verdict_sentence(record: TuningRecord) -> str:
+    found = record.validation
+    if found is None:
+        return "The study has not finished, so there is no verdict yet; the same command carries on."
+    effect = f"A12 = {found.a12:.2f}, 95% interval {found.a12_low:.2f} to {found.a12_high:.2f}"
+    runs = f"{count(len(found.problems), 'test problem')}, {count(found.problems[0].runs, 'fresh seed')} each"
+    return f"Verdict: {found.verdict} ({effect}; {runs})."
+
+
+def tuning_findings(record: TuningRecord) -> list[str]:
+    """The verdict first."""
+    if not record.trials:
+        return [verdict_sentence(record)]
+    return [text for text in (verdict_sentence(record), _advice(record), _search(record), _causes(record)) if text]
+
+
+def tuning_cautions(record: TuningRecord) -> list[str]:
+    said = list(record.cautions)
+    if failed := [trial for trial in record.trials if trial.state == "failed"]:
+        said.append(
+            f"{count(len(failed), 'trial')} failed. The first was trial {failed[0].number}: {failed[0].failure}"
+        )
+    scores = [trial.score for trial in record.trials if trial.score is not None]
+    if len(scores) > 1 and not any(scores):
+        said.append(
+            "Every trial tied with the defaults on every run, so the search learnt nothing. The settings may have no "
+            "effect, or the problems may be too easy for the budget."
+        )
+    rows = record.validation.problems if record.validation else []
+    tuned, defaults = sum(row.tuned_failed for row in rows), sum(row.default_failed for row in rows)
+    if tuned or defaults:
+        said.append(
+            f"On the test set {count(tuned, 'run')} of the winner and {defaults:,} of the defaults failed. "
+            "They count as the worst possible."
+        )
+    return said
+
+
+def _advice(record: TuningRecord) -> str:
+    found = record.validation
+    if found is None:
+        return ""
+    if not _changes(record):
+        return "No trial beat the defaults, so tuning gained nothing: keep them."
+    if found.verdict == "no clear difference":
+        return "The winner's gain in training did not clearly carry over, so the defaults may as well stay."
+    chance = (
+        f"In {percent(found.a12)} of pairs of test runs the winner ends lower than the defaults, ties counting half"
+    )
+    if found.verdict == "worse":
+        return f"{chance}: it fits the training runs only, so keep the defaults."
+    lost = list(dict.fromkeys(f"F{row.function}" for row in found.problems if row.a12_high < 0.5))
+    return f"{chance}." + (f" It is clearly worse on {listing(lost)}." if lost else "")
+
+
+def _search(record: TuningRecord) -> str:
+    states = Counter(trial.state for trial in record.trials)
+    tally = ", ".join(f"{states[state]:,} {state}" for state in ("complete", "pruned", "failed") if states[state])
+    start = f"Of {count(len(record.trials), 'trial')} ({tally}) the best is"
+    if not _changes(record):
+        return f"{start} the first, the defaults."
+    winner = record.winner
+    return f"{start} trial {winner.number}, scoring {number(winner.score or 0)} with {show_settings(_changes(record))}."
+
+
+def _causes(record: TuningRecord) -> str:
+    if len(record.path) < 2 or record.path[0].alone is None:
+        return ""
+    first = record.path[0]
+    if (first.alone or 0) >= 0:
+        return "No change helps by itself; they gain only together."
+    return f"The change that gains most by itself is that of {first.setting}, which scores {number(first.alone or 0)}."

@@ -1,0 +1,1 @@
+"""The results table: from campaigns, from outside files, and merged."""

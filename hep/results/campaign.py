@@ -1,0 +1,144 @@
+"""A campaign's results as a table, one row a run."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+
+from hep.core.machine import EXACT_CHECKPOINTS
+from hep.core.runs import ProblemSpec, failure_kind
+from hep.core.wording import count, some
+from hep.store.database import decode_curves, decode_point, decode_rows
+from hep.store.folder import find_campaign
+from hep.store.reader import RunGroup, Session, Store, StoreIds
+
+_PLACE = {"suite": "str", "function": "int64", "dim": "int64", "instance": "int64", "shift": "float64"}
+_KEY = {"variant": "str", **_PLACE, "seed": "int64", "budget": "int64"}
+_IDS = {"variant_id": "str", "problem_id": "str"}
+RESULT_COLUMNS = {
+    **_KEY,
+    **{"best_f": "float64", "error": "float64", "evaluations": "int64", "seconds": "float64", "status": "str"},
+    **{"best_x": "object", "method": "str", "settings": "object", "reconstructed": "bool", "function_name": "str"},
+    **{"f_opt": "float64", "failure": "object", "factors": "object", **_IDS},
+}
+_STORED = "variant", "problem", "seed", "budget", "best_f", "error", "evaluations", "seconds", "failure", "best_x"
+_CEC_SUITES = ("cec2005", "cec2017")
+_DETAILS = {"trace": "object", "curves": "object"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StoredCampaign:
+    """What a campaign's store held at one moment."""
+
+    folder: Path
+    sessions: list[Session]
+    """Every command that added to it, oldest first."""
+    results: pd.DataFrame
+    """See `load_results`."""
+    missing: pd.DataFrame
+    """The runs that the latest `hep run` planned and has not stored."""
+    ids: StoreIds
+    problems: dict[str, ProblemSpec]
+    """By `problem_id`."""
+
+    @property
+    def name(self) -> str:
+        """That of its folder."""
+        return self.folder.resolve().name
+
+    @property
+    def config(self) -> dict[str, Any]:
+        """The resolved config of the latest command."""
+        return self.sessions[-1].config if self.sessions else {}
+
+    @classmethod
+    def read(cls, path: str | Path, details: bool = False) -> Self:
+        """The campaign in a folder, or of that name in `outputs`. It may still be running."""
+        folder = find_campaign(path)
+        with Store(folder) as store, store.snapshot():
+            sessions, ids, labels = list(store.sessions().values()), store.identities(), store.labels()
+            problems = {ids.problems[row]: spec for row, spec in store.problems().items()}
+            columns, missing = store.problem_columns(), _missing(store)
+            runs = store.rows(*_STORED, *(("trace", "curve_rows", "curves") if details else ()))
+        by_variant = defaultdict(list)
+        for run in sorted(runs, key=lambda run: (columns[run[1]][0], run[3], run[2])):
+            by_variant[run[0]].append(run)
+        rows = []
+        for row, variant, reconstructed in labels:
+            for _, problem, seed, budget, best_f, error, spent, seconds, failure, x, *rest in by_variant[row]:
+                place, name, f_opt = columns[problem]
+                found = best_f, error, spent or 0, seconds, "ok" if failure is None else "failed", x and decode_point(x)
+                about = variant.method, variant.settings, reconstructed, name, f_opt, failure, variant.factors
+                more = ids.variants[row], ids.problems[problem], *(_details(*rest) if details else ())
+                rows.append((variant.label, *place, seed, budget, *found, *about, *more))
+        table = _frame(rows, RESULT_COLUMNS | _DETAILS if details else RESULT_COLUMNS)
+        return cls(folder, sessions, table, _frame(missing, _KEY), ids, problems)
+
+    @classmethod
+    def of_table(cls, table: pd.DataFrame, name: str) -> Self:
+        """A results table that a user holds, perhaps only some of its rows, in place of a campaign."""
+        return cls(Path(name), [], table.reset_index(drop=True), _frame([], _KEY), StoreIds({}, {}, {}, {}, 0), {})
+
+
+def load_results(path: str | Path, details: bool = False) -> pd.DataFrame:
+    """The runs of the campaign in a folder, by variant, problem and seed. It may still be running.
+
+    With `details`, the columns `trace` and `curves` hold each run's convergence and what its optimiser recorded.
+    A failed run has NaN for `best_f` and `error`, None for its arrays, and its cause in `failure`.
+    """
+    return StoredCampaign.read(path, details).results
+
+
+def without_checkpoints(folder: Path) -> int:
+    """How many finished runs have a trace that is not exact at the CEC checkpoints."""
+    with Store(folder) as store, store.snapshot():
+        sessions, problems = store.sessions(), store.problems()
+        return sum(
+            EXACT_CHECKPOINTS not in sessions[session].provenance and problems[problem].suite not in _CEC_SUITES
+            for session, problem in store.rows("session", "problem", failure=None)
+        )
+
+
+def describe_failures(store: Store, groups: Iterable[tuple[RunGroup, Sequence[int] | None]]) -> str | None:
+    """The failed runs among these groups and seeds (None is all), by cause, with one traceback. None if none failed."""
+    variants, problems = store.variants(), store.problems()
+    causes: dict[str, list[tuple[str, str]]] = defaultdict(list)
+    for group, seeds in groups:
+        if rows := [row for row in store.rows("seed", "failure", group=group) if row[1] is not None]:
+            problem, wanted = problems[group.problem], None if seeds is None else set(seeds)
+            where = f"{variants[group.variant].label} on {problem.suite} F{problem.function}"
+            for seed, failure in rows:
+                if wanted is None or seed in wanted:
+                    causes[failure_kind(failure)].append((f"{where} seed {seed}", failure))
+    if not causes:
+        return None
+    commonest = sorted(causes.values(), key=len, reverse=True)
+    lines = [f"{count(sum(map(len, commonest)), 'run')} failed, and will be tried again by the same command"]
+    for runs in commonest[:5]:
+        lines += [f"  {len(runs):,} x {runs[0][1].splitlines()[0][:300]}", f"      {some([at for at, _ in runs], 3)}"]
+    if len(commonest) > 5:
+        lines.append(f"  and {count(len(commonest) - 5, 'other cause')}: see the column `failure` of hep.load_results")
+    return "\n".join([*lines, *commonest[0][0][1].splitlines()[1:]])
+
+
+def _missing(store: Store) -> list[tuple[Any, ...]]:
+    variants, columns, rows = store.variants(), store.problem_columns(), []
+    for group, seeds in store.planned():
+        if group.variant in variants and group.problem in columns:
+            start, stored = (variants[group.variant].label, *columns[group.problem][0]), store.seeds(group)
+            rows += [(*start, seed, group.budget) for seed in seeds if seed not in stored]
+    return rows
+
+
+def _details(trace: bytes | None, curve_rows: str, curves: bytes) -> tuple[Any, Any]:
+    return (None, {}) if trace is None else (decode_rows(trace), decode_curves(curve_rows, curves))
+
+
+def _frame(rows: list[tuple[Any, ...]], types: dict[str, str]) -> pd.DataFrame:
+
+    columns = zip(*rows, strict=True) if rows else [()] * len(types)
+    named = zip(types.items(), columns, strict=True)
+    return pd.DataFrame({name: pd.Series(values, dtype=kind) for (name, kind), values in named})

@@ -1,0 +1,194 @@
+"""One table of runs from one or more campaigns."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from hep.core.errors import InputError
+from hep.core.runs import ProblemSpec
+from hep.core.wording import count, listing
+from hep.results.campaign import StoredCampaign
+from hep.store.folder import find_campaign
+from hep.usercode.fingerprint import SAME_VALUE, Fingerprint
+
+_RUN = ["problem_id", "budget", "seed"]
+
+
+@dataclass(frozen=True, eq=False)
+class MergedResults:
+    campaigns: list[StoredCampaign]
+    table: pd.DataFrame
+    missing: pd.DataFrame
+    """Runs that were planned and are not stored."""
+    notes: list[str]
+    """What merging did."""
+    problems: dict[str, ProblemSpec] = field(default_factory=dict)
+    """By `problem_id`."""
+
+
+def merge_campaigns(sources: Sequence[str | Path | StoredCampaign], *, details: bool) -> MergedResults:
+    """The runs of one variant on one problem are pooled and counted once, whatever the campaigns call them."""
+    distinct_sources = {
+        each if isinstance(each, StoredCampaign) else find_campaign(each).resolve(): each for each in sources
+    }
+    campaigns = [
+        each if isinstance(each, StoredCampaign) else StoredCampaign.read(each, details)
+        for each in distinct_sources.values()
+    ]
+    names_clash = len({campaign.name for campaign in campaigns}) < len(campaigns)
+    merger = _Merger(campaigns)
+    for campaign in campaigns:
+        merger.add(campaign, str(campaign.folder) if names_clash else campaign.name)
+    table = pd.concat(merger.tables, ignore_index=True)
+    finished_first = table.sort_values("status", ascending=False, kind="stable")
+    distinct = finished_first.drop_duplicates(["variant", *_RUN]).sort_index().reset_index(drop=True)
+    notes = list(dict.fromkeys(merger.notes)) + _optimum_notes(distinct)
+    if len(distinct) < len(table):
+        notes.append(f"The campaigns overlap: {count(len(table) - len(distinct), 'repeated run')} counted only once.")
+    distinct["factors"] = [merger.factors[label] for label in distinct["variant"]]
+    absent = pd.concat(merger.missing).drop_duplicates()
+    stored = pd.MultiIndex.from_frame(distinct[list(absent.columns)])
+    absent = absent[~pd.MultiIndex.from_frame(absent).isin(stored)]
+    return MergedResults(campaigns, distinct, absent, notes, merger.problems)
+
+
+class _Merger:
+    def __init__(self, campaigns: list[StoredCampaign]) -> None:
+        self.tables: list[pd.DataFrame] = []
+        self.missing: list[pd.DataFrame] = []
+        self.notes: list[str] = []
+        self.problems: dict[str, ProblemSpec] = {}
+        self.factors: dict[str, dict[str, str]] = {}
+        self._labels: dict[str, tuple[str, object]] = {}
+        """The id behind each label so far, and its method and settings."""
+        self._fingerprints: dict[str, Fingerprint] = {}
+        self._unexamined: set[str] = set()
+        successors = defaultdict(set)
+        for campaign in campaigns:
+            for new, old in campaign.ids.by_files.items():
+                successors[old].add(new)
+        self._successors = {old: new.pop() for old, new in successors.items() if len(new) == 1}
+
+    def add(self, campaign: StoredCampaign, source: str) -> None:
+        table, absent = campaign.results, campaign.missing
+        if table.empty:
+            raise InputError(f"{campaign.folder} has no runs yet; `hep status` shows how far it is")
+        ids, problems = campaign.ids, campaign.problems
+        if ids.outdated:
+            self.notes.append(
+                f"{source} holds {count(ids.outdated, 'run')} from before a change to your code or data, kept by "
+                "--keep-stale and counted as if nothing had changed. Run it without that flag to compute them again."
+            )
+        self._fingerprints = ids.fingerprints | self._fingerprints
+        unexamined = {key for key, spec in problems.items() if spec.objective and key not in ids.fingerprints}
+        self._unexamined |= {self._successors.get(key, key) for key in unexamined}
+        table = self._match_by_files(table, source)
+        problems = {self._successors.get(key, key): spec for key, spec in problems.items()}
+        disputed: set[str] = set()
+        if self.tables:
+            earlier = pd.concat(self.tables)
+            table, disputed = self._part_other_results(earlier, table, problems)
+            self._mention_same_names(earlier, table, problems, source)
+        self.problems = problems | self.problems
+        labels = self._relabel(table, disputed, source)
+        self.tables.append(table.assign(variant=table["variant"].map(labels)))
+        self.missing.append(absent.assign(variant=[labels.get(label, label) for label in absent["variant"]]))
+
+    def _match_by_files(self, table: pd.DataFrame, source: str) -> pd.DataFrame:
+        """An earlier release knew a user's function by its source files alone."""
+        for column, name in (("variant_id", "variant"), ("problem_id", "function_name")):
+            if len(names := table.loc[table[column].isin(list(self._successors)), name].unique()):
+                self.notes.append(
+                    f"{source} does not record what data {listing(list(names))} read. Its source files are those of "
+                    "another campaign, so it is taken to be the same there."
+                )
+                table = table.assign(**{column: [self._successors.get(key, key) for key in table[column]]})
+        return table
+
+    def _part_other_results(
+        self, earlier: pd.DataFrame, table: pd.DataFrame, problems: dict[str, ProblemSpec]
+    ) -> tuple[pd.DataFrame, set[str]]:
+        """One run cannot have two results. Gives the table with new ids for what must differ, and those of variants."""
+        run = ["variant_id", "function", *_RUN]  # a function's number seeds its runs
+        shared = earlier[[*run, "best_f"]].merge(table[[*run, "best_f", "method"]], on=run).dropna()
+        noisy = [key for key, fingerprint in self._fingerprints.items() if not fingerprint.repeatable]
+        shared = shared[~np.isclose(shared["best_f_x"], shared["best_f_y"], rtol=SAME_VALUE, atol=0)]
+        shared = shared[~shared["problem_id"].isin(noisy)]
+        # Of an objective that was never examined, unseen data are the likeliest cause.
+        doubted = shared["problem_id"].isin(self._unexamined) & (shared["method"] != "custom")
+        blamed = set(shared.loc[doubted, "problem_id"])
+        disputed = set(shared.loc[~shared["problem_id"].isin(blamed), "variant_id"])
+        mark = f"-{len(self.tables) + 1}"
+        problems |= {key + mark: problems[key] for key in blamed & problems.keys()}
+        table = table.assign(
+            problem_id=[key + mark * (key in blamed) for key in table["problem_id"]],
+            variant_id=[key + mark * (key in disputed) for key in table["variant_id"]],
+        )
+        return table, {key + mark for key in disputed}
+
+    def _mention_same_names(
+        self, earlier: pd.DataFrame, table: pd.DataFrame, problems: dict[str, ProblemSpec], source: str
+    ) -> None:
+        same = ["suite", "function_name", "dim", "shift", "instance"]
+        earlier = earlier.drop_duplicates("problem_id")[[*same, "function", "problem_id"]]
+        new = table[~table["problem_id"].isin(earlier["problem_id"])].drop_duplicates("problem_id")
+        for pair in earlier.merge(new[[*same, "function", "problem_id"]], on=same).itertuples():
+            old, now = self.problems.get(pair.problem_id_x), problems.get(pair.problem_id_y)
+            if old and now and (now.objective or pair.function_x == pair.function_y):
+                before, after = (self._fingerprints.get(key) for key in (pair.problem_id_x, pair.problem_id_y))
+                cause = "other bounds" if old.bounds != now.bounds else "other code, data or results"
+                if not now.objective:
+                    cause = "its noise switched " + ("on" if now.noise else "off")
+                elif before and after and old.bounds == now.bounds:
+                    part = "code" if before.code != after.code else "data" if before.data != after.data else "values"
+                    cause = f"other {part}"
+                self.notes.append(
+                    f"{pair.function_name} has {cause} in {source}, so there it is another problem "
+                    f"({pair.problem_id_y}, not {pair.problem_id_x})."
+                )
+
+    def _relabel(self, table: pd.DataFrame, disputed: set[str], source: str) -> dict[str, str]:
+        """One label for each variant, and one variant for each label."""
+        variants = list(table.drop_duplicates("variant").itertuples())
+        own = {(row.variant, row.variant_id) for row in variants}
+        first = {key: label for label, (key, _) in reversed(self._labels.items())}
+        labels = {}
+        for row in variants:
+            label, key, about = row.variant, row.variant_id, (row.method, row.settings)
+            taken, earlier = self._labels.get(label, (key, about))
+            # Two labels that one study gives to one variant both stay.
+            if key in first and (label not in self._labels or taken != key) and (first[key], key) not in own:
+                label = first[key]
+                self.notes.append(f"{row.variant} in {source} is the same variant as {label}, and is pooled with it.")
+            elif taken != key:
+                label = f"{label} ({source})"
+                cause = "other settings" if earlier != about else "other code or data"
+                cause = "other results for the same seeds" if key in disputed else cause
+                self.notes.append(
+                    f"{row.variant} has {cause} in {source}, so its runs there are kept apart as {label}."
+                )
+            self._labels.setdefault(label, (key, about))
+            self.factors[label] = row.factors | self.factors.get(label, {})
+            labels[row.variant] = label
+        return labels
+
+
+def _optimum_notes(table: pd.DataFrame) -> list[str]:
+    notes = []
+    for _, stated in table.drop_duplicates(["problem_id", "f_opt"]).groupby("problem_id", sort=False):
+        name, lowest = stated["function_name"].iloc[0], stated["f_opt"].min()
+        if len(stated) > 1:
+            which = (
+                "the lowest that the campaigns state"
+                if stated["f_opt"].count() > 1
+                else "which not all campaigns state"
+            )
+            notes.append(
+                f"The errors of every run on {name} are measured from f_opt = {lowest:.15g}, {which}. For runs made "
+                "without that value, the time to reach an error can be up to 12% too long."
+            )
+    return notes

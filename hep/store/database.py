@@ -1,0 +1,188 @@
+"""The format of `results.db`: its tables, its version, how it is opened, and how specs and arrays are written in it."""
+
+import json
+import sqlite3
+import uuid
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from hep.algorithms.registry import default_settings
+from hep.core.arrays import Floats
+from hep.core.errors import CampaignStopped, InputError
+from hep.core.identity import problem_place
+from hep.core.machine import is_on_local_disk
+from hep.core.runs import Outcome, ProblemSpec, VariantSpec, without_folder
+from hep.core.version import VERSION
+from hep.problems.suites import SUITES
+
+STORE_FILE = "results.db"
+FORMAT = 1
+
+# best_f and error have no declared type, since a REAL column drops the sign of -0.0. SQLite stores NaN as NULL.
+_SCHEMA = f"""
+PRAGMA user_version = {FORMAT};
+CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE sessions (id INTEGER PRIMARY KEY, provenance TEXT NOT NULL, config TEXT NOT NULL);
+CREATE TABLE variants (
+    id INTEGER PRIMARY KEY, identity TEXT NOT NULL UNIQUE, spec TEXT NOT NULL, reconstructed INTEGER NOT NULL);
+CREATE TABLE labels (
+    id INTEGER PRIMARY KEY, label TEXT NOT NULL UNIQUE, variant INTEGER NOT NULL REFERENCES variants,
+    factors TEXT NOT NULL);
+CREATE INDEX labels_by_variant ON labels (variant);
+CREATE TABLE problems (
+    id INTEGER PRIMARY KEY, identity TEXT NOT NULL UNIQUE, spec TEXT NOT NULL, name TEXT NOT NULL, f_opt REAL,
+    place TEXT UNIQUE);
+CREATE TABLE runs (
+    id INTEGER PRIMARY KEY, variant INTEGER NOT NULL REFERENCES variants, problem INTEGER NOT NULL REFERENCES problems,
+    budget INTEGER NOT NULL, seed INTEGER NOT NULL, current INTEGER NOT NULL, code TEXT NOT NULL,
+    session INTEGER NOT NULL REFERENCES sessions, finished REAL NOT NULL, seconds REAL NOT NULL, failure TEXT,
+    best_f, error, evaluations INTEGER);
+CREATE UNIQUE INDEX current_runs ON runs (variant, problem, budget, seed) WHERE current;
+CREATE TABLE arrays (
+    run INTEGER PRIMARY KEY REFERENCES runs, best_x BLOB NOT NULL, trace BLOB NOT NULL, curve_rows TEXT NOT NULL,
+    curves BLOB NOT NULL);
+CREATE VIEW shown AS SELECT * FROM runs
+    WHERE current AND +variant IN (SELECT variant FROM labels)
+    AND +problem IN (SELECT id FROM problems WHERE place IS NOT NULL);
+"""
+_PATIENCE_MS = 600_000
+
+
+def create(path: Path) -> None:
+    """Make an empty store. It appears whole or not at all, whenever the process dies."""
+    draft = path.with_suffix(".new")
+    draft.unlink(missing_ok=True)
+    with explained(path), closing(sqlite3.connect(draft)) as db:
+        db.executescript(f"PRAGMA journal_mode = OFF; BEGIN; {_SCHEMA}")
+        db.execute("INSERT INTO meta VALUES ('uid', ?)", (uuid.uuid4().hex,))
+        db.commit()
+    # A log left by a deleted store would be replayed into this one.
+    for suffix in ("-wal", "-shm", "-journal"):
+        path.with_name(path.name + suffix).unlink(missing_ok=True)
+    draft.replace(path)
+
+
+def connect(path: Path) -> sqlite3.Connection:
+    """Open an existing store of a format that this release knows."""
+    with explained(path):
+        # Readers ask for rw too, so that they can roll back what a killed writer left. On a read-only file SQLite
+        # falls back to reading.
+        db = sqlite3.connect(f"{path.absolute().as_uri()}?mode=rw", uri=True, timeout=_PATIENCE_MS / 1000)
+        try:
+            (found,) = db.execute("PRAGMA user_version").fetchone()
+            if found > FORMAT:
+                raise InputError(
+                    f"{path} was written by a newer release of hep (store format {found}; hep {VERSION} reads up to "
+                    f"{FORMAT}). Upgrade hep to open it; it was left untouched"
+                )
+            if found < 1:
+                raise InputError(f"{path} is not a store of hep; move it away, or choose another campaign")
+        except BaseException:
+            db.close()
+            raise
+    return db
+
+
+def start_writing(db: sqlite3.Connection, path: Path) -> None:
+    """A write-ahead log makes commits cheap and lets readers in, but is unsafe on a network file system."""
+    if is_on_local_disk(path) and _set_journal(db, "wal"):
+        db.execute("PRAGMA synchronous = NORMAL")
+    else:
+        _set_journal(db, "delete")
+
+
+def stop_writing(db: sqlite3.Connection) -> None:
+    """Fold the log back in, so that the store is one file that opens anywhere."""
+    _set_journal(db, "delete")
+
+
+def _set_journal(db: sqlite3.Connection, mode: str) -> bool:
+    """A reader can hold up the change, and then the store stays as it is: both modes are correct on a local disk."""
+    changed = False
+    db.execute("PRAGMA busy_timeout = 1000")
+    with suppress(sqlite3.OperationalError):
+        changed = db.execute(f"PRAGMA journal_mode = {mode}").fetchone() == (mode,)
+    db.execute(f"PRAGMA busy_timeout = {_PATIENCE_MS}")
+    return changed
+
+
+@contextmanager
+def explained(path: Path) -> Iterator[None]:
+    """Turn SQLite's errors about the file or the disk into messages."""
+    try:
+        yield
+    except sqlite3.DatabaseError as error:
+        kind = getattr(error, "sqlite_errorcode", 0) & 0xFF
+        if kind in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
+            raise CampaignStopped(
+                f"cannot write to {path} ({error}); is the disk full? The runs stored so far are safe: make room, and "
+                "the same command carries on"
+            ) from None
+        if kind in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT):
+            raise InputError(f"{path} is damaged or not a store of hep ({error}); restore it or move it away") from None
+        if kind in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_BUSY):
+            raise InputError(f"cannot use {path} ({error}); check its permissions, and what else has it open") from None
+        raise
+
+
+def unique_text(spec: VariantSpec | ProblemSpec) -> str:
+    """The column `identity`, which only keeps rows unique. They are found by their spec: see `identity.py`."""
+    if isinstance(spec, ProblemSpec):
+        rest = [spec.noise, without_folder(spec.objective), spec.bounds, spec.f_opt, spec.vectorized]
+        return problem_place(spec) + json.dumps(rest)
+    settings = {key: without_folder(value) for key, value in spec.settings.items()}
+    return json.dumps([spec.method, without_folder(spec.optimizer), spec.folder_number, settings], sort_keys=True)
+
+
+def encode_variant(variant: VariantSpec) -> str:
+    fields = {"method": variant.method, "optimizer": variant.optimizer, "namesake": variant.folder_number}
+    return json.dumps({**fields, "settings": dict(variant.settings)})
+
+
+def decode_variant(spec: str, label: str = "", factors: str = "{}") -> VariantSpec:
+    """A setting that the variant has gained since it was stored has its default."""
+    fields = json.loads(spec)
+    method, defaults = fields["method"], default_settings(fields["method"])
+    settings = defaults | fields["settings"]
+    return VariantSpec(label, method, settings, fields["optimizer"], json.loads(factors), fields["namesake"], defaults)
+
+
+def encode_problem(problem: ProblemSpec) -> str:
+    return json.dumps(asdict(problem))
+
+
+def decode_problem(spec: str) -> ProblemSpec:
+    """Older stores have `noise=False` also for functions that have no noise."""
+    fields = json.loads(spec)
+    suite = SUITES.get(fields["suite"])
+    noise = fields["noise"] or not (suite and suite.describe(fields["function"]).noisy)
+    return ProblemSpec(**{**fields, "noise": noise, "bounds": fields["bounds"] and tuple(map(tuple, fields["bounds"]))})
+
+
+def encode_arrays(outcome: Outcome) -> tuple[bytes, bytes, str, bytes]:
+    """The columns of the table `arrays`: best_x, trace, curve_rows and curves."""
+    rows = json.dumps({name: len(curve) for name, curve in outcome.curves.items()})
+    return _pack(outcome.best_x), _pack(outcome.trace), rows, b"".join(map(_pack, outcome.curves.values()))
+
+
+def decode_point(blob: bytes) -> Floats:
+    return np.frombuffer(blob, dtype="<f8").astype(np.float64)
+
+
+def decode_rows(blob: bytes) -> Floats:
+    return decode_point(blob).reshape(-1, 2)
+
+
+def decode_curves(curve_rows: str, blob: bytes) -> dict[str, Floats]:
+    rows, curves = decode_rows(blob), {}
+    for name, length in json.loads(curve_rows).items():
+        curves[name], rows = rows[:length], rows[length:]
+    return curves
+
+
+def _pack(array: Floats) -> bytes:
+    return np.asarray(array, dtype="<f8").tobytes()

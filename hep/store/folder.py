@@ -1,0 +1,126 @@
+"""A campaign's folder: its files, how it is found, and the lock that gives it one writer at a time."""
+
+import json
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from hep.core.errors import InputError
+from hep.core.files import dump_yaml, write_text
+from hep.core.machine import provenance
+from hep.store import database
+from hep.store.reader import Session, Store
+from hep.store.writer import Writer
+
+REPORT = "report.html"
+TUNING_RECORD = "tuning.json"
+"""Only a campaign of `hep tune` has it."""
+TUNING_WINNER = "best.yaml"
+
+_LOCK = ".lock"
+
+
+def campaign_folder(out: Path, name: str) -> Path:
+    """The folder of a campaign, which is always directly inside `out`."""
+    if not name.strip() or name.startswith(".") or "/" in name or "\\" in name or not name.isprintable():
+        raise InputError(f"name {name!r} must be a plain folder name, with no slash or leading dot; --out says where")
+    try:
+        size = len(os.fsencode(name))
+    except UnicodeEncodeError:
+        raise InputError(f"name {name!r} cannot be a folder in this locale; use ASCII, or set PYTHONUTF8=1") from None
+    if size > 200:
+        raise InputError(f"name {name[:20]!r}... is too long for a folder; keep it under 200 bytes")
+    if name.lower().startswith("mlflow.db"):
+        raise InputError(f"name {name!r} is taken by MLflow's database; choose another")
+    return out.expanduser() / name
+
+
+@contextmanager
+def open_for_writing(out: Path, name: str, config: dict[str, Any], command: str) -> Iterator[Writer]:
+    """Become the campaign's driver, creating it if need be."""
+    folder = campaign_folder(out, name)
+    if (folder / database.STORE_FILE).exists():
+        Store(folder).close()  # refuses a newer format before anything is touched
+    created = [path for path in (folder, *folder.parents) if not path.exists()]
+    lock = _acquire(folder)
+    unused = False
+    try:
+        session = Session(provenance(command), config)
+        with Writer(folder, session) as store:
+            write_text(folder / "config.yaml", dump_yaml(config))
+            write_text(folder / "provenance.json", json.dumps(session.provenance, indent=2) + "\n")
+            try:
+                yield store
+            except InputError:
+                # Some bad input, such as a cluster's address, shows only now. It too should leave nothing behind.
+                unused = bool(created) and store.is_empty()
+                raise
+    finally:
+        lock.release()
+        if unused:
+            _remove(created)
+
+
+def is_running(folder: Path) -> bool:
+    """Whether a driver is at work on the campaign right now."""
+    try:
+        if (folder / _LOCK).exists():
+            with FileLock(folder / _LOCK, timeout=0):
+                pass
+    except Timeout:
+        return True
+    except OSError:  # a folder that we may only read
+        pass
+    return False
+
+
+def _acquire(folder: Path) -> FileLock:
+    # The system drops the lock when its holder dies, however that happens. The wait outlasts a look by `is_running`.
+    lock = FileLock(folder / _LOCK, timeout=0.5)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"the campaign {folder.name!r} in {folder.parent} is already being run{_driver(folder)}; "
+            "wait for that to end, or choose another name"
+        ) from None
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}; choose another --out or name") from None
+    return lock
+
+
+def _driver(folder: Path) -> str:
+    with suppress(OSError, ValueError, KeyError):
+        return " by process {pid} on {host}".format_map(json.loads((folder / "provenance.json").read_bytes()))
+    return ""
+
+
+def _remove(created: list[Path]) -> None:
+    shutil.rmtree(created[0], ignore_errors=True)
+    with suppress(OSError):  # another campaign has moved in meanwhile
+        for parent in created[1:]:
+            parent.rmdir()
+
+
+def find_campaign(path: str | Path) -> Path:
+    """The folder meant by a path to it or to its store, or by the name of a campaign in `outputs`."""
+    given = Path(path).expanduser()
+    for folder in (given.parent if given.name == database.STORE_FILE else given, "outputs" / given):
+        if (folder / database.STORE_FILE).is_file():
+            return folder
+    near = next((folder for folder in (given, given.parent) if folder.is_dir()), Path())
+    stores = [*near.glob(f"*/{database.STORE_FILE}")] or [*Path("outputs").glob(f"*/{database.STORE_FILE}")]
+    hint = f"; there are {', '.join(sorted(str(store.parent) for store in stores)[:10])}" if stores else ""
+    raise InputError(f"{path} is not a campaign (a folder with {database.STORE_FILE}){hint}")
+
+
+def latest_session(folder: Path) -> Session:
+    """The config and provenance of the last command that wrote to the campaign."""
+    with Store(folder) as store:
+        return next(reversed(store.sessions().values()), Session({}, {}))

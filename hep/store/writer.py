@@ -1,0 +1,166 @@
+"""Writing to a campaign's store. Every method is one transaction, and no run is ever deleted."""
+
+import json
+import sqlite3
+import time
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+
+from hep.algorithms.registry import is_reconstructed
+from hep.core.identity import problem_place
+from hep.core.messages import log
+from hep.core.runs import ProblemSpec, RunResult, VariantSpec, without_folder
+from hep.core.wording import extend_label
+from hep.problems.suites import problem_facts
+from hep.store import database
+from hep.store.database import encode_arrays, encode_problem, encode_variant, unique_text
+from hep.store.reader import IN_GROUP, RunGroup, Session, Store
+from hep.usercode.fingerprint import Fingerprint
+
+
+class Writer(Store):
+    """The driver's view of the store. `open_for_writing` sees to it that there is only one."""
+
+    def __init__(self, folder: Path, session: Session) -> None:
+        if not (folder / database.STORE_FILE).exists():
+            database.create(folder / database.STORE_FILE)
+        super().__init__(folder)
+        with self._transaction() as db:
+            database.start_writing(db, self.path)
+            row = json.dumps(session.provenance), json.dumps(session.config)
+            self._session = db.execute("INSERT INTO sessions VALUES (NULL, ?, ?)", row).lastrowid
+
+    def close(self) -> None:
+        database.stop_writing(self._db)
+        super().close()
+
+    @contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        with database.explained(self.path), self._db:
+            yield self._db
+
+    def show_variants(self, variants: Sequence[VariantSpec]) -> list[int]:
+        """Enter the variants, and show them under these labels from now on. Gives their ids.
+
+        A variant keeps its level of a factor that this command does not declare.
+        """
+        declared = {factor for variant in variants for factor in variant.factors}
+        with self._transaction() as db:
+            ids = [self._enter_variant(variant) for variant in variants]
+            earlier = {
+                number: {factor: level for factor, level in json.loads(text).items() if factor not in declared}
+                for number in ids
+                for (text,) in self._query("SELECT factors FROM labels WHERE variant = ? ORDER BY id DESC", number)
+            }
+            db.executemany("DELETE FROM labels WHERE variant = ?", [(number,) for number in ids])
+            for number, variant in zip(ids, variants, strict=True):
+                self._vacate_label(variant)
+                row = variant.label, number, json.dumps({**earlier.get(number, {}), **variant.factors})
+                db.execute("INSERT INTO labels VALUES (NULL, ?, ?, ?)", row)
+        return ids
+
+    def _enter_variant(self, variant: VariantSpec) -> int:
+        spec = encode_variant(variant)
+        if (number := self.find_variant(variant)) is not None:
+            self._db.execute("UPDATE variants SET spec = ? WHERE id = ?", (spec, number))
+            return number
+        row = unique_text(variant), spec, is_reconstructed(variant.method)
+        return int(self._db.execute("INSERT INTO variants VALUES (NULL, ?, ?, ?)", row).lastrowid or 0)
+
+    def _vacate_label(self, variant: VariantSpec) -> None:
+        """Runs with different settings must never be pooled under one label."""
+        label = variant.label
+        for (spec,) in self._query("SELECT spec FROM labels JOIN variants v ON v.id = variant WHERE label = ?", label):
+            earlier = without_folder(json.loads(spec)["optimizer"])
+            if earlier not in (None, without_folder(variant.optimizer)):
+                renamed = extend_label(label, {"optimizer": earlier})
+                self._db.execute("UPDATE OR REPLACE labels SET label = ? WHERE label = ?", (renamed, label))
+                log.warning(f"{label} now names another optimiser; the earlier one is shown as {renamed}")
+            else:
+                self._db.execute("DELETE FROM labels WHERE label = ?", (label,))
+                log.warning(
+                    f"the settings of {label} have changed; its earlier runs stay in the store but are no longer shown"
+                )
+
+    def show_problems(self, problems: Sequence[ProblemSpec]) -> list[int]:
+        """Enter the problems, each in place of any other with its suite, number and size. Gives their ids."""
+        ids, replaced = [], []
+        with self._transaction() as db:
+            for problem, number in zip(problems, self.find_problems(problems), strict=True):
+                place, spec, about = problem_place(problem), encode_problem(problem), problem_facts(problem)
+                if number is None:
+                    row = unique_text(problem), spec, about.name, about.f_opt
+                    db.execute("INSERT OR IGNORE INTO problems VALUES (NULL, ?, ?, ?, ?, NULL)", row)
+                    number = self._query("SELECT id FROM problems WHERE identity = ?", row[0])[0][0]
+                if db.execute("UPDATE problems SET place = NULL WHERE place = ? AND id != ?", (place, number)).rowcount:
+                    replaced.append(f"{problem.suite} F{problem.function}")
+                shown = spec, about.name, place, number
+                db.execute("UPDATE problems SET spec = ?, name = ?, place = ? WHERE id = ?", shown)
+                ids.append(number)
+        if replaced:
+            log.warning(
+                f"the objective, bounds, optimum or noise of {', '.join(dict.fromkeys(replaced))} changed; the earlier "
+                "runs stay in the store but are no longer shown"
+            )
+        return ids
+
+    def set_plan(self, groups: Sequence[RunGroup], seeds: Sequence[int]) -> None:
+        with self._transaction() as db:
+            db.execute("REPLACE INTO meta VALUES ('plan', ?)", (json.dumps({"blocks": groups, "seeds": list(seeds)}),))
+
+    def add(self, results: Iterable[tuple[RunGroup, str, RunResult]]) -> None:
+        """Store results, each with its group and its stamp, in place of failed attempts.
+
+        A run that has already succeeded is left as it is, so a batch can safely be added twice.
+        """
+        now = time.time()
+        with self._transaction() as db:
+            for group, code, result in results:
+                key, outcome = (*group, result.spec.seed), result.outcome
+                db.execute(f"UPDATE runs SET current = 0 WHERE {IN_GROUP} AND seed = ? AND failure IS NOT NULL", key)
+                found: tuple[object, ...]
+                if outcome is None:
+                    # A message may quote a file name that is not valid Unicode.
+                    found = ((result.failure or "failed").encode(errors="replace").decode(), None, None, None)
+                else:
+                    found = (None, float(outcome.best_f), float(outcome.error), int(outcome.evaluations))
+                cursor = db.execute(
+                    "INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, 1, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING",
+                    (*key, code, self._session, now, result.seconds, *found),
+                )
+                if outcome is not None and cursor.rowcount:
+                    row = cursor.lastrowid, *encode_arrays(outcome)
+                    db.execute("INSERT INTO arrays VALUES (?, ?, ?, ?, ?)", row)
+
+    def confirm(self, group: RunGroup, old_code: str, new_code: str) -> None:
+        """Record that the new code gives what the old code gave."""
+        with self._transaction() as db:
+            db.execute(f"UPDATE runs SET code = ? WHERE {IN_GROUP} AND code = ?", (new_code, *group, old_code))
+
+    def retire(
+        self, stale: Collection[tuple[RunGroup, str]], now: Mapping[RunGroup, str]
+    ) -> tuple[list[tuple[RunGroup, int]], int]:
+        """Stop showing each group's runs with this stamp, and show again those that have the group's stamp of now.
+
+        Gives the retired seeds, and how many of them have such a run: undoing an edit costs nothing.
+        """
+        retired, restored = [], 0
+        with self._transaction() as db:
+            for group, code in stale:
+                seeds = self._query(f"SELECT seed FROM runs WHERE {IN_GROUP} AND code = ?", *group, code)
+                db.execute(f"UPDATE runs SET current = 0 WHERE {IN_GROUP} AND code = ?", (*group, code))
+                retired += [(group, seed) for (seed,) in seeds]
+            gaps = set(retired)
+            for *key, seed, code, number in self._query(
+                "SELECT variant, problem, budget, seed, code, id FROM runs WHERE NOT current AND failure IS NULL"
+            ):
+                group = RunGroup(*key)
+                if (group, seed) in gaps and code == now.get(group) and (group, code) not in stale:
+                    restored += db.execute("UPDATE OR IGNORE runs SET current = 1 WHERE id = ?", (number,)).rowcount
+        return retired, restored
+
+    def save_fingerprint(self, version: str, fingerprint: Fingerprint) -> None:
+        with self._transaction() as db:
+            db.execute("REPLACE INTO meta VALUES (?, ?)", (f"objective {version}", json.dumps(asdict(fingerprint))))

@@ -1,0 +1,171 @@
+"""From words, files and keywords to a typed study.
+
+Hydra puts the files in order, from their defaults lists and the choices in each group, and OmegaConf merges them into
+the schema. What is ours are the few rules that a merge cannot know, such as that function numbers belong to a suite.
+"""
+
+from collections.abc import Sequence
+from itertools import combinations, product
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from omegaconf import MISSING, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from hep.algorithms.registry import default_settings
+from hep.core.errors import InputError, unknown
+from hep.core.files import Tree, shipped_folder
+from hep.core.messages import log
+from hep.core.runs import CUSTOM
+from hep.core.wording import show_value
+from hep.study.configs import Config, Configs
+from hep.study.schema import Study, TuningStudy, checked, listed
+from hep.study.spelling import GROUPS, SUFFIXES, as_input_error, escaped, filled_in, read_words
+from hep.study.variants import takes_setting
+
+S = TypeVar("S", bound=Study)
+
+
+def load_study(
+    schema: type[S],
+    words: Sequence[str],
+    keywords: Tree | None = None,
+    mapping: Tree | None = None,
+    config_dirs: Sequence[Path] = (),
+) -> S:
+    """Compose `[STUDY] key=value ...`. Keywords count as further words, and a mapping as the study's file."""
+    configs = Configs(config_dirs)
+    named, pairs = read_words(words, [name for name in configs.options("variant") if name != CUSTOM])
+    if named and mapping is not None:
+        raise InputError(
+            f"both {named} and a mapping are given; to build on it, put defaults: [{named}] in the mapping"
+        )
+    pairs += (keywords or {}).items()
+    last = dict(pairs)
+    paths = [configs.add_file(shipped_folder("conf") / "config.yaml")]
+    paths += [configs.add_file(configs.find_study(named))] if named else []
+    paths += [configs.add(list(mapping.items()))] if mapping else []
+    paths += [configs.add([(key, value) for key, value in pairs if value is last[key]])]
+    ordered, choices = configs.in_order([*({group: None} for group in GROUPS if group != "variant"), *paths])
+    studies = [config for config in ordered if config.choices is not None]
+    base, *files, given = studies
+    suite = _drop_replaced(studies, choices["suite"])
+    _pick_variants(given.tree, [config.tree for config in (base, *files)])
+
+    # The suite's own name is what `hep run` takes, so a tuning study needs another.
+    name = suite.replace(",", "+") + "_tuning" * issubclass(schema, TuningStudy)
+    base.tree.setdefault("name", next((config.file.stem for config in reversed(files) if config.file), name))
+    values = filled_in(OmegaConf.create(OmegaConf.to_container(_merged(schema, ordered))))
+    _settle_variants(values, given.tree, configs)
+    study = cast(S, OmegaConf.to_object(_merged(schema, [Config(escaped(checked(schema, values)), [])])))
+
+    for key, value in pairs:
+        if value != last[key]:
+            log.warning(f"{key}={show_value(value)} is ignored: a later word sets the same key")
+    if study.tracking.kind == "none" and study.tracking.uri:
+        log.warning("tracking.uri is ignored, since tracking=none")
+    return study
+
+
+def _merged(schema: type, ordered: Sequence[Config]) -> Any:
+    for below, above in combinations(ordered, 2):
+        _drop_reshaped(below.tree, above.tree)
+    config = OmegaConf.structured(schema)
+    for each in ordered:
+        try:
+            config.merge_with(checked(schema, each.tree))
+            for key in _mandatory(each.tree):  # a merge would keep the default, and run what nobody asked for
+                OmegaConf.update(config, key, MISSING, merge=False)
+        except (InputError, OmegaConfBaseException) as error:
+            reason = error if isinstance(error, InputError) else as_input_error(error)
+            raise InputError(f"{each.file}: {reason}" if each.file else str(reason)) from None
+    return config
+
+
+def _mandatory(tree: Tree) -> list[str]:
+    """The dotted keys whose value is `???`."""
+    inner = [f"{key}.{rest}" for key, value in tree.items() if isinstance(value, dict) for rest in _mandatory(value)]
+    return [key for key, value in tree.items() if value == MISSING] + inner
+
+
+def _drop_reshaped(below: Tree, above: Tree) -> None:
+    """OmegaConf will not put a list in a mapping's place, as when choices replace a range, nor the other way round."""
+    for key in below.keys() & above.keys():
+        if isinstance(below[key], dict) and isinstance(above[key], dict):
+            _drop_reshaped(below[key], above[key])
+        elif isinstance(below[key], dict) or isinstance(above[key], dict):
+            del below[key]
+
+
+def _drop_replaced(studies: Sequence[Config], suite_file: str | None) -> str:
+    """A choice in a group outranks what earlier studies wrote in its place. Gives the suite that was chosen."""
+    for below, above in combinations(studies, 2):
+        for group in above.choices or ():
+            below.tree.get(group, {}).pop(GROUPS[group], None)
+    written_for: list[str] = []
+    for each in studies:
+        written_for.append((each.choices or {}).get("suite") or written_for[-1])
+    suite = suite_file or written_for[-1]
+    # Function numbers and sizes mean nothing in another suite.
+    if [each for each, old in zip(studies, written_for, strict=True) if old != suite and each.tree.pop("suite", None)]:
+        log.warning(f"suite={suite} replaces the study's suite, with its functions and dimensions")
+    return suite
+
+
+def _pick_variants(given: Tree, earlier: Sequence[Tree]) -> None:
+    """`variant=NAME` may pick the study's own entries: by label, or its custom ones."""
+    entries = next(tree["variants"] for tree in reversed(earlier) if "variants" in tree)
+
+    def picked(chosen: Tree) -> list[Tree]:
+        own = [entry for entry in entries if chosen == {"name": entry.get("label")}]
+        if chosen == {"name": CUSTOM} and "optimizer" not in given.get("variant", {}):
+            own = own or [entry for entry in entries if entry["name"] == CUSTOM]
+        return own or [chosen]
+
+    if "variants" in given:
+        given["variants"] = [entry for chosen in given["variants"] for entry in picked(chosen)]
+
+
+def _settle_variants(values: Tree, given: Tree, configs: Configs) -> None:
+    """Put each variant's file under the study's settings, and the given `variant.` keys over them."""
+    shared, typed = values["variant"], list(given.get("variant", {}))
+    entries = [entry for each in values["variants"] for entry in _from_files(each, shared, configs)]
+    if "variants" in given:
+        for key in [key for key in shared if key not in typed]:
+            if not any(takes_setting(shared | entry, key) for entry in entries):
+                log.warning(f"the study's variant.{key} is left out: none of the chosen variants has that setting")
+                del shared[key]
+    if "label" in typed and len(entries) == 1:
+        entries[0] |= {key: shared.pop(key) for key in typed}
+    for entry, key in product(entries, [key for key in typed if key in shared and key != "label"]):
+        entry.pop(key, None)
+        if entry.get("label") and takes_setting(shared | entry, key):
+            # As a sweep of one value, the setting shows in a label that would otherwise no longer be true.
+            entry[key] = listed(shared[key])
+    values["variants"] = entries
+
+
+def _from_files(entry: Tree, shared: Tree, configs: Configs, within: Sequence[str] = ()) -> list[Tree]:
+    """The entry with its name, that of a variant's file or of a study's, replaced by what the file holds."""
+    name, own = str(entry["name"]), {key: value for key, value in entry.items() if key != "name"}
+    if name in within:
+        raise InputError(f"{name} names itself as a variant")
+    if name.lower().endswith(SUFFIXES):
+        groups = [{group: None} for group in GROUPS if group != "variant"]
+        held = filled_in(_merged(TuningStudy, configs.in_order([*groups, configs.add_file(Path(name))])[0]))
+        if not held["variants"]:
+            raise InputError(f"{name} holds no variant; it should read like `variant: {{name: hep, kappa: 10}}`")
+        inner = [{"name": each["name"]} | held["variant"] | each for each in held["variants"]]
+        return [found | own for each in inner for found in _from_files(each, shared, configs, [*within, name])]
+    if name not in configs.options("variant"):
+        raise unknown("variant", name, configs.options("variant"))
+    ordered, _ = configs.in_order([{"variant": name}])
+    for config in ordered:
+        for key in config.tree.keys() - {"variant"}:
+            raise InputError(f"{config.file}: a variant's file cannot set {key}; put that in a study")
+    held = filled_in(OmegaConf.merge(*(config.tree for config in ordered)))["variant"]
+    if "name" not in held:
+        raise InputError(f"{ordered[-2].file} must build on a variant, as in `defaults: [hep]`, or name an `optimizer`")
+    usual = default_settings(held["name"]) | {"label": None}
+    held = {key: value for key, value in held.items() if key not in shared and (key, value) not in usual.items()}
+    return [{"name": held["name"]} | held | own]

@@ -1,0 +1,219 @@
+"""The files that a study is composed of, ours and the user's, served to Hydra in place of its own search path.
+
+Hydra's global state and its ConfigStore are never touched, since they may belong to the user's own application.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from hydra._internal.config_repository import ConfigRepository
+from hydra._internal.defaults_list import create_defaults_list
+from hydra.errors import HydraException
+from hydra.plugins.config_source import ConfigResult
+from omegaconf import OmegaConf
+
+from hep.algorithms.registry import default_settings
+from hep.core.errors import InputError, unknown
+from hep.core.files import Tree, read_yaml, shipped_folder
+from hep.core.messages import log
+from hep.core.runs import CUSTOM
+from hep.study.schema import TuningStudy, listed
+from hep.study.spelling import GROUPS, SUFFIXES, Pairs, as_tree, list_variants
+
+_KEYS = {each.name for each in fields(TuningStudy)}
+_SHIPPED = "(shipped)"
+"""Marks our file where one of the user's with the same name builds on it."""
+
+
+@dataclass
+class Config:
+    """One file, mapping or command line."""
+
+    tree: Tree
+    """Its keys, from the top of the study."""
+    defaults: list[Any]
+    """Its defaults list, as Hydra reads it."""
+    file: Path | None = None
+    choices: dict[str, str] | None = None
+    """What a study chooses in each group. None for a file of a group."""
+
+
+class Configs(ConfigRepository):
+    """A file of a group has Hydra's usual path, such as `suite/cec2017`. A study is given a path as it is added."""
+
+    def __init__(self, config_dirs: Sequence[Path] = ()) -> None:
+        self._dirs = [Path(folder).expanduser() for folder in config_dirs]
+        for folder in self._dirs:
+            if not folder.is_dir():
+                raise InputError(
+                    f"--config-dir {folder} is not a folder; it should hold variant/, suite/ or experiment/"
+                )
+        self._configs: dict[str, Config] = {}
+        self._reading: list[Path] = []
+
+    def options(self, group: str, *, shipped: bool = False) -> dict[str, Path]:
+        """The files of a group by name. One of the user's stands in for one of ours."""
+        ours = ["experiments", "ablations"] if group == "experiment" else []
+        folders = [*map(shipped_folder, ours)] or [shipped_folder("conf") / group]
+        folders += [] if shipped else [folder / group for folder in reversed(self._dirs)]
+        return {
+            str(file.relative_to(folder).with_suffix("")): file
+            for folder in folders
+            for file in sorted(folder.glob("**/*" if folder.parent in self._dirs else "*"))
+            if file.suffix.lower() in SUFFIXES and not any(part[0] == "." for part in file.relative_to(folder).parts)
+        }
+
+    def option(self, group: str, name: Any) -> Path:
+        """The file that `group=name` stands for."""
+        if not isinstance(name, str) or name not in (options := self.options(group)):
+            raise unknown(group, name, self.options(group))
+        if (
+            self.options(group, shipped=True).get(name, options[name]) != options[name]
+            and options[name] not in self._reading
+        ):
+            log.warning(f"{options[name]} is used in place of the shipped {group} {name}")
+        return options[name]
+
+    def find_study(self, word: str, folder: Path = Path()) -> Path:
+        """A file by its path, or an experiment by its name. A file of the user's own comes first."""
+        name, experiments = word.removeprefix("/").removeprefix("experiment/"), self.options("experiment")
+        for start, suffix in product([folder, *self._dirs], ("", *SUFFIXES)):
+            path = start / Path(word + suffix).expanduser()
+            if path.is_file() and (suffix or word not in experiments) and path.resolve() not in self._reading[-1:]:
+                return path
+        if name in experiments:
+            own = experiments[name].resolve() in self._reading  # a file may build on the shipped one of its name
+            return (
+                self.options("experiment", shipped=True).get(name, experiments[name])
+                if own
+                else self.option("experiment", name)
+            )
+        if (folder / word).is_dir():
+            raise InputError(f"{word} is a folder; name a study file, such as the config.yaml of a campaign")
+        if word.lower().endswith(SUFFIXES) or "/" in name:
+            stem = Path(word).stem
+            hint = f"; the shipped study is run by its name, {stem}" if stem in experiments else ""
+            raise InputError(f"there is no study file {word}{hint}")
+        raise unknown("study", word, experiments)
+
+    def add_file(self, file: Path) -> str:
+        """Add a study file, with the studies that it extends. Gives its path for Hydra."""
+        if file.resolve() in self._reading:
+            raise InputError(f"{file} extends itself, through its defaults")
+        content = read_yaml(file)
+        self._reading.append(file.resolve())
+        try:
+            return self.add(list(self._variant_as_study(content, file).items()), file)
+        except InputError as error:
+            raise InputError(str(error) if str(file) in str(error) else f"{file}: {error}") from None
+        finally:
+            self._reading.pop()
+
+    def add(self, pairs: Pairs, file: Path | None = None) -> str:
+        """Add the keys of a study. However it spells a choice in a group, Hydra gets it as an override."""
+        folders, defaults, chosen = self._folders(file), [], []
+        entries = [entry for key, value in pairs if key == "defaults" for entry in listed(value or [])]
+        for key, value in [*(pair for entry in entries for pair in _group_and_choice(entry)), *pairs]:
+            if key is None:
+                defaults.append(value if value == "_self_" else self.add_file(self.find_study(value, folders[0])))
+            elif key == "experiment" or (key not in _KEYS and isinstance(value, str) and self.options(key)):
+                if value is not None:  # a group that is no key, such as a user's debug/, holds studies too
+                    defaults.insert(
+                        len(defaults) - (defaults[-1:] == ["_self_"]), self.add_file(self.option(key, value))
+                    )
+            elif key != "defaults":
+                chosen.append((key, value))
+        tree, choices, overrides = as_tree(chosen, folders), {}, []
+        list_variants(tree, folders)
+        for group in [group for group in GROUPS if "name" in tree.get(group, {})]:
+            name = choices[group] = tree[group].pop("name")
+            if re.search(r"\$\{" + "|," * (group == "suite"), str(name)):  # not one file
+                for own in {*str(name).split(",")} & self.options(group).keys() - self.options(
+                    group, shipped=True
+                ).keys():
+                    raise InputError(f"suite={name}: only the built-in suites can be joined, and {own} is a file")
+                tree[group][GROUPS[group]], name = name, None
+            elif not isinstance(name, str) or name not in self.options(group):
+                raise unknown(group, name, self.options(group))
+            overrides.append({f"override /{group}": name})
+        defaults += ["_self_"] * ("_self_" not in defaults)
+        path = f"study{len(self._configs)}"
+        self._configs[path] = Config(tree, defaults + overrides, file, choices)
+        return path
+
+    def in_order(self, defaults: list[Any]) -> tuple[list[Config], dict[str, str | None]]:
+        """The configs that a defaults list comes to, each overruling those before it, and the choice in each group."""
+        self._configs["root"] = Config({}, [*defaults, "_self_"])
+        try:
+            found = create_defaults_list(self, "root", [], prepend_hydra=False, skip_missing=False)
+        except RecursionError:
+            raise InputError(
+                "the files of --config-dir build on one another in a circle; check their defaults"
+            ) from None
+        except (HydraException, ValueError) as error:
+            raise InputError(str(error).splitlines()[0]) from None
+        return [self._configs[str(each.config_path)] for each in found.defaults], found.overrides.known_choices
+
+    def config_exists(self, config_path: str) -> bool:
+        """For Hydra."""
+        return config_path in self._configs
+
+    def load_config(self, config_path: str) -> ConfigResult | None:
+        """For Hydra, which needs only the defaults list."""
+        group, _, option = config_path.partition("/")
+        if config_path not in self._configs:
+            if option.removeprefix(_SHIPPED) not in self.options(group):
+                return None
+            self._configs[config_path] = self._read_option(group, option)
+        defaults = self._create_defaults_list(config_path, OmegaConf.create(self._configs[config_path].defaults))
+        return ConfigResult("hep", config_path, OmegaConf.create(), {"package": None}, defaults)
+
+    def _read_option(self, group: str, option: str) -> Config:
+        name, ours = option.removeprefix(_SHIPPED), self.options(group, shipped=True)
+        file = self.option(group, name) if option == name else ours[name]
+        content = read_yaml(file)
+        defaults = listed(content.pop("defaults", None) or [])
+        for place, base in enumerate(defaults):
+            if isinstance(base, str) and base != "_self_":
+                base = re.sub(rf"^/?{group}/|@.*|\.ya?ml$", "", base)
+                if base not in self.options(group):
+                    raise InputError(f"{file}, defaults: {unknown(group, base, self.options(group))}")
+                defaults[place] = f"/{group}/{_SHIPPED * (base == name and name in ours)}{base}"
+        at_top = any(key.partition(".")[0] == group for key in content)  # as after `# @package _global_`
+        tree = as_tree([(key if at_top else f"{group}.{key}", content[key]) for key in content], self._folders(file))
+        own = tree.setdefault(group, {})
+        if own.get("name") == name and name not in ours:  # Hydra's users often repeat a file's name in it
+            del own["name"]
+        if group == "variant":
+            own |= {"name": name, "label": None} if file == ours.get(name) else {"label": own.get("label", name)}
+        if not defaults and own.keys() & {"objective", "objectives", "optimizer"}:
+            own.setdefault("name", CUSTOM)
+        return Config(tree, defaults, file)
+
+    def _folders(self, file: Path | None) -> list[Path]:
+        """Where the paths in a file start. From a config folder, the user's code is often in the project around it."""
+        inside = [folder.resolve() for folder in self._dirs if file and file.resolve().is_relative_to(folder.resolve())]
+        return [file.parent if file else Path(), *([inside[0], inside[0].parent, Path()] if inside else [])]
+
+    def _variant_as_study(self, content: Tree, file: Path) -> Tree:
+        """A file in the style of conf/variant is a study of that one variant."""
+        name, bases = content.get("name"), [base for base in listed(content.get("defaults")) if base != "_self_"]
+        own = {key: value for key, value in content.items() if key != "defaults"}
+        variants = list(self.options("variant"))
+        if len(bases) == 1 and bases[0] in variants and not own.keys() & _KEYS - {"name"}:
+            return {"variants": [{"label": name or file.stem} | own | {"name": bases[0]}]}
+        if name in variants and own.keys() & {*default_settings(name), "label", "optimizer"}:
+            return {"variants": [content]}
+        return content
+
+
+def _group_and_choice(entry: Any) -> list[tuple[Any, Any]]:
+    """An entry of a study's defaults list. The group is None for another study, or for `_self_`."""
+    if isinstance(entry, dict):
+        return [(re.sub(r"^(override |optional |/)+", "", key), value) for key, value in entry.items()]
+    group, _, name = str(entry).removeprefix("/").partition("/")
+    return [(group, name) if group in GROUPS and name else (None, str(entry))]

@@ -1,0 +1,87 @@
+"""What a study gives that will have no effect, each in a line for the user."""
+
+import dis
+import inspect
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from hep.algorithms.registry import VARIANTS, default_settings
+from hep.core.files import Tree
+from hep.core.runs import CUSTOM, ProblemSpec, VariantSpec, without_folder
+from hep.core.wording import show_value, some
+from hep.study.schema import FactorConfig, SuiteConfig
+from hep.usercode.loading import load_function
+
+
+def unused_settings(variant: VariantSpec) -> dict[str, str]:
+    """The settings on which the variant's runs cannot depend, each with the reason."""
+    if variant.optimizer is None:
+        unused = VARIANTS[variant.method].typed(**variant.settings).unused()
+        return {name: f"{cause} is {show_value(variant.settings[cause])}" for name, cause in unused.items()}
+    function = load_function(variant.optimizer)
+    if not inspect.isfunction(function) or hasattr(function, "__wrapped__"):
+        return {}
+    code = function.__code__
+    if {"locals", "vars"} & set(code.co_names):
+        return {}
+    read = set(code.co_cellvars)
+    for step in dis.get_instructions(code):
+        if "LOAD_FAST" in step.opname:
+            read.update(step.argval if isinstance(step.argval, tuple) else [step.argval])
+    parameters = inspect.signature(function).parameters
+    rest = next((name for name, each in parameters.items() if each.kind is each.VAR_KEYWORD), None)
+    return {
+        name: f"{without_folder(variant.optimizer)} never reads it"
+        for name in dict.fromkeys([*list(parameters)[2:], *variant.settings])
+        if (name if name in parameters else rest) not in read
+    }
+
+
+def about_entry(entry: Tree, variants: Sequence[VariantSpec], factors: Mapping[str, FactorConfig]) -> Iterator[str]:
+    """For one entry of a study's variants, and the variants that it stands for."""
+    name, given = entry.get("label") or entry["name"], {key: entry[key] for key in entry.keys() & variants[0].settings}
+    unused = [unused_settings(variant) for variant in variants]
+    set_by: dict[str, dict[str, list[str]]] = {}
+    for factor, level in dict.fromkeys(pair for variant in variants for pair in variant.factors.items()):
+        for key in factors[factor].levels[level]:
+            set_by.setdefault(key, {}).setdefault(factor, []).append(level)
+    for key in sorted({*given, *set_by}):
+        for factor, levels in set_by.get(key, {}).items() if key in given else ():
+            yield (
+                f"the factor {factor} sets {key} at its level{'s' * (len(levels) > 1)} {some(levels)}, "
+                f"so there {key}={show_value(given[key])} is ignored; to change a level, write "
+                f"factors.{factor}.levels.{levels[-1]}.{key}=..."
+            )
+        usual = key not in set_by and given[key] == default_settings(entry["name"]).get(key, _NO_DEFAULT)
+        if not usual and all(key in each for each in unused):
+            yield f"{key} has no effect in {name}, since {unused[0][key]}"
+    if optimizer := variants[0].optimizer:
+        yield from _about_lists(given, optimizer)
+
+
+_NO_DEFAULT: Any = object()
+
+
+def _about_lists(given: Tree, optimizer: str) -> Iterator[str]:
+    function = load_function(optimizer)
+    parameters = inspect.signature(function).parameters if inspect.isfunction(function) else {}
+    for key, value in given.items():
+        takes_list = key in parameters and isinstance(parameters[key].default, list | tuple)
+        if takes_list and isinstance(value, list) and not any(isinstance(item, list) for item in value):
+            yield f"{key}={show_value(value)} is a sweep; to pass the list, write {key}={show_value([value])}"
+
+
+def about_suite(suite: SuiteConfig, problems: Sequence[ProblemSpec]) -> Iterator[str]:
+    own = [problem for problem in problems if problem.objective]
+    if not suite.noise and all(problem.noise for problem in problems):
+        yield "suite.noise=false has no effect: it silences only the noisy functions of a suite, and none is chosen"
+    if own and suite.instances != [1]:
+        yield "suite.instances does not apply to your own objectives, which have one each"
+    for key in ("bounds", "f_opt", "vectorized"):
+        theirs = [getattr(entry, key) for entry in suite.objectives or ()]
+        if getattr(suite, key) is not None and theirs and None not in theirs:
+            yield f"suite.{key} is ignored: every entry of suite.objectives has its own"
+    first: dict[object, int] = {}
+    for problem in own:
+        if (number := first.setdefault((problem.objective, problem.bounds), problem.function)) != problem.function:
+            yield f"{CUSTOM} F{problem.function} is F{number} again, so that problem counts twice in ranks and tests"

@@ -1,0 +1,171 @@
+"""The runs that a study asks for: its variants on the problems that its `suite` keys stand for."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields
+from itertools import product
+from math import isfinite
+from typing import Any
+
+from hep.core.errors import MAX_DIM, MAX_RUNS, InputError, unknown
+from hep.core.messages import log
+from hep.core.problem import as_bounds
+from hep.core.runs import CUSTOM, ProblemSpec, RunSpec, VariantSpec
+from hep.core.settings import as_number
+from hep.core.wording import count, some
+from hep.problems.suites import SUITES, usual_budget
+from hep.study.ignored import about_suite
+from hep.study.schema import ObjectiveConfig, Study, SuiteConfig
+from hep.study.variants import expand_variants
+from hep.usercode.loading import load_function
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Every variant on every problem, with each of the problem's budgets and every seed."""
+
+    variants: list[VariantSpec]
+    budgets: dict[ProblemSpec, list[int]]
+    seeds: Sequence[int]
+
+    def __len__(self) -> int:
+        return len(self.variants) * len(self.problems_with_budgets()) * len(self.seeds)
+
+    def __str__(self) -> str:
+        budgets = max(map(len, self.budgets.values()))
+        sizes = [count(len(self.variants), "variant"), count(len(self.budgets), "problem")]
+        sizes += [count(budgets, "budget")] * (budgets > 1) + [count(len(self.seeds), "seed")]
+        return f"{' x '.join(sizes)} = {count(len(self), 'run')}"
+
+    def problems_with_budgets(self) -> list[tuple[ProblemSpec, int]]:
+        """Each problem once for each of its budgets."""
+        return [(problem, budget) for problem, budgets in self.budgets.items() for budget in budgets]
+
+    def runs(self) -> list[RunSpec]:
+        """Neighbours share their problem and variant, so that a worker sets each up once."""
+        cases = product(self.problems_with_budgets(), self.variants, self.seeds)
+        return [RunSpec(variant, problem, budget, seed) for (problem, budget), variant, seed in cases]
+
+
+def make_plan(study: Study) -> Plan:
+    """Checks everything that can be checked without compiling or running."""
+    variants, problems, budgets = expand_variants(study), expand_problems(study.suite), study.budget_list()
+    if len(budgets) * len(problems) > MAX_RUNS:
+        raise InputError(f"{count(len(budgets), 'budget')} on each problem are past the limit of {MAX_RUNS:,} runs")
+    plan = Plan(variants, {problem: budgets or [usual_budget(problem)] for problem in problems}, study.seed_list())
+    if len(plan) > MAX_RUNS:
+        raise InputError(f"{plan}, past the limit of {MAX_RUNS:,}; lower seeds, or split the study")
+    for note in dict.fromkeys(about_suite(study.suite, problems)):
+        log.warning(note)
+    return plan
+
+
+MAX_PROBLEMS = 100_000
+
+
+def expand_problems(suite: SuiteConfig) -> list[ProblemSpec]:
+    names = list(dict.fromkeys(name.strip() for name in suite.name.split(",")))
+    for dim in suite.dims or ():
+        as_number("suite.dims", dim, whole=True, low=1, high=MAX_DIM)
+    for shift in suite.shift or ():
+        as_number("suite.shift", shift, low=-0.5, high=0.5)
+    if CUSTOM not in names:
+        for key in ("objectives", *(field.name for field in fields(ObjectiveConfig) if field.name != "name")):
+            if getattr(suite, key) is not None:
+                raise InputError(f"suite.{key} describes your own objective, so it needs suite=custom")
+    problems = [spec for name in names for spec in (_own(suite) if name == CUSTOM else _benchmarks(name, suite))]
+    return list(dict.fromkeys(problems))
+
+
+def _benchmarks(name: str, config: SuiteConfig) -> list[ProblemSpec]:
+    if name not in SUITES:
+        raise unknown("suite", name, [*SUITES, CUSTOM])
+    suite = SUITES[name]
+    functions = _chosen(name, suite.functions, config)
+    sizes = _sizes(name, functions, config)
+    shifts = config.shift or [0.0]
+    if len(sizes) * len(shifts) * len(config.instances) > MAX_PROBLEMS:
+        raise InputError(f"suite.dims, .instances and .shift make more than {MAX_PROBLEMS:,} problems, the limit")
+    for (function, dim), instance in product(sizes, config.instances):
+        suite.check(function, dim, instance=instance)
+    silenced = [function for function in functions if suite.describe(function).noisy and not config.noise]
+    fixed = [function for function in functions if not suite.describe(function).shiftable]
+    if fixed and any(shifts):
+        which = f"all of {name}" if len(fixed) == len(suite.functions) else _numbers(fixed)
+        log.warning(f"suite.shift leaves {which} unshifted: only a minimiser at the origin is moved")
+    return [
+        ProblemSpec(name, function, dim, instance, 0.0 if function in fixed else shift + 0.0, function not in silenced)
+        for (function, dim), shift, instance in product(sizes, shifts, config.instances)
+    ]
+
+
+def _chosen(name: str, functions: Sequence[int], config: SuiteConfig) -> list[int]:
+    for function in config.functions or ():
+        if function not in functions:
+            raise InputError(f"suite.functions: {name} has no function {function}; it has 1 to {len(functions)}")
+    return list(dict.fromkeys(config.functions or functions))
+
+
+def _sizes(name: str, functions: list[int], config: SuiteConfig) -> list[tuple[int, int]]:
+    """Pairs of function and dimension. Every dimension asked for must suit at least one of the functions."""
+    about = {function: SUITES[name].describe(function) for function in functions}
+    if config.dims is None:
+        return [(function, info.default_dim) for function, info in about.items()]
+    one_size = {function: info.dims[0] for function, info in about.items() if info.dims and len(info.dims) == 1}
+    sizes = []
+    for dim in config.dims:
+        lacking = [function for function, info in about.items() if not info.allows(dim)]
+        skipped = [function for function in lacking if function not in one_size]
+        if len(lacking) == len(functions) or (skipped and config.functions):
+            SUITES[name].check((skipped or lacking)[0], dim)  # raises, naming the dimensions it has
+        if skipped:
+            log.warning(f"{name} leaves out {_numbers(skipped)} in dimension {dim}, where they are not defined")
+        sizes += [(function, one_size.get(function, dim)) for function in functions if function not in skipped]
+    if kept := [function for function, dim in one_size.items() if dim not in config.dims]:
+        log.warning(f"suite.dims does not apply to {_numbers(kept)}: each has one size, and runs in that")
+    return sorted(dict.fromkeys(sizes), key=lambda size: functions.index(size[0]))
+
+
+def _numbers(functions: Iterable[int]) -> str:
+    return some([f"F{function}" for function in functions], most=30)
+
+
+def _own(suite: SuiteConfig) -> list[ProblemSpec]:
+    """A user's objectives, numbered from 1 in the order given."""
+    if suite.objective and suite.objectives:
+        raise InputError("suite.objective and suite.objectives are both given; list every objective under one")
+    entries = suite.objectives or [ObjectiveConfig(objective) for objective in suite.objective or ()]
+    if not entries or not all(entry.objective for entry in entries):
+        raise InputError("suite=custom needs your objective, as in suite.objective=model.py:loss")
+    if suite.name == CUSTOM and suite.instances != [1]:
+        raise InputError("suite.instances does not apply to your own objective; use more seeds")
+    if any(suite.shift or ()):
+        log.warning("suite.shift leaves your own objectives unshifted")
+    problems = []
+    for number in _chosen(CUSTOM, range(1, len(entries) + 1), suite):
+        entry = entries[number - 1]
+        load_function(str(entry.objective))
+        f_opt = suite.f_opt if entry.f_opt is None else entry.f_opt
+        vectorized = bool(suite.vectorized if entry.vectorized is None else entry.vectorized)
+        common: dict[str, Any] = {"objective": entry.objective, "name": entry.name, "f_opt": f_opt}
+        for bounds in _boxes(entry, suite):
+            problems.append(ProblemSpec(CUSTOM, number, len(bounds), bounds=bounds, vectorized=vectorized, **common))
+    return problems
+
+
+def _boxes(entry: ObjectiveConfig, suite: SuiteConfig) -> list[tuple[tuple[float, float], ...]]:
+    """The bounds as given, or one pair repeated for each of `suite.dims`."""
+    given = suite.bounds if entry.bounds is None else entry.bounds
+    if given is None:
+        raise InputError(f"{entry.objective} needs its bounds, a pair a variable, as in suite.bounds=[[0,1],[-5,5]]")
+    bare_pair = isinstance(given, list) and len(given) == 2 and all(isinstance(end, int | float) for end in given)
+    try:
+        pairs = tuple((low, high) for low, high in as_bounds([given] if bare_pair and suite.dims else given).tolist())
+    except InputError as error:
+        raise InputError(f"suite.{error}") from None
+    if not all(isfinite(low) and isfinite(high) for low, high in pairs):
+        raise InputError(f"suite.bounds of {entry.objective} must be finite, since runs start anywhere inside them")
+    if suite.dims and len(pairs) == 1:
+        return [pairs * dim for dim in suite.dims]
+    if suite.dims and len(pairs) not in suite.dims:
+        log.warning(f"suite.dims does not apply to {entry.objective}: its bounds give it {len(pairs)} variables")
+    return [pairs]

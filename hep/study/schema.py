@@ -1,0 +1,284 @@
+"""The keys of a study, with their types and defaults."""
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, fields, is_dataclass
+from types import NoneType, UnionType
+from typing import Any, get_args, get_origin
+from urllib.parse import urlsplit
+
+from hep.algorithms.registry import VARIANTS, default_settings
+from hep.core.errors import MAX_BUDGET, MAX_RUNS, InputError, unknown
+from hep.core.files import Tree
+from hep.core.messages import without_credentials
+from hep.core.settings import as_number
+
+MAX_SEED = 2**63 - 1
+
+
+def host_and_port(address: str) -> tuple[str, int]:
+    try:
+        parts = urlsplit(f"//{address}")
+        if parts.hostname and parts.port and parts.netloc == address and parts.username is None:
+            return parts.hostname, parts.port
+    except ValueError:
+        pass
+    raise InputError(
+        "launcher.address must be `auto` or the head node's host:port as `ray start` prints it, "
+        f"such as head:6379, with no ray:// or http:// in front; got {address!r}"
+    )
+
+
+LAUNCHERS = ("auto", "serial", "ray")
+MAX_WORKERS = 100_000
+
+
+@dataclass
+class LauncherConfig:
+    kind: str = "auto"
+    address: str | None = None
+    """A running Ray cluster, as `host:port` or `auto`. Without it Ray is started on this machine."""
+    workers: int | None = None
+    """The most runs at a time; by default one for each core."""
+    timeout: float | None = None
+    """The seconds a run may take."""
+
+    def __post_init__(self) -> None:
+        if self.kind not in LAUNCHERS:
+            raise unknown("launcher", self.kind, LAUNCHERS)
+        if self.address == "local":  # Ray's word for no address
+            self.address = None
+        if self.address not in (None, "auto"):
+            host_and_port(str(self.address))
+        if self.workers is not None and not (type(self.workers) is int and 1 <= self.workers <= MAX_WORKERS):
+            raise InputError(f"launcher.workers must be a whole number from 1 to {MAX_WORKERS:,}; got {self.workers!r}")
+        if self.timeout is not None and not (type(self.timeout) in (int, float) and 0 < self.timeout < math.inf):
+            raise InputError(f"launcher.timeout must be a positive number of seconds, or null; got {self.timeout!r}")
+
+
+TRACKERS = ("mlflow", "none")
+
+
+@dataclass
+class TrackingConfig:
+    kind: str = "mlflow"
+    uri: str | None = None
+    """A server or a database. By default MLFLOW_TRACKING_URI, or else `mlflow.db` beside the campaigns."""
+    wait: bool = True
+    """Whether the command waits at its end for the mirror to catch up."""
+
+    def __post_init__(self) -> None:
+        if self.kind not in TRACKERS:
+            raise unknown("tracking", self.kind, TRACKERS)
+
+
+SAMPLERS = ("tpe", "random", "grid")
+MAX_COUNT = 100_000
+MIN_TEST_SEEDS = 5
+"""Fewer give no interval to base a verdict on."""
+
+
+@dataclass
+class TuneConfig:
+    trials: int = 40
+    """The total, the defaults included: raising it extends the study."""
+    batch: int = 4
+    """Trials that run together. It shapes the search, so it is never derived from the number of workers."""
+    sampler: str = "tpe"
+    seed: int = 0
+    """Seeds the sampler and the split."""
+    prune: bool = True
+    space: Any = None
+    """Setting -> a list of choices, or `{low, high, step, log}`. By default the algorithm's own choice."""
+    train: list[int] | None = None
+    test: list[int] | None = None
+    test_suite: str | None = None
+    test_dims: list[int] | None = None
+    test_seeds: int = 15
+    """How many fresh seeds the winner and the defaults get on each test problem."""
+
+    def __post_init__(self) -> None:
+        if self.sampler not in SAMPLERS:
+            raise unknown("tune.sampler", self.sampler, SAMPLERS)
+        for key, least in (("trials", 1), ("batch", 1), ("test_seeds", MIN_TEST_SEEDS)):
+            if not least <= getattr(self, key) <= MAX_COUNT:
+                raise InputError(f"tune.{key} must be from {least} to {MAX_COUNT:,}; got {getattr(self, key)}")
+        if self.seed < 0:
+            raise InputError(f"tune.seed must be 0 or more; got {self.seed}")
+
+
+@dataclass
+class ObjectiveConfig:
+    """A user's objective. In the list `suite.objectives`, what an entry leaves out comes from the suite."""
+
+    objective: str | None = None
+    bounds: Any = None
+    f_opt: float | None = None
+    vectorized: bool | None = None
+    name: str | None = None
+
+
+@dataclass
+class SuiteConfig:
+    name: str = "classic39"
+    """A suite, or several joined by commas."""
+    functions: list[int] | None = None
+    dims: list[int] | None = None
+    instances: list[int] = field(default_factory=lambda: [1])
+    shift: list[float] | None = None
+    noise: bool = True
+    # The rest is for the suite `custom`.
+    objective: list[str] | None = None
+    bounds: Any = None
+    f_opt: float | None = None
+    vectorized: bool | None = None
+    objectives: list[ObjectiveConfig] | None = None
+
+
+@dataclass
+class FactorConfig:
+    levels: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """The settings that each level stands for. The first level is the baseline."""
+    only_with: dict[str, str] = field(default_factory=dict)
+    """Levels of earlier factors, without which this one does not exist."""
+
+
+@dataclass
+class Study:
+    """What `hep run` is asked to do."""
+
+    name: str = ""
+    description: str | None = None
+    paper: str | None = None
+    """The table of the paper that the report sets beside the results."""
+    suite: SuiteConfig = field(default_factory=SuiteConfig)
+    variants: list[dict[str, Any]] = field(default_factory=list)
+    """Each has `name`, perhaps `label`, and its own settings. A list of values is a sweep."""
+    variant: dict[str, Any] = field(default_factory=dict)
+    """Settings for every variant that has them and gives no value of its own."""
+    factors: dict[str, FactorConfig] = field(default_factory=dict)
+    # OmegaConf has no union of a number and a list, so these are `Any` to it.
+    seeds: Any = field(default=25, metadata={"type": int | list[int]})
+    """A count, or a list of seeds."""
+    budget: Any = field(default=None, metadata={"type": int | list[int] | None})
+    """A list is a sweep."""
+    launcher: LauncherConfig = field(default_factory=LauncherConfig)
+    report: bool = True
+    tracking: TrackingConfig = field(default_factory=TrackingConfig)
+
+    def __post_init__(self) -> None:
+        for budget in self.budget_list():
+            as_number("budget", budget, whole=True, low=1, high=MAX_BUDGET)
+        if isinstance(self.seeds, list):
+            for seed in self.seeds:
+                as_number("each of seeds", seed, whole=True, low=0, high=MAX_SEED)
+        elif self.seeds > MAX_RUNS:
+            raise InputError(f"seeds={self.seeds} is past the limit of {MAX_RUNS:,} runs; seeds=[N] is the one seed N")
+        elif self.seeds < 1:
+            raise InputError(f"seeds must be at least 1, or a list such as [0]; got {self.seeds}")
+
+    def seed_list(self) -> Sequence[int]:
+        return list(dict.fromkeys(self.seeds)) if isinstance(self.seeds, list) else range(self.seeds)
+
+    def budget_list(self) -> list[int]:
+        """The distinct budgets; none where each problem keeps its own."""
+        return [] if self.budget is None else list(dict.fromkeys(listed(self.budget)))
+
+
+@dataclass
+class TuningStudy(Study):
+    """What `hep tune` is asked to do."""
+
+    seeds: Any = field(default=3, metadata={"type": int | list[int]})
+    tune: TuneConfig = field(default_factory=TuneConfig)
+
+
+def as_config(study: Study) -> dict[str, Any]:
+    """The study as plain values that are safe to store. Saved as YAML, it is a study file."""
+    return dict(map_text(asdict(study), without_credentials))
+
+
+def map_text(value: Any, change: Callable[[str], str]) -> Any:
+    """A copy with `change` applied to every text value."""
+    if isinstance(value, dict):
+        return {key: map_text(item, change) for key, item in value.items()}
+    if isinstance(value, list):
+        return [map_text(item, change) for item in value]
+    return change(value) if isinstance(value, str) else value
+
+
+_TRUTHS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
+
+
+def listed(value: Any) -> list[Any]:
+    """Where a key takes a list, one value will do."""
+    return value if isinstance(value, list) else [value]
+
+
+def checked(schema: type, values: Any, section: str = "") -> Tree:
+    """Some of a schema's keys, in their types. What is still to be filled in, as `${...}` or `???`, is left for later.
+
+    OmegaConf's own conversion refuses `1e5` for a count, takes 2 for true, and does not say which key it meant.
+    """
+    types = {each.name: each.metadata.get("type", each.type) for each in fields(schema)}
+    prefix = f"{section}." if section else ""
+    for key in _as_mapping(values, section):
+        if key not in types:
+            raise _unknown_key(prefix, key, types)
+    return {key: _convert(value, types[key], prefix + key) for key, value in values.items()}
+
+
+def _unknown_key(prefix: str, key: str, types: dict[str, Any]) -> InputError:
+    inner = {name: [each.name for each in fields(kind)] for name, kind in types.items() if is_dataclass(kind)}
+    if not prefix:
+        if key == "tune":
+            return InputError("the key tune makes this a tuning study; run it with `hep tune` or hep.tune")
+        inner = {"variant": [name for method in VARIANTS for name in default_settings(method)], **inner}
+    for section, keys in inner.items():
+        if key in keys:
+            return InputError(f"unknown key {prefix + key!r}; did you mean '{prefix}{section}.{key}'?")
+    return InputError(str(unknown("key", key, types)).replace(" '", f" '{prefix}"))
+
+
+def _convert(value: Any, kind: Any, key: str) -> Any:
+    origin, arguments = get_origin(kind), get_args(kind)
+    unfilled = isinstance(value, str) and ("${" in value or value == "???")
+    if kind is Any or unfilled or (value is None and NoneType in arguments):
+        return value
+    if origin is UnionType:
+        fitting = [option for option in arguments if (get_origin(option) is list) == isinstance(value, list)]
+        return _convert(value, next((option for option in fitting if option is not NoneType), arguments[0]), key)
+    if origin is list:
+        if value == []:
+            raise InputError(f"{key} is an empty list; give it a value, or leave it out")
+        return [_convert(item, arguments[0], key) for item in listed(value)]
+    if origin is dict:
+        items = _as_mapping({} if value is None else value, key).items()
+        return {name: _convert(item, arguments[1], f"{key}.{name}") for name, item in items}
+    if isinstance(kind, type) and is_dataclass(kind):
+        return checked(kind, value, key)
+    return _scalar(value, kind, key)
+
+
+def _as_mapping(value: Any, key: str) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise InputError(f"{key} must be a mapping of keys to values; got {value!r}")
+    return value
+
+
+def _scalar(value: Any, kind: type, key: str) -> Any:
+    if value is None:
+        raise InputError(f"{key} has no value; give it one, or leave it out")
+    if isinstance(value, list | dict):
+        raise InputError(f"{key} takes one value; got {value!r:.60}")
+    if kind is bool:
+        if str(value).lower() not in _TRUTHS:
+            raise InputError(f"{key} must be true or false; got {value!r}")
+        return _TRUTHS[str(value).lower()]
+    if kind is str:
+        return str(value)
+    if isinstance(value, str):  # a number in quotes, or from the environment
+        with suppress(ValueError):
+            value = int(value) if value.isdecimal() else float(value)
+    return as_number(key, value, whole=kind is int)

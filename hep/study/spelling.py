@@ -1,0 +1,219 @@
+"""One spelling for the many ways in which words, keywords and files can say a thing."""
+
+import os
+import re
+from collections.abc import Callable, Mapping, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Glob, Override
+from hydra.errors import HydraException
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import (
+    GrammarParseError,
+    InterpolationResolutionError,
+    MissingMandatoryValue,
+    OmegaConfBaseException,
+)
+
+from hep.core.errors import InputError
+from hep.core.files import TEXT_KEYS, Tree
+from hep.core.messages import log
+from hep.core.problem import as_bounds
+from hep.core.runs import CUSTOM, is_file_reference, is_reference, split_reference
+from hep.core.wording import show_value
+from hep.study.schema import listed, map_text
+
+MAX_SWEEP = 100_000
+SUFFIXES = (".yaml", ".yml")
+GROUPS = {"suite": "name", "variant": "name", "launcher": "kind", "tracking": "kind", "tune": "sampler"}
+"""The folders of `conf`, each with the key that its files set first of all."""
+
+Pairs = list[tuple[str, Any]]
+"""Keys, which may be dotted, with their values. The later of two wins."""
+
+_OVERRIDE = re.compile(
+    r"(?:\+{0,2}(?P<key>(?:hydra/)*[^\s=/~+-][^\s=/]*)=(?P<value>.*)|~(?P<removed>[\w.]+))", re.DOTALL
+)
+_AS_TYPED = (*TEXT_KEYS, "experiment", "tracking.uri", "launcher.address")
+_INSTEAD_OF_HYDRA = {
+    "hydra.launcher": "use launcher=ray, with launcher.address=HOST:PORT for a cluster, or launcher=serial",
+    "hydra.run": "a campaign goes to the folder OUT/NAME, so use --out OUT and name=NAME",
+    "hydra.sweep": "a campaign goes to the folder OUT/NAME, so use --out OUT and name=NAME",
+    "hydra.sweeper": "commas sweep a key, as in variant.kappa=10,30, and `hep tune` searches with Optuna",
+    "hydra.searchpath": "use --config-dir DIR",
+    "hydra.mode": "sweeps need no mode or flag, so leave it out",
+}
+
+
+def read_words(words: Sequence[str], variants: Sequence[str]) -> tuple[str | None, Pairs]:
+    """The study that the words name, and their keys. A sweep is a list, and `glob(...)` picks from `variants`.
+
+    `+key` is no way round the schema: it is plain `key`.
+    """
+    named = next((word for word in words if not _OVERRIDE.fullmatch(word) or os.path.isfile(word)), None)  # noqa: PTH113
+    matches = []
+    for word in [word for word in words if word is not named]:
+        if not (match := _OVERRIDE.fullmatch(word)):
+            raise InputError(
+                f"{word!r} is not of the form key=value. Only one study can be named, and a list has no spaces "
+                "unless it is quoted"
+            )
+        matches.append(match)
+    return named, [
+        (m["key"], _value(m["key"], m["value"], variants)) if m["key"] else (m["removed"], None) for m in matches
+    ]
+
+
+def _value(key: str, text: str, variants: Sequence[str]) -> Any:
+    if not text:
+        raise InputError(f"{key}= has no value; write {key}=VALUE with no space")
+    if key.removeprefix("variant.") in _AS_TYPED or key.startswith("hydra"):
+        quoted = len(text) > 1 and text[0] == text[-1] and text[0] in "'\""
+        return text[1:-1] if quoted else None if text == "null" else text
+    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})*,0\d\d", text):
+        raise InputError(f"{key}={text} would be a sweep over {text.replace(',', ' and ')}; leave out the separator")
+    if key == "budget" and re.fullmatch(r"\d\d?,\d{3}", text):
+        log.warning(f"budget={text} is a sweep over {text.replace(',', ' and ')}; for one number, leave out the comma")
+    try:
+        override = OverridesParser.create().parse_override(f"key={text}")
+    except HydraException as error:
+        # Hydra wants quotes around accents, brackets and `~`, which paths are full of.
+        if not re.match(r"[\[{'\"]|\w+\(.*\)$", text):
+            return text.split(",") if "," in text else text
+        reason = str(error).splitlines()[0].replace("key=", f"{key}=")
+        raise InputError(
+            f"cannot read {key}={text}: {reason}. Check its brackets, and quote it for the shell"
+        ) from None
+    if not override.is_sweep_override():
+        return override.value()
+    if isinstance(override._value, Glob) and key == "variant":
+        return override._value.filter(list(variants))
+    if isinstance(override._value, Glob) or override.is_interval_sweep():
+        raise InputError(f"{key} needs its values listed, as a,b,c or range(start,stop,step)")
+    values = list(islice(override.sweep_iterator(Override._convert_value), MAX_SWEEP + 1))
+    if len(values) > MAX_SWEEP:
+        raise InputError(f"the sweep of {key} is past the limit of {MAX_SWEEP:,} values")
+    return values
+
+
+def plain(value: Any, refer: Callable[[Callable[..., Any]], str]) -> Any:
+    """What Python passes, as a file would hold it. `refer` gives the text that stands for a function."""
+    if OmegaConf.is_config(value):  # its ${...} may point anywhere in the user's own config
+        if isinstance(value, DictConfig) and "hydra" in value:  # that node is their application's
+            value = OmegaConf.masked_copy(value, [str(key) for key in value if key != "hydra"])
+        return escaped(plain(filled_in(value), refer))
+    if isinstance(value, Mapping):
+        return {key if isinstance(key, str) else show_value(key): plain(item, refer) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item, refer) for item in value]
+    if hasattr(value, "tolist"):  # NumPy's and pandas'
+        return plain(value.tolist(), refer)
+    if hasattr(value, "lb"):
+        return as_bounds(value).tolist()
+    if callable(value):
+        return refer(value)
+    if value is None or isinstance(value, str | int | float | os.PathLike):
+        return os.fspath(value) if isinstance(value, os.PathLike) else value
+    raise InputError(f"a study holds numbers, text, lists, mappings and functions; got {value!r:.60}")
+
+
+def escaped(values: Any) -> Any:
+    """Values that are filled in already, with what is left of `${` kept as text."""
+    return map_text(values, lambda text: text.replace("${", r"\${"))
+
+
+def filled_in(config: Any) -> Any:
+    """An OmegaConf config as plain values, with `${key}` and `${oc.env:NAME}` filled in."""
+    try:
+        return OmegaConf.to_container(config, resolve=True, throw_on_missing=True, enum_to_str=True)
+    except OmegaConfBaseException as error:
+        raise as_input_error(error) from None
+
+
+def as_input_error(error: OmegaConfBaseException) -> InputError:
+    """OmegaConf's error in one line that names the key."""
+    reason = str(error).splitlines()[0]
+    if isinstance(error, MissingMandatoryValue):
+        return InputError(f"{error.full_key} is ??? in the study; give it a value")
+    if isinstance(error, InterpolationResolutionError | GrammarParseError):
+        return InputError(f"{error.full_key}: cannot fill in its ${{...}} ({reason}); write \\${{ for the text")
+    return InputError(f"{error.full_key}: {reason}")
+
+
+def as_tree(pairs: Pairs, folders: Sequence[Path]) -> Tree:
+    """Dotted keys nested, a group's choice under `name`, factors in full, and users' files found from `folders`."""
+    tree: Tree = {}
+    for key, value in pairs:
+        path = key.replace("hydra/", "hydra.").split(".")
+        _put(tree, path, {"name": value} if key in GROUPS and not isinstance(value, dict) else value)
+    if "hydra" in tree:
+        key = f"hydra.{next(iter(tree['hydra']), '')}" if isinstance(tree["hydra"], dict) else "hydra"
+        instead = _INSTEAD_OF_HYDRA.get(key, "Hydra only composes the study, so leave its own keys out")
+        raise InputError(f"{key.replace('.launcher', '/launcher')} is not used by hep: {instead}")
+    suite = tree.get("suite", {})
+    if isinstance(suite.get("name"), list):
+        suite["name"] = ",".join(map(str, suite["name"]))
+    if any(isinstance(item, dict) for item in listed(suite.get("objective"))) and "objectives" not in suite:
+        suite["objectives"] = suite.pop("objective")
+    elif suite.get("objective"):
+        suite.setdefault("objectives", None)
+    for name, factor in tree["factors"].items() if isinstance(tree.get("factors"), dict) else ():
+        if isinstance(factor, list):  # `kappa: [30, 10]` is short for a level for each value of that setting
+            tree["factors"][name] = {"levels": {show_value(value): {name: value} for value in factor}}
+    return dict(map_text(tree, lambda text: _anchored(text, folders) if is_file_reference(text) else text))
+
+
+def _put(tree: Tree, path: Sequence[str], value: Any) -> None:
+    key, *rest = path
+    if not rest and not isinstance(value, dict):
+        tree[key] = value
+        return
+    if not isinstance(tree.get(key), dict):
+        tree[key] = {}
+    for inner, item in [(rest, value)] if rest else [([name], item) for name, item in value.items()]:
+        _put(tree[key], inner, item)
+
+
+def _anchored(text: str, folders: Sequence[Path]) -> str:
+    """The full path of a file, or of `file.py:name`, in the first of the folders that has it."""
+    if text.startswith("${"):
+        return text
+    paths = [os.path.normpath(folder.resolve() / Path(text).expanduser()) for folder in folders]
+    return next((path for path in paths if Path(re.sub(r"\.py:[\w.]+$", ".py", path)).is_file()), paths[0])
+
+
+def list_variants(tree: Tree, folders: Sequence[Path]) -> None:
+    """Leave a study's variants under `variants`, as a mapping each, and only their shared settings under `variant`."""
+    shared = tree.get("variant", {})
+    if "name" in shared:
+        if "variants" in tree:
+            raise InputError("both variant and variants name variants; list them all under one of the two")
+        tree["variants"] = shared.pop("name")
+    if "variants" in tree:
+        tree["variants"] = [entry for item in listed(tree["variants"]) for entry in _entries(item, folders)]
+        if not tree["variants"]:
+            raise InputError("the list of variants is empty; `hep list variants` shows the choices")
+        if "label" in shared and len(tree["variants"]) == 1:
+            tree["variants"][0] |= tree.pop("variant")
+
+
+def _entries(item: Any, folders: Sequence[Path]) -> list[Tree]:
+    """What one item of a list stands for: a name, several with commas, a file, a function, or a mapping."""
+    if isinstance(item, dict):
+        name = item.get("name", CUSTOM if "optimizer" in item else None)
+        if name is None:
+            raise InputError(f"a variant needs a name, as in {{name: hep, kappa: 10}}; got {item!r:.80}")
+        own = {key: value for key, value in item.items() if key != "name"}
+        return [entry | own for each in listed(name) for entry in _entries(each, folders)]
+    if not isinstance(item, str):
+        raise InputError(f"a variant is a name, a YAML file, a function or a mapping; got {item!r:.60}")
+    if is_reference(item):
+        return [{"name": CUSTOM, "label": split_reference(item)[1], "optimizer": item}]
+    if item.lower().endswith(SUFFIXES) and (Path(file := _anchored(item, folders)).is_file() or "," not in item):
+        return [{"name": file}]
+    if "," in item and "[" not in item and "${" not in item:
+        return [entry for name in item.split(",") for entry in _entries(name.strip(), folders)]
+    return [{"name": item}]

@@ -1,0 +1,1 @@
+"""Finding, loading, fingerprinting and shipping users' functions and the data that they read."""

@@ -1,0 +1,226 @@
+"""Loading users' functions, and noting which data files they open, as Python's audit events show."""
+
+import importlib
+import importlib.util
+import os
+import sys
+import traceback
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from copy import deepcopy
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from types import FrameType, ModuleType
+from typing import Any
+from zlib import crc32
+
+from hep.core.errors import InputError, unknown
+from hep.core.files import file_stamp
+from hep.core.runs import is_passed, split_reference
+from hep.usercode.passed import passed_function
+from hep.usercode.sources import Sources, find_sources, library_folders
+
+_WRITING = os.O_WRONLY | os.O_RDWR
+_SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/share/", "/usr/lib/")
+_NOT_DATA = (".py", ".pyc", ".nbi", ".nbc")
+
+
+@dataclass
+class OpenedFiles:
+    read: dict[Path, tuple[int, int] | None] = field(default_factory=dict)
+    """Each with its stamp when it was first opened."""
+    written: set[Path] = field(default_factory=set)
+
+    def inputs(self) -> list[Path]:
+        """The files that were only read. One that has changed since is some program's output."""
+        return [f for f, stamp in self.read.items() if f not in self.written and stamp and file_stamp(f) == stamp]
+
+
+_recording: list[tuple[OpenedFiles, set[str]]] = []
+
+
+@contextmanager
+def recording_opens(opened: OpenedFiles, code: Iterable[Path | str]) -> Iterator[None]:
+    """Add to `opened` what the files of `code` open, themselves or through a library."""
+    _listen()
+    _recording.append((opened, {str(file) for file in code}))
+    try:
+        yield
+    finally:
+        _recording.pop()
+
+
+@cache
+def _listen() -> None:
+    library_folders()
+    sys.addaudithook(_on_event)  # Python has no way to remove one
+
+
+def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
+    if not _recording or event not in ("open", "os.rename"):
+        return
+    opened, code = _recording[-1]
+    with suppress(TypeError, ValueError, OSError):  # a descriptor, or no path at all
+        file = Path(os.fsdecode(arguments[0 if event == "open" else 1])).absolute()
+        if (
+            file.suffix in _NOT_DATA
+            or str(file).startswith(library_folders() + _SYSTEM)
+            or not _comes_from(sys._getframe(), code)
+        ):
+            return
+        if event != "open" or arguments[2] & _WRITING:
+            opened.written.add(file)
+        elif file not in opened.read and file.is_file():
+            opened.read[file] = file_stamp(file)
+
+
+def _comes_from(frame: FrameType | None, code: set[str]) -> bool:
+    """What a library reads while it is being imported, such as its settings, is not the user's data."""
+    while frame is not None and not frame.f_code.co_filename.startswith("<frozen importlib"):
+        if frame.f_code.co_filename in code:
+            return True
+        frame = frame.f_back
+    return False
+
+
+def source_files(reference: str) -> list[Path]:
+    """The file that a reference names, then the user's own modules that it imports. Nothing is run."""
+    return find_sources(split_reference(reference)[0]).files
+
+
+def load_function(reference: str) -> Callable[..., Any]:
+    """The function that a reference names. Its file is run once, and again only after an edit to it or its data."""
+    if is_passed(reference):
+        return passed_function(reference).load()
+    where, name = split_reference(reference)
+    found: Any = _IMPORTER.module(where)
+    for part in name.split("."):
+        if not hasattr(found, part):
+            functions = [key for key, value in vars(found).items() if callable(value) and not key.startswith("_")]
+            raise InputError(f"{where}: {unknown('name', part, functions)}")
+        found = getattr(found, part)
+    if not callable(found):
+        raise InputError(f"{reference} is not a function but a value of type {type(found).__name__}")
+    return found
+
+
+@contextmanager
+def edits_ignored() -> Iterator[None]:
+    """Keep to the code already loaded, so that saving a file cannot change a campaign halfway."""
+    before, _IMPORTER.follows_edits = _IMPORTER.follows_edits, False
+    try:
+        yield
+    finally:
+        _IMPORTER.follows_edits = before
+
+
+@contextmanager
+def recording_files(reference: str) -> Iterator[OpenedFiles]:
+    """The files that a loaded function opens in here, with those that it opened before or its module did on import."""
+    key = Path.cwd(), split_reference(reference)[0]
+    if is_passed(reference):
+        with recording_opens(opened := OpenedFiles(), passed_function(reference).code_files):
+            yield opened
+        return
+    _, sources, on_import = _IMPORTER.loaded[key]
+    opened = _IMPORTER.opened.setdefault((*key, reference), deepcopy(on_import))
+    # A file may have been read once and kept, so it stays on the list. Only changes from now on make it an output.
+    opened.read = {file: file_stamp(file) for file in opened.read}
+    with recording_opens(opened, sources.files):
+        yield opened
+    _IMPORTER.follow(opened.inputs())
+
+
+@dataclass
+class _Importer:
+    """Imports files as Python runs scripts, with their folder on the path, and keeps modules of one name apart."""
+
+    follows_edits: bool = True
+    loaded: dict[tuple[Path, str], tuple[ModuleType, Sources, OpenedFiles]] = field(default_factory=dict)
+    opened: dict[tuple[Path, str, str], OpenedFiles] = field(default_factory=dict)
+    stamps: dict[Path, tuple[int, int] | None] = field(default_factory=dict)
+    active: Sources | None = None
+
+    def module(self, where: str) -> ModuleType:
+        if self.follows_edits and any(file_stamp(file) != stamp for file, stamp in self.stamps.items()):
+            self._forget()
+        key = Path.cwd(), where
+        if key not in self.loaded:
+            sources = find_sources(where)
+            self._activate(sources)
+            self.follow(sources.own)
+            opened = OpenedFiles()
+            with recording_opens(opened, sources.files):
+                self.loaded[key] = _run(where, sources), sources, opened
+            self.follow(opened.inputs())
+        module, sources, _ = self.loaded[key]
+        if sources is not self.active:
+            self._activate(sources)
+        return module
+
+    def follow(self, files: Iterable[Path]) -> None:
+        """Load everything again once one of these has changed."""
+        self.stamps |= {file: file_stamp(file) for file in files if file not in self.stamps}
+
+    def _activate(self, sources: Sources) -> None:
+        roots = [str(root) for root in sources.roots]
+        sys.path[:] = [*roots, *(entry for entry in sys.path if entry not in roots)]
+        for file, name in sources.own.items():
+            if (other := _file_of(sys.modules.get(name))) != file and other in self.stamps:
+                _unload(name)
+        self.active = sources
+
+    def _forget(self) -> None:
+        files = {str(file) for file in self.stamps}
+        for name, module in list(sys.modules.items()):
+            if isinstance(module, ModuleType) and vars(module).get("__file__") in files:
+                _unload(name)
+        self.loaded.clear()
+        self.opened.clear()
+        self.stamps.clear()
+
+
+_IMPORTER = _Importer()
+
+
+def _file_of(module: ModuleType | None) -> Path | None:
+    file = getattr(module, "__file__", None)
+    return Path(file) if file else None
+
+
+def _unload(package: str) -> None:
+    for name in [name for name in sys.modules if name == package or name.startswith(f"{package}.")]:
+        del sys.modules[name]
+
+
+def _run(where: str, sources: Sources) -> ModuleType:
+    importlib.invalidate_caches()
+    # Python trusts cached bytecode to the second, and would miss a quick edit of the same length.
+    before, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    try:
+        return (
+            _import_file(sources.files[0], sources.module) if where.endswith(".py") else importlib.import_module(where)
+        )
+    except (Exception, SystemExit) as error:
+        frames = [frame for frame in traceback.extract_tb(error.__traceback__) if Path(frame.filename) in sources.own]
+        place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+        raise InputError(f"cannot load {where}: {type(error).__name__}: {error}{place}") from error
+    finally:
+        sys.dont_write_bytecode = before
+
+
+def _import_file(file: Path, name: str) -> ModuleType:
+    try:
+        usual = importlib.util.find_spec(name)
+    except (ModuleNotFoundError, ValueError):
+        usual = None
+    if usual is not None and usual.origin == str(file):
+        return importlib.import_module(name)
+    # The file's own name is taken (random.py) or cannot be imported (fit.v2.py).
+    name = f"hep_user_{crc32(bytes(file)):08x}"
+    spec = importlib.util.spec_from_file_location(name, file)
+    assert spec is not None and spec.loader is not None
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module

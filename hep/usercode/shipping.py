@@ -1,0 +1,95 @@
+"""The user's files, carried to workers that may not see the driver's disk."""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from hep.core.errors import InputError
+from hep.core.runs import split_reference
+from hep.usercode.passed import PASSED, PassedFunction
+from hep.usercode.sources import data_files, find_sources, library_folders
+
+MAX_DATA_BYTES = 100_000_000
+
+
+@dataclass(frozen=True)
+class Workspace:
+    references: frozenset[str]
+    cwd: Path
+    roots: list[Path]
+    """The folders to import from."""
+    code: dict[Path, bytes]
+    data: dict[Path, bytes]
+    places: dict[str, Path]
+    """The full path of each file that a reference names."""
+    functions: dict[str, PassedFunction]
+    """Those that were passed as objects, by reference."""
+    taken: float = field(default_factory=time.time)
+
+    def enter(self, scratch: Path) -> Callable[[str], str]:
+        """Make this process see what the driver saw. Returns what turns the driver's references into its own.
+
+        Where the files are on this machine too they are used in place, along with everything else around them.
+        Otherwise they are written under `scratch`, in the same layout.
+        """
+        in_place = self._is_here()
+
+        def here(path: Path) -> Path:
+            return path if in_place else scratch / path.relative_to(path.anchor)
+
+        def relocate(reference: str) -> str:
+            where, name = split_reference(reference)
+            return f"{here(self.places[where])}:{name}" if where in self.places else reference
+
+        if not in_place:
+            here(self.cwd).mkdir(parents=True, exist_ok=True)
+            for path, content in (self.data | self.code).items():
+                here(path).parent.mkdir(parents=True, exist_ok=True)
+                here(path).write_bytes(content)
+        PASSED.update(self.functions)
+        os.chdir(here(self.cwd))
+        sys.path += [str(here(root)) for root in self.roots]
+        return relocate
+
+    def _is_here(self) -> bool:
+        try:
+            same_code = all(path.read_bytes() == content for path, content in self.code.items())
+            # A file written since, such as a log, is the driver's own; an older one that differs is a stale copy.
+            same_data = all(p.stat().st_mtime > self.taken or p.read_bytes() == data for p, data in self.data.items())
+            return same_code and same_data and os.access(self.cwd, os.X_OK)
+        except OSError:
+            return False
+
+
+def gather_workspace(references: Iterable[str]) -> Workspace:
+    """A copy of the files behind these references, as they are now."""
+    references = frozenset(references)
+    roots, places = [], {}
+    code: dict[Path, bytes] = {}
+    named: set[Path] = set()
+    functions = {reference: PASSED[reference] for reference in references & PASSED.keys()}
+    for function in functions.values():
+        named.update(function.data_files)
+        roots += [Path(entry).absolute() for entry in sys.path if not f"{entry}{os.sep}".startswith(library_folders())]
+    for where in sorted({split_reference(reference)[0] for reference in references - functions.keys()}):
+        with suppress(InputError):  # the run that needs a missing file will say so
+            sources = find_sources(where)
+            code |= {file: file.read_bytes() for file in sources.own}
+            named.update(data_files(sources))
+            roots += sources.roots
+            if where.endswith(".py"):
+                places[where] = sources.files[0]
+    return Workspace(references, Path.cwd(), list(dict.fromkeys(roots)), code, _read_smallest(named), places, functions)
+
+
+def _read_smallest(files: Iterable[Path]) -> dict[Path, bytes]:
+    contents, room = {}, MAX_DATA_BYTES
+    for size, file in sorted((file.stat().st_size, file) for file in files):
+        if size <= room and os.access(file, os.R_OK):
+            contents[file] = file.read_bytes()
+            room -= size
+    return contents

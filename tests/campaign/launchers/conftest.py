@@ -1,8 +1,0 @@
-import pytest
-
-from tests.campaign.launchers.support import write_files
-
-
-@pytest.fixture
-def files(tmp_path):
-    return write_files(tmp_path / "my côde 100%")

@@ -1,0 +1,103 @@
+"""A head and worker nodes on loopback, joined by address."""
+
+import secrets
+import shutil
+import tempfile
+
+import psutil
+import pytest
+
+from hep import InputError
+from hep.execution.launchers import open_launcher
+from hep.execution.ray_session import kept_to_this_machine
+from hep.study.schema import LauncherConfig
+from tests.execution.support import (
+    assert_kept_to_this_machine,
+    bits,
+    in_order,
+    mixed_runs,
+    own_run,
+    survivors,
+    wait_for,
+    write_files,
+)
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    others = set(psutil.Process().children(recursive=True))
+    with (
+        tempfile.TemporaryDirectory(dir="/tmp") as short,
+        pytest.MonkeyPatch.context() as patch,
+        kept_to_this_machine(),
+    ):
+        from ray._raylet import AuthenticationTokenLoader
+        from ray.cluster_utils import Cluster
+
+        patch.setenv("RAY_TMPDIR", short)
+        patch.setenv("RAY_AUTH_TOKEN", secrets.token_hex(32))
+        AuthenticationTokenLoader.instance().reset_cache()
+        notice_deaths_soon = {"health_check_initial_delay_ms": 0, "health_check_period_ms": 500}
+        head = {"num_cpus": 0, "include_dashboard": False, "_system_config": notice_deaths_soon}
+        cluster = Cluster(initialize_head=True, head_node_args=head)
+        cluster.processes = lambda: set(psutil.Process().children(recursive=True)) - others
+        yield cluster
+        started = cluster.processes()
+        cluster.shutdown()
+        AuthenticationTokenLoader.instance().reset_cache()
+        assert not survivors(started, seconds=30)
+
+
+HOLDS = """
+import os, time
+
+def once(x):
+    if not os.path.exists({marker!r}):
+        os.mkdir({marker!r})
+        time.sleep(600)
+    return float(x @ x)
+"""
+
+
+def test_nodes_come_and_go_without_the_drivers_files_and_results_match_serial(cluster, files, tmp_path, caplog):
+    held = tmp_path / "held"
+    write_files(files, {"holds.py": HOLDS.format(marker=str(held))})
+    specs = [own_run(files, "faults.py:fine"), own_run(files, "holds.py:once"), *mixed_runs(files, seeds=4)]
+    held.mkdir()
+    with open_launcher(LauncherConfig("serial")) as serial:
+        expected = in_order(specs, serial.run(specs))
+    held.rmdir()
+
+    first = cluster.add_node(num_cpus=1)
+    with open_launcher(LauncherConfig(address=cluster.address)) as launcher:
+        arriving = launcher.run(specs)
+        batches = [next(arriving)]
+        wait_for(held.exists)  # the first node is now in the middle of a run
+        shutil.rmtree(files)  # and the second will have only what is shipped
+        cluster.add_node(num_cpus=1)
+        batches.append(next(arriving))
+        assert_kept_to_this_machine(cluster.processes())
+        cluster.remove_node(first, allow_graceful=False)
+        batches += arriving
+    assert list(map(bits, in_order(specs, batches))) == list(map(bits, expected))
+    assert "node was lost" in caplog.text
+
+
+def test_another_version_of_ray_is_named(cluster, files, monkeypatch):
+    monkeypatch.setattr("ray.__version__", "2.0.0")
+    with (
+        pytest.raises(InputError, match=r"Version mismatch.*Ray: 2\.0\.0"),
+        open_launcher(LauncherConfig(address=cluster.address)) as launcher,
+    ):
+        next(launcher.run([own_run(files, "faults.py:fine")]))
+
+
+def test_a_driver_outside_the_cluster_is_told_how_to_join(cluster, files, monkeypatch):
+    monkeypatch.setenv("RAY_ADDRESS", cluster.address)
+    monkeypatch.setattr("ray._private.services.find_node_ids", set)
+    monkeypatch.setattr("hep.execution.ray_session._NODE_SECONDS", 0)
+    with (
+        pytest.raises(InputError, match=f"ray start --address={cluster.address} --num-cpus=0"),
+        open_launcher(LauncherConfig(address="auto")) as launcher,
+    ):
+        next(launcher.run([own_run(files, "faults.py:fine")]))
