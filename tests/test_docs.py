@@ -31,6 +31,7 @@ def run_page(page):
     names = {}
     for language, text in BLOCK.findall(page.read_text(encoding="utf-8")):
         if named := re.match(r"# (\S+\.\w+)\n", text):
+            Path(named[1]).parent.mkdir(parents=True, exist_ok=True)
             Path(named[1]).write_text(text[named.end() :], encoding="utf-8")
         elif language == "python":
             exec(text, names)

@@ -9,6 +9,7 @@ from hep.operators.population import start_points
 
 
 def random_search(objective: Objective, rng: np.random.Generator, settings: Settings) -> None:
+    """Uniform points in the start range, a hundred a batch."""
     while True:
         objective.evaluate(start_points(objective, rng, 100))
 

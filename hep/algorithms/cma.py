@@ -19,6 +19,7 @@ from hep.operators.population import start_points
 
 
 def cmaes(objective: Objective, rng: np.random.Generator, settings: CmaSettings) -> None:
+    """One search, or with `restart` one after another, each with twice the population."""
     size = settings.population or 4 + int(3 * log(objective.dim))
     folding = Folding(objective)
     while True:
@@ -35,6 +36,7 @@ def cmaes(objective: Objective, rng: np.random.Generator, settings: CmaSettings)
 
 
 def new_strategy(mean: Floats, sigma: float, size: int) -> c_maes.ModularCMAES:
+    """The library's active CMA-ES, which stops where it would restart."""
     modules = c_maes.parameters.Modules()
     modules.active = True  # negative weights for the worst points, the default in Hansen's own package
     modules.restart_strategy = c_maes.options.RestartStrategy.STOP
@@ -67,9 +69,11 @@ class Folding:
         self._frame = np.array([objective.start_lower, width, objective.lower, objective.upper])
 
     def fold(self, rows: Floats) -> Floats:
+        """From the strategy's coordinates to points in the box."""
         return _fold(rows, self._frame)
 
     def unfold(self, point: Floats) -> Floats:
+        """The inverse of `fold`, for one point."""
         origin, width, lower, upper = self._frame
         unit = (point - origin) / width
         edge = np.minimum(unit, 1 - unit)

@@ -75,19 +75,24 @@ def _self_adaptive(
 
 
 def cep(objective: Objective, rng: np.random.Generator, settings: EpSettings) -> None:
+    """Classical EP, with Gaussian steps."""
     _self_adaptive(objective, rng, settings, normals)
 
 
 def fep(objective: Objective, rng: np.random.Generator, settings: EpSettings) -> None:
+    """Fast EP (Yao, Liu and Lin), with Cauchy steps."""
     _self_adaptive(objective, rng, settings, cauchys)
 
 
 def lep(objective: Objective, rng: np.random.Generator, settings: LepSettings) -> None:
+    """Lévy EP (Lee and Yao), with α-stable steps of one shape."""
     alpha = np.array([settings.alpha])
     _self_adaptive(objective, rng, settings, lambda stream, count: stables(stream, alpha, count))
 
 
 def eep(objective: Objective, rng: np.random.Generator, settings: EepSettings) -> None:
+    """Exponential EP, with Laplace steps of rate ξ. With `nep`, σ is adapted by Laplace draws too."""
+
     def noise(stream: Stream, count: int) -> Draws:
         return laplaces(stream, count) / np.float32(settings.xi)
 
@@ -95,15 +100,18 @@ def eep(objective: Objective, rng: np.random.Generator, settings: EepSettings) -
 
 
 def scep(objective: Objective, rng: np.random.Generator, settings: ScepSettings) -> None:
+    """Gaussian steps, after each parent's σ has been rotated among its coordinates."""
     rotated = np.roll(np.arange(objective.dim), settings.rotation)
     _self_adaptive(objective, rng, settings, normals, prepare=lambda _, p: (p.x, p.sigma.take(rotated, axis=1)))
 
 
 def mcep(objective: Objective, rng: np.random.Generator, settings: EpSettings) -> None:
+    """Gaussian steps, after a pull towards the population's mean."""
     _self_adaptive(objective, rng, settings, normals, prepare=lambda stream, p: (towards_mean(stream, p.x), p.sigma))
 
 
 def frep(objective: Objective, rng: np.random.Generator, settings: EpSettings) -> None:
+    """Gaussian steps, after a pull towards the good parents."""
     _self_adaptive(objective, rng, settings, normals, prepare=lambda _, p: (towards_good(p.x), p.sigma))
 
 

@@ -14,6 +14,7 @@ _TRANSPOSON = 2  # genes
 
 
 def jg_ga(objective: Objective, rng: np.random.Generator, settings: GaSettings) -> None:
+    """Selects, jumps, crosses and mutates; the best of parents and children survive."""
     x, f = sorted_start(objective, rng, settings.population)
     stream, width = new_stream(rng), objective.start_upper - objective.start_lower
     power = 1 / (settings.distribution_index + 1)

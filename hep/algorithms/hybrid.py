@@ -12,6 +12,7 @@ from hep.operators.roughness import choose_measure, shapes_by_rank
 
 
 def hep(objective: Objective, rng: np.random.Generator, settings: HepSettings) -> None:
+    """Lévy mutation whose tails follow the roughness, then simplex steps among the survivors."""
     start, stream = begin(objective, rng, settings)  # lines 1 and 2
     measure = choose_measure(settings.roughness, settings.threshold, settings.likeness_power, rng)
     simplex = NelderMead(objective, stream, settings.nu, settings.centroid_rate, settings.centroid)

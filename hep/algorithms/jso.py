@@ -25,6 +25,7 @@ _LAST_SIZE = 4
 
 
 def jso(objective: Objective, rng: np.random.Generator, settings: JsoSettings) -> None:
+    """Differential evolution with a memory of good F and CR, and a population that shrinks linearly."""
     first_size = settings.population or max(20, round(25 * sqrt(objective.dim) * log(objective.dim)))
     x, f = sorted_start(objective, rng, first_size)
     stream, archive = new_stream(rng), x[:0]

@@ -15,6 +15,7 @@ from hep.operators.population import sorted_start
 
 
 def iiw_pso(objective: Objective, rng: np.random.Generator, settings: PsoSettings) -> None:
+    """A global-best swarm whose inertia changes linearly over the budget."""
     x, f = sorted_start(objective, rng, settings.population)
     stream, velocity, own_best = new_stream(rng), np.zeros_like(x), x.copy()
     limits = np.array(

@@ -40,22 +40,30 @@ def _unused(*rules: tuple[bool, str, tuple[str, ...]]) -> dict[str, str]:
 
 @dataclass(frozen=True)
 class PopulationSettings(Settings):
+    """For an algorithm whose population keeps its size."""
+
     population: int = setting(100, low=2, high=MAX_POPULATION)
 
 
 @dataclass(frozen=True)
 class TournamentSettings(PopulationSettings):
+    """Adds q, the opponents of each individual in the tournament."""
+
     opponents: int = setting(10, low=1, high=1000)
 
 
 @dataclass(frozen=True)
 class SelfAdaptiveSettings(TournamentSettings):
+    """Adds the first and the least step size σ."""
+
     sigma0: float = setting(3.0, above=0)
     sigma_floor: float = setting(1e-3, low=0)
 
 
 @dataclass(frozen=True)
 class HepSettings(SelfAdaptiveSettings):
+    """κ is the generations between measures of roughness, and ν the individuals in simplex steps."""
+
     # The paper gives no floor; this one follows from the smallest errors in its Table 4.
     sigma_floor: float = setting(1e-5, low=0)
     kappa: int = setting(30, low=1)
@@ -78,6 +86,7 @@ class HepSettings(SelfAdaptiveSettings):
         _check_roughness(self.roughness)
 
     def unused(self) -> dict[str, str]:
+        """A fixed α needs no roughness, and ν = 0 no centroid."""
         return _unused(
             (self.centroid_rate == 0, "centroid_rate", ("centroid",)),
             (self.nu == 0, "nu", ("centroid_rate", "centroid")),
@@ -87,6 +96,7 @@ class HepSettings(SelfAdaptiveSettings):
         )
 
     def tuning_space(self) -> dict[str, dict[str, Any]]:
+        """κ, ν and the threshold factors, as far as the variant uses them."""
         adaptive = self.alpha is None
         likeness = adaptive and self.roughness == "likeness"
         ranges: dict[str, tuple[object, dict[str, Any]]] = {
@@ -101,49 +111,66 @@ class HepSettings(SelfAdaptiveSettings):
 
 @dataclass(frozen=True)
 class EpSettings(SelfAdaptiveSettings):
+    """For the EP variants that adapt σ."""
+
     # Whether a child moves by its own σ', as in the HEP paper, or by its parent's σ, as in Yao, Liu and Lin.
     order: str = setting("hep", choices=("hep", "yao"))
 
 
 @dataclass(frozen=True)
 class LepSettings(EpSettings):
+    """Adds the shape α of the steps."""
+
     alpha: float = setting(1.5, above=0, high=2)
 
 
 @dataclass(frozen=True)
 class EepSettings(EpSettings):
+    """Adds the rate ξ of the steps."""
+
     xi: float = setting(1.0, above=0)
     nep: bool = False
 
 
 @dataclass(frozen=True)
 class ScepSettings(EpSettings):
+    """Adds the places by which σ is rotated."""
+
     sigma_floor: float = setting(0.0, low=0)
     rotation: int = setting(1, low=0, high=10**9)
 
 
 @dataclass(frozen=True)
 class AfepSettings(TournamentSettings):
+    """Adds the generations over which good steps are remembered."""
+
     memory: int = setting(10, low=1, high=10_000)
 
 
 @dataclass(frozen=True)
 class MepSettings(EpSettings):
+    """Adds the generations over which each mutation's success is remembered."""
+
     memory: int = setting(10, low=1, high=10_000)
 
 
 @dataclass(frozen=True)
 class RlepSettings(EpSettings):
+    """Adds the constants of Q-learning."""
+
     exploration: float = setting(0.1, low=0, high=1)
     learning_rate: float = setting(0.1, low=0, high=1)
     discount: float = setting(0.5, low=0, high=1)
 
     def unused(self) -> dict[str, str]:
+        """Without learning there is nothing to discount."""
         return _unused((self.learning_rate == 0, "learning_rate", ("discount",)))
 
 
 @dataclass(frozen=True)
 class PsoSettings(PopulationSettings):
+    """Adds the inertia at both ends of the run, and the pull of the best points."""
+
     inertia_start: float = setting(0.5, low=0)
     inertia_end: float = setting(1.5, low=0)
     acceleration: float = setting(2.0, low=0)
@@ -151,6 +178,8 @@ class PsoSettings(PopulationSettings):
 
 @dataclass(frozen=True)
 class GaSettings(PopulationSettings):
+    """Adds each operator's rate, and the spread of mutation and blending."""
+
     jump_rate: float = setting(0.04, low=0, high=1)
     crossover_rate: float = setting(0.9, low=0, high=1)
     mutation_rate: float = setting(0.1, low=0, high=1)
@@ -159,6 +188,8 @@ class GaSettings(PopulationSettings):
 
 @dataclass(frozen=True)
 class CmaSettings(Settings):
+    """For CMA-ES, with or without restarts."""
+
     population: int | None = setting(None, low=4, high=MAX_POPULATION)  # None: 4 + floor(3 ln n)
     sigma0: float = setting(0.3, above=0)  # as a fraction of each variable's range
     restart: bool = False
@@ -166,11 +197,15 @@ class CmaSettings(Settings):
 
 @dataclass(frozen=True)
 class JsoSettings(Settings):
+    """jSO fixes all but its first population."""
+
     population: int | None = setting(None, low=4, high=MAX_POPULATION)  # None: 25 √n ln n, at least 20
 
 
 @dataclass(frozen=True)
 class AutoSettings(Settings):
+    """For `hep_auto`; docs/hep-auto.md says what each does."""
+
     population: int | None = setting(None, low=4, high=MAX_POPULATION)  # None: `size` √budget
     size: float = setting(0.55, above=0)
     elite: float = setting(0.25, above=0, high=1)
@@ -194,6 +229,7 @@ class AutoSettings(Settings):
         _check_roughness(self.roughness)
 
     def unused(self) -> dict[str, str]:
+        """The settings of the parts that are switched off."""
         return _unused(
             (self.population is not None, "population", ("size",)),
             (self.alpha is not None, "alpha", ("roughness",)),
@@ -203,11 +239,14 @@ class AutoSettings(Settings):
         )
 
     def tuning_space(self) -> dict[str, dict[str, Any]]:
+        """κ, unless α is fixed."""
         return {"kappa": _KAPPA_RANGE} if self.alpha is None else {}
 
 
 @dataclass(frozen=True)
 class ScipyDeSettings(Settings):
+    """Passed to SciPy's `differential_evolution` under these names."""
+
     strategy: str = setting("best1bin", choices=("best1bin", "rand1bin", "randtobest1bin", "currenttobest1bin"))
     popsize: int = setting(15, low=1, high=1000)  # members for each variable
     recombination: float = setting(0.7, low=0, high=1)

@@ -15,6 +15,8 @@ from hep.results.merge import MergedResults
 
 
 class Analysis:
+    """Merged runs with their summary and ranking. The slower statistics are worked out on first use."""
+
     def __init__(self, merged: MergedResults, against: str | None = None) -> None:
         self.merged = merged
         self.runs = prepare(merged.table.assign(target=_success_targets(merged.table)))
@@ -60,10 +62,12 @@ class Analysis:
 
     @cached_property
     def tests(self) -> pd.DataFrame:
+        """Each variant against the reference, problem by problem."""
         return compare_by_problem(self.samples, self.reference)
 
     @cached_property
     def rivals(self) -> pd.DataFrame:
+        """Each variant's wins, ties, losses and A12 against the reference."""
         return overall_effects(self.samples, self.reference, self.tests)
 
     @cached_property

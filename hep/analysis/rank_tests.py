@@ -15,6 +15,8 @@ from hep.core.arrays import Floats
 
 @dataclass(frozen=True)
 class Friedman:
+    """The result of Friedman's test."""
+
     statistic: float
     """χ², corrected for ties."""
     p_value: float
@@ -89,6 +91,8 @@ MIN_BOOTSTRAP_RUNS = 5
 
 
 class Estimate(NamedTuple):
+    """A value with its 95% interval, which is NaN where there is none."""
+
     value: float
     low: float
     high: float
@@ -115,6 +119,7 @@ def mean_a12(pairs: Sequence[tuple[ArrayLike, ArrayLike]], *, seed: int = 0) -> 
 
 
 def percentile_interval(resampled: Floats) -> tuple[float, float]:
+    """The 95% interval of a bootstrap."""
     low, high = np.quantile(resampled, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
     return float(low), float(high)
 

@@ -17,6 +17,8 @@ MAX_ALL_PAIRS = 60
 
 @dataclass(frozen=True, eq=False)
 class Ranking:
+    """Variants in order of mean rank, with the tests between them."""
+
     means: pd.DataFrame
     """The problems that every variant has, with the best-ranked variant's column first."""
     left_out: list[str]
@@ -32,10 +34,12 @@ class Ranking:
 
     @property
     def variants(self) -> list[str]:
+        """The best-ranked first."""
         return list(self.mean_ranks.index)
 
     @property
     def all_pairs(self) -> bool:
+        """Whether every pair was tested."""
         return len(self.mean_ranks) <= MAX_ALL_PAIRS
 
     @property

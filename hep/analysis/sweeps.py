@@ -19,6 +19,8 @@ from hep.problems.suites import with_minimisers_everywhere
 
 @dataclass(frozen=True)
 class Sweep:
+    """Variants that differ only in one setting."""
+
     setting: str
     values: dict[str, Any]
     """Each variant's value, in rising order if they are numbers."""
@@ -27,6 +29,7 @@ class Sweep:
 
     @property
     def numeric(self) -> bool:
+        """Whether the values can stand on an axis."""
         return all(isinstance(value, int | float) and not isinstance(value, bool) for value in self.values.values())
 
 

@@ -34,6 +34,7 @@ class Rule:
 
     @classmethod
     def of(cls, suite: str | None, f_opt: float | None = None) -> "Rule":
+        """The rule for a problem of this suite, or for a user's own."""
         return cls(SUITES[suite].error_floor if suite in SUITES else None, math.nan if f_opt is None else f_opt)
 
     @property
@@ -42,6 +43,7 @@ class Rule:
         return self.floor or (0.0 if math.isnan(self.f_opt) else _ROUNDING * abs(self.f_opt))
 
     def floored(self, values: ArrayLike) -> Floats:
+        """The values, with those that count as zero made 0."""
         values = np.asarray(values, dtype=np.float64)
         return np.where(np.abs(values) <= self.resolution, 0.0, values)
 

@@ -16,6 +16,7 @@ Namer = Callable[[str], str]
 
 
 def pairwise_test(ranking: Ranking) -> str:
+    """The name of the test that the ranking used, for a sentence."""
     test = "rank-sum test of the runs" if ranking.over_runs else "Wilcoxon signed-rank test over problems"
     if ranking.by_ratios and not ranking.over_runs:
         test = "Wilcoxon signed-rank test of the means' ratios over problems"
@@ -48,6 +49,7 @@ def ranking_sentences(ranking: Ranking, name: Namer, measure: str, also: str | N
 
 
 def leaders(mean_ranks: pd.Series) -> list[str]:
+    """The variants that share first place."""
     return list(mean_ranks.index[mean_ranks == mean_ranks.min()])
 
 
@@ -134,6 +136,7 @@ def origin_caution(centred: list[str], ranking: Ranking, name: Namer) -> list[st
 
 
 def reconstructed_note(variants: list[str]) -> list[str]:
+    """What the dagger means, if any variant has one."""
     if not variants:
         return []
     return [
@@ -180,6 +183,7 @@ def gaps(analysis: Analysis) -> list[str]:
 
 
 def cautions(analysis: Analysis, shown: int) -> list[str]:
+    """The gaps, and all else that limits a report in which so many variants are `shown`."""
     problems, ranking, sizes = analysis.problems, analysis.ranking, analysis.summary["runs"]
     notes = gaps(analysis)
     if ranking and ranking.left_out:

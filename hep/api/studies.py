@@ -55,9 +55,8 @@ class Campaign(StoredCampaign, ShownAsTables):
     def _shown(self) -> tuple[list[str], list[pd.DataFrame]]:
         failed = (self.results["status"] != "ok").sum()
         title = f"{self.name}: {count(len(self.results), 'run')}" + f", of which {failed:,} failed" * bool(failed)
-        return [f"{title}. The mean error of the finished runs, or their mean best f where no optimum is known:"], [
-            self.summary()
-        ]
+        legend = "The mean error of the finished runs, or their mean best f where no optimum is known"
+        return [f"{title}. {legend}:"], [self.summary()]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -20,6 +20,7 @@ from hep.store.reader import Store
 
 
 def status_arguments(parser: ArgumentParser) -> None:
+    """The options of `hep status`."""
     parser.add_argument("campaign", help="its folder, such as outputs/quickstart")
 
 
@@ -62,6 +63,7 @@ def _state(store: Store, running: bool, missing: int, failed: int) -> str:
 
 
 def report_arguments(parser: ArgumentParser) -> None:
+    """The options of `hep report`."""
     parser.add_argument("campaigns", nargs="+", metavar="CAMPAIGN", help="a campaign's folder; several are merged")
     parser.add_argument(
         "--to",
@@ -87,6 +89,7 @@ def _add_against(parser: ArgumentParser) -> None:
 
 
 def compare_arguments(parser: ArgumentParser) -> None:
+    """The options of `hep compare`."""
     parser.add_argument(
         "sources",
         nargs="+",
@@ -122,7 +125,6 @@ def _as_json(comparison: Comparison) -> dict[str, Any]:
 
 
 def _as_text(comparison: Comparison) -> str:
-
     name, ranking, scores = comparison.name, comparison.ranking, comparison.cec2017
     ranks = [["algorithm", "mean rank"], *([name(key), f"{rank:.2f}"] for key, rank in ranking.mean_ranks.items())]
     if scores is not None:
@@ -141,6 +143,7 @@ def _as_text(comparison: Comparison) -> str:
 
 
 def export_arguments(parser: ArgumentParser) -> None:
+    """The options of `hep export`."""
     parser.add_argument("campaign", metavar="CAMPAIGN", help="a campaign's folder")
     parser.add_argument(
         "--format",

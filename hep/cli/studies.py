@@ -50,8 +50,8 @@ keys:
 `hep list` shows the studies, variants and suites."""
 
 
-def add_study_arguments(parser: ArgumentParser) -> None:
-    """What `hep run` and `hep tune` share."""
+def _study_arguments(parser: ArgumentParser, examples: str) -> None:
+    parser.formatter_class, parser.epilog = RawDescriptionHelpFormatter, examples
     parser.add_argument(
         "words", nargs="*", metavar="[STUDY] key=value", help="a shipped study or a YAML file, then overrides"
     )
@@ -73,8 +73,8 @@ def add_study_arguments(parser: ArgumentParser) -> None:
 
 
 def run_arguments(parser: ArgumentParser) -> None:
-    add_study_arguments(parser)
-    parser.formatter_class, parser.epilog = RawDescriptionHelpFormatter, _RUN_EXAMPLES
+    """The options of `hep run`."""
+    _study_arguments(parser, _RUN_EXAMPLES)
 
 
 _TUNE_EXAMPLES = """\
@@ -88,8 +88,8 @@ keys, besides those of `hep run`:
 
 
 def tune_arguments(parser: ArgumentParser) -> None:
-    add_study_arguments(parser)
-    parser.formatter_class, parser.epilog = RawDescriptionHelpFormatter, _TUNE_EXAMPLES
+    """The options of `hep tune`."""
+    _study_arguments(parser, _TUNE_EXAMPLES)
 
 
 def run_command(args: Namespace) -> int:
@@ -97,7 +97,8 @@ def run_command(args: Namespace) -> int:
     study = load_study(Study, args.words, config_dirs=args.config_dir)
     folder, plan = plan_study(study, args.out)
     if args.cfg or args.dry_run:
-        return _show_only(study, args, folder, lambda: describe_plan(plan, folder))
+        with Store(folder) if (folder / STORE_FILE).exists() else nullcontext() as store:
+            return _show_only(study, args, folder, lambda: _dry_run(plan, store))
 
     def show(store: Store) -> None:
         print(f"\n{error_table(plan, store)}\n", flush=True)
@@ -112,9 +113,8 @@ def tune_command(args: Namespace) -> int:
     study = load_study(TuningStudy, args.words, config_dirs=args.config_dir)
     folder, plan = plan_tuning_study(study, args.out)
     if args.cfg or args.dry_run:
-        study.tune.space = study.tune.space or {
-            name: usual_space(plan.space.base)[name] for name in plan.space.dimensions
-        }
+        usual, given = usual_space(plan.space.base), study.tune.space or {}
+        study.tune.space = {name: given.get(name) or usual[name] for name in plan.space.dimensions}
         return _show_only(study, args, folder, lambda: str(plan))
 
     def show(record: TuningRecord) -> None:
@@ -136,13 +136,7 @@ def _show_only(study: Study, args: Namespace, folder: Path, plan_text: Callable[
     return 0
 
 
-def describe_plan(plan: Plan, folder: Path) -> str:
-    """What `--dry-run` prints."""
-    with Store(folder) if (folder / STORE_FILE).exists() else nullcontext() as store:
-        return _plan_beside_store(plan, store)
-
-
-def _plan_beside_store(plan: Plan, store: Store | None) -> str:
+def _dry_run(plan: Plan, store: Store | None) -> str:
     cases = plan.problems_with_budgets()
     groups, seeds = store.find_groups(plan.variants, cases) if store else {}, set(plan.seeds)
     rows, left, evaluations, unchecked, code = [], 0, 0, 0, Stamper()

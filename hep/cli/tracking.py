@@ -14,6 +14,7 @@ from hep.tracking.mirror import MirrorError, catch_up
 
 
 def sync_arguments(parser: argparse.ArgumentParser) -> None:
+    """The options of `hep sync`."""
     parser.add_argument("campaign", help="a campaign's folder, or its name in outputs")
     parser.add_argument(
         "overrides",
@@ -24,7 +25,7 @@ def sync_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def sync_command(args: argparse.Namespace) -> int:
-
+    """`hep sync`. It asks MLflow what it holds, and does not trust the ledger."""
     folder = find_campaign(args.campaign)
     uri = campaign_uri(latest_session(folder).config, given_uri(args.overrides), folder.resolve().parent)
     try:
@@ -37,6 +38,7 @@ def sync_command(args: argparse.Namespace) -> int:
 
 
 def given_uri(overrides: list[str]) -> str | None:
+    """The last `tracking.uri=URI` among the words."""
     uri = None
     for override in overrides:
         key, _, uri = override.partition("=")
@@ -46,6 +48,7 @@ def given_uri(overrides: list[str]) -> str | None:
 
 
 def ui_arguments(parser: argparse.ArgumentParser) -> None:
+    """The options of `hep ui`."""
     parser.add_argument(
         "words",
         nargs="*",
@@ -57,7 +60,7 @@ def ui_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def ui_command(args: argparse.Namespace) -> int:
-
+    """`hep ui`. It serves until it is interrupted."""
     overrides = [word for word in args.words if word.startswith("tracking") and "=" in word]
     names = [word for word in args.words if word not in overrides]
     if len(names) > 1:
@@ -80,7 +83,6 @@ def ui_command(args: argparse.Namespace) -> int:
 
 
 def _experiment(path: Path, name: str | None) -> str:
-
     if not path.is_file():
         raise InputError(
             f"there is no MLflow database at {path}; `hep run` or `hep sync CAMPAIGN` makes one, and --out says where"

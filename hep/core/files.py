@@ -77,6 +77,7 @@ _TAG = "tag:yaml.org,2002:"
 
 
 def read_yaml(path: Path) -> Tree:
+    """A file's mapping, or an error that gives the line at fault."""
     text = read_text(path)
     try:
         content = yaml.load(text, _Loader)

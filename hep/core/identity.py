@@ -20,7 +20,6 @@ def unusual_settings(defaults: Mapping[str, Any], settings: Mapping[str, Any]) -
 
     Stores keep every setting, so runs from before a change of default are seen to differ from it.
     """
-
     return {key: value for key, value in settings.items() if key not in defaults or value != defaults[key]}
 
 
@@ -29,6 +28,7 @@ def _identifying_settings(variant: VariantSpec) -> dict[str, Any]:
 
 
 def variant_key(variant: VariantSpec) -> str:
+    """What finds a variant's row in a store."""
     settings = _identifying_settings(variant)
     return json.dumps(
         [variant.method, without_folder(variant.optimizer), variant.folder_number, settings], sort_keys=True
@@ -85,6 +85,7 @@ class UserCode(NamedTuple):
 
     @property
     def identity(self) -> str:
+        """The version, or the digest of the files where that is all there is."""
         return self.version or self.files
 
 
@@ -111,6 +112,7 @@ class CodeStamp:
 
     @classmethod
     def parse(cls, text: str, problem: ProblemSpec) -> "CodeStamp":
+        """The inverse of `str`. The problem tells whether the first of the user's parts is an objective."""
         hep, *parts = text.split("-")
         codes = [UserCode(*part.split(".")) for part in parts]
         objective = codes.pop(0) if problem.objective else None
@@ -118,8 +120,10 @@ class CodeStamp:
 
 
 def digest(*parts: object, length: int = 16) -> str:
+    """A short hash of values that JSON can hold."""
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()[:length]
 
 
 def bytes_digest(parts: list[bytes]) -> str:
+    """A short hash of files' contents."""
     return hashlib.sha256(b"\0".join(parts)).hexdigest()[:16]

@@ -22,6 +22,7 @@ _PACKAGES = ("numpy", "scipy", "numba", "modcma", "ioh", "hydra-core", "ray", "m
 
 
 def provenance(command: str) -> dict[str, Any]:
+    """What a campaign records about a command: where and when it ran, and with which versions."""
     return {
         "command": command,
         "directory": str(Path.cwd()),
@@ -37,6 +38,7 @@ def provenance(command: str) -> dict[str, Any]:
 
 
 def installed(*packages: str) -> dict[str, str]:
+    """The version of each of these packages that is installed."""
     versions = {}
     for package in packages:
         with suppress(metadata.PackageNotFoundError):
@@ -65,6 +67,7 @@ _LIBRARIES = ("numpy", "scipy", "numba", "modcma", "ioh")
 
 @cache
 def own_digest() -> str:
+    """Changes with any of hep's code that computes a run, and with the numerical libraries."""
     package = Path(__file__).parents[1]
     sources = [file.read_bytes() for pattern in _COMPUTING for file in sorted(package.glob(pattern))]
     return bytes_digest([*sources, repr(installed(*_LIBRARIES)).encode()])
@@ -74,6 +77,7 @@ _LOCAL_FILE_SYSTEMS = {"apfs", "btrfs", "ext2", "ext3", "ext4", "f2fs", "hfs", "
 
 
 def is_on_local_disk(path: Path) -> bool:
+    """False on a network file system, and on any that we do not know."""
     import psutil
 
     real = path.resolve()

@@ -53,13 +53,16 @@ class Objective:
 
     @property
     def evaluations(self) -> int:
+        """How many have been spent."""
         return self._progress.evaluations
 
     @property
     def remaining(self) -> int:
+        """How many evaluations the budget has left."""
         return self.budget - self._progress.evaluations
 
     def __call__(self, x: ArrayLike) -> Any:
+        """A float for a point, or an array for rows. A point outside the box is moved to its edge."""
         points = np.asarray(x, dtype=np.float64)
         if points.ndim not in (1, 2) or points.shape[-1] != self.dim:
             raise InputError(
@@ -116,6 +119,7 @@ class Objective:
             self._curves[name].add(self.evaluations, float(value))
 
     def outcome(self) -> Outcome:
+        """What the run has found so far."""
         progress = self._progress
         if progress.best_x is None:
             raise InputError("the optimiser returned without evaluating a point; it must call objective(x)")
@@ -217,6 +221,7 @@ class BestSoFar:
 
     @property
     def trace(self) -> Floats:
+        """Rows of (evaluation, best f so far)."""
         return self._trace[1 : self._length, :2].copy()
 
 
@@ -235,6 +240,7 @@ class Curve:
         self._stride = 1
 
     def add(self, evaluation: int, value: float) -> None:
+        """Offer a point, which may be thinned out."""
         if self._offered % self._stride == 0:
             self.points.append((evaluation, value))
             if len(self.points) > _CURVE_POINTS:

@@ -58,6 +58,7 @@ class Problem:
 
     @property
     def dim(self) -> int:
+        """The number of variables."""
         return len(self.bounds)
 
     def seeded(self, rng: np.random.Generator) -> "Problem":
@@ -65,6 +66,7 @@ class Problem:
         return self if self.with_noise is None else replace(self, evaluate=self.with_noise(rng))
 
     def __call__(self, x: ArrayLike) -> Any:
+        """Evaluate, with no budget and no regard to the box."""
         try:
             points = np.array(x, dtype=np.float64, order="C")
         except (TypeError, ValueError) as error:
@@ -126,6 +128,7 @@ class Pointwise:
                 return
 
     def __call__(self, rows: Floats) -> Floats:
+        """Every row's value."""
         values: list[float] = []
         self.extend(values, rows, float("nan"))
         return np.array(values, dtype=np.float64)

@@ -21,6 +21,8 @@ ERROR_LEVELS = 10.0 ** (np.arange(10, -41, -1) / 5)
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
+    """What a finished run found."""
+
     best_x: Floats
     best_f: float
     error: float
@@ -37,6 +39,8 @@ class Outcome:
 
 @dataclass(frozen=True)
 class VariantSpec:
+    """An optimiser with its settings."""
+
     label: str
     """What tables call it, such as `hep[kappa=10]`. It is no part of a run's identity."""
     method: str
@@ -55,6 +59,8 @@ class VariantSpec:
 
 @dataclass(frozen=True)
 class ProblemSpec:
+    """What it takes to build a problem: a suite's function, or a user's objective."""
+
     suite: str
     function: int
     dim: int
@@ -73,6 +79,8 @@ class ProblemSpec:
 
 @dataclass(frozen=True, slots=True)
 class RunSpec:
+    """All that a run's result depends on."""
+
     variant: VariantSpec
     problem: ProblemSpec
     budget: int
@@ -96,6 +104,8 @@ class Examination:
 
 @dataclass(frozen=True)
 class RunResult:
+    """A run's outcome, or its failure."""
+
     spec: RunSpec
     seconds: float
     outcome: Outcome | None = None
@@ -116,6 +126,7 @@ _REFERENCE = re.compile(rf"(.+\.py|{_DOTTED}|<python \w+>):({_DOTTED})")
 
 
 def is_reference(text: object) -> bool:
+    """Whether a value names a function, as `file.py:name`, `module:name` or one that was passed."""
     return isinstance(text, str) and _REFERENCE.fullmatch(text) is not None
 
 
@@ -158,10 +169,12 @@ def variant_reference(variant: VariantSpec) -> str | None:
 
 
 def references_of(specs: Iterable[RunSpec]) -> frozenset[str]:
+    """The users' functions that any of these runs calls."""
     return frozenset(reference for spec in specs for reference in references(spec))
 
 
 def with_references(spec: RunSpec, change: Callable[[str], str]) -> RunSpec:
+    """The run with `change` applied to each reference to a user's function."""
     variant, problem = spec.variant, spec.problem
     if problem.objective:
         problem = replace(problem, objective=change(problem.objective))

@@ -40,10 +40,12 @@ def percent(share: float) -> str:
 
 
 def p_clause(value: float) -> str:
+    """Such as `p = 0.012`."""
     return f"p = {p_value(value)}".replace("= <", "< ")
 
 
 def interval(low: float, high: float) -> str:
+    """Such as `0.500 to 2.00`, or a dash where there is none."""
     return ABSENT if math.isnan(low) else f"{number(low)} to {number(high)}"
 
 
@@ -55,6 +57,7 @@ def listing(names: Sequence[str], most: int = 6) -> str:
 
 
 def count(number: int, noun: str) -> str:
+    """Such as `1 run` or `1,000 runs`."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
@@ -64,6 +67,7 @@ def some(names: list[str], most: int = 8) -> str:
 
 
 def extend_label(label: str, settings: Mapping[str, Any]) -> str:
+    """Such as `hep[kappa=10]`. Settings join the brackets that a label already has."""
     if not settings:
         return label
     listed = ",".join(f"{key}={show_value(value)}" for key, value in settings.items())

@@ -33,6 +33,8 @@ Watcher = Callable[[float | None], None]
 
 
 class Stopwatch(event.Listener):
+    """Times a run, without the time that numba takes to compile or load kernels."""
+
     def __init__(self, watcher: Watcher | None = None) -> None:
         self.seconds = 0.0
         self._watcher = watcher
@@ -41,6 +43,7 @@ class Stopwatch(event.Listener):
 
     @contextmanager
     def running(self) -> Iterator[None]:
+        """Time the block."""
         self._resume()
         try:
             with event.install_listener("numba:compiler_lock", self):
@@ -50,6 +53,7 @@ class Stopwatch(event.Listener):
                 self.seconds += perf_counter() - self._since
 
     def on_start(self, _: object) -> None:
+        """Numba starts compiling."""
         self._pauses += 1
         if self._pauses == 1:
             self.seconds += perf_counter() - self._since
@@ -57,6 +61,7 @@ class Stopwatch(event.Listener):
                 self._watcher(None)
 
     def on_end(self, _: object) -> None:
+        """Numba has finished compiling."""
         self._pauses -= 1
         if not self._pauses:
             self._resume()
@@ -70,9 +75,8 @@ class Stopwatch(event.Listener):
 _PACKAGE = Path(__file__).parents[1]
 
 
-def compute_run(spec: RunSpec, watcher: "Watcher | None" = None) -> RunResult:
+def compute_run(spec: RunSpec, watcher: Watcher | None = None) -> RunResult:
     """Compute a run. Whatever it raises, short of an interrupt, becomes its failure."""
-
     stopwatch = Stopwatch(watcher)
     try:
         with edits_ignored():

@@ -21,6 +21,8 @@ from hep.usercode.shipping import gather_workspace
 
 
 class Launcher(Protocol):
+    """Computes runs somewhere."""
+
     def run(self, specs: Sequence[RunSpec]) -> Iterator[list[RunResult]]:
         """Yield one result for each run, in batches, as they arrive."""
 
@@ -42,7 +44,6 @@ def open_launcher(config: LauncherConfig) -> Iterator[Launcher]:
 
 
 def _choose(config: LauncherConfig) -> Launcher:
-
     if config.kind == "serial":
         if config.timeout is not None:
             log.warning("launcher=serial stays in this process, so launcher.timeout is not enforced")
@@ -65,11 +66,13 @@ class SerialLauncher:
         self._costs = Costs()
 
     def run(self, specs: Sequence[RunSpec]) -> Iterator[list[RunResult]]:
+        """Yield the results in order, a moment's worth at a time."""
         queue = deque(specs)
         while queue:
             yield from run_batch(queue, self._costs, compute_run)
 
     def close(self) -> None:
+        """There is no process to end."""
         pass
 
 
@@ -86,6 +89,8 @@ class _WorthRay(Exception):
 
 
 class AutoLauncher:
+    """Starts on one core, and moves to Ray once the work left outweighs starting it."""
+
     def __init__(self, config: LauncherConfig) -> None:
         self._timeout = config.timeout
         self._cores = local_workers(config)
@@ -95,6 +100,7 @@ class AutoLauncher:
         self._worker: Worker | None = None
 
     def run(self, specs: Sequence[RunSpec]) -> Iterator[list[RunResult]]:
+        """Yield the results as they arrive. Once on Ray, later calls stay there."""
         queue = deque(specs)
         if queue and not self._on_ray:
             with suppress(_WorthRay):
@@ -105,6 +111,7 @@ class AutoLauncher:
             yield from self._ray.run(queue)
 
     def close(self) -> None:
+        """End the worker, and Ray if it was started."""
         self._stop_worker()
         self._ray.close()
 

@@ -19,6 +19,8 @@ def kind_of(spec: RunSpec) -> Hashable:
 
 
 class Costs:
+    """A moving average of the seconds that each kind of run takes."""
+
     def __init__(self) -> None:
         self._seconds: dict[Hashable, float] = {}
         self._measured = 0
@@ -26,6 +28,7 @@ class Costs:
         self.total_seconds = 0.0
 
     def record(self, results: Iterable[RunResult]) -> None:
+        """Learn from finished runs."""
         for result in results:
             if result.spec.variant.method == EXAMINE:  # a few evaluations say little of what a run costs
                 continue

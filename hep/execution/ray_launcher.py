@@ -41,6 +41,8 @@ class _Work:
 
 
 class RayLauncher:
+    """Starts or joins Ray when it first has work."""
+
     def __init__(self, config: LauncherConfig, costs: Costs | None = None) -> None:
         self._config = config
         self._costs = costs or Costs()
@@ -51,6 +53,7 @@ class RayLauncher:
         self._digests: set[str] = set()
 
     def run(self, specs: Sequence[RunSpec]) -> Iterator[list[RunResult]]:
+        """Yield the results as they arrive. Tasks that are left when the caller stops are cancelled."""
         if not specs:
             return
         self._prepare(references_of(specs))
@@ -66,6 +69,7 @@ class RayLauncher:
                     self._ray.cancel(task)
 
     def close(self) -> None:
+        """Leave the cluster, and stop it if it is our own."""
         self._ray = self._shipped = self._files = None
         self._session.close()
 

@@ -155,6 +155,7 @@ _SETTINGS = b"\x04"
 
 
 def check_reachable(address: str) -> None:
+    """Refuse an address where no head node answers, which Ray would go on trying for minutes."""
     try:
         with socket.create_connection(host_and_port(address), timeout=CONNECT_SECONDS) as connection:
             if os.environ.get("RAY_USE_TLS", "0").lower() not in ("1", "true"):

@@ -20,6 +20,8 @@ Groups = dict[RunGroup, list[RunSpec]]
 
 
 class Runner:
+    """Sends the launcher what the store lacks, and stores what comes back."""
+
     def __init__(self, store: Writer, launcher: Launcher, *, keep_stale: bool = False) -> None:
         self._store = store
         self._launcher = launcher

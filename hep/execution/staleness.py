@@ -25,6 +25,7 @@ class Stamper:
         self._users: dict[str, UserCode] = {}
 
     def stamp(self, spec: RunSpec, objective_version: str = "") -> CodeStamp:
+        """The stamp that this run would get."""
         for reference in references(spec):
             if reference not in self._users:
                 files = files_digest(reference)

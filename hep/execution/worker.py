@@ -35,6 +35,7 @@ class Worker:
         self._started: float | None = None
 
     def begin(self, spec: RunSpec) -> None:
+        """Hand over a run, starting the process if need be."""
         self._spec, self._retried = spec, False
         self._send()
 

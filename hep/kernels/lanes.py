@@ -104,11 +104,13 @@ _define_operators()
 
 @_primitive(LANES(LANES))
 def broadcast(builder: Any, number: Any) -> Lanes:
+    """The number in every lane."""
     return number
 
 
 @_primitive(LANES(_MASK, LANES, LANES))
 def where(builder: Any, mask: Mask, chosen: Lanes, otherwise: Lanes) -> Lanes:
+    """As `np.where`, lane by lane."""
     return builder.select(mask, chosen, otherwise)
 
 
@@ -129,16 +131,19 @@ def fma(builder: Any, a: Lanes, b: Lanes, c: Lanes) -> Lanes:
 
 @_primitive(LANES(LANES))
 def sqrt(builder: Any, x: Lanes) -> Lanes:
+    """The square root of each lane."""
     return _llvm(builder, "sqrt", x)
 
 
 @_primitive(LANES(LANES))
 def rint(builder: Any, x: Lanes) -> Lanes:
+    """Each lane's nearest whole number, ties to even."""
     return _llvm(builder, "rint", x)
 
 
 @_primitive(LANES(LANES))
 def floor(builder: Any, x: Lanes) -> Lanes:
+    """Each lane rounded down."""
     return _llvm(builder, "floor", x)
 
 

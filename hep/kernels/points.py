@@ -93,6 +93,7 @@ def gather(typing_context: Any, rows: Any, first: Any, column: Any) -> Any:
 
 @intrinsic
 def lane(typing_context: Any, x: Any, index: Any) -> Any:
+    """One lane of `x`, as a float."""
     return types.float64(LANES, types.intp), lambda context, builder, _, operands: builder.extract_element(*operands)
 
 
@@ -108,6 +109,7 @@ def load(rows: Floats, first: int, points: Points) -> Lanes:
 
 @inline
 def store(values: Floats, first: int, x: Lanes) -> None:
+    """Put the lanes into `values` from `first` on, as far as it reaches."""
     for k in range(WIDTH):
         if first + k < len(values):
             values[first + k] = lane(x, k)

@@ -145,6 +145,7 @@ def order_of(better: Ints) -> Ints:
 
 @kernel
 def argsort(f: Floats) -> Ints:
+    """The indices from the best to the worst."""
     return order_of(count_better(f))
 
 

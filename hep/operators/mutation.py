@@ -8,9 +8,8 @@ import numpy as np
 from hep.core.arrays import Floats, Ints
 from hep.core.objective import Objective
 from hep.kernels.compile import kernel
-from hep.kernels.draws import Draws, Stream, below, normals, stables, uniform
+from hep.kernels.draws import Draws, Stream, below, exp32, normals, stables, uniform
 from hep.kernels.rows import clip, clip_rows, copy_row, gather, repeat
-from hep.kernels.single import exp32
 from hep.operators.population import Population
 
 # Keeps σ, and with it the points of a search without bounds, finite.
@@ -76,6 +75,7 @@ class MutationPool:
         self._h = np.tile(self._first_h, (size, 1))
 
     def breed(self, parents: Population, kinds: Ints) -> Population:
+        """The evaluated children, each made by the kind of mutation given for its parent."""
         box = self._objective.lower, self._objective.upper
         x, sigma = _mutate(
             self._stream, *parents[:2], kinds, self._floor, self._parent_steps, self._h, self._first_h, *box
@@ -83,6 +83,7 @@ class MutationPool:
         return Population(x, sigma, self._objective.evaluate(x))
 
     def follow(self, chosen: Ints) -> None:
+        """Pass the steps h on to the survivors."""
         self._h = gather(self._h, self._h, chosen)
 
 

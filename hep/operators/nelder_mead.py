@@ -32,6 +32,7 @@ class NelderMead:
         self._trials = np.empty((2 * nu // 3, objective.dim))
 
     def __call__(self, population: Population) -> None:
+        """Take the steps, changing the population in place."""
         x, sigma, f = population
         triples, centroids, trials, box = self._triples, self._centroids, self._trials, self._box
         count = _reflect(self._stream, x, triples, self._left, centroids, trials, box, self._rate, self._weight)

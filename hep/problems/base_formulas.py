@@ -13,6 +13,7 @@ from hep.kernels.points import Points, formula
 
 @inline
 def sum_of_squares(z: Points) -> Lanes:
+    """Σ z_i², for use inside formulas."""
     total = broadcast(0.0)
     for i in range(len(z)):
         total += z[i] ** 2
@@ -21,11 +22,13 @@ def sum_of_squares(z: Points) -> Lanes:
 
 @formula
 def sphere(z: Points) -> Lanes:
+    """Σ z_i²."""
     return sum_of_squares(z)
 
 
 @formula
 def schwefel_1_2(z: Points) -> Lanes:
+    """Σ_i (Σ_{j≤i} z_j)²."""
     total = partial = broadcast(0.0)
     for i in range(len(z)):
         partial += z[i]
@@ -35,6 +38,7 @@ def schwefel_1_2(z: Points) -> Lanes:
 
 @formula
 def largest(z: Points) -> Lanes:
+    """max |z_i|."""
     top = broadcast(0.0)
     for i in range(len(z)):
         top = where((abs(z[i]) > top) | (z[i] != z[i]), abs(z[i]), top)
@@ -53,16 +57,19 @@ def elliptic(z: Points) -> Lanes:
 
 @formula
 def cigar(z: Points) -> Lanes:
+    """z_1² + 10⁶ Σ_{i>1} z_i²."""
     return z[0] ** 2 + 1e6 * sum_of_squares(z[1:])
 
 
 @formula
 def discus(z: Points) -> Lanes:
+    """10⁶ z_1² + Σ_{i>1} z_i²."""
     return 1e6 * z[0] ** 2 + sum_of_squares(z[1:])
 
 
 @formula
 def powers(z: Points) -> Lanes:
+    """Σ |z_i|^i."""
     total = broadcast(0.0)
     for i in range(len(z)):
         total += whole_power(abs(z[i]), i + 1)
@@ -71,6 +78,7 @@ def powers(z: Points) -> Lanes:
 
 @formula
 def zakharov(z: Points) -> Lanes:
+    """Σ z_i² + t² + t⁴, with t = Σ i z_i / 2."""
     t = broadcast(0.0)
     for i in range(len(z)):
         t += 0.5 * (i + 1) * z[i]
@@ -105,6 +113,7 @@ def uncentred_griewank_rosenbrock(z: Points) -> Lanes:
 
 @formula
 def griewank_rosenbrock(z: Points) -> Lanes:
+    """Griewank's function of Rosenbrock's on each cyclic pair, with its minimum at z = 0."""
     for i in range(len(z)):
         z[i] += 1
     return uncentred_griewank_rosenbrock(z)
@@ -112,6 +121,7 @@ def griewank_rosenbrock(z: Points) -> Lanes:
 
 @formula
 def rastrigin(z: Points) -> Lanes:
+    """Σ (z_i² - 10 cos 2πz_i + 10)."""
     total = broadcast(0.0)
     for i in range(len(z)):
         total += z[i] ** 2 - 10 * cos_2pi(z[i]) + 10
@@ -135,6 +145,7 @@ def ackley(z: Points) -> Lanes:
 
 @formula
 def griewank(z: Points) -> Lanes:
+    """Σ z_i² / 4000 - Π cos(z_i / √i) + 1."""
     product = broadcast(1.0)
     for i in range(len(z)):
         product *= cos(z[i] * (1 / math.sqrt(i + 1)))
@@ -162,6 +173,7 @@ def weierstrass(z: Points) -> Lanes:
 
 @formula
 def scaffer_6(z: Points) -> Lanes:
+    """Σ (0.5 + (sin² √q - 0.5) / (1 + 0.001 q)²), with q the squared length of each cyclic pair."""
     total, previous = broadcast(0.0), z[-1]
     for i in range(len(z)):
         q = previous**2 + z[i] ** 2
@@ -172,6 +184,7 @@ def scaffer_6(z: Points) -> Lanes:
 
 @formula
 def schaffer_7(z: Points) -> Lanes:
+    """(Σ √t_i (1 + sin² 50 t_i^0.2) / (n - 1))², with t_i the length of (z_i, z_{i+1})."""
     # Two short loops overlap their iterations better than one long one. z_i becomes t_i^0.1.
     for i in range(len(z) - 1):
         z[i] = power(z[i] ** 2 + z[i + 1] ** 2, 0.05)
@@ -183,6 +196,7 @@ def schaffer_7(z: Points) -> Lanes:
 
 @formula
 def levy(z: Points) -> Lanes:
+    """Levy's function of w = 1 + (z - 1)/4, so its minimum is at z = 1."""
     first, last = 1 + (z[0] - 1) / 4, 1 + (z[-1] - 1) / 4
     total = abs_sin_pi(first) ** 2 + (last - 1) ** 2 * (1 + abs_sin_pi(2 * last) ** 2)
     for i in range(len(z) - 1):
@@ -208,6 +222,7 @@ def katsuura_product(z: Points) -> Lanes:
 
 @formula
 def katsuura(z: Points) -> Lanes:
+    """10/n² (P^(10/n^1.2) - 1), with P the product above."""
     n = len(z)
     return 10 / n**2 * (power(katsuura_product(z), 10 / power(broadcast(n), 1.2)) - 1)
 
@@ -223,12 +238,14 @@ def _cat_sums(z: Points) -> tuple[Lanes, Lanes]:
 
 @formula
 def happy_cat(z: Points) -> Lanes:
+    """|r - n|^(1/4) + (r/2 + s)/n + 1/2, with r = Σ (z_i - 1)² and s = Σ (z_i - 1)."""
     squares, total = _cat_sums(z)
     return sqrt(sqrt(abs(squares - len(z)))) + (0.5 * squares + total) / len(z) + 0.5
 
 
 @formula
 def hgbat(z: Points) -> Lanes:
+    """|r² - s²|^(1/2) + (r/2 + s)/n + 1/2, with r and s as in `happy_cat`."""
     squares, total = _cat_sums(z)
     return sqrt(abs(squares**2 - total**2)) + (0.5 * squares + total) / len(z) + 0.5
 
@@ -277,9 +294,11 @@ def _step(z: Points) -> Points:
 
 @formula
 def stepped_scaffer_6(z: Points) -> Lanes:
+    """With each |z_i| ≥ 1/2 rounded to the nearest half."""
     return scaffer_6(_step(z))
 
 
 @formula
 def stepped_rastrigin(z: Points) -> Lanes:
+    """With each |z_i| ≥ 1/2 rounded to the nearest half."""
     return rastrigin(_step(z))

@@ -6,12 +6,11 @@ import numpy as np
 
 from hep.core.arrays import Floats
 from hep.core.errors import InputError
-from hep.core.problem import Problem, Protocol
+from hep.core.problem import Problem
 from hep.problems.suite import FunctionInfo, Suite, interval
 
 _EDGE = 5.0
 _MAX_DIM = 1000  # an instance holds dense rotations, which take cubic time to draw
-_PROTOCOL = Protocol(stop_error=1e-8)
 
 # fmt: off
 _NAMES = (
@@ -43,13 +42,12 @@ class _Instance:
 
 
 class Bbob(Suite):
+    """The suite `bbob`, which needs the package `ioh`."""
+
     name = "bbob"
     summary = "the 24 noiseless BBOB functions with their instances, through the package ioh"
     functions = tuple(range(1, len(_NAMES) + 1))
     instances = 100_000  # ioh's seed, 10,000 times the instance, must fit in 32 bits
-
-    def protocol(self, function: int) -> Protocol:
-        return _PROTOCOL
 
     def _describe(self, function: int) -> FunctionInfo:
         return FunctionInfo(
@@ -64,18 +62,7 @@ class Bbob(Suite):
         )
 
     def build(self, function: int, dim: int, *, noise: bool, shift: float, instance: int) -> Problem:
+        """The instance as `ioh` draws it."""
         evaluate = _Instance(function, instance, dim)
-        bounds = np.full((dim, 2), (-_EDGE, _EDGE))
-        return Problem(
-            suite=self.name,
-            function=function,
-            name=_NAMES[function - 1],
-            evaluate=evaluate,
-            bounds=bounds,
-            start_bounds=bounds.copy(),
-            budget=self.budget(function, dim),
-            f_opt=float(evaluate.source.optimum.y),
-            x_opt=np.array(evaluate.source.optimum.x),
-            instance=instance,
-            protocol=_PROTOCOL,
-        )
+        box, best = np.full((dim, 2), (-_EDGE, _EDGE)), evaluate.source.optimum
+        return self._problem(function, evaluate, box, f_opt=float(best.y), x_opt=np.array(best.x), instance=instance)

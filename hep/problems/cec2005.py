@@ -51,11 +51,14 @@ _FUNCTIONS = {
 
 
 class Cec2005(Suite):
+    """The suite `cec2005`."""
+
     name = "cec2005"
     summary = "the 25 functions of the CEC2005 special session"
     functions = tuple(_FUNCTIONS)
 
     def protocol(self, function: int) -> Protocol:
+        """Its own checkpoints, and a level of success that loosens for the harder functions."""
         success = 1e-6 if function <= 5 else 1e-2 if function <= 16 else 1e-1
         return Protocol(
             stop_error=1e-8,
@@ -77,23 +80,20 @@ class Cec2005(Suite):
         )
 
     def build(self, function: int, dim: int, *, noise: bool, shift: float, instance: int) -> Problem:
+        """From the organisers' data, with its noise unless that is turned off."""
         from hep.problems.cec2005_functions import assemble
         from hep.problems.compiled import Blend
 
         entry = _FUNCTIONS[function]
         evaluate, x_opt = assemble(function, dim, entry.bias)
-        start_bounds = np.full((dim, 2), entry.box, dtype=np.float64)
-        problem = Problem(
-            suite=self.name,
-            function=function,
-            name=entry.name,
-            evaluate=evaluate,
-            bounds=start_bounds.copy() if entry.bounded else np.full((dim, 2), (-np.inf, np.inf)),
-            start_bounds=start_bounds,
-            budget=self.budget(function, dim),
+        box = np.full((dim, 2), entry.box, dtype=np.float64)
+        problem = self._problem(
+            function,
+            evaluate,
+            box,
+            bounds=box if entry.bounded else np.full((dim, 2), (-np.inf, np.inf)),
             f_opt=float(entry.bias),
             x_opt=x_opt.copy(),
-            protocol=self.protocol(function),
             with_noise=evaluate.with_noise if noise and entry.noisy and isinstance(evaluate, Blend) else None,
             start_group=entry.start_group,
         )

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hep.core.arrays import Floats
-from hep.core.problem import Problem, Protocol
+from hep.core.problem import Problem
 from hep.problems.cec_data import cec2017_arrays
 from hep.problems.suite import FunctionInfo, Suite, interval
 
@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from hep.problems.compiled import Term
 
 _EDGE = 100.0
-_PROTOCOL = Protocol(stop_error=1e-8)
 
 # fmt: off
 # These bring [-100, 100] to each formula's usual range.
@@ -96,12 +95,11 @@ def _terms(part: str | int, arrays: dict[str, Floats], key: str) -> "list[Term]"
 
 
 class Cec2017(Suite):
+    """The suite `cec2017`."""
+
     name = "cec2017"
     summary = "the 30 bound-constrained functions of the CEC2017 competition"
     functions = tuple(range(1, 31))
-
-    def protocol(self, function: int) -> Protocol:
-        return _PROTOCOL
 
     def _describe(self, function: int) -> FunctionInfo:
         if function in _SIMPLE:
@@ -119,6 +117,7 @@ class Cec2017(Suite):
         )
 
     def build(self, function: int, dim: int, *, noise: bool, shift: float, instance: int) -> Problem:
+        """From the organisers' data."""
         from hep.problems.compiled import Blend, Component, Shifted
 
         arrays, bias = cec2017_arrays(dim), 100.0 * function
@@ -133,17 +132,6 @@ class Cec2017(Suite):
         x_opt = components[0].centre.copy()
         if function == 9:  # Levy's minimum is at z = 1, and the organisers' code does not move it
             x_opt += np.linalg.solve(arrays["rotation_9"], np.ones(dim))
-        bounds = np.full((dim, 2), (-_EDGE, _EDGE))
-        return Problem(
-            suite=self.name,
-            function=function,
-            name=self._describe(function).name,
-            # The organisers' code rotates F6's argument and then uses the unrotated one.
-            evaluate=Shifted("schaffer_7", x_opt, bias) if function == 6 else Blend(components, bias, sharp=True),
-            bounds=bounds,
-            start_bounds=bounds.copy(),
-            budget=self.budget(function, dim),
-            f_opt=bias,
-            x_opt=x_opt,
-            protocol=_PROTOCOL,
-        )
+        # The organisers' code rotates F6's argument and then uses the unrotated one.
+        evaluate = Shifted("schaffer_7", x_opt, bias) if function == 6 else Blend(components, bias, sharp=True)
+        return self._problem(function, evaluate, np.full((dim, 2), (-_EDGE, _EDGE)), f_opt=bias, x_opt=x_opt)

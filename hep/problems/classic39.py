@@ -127,12 +127,15 @@ _FUNCTIONS = {
 
 
 class Classic39(Suite):
+    """The suite `classic39`."""
+
     name = "classic39"
     summary = "the 39 classic functions of the HEP paper, with its budgets"
     functions = tuple(_FUNCTIONS)
     minimisers_everywhere = (26,)
 
     def protocol(self, function: int) -> Protocol:
+        """A run spends its whole budget, as in the paper."""
         return Protocol()
 
     def budget(self, function: int, dim: int) -> int:
@@ -154,21 +157,13 @@ class Classic39(Suite):
         )
 
     def build(self, function: int, dim: int, *, noise: bool, shift: float, instance: int) -> Problem:
+        """The function, or with `shift` its twin."""
         from hep.problems.compiled import Shifted
 
         entry = _FUNCTIONS[function]
         bounds = np.full((dim, 2), entry.box_at(dim), dtype=np.float64)
         centre = -shift * (bounds[:, 1] - bounds[:, 0]) + 0.0
         f_opt, x_opt = entry.optimum_at(dim)
-        return Problem(
-            suite=self.name,
-            function=function,
-            name=entry.name,
-            evaluate=Shifted(entry.formula, centre),
-            bounds=bounds,
-            start_bounds=bounds.copy(),
-            budget=self.budget(function, dim),
-            f_opt=float(f_opt),
-            x_opt=None if x_opt is None else centre + np.asarray(x_opt),
-            shift=shift,
-        )
+        moved = None if x_opt is None else centre + np.asarray(x_opt)
+        evaluate = Shifted(entry.formula, centre)
+        return self._problem(function, evaluate, bounds, f_opt=float(f_opt), x_opt=moved, shift=shift)

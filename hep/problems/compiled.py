@@ -48,6 +48,7 @@ class Shifted:
         self._address, self._memory = formula_address(formula), workspace(len(centre))
 
     def __call__(self, rows: Floats) -> Floats:
+        """Every row's value."""
         values = np.empty(len(rows))
         _evaluate_shifted(self._address, self._centre, self._bias, self._memory, rows, values)
         return values
@@ -66,6 +67,8 @@ _SILENCE = np.zeros((0, 1))
 
 @dataclass(frozen=True, eq=False)
 class Component:
+    """One part of a blend: formulas of linear maps of the offset from its centre."""
+
     centre: Floats
     terms: Sequence[Term]
     height: float = 1.0
@@ -185,6 +188,7 @@ class Blend:
         self._packed = (*arrays, self.sharp, float(self.noise), float(self.bias), memory)
 
     def __call__(self, rows: Floats) -> Floats:
+        """Every row's value."""
         normal = _SILENCE if self.rng is None else self.rng.standard_normal((len(rows), 1))
         values = np.empty(len(rows))
         _evaluate_blend(*self._packed, normal, rows if self.prepare is None else self.prepare(rows), values)
@@ -195,4 +199,5 @@ class Blend:
         return Blend, (self.components, self.bias, self.sharp, self.noise, self.prepare, self.rng)
 
     def with_noise(self, rng: np.random.Generator) -> "Blend":
+        """The same function, drawing its noise from `rng`."""
         return replace(self, rng=rng)

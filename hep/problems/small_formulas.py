@@ -53,6 +53,7 @@ _GAUSSIANS_ABCD = (
 
 @formula
 def foxholes(x: Points) -> Lanes:
+    """F7: 25 wells on a grid, 16 apart."""
     total = broadcast(0.0)
     for row in range(5):
         for column in range(5):
@@ -62,6 +63,7 @@ def foxholes(x: Points) -> Lanes:
 
 @formula
 def kowalik(x: Points) -> Lanes:
+    """F8: the least-squares fit of a rational function to 11 points."""
     total = broadcast(0.0)
     for j in range(11):
         b = _KOWALIK_B[j]
@@ -71,18 +73,21 @@ def kowalik(x: Points) -> Lanes:
 
 @formula
 def six_hump_camel(x: Points) -> Lanes:
+    """F9: a polynomial with two global minima."""
     a, b = x[0], x[1]
     return 4 * a**2 - 2.1 * a**4 + a**6 / 3 + a * b - 4 * b**2 + 4 * b**4
 
 
 @formula
 def branin(x: Points) -> Lanes:
+    """F10: a curved valley with three global minima."""
     a, b = x[0], x[1]
     return (b - 5.1 / (4 * math.pi**2) * a**2 + 5 / math.pi * a - 6) ** 2 + 10 * (1 - 1 / (8 * math.pi)) * cos(a) + 10
 
 
 @formula
 def goldstein_price(x: Points) -> Lanes:
+    """F11: a product of two polynomials."""
     a, b = x[0], x[1]
     first = 1 + (a + b + 1) ** 2 * (19 - 14 * a + 3 * a**2 - 14 * b + 6 * a * b + 3 * b**2)
     return first * (30 + (2 * a - 3 * b) ** 2 * (18 - 32 * a + 12 * a**2 + 48 * b - 36 * a * b + 27 * b**2))
@@ -101,11 +106,13 @@ def _hartman(x: Points, a: Floats, p: Floats) -> Lanes:
 
 @formula
 def hartman_3(x: Points) -> Lanes:
+    """F12: four Gaussian wells in three variables."""
     return _hartman(x, _HARTMAN_3_A, _HARTMAN_3_P)
 
 
 @formula
 def hartman_6(x: Points) -> Lanes:
+    """F13: four Gaussian wells in six variables."""
     return _hartman(x, _HARTMAN_6_A, _HARTMAN_6_P)
 
 
@@ -122,43 +129,51 @@ def _shekel(x: Points, wells: int) -> Lanes:
 
 @formula
 def shekel_5(x: Points) -> Lanes:
+    """F14: the first five wells."""
     return _shekel(x, 5)
 
 
 @formula
 def shekel_7(x: Points) -> Lanes:
+    """F15: the first seven wells."""
     return _shekel(x, 7)
 
 
 @formula
 def shekel_10(x: Points) -> Lanes:
+    """F16: all ten wells."""
     return _shekel(x, 10)
 
 
 @formula
 def beale(x: Points) -> Lanes:
+    """F18: only the first two variables count."""
     a, b = x[0], x[1]
     return (1.5 - a * (1 - b)) ** 2 + (2.25 - a * (1 - b**2)) ** 2 + (2.625 - a * (1 - b**3)) ** 2
 
 
 @formula
 def bohachevsky_1(x: Points) -> Lanes:
+    """F27: a bowl with cosine ripples."""
     return x[0] ** 2 + 2 * x[1] ** 2 - 0.3 * cos_2pi(1.5 * x[0]) - 0.4 * cos_2pi(2 * x[1]) + 0.7
 
 
 @formula
 def three_hump_camel(x: Points) -> Lanes:
+    """F28: a polynomial with three minima."""
     a, b = x[0], x[1]
     return 2 * a**2 - 1.05 * a**4 + a**6 / 6 + a * b + b**2
 
 
 @formula
 def easom(x: Points) -> Lanes:
+    """F30: flat but for one well at (π, π)."""
     return -cos(x[0]) * cos(x[1]) * exp(-((x[0] - math.pi) ** 2) - (x[1] - math.pi) ** 2)
 
 
 @formula
 def meyer_roth(x: Points) -> Lanes:
+    """F33: the least-squares fit of a rate equation to five points."""
     total = broadcast(0.0)
     for t, v, y in _MEYER_ROTH_TVY:
         total += (x[0] * x[2] * t / (1 + x[0] * t + x[1] * v) - y) ** 2
@@ -167,11 +182,13 @@ def meyer_roth(x: Points) -> Lanes:
 
 @formula
 def modified_rosenbrock(x: Points) -> Lanes:
+    """F34: two parabolic valleys that cross."""
     return 100 * (x[1] - x[0] ** 2) ** 2 + (6.4 * (x[1] - 0.5) ** 2 - x[0] - 0.6) ** 2
 
 
 @formula
 def multi_gaussian(x: Points) -> Lanes:
+    """F35: five Gaussian wells."""
     total = broadcast(0.0)
     for a, b, c, d in _GAUSSIANS_ABCD:
         total -= a * exp(-((x[0] - b) ** 2 + (x[1] - c) ** 2) / (d * d))
@@ -180,5 +197,6 @@ def multi_gaussian(x: Points) -> Lanes:
 
 @formula
 def schaffer_2(x: Points) -> Lanes:
+    """F37: rings around the origin."""
     s = x[0] ** 2 + x[1] ** 2
     return sqrt(sqrt(s)) * (sin(50 * power(s, 0.1)) ** 2 + 1)

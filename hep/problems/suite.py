@@ -3,7 +3,9 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from numbers import Integral, Real
+from typing import Any
 
+from hep.core.arrays import Evaluate, Floats
 from hep.core.errors import MAX_DIM, InputError
 from hep.core.problem import EVALUATIONS_PER_DIM, Problem, Protocol
 
@@ -27,10 +29,12 @@ class FunctionInfo:
     noisy: bool = False
 
     def allows(self, dim: int) -> bool:
+        """Whether the function is defined in this dimension."""
         return self.min_dim <= dim <= self.max_dim if self.dims is None else dim in self.dims
 
 
 def interval(low: float, high: float) -> str:
+    """A side of a box, for reading."""
     return f"[{low:g}, {high:g}]"
 
 
@@ -54,17 +58,20 @@ class Suite(ABC):
     @abstractmethod
     def _describe(self, function: int) -> FunctionInfo: ...
 
-    @abstractmethod
-    def protocol(self, function: int) -> Protocol: ...
+    def protocol(self, function: int) -> Protocol:
+        """How its runs are stopped and recorded. By default as in the CEC competitions."""
+        return Protocol(stop_error=1e-8)
 
     @abstractmethod
     def build(self, function: int, dim: int, *, noise: bool, shift: float, instance: int) -> Problem:
         """The problem for a request that has passed `check`."""
 
     def budget(self, function: int, dim: int) -> int:
+        """The evaluations that a run gets unless the study says otherwise."""
         return EVALUATIONS_PER_DIM * dim
 
     def describe(self, function: int) -> FunctionInfo:
+        """The function at its usual dimension, or an error if there is no such function."""
         if not _is_whole(function) or function not in self.functions:
             raise InputError(
                 f"{self.name} has no function {function!r}; choose a number from 1 to {len(self.functions)}"
@@ -90,3 +97,9 @@ class Suite(ABC):
                 "only the classic39 functions whose minimiser is the origin can be shifted"
             )
         return int(dim)
+
+    def _problem(self, function: int, evaluate: Evaluate, box: Floats, **fields: Any) -> Problem:
+        """For `build`: the problem that starts anywhere in its box, unless `fields` say otherwise."""
+        usual: dict[str, Any] = {"name": self._describe(function).name, "bounds": box, "start_bounds": box.copy()}
+        usual |= {"budget": self.budget(function, len(box)), "protocol": self.protocol(function)}
+        return Problem(suite=self.name, function=function, evaluate=evaluate, **usual | fields)

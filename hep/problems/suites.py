@@ -5,10 +5,7 @@ from typing import NamedTuple
 
 from hep.core.errors import unknown
 from hep.core.problem import EVALUATIONS_PER_DIM, Problem, Protocol, as_bounds, as_evaluate
-from hep.core.runs import (
-    ProblemSpec,
-    split_reference,
-)
+from hep.core.runs import ProblemSpec, split_reference
 from hep.problems.bbob import Bbob
 from hep.problems.cec2005 import Cec2005
 from hep.problems.cec2017 import Cec2017
@@ -39,6 +36,7 @@ def protocol_of(suite: str, function: int) -> Protocol:
 
 
 def build_problem(spec: ProblemSpec) -> Problem:
+    """The problem behind a spec. A suite's is built once in each process."""
     if spec.objective is None:
         return _benchmark(spec)
     bounds = as_bounds(spec.bounds)
@@ -60,6 +58,8 @@ def _benchmark(spec: ProblemSpec) -> Problem:
 
 
 class ProblemFacts(NamedTuple):
+    """What a store and a table need to know of a problem."""
+
     name: str
     f_opt: float
     budget: int
@@ -73,17 +73,19 @@ def problem_facts(spec: ProblemSpec) -> ProblemFacts:
 
 
 def problem_name(spec: ProblemSpec) -> str:
+    """Such as `Rastrigin`, or the name of a user's objective."""
     if spec.objective:
         return spec.name or split_reference(spec.objective)[1]
     return SUITES[spec.suite].describe(spec.function).name
 
 
 def usual_budget(spec: ProblemSpec) -> int:
-    """As in `facts`, but with nothing compiled."""
+    """As in `problem_facts`, but with nothing compiled."""
     return problem_facts(spec).budget if spec.objective else SUITES[spec.suite].budget(spec.function, spec.dim)
 
 
 def problem_title(problem: ProblemSpec, *, instance: bool = False) -> str:
+    """Such as `classic39 F2 Rastrigin, shift 0.1`."""
     title = f"{problem.suite} F{problem.function} {problem_name(problem)}"
     title += f", shift {problem.shift:g}" if problem.shift else ""
     return title + (f", instance {problem.instance}" if instance and problem.instance != 1 else "")

@@ -24,27 +24,10 @@ _SECTIONS = (
 )
 # A study that has factors or shifted twins was run to ask about them, so those answers come first.
 _FINDINGS = (effects_part, centre_bias_part, ranking_part, functions_part, sweeps_part, runtime_part, paper_part)
-_OWN_FIGURES = (
-    "critical-difference",
-    "a12",
-    "ecdf",
-    "adaptation",
-    "effects",
-    "centre-bias",
-    "convergence-[0-9]*",
-    "sweep-[0-9]*",
-)
-_OWN_TABLES = (
-    "ranking",
-    "pairwise",
-    "summary",
-    "sweeps",
-    "effects",
-    "centre_bias",
-    "centre_bias_ratios",
-    "paper",
-    "paper_ranks",
-)
+_OWN_FILES = {
+    "pdf": "critical-difference a12 ecdf adaptation effects centre-bias convergence-[0-9]* sweep-[0-9]*",
+    "csv": "ranking pairwise summary sweeps effects centre_bias centre_bias_ratios paper paper_ranks",
+}
 
 
 def write_report(folders: Sequence[Path], to: Path | None = None, *, against: str | None = None) -> Path:
@@ -57,6 +40,7 @@ def write_report(folders: Sequence[Path], to: Path | None = None, *, against: st
 
 
 def write_merged(merged: MergedResults, to: Path, *, against: str | None = None) -> Path:
+    """The same for results that are merged already."""
     analysis = StyledAnalysis(merged, against)
     path = to if to.suffix.lower() in (".html", ".htm") else to / REPORT
     prefix = "" if path.name == REPORT else f"{path.stem}-"
@@ -73,8 +57,8 @@ def write_merged(merged: MergedResults, to: Path, *, against: str | None = None)
             looks=[analysis.looks[variant] for variant in analysis.shown],
         )
         # What an earlier report left must not pass for part of this one.
-        for folder, names, ending in ((figures, _OWN_FIGURES, "pdf"), (tables, _OWN_TABLES, "csv")):
-            for stale in [file for name in names for file in folder.glob(f"{name}.{ending}")]:
+        for folder, ending in ((figures, "pdf"), (tables, "csv")):
+            for stale in [file for name in _OWN_FILES[ending].split() for file in folder.glob(f"{name}.{ending}")]:
                 stale.unlink(missing_ok=True)
         for part in parts.values():
             for name, table in part.tables.items():

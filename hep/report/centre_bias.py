@@ -14,6 +14,7 @@ _OVERALL = "Geometric mean"
 
 
 def centre_bias_part(analysis: StyledAnalysis) -> ReportPart | None:
+    """Kudela's test; None unless functions ran both shifted and unshifted."""
     ratios = shift_ratios(analysis.runs)
     if ratios["ratio"].isna().all():
         return None

@@ -17,6 +17,7 @@ _MAX_FINDINGS = 12
 
 
 def effects_part(analysis: StyledAnalysis) -> ReportPart | None:
+    """Main effects and interactions; None without factors."""
     runs = analysis.runs[analysis.runs["factors"].map(bool)]
     if runs.empty:
         return None

@@ -78,6 +78,7 @@ class VariantStyle:
 
     @property
     def colour(self) -> str:
+        """In hex. Colours repeat past sixteen variants."""
         return COLOURS[self.place % len(COLOURS)]
 
     @property
@@ -87,10 +88,12 @@ class VariantStyle:
 
     @property
     def line(self) -> dict[str, Any]:
+        """Matplotlib's keywords for its lines."""
         return {"color": self.colour, "linestyle": _DASHES[self.place // 8 % 4], "gid": self.tag}
 
     @property
     def point(self) -> dict[str, Any]:
+        """Matplotlib's keywords for its markers."""
         return {"color": self.colour, "marker": _MARKERS[self.place // 8 % 4], "linestyle": "none", "gid": self.tag}
 
 

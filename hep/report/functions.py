@@ -13,6 +13,7 @@ _MARKS = {"win": "+", "loss": "−", "tie": "≈"}
 
 
 def functions_part(analysis: StyledAnalysis) -> ReportPart:
+    """Means and medians, a row a problem."""
     compared = len(analysis.variants) > 1
     caption = f"Mean {analysis.measure} of the finished runs, with its standard deviation."
     if analysis.floor_note:
@@ -74,6 +75,7 @@ def matrix(analysis: StyledAnalysis, problems: list[str], show: Callable[[Any], 
 
 
 def problem_cell(analysis: StyledAnalysis, problem: str) -> TableCell:
+    """The cell that heads a problem's row."""
     about = analysis.problems.loc[problem]
     size = "" if "-D" in problem else f"{about['dim']}-\N{WORD JOINER}D"
     below = ", ".join(filter(None, [about["function_name"], size]))
@@ -81,6 +83,7 @@ def problem_cell(analysis: StyledAnalysis, problem: str) -> TableCell:
 
 
 def summary_table(analysis: StyledAnalysis) -> pd.DataFrame:
+    """`summary.csv`: a row for each variant and problem."""
     cells = analysis.by_variant_and_problem.drop(columns=["compared", "lowest"]).reset_index()
     about = analysis.problems.loc[cells["problem"]].reset_index(drop=True).drop(columns="own_units")
     about["measure"] = about.pop("known").map({True: "error", False: "best_f"})

@@ -23,6 +23,7 @@ _CURVE_POINTS = 48
 
 
 def convergence_part(analysis: StyledAnalysis) -> ReportPart | None:
+    """A panel a problem; None if no run finished."""
     runs = analysis.runs[analysis.runs["variant"].isin(analysis.shown)]
     by_problem = {name: own for name, own in runs.groupby("problem", observed=True) if (own["status"] == "ok").any()}
     if not by_problem:
@@ -96,6 +97,7 @@ _OWN_UNITS = (
 
 
 def runtime_part(analysis: StyledAnalysis) -> ReportPart | None:
+    """ECDFs, success rates and running times; None if no optimum is known."""
     known = list(analysis.problems.index[analysis.problems["known"]])
     if not known:
         return None
@@ -172,6 +174,7 @@ Readings = dict[str, dict[str, list[Floats]]]
 
 
 def adaptation_part(analysis: StyledAnalysis) -> ReportPart | None:
+    """The curves that the optimisers recorded, if any did."""
     runs = analysis.runs[(analysis.runs["status"] == "ok") & analysis.runs["variant"].isin(analysis.shown)]
     names = [name for name, _ in Counter(name for curves in runs["curves"] for name in curves).most_common(_MAX_CURVES)]
     readings: dict[str, Readings] = {name: {} for name in names}

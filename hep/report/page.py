@@ -18,6 +18,8 @@ from hep.report.figures import VariantStyle, save_figure
 
 @dataclass(frozen=True)
 class TableCell:
+    """A cell that needs more than its text."""
+
     text: str
     sort: float | None = None
     """What it is sorted by, if not its text. A cell that has this is set as a number."""
@@ -35,6 +37,8 @@ class TableCell:
 
 @dataclass(frozen=True)
 class Table:
+    """Rows that a reader can sort. The footer stays at the bottom."""
+
     header: Sequence[str | TableCell]
     rows: Sequence[Sequence[str | TableCell]]
     caption: str = ""
@@ -43,6 +47,8 @@ class Table:
 
 @dataclass(frozen=True)
 class Plot:
+    """A figure, set in the page and saved beside it."""
+
     name: str
     """The PDF's name, without its ending."""
     figure: Figure
@@ -51,6 +57,8 @@ class Plot:
 
 @dataclass(frozen=True)
 class Verbatim:
+    """Preformatted text, such as a command."""
+
     text: str
 
 
@@ -68,12 +76,16 @@ Element = str | Table | Plot | Verbatim | Folded
 
 @dataclass(frozen=True)
 class Section:
+    """A heading with what stands under it."""
+
     title: str
     elements: Sequence[Element]
 
 
 @dataclass(frozen=True)
 class Page:
+    """A whole report."""
+
     title: str
     description: str = ""
     facts: Sequence[tuple[str, str]] = ()
@@ -87,10 +99,12 @@ class Page:
 
 
 def number_cell(value: float, text: str | None = None) -> TableCell:
+    """A cell that sorts by this number, and shows it or else `text`."""
     return TableCell(number(value) if text is None else text, sort=float(value))
 
 
 def variant_cell(look: VariantStyle) -> TableCell:
+    """A variant's name with its colour."""
     return TableCell(look.name, look=look)
 
 

@@ -43,6 +43,7 @@ TABLES = {name: PrintedTable(**fields) for name, fields in read_yaml(_FOLDER / "
 
 
 def printed_table(name: str) -> PrintedTable:
+    """The table that `paper=NAME` stands for."""
     if name not in TABLES:
         raise unknown("paper table", name, TABLES)
     return TABLES[name]
@@ -66,10 +67,8 @@ def beside_printed(runs: pd.DataFrame, name: str) -> pd.DataFrame:
         runs = runs[runs["method"] == table.method(table.subject)]
         printed["key"], keys = printed[table.key], [str(settings[table.key]) for settings in runs["settings"]]
     columns = ["problem", "variant", "reconstructed", "function", "budget", "key"]
-    groups = runs.assign(key=pd.Series(keys, index=runs.index, dtype=object)).groupby(columns, observed=True)[
-        table.column
-    ]
-    ours = groups.agg(runs="size", our_mean="mean", our_best="min", our_worst="max").reset_index()
+    groups = runs.assign(key=pd.Series(keys, index=runs.index, dtype=object)).groupby(columns, observed=True)
+    ours = groups[table.column].agg(runs="size", our_mean="mean", our_best="min", our_worst="max").reset_index()
     printed = printed.assign(
         function=printed["function"].astype(int), mean=printed["mean"].where(printed["legible"] != "no")
     )
@@ -105,6 +104,7 @@ _TITLE = "Beside the paper"
 
 
 def paper_part(analysis: StyledAnalysis) -> ReportPart | None:
+    """Our means beside the printed ones; None unless the study names a table."""
     names = list(dict.fromkeys(filter(None, (campaign.config.get("paper") for campaign in analysis.merged.campaigns))))
     if not names:
         return None

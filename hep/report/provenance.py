@@ -15,6 +15,7 @@ _MAX_CHARACTERS = 4000
 
 
 def failures_part(analysis: StyledAnalysis) -> ReportPart:
+    """The failed runs by cause, and those that are missing."""
     failed, missing = analysis.runs[analysis.runs["status"] != "ok"], analysis.merged.missing
     elements: list[Element] = [] if len(failed) else ["No run failed."]
     if len(failed):
@@ -49,6 +50,7 @@ _RECORDED = {"Git commit": "git_commit", "Host": "host", "Platform": "platform",
 
 
 def provenance_part(analysis: StyledAnalysis) -> ReportPart:
+    """The commands, settings and versions behind the results."""
     elements = [element for campaign in analysis.merged.campaigns for element in _campaign(campaign)]
     rows: list[list[str | TableCell]] = [
         [

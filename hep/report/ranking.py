@@ -17,6 +17,7 @@ _RIVALS_IN_FINDINGS = 3
 
 
 def ranking_part(analysis: StyledAnalysis) -> ReportPart | None:
+    """Mean ranks and the tests between variants; None with only one."""
     ranking = analysis.ranking
     if len(analysis.variants) < 2:
         return None
@@ -205,6 +206,7 @@ def critical_difference(ranking: Ranking, looks: Mapping[str, VariantStyle]) -> 
 
 
 def a12_figure(rivals: pd.DataFrame, looks: Mapping[str, VariantStyle], reference: str) -> Figure:
+    """A row a variant, with its A12 against the reference and the interval."""
     shown = {variant: look for variant, look in looks.items() if variant in rivals.index}
     figure, axes = row_axes(
         [look.name for look in shown.values()], f"A12 against {reference} (above 0.5: the variant is better)"

@@ -17,6 +17,7 @@ _MAX_REFERENCE_LINES = 4
 
 
 def sweeps_part(analysis: StyledAnalysis) -> ReportPart | None:
+    """A figure for each swept setting; None without a sweep."""
     ranking, sweeps = analysis.ranking, find_sweeps(analysis.runs)
     if ranking is None or not sweeps:
         return None

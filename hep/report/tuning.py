@@ -1,18 +1,25 @@
-"""The report of a tuning study, made from `tuning.json` alone."""
+"""The report of a tuning study, with its figures, made from `tuning.json` alone."""
 
 import math
+from collections.abc import Callable, Sequence
+from itertools import accumulate
 from pathlib import Path
+from typing import Any
 
-from hep.report import tuning_figures
-from hep.report.figures import figure_style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+
+from hep.report.figures import COLOURS, INK, MUTED, WIDTH, figure_style
 from hep.report.page import Element, Folded, Page, Plot, Section, Table, TableCell, Verbatim, number_cell, write_page
 from hep.report.tuning_findings import show_setting, tuning_cautions, tuning_findings
 from hep.store.folder import REPORT, latest_session
 from hep.store.reader import Session
-from hep.tuning.record import TuningRecord, Validation, load_record
+from hep.tuning.record import HeldOut, Trial, TuningRecord, Validation, load_record
 
 
 def write_tuning_report(folder: Path, to: Path | None = None) -> Path:
+    """Write the page, for a study that has finished or not, and give its path."""
     record, session = load_record(folder), latest_session(folder)
     with figure_style():
         sections = [_validation(record.validation), _path(record)] if record.validation else []
@@ -52,7 +59,7 @@ def _validation(found: Validation) -> Section:
                 tone="good" if row.a12_low > 0.5 else "bad" if row.a12_high < 0.5 else "",
             ),
         ]
-        for title, row in zip(tuning_figures.problem_titles(found.problems), found.problems, strict=True)
+        for title, row in zip(_problem_titles(found.problems), found.problems, strict=True)
     ]
     return Section(
         "Validation",
@@ -62,7 +69,7 @@ def _validation(found: Validation) -> Section:
             "better or worse only if the interval of its mean leaves out 0.5.",
             Plot(
                 "validation",
-                tuning_figures.validation_figure(found),
+                _validation_figure(found),
                 "95% bootstrap intervals. Runs are resampled within each problem, so they speak of these problems.",
             ),
             Folded("The numbers", [Table(["Problem", "Measure", "Median, defaults", "Median, winner", "A12"], rows)]),
@@ -90,7 +97,7 @@ def _path(record: TuningRecord) -> Section:
             "From the defaults to the winner one change at a time, starting with the one that gains most alone. Where "
             "the line stops moving left, the remaining changes do not matter. These are scores on the training runs, "
             "on which the winner was chosen, so they flatter it.",
-            Plot("ablation_path", tuning_figures.path_figure(record)),
+            Plot("ablation_path", _path_figure(record)),
             Table(
                 ["Setting", "Default", "Winner", "Score alone", "Score with those above"],
                 rows,
@@ -121,7 +128,7 @@ def _history(record: TuningRecord) -> Section:
             "difference in units of the defaults' spread. The defaults score 0, and half their error scores −0.30.",
             Plot(
                 "history",
-                tuning_figures.history_figure(record),
+                _history_figure(record),
                 "A pruned trial's score is projected from the runs that it made.",
             ),
             Folded("Every trial", [Table(["Trial", *record.trials[0].settings, "Score", "State", "Runs"], rows)]),
@@ -133,13 +140,13 @@ def _importances(record: TuningRecord) -> Section:
     elements: list[Element] = ["There are too few trials, or their scores are all the same, to rank the settings."]
     if record.importances:
         caption = "By fANOVA, over the whole search space. With a few dozen trials, trust only the large differences."
-        elements = [Plot("importances", tuning_figures.importances_figure(record), caption)]
+        elements = [Plot("importances", _importances_figure(record), caption)]
     return Section("Parameter importances", elements)
 
 
 def _slices(record: TuningRecord) -> Section:
     caption = "Every trial's score against each setting. The other settings vary from point to point."
-    return Section("Slices", [Plot("slices", tuning_figures.slices_figure(record), caption)])
+    return Section("Slices", [Plot("slices", _slices_figure(record), caption)])
 
 
 def _provenance(record: TuningRecord, session: Session) -> Section:
@@ -161,3 +168,130 @@ def _setting(value: object) -> TableCell:
     return TableCell(
         show_setting(value), value if isinstance(value, int | float) and not isinstance(value, bool) else None
     )
+
+
+BLUE, ORANGE = COLOURS[:2]
+SCORE = "score (lower is better)"
+SLICES_ACROSS = 3
+
+
+def _history_figure(record: TuningRecord) -> Figure:
+    figure = Figure(figsize=(WIDTH, 3.2), layout="constrained")
+    axes = figure.subplots()
+    best = accumulate((trial.score or 0 if trial.state == "complete" else math.inf for trial in record.trials), min)
+    axes.step(range(len(record.trials)), list(best), where="post", color=ORANGE, linewidth=1, label="best so far")
+    _draw_trials(axes, record, lambda trial: trial.number)
+    axes.set(xlabel="trial", ylabel=SCORE)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    figure.legend(loc="outside upper center", ncols=6)
+    return figure
+
+
+def _slices_figure(record: TuningRecord) -> Figure:
+    names = list(record.trials[0].settings)
+    across = min(SLICES_ACROSS, len(names))
+    down = math.ceil(len(names) / across)
+    figure = Figure(figsize=(WIDTH, 0.5 + 2.3 * down), layout="constrained")
+    grid = figure.subplots(down, across, sharey=True, squeeze=False, gridspec_kw={"wspace": 0.06})
+    for axes, name in zip(grid.flat, names, strict=False):
+        _draw_slice(axes, record, name)
+    for axes in grid.flat[len(names) :]:
+        axes.remove()
+    for axes in grid[:, 0]:
+        axes.set_ylabel(SCORE)
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
+    return figure
+
+
+def _importances_figure(record: TuningRecord) -> Figure:
+    figure, axes = _rows(list(record.importances))
+    bars = axes.barh(range(len(record.importances)), list(record.importances.values()), height=0.6, color=BLUE)
+    axes.bar_label(bars, fmt="{:.0%}", padding=3)
+    axes.set(xlabel="share of the variation in score", xlim=(0, 1.06))
+    axes.xaxis.set_major_formatter("{x:.0%}")
+    return figure
+
+
+def _path_figure(record: TuningRecord) -> Figure:
+    defaults, winner = record.trials[0].settings, record.winner.settings
+    names = [step.setting for step in record.path]
+    figure, axes = _rows(
+        ["defaults", *(f"{name}: {show_setting(defaults[name])} → {show_setting(winner[name])}" for name in names)]
+    )
+    so_far = [math.nan if step.so_far is None else step.so_far for step in record.path]
+    alone = [math.nan if step.alone is None else step.alone for step in record.path]
+    axes.axvline(0, color=MUTED, linewidth=0.7)
+    axes.plot([0, *so_far], range(len(names) + 1), "o-", color=ORANGE, label="this change and those above it")
+    axes.plot(alone, range(1, len(names) + 1), "D", color=BLUE, fillstyle="none", label="this change alone")
+    axes.set_xlabel(SCORE)
+    figure.legend(loc="outside upper center", ncols=2)
+    return figure
+
+
+def _validation_figure(found: Validation) -> Figure:
+    figure, axes = _rows([*_problem_titles(found.problems), "all test problems"])
+    axes.axvline(0.5, color=MUTED, linewidth=0.7)
+    rows: list[HeldOut | Validation] = [*found.problems, found]
+    for place, row in enumerate(rows):
+        colour, marker = (ORANGE, "D") if row is found else (BLUE, "o")
+        axes.plot([row.a12_low, row.a12_high], [place, place], color=colour)
+        axes.plot(row.a12, place, marker, color=colour)
+    axes.set(xlim=(-0.02, 1.02), xlabel="←  the defaults are better          A12          the winner is better  →")
+    return figure
+
+
+def _problem_titles(rows: Sequence[HeldOut]) -> list[str]:
+    instances = len({row.instance for row in rows}) > 1
+    return [
+        f"F{row.function} {row.name}, {row.dim}-D"
+        + (f", instance {row.instance}" if instances else "")
+        + (f", shift {row.shift:g}" if row.shift else "")
+        for row in rows
+    ]
+
+
+def _rows(labels: Sequence[str]) -> tuple[Figure, Axes]:
+    """Axes with a row for each label, the first at the top."""
+    figure = Figure(figsize=(WIDTH, 0.9 + 0.24 * len(labels)), layout="constrained")
+    axes = figure.subplots()
+    axes.set_yticks(range(len(labels)), labels, color=INK)
+    axes.set_ylim(len(labels) - 0.4, -0.6)
+    return figure, axes
+
+
+def _draw_slice(axes: Axes, record: TuningRecord, name: str) -> None:
+    values = [trial.settings[name] for trial in record.trials]
+    axes.set_xlabel(name, color=INK)
+    if all(type(value) in (int, float) for value in values):
+        _draw_trials(axes, record, lambda trial: trial.settings[name])
+        if name in record.log_scales and min(values) > 0:
+            axes.set_xscale("log")
+            axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+            if max(values) > 10 * min(values):
+                axes.xaxis.set_minor_formatter(NullFormatter())
+        return
+    words = sorted(set(map(show_setting, values)))
+    _draw_trials(axes, record, lambda trial: words.index(show_setting(trial.settings[name])))
+    axes.set_xticks(range(len(words)), words)
+    axes.set_xlim(-0.5, len(words) - 0.5)
+    if sum(map(len, words)) > 30:
+        axes.tick_params("x", labelrotation=90)
+
+
+def _draw_trials(axes: Axes, record: TuningRecord, place: Callable[[Trial], float]) -> None:
+    def draw(trials: Sequence[Trial], label: str, marker: str, **look: Any) -> None:
+        if trials:
+            axes.plot(
+                [place(each) for each in trials], [each.score or 0 for each in trials], marker, label=label, **look
+            )
+
+    by_state = {state: [each for each in record.trials[1:] if each.state == state] for state in ("complete", "pruned")}
+    axes.axhline(0, color=MUTED, linewidth=0.7)
+    draw(by_state["complete"], "complete", "o", color=BLUE, markersize=4)
+    draw(by_state["pruned"], "pruned", "o", color=MUTED, markersize=4, fillstyle="none")
+    draw(record.trials[:1], "defaults", "s", color=INK)
+    draw([record.winner], "winner", "*", color=ORANGE, markersize=11)
+    if failed := [place(trial) for trial in record.trials if trial.state == "failed"]:
+        # They have no score, so they stand on the upper edge.
+        edge = axes.get_xaxis_transform()
+        axes.plot(failed, [1] * len(failed), "x", color=COLOURS[7], label="failed", transform=edge, clip_on=False)

@@ -14,10 +14,12 @@ def show_setting(value: Any) -> str:
 
 
 def show_settings(settings: Mapping[str, Any]) -> str:
+    """Such as `kappa=10, nu=6`."""
     return ", ".join(f"{name}={show_setting(value)}" for name, value in settings.items())
 
 
 def describe_trial(trial: Trial, winner: Trial) -> str:
+    """One line of the log. `winner` is the best trial so far."""
     if trial.score is None:
         outcome = f"failed, {trial.failure}"
     elif trial.state == "pruned":
@@ -36,6 +38,7 @@ def _changes(record: TuningRecord) -> dict[str, Any]:
 
 
 def verdict_sentence(record: TuningRecord) -> str:
+    """The verdict with its evidence, or why there is none."""
     found = record.validation
     if found is None:
         return "The study has not finished, so there is no verdict yet; the same command carries on."
@@ -52,6 +55,7 @@ def tuning_findings(record: TuningRecord) -> list[str]:
 
 
 def tuning_cautions(record: TuningRecord) -> list[str]:
+    """The plan's cautions, then those that the trials and the validation add."""
     said = list(record.cautions)
     if failed := [trial for trial in record.trials if trial.state == "failed"]:
         said.append(

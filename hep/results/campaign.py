@@ -138,7 +138,6 @@ def _details(trace: bytes | None, curve_rows: str, curves: bytes) -> tuple[Any, 
 
 
 def _frame(rows: list[tuple[Any, ...]], types: dict[str, str]) -> pd.DataFrame:
-
     columns = zip(*rows, strict=True) if rows else [()] * len(types)
     named = zip(types.items(), columns, strict=True)
     return pd.DataFrame({name: pd.Series(values, dtype=kind) for (name, kind), values in named})

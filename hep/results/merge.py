@@ -20,6 +20,8 @@ _RUN = ["problem_id", "budget", "seed"]
 
 @dataclass(frozen=True, eq=False)
 class MergedResults:
+    """The runs of some campaigns, each counted once."""
+
     campaigns: list[StoredCampaign]
     table: pd.DataFrame
     missing: pd.DataFrame

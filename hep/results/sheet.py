@@ -19,6 +19,8 @@ _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
 
 @dataclass(frozen=True)
 class SheetCell:
+    """A cell's text, with its place for messages."""
+
     row: int
     column: int
     """Both count from 1, as a spreadsheet or an editor shows them."""
@@ -32,6 +34,8 @@ Rows = list[list[SheetCell]]
 
 @dataclass(frozen=True)
 class Sheet:
+    """A text file split by one delimiter, or one sheet of a workbook."""
+
     name: str
     rows: Rows
     """Without empty rows, and without empty cells at the end of a row."""
@@ -157,6 +161,7 @@ def read_numbers(entries: Sequence[SheetCell], delimiter: str, place: Callable[[
 
 
 def is_number(entry: SheetCell) -> bool:
+    """Whether the cell can be read as a number, with either decimal mark."""
     return bool(_readings(entry))
 
 

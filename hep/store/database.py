@@ -139,6 +139,7 @@ def unique_text(spec: VariantSpec | ProblemSpec) -> str:
 
 
 def encode_variant(variant: VariantSpec) -> str:
+    """The column `spec` of the table `variants`."""
     fields = {"method": variant.method, "optimizer": variant.optimizer, "namesake": variant.folder_number}
     return json.dumps({**fields, "settings": dict(variant.settings)})
 
@@ -152,6 +153,7 @@ def decode_variant(spec: str, label: str = "", factors: str = "{}") -> VariantSp
 
 
 def encode_problem(problem: ProblemSpec) -> str:
+    """The column `spec` of the table `problems`."""
     return json.dumps(asdict(problem))
 
 
@@ -170,14 +172,17 @@ def encode_arrays(outcome: Outcome) -> tuple[bytes, bytes, str, bytes]:
 
 
 def decode_point(blob: bytes) -> Floats:
+    """The column `best_x`."""
     return np.frombuffer(blob, dtype="<f8").astype(np.float64)
 
 
 def decode_rows(blob: bytes) -> Floats:
+    """The column `trace`, as rows of (evaluation, value)."""
     return decode_point(blob).reshape(-1, 2)
 
 
 def decode_curves(curve_rows: str, blob: bytes) -> dict[str, Floats]:
+    """The curves by name. `curve_rows` says how many rows of `blob` each has."""
     rows, curves = decode_rows(blob), {}
     for name, length in json.loads(curve_rows).items():
         curves[name], rows = rows[:length], rows[length:]

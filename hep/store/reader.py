@@ -38,6 +38,8 @@ class Session:
 
 @dataclass(frozen=True)
 class StoredRun:
+    """A run's result with its row and the command that computed it."""
+
     id: int
     result: RunResult
     finished: float
@@ -69,6 +71,8 @@ class StoreIds:
 
 
 class Store:
+    """An open `results.db`, for use in a `with` block."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.path = folder / database.STORE_FILE
@@ -83,6 +87,7 @@ class Store:
         self.close()
 
     def close(self) -> None:
+        """Close the connection."""
         self._db.close()
 
     def _query(self, sql: str, *parameters: Any) -> list[Any]:
@@ -104,6 +109,7 @@ class Store:
         return str(self._query("SELECT value FROM meta WHERE key = 'uid'")[0][0])
 
     def sessions(self) -> dict[int, Session]:
+        """Every command that wrote to the campaign, oldest first."""
         rows = self._query("SELECT id, provenance, config FROM sessions ORDER BY id")
         return {number: Session(json.loads(provenance), json.loads(config)) for number, provenance, config in rows}
 
@@ -140,6 +146,7 @@ class Store:
         return self._variant_rows.get(identity.variant_key(variant))
 
     def find_problems(self, problems: Iterable[ProblemSpec]) -> list[int | None]:
+        """Each problem's row, or None where it has none."""
         rows = self._query("SELECT id, spec FROM problems ORDER BY place IS NOT NULL")  # of two rows, the one shown
         known = {identity.problem_key(decode_problem(spec)): number for number, spec in rows}
         return [known.get(identity.problem_key(problem)) for problem in problems]
@@ -214,10 +221,7 @@ class Store:
 
     def seeds(self, group: RunGroup) -> dict[int, tuple[int, bool]]:
         """For each stored seed, the run's id and whether it succeeded."""
-        rows = self._query(
-            f"SELECT seed, id, failure IS NULL FROM runs WHERE {IN_GROUP}",
-            *group,
-        )
+        rows = self._query(f"SELECT seed, id, failure IS NULL FROM runs WHERE {IN_GROUP}", *group)
         return {seed: (number, bool(ok)) for seed, number, ok in rows}
 
     def groups(self) -> list[RunGroup]:

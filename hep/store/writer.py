@@ -33,6 +33,7 @@ class Writer(Store):
             self._session = db.execute("INSERT INTO sessions VALUES (NULL, ?, ?)", row).lastrowid
 
     def close(self) -> None:
+        """Leave the store as one file, and close it."""
         database.stop_writing(self._db)
         super().close()
 
@@ -107,6 +108,7 @@ class Writer(Store):
         return ids
 
     def set_plan(self, groups: Sequence[RunGroup], seeds: Sequence[int]) -> None:
+        """Record what was asked for, so that readers can tell what is missing."""
         with self._transaction() as db:
             db.execute("REPLACE INTO meta VALUES ('plan', ?)", (json.dumps({"blocks": groups, "seeds": list(seeds)}),))
 
@@ -162,5 +164,6 @@ class Writer(Store):
         return retired, restored
 
     def save_fingerprint(self, version: str, fingerprint: Fingerprint) -> None:
+        """Keep what was found out about one version of a user's objective."""
         with self._transaction() as db:
             db.execute("REPLACE INTO meta VALUES (?, ?)", (f"objective {version}", json.dumps(asdict(fingerprint))))

@@ -71,12 +71,10 @@ class Configs(ConfigRepository):
         """The file that `group=name` stands for."""
         if not isinstance(name, str) or name not in (options := self.options(group)):
             raise unknown(group, name, self.options(group))
-        if (
-            self.options(group, shipped=True).get(name, options[name]) != options[name]
-            and options[name] not in self._reading
-        ):
-            log.warning(f"{options[name]} is used in place of the shipped {group} {name}")
-        return options[name]
+        file = options[name]
+        if self.options(group, shipped=True).get(name, file) != file and file.resolve() not in self._reading:
+            log.warning(f"{file} is used in place of the shipped {group} {name}")
+        return file
 
     def find_study(self, word: str, folder: Path = Path()) -> Path:
         """A file by its path, or an experiment by its name. A file of the user's own comes first."""
@@ -87,11 +85,8 @@ class Configs(ConfigRepository):
                 return path
         if name in experiments:
             own = experiments[name].resolve() in self._reading  # a file may build on the shipped one of its name
-            return (
-                self.options("experiment", shipped=True).get(name, experiments[name])
-                if own
-                else self.option("experiment", name)
-            )
+            shipped = self.options("experiment", shipped=True)
+            return shipped.get(name, experiments[name]) if own else self.option("experiment", name)
         if (folder / word).is_dir():
             raise InputError(f"{word} is a folder; name a study file, such as the config.yaml of a campaign")
         if word.lower().endswith(SUFFIXES) or "/" in name:
@@ -122,9 +117,8 @@ class Configs(ConfigRepository):
                 defaults.append(value if value == "_self_" else self.add_file(self.find_study(value, folders[0])))
             elif key == "experiment" or (key not in _KEYS and isinstance(value, str) and self.options(key)):
                 if value is not None:  # a group that is no key, such as a user's debug/, holds studies too
-                    defaults.insert(
-                        len(defaults) - (defaults[-1:] == ["_self_"]), self.add_file(self.option(key, value))
-                    )
+                    before_self = len(defaults) - (defaults[-1:] == ["_self_"])
+                    defaults.insert(before_self, self.add_file(self.option(key, value)))
             elif key != "defaults":
                 chosen.append((key, value))
         tree, choices, overrides = as_tree(chosen, folders), {}, []
@@ -151,9 +145,7 @@ class Configs(ConfigRepository):
         try:
             found = create_defaults_list(self, "root", [], prepend_hydra=False, skip_missing=False)
         except RecursionError:
-            raise InputError(
-                "the files of --config-dir build on one another in a circle; check their defaults"
-            ) from None
+            raise InputError("the files of --config-dir build on one another in a circle, by their defaults") from None
         except (HydraException, ValueError) as error:
             raise InputError(str(error).splitlines()[0]) from None
         return [self._configs[str(each.config_path)] for each in found.defaults], found.overrides.known_choices

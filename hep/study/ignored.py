@@ -72,6 +72,7 @@ def _about_lists(given: Tree, optimizer: str) -> Iterator[str]:
 
 
 def about_suite(suite: SuiteConfig, problems: Sequence[ProblemSpec]) -> Iterator[str]:
+    """For the `suite` keys, and the problems that they stand for."""
     own = [problem for problem in problems if problem.objective]
     if not suite.noise and all(problem.noise for problem in problems):
         yield "suite.noise=false has no effect: it silences only the noisy functions of a suite, and none is chosen"

@@ -63,6 +63,7 @@ MAX_PROBLEMS = 100_000
 
 
 def expand_problems(suite: SuiteConfig) -> list[ProblemSpec]:
+    """Each function at each size, shift and instance, without repeats."""
     names = list(dict.fromkeys(name.strip() for name in suite.name.split(",")))
     for dim in suite.dims or ():
         as_number("suite.dims", dim, whole=True, low=1, high=MAX_DIM)

@@ -18,6 +18,7 @@ MAX_SEED = 2**63 - 1
 
 
 def host_and_port(address: str) -> tuple[str, int]:
+    """The parts of `launcher.address`, or an error that shows how to write it."""
     try:
         parts = urlsplit(f"//{address}")
         if parts.hostname and parts.port and parts.netloc == address and parts.username is None:
@@ -36,6 +37,8 @@ MAX_WORKERS = 100_000
 
 @dataclass
 class LauncherConfig:
+    """Where runs are computed."""
+
     kind: str = "auto"
     address: str | None = None
     """A running Ray cluster, as `host:port` or `auto`. Without it Ray is started on this machine."""
@@ -62,6 +65,8 @@ TRACKERS = ("mlflow", "none")
 
 @dataclass
 class TrackingConfig:
+    """Where runs are mirrored."""
+
     kind: str = "mlflow"
     uri: str | None = None
     """A server or a database. By default MLFLOW_TRACKING_URI, or else `mlflow.db` beside the campaigns."""
@@ -81,6 +86,8 @@ MIN_TEST_SEEDS = 5
 
 @dataclass
 class TuneConfig:
+    """How `hep tune` searches and validates."""
+
     trials: int = 40
     """The total, the defaults included: raising it extends the study."""
     batch: int = 4
@@ -121,6 +128,8 @@ class ObjectiveConfig:
 
 @dataclass
 class SuiteConfig:
+    """The problems. What is None comes from the suite."""
+
     name: str = "classic39"
     """A suite, or several joined by commas."""
     functions: list[int] | None = None
@@ -138,6 +147,8 @@ class SuiteConfig:
 
 @dataclass
 class FactorConfig:
+    """One factor of an ablation."""
+
     levels: dict[str, dict[str, Any]] = field(default_factory=dict)
     """The settings that each level stands for. The first level is the baseline."""
     only_with: dict[str, str] = field(default_factory=dict)
@@ -179,6 +190,7 @@ class Study:
             raise InputError(f"seeds must be at least 1, or a list such as [0]; got {self.seeds}")
 
     def seed_list(self) -> Sequence[int]:
+        """The distinct seeds. A count starts from 0."""
         return list(dict.fromkeys(self.seeds)) if isinstance(self.seeds, list) else range(self.seeds)
 
     def budget_list(self) -> list[int]:

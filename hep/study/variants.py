@@ -23,12 +23,15 @@ MAX_VARIANTS = 10_000
 
 
 class Combination(NamedTuple):
+    """One level of each factor, with the settings that they stand for."""
+
     levels: dict[str, str]
     """Factor -> level. A nested factor is absent where it does not apply."""
     settings: dict[str, Any]
 
 
 def expand_variants(study: Study) -> list[VariantSpec]:
+    """A variant for each entry, value of a sweep and combination of levels, without repeats."""
     entries = _with_shared(study.variants, study.variant)
     designs = list(zip(entries, _designs(entries, factorial_design(study.factors)), strict=True))
     total = sum(len(design) * prod(map(len, _sweeps(entry).values())) for entry, design in designs)

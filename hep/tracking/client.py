@@ -56,10 +56,12 @@ class Experiment:
             self.set_stamp("restored")  # runs that we had retired are back too, so the ledger no longer holds
 
     def set_stamp(self, stamp: str) -> None:
+        """Tag the experiment with the ledger's stamp."""
         self._client.set_experiment_tag(self.id, STAMP_TAG, stamp)
         self.stamp = stamp
 
     def describe(self, markdown: str) -> None:
+        """Set the text at the top of the experiment's page."""
         self._client.set_experiment_tag(self.id, "mlflow.note.content", markdown)
 
     def find(self, key: str | None = None, *, unfinished: bool = False) -> list[MirroredRun]:
@@ -74,6 +76,7 @@ class Experiment:
                 return found
 
     def delete(self, run_id: str) -> None:
+        """Move a run to MLflow's deleted runs."""
         self._client.delete_run(run_id)
 
     def log(self, entry: Entry, revision: str, run_id: str | None, parent_id: str | None) -> str:
@@ -114,6 +117,7 @@ class Experiment:
 
 @contextmanager
 def open_experiment(uri: str, name: str) -> Iterator[Experiment]:
+    """Connect, making the SQLite database if the URI names one that does not exist."""
     # Failures reach the user through us, without the credentials that MLflow's log might quote.
     logging.getLogger("mlflow").setLevel(logging.CRITICAL)
     # A retried request could create a run twice, and a server that is down would hold us for minutes.

@@ -47,6 +47,7 @@ class EntrySource(Protocol):
 
 
 def entry_digest(*parts: object) -> str:
+    """A hash for a key or a revision."""
     return digest(*parts, length=24)  # the length of the keys that existing mirrors hold
 
 
@@ -62,6 +63,7 @@ def file_stamps(folder: Path, *names: str) -> list[tuple[int, int]]:
 
 
 def origin_tags(uid: str, provenance: Mapping[str, object]) -> dict[str, object]:
+    """The tags that say which campaign, release and commit a run came from."""
     commit = provenance.get("git_commit")
     return {
         "hep.campaign": uid,
@@ -86,6 +88,7 @@ class RunEntries:
             self.uid = store.uid
 
     def revisions(self) -> dict[str, str]:
+        """A key for each run that is shown."""
         with Store(self._folder) as store, store.snapshot():
             variants, ids = store.variants(), store.identities()
             rows = store.rows("id", "variant", "problem", "finished")
@@ -106,6 +109,7 @@ class RunEntries:
         return revisions
 
     def load(self, keys: Sequence[str]) -> Iterator[Entry]:
+        """Reads those runs from the store."""
         wanted = {self._ids[key]: key for key in keys}
         first = next(iter(self._ids.values()), None)
         with Store(self._folder) as store:
@@ -171,6 +175,8 @@ PRODUCTS = (REPORT, "trials.csv", "validation.csv", TUNING_WINNER)
 
 
 class TrialEntries:
+    """A parent run for the tuning study, and a child for each trial."""
+
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._entries: dict[str, Entry] = {}
@@ -179,6 +185,7 @@ class TrialEntries:
             self._tags = origin_tags(self.uid, latest_session(folder).provenance)
 
     def revisions(self) -> dict[str, str]:
+        """A trial never changes; the parent does, with its figures and files."""
         record = json.loads((self._folder / TUNING_RECORD).read_bytes())
         parent = self._parent(record)
         children = [self._child(trial, record["setup"]["variant"], parent.key) for trial in record["trials"]]
@@ -187,6 +194,7 @@ class TrialEntries:
         return {**dict.fromkeys(self._entries, "1"), parent.key: revision}
 
     def load(self, keys: Sequence[str]) -> Iterator[Entry]:
+        """The parent's files are read only now."""
         for entry in map(self._entries.__getitem__, keys):
             yield entry if entry.parent else replace(entry, files=read_files(self._folder, TUNING_RECORD, *PRODUCTS))
 

@@ -28,6 +28,7 @@ EMBEDDED_NAME = "mlflow.db"
 
 
 def sqlite_uri(path: Path) -> str:
+    """The URI of a database file."""
     # SQLAlchemy decodes the path and cuts it at `?`: unescaped, such a path would open another file.
     return SQLITE + quote(str(path.resolve()))
 
@@ -70,6 +71,7 @@ BUSY_SECONDS = 20
 
 
 def artifact_root(path: Path) -> Path:
+    """The folder for artifacts, beside this database."""
     return path.resolve().parent / ARTIFACTS
 
 

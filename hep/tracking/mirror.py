@@ -1,10 +1,15 @@
-"""The mirror as a command sees it: started beside the computation, finished after the report."""
+"""The mirror as a command sees it: a follower process beside the computation, and a last pass after the report.
+
+Run as a module, this is the follower. It lives while its standard input is open, so it ends when the driver does.
+"""
 
 import contextlib
 import os
 import shlex
 import subprocess
 import sys
+import threading
+import time
 from pathlib import Path
 from typing import NamedTuple, Self
 
@@ -12,7 +17,6 @@ from filelock import Timeout
 
 from hep.core.messages import OnProgress, Progress, ignore_progress, log, scrub, without_credentials
 from hep.study.schema import TrackingConfig
-from hep.tracking import follower
 from hep.tracking.location import EMBEDDED_NAME, sqlite_path, tracking_uri
 from hep.tracking.ui import runs_link
 
@@ -44,8 +48,8 @@ class Mirror:
             with contextlib.suppress(OSError):
                 self._follower = subprocess.Popen(
                     # -P: a user's `mlflow.py` or `hep/` in the current folder must not stand in for the real one.
-                    [sys.executable, "-P", "-m", follower.__name__, str(self._folder.resolve())],
-                    env={**os.environ, follower.URI_VARIABLE: self._uri},
+                    [sys.executable, "-P", "-m", __name__, str(self._folder.resolve())],
+                    env={**os.environ, URI_VARIABLE: self._uri},
                     stdin=subprocess.PIPE,
                     stdout=subprocess.DEVNULL,
                     stderr=subprocess.DEVNULL,
@@ -127,3 +131,39 @@ def _explain(error: Exception, uri: str) -> str:
     if "out-of-date database schema" in cause:
         return f"{place} was made by another version of MLflow (run `mlflow db upgrade`, or move it away)"
     return f"could not write to {place} ({cause[:300]})"
+
+
+URI_VARIABLE = "MLFLOW_TRACKING_URI"
+"""The URI may hold a password, and a command line is there for every user of the machine to read."""
+HEAD_START_SECONDS = 2
+"""A campaign shorter than this is not worth importing MLflow twice."""
+RETRY_SECONDS = 3
+
+
+def follow(folder: Path, uri: str) -> None:
+    """Log runs as they are stored, until the process is ended."""
+    from hep.tracking.sync import open_sync
+
+    while True:
+        # Whatever went wrong is tried again here, and reported by the driver's own last pass if it persists.
+        with contextlib.suppress(Exception), open_sync(folder, uri) as sync:
+            while True:
+                started = time.monotonic()
+                keys = sync.pending()
+                listing = time.monotonic() - started
+                for _ in sync.log(keys):
+                    pass
+                time.sleep(max(1.0, 10 * listing))
+        time.sleep(RETRY_SECONDS)
+
+
+def _exit_with_driver() -> None:
+    sys.stdin.buffer.read()
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    os.nice(10)
+    threading.Thread(target=_exit_with_driver, daemon=True).start()
+    time.sleep(HEAD_START_SECONDS)
+    follow(Path(sys.argv[1]), os.environ[URI_VARIABLE])

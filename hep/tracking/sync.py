@@ -44,12 +44,15 @@ class Ledger:
             self.reset({})
 
     def set_stamp(self, stamp: str) -> None:
+        """Note the stamp that the experiment is about to get."""
         self._append("stamp", stamp)
 
     def record(self, key: str, copy: LedgerLine) -> None:
+        """Note an entry's run."""
         self._append("copy", key, *copy)
 
     def retire(self, key: str) -> None:
+        """Forget an entry."""
         self._append("retired", key)
 
     def reset(self, copies: dict[str, LedgerLine]) -> None:

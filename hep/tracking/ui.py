@@ -25,6 +25,7 @@ WORKFLOW = "workflowType=machine_learning"
 
 
 def runs_link(server: str, experiment_id: str) -> str:
+    """The page that lists an experiment's runs."""
     return f"{server.rstrip('/')}/#/experiments/{experiment_id}/runs?{WORKFLOW}"
 
 

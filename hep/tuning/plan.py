@@ -20,6 +20,8 @@ from hep.tuning.space import Space, build_space
 
 
 class Case(NamedTuple):
+    """A run without its variant. Every trial gets the same cases."""
+
     problem: ProblemSpec
     budget: int
     seed: int
@@ -27,6 +29,8 @@ class Case(NamedTuple):
 
 @dataclass(frozen=True)
 class TuningPlan:
+    """What is searched, on which runs, and on which the winner is tested."""
+
     config: TuneConfig
     space: Space
     trials: int
@@ -40,9 +44,8 @@ class TuningPlan:
 
     def __str__(self) -> str:
         # The path from the defaults to the winner takes up to 2k - 2 more variants.
-        most = (self.trials + 2 * len(self.space.dimensions) - 2) * _evaluations(self.train) + 2 * _evaluations(
-            self.test
-        )
+        variants = self.trials + 2 * len(self.space.dimensions) - 2
+        most = variants * _evaluations(self.train) + 2 * _evaluations(self.test)
         lines = [
             f"{count(self.trials, 'trial')} of {self.setup['variant']} by {self.config.sampler}, "
             f"in at most {most:,} evaluations",

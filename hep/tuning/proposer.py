@@ -44,6 +44,7 @@ class Proposer:
         return dict(space.defaults)
 
     def ask(self) -> dict[str, Any]:
+        """The next trial's settings. They depend only on the seed and on what has been told."""
         seed = int(np.random.SeedSequence([self._seed, len(self._asked)]).generate_state(1)[0])
         if self._sampler == "grid":
             # Optuna's own grid sampler skips a point after an enqueued trial, and holds the whole grid in memory.
@@ -58,6 +59,7 @@ class Proposer:
         }
 
     def tell(self, trial: Trial) -> None:
+        """Give Optuna the end of a trial."""
         asked = self._asked[trial.number]
         if trial.score is None:
             asked.set_user_attr("failure", trial.failure)

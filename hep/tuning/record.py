@@ -12,6 +12,8 @@ from hep.store.folder import TUNING_RECORD
 
 @dataclass(frozen=True)
 class Trial:
+    """One point of the search. A score below 0 is better than the defaults."""
+
     number: int
     settings: dict[str, Any]
     state: Literal["complete", "pruned", "failed"]
@@ -43,6 +45,8 @@ class HeldOut:
 
 @dataclass(frozen=True)
 class Validation:
+    """The winner against the defaults on all the test problems."""
+
     verdict: Literal["better", "worse", "no clear difference"]
     a12: float
     """The chance that the winner's run ends lower than the defaults', averaged over the test problems."""
@@ -62,6 +66,8 @@ class PathStep:
 
 @dataclass
 class TuningRecord:
+    """A study as far as it has got. `validation` is None until it has finished."""
+
     setup: dict[str, str]
     """What must stay the same for the study to be extended, by the key that sets it."""
     log_scales: list[str]
@@ -77,10 +83,12 @@ class TuningRecord:
         return min((trial for trial in self.trials if trial.state == "complete"), key=lambda trial: trial.score or 0.0)
 
     def save(self, folder: Path) -> None:
+        """Write `tuning.json`."""
         write_text(folder / TUNING_RECORD, json.dumps(asdict(self), indent=1, ensure_ascii=False, default=repr) + "\n")
 
 
 def load_record(folder: Path) -> TuningRecord:
+    """Read `tuning.json`."""
     path = folder / TUNING_RECORD
     try:
         fields = json.loads(path.read_bytes())

@@ -28,10 +28,12 @@ class BelowOptimum(Exception):
 
 
 def has_optimum(problem: ProblemSpec) -> bool:
+    """A suite's problem always counts as having one."""
     return problem.objective is None or problem.f_opt is not None
 
 
 def rule_of(problem: ProblemSpec) -> Rule:
+    """What counts as zero and as a tie on this problem."""
     return Rule.of(problem.suite, problem.f_opt)
 
 
@@ -44,6 +46,7 @@ def run_value(result: RunResult) -> float:
 
 
 def below_optimum(results: Sequence[RunResult]) -> set[ProblemSpec]:
+    """The problems on which a run ended below the stated optimum."""
     return {result.spec.problem for result in results if has_optimum(result.spec.problem) and run_value(result) < 0}
 
 
@@ -72,6 +75,7 @@ class Baseline:
         return np.arcsinh(np.clip(gaps, -MAX_GAP, MAX_GAP))
 
     def own_scores(self) -> Floats:
+        """The defaults against themselves, which is 0 on every run."""
         return np.zeros(len(self._values))
 
     def _gap(self, place: int, found: float) -> float:
@@ -117,6 +121,7 @@ def projected(scores: Floats, complete: Sequence[Floats]) -> float:
 
 
 def validate(tuned: Sequence[RunResult], defaults: Sequence[RunResult]) -> Validation:
+    """The verdict is `better` or `worse` only if the interval of the mean A12 leaves out 0.5."""
     ours, theirs = _by_problem(tuned), _by_problem(defaults)
     pairs = {problem: _compared(ours[problem], theirs[problem]) for problem in ours}
     rows = [_row(problem, ours[problem], theirs[problem], mean_a12([pairs[problem]])) for problem in ours]

@@ -31,6 +31,8 @@ Results = Callable[[Sequence[RunSpec]], list[RunResult]]
 
 
 class CaseRunner:
+    """Runs variants on the same cases, and remembers whether any run failed."""
+
     def __init__(self, results: Results) -> None:
         self._results = results
         self.any_failed = False

@@ -25,6 +25,8 @@ _STEP_TOLERANCE = 1e-9
 
 @dataclass(frozen=True)
 class Choices:
+    """A list of values to choose from."""
+
     values: tuple[Any, ...]
 
     def __contains__(self, value: Any) -> bool:
@@ -34,12 +36,15 @@ class Choices:
         return f"one of {', '.join(map(show_value, self.values))}"
 
     def examples(self) -> list[Any]:
+        """The values with which to check the space: all of them."""
         return list(self.values)
 
     def grid_size(self) -> int:
+        """How many values a grid takes."""
         return len(self.values)
 
     def grid_value(self, index: int) -> Any:
+        """The grid's value at this place."""
         return self.values[index]
 
 
@@ -54,6 +59,7 @@ class Range:
 
     @property
     def whole(self) -> bool:
+        """Whether it holds whole numbers only."""
         return isinstance(self.low, int)
 
     def __contains__(self, value: Any) -> bool:
@@ -70,9 +76,11 @@ class Range:
         return [self.low, self.grid_value(min(1, self.grid_size() - 1)), self.high]
 
     def grid_size(self) -> int:
+        """How many values a grid takes: every step, or else a few."""
         return round((self.high - self.low) / self.step) + 1 if self.step else len(self._spread())
 
     def grid_value(self, index: int) -> Any:
+        """The grid's value at this place."""
         if not self.step:
             return self._spread()[index]
         # In decimals, three steps of 0.1 make 0.3 and not 0.30000000000000004.
@@ -145,6 +153,8 @@ def _is_whole(value: float) -> bool:
 
 @dataclass(frozen=True)
 class Space:
+    """The settings of one variant that are searched."""
+
     base: VariantSpec
     dimensions: dict[str, Dimension]
     """By name, so that the order in which they were written changes nothing."""
@@ -152,6 +162,7 @@ class Space:
     """What the base variant uses for each, which may lie outside its dimension."""
 
     def changes(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """Those of the settings that differ from the defaults."""
         return {name: value for name, value in settings.items() if value != self.defaults[name]}
 
     def variant(self, settings: Mapping[str, Any]) -> VariantSpec:

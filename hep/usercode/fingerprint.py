@@ -40,6 +40,7 @@ class Fingerprint:
 
     @property
     def evaluated(self) -> bool:
+        """Whether any test point gave a value."""
         return not np.isnan(self.values).all()
 
     def version(self) -> str:
@@ -123,6 +124,7 @@ def optimiser_version(reference: str) -> str:
 
 
 def content_digest(file: Path) -> str:
+    """Of a data file. It is read again only once it has changed."""
     return _content_digest(file.absolute(), file_stamp(file))
 
 

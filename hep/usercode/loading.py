@@ -28,6 +28,8 @@ _NOT_DATA = (".py", ".pyc", ".nbi", ".nbc")
 
 @dataclass
 class OpenedFiles:
+    """What a user's code has opened."""
+
     read: dict[Path, tuple[int, int] | None] = field(default_factory=dict)
     """Each with its stamp when it was first opened."""
     written: set[Path] = field(default_factory=set)

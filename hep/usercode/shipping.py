@@ -18,6 +18,8 @@ MAX_DATA_BYTES = 100_000_000
 
 @dataclass(frozen=True)
 class Workspace:
+    """The code, data and passed functions that some runs need."""
+
     references: frozenset[str]
     cwd: Path
     roots: list[Path]

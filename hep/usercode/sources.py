@@ -17,6 +17,8 @@ from hep.core.errors import InputError, unknown
 
 @dataclass(frozen=True)
 class Sources:
+    """The files behind a module."""
+
     module: str
     roots: list[Path]
     """The folders that its imports start from."""
@@ -27,6 +29,7 @@ class Sources:
 
     @property
     def files(self) -> list[Path]:
+        """The files to watch for edits."""
         return [self.installed] if self.installed else list(self.own)
 
 
@@ -80,8 +83,7 @@ def _installed_sources(module: str) -> Sources:
 
 
 def _is_library(root: Path, module: str) -> bool:
-    libraries = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
-    return module.partition(".")[0] == "hep" or any(root == Path(library).resolve() for library in libraries)
+    return module.partition(".")[0] == "hep" or any(root == Path(folder).resolve() for folder in library_folders())
 
 
 def _module_file(root: Path, module: str) -> Path | None:
@@ -129,6 +131,7 @@ def _strings(tree: ast.AST) -> Iterator[str]:
 
 
 def syntax_tree(file: Path) -> ast.AST:
+    """The file parsed; empty if it has a syntax error."""
     try:
         return ast.parse(file.read_bytes())
     except (SyntaxError, ValueError):  # reported with its line when the file is imported

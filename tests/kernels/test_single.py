@@ -2,7 +2,7 @@ import numba
 import numpy as np
 import pytest
 
-from hep.kernels.single import HALF_PI, exp32, log32, sin32
+from hep.kernels.draws import HALF_PI, exp32, log32, sin32
 
 
 def applied(function, x):

@@ -8,7 +8,7 @@ import pytest
 from mlflow import MlflowClient
 
 import hep as package
-from hep.tracking import follower, ui
+from hep.tracking import mirror, ui
 from hep.tracking.location import sqlite_uri
 from tests.commands import hep, start_hep
 from tests.tracking.mlflow_checks import (
@@ -47,7 +47,7 @@ def test_the_follower_logs_beside_the_runs_and_dies_with_its_driver_at_no_cost(t
     def kill_when(moment):
         driver = start("run", *study, "--out", out)
         wait_until(moment, driver)
-        followers = [each for each in psutil.Process(driver.pid).children() if follower.__name__ in each.cmdline()]
+        followers = [each for each in psutil.Process(driver.pid).children() if mirror.__name__ in each.cmdline()]
         driver.kill()
         driver.communicate()
         wait_until(lambda: not any(map(is_alive, followers)))
