@@ -6,7 +6,7 @@ from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy  # loads `stats`, which is slow, on first use
 
 from hep.analysis.rank_tests import Estimate
 from hep.analysis.values import CONFIDENCE, SIGNIFICANCE
@@ -34,7 +34,7 @@ def response(runs: pd.DataFrame, *, logarithmic: bool | None = None) -> pd.Serie
 
 def t_interval(mean: float, variance: float, freedom: float) -> Estimate:
     """`variance` is that of the mean; NaN gives no interval."""
-    half = stats.t.ppf((1 + CONFIDENCE) / 2, freedom) * np.sqrt(variance) if variance != 0 else 0.0
+    half = scipy.stats.t.ppf((1 + CONFIDENCE) / 2, freedom) * np.sqrt(variance) if variance != 0 else 0.0
     return Estimate(float(mean), float(mean - half), float(mean + half))
 
 
@@ -134,7 +134,7 @@ def _estimates(changes: pd.Series) -> tuple[float, ...]:
     problems = changes.groupby(level="problem", observed=True).agg(["mean", "var", "count"])
     n = len(problems)
     across = t_interval(problems["mean"].mean(), problems["mean"].var() / n, n - 1)
-    margin = stats.t.isf(SIGNIFICANCE / 2, problems["count"] - 1) * np.sqrt(problems["var"] / problems["count"])
+    margin = scipy.stats.t.isf(SIGNIFICANCE / 2, problems["count"] - 1) * np.sqrt(problems["var"] / problems["count"])
     lower, higher = int((problems["mean"] < -margin).sum()), int((problems["mean"] > margin).sum())
     these = average_over_problems(problems)
     # Problems can agree by chance, but a claim about more of them is never the surer one.

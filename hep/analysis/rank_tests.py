@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy  # loads `stats`, which is slow, on first use
 from numpy.typing import ArrayLike
-from scipy import stats
 
 from hep.analysis.values import CONFIDENCE, LOST, SIGNIFICANCE
 from hep.core.arrays import Floats
@@ -32,11 +32,11 @@ def friedman(means: pd.DataFrame) -> Friedman | None:
     n, k = means.shape
     if n < 2 or k < 2:
         return None
-    ranks = stats.rankdata(means.to_numpy(), axis=1)
+    ranks = scipy.stats.rankdata(means.to_numpy(), axis=1)
     uncorrected = float(12 * n / (k * (k + 1)) * np.sum((ranks.mean(axis=0) - (k + 1) / 2) ** 2))
-    correction = float(np.mean([stats.tiecorrect(row) for row in ranks]))
+    correction = float(np.mean([scipy.stats.tiecorrect(row) for row in ranks]))
     statistic = uncorrected / correction if correction else 0.0
-    return Friedman(statistic, float(stats.chi2.sf(statistic, k - 1)), uncorrected, k - 1)
+    return Friedman(statistic, float(scipy.stats.chi2.sf(statistic, k - 1)), uncorrected, k - 1)
 
 
 def signed_rank(first: Floats, second: Floats, *, ratios: bool = False) -> tuple[float, float]:
@@ -54,15 +54,15 @@ def signed_rank(first: Floats, second: Floats, *, ratios: bool = False) -> tuple
             logs = np.abs(np.log(np.abs(first)) - np.log(np.abs(second)))
             sizes = np.where(np.sign(first) == np.sign(second), [float(f"{log:.9g}") for log in logs], np.inf)
     sizes[np.maximum(first, second) >= LOST] = np.inf
-    signed = np.where(first < second, 1, -1) * stats.rankdata(sizes)
-    return float(stats.wilcoxon(signed).pvalue), float(signed.sum())
+    signed = np.where(first < second, 1, -1) * scipy.stats.rankdata(sizes)
+    return float(scipy.stats.wilcoxon(signed).pvalue), float(signed.sum())
 
 
 def rank_sum(first: Floats, second: Floats) -> tuple[float, float]:
     """The two-sided Mann-Whitney p for independent runs, and a lead that is positive if `first` is the lower."""
     if min(first.min(), second.min()) == max(first.max(), second.max()):
         return 1.0, 0.0
-    result = stats.mannwhitneyu(first, second)
+    result = scipy.stats.mannwhitneyu(first, second)
     return float(result.pvalue), float(len(first) * len(second) / 2 - result.statistic)
 
 
@@ -82,7 +82,7 @@ def mean_rank_p_values(mean_ranks: pd.Series, problems: int, control: str) -> pd
     """
     k = len(mean_ranks)
     z = (mean_ranks - mean_ranks[control]).abs() / np.sqrt(k * (k + 1) / (6 * problems))
-    return pd.Series(2 * stats.norm.sf(z), index=mean_ranks.index).drop(control)
+    return pd.Series(2 * scipy.stats.norm.sf(z), index=mean_ranks.index).drop(control)
 
 
 RESAMPLES = 2000

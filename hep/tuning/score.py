@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Collection, Sequence
 
 import numpy as np
-from scipy.stats import wilcoxon
+import scipy  # loads `stats`, which is slow, on first use
 
 from hep.analysis.rank_tests import Estimate, mean_a12
 from hep.analysis.values import LOST, SIGNIFICANCE, Rule
@@ -111,7 +111,7 @@ def is_hopeless(scores: Floats, complete: Sequence[Floats]) -> bool:
     behind = scores - min(complete, key=np.mean)[:done]
     if behind.mean() <= 0 or scores.mean() <= np.median([other[:done].mean() for other in complete]):
         return False
-    return bool(wilcoxon(behind[behind != 0], alternative="greater").pvalue < SIGNIFICANCE)
+    return bool(scipy.stats.wilcoxon(behind[behind != 0], alternative="greater").pvalue < SIGNIFICANCE)
 
 
 def projected(scores: Floats, complete: Sequence[Floats]) -> float:
