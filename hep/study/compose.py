@@ -4,10 +4,11 @@ Hydra puts the files in order, from their defaults lists and the choices in each
 the schema. What is ours are the few rules that a merge cannot know, such as that function numbers belong to a suite.
 """
 
+import json
 from collections.abc import Sequence
 from itertools import combinations, product
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 from omegaconf import MISSING, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
@@ -20,7 +21,7 @@ from hep.core.runs import CUSTOM
 from hep.core.wording import show_value
 from hep.study.configs import Config, Configs
 from hep.study.schema import Study, TuningStudy, checked, listed
-from hep.study.spelling import GROUPS, SUFFIXES, as_input_error, escaped, filled_in, read_words
+from hep.study.spelling import GROUPS, SUFFIXES, as_input_error, filled_in, read_words
 from hep.study.variants import takes_setting
 
 S = TypeVar("S", bound=Study)
@@ -55,9 +56,9 @@ def load_study(
     # The suite's own name is what `hep run` takes, so a tuning study needs another.
     name = suite.replace(",", "+") + "_tuning" * issubclass(schema, TuningStudy)
     base.tree.setdefault("name", next((config.file.stem for config in reversed(files) if config.file), name))
-    values = filled_in(OmegaConf.create(OmegaConf.to_container(_merged(schema, ordered))))
+    values = _merged(schema, ordered)
     _settle_variants(values, given.tree, configs)
-    study = cast(S, OmegaConf.to_object(_merged(schema, [Config(escaped(checked(schema, values)), [])])))
+    study: S = checked(schema, values, final=True)
 
     for key, value in pairs:
         if value != last[key]:
@@ -67,19 +68,38 @@ def load_study(
     return study
 
 
-def _merged(schema: type, ordered: Sequence[Config]) -> Any:
+def _merged(schema: type, ordered: Sequence[Config]) -> Tree:
+    """The schema's defaults with the configs over them, and every `${...}` filled in."""
     for below, above in combinations(ordered, 2):
         _drop_reshaped(below.tree, above.tree)
     config = OmegaConf.structured(schema)
     for each in ordered:
         try:
-            config.merge_with(checked(schema, each.tree))
+            config.merge_with(_packed(checked(schema, each.tree)))
             for key in _mandatory(each.tree):  # a merge would keep the default, and run what nobody asked for
                 OmegaConf.update(config, key, MISSING, merge=False)
         except (InputError, OmegaConfBaseException) as error:
             reason = error if isinstance(error, InputError) else as_input_error(error)
             raise InputError(f"{each.file}: {reason}" if each.file else str(reason)) from None
-    return config
+    # Without the schema, since what is filled in is converted by our rules.
+    return _unpacked(filled_in(OmegaConf.create(OmegaConf.to_container(config))))
+
+
+def _packed(tree: Tree) -> Tree:
+    """OmegaConf takes a millisecond for every few items of a list, so long ones of numbers pass through it as bytes."""
+    packed = {key: _packed(value) if isinstance(value, dict) else value for key, value in tree.items()}
+    for key in {"seeds", "budget", "bounds"} & tree.keys():
+        if isinstance(tree[key], list) and len(tree[key]) > 100 and '"' not in (text := json.dumps(tree[key])):
+            packed[key] = text.encode()
+    return packed
+
+
+def _unpacked(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _unpacked(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [*map(_unpacked, value)]
+    return json.loads(value) if isinstance(value, bytes) else value
 
 
 def _mandatory(tree: Tree) -> list[str]:
@@ -152,7 +172,7 @@ def _from_files(entry: Tree, shared: Tree, configs: Configs, within: Sequence[st
         raise InputError(f"{name} names itself as a variant")
     if name.lower().endswith(SUFFIXES):
         groups = [{group: None} for group in GROUPS if group != "variant"]
-        held = filled_in(_merged(TuningStudy, configs.in_order([*groups, configs.add_file(Path(name))])[0]))
+        held = _merged(TuningStudy, configs.in_order([*groups, configs.add_file(Path(name))])[0])
         if not held["variants"]:
             raise InputError(f"{name} holds no variant; it should read like `variant: {{name: hep, kappa: 10}}`")
         inner = [{"name": each["name"]} | held["variant"] | each for each in held["variants"]]

@@ -10,7 +10,6 @@ from urllib.parse import urlsplit
 
 from hep.algorithms.registry import VARIANTS, default_settings
 from hep.core.errors import MAX_BUDGET, MAX_RUNS, InputError, unknown
-from hep.core.files import Tree
 from hep.core.messages import without_credentials
 from hep.core.settings import as_number
 
@@ -228,9 +227,10 @@ def listed(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
-def checked(schema: type, values: Any, section: str = "") -> Tree:
+def checked(schema: type, values: Any, section: str = "", *, final: bool = False) -> Any:
     """Some of a schema's keys, in their types. What is still to be filled in, as `${...}` or `???`, is left for later.
 
+    With `final` nothing is left, and the result is an instance of the schema.
     OmegaConf's own conversion refuses `1e5` for a count, takes 2 for true, and does not say which key it meant.
     """
     types = {each.name: each.metadata.get("type", each.type) for each in fields(schema)}
@@ -238,7 +238,8 @@ def checked(schema: type, values: Any, section: str = "") -> Tree:
     for key in _as_mapping(values, section):
         if key not in types:
             raise _unknown_key(prefix, key, types)
-    return {key: _convert(value, types[key], prefix + key) for key, value in values.items()}
+    typed = {key: _convert(value, types[key], prefix + key, final) for key, value in values.items()}
+    return schema(**typed) if final else typed
 
 
 def _unknown_key(prefix: str, key: str, types: dict[str, Any]) -> InputError:
@@ -253,23 +254,23 @@ def _unknown_key(prefix: str, key: str, types: dict[str, Any]) -> InputError:
     return InputError(str(unknown("key", key, types)).replace(" '", f" '{prefix}"))
 
 
-def _convert(value: Any, kind: Any, key: str) -> Any:
+def _convert(value: Any, kind: Any, key: str, final: bool) -> Any:
     origin, arguments = get_origin(kind), get_args(kind)
-    unfilled = isinstance(value, str) and ("${" in value or value == "???")
+    unfilled = not final and isinstance(value, str) and ("${" in value or value == "???")
     if kind is Any or unfilled or (value is None and NoneType in arguments):
         return value
     if origin is UnionType:
         fitting = [option for option in arguments if (get_origin(option) is list) == isinstance(value, list)]
-        return _convert(value, next((option for option in fitting if option is not NoneType), arguments[0]), key)
+        return _convert(value, next((option for option in fitting if option is not NoneType), arguments[0]), key, final)
     if origin is list:
         if value == []:
             raise InputError(f"{key} is an empty list; give it a value, or leave it out")
-        return [_convert(item, arguments[0], key) for item in listed(value)]
+        return [_convert(item, arguments[0], key, final) for item in listed(value)]
     if origin is dict:
         items = _as_mapping({} if value is None else value, key).items()
-        return {name: _convert(item, arguments[1], f"{key}.{name}") for name, item in items}
+        return {name: _convert(item, arguments[1], f"{key}.{name}", final) for name, item in items}
     if isinstance(kind, type) and is_dataclass(kind):
-        return checked(kind, value, key)
+        return checked(kind, value, key, final=final)
     return _scalar(value, kind, key)
 
 

@@ -155,7 +155,8 @@ def _functions(problems: Sequence[ProblemSpec]) -> str:
 def _ignored(study: Study, config: TuneConfig) -> Iterator[str]:
     if study.paper is not None:
         yield "paper is ignored: a tuning report has no printed table to stand beside"
-    if study.variants[0].get("label"):
+    # A function's own name is its label unless another is given.
+    if study.variants[0].get("label") not in (None, str(study.variants[0].get("optimizer")).rpartition(":")[2]):
         yield "the variant's label is not used: trials are known by their settings"
     if study.suite.functions and config.train and (config.test or config.test_suite not in (None, study.suite.name)):
         yield "suite.functions is ignored, since tune.train and the test set name the functions"

@@ -6,6 +6,7 @@ Such a function is copied as it is at that moment, with all that it captures. Ev
 import dis
 import inspect
 import io
+import marshal
 import pickle
 import re
 import subprocess
@@ -60,9 +61,7 @@ def passed_function(reference: str) -> PassedFunction:
     """The function behind `<python DIGEST>:name`."""
     if reference not in PASSED:
         name = without_folder(reference)
-        raise InputError(
-            f"{name} was passed from Python and is in no file; pass it again, or name it as file.py:{name}"
-        )
+        raise InputError(f"{name} was passed from Python and is in no file; pass it again, or name it as file.py:name")
     return PASSED[reference]
 
 
@@ -129,6 +128,8 @@ sys.stdout.write(_Contents(load_function(sys.argv[1])).version)
 def _keep(function: Any, contents: "_Contents", name: str, copies: int) -> str:
     class Pickler(cloudpickle.Pickler):
         def reducer_override(self, value: Any) -> Any:
+            if isinstance(value, CodeType):  # cloudpickle drops its file's name, by which opened data is traced to it
+                return marshal.loads, (marshal.dumps(value),)
             if isinstance(value, ModuleType) and value in contents.modules:
                 return ModuleType, (value.__name__,), contents.modules[value]
             if isinstance(value, _CACHED) and _is_users(value):

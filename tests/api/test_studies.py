@@ -5,6 +5,7 @@ import subprocess
 import sys
 import threading
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -110,6 +111,22 @@ def test_a_closure_over_other_data_is_another_problem(wrap, caplog):
     assert set(second["problem_id"]).isdisjoint(first["problem_id"]) and "since the data of" in caplog.text
     assert set(second["seconds"]).isdisjoint(first["seconds"])
     assert list(run(wrap(data(1))).results["seconds"]) == list(first["seconds"])
+
+
+@pytest.mark.parametrize("launcher", ["serial", "auto"])
+def test_a_file_that_a_closure_reads_is_its_data(launcher, caplog):
+    def loss(x):
+        return float(x @ x) + float(Path("y.txt").read_text()) * (x[0] > 5)  # no point shows the number
+
+    ids = set()
+    for text in ("1", "2"):
+        Path("y.txt").write_text(text)
+        ids.add(run(loss, launcher=launcher).results["problem_id"][0])
+    assert len(ids) == 2 and "(y.txt) changed" in caplog.text
+
+
+def test_a_closures_traceback_names_its_file():
+    assert f'File "{__file__}"' in run(lambda x: 1 / 0).results["failure"][0]
 
 
 def test_data_that_is_changed_in_place_is_other_data():

@@ -9,6 +9,8 @@ from pathlib import Path
 import pytest
 import yaml
 
+from hep.study.compose import load_study
+from hep.study.schema import Study
 from tests.commands import QUIET, hep
 from tests.scratch import BOWL, SEARCH
 from tests.studies import labels_of, plan_of, study_of
@@ -151,6 +153,13 @@ def test_choices_replace_a_range_and_a_range_replaces_choices(scratch):
         "space"
     ]
     assert space == {"kappa": [2, 4], "nu": {"low": 0, "high": 6, "step": 3}}
+
+
+def test_long_lists_come_through_whole():
+    bounds = [[-place, place + 0.5] for place in range(500)]
+    suite = {"name": "custom", "objective": "math:fsum", "bounds": bounds}
+    study = load_study(Study, ["seeds=range(5,1000)"], {"suite": suite})
+    assert (study.seeds, study.suite.bounds) == (list(range(5, 1000)), bounds)
 
 
 def test_budgets_can_be_swept(scratch):
