@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 from hep.algorithms import settings as s
@@ -59,8 +60,13 @@ class Variant:
     name: str
     algorithm: Algorithm
     defaults: Settings
-    summary: str
-    """The comment on the file's first line."""
+    file: Path
+
+    @property
+    def summary(self) -> str:
+        """The comment on the file's first line."""
+        comment = re.match(r"# *(.*)", read_text(self.file))
+        return comment[1] if comment else ""
 
     def typed(self, /, **overrides: Any) -> Settings:
         """Its settings with these changed, checked."""
@@ -94,11 +100,10 @@ def _read_variants() -> dict[str, Variant]:
             if len(bases) == 1 and bases[0] in paths.keys() - {name}:
                 base = read(bases[0])
             elif algorithm and not bases:
-                base = Variant(name, algorithm, algorithm.schema(), "")
+                base = Variant(name, algorithm, algorithm.schema(), paths[name])
             else:
                 raise InputError("it must build on one variant, as in `defaults: [hep]`, or give an algorithm's `name`")
-            comment = re.match(r"# *(.*)|", read_text(paths[name]))
-            return Variant(name, base.algorithm, base.typed(**content), (comment and comment[1]) or "")
+            return Variant(name, base.algorithm, base.typed(**content), paths[name])
         except InputError as error:
             raise InputError(f"{paths[name]}: {error}") from None
 

@@ -51,7 +51,7 @@ def average_over_problems(repeats: pd.DataFrame) -> Estimate:
 
 Levels = Mapping[str, Sequence[str]]
 """Each factor's levels, the baseline first."""
-Combination = Mapping[str, str]
+ChosenLevels = Mapping[str, str]
 
 MAX_ORDER = 3
 COLUMNS = [
@@ -87,7 +87,7 @@ def factor_effects(runs: pd.DataFrame, levels: Levels, *, logarithmic: bool | No
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
-def contrast(term: Combination, levels: Levels, cells: Mapping[str, Combination]) -> dict[str, float]:
+def contrast(term: ChosenLevels, levels: Levels, cells: Mapping[str, ChosenLevels]) -> dict[str, float]:
     """Each variant's weight in a term, averaged over the levels of the other factors; empty if it cannot be measured.
 
     A nested factor counts only where it applies. Where it is not part of the term, a variant that lacks it stands for
@@ -115,14 +115,14 @@ def contrast(term: Combination, levels: Levels, cells: Mapping[str, Combination]
     return {name: weight / contexts for name, weight in weights.items()}
 
 
-def _terms(levels: Levels) -> Iterator[Combination]:
+def _terms(levels: Levels) -> Iterator[ChosenLevels]:
     for order in range(1, MAX_ORDER + 1):
         for factors in combinations(levels, order):
             for chosen in product(*(levels[factor][1:] for factor in factors)):
                 yield dict(zip(factors, chosen, strict=True))
 
 
-def _name(term: Combination, levels: Levels) -> str:
+def _name(term: ChosenLevels, levels: Levels) -> str:
     """`alpha (fixed → adaptive)`, or for an interaction of factors with two levels just `alpha × centroid`."""
     return " × ".join(
         factor if len(term) > 1 and len(levels[factor]) == 2 else f"{factor} ({levels[factor][0]} → {level})"

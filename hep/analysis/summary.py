@@ -115,12 +115,12 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
     return summary.reset_index().astype({"problem": object, "variant": object})
 
 
-def mean_matrix(runs: pd.DataFrame, summary: pd.DataFrame) -> pd.DataFrame:
-    """The ranked means, a row a problem and a column a variant; NaN where a variant has no runs.
+def mean_matrix(runs: pd.DataFrame, summary: pd.DataFrame, column: str = "compared") -> pd.DataFrame:
+    """The ranked means, or another `column`, a row a problem and a column a variant; NaN where there are no runs.
 
     `attrs["own_units"]` tells `rank` which problems are a user's own.
     """
-    matrix = summary.pivot(index="problem", columns="variant", values="compared")
+    matrix = summary.pivot(index="problem", columns="variant", values=column)
     matrix = matrix.reindex(index=list(runs["problem"].cat.categories), columns=list(runs["variant"].cat.categories))
     matrix.attrs["own_units"] = frozenset(runs.loc[runs["own_units"], "problem"])
     return matrix

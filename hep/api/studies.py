@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from hep.analysis.summary import prepare, summarise
+from hep.analysis.summary import mean_matrix, prepare, summarise
 from hep.api.results import ShownAsTables, write_any_report
 from hep.core.errors import InputError
 from hep.core.files import Tree
@@ -49,8 +49,7 @@ class Campaign(StoredCampaign, ShownAsTables):
     def summary(self) -> pd.DataFrame:
         """A row a problem and a column a variant, with the mean error, or the mean best f where no optimum is known."""
         runs = prepare(self.results)
-        means = summarise(runs).pivot(index="problem", columns="variant", values="mean")
-        return means.reindex(index=list(runs["problem"].cat.categories), columns=list(runs["variant"].cat.categories))
+        return mean_matrix(runs, summarise(runs), "mean")
 
     def _shown(self) -> tuple[list[str], list[pd.DataFrame]]:
         failed = (self.results["status"] != "ok").sum()
@@ -65,14 +64,24 @@ class Tuned(ShownAsTables):
 
     folder: Path
     record: TuningRecord
-    best: dict[str, Any]
-    """The winner's value of each setting that was searched."""
-    verdict: str
-    """`better`, `worse` or `no clear difference`: the winner against the defaults, on the held-out problems."""
-    trials: pd.DataFrame
-    """A row a trial, as in `trials.csv`."""
     any_failed: bool
     """Whether any run failed."""
+
+    @property
+    def best(self) -> dict[str, Any]:
+        """The winner's value of each setting that was searched."""
+        return dict(self.record.winner.settings)
+
+    @property
+    def verdict(self) -> str:
+        """`better`, `worse` or `no clear difference`: the winner against the defaults, on the held-out problems."""
+        assert self.record.validation is not None
+        return self.record.validation.verdict
+
+    @property
+    def trials(self) -> pd.DataFrame:
+        """A row a trial, as in `trials.csv`."""
+        return trials_table(self.record)
 
     def report(self) -> Path:
         """Write the tuning report, and give the page's path."""
@@ -215,9 +224,7 @@ def run_tuning(
         log.info("the findings are in trials.csv, validation.csv and best.yaml")
     if cases.any_failed:
         log.warning(f"some runs failed; `hep status {shlex.quote(str(folder))}` shows their causes")
-    assert record.validation is not None
-    best, verdict = dict(record.winner.settings), record.validation.verdict
-    return Tuned(folder.absolute(), record, best, verdict, trials_table(record), cases.any_failed)
+    return Tuned(folder.absolute(), record, cases.any_failed)
 
 
 def _checked_folder(study: Study, out: Path) -> Path:

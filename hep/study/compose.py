@@ -25,6 +25,8 @@ from hep.study.spelling import GROUPS, SUFFIXES, as_input_error, filled_in, read
 from hep.study.variants import takes_setting
 
 S = TypeVar("S", bound=Study)
+_OPEN_GROUPS = [{group: None} for group in GROUPS if group != "variant"]
+"""Start a defaults list, so that a study can override them. Variants are composed one by one, as there may be many."""
 
 
 def load_study(
@@ -47,7 +49,7 @@ def load_study(
     paths += [configs.add_file(configs.find_study(named))] if named else []
     paths += [configs.add(list(mapping.items()))] if mapping else []
     paths += [configs.add([(key, value) for key, value in pairs if value is last[key]])]
-    ordered, choices = configs.in_order([*({group: None} for group in GROUPS if group != "variant"), *paths])
+    ordered, choices = configs.in_order([*_OPEN_GROUPS, *paths])
     studies = [config for config in ordered if config.choices is not None]
     base, *files, given = studies
     suite = _drop_replaced(studies, choices["suite"])
@@ -171,8 +173,7 @@ def _from_files(entry: Tree, shared: Tree, configs: Configs, within: Sequence[st
     if name in within:
         raise InputError(f"{name} names itself as a variant")
     if name.lower().endswith(SUFFIXES):
-        groups = [{group: None} for group in GROUPS if group != "variant"]
-        held = _merged(TuningStudy, configs.in_order([*groups, configs.add_file(Path(name))])[0])
+        held = _merged(TuningStudy, configs.in_order([*_OPEN_GROUPS, configs.add_file(Path(name))])[0])
         if not held["variants"]:
             raise InputError(f"{name} holds no variant; it should read like `variant: {{name: hep, kappa: 10}}`")
         inner = [{"name": each["name"]} | held["variant"] | each for each in held["variants"]]

@@ -126,9 +126,8 @@ class Configs(ConfigRepository):
         for group in [group for group in GROUPS if "name" in tree.get(group, {})]:
             name = choices[group] = tree[group].pop("name")
             if re.search(r"\$\{" + "|," * (group == "suite"), str(name)):  # not one file
-                for own in {*str(name).split(",")} & self.options(group).keys() - self.options(
-                    group, shipped=True
-                ).keys():
+                users = self.options(group).keys() - self.options(group, shipped=True).keys()
+                for own in users.intersection(str(name).split(",")):
                     raise InputError(f"suite={name}: only the built-in suites can be joined, and {own} is a file")
                 tree[group][GROUPS[group]], name = name, None
             elif not isinstance(name, str) or name not in self.options(group):
