@@ -24,3 +24,13 @@ def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
     if nearest:
         return InputError(f"unknown {kind} {name!r}; did you mean {nearest[0]!r}?")
     return InputError(f"unknown {kind} {name!r}; " + (f"choose from {', '.join(names)}" if names else "there are none"))
+
+
+def first_line(error: BaseException) -> str:
+    """The start of an error's message, or the name of its type if it has none."""
+    return str(error).strip().partition("\n")[0] or type(error).__name__
+
+
+def in_one_line(error: BaseException) -> str:
+    """Such as `OSError: no space left`, or `MemoryError` for an error with no message."""
+    return ": ".join(dict.fromkeys([type(error).__name__, first_line(error)]))

@@ -1,7 +1,6 @@
 """Where runs are computed: in this process, on Ray, or on one core until what is left outweighs starting Ray."""
 
-from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
@@ -9,13 +8,14 @@ from itertools import islice
 from time import monotonic
 from typing import Protocol
 
+from hep.core.errors import CampaignStopped
 from hep.core.messages import log
 from hep.core.runs import RunResult, RunSpec, references_of
 from hep.execution.compute import compute_run
-from hep.execution.packing import Costs, run_batch
+from hep.execution.packing import Backlog, Costs, run_batch
 from hep.execution.ray_launcher import RayLauncher
 from hep.execution.ray_session import check_reachable, find_cluster, local_workers
-from hep.execution.worker import Worker
+from hep.execution.worker import Worker, WorkerUnusable
 from hep.study.schema import LauncherConfig
 from hep.usercode.shipping import gather_workspace
 
@@ -24,7 +24,7 @@ class Launcher(Protocol):
     """Computes runs somewhere."""
 
     def run(self, specs: Sequence[RunSpec]) -> Iterator[list[RunResult]]:
-        """Yield one result for each run, in batches, as they arrive."""
+        """Yield one result for each run, in batches, as they arrive. A `Backlog` is used in place."""
 
     def close(self) -> None:
         """End every process that the launcher started."""
@@ -67,7 +67,7 @@ class SerialLauncher:
 
     def run(self, specs: Sequence[RunSpec]) -> Iterator[list[RunResult]]:
         """Yield the results in order, a moment's worth at a time."""
-        queue = deque(specs)
+        queue = Backlog.of(specs)
         while queue:
             yield from run_batch(queue, self._costs, compute_run)
 
@@ -101,7 +101,7 @@ class AutoLauncher:
 
     def run(self, specs: Sequence[RunSpec]) -> Iterator[list[RunResult]]:
         """Yield the results as they arrive. Once on Ray, later calls stay there."""
-        queue = deque(specs)
+        queue = Backlog.of(specs)
         if queue and not self._on_ray:
             with suppress(_WorthRay):
                 yield from self._on_one_core(queue)
@@ -115,36 +115,44 @@ class AutoLauncher:
         self._stop_worker()
         self._ray.close()
 
-    def _on_one_core(self, queue: deque[RunSpec]) -> Iterator[list[RunResult]]:
+    def _on_one_core(self, queue: Backlog) -> Iterator[list[RunResult]]:
         references = references_of(queue)
-        # Users' code can crash the interpreter, and only another process can be stopped at a timeout.
-        apart = bool(references) or self._timeout is not None
-        if apart and (self._worker is None or not references <= self._worker.workspace.references):
-            self._stop_worker()
-            self._worker = Worker(gather_workspace(references), self._timeout)
-        # A tuner calls again and again with little work each time, so the past stands in for the calls to come.
-        earlier = self._costs.total_seconds
         next_look = 0.0
-        while queue:
+        while queue and not self._on_ray:
             if monotonic() >= next_look:
-                if self._ray_pays(queue, earlier):
+                if self._ray_pays(queue):
                     return
                 next_look = monotonic() + _LOOK_EVERY_SECONDS
-            alone = self._cores == 1 or len(queue) == 1
-            yield from run_batch(queue, self._costs, partial(self._in_worker, alone=alone) if apart else compute_run)
+            if queue.growing:
+                references |= references_of(queue)
+            compute: Callable[[RunSpec], RunResult] = compute_run
+            # Users' code can crash the interpreter, and only another process can be stopped at a timeout.
+            if references or self._timeout is not None:
+                if self._worker is None or not references <= self._worker.workspace.references:
+                    self._stop_worker()
+                    self._worker = Worker(gather_workspace(references), self._timeout)
+                compute = partial(self._in_worker, alone=self._useful_cores(queue) == 1)
+            yield from run_batch(queue, self._costs, compute)
 
-    def _ray_pays(self, queue: deque[RunSpec], earlier: float) -> bool:
+    def _useful_cores(self, queue: Backlog) -> int:
+        return min(self._cores, len(queue) + len(queue.spare))
+
+    def _ray_pays(self, queue: Backlog) -> bool:
         sample = list(islice(queue, 0, None, 1 + len(queue) // _SAMPLE))
         left = sum(map(self._costs.guess, sample)) * len(queue) / len(sample)
-        return (left + earlier) * (1 - 1 / min(self._cores, len(queue))) > RAY_SECONDS
+        if queue.growing:  # a tuner lists little at a time, so the past stands in for the work to come
+            left += self._costs.total_seconds
+        return left * (1 - 1 / self._useful_cores(queue)) > RAY_SECONDS
 
     def _in_worker(self, spec: RunSpec, alone: bool) -> RunResult:
         assert self._worker is not None
-        self._worker.begin(spec)
         try:
+            self._worker.begin(spec)
             while (result := self._worker.result(wait=0.25)) is None:
                 if not alone and self._worker.seconds > PATIENCE_SECONDS:
                     raise _WorthRay
+        except WorkerUnusable as error:
+            raise CampaignStopped(f"cannot start a worker process ({error}); the same command carries on") from error
         except BaseException:
             self._worker.stop()
             raise

@@ -1,7 +1,7 @@
 """Packing runs into batches by what runs like them have cost."""
 
 from collections import deque
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from time import monotonic
 
 from hep.core.runs import EXAMINE, RunResult, RunSpec
@@ -10,6 +10,22 @@ _OVERHEAD_SECONDS = 3e-4
 """What a run costs beyond its own `seconds`."""
 _COORDINATE_SECONDS = 1e-8
 """About the least that an evaluation costs for each dimension."""
+
+
+class Backlog(deque[RunSpec]):
+    """The runs that a launcher has not begun. The caller may change it between two batches of results."""
+
+    def __init__(self, specs: Iterable[RunSpec] = (), *, growing: bool = False) -> None:
+        super().__init__(specs)
+        self.growing = growing
+        """Whether more runs will follow those that are listed."""
+        self.spare: deque[RunSpec] = deque()
+        """Runs that may never be needed, for cores that would otherwise idle."""
+
+    @classmethod
+    def of(cls, specs: Sequence[RunSpec]) -> "Backlog":
+        """A backlog itself, or else a new one."""
+        return specs if isinstance(specs, Backlog) else cls(specs)
 
 
 def kind_of(spec: RunSpec) -> Hashable:

@@ -2,42 +2,75 @@
 
 import math
 import pickle
-import socket
 from collections import Counter, deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import partial
-from time import monotonic
+from time import monotonic, sleep
 from typing import Any
 from uuid import uuid4
 
-from hep.core.errors import InputError
+from hep.core.errors import CampaignStopped, InputError, in_one_line
 from hep.core.machine import own_digest
 from hep.core.messages import log
 from hep.core.runs import RunResult, RunSpec, references_of
 from hep.core.version import VERSION
-from hep.execution.packing import Costs
+from hep.core.wording import some
+from hep.execution.packing import Backlog, Costs
 from hep.execution.ray_session import local_workers, ray_session
-from hep.execution.worker import Worker
+from hep.execution.ray_task import compute_pack
+from hep.execution.worker import WorkerUnusable
 from hep.study.schema import LauncherConfig
-from hep.usercode.shipping import Workspace, gather_workspace
+from hep.usercode.shipping import gather_workspace
 
 PACK_SECONDS = 0.7
 TASKS_PER_SECOND = 50
 """On a large cluster packs grow, so that the driver handles no more than about this many."""
 ATTEMPTS = 5
 """How often a run may lose its Ray worker or node before it is taken for the cause."""
+FIRST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS = 2.0, 30.0
+CALM_SECONDS = 60.0
+"""After so long without a kill for want of memory, more runs at a time are tried."""
 _COUNT_EVERY_SECONDS = 2.0
 
 
 @dataclass
+class _Task:
+    runs: deque[RunSpec]
+    """Those not yet heard of."""
+    cuts: int
+    """How often the number of runs at a time had been cut when it was sent."""
+
+
+@dataclass
 class _Work:
-    waiting: deque[RunSpec]
-    owed: dict[Any, deque[RunSpec]] = field(default_factory=dict)
-    """For each task under way, the runs not yet heard of."""
+    waiting: Backlog
+    owed: dict[Any, _Task] = field(default_factory=dict)
     losses: Counter[int] = field(default_factory=Counter)
     """By a run's `id`, how often it was in a task that died."""
+
+
+class _MemoryBrake:
+    """Halves the tasks at a time and pauses when Ray kills one for want of memory, and lets them grow back slowly."""
+
+    def __init__(self) -> None:
+        self.most = math.inf
+        self.cuts = 0
+        self.resumes = -math.inf
+        self._pause = FIRST_PAUSE_SECONDS
+        self._calm = -math.inf
+
+    def cut(self, running: int) -> None:
+        self.most, self.cuts = max(1, min(self.most, running) // 2), self.cuts + 1
+        self.resumes = monotonic() + self._pause
+        self._calm = self.resumes + CALM_SECONDS
+        self._pause = min(2 * self._pause, LONGEST_PAUSE_SECONDS)
+
+    def ease(self) -> None:
+        self._pause = FIRST_PAUSE_SECONDS
+        if monotonic() > self._calm:
+            self.most, self._calm = self.most + max(1, self.most / 4), monotonic() + CALM_SECONDS
 
 
 class RayLauncher:
@@ -51,13 +84,16 @@ class RayLauncher:
         self._shipped: frozenset[str] | None = None
         self._cores, self._counted = -1, -math.inf
         self._digests: set[str] = set()
+        self._brake = _MemoryBrake()
+        self._unusable: dict[str, str] = {}
+        """The nodes that cannot set up a worker, by Ray's id, each with its name and the cause."""
 
     def run(self, specs: Sequence[RunSpec]) -> Iterator[list[RunResult]]:
         """Yield the results as they arrive. Tasks that are left when the caller stops are cancelled."""
         if not specs:
             return
         self._prepare(references_of(specs))
-        work = _Work(deque(specs))
+        work = _Work(Backlog.of(specs))
         try:
             while work.waiting or work.owed:
                 self._fill(work)
@@ -76,11 +112,14 @@ class RayLauncher:
     def _prepare(self, references: frozenset[str]) -> None:
         if self._ray is None:
             self._ray = self._session.enter_context(ray_session(self._config.address, local_workers(self._config)))
-            # Retries are ours: Ray's would repeat the runs of a pack that have already been delivered.
-            self._task = self._ray.remote(num_cpus=1, max_retries=0)(compute_pack)
+            self._task = self._remote()
         if self._shipped is None or not references <= self._shipped:
             self._shipped = references | (self._shipped or frozenset())
             self._key, self._files = uuid4().hex, self._ray.put(gather_workspace(self._shipped))
+
+    def _remote(self, **options: Any) -> Any:
+        # Retries are ours: Ray's would repeat the runs of a pack that have already been delivered.
+        return self._ray.remote(num_cpus=1, max_retries=0, **options)(compute_pack)
 
     def _fill(self, work: _Work) -> None:
         cores = max(self._count_cores(), 1)
@@ -88,50 +127,92 @@ class RayLauncher:
         window = 2 * cores
         if self._config.address and self._config.workers:
             cores, window = min(cores, self._config.workers), min(window, self._config.workers)
+        if self._brake.most < cores:
+            cores = window = int(self._brake.most)
+        if monotonic() < self._brake.resumes:
+            return
         seconds = max(PACK_SECONDS, cores / TASKS_PER_SECOND)
-        while work.waiting and len(work.owed) < window:
-            suspect = work.losses[id(work.waiting[0])] > 1  # goes alone, so that no other run shares its blame
-            pack = self._costs.take(work.waiting, 0 if suspect else seconds, shares=window)
-            order = pickle.dumps((pack, self._config.timeout, 1.5 * seconds))
-            work.owed[self._task.remote(VERSION, self._key, partial(self._ray.get, self._files), order)] = deque(pack)
+        for queue, most in ((work.waiting, window), (work.waiting.spare, cores)):
+            while queue and len(work.owed) < most:
+                suspect = work.losses[id(queue[0])] > 1  # goes alone, so that no other run shares its blame
+                pack = self._costs.take(queue, 0 if suspect else seconds, shares=most)
+                self._prepare(references_of(pack))
+                order = pickle.dumps((pack, self._config.timeout, 1.5 * seconds))
+                task = self._task.remote(VERSION, self._key, partial(self._ray.get, self._files), order)
+                work.owed[task] = _Task(deque(pack), self._brake.cuts)
 
     def _count_cores(self) -> int:
         if monotonic() - self._counted > _COUNT_EVERY_SECONDS:
-            cores = int(self._ray.cluster_resources().get("CPU", 0))
+            nodes = [node for node in self._ray.nodes() if node["Alive"] and node["NodeID"] not in self._unusable]
+            cores = int(sum(node["Resources"].get("CPU", 0) for node in nodes))
+            if cores == 0 and self._unusable:
+                causes = some(list(dict.fromkeys(self._unusable.values())), 3)
+                raise CampaignStopped(f"no node can compute runs: {causes}. Mend that, and the same command carries on")
             if cores == 0 and self._cores != 0:
                 log.warning("the Ray cluster has no CPUs; waiting for a node to join")
             self._cores, self._counted = cores, monotonic()
         return self._cores
 
     def _ready(self, tasks: list[Any]) -> list[Any]:
+        if not tasks:
+            sleep(max(0, self._brake.resumes - monotonic()))
+            return []
         ready, _ = self._ray.wait(tasks, timeout=_COUNT_EVERY_SECONDS)
         return ready and self._ray.wait(tasks, num_returns=len(tasks), timeout=0)[0]
 
     def _read(self, task: Any, work: _Work) -> list[RunResult]:
         """A task's next results. Once it has ended, well or badly, the runs it still owes go back in the queue."""
-        pack, results = work.owed[task], []
+        pack, results = work.owed[task].runs, []
         try:
-            host, digest, finished = pickle.loads(self._ray.get(next(task)))
-            self._mention_other_code(host, digest)
-            results = [RunResult(pack.popleft(), *fields) for fields in finished]
-            self._costs.record(results)
-            return results
+            node, host, digest, finished = pickle.loads(self._ray.get(next(task)))
+            if isinstance(finished, WorkerUnusable):
+                self._leave_out(node, f"{host} cannot start a worker ({finished})")
+            else:
+                self._mention_other_code(host, digest)
+                results = [RunResult(pack.popleft(), *fields) for fields in finished]
+                self._costs.record(results)
+                self._brake.ease()
+                return results
         except StopIteration:
             pass
         except self._ray.exceptions.RayTaskError as error:  # not a run's doing: its errors are in its result
-            raise InputError(
-                f"a Ray worker cannot compute runs: {str(error.cause).strip().splitlines()[-1]}; "
-                f"every node needs hep-optim {VERSION} in the environment that Ray was started from"
-            ) from error
+            raise _task_error(error.cause) from error
+        except self._ray.exceptions.OutOfMemoryError as error:
+            if self._short_of_memory(work.owed[task], work):
+                results = self._blame(pack, work, "OutOfMemory: Ray killed the run for want of memory", error)
         except self._ray.exceptions.RayError as error:
             if not work.losses:
                 log.warning("a Ray worker or node was lost; its runs will be computed again")
-            work.losses.update(map(id, pack))
-            if len(pack) == 1 and work.losses[id(pack[0])] >= ATTEMPTS:
-                cause = f"Crash: the Ray worker or its node died on each of {ATTEMPTS} attempts\n{error}"
-                results = [RunResult(pack.pop(), 0.0, failure=cause)]
-        work.waiting.extendleft(reversed(work.owed.pop(task)))
+            results = self._blame(pack, work, "Crash: the Ray worker or its node died", error)
+        work.waiting.extendleft(reversed(work.owed.pop(task).runs))
         return results
+
+    def _blame(self, pack: deque[RunSpec], work: _Work, cause: str, error: Exception) -> list[RunResult]:
+        """Counts a loss against each run. Gives the failure of one that has had all its attempts."""
+        work.losses.update(map(id, pack))
+        if len(pack) == 1 and work.losses[id(pack[0])] >= ATTEMPTS:
+            return [RunResult(pack.pop(), 0.0, failure=f"{cause} on each of {ATTEMPTS} attempts\n{error}")]
+        return []
+
+    def _short_of_memory(self, task: _Task, work: _Work) -> bool:
+        """Slow down. Says whether the task ran alone, since until then its neighbours may be the cause."""
+        if task.cuts < self._brake.cuts:
+            return False
+        alone, running = self._brake.most == 1, min(len(work.owed), self._cores)
+        self._brake.cut(running)
+        if not alone:
+            log.warning(
+                f"Ray killed a run because its node is short of memory; going on with {self._brake.most:.0f} at a time "
+                "after a pause (launcher.workers sets a limit from the start)"
+            )
+        return alone
+
+    def _leave_out(self, node: str, cause: str) -> None:
+        if node not in self._unusable:
+            self._unusable[node], self._counted = cause, -math.inf
+            self._task = self._remote(label_selector={"ray.io/node-id": f"!in({','.join(self._unusable)})"})
+            self._count_cores()
+            log.warning(f"{cause}; going on without that node")
 
     def _mention_other_code(self, host: str, digest: str) -> None:
         if digest != own_digest() and digest not in self._digests:
@@ -141,41 +222,12 @@ class RayLauncher:
             )
 
 
-# Ray reuses its processes, and the worker is kept from task to task with its kernels and the user's code loaded.
-_workers: dict[str, Worker] = {}
-
-
-def compute_pack(version: str, key: str, fetch: Callable[[], Workspace], order: bytes) -> Iterator[bytes]:
-    """Yield the results, in order, of as many runs as fit in the time allowed. The driver sends the rest again.
-
-    Runs and results travel as plain pickles: Ray's own format is slow for small arrays and makes them read-only.
-    """
-    if version != VERSION:
-        raise InputError(f"version mismatch: {socket.gethostname()} has hep {VERSION} and the driver has {version}")
-    pack, timeout, allowed = pickle.loads(order)
-    if key not in _workers:
-        while _workers:
-            _workers.popitem()[1].stop()
-        _workers[key] = Worker(fetch(), timeout)
-    try:
-        for results in _compute(_workers[key], pack, allowed):
-            fields = [(result.seconds, result.outcome, result.failure, result.examined) for result in results]
-            yield pickle.dumps((socket.gethostname(), own_digest(), fields))
-    except BaseException:  # cancelled in the middle of a run
-        _workers[key].stop()
-        raise
-
-
-def _compute(worker: Worker, pack: Sequence[RunSpec], allowed: float) -> Iterator[list[RunResult]]:
-    deadline = monotonic() + allowed
-    finished: list[RunResult] = []
-    for spec in pack:
-        worker.begin(spec)
-        while (result := worker.result(wait=0.25)) is None:
-            if finished and monotonic() > deadline:  # a slow run must not hold back those before it
-                yield finished
-                finished = []
-        finished.append(result)
-        if monotonic() > deadline:
-            break
-    yield finished
+def _task_error(cause: BaseException) -> Exception:
+    # Where hep cannot be imported at all, Ray's message is a traceback.
+    last_line = str(cause).strip().rpartition("\n")[2]
+    if isinstance(cause, InputError | ImportError) or "import" in str(cause).lower():
+        return InputError(
+            f"a Ray worker cannot compute runs: {last_line or type(cause).__name__}; "
+            f"every node needs hep-optim {VERSION} in the environment that Ray was started from"
+        )
+    return CampaignStopped(f"a Ray worker failed with {in_one_line(cause)}; the same command carries on")

@@ -1,4 +1,4 @@
-"""Starting Ray on this machine without touching the network, or joining a cluster. Ray is imported here only."""
+"""Starting Ray on this machine without touching the network, or joining a cluster."""
 
 import logging
 import os
@@ -9,12 +9,14 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
 from hep.core.errors import CampaignStopped, InputError
 from hep.core.machine import environment, usable_cores
 from hep.execution.janitor import watched_folder
+from hep.execution.worker import HEP_HOME
 from hep.study.schema import LauncherConfig, host_and_port
 
 _ALWAYS = {
@@ -85,6 +87,18 @@ def kept_to_this_machine() -> Iterator[None]:
         yield
 
 
+def _job(ray: Any) -> Any:
+    """Ray would put the driver's folder first on each worker's path, where a `random.py` or `hep.py` shadows ours."""
+
+    class WithoutUsersFolders(ray.job_config.JobConfig):
+        def _serialize(self) -> bytes:
+            self._py_driver_sys_path: list[str] = [each for each in self._py_driver_sys_path if Path(each) == HEP_HOME]
+            self._cached_pb = None
+            return super()._serialize()
+
+    return WithoutUsersFolders()
+
+
 def _start(ray: Any, cores: int, stack: ExitStack) -> None:
     stack.enter_context(kept_to_this_machine())
     stack.enter_context(_throwaway_token(ray))
@@ -99,6 +113,7 @@ def _start(ray: Any, cores: int, stack: ExitStack) -> None:
             logging_level=logging.ERROR,
             object_store_memory=_OBJECT_STORE_BYTES,
             _temp_dir=folder,
+            job_config=_job(ray),
         )
     except Exception as error:  # Ray raises a bare Exception when its processes take over 30 s
         raise CampaignStopped(
@@ -120,7 +135,7 @@ def _join(ray: Any, address: str) -> None:
     patience = {"RAY_gcs_server_port_wait_time_s": os.environ.get("RAY_gcs_server_port_wait_time_s", "1")}  # noqa: SIM112
     try:
         with environment(patience):
-            ray.init(address=address, log_to_driver=False, logging_level=logging.ERROR)
+            ray.init(address=address, job_config=_job(ray), log_to_driver=False, logging_level=logging.ERROR)
     except (OSError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
         reason = " ".join(str(error).split())
         raise InputError(f"cannot join the Ray cluster at launcher.address={address}: {reason}") from error

@@ -9,6 +9,7 @@ from hep.core.runs import RunResult, RunSpec, failure_kind
 from hep.core.wording import count, some
 from hep.execution.launchers import Launcher
 from hep.execution.staleness import Staleness
+from hep.execution.stream import RunStream
 from hep.store.reader import RunGroup
 from hep.store.writer import Writer
 from hep.study.plan import Plan
@@ -43,6 +44,19 @@ class Runner:
             ids |= {id(spec): stored[spec.seed][0] for spec in members}
         found = {run.id: run.result for run in self._store.read(set(ids.values()))}
         return [replace(found[ids[id(spec)]], spec=spec) for spec in specs]
+
+    def stream(self) -> RunStream:
+        """For a caller whose next runs depend on the results so far."""
+        return RunStream(self._store, self._launcher, self._homes)
+
+    def _homes(self, specs: Sequence[RunSpec]) -> list[tuple[RunGroup, str]]:
+        """Each run's group and stamp, once the stale runs of those groups have been retired."""
+        groups = self._enter(specs)
+        self._staleness.refresh({group: members[0] for group, members in groups.items()}, whole_campaign=False)
+        homes: dict[int, tuple[RunGroup, str]] = {}
+        for group, members in groups.items():
+            homes |= dict.fromkeys(map(id, members), (group, str(self._staleness.stamp(group, members[0]))))
+        return [homes[id(spec)] for spec in specs]
 
     def complete(self, plan: Plan, progress: OnProgress = ignore_progress) -> None:
         """Bring the campaign up to the plan, saying how it goes."""

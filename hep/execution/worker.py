@@ -14,6 +14,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from time import monotonic
 
+from hep.core.errors import in_one_line
 from hep.core.runs import RunResult, RunSpec, with_references
 from hep.usercode.shipping import Workspace
 
@@ -23,6 +24,12 @@ _MAIN = f"import sys; sys.path[:] = sys.argv[3:]; from {__name__} import serve; 
 _GUARD = 'read _; rm -rf "$0"; kill -s KILL 0'
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _CRASH_LOG = "crash.txt"
+HEP_HOME = Path(__file__).resolve().parents[2]
+"""The folder from which hep itself is imported."""
+
+
+class WorkerUnusable(Exception):
+    """The machine cannot set up a worker, as when its disk is full. No run is to blame."""
 
 
 class Worker:
@@ -65,6 +72,9 @@ class Worker:
                 self._retried = True
                 self._send()
             else:
+                if isinstance(message, WorkerUnusable):
+                    self.stop()
+                    raise message
                 if isinstance(message, RunResult):
                     late = message.seconds > self._timeout
                     return self._timed_out(message.seconds) if late else replace(message, spec=self._spec)
@@ -79,7 +89,10 @@ class Worker:
         self._started = None
         with suppress(ConnectionError):  # `result` will find the process dead
             if self._child is None:
-                self._child = _Child()
+                try:
+                    self._child = _Child(self.workspace)
+                except OSError as error:
+                    raise WorkerUnusable(in_one_line(error)) from error
                 self._child.connection.send(self.workspace)
             self._child.connection.send(self._spec)
 
@@ -88,19 +101,19 @@ class Worker:
 
 
 class _Child:
-    def __init__(self) -> None:
+    def __init__(self, workspace: Workspace) -> None:
         self.connection, theirs = Pipe()
         self._scratch = Path(tempfile.mkdtemp(prefix="hep-worker-")).resolve()
         with theirs:
             self._process = subprocess.Popen(
-                [sys.executable, "-u", "-c", _MAIN, str(theirs.fileno()), self._scratch, *sys.path],
+                [sys.executable, "-u", "-c", _MAIN, str(theirs.fileno()), self._scratch, *_import_path(workspace)],
                 stdin=subprocess.PIPE,
                 pass_fds=[theirs.fileno()],
                 env=os.environ | _ONE_THREAD,
                 start_new_session=True,
             )
 
-    def receive(self, wait: float) -> RunResult | float | None:
+    def receive(self, wait: float) -> RunResult | WorkerUnusable | float | None:
         if self.connection.poll(max(wait, 0)):
             return self.connection.recv()
         # A process forked by the objective can hold the connection open after a crash.
@@ -120,6 +133,12 @@ class _Child:
         return f"Crash: the worker process {_ending(self._process.returncode)}\n{stack}".rstrip()
 
 
+def _import_path(workspace: Workspace) -> list[str]:
+    """This process's, with the user's folders last, so that a `random.py` of theirs does not stand in for Python's."""
+    theirs = {workspace.cwd, *workspace.roots} - {HEP_HOME}
+    return sorted(sys.path, key=lambda entry: Path(entry).resolve() in theirs)
+
+
 def _ending(status: int) -> str:
     if status >= 0:
         return f"exited with status {status}"
@@ -132,12 +151,18 @@ def serve(descriptor: int, scratch: str) -> None:
     os.set_inheritable(descriptor, False)
     os.posix_spawn("/bin/sh", ["sh", "-c", _GUARD, scratch], {"PATH": os.defpath})
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    faulthandler.enable(os.open(Path(scratch, _CRASH_LOG), os.O_WRONLY | os.O_CREAT))
 
     from hep.execution.compute import compute_run
 
     connection = Connection(descriptor)
     with suppress(EOFError, ConnectionError):
-        relocate = connection.recv().enter(Path(scratch, "files"))
+        workspace = connection.recv()
+        try:
+            faulthandler.enable(os.open(Path(scratch, _CRASH_LOG), os.O_WRONLY | os.O_CREAT))
+            relocate = workspace.enter(Path(scratch, "files"))
+        except OSError as error:
+            connection.recv()  # the run, which would otherwise reset the connection as this process ends
+            connection.send(WorkerUnusable(in_one_line(error)))
+            return
         while True:
             connection.send(compute_run(with_references(connection.recv(), relocate), connection.send))

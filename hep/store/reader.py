@@ -267,8 +267,8 @@ class Store:
         """The runs that are shown, oldest first. A run that is computed again gets a new id, and loses its old one."""
         return [number for (number,) in self._query("SELECT id FROM shown WHERE id > ? ORDER BY id", after)]
 
-    def read(self, ids: Iterable[int]) -> Iterator[StoredRun]:
-        """Those of these runs that are shown. No lock is held while the caller works on them."""
+    def read(self, ids: Iterable[int], *, spare: bool = False) -> Iterator[StoredRun]:
+        """Those of these runs that are shown, or with `spare` all. No lock is held while the caller works on them."""
         pending = iter(ids)
         variants: dict[int, VariantSpec] = {}
         problems: dict[int, ProblemSpec] = {}
@@ -276,8 +276,8 @@ class Store:
             with self.snapshot():
                 rows = self._query(
                     "SELECT id, variant, problem, budget, seed, finished, session, seconds, failure, best_f, error, "
-                    "evaluations, best_x, trace, curve_rows, curves FROM shown LEFT JOIN arrays ON run = id "
-                    f"WHERE id IN ({','.join('?' * len(chunk))}) ORDER BY id",
+                    f"evaluations, best_x, trace, curve_rows, curves FROM {'runs' if spare else 'shown'} "
+                    f"LEFT JOIN arrays ON run = id WHERE id IN ({','.join('?' * len(chunk))}) ORDER BY id",
                     *chunk,
                 )
                 if any(row[1] not in variants or row[2] not in problems for row in rows):

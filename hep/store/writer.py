@@ -19,6 +19,13 @@ from hep.store.database import encode_arrays, encode_problem, encode_variant, un
 from hep.store.reader import IN_GROUP, RunGroup, Session, Store
 from hep.usercode.fingerprint import Fingerprint
 
+_RETIRE_FAILURE = f"UPDATE runs SET current = 0 WHERE {IN_GROUP} AND seed = ? AND failure IS NOT NULL"
+
+
+def _spare_key(*run: object) -> str:
+    """Its key in the table `meta` tells a spare run from a stale one, which is not current either."""
+    return " ".join(map(str, ["spare", *run]))
+
 
 class Writer(Store):
     """The driver's view of the store. `open_for_writing` sees to it that there is only one."""
@@ -112,16 +119,18 @@ class Writer(Store):
         with self._transaction() as db:
             db.execute("REPLACE INTO meta VALUES ('plan', ?)", (json.dumps({"blocks": groups, "seeds": list(seeds)}),))
 
-    def add(self, results: Iterable[tuple[RunGroup, str, RunResult]]) -> None:
+    def add(self, results: Iterable[tuple[RunGroup, str, RunResult]], *, spare: bool = False) -> None:
         """Store results, each with its group and its stamp, in place of failed attempts.
 
-        A run that has already succeeded is left as it is, so a batch can safely be added twice.
+        A run that has already succeeded is left as it is, so a batch can safely be added twice. `spare` runs were
+        computed ahead of need, and are not shown until they are claimed.
         """
         now = time.time()
         with self._transaction() as db:
             for group, code, result in results:
                 key, outcome = (*group, result.spec.seed), result.outcome
-                db.execute(f"UPDATE runs SET current = 0 WHERE {IN_GROUP} AND seed = ? AND failure IS NOT NULL", key)
+                if not spare:
+                    db.execute(_RETIRE_FAILURE, key)
                 found: tuple[object, ...]
                 if outcome is None:
                     # A message may quote a file name that is not valid Unicode.
@@ -129,12 +138,27 @@ class Writer(Store):
                 else:
                     found = (None, float(outcome.best_f), float(outcome.error), int(outcome.evaluations))
                 cursor = db.execute(
-                    "INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, 1, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING",
-                    (*key, code, self._session, now, result.seconds, *found),
+                    "INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING",
+                    (*key, not spare, code, self._session, now, result.seconds, *found),
                 )
                 if outcome is not None and cursor.rowcount:
                     row = cursor.lastrowid, *encode_arrays(outcome)
                     db.execute("INSERT INTO arrays VALUES (?, ?, ?, ?, ?)", row)
+                    if spare:
+                        db.execute("REPLACE INTO meta VALUES (?, ?)", (_spare_key(*key, code), cursor.lastrowid))
+
+    def spare_run(self, group: RunGroup, seed: int, code: str) -> int | None:
+        """The id of a run that was computed ahead of need, by the code with this stamp."""
+        rows = self._query("SELECT value FROM meta WHERE key = ?", _spare_key(*group, seed, code))
+        return int(rows[0][0]) if rows else None
+
+    def claim(self, runs: Iterable[tuple[RunGroup, int, str]]) -> None:
+        """Show these spare runs, each given by its group, seed and stamp."""
+        with self._transaction() as db:
+            for group, seed, code in runs:
+                db.execute(_RETIRE_FAILURE, (*group, seed))
+                db.execute("UPDATE OR IGNORE runs SET current = 1 WHERE id = ?", (self.spare_run(group, seed, code),))
+                db.execute("DELETE FROM meta WHERE key = ?", (_spare_key(*group, seed, code),))
 
     def confirm(self, group: RunGroup, old_code: str, new_code: str) -> None:
         """Record that the new code gives what the old code gave."""

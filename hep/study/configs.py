@@ -17,7 +17,7 @@ from hydra.plugins.config_source import ConfigResult
 from omegaconf import OmegaConf
 
 from hep.algorithms.registry import default_settings
-from hep.core.errors import InputError, unknown
+from hep.core.errors import InputError, first_line, unknown
 from hep.core.files import Tree, read_yaml, shipped_folder
 from hep.core.messages import log
 from hep.core.runs import CUSTOM
@@ -146,7 +146,7 @@ class Configs(ConfigRepository):
         except RecursionError:
             raise InputError("the files of --config-dir build on one another in a circle, by their defaults") from None
         except (HydraException, ValueError) as error:
-            raise InputError(str(error).splitlines()[0]) from None
+            raise InputError(first_line(error)) from None
         return [self._configs[str(each.config_path)] for each in found.defaults], found.overrides.known_choices
 
     def config_exists(self, config_path: str) -> bool:

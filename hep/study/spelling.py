@@ -18,7 +18,7 @@ from omegaconf.errors import (
     OmegaConfBaseException,
 )
 
-from hep.core.errors import InputError
+from hep.core.errors import InputError, first_line
 from hep.core.files import TEXT_KEYS, Tree
 from hep.core.messages import log
 from hep.core.problem import as_bounds
@@ -83,7 +83,7 @@ def _value(key: str, text: str, variants: Sequence[str]) -> Any:
         # Hydra wants quotes around accents, brackets and `~`, which paths are full of.
         if not re.match(r"[\[{'\"]|\w+\(.*\)$", text):
             return text.split(",") if "," in text else text
-        reason = str(error).splitlines()[0].replace("key=", f"{key}=")
+        reason = first_line(error).replace("key=", f"{key}=")
         raise InputError(
             f"cannot read {key}={text}: {reason}. Check its brackets, and quote it for the shell"
         ) from None
@@ -135,7 +135,7 @@ def filled_in(config: Any) -> Any:
 
 def as_input_error(error: OmegaConfBaseException) -> InputError:
     """OmegaConf's error in one line that names the key."""
-    reason = str(error).splitlines()[0]
+    reason = first_line(error)
     if isinstance(error, MissingMandatoryValue):
         return InputError(f"{error.full_key} is ??? in the study; give it a value")
     if isinstance(error, InterpolationResolutionError | GrammarParseError):

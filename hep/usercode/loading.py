@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import cache
+from importlib.machinery import PathFinder
 from pathlib import Path
 from types import FrameType, ModuleType
 from typing import Any
@@ -143,6 +144,8 @@ class _Importer:
     opened: dict[tuple[Path, str, str], OpenedFiles] = field(default_factory=dict)
     stamps: dict[Path, tuple[int, int] | None] = field(default_factory=dict)
     active: Sources | None = None
+    added: list[str] = field(default_factory=list)
+    """The folders that were put on the path, the latest first."""
 
     def module(self, where: str) -> ModuleType:
         if self.follows_edits and any(file_stamp(file) != stamp for file, stamp in self.stamps.items()):
@@ -150,7 +153,7 @@ class _Importer:
         key = Path.cwd(), where
         if key not in self.loaded:
             sources = find_sources(where)
-            self._activate(sources)
+            self._activate(where, sources)
             self.follow(sources.own)
             opened = OpenedFiles()
             with recording_opens(opened, sources.files):
@@ -158,16 +161,22 @@ class _Importer:
             self.follow(opened.inputs())
         module, sources, _ = self.loaded[key]
         if sources is not self.active:
-            self._activate(sources)
+            self._activate(where, sources)
         return module
 
     def follow(self, files: Iterable[Path]) -> None:
         """Load everything again once one of these has changed."""
         self.stamps |= {file: file_stamp(file) for file in files if file not in self.stamps}
 
-    def _activate(self, sources: Sources) -> None:
+    def _activate(self, where: str, sources: Sources) -> None:
+        # Last if that will do, or a `queue.py` or `optuna.py` in the folder would stand in for what hep imports later.
         roots = [str(root) for root in sources.roots]
-        sys.path[:] = [*roots, *(entry for entry in sys.path if entry not in roots)]
+        others = [entry for entry in sys.path if entry not in self.added]
+        self.added = list(dict.fromkeys([*(root for root in roots if root not in others), *self.added]))
+        sys.path[:] = [*others, *self.added]
+        imported = list(sources.own.values())[where.endswith(".py") :]
+        if not all(_is_found_in(roots, name.partition(".")[0]) for name in imported):
+            sys.path[:] = [*roots, *(entry for entry in sys.path if entry not in roots)]
         for file, name in sources.own.items():
             if (other := _file_of(sys.modules.get(name))) != file and other in self.stamps:
                 _unload(name)
@@ -226,3 +235,9 @@ def _import_file(file: Path, name: str) -> ModuleType:
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module
+
+
+def _is_found_in(roots: list[str], name: str) -> bool:
+    """Whether `import name` finds the module in these folders, and not another before it."""
+    found, wanted = PathFinder.find_spec(name), PathFinder.find_spec(name, roots)
+    return bool(found and wanted and found.origin == wanted.origin and found.origin)

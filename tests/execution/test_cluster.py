@@ -8,6 +8,7 @@ import psutil
 import pytest
 
 from hep import InputError
+from hep.core.errors import CampaignStopped
 from hep.execution.launchers import open_launcher
 from hep.execution.ray_session import kept_to_this_machine
 from hep.study.schema import LauncherConfig
@@ -81,6 +82,28 @@ def test_nodes_come_and_go_without_the_drivers_files_and_results_match_serial(cl
         batches += arriving
     assert list(map(bits, in_order(specs, batches))) == list(map(bits, expected))
     assert "node was lost" in caplog.text
+
+
+def test_a_node_with_a_full_disk_is_left_out_and_named(cluster, files, tmp_path, monkeypatch, caplog):
+    # Only this node's processes find that no folder can be made.
+    full = (
+        "import errno, tempfile\ndef full(**_): raise OSError(errno.ENOSPC, 'No space left')\ntempfile.mkdtemp = full"
+    )
+    for node in list(cluster.worker_nodes):
+        cluster.remove_node(node, allow_graceful=False)
+    with monkeypatch.context() as patch:
+        patch.setenv("PYTHONPATH", str(write_files(tmp_path / "site", {"sitecustomize.py": full})))
+        cluster.add_node(num_cpus=2)
+    specs = [own_run(files, "faults.py:fine", seed) for seed in range(6)]
+    with (
+        open_launcher(LauncherConfig(address=cluster.address)) as launcher,
+        pytest.raises(CampaignStopped, match=r"no node can compute runs: .* cannot start a worker .*No space left"),
+    ):
+        list(launcher.run(specs))
+    cluster.add_node(num_cpus=1)
+    with open_launcher(LauncherConfig(address=cluster.address)) as launcher:
+        assert [result.failure for result in in_order(specs, launcher.run(specs))] == [None] * 6
+    assert caplog.text.count("No space left); going on without that node") == 1
 
 
 def test_another_version_of_ray_is_named(cluster, files, monkeypatch):

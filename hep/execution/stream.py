@@ -1,0 +1,114 @@
+"""Keeping a launcher busy for a caller that learns which runs it needs only as results arrive."""
+
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import cast
+from weakref import WeakValueDictionary
+
+from hep.core.runs import RunResult, RunSpec
+from hep.execution.launchers import Launcher
+from hep.execution.packing import Backlog
+from hep.store.reader import RunGroup
+from hep.store.writer import Writer
+
+MOST_SPARE = 5000
+"""More than the idle cores can begin before the next results arrive."""
+
+
+@dataclass(eq=False)
+class Ticket:
+    """A run that has been ordered."""
+
+    spec: RunSpec
+    group: RunGroup
+    stamp: str
+    result: RunResult | None = None
+    shown: bool = False
+    """Whether the store shows its result."""
+
+
+class RunStream:
+    """The store shows only the runs that were needed, so what it shows does not depend on the number of workers."""
+
+    def __init__(
+        self, store: Writer, launcher: Launcher, homes: Callable[[Sequence[RunSpec]], list[tuple[RunGroup, str]]]
+    ) -> None:
+        self._store, self._launcher, self._homes = store, launcher, homes
+        self._backlog = Backlog(growing=True)
+        self._arriving: Iterator[list[RunResult]] = iter(())
+        self._tickets: WeakValueDictionary[tuple[RunGroup, int], Ticket] = WeakValueDictionary()
+        self._out: dict[int, Ticket] = {}
+        """Those that the launcher was given, by the `id` of their spec."""
+
+    def close(self) -> None:
+        """Cancel whatever is still under way."""
+        if isinstance(self._arriving, Generator):
+            self._arriving.close()
+
+    def order(self, specs: Sequence[RunSpec]) -> list[Ticket]:
+        """A ticket for each run, with its result if the store has one. Nothing is computed for them yet."""
+        tickets, new = [], []
+        for spec, (group, stamp) in zip(specs, self._homes(specs) if specs else [], strict=True):
+            if (ticket := self._tickets.get((group, spec.seed))) is None:
+                new.append(ticket := Ticket(spec, group, stamp))
+                self._tickets[group, spec.seed] = ticket
+            tickets.append(ticket)
+        self._read(new)
+        return tickets
+
+    def collect(self, tickets: Sequence[Ticket]) -> list[RunResult]:
+        """The results of finished runs, which the store shows from now on."""
+        spare = [ticket for ticket in dict.fromkeys(tickets) if not ticket.shown]
+        self._store.claim((t.group, t.spec.seed, t.stamp) for t in spare if t.result and t.result.outcome)
+        self._add([ticket for ticket in spare if ticket.result and not ticket.result.outcome])
+        for ticket in spare:
+            ticket.shown = True
+        return [cast(RunResult, ticket.result) for ticket in tickets]
+
+    def wait(self, tickets: Sequence[Ticket], meanwhile: Sequence[Ticket] = ()) -> None:
+        """Until these runs have finished. Those `meanwhile` are needed too, but later."""
+        while tickets := [ticket for ticket in tickets if ticket.result is None]:
+            self.advance([*tickets, *meanwhile])
+
+    def advance(self, needed: Iterable[Ticket], spare: Iterable[Ticket] = ()) -> None:
+        """Wait for some more results. Both lists come in the order of urgency, and `needed` has an unfinished run."""
+        for queue in (self._backlog, self._backlog.spare):
+            while queue:
+                del self._out[id(queue.pop())]
+        needed = dict.fromkeys(needed)
+        self._backlog.extend(self._unsent(needed))
+        self._backlog.spare.extend(islice(self._unsent(spare), MOST_SPARE))
+        if (batch := next(self._arriving, None)) is None:
+            self._arriving = self._launcher.run(self._backlog)
+            batch = next(self._arriving)
+        arrived = [self._out.pop(id(result.spec)) for result in batch]
+        for ticket, result in zip(arrived, batch, strict=True):
+            ticket.result, ticket.shown = result, ticket in needed
+        self._add([ticket for ticket in arrived if ticket.shown])
+        self._add([t for t in arrived if not t.shown and t.result and t.result.outcome], spare=True)
+
+    def _unsent(self, tickets: Iterable[Ticket]) -> Iterator[RunSpec]:
+        for ticket in tickets:
+            if ticket.result is None and id(ticket.spec) not in self._out:
+                self._out[id(ticket.spec)] = ticket
+                yield ticket.spec
+
+    def _read(self, tickets: list[Ticket]) -> None:
+        """A run that failed is left to be tried again."""
+        seeds = {group: self._store.seeds(group) for group in {ticket.group for ticket in tickets}}
+        stored: dict[int, Ticket] = {}
+        for ticket in tickets:
+            number, ticket.shown = seeds[ticket.group].get(ticket.spec.seed, (0, False))
+            if row := number if ticket.shown else self._store.spare_run(ticket.group, ticket.spec.seed, ticket.stamp):
+                stored[row] = ticket
+        for run in self._store.read(stored, spare=True):
+            stored[run.id].result = replace(run.result, spec=stored[run.id].spec)
+
+    def _add(self, tickets: list[Ticket], *, spare: bool = False) -> None:
+        rows = [(ticket.group, ticket.stamp, cast(RunResult, ticket.result)) for ticket in tickets]
+        try:
+            self._store.add(rows, spare=spare)
+        except KeyboardInterrupt:  # it rolled back runs that are finished
+            self._store.add(rows, spare=spare)
+            raise
