@@ -6,10 +6,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from time import monotonic
 from typing import Any
 
 import pandas as pd
 
+from hep.analysis.standings import standings
 from hep.analysis.summary import mean_matrix, prepare, summarise
 from hep.api.results import ShownAsTables, write_any_report
 from hep.core.errors import InputError
@@ -30,13 +32,15 @@ from hep.study.schema import Study, TuningStudy, as_config, map_text
 from hep.study.spelling import plain
 from hep.tracking.location import tracking_uri
 from hep.tracking.mirror import Mirror
-from hep.tuning.plan import TuningPlan, plan_tuning
-from hep.tuning.record import Trial, TuningRecord
-from hep.tuning.search import CaseRunner, earlier_trials, run_search
+from hep.tuning.plan import TuningPlan, plan_tuning, refuse_change
+from hep.tuning.record import TuningRecord
+from hep.tuning.resume import stored_record
+from hep.tuning.search import run_search
 from hep.usercode.passed import passing_functions
 
 StudyWord = str | os.PathLike[str] | Mapping[Any, Any]
 Folder = str | os.PathLike[str]
+SAVE_EVERY_TRIAL_UP_TO = 200
 
 
 class Campaign(StoredCampaign, ShownAsTables):
@@ -187,8 +191,11 @@ def run_plan(
 
 def plan_tuning_study(study: TuningStudy, out: Path) -> tuple[Path, TuningPlan]:
     """The campaign's folder, and the space and problems to search. Nothing is written."""
-    folder, plan = _checked_folder(study, out), plan_tuning(study)
-    earlier_trials(plan, folder)
+    folder = _checked_folder(study, out)
+    earlier = stored_record(folder)
+    plan = plan_tuning(study, earlier.setup if earlier else None)
+    if earlier:
+        refuse_change(folder.name, earlier.setup, plan.setup)
     for caution in plan.cautions:
         log.warning(f"warning: {caution}")
     return folder, plan
@@ -206,25 +213,29 @@ def run_tuning(
 ) -> Tuned:
     """Search and validate, keeping the folder's files up with the trials; then report and mirror the study."""
 
-    def on_trials(record: TuningRecord, batch: list[Trial]) -> None:
-        write_progress(record, folder)
-        for trial in batch:
-            log.info(describe_trial(trial, record.winner))
+    next_save = 0.0
+
+    def on_trial(record: TuningRecord) -> None:
+        nonlocal next_save
+        if (now := monotonic()) >= next_save:
+            write_progress(record, folder)
+            # A long study is slow to write, and a trial that is not saved costs little: its runs are stored.
+            next_save = now + 20 * (monotonic() - now) * (len(record.trials) >= SAVE_EVERY_TRIAL_UP_TO)
+        log.info(describe_trial(record.trials[-1], record.winner))
         progress(Progress("tuning", len(record.trials), plan.trials, sum(t.state == "failed" for t in record.trials)))
 
-    earlier = earlier_trials(plan, folder)
     with _campaign(study, folder, command, keep_stale, progress) as (_, runner):
         log.info(f"{study.name}: {plan}")
         with closing(runner):
-            record = run_search(plan, cases := CaseRunner(runner.results), folder, earlier, on_trials)
+            record, any_failed = run_search(plan, runner, folder, stored_record(folder), on_trial)
         write_outcome(record, plan.space.variant(record.winner.settings), verdict_sentence(record), folder)
         on_verdict(record)
         for caution in tuning_cautions(record)[len(plan.cautions) :]:
             log.warning(caution)
         log.info("the findings are in trials.csv, validation.csv and best.yaml")
-    if cases.any_failed:
+    if any_failed:
         log.warning(f"some runs failed; `hep status {shlex.quote(str(folder))}` shows their causes")
-    return Tuned(folder.absolute(), record, cases.any_failed)
+    return Tuned(folder.absolute(), record, any_failed)
 
 
 def _checked_folder(study: Study, out: Path) -> Path:
@@ -255,4 +266,4 @@ def _campaign(
         except Exception as error:  # the runs are stored, and still have to be mirrored
             cause = f"{type(error).__name__}: {error}"
             log.warning(f"report: not written ({cause}). The runs are safe; {later} tries again")
-        mirror.finish(progress)
+        mirror.finish(standings, progress)

@@ -3,14 +3,15 @@
 import argparse
 from pathlib import Path
 
+from hep.analysis.standings import standings
 from hep.cli.terminal import progress_bars
 from hep.core.errors import CampaignStopped, InputError
 from hep.core.messages import log, without_credentials
 from hep.core.wording import count
 from hep.store.folder import find_campaign, latest_session
 from hep.tracking import ui
-from hep.tracking.location import campaign_uri, experiment_ids, sqlite_path
-from hep.tracking.mirror import MirrorError, catch_up
+from hep.tracking.location import Destination, MirrorError, artifacts_uri, campaign_uri, is_server, sqlite_path
+from hep.tracking.mirror import catch_up, database_experiments
 
 
 def sync_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,31 +21,38 @@ def sync_arguments(parser: argparse.ArgumentParser) -> None:
         "overrides",
         nargs="*",
         metavar="tracking.uri=URI",
-        help="by default the campaign's own, then MLFLOW_TRACKING_URI, then mlflow.db beside the campaign",
+        help="by default the campaign's own, then MLFLOW_TRACKING_URI, then mlflow.db beside the campaign; "
+        "tracking.artifacts=PLACE says where a new experiment keeps its files",
     )
 
 
 def sync_command(args: argparse.Namespace) -> int:
     """`hep sync`. It asks MLflow what it holds, and does not trust the ledger."""
-    folder = find_campaign(args.campaign)
-    uri = campaign_uri(latest_session(folder).config, given_uri(args.overrides), folder.resolve().parent)
+    folder, given = find_campaign(args.campaign), _given(args.overrides, "uri", "artifacts")
+    session = latest_session(folder)
+    uri = campaign_uri(session.config, given.get("uri"), folder.resolve().parent)
+    stored = (session.config.get("tracking") or {}).get("artifacts"), Path(session.provenance.get("directory", ""))
+    artifacts = artifacts_uri(given.get("artifacts"), Path.cwd()) or artifacts_uri(*stored)
     try:
         with progress_bars() as progress:
-            state = catch_up(folder, uri, verify=True, progress=progress)
+            state = catch_up(folder, Destination(uri, artifacts), standings, verify=True, progress=progress)
     except MirrorError as error:
         raise CampaignStopped(f"MLflow is not up to date: {error}; the same command carries on") from None
     print(f"Logged {count(state.logged, 'run')}. MLflow has all {state.total:,} in {state.where}")
     return 0
 
 
-def given_uri(overrides: list[str]) -> str | None:
-    """The last `tracking.uri=URI` among the words."""
-    uri = None
+def _given(overrides: list[str], *keys: str) -> dict[str, str]:
+    """The last value of each of these keys of `tracking` among the words."""
+    given = {}
     for override in overrides:
-        key, _, uri = override.partition("=")
-        if key != "tracking.uri" or not uri:
-            raise InputError(f"cannot use {override!r} here; the only key is tracking.uri=URI")
-    return uri and uri.strip("'\"")
+        key, _, value = override.partition("=")
+        if key not in (allowed := [f"tracking.{each}" for each in keys]) or not value:
+            raise InputError(
+                f"cannot use {override!r} here; give only {' or '.join(f'{each}=...' for each in allowed)}"
+            )
+        given[key.removeprefix("tracking.")] = value.strip("'\"")
+    return given
 
 
 def ui_arguments(parser: argparse.ArgumentParser) -> None:
@@ -68,26 +76,23 @@ def ui_command(args: argparse.Namespace) -> int:
     out = args.out.expanduser()
     folder = find_campaign(out / names[0] if (out / names[0]).is_dir() else names[0]).resolve() if names else None
     config = latest_session(folder).config if folder else {}
-    uri = campaign_uri(config, given_uri(overrides), folder.parent if folder else out)
-    if uri.startswith(("http", "databricks")):
+    uri = campaign_uri(config, _given(overrides, "uri").get("uri"), out := folder.parent if folder else out)
+    if is_server(uri):
         log.warning("the runs are on a server, which has its own UI")
         print(without_credentials(uri))
         return 0
-    database = sqlite_path(uri)
-    experiment = _experiment(database, folder.name if folder else None) if database else "0"
-    port = ui.choose_port(args.port)
-    log.warning("starting MLflow's UI; Ctrl-C stops it")
-    with ui.serve(uri, port) as server:
-        print(ui.runs_link(f"http://{ui.HOST}:{port}", experiment), flush=True)
-        raise CampaignStopped(f"MLflow's server ended with status {server.wait()}")
-
-
-def _experiment(path: Path, name: str | None) -> str:
-    if not path.is_file():
+    if (path := sqlite_path(uri)) and not path.is_file():
         raise InputError(
             f"there is no MLflow database at {path}; `hep run` or `hep sync CAMPAIGN` makes one, and --out says where"
         )
-    experiments = experiment_ids(path)
-    if name is not None and name not in experiments:
-        raise InputError(f"{path} has no runs of {name!r}; `hep sync` logs them")
-    return experiments[name] if name else next(iter(experiments.values()), "0")
+    uri, experiments = database_experiments(uri, out)
+    if folder and folder.name not in experiments:
+        raise InputError(f"{path or without_credentials(uri)} has no runs of {folder.name!r}; `hep sync` logs them")
+    experiment, has_views = experiments[folder.name] if folder else next(iter(experiments.values()), ("0", False))
+    port = ui.choose_port(args.port)
+    log.warning("starting MLflow's UI; Ctrl-C stops it")
+    with ui.serve(uri, port) as server:
+        print(ui.runs_link(address := f"http://{ui.HOST}:{port}", experiment), flush=True)
+        if has_views:
+            log.info(f"the best first, with their figures: {ui.runs_link(address, experiment, ui.BEST_FIRST)}")
+        raise CampaignStopped(f"MLflow's server ended with status {server.wait()}")

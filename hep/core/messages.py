@@ -9,7 +9,8 @@ from urllib.parse import unquote
 # Up to the last `@`, since people paste passwords without escaping them. `sqlite:///a@b` has no user.
 _USER_INFO = re.compile(r"(?<=://)(?!/)([^\s/:]*:[^\n]*|[^\s/]*)@")
 _SECRET_QUERY = re.compile(
-    r"(?<=[?&;])[\w.-]*(?:password|passwd|pwd|token|secret|key|sig|signature|auth|odbc_connect)=([^&;\s'\"]*)[&;]?",
+    r"(?<=[?&;])(?!viewStateShareKey=)"  # that names a view in our links to MLflow
+    r"[\w.-]*(?:password|passwd|pwd|token|secret|key|sig|signature|auth|odbc_connect)=([^&;\s'\"]*)[&;]?",
     re.IGNORECASE,
 )
 

@@ -51,23 +51,29 @@ def write_outcome(record: TuningRecord, winner: VariantSpec, verdict: str, folde
     variant = {"name": winner.method, "label": f"{winner.method}_tuned"}
     variant |= {"optimizer": winner.optimizer} if winner.optimizer else {}
     # In a study a list is a sweep, so a setting that is a list is written as a sweep of that one value.
-    settings = {name: [value] if isinstance(value, list) else value for name, value in winner.settings.items()}
+    settings = {
+        name: [value] if isinstance(value, list) else value
+        for name, value in winner.settings.items()
+        if name in record.winner.settings or name not in record.defaults
+    }
     text = dump_yaml({"variant": {**variant, **settings}})
     write_text(folder / TUNING_WINNER, f"# The winner is trial {record.winner.number}.\n# {verdict}\n{text}")
     _write_trials(record, folder)
 
 
 def trials_table(record: TuningRecord) -> pd.DataFrame:
-    """A row a trial, as in `trials.csv`."""
-    rows = [
-        {
-            "trial": trial.number,
-            **{f"setting.{name}" if name in _ABOUT_A_TRIAL else name: value for name, value in trial.settings.items()},
-            **{name: getattr(trial, name) for name in _ABOUT_A_TRIAL[1:]},
-        }
-        for trial in record.trials
-    ]
-    return pd.DataFrame(rows)
+    """A row a trial, as in `trials.csv`. A setting is missing where it was inactive."""
+    columns: dict[str, Any] = {"trial": [trial.number for trial in record.trials]}
+    for name in record.defaults:
+        values = [trial.settings.get(name) for trial in record.trials]
+        # Gaps would turn whole numbers into floats.
+        gapped = None in values and {type(value) for value in values} == {int, type(None)}
+        columns[f"setting.{name}" if name in _ABOUT_A_TRIAL else name] = pd.Series(
+            values, dtype="Int64" if gapped else None
+        )
+    return pd.DataFrame(
+        columns | {name: [getattr(each, name) for each in record.trials] for name in _ABOUT_A_TRIAL[1:]}
+    )
 
 
 def _write_trials(record: TuningRecord, folder: Path) -> None:

@@ -81,7 +81,7 @@ def _path(record: TuningRecord) -> Section:
     title = "Ablation path"
     if not record.path:
         return Section(title, ["The winner is the defaults, so there is no change to trace."])
-    defaults, winner = record.trials[0].settings, record.winner.settings
+    defaults, winner = record.defaults, record.winner.settings
     rows = [
         [
             TableCell(step.setting),
@@ -111,7 +111,7 @@ def _history(record: TuningRecord) -> Section:
     rows = [
         [
             TableCell(str(trial.number), trial.number, tone="best" if trial is record.winner else ""),
-            *map(_setting, trial.settings.values()),
+            *(_setting(trial.settings[name]) if name in trial.settings else TableCell("") for name in record.defaults),
             _number(trial.score),
             TableCell(
                 trial.state, below=trial.failure or "", tone={"failed": "bad", "pruned": "faint"}.get(trial.state, "")
@@ -131,7 +131,7 @@ def _history(record: TuningRecord) -> Section:
                 _history_figure(record),
                 "A pruned trial's score is projected from the runs that it made.",
             ),
-            Folded("Every trial", [Table(["Trial", *record.trials[0].settings, "Score", "State", "Runs"], rows)]),
+            Folded("Every trial", [Table(["Trial", *record.defaults, "Score", "State", "Runs"], rows)]),
         ],
     )
 
@@ -180,7 +180,7 @@ def _history_figure(record: TuningRecord) -> Figure:
     axes = figure.subplots()
     best = accumulate((trial.score or 0 if trial.state == "complete" else math.inf for trial in record.trials), min)
     axes.step(range(len(record.trials)), list(best), where="post", color=ORANGE, linewidth=1, label="best so far")
-    _draw_trials(axes, record, lambda trial: trial.number)
+    _draw_trials(axes, record, record.trials, lambda trial: trial.number)
     axes.set(xlabel="trial", ylabel=SCORE)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     figure.legend(loc="outside upper center", ncols=6)
@@ -188,7 +188,7 @@ def _history_figure(record: TuningRecord) -> Figure:
 
 
 def _slices_figure(record: TuningRecord) -> Figure:
-    names = list(record.trials[0].settings)
+    names = list(record.defaults)
     across = min(SLICES_ACROSS, len(names))
     down = math.ceil(len(names) / across)
     figure = Figure(figsize=(WIDTH, 0.5 + 2.3 * down), layout="constrained")
@@ -199,7 +199,8 @@ def _slices_figure(record: TuningRecord) -> Figure:
         axes.remove()
     for axes in grid[:, 0]:
         axes.set_ylabel(SCORE)
-    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
+    marks = {label: mark for axes in figure.axes for mark, label in zip(*axes.get_legend_handles_labels(), strict=True)}
+    figure.legend(marks.values(), marks.keys(), loc="outside upper center", ncols=5)
     return figure
 
 
@@ -213,7 +214,7 @@ def _importances_figure(record: TuningRecord) -> Figure:
 
 
 def _path_figure(record: TuningRecord) -> Figure:
-    defaults, winner = record.trials[0].settings, record.winner.settings
+    defaults, winner = record.defaults, record.winner.settings
     names = [step.setting for step in record.path]
     figure, axes = _rows(
         ["defaults", *(f"{name}: {show_setting(defaults[name])} → {show_setting(winner[name])}" for name in names)]
@@ -260,38 +261,41 @@ def _rows(labels: Sequence[str]) -> tuple[Figure, Axes]:
 
 
 def _draw_slice(axes: Axes, record: TuningRecord, name: str) -> None:
-    values = [trial.settings[name] for trial in record.trials]
-    axes.set_xlabel(name, color=INK)
+    trials = [trial for trial in record.trials if name in trial.settings]
+    values = [trial.settings[name] for trial in trials]
+    axes.set_xlabel(name if len(trials) == len(record.trials) else f"{name}, where active", color=INK)
     if all(type(value) in (int, float) for value in values):
-        _draw_trials(axes, record, lambda trial: trial.settings[name])
-        if name in record.log_scales and min(values) > 0:
+        _draw_trials(axes, record, trials, lambda trial: trial.settings[name])
+        if name in record.log_scales and min(values, default=0) > 0:
             axes.set_xscale("log")
             axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
             if max(values) > 10 * min(values):
                 axes.xaxis.set_minor_formatter(NullFormatter())
         return
     words = sorted(set(map(show_setting, values)))
-    _draw_trials(axes, record, lambda trial: words.index(show_setting(trial.settings[name])))
+    _draw_trials(axes, record, trials, lambda trial: words.index(show_setting(trial.settings[name])))
     axes.set_xticks(range(len(words)), words)
     axes.set_xlim(-0.5, len(words) - 0.5)
     if sum(map(len, words)) > 30:
         axes.tick_params("x", labelrotation=90)
 
 
-def _draw_trials(axes: Axes, record: TuningRecord, place: Callable[[Trial], float]) -> None:
+def _draw_trials(axes: Axes, record: TuningRecord, shown: list[Trial], place: Callable[[Trial], float]) -> None:
     def draw(trials: Sequence[Trial], label: str, marker: str, **look: Any) -> None:
         if trials:
             axes.plot(
                 [place(each) for each in trials], [each.score or 0 for each in trials], marker, label=label, **look
             )
 
-    by_state = {state: [each for each in record.trials[1:] if each.state == state] for state in ("complete", "pruned")}
+    by_state = {
+        state: [each for each in shown if each.number and each.state == state] for state in ("complete", "pruned")
+    }
     axes.axhline(0, color=MUTED, linewidth=0.7)
     draw(by_state["complete"], "complete", "o", color=BLUE, markersize=4)
     draw(by_state["pruned"], "pruned", "o", color=MUTED, markersize=4, fillstyle="none")
-    draw(record.trials[:1], "defaults", "s", color=INK)
-    draw([record.winner], "winner", "*", color=ORANGE, markersize=11)
-    if failed := [place(trial) for trial in record.trials if trial.state == "failed"]:
+    draw([each for each in shown if each.number == 0], "defaults", "s", color=INK)
+    draw([record.winner] * (record.winner in shown), "winner", "*", color=ORANGE, markersize=11)
+    if failed := [place(trial) for trial in shown if trial.state == "failed"]:
         # They have no score, so they stand on the upper edge.
         edge = axes.get_xaxis_transform()
         axes.plot(failed, [1] * len(failed), "x", color=COLOURS[7], label="failed", transform=edge, clip_on=False)

@@ -33,8 +33,7 @@ def describe_trial(trial: Trial, winner: Trial) -> str:
 
 def _changes(record: TuningRecord) -> dict[str, Any]:
     """The winner's settings that differ from the defaults."""
-    defaults = record.trials[0].settings
-    return {name: value for name, value in record.winner.settings.items() if value != defaults[name]}
+    return {name: value for name, value in record.winner.settings.items() if value != record.defaults[name]}
 
 
 def verdict_sentence(record: TuningRecord) -> str:

@@ -69,6 +69,8 @@ class TrackingConfig:
     kind: str = "mlflow"
     uri: str | None = None
     """A server or a database. By default MLFLOW_TRACKING_URI, or else `mlflow.db` beside the campaigns."""
+    artifacts: str | None = None
+    """A folder or an artifact store. By default a server's own choice, or else a folder `mlflow-artifacts`."""
     wait: bool = True
     """Whether the command waits at its end for the mirror to catch up."""
 
@@ -89,14 +91,14 @@ class TuneConfig:
 
     trials: int = 40
     """The total, the defaults included: raising it extends the study."""
-    batch: int = 4
-    """Trials that run together. It shapes the search, so it is never derived from the number of workers."""
+    batch: int | None = None
+    """Trials under way at a time. It shapes the search, so it is never derived from the number of workers."""
     sampler: str = "tpe"
     seed: int = 0
     """Seeds the sampler and the split."""
     prune: bool = True
     space: Any = None
-    """Setting -> a list of choices, or `{low, high, step, log}`. By default the algorithm's own choice."""
+    """Setting -> a list of choices, or `{low, high, step, log, when}`. By default the algorithm's own choice."""
     train: list[int] | None = None
     test: list[int] | None = None
     test_suite: str | None = None
@@ -108,7 +110,7 @@ class TuneConfig:
         if self.sampler not in SAMPLERS:
             raise unknown("tune.sampler", self.sampler, SAMPLERS)
         for key, least in (("trials", 1), ("batch", 1), ("test_seeds", MIN_TEST_SEEDS)):
-            if not least <= getattr(self, key) <= MAX_COUNT:
+            if getattr(self, key) is not None and not least <= getattr(self, key) <= MAX_COUNT:
                 raise InputError(f"tune.{key} must be from {least} to {MAX_COUNT:,}; got {getattr(self, key)}")
         if self.seed < 0:
             raise InputError(f"tune.seed must be 0 or more; got {self.seed}")

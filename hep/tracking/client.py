@@ -1,34 +1,32 @@
-"""A campaign's experiment in MLflow. This is the one module that imports MLflow, which takes seconds."""
+"""A campaign's experiment, written through MLflow's client. That works on any server and schema, but is slow."""
 
-import json
-import logging
-import os
+import math
 import re
+import shutil
 import tempfile
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
-
-from hep.core.machine import environment
-from hep.core.messages import split_login
-from hep.tracking import location
-from hep.tracking.entries import Entry
-from hep.tracking.location import PRIVATE_VARIABLES, sqlite_path, sqlite_uri
-
-os.environ.update(PRIVATE_VARIABLES)
 
 from mlflow import MlflowClient
 from mlflow.entities import Metric, Param, Run, RunTag
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
-from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
-from mlflow.utils.file_utils import get_local_path_or_none
+
+from hep.tracking.entries import Submission
+from hep.tracking.location import MirrorError, local_folder
 
 KEY_TAG = "hep.key"
 REVISION_TAG = "hep.revision"
 STAMP_TAG = "hep.stamp"
-MAX_KEY, MAX_VALUE = 250, 6000
+PARENT_TAG = "mlflow.parentRunId"
+HOME_TAG = "hep.artifacts"
+"""What an experiment's artifacts lie beside and move with: `database`, a campaign's id, or `FIXED`."""
+FIXED = "fixed"
+KIND_TAG, KIND = "mlflow.experimentKind", "custom_model_development"
+_NOTE_TAG = "mlflow.note.content"
+_OUR_NOTE = re.compile(r"(\[[^]]*\]\(#/experiments/\S*workflowType\S*\)( · )?)*")
 
 
 class MirroredRun(NamedTuple):
@@ -41,124 +39,132 @@ class MirroredRun(NamedTuple):
 
 
 class Experiment:
-    """The experiment of this name, created or restored if need be."""
+    """The experiment of this name, created or restored if need be. A new one keeps its artifacts in `artifacts`."""
 
-    def __init__(self, client: MlflowClient, name: str, artifacts: Path | None) -> None:
+    chunk = 1
+    """How many runs `log` takes at a time."""
+
+    def __init__(self, client: MlflowClient, name: str, artifacts: str | None, home: str) -> None:
         self._client = client
         found = client.get_experiment_by_name(name)
         if found is None:
-            tags = {"mlflow.experimentKind": "custom_model_development"}
-            found = client.get_experiment(client.create_experiment(name, artifacts and artifacts.as_uri(), tags))
+            found = client.get_experiment(client.create_experiment(name, artifacts, {KIND_TAG: KIND, HOME_TAG: home}))
         self.id: str = found.experiment_id
+        self.artifacts: str = found.artifact_location
         self.stamp: str | None = found.tags.get(STAMP_TAG)
+        self._tags: dict[str, str] = found.tags
+        foreign = self.stamp is None and HOME_TAG not in found.tags
         if found.lifecycle_stage == "deleted":
+            if foreign:
+                raise MirrorError(
+                    f"a deleted experiment that hep did not make holds the name {name!r}; restore and rename it, or "
+                    "remove it with `mlflow gc`"
+                )
             client.restore_experiment(self.id)
             self.set_stamp("restored")  # runs that we had retired are back too, so the ledger no longer holds
+        elif foreign:
+            client.set_experiment_tag(self.id, HOME_TAG, FIXED)
 
     def set_stamp(self, stamp: str) -> None:
         """Tag the experiment with the ledger's stamp."""
         self._client.set_experiment_tag(self.id, STAMP_TAG, stamp)
         self.stamp = stamp
 
-    def describe(self, markdown: str) -> None:
-        """Set the text at the top of the experiment's page."""
-        self._client.set_experiment_tag(self.id, "mlflow.note.content", markdown)
+    def describe(self, markdown: str, views: Mapping[str, str]) -> None:
+        """Set the text at the top of the experiment's page, and its saved views, unless someone has edited them."""
+        tags = {key: view for key, view in views.items() if "updatedAt" not in self._tags.get(key, "")}
+        if _OUR_NOTE.fullmatch(self._tags.get(_NOTE_TAG, "")):
+            tags[_NOTE_TAG] = markdown
+        for key, value in tags.items() - self._tags.items():
+            self._client.set_experiment_tag(self.id, key, value)
 
-    def find(self, key: str | None = None, *, unfinished: bool = False) -> list[MirroredRun]:
-        """Our runs: all, those of one key, or those that were never ended."""
-        query = f"tags.`{KEY_TAG}` = '{key}'" if key else "attributes.status = 'RUNNING'" if unfinished else ""
+    def find(self, keys: Collection[str] | None = None, *, unfinished: bool = False) -> list[MirroredRun]:
+        """Our runs: all, those of some keys, or those that were never ended."""
+        if keys is None:
+            return self._search("attributes.status = 'RUNNING'" if unfinished else "")
+        return [run for key in keys for run in self._search(f"tags.`{KEY_TAG}` = '{key}'")]
+
+    def delete(self, run_ids: Sequence[str]) -> None:
+        """Move runs to MLflow's deleted runs."""
+        for run_id in run_ids:
+            self._client.delete_run(run_id)
+
+    def log(self, submissions: Sequence[Submission]) -> list[str]:
+        """Create or complete each one's run, and give their ids. Safe to repeat from wherever it was cut short."""
+        return [self._log(each) for each in submissions]
+
+    def _search(self, query: str) -> list[MirroredRun]:
         found: list[MirroredRun] = []
         token = None
         while True:
             page = self._client.search_runs([self.id], query, max_results=1000, page_token=token)
-            found += [_as_found(run) for run in page if KEY_TAG in run.data.tags]
+            found += [
+                mirrored(run.info.run_id, run.info.status, run.info.artifact_uri, key, run.data.tags.get(REVISION_TAG))
+                for run in page
+                if (key := run.data.tags.get(KEY_TAG))
+            ]
             if not (token := page.token):
                 return found
 
-    def delete(self, run_id: str) -> None:
-        """Move a run to MLflow's deleted runs."""
-        self._client.delete_run(run_id)
-
-    def log(self, entry: Entry, revision: str, run_id: str | None, parent_id: str | None) -> str:
-        """Create the entry's run, or complete the one given. Safe to repeat from wherever it was cut short."""
-        if run_id is None:
-            run = self._client.create_run(self.id, tags={KEY_TAG: entry.key}, run_name=entry.name[:MAX_KEY])
+    def _log(self, new: Submission) -> str:
+        run = self._client.get_run(new.run_id) if new.run_id else None
+        if run is None or run.info.lifecycle_stage == "deleted":
+            run, stamp = self._client.create_run(self.id, new.start, {KEY_TAG: new.key}, new.name), new.end
         else:
-            run = self._client.get_run(run_id)
-        self._log_files(run, entry.files)
-        now = int(time.time() * 1000)
-        series = {**{name: [(0, value)] for name, value in entry.metrics.items()}, **entry.curves}
-        metrics = [
-            # MLflow stores a NumPy integer step as raw bytes.
-            Metric(_key(name), float(value), now, int(step))
-            for name, points in series.items()
-            if points and not _holds(run, _key(name), points[-1][1])
-            for step, value in points
-        ]
-        tags = {**entry.tags, "mlflow.parentRunId": parent_id, REVISION_TAG: revision}
+            stamp = max(new.end, round(1000 * time.time()))  # of two values at one step, the later counts
+            if run.info.run_name != new.name:
+                self._client.update_run(run.info.run_id, name=new.name)
+        self._write_files(run.info.artifact_uri, new.files)
         self._client.log_batch(
             run.info.run_id,
-            metrics=metrics,
-            params=[Param(_key(name), _text(value)) for name, value in entry.params.items()],
-            tags=[RunTag(_key(name), _text(value)) for name, value in tags.items() if value is not None],
+            metrics=[
+                Metric(name, value, stamp, step)
+                for name, points in new.series.items()
+                if not _holds(run, name, points[-1][1])
+                for step, value in points
+            ],
+            params=[Param(name, value) for name, value in new.params.items() if name not in run.data.params],
+            tags=[RunTag(name, value) for name, value in new.tags.items()],
             synchronous=True,
         )
-        self._client.set_terminated(run.info.run_id, entry.status)
+        # The client cannot move a run's start, so one that was logged with another keeps its own length.
+        end = new.end if run.info.start_time <= new.start else run.info.start_time + new.end - new.start
+        self._client.set_terminated(run.info.run_id, new.status, end)
         return run.info.run_id
 
-    def _log_files(self, run: Run, files: Mapping[str, bytes]) -> None:
+    def _write_files(self, uri: str, files: Mapping[str, bytes | Path | None]) -> None:
+        if folder := local_folder(uri):
+            folder.mkdir(parents=True, exist_ok=True)
+            _write(folder, files)
+            return
         # Ten times as fast as the client's `log_artifact`, which reads the run again.
-        repository = get_artifact_repository(run.info.artifact_uri, tracking_uri=self._client.tracking_uri)
+        repository = get_artifact_repository(uri, tracking_uri=self._client.tracking_uri)
         with tempfile.TemporaryDirectory() as staging:
+            _write(Path(staging), files)
             for name, content in files.items():
-                (Path(staging) / name).write_bytes(content)
-                repository.log_artifact(str(Path(staging) / name))
+                if content is not None:
+                    repository.log_artifact(str(Path(staging) / name))
+                else:
+                    with suppress(Exception):  # there may be none, or the store may not allow it
+                        repository.delete_artifacts(name)
 
 
-@contextmanager
-def open_experiment(uri: str, name: str) -> Iterator[Experiment]:
-    """Connect, making the SQLite database if the URI names one that does not exist."""
-    # Failures reach the user through us, without the credentials that MLflow's log might quote.
-    logging.getLogger("mlflow").setLevel(logging.CRITICAL)
-    # A retried request could create a run twice, and a server that is down would hold us for minutes.
-    variables = {
-        "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",
-        "MLFLOW_HTTP_REQUEST_TIMEOUT": os.environ.get("MLFLOW_HTTP_REQUEST_TIMEOUT", "20"),
-    }
-    if uri.startswith("http"):
-        uri, user, password = split_login(uri)
-        if user or password:
-            variables |= {"MLFLOW_TRACKING_USERNAME": user, "MLFLOW_TRACKING_PASSWORD": password}
-    with ExitStack() as stack:
-        stack.enter_context(environment(variables))
-        artifacts = None
-        if path := sqlite_path(uri):
-            root = location.artifact_root(path)
-            location.prepare(path, create=lambda new: _sqlite_store(new, root).engine.dispose())
-            # Closing the connections folds the write-ahead log back into the one file that users copy.
-            stack.callback(_sqlite_store(path, root).engine.dispose)
-            artifacts = root / name
-        yield Experiment(MlflowClient(uri), name, artifacts)
+def mirrored(run_id: str, status: str, artifacts: str, key: str, revision: str | None) -> MirroredRun:
+    """A run's revision counts only if the run was ended and its files are there."""
+    whole = status != "RUNNING" and ((folder := local_folder(artifacts)) is None or folder.is_dir())
+    return MirroredRun(key, run_id, revision if whole else None)
 
 
-def _sqlite_store(path: Path, artifacts: Path) -> SqlAlchemyStore:
-    return SqlAlchemyStore(sqlite_uri(path), artifacts.as_uri())
-
-
-def _as_found(run: Run) -> MirroredRun:
-    files = get_local_path_or_none(run.info.artifact_uri)
-    whole = run.info.status != "RUNNING" and (files is None or Path(files).is_dir())
-    return MirroredRun(run.data.tags[KEY_TAG], run.info.run_id, run.data.tags.get(REVISION_TAG) if whole else None)
+def _write(folder: Path, files: Mapping[str, bytes | Path | None]) -> None:
+    for name, content in files.items():
+        if content is None:
+            (folder / name).unlink(missing_ok=True)
+        elif isinstance(content, Path):
+            shutil.copyfile(content, folder / name)
+        else:
+            (folder / name).write_bytes(content)
 
 
 def _holds(run: Run, metric: str, value: float) -> bool:
-    return metric in run.data.metrics and str(run.data.metrics[metric]) == str(float(value))
-
-
-def _key(name: str) -> str:
-    """MLflow refuses a whole batch for one key with a character that it does not like."""
-    return re.sub(r"[^\w .-]|^\.+", "_", name)[:MAX_KEY]
-
-
-def _text(value: object) -> str:
-    return (json.dumps(value) if isinstance(value, list | dict) else str(value))[:MAX_VALUE]
+    held = run.data.metrics.get(metric)
+    return held is not None and (held == value or (math.isnan(held) and math.isnan(value)))

@@ -4,25 +4,50 @@ Run as a module, this is the follower. It lives while its standard input is open
 """
 
 import contextlib
+import json
 import os
 import shlex
+import sqlite3
 import subprocess
 import sys
 import threading
 import time
+from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 from filelock import Timeout
 
+from hep.core.errors import InputError, first_line, in_one_line
 from hep.core.messages import OnProgress, Progress, ignore_progress, log, scrub, without_credentials
+from hep.core.wording import count
+from hep.store.folder import TUNING_RECORD
 from hep.study.schema import TrackingConfig
-from hep.tracking.location import EMBEDDED_NAME, sqlite_path, tracking_uri
-from hep.tracking.ui import runs_link
+from hep.tracking.contents import Contents, Figures, campaign_contents
+from hep.tracking.location import (
+    ARTIFACTS,
+    EMBEDDED_NAME,
+    PRIVATE_VARIABLES,
+    Destination,
+    MirrorError,
+    artifacts_uri,
+    experiment_folder,
+    local_folder,
+    sqlite_path,
+    sqlite_uri,
+    tracking_uri,
+)
+from hep.tracking.tuning_contents import tuning_contents
+from hep.tracking.ui import BEST_FIRST, runs_link
+
+MANY_REFUSED = 100
+"""After so many refusals their cause is told at once, since trying the rest may take long."""
+Summarise = Callable[[Path], Figures]
+"""Gives the figures of a campaign's variants. They come from the analysis, which this package does not know."""
 
 
-class MirrorError(Exception):
-    """MLflow could not be brought up to date. The message holds no credentials."""
+if TYPE_CHECKING:
+    from hep.tracking.sync import Sync
 
 
 class MirrorState(NamedTuple):
@@ -30,6 +55,7 @@ class MirrorState(NamedTuple):
 
     total: int
     logged: int
+    """Both count the campaign's own runs, without their parents."""
     where: str
 
 
@@ -39,17 +65,20 @@ class Mirror:
     def __init__(self, config: TrackingConfig, folder: Path) -> None:
         self._config = config
         self._folder = folder
-        self._uri = None if config.kind == "none" else tracking_uri(config.uri, folder.resolve().parent)
+        self._to = None
+        if config.kind != "none":
+            uri = tracking_uri(config.uri, folder.resolve().parent)
+            self._to = Destination(uri, artifacts_uri(config.artifacts, Path.cwd()))
         self._follower: subprocess.Popen[bytes] | None = None
 
     def __enter__(self) -> Self:
-        if self._uri:
+        if self._to:
             # Without a follower the last pass does all the work.
             with contextlib.suppress(OSError):
                 self._follower = subprocess.Popen(
                     # -P: a user's `mlflow.py` or `hep/` in the current folder must not stand in for the real one.
                     [sys.executable, "-P", "-m", __name__, str(self._folder.resolve())],
-                    env={**os.environ, URI_VARIABLE: self._uri},
+                    env={**os.environ, DESTINATION_VARIABLE: json.dumps(self._to)},
                     stdin=subprocess.PIPE,
                     stdout=subprocess.DEVNULL,
                     stderr=subprocess.DEVNULL,
@@ -59,17 +88,17 @@ class Mirror:
     def __exit__(self, *exception: object) -> None:
         self._stop_follower()
 
-    def finish(self, progress: OnProgress = ignore_progress) -> None:
-        """Log what is left, and the report. A line says where the runs are, or why they are not there."""
+    def finish(self, summarise: Summarise, progress: OnProgress = ignore_progress) -> None:
+        """Log what is left, the summary and the report. A line says where the runs are, or why they are not there."""
         self._stop_follower()
-        if not self._uri:
+        if not self._to:
             return
         later = f"`hep sync {shlex.quote(str(self._folder))}` completes it"
         if not self._config.wait:
             log.info(f"MLflow: not waited for; {later}")
             return
         try:
-            state = catch_up(self._folder, self._uri, progress=progress)
+            state = catch_up(self._folder, self._to, summarise, progress=progress)
         except MirrorError as error:
             log.warning(f"MLflow: {error}. The campaign is safe in its folder; {later}")
         except KeyboardInterrupt:
@@ -84,74 +113,150 @@ class Mirror:
             self._follower.kill()
             self._follower.communicate()
             self._follower = None
+            if self._to and (path := sqlite_path(self._to.uri)) and Path(f"{path}-journal").exists():
+                # Reading rolls back the write that was cut short, so that the file is whole for whoever copies it.
+                with contextlib.suppress(sqlite3.Error), contextlib.closing(sqlite3.connect(path, timeout=1)) as db:
+                    db.execute("PRAGMA schema_version")
 
 
-def catch_up(folder: Path, uri: str, *, verify: bool = False, progress: OnProgress = ignore_progress) -> MirrorState:
+def catch_up(
+    folder: Path,
+    to: Destination,
+    summarise: Summarise,
+    *,
+    verify: bool = False,
+    bulk: bool = True,
+    progress: OnProgress = ignore_progress,
+) -> MirrorState:
     """Log whatever MLflow lacks. With `verify`, ask MLflow what it holds in place of trusting the ledger."""
-    logged, stalled = 0, False
+    folder, contents = folder.resolve(), None
+    logged: set[str] = set()
+    stalled = False
     while True:
-        before, connected = logged, False
+        before, connected = len(logged), False
         try:
-            from hep.tracking.sync import open_sync
-
-            with open_sync(folder.resolve(), uri, verify=verify) as sync:
-                connected = True
-                keys = sync.pending()
-                for done, _ in enumerate(sync.log(keys), 1):
-                    logged += 1
-                    progress(Progress("mirroring", done, len(keys)))
-                sync.retire()
-                return MirrorState(len(sync.wanted), logged, _where(uri, sync.experiment.id))
+            with _open_sync(folder, to, verify=verify, bulk=bulk) as sync:
+                connected, contents = True, contents or _contents(folder, summarise)
+                keys, done, told = sync.pending(contents), 0, False
+                for chunk in sync.log(contents, keys):
+                    logged.update(key for key in chunk if key not in sync.refused)
+                    progress(Progress("mirroring", done := done + len(chunk), len(keys), len(sync.refused)))
+                    if len(sync.refused) >= MANY_REFUSED and not told:
+                        told = True
+                        log.warning(f"MLflow: {_refusals(sync, to)}. The others are still being tried")
+                sync.finish(contents)
+                if sync.refused:
+                    raise MirrorError(f"{_refusals(sync, to)}; any others are there")
+                where = _where(to, folder, sync.experiment.id, sync.experiment.artifacts)
+                return MirrorState(len(contents.runs), len(logged & contents.runs.keys()), where)
+        except MirrorError:
+            raise
         except Timeout:
             raise MirrorError("another process is mirroring this campaign") from None
         except Exception as error:
             # A dropped request, or a run deleted under us, deserves another try for as long as tries get somewhere.
-            if not connected or (stalled and logged == before):
-                raise MirrorError(_explain(error, uri)) from None
-            stalled = verify = logged == before
+            if not connected or (stalled and len(logged) == before):
+                raise MirrorError(_explain(error, to.uri)) from None
+            stalled = verify = len(logged) == before
 
 
-def _where(uri: str, experiment_id: str) -> str:
-    if uri.startswith("http"):
-        return runs_link(without_credentials(uri), experiment_id)
-    path = sqlite_path(uri)
+def _refusals(sync: "Sync", to: Destination) -> str:
+    name, error = next(iter(sync.refused.values()))
+    cause = _cause(error, to.uri)[:300]
+    return f"{count(len(sync.refused), 'run')} could not be logged, first {name!r} ({cause})"
+
+
+def database_experiments(uri: str, out: Path) -> tuple[str, dict[str, tuple[str, bool]]]:
+    """For MLflow's UI: the URI to serve, and what `list_experiments` gives."""
+    os.environ.update(PRIVATE_VARIABLES)
+    from hep.tracking.database import list_experiments, with_driver
+
+    try:
+        return with_driver(uri), list_experiments(with_driver(uri), own=uri == sqlite_uri(out / EMBEDDED_NAME))
+    except MirrorError as error:
+        raise InputError(str(error)) from None
+    except Exception as error:
+        raise InputError(_explain(error, uri)) from None
+
+
+def _open_sync(folder: Path, to: Destination, **options: bool) -> "contextlib.AbstractContextManager[Sync]":
+    """MLflow takes seconds to import, and reads these variables as it does."""
+    os.environ.update(PRIVATE_VARIABLES)
+    from hep.tracking.sync import open_sync
+
+    return open_sync(folder, to, **options)
+
+
+def _contents(folder: Path, summarise: Summarise | None) -> Contents:
+    """Only the last pass has `summarise`."""
+    if (folder / TUNING_RECORD).exists():
+        return tuning_contents(folder, final=summarise is not None)
+    try:
+        figures = summarise(folder) if summarise else None
+    except Exception as error:  # the runs can be logged all the same
+        log.warning(f"MLflow: the variants have no summary ({in_one_line(error)})")
+        figures = {}
+    return campaign_contents(folder, figures)
+
+
+def _where(to: Destination, folder: Path, experiment_id: str, artifacts: str) -> str:
+    place = local_folder(artifacts) or without_credentials(artifacts)
+    if to.artifacts and place != (
+        local_folder(asked := experiment_folder(to.artifacts, folder.name)) or without_credentials(asked)
+    ):
+        log.warning(f"tracking.artifacts is ignored: the experiment exists, and keeps its artifacts in {place}")
+    path = sqlite_path(to.uri)
+    usual = artifacts.startswith("mlflow-artifacts:") or (path and place == path.parent / ARTIFACTS / folder.name)
+    files = "" if usual else f" (artifacts in {place})"
+    if to.uri.startswith("http"):
+        return runs_link(without_credentials(to.uri), experiment_id, BEST_FIRST) + files
     if path and path.name == EMBEDDED_NAME:
         out = "" if path.parent == Path("outputs").resolve() else f" --out {shlex.quote(str(path.parent))}"
-        return f"{path}; `hep ui{out}` shows them"
-    return str(path or without_credentials(uri))
+        return f"{path}{files}; `hep ui{out}` shows them"
+    return f"{path or without_credentials(to.uri)}{files}"
+
+
+def _cause(error: BaseException, uri: str) -> str:
+    """The database's own words, where MLflow and SQLAlchemy have wrapped them."""
+    inner = getattr(error, "orig", None) or getattr(error.__cause__, "orig", None) or error
+    return scrub(first_line(inner), uri).rstrip(".")
+
+
+_SILENCE = (
+    *("Max retries exceeded", "timeout exception", "Connection aborted"),
+    *("Connection refused", "timeout expired", "server closed the connection"),
+)
 
 
 def _explain(error: Exception, uri: str) -> str:
     place = sqlite_path(uri) or without_credentials(uri)
-    cause = scrub(str(error), uri).strip().partition("\n")[0].rstrip(".") or type(error).__name__
-    if any(sign in cause for sign in ("Max retries exceeded", "timeout exception", "Connection aborted")):
+    cause = _cause(error, uri)
+    if any(sign in cause for sign in _SILENCE):
         return f"{place} does not answer"
     if any(sign in cause for sign in ("error code 401", "error code 403", "UNAUTHENTICATED", "PERMISSION_DENIED")):
         return f"{place} refused the login (set MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD)"
-    if "out-of-date database schema" in cause:
-        return f"{place} was made by another version of MLflow (run `mlflow db upgrade`, or move it away)"
-    return f"could not write to {place} ({cause[:300]})"
+    if "not a database" in cause or "malformed" in cause:
+        return f"{place} is damaged or not a database; move it away, and `hep sync` makes a new one"
+    return f"could not use {place} ({cause[:300]})"
 
 
-URI_VARIABLE = "MLFLOW_TRACKING_URI"
+DESTINATION_VARIABLE = "HEP_MIRROR_TO"
 """The URI may hold a password, and a command line is there for every user of the machine to read."""
 HEAD_START_SECONDS = 2
 """A campaign shorter than this is not worth importing MLflow twice."""
 RETRY_SECONDS = 3
 
 
-def follow(folder: Path, uri: str) -> None:
+def follow(folder: Path, to: Destination) -> None:
     """Log runs as they are stored, until the process is ended."""
-    from hep.tracking.sync import open_sync
-
     while True:
         # Whatever went wrong is tried again here, and reported by the driver's own last pass if it persists.
-        with contextlib.suppress(Exception), open_sync(folder, uri) as sync:
+        with contextlib.suppress(Exception), _open_sync(folder, to) as sync:
             while True:
                 started = time.monotonic()
-                keys = sync.pending()
+                keys = sync.pending(contents := _contents(folder, None))
                 listing = time.monotonic() - started
-                for _ in sync.log(keys):
+                for _ in sync.log(contents, keys):
                     pass
                 time.sleep(max(1.0, 10 * listing))
         time.sleep(RETRY_SECONDS)
@@ -166,4 +271,4 @@ if __name__ == "__main__":
     os.nice(10)
     threading.Thread(target=_exit_with_driver, daemon=True).start()
     time.sleep(HEAD_START_SECONDS)
-    follow(Path(sys.argv[1]), os.environ[URI_VARIABLE])
+    follow(Path(sys.argv[1]), Destination(*json.loads(os.environ[DESTINATION_VARIABLE])))

@@ -1,140 +1,143 @@
-"""Bringing an experiment level with its campaign, each entry exactly once wherever a pass is cut short.
+"""Bringing an experiment level with its campaign, each entry exactly once wherever a pass is cut short."""
 
-Asking MLflow what it holds is slow, so the campaign keeps a ledger. That is only a cache: whenever it is missing or
-may be out of date, it is rebuilt from the tags of MLflow's runs.
-"""
-
-import json
+import errno
+import logging
+import os
 import uuid
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
 
 from filelock import FileLock
+from mlflow import MlflowClient
 
-from hep.store.folder import REPORT, TUNING_RECORD
-from hep.tracking.client import Experiment, MirroredRun, open_experiment
-from hep.tracking.entries import EntrySource, RunEntries, TrialEntries
-from hep.tracking.location import EMBEDDED_NAME, sqlite_uri
-from hep.tracking.ui import WORKFLOW
-
-
-class LedgerLine(NamedTuple):
-    """An entry's run in MLflow."""
-
-    run_id: str | None = None
-    """None from just before the run is created until it is complete: after a crash there may or may not be one."""
-    revision: str | None = None
-
-
-class Ledger:
-    """An append-only file of JSON lines, in which the last line about a key counts."""
-
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self.stamp: str | None = None
-        """Also kept as a tag of the experiment. If the two differ, someone else has written there since."""
-        self.copies: dict[str, LedgerLine] = {}
-        try:
-            for line in path.read_text(encoding="utf-8").splitlines() if path.exists() else []:
-                self._apply(*json.loads(line))
-        except (ValueError, TypeError):
-            self.reset({})
-
-    def set_stamp(self, stamp: str) -> None:
-        """Note the stamp that the experiment is about to get."""
-        self._append("stamp", stamp)
-
-    def record(self, key: str, copy: LedgerLine) -> None:
-        """Note an entry's run."""
-        self._append("copy", key, *copy)
-
-    def retire(self, key: str) -> None:
-        """Forget an entry."""
-        self._append("retired", key)
-
-    def reset(self, copies: dict[str, LedgerLine]) -> None:
-        """Start again from these copies, without a stamp."""
-        self.stamp, self.copies = None, copies
-        lines = [["copy", key, *copy] for key, copy in copies.items()]
-        self._path.write_text("".join(json.dumps(line) + "\n" for line in lines), encoding="utf-8")
-
-    def _append(self, kind: str, name: str, *copy: str | None) -> None:
-        with self._path.open("a", encoding="utf-8") as file:
-            file.write(json.dumps([kind, name, *copy]) + "\n")
-        self._apply(kind, name, *copy)
-
-    def _apply(self, kind: str, name: str, *copy: str | None) -> None:
-        if kind == "stamp":
-            self.stamp = name
-        elif kind == "copy":
-            self.copies[name] = LedgerLine(*copy)
-        else:
-            self.copies.pop(name, None)
-
+from hep.core.machine import environment
+from hep.core.messages import split_login
+from hep.store.folder import REPORT
+from hep.store.reader import Store
+from hep.tracking.bulk import KNOWN_DIALECTS, KNOWN_SCHEMAS, BulkExperiment
+from hep.tracking.client import FIXED, PARENT_TAG, REVISION_TAG, Experiment, MirroredRun
+from hep.tracking.contents import Contents, Listed
+from hep.tracking.database import WITH_DATABASE, follow_move, open_database, with_driver
+from hep.tracking.entries import Entry, submission
+from hep.tracking.ledger import Ledger, LedgerLine
+from hep.tracking.location import (
+    ARTIFACTS,
+    EMBEDDED_NAME,
+    Destination,
+    MirrorError,
+    experiment_folder,
+    is_server,
+    sqlite_path,
+    sqlite_uri,
+)
+from hep.tracking.ui import BEST_FIRST, TREE, WORKFLOW, runs_link
 
 STATE = ".mlflow"
 LOCK_SECONDS = 10
+MAX_ARTIFACT_URI = 200
+"""The length of a column of MLflow's, which only SQLite lets pass."""
+_ABSENT = LedgerLine()
 
 
 class Sync:
     """One connection between a campaign and its experiment. After any error, open a new one."""
 
-    def __init__(self, source: EntrySource, experiment: Experiment, ledger: Ledger, *, sole_owner: bool) -> None:
+    def __init__(self, experiment: Experiment, ledger: Ledger) -> None:
         self.experiment = experiment
-        self._source = source
         self._ledger = ledger
-        self._sole_owner = sole_owner
-        self.wanted: dict[str, str] = {}
+        self.refused: dict[str, tuple[str, Exception]] = {}
+        """The entries that MLflow would not take, by key, each with its name and the error."""
 
-    def reconcile(self, *, verify: bool) -> None:
-        """Make the ledger true: from all of MLflow's runs if it cannot be trusted, else from the doubtful ones."""
+    def reconcile(self, prefix: str, *, verify: bool) -> None:
+        """Make the ledger true of the keys with this prefix: from all runs, or else from the doubtful ones."""
         ledger = self._ledger
         if verify or ledger.stamp is None or ledger.stamp != self.experiment.stamp:
-            # A server's experiment may also hold another campaign's runs, which are not ours to retire.
-            runs = [run for run in self.experiment.find() if self._sole_owner or run.key.startswith(self._source.uid)]
-            ledger.reset(self._one_each(runs))
-        for key in [key for key, copy in ledger.copies.items() if copy.run_id is None]:
-            ledger.record(key, self._one_each(self.experiment.find(key)).get(key, LedgerLine()))
-        stamp = uuid.uuid4().hex
-        ledger.set_stamp(stamp)
-        self.experiment.set_stamp(stamp)
+            ledger.reset(self._one_each(run for run in self.experiment.find() if run.key.startswith(prefix)))
+        self._look_up([key for key, copy in ledger.copies.items() if copy.run_id is None])
+        self._new_stamp()
 
-    def pending(self) -> list[str]:
-        """The keys that MLflow lacks, or holds in another revision."""
-        self.wanted = self._source.revisions()
-        copies = self._ledger.copies
-        return [key for key, revision in self.wanted.items() if copies.get(key, LedgerLine()).revision != revision]
+    def pending(self, contents: Contents) -> list[str]:
+        """The keys that MLflow lacks, or holds in another revision or under another parent."""
+        copies, pending = self._ledger.copies, dict[str, None]()
+        for key, listed in contents.listed.items():
+            copy = copies.get(key, _ABSENT)
+            outdated = listed.revision is not None and copy.revision != self._revision(listed)
+            gets_parent = listed.parent in pending and self._parent_id(listed) is None
+            if (copy.run_id is None or outdated or gets_parent) and key not in self.refused:
+                pending[key] = None
+        return list(pending)
 
-    def log(self, keys: list[str]) -> Iterator[str]:
-        """Log these entries, yielding each key as it is done."""
-        ledger = self._ledger
-        for entry in self._source.load(keys):
-            revision = self.wanted[entry.key]
-            run_id = ledger.copies.get(entry.key, LedgerLine()).run_id
-            if run_id is None:
-                ledger.record(entry.key, LedgerLine())
-            parent_id = ledger.copies[entry.parent].run_id if entry.parent else None
-            run_id = self.experiment.log(entry, revision, run_id, parent_id)
-            if REPORT in entry.files:
-                link = f"#/experiments/{self.experiment.id}/runs/{run_id}/artifacts/{REPORT}?{WORKFLOW}"
-                self.experiment.describe(f"[Open the campaign's report]({link})")
-            ledger.record(entry.key, LedgerLine(run_id, revision))
-            yield entry.key
+    def log(self, contents: Contents, keys: Sequence[str]) -> Iterator[list[str]]:
+        """Log these entries, yielding their keys as they are dealt with. One that is refused holds up no other."""
+        chunk: dict[str, Entry] = {}
+        for entry in contents.load(keys):
+            if len(chunk) == self.experiment.chunk or contents.listed[entry.key].parent in chunk:
+                yield self._log_chunk(contents, list(chunk.values()))
+                chunk = {}
+            chunk[entry.key] = entry
+        if chunk:
+            yield self._log_chunk(contents, list(chunk.values()))
 
-    def retire(self) -> None:
-        """Delete the runs that the campaign no longer shows, such as a failure that has since been made good."""
-        copies = self._ledger.copies
-        for key in [key for key in copies if key not in self.wanted]:
-            if run_id := copies[key].run_id:
-                self.experiment.delete(run_id)
-            self._ledger.retire(key)
+    def finish(self, contents: Contents) -> None:
+        """Delete the runs that the campaign no longer shows, such as a failure made good, and link to the report."""
+        copies, size = self._ledger.copies, self.experiment.chunk
+        gone = [key for key in copies if key not in contents.listed]
+        for keys in (gone[start : start + size] for start in range(0, len(gone), size)):
+            self.experiment.delete([run_id for key in keys if (run_id := copies[key].run_id)])
+            self._ledger.retire(keys)
         # A server may act on a request long after we gave up on it, and so create a run that we made again.
         for run in self.experiment.find(unfinished=True):
             if run.key in copies and copies[run.key].run_id != run.run_id:
-                self.experiment.delete(run.run_id)
+                self.experiment.delete([run.run_id])
+        views = {"List the best first": BEST_FIRST, "Show the tree with its figures": TREE}
+        links = [f"[{text}]({runs_link('', self.experiment.id, view).lstrip('/')})" for text, view in views.items()]
+        if carrier := copies.get(contents.report_key or "", _ABSENT).run_id:
+            page = f"#/experiments/{self.experiment.id}/runs/{carrier}/artifacts/{REPORT}?{WORKFLOW}"
+            links.insert(0, f"[Open the campaign's report]({page})")
+        self.experiment.describe(" · ".join(links), contents.views)
+
+    def _log_chunk(self, contents: Contents, entries: list[Entry], *, again: bool = False) -> list[str]:
+        ledger = self._ledger
+        ledger.record({entry.key: _ABSENT for entry in entries if entry.key not in ledger.copies})
+        revisions, submissions = [], []
+        for entry in entries:
+            listed = contents.listed[entry.key]
+            revisions.append(revision := self._revision(listed))
+            tags = {PARENT_TAG: self._parent_id(listed), REVISION_TAG: revision}
+            submissions.append(submission(entry, ledger.copies[entry.key].run_id, tags))
+        try:
+            ids = self.experiment.log(submissions)
+        except Exception as error:
+            if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise
+            self._new_stamp()  # raises too, unless the fault lies with these entries
+            self._look_up([entry.key for entry in entries])
+            if again:
+                self.refused[entries[0].key] = entries[0].name, error
+            else:
+                for entry in entries:
+                    self._log_chunk(contents, [entry], again=True)
+        else:
+            ledger.record({e.key: LedgerLine(*line) for e, *line in zip(entries, ids, revisions, strict=True)})
+        return [entry.key for entry in entries]
+
+    def _new_stamp(self) -> None:
+        stamp = uuid.uuid4().hex
+        self._ledger.set_stamp(stamp)
+        self.experiment.set_stamp(stamp)
+
+    def _parent_id(self, listed: Listed) -> str | None:
+        return self._ledger.copies.get(listed.parent or "", _ABSENT).run_id
+
+    def _revision(self, listed: Listed) -> str:
+        """With the parent's id, so that the children of a parent that was deleted in MLflow join the new one."""
+        return f"{listed.revision}-{(self._parent_id(listed) or '')[-8:]}"
+
+    def _look_up(self, keys: Sequence[str]) -> None:
+        found = self._one_each(self.experiment.find(keys))
+        self._ledger.record({key: found.get(key, _ABSENT) for key in keys})
 
     def _one_each(self, runs: Iterable[MirroredRun]) -> dict[str, LedgerLine]:
         """Keep one run a key, a complete one where there is one, and delete the others."""
@@ -145,18 +148,56 @@ class Sync:
         for key, twins in by_key.items():
             kept, *spare = sorted(twins, key=lambda run: run.revision is None)
             copies[key] = LedgerLine(kept.run_id, kept.revision)
-            for run in spare:
-                self.experiment.delete(run.run_id)
+            if spare:
+                self.experiment.delete([run.run_id for run in spare])
         return copies
 
 
 @contextmanager
-def open_sync(folder: Path, uri: str, *, verify: bool = False) -> Iterator[Sync]:
+def open_sync(folder: Path, to: Destination, *, verify: bool = False, bulk: bool = True) -> Iterator[Sync]:
     """Raises `filelock.Timeout` if another process is mirroring this campaign."""
-    source = TrialEntries(folder) if (folder / TUNING_RECORD).exists() else RunEntries(folder)
+    with Store(folder) as store:
+        uid = store.uid
     (folder / STATE).mkdir(exist_ok=True)
-    with FileLock(folder / STATE / "lock", timeout=LOCK_SECONDS), open_experiment(uri, folder.name) as experiment:
-        beside = uri == sqlite_uri(folder.parent / EMBEDDED_NAME)
-        sync = Sync(source, experiment, Ledger(folder / STATE / "ledger.jsonl"), sole_owner=beside)
-        sync.reconcile(verify=verify)
+    own = to.uri == sqlite_uri(folder.parent / EMBEDDED_NAME)
+    # Failures reach the user through us, without the credentials that MLflow's log might quote.
+    logging.getLogger("mlflow").setLevel(logging.CRITICAL)
+    opened = _on_server(folder.name, to) if is_server(to.uri) else _in_database(folder, uid, to, own=own, bulk=bulk)
+    with FileLock(folder / STATE / "lock", timeout=LOCK_SECONDS), opened as experiment:
+        sync = Sync(experiment, Ledger(folder / STATE / "ledger.jsonl"))
+        # Anywhere else the experiment may also hold another campaign's runs, which are not ours to retire.
+        sync.reconcile("" if own else uid, verify=verify)
         yield sync
+
+
+@contextmanager
+def _on_server(name: str, to: Destination) -> Iterator[Experiment]:
+    # A retried request could create a run twice, and a server that is down would hold us for minutes.
+    variables = {
+        "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",
+        "MLFLOW_HTTP_REQUEST_TIMEOUT": os.environ.get("MLFLOW_HTTP_REQUEST_TIMEOUT", "20"),
+    }
+    uri, user, password = split_login(to.uri) if to.uri.startswith("http") else (to.uri, "", "")
+    if user or password:
+        variables |= {"MLFLOW_TRACKING_USERNAME": user, "MLFLOW_TRACKING_PASSWORD": password}
+    with environment(variables):
+        yield Experiment(MlflowClient(uri), name, to.artifacts and experiment_folder(to.artifacts, name), FIXED)
+
+
+@contextmanager
+def _in_database(folder: Path, uid: str, to: Destination, *, own: bool, bulk: bool) -> Iterator[Experiment]:
+    uri, path = with_driver(to.uri), sqlite_path(to.uri)
+    root, home = (path.parent / ARTIFACTS, WITH_DATABASE) if path else (folder.parent / ARTIFACTS, uid)
+    base = to.artifacts or root.as_uri()
+    artifacts = experiment_folder(base, folder.name)
+    with open_database(uri, base, own=own) as (engine, schema):
+        follow_move(engine, home, root, writing=folder.name)
+        client = MlflowClient(uri)
+        too_long = not path and len(f"{artifacts}/{uuid.uuid4().hex}/artifacts") > MAX_ARTIFACT_URI
+        if too_long and client.get_experiment_by_name(folder.name) is None:
+            raise MirrorError(
+                f"{artifacts} is too long for MLflow's database; name a shorter one in tracking.artifacts"
+            )
+        arguments = client, folder.name, artifacts, FIXED if to.artifacts else home
+        known = schema in KNOWN_SCHEMAS and engine.dialect.name in KNOWN_DIALECTS
+        yield BulkExperiment(engine, *arguments) if bulk and known else Experiment(*arguments)

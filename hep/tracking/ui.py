@@ -2,6 +2,7 @@
 
 import contextlib
 import http.client
+import json
 import os
 import shutil
 import socket
@@ -9,7 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import psutil
 
@@ -22,11 +23,35 @@ USUAL_PORT = 5000
 STOP_SECONDS = 5
 WORKFLOW = "workflowType=machine_learning"
 """Without this in a link, the interface opens on an empty page about language models."""
+LEVEL_TAG = "hep.level"
+"""Says that a parent run is a `variant` or a `trial`."""
+VIEW_TAG = "mlflow.sharedViewState."
+BEST_FIRST, TREE = "hep-best-first", "hep-tree"
 
 
-def runs_link(server: str, experiment_id: str) -> str:
-    """The page that lists an experiment's runs."""
-    return f"{server.rstrip('/')}/#/experiments/{experiment_id}/runs?{WORKFLOW}"
+def runs_link(server: str, experiment_id: str, view: str = "") -> str:
+    """The page that lists an experiment's runs, in one of its saved views if that is given."""
+    return f"{server.rstrip('/')}/#/experiments/{experiment_id}/runs?{WORKFLOW}" + f"&viewStateShareKey={view}" * bool(
+        view
+    )
+
+
+def saved_views(kind: str, order: str, metrics: Sequence[str], params: Sequence[str]) -> dict[str, str]:
+    """The experiment's tags that put our figures into columns, which MLflow shows none of by itself.
+
+    It nests runs only while they are in the order of time, so the parents of a `kind` by the metric `order` are a view
+    of their own.
+    """
+    columns = [*(f"metrics.`{name}`" for name in metrics), *(f"params.`{name}`" for name in params)]
+    ranked = {"orderByKey": f"metrics.`{order}`", "orderByAsc": True, "searchFilter": f"tags.`{LEVEL_TAG}` = '{kind}'"}
+    states = {
+        BEST_FIRST: ("Best first", {"selectedColumns": columns, "columnOrder": columns, **ranked}),
+        TREE: ("Tree", {"selectedColumns": [*columns, "metrics.`error`", "metrics.`best_f`"]}),
+    }
+    return {
+        VIEW_TAG + key: json.dumps({"name": name, "createdAt": 0, "state": json.dumps(state)})
+        for key, (name, state) in states.items()
+    }
 
 
 def choose_port(wish: int | None) -> int:

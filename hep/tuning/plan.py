@@ -1,6 +1,6 @@
 """A tuning study, checked and laid out before anything runs, with the problems that are held out."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -17,6 +17,9 @@ from hep.study.plan import expand_problems
 from hep.study.schema import MAX_SEED, Study, SuiteConfig, TuneConfig, TuningStudy
 from hep.study.variants import expand_variants, with_settings
 from hep.tuning.space import Space, build_space
+
+USUAL_BATCH = 12
+"""Keeps 16 workers busy even if a trial has only three runs."""
 
 
 class Case(NamedTuple):
@@ -35,6 +38,8 @@ class TuningPlan:
     space: Space
     trials: int
     """`tune.trials`, or fewer if a grid ends sooner."""
+    batch: int
+    """`tune.batch`, or else the stored study's, or else the usual."""
     train: list[Case]
     """In the order in which a trial runs them: seed by seed, the problems shuffled."""
     test: list[Case]
@@ -50,8 +55,8 @@ class TuningPlan:
             f"{count(self.trials, 'trial')} of {self.setup['variant']} by {self.config.sampler}, "
             f"in at most {most:,} evaluations",
             *(
-                f"  {name}: {dimension} (default {show_value(self.space.defaults[name])})"
-                for name, dimension in self.space.dimensions.items()
+                f"  {name}: {self.space.describe(name)} (default {show_value(default)})"
+                for name, default in self.space.defaults.items()
             ),
             f"  train: {self.setup['tune.train']}; {count(len(self.train), 'run')} a trial",
             f"  test: {self.setup['tune.test']}; {count(self.config.test_seeds, 'fresh seed')} each",
@@ -59,8 +64,8 @@ class TuningPlan:
         return "\n".join(lines)
 
 
-def plan_tuning(study: TuningStudy) -> TuningPlan:
-    """Checks everything that can be checked without running."""
+def plan_tuning(study: TuningStudy, stored: Mapping[str, str] | None = None) -> TuningPlan:
+    """Checks everything that can be checked without running. `stored` is the set-up of a study that is resumed."""
     config, (budget, *other_budgets) = study.tune, study.budget_list() or [0]
     if other_budgets:
         raise InputError("hep tune takes one budget, since the best settings depend on it; tune once for each")
@@ -80,10 +85,12 @@ def plan_tuning(study: TuningStudy) -> TuningPlan:
     for note in dict.fromkeys([*about_suite(study.suite, [*train, *test]), *_ignored(study, config)]):
         log.warning(note)
     rng = np.random.default_rng(config.seed)
+    config = replace(config, batch=(batch := config.batch or int((stored or {}).get("tune.batch", USUAL_BATCH))))
     return TuningPlan(
         config=config,
         space=space,
         trials=trials,
+        batch=batch,
         train=[Case(train[i], budgets[train[i]], seed) for seed in sorted(seeds) for i in rng.permutation(len(train))],
         test=[Case(problem, budgets[problem], seed) for problem in test for seed in _fresh(seeds, config.test_seeds)],
         setup=_setup(study, config, space, train, test),
@@ -123,7 +130,7 @@ def _setup(
     setup = {
         "variant": space.base.label,
         "variant.optimizer": space.base.optimizer and show_value(space.base.optimizer),
-        **{f"tune.space.{name}": str(dimension) for name, dimension in space.dimensions.items()},
+        **{f"tune.space.{name}": space.describe(name) for name in space.dimensions},
         "tune.train": _functions(train),
         "tune.test": _functions(test),
         "suite.dims": _distinct(sorted(problem.dim for problem in train)),
@@ -168,7 +175,7 @@ def _idle_dimensions(space: Space) -> list[str]:
     for name, dimension in space.dimensions.items():
         for value in dimension.examples():
             with suppress(InputError):
-                variants.append(space.variant({name: value}))
+                variants.append(space.variant({**space.enabling(name), name: value}))
     unused = [unused_settings(variant) for variant in variants]
     return [
         f"tune.space.{name} has no effect, since {unused[0][name]}. The winner's value of it means nothing."

@@ -1,98 +1,155 @@
-"""Optuna, which proposes the settings and keeps its own journal. This is the one module that imports it."""
+"""Optuna's samplers, which propose the settings, and its estimate of which of them matter."""
 
 import warnings
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import optuna
 from optuna.distributions import BaseDistribution, CategoricalDistribution, FloatDistribution, IntDistribution
-from optuna.storages.journal import JournalFileBackend
 from optuna.trial import TrialState
 
+from hep.tuning.dimensions import Choices, Dimension
+from hep.tuning.plan import TuningPlan
 from hep.tuning.record import Trial
-from hep.tuning.space import Choices, Dimension, Range, Space
+from hep.tuning.space import Space
 
-JOURNAL = "optuna_journal.log"
+RANDOM_TRIALS = 10
+MIN_RESULTS = 4
+"""TPE takes over after the random trials, but not before it has been told of this many."""
 MIN_IMPORTANCE_TRIALS = 4
 
 
-class Proposer:
-    """Always starts from the first trial: a resumed study is played again, with its runs taken from the store.
+@contextmanager
+def quiet_optuna() -> Iterator[None]:
+    """Without Optuna's log and warnings, which a caller's own studies get back afterwards."""
+    before = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    try:
+        with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
+            yield
+    finally:
+        optuna.logging.set_verbosity(before)
 
-    So no state of Optuna's has to survive a crash, and a study cannot depend on where it was interrupted.
+
+class Proposer:
+    """Trial n is proposed from the scores of the trials up to n - batch, and the settings of those since.
+
+    That is all it depends on, so neither the order in which runs end nor a resume can change it.
     """
 
-    def __init__(self, folder: Path, space: Space, sampler: str, seed: int) -> None:
-        optuna.logging.set_verbosity(optuna.logging.ERROR)
-        self._space, self._sampler, self._seed = space, sampler, seed
-        self._distributions = {name: _distribution(dimension) for name, dimension in space.dimensions.items()}
-        self._grid = space.grid(seed)
-        self._asked: list[optuna.Trial] = []
-        for leftover in (JOURNAL, f"{JOURNAL}.lock"):
-            (folder / leftover).unlink(missing_ok=True)
-        storage = optuna.storages.JournalStorage(JournalFileBackend(str((folder / JOURNAL).absolute())))
-        self._study = optuna.create_study(storage=storage, study_name=folder.name, direction="minimize")
+    def __init__(self, plan: TuningPlan, earlier: Sequence[Trial]) -> None:
+        self._space, self._config, self._batch = plan.space, plan.config, plan.batch
+        self._axes = {name: _axis(dimension) for name, dimension in plan.space.dimensions.items()}
+        self._grid = islice(plan.space.grid(plan.config.seed), max(len(earlier) - 1, 0), None)
+        self._study = optuna.create_study(direction="minimize")
+        self._entered: list[optuna.Trial] = []
+        self._told = 0
+        for trial in earlier:
+            self._enter(trial.settings)
 
-    def ask_defaults(self) -> dict[str, Any]:
-        """The first trial. Optuna is not told of a default that lies outside the space."""
-        space = self._space
-        inside = {name: value for name, value in space.defaults.items() if value in space.dimensions[name]}
-        self._study.enqueue_trial(inside)
-        self._asked.append(self._study.ask({name: self._distributions[name] for name in inside}))
-        return dict(space.defaults)
-
-    def ask(self) -> dict[str, Any]:
-        """The next trial's settings. They depend only on the seed and on what has been told."""
-        seed = int(np.random.SeedSequence([self._seed, len(self._asked)]).generate_state(1)[0])
-        if self._sampler == "grid":
+    def ask(self, ended: Sequence[Trial]) -> dict[str, Any]:
+        """The next trial's active settings; the first trial's are the defaults. `ended` reaches to n - batch."""
+        number = len(self._entered)
+        while self._told <= number - self._batch:
+            self._tell(ended[self._told])
+            self._told += 1
+        if number == 0:
+            point = self._space.defaults
+        else:
             # Optuna's own grid sampler skips a point after an enqueued trial, and holds the whole grid in memory.
-            self._study.enqueue_trial(next(self._grid))
-        kind = optuna.samplers.TPESampler if self._sampler == "tpe" else optuna.samplers.RandomSampler
-        self._study.sampler = kind(seed=seed)
-        self._asked.append(self._study.ask(self._distributions))
-        settings = self._asked[-1].params
+            point = next(self._grid) if self._config.sampler == "grid" else self._draw(number)
+        self._enter(settings := self._space.active(point))
+        return settings
+
+    def _draw(self, number: int) -> dict[str, Any]:
+        seed = int(np.random.SeedSequence([self._config.seed, number]).generate_state(1)[0])
+        if self._config.sampler == "tpe":
+            startup = max(RANDOM_TRIALS - self._batch + 1, MIN_RESULTS)
+            grouped = bool(self._space.conditions)
+            self._study.sampler = optuna.samplers.TPESampler(
+                seed=seed, n_startup_trials=startup, constant_liar=True, multivariate=True, group=grouped
+            )
+        else:
+            self._study.sampler = optuna.samplers.RandomSampler(seed=seed)
+        drawn = self._study.ask(self._axes)
+        # Samplers ignore a failed trial. The active settings are entered afresh, just as a resume enters them.
+        self._study.tell(drawn, state=TrialState.FAIL)
         return {
-            name: each.snap(settings[name]) if isinstance(each, Range) else settings[name]
+            name: each.grid_value(drawn.params[name]) if _is_counted(each) else drawn.params[name]
             for name, each in self._space.dimensions.items()
         }
 
-    def tell(self, trial: Trial) -> None:
-        """Give Optuna the end of a trial."""
-        asked = self._asked[trial.number]
-        if trial.score is None:
-            asked.set_user_attr("failure", trial.failure)
-            self._study.tell(asked, state=TrialState.FAIL)
-        elif trial.state == "pruned":
-            asked.report(trial.score, step=trial.runs)
-            self._study.tell(asked, state=TrialState.PRUNED)
-        else:
-            self._study.tell(asked, trial.score)
+    def _enter(self, settings: Mapping[str, Any]) -> None:
+        dimensions = self._space.dimensions
+        places = {name: _place(dimensions[name], value) for name, value in within(self._space, settings).items()}
+        self._study.enqueue_trial(places)
+        self._entered.append(self._study.ask({name: self._axes[name] for name in places}))
 
-    def importances(self, trials: Sequence[Trial]) -> dict[str, float]:
-        """Each setting's share by fANOVA, largest first; none if there is nothing to explain.
-
-        Pruned trials count with their projected scores, or the settings that ruin a run would seem not to matter.
-        """
-        scored = [
-            optuna.trial.create_trial(params=params, distributions=self._distributions, value=trial.score)
-            for trial, asked in zip(trials, self._asked, strict=True)
-            if trial.score is not None and len(params := asked.params) == len(self._distributions)
-        ]
-        if len(scored) < MIN_IMPORTANCE_TRIALS or len({trial.value for trial in scored}) == 1:
-            return {}
-        study = optuna.create_study()
-        study.add_trials(scored)
-        with warnings.catch_warnings(action="ignore"):
-            evaluator = optuna.importance.FanovaImportanceEvaluator(n_trees=32, max_depth=10, seed=0)
-            shares = optuna.importance.get_param_importances(study, evaluator=evaluator)
-        return {name: float(share) for name, share in shares.items()}
+    def _tell(self, trial: Trial) -> None:
+        entered = self._entered[trial.number]
+        if trial.state == "complete":
+            self._study.tell(entered, trial.score)
+            return
+        # Pruned with no value, a failure ranks last. Told as failed it would be ignored, and draw TPE to its region.
+        if trial.score is not None:
+            entered.report(trial.score, step=trial.runs)
+        self._study.tell(entered, state=TrialState.PRUNED)
 
 
-def _distribution(dimension: Dimension) -> BaseDistribution:
+def _is_counted(dimension: Dimension) -> bool:
+    """The sampler sees choices and steps by their number, which no rounding can change."""
+    return isinstance(dimension, Choices) or dimension.step is not None
+
+
+def _axis(dimension: Dimension) -> BaseDistribution:
+    if isinstance(dimension, Choices):
+        return CategoricalDistribution(range(dimension.grid_size()))
+    return IntDistribution(0, dimension.grid_size() - 1) if dimension.step else distribution(dimension)
+
+
+def _place(dimension: Dimension, value: Any) -> float:
+    if isinstance(dimension, Choices):
+        return dimension.values.index(value)
+    return round((value - dimension.low) / dimension.step) if dimension.step else value
+
+
+def within(space: Space, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Optuna cannot be told of a default that lies outside the space."""
+    return {name: value for name, value in settings.items() if value in space.dimensions[name]}
+
+
+def distribution(dimension: Dimension) -> BaseDistribution:
+    """The dimension in Optuna's terms."""
     if isinstance(dimension, Choices):
         return CategoricalDistribution(dimension.values)
     if dimension.whole:
         return IntDistribution(int(dimension.low), int(dimension.high), dimension.log, int(dimension.step or 1))
     return FloatDistribution(dimension.low, dimension.high, dimension.log, dimension.step)
+
+
+def importances(space: Space, trials: Sequence[Trial]) -> dict[str, float]:
+    """Each setting's share by fANOVA, largest first; none if there is nothing to explain.
+
+    Pruned trials count with their projected scores, or the settings that ruin a run would seem not to matter. An
+    inactive setting gets a random value, since any value of it would have given the same score.
+    """
+    rng = np.random.default_rng(0)
+    distributions = {name: distribution(dimension) for name, dimension in space.dimensions.items()}
+    scored = [
+        optuna.trial.create_trial(
+            params=space.random_point(rng) | trial.settings, distributions=distributions, value=trial.score
+        )
+        for trial in trials
+        if trial.score is not None and within(space, trial.settings) == trial.settings
+    ]
+    if len(scored) < MIN_IMPORTANCE_TRIALS or len({trial.value for trial in scored}) == 1:
+        return {}
+    study = optuna.create_study()
+    study.add_trials(scored)
+    with warnings.catch_warnings(action="ignore"):
+        evaluator = optuna.importance.FanovaImportanceEvaluator(n_trees=32, max_depth=10, seed=0)
+        shares = optuna.importance.get_param_importances(study, evaluator=evaluator)
+    return {name: float(share) for name, share in shares.items()}

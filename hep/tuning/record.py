@@ -76,6 +76,10 @@ class TuningRecord:
     importances: dict[str, float] = field(default_factory=dict)
     path: list[PathStep] = field(default_factory=list)
     validation: Validation | None = None
+    defaults: dict[str, Any] = field(default_factory=dict)
+    """Of every setting that is searched. A trial's settings leave out those that its choices make inactive."""
+    wrong_optima: list[int] = field(default_factory=list)
+    """The places, among a trial's runs, of the problems whose stated optimum some run has beaten."""
 
     @property
     def winner(self) -> Trial:
@@ -96,6 +100,7 @@ def load_record(folder: Path) -> TuningRecord:
         fields["path"] = [PathStep(**step) for step in fields["path"]]
         if found := fields["validation"]:
             fields["validation"] = Validation(**{**found, "problems": [HeldOut(**row) for row in found["problems"]]})
+        fields.setdefault("defaults", fields["trials"][0].settings if fields["trials"] else {})
         return TuningRecord(**fields)
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path} is damaged; delete it, and `hep tune` writes it again from the stored runs") from None

@@ -3,12 +3,13 @@
 import math
 from collections import defaultdict
 from collections.abc import Collection, Sequence
+from copy import copy
 
 import numpy as np
-import scipy  # loads `stats`, which is slow, on first use
+import scipy  # loads its parts, which is slow, on first use
 
 from hep.analysis.rank_tests import Estimate, mean_a12
-from hep.analysis.values import LOST, SIGNIFICANCE, Rule
+from hep.analysis.values import LOST, Rule
 from hep.core.arrays import Floats
 from hep.core.runs import ProblemSpec, RunResult
 from hep.problems.suites import problem_facts
@@ -16,8 +17,10 @@ from hep.tuning.record import HeldOut, Validation
 
 MAX_GAP = 1e6
 """Stands in for the gap to a run that never saw a finite value."""
-MIN_PRUNING_RUNS = 5
-"""The fewest pairs with which a one-sided signed-rank test can reach 5%."""
+FIRST_LOOK = 5
+"""The runs after which a trial is first looked at, as in irace."""
+PRUNING_LEVEL = 0.2
+"""Laxer than a verdict's 5%: losing a good trial now and then costs less than finishing many poor ones."""
 
 
 class BelowOptimum(Exception):
@@ -64,6 +67,12 @@ class Baseline:
             problem: _spread(rule_of(problem).compared(values)) for problem, values in self._by_problem.items()
         }
 
+    def refuting(self, problems: set[ProblemSpec]) -> "Baseline":
+        """The same, once these problems' optima have proved wrong too."""
+        other = copy(self)
+        other.refuted = self.refuted | problems
+        return other
+
     def scores(self, results: Sequence[RunResult]) -> Floats:
         """A score for each run, in the defaults' order; the first few will do. Below 0 is better than the defaults.
 
@@ -100,18 +109,19 @@ def _spread(values: Floats) -> float:
 
 
 def pruning_stages(runs: int, prune: bool) -> list[int]:
-    """After how many runs a trial is looked at: a quarter, a half and all."""
-    early = {max(MIN_PRUNING_RUNS, runs // part) for part in (4, 2)} if prune else set()
-    return [*sorted(count for count in early if count < runs), runs]
+    """After how many runs a trial is looked at: each time after half as many again, and at its end."""
+    stages, look = [], FIRST_LOOK
+    while prune and look < 0.9 * runs:
+        stages.append(look)
+        look = math.ceil(1.5 * look)
+    return [*stages, runs]
 
 
 def is_hopeless(scores: Floats, complete: Sequence[Floats]) -> bool:
-    """Whether first runs are worse than the median complete trial's, and significantly worse than the best one's."""
-    done = len(scores)
-    behind = scores - min(complete, key=np.mean)[:done]
-    if behind.mean() <= 0 or scores.mean() <= np.median([other[:done].mean() for other in complete]):
-        return False
-    return bool(scipy.stats.wilcoxon(behind[behind != 0], alternative="greater").pvalue < SIGNIFICANCE)
+    """Whether first runs are behind the best complete trial's by a one-sided paired t-test, as in irace's t-race."""
+    behind = scores - min(complete, key=np.mean)[: len(scores)]
+    error = behind.std(ddof=1) / math.sqrt(len(behind))
+    return bool(behind.mean() > scipy.special.stdtrit(len(behind) - 1, 1 - PRUNING_LEVEL) * error)
 
 
 def projected(scores: Floats, complete: Sequence[Floats]) -> float:

@@ -1,220 +1,136 @@
-"""A tuning study from start to end: the search, the path from the defaults to the winner, and the validation.
-
-A batch of trials is asked for, run in stages, and told in full before the next is asked for.
-"""
+"""A tuning study from start to end: the search, the path from the defaults to the winner, and the validation."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import closing, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, cast
 
-from hep.core.arrays import Floats
-from hep.core.errors import CampaignStopped, InputError
+from hep.core.errors import InputError
 from hep.core.messages import log
-from hep.core.runs import ProblemSpec, RunResult, RunSpec, VariantSpec
-from hep.core.wording import count, some
+from hep.core.runs import ProblemSpec
+from hep.core.wording import some
+from hep.execution.runner import Runner
+from hep.execution.stream import RunStream, Ticket
 from hep.problems.suites import problem_name
-from hep.store.database import STORE_FILE
-from hep.store.folder import TUNING_RECORD
-from hep.store.reader import Store
-from hep.tuning.plan import Case, TuningPlan, refuse_change
-from hep.tuning.record import PathStep, Trial, TuningRecord, load_record
-from hep.tuning.score import Baseline, BelowOptimum, below_optimum, is_hopeless, projected, pruning_stages, validate
-from hep.tuning.space import Range
+from hep.tuning.dimensions import Range
+from hep.tuning.plan import TuningPlan
+from hep.tuning.race import Race, first_failure, runs_on
+from hep.tuning.record import PathStep, Trial, TuningRecord
+from hep.tuning.resume import Start, resume
+from hep.tuning.score import Baseline, BelowOptimum, below_optimum, validate
 
-if TYPE_CHECKING:
-    from hep.tuning.proposer import Proposer
-
-Results = Callable[[Sequence[RunSpec]], list[RunResult]]
-"""Gives the results of runs in their order, from the store or else from the launcher."""
-
-
-class CaseRunner:
-    """Runs variants on the same cases, and remembers whether any run failed."""
-
-    def __init__(self, results: Results) -> None:
-        self._results = results
-        self.any_failed = False
-
-    def run(self, variants: Sequence[VariantSpec], cases: Sequence[Case]) -> list[list[RunResult]]:
-        """Each variant's results, in the order of `cases`. All are launched together, and equal variants once."""
-        distinct = {variant.label: variant for variant in variants}
-        specs = [RunSpec(variant, *case) for variant in distinct.values() for case in cases]
-        results = self._results(specs) if specs else []
-        self.any_failed |= any(result.outcome is None for result in results)
-        by_label = {label: results[i * len(cases) : (i + 1) * len(cases)] for i, label in enumerate(distinct)}
-        return [by_label[variant.label] for variant in variants]
-
-
-def first_failure(results: Sequence[RunResult]) -> str | None:
-    """The first failed run, with its cause and then its traceback."""
-    for result in results:
-        if result.outcome is None:
-            problem = result.spec.problem
-            return f"{problem.suite} F{problem.function}, seed {result.spec.seed}: {result.failure}"
-    return None
-
-
-def earlier_trials(plan: TuningPlan, folder: Path) -> list[Trial]:
-    """The trials that the folder already has. Refuses a folder that holds another study."""
-    if (folder / TUNING_RECORD).exists():
-        record = load_record(folder)
-        if record.trials:
-            refuse_change(folder.name, record.setup, plan.setup)
-        return record.trials
-    if (folder / STORE_FILE).exists() and not _was_tuned(folder):
-        raise InputError(f"{folder} is a campaign of `hep run`; give the tuning study another name=")
-    return []
-
-
-def _was_tuned(folder: Path) -> bool:
-    with Store(folder) as store:
-        return all("tune" in session.config for session in store.sessions().values())
-
-
-OnTrials = Callable[[TuningRecord, list[Trial]], object]
+OnTrial = Callable[[TuningRecord], object]
+"""Gets the record whenever a trial has been added to it."""
 
 
 def run_search(
-    plan: TuningPlan, runner: CaseRunner, folder: Path, earlier: Sequence[Trial], on_trials: OnTrials
-) -> TuningRecord:
-    """Runs the study. `on_trials` gets the record so far with each batch of trials that is not among the earlier."""
-    if earlier:
-        log.info(f"{count(len(earlier), 'trial')} so far; what they ran is taken from the store")
-    else:
+    plan: TuningPlan, runner: Runner, folder: Path, earlier: TuningRecord | None, on_trial: OnTrial
+) -> tuple[TuningRecord, bool]:
+    """Runs the study, or what is left of the earlier one. Says also whether any of its runs failed."""
+    from hep.tuning.proposer import importances, quiet_optuna  # Optuna is slow to import
+
+    if earlier is None:
         _new_record(plan).save(folder)
-    (defaults,) = runner.run([plan.space.base], plan.train)
-    if failure := first_failure(defaults):
-        raise CampaignStopped(f"every trial is scored against the defaults, and they failed on {failure}")
-    baseline = Baseline(defaults)
-    while True:
-        try:
-            return _search_and_validate(plan, runner, baseline, folder, earlier, on_trials)
-        except BelowOptimum as found:
-            log.warning(
-                f"a run ended below the stated optimum of {_names(found.problems)}, so the trials are scored again"
-            )
-            baseline, earlier = Baseline(defaults, baseline.refuted | found.problems), []
+    start = resume(plan, runner, earlier) if earlier else Start(None, [], [])
+    with quiet_optuna(), closing(runner.stream()) as stream:
+        while True:
+            race = Race(plan, stream, start.baseline, start.complete)
+            try:
+                record = _search(plan, stream, race, folder, start.trials, on_trial)
+                failed = _validate_and_trace(plan, stream, cast(Baseline, race.baseline), record)
+                break
+            except BelowOptimum as found:
+                names = _names(found.problems)
+                log.warning(f"a run ended below the stated optimum of {names}, so the trials are scored again")
+                start = Start(cast(Baseline, race.baseline).refuting(found.problems), [], [])
+        record.importances = importances(plan.space, record.trials)
+    return record, failed or any(trial.state == "failed" and trial.runs > 0 for trial in record.trials)
 
 
 def _new_record(plan: TuningPlan) -> TuningRecord:
     logarithmic = [name for name, each in plan.space.dimensions.items() if isinstance(each, Range) and each.log]
-    return TuningRecord(plan.setup, logarithmic, list(plan.cautions))
+    return TuningRecord(plan.setup, logarithmic, list(plan.cautions), defaults=dict(plan.space.defaults))
 
 
-def _search_and_validate(
-    plan: TuningPlan,
-    runner: CaseRunner,
-    baseline: Baseline,
-    folder: Path,
-    earlier: Sequence[Trial],
-    on_trials: OnTrials,
+def _search(
+    plan: TuningPlan, stream: RunStream, race: Race, folder: Path, earlier: list[Trial], on_trial: OnTrial
 ) -> TuningRecord:
+    from hep.tuning.journal import Journal
+    from hep.tuning.proposer import Proposer
+
     record = _new_record(plan)
-    if baseline.refuted:
+    record.trials += earlier
+    if race.baseline:
+        _note_refuted(record, plan, race.baseline)
+    proposer, journal = Proposer(plan, earlier), Journal(folder, plan.space, earlier)
+    filler: list[Ticket] = []
+    while (ended := len(record.trials)) < plan.trials:
+        for number in range(ended + len(race.entrants), min(ended + plan.batch, plan.trials)):
+            race.enter(number, proposer.ask(record.trials))
+            if number == plan.trials - 1:  # the last trials leave cores free for the validation's half that is known
+                filler = stream.order(runs_on(plan.space.base, plan.test))
+        trial, started = race.finish_first(filler)
+        record.trials.append(trial)
+        if trial.number == 0:
+            _note_refuted(record, plan, cast(Baseline, race.baseline))
+        on_trial(record)
+        journal.add(trial, started)
+    return record
+
+
+def _note_refuted(record: TuningRecord, plan: TuningPlan, baseline: Baseline) -> None:
+    if baseline.refuted and not record.wrong_optima:
+        record.wrong_optima = [place for place, case in enumerate(plan.train) if case.problem in baseline.refuted]
         record.cautions.append(
             f"Runs ended below the stated optimum of {_names(baseline.refuted)}, so that f_opt is wrong. Trials are "
             "scored there as if no optimum were known."
         )
-    from hep.tuning.proposer import Proposer  # Optuna is slow to import
-
-    proposer = Proposer(folder, plan.space, plan.config.sampler, plan.config.seed)
-    for batch in search(plan, proposer, runner, baseline):
-        record.trials += batch
-        # While it only repeats what is on disk, the study leaves that alone.
-        if record.trials != earlier[: len(record.trials)]:
-            on_trials(record, batch)
-    winner = plan.space.variant(record.winner.settings)
-    record.importances = proposer.importances(record.trials)
-    log.info(f"validating trial {record.winner.number} on the test set, and tracing which of its changes matter")
-    tuned, defaults = runner.run([winner, plan.space.base], plan.test)
-    record.validation = validate(tuned, defaults)
-    if wrong := below_optimum([*tuned, *defaults]) - baseline.refuted:
-        record.cautions.append(
-            f"Test runs ended below the stated optimum of {_names(wrong)}, so that f_opt is wrong. The verdict does "
-            "not depend on it."
-        )
-    record.path = ablation_path(plan, runner, baseline, record.winner)
-    return record
 
 
 def _names(problems: Iterable[ProblemSpec]) -> str:
     return some(sorted({f"{problem.suite} F{problem.function} {problem_name(problem)}" for problem in problems}))
 
 
-def search(plan: TuningPlan, proposer: "Proposer", runner: CaseRunner, baseline: Baseline) -> Iterator[list[Trial]]:
-    """Yields the trials batch by batch, the defaults first and alone.
+def _validate_and_trace(plan: TuningPlan, stream: RunStream, baseline: Baseline, record: TuningRecord) -> bool:
+    """Completes the record, and says whether a run failed.
 
-    A trial is judged against earlier batches only, so a last batch that is cut short by `tune.trials` holds the same
-    trials as the start of the full one.
+    Each of the winner's changes is scored alone on the training runs; then they are made one after another, the best
+    first. That takes 2k - 2 new variants for k changes, where choosing greedily would take k(k + 1)/2 - 1.
     """
-    defaults = Trial(0, proposer.ask_defaults(), "complete", 0.0, len(plan.train))
-    proposer.tell(defaults)
-    yield [defaults]
-    complete = [baseline.own_scores()]
-    for start in range(1, plan.trials, plan.config.batch):
-        asked = {number: proposer.ask() for number in range(start, min(start + plan.config.batch, plan.trials))}
-        trials, scores = _race(plan, runner, baseline, asked, complete)
-        complete += scores
-        for trial in trials:
-            proposer.tell(trial)
-        yield trials
+    space, winner = plan.space, record.winner
+    log.info(f"validating trial {winner.number} on the test set, and tracing which of its changes matter")
+    tests = [stream.order(runs_on(variant, plan.test)) for variant in (space.variant(winner.settings), space.base)]
+    failed = False
 
+    def scores(points: Sequence[dict[str, Any]]) -> list[float | None]:
+        nonlocal failed
+        orders = {}
+        for place, settings in enumerate(points):
+            with suppress(InputError):  # some changes are valid only together
+                orders[place] = space.variant(settings)
+        tickets = {place: stream.order(runs_on(variant, plan.train)) for place, variant in orders.items()}
+        stream.wait([ticket for each in tickets.values() for ticket in each], meanwhile=[*tests[0], *tests[1]])
+        results = {place: stream.collect(each) for place, each in tickets.items()}
+        found = {place: float(baseline.scores(r).mean()) for place, r in results.items() if not first_failure(r)}
+        failed |= len(found) < len(results)
+        return [found.get(place) for place in range(len(points))]
 
-def _race(
-    plan: TuningPlan, runner: CaseRunner, baseline: Baseline, asked: dict[int, dict[str, Any]], complete: list[Floats]
-) -> tuple[list[Trial], list[Floats]]:
-    """The batch's trials in order, and the run scores of those that went the whole way."""
-    ended: dict[int, Trial] = {}
-    running: dict[int, VariantSpec] = {}
-    for number, settings in asked.items():
-        try:
-            running[number] = plan.space.variant(settings)
-        except InputError as error:
-            ended[number] = Trial(number, settings, "failed", None, 0, str(error))
-    results: dict[int, list[RunResult]] = {number: [] for number in running}
-    finished = []
-    done = 0
-    for runs in pruning_stages(len(plan.train), plan.config.prune):
-        stage = runner.run(list(running.values()), plan.train[done:runs])
-        for number, new in zip(list(running), stage, strict=True):
-            results[number] += new
-            scores = baseline.scores(results[number])
-            if failure := first_failure(new):
-                ended[number] = Trial(number, asked[number], "failed", None, runs, failure.partition("\n")[0])
-            elif runs == len(plan.train):
-                ended[number] = Trial(number, asked[number], "complete", float(scores.mean()), runs)
-                finished.append(scores)
-            elif is_hopeless(scores, complete):
-                ended[number] = Trial(number, asked[number], "pruned", projected(scores, complete), runs)
-        running = {number: variant for number, variant in running.items() if number not in ended}
-        done = runs
-    return [ended[number] for number in asked], finished
+    changes = space.changes(winner.settings)
+    # A setting that exists only under another's choice is changed together with that, and never before it.
+    steps = {name: [each for each in (*space.needs(name), name) if each in changes] for name in changes}
+    alone = dict(zip(changes, scores([{each: changes[each] for each in steps[name]} for name in changes]), strict=True))
+    by_gain = sorted(alone, key=lambda name: math.inf if (score := alone[name]) is None else score)
+    order = list(dict.fromkeys(each for name in by_gain for each in steps[name]))
+    so_far = scores([{name: changes[name] for name in order[: made + 1]} for made in range(len(order))])
+    record.path = [PathStep(name, alone[name], score) for name, score in zip(order, so_far, strict=True)]
 
-
-def ablation_path(plan: TuningPlan, runner: CaseRunner, baseline: Baseline, winner: Trial) -> list[PathStep]:
-    """Each change is scored alone on the training runs; then they are made one after another, the best first.
-
-    That takes 2k - 2 new variants for k changes, where choosing greedily at every step would take k(k + 1)/2 - 1.
-    """
-    changes = plan.space.changes(winner.settings)
-    singles = _scores(plan, runner, baseline, [{name: value} for name, value in changes.items()])
-    alone = dict(zip(changes, singles, strict=True))
-    order = sorted(alone, key=lambda name: math.inf if (score := alone[name]) is None else score)
-    stops = [{name: changes[name] for name in order[: made + 1]} for made in range(len(order))]
-    so_far = _scores(plan, runner, baseline, stops)
-    return [PathStep(name, alone[name], score) for name, score in zip(order, so_far, strict=True)]
-
-
-def _scores(
-    plan: TuningPlan, runner: CaseRunner, baseline: Baseline, points: Sequence[dict[str, Any]]
-) -> list[float | None]:
-    variants = {}
-    for place, settings in enumerate(points):
-        # Some changes are valid only together.
-        with suppress(InputError):
-            variants[place] = plan.space.variant(settings)
-    results = zip(variants, runner.run(list(variants.values()), plan.train), strict=True)
-    scores = {place: float(baseline.scores(runs).mean()) for place, runs in results if not first_failure(runs)}
-    return [scores.get(place) for place in range(len(points))]
+    stream.wait([*tests[0], *tests[1]])
+    tuned, defaults = map(stream.collect, tests)
+    record.validation = validate(tuned, defaults)
+    if wrong := below_optimum([*tuned, *defaults]) - baseline.refuted:
+        record.cautions.append(
+            f"Test runs ended below the stated optimum of {_names(wrong)}, so that f_opt is wrong. The verdict does "
+            "not depend on it."
+        )
+    return failed or bool(first_failure([*tuned, *defaults]))

@@ -4,13 +4,12 @@ import contextlib
 import socket
 
 import psutil
-import pytest
 from mlflow import MlflowClient
 
 import hep as package
 from hep.tracking import mirror, ui
 from hep.tracking.location import sqlite_uri
-from tests.commands import hep, start_hep
+from tests.commands import hep
 from tests.tracking.mlflow_checks import (
     assert_mirrors,
     client_for,
@@ -21,17 +20,6 @@ from tests.tracking.mlflow_checks import (
     wait_until,
     with_database,
 )
-
-
-@pytest.fixture
-def start():
-    """Starts commands, and ends whatever a failed test left of them."""
-    started = []
-    yield lambda *words, **options: started.append(start_hep(*words, **options)) or started[-1]
-    for process in started:
-        if process.poll() is None:
-            process.terminate()
-            process.communicate()
 
 
 def is_alive(process):
@@ -97,6 +85,26 @@ def test_a_server_that_goes_away_and_comes_back_gets_each_run_once(tmp_path, mon
     viewer.terminate()
     viewer.communicate()
     assert not any(map(is_alive, family))
+
+
+def test_a_server_killed_in_mid_campaign_is_caught_up_once_it_is_back(tmp_path, monkeypatch, start):
+    monkeypatch.chdir(tmp_path)
+    database, port = with_database(tmp_path / "server") / "mlflow.db", ui.choose_port(0)
+    address, files = f"http://127.0.0.1:{port}", tmp_path / "team"
+    driver = start("run", *gated_study(tmp_path, seeds=12), f"tracking.uri={address}", "tracking.artifacts=team")
+    with ui.serve(sqlite_uri(database), port) as server:
+        let_through(tmp_path, 5)
+        wait_until(lambda: logged(database) >= 2, driver)
+        for process in psutil.Process(server.pid).children(recursive=True):
+            process.kill()
+    let_through(tmp_path, 4)
+    with ui.serve(sqlite_uri(database), port):
+        wait_until(lambda: logged(database) >= 7, driver)
+        (tmp_path / "gate").unlink()
+        _, said = driver.communicate()
+        assert (driver.returncode, f"(artifacts in {files / 'gated'})" in said) == (0, True), said
+        assert_mirrors(MlflowClient(address), tmp_path / "outputs" / "gated")
+    assert (logged(database), len(list(files.rglob("result.json")))) == (12, 12)
 
 
 def test_a_server_that_hangs_holds_up_nothing_for_long(tmp_path, monkeypatch):

@@ -1,30 +1,28 @@
+import math
 import shutil
+import time
 
+import pandas as pd
 import pytest
 from mlflow import MlflowClient
 from mlflow.entities import ViewType
 
 import hep as package
 from hep.core.version import VERSION
+from hep.tracking.bulk import KNOWN_SCHEMAS
 from tests.commands import hep
-from tests.tracking.mlflow_checks import artifact, assert_mirrors, client_for, runs_of, with_database
-
-SMALL = ("name=demo", "suite.functions=[2]", "seeds=2", "budget=300", "launcher=serial", "report=false")
-
-
-@pytest.fixture
-def out(tmp_path):
-    return with_database(tmp_path / "out")
-
-
-def run(out, *words, status=0):
-    done = hep("run", *SMALL, *words, "--out", out)
-    assert done.status == status, done.err
-    return done
-
-
-def run_ids(out):
-    return {each.info.run_id for each in runs_of(client_for(out), "demo")}
+from tests.tracking.mlflow_checks import (
+    SMALL,
+    artifact,
+    assert_mirrors,
+    by_name,
+    client_for,
+    run,
+    run_ids,
+    runs_of,
+    tree_of,
+    with_database,
+)
 
 
 @pytest.fixture(scope="module")
@@ -59,11 +57,61 @@ def test_the_report_is_logged_and_linked_and_follows_its_file(first):
     client, report = client_for(first), first / "demo" / "report.html"
     for _ in range(2):
         note = client.get_experiment_by_name("demo").tags["mlflow.note.content"]
-        (carrier,) = [each for each in runs_of(client, "demo") if each.info.run_id in note]
-        assert artifact(client, carrier, "report.html") == report.read_text()
-        assert len(client.get_metric_history(carrier.info.run_id, "best_f")) == 1
+        parents = tree_of(client, "demo")[None]
+        assert sum(each.info.run_id in note for each in parents) == 1
+        for parent in parents:
+            assert artifact(client, parent, "report.html") == report.read_text()
+            assert len(client.get_metric_history(parent.info.run_id, "mean_rank")) == 1
         report.write_text("<p>written again")
         assert hep("sync", first / "demo").status == 0
+
+
+def test_the_parents_have_the_reports_ranking(first):
+    parents = by_name(tree_of(client_for(first), "demo")[None])
+    table = package.load_results(first / "demo")
+    ranks = table.groupby(["function", "variant"]).error.mean().unstack().rank(axis=1).mean()
+    assert {name: run.data.metrics["mean_rank"] for name, run in parents.items()} == ranks.to_dict()
+    for row in pd.read_csv(first / "demo" / "tables" / "ranking.csv").dropna(subset="a12").itertuples():
+        logged = parents[row.variant].data
+        assert [logged.metrics[name] for name in ("wins", "ties", "a12")] == pytest.approx(
+            [row.wins, row.ties, row.a12]
+        )
+        assert logged.tags["against"] == row.against
+
+
+def test_runs_carry_their_own_times_however_late_they_are_logged(out):
+    before = time.time()
+    run(out, "tracking=none", "budget=1e5")
+    after = time.time()
+    hep("sync", out / "demo")
+    for each in runs_of(client_for(out), "demo"):
+        assert 1000 * before <= each.info.start_time < each.info.end_time <= 1000 * after
+        assert each.info.end_time - each.info.start_time == pytest.approx(1000 * each.data.metrics["seconds"], abs=1)
+
+
+def test_names_say_only_what_tells_runs_apart_and_grow_with_the_campaign(out):
+    run(out, "seeds=1", "suite.dims=[2]")
+    before = run_ids(out)
+    assert set(by_name(runs_of(client_for(out), "demo"))) == {"F2 seed 0"}
+    run(out, "seeds=1", "suite.dims=[3]", "budget=200,300")
+    names = {"F2 2-D seed 0", "F2 3-D budget 200 seed 0", "F2 3-D budget 300 seed 0"}
+    assert set(by_name(runs_of(client_for(out), "demo"))) == names
+    assert before < run_ids(out)
+
+
+@pytest.mark.parametrize("schemas", [KNOWN_SCHEMAS, set()])
+def test_the_ranks_follow_the_campaign_and_a_deleted_parent_gets_its_children_back(out, monkeypatch, schemas):
+    monkeypatch.setattr("hep.tracking.sync.KNOWN_SCHEMAS", schemas)
+    client = client_for(out)
+    run(out, "variant=cep")
+    client.delete_run(tree_of(client, "demo")[None][0].info.run_id)
+    assert hep("sync", out / "demo").status == 0
+    assert_mirrors(client, out / "demo")
+    run(out, "variant=cep,hep")
+    ranks = {name: each.data.metrics["mean_rank"] for name, each in by_name(tree_of(client, "demo")[None]).items()}
+    assert ranks == package.compare(out / "demo").mean_ranks.to_dict() == {"hep": 1, "cep": 2}
+    run(out, "variant=fep", "suite.functions=[3]")
+    assert all(math.isnan(each.data.metrics["mean_rank"]) for each in tree_of(client, "demo")[None]), "none is shared"
 
 
 def test_extending_logs_only_the_new_runs(out):
@@ -157,6 +205,7 @@ def test_namesakes_in_a_shared_database_leave_each_other_alone(out, tmp_path):
 
 @pytest.mark.parametrize("call", ["create_run", "log_batch", "set_terminated"])
 def test_a_pass_cut_short_after_any_call_leaves_no_second_copy(out, monkeypatch, call):
+    monkeypatch.setattr("hep.tracking.sync.KNOWN_SCHEMAS", set())
     real = getattr(MlflowClient, call)
 
     def then_interrupt(*args, **options):
@@ -170,7 +219,10 @@ def test_a_pass_cut_short_after_any_call_leaves_no_second_copy(out, monkeypatch,
     client = client_for(out)
     assert_mirrors(client, out / "demo")
     every = client.search_runs([client.get_experiment_by_name("demo").experiment_id], run_view_type=ViewType.ALL)
-    assert [len(client.get_metric_history(each.info.run_id, "best_f")) for each in every] == [1, 1]
+    assert [
+        len(client.get_metric_history(each.info.run_id, "best_f")) for each in every if each.info.run_name != "hep"
+    ] == [1, 1]
+    assert len(every) == 3
 
 
 def test_a_damaged_database_fails_sync_but_not_the_campaign(out):

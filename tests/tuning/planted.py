@@ -2,6 +2,7 @@
 
 import os
 import signal
+import time
 from pathlib import Path
 
 import numpy as np
@@ -40,3 +41,22 @@ def fragile(objective, rng, step=0.5):
 def overfitting(objective, rng, step=0.5):
     """A short step is better in two dimensions and worse in any other."""
     _land(objective, rng, step if objective.dim == 2 else 1 / step)
+
+
+def erratic(objective, rng, step=0.9, mode="plain"):
+    """As `planted`, but its runs end in an order that the seed does not fix."""
+    time.sleep(os.urandom(1)[0] / 5000)
+    planted(objective, rng, step, mode)
+
+
+def branching(objective, rng, step=0.9, tails="normal", df=8, skew=0.0):
+    """Best with student tails and 3 degrees of freedom. It fails if it is given a setting that has no meaning."""
+    assert (tails == "student" or df == 8) and (df == 3 or skew == 0)
+    _land(objective, rng, 1 + abs(df - 3) if tails == "student" else 5)
+
+
+def lucky(objective, rng, step=0.9):
+    """Needs a licence for short steps."""
+    if step < 0.5:
+        Path(os.environ["PLANTED_LICENCE"]).read_text()
+    _land(objective, rng, step)

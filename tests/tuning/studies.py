@@ -2,7 +2,9 @@
 
 from pathlib import Path
 
+import optuna
 import pandas as pd
+from optuna.storages.journal import JournalFileBackend
 
 from tests.commands import QUIET, hep
 
@@ -25,3 +27,9 @@ def tune(out, *words, status=0):
 
 def trials(out):
     return pd.read_csv(out / "study" / "trials.csv")
+
+
+def journal_of(out):
+    storage = optuna.storages.JournalStorage(JournalFileBackend(str(out / "study" / "optuna_journal.log")))
+    theirs = optuna.load_study(study_name=None, storage=storage).trials
+    return [(each.params, each.value, each.state.name.lower()) for each in theirs]

@@ -9,8 +9,9 @@ from hep.core.errors import InputError
 from hep.core.runs import VariantSpec
 from hep.study.compose import load_study
 from hep.study.schema import SuiteConfig, TuneConfig, TuningStudy
+from hep.tuning.dimensions import parse_dimension
 from hep.tuning.plan import plan_tuning, refuse_change, split_problems
-from hep.tuning.space import build_space, parse_dimension, usual_space
+from hep.tuning.space import build_space, usual_space
 from tests.commands import QUIET, hep
 from tests.tuning.studies import own, tune
 

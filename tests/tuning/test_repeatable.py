@@ -6,11 +6,12 @@ import signal
 import pytest
 
 import hep as package
+from hep.tuning.proposer import Proposer
 from tests.commands import hep, start_hep
-from tests.tracking.mlflow_checks import client_for, runs_of, with_database
-from tests.tuning.studies import own, trials, tune
+from tests.tracking.mlflow_checks import assert_mirrors_study, client_for, with_database
+from tests.tuning.studies import CODE, journal_of, own, trials, tune
 
-SIXTEEN = own("planted", "tune.space.mode=[plain,good]", "tune.trials=16")
+SIXTEEN = own("planted", "tune.space.mode=[plain,good]", "tune.trials=16", "tune.batch=4")
 
 
 def outcome(out):
@@ -32,28 +33,73 @@ def test_eight_trials_extended_to_sixteen_equal_sixteen_at_once(unbroken, tmp_pa
     tune(tmp_path, *SIXTEEN, "tracking=mlflow")
     assert outcome(tmp_path) == outcome(unbroken)
     assert set(before.seconds) <= set(package.load_results(tmp_path / "study").seconds), "nothing is computed twice"
-    runs = runs_of(client_for(tmp_path), "study")
-    assert (len(runs), [run.data.metrics["trials"] for run in runs if "trials" in run.data.metrics]) == (17, [16])
+    assert_mirrors_study(client_for(tmp_path), tmp_path / "study")
 
 
-def test_a_study_killed_in_mid_batch_ends_the_same(unbroken, tmp_path):
-    within_the_fourth_batch = trials(unbroken).runs[:9].sum() + 7
-    fuse = {"PLANTED_FUSE": str(tmp_path / "fuse"), "PLANTED_LENGTH": str(within_the_fourth_batch)}
+def test_a_study_killed_in_mid_trial_ends_the_same(unbroken, tmp_path):
+    within_a_trial = trials(unbroken).runs[:9].sum() + 7
+    fuse = {"PLANTED_FUSE": str(tmp_path / "fuse"), "PLANTED_LENGTH": str(within_a_trial)}
     killed = start_hep("tune", *SIXTEEN, "--out", tmp_path, env={**os.environ, **fuse})
     killed.communicate()
-    assert (killed.returncode, len(trials(tmp_path))) == (-signal.SIGKILL, 9)
+    assert killed.returncode == -signal.SIGKILL and 4 < len(trials(tmp_path)) <= 10
     assert "stopped before its verdict" in hep("status", tmp_path / "study").out
     with (tmp_path / "study" / "optuna_journal.log").open("a") as journal:
         journal.write('{"op_code": 4, "wor')
+    (tmp_path / "study" / "optuna_journal.log.lock").touch()
     tune(tmp_path, *SIXTEEN)
     assert outcome(tmp_path) == outcome(unbroken)
+    assert journal_of(tmp_path) == journal_of(unbroken)
 
 
-def test_ray_gives_what_serial_gives(unbroken, tmp_path):
-    on_ray = start_hep("tune", *SIXTEEN, "launcher=ray", "launcher.workers=2", "--out", tmp_path)
+def test_ray_gives_what_serial_gives_in_whatever_order_runs_end(unbroken, tmp_path):
+    erratic = [word.replace(":planted", ":erratic") for word in SIXTEEN]
+    on_ray = start_hep("tune", *erratic, "launcher=ray", "launcher.workers=5", "--out", tmp_path)
     _, said = on_ray.communicate()
     assert on_ray.returncode == 0, said
-    assert outcome(tmp_path) == outcome(unbroken)
+    assert outcome(tmp_path)[:2] == outcome(unbroken)[:2]
+    ours, serial = (package.load_results(out / "study")[["variant", "seed", "best_f"]] for out in (tmp_path, unbroken))
+    assert ours.equals(serial), "runs made ahead for a trial that was then pruned are not shown"
+
+
+def test_resuming_proposes_only_the_new_trials_and_appends_to_the_journal(unbroken, tmp_path, monkeypatch):
+    tune(tmp_path, *SIXTEEN, "tune.trials=13")
+    journal = tmp_path / "study" / "optuna_journal.log"
+    before, drawn, draw = journal.read_bytes(), [], Proposer._draw
+    monkeypatch.setattr(Proposer, "_draw", lambda self, number: drawn.append(number) or draw(self, number))
+    said = tune(tmp_path, *SIXTEEN).err
+    assert (drawn, "carrying on after 13 trials" in said, "trial 12 (" in said) == ([13, 14, 15], True, False)
+    assert journal.read_bytes().startswith(before)
+    assert (outcome(tmp_path), journal_of(tmp_path)) == (outcome(unbroken), journal_of(unbroken))
+
+
+def test_trials_that_edited_code_no_longer_gives_are_replaced(tmp_path):
+    code = tmp_path / "planted.py"
+    code.write_text(CODE.read_text())
+    words = [word.replace(str(CODE), str(code)) for word in SIXTEEN]
+    tune(tmp_path / "edited", *words)
+    code.write_text(CODE.read_text().replace('1 if mode == "good" else 2', '3 if mode == "good" else 2'))
+    assert "no longer give its result" in tune(tmp_path / "edited", *words).err
+    tune(tmp_path / "fresh", *words)
+    assert outcome(tmp_path / "edited") == outcome(tmp_path / "fresh")
+
+
+def test_a_failed_trial_is_tried_again_and_stays_unless_it_now_succeeds(tmp_path, monkeypatch):
+    monkeypatch.setenv("PLANTED_LICENCE", str(tmp_path / "licence"))
+    words = own("lucky", "tune.trials=8")
+    tune(tmp_path / "late", *words, status=1)
+    assert "carrying on after 8 trials" in tune(tmp_path / "late", *words, status=1).err
+    (tmp_path / "licence").touch()
+    for out in ("late", "fresh"):
+        tune(tmp_path / out, *words)
+    assert outcome(tmp_path / "late") == outcome(tmp_path / "fresh")
+
+
+def test_a_study_whose_optimum_proved_wrong_is_extended_like_any_other(tmp_path):
+    words = *SIXTEEN, "suite.f_opt=0.02"
+    assert "below the stated optimum" in tune(tmp_path / "whole", *words, "tune.trials=20").err
+    assert "scored again" in tune(tmp_path / "parts", *words).err
+    assert "carrying on after 16 trials" in tune(tmp_path / "parts", *words, "tune.trials=20").err
+    assert outcome(tmp_path / "parts") == outcome(tmp_path / "whole")
 
 
 @pytest.mark.parametrize("change", ["tune.seed=1", "tune.sampler=random"])

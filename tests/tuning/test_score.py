@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+import scipy.stats
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -47,17 +48,20 @@ def test_runs_that_saw_no_finite_value_have_finite_scores(problem):
     assert np.isfinite(scores).all() and np.sign(scores).tolist() == [0, -1, 1]
 
 
-def test_trials_are_looked_at_after_a_quarter_and_a_half():
-    assert [pruning_stages(size, True) for size in (60, 12, 5)] == [[15, 30, 60], [5, 6, 12], [5]]
+def test_trials_are_looked_at_ever_more_seldom():
+    assert [pruning_stages(size, True) for size in (60, 12, 5, 1)] == [[5, 8, 12, 18, 27, 41, 60], [5, 8, 12], [5], [1]]
     assert pruning_stages(60, False) == [60]
 
 
-def test_only_a_trial_behind_both_the_best_and_the_median_is_hopeless():
-    complete = [np.zeros(12), np.full(12, -1.0), np.full(12, -2.0)]
-    steady = np.linspace(0, 0.1, 6)
-    assert is_hopeless(steady - 0.5, complete)
-    assert not is_hopeless(steady - 1.5, complete), "better than the median"
-    assert not is_hopeless(np.array([-2.1, -2.2, -2.3, -2.4, -2.5, 20]), complete), "one bad run"
+@given(st.integers(5, 30), st.integers(0, 1000))
+def test_a_trial_is_hopeless_when_scipys_paired_test_has_it_behind_the_best(done, seed):
+    best, other, scores = np.random.default_rng(seed).normal([[0], [9], [0.2]], 1, (3, 30))
+    behind = scipy.stats.ttest_rel(scores[:done], best[:done], alternative="greater").pvalue < 0.2
+    assert is_hopeless(scores[:done], [other, best]) == behind
+
+
+def test_a_tie_goes_on_and_a_pruned_score_is_projected_from_the_best():
+    assert not is_hopeless(np.zeros(5), [np.zeros(9)]) and is_hopeless(np.ones(5), [np.zeros(9)])
     assert projected(np.array([1.0, 3.0]), [np.array([0.0, 0.0, -3.0, -1.0]), np.zeros(4)]) == 1
 
 

@@ -1,5 +1,6 @@
 """What `hep tune` finds and what it leaves in the folder."""
 
+import errno
 import json
 import math
 
@@ -7,12 +8,11 @@ import optuna
 import pandas as pd
 import pytest
 import yaml
-from optuna.storages.journal import JournalFileBackend
 
 import hep as package
 from tests.commands import QUIET, hep
-from tests.tracking.mlflow_checks import artifact, client_for, runs_of, with_database
-from tests.tuning.studies import CODE, own, trials, tune
+from tests.tracking.mlflow_checks import artifact, assert_mirrors_study, client_for, with_database
+from tests.tuning.studies import CODE, journal_of, own, trials, tune
 
 PLANTED = own("planted", "tune.space.mode=[plain,good,'<b>&']", "tune.space.idle={low:1,high:9}", "tune.trials=40")
 TINY_HEP = (*QUIET, "name=study", "budget=300", "seeds=2", "tune.test_seeds=5", "tune.trials=3")
@@ -68,11 +68,28 @@ def test_the_importances_and_the_path_tell_the_settings_that_matter(found):
 
 
 def test_optunas_storage_holds_the_same_trials(found):
-    storage = optuna.storages.JournalStorage(JournalFileBackend(str(found[0] / "study" / "optuna_journal.log")))
-    theirs, ours = optuna.load_study(study_name=None, storage=storage).trials, trials(found[0])
-    assert [(each.params["step"], each.value, each.state.name.lower()) for each in theirs] == list(
+    ours = trials(found[0])
+    assert [(params["step"], *rest) for params, *rest in journal_of(found[0])] == list(
         zip(ours.step, ours.score, ours.state, strict=True)
     )
+
+
+def test_a_file_system_without_symlinks_will_do_and_optunas_log_is_left_as_it_was(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.EPERM, "Operation not permitted")
+
+    monkeypatch.setattr("os.symlink", refuse)
+    before = optuna.logging.get_verbosity()
+    tune(tmp_path, *own("planted", "tune.trials=3"))
+    assert (len(journal_of(tmp_path)), optuna.logging.get_verbosity()) == (3, before)
+
+
+def test_tpe_learns_to_keep_away_from_settings_that_fail(tmp_path):
+    shares = []
+    for seed in range(3):
+        tune(tmp_path / str(seed), *own("fragile", "tune.trials=60", "seeds=2", f"tune.seed={seed}"), status=1)
+        shares.append((trials(tmp_path / str(seed)).state[20:] == "failed").mean())
+    assert sum(shares) / 3 < 0.3 / 0.95 / 2, "half of what a random search would lose"
 
 
 def test_the_report_has_its_parts_and_shows_text_as_text(found):
@@ -90,17 +107,12 @@ def test_best_yaml_runs_as_it_is(found, tmp_path):
     assert (row.variant, row.settings["step"]) == ("custom_tuned", yaml.safe_load(best.read_text())["variant"]["step"])
 
 
-def test_mlflow_has_a_parent_with_a_child_for_each_trial(found):
+def test_mlflow_has_the_study_its_trials_and_their_runs(found):
     out, _ = found
     assert hep("sync", out / "study").out.startswith("Logged 0 runs")
-    client = client_for(out)
-    runs = runs_of(client, "study")
-    (parent,) = [run for run in runs if "mlflow.parentRunId" not in run.data.tags]
-    children = [run for run in runs if run.data.tags.get("mlflow.parentRunId") == parent.info.run_id]
-    logged = sorted((int(run.data.params["trial"]), run.data.metrics["score"]) for run in children)
-    assert logged == list(enumerate(trials(out).score))
-    assert (len(runs), parent.info.status, parent.data.tags["hep.verdict"]) == (41, "FINISHED", "better")
-    assert artifact(client, parent, "report.html") == (out / "study" / "report.html").read_text()
+    study = assert_mirrors_study(client := client_for(out), out / "study")
+    assert study.data.tags["hep.verdict"] == "better"
+    assert artifact(client, study, "report.html") == (out / "study" / "report.html").read_text()
 
 
 def test_when_no_setting_matters_there_is_no_clear_difference(tmp_path):

@@ -1,0 +1,61 @@
+"""A campaign's note of what MLflow holds, since asking is slow. It is only a cache, rebuilt from the runs' tags."""
+
+import json
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+
+class LedgerLine(NamedTuple):
+    """An entry's run in MLflow."""
+
+    run_id: str | None = None
+    """None from just before the run is created until it is complete: after a crash there may or may not be one."""
+    revision: str | None = None
+
+
+class Ledger:
+    """An append-only file of JSON lines, in which the last line about a key counts."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self.stamp: str | None = None
+        """Also kept as a tag of the experiment. If the two differ, someone else has written there since."""
+        self.copies: dict[str, LedgerLine] = {}
+        try:
+            for line in path.read_text(encoding="utf-8").splitlines() if path.exists() else []:
+                self._apply(*json.loads(line))
+        except (ValueError, TypeError):
+            self.reset({})
+
+    def set_stamp(self, stamp: str) -> None:
+        """Note the stamp that the experiment is about to get."""
+        self._append([["stamp", stamp]])
+
+    def record(self, copies: Mapping[str, LedgerLine]) -> None:
+        """Note the runs of some entries."""
+        self._append([["copy", key, *copy] for key, copy in copies.items()])
+
+    def retire(self, keys: Iterable[str]) -> None:
+        """Forget some entries."""
+        self._append([["retired", key] for key in keys])
+
+    def reset(self, copies: dict[str, LedgerLine]) -> None:
+        """Start again from these copies, without a stamp."""
+        self.stamp, self.copies = None, copies
+        lines = [["copy", key, *copy] for key, copy in copies.items()]
+        self._path.write_text("".join(json.dumps(line) + "\n" for line in lines), encoding="utf-8")
+
+    def _append(self, lines: list[list[Any]]) -> None:
+        with self._path.open("a", encoding="utf-8") as file:
+            file.writelines(json.dumps(line) + "\n" for line in lines)
+        for line in lines:
+            self._apply(*line)
+
+    def _apply(self, kind: str, name: str, *copy: str | None) -> None:
+        if kind == "stamp":
+            self.stamp = name
+        elif kind == "copy":
+            self.copies[name] = LedgerLine(*copy)
+        else:
+            self.copies.pop(name, None)

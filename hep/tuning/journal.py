@@ -1,0 +1,72 @@
+"""The trials in Optuna's own storage, for optuna-dashboard. It is a copy: the search never depends on it."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+
+import optuna
+from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock
+from optuna.trial import FrozenTrial, TrialState
+
+from hep.tuning.proposer import distribution, within
+from hep.tuning.record import Trial
+from hep.tuning.space import Space
+
+JOURNAL = "optuna_journal.log"
+_STATES = {"complete": TrialState.COMPLETE, "pruned": TrialState.PRUNED, "failed": TrialState.FAIL}
+
+
+class Journal:
+    """Carries on the folder's journal if that holds the first of these trials, and otherwise starts it again."""
+
+    def __init__(self, folder: Path, space: Space, earlier: Sequence[Trial]) -> None:
+        self._path, self._name, self._space = (folder / JOURNAL).absolute(), folder.name, space
+        Path(f"{self._path}.lock").unlink(missing_ok=True)  # a killed driver's
+        kept = None
+        with suppress(Exception):  # Optuna raises all kinds of errors on a damaged journal
+            kept = self._reopen(earlier)
+        if kept is None:
+            self._path.unlink(missing_ok=True)
+            self._study = optuna.create_study(storage=self._storage(), study_name=self._name, direction="minimize")
+        for trial in earlier[kept:]:
+            self.add(trial, datetime.now())
+
+    def add(self, trial: Trial, started: datetime) -> None:
+        """Append a trial that has just ended."""
+        frozen = self._frozen(trial)
+        frozen.datetime_start = min(started, frozen.datetime_complete or started)
+        self._study.add_trial(frozen)
+
+    def _reopen(self, earlier: Sequence[Trial]) -> int | None:
+        """How many trials it holds, if they are the right ones."""
+        with self._path.open("rb+") as file:
+            file.truncate(file.read().rfind(b"\n") + 1)  # Optuna cannot append to half a line
+        self._study = optuna.load_study(study_name=self._name, storage=self._storage())
+        held = self._study.get_trials(deepcopy=False)
+        theirs, ours = (
+            [(each.state, each.value, each.distributions, _rounded(each)) for each in trials]
+            for trials in (held, map(self._frozen, earlier[: len(held)]))
+        )
+        return len(held) if theirs == ours else None
+
+    def _storage(self) -> optuna.storages.JournalStorage:
+        # The usual lock is a symlink, which some file systems do not have.
+        backend = JournalFileBackend(str(self._path), lock_obj=JournalFileOpenLock(str(self._path)))
+        return optuna.storages.JournalStorage(backend)
+
+    def _frozen(self, trial: Trial) -> FrozenTrial:
+        params = within(self._space, trial.settings)
+        return optuna.trial.create_trial(
+            state=_STATES[trial.state],
+            value=trial.score,
+            params=params,
+            distributions={name: distribution(self._space.dimensions[name]) for name in params},
+            intermediate_values={} if trial.score is None else {trial.runs: trial.score},
+            user_attrs={"failure": trial.failure} if trial.failure else {},
+        )
+
+
+def _rounded(trial: FrozenTrial) -> dict[str, object]:
+    """Optuna's third step of 0.1 is not quite our 0.3."""
+    return {name: f"{value:.12g}" if isinstance(value, float) else value for name, value in trial.params.items()}

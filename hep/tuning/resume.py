@@ -1,0 +1,85 @@
+"""What a folder already holds of a tuning study, and how much of that still stands."""
+
+from collections.abc import Sequence
+from itertools import islice
+from math import isclose
+from pathlib import Path
+from typing import NamedTuple
+
+from hep.core.arrays import Floats
+from hep.core.errors import InputError
+from hep.core.messages import log
+from hep.core.runs import RunResult
+from hep.core.wording import count
+from hep.execution.runner import Runner
+from hep.store.database import STORE_FILE
+from hep.store.folder import TUNING_RECORD
+from hep.store.reader import Store
+from hep.tuning.plan import TuningPlan
+from hep.tuning.race import baseline_of, first_failure, runs_on
+from hep.tuning.record import Trial, TuningRecord, load_record
+from hep.tuning.score import Baseline, BelowOptimum, projected
+
+CHECKED_RUNS = 20_000
+"""At most so many runs are held in memory at a time."""
+
+
+def stored_record(folder: Path) -> TuningRecord | None:
+    """None for a study that has no trial yet. Refuses a folder that holds a campaign of `hep run`."""
+    if (folder / TUNING_RECORD).exists():
+        record = load_record(folder)
+        return record if record.trials else None
+    if (folder / STORE_FILE).exists():
+        with Store(folder) as store:
+            if not all("tune" in session.config for session in store.sessions().values()):
+                raise InputError(f"{folder} is a campaign of `hep run`; give the tuning study another name=")
+    return None
+
+
+class Start(NamedTuple):
+    """Where a search carries on."""
+
+    baseline: Baseline | None
+    trials: list[Trial]
+    complete: list[Floats]
+    """The run scores of each complete trial."""
+
+
+def resume(plan: TuningPlan, runner: Runner, record: TuningRecord) -> Start:
+    """The recorded trials, up to the first whose runs no longer give its result. Failed runs are tried again."""
+    defaults = runner.results(runs_on(plan.space.base, plan.train))
+    baseline = baseline_of(defaults, {plan.train[place].problem for place in record.wrong_optima})
+    start, wanted = Start(baseline, record.trials[:1], [baseline.own_scores()]), record.trials[: plan.trials]
+    # The steps grow, so that little is computed for trials that a change of code has made void.
+    while step := wanted[len(start.trials) :][: min(len(start.trials), 1 + CHECKED_RUNS // len(plan.train))]:
+        specs = [runs_on(plan.space.variant(t.settings), plan.train[: t.runs]) if t.runs else [] for t in step]
+        results = iter(runner.results([spec for runs in specs for spec in runs]))
+        for trial in step:
+            if not _stands(trial, list(islice(results, trial.runs)), baseline, start.complete):
+                log.warning(
+                    f"the runs of trial {trial.number} no longer give its result, so the search goes on from there "
+                    f"and replaces {count(len(wanted) - trial.number, 'trial')}"
+                )
+                wanted = start.trials
+                break
+            start.trials.append(trial)
+    if len(start.trials) < len(record.trials) and record.wrong_optima:
+        return Start(Baseline(defaults), [], [])  # the run that refuted an optimum may be among those dropped
+    log.info(f"carrying on after {count(len(start.trials), 'trial')}")
+    return start
+
+
+def _stands(trial: Trial, results: Sequence[RunResult], baseline: Baseline, complete: list[Floats]) -> bool:
+    """Adds a complete trial's scores to `complete`."""
+    if (failed := bool(first_failure(results))) or trial.score is None:
+        return trial.score is None and (failed or not results)
+    try:
+        scores = baseline.scores(results)
+    except BelowOptimum:
+        return False
+    # A pruned trial was projected from the best at its time, which is not recorded.
+    found = (projected(scores, [best]) for best in reversed(complete)) if trial.state == "pruned" else [scores.mean()]
+    stands = any(isclose(score, trial.score, rel_tol=1e-9, abs_tol=1e-12) for score in found)
+    if stands and trial.state == "complete":
+        complete.append(scores)
+    return stands
