@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
-from itertools import chain
+from itertools import chain, product
 from typing import Any, cast
 
 import numpy as np
@@ -82,8 +82,9 @@ class Race:
                 if not self._judge(each):
                     hopeful.append(each)
         stops = [0, *self._looks]
-        for depth in range(len(self._looks)):
-            for each in hopeful:
+        # Most trials fail their first look, and few fail a later one.
+        for group in ([each for each in hopeful if each.passed], [each for each in hopeful if not each.passed]):
+            for depth, each in product(range(len(self._looks)), group):
                 if (look := each.passed + depth) < len(self._looks):
                     yield from each.tickets[stops[look] : stops[look + 1]]
 

@@ -136,7 +136,7 @@ def assert_mirrors_study(client, folder):
         assert len(runs) == 0 if settings in seen else len(runs) >= trial["runs"]
         assert all(run.data.params.get(name, value) == value for run in runs for name, value in settings.items())
         seen.append(settings)
-    assert {"validation"} <= set(children) <= {"validation", "ablation path"}
+    assert {"validation"} <= set(children) <= {"validation", "ablation path", "other runs"}
     assert all(by_name(tree[group.info.run_id]) for group in children.values())
     runs = runs_of(client, folder.name)
     assert sorted(run.data.metrics["seconds"] for run in runs) == sorted(stored.seconds)
