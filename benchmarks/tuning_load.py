@@ -23,7 +23,7 @@ def sphere(x: np.ndarray) -> float:
 
 def sleeper(objective: Any, rng: np.random.Generator, step: float = 0.9, lean: float = 1.0) -> None:
     """Best at `step` 0.3, with enough noise that some trials are pruned early, some late and some not at all."""
-    own = np.random.default_rng([rng.integers(2**32), round(step * 1e9), round(lean * 1e9)])
+    own = np.random.default_rng([int(rng.integers(2**32)), round(step * 1e9), round(lean * 1e9)])
     start = time.time()
     time.sleep(own.uniform(0.1, 1))
     value = objective(np.array([(0.1 + abs(step - 0.3) + 0.1 * lean) * own.lognormal(sigma=0.3)]))

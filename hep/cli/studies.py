@@ -45,7 +45,7 @@ keys:
   suite     .functions .dims .instances .shift .noise .objective .bounds .f_opt .vectorized
   variant   .<setting> .label .optimizer
   launcher  .address .workers .timeout
-  tracking  .uri .wait
+  tracking  .uri .artifacts .wait
 
 `hep list` shows the studies, variants and suites."""
 
@@ -115,6 +115,7 @@ def tune_command(args: Namespace) -> int:
     if args.cfg or args.dry_run:
         usual, given = usual_space(plan.space.base), study.tune.space or {}
         study.tune.space = {name: given.get(name) or usual[name] for name in plan.space.dimensions}
+        study.tune.batch = plan.batch
         return _show_only(study, args, folder, lambda: str(plan))
 
     def show(record: TuningRecord) -> None:

@@ -30,7 +30,7 @@ TASKS_PER_SECOND = 50
 ATTEMPTS = 5
 """How often a run may lose its Ray worker or node before it is taken for the cause."""
 FIRST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS = 2.0, 30.0
-CALM_SECONDS = 60.0
+CALM_SECONDS = 15.0
 """After so long without a kill for want of memory, more runs at a time are tried."""
 _COUNT_EVERY_SECONDS = 2.0
 
@@ -52,25 +52,32 @@ class _Work:
 
 
 class _MemoryBrake:
-    """Halves the tasks at a time and pauses when Ray kills one for want of memory, and lets them grow back slowly."""
+    """Halves the tasks at a time and pauses when Ray kills one for want of memory, and lets them grow back."""
 
     def __init__(self) -> None:
         self.most = math.inf
         self.cuts = 0
         self.resumes = -math.inf
-        self._pause = FIRST_PAUSE_SECONDS
-        self._calm = -math.inf
+        self._pause, self._calm = FIRST_PAUSE_SECONDS, CALM_SECONDS
+        self._changed, self._eased = -math.inf, False
 
     def cut(self, running: int) -> None:
         self.most, self.cuts = max(1, min(self.most, running) // 2), self.cuts + 1
         self.resumes = monotonic() + self._pause
-        self._calm = self.resumes + CALM_SECONDS
         self._pause = min(2 * self._pause, LONGEST_PAUSE_SECONDS)
+        if self._eased:  # that was too many again, so the next try can wait
+            self._calm *= 2
+        self._changed, self._eased = self.resumes, False
 
     def ease(self) -> None:
+        """A task has got through."""
         self._pause = FIRST_PAUSE_SECONDS
-        if monotonic() > self._calm:
-            self.most, self._calm = self.most + max(1, self.most / 4), monotonic() + CALM_SECONDS
+        if self.most < math.inf and monotonic() > self._changed + self._calm:
+            self.most, self._changed, self._eased = self.most + max(1, self.most / 4), monotonic(), True
+
+    def release(self) -> None:
+        """One run was too large even alone, so the others need not wait."""
+        self.most, self._calm, self._eased = math.inf, CALM_SECONDS, False
 
 
 class RayLauncher:
@@ -180,6 +187,8 @@ class RayLauncher:
         except self._ray.exceptions.OutOfMemoryError as error:
             if self._short_of_memory(work.owed[task], work):
                 results = self._blame(pack, work, "OutOfMemory: Ray killed the run for want of memory", error)
+            if results:
+                self._brake.release()
         except self._ray.exceptions.RayError as error:
             if not work.losses:
                 log.warning("a Ray worker or node was lost; its runs will be computed again")
@@ -202,8 +211,8 @@ class RayLauncher:
         self._brake.cut(running)
         if not alone:
             log.warning(
-                f"Ray killed a run because its node is short of memory; going on with {self._brake.most:.0f} at a time "
-                "after a pause (launcher.workers sets a limit from the start)"
+                f"Ray killed a run because its node is short of memory; going on with {int(self._brake.most)} at a "
+                "time after a pause (launcher.workers sets a limit from the start)"
             )
         return alone
 

@@ -65,8 +65,9 @@ def load_study(
     for key, value in pairs:
         if value != last[key]:
             log.warning(f"{key}={show_value(value)} is ignored: a later word sets the same key")
-    if study.tracking.kind == "none" and study.tracking.uri:
-        log.warning("tracking.uri is ignored, since tracking=none")
+    for key in ("uri", "artifacts"):
+        if study.tracking.kind == "none" and getattr(study.tracking, key):
+            log.warning(f"tracking.{key} is ignored, since tracking=none")
     return study
 
 

@@ -37,7 +37,7 @@ Pairs = list[tuple[str, Any]]
 _OVERRIDE = re.compile(
     r"(?:\+{0,2}(?P<key>(?:hydra/)*[^\s=/~+-][^\s=/]*)=(?P<value>.*)|~(?P<removed>[\w.]+))", re.DOTALL
 )
-_AS_TYPED = (*TEXT_KEYS, "experiment", "tracking.uri", "launcher.address")
+_AS_TYPED = (*TEXT_KEYS, "experiment", "tracking.uri", "tracking.artifacts", "launcher.address")
 _INSTEAD_OF_HYDRA = {
     "hydra.launcher": "use launcher=ray, with launcher.address=HOST:PORT for a cluster, or launcher=serial",
     "hydra.run": "a campaign goes to the folder OUT/NAME, so use --out OUT and name=NAME",

@@ -26,6 +26,7 @@ def _table(name: str, columns: str) -> TableClause:
     return table(name, *map(column, columns.split()))
 
 
+EXPERIMENTS = _table("experiments", "experiment_id lifecycle_stage")
 RUNS = _table(
     "runs",
     "run_uuid name source_type source_name entry_point_name user_id status start_time end_time source_version "
@@ -79,6 +80,9 @@ class BulkExperiment(Experiment):
         """Create or complete each one's run, all or none, and give their ids."""
         ids = [each.run_id or self._new_id(each) for each in submissions]
         with self._engine.connect() as db:
+            state = select(EXPERIMENTS.c.lifecycle_stage).where(EXPERIMENTS.c.experiment_id == int(self.id))
+            if db.scalar(state) != "active":
+                raise LookupError("the experiment has been deleted")
             query = select(RUNS.c.run_uuid, RUNS.c.lifecycle_stage, RUNS.c.artifact_uri).where(RUNS.c.run_uuid.in_(ids))
             taken = {run_id: (stage, uri) for run_id, stage, uri in db.execute(query)}
         ids = [secrets.token_hex(16) if taken.get(run_id, ("",))[0] == "deleted" else run_id for run_id in ids]

@@ -48,6 +48,8 @@ class Experiment:
         self._client = client
         found = client.get_experiment_by_name(name)
         if found is None:
+            if artifacts:  # an experiment's place can never be changed, so it has to work first
+                self._write_files(artifacts, {})
             found = client.get_experiment(client.create_experiment(name, artifacts, {KIND_TAG: KIND, HOME_TAG: home}))
         self.id: str = found.experiment_id
         self.artifacts: str = found.artifact_location

@@ -79,15 +79,18 @@ def _migrations() -> ScriptDirectory:
 
 
 @contextmanager
-def open_database(uri: str, artifacts: str, *, own: bool) -> Iterator[tuple[Engine, str | None]]:
+def open_database(uri: str, artifacts: str, *, own: bool, may_be_killed: bool) -> Iterator[tuple[Engine, str | None]]:
     """The database, with MLflow's tables, and their version. `own` is for the file beside the campaigns."""
     if path := sqlite_path(uri):
+        _make_safe_off_this_disk(path)
         _create_file(path, artifacts)
     with connect(uri) as engine:
         version = schema_of(engine, uri)
-        if path and (own or not is_on_local_disk(path)):
+        if path and own:
             engine.dispose()
             _without_wal(path)
+        if version is None and may_be_killed and engine.dialect.name != "postgresql":
+            raise MirrorError("its tables cannot be made in one step, so that is left to the last pass")
         with engine.begin() as db:
             # PostgreSQL makes the tables in one transaction, but two campaigns must not start it together.
             if version is None and engine.dialect.name == "postgresql":
@@ -127,7 +130,14 @@ def _without_wal(path: Path) -> None:
     """A write-ahead log is unsafe on a network file system, and the setting travels with each copy of the file."""
     # While another process has the file open the change is refused, and left to the next pass.
     with suppress(sqlite3.OperationalError), closing(sqlite3.connect(path, timeout=1)) as db:
+        db.execute("PRAGMA locking_mode = EXCLUSIVE")  # which needs no shared memory
         db.execute("PRAGMA journal_mode = DELETE")
+
+
+def _make_safe_off_this_disk(path: Path) -> None:
+    """Whoever made the file, it cannot be written to here in that mode, nor always be read."""
+    if path.is_file() and not is_on_local_disk(path):
+        _without_wal(path)
 
 
 def follow_move(engine: Engine, home: str, root: Path, writing: str | None = None) -> None:
@@ -190,11 +200,13 @@ def list_experiments(uri: str, *, own: bool) -> dict[str, tuple[str, bool]]:
     query = """SELECT e.name, e.experiment_id FROM experiments e JOIN runs r ON r.experiment_id = e.experiment_id
                WHERE e.lifecycle_stage = 'active' GROUP BY e.experiment_id, e.name
                ORDER BY max(coalesce(r.end_time, 0)) DESC"""
+    if path := sqlite_path(uri):
+        _make_safe_off_this_disk(path)
     with connect(uri) as engine:
         if schema_of(engine, uri) is None:
-            raise MirrorError(f"{sqlite_path(uri) or without_credentials(uri)} is empty; `hep sync CAMPAIGN` fills it")
-        if path := sqlite_path(uri):
-            if own or not is_on_local_disk(path):
+            raise MirrorError(f"{path or without_credentials(uri)} is empty; `hep sync CAMPAIGN` fills it")
+        if path:
+            if own:
                 engine.dispose()
                 _without_wal(path)
             follow_move(engine, WITH_DATABASE, path.parent / ARTIFACTS)

@@ -12,42 +12,37 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 from filelock import Timeout
 
-from hep.core.errors import InputError, first_line, in_one_line
-from hep.core.messages import OnProgress, Progress, ignore_progress, log, scrub, without_credentials
-from hep.core.wording import count
+from hep.core.errors import InputError, in_one_line
+from hep.core.messages import OnProgress, Progress, ignore_progress, log
 from hep.store.folder import TUNING_RECORD
 from hep.study.schema import TrackingConfig
 from hep.tracking.contents import Contents, Figures, campaign_contents
 from hep.tracking.location import (
-    ARTIFACTS,
     EMBEDDED_NAME,
     PRIVATE_VARIABLES,
     Destination,
     MirrorError,
     artifacts_uri,
-    experiment_folder,
-    local_folder,
     sqlite_path,
     sqlite_uri,
     tracking_uri,
 )
 from hep.tracking.tuning_contents import tuning_contents
-from hep.tracking.ui import BEST_FIRST, runs_link
+from hep.tracking.wording import describe_error, describe_place, describe_refusals
+
+if TYPE_CHECKING:
+    from hep.tracking.sync import Sync
 
 MANY_REFUSED = 100
 """After so many refusals their cause is told at once, since trying the rest may take long."""
 Summarise = Callable[[Path], Figures]
 """Gives the figures of a campaign's variants. They come from the analysis, which this package does not know."""
-
-
-if TYPE_CHECKING:
-    from hep.tracking.sync import Sync
 
 
 class MirrorState(NamedTuple):
@@ -137,17 +132,14 @@ def catch_up(
         try:
             with _open_sync(folder, to, verify=verify, bulk=bulk) as sync:
                 connected, contents = True, contents or _contents(folder, summarise)
-                keys, done, told = sync.pending(contents), 0, False
-                for chunk in sync.log(contents, keys):
-                    logged.update(key for key in chunk if key not in sync.refused)
-                    progress(Progress("mirroring", done := done + len(chunk), len(keys), len(sync.refused)))
-                    if len(sync.refused) >= MANY_REFUSED and not told:
-                        told = True
-                        log.warning(f"MLflow: {_refusals(sync, to)}. The others are still being tried")
+                # A parent may turn out to have been deleted in MLflow, and then its children have to join the new one.
+                for _ in range(2):
+                    for keys in _log_pending(sync, contents, to, progress):
+                        logged.update(keys)
                 sync.finish(contents)
                 if sync.refused:
-                    raise MirrorError(f"{_refusals(sync, to)}; any others are there")
-                where = _where(to, folder, sync.experiment.id, sync.experiment.artifacts)
+                    raise MirrorError(f"{describe_refusals(sync.refused, to.uri)}; any others are there")
+                where = describe_place(to, folder, sync.experiment.id, sync.experiment.artifacts)
                 return MirrorState(len(contents.runs), len(logged & contents.runs.keys()), where)
         except MirrorError:
             raise
@@ -156,14 +148,19 @@ def catch_up(
         except Exception as error:
             # A dropped request, or a run deleted under us, deserves another try for as long as tries get somewhere.
             if not connected or (stalled and len(logged) == before):
-                raise MirrorError(_explain(error, to.uri)) from None
+                raise MirrorError(describe_error(error, to.uri)) from None
             stalled = verify = len(logged) == before
 
 
-def _refusals(sync: "Sync", to: Destination) -> str:
-    name, error = next(iter(sync.refused.values()))
-    cause = _cause(error, to.uri)[:300]
-    return f"{count(len(sync.refused), 'run')} could not be logged, first {name!r} ({cause})"
+def _log_pending(sync: "Sync", contents: Contents, to: Destination, progress: OnProgress) -> Iterator[list[str]]:
+    """Yields the keys as they are logged."""
+    keys, done, told = sync.pending(contents), 0, False
+    for chunk in sync.log(contents, keys):
+        yield [key for key in chunk if key not in sync.refused]
+        progress(Progress("mirroring", done := done + len(chunk), len(keys), len(sync.refused)))
+        if len(sync.refused) >= MANY_REFUSED and not told:
+            told = True
+            log.warning(f"MLflow: {describe_refusals(sync.refused, to.uri)}. The others are still being tried")
 
 
 def database_experiments(uri: str, out: Path) -> tuple[str, dict[str, tuple[str, bool]]]:
@@ -176,7 +173,7 @@ def database_experiments(uri: str, out: Path) -> tuple[str, dict[str, tuple[str,
     except MirrorError as error:
         raise InputError(str(error)) from None
     except Exception as error:
-        raise InputError(_explain(error, uri)) from None
+        raise InputError(describe_error(error, uri)) from None
 
 
 def _open_sync(folder: Path, to: Destination, **options: bool) -> "contextlib.AbstractContextManager[Sync]":
@@ -199,47 +196,6 @@ def _contents(folder: Path, summarise: Summarise | None) -> Contents:
     return campaign_contents(folder, figures)
 
 
-def _where(to: Destination, folder: Path, experiment_id: str, artifacts: str) -> str:
-    place = local_folder(artifacts) or without_credentials(artifacts)
-    if to.artifacts and place != (
-        local_folder(asked := experiment_folder(to.artifacts, folder.name)) or without_credentials(asked)
-    ):
-        log.warning(f"tracking.artifacts is ignored: the experiment exists, and keeps its artifacts in {place}")
-    path = sqlite_path(to.uri)
-    usual = artifacts.startswith("mlflow-artifacts:") or (path and place == path.parent / ARTIFACTS / folder.name)
-    files = "" if usual else f" (artifacts in {place})"
-    if to.uri.startswith("http"):
-        return runs_link(without_credentials(to.uri), experiment_id, BEST_FIRST) + files
-    if path and path.name == EMBEDDED_NAME:
-        out = "" if path.parent == Path("outputs").resolve() else f" --out {shlex.quote(str(path.parent))}"
-        return f"{path}{files}; `hep ui{out}` shows them"
-    return f"{path or without_credentials(to.uri)}{files}"
-
-
-def _cause(error: BaseException, uri: str) -> str:
-    """The database's own words, where MLflow and SQLAlchemy have wrapped them."""
-    inner = getattr(error, "orig", None) or getattr(error.__cause__, "orig", None) or error
-    return scrub(first_line(inner), uri).rstrip(".")
-
-
-_SILENCE = (
-    *("Max retries exceeded", "timeout exception", "Connection aborted"),
-    *("Connection refused", "timeout expired", "server closed the connection"),
-)
-
-
-def _explain(error: Exception, uri: str) -> str:
-    place = sqlite_path(uri) or without_credentials(uri)
-    cause = _cause(error, uri)
-    if any(sign in cause for sign in _SILENCE):
-        return f"{place} does not answer"
-    if any(sign in cause for sign in ("error code 401", "error code 403", "UNAUTHENTICATED", "PERMISSION_DENIED")):
-        return f"{place} refused the login (set MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD)"
-    if "not a database" in cause or "malformed" in cause:
-        return f"{place} is damaged or not a database; move it away, and `hep sync` makes a new one"
-    return f"could not use {place} ({cause[:300]})"
-
-
 DESTINATION_VARIABLE = "HEP_MIRROR_TO"
 """The URI may hold a password, and a command line is there for every user of the machine to read."""
 HEAD_START_SECONDS = 2
@@ -251,7 +207,7 @@ def follow(folder: Path, to: Destination) -> None:
     """Log runs as they are stored, until the process is ended."""
     while True:
         # Whatever went wrong is tried again here, and reported by the driver's own last pass if it persists.
-        with contextlib.suppress(Exception), _open_sync(folder, to) as sync:
+        with contextlib.suppress(Exception), _open_sync(folder, to, follower=True) as sync:
             while True:
                 started = time.monotonic()
                 keys = sync.pending(contents := _contents(folder, None))

@@ -154,7 +154,9 @@ class Sync:
 
 
 @contextmanager
-def open_sync(folder: Path, to: Destination, *, verify: bool = False, bulk: bool = True) -> Iterator[Sync]:
+def open_sync(
+    folder: Path, to: Destination, *, verify: bool = False, bulk: bool = True, follower: bool = False
+) -> Iterator[Sync]:
     """Raises `filelock.Timeout` if another process is mirroring this campaign."""
     with Store(folder) as store:
         uid = store.uid
@@ -162,7 +164,11 @@ def open_sync(folder: Path, to: Destination, *, verify: bool = False, bulk: bool
     own = to.uri == sqlite_uri(folder.parent / EMBEDDED_NAME)
     # Failures reach the user through us, without the credentials that MLflow's log might quote.
     logging.getLogger("mlflow").setLevel(logging.CRITICAL)
-    opened = _on_server(folder.name, to) if is_server(to.uri) else _in_database(folder, uid, to, own=own, bulk=bulk)
+    opened = (
+        _on_server(folder.name, to)
+        if is_server(to.uri)
+        else _in_database(folder, uid, to, own=own, bulk=bulk, follower=follower)
+    )
     with FileLock(folder / STATE / "lock", timeout=LOCK_SECONDS), opened as experiment:
         sync = Sync(experiment, Ledger(folder / STATE / "ledger.jsonl"))
         # Anywhere else the experiment may also hold another campaign's runs, which are not ours to retire.
@@ -185,12 +191,14 @@ def _on_server(name: str, to: Destination) -> Iterator[Experiment]:
 
 
 @contextmanager
-def _in_database(folder: Path, uid: str, to: Destination, *, own: bool, bulk: bool) -> Iterator[Experiment]:
+def _in_database(
+    folder: Path, uid: str, to: Destination, *, own: bool, bulk: bool, follower: bool
+) -> Iterator[Experiment]:
     uri, path = with_driver(to.uri), sqlite_path(to.uri)
     root, home = (path.parent / ARTIFACTS, WITH_DATABASE) if path else (folder.parent / ARTIFACTS, uid)
     base = to.artifacts or root.as_uri()
     artifacts = experiment_folder(base, folder.name)
-    with open_database(uri, base, own=own) as (engine, schema):
+    with open_database(uri, base, own=own, may_be_killed=follower) as (engine, schema):
         follow_move(engine, home, root, writing=folder.name)
         client = MlflowClient(uri)
         too_long = not path and len(f"{artifacts}/{uuid.uuid4().hex}/artifacts") > MAX_ARTIFACT_URI

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any, cast
 
 from hep.core.errors import InputError
+from hep.core.identity import unusual_settings
 from hep.core.messages import log
 from hep.core.runs import ProblemSpec
-from hep.core.wording import some
+from hep.core.wording import show_value, some
 from hep.execution.runner import Runner
 from hep.execution.stream import RunStream, Ticket
 from hep.problems.suites import problem_name
@@ -45,6 +46,12 @@ def run_search(
                 log.warning(f"a run ended below the stated optimum of {names}, so the trials are scored again")
                 start = Start(cast(Baseline, race.baseline).refuting(found.problems), [], [])
         record.importances = importances(plan.space, record.trials)
+    base = plan.space.base
+    record.cautions += [
+        f"best.yaml leaves out the inactive {name}, which the winner's runs had at {show_value(value)}."
+        for name, value in unusual_settings(base.defaults, base.settings).items()
+        if name in plan.space.dimensions and name not in record.winner.settings
+    ]
     return record, failed or any(trial.state == "failed" and trial.runs > 0 for trial in record.trials)
 
 

@@ -50,15 +50,19 @@ def test_runs_killed_for_want_of_memory_wait_and_go_fewer_at_a_time(files, monke
     assert max(pauses) > 0.2
 
 
-def test_the_brake_halves_once_and_eases_after_a_calm(monkeypatch):
+def test_the_brake_eases_after_a_calm_and_waits_longer_once_that_has_failed(monkeypatch):
     brake, now = ray_launcher._MemoryBrake(), [0]
     monkeypatch.setattr(ray_launcher, "monotonic", lambda: now[0])
+
+    def most_at(seconds):
+        now[0] = seconds
+        brake.ease()
+        return brake.most
+
     brake.cut(16)
-    brake.ease()
-    assert (brake.most, brake.resumes) == (8, 2)
-    now[0] = 100
-    brake.ease()
-    assert brake.most == 10
+    assert (brake.resumes, most_at(10), most_at(20)) == (2, 8, 10)
+    brake.cut(10)
+    assert (most_at(40), most_at(60)) == (5, 6.25)
 
 
 def test_a_worker_that_cannot_write_its_files_stops_the_campaign_and_fails_no_run(files, monkeypatch):

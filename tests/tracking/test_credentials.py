@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hep.core.messages import scrub, split_login, without_credentials
+from hep.tracking.ui import BEST_FIRST, runs_link
 from tests.commands import hep
 
 SMALL = ("name=demo", "suite.functions=[2]", "seeds=1", "budget=200", "launcher=serial", "report=false")
@@ -73,4 +74,5 @@ def test_tokens_in_a_query_go_and_paths_stay():
     uri = f"postgresql://host/db?password={SECRET}&sslmode=require"
     assert without_credentials(uri) == "postgresql://host/db?sslmode=require"
     assert scrub(f"the password {SECRET} is wrong", uri) == "the password *** is wrong"
+    assert without_credentials(link := runs_link("http://host", "1", BEST_FIRST)) == link
     assert without_credentials("sqlite:////home/ann@lab/mlflow.db") == "sqlite:////home/ann@lab/mlflow.db"

@@ -107,7 +107,9 @@ def test_the_ranks_follow_the_campaign_and_a_deleted_parent_gets_its_children_ba
     client.delete_run(tree_of(client, "demo")[None][0].info.run_id)
     assert hep("sync", out / "demo").status == 0
     assert_mirrors(client, out / "demo")
+    client.delete_run(tree_of(client, "demo")[None][0].info.run_id)
     run(out, "variant=cep,hep")
+    assert_mirrors(client, out / "demo")
     ranks = {name: each.data.metrics["mean_rank"] for name, each in by_name(tree_of(client, "demo")[None]).items()}
     assert ranks == package.compare(out / "demo").mean_ranks.to_dict() == {"hep": 1, "cep": 2}
     run(out, "variant=fep", "suite.functions=[3]")

@@ -117,6 +117,7 @@ def test_a_write_ahead_log_stays_only_in_a_users_own_file_on_a_local_disk(tmp_pa
 
 def test_artifacts_go_where_they_are_sent_and_a_later_wish_is_not_dropped_in_silence(out, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    assert "nosuch" in run(out, "tracking.artifacts=nosuch://bucket").err
     run(out, "tracking.artifacts=team", "tracking.wait=false")
     monkeypatch.chdir(out)
     assert f"(artifacts in {tmp_path / 'team' / 'demo'})" in hep("sync", out / "demo").out
