@@ -90,6 +90,7 @@ def _path(record: TuningRecord) -> Section:
         ]
         for step in record.path
     ]
+    conditional = any(record.is_conditional(step.setting) for step in record.path)
     gaps = any(step.alone is None or step.so_far is None for step in record.path)
     return Section(
         title,
@@ -101,7 +102,8 @@ def _path(record: TuningRecord) -> Section:
             Table(
                 ["Setting", "Default", "Winner", "Score alone", "Score with those above"],
                 rows,
-                "A dash marks settings that were invalid or whose runs failed." if gaps else "",
+                "A dash marks settings that were invalid or whose runs failed. " * gaps
+                + "A conditional setting is scored alone with the choice that it needs." * conditional,
             ),
         ],
     )
@@ -263,7 +265,7 @@ def _rows(labels: Sequence[str]) -> tuple[Figure, Axes]:
 def _draw_slice(axes: Axes, record: TuningRecord, name: str) -> None:
     trials = [trial for trial in record.trials if name in trial.settings]
     values = [trial.settings[name] for trial in trials]
-    axes.set_xlabel(name if len(trials) == len(record.trials) else f"{name}, where active", color=INK)
+    axes.set_xlabel(f"{name}, where active" if record.is_conditional(name) else name, color=INK)
     if all(type(value) in (int, float) for value in values):
         _draw_trials(axes, record, trials, lambda trial: trial.settings[name])
         if name in record.log_scales and min(values, default=0) > 0:

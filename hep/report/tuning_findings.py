@@ -104,9 +104,11 @@ def _search(record: TuningRecord) -> str:
 
 
 def _causes(record: TuningRecord) -> str:
-    if len(record.path) < 2 or record.path[0].alone is None:
+    scored = {step.setting: step.alone for step in record.path if step.alone is not None}
+    if len(record.path) < 2 or not scored:
         return ""
-    first = record.path[0]
-    if (first.alone or 0) >= 0:
+    name = min(scored, key=scored.__getitem__)
+    if scored[name] >= 0:
         return "No change helps by itself; they gain only together."
-    return f"The change that gains most by itself is that of {first.setting}, which scores {number(first.alone or 0)}."
+    how = "with only the choice that it needs" if record.is_conditional(name) else "by itself"
+    return f"The change that gains most {how} is that of {name}, which scores {number(scored[name])}."

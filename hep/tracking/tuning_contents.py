@@ -21,7 +21,7 @@ def tuning_contents(folder: Path, *, final: bool) -> Contents:
     record = json.loads((folder / TUNING_RECORD).read_bytes())
     contents = Contents(folder)
     searched = [key.removeprefix("tune.space.") for key in record["setup"] if key.startswith("tune.space.")]
-    contents.views = saved_views("trial", "score", ["score", "runs"], searched)
+    contents.views = saved_views("trial", "score", ["score", "runs"], searched, "best_score", "a12")
     if not contents.rows:
         return contents
     trials = record["trials"]

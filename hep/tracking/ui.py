@@ -36,17 +36,17 @@ def runs_link(server: str, experiment_id: str, view: str = "") -> str:
     )
 
 
-def saved_views(kind: str, order: str, metrics: Sequence[str], params: Sequence[str]) -> dict[str, str]:
+def saved_views(kind: str, order: str, metrics: Sequence[str], params: Sequence[str], *others: str) -> dict[str, str]:
     """The experiment's tags that put our figures into columns, which MLflow shows none of by itself.
 
     It nests runs only while they are in the order of time, so the parents of a `kind` by the metric `order` are a view
-    of their own.
+    of their own. The tree also shows the `others` metrics.
     """
     columns = [*(f"metrics.`{name}`" for name in metrics), *(f"params.`{name}`" for name in params)]
     ranked = {"orderByKey": f"metrics.`{order}`", "orderByAsc": True, "searchFilter": f"tags.`{LEVEL_TAG}` = '{kind}'"}
     states = {
         BEST_FIRST: ("Best first", {"selectedColumns": columns, "columnOrder": columns, **ranked}),
-        TREE: ("Tree", {"selectedColumns": [*columns, "metrics.`error`", "metrics.`best_f`"]}),
+        TREE: ("Tree", {"selectedColumns": [*columns, *(f"metrics.`{name}`" for name in (*others, "error"))]}),
     }
     return {
         VIEW_TAG + key: json.dumps({"name": name, "createdAt": 0, "state": json.dumps(state)})

@@ -86,6 +86,10 @@ class TuningRecord:
         """The best complete trial; of equals the earliest, so the defaults win a tie."""
         return min((trial for trial in self.trials if trial.state == "complete"), key=lambda trial: trial.score or 0.0)
 
+    def is_conditional(self, name: str) -> bool:
+        """Whether this setting was inactive in some trial."""
+        return any(name not in trial.settings for trial in self.trials)
+
     def save(self, folder: Path) -> None:
         """Write `tuning.json`."""
         write_text(folder / TUNING_RECORD, json.dumps(asdict(self), indent=1, ensure_ascii=False, default=repr) + "\n")

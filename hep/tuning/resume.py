@@ -1,16 +1,17 @@
 """What a folder already holds of a tuning study, and how much of that still stands."""
 
-from collections.abc import Sequence
+import json
+from collections.abc import Mapping, Sequence
 from itertools import islice
 from math import isclose
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from hep.core.arrays import Floats
 from hep.core.errors import InputError
 from hep.core.messages import log
-from hep.core.runs import RunResult
-from hep.core.wording import count
+from hep.core.runs import RunResult, RunSpec, VariantSpec
+from hep.core.wording import count, show_value
 from hep.execution.runner import Runner
 from hep.store.database import STORE_FILE
 from hep.store.folder import TUNING_RECORD
@@ -47,13 +48,15 @@ class Start(NamedTuple):
 
 def resume(plan: TuningPlan, runner: Runner, record: TuningRecord) -> Start:
     """The recorded trials, up to the first whose runs no longer give its result. Failed runs are tried again."""
+    if _shown(record.defaults) != _shown(plan.space.defaults):
+        log.warning("the defaults have changed, so the search starts again")
+        return Start(None, [], [])
     defaults = runner.results(runs_on(plan.space.base, plan.train))
     baseline = baseline_of(defaults, {plan.train[place].problem for place in record.wrong_optima})
     start, wanted = Start(baseline, record.trials[:1], [baseline.own_scores()]), record.trials[: plan.trials]
     # The steps grow, so that little is computed for trials that a change of code has made void.
     while step := wanted[len(start.trials) :][: min(len(start.trials), 1 + CHECKED_RUNS // len(plan.train))]:
-        specs = [runs_on(plan.space.variant(t.settings), plan.train[: t.runs]) if t.runs else [] for t in step]
-        results = iter(runner.results([spec for runs in specs for spec in runs]))
+        results = iter(runner.results(_runs_of(plan, step)))
         for trial in step:
             if not _stands(trial, list(islice(results, trial.runs)), baseline, start.complete):
                 log.warning(
@@ -67,6 +70,17 @@ def resume(plan: TuningPlan, runner: Runner, record: TuningRecord) -> Start:
         return Start(Baseline(defaults), [], [])  # the run that refuted an optimum may be among those dropped
     log.info(f"carrying on after {count(len(start.trials), 'trial')}")
     return start
+
+
+def _runs_of(plan: TuningPlan, trials: Sequence[Trial]) -> list[RunSpec]:
+    """Trials with the same settings share one variant, since the store takes each label once."""
+    variants: dict[str, VariantSpec] = {}
+    specs = []
+    for trial in trials:
+        if trial.runs:
+            variant = plan.space.variant(trial.settings)
+            specs += runs_on(variants.setdefault(variant.label, variant), plan.train[: trial.runs])
+    return specs
 
 
 def _stands(trial: Trial, results: Sequence[RunResult], baseline: Baseline, complete: list[Floats]) -> bool:
@@ -83,3 +97,8 @@ def _stands(trial: Trial, results: Sequence[RunResult], baseline: Baseline, comp
     if stands and trial.state == "complete":
         complete.append(scores)
     return stands
+
+
+def _shown(settings: Mapping[str, Any]) -> dict[str, str]:
+    """As `tuning.json` keeps them, and without the folder of a user's file."""
+    return {name: show_value(value) for name, value in json.loads(json.dumps(settings, default=repr)).items()}

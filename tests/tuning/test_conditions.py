@@ -39,7 +39,8 @@ def test_a_setting_is_searched_only_where_it_exists(tmp_path, sampler):
     assert_mirrors_study(client_for(tmp_path), tmp_path / "study")
 
     tune(tmp_path / "parts", *words, "tune.trials=23")
-    tune(tmp_path / "parts", *words)
+    assert "changed" not in tune(tmp_path / "parts", *words).err, "though some trials have the same settings"
+
     assert trials(tmp_path / "parts").equals(table)
     assert (
         "tune.space.df was 1 to 10 in steps of 1 when tails is student"

@@ -72,13 +72,17 @@ def test_resuming_proposes_only_the_new_trials_and_appends_to_the_journal(unbrok
     assert (outcome(tmp_path), journal_of(tmp_path)) == (outcome(unbroken), journal_of(unbroken))
 
 
-def test_trials_that_edited_code_no_longer_gives_are_replaced(tmp_path):
+@pytest.mark.parametrize(
+    ("edit", "said"),
+    [(("1 if mode", "3 if mode"), "no longer give its result"), (("step=0.9", "step=0.8"), "defaults have changed")],
+)
+def test_trials_that_edited_code_no_longer_gives_are_replaced(tmp_path, edit, said):
     code = tmp_path / "planted.py"
     code.write_text(CODE.read_text())
     words = [word.replace(str(CODE), str(code)) for word in SIXTEEN]
     tune(tmp_path / "edited", *words)
-    code.write_text(CODE.read_text().replace('1 if mode == "good" else 2', '3 if mode == "good" else 2'))
-    assert "no longer give its result" in tune(tmp_path / "edited", *words).err
+    code.write_text(CODE.read_text().replace(*edit))
+    assert said in tune(tmp_path / "edited", *words).err
     tune(tmp_path / "fresh", *words)
     assert outcome(tmp_path / "edited") == outcome(tmp_path / "fresh")
 

@@ -178,5 +178,9 @@ def test_the_roughness_measure_is_tuned_and_tested_on_another_suite(tmp_path):
 def test_values_that_do_not_go_together_fail_only_their_trial(tmp_path):
     space = "tune.space.population=[12,100]", "tune.space.nu=[6,30]"
     tune(tmp_path, *TINY_HEP, *space, "tune=grid", "tune.trials=9", "suite.functions=[2,3]")
+    assert (
+        "carrying on after 4"
+        in tune(tmp_path, *TINY_HEP, *space, "tune=grid", "tune.trials=9", "suite.functions=[2,3]").err
+    )
     (failed,) = trials(tmp_path).query("state == 'failed'").itertuples()
     assert (failed.population, failed.nu, "at most the population" in failed.failure) == (12, 30, True)
