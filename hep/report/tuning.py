@@ -142,6 +142,11 @@ def _importances(record: TuningRecord) -> Section:
     elements: list[Element] = ["There are too few trials, or their scores are all the same, to rank the settings."]
     if record.importances:
         caption = "By fANOVA, over the whole search space. With a few dozen trials, trust only the large differences."
+        if 2 * sum(trial.state == "pruned" for trial in record.trials) > len(record.trials):
+            caption += (
+                " Most trials were pruned, so this rests on the first few problems: where it disagrees with the "
+                "ablation path, go by that."
+            )
         elements = [Plot("importances", _importances_figure(record), caption)]
     return Section("Parameter importances", elements)
 

@@ -2,10 +2,12 @@
 
 import os
 import sys
+import sysconfig
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import takewhile
 from pathlib import Path
 
 from hep.core.errors import InputError
@@ -30,6 +32,8 @@ class Workspace:
     """The full path of each file that a reference names."""
     functions: dict[str, PassedFunction]
     """Those that were passed as objects, by reference."""
+    leading: list[Path]
+    """The roots in which the program that passed them looks before its libraries."""
     taken: float = field(default_factory=time.time)
 
     def enter(self, scratch: Path) -> Callable[[str], str]:
@@ -54,7 +58,7 @@ class Workspace:
                 here(path).write_bytes(content)
         PASSED.update(self.functions)
         os.chdir(here(self.cwd))
-        sys.path += [str(here(root)) for root in self.roots]
+        sys.path[:] = [*map(str, map(here, self.leading)), *sys.path, *map(str, map(here, self.roots))]
         return relocate
 
     def _is_here(self) -> bool:
@@ -74,9 +78,11 @@ def gather_workspace(references: Iterable[str]) -> Workspace:
     code: dict[Path, bytes] = {}
     named: set[Path] = set()
     functions = {reference: PASSED[reference] for reference in references & PASSED.keys()}
+    before_python = takewhile(lambda entry: entry != sysconfig.get_path("stdlib"), sys.path if functions else [])
+    leading = [Path(entry).absolute() for entry in filter(_is_users, before_python)]
     for function in functions.values():
         named.update(function.data_files)
-        roots += [Path(entry).absolute() for entry in sys.path if not f"{entry}{os.sep}".startswith(library_folders())]
+        roots += [Path(entry).absolute() for entry in filter(_is_users, sys.path)]
     for where in sorted({split_reference(reference)[0] for reference in references - functions.keys()}):
         with suppress(InputError):  # the run that needs a missing file will say so
             sources = find_sources(where)
@@ -85,7 +91,13 @@ def gather_workspace(references: Iterable[str]) -> Workspace:
             roots += sources.roots
             if where.endswith(".py"):
                 places[where] = sources.files[0]
-    return Workspace(references, Path.cwd(), list(dict.fromkeys(roots)), code, _read_smallest(named), places, functions)
+    return Workspace(
+        references, Path.cwd(), list(dict.fromkeys(roots)), code, _read_smallest(named), places, functions, leading
+    )
+
+
+def _is_users(entry: str) -> bool:
+    return not f"{entry}{os.sep}".startswith(library_folders())
 
 
 def _read_smallest(files: Iterable[Path]) -> dict[Path, bytes]:

@@ -33,6 +33,23 @@ def test_files_named_like_modules_shadow_none(files, start, launcher):
     assert hep.load_results(files / "outputs" / "c").status.tolist() == ["ok"] * 2
 
 
+def test_a_passed_function_still_finds_the_module_that_its_program_puts_first(tmp_path):
+    program = """
+import hep
+
+def loss(x):
+    import this
+    return this.LOWEST
+
+suite = {"name": "custom", "objective": loss, "bounds": [[0, 1]]}
+campaign = hep.run("tracking=none", "report=false", "launcher=ray", "seeds=1", "budget=5", suite=suite)
+assert campaign.results.best_f.tolist() == [7], campaign.results.failure[0]
+"""
+    write_files(tmp_path, {"this.py": "LOWEST = 7"})
+    done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True, timeout=200)
+    assert done.returncode == 0, done.stderr
+
+
 def test_runs_killed_for_want_of_memory_wait_and_go_fewer_at_a_time(files, monkeypatch, caplog):
     monkeypatch.setenv("RAY_memory_usage_threshold", "0.001")  # so Ray's own monitor kills every task
     monkeypatch.setenv("RAY_memory_monitor_refresh_ms", "100")

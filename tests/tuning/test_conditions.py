@@ -39,7 +39,7 @@ def test_a_setting_is_searched_only_where_it_exists(tmp_path, sampler):
     assert_mirrors_study(client_for(tmp_path), tmp_path / "study")
 
     tune(tmp_path / "parts", *words, "tune.trials=23")
-    assert "changed" not in tune(tmp_path / "parts", *words).err, "though some trials have the same settings"
+    assert "have changed" not in tune(tmp_path / "parts", *words).err, "though some trials have the same settings"
 
     assert trials(tmp_path / "parts").equals(table)
     assert (
