@@ -1,6 +1,6 @@
 """Computing the runs that a store lacks."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 from hep.core.errors import CampaignStopped
@@ -9,7 +9,7 @@ from hep.core.runs import RunResult, RunSpec, failure_kind
 from hep.core.wording import count, some
 from hep.execution.launchers import Launcher
 from hep.execution.staleness import Staleness
-from hep.execution.stream import RunStream
+from hep.execution.stream import Home, RunStream, store_finished
 from hep.store.reader import RunGroup
 from hep.store.writer import Writer
 from hep.study.plan import Plan
@@ -47,16 +47,21 @@ class Runner:
 
     def stream(self) -> RunStream:
         """For a caller whose next runs depend on the results so far."""
-        return RunStream(self._store, self._launcher, self._homes)
+        return RunStream(self._store, self._launcher, self._fresh_homes)
 
-    def _homes(self, specs: Sequence[RunSpec]) -> list[tuple[RunGroup, str]]:
-        """Each run's group and stamp, once the stale runs of those groups have been retired."""
+    def _fresh_homes(self, specs: Sequence[RunSpec]) -> list[Home]:
+        """Each run's home, once the stale runs of those groups have been retired."""
         groups = self._enter(specs)
-        self._staleness.refresh({group: members[0] for group, members in groups.items()}, whole_campaign=False)
-        homes: dict[int, tuple[RunGroup, str]] = {}
+        self._refresh(groups, whole_campaign=False)
+        return list(map(self._homes(groups), specs))
+
+    def _homes(self, groups: Groups) -> Callable[[RunSpec], Home]:
+        """Gives the home of any run in these groups."""
+        homes: dict[tuple[int, int, int], Home] = {}
         for group, members in groups.items():
-            homes |= dict.fromkeys(map(id, members), (group, str(self._staleness.stamp(group, members[0]))))
-        return [homes[id(spec)] for spec in specs]
+            home = group, str(self._staleness.stamp(group, members[0]))
+            homes |= {(id(spec.variant), id(spec.problem), group.budget): home for spec in members}
+        return lambda spec: homes[id(spec.variant), id(spec.problem), spec.budget]
 
     def complete(self, plan: Plan, progress: OnProgress = ignore_progress) -> None:
         """Bring the campaign up to the plan, saying how it goes."""
@@ -126,19 +131,11 @@ class Runner:
     ) -> None:
         if not specs:
             return
-        homes: dict[tuple[int, int, int], tuple[RunGroup, str]] = {}
-        for group, members in groups.items():
-            home = group, str(self._staleness.stamp(group, members[0]))
-            homes |= {(id(spec.variant), id(spec.problem), group.budget): home for spec in members}
+        home_of = self._homes(groups)
         watch, done, failures = _CommonFailure(sample), 0, 0
         progress(Progress("computing", 0, len(specs)))
         for batch in self._launcher.run(specs):
-            rows = [(*homes[id(r.spec.variant), id(r.spec.problem), r.spec.budget], r) for r in batch]
-            try:
-                self._store.add(rows)
-            except KeyboardInterrupt:  # it rolled back runs that are finished
-                self._store.add(rows)
-                raise
+            store_finished(self._store, [(*home_of(result.spec), result) for result in batch])
             done, failures = done + len(batch), failures + sum(result.failure is not None for result in batch)
             progress(Progress("computing", done, len(specs), failures))
             if (failure := watch.hopeless(batch)) and failures < len(specs):

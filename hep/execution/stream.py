@@ -16,6 +16,19 @@ MOST_SPARE = 5000
 """More than the idle cores can begin before the next results arrive."""
 
 
+Home = tuple[RunGroup, str]
+"""Where a run is stored: its group, and the stamp of the code that computes it."""
+
+
+def store_finished(store: Writer, rows: Sequence[tuple[RunGroup, str, RunResult]], *, spare: bool = False) -> None:
+    """Store these runs, even if an interrupt lands in the middle of it."""
+    try:
+        store.add(rows, spare=spare)
+    except KeyboardInterrupt:  # it rolled back runs that are finished
+        store.add(rows, spare=spare)
+        raise
+
+
 @dataclass(eq=False)
 class Ticket:
     """A run that has been ordered."""
@@ -31,9 +44,7 @@ class Ticket:
 class RunStream:
     """The store shows only the runs that were needed, so what it shows does not depend on the number of workers."""
 
-    def __init__(
-        self, store: Writer, launcher: Launcher, homes: Callable[[Sequence[RunSpec]], list[tuple[RunGroup, str]]]
-    ) -> None:
+    def __init__(self, store: Writer, launcher: Launcher, homes: Callable[[Sequence[RunSpec]], list[Home]]) -> None:
         self._store, self._launcher, self._homes = store, launcher, homes
         self._backlog = Backlog(growing=True)
         self._arriving: Iterator[list[RunResult]] = iter(())
@@ -107,8 +118,4 @@ class RunStream:
 
     def _add(self, tickets: list[Ticket], *, spare: bool = False) -> None:
         rows = [(ticket.group, ticket.stamp, cast(RunResult, ticket.result)) for ticket in tickets]
-        try:
-            self._store.add(rows, spare=spare)
-        except KeyboardInterrupt:  # it rolled back runs that are finished
-            self._store.add(rows, spare=spare)
-            raise
+        store_finished(self._store, rows, spare=spare)

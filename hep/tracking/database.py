@@ -81,14 +81,7 @@ def _migrations() -> ScriptDirectory:
 @contextmanager
 def open_database(uri: str, artifacts: str, *, own: bool, may_be_killed: bool) -> Iterator[tuple[Engine, str | None]]:
     """The database, with MLflow's tables, and their version. `own` is for the file beside the campaigns."""
-    if path := sqlite_path(uri):
-        _make_safe_off_this_disk(path)
-        _create_file(path, artifacts)
-    with connect(uri) as engine:
-        version = schema_of(engine, uri)
-        if path and own:
-            engine.dispose()
-            _without_wal(path)
+    with _checked(uri, own=own, create_with=artifacts) as (engine, version):
         if version is None and may_be_killed and engine.dialect.name != "postgresql":
             raise MirrorError("its tables cannot be made in one step, so that is left to the last pass")
         with engine.begin() as db:
@@ -100,6 +93,22 @@ def open_database(uri: str, artifacts: str, *, own: bool, may_be_killed: bool) -
             yield engine, version or schema_of(engine, uri)
         finally:
             store.engine.dispose()
+
+
+@contextmanager
+def _checked(uri: str, *, own: bool, create_with: str | None = None) -> Iterator[tuple[Engine, str | None]]:
+    """An engine and the schema's version. Given a place for artifacts, a SQLite file that is missing is made."""
+    path = sqlite_path(uri)
+    if path and path.is_file() and not is_on_local_disk(path):
+        _without_wal(path)  # whoever made it: in that mode it cannot be written to here, nor always be read
+    if path and create_with:
+        _create_file(path, create_with)
+    with connect(uri) as engine:
+        version = schema_of(engine, uri)
+        if path and own:
+            engine.dispose()
+            _without_wal(path)
+        yield engine, version
 
 
 def _create_file(path: Path, artifacts: str) -> None:
@@ -132,12 +141,6 @@ def _without_wal(path: Path) -> None:
     with suppress(sqlite3.OperationalError), closing(sqlite3.connect(path, timeout=1)) as db:
         db.execute("PRAGMA locking_mode = EXCLUSIVE")  # which needs no shared memory
         db.execute("PRAGMA journal_mode = DELETE")
-
-
-def _make_safe_off_this_disk(path: Path) -> None:
-    """Whoever made the file, it cannot be written to here in that mode, nor always be read."""
-    if path.is_file() and not is_on_local_disk(path):
-        _without_wal(path)
 
 
 def follow_move(engine: Engine, home: str, root: Path, writing: str | None = None) -> None:
@@ -200,15 +203,11 @@ def list_experiments(uri: str, *, own: bool) -> dict[str, tuple[str, bool]]:
     query = """SELECT e.name, e.experiment_id FROM experiments e JOIN runs r ON r.experiment_id = e.experiment_id
                WHERE e.lifecycle_stage = 'active' GROUP BY e.experiment_id, e.name
                ORDER BY max(coalesce(r.end_time, 0)) DESC"""
-    if path := sqlite_path(uri):
-        _make_safe_off_this_disk(path)
-    with connect(uri) as engine:
-        if schema_of(engine, uri) is None:
+    path = sqlite_path(uri)
+    with _checked(uri, own=own) as (engine, version):
+        if version is None:
             raise MirrorError(f"{path or without_credentials(uri)} is empty; `hep sync CAMPAIGN` fills it")
         if path:
-            if own:
-                engine.dispose()
-                _without_wal(path)
             follow_move(engine, WITH_DATABASE, path.parent / ARTIFACTS)
         with engine.connect() as db:
             tagged = text("SELECT experiment_id FROM experiment_tags t WHERE t.key = :view")
