@@ -8,9 +8,10 @@ from hep.core.version import VERSION as __version__
 
 if TYPE_CHECKING:
     from hep.api.conformance import check_optimiser
-    from hep.api.minimize import minimize, scipy_method
+    from hep.api.minimize import minimize
     from hep.api.results import compare
     from hep.api.studies import run, tune
+    from hep.api.through_scipy import scipy_method
     from hep.problems.suites import get_problem
     from hep.results.campaign import load_results
 
@@ -36,7 +37,7 @@ _HOMES = {
     "load_results": "hep.results.campaign",
     "minimize": "hep.api.minimize",
     "run": "hep.api.studies",
-    "scipy_method": "hep.api.minimize",
+    "scipy_method": "hep.api.through_scipy",
     "tune": "hep.api.studies",
 }
 

@@ -65,10 +65,18 @@ def _plan(objective: Objective, settings: AutoSettings) -> _Plan:
     return _Plan(size, max(1, remaining - polish - reserve), moments, effort, polish)
 
 
+def _child(rng: np.random.Generator) -> np.random.Generator:
+    """A child leaves `rng` to give the starting points that all variants share."""
+    try:
+        return rng.spawn(1)[0]
+    except TypeError:  # a RandomState's bits have no children
+        return rng
+
+
 class _Run:
     def __init__(self, objective: Objective, rng: np.random.Generator, settings: AutoSettings) -> None:
         self._objective, self._rng, self._settings = objective, rng, settings
-        self._stream = new_stream(rng.spawn(1)[0])  # leaves `rng` to give the starting points that all variants share
+        self._stream = new_stream(_child(rng))
         self._width = objective.start_upper - objective.start_lower
         self._measure = choose_measure(settings.roughness, 0.2, 2.0, rng)
         self._alphas = np.empty(0)

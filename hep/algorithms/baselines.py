@@ -37,3 +37,5 @@ def scipy_de(objective: Objective, rng: np.random.Generator, settings: ScipyDeSe
             rng=rng,
             **vars(settings),
         )
+        if objective.raised is not None:  # SciPy takes the function's StopIteration for the end of its own loop
+            raise objective.raised

@@ -1,9 +1,10 @@
 """`minimize`, with SciPy's habits."""
 
-import inspect
 from collections.abc import Callable
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import replace
+from enum import IntEnum
 from numbers import Integral
 from typing import Any
 
@@ -12,20 +13,34 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from hep.algorithms.registry import get_variant
+from hep.api.callbacks import Callback
+from hep.api.keywords import as_method, sort_keywords
 from hep.core.arrays import Floats
+from hep.core.bounds import as_point, read_bounds, start_within, warn_if_all_fixed
 from hep.core.errors import MAX_BUDGET, InputError
 from hep.core.objective import Objective, Optimiser, run_optimiser
-from hep.core.problem import EVALUATIONS_PER_DIM, Problem, as_bounds, as_evaluate, run_streams
+from hep.core.problem import EVALUATIONS_PER_DIM, Problem, as_evaluate, run_streams
 from hep.core.settings import as_number
+
+DEFAULT_METHOD = "hep_auto"
+
+
+class _Status(IntEnum):
+    IN_PROGRESS = -1
+    SUCCESS = 0
+    TARGET_MISSED = 1
+    NO_VALUE = 2
+    EXCEPTION = 3
+    CALLBACK = 99  # as in scipy.optimize.minimize
 
 
 def minimize(
     fun: Callable[..., Any],
     bounds: Any,
     *,
-    method: str | Optimiser = "hep_auto",
+    method: str | Optimiser = DEFAULT_METHOD,
     budget: float | None = None,
-    seed: int | np.random.Generator | np.random.SeedSequence | None = None,
+    seed: int | np.random.Generator | np.random.RandomState | np.random.SeedSequence | None = None,
     x0: ArrayLike | None = None,
     args: Any = (),
     vectorized: bool = False,
@@ -38,18 +53,20 @@ def minimize(
     `method` is a variant's name or an optimiser of your own, and `settings` are its settings. The run ends after
     `budget` evaluations (by default 10,000 a variable), at a value of `target` or less, or when `callback` returns
     true or raises `StopIteration`. After each batch the callback gets the best point, or the whole result so far if its
-    parameter is named `intermediate_result`. With `vectorized`, `fun` gets one point a row.
+    parameter is named `intermediate_result`; SciPy's other forms work too. With `vectorized`, `fun` gets one point a
+    row. SciPy's `rng` and `maxfev` are other names for `seed` and `budget`.
 
-    The result has `x`, `fun`, `nfev`, `success`, `message`, `trace` (rows of evaluation and best value so far) and
-    any `curves`. An exception that ends the run, such as Ctrl-C's, carries the result so far as its attribute `result`.
+    The result has `x`, `fun`, `nfev`, `nit` (batches), `success`, `status`, `message`, `trace` (rows of evaluation and
+    best value so far) and any `curves`. An exception that ends the run, such as Ctrl-C's, carries the result so far as
+    its attribute `result`.
     """
-    optimise = method if callable(method) else get_variant(method).optimise
+    chosen = as_method(method)
+    settings, own = sort_keywords(chosen, settings, {"budget": budget, "seed": seed, "target": target})
+    budget, seed, target = own["budget"], own["seed"], own["target"]
     if not callable(method):
         settings = get_variant(method).settings(**settings)
-    start = None if x0 is None else _as_point(x0)
-    box = as_bounds(bounds, fun.dim if isinstance(fun, Problem) else None if start is None else len(start))
-    if start is not None:
-        _check_inside(start, box)
+    box = read_bounds(bounds, fun.dim if isinstance(fun, Problem) else None if x0 is None else len(as_point(x0)))
+    start = None if x0 is None else start_within(box, x0)
     if budget is None:
         budget = EVALUATIONS_PER_DIM * len(box)
     evaluations = as_number("budget", budget, whole=True, low=1, high=MAX_BUDGET)
@@ -62,52 +79,13 @@ def minimize(
         x0=start,
         watch=None if callback is None else _watcher(callback),
     )
+    warn_if_all_fixed(box)
     try:
-        run_optimiser(optimise, objective, rng, settings)
+        run_optimiser(chosen.optimise, objective, rng, settings)
     except BaseException as error:
-        if objective.evaluations and not hasattr(error, "result"):
-            with suppress(AttributeError):
-                error.result = _result(objective, False, f"Ended by {type(error).__name__}.")  # type: ignore[attr-defined]
-                error.add_note("The best point so far is in this exception's attribute `result`.")
+        _attach_result(error, objective, len(box))
         raise
     return _result(objective, *_verdict(objective))
-
-
-def scipy_method(
-    fun: Callable[..., Any],
-    x0: ArrayLike,
-    args: Any = (),
-    *,
-    bounds: Any = None,
-    constraints: Any = (),
-    **options: Any,
-) -> OptimizeResult:
-    """For `scipy.optimize.minimize(fun, x0, method=hep.scipy_method, bounds=..., options={...})`.
-
-    The options are `minimize`'s keywords, with `maxfev` as another name for `budget`.
-    """
-    if constraints:
-        raise InputError("hep handles bounds only; add other constraints to the objective as a penalty")
-    for unused in ("jac", "hess", "hessp", "tol", "disp"):  # SciPy passes these to every method
-        options.pop(unused, None)
-    if "maxfev" in options:
-        options.setdefault("budget", options.pop("maxfev"))
-    return minimize(fun, [(None, None)] * np.size(x0) if bounds is None else bounds, x0=x0, args=args, **options)
-
-
-def _as_point(x0: ArrayLike) -> Floats:
-    with suppress(TypeError, ValueError):
-        point = np.array(x0, dtype=np.float64, ndmin=1)
-        if point.ndim == 1 and np.isfinite(point).all():
-            return point
-    raise InputError(f"x0 must be one point of finite numbers; got {x0!r:.60}")
-
-
-def _check_inside(x0: Floats, box: Floats) -> None:
-    if len(x0) != len(box):
-        raise InputError(f"x0 has {len(x0)} variables, but bounds has {len(box)}")
-    for i in np.flatnonzero((x0 < box[:, 0]) | (x0 > box[:, 1])):
-        raise InputError(f"x0[{i}] is {x0[i]:g}, outside its bounds ({box[i, 0]:g}, {box[i, 1]:g})")
 
 
 def _as_problem(
@@ -146,51 +124,79 @@ def _start_range(box: Floats, fallback: Floats | None) -> Floats:
 def _streams(seed: Any, benchmark: Problem | None) -> tuple[np.random.Generator, np.random.Generator]:
     """On a benchmark problem a seed means what it means in a campaign, so that a stored run can be replayed."""
     try:
-        rng = np.random.default_rng(seed)
+        rng = _generator(seed)
     except (TypeError, ValueError):
-        raise InputError(f"seed must be a whole number from 0 up, a NumPy Generator or None; got {seed!r}") from None
+        raise InputError(
+            f"seed must be a whole number from 0 up, a NumPy Generator or RandomState, or None; got {seed!r}"
+        ) from None
     return run_streams(int(seed), benchmark) if benchmark and isinstance(seed, Integral) else (rng, rng)
 
 
+def _generator(seed: Any) -> np.random.Generator:
+    try:
+        # A SeedSequence counts the children that a run spawns, and would give another run the next time.
+        return np.random.default_rng(deepcopy(seed) if isinstance(seed, np.random.SeedSequence) else seed)
+    except TypeError:
+        if seed is np.random or isinstance(seed, np.random.RandomState):  # NumPy takes the latter from 2.2 on
+            return np.random.default_rng(seed.randint(2**32, size=4, dtype=np.uint32))
+        raise
+
+
 def _watcher(callback: Callable[..., Any]) -> Callable[[Objective], bool]:
-    if not callable(callback):
-        raise InputError(f"callback must be a function; got {callback!r:.60}")
-    wants_result = False
-    with suppress(ValueError):  # built-in functions may have no signature
-        wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
+    call = callback if isinstance(callback, Callback) else Callback(callback)
 
     def watch(objective: Objective) -> bool:
-        result = _result(objective, False, "In progress.")
-        try:
-            return bool(callback(intermediate_result=result) if wants_result else callback(result.x))
-        except StopIteration:
-            return True
+        return call(_result(objective, _Status.IN_PROGRESS, "In progress."), objective.evaluations / objective.budget)
 
     return watch
 
 
-def _verdict(objective: Objective) -> tuple[bool, str]:
+def _verdict(objective: Objective) -> tuple[_Status, str]:
     best = objective.outcome().best_f
+    fixed = "" if objective.dim else " The bounds fix every variable, so nothing was optimised."
     if best <= objective.target:
-        return True, "Reached the target."
+        return _Status.SUCCESS, f"Reached the target.{fixed}"
     if objective.stopped:
-        return False, "Stopped by the callback."
+        return _Status.CALLBACK, f"Stopped by the callback.{fixed}"
     if best == np.inf:
-        return False, "The objective was NaN or infinite at every point tried."
-    ending = "The optimiser finished" if objective.remaining else "Spent the budget"
+        return _Status.NO_VALUE, f"The objective was NaN, masked or infinite at every point tried.{fixed}"
+    ending = "Evaluated one point" if fixed else "The optimiser finished" if objective.remaining else "Spent the budget"
     if np.isnan(objective.target):
-        return True, f"{ending}."
-    return False, f"{ending} without reaching the target."
+        return _Status.SUCCESS, f"{ending}.{fixed}"
+    return _Status.TARGET_MISSED, f"{ending} without reaching the target.{fixed}"
 
 
-def _result(objective: Objective, success: bool, message: str) -> OptimizeResult:
+def _attach_result(error: BaseException, objective: Objective, dim: int) -> None:
+    if hasattr(error, "result"):
+        return
+    ending = _Status.EXCEPTION, f"Ended by {type(error).__name__}."
+    with suppress(AttributeError):
+        if objective.evaluations:
+            error.result = _result(objective, *ending)  # type: ignore[attr-defined]
+            error.add_note("The best point so far is in this exception's attribute `result`.")
+        else:
+            nothing = {"x": np.full(dim, np.nan), "fun": np.inf, "trace": np.empty((0, 2))}
+            error.result = OptimizeResult(**nothing, **_progress(objective, *ending))  # type: ignore[attr-defined]
+
+
+def _result(objective: Objective, status: _Status, message: str) -> OptimizeResult:
     outcome = objective.outcome()
+    if outcome.best_f == -np.inf:
+        message += " The objective is -inf at x: it may be unbounded below, or have overflowed."
     return OptimizeResult(
         x=outcome.best_x,
         fun=outcome.best_f,
-        nfev=outcome.evaluations,
-        success=success,
-        message=message,
+        **_progress(objective, status, message),
         trace=outcome.trace,
         **({"curves": outcome.curves} if outcome.curves else {}),  # SciPy cannot print an empty one
     )
+
+
+def _progress(objective: Objective, status: _Status, message: str) -> dict[str, Any]:
+    return {
+        "nfev": objective.evaluations,
+        "nit": objective.batches,
+        "success": status is _Status.SUCCESS,
+        "status": int(status),
+        "message": message,
+    }

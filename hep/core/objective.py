@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from math import ceil, log10
 from typing import Any
 
@@ -43,6 +42,8 @@ class Objective:
         """How many points were asked for outside the box, and evaluated at its edge instead."""
         self.stopped = False
         """Whether the target or `watch`, which sees the objective after each batch, has ended the run."""
+        self.raised: Exception | None = None
+        """The last exception that the user's function, or `watch`, has raised."""
         self._problem = problem
         self._evaluate = problem.evaluate
         self._pointwise = problem.evaluate if isinstance(problem.evaluate, Pointwise) else None
@@ -55,6 +56,11 @@ class Objective:
     def evaluations(self) -> int:
         """How many have been spent."""
         return self._progress.evaluations
+
+    @property
+    def batches(self) -> int:
+        """In how many batches they were spent."""
+        return self._progress.batches
 
     @property
     def remaining(self) -> int:
@@ -88,12 +94,16 @@ class Objective:
             rows = rows[:room]
         if self._has_fixed:
             rows = self._with_fixed(rows)
-        if self._pointwise is None:
-            values = self._evaluate(rows)
-            progress.add(rows, values)
-        else:
-            values = self._one_by_one(self._pointwise, rows)
-        self.stopped = (self._watch is not None and self._watch(self)) or progress.best_f <= self.target
+        try:
+            if self._pointwise is None:
+                values = self._evaluate(rows)
+                progress.add(rows, values)
+            else:
+                values = self._one_by_one(self._pointwise, rows)
+            self.stopped = (self._watch is not None and self._watch(self)) or progress.best_f <= self.target
+        except Exception as error:
+            self.raised = error
+            raise
         if self.stopped or progress.evaluations == self.budget:
             raise RunEnded
         return values
@@ -142,11 +152,28 @@ def run_optimiser(
     optimise: Optimiser, objective: Objective, rng: np.random.Generator, settings: Mapping[str, Any]
 ) -> None:
     """Let the optimiser work until it returns or the objective ends the run."""
-    with suppress(RunEnded):
+    try:
         if objective.dim:
             optimise(objective, rng, **settings)
         else:  # every variable is fixed
             objective(np.empty(0))
+    except RunEnded:
+        return
+    except RuntimeError as error:
+        if (own := _disguised(error, objective.raised)) is None:
+            raise
+    else:
+        return
+    raise own  # outside the handler, so that it is not chained to its disguise
+
+
+def _disguised(error: BaseException, own: Exception | None) -> Exception | None:
+    """`own`, if `error` stands in for it, as SciPy's RuntimeError does for a function's TypeError or ValueError."""
+    cause, seen = error.__cause__, set()
+    while cause is not None and cause is not own and id(cause) not in seen:
+        seen.add(id(cause))
+        cause = cause.__cause__
+    return own if cause is own and type(error) is RuntimeError else None
 
 
 def solve(optimise: Optimiser, settings: Mapping[str, Any], problem: Problem, *, seed: int, budget: int) -> Outcome:
@@ -200,7 +227,7 @@ class BestSoFar:
     """Keeps, of all improvements, the last before each mark and the first past each error level."""
 
     def __init__(self, budget: int, f_opt: float, checkpoints: Sequence[int]) -> None:
-        self.evaluations = 0
+        self.evaluations = self.batches = 0
         self.best_f = float("inf")
         self.best_x: Floats | None = None
         spaced = np.rint(10 ** (np.arange(ceil(_COUNTS_A_DECADE * log10(budget)) + 1) / _COUNTS_A_DECADE))
@@ -218,6 +245,7 @@ class BestSoFar:
             self._length, best = _note_improvements(values, self.evaluations, self._trace, self._length, self._rules)
             self.best_x, self.best_f = rows[best].copy(), least
         self.evaluations += len(values)
+        self.batches += 1
 
     @property
     def trace(self) -> Floats:

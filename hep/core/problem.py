@@ -1,5 +1,6 @@
 """A function to minimise, with its box, optimum, rules and random streams. A user's own is checked as it comes in."""
 
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from hep.core.arrays import Evaluate, Floats
 from hep.core.errors import MAX_DIM, InputError
+from hep.core.wording import show_value
 
 EVALUATIONS_PER_DIM = 10_000
 """The budget, wherever neither the user nor the suite gives another."""
@@ -90,14 +92,30 @@ def run_streams(seed: int, problem: Problem) -> tuple[np.random.Generator, np.ra
     return np.random.default_rng(search), np.random.default_rng(noise)
 
 
+_UNMASKABLE = frozenset({float, int, np.float64, np.float32})
+
+
+def unmasked(value: Any) -> Any:
+    """`value` with NaN for whatever is masked in it. NumPy's conversions give the number under the mask instead."""
+    if isinstance(value, np.ma.MaskedArray):
+        return np.where(np.ma.getmaskarray(value), np.nan, value.data)
+    if isinstance(value, list | tuple | deque) and not _UNMASKABLE.issuperset(map(type, value)):
+        return [*map(unmasked, value)]
+    return value
+
+
 def _as_values(returned: Any, count: int) -> Floats:
+    if type(returned) is np.ndarray and returned.shape == (count,) and returned.dtype.kind == "f":
+        return returned.astype(np.float64)
+    if type(returned) is list and len(returned) == count and _UNMASKABLE.issuperset(map(type, returned)):
+        return np.fromiter(returned, np.float64, count)
     wanted = "one real number" if count == 1 else f"one real number for each of its {count} rows"
     if returned is None:
         raise InputError(f"the objective returned None; it must return {wanted} (is a `return` missing?)")
     try:
-        values = np.asarray(returned)
+        values = np.asarray(unmasked(returned))
         if values.dtype.kind == "O":  # Fraction, Decimal, a huge int; float() refuses None, which astype takes as NaN
-            values = np.array([float(value) for value in values.flat]).reshape(values.shape)
+            values = np.array([float(unmasked(value)) for value in values.flat]).reshape(values.shape)
     except (TypeError, ValueError):
         values = np.asarray("")
     if values.dtype.kind == "c":
@@ -122,7 +140,7 @@ class Pointwise:
         for point in rows.copy():
             value = fun(point, *args)
             if not isinstance(value, float):
-                value = _as_values(value, 1)[0]
+                value = float(value) if type(value) in _UNMASKABLE else _as_values(value, 1)[0]
             values.append(value)
             if value <= target:
                 return
@@ -155,7 +173,7 @@ def as_bounds(bounds: Any, dim: int | None = None) -> Floats:
                 [(-np.inf if low is None else low, np.inf if high is None else high) for low, high in bounds],
                 dtype=np.float64,
             )
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         pairs = np.empty(0)
     if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
         raise InputError(
@@ -165,7 +183,10 @@ def as_bounds(bounds: Any, dim: int | None = None) -> Floats:
         raise InputError(f"bounds has {len(pairs):,} variables; the limit is {MAX_DIM:,}")
     for i, (low, high) in enumerate(pairs.tolist()):
         if not low <= high or low == np.inf or high == -np.inf:
-            raise InputError(f"bounds[{i}] is ({low:g}, {high:g}); it needs two numbers, the lower one first")
-        if high - low == np.inf and np.isfinite([low, high]).all():
-            raise InputError(f"bounds[{i}] is ({low:g}, {high:g}), too wide for floating point; narrow it")
+            fault = "; it needs two numbers, the lower one first"
+        elif high - low == np.inf and np.isfinite([low, high]).all():
+            fault = ", too wide for floating point; narrow it"
+        else:
+            continue
+        raise InputError(f"bounds[{i}] is ({show_value(low)}, {show_value(high)}){fault}")
     return pairs

@@ -1,0 +1,142 @@
+"""The further keywords of `minimize`: the method's settings, and what the users of SciPy's optimisers type."""
+
+import inspect
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from difflib import get_close_matches
+from inspect import Parameter
+from typing import Any
+
+import numpy as np
+
+from hep.algorithms.registry import get_variant
+from hep.core.errors import InputError, unknown
+from hep.core.objective import Optimiser
+
+_OTHER_NAMES = {
+    **dict.fromkeys(["rng", "random_state"], "seed"),
+    **dict.fromkeys(["maxfev", "maxfun", "maxev", "max_nfev"], "budget"),
+}
+_ADVICE = {
+    "maxiter niter iters max_iter": "use budget, which counts evaluations and not iterations",
+    "tol atol rtol ftol xtol gtol fatol xatol f_tol f_min f_min_rtol vol_tol len_tol niter_success": (
+        "a run ends when its budget is spent, or at a value of target or less, so use those"
+    ),
+    "maxtime": "use budget, or a callback that returns True when the time is up",
+    "disp iprint verbose return_all": "use callback, as in callback=print, or the result's trace",
+    "polish no_local_search minimizer_kwargs": (
+        "leave it out, and to polish the result pass its x to scipy.optimize.minimize as x0"
+    ),
+    "jac hess hessp eps finite_diff_rel_step": "no method uses derivatives, so leave it out",
+    "init initial_simplex sampling_method": "use x0 for a point to start from; the others are drawn within bounds",
+    "workers updating": "use vectorized=True to get a whole batch at once, one point a row",
+    "constraints": "hep handles bounds only; add other constraints to the objective as a penalty",
+    "integrality": "round those variables in the objective",
+    "maximize": "return the negative from the objective",
+    "strategy recombination": 'use method="scipy_de", which has this setting',
+    "mutation T stepsize take_step accept_test interval target_accept_rate stepwise_factor initial_temp "
+    "restart_temp_ratio visit accept n locally_biased adaptive": (
+        "leave it out, since it tunes one of SciPy's algorithms; method chooses among ours, and budget sets the effort"
+    ),
+}
+_INSTEAD = {key: advice for keys, advice in _ADVICE.items() for key in keys.split()}
+_AS_WE_DO = {
+    **dict.fromkeys(["disp", "verbose", "return_all", "polish", "jac", "maximize"], (False,)),
+    "workers": (1,),
+    "updating": ("deferred",),
+    "constraints": ((), []),
+}
+"""The values with which a keyword asks for nothing that is not done anyway. So does None."""
+
+
+@dataclass(frozen=True)
+class Method:
+    """A shipped variant or a user's optimiser, and the keywords that it takes."""
+
+    name: str
+    optimise: Optimiser
+    declared: tuple[str, ...]
+    takes_any: bool = False
+    required: tuple[str, ...] = ()
+
+    def takes(self, key: str) -> bool:
+        """`rng` is the name of every optimiser's second argument, so `**settings` cannot hold it."""
+        return key in self.declared or (self.takes_any and key != "rng")
+
+
+def as_method(method: str | Optimiser) -> Method:
+    """From a variant's name or a function."""
+    if not callable(method):
+        variant = get_variant(method)
+        return Method(variant.name, variant.optimise, tuple(vars(variant.defaults)))
+    name = getattr(method, "__name__", "optimiser")
+    try:
+        signature = inspect.signature(method, follow_wrapped=False)
+    except ValueError:  # compiled code may have none
+        return Method(name, method, (), takes_any=True)
+    try:
+        taken = signature.bind_partial("objective", "rng").arguments
+    except TypeError:
+        raise InputError(f"method must take (objective, rng, **settings); {name} takes {signature}") from None
+    rest = [each for each in signature.parameters.values() if each.name not in taken]
+    named = [each for each in rest if each.kind in (Parameter.POSITIONAL_OR_KEYWORD, Parameter.KEYWORD_ONLY)]
+    return Method(
+        name,
+        method,
+        tuple(each.name for each in named),
+        takes_any=any(each.kind is Parameter.VAR_KEYWORD for each in rest),
+        required=tuple(each.name for each in named if each.default is Parameter.empty),
+    )
+
+
+def sort_keywords(
+    method: Method, keywords: Mapping[str, Any], own: Mapping[str, Any]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The method's settings, and `minimize`'s `own` keywords with what was given for them under other names."""
+    settings, values, faults = {}, dict(own), []
+    given_as = {key: key for key, value in own.items() if value is not None}
+    for key, value in _with_options(method, keywords):
+        name = key if key in own else key if method.takes(key) else _OTHER_NAMES.get(key, key)
+        if name in given_as and value is not None:
+            twice = f"{key} is given twice" if given_as[name] == key else f"{given_as[name]} and {key} are both given"
+            faults.append(f"{twice}; give {name} once")
+        elif name in own:
+            if value is not None:
+                values[name], given_as[name] = value, key
+        elif method.takes(key):
+            settings[key], given_as[key] = value, key
+        elif not _asks_nothing(key, value):
+            faults.append(_fault(method, key, own))
+    faults += [f"{method.name} needs the setting {key}" for key in method.required if key not in settings]
+    if faults:
+        raise InputError(". ".join(faults))
+    return settings, values
+
+
+def _with_options(method: Method, keywords: Mapping[str, Any]) -> list[tuple[str, Any]]:
+    rest = dict(keywords)
+    options = None if method.takes("options") else rest.pop("options", None)
+    if not isinstance(options, Mapping | None):
+        raise InputError(f"options must be a dictionary of keywords, such as {{'budget': 1000}}; got {options!r:.60}")
+    return [*rest.items(), *(options or {}).items()]
+
+
+def _asks_nothing(key: str, value: Any) -> bool:
+    if value is None:
+        return key in _INSTEAD or key == "popsize"
+    with suppress(ValueError):  # an array has no one answer
+        return not isinstance(value, np.ndarray) and value in _AS_WE_DO.get(key, ())
+    return False
+
+
+def _fault(method: Method, key: str, own: Mapping[str, Any]) -> str:
+    if key == "popsize" and method.takes("population"):
+        return "popsize is not taken here: use population, which counts all members and not those for each variable"
+    if advice := _INSTEAD.get("strategy" if key == "popsize" else key):
+        return f"{key} is not taken here: {advice}"
+    if key in (others := ("method", "bounds", "x0", "args", "vectorized", "callback")):
+        return f"{key} cannot go in options: give it as a keyword"
+    names = [*method.declared, *own, *others]
+    near = get_close_matches(str(key).lower(), names, n=1)
+    return str(unknown(f"{method.name} setting", key, names if near else method.declared))

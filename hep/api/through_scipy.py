@@ -1,0 +1,63 @@
+"""`minimize` as a method of `scipy.optimize.minimize`, where SciPy's own rules hold."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import Bounds, OptimizeResult
+
+from hep.api.callbacks import Callback
+from hep.api.keywords import as_method
+from hep.api.minimize import DEFAULT_METHOD, minimize
+from hep.core.bounds import as_point, is_bare_pair, read_bounds, start_within
+from hep.core.errors import InputError
+from hep.core.messages import log
+
+_IGNORED = {
+    **dict.fromkeys(["jac", "hess", "hessp"], "no method uses derivatives"),
+    "tol": "a run ends when its budget (maxfev) is spent, or at its target",
+    "disp": "use callback to follow the run",
+}
+"""SciPy's users give these to whichever method they call."""
+
+
+def scipy_method(
+    fun: Callable[..., Any],
+    x0: ArrayLike,
+    args: Any = (),
+    *,
+    bounds: Any = None,
+    constraints: Any = (),
+    callback: Callable[..., Any] | None = None,
+    **options: Any,
+) -> OptimizeResult:
+    """For `scipy.optimize.minimize(fun, x0, method=hep.scipy_method, bounds=..., options={...})`.
+
+    The options are `minimize`'s keywords, with `maxfev` as another name for `budget`. One pair of bounds serves every
+    variable, an `x0` outside them is moved in, and of what a callback returns only True ends the run.
+    """
+    declared = as_method(options.get("method", DEFAULT_METHOD)).declared
+    if constraints:
+        if "constraints" not in declared:
+            raise InputError("hep handles bounds only; add other constraints to the objective as a penalty")
+        options["constraints"] = constraints
+    for key, reason in _IGNORED.items():
+        if (key not in declared or options.get(key) is None) and options.pop(key, None):
+            log.warning(f"{key} is ignored: {reason}")
+    if (maxfev := options.get("maxfev") if "maxfev" in declared else options.pop("maxfev", None)) is not None:
+        if options.get("budget") is None:
+            options["budget"] = maxfev
+        elif options["budget"] != maxfev and "maxfev" not in declared:
+            log.warning("maxfev is ignored, since budget is given too")
+    dim = len(as_point(x0))
+    box = read_bounds([(None, None)] if bounds is None else [bounds] if is_bare_pair(bounds) else bounds)
+    box = np.repeat(box, dim, axis=0) if len(box) == 1 else box
+    return minimize(
+        fun,
+        Bounds(*box.T),
+        x0=start_within(box, x0, move=True),
+        args=args,
+        callback=None if callback is None else Callback(callback, only_true=True),
+        **options,
+    )

@@ -1,0 +1,134 @@
+"""Bounds as people write them: a pair a variable, or the lows and then the highs. And a starting point within them."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hep.core.arrays import Floats
+from hep.core.errors import InputError
+from hep.core.messages import log
+from hep.core.problem import as_bounds, unmasked
+from hep.core.wording import count, show_value
+
+_SHOWN = 4
+_ROUNDING = 8  # units in the last place
+
+
+def read_bounds(bounds: Any, dim: int | None = None, name: str = "bounds") -> Floats:
+    """`as_bounds`, but (lows, highs) are read too where they can be nothing else. Messages call them `name`.
+
+    Two rows of two numbers can be either. They are pairs, as documented, unless there is reason to doubt it.
+    """
+    bounds = list(bounds) if isinstance(bounds, Iterator) else bounds
+    sides = _from_sides(bounds)
+    try:
+        pairs = as_bounds(bounds, dim)
+    except InputError as error:
+        fault = name.removesuffix("bounds") + str(error)
+        if sides is None:
+            raise InputError(fault) from None
+        if len(sides) == 2 and not written_as_sides(bounds):  # as likely a slip in one of two pairs
+            raise InputError(f"{fault}. {_if_sides(sides)}") from None
+        log.warning(f"{name} is read as (lows, highs), which gives the pairs {_show(sides)}")
+        return sides
+    if sides is None or (isinstance(bounds, list) and all(isinstance(pair, tuple) for pair in bounds)):
+        return pairs
+    fixes_more = _fixed(pairs) > _fixed(sides)
+    if fixes_more and (_fixed(pairs) == len(pairs) or written_as_sides(bounds)):
+        raise InputError(
+            f"{name} holds a (low, high) pair a variable, so {_show(pairs)} would fix "
+            f"{'both variables' if _fixed(pairs) == len(pairs) else 'a variable'}. {_if_sides(sides)}"
+            + ". To fix variables, write a list of tuples"
+            * (name == "bounds")
+        )
+    if fixes_more or written_as_sides(bounds):
+        fixing = ", which fixes one" * fixes_more
+        log.warning(f"{name} is read as a (low, high) pair a variable, {_show(pairs)}{fixing}. {_if_sides(sides)}")
+    return pairs
+
+
+def written_as_sides(bounds: Any) -> bool:
+    """Whether it is written as SciPy's `least_squares` has (lows, highs): two arrays, or a tuple of two lists.
+
+    In the tuple one side may be a number.
+    """
+    if not isinstance(bounds, tuple | list) or len(bounds) != 2 or is_bare_pair(bounds):
+        return False
+    others = (list, Real) if isinstance(bounds, tuple) else ()
+    return all(getattr(side, "ndim", 0) == 1 or isinstance(side, others) for side in bounds)
+
+
+def is_bare_pair(bounds: Any) -> bool:
+    """Whether it is one (low, high) with no list around it."""
+    with suppress(TypeError):
+        return len(bounds) == 2 and all(end is None or isinstance(end, Real) for end in bounds)
+    return False
+
+
+def warn_if_all_fixed(box: Floats, name: str = "bounds") -> None:
+    """Such a run evaluates one point, which must not pass for a search."""
+    if _fixed(box) == len(box):
+        hint = "" if (sides := _from_sides(box)) is None else f". {_if_sides(sides)}"
+        log.warning(f"{name} fixes every variable, so one point is evaluated and nothing is optimised{hint}")
+
+
+def _from_sides(bounds: Any) -> Floats | None:
+    """The box that it stands for as (lows, highs), if that leaves anything to search. One side may be a number."""
+    with suppress(TypeError, ValueError):
+        lows, highs = bounds
+        if np.ndim(lows) or np.ndim(highs):
+            lows, highs = (np.asarray(side, dtype=object) for side in (lows, highs))
+            if lows.shape == highs.shape or not (lows.ndim and highs.ndim):
+                box = as_bounds(list(zip(*np.broadcast_arrays(lows, highs), strict=True)))
+                return box if _fixed(box) < len(box) else None
+    return None
+
+
+def _fixed(box: Floats) -> int:
+    return int(np.count_nonzero(box[:, 0] == box[:, 1]))
+
+
+def _if_sides(sides: Floats) -> str:
+    return f"If you meant (lows, highs), write {_show(sides)}"
+
+
+def _show(box: Floats) -> str:
+    return f"[{', '.join([*map(_show_pair, box[:_SHOWN]), *['...'] * (len(box) > _SHOWN)])}]"
+
+
+def _show_pair(pair: Floats) -> str:
+    return f"({', '.join(map(show_value, pair.tolist()))})"
+
+
+def as_point(x0: ArrayLike) -> Floats:
+    """`x0` as a vector of its own."""
+    with suppress(TypeError, ValueError):
+        point = np.array(unmasked(x0), dtype=np.float64, ndmin=1)
+        if point.ndim == 1 and np.isfinite(point).all():
+            return point
+    raise InputError(f"x0 must be one point of finite numbers; got {x0!r:.60}")
+
+
+def start_within(box: Floats, x0: ArrayLike, *, move: bool = False) -> Floats:
+    """`x0` as a point of the box. One that is outside by more than rounding is refused, or with `move` moved in."""
+    point = as_point(x0)
+    if len(point) != len(box):
+        raise InputError(f"x0 has {count(len(point), 'variable')}, but bounds has {len(box)}")
+    inside = np.clip(point, *box.T)
+    if not (outside := np.flatnonzero(inside != point)).size:
+        return point
+    precision = np.finfo(np.float32 if np.asarray(x0).dtype == np.float32 else np.float64).eps
+    # A bound of 0 has no size of its own to measure rounding by.
+    size = np.maximum(np.abs(inside), np.minimum(box[:, 1] - box[:, 0], 1))
+    far = np.flatnonzero(np.abs(point - inside) > _ROUNDING * precision * size)
+    i = far[0] if far.size else outside[0]
+    where = f"x0[{i}] is {show_value(point.item(i))}, outside its bounds {_show_pair(box[i])}"
+    if far.size and not move:
+        raise InputError(where)
+    others = f", and likewise for {count(len(outside) - 1, 'other variable')}" * (len(outside) > 1)
+    log.warning(f"{where}{' by rounding' * (not far.size)}; the search starts at {show_value(inside.item(i))}{others}")
+    return inside
