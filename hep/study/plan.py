@@ -6,10 +6,10 @@ from itertools import product
 from math import isfinite
 from typing import Any
 
+from hep.core.bounds import is_bare_pair, read_bounds, warn_if_all_fixed
 from hep.core.errors import MAX_DIM, MAX_RUNS, InputError, unknown
 from hep.core.messages import log
-from hep.core.problem import as_bounds
-from hep.core.runs import CUSTOM, ProblemSpec, RunSpec, VariantSpec
+from hep.core.runs import CUSTOM, ProblemSpec, RunSpec, VariantSpec, without_folder
 from hep.core.settings import as_number
 from hep.core.wording import count, some
 from hep.problems.suites import SUITES, usual_budget
@@ -158,13 +158,11 @@ def _boxes(entry: ObjectiveConfig, suite: SuiteConfig) -> list[tuple[tuple[float
     given = suite.bounds if entry.bounds is None else entry.bounds
     if given is None:
         raise InputError(f"{entry.objective} needs its bounds, a pair a variable, as in suite.bounds=[[0,1],[-5,5]]")
-    bare_pair = isinstance(given, list) and len(given) == 2 and all(isinstance(end, int | float) for end in given)
-    try:
-        pairs = tuple((low, high) for low, high in as_bounds([given] if bare_pair and suite.dims else given).tolist())
-    except InputError as error:
-        raise InputError(f"suite.{error}") from None
+    box = read_bounds([given] if is_bare_pair(given) and suite.dims else given, name="suite.bounds")
+    pairs = tuple((low, high) for low, high in box.tolist())
     if not all(isfinite(low) and isfinite(high) for low, high in pairs):
         raise InputError(f"suite.bounds of {entry.objective} must be finite, since runs start anywhere inside them")
+    warn_if_all_fixed(box, f"suite.bounds of {without_folder(entry.objective)}")
     if suite.dims and len(pairs) == 1:
         return [pairs * dim for dim in suite.dims]
     if suite.dims and len(pairs) not in suite.dims:

@@ -12,6 +12,7 @@ from hep.algorithms.registry import VARIANTS, default_settings
 from hep.core.errors import MAX_BUDGET, MAX_RUNS, InputError, unknown
 from hep.core.messages import without_credentials
 from hep.core.settings import as_number
+from hep.study.bounds import as_lists
 
 MAX_SEED = 2**63 - 1
 
@@ -126,6 +127,9 @@ class ObjectiveConfig:
     vectorized: bool | None = None
     name: str | None = None
 
+    def __post_init__(self) -> None:
+        self.bounds = as_lists(self.bounds)
+
 
 @dataclass
 class SuiteConfig:
@@ -144,6 +148,9 @@ class SuiteConfig:
     f_opt: float | None = None
     vectorized: bool | None = None
     objectives: list[ObjectiveConfig] | None = None
+
+    def __post_init__(self) -> None:
+        self.bounds = as_lists(self.bounds)
 
 
 @dataclass

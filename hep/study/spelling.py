@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,7 @@ from hep.core.messages import log
 from hep.core.problem import as_bounds
 from hep.core.runs import CUSTOM, is_file_reference, is_reference, split_reference
 from hep.core.wording import show_value
+from hep.study.bounds import is_python, settled
 from hep.study.schema import listed, map_text
 
 MAX_SWEEP = 100_000
@@ -37,6 +38,7 @@ Pairs = list[tuple[str, Any]]
 _OVERRIDE = re.compile(
     r"(?:\+{0,2}(?P<key>(?:hydra/)*[^\s=/~+-][^\s=/]*)=(?P<value>.*)|~(?P<removed>[\w.]+))", re.DOTALL
 )
+_BOUNDS_IN_MAPPING = re.compile(r"([{,]\s*bounds\s*:\s*)([\[(][^:{}'\"]*?)(?=\s*(?:,\s*\w+\s*:|\}))")
 _AS_TYPED = (*TEXT_KEYS, "experiment", "tracking.uri", "tracking.artifacts", "launcher.address")
 _INSTEAD_OF_HYDRA = {
     "hydra.launcher": "use launcher=ray, with launcher.address=HOST:PORT for a cluster, or launcher=serial",
@@ -73,6 +75,12 @@ def _value(key: str, text: str, variants: Sequence[str]) -> Any:
     if key.removeprefix("variant.") in _AS_TYPED or key.startswith("hydra"):
         quoted = len(text) > 1 and text[0] == text[-1] and text[0] in "'\""
         return text[1:-1] if quoted else None if text == "null" else text
+    if key == "suite.bounds" and is_python(text) and text[0] not in "'\"":
+        return text  # read once its ${...} are filled in
+    if key in ("suite", "suite.objective", "suite.objectives"):
+        text = _BOUNDS_IN_MAPPING.sub(
+            lambda found: f"{found[1]}'{found[2]}'" if is_python(found[2]) else found[0], text
+        )
     if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})*,0\d\d", text):
         raise InputError(f"{key}={text} would be a sweep over {text.replace(',', ' and ')}; leave out the separator")
     if key == "budget" and re.fullmatch(r"\d\d?,\d{3}", text):
@@ -99,16 +107,19 @@ def _value(key: str, text: str, variants: Sequence[str]) -> Any:
     return values
 
 
-def plain(value: Any, refer: Callable[[Callable[..., Any]], str]) -> Any:
-    """What Python passes, as a file would hold it. `refer` gives the text that stands for a function."""
+def plain(value: Any, refer: Callable[[Callable[..., Any]], str], path: str = "") -> Any:
+    """What Python passes under the key `path`, as a file would hold it. `refer` gives the text for a function."""
+    if path and re.fullmatch(r"\.suite(\.objectives?)?\.bounds", path):
+        value = settled(list(value) if isinstance(value, Iterator) else value)
     if OmegaConf.is_config(value):  # its ${...} may point anywhere in the user's own config
         if isinstance(value, DictConfig) and "hydra" in value:  # that node is their application's
             value = OmegaConf.masked_copy(value, [str(key) for key in value if key != "hydra"])
         return escaped(plain(filled_in(value), refer))
     if isinstance(value, Mapping):
-        return {key if isinstance(key, str) else show_value(key): plain(item, refer) for key, item in value.items()}
+        named = {key if isinstance(key, str) else show_value(key): item for key, item in value.items()}
+        return {key: plain(item, refer, f"{path}.{key}") for key, item in named.items()}
     if isinstance(value, list | tuple | range):
-        return [plain(item, refer) for item in value]
+        return [plain(item, refer, path if isinstance(item, Mapping) else "") for item in value]
     if hasattr(value, "tolist"):  # NumPy's and pandas'
         return plain(value.tolist(), refer)
     if hasattr(value, "lb"):
