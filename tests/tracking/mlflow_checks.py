@@ -203,13 +203,14 @@ def described(client, name):
     return found
 
 
-def gated_study(folder, seeds):
+def gated_study(folder, seeds, name="gated"):
     """Overrides for a campaign that makes only as many runs as `let_through` allows."""
+    folder.mkdir(exist_ok=True)
     (folder / "gated.py").write_text(GATED)
     (folder / "gate").touch()
     code = f"variant.optimizer={folder}/gated.py:optimise", f"suite.objective={folder}/gated.py:sphere"
     sizes = "suite.bounds=[[-1,1],[-1,1]]", f"seeds={seeds}", "budget=20"
-    return "name=gated", "variant=custom", "suite=custom", *code, *sizes, "launcher=serial", "report=false"
+    return f"name={name}", "variant=custom", "suite=custom", *code, *sizes, "launcher=serial", "report=false"
 
 
 def let_through(folder, runs):
@@ -217,10 +218,14 @@ def let_through(folder, runs):
         (folder / f"ticket{time.monotonic_ns()}").touch()
 
 
-def logged(database):
+def logged(database, experiment="%"):
     """How many runs the file has, read without taking part in making it."""
+    query = (
+        "SELECT count(*) FROM params JOIN runs USING (run_uuid) JOIN experiments USING (experiment_id) "
+        "WHERE key = 'seed' AND experiments.name LIKE ?"
+    )
     with suppress(sqlite3.OperationalError), closing(sqlite3.connect(f"file:{database}?mode=rw", uri=True)) as db:
-        return db.execute("SELECT count(*) FROM params WHERE key = 'seed'").fetchone()[0]
+        return db.execute(query, [experiment]).fetchone()[0]
     return 0
 
 

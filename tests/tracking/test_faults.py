@@ -52,23 +52,27 @@ def test_the_follower_logs_beside_the_runs_and_dies_with_its_driver_at_no_cost(t
 
 
 def test_a_server_that_goes_away_and_comes_back_gets_each_run_once(tmp_path, monkeypatch, start):
+    """A server is slow to start, so two campaigns share it: one ends while it is away, and one outlasts that."""
     monkeypatch.chdir(tmp_path)  # the server keeps artifacts in its current folder
-    database, folder = with_database(tmp_path / "server") / "mlflow.db", tmp_path / "outputs" / "gated"
-    port = ui.choose_port(0)
-    address = f"http://127.0.0.1:{port}"
-    study = *gated_study(tmp_path, seeds=12), f"tracking.uri={address}"
-    driver = start("run", *study)
+    database, port = with_database(tmp_path / "server") / "mlflow.db", ui.choose_port(0)
+    address, files = f"http://127.0.0.1:{port}", tmp_path / "team"
+    short, long, folder = tmp_path / "short", tmp_path / "long", tmp_path / "outputs" / "short"
+    ending = start("run", *gated_study(short, 12, "short"), f"tracking.uri={address}")
+    lasting = start("run", *gated_study(long, 12, "long"), f"tracking.uri={address}", "tracking.artifacts=team")
     with ui.serve(sqlite_uri(database), port) as server:
-        let_through(tmp_path, 6)
-        wait_until(lambda: logged(database) >= 2, driver)
+        let_through(short, 6)
+        let_through(long, 5)
+        wait_until(lambda: logged(database, "short") >= 2, ending)
+        wait_until(lambda: logged(database, "long") >= 2, lasting)
         for process in psutil.Process(server.pid).children(recursive=True):
             process.kill()
-    (tmp_path / "gate").unlink()
-    _, said = driver.communicate()
-    assert (driver.returncode, len(package.load_results(folder))) == (0, 12)
+    let_through(long, 4)
+    (short / "gate").unlink()
+    _, said = ending.communicate()
+    assert (ending.returncode, len(package.load_results(folder))) == (0, 12)
     assert f"{address} does not answer" in said and "hep sync" in said
     assert hep("sync", folder).status == 1
-    assert logged(database) <= 6
+    assert logged(database, "short") <= 6
 
     # It comes back as `hep ui`, which is a whole server too, so that one slow start tests both.
     viewer = start("ui", "--out", database.parent, "--port", port)
@@ -76,35 +80,23 @@ def test_a_server_that_goes_away_and_comes_back_gets_each_run_once(tmp_path, mon
     assert hep("sync", folder).status == 0
     client = MlflowClient(address)
     assert_mirrors(client, folder)
-    assert logged(database) == 12
-    experiment = runs_of(client, "gated")[0].info.experiment_id
-    assert link == f"{address}/#/experiments/{experiment}/runs?workflowType=machine_learning"
+    assert logged(database, "short") == 12
+
+    wait_until(lambda: logged(database, "long") >= 7, lasting)
+    (long / "gate").unlink()
+    _, said = lasting.communicate()
+    assert (lasting.returncode, f"(artifacts in {files / 'long'})" in said) == (0, True), said
+    assert_mirrors(client, tmp_path / "outputs" / "long")
+    assert (logged(database, "long"), len(list(files.rglob("result.json")))) == (12, 12)
+
+    experiments = [runs_of(client, name)[0].info.experiment_id for name in ("short", "long")]
+    assert link in [f"{address}/#/experiments/{each}/runs?workflowType=machine_learning" for each in experiments]
     family = psutil.Process(viewer.pid).children(recursive=True)
     listening = {each.laddr for process in family for each in process.net_connections() if each.status == "LISTEN"}
     assert listening == {("127.0.0.1", port)}
     viewer.terminate()
     viewer.communicate()
     assert not any(map(is_alive, family))
-
-
-def test_a_server_killed_in_mid_campaign_is_caught_up_once_it_is_back(tmp_path, monkeypatch, start):
-    monkeypatch.chdir(tmp_path)
-    database, port = with_database(tmp_path / "server") / "mlflow.db", ui.choose_port(0)
-    address, files = f"http://127.0.0.1:{port}", tmp_path / "team"
-    driver = start("run", *gated_study(tmp_path, seeds=12), f"tracking.uri={address}", "tracking.artifacts=team")
-    with ui.serve(sqlite_uri(database), port) as server:
-        let_through(tmp_path, 5)
-        wait_until(lambda: logged(database) >= 2, driver)
-        for process in psutil.Process(server.pid).children(recursive=True):
-            process.kill()
-    let_through(tmp_path, 4)
-    with ui.serve(sqlite_uri(database), port):
-        wait_until(lambda: logged(database) >= 7, driver)
-        (tmp_path / "gate").unlink()
-        _, said = driver.communicate()
-        assert (driver.returncode, f"(artifacts in {files / 'gated'})" in said) == (0, True), said
-        assert_mirrors(MlflowClient(address), tmp_path / "outputs" / "gated")
-    assert (logged(database), len(list(files.rglob("result.json")))) == (12, 12)
 
 
 def test_a_server_that_hangs_holds_up_nothing_for_long(tmp_path, monkeypatch):

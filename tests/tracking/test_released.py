@@ -10,7 +10,8 @@ import pytest
 from mlflow.entities import ViewType
 
 import hep as package
-from hep.tracking.bulk import KNOWN_SCHEMAS
+from hep.tracking.bulk import BulkExperiment
+from hep.tracking.client import Experiment
 from tests.commands import hep
 from tests.tracking.mlflow_checks import (
     assert_mirrors,
@@ -25,9 +26,21 @@ from tests.tuning.studies import journal_of, own, trials, tune
 RELEASED = Path(__file__).with_name("released")
 
 
+class MostlyClient(BulkExperiment):
+    """The client, but for new runs of a study's seeds past the first: those are all alike, and 200 take it long."""
+
+    find, delete = Experiment.find, Experiment.delete
+
+    def log(self, submissions):
+        alike = [each for each in submissions if each.run_id is None and each.params.get("seed", "0") != "0"]
+        ids = dict(zip([each.key for each in alike], super().log(alike), strict=True))
+        return [ids.get(each.key) or Experiment.log(self, [each])[0] for each in submissions]
+
+
 @pytest.fixture(params=["bulk", "client"])
 def out(tmp_path, monkeypatch, request):
-    monkeypatch.setattr("hep.tracking.sync.KNOWN_SCHEMAS", KNOWN_SCHEMAS if request.param == "bulk" else set())
+    if request.param == "client":
+        monkeypatch.setattr("hep.tracking.sync.BulkExperiment", MostlyClient)
     shutil.copytree(RELEASED, tmp_path, dirs_exist_ok=True)
     with closing(sqlite3.connect(with_database(tmp_path) / "mlflow.db")) as db:
         db.executescript((RELEASED / "mlflow.sql").read_text())
