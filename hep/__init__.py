@@ -7,9 +7,9 @@ from hep.core.errors import CampaignStopped, InputError
 from hep.core.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from hep.api.comparing import compare
     from hep.api.conformance import check_optimiser
     from hep.api.minimize import minimize
-    from hep.api.results import compare
     from hep.api.studies import run, tune
     from hep.api.through_scipy import scipy_method
     from hep.problems.suites import get_problem
@@ -32,7 +32,7 @@ __all__ = [
 # Loaded on first use, so that `import hep` does not pay for numba, SciPy, pandas or Hydra.
 _HOMES = {
     "check_optimiser": "hep.api.conformance",
-    "compare": "hep.api.results",
+    "compare": "hep.api.comparing",
     "get_problem": "hep.problems.suites",
     "load_results": "hep.results.campaign",
     "minimize": "hep.api.minimize",

@@ -8,8 +8,10 @@ from hep.algorithms.registry import REFERENCES
 from hep.analysis.rank_tests import compare_by_problem, overall_effects
 from hep.analysis.ranking import rank
 from hep.analysis.runtime import success
+from hep.analysis.stated import with_stated_means
 from hep.analysis.summary import conditions, describe_problems, mean_matrix, prepare, samples, summarise
-from hep.core.errors import unknown
+from hep.analysis.values import Rule
+from hep.core.errors import InputError, unknown
 from hep.problems.suites import protocol_of
 from hep.results.merge import MergedResults
 
@@ -19,11 +21,16 @@ class Analysis:
 
     def __init__(self, merged: MergedResults, against: str | None = None) -> None:
         self.merged = merged
-        self.runs = prepare(merged.table.assign(target=_success_targets(merged.table)))
-        self.problems = describe_problems(self.runs)
+        flags = {name: merged.table.get(name, False) for name in ("outside", "mean_only")}
+        rows = prepare(merged.table.assign(target=_success_targets(merged.table), **flags))
+        self.runs, self.stated = rows[~rows["mean_only"]], rows[rows["mean_only"]]
+        """The second has the means that outside tables state without their runs."""
+        self.problems = describe_problems(rows)
         self.conditions = conditions(self.problems)
-        self.summary = summarise(self.runs)
-        self.means = mean_matrix(self.runs, self.summary)
+        self.summary, self.stated_ties = summarise(self.runs), 0
+        if len(self.stated):
+            self.summary, self.stated_ties = with_stated_means(self.summary, self.stated)
+        self.means = mean_matrix(rows, self.summary)
         self.samples = samples(self.runs)
         self.ranking = rank(self.means, self.samples)
         self.variants: list[str] = self.ranking.variants if self.ranking else list(self.means.columns)
@@ -33,9 +40,12 @@ class Analysis:
         ids = self.runs.get("variant_id", self.runs["variant"])
         self.usual_reference = next(iter(self.runs.loc[ids.isin(REFERENCES), "variant"]), None)
         """The variant that declares itself the reference, if it ran with its own settings."""
-        self.reference = against or self.usual_reference or self.variants[0]
+        with_runs = [variant for variant in self.variants if self.samples[variant]]
+        if against is not None and against not in with_runs:
+            raise InputError(f"--against {against} has only means, and the tests on each problem need single runs")
+        self.reference = against or self.usual_reference or (with_runs or self.variants)[0]
         """The variant against which the others are tested problem by problem."""
-        self.reconstructed = list(self.runs.loc[self.runs["reconstructed"], "variant"].unique())
+        self.reconstructed = list(rows.loc[rows["reconstructed"], "variant"].unique())
 
     def name(self, variant: str) -> str:
         """With the dagger of a reconstructed algorithm."""
@@ -56,9 +66,19 @@ class Analysis:
     @property
     def floor_note(self) -> str:
         """Which errors count as zero, as a clause; empty where no suite's floor applies."""
-        if self.problems["own_units"].all():
+        floored = [bool(Rule.of(suite).floor) for suite in self.problems["suite"]]
+        if not any(floored) or self.runs.empty:
             return ""
-        return "errors up to 1e−8 count as 0" + " on the suites' functions" * bool(self.problems["own_units"].any())
+        where = " on the suites' functions" * (not all(floored)) + ", except in stated means" * bool(len(self.stated))
+        return f"errors up to 1e−8 count as 0{where}"
+
+    @cached_property
+    def traced(self) -> pd.DataFrame:
+        """The runs of each variant and problem that has a trace for all of them, as a campaign does."""
+        has_trace = ~self.runs["outside"] | self.runs["trace"].notna()
+        return self.runs[
+            has_trace.groupby([self.runs["variant"], self.runs["problem"]], observed=True).transform("all")
+        ]
 
     @cached_property
     def tests(self) -> pd.DataFrame:
@@ -74,7 +94,7 @@ class Analysis:
     def by_variant_and_problem(self) -> pd.DataFrame:
         """All that is known of each variant on each problem, indexed by both. Needs the runs' traces."""
         keys = ["problem", "variant"]
-        table = self.summary.merge(success(self.runs), on=keys, how="left").merge(self.tests, on=keys, how="left")
+        table = self.summary.merge(success(self.traced), on=keys, how="left").merge(self.tests, on=keys, how="left")
         lowest = table.groupby("problem")["compared"].transform("min")
         return table.assign(lowest=(table["compared"] == lowest) & (lowest < float("inf"))).set_index(keys)
 

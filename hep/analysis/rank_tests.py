@@ -12,6 +12,10 @@ from numpy.typing import ArrayLike
 from hep.analysis.values import CONFIDENCE, LOST, SIGNIFICANCE
 from hep.core.arrays import Floats
 
+_ROUNDING = 1e-14
+"""Of a mean: what is lost when it is saved with a spreadsheet's 15 digits."""
+_LOG_ROUNDING = 1e-11
+
 
 @dataclass(frozen=True)
 class Friedman:
@@ -49,13 +53,23 @@ def signed_rank(first: Floats, second: Floats, *, ratios: bool = False) -> tuple
     if not len(first):
         return 1.0, 0.0
     with np.errstate(all="ignore"):
-        sizes = np.abs(second - first)
+        sizes, noise = np.abs(second - first), _ROUNDING * np.maximum(np.abs(first), np.abs(second))
         if ratios:
             logs = np.abs(np.log(np.abs(first)) - np.log(np.abs(second)))
-            sizes = np.where(np.sign(first) == np.sign(second), [float(f"{log:.9g}") for log in logs], np.inf)
+            sizes, noise = np.where(np.sign(first) == np.sign(second), logs, np.inf), np.full(len(logs), _LOG_ROUNDING)
     sizes[np.maximum(first, second) >= LOST] = np.inf
-    signed = np.where(first < second, 1, -1) * scipy.stats.rankdata(sizes)
+    signed = np.where(first < second, 1, -1) * scipy.stats.rankdata(_without_rounding(sizes, noise))
     return float(scipy.stats.wilcoxon(signed).pvalue), float(signed.sum())
+
+
+def _without_rounding(sizes: Floats, noise: Floats) -> Floats:
+    """0.3 - 0.2 and 0.2 - 0.1 differ in their last bits, and must still tie, as 3 - 2 and 2 - 1 do."""
+    result, lowest = sizes.copy(), None
+    for place in np.argsort(sizes)[: np.isfinite(sizes).sum()]:
+        if lowest is None or sizes[place] - sizes[lowest] > noise[place] + noise[lowest]:
+            lowest = place
+        result[place] = sizes[lowest]
+    return result
 
 
 def rank_sum(first: Floats, second: Floats) -> tuple[float, float]:

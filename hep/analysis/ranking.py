@@ -78,7 +78,7 @@ def rank(means: pd.DataFrame, samples: Mapping[str, Mapping[str, Floats]] | None
     complete = complete[mean_ranks.index]
     by_ratios = not means.attrs.get("own_units", frozenset()).isdisjoint(complete.index)
     runs = None
-    if samples is not None and len(complete) == 1:
+    if samples is not None and len(complete) == 1 and all(complete.index[0] in samples[name] for name in complete):
         runs = {variant: samples[variant][complete.index[0]] for variant in complete}
     left_out = [problem for problem in means.index if problem not in complete.index]
     pairwise = _pairwise(complete, runs, by_ratios)
@@ -108,8 +108,9 @@ def _pairwise(means: pd.DataFrame, runs: Mapping[str, Floats] | None, by_ratios:
 
 
 WEIGHTS = {10: 0.1, 30: 0.2, 50: 0.3, 100: 0.4}
-FULL_SIZE = 29 * len(WEIGHTS)
-_UNSTABLE_FUNCTION = 2
+_SCORED = (1, *range(3, 31))
+"""The competition dropped F2, which is numerically unstable."""
+FULL_SIZE = len(_SCORED) * len(WEIGHTS)
 
 
 def cec2017_score(means: pd.DataFrame, problems: pd.DataFrame) -> pd.DataFrame | None:
@@ -120,7 +121,7 @@ def cec2017_score(means: pd.DataFrame, problems: pd.DataFrame) -> pd.DataFrame |
     """
     problems = problems.loc[means.index]
     counted = problems[
-        (problems["suite"] == "cec2017") & (problems["function"] != _UNSTABLE_FUNCTION) & problems["dim"].isin(WEIGHTS)
+        (problems["suite"] == "cec2017") & problems["function"].isin(_SCORED) & problems["dim"].isin(WEIGHTS)
     ]
     if counted.empty:
         return None

@@ -33,8 +33,11 @@ def with_problems(table: pd.DataFrame) -> pd.DataFrame:
         parts = [_describe_axis(axis, row[axis]) for axis in ("dim", "budget") if axis in axes]
         parts += [_describe_axis("shift", row["shift"])] if row["shift"] else []
         parts += [row["identity"]] * lookalike
-        function = [row["suite"]] * ("suite" in axes) + [f"F{row['function']}"] + [row["function_name"]] * shared_number
-        names.append(", ".join([" ".join(function), *parts]))
+        # A function of an outside table may have a name and no number.
+        own = [f"F{row['function']}"] * bool(row["function"]) + [row["function_name"]] * (
+            shared_number or not row["function"]
+        )
+        names.append(", ".join([" ".join([row["suite"]] * ("suite" in axes) + own).strip(), *parts]))
     problems["problem"] = pd.Categorical(names, categories=names, ordered=True)
     table = table.merge(problems, on=PROBLEM_KEY, how="left")
     return table.assign(variant=pd.Categorical(table["variant"], categories=table["variant"].unique(), ordered=True))
@@ -86,6 +89,8 @@ def _varying(problems: pd.DataFrame) -> list[str]:
 def _describe_axis(axis: str, level: Any) -> str:
     if axis == "shift":
         return f"shift {level:.15g}" if level else "unshifted"
+    if not level:
+        return f"{'size' if axis == 'dim' else axis} not given"
     return {"suite": "{}", "dim": "{}-D", "budget": "{:,} evaluations"}[axis].format(level)
 
 

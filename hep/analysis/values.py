@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hep.core.arrays import Floats
+from hep.core.runs import CUSTOM
+from hep.problems.suite import Suite
 from hep.problems.suites import SUITES
 
 if TYPE_CHECKING:
@@ -35,7 +37,9 @@ class Rule:
     @classmethod
     def of(cls, suite: str | None, f_opt: float | None = None) -> "Rule":
         """The rule for a problem of this suite, or for a user's own."""
-        return cls(SUITES[suite].error_floor if suite in SUITES else None, math.nan if f_opt is None else f_opt)
+        # Outside results may be of a CEC or COCO suite that hep does not run.
+        usual = Suite.error_floor if str(suite).lower().startswith(("cec", "bbob")) else None
+        return cls(SUITES[suite].error_floor if suite in SUITES else usual, math.nan if f_opt is None else f_opt)
 
     @property
     def resolution(self) -> float:
@@ -53,7 +57,7 @@ class Rule:
         Pass all that are to be compared at once.
         """
         values = self.floored(values)
-        return self._tied(np.where(values < LOST, values, np.inf))
+        return self.tied(np.where(values < LOST, values, np.inf))
 
     def compared_means(self, samples: Sequence[ArrayLike]) -> Floats:
         """What each variant's runs on the problem are ranked by: their mean, unless some were lost.
@@ -64,7 +68,7 @@ class Rule:
         runs = [self.floored(sample) for sample in samples]
         kept = [values[values < LOST] for values in runs]
         # The floor is for runs: a mean below it still shows that some run was above.
-        means = self._tied(np.array([math.fsum(each / len(each)) if len(each) else np.inf for each in kept]))
+        means = self.tied(np.array([math.fsum(each / len(each)) if len(each) else np.inf for each in kept]))
         shares = [1 - len(some) / len(values) for some, values in zip(kept, runs, strict=True)]
         standings = list(zip(shares, means.tolist(), strict=True))
         places = {standing: place for place, standing in enumerate(sorted(set(standings)), 1)}
@@ -77,7 +81,8 @@ class Rule:
         least = max(positive.min() / 10, math.ulp(0)) if len(positive) else 1.0
         return self.resolution or float(least)
 
-    def _tied(self, values: Floats) -> Floats:
+    def tied(self, values: Floats) -> Floats:
+        """The values, with those that tie made equal."""
         return self._rounded(values, self.floor) if self.floor else self._grouped(values)
 
     @staticmethod
@@ -120,6 +125,6 @@ def with_values(table: "pd.DataFrame") -> "pd.DataFrame":
         value[rows] = np.where(failed[rows], np.nan, np.where(np.isnan(found), np.inf, found))
         compared[rows], log_floor[rows] = rule.compared(value[rows]), rule.log_floor(value[rows])
     return table.assign(
-        **{"f_opt": f_opt, "error": error, "known": known, "own_units": ~table["suite"].isin(list(SUITES))},
+        **{"f_opt": f_opt, "error": error, "known": known, "own_units": table["suite"] == CUSTOM},
         **{"value": value, "compared": compared, "log_floor": log_floor},
     )

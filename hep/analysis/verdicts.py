@@ -109,7 +109,7 @@ def at_origin(analysis: Analysis) -> list[str]:
     centred = [
         row.Index for row in analysis.problems.itertuples() if optimum_at_origin(row.suite, row.function, row.shift)
     ]
-    own = analysis.runs[analysis.runs["own_units"] & (analysis.runs["compared"] < np.inf)]
+    own = analysis.runs[analysis.runs["own_units"] & ~analysis.runs["outside"] & (analysis.runs["compared"] < np.inf)]
     for best in own.sort_values("best_f").drop_duplicates("problem").itertuples():
         spec = analysis.merged.problems.get(best.identity)
         if spec and (np.abs(best.best_x) <= _NEAR_ORIGIN * np.ptp(np.array(spec.bounds), axis=1)).all():
@@ -168,7 +168,12 @@ def gaps(analysis: Analysis) -> list[str]:
     if len(below := runs[runs["known"] & (runs["compared"] < 0)]):
         problems = listing(list(below["problem"].unique()))
         notes.append(f"{count(len(below), 'run')} ended below the stated optimum of {problems}; check that value.")
-    instances = runs.groupby(["problem", "variant"], observed=True)["instance"].agg(frozenset)
+    if analysis.stated_ties:
+        notes.append(
+            f"The tables have {count(analysis.stated_ties, 'mean')} close enough to a mean of runs to count as a tie "
+            "with it."
+        )
+    instances = runs[runs["instance"] > 0].groupby(["problem", "variant"], observed=True)["instance"].agg(frozenset)
     unlike = instances.groupby(level="problem", observed=True).nunique() > 1
     if unlike.any():
         notes.append(
@@ -184,8 +189,16 @@ def gaps(analysis: Analysis) -> list[str]:
 
 def cautions(analysis: Analysis, shown: int) -> list[str]:
     """The gaps, and all else that limits a report in which so many variants are `shown`."""
-    problems, ranking, sizes = analysis.problems, analysis.ranking, analysis.summary["runs"]
+    problems, ranking = analysis.problems, analysis.ranking
+    sizes = analysis.runs.groupby(["problem", "variant"], observed=True).size()
     notes = gaps(analysis)
+    if without_runs := list(analysis.stated["variant"].unique()):
+        notes.append(
+            f"The sources give only means for {listing(without_runs)}. Those are ranked and tested over problems, but "
+            "have no part in the tests on each problem, A12 or the figures over time."
+        )
+    if untraced := list(analysis.runs.drop(analysis.traced.index)["variant"].unique()):
+        notes.append(f"The sources give no traces for {listing(untraced)}, which the figures over time leave out.")
     if ranking and ranking.left_out:
         notes.append(
             f"The ranking leaves out {count(len(ranking.left_out), 'problem')} on which not every variant has run: "
@@ -197,7 +210,7 @@ def cautions(analysis: Analysis, shown: int) -> list[str]:
             "stands in for the error, and there are no success rates, running times or ECDFs."
         )
     if len(analysis.variants) > 1:
-        if (sizes.groupby(analysis.summary["problem"]).nunique() > 1).any():
+        if (sizes.groupby(level="problem", observed=True).nunique() > 1).any():
             notes.append(f"The variants have unequal numbers of runs, from {sizes.min()} to {sizes.max()} a problem.")
         if sizes.median() < MIN_BOOTSTRAP_RUNS:
             notes.append(

@@ -1,27 +1,23 @@
-"""What is made of stored results: `hep.compare`, reports and exports."""
+"""What is made of stored results: reports and exports."""
 
 import errno
 import html
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
 
-from hep.analysis.comparison import RankedSources, compare_sources
 from hep.analysis.overview import Analysis
 from hep.analysis.summary import prepare
-from hep.analysis.verdicts import ranking_sentences
 from hep.core.errors import InputError
 from hep.core.messages import log
 from hep.core.wording import count
 from hep.export.latex import write_latex
 from hep.export.tables import write_csv
 from hep.export.traces import write_cec, write_ioh
-from hep.results.campaign import RESULT_COLUMNS, StoredCampaign, without_checkpoints
+from hep.results.campaign import without_checkpoints
 from hep.results.merge import merge_campaigns
-from hep.results.outside import is_table, read_frame, read_outside
 from hep.store.folder import TUNING_RECORD
 
 EXPORT_FILES = {"csv": "results.csv", "latex": "tables.tex", "ioh": None, "cec": None}
@@ -44,71 +40,13 @@ class ShownAsTables:
         return "\n".join([*parts, *(table.to_html(max_rows=60, float_format="{:.4g}".format) for table in tables)])
 
 
-class Comparison(RankedSources, ShownAsTables):
-    """What `hep.compare` found. `notes` and `cautions` say what was assumed or left out."""
-
-    @property
-    def mean_ranks(self) -> pd.Series:
-        """By algorithm, the best first."""
-        return self.ranking.mean_ranks
-
-    @property
-    def pairwise(self) -> pd.DataFrame:
-        """A row for each pair that was tested, with its p-values and which of the two is `better`, if either."""
-        return self.ranking.pairwise
-
-    def name(self, algorithm: str) -> str:
-        """With the dagger of a reconstructed algorithm."""
-        return algorithm + "†" * (algorithm in self.reconstructed)
-
-    def sentences(self) -> list[str]:
-        """Who leads, what stands against that, and how sure it is."""
-        leader, *rest = ranking_sentences(self.ranking, self.name, "value")
-        return [leader, *self.cautions, *rest]
-
-    def _shown(self) -> tuple[list[str], list[pd.DataFrame]]:
-        return self.sentences() + self.notes, [self.mean_ranks.rename(self.name).to_frame("mean rank"), self.pairwise]
-
-
-def compare(*sources: StoredCampaign | pd.DataFrame | str | os.PathLike[str]) -> Comparison:
-    """Rank and test any mix of campaigns and tables on the problems that they share, as `hep compare` does.
-
-    A source is what `hep.run` returned, a campaign's folder, a CSV or xlsx file of mean errors, or a DataFrame: of mean
-    errors laid out as such a file, or some rows of a campaign's results.
-    """
-    campaigns: list[StoredCampaign | Path] = []
-    tables: dict[object, tuple[str, pd.DataFrame, list[str]]] = {}
-    for place, source in enumerate(sources, 1):
-        name = f"DataFrame {place}"
-        if isinstance(source, StoredCampaign):
-            campaigns.append(source)
-        elif isinstance(source, pd.DataFrame) and set(RESULT_COLUMNS) <= set(source.columns):
-            campaigns.append(StoredCampaign.of_table(source, name))
-        elif isinstance(source, pd.DataFrame):
-            tables[id(source)] = name, *read_frame(source, name)
-        elif not isinstance(source, str | os.PathLike):
-            raise InputError(
-                f"compare takes campaigns, paths and DataFrames, one by one; got a {type(source).__name__}"
-            )
-        elif is_table(path := Path(source).expanduser()):
-            tables[path.resolve()] = str(path), *read_outside(path)
-        else:
-            campaigns.append(path)
-    if not sources:
-        raise InputError("compare needs a campaign or a table")
-    ranked = compare_sources(merge_campaigns(campaigns, details=False) if campaigns else None, list(tables.values()))
-    for note in ranked.notes:
-        log.warning(note)
-    return Comparison(**vars(ranked))
-
-
 def write_any_report(folders: Sequence[Path], to: Path | None = None, against: str | None = None) -> Path:
     """The report of a tuning campaign, or else that of the campaigns' runs. Gives the page's path."""
     # Imported here, since Matplotlib is slow to load.
     from hep.report.build import write_report
     from hep.report.tuning import write_tuning_report
 
-    with _writable(to or folders[0]):
+    with writable(to or folders[0]):
         if len(folders) == 1 and (folders[0] / TUNING_RECORD).is_file() and not (to or against):
             return write_tuning_report(folders[0])
         return write_report(folders, to and to.expanduser(), against=against)
@@ -122,7 +60,7 @@ def export(campaign: str, kind: str, to: str, against: str | None = None) -> Pat
         path /= name
     if path.suffix == ".db" or (path.parent.resolve() == folder.resolve() and path.suffix in (".yaml", ".json")):
         raise InputError(f"--to {path} could overwrite a file of the campaign; choose another name")
-    with _writable(path):
+    with writable(path):
         if kind == "csv":
             write_csv(merged.table, path)
         elif kind == "latex":
@@ -150,7 +88,7 @@ def export(campaign: str, kind: str, to: str, against: str | None = None) -> Pat
 
 
 @contextmanager
-def _writable(path: Path) -> Iterator[None]:
+def writable(path: Path, option: str = "--to") -> Iterator[None]:
     """A place that cannot be written to is the user's to change, unlike a full disk."""
     try:
         yield
@@ -158,4 +96,4 @@ def _writable(path: Path) -> Iterator[None]:
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EIO, errno.EPIPE):
             raise
         cause = "a file stands where a folder is needed" if error.errno == errno.EEXIST else error.strerror
-        raise InputError(f"cannot write to {path}: {cause}; name another place with --to") from None
+        raise InputError(f"cannot write to {path}: {cause}; name another place with {option}") from None

@@ -21,7 +21,7 @@ COMMANDS = {
     "run": ("studies", "run a study, or what is still missing of it"),
     "tune": ("studies", "search a variant's settings, and validate the winner on held-out problems"),
     "report": ("results", "write the report of one campaign, or of several merged"),
-    "compare": ("results", "rank and test campaigns and outside tables of mean errors"),
+    "compare": ("comparing", "rank and test campaigns and other people's results"),
     "export": ("results", "write a campaign as CSV, LaTeX, or IOHprofiler or CEC files"),
     "status": ("results", "show how far a campaign is, and what failed"),
     "sync": ("tracking", "complete a campaign's mirror in MLflow"),

@@ -1,19 +1,13 @@
-"""The commands that read campaigns: `hep status`, `hep report`, `hep compare` and `hep export`."""
+"""The commands that read campaigns: `hep status`, `hep report` and `hep export`."""
 
-import json
-import textwrap
 from argparse import ArgumentParser, Namespace
 from collections import Counter, defaultdict
-from dataclasses import asdict
 from datetime import timedelta
 from pathlib import Path
-from typing import Any
 
-from hep.analysis.ranking import FULL_SIZE
-from hep.api.results import EXPORT_FILES, Comparison, compare, export, write_any_report
+from hep.api.results import EXPORT_FILES, export, write_any_report
 from hep.cli.terminal import columns
-from hep.core.messages import log
-from hep.core.wording import count, p_value
+from hep.core.wording import count
 from hep.results.campaign import describe_failures
 from hep.store.folder import TUNING_RECORD, TUNING_WINNER, find_campaign, is_running
 from hep.store.reader import Store
@@ -71,7 +65,7 @@ def report_arguments(parser: ArgumentParser) -> None:
         metavar="PATH",
         help="a folder or an .html file (default: the campaign's folder, or FIRST+SECOND beside the first)",
     )
-    _add_against(parser)
+    add_against(parser)
 
 
 def report_command(args: Namespace) -> int:
@@ -80,66 +74,13 @@ def report_command(args: Namespace) -> int:
     return 0
 
 
-def _add_against(parser: ArgumentParser) -> None:
+def add_against(parser: ArgumentParser) -> None:
+    """The option `--against`, which several commands have."""
     parser.add_argument(
         "--against",
         metavar="VARIANT",
         help="the variant that the others are tested against on each function (default: hep, or else the best-ranked)",
     )
-
-
-def compare_arguments(parser: ArgumentParser) -> None:
-    """The options of `hep compare`."""
-    parser.add_argument(
-        "sources",
-        nargs="+",
-        type=Path,
-        metavar="CAMPAIGN|TABLE",
-        help="a campaign's folder, or a CSV or xlsx table of mean errors: long (algorithm, function, mean) or wide",
-    )
-    parser.add_argument("--json", action="store_true", help="print the results as JSON")
-
-
-def compare_command(args: Namespace) -> int:
-    """`hep compare`."""
-    comparison = compare(*args.sources)
-    for caution in comparison.cautions * args.json:
-        log.warning(caution)
-    print(json.dumps(_as_json(comparison), indent=2, allow_nan=False) if args.json else _as_text(comparison))
-    return 0
-
-
-def _as_json(comparison: Comparison) -> dict[str, Any]:
-    ranking = comparison.ranking
-    return {
-        "friedman": asdict(ranking.friedman) if ranking.friedman else {"statistic": None, "p_value": None},
-        "mean_ranks": ranking.mean_ranks.to_dict(),
-        "pairwise": ranking.pairwise.to_dict("records"),
-        "pairwise_test": "rank-sum" if ranking.over_runs else "signed-rank",
-        "problems": list(ranking.means.index),
-        "left_out": ranking.left_out,
-        "cec2017_score": None if comparison.cec2017 is None else comparison.cec2017["score"].to_dict(),
-        "reconstructed": comparison.reconstructed,
-        "notes": comparison.notes + comparison.cautions,
-    }
-
-
-def _as_text(comparison: Comparison) -> str:
-    name, ranking, scores = comparison.name, comparison.ranking, comparison.cec2017
-    ranks = [["algorithm", "mean rank"], *([name(key), f"{rank:.2f}"] for key, rank in ranking.mean_ranks.items())]
-    if scores is not None:
-        title = f"CEC2017 score ({scores['problems'].iloc[0]} of {FULL_SIZE} problems)"
-        column = [title, *(f"{score:.2f}" for score in scores.loc[ranking.variants, "score"])]
-        ranks = [[*row, cell] for row, cell in zip(ranks, column, strict=True)]
-    pairs = [["a", "b", "a's mean lower/equal/higher", "p", "p (Holm)", "better"]] + [
-        [
-            *(name(pair.a), name(pair.b), f"{pair.wins}/{pair.ties}/{pair.losses}"),
-            *(p_value(pair.p_value), p_value(pair.p_holm), name(pair.better) if pair.better else "-"),
-        ]
-        for pair in ranking.pairwise.itertuples()
-    ]
-    sentences = [textwrap.fill(text, 100, break_on_hyphens=False) for text in comparison.sentences()]
-    return "\n\n".join(["\n".join(sentences), columns(ranks), columns(pairs)])
 
 
 def export_arguments(parser: ArgumentParser) -> None:
@@ -154,7 +95,7 @@ def export_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--to", required=True, metavar="PATH", help="a file for csv and latex, a folder for ioh and cec"
     )
-    _add_against(parser)
+    add_against(parser)
 
 
 def export_command(args: Namespace) -> int:

@@ -25,11 +25,16 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 
 
 def read_text(path: str | Path) -> str:
-    """The file's text, with plain line ends. A code page can only be guessed, so the guess is logged."""
+    """The file's text, as `decode_text` gives it."""
     try:
         data = Path(path).read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
+    return decode_text(data, path)
+
+
+def decode_text(data: bytes, path: str | Path) -> str:
+    """A file's text, with plain line ends. A code page can only be guessed, so the guess is logged."""
     encoding = _unicode_encoding(data)
     guess = None if encoding else _code_page(data)
     try:

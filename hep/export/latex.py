@@ -11,7 +11,9 @@ from hep.analysis.overview import Analysis
 from hep.analysis.ranking import Ranking
 from hep.analysis.verdicts import at_origin, pairwise_test
 from hep.core.files import write_text
+from hep.core.runs import CUSTOM
 from hep.core.wording import count, p_value
+from hep.results.outside.markup import EXACT_MEANS
 
 _COLUMNS, _ROWS = 4, 40
 _MARKS = {"win": "+", "loss": "-", "tie": r"\approx"}
@@ -99,7 +101,7 @@ def _ranking_tables(analysis: Analysis, ranking: Ranking) -> Iterator[str]:
 def _mean_tables(analysis: Analysis) -> Iterator[str]:
     cells = {cell.Index: cell for cell in analysis.by_variant_and_problem.itertuples()}
     compared = len(analysis.variants) > 1
-    caption = f"Mean $\\pm$ standard deviation of the {analysis.measure}"
+    caption = f"Mean $\\pm$ standard deviation of the {analysis.measure}{_setting(analysis)}"
     caption += f"; {analysis.floor_note.replace('1e−8', '$10^{-8}$')}." if analysis.floor_note else "."
     if analysis.summary["failed"].any():
         caption += " Means are of the finished runs, but a variant with failed runs ranks behind those with none."
@@ -114,10 +116,20 @@ def _mean_tables(analysis: Analysis) -> Iterator[str]:
                     for name in problems
                 ]
             ]
+            # Three digits would make ties, so `hep compare` reads the ranked means from a comment.
+            exact = analysis.means.loc[problems, variants].to_numpy().tolist()
+            comments = [f"{EXACT_MEANS} {' '.join(map(repr, means))}" for means in exact]
             if compared and problems[-1] == analysis.problems.index[-1]:
                 groups.append([[r"$+$ / $\approx$ / $-$", *(_record(analysis, variant) for variant in variants)]])
             header = ["Function", *(_name(analysis, variant) for variant in variants)]
-            yield _table(header, groups, caption + _dagger_note(analysis, variants))
+            yield _table(header, groups, caption + _dagger_note(analysis, variants), comments)
+
+
+def _setting(analysis: Analysis) -> str:
+    """The suite and the size, where all problems share them and so no row gives them."""
+    suites, dims = (set(analysis.problems[column]) for column in ("suite", "dim"))
+    suite = f" on {escape(min(suites))}" if len(suites) == 1 and suites != {CUSTOM} else ""
+    return suite + (f" at {min(dims)}-D" if len(dims) == 1 else "")
 
 
 def _cell(cell: Any, compared: bool) -> str:
@@ -137,8 +149,11 @@ def _record(analysis: Analysis, variant: str) -> str:
     return " / ".join(f"{value:.0f}" for value in analysis.rivals.loc[variant, ["wins", "ties", "losses"]])
 
 
-def _table(header: list[str], groups: Sequence[Sequence[list[str]]], caption: str) -> str:
-    body = "\n\\midrule\n".join("\n".join(" & ".join(row) + r" \\" for row in rows) for rows in [[header], *groups])
+def _table(header: list[str], groups: Sequence[Sequence[list[str]]], caption: str, comments: Sequence[str] = ()) -> str:
+    lines = [[" & ".join(row) + r" \\" for row in rows] for rows in [[header], *groups]]
+    for place, comment in enumerate(comments):
+        lines[1][place] += f"\n{comment}"
+    body = "\n\\midrule\n".join(map("\n".join, lines))
     return "\n".join(
         [
             r"\begin{table}[htbp]",

@@ -113,7 +113,7 @@ def write_cec(runs: pd.DataFrame, to: Path) -> Path:
             checkpoints = np.array(_checkpoints(suite, function, budget))
             errors = np.column_stack([read_steps(error_trace(run), checkpoints) for run in own.itertuples()])
             errors = Rule.of(suite, own["f_opt"].min()).floored(errors)
-            lines = (" ".join(f"{error:.10e}" for error in row) + "\n" for row in errors)
+            lines = (" ".join(f"{error:.16e}" for error in row) + "\n" for row in errors)
             write_text(folder / f"{names[variant]}_{function}_{dim}.txt", "".join(lines))
     return to
 

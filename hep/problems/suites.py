@@ -32,7 +32,7 @@ def get_problem(
 
 def protocol_of(suite: str, function: int) -> Protocol:
     """A user's own objective has the default one."""
-    return SUITES[suite].protocol(function) if suite in SUITES else Protocol()
+    return SUITES[suite].protocol(function) if suite in SUITES and function in SUITES[suite].functions else Protocol()
 
 
 def build_problem(spec: ProblemSpec) -> Problem:

@@ -1,6 +1,6 @@
 """Writes a report: the page, its figures as PDF and its tables as CSV."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from hep.analysis.verdicts import cautions
@@ -41,7 +41,12 @@ def write_report(folders: Sequence[Path], to: Path | None = None, *, against: st
 
 def write_merged(merged: MergedResults, to: Path, *, against: str | None = None) -> Path:
     """The same for results that are merged already."""
-    analysis = StyledAnalysis(merged, against)
+    return write_analysis(StyledAnalysis(merged, against), to)
+
+
+def write_analysis(analysis: StyledAnalysis, to: Path) -> Path:
+    """The same for results that are analysed already."""
+    merged = analysis.merged
     path = to if to.suffix.lower() in (".html", ".htm") else to / REPORT
     prefix = "" if path.name == REPORT else f"{path.stem}-"
     figures, tables = path.parent / f"{prefix}figures", path.parent / f"{prefix}tables"
@@ -49,7 +54,7 @@ def write_merged(merged: MergedResults, to: Path, *, against: str | None = None)
         parts = {topic: part for topic in _SECTIONS if (part := topic(analysis))}
         page = Page(
             title=_title(merged),
-            description=merged.campaigns[0].config.get("description") or "" if len(merged.campaigns) == 1 else "",
+            description=_description(merged),
             facts=_facts(analysis),
             findings=[finding for topic in _FINDINGS if topic in parts for finding in parts[topic].findings],
             cautions=cautions(analysis, len(analysis.shown)),
@@ -67,7 +72,13 @@ def write_merged(merged: MergedResults, to: Path, *, against: str | None = None)
 
 
 def _title(merged: MergedResults) -> str:
-    return " + ".join(campaign.name for campaign in merged.campaigns)
+    names = [*(campaign.name for campaign in merged.campaigns), *(Path(name).name or name for name in merged.outside)]
+    return " + ".join(names)
+
+
+def _description(merged: MergedResults) -> str:
+    alone = len(merged.campaigns) == 1 and not merged.outside
+    return merged.campaigns[0].config.get("description") or "" if alone else ""
 
 
 def _default_folder(merged: MergedResults) -> Path:
@@ -81,18 +92,20 @@ def _default_folder(merged: MergedResults) -> Path:
 def _facts(analysis: StyledAnalysis) -> list[tuple[str, str]]:
     runs, problems = analysis.runs, analysis.problems
 
-    def span(values: Sequence[int]) -> str:
-        return f"{min(values):,}" if min(values) == max(values) else f"{min(values):,}–{max(values):,}"
+    def span(values: Iterable[int]) -> str:
+        given = sorted(set(values) - {0})
+        return "–".join(f"{value:,}" for value in dict.fromkeys(given[:1] + given[-1:]))
 
     def counted(amount: int, noun: str) -> tuple[str, str]:
         return f"{amount:,}", noun if amount == 1 else f"{noun}s"
 
-    return [
-        (", ".join(problems["suite"].unique()), "suite"),
+    facts = [
+        (", ".join(filter(None, problems["suite"].unique())), "suite"),
         counted(len(analysis.variants), "variant"),
         counted(len(problems), "problem"),
         (span(problems["dim"]), "dimensions"),
         (span(problems["budget"]), "evaluations a run"),
         (span(analysis.summary["runs"]), "runs a problem"),
-        (f"{len(runs):,}", "runs in all"),
+        (span([len(runs)]), "runs in all"),
     ]
+    return [fact for fact in facts if fact[0]]

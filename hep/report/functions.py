@@ -19,14 +19,16 @@ def functions_part(analysis: StyledAnalysis) -> ReportPart:
     if analysis.floor_note:
         caption += f" {analysis.floor_note.capitalize()}."
     if compared:
+        caption += " The mean that ranks first is bold."
+    if len(analysis.tests):
         caption += (
-            " The mean that ranks first is bold. A variant is significantly better (+) or worse (−) than "
+            " A variant is significantly better (+) or worse (−) than "
             f"{analysis.name(analysis.reference)}, or neither (≈), by the rank-sum test at 5%."
         )
 
     def mean(cell: Any) -> TableCell:
         spread = "" if pd.isna(cell.std) else f"± {number(cell.std, 2)}"
-        hint = count(cell.runs, "run")
+        hint = count(cell.runs, "run") if cell.runs else "a stated mean"
         if cell.outcome in _MARKS:
             hint += f"; {p_clause(cell.p_value)}, A12 = {cell.a12:.2f}"
         return TableCell(
@@ -39,6 +41,8 @@ def functions_part(analysis: StyledAnalysis) -> ReportPart:
         )
 
     def median(cell: Any) -> TableCell:
+        if pd.isna(cell.median):
+            return number_cell(cell.median)
         return TableCell(number(cell.median), sort=cell.median, below=f"{number(cell.best)} to {number(cell.worst)}")
 
     elements: list[Element] = [
@@ -55,6 +59,7 @@ def functions_part(analysis: StyledAnalysis) -> ReportPart:
             ],
         ),
     ]
+    elements = elements[: 1 if analysis.runs.empty else None]
     return ReportPart(Section("By function", elements), _findings(analysis), {"summary": summary_table(analysis)})
 
 
@@ -77,9 +82,9 @@ def matrix(analysis: StyledAnalysis, problems: list[str], show: Callable[[Any], 
 def problem_cell(analysis: StyledAnalysis, problem: str) -> TableCell:
     """The cell that heads a problem's row."""
     about = analysis.problems.loc[problem]
-    size = "" if "-D" in problem else f"{about['dim']}-\N{WORD JOINER}D"
-    below = ", ".join(filter(None, [about["function_name"], size]))
-    return TableCell(problem, below=below, hint=count(about["budget"], "evaluation"))
+    size = "" if "-D" in problem or not about["dim"] else f"{about['dim']}-\N{WORD JOINER}D"
+    below = ", ".join(filter(None, [about["function"] and about["function_name"], size]))
+    return TableCell(problem, below=below, hint=count(about["budget"], "evaluation") if about["budget"] else "")
 
 
 def summary_table(analysis: StyledAnalysis) -> pd.DataFrame:
@@ -90,17 +95,19 @@ def summary_table(analysis: StyledAnalysis) -> pd.DataFrame:
     about.insert(0, "variant", cells["variant"])
     about.insert(1, "reconstructed", cells["variant"].isin(analysis.reconstructed))
     cells.insert(cells.columns.get_loc("p_value"), "against", analysis.reference)
+    for table, unsaid in ((about, ["function", "dim", "budget"]), (cells, ["runs"])):
+        table[unsaid] = table[unsaid].astype("Int64").replace(0, pd.NA)
     problem = about.pop("identity").rename("problem_id")
     return pd.concat([about, cells.drop(columns=["problem", "variant"]), problem], axis=1)
 
 
 def _findings(analysis: StyledAnalysis) -> list[str]:
     if not analysis.runs["value"].notna().any():
-        return ["Every run failed; the causes are under Failures."]
+        return ["Every run failed; the causes are under Failures."] * bool(len(analysis.runs))
     findings = []
     if len(analysis.variants) == 1:
         findings.append(f"{analysis.name(analysis.reference)} is the only variant, so there is nothing to rank.")
-    if len(analysis.problems) == 1:
+    if len(analysis.problems) == 1 and not analysis.merged.outside:
         best = analysis.runs.loc[analysis.runs["value"].idxmin()]
         cell = analysis.by_variant_and_problem.loc[best["problem"], best["variant"]]
         point = best.get("best_x")

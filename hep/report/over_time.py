@@ -24,7 +24,8 @@ _CURVE_POINTS = 48
 
 def convergence_part(analysis: StyledAnalysis) -> ReportPart | None:
     """A panel a problem; None if no run finished."""
-    runs = analysis.runs[analysis.runs["variant"].isin(analysis.shown)]
+    runs = analysis.traced[analysis.traced["variant"].isin(analysis.shown)]
+    looks = analysis.looks_of([variant for variant in analysis.shown if variant in set(runs["variant"])])
     by_problem = {name: own for name, own in runs.groupby("problem", observed=True) if (own["status"] == "ok").any()}
     if not by_problem:
         return None
@@ -37,7 +38,7 @@ def convergence_part(analysis: StyledAnalysis) -> ReportPart | None:
         own = problems[start : start + _PANELS_A_FIGURE]
         labels = "Evaluations", analysis.measure.capitalize()
         height = {1: 3.0, 2: 2.3, 3: 1.8, 4: 1.4}[columns]
-        figure, grid = panels([*map(analysis.title, own)], columns, height, labels, analysis.looks_of(analysis.shown))
+        figure, grid = panels([*map(analysis.title, own)], columns, height, labels, looks)
         for axes, problem in zip(grid, own, strict=True):
             _draw(axes, by_problem[problem], analysis.looks)
         caption = f"The median of the runs, in a band from the lower to the upper quartile.{notes}"
@@ -64,12 +65,15 @@ def draw_band(axes: Axes, x: Floats, band: Floats, look: VariantStyle, among: in
 
 
 def _draw(axes: Axes, runs: pd.DataFrame, looks: Mapping[str, VariantStyle]) -> None:
-    budget = runs["budget"].iloc[0]
+    budget = _lengths(runs).max()
     # The first hundred evaluations are only the starting population.
     evaluations = np.unique(np.geomspace(min(100, max(1, budget / 100)), budget, _CURVE_POINTS).round())
     steps: dict[str, list[Floats]] = {}
     for run in runs.itertuples():
-        steps.setdefault(run.variant, []).append(read_steps(error_trace(run), evaluations))
+        trace = error_trace(run)
+        # A competition's file says nothing of the time before its first checkpoint.
+        unseen = (evaluations < trace[0, 0]) & run.outside
+        steps.setdefault(run.variant, []).append(np.where(unseen, np.inf, read_steps(trace, evaluations)))
     bands = {variant: quartiles(rows) for variant, rows in steps.items()}
     errors = bool(runs["known"].iloc[0] and (runs["compared"] >= 0).all())
     logarithmic = errors or _spans_decades(list(bands.values()))
@@ -81,6 +85,11 @@ def _draw(axes: Axes, runs: pd.DataFrame, looks: Mapping[str, VariantStyle]) -> 
     label_powers(axes.xaxis)
     if logarithmic:
         label_powers(axes.yaxis, 4)
+
+
+def _lengths(runs: pd.DataFrame) -> pd.Series:
+    """Each run's budget, or what it spent if its source names none."""
+    return runs["budget"].where(runs["budget"] > 0, runs["evaluations"])
 
 
 def _spans_decades(bands: Sequence[Floats]) -> bool:
@@ -98,7 +107,8 @@ _OWN_UNITS = (
 
 def runtime_part(analysis: StyledAnalysis) -> ReportPart | None:
     """ECDFs, success rates and running times; None if no optimum is known."""
-    known = list(analysis.problems.index[analysis.problems["known"]])
+    traced = analysis.traced
+    known = list(traced.loc[traced["known"], "problem"].drop_duplicates().sort_values())
     if not known:
         return None
     targets = analysis.runs.loc[analysis.runs["known"], "target"].unique()
@@ -111,14 +121,16 @@ def runtime_part(analysis: StyledAnalysis) -> ReportPart | None:
         Folded("Success rates and expected running times", [matrix(analysis, known, _cell, caption)])
     ]
     units = [_OWN_UNITS] * bool(analysis.problems.loc[known, "own_units"].any())
-    shared = [problem for problem in known if analysis.means.loc[problem].notna().all()]
-    if not shared:
+    variants = [variant for variant in analysis.variants if variant in set(traced["variant"])]
+    present = traced.groupby("problem", observed=True)["variant"].nunique()
+    shared = [problem for problem in known if present[problem] == len(variants)]
+    if not shared or not set(variants) & set(analysis.shown):
         return ReportPart(Section("Running time", [*units, *elements]))
-    section = Section("Running time", [*units, _ecdf_plot(analysis, shared), *elements])
+    section = Section("Running time", [*units, _ecdf_plot(analysis, shared, variants), *elements])
     # In a user's own units 1e-8 may be trivial or out of reach, so reaching it is no finding.
     if not (standard := [problem for problem in shared if not analysis.problems.loc[problem, "own_units"]]):
         return ReportPart(section)
-    rates = analysis.by_variant_and_problem.loc[standard, "success_rate"].groupby("variant").mean()[analysis.variants]
+    rates = analysis.by_variant_and_problem.loc[standard, "success_rate"].groupby("variant").mean()[variants]
     return ReportPart(
         section, ["On the suites' functions: " * (standard != shared) + _finding(analysis, rates, target)]
     )
@@ -132,16 +144,16 @@ def _cell(cell: Any) -> TableCell:
     )
 
 
-def _ecdf_plot(analysis: StyledAnalysis, shared: list[str]) -> Plot:
+def _ecdf_plot(analysis: StyledAnalysis, shared: list[str], variants: list[str]) -> Plot:
     groups = {label: [name for name in own if name in shared] for label, own in analysis.conditions.items()}
     groups = {label: own for label, own in groups.items() if own}
     titles = [", ".join(filter(None, [label, count(len(own), "problem")])) for label, own in groups.items()]
     labels = "Evaluations / dimension", "Share of targets reached"
-    looks = analysis.looks_of(analysis.shown)
+    looks = analysis.looks_of([variant for variant in analysis.shown if variant in variants])
     figure, grid = panels(titles, min(len(groups), 2), 3.0 if len(groups) == 1 else 2.4, labels, looks)
     for axes, problems in zip(grid, groups.values(), strict=True):
-        runs = analysis.runs[analysis.runs["problem"].isin(problems) & analysis.runs["variant"].isin(analysis.shown)]
-        end = (runs["budget"] / runs["dim"]).max()
+        runs = analysis.traced[analysis.traced["problem"].isin(problems) & analysis.traced["variant"].isin(looks)]
+        end = (_lengths(runs) / runs["dim"]).max()
         times = np.geomspace(min(1, end / 10), end, _ECDF_POINTS)
         for variant, shares in ecdf(runs, times).iterrows():
             axes.plot(np.log10(times), shares, **looks[variant].line)
@@ -151,6 +163,10 @@ def _ecdf_plot(analysis: StyledAnalysis, shared: list[str]) -> Plot:
         "Runtime ECDF: the share of runs and targets reached within a number of evaluations, over COCO's 51 targets "
         "from 100 to 1e−8. Higher is better. Each problem weighs the same, and no run goes on past its budget."
     )
+    if analysis.traced["outside"].any():
+        caption += (
+            " A run from outside reaches a target at the first record that shows it, which may be a late checkpoint."
+        )
     return Plot("ecdf", figure, caption)
 
 

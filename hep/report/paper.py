@@ -113,7 +113,7 @@ def paper_part(analysis: StyledAnalysis) -> ReportPart | None:
         return ReportPart(
             Section(_TITLE, [f"The study names paper={names[0]}, but there are only {listing([*TABLES])}."])
         )
-    table, cells = printed_table(name), beside_printed(analysis.runs, name)
+    table, cells = printed_table(name), beside_printed(analysis.runs[~analysis.runs["outside"]], name)
     legible = cells[cells["paper_mean"].notna()]
     if legible.empty:
         note = f"No finished run matches a legible cell of the paper's {table.title} in variant, function and size."

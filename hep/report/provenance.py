@@ -14,10 +14,13 @@ _MAX_TRACEBACKS = 5
 _MAX_CHARACTERS = 4000
 
 
-def failures_part(analysis: StyledAnalysis) -> ReportPart:
-    """The failed runs by cause, and those that are missing."""
+def failures_part(analysis: StyledAnalysis) -> ReportPart | None:
+    """The failed runs by cause, and those that are missing. Other people's results seldom show their failures."""
     failed, missing = analysis.runs[analysis.runs["status"] != "ok"], analysis.merged.missing
-    elements: list[Element] = [] if len(failed) else ["No run failed."]
+    if failed.empty and not analysis.merged.campaigns:
+        return None
+    whose = " of the campaigns" * bool(analysis.merged.outside)
+    elements: list[Element] = [] if len(failed) else [f"No run{whose} failed."]
     if len(failed):
         failed = failed.assign(cause=[str(text).partition("\n")[0][:300] for text in failed["failure"]])
         groups = sorted(failed.groupby(["variant", "cause"], observed=True), key=lambda group: -len(group[1]))
@@ -58,12 +61,17 @@ def provenance_part(analysis: StyledAnalysis) -> ReportPart:
             run.method,
             ", ".join(f"{key}={show_value(value)}" for key, value in run.settings.items()),
         ]
-        for run in analysis.runs.drop_duplicates("variant").itertuples()
+        for run in analysis.runs[~analysis.runs["outside"]].drop_duplicates("variant").itertuples()
     ]
-    elements.append(Folded("Every variant's settings", [Table(["Variant", "Method", "Settings"], rows)]))
+    if rows:
+        elements.append(Folded("Every variant's settings", [Table(["Variant", "Method", "Settings"], rows)]))
+    if outside := analysis.merged.outside:
+        elements += ["These results came from outside, and were understood as follows.", *outside.values()]
     elements.append(
-        f"The runs took {_duration(analysis.runs['seconds'].sum())} in all. This report was written by hep {VERSION}, "
-        "with its tables as CSV and its figures as PDF in the folders beside it."
+        f"The {'campaigns’ ' * bool(outside)}runs took {_duration(analysis.runs['seconds'].sum())} in all. "
+        * bool(rows)
+        + f"This report was written by hep {VERSION}, with its tables as CSV and its figures as PDF in the folders "
+        "beside it."
     )
     return ReportPart(Section("Repeat it", elements))
 

@@ -29,7 +29,7 @@ def ranking_part(analysis: StyledAnalysis) -> ReportPart | None:
     conditions = _by_condition(analysis)
     table = _ranking_table(analysis, ranking, conditions)
     reference = analysis.name(analysis.reference)
-    caution = origin_caution(at_origin(analysis), ranking, analysis.name)
+    caution = analysis.merged.cautions + origin_caution(at_origin(analysis), ranking, analysis.name)
     elements: list[Element] = [
         *caution,
         Plot(
@@ -44,7 +44,7 @@ def ranking_part(analysis: StyledAnalysis) -> ReportPart | None:
         ),
         _show_ranking(analysis, ranking, table, list(conditions)),
     ]
-    if len(analysis.variants) > 2:
+    if len(analysis.variants) > 2 and analysis.rivals.index.isin(analysis.shown).any():
         figure = a12_figure(analysis.rivals, analysis.looks_of(analysis.shown), reference)
         elements.append(Plot("a12", figure, f"A12 against {reference}, with 95% bootstrap intervals."))
     elements.append(Folded("Every pair", [_show_pairs(analysis, ranking)]))
@@ -78,18 +78,15 @@ def _ranking_table(analysis: StyledAnalysis, ranking: Ranking, conditions: dict[
 
 
 def _show_ranking(analysis: StyledAnalysis, ranking: Ranking, table: pd.DataFrame, conditions: list[str]) -> Table:
-    scored = "cec2017_score" in table
+    scored, tested = "cec2017_score" in table, len(analysis.rivals) > 0
     reference = analysis.name(analysis.reference)
     rows = []
     for variant, row in table.iterrows():
         ranks = [row["mean_rank"], *(row[f"mean_rank ({label})"] for label in conditions)]
         cells = [variant_cell(analysis.looks[variant]), *(number_cell(value, f"{value:.2f}") for value in ranks)]
         cells.append(number_cell(row["lowest_mean_on"], str(row["lowest_mean_on"])))
-        if variant == analysis.reference:
-            cells += [TableCell("reference", sort=0.0, tone="faint"), TableCell(ABSENT, sort=0.5, tone="faint")]
-        else:
-            record = f"{row['wins']:.0f} / {row['ties']:.0f} / {row['losses']:.0f}"
-            cells += [number_cell(row["wins"] - row["losses"], record), number_cell(row["a12"], _a12(row))]
+        if tested:
+            cells += _against_reference(analysis, variant, row)
         if scored:
             cells.append(number_cell(row["cec2017_score"], f"{row['cec2017_score']:.2f}"))
         rows.append(cells)
@@ -99,12 +96,17 @@ def _show_ranking(analysis: StyledAnalysis, ranking: Ranking, table: pd.DataFram
         *(TableCell("Mean rank", below=label) for label in conditions),
     ]
     header += [TableCell("Lowest mean", below="problems, ties included")]
-    header += [TableCell("Wins / ties / losses", below=f"against {reference}"), TableCell("A12", below="95% interval")]
-    caption = (
-        "A win or a loss is a problem on which the rank-sum test of the runs is significant at 5%, unadjusted. "
-        f"Vargha and Delaney's A12 is the chance that a run of the variant ends lower than a run of {reference}, a tie "
-        "counting half, averaged over problems."
-    )
+    caption = ""
+    if tested:
+        header += [
+            TableCell("Wins / ties / losses", below=f"against {reference}"),
+            TableCell("A12", below="95% interval"),
+        ]
+        caption = (
+            "A win or a loss is a problem on which the rank-sum test of the runs is significant at 5%, unadjusted. "
+            f"Vargha and Delaney's A12 is the chance that a run of the variant ends lower than a run of {reference}, a "
+            "tie counting half, averaged over problems."
+        )
     if test := ranking.friedman:
         caption += (
             f" Friedman's χ² is {test.statistic:.2f} with the correction for ties (df = {test.degrees_of_freedom}, "
@@ -116,7 +118,16 @@ def _show_ranking(analysis: StyledAnalysis, ranking: Ranking, table: pd.DataFram
             f" The CEC2017 score, out of 100, is relative to these variants and covers "
             f"{table['cec2017_problems'].iloc[0]} of the competition's {FULL_SIZE} problems, at their largest budget."
         )
-    return Table(header, rows, caption)
+    return Table(header, rows, caption.strip())
+
+
+def _against_reference(analysis: StyledAnalysis, variant: str, row: pd.Series) -> list[TableCell]:
+    if variant == analysis.reference:
+        return [TableCell("reference", sort=0.0, tone="faint"), TableCell(ABSENT, sort=0.5, tone="faint")]
+    if variant not in analysis.rivals.index:
+        return [number_cell(math.nan)] * 2
+    record = f"{row['wins']:.0f} / {row['ties']:.0f} / {row['losses']:.0f}"
+    return [number_cell(row["wins"] - row["losses"], record), number_cell(row["a12"], _a12(row))]
 
 
 def _show_pairs(analysis: StyledAnalysis, ranking: Ranking) -> Table:

@@ -30,6 +30,10 @@ class MergedResults:
     """What merging did."""
     problems: dict[str, ProblemSpec] = field(default_factory=dict)
     """By `problem_id`."""
+    outside: dict[str, str] = field(default_factory=dict)
+    """For each source of other people's results in the table, the line that says how it was understood."""
+    cautions: list[str] = field(default_factory=list)
+    """What belongs right beside a ranking of them."""
 
 
 def merge_campaigns(sources: Sequence[str | Path | StoredCampaign], *, details: bool) -> MergedResults:

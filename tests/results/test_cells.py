@@ -1,42 +1,22 @@
+"""The encodings, separators and notations of a table, and the cells that are refused."""
+
 import datetime
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from openpyxl import Workbook
 
 from hep.core.errors import InputError
-from hep.results.outside import read_outside
-from hep.results.sheet import SheetCell, read_numbers
+from hep.results.outside.cells import SheetCell, read_numbers
+from tests.results.support import means, notes, saved, workbook
 
 EXPECTED = {("Évo", 1): 1.5e-12, ("Évo", 2): 1234.5, ("B", 1): 0.25, ("B", 2): -3.0}
 LONG = "algorithm,function,mean\nÉvo,1,1.5e-12\nÉvo,2,1234.5\nB,1,0.25\nB,2,-3\n"
 
 
-def means(path):
-    table, _ = read_outside(path)
-    return {(row.algorithm, row.function): row.mean for row in table.itertuples()}
-
-
-def saved(folder, text, encoding="utf-8"):
-    path = folder / "table.csv"
-    path.write_bytes(text.encode(encoding))
-    return path
-
-
-def workbook(folder, *sheets):
-    book = Workbook()
-    for rows in sheets:
-        sheet = book.create_sheet()
-        for row in rows:
-            sheet.append(row)
-    book.save(folder / "table.xlsx")
-    return folder / "table.xlsx"
-
-
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 def test_encodings(tmp_path, encoding):
-    assert means(saved(tmp_path, LONG.replace("\n", "\r\n"), encoding)) == EXPECTED
+    assert means(saved(tmp_path, LONG.replace("\n", "\r\n"), encoding=encoding)) == EXPECTED
 
 
 @pytest.mark.parametrize(
@@ -56,24 +36,23 @@ def test_layouts_and_notations(tmp_path, text):
 
 def test_a_workbook_with_a_title_a_sheet_of_notes_and_a_number_typed_as_text(tmp_path):
     rows = [["Results"], [], [None, "Function", "Évo", "B"], [None, 1, 1.5e-12, "0,25"], [None, "F2", 1234.5, -3]]
-    assert means(workbook(tmp_path, [["Notes"]], rows)) == EXPECTED
+    assert means(workbook(tmp_path / "t.xlsx", Notes=[["Notes"]], Sheet=rows)) == EXPECTED
 
 
-def test_an_empty_cell_is_a_gap_that_is_said(tmp_path):
-    table, notes = read_outside(saved(tmp_path, "function,A,B\n1,,2\n2,3,4\n"))
-    assert len(table) == 3
-    assert "no value in row 2, column 2" in notes[0]
+@pytest.mark.parametrize("gap", ["", "NaN", "nan ± nan", "n/a", "N/A", "#N/A", "-", "--", "—", "–"])
+def test_a_missing_mean_is_a_gap_that_is_said(tmp_path, gap):
+    path = saved(tmp_path, f"function,A,B\n1,{gap},2\n2,3,4\n")
+    assert means(path) == {("A", 2): 3, ("B", 1): 2, ("B", 2): 4}
+    assert "no value in row 2, column 2 (on F1)" in notes(path)
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("Title\n\nfunction,A,B\n1,2,3\n2,4,n/a\n", r"row 5, column 3 \(B\): 'n/a' is not a number"),
+        ("Title\n\nfunction,A,B\n1,2,3\n2,4,lost\n", r"row 5, column 3 \(B\): 'lost' is not a number"),
         ("function,A,B\n1,x,y\n", r"row 2, column 2 \(A\): 'x' is not a number"),
         ("function,A,B\nF1,x,y\n", r"row 2, column 2 \(A\): 'x' is not a number"),
-        ("function,A,B\n1,2,NaN\n", "'NaN' is not a number"),
         ("function,A,B\n1,2,1_0\n", "'1_0' is not a number"),
-        ("function,A,B\n1,2,1.2 ± 0.1\n", "is not a number"),
         ('function,A,B\n1,"1,234",3\n', r"row 2, column 2 \(A\): '1,234' is ambiguous"),
         ("function;A;B\n1;0,5;1.234\n", r"row 2, column 3 \(B\): '1.234' is ambiguous"),
         ("function;A;B\n1;0,5;0.25\n", "use one of them throughout"),
@@ -82,32 +61,34 @@ def test_an_empty_cell_is_a_gap_that_is_said(tmp_path):
         ("algorithm,function,mean\n,1,5\n", "row 2, column 1.*name is missing"),
         ("algorithm,function,best\nA,1,5\n", "no mean"),
         ("function,A,A\n1,2,3\n", "also in row 2, column 2"),
-        ("function,mean,std\n1,2,3\n", "a statistic, not an algorithm"),
+        ("function,A,B,mean\n1,2,3,9\n", "a statistic, not an algorithm.*--ignore mean.*--algorithm"),
         ("function,A,,B\n1,2,3,4\n", "no algorithm's name"),
         ("function,A,B\n1,2,3\n2,2,3\n1.5,2,3\n", r"row 4, column 1.*not a function"),
-        ("function,A,B\n-,abs,rel\n1,2,3\n2,2,3\n", "row 2, column 1.*not a function"),
         ("1,2,3\n4,5,6\n", "holds no table"),
         ("", "holds no table"),
+        (",,function,A\n,,1,x1\n", r"row 2, column 4 \(A\): 'x1'"),
+        ("function,A,B\n1,2,(3)\n", r"'\(3\)' is not a number"),
+        ("function,dim,A\n1,10/30,2\n", "'10/30' is not one whole number.*--dim"),
+        ("algorithm,kappa,function,mean\nA,5,1,2\nA,10,1,3\n", "They differ in kappa"),
+        ("algorithm,function,run,score\nA,1,1,2\n", "--column says which of score"),
     ],
 )
 def test_what_is_doubtful_is_refused_with_its_place(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
-        read_outside(saved(tmp_path, text))
+        means(saved(tmp_path, text))
 
 
 @pytest.mark.parametrize("cell", ["=1/3", datetime.date(2024, 5, 1), True])
 def test_a_workbooks_dates_and_uncalculated_formulas_are_no_numbers(tmp_path, cell):
     with pytest.raises(InputError, match=r"row 2, column 3 \(B\).*not a number"):
-        read_outside(workbook(tmp_path, [["function", "A", "B"], [1, 2, cell]]))
+        means(workbook(tmp_path / "t.xlsx", Sheet=[["function", "A", "B"], [1, 2, cell]]))
 
 
-def test_two_tables_in_a_workbook_or_a_damaged_one_are_refused(tmp_path):
-    path = workbook(tmp_path, *[[["function", "A", "B"], [1, 2, 3]]] * 2)
-    with pytest.raises(InputError, match="more than one sheet"):
-        read_outside(path)
+def test_a_damaged_workbook_is_refused(tmp_path):
+    path = workbook(tmp_path / "t.xlsx", Sheet=[["function", "A", "B"], [1, 2, 3]])
     path.write_bytes(path.read_bytes()[:200])
     with pytest.raises(InputError, match="not a readable"):
-        read_outside(path)
+        means(path)
 
 
 @given(st.lists(st.floats(allow_nan=False), min_size=1, max_size=5), st.booleans())

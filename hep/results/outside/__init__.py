@@ -1,0 +1,1 @@
+"""Other people's results: tables, competition files and logs, read and set beside campaigns."""

@@ -1,0 +1,196 @@
+"""The cells of a table, and their numbers, read without guessing what a comma means."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from hep.core.errors import InputError
+
+_INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
+# Most cells of a large file match these two, and skip the slower steps. `1.234` does not: it may be grouped.
+_SIMPLE = re.compile(r"[\w.+-]*", re.ASCII)
+_PLAIN = re.compile(r"-?(?![1-9]\d{0,2}\.\d{3}$)\d+(\.\d+)?([eE][-+]?\d+)?", re.ASCII)
+
+
+@dataclass(frozen=True, slots=True)
+class SheetCell:
+    """A cell's text, with its place for messages."""
+
+    row: int
+    column: int
+    """Both count from 1, as a spreadsheet or an editor shows them."""
+    text: str
+    number: float | None = None
+    """Set where a workbook holds a number, whose notation is then in no doubt."""
+
+
+Row = list[SheetCell]
+Rows = list[Row]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A text file split by one delimiter, one sheet of a workbook, or one table of a document."""
+
+    name: str
+    """For messages."""
+    rows: Rows
+    """Without empty rows, and without empty cells at the end of a row."""
+    delimiter: str = ""
+    title: str = ""
+    """A sheet's own name, or a table's number in its document."""
+    caption: str = ""
+    exported: bool = False
+    """Whether hep wrote it, so that each heading after the first is a variant's label, whatever it says."""
+    margin: int = 0
+    """The empty columns that were taken off its left side."""
+
+    def without_margin(self) -> "Sheet":
+        """With the table in the first column. A title may stand further left than its table."""
+        margin = min((cells[0].column - 1 for cells in map(filled, self.rows) if len(cells) > 1), default=0)
+        if not margin:
+            return self
+        rows = (row[margin:] or row[-1:] for row in self.rows)
+        renumbered = [[replace(cell, column=column) for column, cell in enumerate(row, 1)] for row in rows]
+        return replace(self, rows=renumbered, margin=margin)
+
+    def at(self, cell: SheetCell) -> str:
+        """A cell's place, as a spreadsheet shows it."""
+        return f"row {cell.row}, column {cell.column + self.margin}"
+
+
+def tidy_rows(lines: Sequence[tuple[int, Sequence[Any]]]) -> Rows:
+    """The cells of numbered rows, without empty rows or empty cells at a row's end."""
+    rows = []
+    for number, values in lines:
+        row = [_cell(number, column, value) for column, value in enumerate(values, 1)]
+        while row and not row[-1].text:
+            row.pop()
+        if row:
+            rows.append(row)
+    return rows
+
+
+def _cell(row: int, column: int, value: Any) -> SheetCell:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return SheetCell(row, column, f"{value:.15g}", float(value))
+    text = "" if value is None else str(value)
+    if _SIMPLE.fullmatch(text):
+        return SheetCell(row, column, text)
+    text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+    # Spreadsheets, and our own CSV files, keep a cell as text with ="..." or a leading apostrophe.
+    text = re.sub(r'^="(.*)"$|^\'(?=[-=+@\d])', r"\1", " ".join(text.split()))
+    return SheetCell(row, column, text)
+
+
+def cell_at(row: Row, column: int) -> SheetCell:
+    """An empty one beyond the row's end."""
+    return row[column - 1] if column <= len(row) else SheetCell(row[0].row, column, "")
+
+
+def filled(row: Row) -> Row:
+    """The cells that have text."""
+    return [cell for cell in row if cell.text]
+
+
+_GAP = re.compile(r"[-−–—‐‑‒―/?]*|[-+]?nan|#?n[./]?a\.?|n\.d\.|none|null|<na>|missing", re.IGNORECASE)
+_SIGNS = r"[-+−–=≈~*†‡§↑↓▲▼]"
+_TEST_MARK = re.compile(rf"(?<=[\d)∞]) ?\^?(?:{_SIGNS}+|\({_SIGNS}+\)|\[{_SIGNS}+\]|\(\d+ failed\))$")
+_SPREAD = re.compile(r"(.*?) ?(?:[(\[](?:± ?)?([^()]*)[)\]]|(?:±|\+/?[-−]) ?(.+))|(\S+[eE]\S+) (\S+[eE]\S+)")
+
+
+def split_result(cell: SheetCell) -> tuple[SheetCell, SheetCell | None]:
+    """The mean and the deviation of `1.0 ± 0.9` or `1.0 (0.9)`, without the mark of a test, such as `(+)`."""
+    if _PLAIN.fullmatch(cell.text):
+        return cell, None
+    text = _TEST_MARK.sub("", _TEST_MARK.sub("", cell.text))
+    if parts := _SPREAD.fullmatch(text):
+        mean, std = (_TEST_MARK.sub("", part) for part in parts.groups() if part is not None)
+        spread = SheetCell(cell.row, cell.column, std)
+        if is_number(spread) or is_gap(spread):
+            return replace(cell, text=mean), spread if is_number(spread) else None
+    return replace(cell, text=text), None
+
+
+def is_gap(cell: SheetCell) -> bool:
+    """Whether it is empty, or marks a missing number."""
+    return cell.number is None and bool(_GAP.fullmatch(cell.text))
+
+
+def holds_result(cell: SheetCell) -> bool:
+    """Whether it is a number, perhaps with a deviation or a mark."""
+    return is_number(split_result(cell)[0])
+
+
+def whole_number(cell: SheetCell) -> int | None:
+    """Its value if it is a count, such as `30`, `1e5` or `100,000`."""
+    values = [value for value in _readings(cell).values() if value >= 0 and value.is_integer()]
+    # `10.000` is ten thousand, but `10.0` is ten.
+    return int(max(values)) if values else None
+
+
+_DASHES = str.maketrans(dict.fromkeys("−–—‐‑‒", "-"))
+_MARK_NAMES = {".": "point", ",": "comma"}
+_OTHER = {".": ",", ",": "."}
+
+
+def read_numbers(cells: Sequence[SheetCell], delimiter: str, place: Callable[[SheetCell], str]) -> list[float]:
+    """The values of one table's cells, which must agree on the decimal mark.
+
+    `1,234` could be either of two numbers. It is read only where the rest of the table, or else its delimiter, shows
+    that the comma is the decimal mark; and likewise `1.234`.
+    """
+    readings = [_readings(cell) for cell in cells]
+    shown: dict[str, SheetCell] = {}
+    for cell, values in zip(cells, readings, strict=True):
+        if not values:
+            raise InputError(
+                f"{place(cell)}: {cell.text!r} is not a number; give one mean, leave the cell empty, or leave its "
+                "column out with --ignore"
+            )
+        if len(values) == 1:
+            (mark,) = values
+            if other := shown.get(_OTHER[mark]):
+                raise InputError(
+                    f"{place(cell)}: {cell.text!r} has a decimal {_MARK_NAMES[mark]}, but {other.text!r} in row "
+                    f"{other.row} has a decimal {_MARK_NAMES[_OTHER[mark]]}; use one of them throughout"
+                )
+            shown.setdefault(mark, cell)
+    mark = next(iter(shown), "," if delimiter == ";" else ".")
+    for cell, values in zip(cells, readings, strict=True):
+        if len(set(values.values())) > 1 and mark not in cell.text:
+            low, high = sorted(values.values(), key=abs)
+            raise InputError(
+                f"{place(cell)}: {cell.text!r} is ambiguous, either {low:g} or {high:.0f}; write numbers without "
+                f"thousands separators and with a decimal {_MARK_NAMES[mark]}"
+            )
+    return [values[mark] for values in readings]
+
+
+def is_number(cell: SheetCell) -> bool:
+    """Whether the cell can be read as a number, with either decimal mark."""
+    return bool(_readings(cell))
+
+
+def _readings(cell: SheetCell) -> dict[str, float]:
+    """The value under each decimal mark that the text allows."""
+    if cell.number is not None:
+        return dict.fromkeys(_OTHER, cell.number)
+    if _PLAIN.fullmatch(cell.text):
+        return {".": float(cell.text)} if "." in cell.text else dict.fromkeys(_OTHER, float(cell.text))
+    # Superscripts would otherwise be flattened, and 10² read as 102.
+    text = re.sub("(?=[⁺⁻⁰¹²³⁴-⁹])(?<![⁺⁻⁰¹²³⁴-⁹])", "^", cell.text)
+    text = unicodedata.normalize("NFKC", text).translate(_DASHES).lower().replace("∞", "inf")
+    text = re.sub(r" ?[×x·*] ?10\^", "e", re.sub(r"^([-+]) ", r"\1", text))
+    text = re.sub(r"^(-?)10\^", r"\g<1>1e", re.sub(r"(?<=\d) ?e ?([-+]) ?(?=\d)", r"e\1", text))
+    if re.fullmatch(r"[-+]?inf(inity)?", text):
+        return dict.fromkeys(_OTHER, float(text))
+    values = {}
+    for mark, other in _OTHER.items():
+        grouped = rf"[1-9]\d{{0,2}}(?:[{other} '’]\d{{3}})+(?:[{mark}]\d*)?"
+        plain = rf"(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[-+]?\d+)?"
+        if re.fullmatch(rf"[-+]?(?:{grouped}|{plain})", text):
+            values[mark] = float(re.sub(f"[{other} '’]", "", text).replace(mark, "."))
+    return values

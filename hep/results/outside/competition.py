@@ -1,0 +1,120 @@
+"""The CEC competitions' files: `Name_function_size.txt`, with a row a checkpoint and a column a run."""
+
+import re
+from contextlib import suppress
+
+import numpy as np
+
+from hep.core.arrays import Floats
+from hep.core.errors import InputError
+from hep.core.problem import Protocol
+from hep.core.wording import count, listing
+from hep.results.outside.cells import filled, holds_result, is_gap, read_numbers
+from hep.results.outside.entries import ERRORS, Entry, Source
+from hep.results.outside.files import File
+from hep.results.outside.labels import read_label
+from hep.results.outside.names import Surroundings
+from hep.results.outside.sheet import read_sheets
+
+_NAME = re.compile(r"(.+)_f?(\d{1,3})_d?(\d{1,6})d?", re.IGNORECASE)
+_SOLVED = 1e-8
+_BY_ROWS = {
+    16: ("cec2020", {5: 50_000, 10: 10**6, 15: 3 * 10**6, 20: 10**7}),
+    17: ("cec2022", {10: 200_000, 20: 10**6}),
+}
+"""The suite whose files have so many rows, and its budget at each size."""
+
+
+def is_competition_file(name: str) -> bool:
+    """Whether a file has the name of one."""
+    stem, _, ending = name.rpartition(".")
+    return ending.lower() in ("txt", "dat", "csv", "tsv") and bool(_NAME.fullmatch(stem))
+
+
+def read_competition_file(file: File, around: Surroundings) -> Source | None:
+    """None if it is a table with a header, which only happens to have such a name."""
+    source = Source(file.name, layouts=["competition files"])
+    if (matrix := _matrix(file, source.notes)) is None:
+        return None
+    algorithm, function, dim = _NAME.fullmatch(file.path.stem).groups()  # type: ignore[union-attr]
+    errors, spent = _checkpoints(matrix, file.name, source.notes)
+    suite, budgets = _BY_ROWS.get(len(errors) + (spent is not None), (None, {}))
+    facts = Surroundings((), around.names[1:], around.folder).facts()
+    facts = {"suite": suite} | {key: facts[key] for key in ("suite", "shift", "budget") if key in facts}
+    budget = facts.get("budget") or budgets.get(int(dim))
+    facts |= {"guessed": frozenset(facts), "origin": file.name, "holds": ERRORS, "checkpoints": len(errors)}
+    facts |= {"algorithm": algorithm, "function": int(function), "dim": int(dim)}
+    shares = _shares(len(errors), int(dim))
+    for run, column in enumerate(errors.T):
+        evaluations = budget if spent is None else int(spent[run])
+        trace = None if shares is None else np.column_stack([shares * (budget or 1), column])
+        if trace is not None and spent is not None and budget and column[-1] <= _SOLVED:
+            trace = np.vstack([trace[trace[:, 0] < spent[run]], [spent[run], column[-1]]])
+        source.entries.append(Entry(**facts, run=run, value=float(column[-1]), evaluations=evaluations, trace=trace))
+    return source
+
+
+def _matrix(file: File, notes: list[str]) -> Floats | None:
+    text = file.text()
+    with suppress(ValueError):  # nearly all files are plain, and there are thousands of them
+        matrix = np.array([line.split() for line in text.splitlines() if line.strip()], dtype=float)
+        if matrix.size and np.isfinite(matrix).all() and "_" not in text:
+            return matrix
+    sheet, *_ = read_sheets(file, notes)
+    rows = [row for row in sheet.rows if 2 * sum(map(holds_result, row)) > len(filled(row))]
+    titles = [row for row in sheet.rows if row not in rows]
+    headed = any(len(row) == len(rows[0]) > 2 and "run" not in read_label(row[-1].text)[0] for row in titles if rows)
+    labelled = 2 * sum(not holds_result(filled(row)[0]) for row in rows) > len(rows)
+    if len(titles) > 3 * len(rows) or not rows or headed or labelled:
+        return None
+    start, width = min(filled(row)[0].column for row in rows) - 1, max(map(len, rows))
+    for row in rows:
+        if (numbers := sum(not is_gap(cell) for cell in row)) < width - start:
+            raise InputError(
+                f"{file.name}, row {row[0].row} has {count(numbers, 'number')} where other rows have {width - start}; "
+                "each row needs one for every run"
+            )
+    if titles:
+        notes.append(f"Left out of {file.name}: the text in row {listing([str(row[0].row) for row in titles])}.")
+    cells = [cell for row in rows for cell in row[start:]]
+    values = read_numbers(cells, sheet.delimiter, lambda cell: f"{file.name}, row {cell.row}, column {cell.column}")
+    return np.reshape(values, (len(rows), -1))
+
+
+def _checkpoints(matrix: Floats, name: str, notes: list[str]) -> tuple[Floats, Floats | None]:
+    """The errors, a row a checkpoint, and the evaluations that each run used if the last row has them."""
+    if len(matrix) > 1 and matrix.shape[1] > 2 and matrix[0, 0] in (0, 1) and (np.diff(matrix[0]) == 1).all():
+        notes.append(f"Left out of {name}: row 1, which numbers the runs.")
+        matrix = matrix[1:]
+    if min(matrix.shape) > 2 and (np.diff(matrix[:, 0]) > 0).all() and not _rises(matrix[:-1, 1:]).any():
+        notes.append(f"Left out of {name}: column 1, which rises and so numbers the checkpoints.")
+        matrix = matrix[:, 1:]
+    for turned, each in enumerate((matrix, matrix.T)):
+        counted = _ends_with_counts(each)
+        errors = each[:-1] if counted else each
+        # One long column is the runs' final errors, even if it happens never to rise.
+        if not _rises(errors).any() and (turned or each.shape[1] > 1 or len(each) <= max(_BY_ROWS)):
+            notes += [f"{name} is read with a row a run."] * turned
+            return errors, each[-1] if counted else None
+    row, column = np.argwhere(_rises(matrix))[0]
+    raise InputError(
+        f"{name}, column {column + 1} rises from {matrix[row, column]:g} to {matrix[row + 1, column]:g}, but a "
+        "competition's file has each run's best error so far, down a column; correct it, or give --ignore with its name"
+    )
+
+
+def _ends_with_counts(matrix: Floats) -> bool:
+    last = matrix[-1]
+    whole = bool(np.isfinite(last).all() and (last >= 1).all() and (last % 1 == 0).all())
+    return whole and (len(matrix) == max(_BY_ROWS) or (len(matrix) > 3 and bool(_rises(matrix)[-1].any())))
+
+
+def _rises(errors: Floats) -> np.ndarray:
+    return errors[1:] > np.maximum(errors[:-1] + 1e-6 * np.abs(errors[:-1]), _SOLVED)
+
+
+def _shares(rows: int, dim: int) -> Floats | None:
+    """Of the budget, at each checkpoint."""
+    if rows == len(Protocol.checkpoint_fractions):
+        return np.array(Protocol.checkpoint_fractions)
+    return float(dim) ** (np.arange(rows) / 5 - 3) if rows == 16 else None

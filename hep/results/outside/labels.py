@@ -1,0 +1,252 @@
+"""What a heading, a row's label, a caption or a file's name says: the words that people use for each thing."""
+
+import re
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable
+from functools import lru_cache
+
+from hep.core.runs import CUSTOM
+from hep.problems.suites import SUITES
+from hep.results.outside.entries import ERRORS, VALUES, Facts
+
+HEADINGS = {
+    "algorithm": "algorithm algorithms algorithmname algname variant method methods optimiser optimizer optimisers "
+    "optimizers optimizername solver alg algo algid approach",
+    "function": "function functions problem problems func fun fn f fid functionid funcid functionno funcno fno prob "
+    "functionnumber functionnum funcnum benchmark testfunction testproblem benchmarkfunction functionname funcname "
+    "fname problemname problemid",
+    "dim": "dim dims dimension dimensions d ndim ndims dimensionality dimensiond problemsize size nvar nvars numvars "
+    "nvariables variables vars problemdim problemdimension",
+    "suite": "suite benchmarksuite testsuite",
+    "shift": "shift",
+    "budget": "budget maxfes maxfe maxfev maxnfe maxnfes maxnfev maxevals maxevaluations",
+    "run": "run runid runno runnumber runidx runindex trial trialid seed rep repeat repetition replicate",
+    "instance": "instance iid instanceid",
+    "runs": "runs count nruns numruns trials ntrials",
+    "statistic": "statistic statistics stat stats metric metrics measure measures criterion criteria indicator",
+    "f_opt": "fopt fmin fstar ideal optimum optimal opt optima optimalvalue optimumvalue globaloptimum globalminimum "
+    "globalmin bias fbias knownoptimum bestknown",
+    "evaluations": "evaluations evaluation evals eval nfev nfe nfes fes fevals nevals",
+    "milestone": "milestone checkpoint",
+    "iteration": "iteration iter epoch generation gen",
+    "status": "status",
+    "reconstructed": "reconstructed",
+    "index": "no nr id index idx sno srno slno number num unnamed0",
+    "remark": "remark remarks note notes comment comments source sources description type types category class group "
+    "range ranges bounds domain searchspace searchrange lb ub lower upper formula winner n np pop popsize population "
+    "populationsize iterations generations epochs maxiter year date reference ref sig significance modality",
+}
+"""For each role of a column, its headings as `plain` writes them. Of two that a table has, the earlier one counts."""
+_ROLES = {heading: role for role, headings in HEADINGS.items() for heading in headings.split()}
+
+
+def plain(text: str) -> str:
+    """Only its letters and digits, in lower case."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())
+
+
+def words(text: str) -> list[str]:
+    """In lower case, split also where `camelCase` changes."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|['’]s\b", " ", unicodedata.normalize("NFKC", text))
+    return re.findall(r"[^\W\d_]+|\d+", spaced.casefold())
+
+
+@lru_cache(maxsize=4096)
+def role_of(heading: str) -> str | None:
+    """The key of `HEADINGS` that a heading has, if any."""
+    if re.fullmatch(r"f\w? ?\^?\*( ?=.*)?|f\w?\(x ?\^?\*\)", heading, re.IGNORECASE):
+        return "f_opt"
+    return "index" if heading == "#" else _ROLES.get(plain(heading)) or _ROLES.get(plain(heading.partition(" (")[0]))
+
+
+def _pattern(text: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<![^\W_])(?:{text})(?![^\W_])", re.IGNORECASE)
+
+
+_NUMBER_AFTER_F = r"(?:f|fn|fun|func|function|problem)[ _.-]?(\d{1,4})(?:\(x\))?"
+_FUNCTION = _pattern(_NUMBER_AFTER_F)
+_OPFUNU = _pattern(r"f([1-9]\d?)(20(?:0[58]|1[034579]|2[012]))")
+_CEC = re.compile(r"(?<![^\W_])cec[ _'’-]{0,2}(?:20(\d\d)|(1[3-9]|2\d|05(?=.?f)))(?!\d)", re.IGNORECASE)
+_COUNTS = {
+    "dim": [
+        _pattern(r"(\d{1,6})-?(?:d|dims?)"),
+        _pattern(r"(?:d|dims?|dimensions?)[ _=:-]{0,3}(\d{1,6})"),
+        _pattern(r"(\d{1,6})[ _-](?:d|dims?|dimensions?|dimensional|variables)"),
+    ],
+    "budget": [_pattern(r"(?<![.^+])(\d{1,3}(?:,\d{3})*) evaluations$"), _pattern(r"budget[=-](\d+)")],
+    "run": [_pattern(r"(?:run|trial|seed|rep)[ _#=-]{0,2}(\d+)")],
+    "instance": [_pattern(r"(?:instance[ _=-]?|(?<=\d_)i)(\d+)")],
+}
+_SHIFT = _pattern(r"shift[ =-](-?\d+(?:\.\d+)?(?:e-\d+)?)")
+_EDGES = " _-–—:;,./"
+
+
+def read_label(text: str, *, anywhere: bool = False) -> tuple[Facts, str]:
+    """What the text says of a problem or a run, and the rest of it. A fact that it gives twice over is not taken.
+
+    A function's number must lead the text or close it in brackets, as `Schaffer F7` is a name. In a file's name it
+    may stand `anywhere`.
+    """
+    facts, rest = _read_label(text, anywhere)
+    return dict(facts), rest
+
+
+@lru_cache(maxsize=4096)
+def _read_label(text: str, anywhere: bool) -> tuple[Facts, str]:
+    found: dict[str, set[object]] = defaultdict(set)
+
+    def take(**facts: object) -> str:
+        for key, value in facts.items():
+            found[key].add(value)
+        return " "
+
+    text = unicodedata.normalize("NFKC", text)
+    text = _OPFUNU.sub(lambda match: take(function=int(match[1]), suite=f"cec{match[2]}", opfunu=True), text)
+    text = _CEC.sub(lambda match: take(suite=f"cec20{match[1] or match[2]}"), text)
+    suites = _pattern(rf"(?:suite-)?({'|'.join(map(re.escape, SUITES))})|suite-({CUSTOM})")
+    text = suites.sub(lambda match: take(suite=(match[1] or match[2]).lower()), text)
+    text = _SHIFT.sub(lambda match: take(shift=float(match[1])), text)
+    for key, patterns in _COUNTS.items():
+        for pattern in patterns:
+            text = pattern.sub(lambda match: take(**{key: int(match[1].replace(",", ""))}), text)  # noqa: B023
+    for match in _FUNCTION.finditer(text):
+        before, after = text[: match.start()], text[match.end() :]
+        named = re.search(r"(sch?affer|hybrid|composition)\S*[ _]$", before, re.IGNORECASE)
+        if not before.strip(_EDGES) or (before.endswith("(") and after == ")") or (anywhere and not named):
+            text = before + take(function=int(match[1])) + after
+            break
+    rest = " ".join(re.sub(r"[(\[][ ,=]*[)\]]|(?<= )[_,-]+(?= )", " ", text).split()).strip(_EDGES)
+    facts = {key: values.pop() for key, values in found.items() if len(values) == 1}
+    return facts, rest[1:-1] if re.fullmatch(r"\([^()]*\)", rest) else rest
+
+
+def read_function(text: str) -> Facts:
+    """A label that is known to be a function's: `5`, `F5`, `F5: Rastrigin`, `cec2017_f5` or a name."""
+    facts, rest = read_label(text)
+    if "function" not in facts and (number := re.fullmatch(r"(\d{1,9})(?:[.,]0+|[:.)]? (\D.*)|[.*†])?", rest)):
+        facts["function"], rest = int(number[1]), number[2] or ""
+    return facts | {"name": rest.strip("*†‡ ")} if rest.strip("*†‡ ") or "function" in facts else facts
+
+
+_BENCHMARKS = frozenset(
+    """ackley alpine beale bohachevsky booth branin bukin camel cigar colville composition discus dixon easom eggholder
+    ellipsoid ellipsoidal elliptic foxholes gallagher goldstein griewangk griewank happycat hartman hartmann hgbat
+    himmelblau katsuura kowalik levy lunacek matyas michalewicz penalized penalised powell powers quartic rastrigin
+    ridge rosenbrock salomon scaffer schaffer schaffers schwefel sector shekel shubert slope sphere squares step
+    styblinski trid weierstrass zakharov""".split()  # noqa: SIM905
+)
+_ALSO_ALGORITHMS = frozenset({"levy", "powell", "step"})
+_ALGORITHMS = frozenset(
+    """abc aco bfgs cep cma cmaes cs de es fep ga gsa gwo hep hho jade jde jso lshade mfo nelder pso sa sca shade ssa
+    tlbo woa clpso random ours proposed baseline""".split()  # noqa: SIM905
+)
+
+
+def benchmark_words(text: str) -> list[str]:
+    """Its words that are known from the names of benchmark functions."""
+    return [word for word in words(text) if word in _BENCHMARKS]
+
+
+def like_functions(texts: Collection[str], own: Collection[str] = ()) -> bool:
+    """Whether these are labels of functions. Nobody knows every name, so a third of them will do."""
+
+    def known(text: str) -> bool:
+        facts, rest = read_label(text)
+        named = set(benchmark_words(rest)) - _ALSO_ALGORITHMS and not _ALGORITHMS.intersection(words(rest))
+        return "function" in facts or bool(named) or plain(rest) in own
+
+    return 3 * sum(map(known, texts)) >= len(texts) > 0
+
+
+def like_algorithms(texts: Collection[str]) -> bool:
+    """Whether a third of these have the name of a common optimiser."""
+    return 3 * sum(not _ALGORITHMS.isdisjoint(words(text)) for text in texts) >= len(texts) > 0
+
+
+MEAN, STD, BEST, RESULT, OTHER = "mean", "std", "best", "result", "other"
+"""The kinds of statistic. A `RESULT` is headed only by what it measures, such as `error`."""
+
+_STATISTIC_WORDS = {
+    word: kind
+    for kind, listed in {
+        MEAN: "mean means avg average ave aver",
+        STD: "std stdev stddev stdv sd deviation dev",
+        BEST: "best min minimum",
+        OTHER: "median med worst max maximum var variance sem se iqr ci quartile",
+        "aside": "rank ranks ranking time times runtime seconds sec cpu elapsed wall p pvalue pval success sr wilcoxon "
+        "friedman wins total sum",
+    }.items()
+    for word in listed.split()
+}
+_MEASURE_WORDS = {
+    **dict.fromkeys(("error", "errors", "err", "gap", "regret", "precision"), ERRORS),
+    **dict.fromkeys(("fitness", "fit", "f", "fx", "fval", "fbest", "objective", "obj", "cost"), VALUES),
+    **dict.fromkeys(("value", "values", "val", "result", "results", "loss", "y"), ""),
+}
+_FILLERS = frozenset("final of the so far found function s x raw standard st and rate test last global".split())  # noqa: SIM905
+
+
+@lru_cache(maxsize=4096)
+def statistic_of(text: str) -> tuple[str, str | None] | None:
+    """The kind of statistic and what it is of, if the text says nothing else. `Mean ± Std` is a mean."""
+    own = words(re.sub(r"(?i)\b(mean|avg|std|best|final)(?=err|fit|val)", r"\1 ", text))
+    kinds = {_STATISTIC_WORDS[word] for word in own if word in _STATISTIC_WORDS}
+    measures = {_MEASURE_WORDS[word] for word in own if word in _MEASURE_WORDS}
+    if not (kinds or measures) or not all(w in _STATISTIC_WORDS or w in _MEASURE_WORDS or w in _FILLERS for w in own):
+        return None
+    if "aside" in kinds or ("standard" in own and STD not in kinds):
+        return OTHER, None
+    if {MEAN, STD} <= kinds:
+        kinds.remove(STD if _STATISTIC_WORDS.get(own[0]) != STD else MEAN)
+    holds = ERRORS if ERRORS in measures else VALUES if VALUES in measures or {BEST, MEAN} <= kinds else None
+    return next((kind for kind in (STD, OTHER, MEAN, BEST) if kind in kinds), RESULT), holds
+
+
+def split_statistics(texts: Iterable[str]) -> dict[str, tuple[str, str, str | None]]:
+    """The name, statistic and measure of those texts that join them, such as `A_mean` or `Std (F1)`.
+
+    `DE_best` may be a name, so a text is split only where the others bear that out.
+    """
+    texts = set(texts)
+    splits = {text: split for text in texts if (split := _split_statistic(text))}
+    named = Counter(name for name, _, _ in splits.values())
+    averaged = {name for name, kind, _ in splits.values() if kind == MEAN}
+    several = Counter(kind for _, kind, _ in splits.values())
+    return {
+        text: (name, kind, holds)
+        for text, (name, kind, holds) in splits.items()
+        if (name in averaged and (named[name] > 1 or several[MEAN] > 1 or len(texts) == 1))
+        or (name in texts and (kind in (STD, OTHER) or (kind == BEST and several[BEST] > 1)))
+        or (kind == STD and name not in texts and several[MEAN] + several[STD] > 1)
+        or (kind == RESULT and holds and several[RESULT] > 1)
+    }
+
+
+def _split_statistic(text: str) -> tuple[str, str, str | None] | None:
+    cuts = [cut.span() for cut in re.finditer(r"[ _:/.(-]+|(?<=[a-zA-Z\d])(?=Mean|Avg|Std)", text) if cut.start()]
+    pairs = [(text[:start], text[end:]) for start, end in cuts]
+    pairs += [(text[end:].removesuffix(")"), text[:start]) for start, end in reversed(cuts)]
+    for name, statistic in pairs:
+        single = sum(word in _STATISTIC_WORDS for word in words(statistic)) <= 1 or not re.search("[_/-]", statistic)
+        if name and single and len(statistic) > 1 and statistic != "fit" and (kind := statistic_of(statistic)):
+            return name, *kind
+    return None
+
+
+_TOTALS = frozenset({"overall", "score", "scores", "count", "summary", "win", "tie", "ties", "loss", "losses"})
+_SUMMARY_PARTS = frozenset(
+    """no number all over functions problems w t l b e lose better worse equal similar same position place
+    first""".split()  # noqa: SIM905
+)
+"""Alone, each of these could be a name."""
+
+
+def is_summary(text: str) -> bool:
+    """Whether a label, such as `Mean rank` or `W/T/L`, stands for all the functions. `Sum Squares` does not."""
+    own = [word for word in words(text) if word not in _FILLERS]
+    if not words(text) or not {"rank", "ranks", "ranking", "friedman", "wilcoxon", "wins"}.isdisjoint(own):
+        return True
+    telling = _STATISTIC_WORDS.keys() | _TOTALS | (_SUMMARY_PARTS if len(own) > 1 else set())
+    known = all(word in telling or word in _MEASURE_WORDS for word in own)
+    return known and not telling.isdisjoint(own) and len(text) > 1
