@@ -75,7 +75,9 @@ class Analysis:
     @cached_property
     def traced(self) -> pd.DataFrame:
         """The runs of each variant and problem that has a trace for all of them, as a campaign does."""
-        has_trace = ~self.runs["outside"] | self.runs["trace"].notna()
+        if "trace" not in self.runs:
+            return self.runs.iloc[:0]
+        has_trace = self.runs["trace"].notna() | (~self.runs["outside"] & (self.runs["status"] != "ok"))
         return self.runs[
             has_trace.groupby([self.runs["variant"], self.runs["problem"]], observed=True).transform("all")
         ]

@@ -191,7 +191,9 @@ Readings = dict[str, dict[str, list[Floats]]]
 
 def adaptation_part(analysis: StyledAnalysis) -> ReportPart | None:
     """The curves that the optimisers recorded, if any did."""
-    runs = analysis.runs[(analysis.runs["status"] == "ok") & analysis.runs["variant"].isin(analysis.shown)]
+    runs = analysis.traced[(analysis.traced["status"] == "ok") & analysis.traced["variant"].isin(analysis.shown)]
+    if runs.empty:
+        return None
     names = [name for name, _ in Counter(name for curves in runs["curves"] for name in curves).most_common(_MAX_CURVES)]
     readings: dict[str, Readings] = {name: {} for name in names}
     for run in runs.itertuples():

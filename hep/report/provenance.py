@@ -77,6 +77,8 @@ def provenance_part(analysis: StyledAnalysis) -> ReportPart:
 
 
 def _campaign(campaign: StoredCampaign) -> list[Element]:
+    if not campaign.sessions:
+        return [f"{campaign.name} was given as a table of runs, which does not record how they were made."]
     commands = dict.fromkeys(session.provenance.get("command", "") for session in campaign.sessions)
 
     def recorded(key: str) -> str:

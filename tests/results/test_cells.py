@@ -66,6 +66,7 @@ def test_a_missing_mean_is_a_gap_that_is_said(tmp_path, gap):
         ("function,A,B\n1,2,3\n2,2,3\n1.5,2,3\n", r"row 4, column 1.*not a function"),
         ("1,2,3\n4,5,6\n", "holds no table"),
         ("", "holds no table"),
+        ("function,A,B\n1,2,3.5-\n", "negative number or has the mark of a test"),
         (",,function,A\n,,1,x1\n", r"row 2, column 4 \(A\): 'x1'"),
         ("function,A,B\n1,2,(3)\n", r"'\(3\)' is not a number"),
         ("function,dim,A\n1,10/30,2\n", "'10/30' is not one whole number.*--dim"),

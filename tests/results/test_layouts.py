@@ -51,6 +51,10 @@ MEANS = {
     "side by side": "Function,A,B,Function,A,B / F1,1.5,2.5,F3,20,4",
     "stacked, in another order": "Function,A,B / F1,1.5,2.5 / Function,B,A / F3,4,20",
     "a preamble": "Author,Smith / Year,2024 / function,A,B / 1,1.5,2.5 / 3,20,4",
+    "labels last": "B,A / 2.5,1.5,F1 / 4,20,F3",
+    "a total": "algorithm,function,mean / A,1,1.5 / A,3,20 / B,1,2.5 / B,3,4 / Total,8,28",
+    "tests and limits": "Function,Lower bound,Optimal value,A,B,p-value (A vs B),R+,Improvement (%) / "
+    "F1,-5,0,1.5,2.5,1,2,3 / F3,-5,0,20,4,1,2,3",
     "no corner": "A,B / F1,1.5,2.5 / F3,20,4",
     "checkpoints": "algorithm,FES,F1,F3 / A,1000,9,30 / A,10000,1.5,20 / B,1000,9,30 / B,10000,2.5,4",
 }
@@ -63,6 +67,9 @@ RUNS = {
     "functions across": "algorithm,trial,F1,F3 / A,1,1,10 / A,2,2,30 / B,1,2,4 / B,2,3,4",
     "runs across": "algorithm,function,Run 1,Run 2,Mean / A,1,1,2,1.5 / A,3,10,30,20 / B,1,2,3,2.5 / B,3,4,4,4",
     "runs across, numbered": "algorithm,function,0,1 / A,1,1,2 / A,3,10,30 / B,1,2,3 / B,3,4,4",
+    "both in each heading": "A_F1,B_F1,A_F3,B_F3 / 1,2,10,4 / 2,3,30,4",
+    "instances": "algorithm,problem,error / A,bbob_f001_i01,1 / A,bbob_f001_i02,2 / A,bbob_f003_i01,10 / "
+    "A,bbob_f003_i02,30 / B,bbob_f001_i01,2 / B,bbob_f001_i02,3 / B,bbob_f003_i01,4 / B,bbob_f003_i02,4",
     "a row a step": "algorithm,function,run,evals,error / A,1,0,1,9 / A,1,0,5,1 / A,1,1,5,2 / A,3,0,5,10 / "
     "A,3,1,5,30 / B,1,0,5,2 / B,1,1,5,3 / B,3,0,5,4 / B,3,1,2,7 / B,3,1,5,4",
 }
@@ -98,7 +105,7 @@ def markdown(rows):
 
 def latex(rows):
     def cell(text):
-        return text.replace("_", r"\_").replace("±", r"$\pm$").replace("≈", r"$\approx$")
+        return text.replace("_", r"\_").replace("%", r"\%").replace("±", r"$\pm$").replace("≈", r"$\approx$")
 
     body = "\n".join(" & ".join(map(cell, row)) + r" \\ \hline % a comment & more" for row in rows)
     return (

@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -54,12 +55,39 @@ def test_sum_squares_is_a_function_and_sum_of_ranks_is_not(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "names", [list("ABCDEF"), ["DE", "DE_best", "DE_rand"], ["3D-PSO", "MOEA/D", "Mean Shift"], ["x", "y"], ["5", "10"]]
+    "names",
+    [
+        list("ABCDEFGH"),
+        list("ABD"),
+        ["DE", "DE_best", "DE_rand"],
+        ["3D-PSO", "MOEA/D", "Mean Shift"],
+        ["x", "y"],
+        ["5", "10"],
+    ],
 )
 def test_an_algorithm_may_be_named_like_a_statistic_or_a_size(tmp_path, names):
     rows = [["Function", *names], *([function, *map(str, range(1, 1 + len(names)))] for function in ("F1", "F2"))]
     for table in (rows, zip(*[["Algorithm", *names], *rows[1:]], strict=True)):
         assert [name for name, _ in means(saved(tmp_path, " / ".join(map(",".join, table))))][::2] == names
+
+
+def test_pandas_description_of_runs_is_one_algorithm(tmp_path):
+    described = pd.DataFrame({"F1": [1, 2, 6], "F2": [4, 4, 7]}).describe()
+    for frame in (described, described.T):
+        assert means(frame, algorithm="A") == {("A", 1): 3, ("A", 2): 5}
+
+
+def test_other_statistics_do_not_pass_for_algorithms(tmp_path):
+    path = saved(tmp_path, "Function,A_median,A_iqr,B_median,B_iqr / F1,1,2,3,4")
+    with pytest.raises(InputError, match=r"no mean.*--column"):
+        means(path)
+    assert means(path, column=["A_median", "B_median"]) == {("A_median", 1): 1, ("B_median", 1): 3}
+
+
+def test_a_constant_column_and_a_second_spelling_get_a_word(tmp_path):
+    rows = " / ".join(f"F{number},30,{number},{number}" for number in range(1, 5))
+    said = notes(saved(tmp_path, f"Function,Wolves,GWO,gwo / {rows}"))
+    assert "Wolves is 30 throughout" in said and "'GWO' and 'gwo'" in said
 
 
 def test_a_heading_can_be_left_out_or_kept_by_name(tmp_path):

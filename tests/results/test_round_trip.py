@@ -134,3 +134,10 @@ def test_a_table_alone_has_a_report_with_nothing_made_up(scratch, text):
         r"F0\b|\b0-.?D|\b0 (runs|evaluations)|\bnan\b|Convergence|No run",
         re.sub("<[^>]*>", " ", page.partition("<body")[2].partition("<script")[0]),
     )
+
+
+def test_a_campaign_or_its_rows_from_python_have_a_report(campaign, scratch):
+    rival = saved(scratch.folder, "Function,Rival / F1,1 / F3,0", "paper.csv")
+    for sources, traces in (([campaign], True), ([campaign.results], False), ([campaign.results, rival], False)):
+        page = hep.compare(*sources, report=scratch.folder).report.read_text()
+        assert ("Runtime ECDF" in page) == traces and "ranks first" in page

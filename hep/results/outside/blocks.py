@@ -68,15 +68,19 @@ def find_blocks(rows: Rows) -> list[Block]:
 
 
 def aligned(block: Block, by_spaces: bool) -> Block:
-    """With the empty cells that some programs, and copying from a paper, leave out at the start of a row."""
+    """With the empty cells that some programs, and copying from a paper, leave out of a row."""
     rows = [row for row in block.body if has_results(row)]
     if any(len(row) > 2 and statistic_of(row[1].text) for row in rows):
         early = [row for row in rows if len(row) > 1 and statistic_of(row[0].text) and holds_result(row[1])]
         return replace(block, body=[_moved_right(row) if row in early else row for row in block.body])
     header, *others = block.header
-    counted = by_spaces and all(row[0].text.isdigit() for row in rows)
-    if not others and {len(row) for row in rows} == {len(header) + 1} and (counted or not role_of(header[0].text)):
+    if others or {len(row) for row in rows} != {len(header) + 1}:
+        return block
+    counted = all(row[0].text.isdigit() for row in rows)
+    if (counted and by_spaces) or (not role_of(header[0].text) and (counted or not holds_result(rows[0][0]))):
         return replace(block, header=[_moved_right(header)])
+    if not any(holds_result(row[-1]) for row in rows):  # the labels stand last, under no heading
+        return replace(block, header=[[*header, SheetCell(header[0].row, len(header) + 1, "")]])
     return block
 
 
@@ -84,9 +88,14 @@ def _moved_right(row: Row) -> Row:
     return [SheetCell(row[0].row, 1, ""), *(replace(cell, column=cell.column + 1) for cell in row)]
 
 
+def is_comment(row: Row) -> bool:
+    """Whether it starts with `#`, and not with a spreadsheet's error such as `#DIV/0!`."""
+    return bool(re.match(r"#(?![A-Z0/]+[!?]?$)", filled(row)[0].text))
+
+
 def has_results(row: Row) -> bool:
     """Whether any of its cells is a number."""
-    return any(map(holds_result, reversed(row)))
+    return any(map(holds_result, row))
 
 
 def _texts(row: Row) -> list[str]:

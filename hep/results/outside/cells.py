@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 from hep.core.errors import InputError
@@ -103,7 +104,7 @@ _SPREAD = re.compile(r"(.*?) ?(?:[(\[](?:± ?)?([^()]*)[)\]]|(?:±|\+/?[-−]) ?
 
 def split_result(cell: SheetCell) -> tuple[SheetCell, SheetCell | None]:
     """The mean and the deviation of `1.0 ± 0.9` or `1.0 (0.9)`, without the mark of a test, such as `(+)`."""
-    if _PLAIN.fullmatch(cell.text):
+    if _SIMPLE.fullmatch(cell.text) and not cell.text.endswith(("+", "-")) and "+-" not in cell.text:
         return cell, None
     text = _TEST_MARK.sub("", _TEST_MARK.sub("", cell.text))
     if parts := _SPREAD.fullmatch(text):
@@ -178,10 +179,15 @@ def _readings(cell: SheetCell) -> dict[str, float]:
     """The value under each decimal mark that the text allows."""
     if cell.number is not None:
         return dict.fromkeys(_OTHER, cell.number)
-    if _PLAIN.fullmatch(cell.text):
-        return {".": float(cell.text)} if "." in cell.text else dict.fromkeys(_OTHER, float(cell.text))
+    return _text_readings(cell.text)
+
+
+@lru_cache(maxsize=4096)
+def _text_readings(text: str) -> dict[str, float]:
+    if _PLAIN.fullmatch(text):
+        return {".": float(text)} if "." in text else dict.fromkeys(_OTHER, float(text))
     # Superscripts would otherwise be flattened, and 10² read as 102.
-    text = re.sub("(?=[⁺⁻⁰¹²³⁴-⁹])(?<![⁺⁻⁰¹²³⁴-⁹])", "^", cell.text)
+    text = re.sub("(?=[⁺⁻⁰¹²³⁴-⁹])(?<![⁺⁻⁰¹²³⁴-⁹])", "^", text)
     text = unicodedata.normalize("NFKC", text).translate(_DASHES).lower().replace("∞", "inf")
     text = re.sub(r" ?[×x·*] ?10\^", "e", re.sub(r"^([-+]) ", r"\1", text))
     text = re.sub(r"^(-?)10\^", r"\g<1>1e", re.sub(r"(?<=\d) ?e ?([-+]) ?(?=\d)", r"e\1", text))

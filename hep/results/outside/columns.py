@@ -152,6 +152,8 @@ class Columns:
         name, first = column.parts[-1], column is self.all[0]
         if len(name) == 1 and chr(ord(name) - 1) in headings and not first:
             return None
+        if len(name) == 1 and role != "function" and self._after_results(column):
+            return role if column.counts and not any(count % 10 for count in column.counts) else None
         if role == "function" and column.numeric and not first and (plain(name) == "f" or not column.counts):
             return None
         if role == "algorithm" and column.numeric and column.cells and not (first or column.counts):
@@ -163,6 +165,9 @@ class Columns:
         if role == "statistic" and (column.numeric or not any(map(statistic_of, column.texts))):
             return None
         return role
+
+    def _after_results(self, column: Column) -> bool:
+        return any(other.number < column.number and other.parts for other in self.results)
 
     def _several_function_columns(self, columns: list[Column]) -> None:
         """Such as a number and a name, which are read together."""
@@ -177,8 +182,8 @@ class Columns:
             if column.numeric or not column.texts:
                 continue
             labels = [read_label(text) for text in column.texts if not is_summary(text)]
-            statistics = [text for text in column.texts if statistic_of(text) or role_of(text) == "f_opt"]
-            if 2 * len(statistics) > len(column.texts) and self._before_results(column):
+            statistics = [text for text in column.texts if statistic_of(text) or role_of(text) in ("f_opt", "runs")]
+            if 2 * len(statistics) > len(column.texts) and (self._before_results(column) or not column.parts):
                 column.role = column.role if self.having("statistic") else "statistic"
             elif self.stated.rows != "algorithms" and like_functions(column.texts, self.stated.function_names):
                 column.role = "function"
@@ -199,7 +204,8 @@ class Columns:
         names = [column for column in self.having(None) if not column.numeric and self._before_results(column)]
         if self.having("function"):
             return self._beside_functions(names)
-        functions_across = like_functions(headings, own) and rows != "functions"
+        each_numbered = all("function" in read_label(text, anywhere=True)[0] for text in headings) and len(headings) > 1
+        functions_across = (each_numbered or like_functions(headings, own)) and rows != "functions"
         measures_across = any(statistic_of(text) or "run" in read_label(text)[0] for text in headings if len(text) > 1)
         if names and not self.having("algorithm"):
             algorithms = like_algorithms(names[0].texts) and not like_algorithms(headings)
@@ -231,10 +237,10 @@ class Columns:
         rising = first.counts == sorted(first.counts) or first.role is not None
         counted = 0 in first.counts or self._function_known or (self._one_algorithm and not first.role)
         if rows == "functions" or (rising and not counted and len(self.all) > 1):
-            if not rows and first.role and not self.having("statistic") and first.counts_up(1):
+            if not rows and not self.having("statistic") and (first.counts_up(1) or not first.role):
                 self.notes.append(
                     f"{self.sheet.name}: the numbers in column {first.number + self.sheet.margin} are taken for "
-                    "functions. If they count runs, give --rows runs."
+                    "functions. If the rows are runs, give --rows runs."
                 )
             first.role = "function"
 

@@ -10,7 +10,7 @@ from hep.core.errors import InputError
 from hep.core.problem import Protocol
 from hep.core.wording import count, listing
 from hep.results.outside.cells import filled, holds_result, is_gap, read_numbers
-from hep.results.outside.entries import ERRORS, Entry, Source
+from hep.results.outside.entries import ERRORS, Entry, Source, grouped
 from hep.results.outside.files import File
 from hep.results.outside.labels import read_label
 from hep.results.outside.names import Surroundings
@@ -52,6 +52,24 @@ def read_competition_file(file: File, around: Surroundings) -> Source | None:
             trace = np.vstack([trace[trace[:, 0] < spent[run]], [spent[run], column[-1]]])
         source.entries.append(Entry(**facts, run=run, value=float(column[-1]), evaluations=evaluations, trace=trace))
     return source
+
+
+def check_checkpoints(source: Source) -> list[str]:
+    """A file that was cut short would be ranked by an early checkpoint. Gives a note on unusual lengths."""
+    for own in grouped(source.entries, "algorithm", "dim", "budget").values():
+        lengths = grouped((entry for entry in own if entry.checkpoints), "checkpoints")
+        if len(lengths) > 1 and len({entry.suite for entry in own if entry.suite}) < 2:
+            short, long = lengths[min(lengths)][0], lengths[max(lengths)][0]
+            raise InputError(
+                f"{short.origin} has {count(short.checkpoints, 'checkpoint')} and {long.origin} has "
+                f"{long.checkpoints}, so one seems cut short; complete it, or leave it out with --ignore"
+            )
+    unusual = sorted({entry.checkpoints for entry in source.entries} - {0, len(Protocol.checkpoint_fractions), 16})
+    note = (
+        f"Files of {source.name} have {listing([*map(str, unusual)])} checkpoints, where the competitions since "
+        "2014 have 14 or 16. The last is taken for the final errors."
+    )
+    return [note] * bool(unusual)
 
 
 def _matrix(file: File, notes: list[str]) -> Floats | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from hep.core.arrays import Floats
@@ -117,7 +118,7 @@ class Stated:
 def grouped(entries: Iterable[Entry], *fields: str) -> dict[Any, list[Entry]]:
     """By the value of one field, or by the tuple of several, in the order of first appearance."""
     groups: dict[Any, list[Entry]] = {}
+    key = attrgetter(*fields)
     for entry in entries:
-        key = tuple(getattr(entry, name) for name in fields)
-        groups.setdefault(key if len(fields) > 1 else key[0], []).append(entry)
+        groups.setdefault(key(entry), []).append(entry)
     return groups

@@ -36,7 +36,13 @@ def read_headings(columns: Columns) -> None:
     names = _read_parts(columns, results)
     named = [column for column in results if names[column]]
     bare = [column for column in results if not names[column]]
-    if columns.across == "functions":
+    crossed = {column: read_label(names[column], anywhere=True) for column in named}
+    if not columns.having("function", "algorithm") and _name_both(list(crossed.values())):
+        columns.across = "functions"
+        for column, (facts, algorithm) in crossed.items():
+            column.facts |= facts | {"algorithm": algorithm}
+        _leave_out(bare)
+    elif columns.across == "functions":
         _functions(columns, names)
     elif not columns.sheet.exported and _are_runs([column.heading for column in named], columns.across):
         for column in named:
@@ -86,9 +92,9 @@ def _read_parts(columns: Columns, results: list[Column]) -> dict[Column, str]:
     lettered = wide and any(len(name) == 1 and not statistic_of(name) for name, _, _ in splits.values())
     names = {}
     for column in results:
-        kept = []
-        for part in [column.heading] if columns.is_chosen(column) else rests[column]:
-            statistic = None if columns.is_chosen(column) or (wide and len(part) == 1) else statistic_of(part)
+        kept = [column.heading] * columns.is_chosen(column)
+        for part in [] if kept else rests[column]:
+            statistic = None if wide and len(part) == 1 else statistic_of(part)
             if part in splits and (not statistic or (lettered and len(splits[part][0]) == 1)):
                 kept.append(splits[part][0])
                 statistic = splits[part][1:]
@@ -105,6 +111,12 @@ def _read_parts(columns: Columns, results: list[Column]) -> dict[Column, str]:
 
 def _count(labels: dict[Column, list[tuple[Facts, str]]], key: str) -> int:
     return sum(any(key in facts for facts, _ in parts) for parts in labels.values())
+
+
+def _name_both(labels: list[tuple[Facts, str]]) -> bool:
+    """Whether headings such as `A_F1` and `B_F1` give an algorithm and a function each."""
+    pairs = {(facts.get("function"), rest) for facts, rest in labels}
+    return all(all(pair) for pair in pairs) and len({function for function, _ in pairs}) < len(pairs)
 
 
 def _are_runs(headings: list[str], across: str) -> bool:

@@ -1,6 +1,8 @@
 """Outside results beside the campaigns' runs, as one results table."""
 
 import math
+import unicodedata
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,6 +15,7 @@ from hep.core.identity import without_instance
 from hep.core.problem import EVALUATIONS_PER_DIM
 from hep.core.runs import CUSTOM
 from hep.core.wording import listing
+from hep.problems.suites import SUITES
 from hep.results.campaign import StoredCampaign
 from hep.results.merge import MergedResults
 from hep.results.outside.description import describe_source, extent_of
@@ -42,7 +45,7 @@ def join_sources(
     taken = set(_campaign_results(merged.table)) if merged else set()
     for source in sources:
         _tell_apart(source, taken)
-        source.cautions += _budget_cautions(source)
+        source.cautions += _budget_cautions(source) + _lookalike_cautions(source)
     _caution_on_opfunu(sources, bool(problems))
     entries = [entry for source in sources for entry in source.entries]
     rows = [row for key, own in grouped(entries, "problem").items() for row in _rows(key, own, problems.get(key))]
@@ -198,6 +201,17 @@ def _budget_cautions(source: Source) -> list[str]:
     ]
 
 
+def _lookalike_cautions(source: Source) -> list[str]:
+    spellings = defaultdict(list)
+    for name in grouped(source.entries, "algorithm"):
+        spellings[unicodedata.normalize("NFKC", name).casefold().strip(".")].append(repr(name))
+    return [
+        f"Caution: {listing(names)} in {source.name} are ranked as different algorithms; is that a slip?"
+        for names in spellings.values()
+        if len(names) > 1
+    ]
+
+
 def _caution_on_opfunu(sources: Sequence[Source], campaigns: bool) -> None:
     if campaigns or any(not any(entry.opfunu for entry in source.entries) for source in sources):
         for source in sources:
@@ -218,6 +232,8 @@ def _rows(key: ProblemKey, entries: list[Entry], campaign: Any) -> Iterator[dict
     elif campaign is not None and not known:
         f_opt = 0.0
     name = campaign.function_name if campaign else next((entry.name for entry in entries if entry.name), "")
+    if (suite := SUITES.get(key.suite or "")) and key.function in suite.functions:
+        name = suite.describe(int(key.function)).name
     name = name or "F0" * (key.function == 0)
     problem = {
         **{"suite": key.suite or "", "function": key.function if isinstance(key.function, int) else 0},

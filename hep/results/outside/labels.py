@@ -25,8 +25,8 @@ HEADINGS = {
     "instance": "instance iid instanceid",
     "runs": "runs count nruns numruns trials ntrials",
     "statistic": "statistic statistics stat stats metric metrics measure measures criterion criteria indicator",
-    "f_opt": "fopt fmin fstar ideal optimum optimal opt optima optimalvalue optimumvalue globaloptimum globalminimum "
-    "globalmin bias fbias knownoptimum bestknown",
+    "f_opt": "fopt fmin fstar ideal optimum optimal opt optima trueoptimum theoreticaloptimum globaloptimum "
+    "globalminimum globalmin bias fbias knownoptimum bestknown",
     "evaluations": "evaluations evaluation evals eval nfev nfe nfes fes fevals nevals",
     "milestone": "milestone checkpoint",
     "iteration": "iteration iter epoch generation gen",
@@ -35,10 +35,13 @@ HEADINGS = {
     "index": "no nr id index idx sno srno slno number num unnamed0",
     "remark": "remark remarks note notes comment comments source sources description type types category class group "
     "range ranges bounds domain searchspace searchrange lb ub lower upper formula winner n np pop popsize population "
-    "populationsize iterations generations epochs maxiter year date reference ref sig significance modality",
+    "populationsize iterations generations epochs maxiter year date reference ref sig significance modality lowerbound "
+    "upperbound target threshold tolerance accept acceptance diff difference delta ratio improvement gain speedup h "
+    "agents searchagents particles",
 }
 """For each role of a column, its headings as `plain` writes them. Of two that a table has, the earlier one counts."""
 _ROLES = {heading: role for role, headings in HEADINGS.items() for heading in headings.split()}
+_OPTIMA = {heading: role for heading, role in _ROLES.items() if role == "f_opt"}
 
 
 def plain(text: str) -> str:
@@ -57,7 +60,12 @@ def role_of(heading: str) -> str | None:
     """The key of `HEADINGS` that a heading has, if any."""
     if re.fullmatch(r"f\w? ?\^?\*( ?=.*)?|f\w?\(x ?\^?\*\)", heading, re.IGNORECASE):
         return "f_opt"
-    return "index" if heading == "#" else _ROLES.get(plain(heading)) or _ROLES.get(plain(heading.partition(" (")[0]))
+    if re.fullmatch(r"R ?[-+−]|.+ (vs\.?|versus) .+", heading):  # of a test between two algorithms
+        return "remark"
+    if heading == "#":
+        return "index"
+    short = plain(heading.partition(" (")[0])
+    return _ROLES.get(plain(heading)) or _ROLES.get(short) or _OPTIMA.get(short.removesuffix("value"))
 
 
 def _pattern(text: str) -> re.Pattern[str]:
@@ -190,6 +198,8 @@ _FILLERS = frozenset("final of the so far found function s x raw standard st and
 @lru_cache(maxsize=4096)
 def statistic_of(text: str) -> tuple[str, str | None] | None:
     """The kind of statistic and what it is of, if the text says nothing else. `Mean ± Std` is a mean."""
+    if re.fullmatch(r"\d+ ?%|[qp]\d\d?", text):  # a percentile
+        return OTHER, None
     own = words(re.sub(r"(?i)\b(mean|avg|std|best|final)(?=err|fit|val)", r"\1 ", text))
     kinds = {_STATISTIC_WORDS[word] for word in own if word in _STATISTIC_WORDS}
     measures = {_MEASURE_WORDS[word] for word in own if word in _MEASURE_WORDS}
@@ -209,14 +219,16 @@ def split_statistics(texts: Iterable[str]) -> dict[str, tuple[str, str, str | No
     `DE_best` may be a name, so a text is split only where the others bear that out.
     """
     texts = set(texts)
-    splits = {text: split for text in texts if (split := _split_statistic(text))}
+    splits = {text: split for text in texts if not is_summary(text) and (split := _split_statistic(text))}
     named = Counter(name for name, _, _ in splits.values())
     averaged = {name for name, kind, _ in splits.values() if kind == MEAN}
+    spread = {name for name, kind, _ in splits.values() if kind in (STD, OTHER)}
     several = Counter(kind for _, kind, _ in splits.values())
     return {
         text: (name, kind, holds)
         for text, (name, kind, holds) in splits.items()
         if (name in averaged and (named[name] > 1 or several[MEAN] > 1 or len(texts) == 1))
+        or (name in spread and named[name] > 1)
         or (name in texts and (kind in (STD, OTHER) or (kind == BEST and several[BEST] > 1)))
         or (kind == STD and name not in texts and several[MEAN] + several[STD] > 1)
         or (kind == RESULT and holds and several[RESULT] > 1)
@@ -236,8 +248,8 @@ def _split_statistic(text: str) -> tuple[str, str, str | None] | None:
 
 _TOTALS = frozenset({"overall", "score", "scores", "count", "summary", "win", "tie", "ties", "loss", "losses"})
 _SUMMARY_PARTS = frozenset(
-    """no number all over functions problems w t l b e lose better worse equal similar same position place
-    first""".split()  # noqa: SIM905
+    """no number all over functions problems lose better worse equal similar same position place
+    first geometric harmonic arithmetic weighted""".split()  # noqa: SIM905
 )
 """Alone, each of these could be a name."""
 
@@ -246,6 +258,8 @@ def is_summary(text: str) -> bool:
     """Whether a label, such as `Mean rank` or `W/T/L`, stands for all the functions. `Sum Squares` does not."""
     own = [word for word in words(text) if word not in _FILLERS]
     if not words(text) or not {"rank", "ranks", "ranking", "friedman", "wilcoxon", "wins"}.isdisjoint(own):
+        return True
+    if own[:1] == ["overall"] or re.fullmatch(r"(?i)\W?[wtlbes](\W+[wtlbes]){2}\W?", text):
         return True
     telling = _STATISTIC_WORDS.keys() | _TOTALS | (_SUMMARY_PARTS if len(own) > 1 else set())
     known = all(word in telling or word in _MEASURE_WORDS for word in own)

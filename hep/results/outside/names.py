@@ -6,7 +6,17 @@ from dataclasses import dataclass
 from pathlib import PurePosixPath
 
 from hep.results.outside.entries import Facts
-from hep.results.outside.labels import OTHER, STD, benchmark_words, plain, read_label, role_of, statistic_of, words
+from hep.results.outside.labels import (
+    OTHER,
+    STD,
+    benchmark_words,
+    like_algorithms,
+    plain,
+    read_label,
+    role_of,
+    statistic_of,
+    words,
+)
 
 _SHEET = re.compile(r"(?:sheet|tabelle|feuil|hoja|foglio|лист|工作表) ?\d*", re.IGNORECASE)
 _GENERIC = re.compile(
@@ -52,7 +62,9 @@ class Surroundings:
     def own_name(self) -> str:
         """The nearest name that is more than a word such as `results`, less what it says of the problem."""
         function = self.facts().get("name", "")
-        rests = (read_label(name, anywhere=True)[1].replace(function, "") for name in [*self.names, self.folder])
+        telling = self.folder.lower().startswith("results") or like_algorithms([self.folder])
+        names = [*self.names, self.folder * telling]
+        rests = (read_label(name, anywhere=True)[1].replace(function, "") for name in names)
         whole = (name for name in self.names if not _SHEET.fullmatch(name))
         return next(filter(None, map(_own_name, rests)), next(whole, ""))
 
@@ -66,7 +78,7 @@ class Surroundings:
 
     def other_statistic(self) -> str | None:
         """The word by which its caption or name says that it holds no means, such as `std` or `ranks`."""
-        for text in [*self.captions[:1], *self.names[:1]]:
+        for text in [*self.captions[:1], *[name for name in self.names if not _SHEET.fullmatch(name)][:1]]:
             text = _MEALPY.sub("", text)
             kinds = {word: kind[0] for word in words(text) if len(word) > 1 and (kind := statistic_of(word))}
             others = [word for word, kind in kinds.items() if kind in (STD, OTHER) and word not in ("sum", "total")]

@@ -1,9 +1,8 @@
 """Reads one source: finds the layout of each of its files and sheets, and puts their results together."""
 
-import math
 import posixpath
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path, PurePosixPath
@@ -11,19 +10,21 @@ from pathlib import Path, PurePosixPath
 import pandas as pd
 
 from hep.core.errors import InputError, unknown
-from hep.core.wording import count, listing
+from hep.core.wording import listing
 from hep.results.outside.blocks import Block, find_blocks
 from hep.results.outside.cells import Sheet, filled
-from hep.results.outside.competition import is_competition_file, read_competition_file
-from hep.results.outside.entries import Entry, NoResults, Source, Stated, grouped
+from hep.results.outside.competition import check_checkpoints, is_competition_file, read_competition_file
+from hep.results.outside.entries import NoResults, Source, Stated
 from hep.results.outside.files import TABLE_ENDINGS, File, is_collection, list_files
 from hep.results.outside.labels import words
 from hep.results.outside.logs import read_coco, read_ioh
 from hep.results.outside.names import Surroundings
+from hep.results.outside.overlaps import settle_overlaps
 from hep.results.outside.sheet import frame_sheet, read_sheets
 from hep.results.outside.table import read_table
 
 _LOGS = {".json": read_ioh, ".info": read_coco}
+_HOW_TO_IGNORE = "--ignore FILE leaves a file out"
 _PARTS_OF_LOGS = (".dat", ".tdat", ".rdat", ".mdat", ".cdat", ".idat")
 
 
@@ -48,10 +49,15 @@ def read_paths(paths: Sequence[Path], name: str, stated: Stated) -> Source:
             reader.attempt(file.name, partial(_LOGS[file.ending], file, around, beside))
         elif file.ending in _PARTS_OF_LOGS and not logged.isdisjoint(file.path.parents[1:2]):
             continue
-        elif alone or file.ending in TABLE_ENDINGS:
+        elif alone:
             reader.add_file(file, around)
+        elif file.ending in TABLE_ENDINGS and not file.path.name.lower().startswith(("readme", "licen")):
+            try:
+                reader.add_file(file, around)
+            except InputError as error:
+                raise InputError(f"{error}" + f". {_HOW_TO_IGNORE}" * ("--ignore" not in str(error))) from None
         else:
-            reader.left_out[file.name] = "hep cannot unpack it" if file.ending in (".rar", ".7z") else "no table"
+            reader.left_out[file.name] = "hep cannot unpack it" if file.ending in (".rar", ".7z") else "no results"
     return reader.finish()
 
 
@@ -86,9 +92,10 @@ class _Reader:
         if is_competition_file(file.path.name) and (runs := read_competition_file(file, around)):
             self._add(runs)
             return
-        for sheet in read_sheets(file, self.source.notes):
-            self._titles += [sheet.title] * bool(sheet.title)
-            if sheet.title and self.stated.sheet and not self.stated.names("sheet", sheet.title):
+        sheets = read_sheets(file, self.source.notes)
+        self._titles += [sheet.title for sheet in sheets if len(sheets) > 1]
+        for sheet in sheets:
+            if not self.stated.names("sheet", sheet.title) and self.stated.sheet and len(sheets) > 1:
                 self.left_out[sheet.name] = "not chosen"
             elif sheet.title and not sheet.title.isdigit() and self.stated.names("ignore", sheet.title):
                 self.left_out[sheet.name] = "as asked"
@@ -151,8 +158,8 @@ class _Reader:
                 for name, why in self.left_out.items()
             ]
             source.notes.append(f"Left out of {source.name}: {listing(names, 24)}.")
-        source.entries = list(self._merged())
-        _check_checkpoints(source.entries)
+        settle_overlaps(source, self._how_to_choose())
+        source.notes += check_checkpoints(source)
         return source
 
     def _chosen(self) -> set[str]:
@@ -161,7 +168,7 @@ class _Reader:
     def _how_to_choose(self) -> str:
         if self._titles:
             return f"--sheet chooses among {listing(list(dict.fromkeys(self._titles)), 8)}"
-        return "--ignore FILE leaves a file out"
+        return _HOW_TO_IGNORE
 
     def _nothing(self) -> InputError:
         if self._refusals and len(self.left_out) <= 1:
@@ -169,64 +176,3 @@ class _Reader:
         causes = listing([f"{name} ({why})" for name, why in self.left_out.items()], 4)
         first = f". {self._refusals[0]}" if self._refusals else ""
         return InputError(f"{self.source.name} holds no campaign and no results" + f": {causes}{first}" * bool(causes))
-
-    def _merged(self) -> Iterator[Entry]:
-        """An algorithm's results on a problem may be in several files or sheets, or be there as runs and as a mean."""
-        said: dict[str, list[str]] = {"repeat": [], "pooled": [], "mean": []}
-        for (algorithm, problem), entries in grouped(self.source.entries, "algorithm", "problem").items():
-            runs = [entry for entry in entries if entry.run is not None]
-            if runs and len(runs) < len(entries):
-                mean = math.fsum(entry.value / len(runs) for entry in runs)
-                for other in (entry for entry in entries if entry.run is None):
-                    if not math.isclose(other.value, mean, rel_tol=0.01, abs_tol=1e-8):
-                        said["mean"].append(f"{algorithm} on function {problem.function} in {other.origin}")
-            first, *others = grouped(runs or entries, "origin").values()
-            kept = list(first)
-            for other_entries in others:
-                if _results(other_entries) == _results(first) and not _other_runs(other_entries, kept):
-                    said["repeat"].append(other_entries[0].origin)
-                elif runs and (
-                    _other_runs(other_entries, kept)
-                    or all(entry.trace is not None and not entry.checkpoints for entry in other_entries)
-                ):
-                    said["pooled"].append(algorithm)
-                    kept += other_entries
-                else:
-                    raise InputError(
-                        f"{algorithm} on function {problem.function} is both in {first[0].origin} and in "
-                        f"{other_entries[0].origin}, with other results, and nothing tells them apart; "
-                        f"{self._how_to_choose()}"
-                    )
-            yield from kept
-        texts = {
-            "repeat": "Results that {} repeat from another part of {} are counted once.",
-            "pooled": "The runs of {} in several parts of {} are pooled.",
-            "mean": "The mean of {} is not that of its runs in {}. The runs count.",
-        }
-        self.source.notes += [
-            texts[kind].format(listing(list(dict.fromkeys(names)), 4), self.source.name)
-            for kind, names in said.items()
-            if names
-        ]
-
-
-def _results(entries: list[Entry]) -> list[str]:
-    return [f"{entry.value:.12g}" for entry in entries]
-
-
-def _other_runs(entries: list[Entry], others: list[Entry]) -> bool:
-    return {(entry.instance, entry.run) for entry in entries}.isdisjoint(
-        (other.instance, other.run) for other in others
-    )
-
-
-def _check_checkpoints(entries: list[Entry]) -> None:
-    """A file that was cut short would be ranked by an early checkpoint."""
-    for own in grouped(entries, "algorithm", "dim", "budget").values():
-        lengths = grouped((entry for entry in own if entry.checkpoints), "checkpoints")
-        if len(lengths) > 1 and len({entry.suite for entry in own if entry.suite}) < 2:
-            short, long = lengths[min(lengths)][0], lengths[max(lengths)][0]
-            raise InputError(
-                f"{short.origin} has {count(short.checkpoints, 'checkpoint')} and {long.origin} has "
-                f"{long.checkpoints}, so one seems cut short; complete it, or leave it out with --ignore"
-            )

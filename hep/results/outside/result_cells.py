@@ -22,6 +22,8 @@ class ResultCell:
     column: Column
     facts: Facts
     deviation: SheetCell | None = None
+    after: str = ""
+    """What followed the number in its cell."""
     value: float = math.nan
     std: float | None = None
     f_opt: float | None = None
@@ -54,6 +56,7 @@ def choose(results: list[ResultCell], columns: Columns) -> list[ResultCell]:
     beside = [replace(result.cell, text=result.cell.text.strip("()± ")) for result in deviations[:1]]
     for result in chosen:
         mean, result.deviation = split_result(result.cell)
+        result.after = result.cell.text.removeprefix(mean.text)
         # `(0.9)` alone stays as it is, and is refused as no number.
         result.cell = mean if mean.text else result.cell
         result.deviation = next(filter(is_number, beside), result.deviation)
@@ -63,6 +66,13 @@ def choose(results: list[ResultCell], columns: Columns) -> list[ResultCell]:
 def read_values(results: list[ResultCell], columns: Columns) -> None:
     """Reads all of a table's numbers at once, since they must agree on the decimal mark."""
     present = [result for result in results if not is_gap(result.cell)]
+    marked = [result for result in present if result.after]
+    if marked and all(each.after == "-" and "e" not in each.cell.text.lower() for each in marked):
+        cell = marked[0].cell
+        raise InputError(
+            f"{columns.place_of(cell)}: '{cell.text}-' is a negative number or has the mark of a test; write "
+            f"-{cell.text} or {cell.text}(-)"
+        )
     others = [cell for result in present for cell in (result.deviation, result.facts.get("f_opt")) if cell]
     values = columns.numbers([result.cell for result in present] + others)
     numbers: dict[SheetCell | None, float] = dict(zip(others, values[len(present) :], strict=True))

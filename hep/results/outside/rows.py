@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 from hep.core.errors import InputError
 from hep.core.identity import without_instance
-from hep.results.outside.blocks import has_results
+from hep.results.outside.blocks import has_results, is_comment
 from hep.results.outside.cells import Row, Rows, SheetCell, cell_at, filled, is_gap, is_number, whole_number
 from hep.results.outside.columns import STEPS, Column, Columns
 from hep.results.outside.entries import Facts
@@ -29,6 +29,7 @@ ABOUT_A_FUNCTION = ("f_opt", "dim", "budget", "runs")
 """Where functions stand across, a row may give one of these for each."""
 
 _CARRIED = ("function", "algorithm", "dim", "suite")
+_TOTALS = ("total", "totals", "grandtotal")
 _FAILED = ("failed", "fail", "error", "crashed")
 
 
@@ -77,7 +78,7 @@ class RowReader:
             if (said := section_facts(row)) and not self._is_label_alone(first, said):
                 section = section | said
             elif (
-                first.text.startswith("#")
+                is_comment(row)
                 or self.columns.stated.names("ignore", first.text)
                 or (len(filled(row)) == 1 and not (has_results(row) or self._is_label_alone(first, said)))
             ):
@@ -133,20 +134,23 @@ class RowReader:
         for column, cell in labels.items():
             if column.role in ("run", *STEPS) and cell.text and not is_number(cell) and is_summary(cell.text):
                 return None
+            if column.role == "algorithm" and plain(cell.text) in _TOTALS:
+                return None
             facts = self._read(column, cell) | facts
         for role, given in (
             ("function", "function" in facts or facts.get("name")),
             ("algorithm", "algorithm" in facts),
         ):
             for column in self.columns.having(role)[: not given]:
-                if not has_results(row):
+                if not has_results(row) or is_summary(filled(row)[0].text):
                     return None
                 place = self.columns.place(column, row[0].row)
                 raise InputError(f"{place}: the {role}'s name is missing; give it in every row")
         return facts
 
     def _is_lettered(self, text: str) -> bool:
-        return bool(self._key and len(text) == 1 and chr(ord(text) - 1) in self._key.texts)
+        """A row `D` gives the size only if it comes before the algorithms."""
+        return bool(self._key and len(text) == 1 and not all(map(role_of, takewhile(text.__ne__, self._key.texts))))
 
     def _is_result(self, text: str) -> bool:
         name = self._splits[text][0] if text in self._splits else text

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 from hep.core.errors import InputError
 from hep.core.wording import listing
-from hep.results.outside.blocks import Block, aligned, has_results
+from hep.results.outside.blocks import Block, aligned, has_results, is_comment
 from hep.results.outside.cells import Row, Sheet, cell_at, filled
 from hep.results.outside.columns import STEPS, Columns
-from hep.results.outside.entries import ERRORS, VALUES, Entry, Facts, NoResults, ProblemKey, Source, Stated
+from hep.results.outside.entries import ERRORS, VALUES, Entry, Facts, NoResults, ProblemKey, Source, Stated, grouped
 from hep.results.outside.headings import no_means, read_headings
-from hep.results.outside.labels import MEAN, RESULT, STD, read_function, role_of
+from hep.results.outside.labels import MEAN, OTHER, RESULT, STD, read_function, role_of
 from hep.results.outside.names import Surroundings, without_citations
 from hep.results.outside.result_cells import ResultCell, choose, last_steps_or_runs, read_values
 from hep.results.outside.rows import ABOUT_A_FUNCTION, LabelledRow, RowReader, section_facts
@@ -20,6 +20,7 @@ from hep.results.outside.sheet import SPACES
 _KEY = ("algorithm", *ProblemKey._fields, "name", "instance", "run")
 _FIELDS = (*_KEY, "runs", "holds", "opfunu", "reconstructed", "evaluations")
 _FEWEST_IN_A_CURVE = 10
+_FEWEST_FOR_A_CONSTANT = 4
 
 
 def read_table(sheet: Sheet, block: Block, around: Surroundings, stated: Stated) -> Source:
@@ -54,7 +55,7 @@ class _Table:
     def _check_widths(self, rows: list[Row]) -> None:
         width = min(max(map(len, self.block.header)), self.block.columns.stop - 1)
         for row in filter(has_results, rows):
-            if len(filled(row[width:])) and not filled(row)[0].text.startswith("#"):
+            if len(filled(row[width:])) and not is_comment(row):
                 raise InputError(
                     f"{self.sheet.name}, {self.sheet.at(row[-1])}: {row[-1].text!r} is beyond the header's "
                     f"{width} columns; quote a cell that holds the delimiter, or use semicolons with decimal commas"
@@ -79,6 +80,7 @@ class _Table:
         if not entries:
             raise NoResults(f"{self.sheet.name} has no mean below its header in row {self.block.header[-1][0].row}")
         self._refuse_curves(entries)
+        self._doubt_constants(entries)
         self._tidy_names(entries)
         self.source.entries = entries
         self.source.layouts.append(self._layout(entries))
@@ -97,8 +99,7 @@ class _Table:
         """What holds wherever the cells do not say otherwise."""
         facts = self.around.facts()
         sections = any("function" in section_facts(row) for row in self.block.body)
-        self.one_function = not (self.columns.having("function") or self.columns.across == "functions" or sections)
-        if not self.one_function:
+        if self.columns.having("function") or self.columns.across == "functions" or sections:
             facts = {key: value for key, value in facts.items() if key not in ("function", "name", "opfunu")}
         elif self.stated.function:
             facts = facts | {"function": None, "name": "", "opfunu": False} | read_function(self.stated.function)
@@ -126,22 +127,20 @@ class _Table:
     def _group(self, rows: list[LabelledRow], outer: Facts) -> dict[tuple[object, ...], list[ResultCell]]:
         """The cells that are of one algorithm on one problem, or of one of its runs."""
         labelled = self.columns.having("function", "algorithm", "statistic", "run", "instance", *STEPS)
-        counted = self.stated.rows == "runs" or not (labelled or any("function" in row.facts for row in rows))
-        if counted and any(column.facts.get("statistic") == MEAN for column in self.columns.having(None)):
-            counted = self.stated.rows == "runs"
+        averaged = any(column.facts.get("statistic") == MEAN for column in self.columns.having(None))
+        counted = self.stated.rows == "runs" or not (labelled or averaged or any("function" in r.facts for r in rows))
         groups = defaultdict(list)
         for row in rows:
-            if "run" not in row.facts and (
-                counted or (self.columns.having("instance") and not self.columns.having("run"))
-            ):
+            if "run" not in row.facts and (counted or ("instance" in row.facts and not self.columns.having("run"))):
                 row.facts["run"] = row.facts.get("instance", f"row {row.cells[0].row}")
             elif "run" not in row.facts and self.columns.having("run"):
                 self.rows.left_out.append(row.cells)
                 continue
             for column in self.columns.having(None):
                 facts = outer | row.facts | column.facts
-                if row.facts.get("statistic") and column.facts.get("statistic") in (None, RESULT):
-                    facts["statistic"] = row.facts["statistic"]
+                statistic = row.facts.get("statistic")
+                if statistic == OTHER or (statistic and column.facts.get("statistic") in (None, RESULT)):
+                    facts["statistic"] = statistic
                 if "function" in row.facts or "function" in column.facts:
                     facts["name"] = column.facts.get("name") or row.facts.get("name", "")
                 facts["own"] = row.facts.keys() | column.facts.keys()
@@ -195,6 +194,15 @@ class _Table:
                 "--rows runs"
             )
 
+    def _doubt_constants(self, entries: list[Entry]) -> None:
+        """Nobody knows every heading of a setting, but no algorithm has the same whole error on every function."""
+        if self.columns.across == "algorithms" and len(grouped(entries, "problem")) >= _FEWEST_FOR_A_CONSTANT:
+            self.source.notes += [
+                f"{name} is {own[0].value:g} throughout {self.sheet.name}. If it is no algorithm, give --ignore."
+                for name, own in grouped(entries, "algorithm").items()
+                if len({entry.value for entry in own}) == 1 and own[0].value > 1 and own[0].value.is_integer()
+            ]
+
     def _mention(self, chosen: list[list[ResultCell]], every: list[ResultCell]) -> None:
         """Names all that has no part in the ranking, but for the deviations."""
         used = [result for results in chosen for result in results]
@@ -214,8 +222,8 @@ class _Table:
         rows = [*titles, *self.rows.left_out, *(row for row in self.block.body if row[0].row in others)]
         parts = [
             *_named("column", unused),
-            *_named("row", [f"{row[0].row} ({filled(row)[0].text[:40]!r})" for row in sorted(rows, key=_row_number)]),
-            *(f"the rows of {listing(list(statistics), 12)}" for _ in range(bool(statistics))),
+            *_named_rows(rows),
+            *[f"the rows of {listing(list(statistics), 12)}"] * bool(statistics),
             *(f"all but the last {step} of each result" for step in {result.step for result in used} - {""}),
         ]
         self.source.notes += self.columns.notes
@@ -237,8 +245,12 @@ class _Table:
         )
 
 
-def _row_number(row: Row) -> int:
-    return row[0].row
+def _named_rows(rows: list[Row]) -> list[str]:
+    numbers = defaultdict(list)
+    for row in sorted(rows, key=lambda row: row[0].row):
+        numbers[repr(filled(row)[0].text[:40])].append(row[0].row)
+    single = [f"{own[0]} ({label})" for label, own in numbers.items() if len(own) == 1]
+    return _named("row", single) + [f"{len(own):,} rows of {label}" for label, own in numbers.items() if len(own) > 1]
 
 
 def _named(noun: str, names: list[str]) -> list[str]:
