@@ -132,7 +132,7 @@ def cec2017_score(means: pd.DataFrame, problems: pd.DataFrame) -> pd.DataFrame |
     errors = means.loc[counted.index]
     table = pd.DataFrame(
         {
-            "se": errors.where(errors < LOST, np.inf).mul(weights, axis=0).sum(),
+            "se": errors.where(errors < LOST, np.inf).clip(lower=0).mul(weights, axis=0).sum(),
             "sr": errors.rank(axis=1).mul(weights, axis=0).sum(),
         }
     )

@@ -196,6 +196,8 @@ def test_cocos_later_format(tmp_path):
     run = "% f evaluations | g evaluations | best noise-free fitness - Fopt (1.0e+01) + sum g_i+\n1 0 +9e+00 1 1\n"
     saved(tmp_path, f"{run}9 0 +1.234e+00 1 1\n{run}7 0 +3.01e-09 1 1\n", "data_f3/x.dat")
     saved(tmp_path, run, "data_f3/x.tdat")
+    saved(tmp_path, run, "data_f3/lost.dat")
+    assert "data_f3/lost.dat (no log lists it)." in notes(tmp_path) and "tdat" not in notes(tmp_path)
     for source in (tmp_path, info):
         rows = outside_rows(source)
         assert rows[["variant", "instance", "value"]].to_numpy().tolist() == [

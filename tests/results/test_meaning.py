@@ -62,6 +62,7 @@ def test_sum_squares_is_a_function_and_sum_of_ranks_is_not(tmp_path):
         ["DE", "DE_best", "DE_rand"],
         ["3D-PSO", "MOEA/D", "Mean Shift"],
         ["x", "y"],
+        ["Variant", "Benchmark"],
         ["5", "10"],
     ],
 )
@@ -187,6 +188,18 @@ def test_options_fill_gaps_and_correct_names_but_not_cells(tmp_path):
 def test_a_wrong_option_gets_one_line(tmp_path, words, message):
     done = command("compare", *(saved(tmp_path, "function,mean / 1,5", f"{name}.csv") for name in "ab"), *words)
     assert (done.status, done.err.count("\n")) == (2, 1) and message in done.err
+
+
+def test_a_source_cannot_be_emptied_by_ignore(tmp_path):
+    with pytest.raises(InputError, match="leaves out every algorithm"):
+        hep.compare(campaign(), saved(tmp_path, "function,Technique,mean / 1,A,5 / 1,B,6"), ignore=["A", "B"])
+
+
+def test_an_error_below_zero_scores_as_zero(tmp_path):
+    done = command(
+        "compare", saved(tmp_path, "function,A,B / 1,-inf,0 / 3,1,2"), "--suite=cec2017", "--dim=10", "--json"
+    )
+    assert json.loads(done.out)["cec2017_score"] == {"A": 100, "B": 50}
 
 
 def test_another_budget_is_another_problem_unless_it_is_ignored(tmp_path):

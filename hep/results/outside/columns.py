@@ -28,6 +28,7 @@ from hep.results.outside.labels import (
     like_algorithms,
     like_functions,
     plain,
+    read_function,
     read_label,
     role_of,
     statistic_of,
@@ -156,8 +157,8 @@ class Columns:
             return role if column.counts and not any(count % 10 for count in column.counts) else None
         if role == "function" and column.numeric and not first and (plain(name) == "f" or not column.counts):
             return None
-        if role == "algorithm" and column.numeric and column.cells and not (first or column.counts):
-            return None
+        if role == "algorithm" and column.numeric and column.cells:
+            return role if first or (column.counts and any(map(statistic_of, headings))) else None
         if role in ("dim", "run", "runs", "index") and column.numeric and column.cells and not column.counts:
             return None if role != "dim" or len(name) == 1 else role
         if role == "runs" and column.counts_up(0, 1):
@@ -174,8 +175,8 @@ class Columns:
         for column in columns[1:]:
             if column.texts and all(map(_PROBLEM_ID.fullmatch, column.texts)):
                 column.role = "identity"
-            elif column.numeric and any(other.numeric for other in columns[: columns.index(column)]):
-                column.role = None if plain(column.heading) == "f" else "left out"
+            elif column.numeric and any("function" in read_function(text) for text in columns[0].texts):
+                column.role = None if plain(column.heading) in ("f", "benchmark") else "left out"
 
     def _by_contents(self) -> None:
         for column in self.having(None, "index", "instance"):
@@ -237,7 +238,7 @@ class Columns:
         rising = first.counts == sorted(first.counts) or first.role is not None
         counted = 0 in first.counts or self._function_known or (self._one_algorithm and not first.role)
         if rows == "functions" or (rising and not counted and len(self.all) > 1):
-            if not rows and not self.having("statistic") and (first.counts_up(1) or not first.role):
+            if not rows and not self.having("statistic"):
                 self.notes.append(
                     f"{self.sheet.name}: the numbers in column {first.number + self.sheet.margin} are taken for "
                     "functions. If the rows are runs, give --rows runs."

@@ -22,6 +22,7 @@ from hep.results.outside.description import describe_source, extent_of
 from hep.results.outside.entries import ERRORS, VALUES, Entry, ProblemKey, Source, grouped
 from hep.results.outside.functions import match_functions
 from hep.results.outside.measures import to_errors
+from hep.results.outside.overlaps import settle_overlaps
 
 COMPETITION = "CEC"
 """Stands for the suite of competition files when no source names it."""
@@ -44,6 +45,8 @@ def join_sources(
     to_errors(sources, holds, {key: row.f_opt for key, row in problems.items()})
     taken = set(_campaign_results(merged.table)) if merged else set()
     for source in sources:
+        # Parts that said different things of their problems may have turned out to be on the same ones.
+        settle_overlaps(source, "leave one out with --ignore or --sheet")
         _tell_apart(source, taken)
         source.cautions += _budget_cautions(source) + _lookalike_cautions(source)
     _caution_on_opfunu(sources, bool(problems))
@@ -163,14 +166,6 @@ def _show(value: Any) -> str:
 def _tell_apart(source: Source, taken: set[tuple[str, ProblemKey]]) -> None:
     """A name in two sources is one algorithm, unless both have results for the same problem."""
     groups = grouped(source.entries, "algorithm", "problem")
-    for (algorithm, problem), own in groups.items():
-        if len(own) > 1 and any(entry.run is None for entry in own):
-            if all(entry.run is None for entry in own):
-                raise InputError(
-                    f"{algorithm} has two means for function {problem.function}, in {own[0].origin} and "
-                    f"{own[1].origin}; leave one out with --ignore or --sheet"
-                )
-            source.entries = [entry for entry in source.entries if entry.run is not None or entry not in own]
     clashes = sorted({algorithm for algorithm, problem in groups if (algorithm, problem) in taken})
     if pooled := sorted({algorithm for algorithm, _ in groups} & {name for name, _ in taken} - set(clashes)):
         source.notes.append(
@@ -247,10 +242,11 @@ def _rows(key: ProblemKey, entries: list[Entry], campaign: Any) -> Iterator[dict
             **{"variant": entry.algorithm, "variant_id": f"outside {entry.algorithm}", "method": "", "settings": {}},
             **{"factors": {}, "reconstructed": entry.reconstructed, "instance": entry.instance or 0},
             "seed": int(entry.run) if str(entry.run).isdigit() and entry.run is not None else place,
-            **{"best_f": entry.value + offset, "error": entry.value + (f_opt - f_opt), "best_x": None},
+            **{"best_f": entry.value + offset, "error": math.nan if math.isnan(f_opt) else entry.value},
             **{"status": "failed" if failed else "ok", "failure": f"failed in {entry.origin}" if failed else None},
             "evaluations": entry.evaluations or (0 if trace is None else int(trace[-1, 0])),
             **{"trace": None if trace is None else trace + np.array([0, offset]), "curves": {}, "seconds": 0.0},
+            "best_x": None,
             **{"outside": True, "mean_only": entry.run is None, "stated_runs": entry.runs or 0},
             "stated_std": math.nan if entry.std is None else entry.std,
         }

@@ -84,8 +84,11 @@ def _decide(source: Source, origin: str, entries: list[Entry], stated: str | Non
         source.cautions.append(f"{origin} has numbers below the optimum, but is taken as function values, as asked.")
     for algorithm, own in grouped(entries, "algorithm").items():
         # Columns that were copied from different papers need not agree.
-        odd = not stated and holds != VALUES and said is None and _possible(own) and _count_near(own, _ON) > 1
-        if odd:
+        odd = not stated and holds != VALUES and _possible(own) and _count_near(own, _ON) > 1
+        if odd and said:
+            odd = False
+            source.cautions.append(f"Caution: the errors of {algorithm} in {origin} look like function values.")
+        elif odd:
             source.notes.append(
                 f"{algorithm} in {origin} has function values, unlike the rest: they sit on the optima."
             )

@@ -62,6 +62,10 @@ class Options:
             stated = self.stated(source.name, frozenset())
             if left := sorted(name for name in grouped(source.entries, "algorithm") if stated.names("ignore", name)):
                 source.entries = [entry for entry in source.entries if entry.algorithm not in left]
+                if not source.entries:
+                    raise InputError(
+                        f"--ignore leaves out every algorithm of {source.name}; leave the source out instead"
+                    )
                 source.notes.append(f"Left out of {source.name}, as asked: {listing(left, 24)}.")
         for option in ("suite", "dim", "budget", "algorithm"):
             values = self._values.get(option, {})

@@ -24,6 +24,8 @@ def settle_overlaps(source: Source, how_to_choose: str) -> None:
             if not math.isclose(stated.value, sum(run.value for run in runs) / len(runs), rel_tol=0.01, abs_tol=1e-8):
                 subjects[_UNLIKE].append(f"{what} in {stated.origin}")
         first, *others = grouped(runs or entries, "origin").values()
+        if not runs and len(first) > 1:
+            raise InputError(f"{first[0].origin} has two means of {what}; keep one, or give each its size and suite")
         kept = list(first)
         for part in others:
             new_runs = _run_numbers(part).isdisjoint(_run_numbers(kept))

@@ -34,11 +34,14 @@ def read_paths(paths: Sequence[Path], name: str, stated: Stated) -> Source:
     alone = not is_collection(paths[0])
     reader = _Reader(name, stated, paths[0].resolve().parent.name if alone else "")
     known = {file.path: file for file in files}
+    listed: set[PurePosixPath] = set()
+    traces: list[File] = []
 
     def beside(file: File, relative: str) -> File | None:
         if alone and (path := Path(file.name).parent / relative).is_file():
             return File(str(path), PurePosixPath(path.name), path.read_bytes)
-        return known.get(PurePosixPath(posixpath.normpath(file.path.parent / relative)))
+        listed.add(inner := PurePosixPath(posixpath.normpath(file.path.parent / relative)))
+        return known.get(inner)
 
     logged = {file.path.parent for file in files if file.ending in _LOGS}
     for file in files:
@@ -48,7 +51,7 @@ def read_paths(paths: Sequence[Path], name: str, stated: Stated) -> Source:
         elif file.ending in _LOGS:
             reader.attempt(file.name, partial(_LOGS[file.ending], file, around, beside))
         elif file.ending in _PARTS_OF_LOGS and not logged.isdisjoint(file.path.parents[1:2]):
-            continue
+            traces += [file] * (file.ending == ".dat")  # COCO's other files repeat what this one has
         elif alone:
             reader.add_file(file, around)
         elif file.ending in TABLE_ENDINGS and not file.path.name.lower().startswith(("readme", "licen")):
@@ -58,6 +61,7 @@ def read_paths(paths: Sequence[Path], name: str, stated: Stated) -> Source:
                 raise InputError(f"{error}" + f". {_HOW_TO_IGNORE}" * ("--ignore" not in str(error))) from None
         else:
             reader.left_out[file.name] = "hep cannot unpack it" if file.ending in (".rar", ".7z") else "no results"
+    reader.left_out |= {file.name: "no log lists it" for file in traces if file.path not in listed}
     return reader.finish()
 
 
