@@ -10,6 +10,8 @@ import pytest
 
 import hep
 from hep import InputError
+from hep.analysis.runtime import ecdf
+from hep.analysis.summary import prepare
 from tests.results.support import campaign, means, notes, outside_rows, saved, workbook
 
 BY_SIZE = ("variant", "label", "dim")
@@ -137,6 +139,12 @@ def test_the_shape_of_a_competitions_file_tells_its_suite(tmp_path):
     with pytest.raises(InputError, match=r"F1 \(cec2022, 10-D\).*--suite"):
         hep.compare(campaign(), path)
     assert "up to 200,000 evaluations" in hep.compare(campaign(), path, suite="cec2017").cautions[0]
+
+
+def test_a_solved_run_reaches_every_target_at_the_evaluation_that_its_file_gives(tmp_path):
+    path = saved(tmp_path, as_text(matrix([1e-8, 1e-8], 16)) + "150000 200000\n", "A_1_10.txt")
+    shares = ecdf(prepare(outside_rows(path)), np.array([14_999, 15_000, 20_000])).loc["A"].tolist()
+    assert shares == pytest.approx([6 / 51, (1 + 6 / 51) / 2, 1])
 
 
 def test_an_entrant_who_left_the_bias_in(tmp_path):

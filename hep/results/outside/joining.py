@@ -15,6 +15,7 @@ from hep.core.identity import without_instance
 from hep.core.problem import EVALUATIONS_PER_DIM
 from hep.core.runs import CUSTOM
 from hep.core.wording import listing
+from hep.problems.suite import Suite
 from hep.problems.suites import SUITES
 from hep.results.campaign import StoredCampaign
 from hep.results.merge import MergedResults
@@ -264,5 +265,8 @@ def _trace(entry: Entry) -> Any:
     trace = entry.trace.copy()
     if entry.checkpoints and trace[-1, 0] == 1:
         trace[:, 0] *= entry.budget or EVALUATIONS_PER_DIM * entry.dim
+    if entry.checkpoints and entry.suite != CUSTOM:
+        # Entrants write 1e-8 for a solved run, which must still reach that target once the optimum is added.
+        trace[np.abs(trace[:, 1]) <= Suite.error_floor, 1] = 0.0
     trace[:, 0] = np.maximum(1, np.floor(trace[:, 0] + 1e-6))
     return trace
