@@ -83,6 +83,12 @@ class Analysis:
         ]
 
     @cached_property
+    def traced_variants(self) -> list[str]:
+        """Those that have runs in `traced`, the best-ranked first."""
+        present = set(self.traced["variant"].unique())
+        return [variant for variant in self.variants if variant in present]
+
+    @cached_property
     def tests(self) -> pd.DataFrame:
         """Each variant against the reference, problem by problem."""
         return compare_by_problem(self.samples, self.reference)

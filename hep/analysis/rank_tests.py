@@ -171,12 +171,16 @@ def compare_by_problem(samples: Samples, reference: str) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["problem", "variant", "p_value", "a12", "outcome"])
 
 
+def wins_ties_losses(tests: pd.DataFrame) -> list[int]:
+    """How many of these rows of `compare_by_problem` have each outcome."""
+    return [int((tests["outcome"] == outcome).sum()) for outcome in ("win", "tie", "loss")]
+
+
 def overall_effects(samples: Samples, reference: str, tests: pd.DataFrame) -> pd.DataFrame:
     """Each variant's wins, ties and losses in `tests`, and its mean A12 against the reference with an interval."""
     rows = []
     for variant, own in tests.groupby("variant", sort=False):
-        counts = [int((own["outcome"] == outcome).sum()) for outcome in ("win", "tie", "loss")]
         pairs = [(samples[variant][problem], samples[reference][problem]) for problem in own["problem"]]
-        rows.append((variant, *counts, *mean_a12(pairs)))
+        rows.append((variant, *wins_ties_losses(own), *mean_a12(pairs)))
     columns = ["variant", "wins", "ties", "losses", "a12", "a12_low", "a12_high"]
     return pd.DataFrame(rows, columns=columns).set_index("variant")

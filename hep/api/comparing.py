@@ -1,6 +1,7 @@
 """`hep.compare`: campaigns and other people's results, read, ranked and reported together."""
 
 import os
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -11,6 +12,7 @@ import pandas as pd
 
 from hep.analysis.comparison import RankedSources, compare_sources
 from hep.analysis.overview import Analysis
+from hep.analysis.summary import mean_matrix
 from hep.analysis.verdicts import ranking_sentences
 from hep.api.results import ShownAsTables, writable
 from hep.core.errors import InputError
@@ -53,8 +55,7 @@ class Comparison(RankedSources, ShownAsTables):
     @property
     def means(self) -> pd.DataFrame:
         """The mean errors as they were read, a row a problem and a column an algorithm."""
-        table = self._analysis.summary.pivot(index="problem", columns="variant", values="mean")
-        return table.reindex(index=self._analysis.problems.index, columns=self.ranking.variants)
+        return mean_matrix(self._analysis.runs, self._analysis.summary, "mean")[self.ranking.variants]
 
     @property
     def mean_ranks(self) -> pd.Series:
@@ -124,14 +125,17 @@ class _Sorted:
         self.readers: dict[str, Callable[[str, Stated], Source]] = {}
         self.names: dict[str, str] = {}
         """An outside source's name, by each way in which an option may call it."""
-        self._paths: dict[object, list[Path]] = {}
+        self._paths: dict[object, dict[Path, Path]] = {}
+        """For each source, its paths as they were given, by their full forms."""
         for place, source in enumerate(sources, 1):
             self._add(source, f"DataFrame {place}")
-        for paths in self._paths.values():
+        file_names = Counter(next(iter(own.values())).name for own in self._paths.values())
+        for own in self._paths.values():
+            paths = list(own.values())
             name = str(paths[0]) + f" and {len(paths) - 1:,} more" * (len(paths) > 1)
             self.readers[name] = partial(read_paths, paths)
-            self.names |= {alias: name for path in paths for alias in (str(path), str(path.resolve()))}
-            if sum(others[0].name == paths[0].name for others in self._paths.values()) == 1:
+            self.names |= {str(alias): name for alias in (*paths, *own)}
+            if file_names[paths[0].name] == 1:
                 self.names.setdefault(paths[0].name, name)
 
     def _add(self, source: Given, name: str) -> None:
@@ -150,8 +154,7 @@ class _Sorted:
             # `folder/*.txt` gives hundreds of a competition's files, which are one source.
             place = path.resolve()
             together = is_competition_file(path.name) and path.suffix.lower() == ".txt"
-            own = self._paths.setdefault((place.parent,) if together else place, [])
-            own += [path] * (place not in map(Path.resolve, own))
+            self._paths.setdefault((place.parent,) if together else place, {}).setdefault(place, path)
         else:
             self.campaigns.append(path)
 

@@ -4,11 +4,11 @@ import json
 import math
 import textwrap
 from argparse import ArgumentParser, Namespace
-from collections import Counter
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from hep.analysis.rank_tests import wins_ties_losses
 from hep.analysis.ranking import FULL_SIZE
 from hep.api.comparing import Comparison, compare
 from hep.cli.results import add_against
@@ -112,11 +112,7 @@ def _records(comparison: Comparison) -> str:
     tests = comparison.by_problem
     if tests.empty or comparison.ranking.over_runs:
         return ""
-    outcomes = tests.groupby("variant")["outcome"].apply(list).map(Counter)
-    rows = [
-        [comparison.name(name), "/".join(str(outcomes[name][outcome]) for outcome in ("win", "tie", "loss"))]
-        for name in comparison.ranking.variants
-        if name in outcomes
-    ]
+    records = {name: "/".join(map(str, wins_ties_losses(own))) for name, own in tests.groupby("variant")}
+    rows = [[comparison.name(name), records[name]] for name in comparison.ranking.variants if name in records]
     title = f"wins/ties/losses against {comparison.name(comparison.against)} (rank-sum test on each problem, 5%)"
     return columns([["algorithm", title], *rows])

@@ -13,7 +13,7 @@ from hep.algorithms.settings import CURVES
 from hep.analysis.runtime import ecdf, error_trace, quartiles, read_steps
 from hep.core.arrays import Floats
 from hep.core.wording import count, listing, number, percent
-from hep.report.figures import StyledAnalysis, VariantStyle, label_powers, panels
+from hep.report.figures import StyledAnalysis, VariantStyle, VariantStyles, label_powers, panels
 from hep.report.functions import matrix, problem_cell
 from hep.report.page import Element, Folded, Plot, ReportPart, Section, Table, TableCell, number_cell, variant_cell
 
@@ -25,7 +25,6 @@ _CURVE_POINTS = 48
 def convergence_part(analysis: StyledAnalysis) -> ReportPart | None:
     """A panel a problem; None if no run finished."""
     runs = analysis.traced[analysis.traced["variant"].isin(analysis.shown)]
-    looks = analysis.looks_of([variant for variant in analysis.shown if variant in set(runs["variant"])])
     by_problem = {name: own for name, own in runs.groupby("problem", observed=True) if (own["status"] == "ok").any()}
     if not by_problem:
         return None
@@ -38,7 +37,7 @@ def convergence_part(analysis: StyledAnalysis) -> ReportPart | None:
         own = problems[start : start + _PANELS_A_FIGURE]
         labels = "Evaluations", analysis.measure.capitalize()
         height = {1: 3.0, 2: 2.3, 3: 1.8, 4: 1.4}[columns]
-        figure, grid = panels([*map(analysis.title, own)], columns, height, labels, looks)
+        figure, grid = panels([*map(analysis.title, own)], columns, height, labels, _traced_looks(analysis))
         for axes, problem in zip(grid, own, strict=True):
             _draw(axes, by_problem[problem], analysis.looks)
         caption = f"The median of the runs, in a band from the lower to the upper quartile.{notes}"
@@ -49,6 +48,10 @@ def convergence_part(analysis: StyledAnalysis) -> ReportPart | None:
             f"These are the first {MAX_PANELS} of {len(by_problem)} problems; `hep export` gives every trace."
         )
     return ReportPart(Section("Convergence", elements))
+
+
+def _traced_looks(analysis: StyledAnalysis) -> VariantStyles:
+    return analysis.looks_of([variant for variant in analysis.shown if variant in analysis.traced_variants])
 
 
 def draw_band(axes: Axes, x: Floats, band: Floats, look: VariantStyle, among: int) -> None:
@@ -121,12 +124,12 @@ def runtime_part(analysis: StyledAnalysis) -> ReportPart | None:
         Folded("Success rates and expected running times", [matrix(analysis, known, _cell, caption)])
     ]
     units = [_OWN_UNITS] * bool(analysis.problems.loc[known, "own_units"].any())
-    variants = [variant for variant in analysis.variants if variant in set(traced["variant"])]
+    variants = analysis.traced_variants
     present = traced.groupby("problem", observed=True)["variant"].nunique()
     shared = [problem for problem in known if present[problem] == len(variants)]
-    if not shared or not set(variants) & set(analysis.shown):
+    if not shared or not _traced_looks(analysis):
         return ReportPart(Section("Running time", [*units, *elements]))
-    section = Section("Running time", [*units, _ecdf_plot(analysis, shared, variants), *elements])
+    section = Section("Running time", [*units, _ecdf_plot(analysis, shared), *elements])
     # In a user's own units 1e-8 may be trivial or out of reach, so reaching it is no finding.
     if not (standard := [problem for problem in shared if not analysis.problems.loc[problem, "own_units"]]):
         return ReportPart(section)
@@ -144,12 +147,12 @@ def _cell(cell: Any) -> TableCell:
     )
 
 
-def _ecdf_plot(analysis: StyledAnalysis, shared: list[str], variants: list[str]) -> Plot:
+def _ecdf_plot(analysis: StyledAnalysis, shared: list[str]) -> Plot:
     groups = {label: [name for name in own if name in shared] for label, own in analysis.conditions.items()}
     groups = {label: own for label, own in groups.items() if own}
     titles = [", ".join(filter(None, [label, count(len(own), "problem")])) for label, own in groups.items()]
     labels = "Evaluations / dimension", "Share of targets reached"
-    looks = analysis.looks_of([variant for variant in analysis.shown if variant in variants])
+    looks = _traced_looks(analysis)
     figure, grid = panels(titles, min(len(groups), 2), 3.0 if len(groups) == 1 else 2.4, labels, looks)
     for axes, problems in zip(grid, groups.values(), strict=True):
         runs = analysis.traced[analysis.traced["problem"].isin(problems) & analysis.traced["variant"].isin(looks)]

@@ -5,7 +5,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
-from hep.results.outside.cells import Row, Rows, SheetCell, cell_at, filled, holds_result, is_gap, whole_number
+from hep.results.outside.cells import (
+    Row,
+    Rows,
+    SheetCell,
+    cell_at,
+    filled,
+    has_results,
+    holds_result,
+    is_gap,
+    whole_number,
+)
 from hep.results.outside.labels import plain, read_label, role_of, statistic_of
 
 _KEY_ROLES = ("function", "algorithm", "run", "statistic")
@@ -91,11 +101,6 @@ def _moved_right(row: Row) -> Row:
 def is_comment(row: Row) -> bool:
     """Whether it starts with `#`, and not with a spreadsheet's error such as `#DIV/0!`."""
     return bool(re.match(r"#(?![A-Z0/]+[!?]?$)", filled(row)[0].text))
-
-
-def has_results(row: Row) -> bool:
-    """Whether any of its cells is a number."""
-    return any(map(holds_result, row))
 
 
 def _texts(row: Row) -> list[str]:

@@ -125,6 +125,11 @@ def holds_result(cell: SheetCell) -> bool:
     return is_number(split_result(cell)[0])
 
 
+def has_results(row: Row) -> bool:
+    """Whether any of its cells is a number."""
+    return any(map(holds_result, row))
+
+
 def whole_number(cell: SheetCell) -> int | None:
     """Its value if it is a count, such as `30`, `1e5` or `100,000`."""
     values = [value for value in _readings(cell).values() if value >= 0 and value.is_integer()]

@@ -9,15 +9,15 @@ from hep.core.arrays import Floats
 from hep.core.errors import InputError
 from hep.core.problem import Protocol
 from hep.core.wording import count, listing
+from hep.problems.suite import Suite
 from hep.results.outside.cells import filled, holds_result, is_gap, read_numbers
-from hep.results.outside.entries import ERRORS, Entry, Source, grouped
+from hep.results.outside.entries import ERRORS, Entry, Facts, Source, grouped
 from hep.results.outside.files import File
 from hep.results.outside.labels import read_label
 from hep.results.outside.names import Surroundings
 from hep.results.outside.sheet import read_sheets
 
 _NAME = re.compile(r"(.+)_f?(\d{1,3})_d?(\d{1,6})d?", re.IGNORECASE)
-_SOLVED = 1e-8
 _BY_ROWS = {
     16: ("cec2020", {5: 50_000, 10: 10**6, 15: 3 * 10**6, 20: 10**7}),
     17: ("cec2022", {10: 200_000, 20: 10**6}),
@@ -39,8 +39,7 @@ def read_competition_file(file: File, around: Surroundings) -> Source | None:
     algorithm, function, dim = _NAME.fullmatch(file.path.stem).groups()  # type: ignore[union-attr]
     errors, spent = _checkpoints(matrix, file.name, source.notes)
     suite, budgets = _BY_ROWS.get(len(errors) + (spent is not None), (None, {}))
-    facts = Surroundings((), around.names[1:], around.folder).facts()
-    facts = {"suite": suite} | {key: facts[key] for key in ("suite", "shift", "budget") if key in facts}
+    facts: Facts = {"suite": suite} | around.folder_facts()
     budget = facts.get("budget") or budgets.get(int(dim))
     facts |= {"guessed": frozenset(facts), "origin": file.name, "holds": ERRORS, "checkpoints": len(errors)}
     facts |= {"algorithm": algorithm, "function": int(function), "dim": int(dim)}
@@ -48,7 +47,7 @@ def read_competition_file(file: File, around: Surroundings) -> Source | None:
     for run, column in enumerate(errors.T):
         evaluations = budget if spent is None else int(spent[run])
         trace = None if shares is None else np.column_stack([shares * (budget or 1), column])
-        if trace is not None and spent is not None and budget and column[-1] <= _SOLVED:
+        if trace is not None and spent is not None and budget and column[-1] <= Suite.error_floor:
             trace = np.vstack([trace[trace[:, 0] < spent[run]], [spent[run], column[-1]]])
         source.entries.append(Entry(**facts, run=run, value=float(column[-1]), evaluations=evaluations, trace=trace))
     return source
@@ -128,7 +127,7 @@ def _ends_with_counts(matrix: Floats) -> bool:
 
 
 def _rises(errors: Floats) -> np.ndarray:
-    return errors[1:] > np.maximum(errors[:-1] + 1e-6 * np.abs(errors[:-1]), _SOLVED)
+    return errors[1:] > np.maximum(errors[:-1] + 1e-6 * np.abs(errors[:-1]), Suite.error_floor)
 
 
 def _shares(rows: int, dim: int) -> Floats | None:

@@ -129,6 +129,11 @@ def _read_label(text: str, anywhere: bool) -> tuple[Facts, str]:
     return facts, rest[1:-1] if re.fullmatch(r"\([^()]*\)", rest) else rest
 
 
+def read_suite(text: str) -> str:
+    """A text that is known to name a suite, in one spelling: `CEC 2017` is `cec2017`."""
+    return read_label(text)[0].get("suite", plain(text))
+
+
 def read_function(text: str) -> Facts:
     """A label that is known to be a function's: `5`, `F5`, `F5: Rastrigin`, `cec2017_f5` or a name."""
     facts, rest = read_label(text)

@@ -79,12 +79,11 @@ def _is_bbob(function: int, name: str) -> bool:
 
 
 def _folder_facts(around: Surroundings, algorithm: str) -> Facts:
-    folders = Surroundings((), around.names[1:], around.folder)
-    facts = {key: value for key, value in folders.facts().items() if key in ("suite", "shift", "budget")}
+    facts = around.folder_facts()
     guessed = frozenset(facts)
     if algorithm in _UNNAMED:  # the logger's default, which every experiment has
         algorithm, guessed = (
-            f"{algorithm or 'unnamed'} ({folders.own_name() or around.folder})",
+            f"{algorithm or 'unnamed'} ({around.folders().own_name() or around.folder})",
             guessed | {"algorithm"},
         )
     return facts | {"algorithm": algorithm, "guessed": guessed}

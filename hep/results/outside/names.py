@@ -59,6 +59,14 @@ class Surroundings:
             found.pop("name", None)
         return found
 
+    def folders(self) -> "Surroundings":
+        """Without the file's own name, for a format in which that has a meaning of its own."""
+        return Surroundings((), self.names[1:], self.folder)
+
+    def folder_facts(self) -> Facts:
+        """What the folders say that a competition's file or a log does not."""
+        return {key: value for key, value in self.folders().facts().items() if key in ("suite", "shift", "budget")}
+
     def own_name(self) -> str:
         """The nearest name that is more than a word such as `results`, less what it says of the problem."""
         function = self.facts().get("name", "")

@@ -7,7 +7,7 @@ from hep.core.errors import InputError, unknown
 from hep.core.settings import as_number
 from hep.core.wording import listing
 from hep.results.outside.entries import ERRORS, ROWS, VALUES, Source, Stated, grouped
-from hep.results.outside.labels import plain, read_label
+from hep.results.outside.labels import read_suite
 
 OPTIONS = {
     "suite": ("NAME", "the suite of its functions, such as cec2017"),
@@ -95,7 +95,7 @@ def _checked(option: str, value: Any) -> Any:
         raise InputError(f"--{option} needs a value")
     if option in ("holds", "rows") and value not in (choices := OPTIONS[option][0].split("|")):
         raise unknown(f"value of --{option}", value, choices)
-    return read_label(str(value))[0].get("suite", plain(str(value))) if option == "suite" else str(value)
+    return read_suite(str(value)) if option == "suite" else str(value)
 
 
 def _number(value: Any) -> Any:

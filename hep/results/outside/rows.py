@@ -7,8 +7,18 @@ from itertools import pairwise, takewhile
 
 from hep.core.errors import InputError
 from hep.core.identity import without_instance
-from hep.results.outside.blocks import has_results, is_comment
-from hep.results.outside.cells import Row, Rows, SheetCell, cell_at, filled, is_gap, is_number, whole_number
+from hep.results.outside.blocks import is_comment
+from hep.results.outside.cells import (
+    Row,
+    Rows,
+    SheetCell,
+    cell_at,
+    filled,
+    has_results,
+    is_gap,
+    is_number,
+    whole_number,
+)
 from hep.results.outside.columns import STEPS, Column, Columns
 from hep.results.outside.entries import Facts
 from hep.results.outside.labels import (
@@ -20,6 +30,7 @@ from hep.results.outside.labels import (
     plain,
     read_function,
     read_label,
+    read_suite,
     role_of,
     split_statistics,
     statistic_of,
@@ -39,8 +50,6 @@ class LabelledRow:
 
     cells: Row
     facts: Facts
-    label: str
-    """For naming it if it is left out."""
 
 
 def section_facts(row: Row) -> Facts:
@@ -90,7 +99,7 @@ class RowReader:
             if (facts := self._facts(row, own)) is None:
                 self.left_out.append(row)
             else:
-                yield LabelledRow(row, section | facts, filled(row)[0].text)
+                yield LabelledRow(row, section | facts)
 
     def _is_label_alone(self, cell: SheetCell, said: Facts) -> bool:
         """A function whose row is empty, or whose results are in the rows below it."""
@@ -141,10 +150,10 @@ class RowReader:
             ("function", "function" in facts or facts.get("name")),
             ("algorithm", "algorithm" in facts),
         ):
-            for column in self.columns.having(role)[: not given]:
+            if not given and (columns := self.columns.having(role)):
                 if not has_results(row) or is_summary(filled(row)[0].text):
                     return None
-                place = self.columns.place(column, row[0].row)
+                place = self.columns.place(columns[0], row[0].row)
                 raise InputError(f"{place}: the {role}'s name is missing; give it in every row")
         return facts
 
@@ -183,7 +192,7 @@ class RowReader:
             case "statistic":
                 return _statistic(text)
             case "suite":
-                return {"suite": read_label(text)[0].get("suite", plain(text))}
+                return {"suite": read_suite(text)}
             case "run":
                 return {"run": read_label(text)[0].get("run", text)}
             case "identity":

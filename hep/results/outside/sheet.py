@@ -11,7 +11,7 @@ import pandas as pd
 
 from hep.core.errors import InputError
 from hep.core.files import decode_text
-from hep.results.outside.cells import Rows, Sheet, holds_result, tidy_rows
+from hep.results.outside.cells import Rows, Sheet, has_results, holds_result, tidy_rows
 from hep.results.outside.files import File
 from hep.results.outside.labels import role_of
 from hep.results.outside.markup import latex_tables, markdown_tables
@@ -80,7 +80,7 @@ def _score(rows: Rows, delimiter: str) -> tuple[bool, int]:
     Spaces count only where they leave no other delimiter in the rows of numbers: titles and names have them too.
     """
     split = [row for row in rows if len(row) > 1]
-    numeric = [row for row in split if any(map(holds_result, row))]
+    numeric = [row for row in split if has_results(row)]
     if delimiter == SPACES:
         texts = [cell.text for row in numeric for cell in row if not holds_result(cell)]
         clean = 2 * sum(bool(re.search("[,;|]", text)) for text in texts) < len(numeric)

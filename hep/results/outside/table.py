@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from hep.core.errors import InputError
 from hep.core.wording import listing
-from hep.results.outside.blocks import Block, aligned, has_results, is_comment
-from hep.results.outside.cells import Row, Sheet, cell_at, filled
+from hep.results.outside.blocks import Block, aligned, is_comment
+from hep.results.outside.cells import Row, Sheet, cell_at, filled, has_results
 from hep.results.outside.columns import STEPS, Columns
 from hep.results.outside.entries import ERRORS, VALUES, Entry, Facts, NoResults, ProblemKey, Source, Stated, grouped
 from hep.results.outside.headings import no_means, read_headings
