@@ -220,6 +220,7 @@ LONG = pd.DataFrame(
         LONG.iloc[::-1],
         LONG.set_index(["algorithm", "function"]),
         LONG.pivot(index="function", columns="algorithm"),
+        LONG.assign(dim=10).pivot(index=["function", "dim"], columns="algorithm"),
         LONG.pivot(index="function", columns="algorithm").swaplevel(axis=1),
         LONG.pivot(index="algorithm", columns="function", values="mean"),
         LONG.pivot(index="algorithm", columns="function", values="mean").rename_axis(index=None, columns=None),

@@ -1,5 +1,7 @@
 """Files that other people wrote, against their published check values or a reading by pandas."""
 
+import shutil
+
 import pandas as pd
 import pytest
 from scipy import stats
@@ -78,3 +80,19 @@ def test_what_does_not_fit_a_cec2017_campaign_is_not_ranked_with_it(samples):
             hep.compare(campaign(), samples / name)
     assert "opfunu" in notes(campaign(), samples / "mealpy/OriginalGWO_best_fit.csv")
     assert outside_rows(campaign(), samples / "mealpy/OriginalGWO_best_fit.csv")["function"].max() == 21
+
+
+@pytest.mark.parametrize("name", ["ioh", "coco", "cec2022"])
+@pytest.mark.parametrize(
+    ("encoding", "old", "new"),
+    [("utf-16", "\n", "\r\n"), ("utf-8-sig", "\n", "\n\n"), ("cp1252", "\n", " \r"), ("utf-8", " ", "\t")],
+)
+def test_logs_and_competition_files_however_they_are_saved(samples, tmp_path, name, encoding, old, new):
+    def read(folder):
+        rows = outside_rows(folder)
+        return [(r.variant, r.function, r.dim, r.value, r.trace is None or r.trace.tolist()) for r in rows.itertuples()]
+
+    copy = shutil.copytree(samples / name, tmp_path / name, copy_function=shutil.copyfile)
+    for path in (path for path in copy.rglob("*") if path.is_file()):
+        path.write_bytes(path.read_text().replace(old, new).encode(encoding))
+    assert read(copy) == read(samples / name)

@@ -96,7 +96,7 @@ def read_coco(file: File, around: Surroundings, beside: Beside) -> Source:
     for number, line in enumerate(file.text().split("\n"), 1):
         if line.lstrip().startswith("%") or not line.strip():
             continue
-        if settings := re.findall(r"(\w+) *= *('[^']*'|[^,]*)", line):
+        if settings := re.findall(r"(\w+)\s*=\s*('[^']*'|[^,]*)", line):
             about = {key: value.strip("' ") for key, value in settings}
             continue
         if "biobj" in about.get("suite", "") or about.get("maximization", "F").startswith("T"):
