@@ -16,7 +16,8 @@ from hep.results.outside.cells import (
     is_gap,
     whole_number,
 )
-from hep.results.outside.labels import plain, read_label, role_of, statistic_of
+from hep.results.outside.labels import plain, read_label, role_of
+from hep.results.outside.statistic_labels import statistic_of
 
 _KEY_ROLES = ("function", "algorithm", "run", "statistic")
 _VERDICTS = re.compile(r"yes|no|y|n|wins?|ties?|loss|lose|better|worse", re.IGNORECASE)

@@ -22,17 +22,14 @@ from hep.results.outside.cells import (
 from hep.results.outside.entries import Facts, Stated
 from hep.results.outside.labels import (
     HEADINGS,
-    MEAN,
-    RESULT,
-    is_summary,
     like_algorithms,
     like_functions,
     plain,
     read_function,
     read_label,
     role_of,
-    statistic_of,
 )
+from hep.results.outside.statistic_labels import MEAN, RESULT, is_summary, statistic_of
 
 STEPS = ("milestone", "evaluations", "iteration")
 """The roles of a column along which a run may go on."""

@@ -11,18 +11,8 @@ from hep.core.wording import listing
 from hep.results.outside.cells import holds_result, split_result
 from hep.results.outside.columns import Column, Columns
 from hep.results.outside.entries import Facts, NoResults
-from hep.results.outside.labels import (
-    BEST,
-    MEAN,
-    RESULT,
-    STD,
-    is_summary,
-    read_function,
-    read_label,
-    role_of,
-    split_statistics,
-    statistic_of,
-)
+from hep.results.outside.labels import read_function, read_label, role_of
+from hep.results.outside.statistic_labels import BEST, MEAN, RESULT, STD, is_summary, split_statistics, statistic_of
 
 _FEWEST_NUMBERED_RUNS = 5
 

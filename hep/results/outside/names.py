@@ -6,17 +6,8 @@ from dataclasses import dataclass
 from pathlib import PurePosixPath
 
 from hep.results.outside.entries import Facts
-from hep.results.outside.labels import (
-    OTHER,
-    STD,
-    benchmark_words,
-    like_algorithms,
-    plain,
-    read_label,
-    role_of,
-    statistic_of,
-    words,
-)
+from hep.results.outside.labels import benchmark_words, like_algorithms, plain, read_label, role_of, words
+from hep.results.outside.statistic_labels import OTHER, STD, statistic_of
 
 _SHEET = re.compile(r"(?:sheet|tabelle|feuil|hoja|foglio|лист|工作表) ?\d*", re.IGNORECASE)
 _GENERIC = re.compile(

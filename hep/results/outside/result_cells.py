@@ -11,7 +11,7 @@ from hep.core.errors import InputError
 from hep.results.outside.cells import SheetCell, cell_at, is_gap, is_number, split_result
 from hep.results.outside.columns import STEPS, Column, Columns
 from hep.results.outside.entries import ERRORS, VALUES, Facts
-from hep.results.outside.labels import BEST, MEAN, RESULT, STD
+from hep.results.outside.statistic_labels import BEST, MEAN, RESULT, STD
 
 
 @dataclass(slots=True)

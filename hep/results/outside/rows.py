@@ -21,20 +21,8 @@ from hep.results.outside.cells import (
 )
 from hep.results.outside.columns import STEPS, Column, Columns
 from hep.results.outside.entries import Facts
-from hep.results.outside.labels import (
-    OTHER,
-    RESULT,
-    STD,
-    is_summary,
-    like_functions,
-    plain,
-    read_function,
-    read_label,
-    read_suite,
-    role_of,
-    split_statistics,
-    statistic_of,
-)
+from hep.results.outside.labels import like_functions, plain, read_function, read_label, read_suite, role_of
+from hep.results.outside.statistic_labels import OTHER, RESULT, STD, is_summary, split_statistics, statistic_of
 
 ABOUT_A_FUNCTION = ("f_opt", "dim", "budget", "runs")
 """Where functions stand across, a row may give one of these for each."""

@@ -11,11 +11,12 @@ from hep.results.outside.cells import Row, Sheet, cell_at, filled, has_results
 from hep.results.outside.columns import STEPS, Columns
 from hep.results.outside.entries import ERRORS, VALUES, Entry, Facts, NoResults, ProblemKey, Source, Stated, grouped
 from hep.results.outside.headings import no_means, read_headings
-from hep.results.outside.labels import MEAN, OTHER, RESULT, STD, read_function, role_of
+from hep.results.outside.labels import read_function, role_of
 from hep.results.outside.names import Surroundings, without_citations
 from hep.results.outside.result_cells import ResultCell, choose, last_steps_or_runs, read_values
 from hep.results.outside.rows import ABOUT_A_FUNCTION, LabelledRow, RowReader, section_facts
 from hep.results.outside.sheet import SPACES
+from hep.results.outside.statistic_labels import MEAN, OTHER, RESULT, STD
 
 _KEY = ("algorithm", *ProblemKey._fields, "name", "instance", "run")
 _FIELDS = (*_KEY, "runs", "holds", "opfunu", "reconstructed", "evaluations")
