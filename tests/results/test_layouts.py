@@ -58,6 +58,20 @@ MEANS = {
     "a total": "algorithm,function,mean / A,1,1.5 / A,3,20 / B,1,2.5 / B,3,4 / Total,8,28",
     "tests and limits": "Function,Lower bound,Optimal value,A,B,p-value (A vs B),R+,Improvement (%) / "
     "F1,-5,0,1.5,2.5,1,2,3 / F3,-5,0,20,4,1,2,3",
+    "unknown statistics": "Function,A_mean,A_S.D.,A_skew,B_mean,B_S.D.,B_skew / F1,1.5,9,9,2.5,8,8 / F3,20,7,7,4,6,6",
+    "unknown statistics first": "Function,mean_A,kurt_A,mean_B,kurt_B / F1,1.5,9,2.5,8 / F3,20,7,4,6",
+    "unknown sub-columns": "Function,A,,B, / ,Mean,Skew,Mean,Skew / F1,1.5,9,2.5,8 / F3,20,7,4,6",
+    "unknown joined rows": "Function,A,B / F1 Mean,1.5,2.5 / F1 Skew,9,8 / F3 Mean,20,4 / F3 Skew,7,6",
+    "name and effort": "Function,A,A_FEs,B,B_FEs / F1,1.5,900,2.5,800 / F3,20,700,4,600",
+    "mu and sigma": "Function,A_mu,A_sigma,B_mu,B_sigma / F1,1.5,9,2.5,8 / F3,20,7,4,6",
+    "mu and sigma in rows": "Function,,A,B / F1,μ,1.5,2.5 / ,σ,9,8 / F3,μ,20,4 / ,σ,7,6",
+    "mu and sigma below": "Function,A,,B, / ,μ,σ,μ,σ / F1,1.5,9,2.5,8 / F3,20,7,4,6",
+    "mu and sigma as settings": "algorithm,function,mu,sigma,error / A,1,5,3,1.5 / A,3,5,3,20 / B,1,5,3,2.5 / "
+    "B,3,5,3,4",
+    "settings in several words": "Function,Max. iterations,Swarm size,No. of runs,Known minimum,A,B / "
+    "F1,500,30,25,0,1.5,2.5 / F3,900,30,25,0,20,4",
+    "tests and effects": "Function,A,B,t-test,adj. p,A12,Cohen's d / F1,1.5,2.5,3,1,1,2 / F3,20,4,3,1,1,2",
+    "Chinese": "函数,指标,A,B / F1,平均值,1.5,2.5 / ,标准差,9,8 / F3,平均值,20,4 / ,标准差,7,6",
     "no corner": "A,B / F1,1.5,2.5 / F3,20,4",
     "checkpoints": "algorithm,FES,F1,F3 / A,1000,9,30 / A,10000,1.5,20 / B,1000,9,30 / B,10000,2.5,4",
 }

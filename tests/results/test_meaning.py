@@ -45,6 +45,48 @@ def test_rows_of_statistics_are_one_algorithm(tmp_path):
     assert set(means(path, algorithm="wolf")) == {("wolf", "Sphere"), ("wolf", "Ackley")}
 
 
+def test_unknown_rows_below_a_mean_are_statistics_too(tmp_path):
+    path = saved(tmp_path, ",Sphere,Ackley / avg,1,2 / nfev,3,4 / skew,5,6", "GWO.csv")
+    assert means(path) == {("GWO", "Sphere"): 1, ("GWO", "Ackley"): 2}
+    assert "the rows of nfev and skew" in notes(path)
+
+
+def test_what_stands_beside_a_mean_is_named_as_left_out(tmp_path):
+    path = saved(tmp_path, "Function,A,,,B,, / ,Mean,FEs,Skew,Mean,FEs,Skew / F1,1,900,7,2,800,8")
+    assert "columns A FEs, A Skew, B FEs and B Skew" in notes(path)
+    path = saved(tmp_path, "Function,DE_mean,DE_std,DE_tuned,DE_tuned_std,DE_x / F1,1,9,2,9,3")
+    assert means(path) == {("DE", 1): 1, ("DE_tuned", 1): 2} and "column DE_x" in notes(path)
+    assert means(path, column="DE_x")["DE_x", 1] == 3
+
+
+def test_mu_and_sigma_are_statistics_unless_stated(tmp_path):
+    path = saved(tmp_path, "Function,ES_mu,ES_sigma / F1,1,2")
+    assert means(path) == {("ES", 1): 1} and "taken for the mean and the deviation" in notes(path)
+    assert means(path, column=["ES_mu", "ES_sigma"]) == {("ES_mu", 1): 1, ("ES_sigma", 1): 2}
+
+
+def test_an_optimal_value_beside_a_worst_is_a_run_and_is_not_subtracted(tmp_path):
+    path = saved(tmp_path, "Function,Optimal value,Worst value,Mean value / Sphere,3,9,5", "A.csv")
+    assert means(path) == {("A", "Sphere"): 5} and "taken for the best run" in notes(path)
+    path = saved(tmp_path, "Function,Optimal value,Best value,Worst value,Mean value / Sphere,3,4,9,5", "A.csv")
+    assert means(path) == {("A", "Sphere"): 2}
+
+
+@pytest.mark.parametrize("label", ["$f_{3}$", "$F_3$", "C17-F3"])
+def test_labels_from_papers_match_a_campaigns_function(tmp_path, label):
+    assert means(campaign(), saved(tmp_path, f"Function,A / {label},5")) == {("A", 3): 5}
+
+
+def test_n_is_a_size_only_in_front_of_algorithms_and_where_nothing_else_is(tmp_path):
+    path = saved(tmp_path, "Function,n,A / F1,30,5")
+    assert "column n is taken for the number of variables" in notes(path)
+    assert set(means(path, by=BY_SIZE, dim=10)) == {("A", 1, 10)}
+    for text in ("Function,n,D,A / F1,30,10,5", "Function,n,A (10-D) / F1,30,5", "D=10 / Function,n,A / F1,30,5"):
+        assert set(means(saved(tmp_path, text), by=BY_SIZE)) == {("A", 1, 10)}, text
+    for text in ("Function,n,mean / F1,30,5", "Function,A,n / F1,5,30", "Function,N,A / F1,30,5"):
+        assert set(means(saved(tmp_path, text, "A.csv"), by=BY_SIZE)) == {("A", 1, 0)}, text
+
+
 def test_sum_squares_is_a_function_and_sum_of_ranks_is_not(tmp_path):
     path = saved(
         tmp_path,
@@ -111,6 +153,14 @@ def test_an_index_from_zero_counts_runs(tmp_path):
     assert means(saved(tmp_path, "A,B / 1,2 / 3,4", "box_F3.csv")) == {("A", 3): 2, ("B", 3): 3}
 
 
+@pytest.mark.parametrize("heading", ["random_seed", "random_state", "Trial no."])
+def test_a_column_of_seeds_counts_runs(tmp_path, heading):
+    path = saved(tmp_path, f"{heading},A,B / 1,1,2 / 2,3,4", "F3.csv")
+    assert means(path) == {("A", 3): 2, ("B", 3): 3} and "--rows" not in notes(path)
+    with pytest.raises(InputError, match="runs on one function"):
+        hep.compare(campaign(), path.rename(tmp_path / "t.csv"))
+
+
 def test_an_index_from_one_is_taken_for_functions_with_a_word(tmp_path):
     path = saved(tmp_path, ",A,B / 1,1.5,2.5 / 2,1.4,2.6")
     assert means(path)["A", 2] == 1.4 and "give --rows runs" in notes(path)
@@ -127,6 +177,8 @@ def test_iterations_are_not_taken_for_runs(tmp_path):
     ("text", "name"),
     [
         *((f"function,{heading},A / 1,30,5", "t.csv") for heading in ("dims", "D", "Dim.", "n_dim", "Problem size")),
+        *((f"function,{heading},A / 1,30,5", "t.csv") for heading in ("n", "Num. of variables", "search_dim")),
+        *(("function,A / 1,5", name) for name in ("results30D.csv", "resultsD30.csv", "GWO30dim.csv")),
         ("function,size,A / 1,30D,5", "t.csv"),
         (",function,A / D=30,F1,5", "t.csv"),
         ("function,A / F1 (D=30),5", "t.csv"),

@@ -83,7 +83,7 @@ def _cell(row: int, column: int, value: Any) -> SheetCell:
     text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
     # Spreadsheets, and our own CSV files, keep a cell as text with ="..." or a leading apostrophe.
     text = re.sub(r'^="(.*)"$|^\'(?=[-=+@\d])', r"\1", " ".join(text.split()))
-    return SheetCell(row, column, text)
+    return SheetCell(row, column, re.sub(r"^\$([fF])_?\{?(\d+)\}?\$", r"\1\2", text))  # `$f_{1}$`, kept from a paper
 
 
 def cell_at(row: Row, column: int) -> SheetCell:

@@ -29,7 +29,7 @@ from hep.results.outside.labels import (
     read_label,
     role_of,
 )
-from hep.results.outside.statistic_labels import MEAN, RESULT, is_summary, statistic_of
+from hep.results.outside.statistic_labels import MEAN, RESULT, is_summary, like_statistics, statistic_of
 
 STEPS = ("milestone", "evaluations", "iteration")
 """The roles of a column along which a run may go on."""
@@ -98,6 +98,8 @@ class Columns:
         self._one_algorithm = bool(stated.algorithm) or mealpy
         self.across = self._orient()
         self._settle_texts()
+        if not stated.dim and "dim" not in outer:
+            self._n_as_size()
 
     def having(self, *roles: str | None) -> list[Column]:
         """Those with one of these roles, in the table's order."""
@@ -142,7 +144,9 @@ class Columns:
             elif role not in ("remark", "index") and len(own) > 1:
                 if own[0].parts == own[1].parts:
                     raise InputError(f"{self.place(own[1])}: a second {own[1].heading} column; keep one")
-                for column in own[1:]:
+                # Under each algorithm's name stands its own effort, which does not hold for the others.
+                each_its_own = role in STEPS and own[0].parts[-1] == own[1].parts[-1]
+                for column in own if each_its_own else own[1:]:
                     column.role = "left out"
 
     def _borne_out(self, column: Column, role: str | None, headings: set[str]) -> str | None:
@@ -180,8 +184,7 @@ class Columns:
             if column.numeric or not column.texts:
                 continue
             labels = [read_label(text) for text in column.texts if not is_summary(text)]
-            statistics = [text for text in column.texts if statistic_of(text) or role_of(text) in ("f_opt", "runs")]
-            if 2 * len(statistics) > len(column.texts) and (self._before_results(column) or not column.parts):
+            if like_statistics(column.texts) and (self._before_results(column) or not column.parts):
                 column.role = column.role if self.having("statistic") else "statistic"
             elif self.stated.rows != "algorithms" and like_functions(column.texts, self.stated.function_names):
                 column.role = "function"
@@ -260,6 +263,20 @@ class Columns:
             labels = [own.get(row, label) for own, label in zip(by_row, labels, strict=True)]
             seen[tuple(labels)] += 1
         return seen.total() - len(seen)
+
+    def _n_as_size(self) -> None:
+        """In front of the algorithms' columns, as in Yao's tables. Beside a mean, `n` counts runs."""
+        headings = [part for column in self.results for part in column.parts]
+        if self.across != "algorithms" or self.having("dim") or all(map(statistic_of, headings)):
+            return
+        if any("dim" in read_label(text)[0] for text in headings):
+            return
+        for column in self.having("remark"):
+            if column.heading == "n" and column.counts and not self._after_results(column):
+                column.role = "dim"
+                self.notes.append(
+                    f"{self.sheet.name}: column n is taken for the number of variables. If it is not, give --dim."
+                )
 
     def _settle_texts(self) -> None:
         """Words among the results may be numbers that were not understood, so they are not simply dropped."""

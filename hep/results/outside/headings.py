@@ -12,7 +12,16 @@ from hep.results.outside.cells import holds_result, split_result
 from hep.results.outside.columns import Column, Columns
 from hep.results.outside.entries import Facts, NoResults
 from hep.results.outside.labels import read_function, read_label, role_of
-from hep.results.outside.statistic_labels import BEST, MEAN, RESULT, STD, is_summary, split_statistics, statistic_of
+from hep.results.outside.statistic_labels import (
+    BEST,
+    MEAN,
+    OTHER,
+    RESULT,
+    STD,
+    is_summary,
+    split_statistics,
+    statistic_of,
+)
 
 _FEWEST_NUMBERED_RUNS = 5
 
@@ -96,6 +105,10 @@ def _read_parts(columns: Columns, results: list[Column]) -> dict[Column, str]:
                 column.facts["holds"] = statistic[1]
         names[column] = kept
     common = set.intersection(*(set(kept[:-1]) for kept in names.values())) if len(names) > 1 else set()
+    averaged = {tuple(kept) for column, kept in names.items() if kept and column.facts.get("statistic") == MEAN}
+    for column, kept in names.items():
+        if tuple(kept[:-1]) in averaged and "statistic" not in column.facts:  # such as `Skew` beside `Mean`, under `A`
+            column.facts["statistic"] = OTHER
     return {column: " ".join(part for part in kept if part not in common) for column, kept in names.items()}
 
 

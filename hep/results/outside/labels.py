@@ -12,19 +12,19 @@ from hep.results.outside.entries import Facts
 
 HEADINGS = {
     "algorithm": "algorithm algorithms algorithmname algname variant method methods optimiser optimizer optimisers "
-    "optimizers optimizername solver alg algo algid approach",
+    "optimizers optimizername solver alg algo algid approach 算法",
     "function": "function functions problem problems func fun fn f fid functionid funcid functionno funcno fno prob "
     "functionnumber functionnum funcnum benchmark testfunction testproblem benchmarkfunction functionname funcname "
-    "fname problemname problemid",
+    "fname problemname problemid 函数 测试函数",
     "dim": "dim dims dimension dimensions d ndim ndims dimensionality dimensiond problemsize size nvar nvars numvars "
-    "nvariables variables vars problemdim problemdimension",
+    "nvariables variables vars problemdim problemdimension 维度 维数",
     "suite": "suite benchmarksuite testsuite",
     "shift": "shift",
     "budget": "budget maxfes maxfe maxfev maxnfe maxnfes maxnfev maxevals maxevaluations",
-    "run": "run runid runno runnumber runidx runindex trial trialid seed rep repeat repetition replicate",
+    "run": "run runid runno runnumber runidx runindex trial trialid seed rep repeat repetition replicate randomstate",
     "instance": "instance iid instanceid",
     "runs": "runs count nruns numruns trials ntrials",
-    "statistic": "statistic statistics stat stats metric metrics measure measures criterion criteria indicator",
+    "statistic": "statistic statistics stat stats metric metrics measure measures criterion criteria indicator 指标",
     "f_opt": "fopt fmin fstar ideal optimum optimal opt optima trueoptimum theoreticaloptimum globaloptimum "
     "globalminimum globalmin bias fbias knownoptimum bestknown",
     "evaluations": "evaluations evaluation evals eval nfev nfe nfes fes fevals nevals",
@@ -37,11 +37,21 @@ HEADINGS = {
     "range ranges bounds domain searchspace searchrange lb ub lower upper formula winner n np pop popsize population "
     "populationsize iterations generations epochs maxiter year date reference ref sig significance modality lowerbound "
     "upperbound target threshold tolerance accept acceptance diff difference delta ratio improvement gain speedup h "
-    "agents searchagents particles",
+    "agents searchagents particles ttest tvalue tstat tstatistic zvalue zscore utest effectsize cohensd "
+    "cliffsdelta pholm holmp padj adjp adjustedp adjustedpvalue",
 }
 """For each role of a column, its headings as `plain` writes them. Of two that a table has, the earlier one counts."""
 _ROLES = {heading: role for role, headings in HEADINGS.items() for heading in headings.split()}
 _OPTIMA = {heading: role for heading, role in _ROLES.items() if role == "f_opt"}
+_COUNTED = "n no num number of the total"
+_PHRASES = {
+    "dim": ("dim dims dimension dimensions variables vars", f"{_COUNTED} problem search space decision design input"),
+    "runs": ("runs trials seeds repeats repetitions", f"{_COUNTED} independent"),
+    "run": ("run trial seed", "random rng no id index number"),
+    "f_opt": ("known true exact theoretical optimum optimal", "global minimum min value solution"),
+    "remark": ("iter iterations generations epochs pop population swarm agents", f"{_COUNTED} max maximum size"),
+}
+"""A heading of several words has a role if it has one of the first words, and otherwise only the second."""
 
 
 def plain(text: str) -> str:
@@ -60,12 +70,20 @@ def role_of(heading: str) -> str | None:
     """The key of `HEADINGS` that a heading has, if any."""
     if re.fullmatch(r"f\w? ?\^?\*( ?=.*)?|f\w?\(x ?\^?\*\)", heading, re.IGNORECASE):
         return "f_opt"
-    if re.fullmatch(r"R ?[-+−]|.+ (vs\.?|versus) .+", heading):  # of a test between two algorithms
+    if re.fullmatch(r"R ?[-+−]|[AÂ]_?12|.+ (vs\.?|versus) .+", heading):  # of a test between two algorithms
         return "remark"
     if heading == "#":
         return "index"
     short = plain(heading.partition(" (")[0])
-    return _ROLES.get(plain(heading)) or _ROLES.get(short) or _OPTIMA.get(short.removesuffix("value"))
+    role = _ROLES.get(plain(heading)) or _ROLES.get(short) or _OPTIMA.get(short.removesuffix("value"))
+    return role or _role_of_phrase(set(words(heading)))
+
+
+def _role_of_phrase(own: set[str]) -> str | None:
+    for role, (telling, others) in _PHRASES.items():
+        if len(own) > 1 and not own.isdisjoint(telling.split()) and own.issubset(f"{telling} {others}".split()):
+            return role
+    return None
 
 
 def _pattern(text: str) -> re.Pattern[str]:
@@ -86,6 +104,8 @@ _COUNTS = {
     "run": [_pattern(r"(?:run|trial|seed|rep)[ _#=-]{0,2}(\d+)")],
     "instance": [_pattern(r"(?:instance[ _=-]?|(?<=\d_)i)(\d+)")],
 }
+_JOINED_SIZE = re.compile(r"(?<=[A-Za-z]{2})(?=\d+(?:D|[Dd]im)(?![^\W_]))|(?<=[a-z]{2})(?=D(?:im)?\d+(?![^\W_]))")
+"""The place in a file's name, such as `results30D`, where its size begins."""
 _SHIFT = _pattern(r"shift[ =-](-?\d+(?:\.\d+)?(?:e-\d+)?)")
 _EDGES = " _-–—:;,./"
 
@@ -110,11 +130,13 @@ def _read_label(text: str, anywhere: bool) -> tuple[Facts, str]:
         return " "
 
     text = unicodedata.normalize("NFKC", text)
+    text = re.sub(r"^C(1[3-9]|2\d)(?=-F\d)", r"CEC\1", text)
     text = _OPFUNU.sub(lambda match: take(function=int(match[1]), suite=f"cec{match[2]}", opfunu=True), text)
     text = _CEC.sub(lambda match: take(suite=f"cec20{match[1] or match[2]}"), text)
     suites = _pattern(rf"(?:suite-)?({'|'.join(map(re.escape, SUITES))})|suite-({CUSTOM})")
     text = suites.sub(lambda match: take(suite=(match[1] or match[2]).lower()), text)
     text = _SHIFT.sub(lambda match: take(shift=float(match[1])), text)
+    text = _JOINED_SIZE.sub("_", text) if anywhere else text
     for key, patterns in _COUNTS.items():
         for pattern in patterns:
             text = pattern.sub(lambda match: take(**{key: int(match[1].replace(",", ""))}), text)  # noqa: B023

@@ -7,6 +7,7 @@ from itertools import pairwise, takewhile
 
 from hep.core.errors import InputError
 from hep.core.identity import without_instance
+from hep.core.wording import listing
 from hep.results.outside.blocks import is_comment
 from hep.results.outside.cells import (
     Row,
@@ -113,7 +114,16 @@ class RowReader:
                     # A label may stand in the middle of its rows.
                     holder = cells[row] if texts[row] else cells[given[0]] if len(given) == 1 else holder
                     labels[row][column] = holder or cells[row]
+            self._mention_carried(column, [row for row, text in zip(rows, texts, strict=True) if not text])
         return labels
+
+    def _mention_carried(self, column: Column, rows: Rows) -> None:
+        """Cells are merged from the left. So an empty label after one that is repeated may be a slip."""
+        before = [other.number for other in self._labels if other.number < column.number and other.role in _CARRIED]
+        if doubtful := [f"row {row[0].row}" for row in rows if any(cell_at(row, number).text for number in before)]:
+            self.columns.notes.append(
+                f"{self.columns.sheet.name} has no {column.role} in {listing(doubtful, 4)}; the one above is taken."
+            )
 
     def _facts(self, row: Row, labels: dict[Column, SheetCell]) -> Facts | None:
         """None for a row that is no result."""

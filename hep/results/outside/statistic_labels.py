@@ -2,11 +2,12 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
+from itertools import takewhile
 
 from hep.results.outside.entries import ERRORS, VALUES
-from hep.results.outside.labels import words
+from hep.results.outside.labels import like_algorithms, like_functions, role_of, words
 
 MEAN, STD, BEST, RESULT, OTHER = "mean", "std", "best", "result", "other"
 """The kinds of statistic. A `RESULT` is headed only by what it measures, such as `error`."""
@@ -14,10 +15,10 @@ MEAN, STD, BEST, RESULT, OTHER = "mean", "std", "best", "result", "other"
 _STATISTIC_WORDS = {
     word: kind
     for kind, listed in {
-        MEAN: "mean means avg average ave aver",
-        STD: "std stdev stddev stdv sd deviation dev",
-        BEST: "best min minimum",
-        OTHER: "median med worst max maximum var variance sem se iqr ci quartile",
+        MEAN: "mean means avg average ave aver 平均值 均值",
+        STD: "std stdev stddev stdv sd deviation dev 标准差",
+        BEST: "best min minimum 最优值",
+        OTHER: "median med worst max maximum var variance sem se iqr ci quartile 最差值 中位数 方差",
         "aside": "rank ranks ranking time times runtime seconds sec cpu elapsed wall p pvalue pval success sr wilcoxon "
         "friedman wins total sum",
     }.items()
@@ -36,6 +37,7 @@ def statistic_of(text: str) -> tuple[str, str | None] | None:
     """The kind of statistic and what it is of, if the text says nothing else. `Mean ± Std` is a mean."""
     if re.fullmatch(r"\d+ ?%|[qp]\d\d?", text):  # a percentile
         return OTHER, None
+    text = re.sub(r"(?i)\bs\. ?([de])\b", r"s\1", text)
     own = words(re.sub(r"(?i)\b(mean|avg|std|best|final)(?=err|fit|val)", r"\1 ", text))
     kinds = {_STATISTIC_WORDS[word] for word in own if word in _STATISTIC_WORDS}
     measures = {_MEASURE_WORDS[word] for word in own if word in _MEASURE_WORDS}
@@ -49,6 +51,14 @@ def statistic_of(text: str) -> tuple[str, str | None] | None:
     return next((kind for kind in (STD, OTHER, MEAN, BEST) if kind in kinds), RESULT), holds
 
 
+def like_statistics(texts: Sequence[str]) -> bool:
+    """Whether most of these labels are statistics, or a mean leads them. A mean of the other rows would come last."""
+    known = [text for text in texts if statistic_of(text) or role_of(text) in ("f_opt", "runs")]
+    leading = takewhile(known.__contains__, texts)
+    led = any((statistic_of(text) or [OTHER])[0] == MEAN for text in leading)
+    return 2 * len(known) > len(texts) or (led and not like_functions(texts) and not like_algorithms(texts))
+
+
 def split_statistics(texts: Iterable[str]) -> dict[str, tuple[str, str, str | None]]:
     """The name, statistic and measure of those texts that join them, such as `A_mean` or `Std (F1)`.
 
@@ -60,7 +70,7 @@ def split_statistics(texts: Iterable[str]) -> dict[str, tuple[str, str, str | No
     averaged = {name for name, kind, _ in splits.values() if kind == MEAN}
     spread = {name for name, kind, _ in splits.values() if kind in (STD, OTHER)}
     several = Counter(kind for _, kind, _ in splits.values())
-    return {
+    found = {
         text: (name, kind, holds)
         for text, (name, kind, holds) in splits.items()
         if (name in averaged and (named[name] > 1 or several[MEAN] > 1 or len(texts) == 1))
@@ -69,6 +79,16 @@ def split_statistics(texts: Iterable[str]) -> dict[str, tuple[str, str, str | No
         or (kind == STD and name not in texts and several[MEAN] + several[STD] > 1)
         or (kind == RESULT and holds and several[RESULT] > 1)
     }
+    rest = texts - found.keys() - {name for name, _, _ in found.values()}
+    averaged &= {name for name, _, _ in found.values()}
+    return found | {text: (name, OTHER, None) for text in rest if (name := owner_of(text, averaged))}
+
+
+def owner_of(text: str, averaged: Collection[str]) -> str | None:
+    """Nobody knows every statistic. But if `A` has a mean, `A_skew` and `skew (A)` are taken for more about `A`."""
+    cuts = [cut.span() for cut in re.finditer(r"[ _:(]+", text)]
+    names = [text[:start] for start, _ in reversed(cuts)] + [text[end:].removesuffix(")") for _, end in cuts]
+    return next((name for name in names if name and name in averaged), None)
 
 
 def _split_statistic(text: str) -> tuple[str, str, str | None] | None:
@@ -79,6 +99,8 @@ def _split_statistic(text: str) -> tuple[str, str, str | None] | None:
         single = sum(word in _STATISTIC_WORDS for word in words(statistic)) <= 1 or not re.search("[_/-]", statistic)
         if name and single and len(statistic) > 1 and statistic != "fit" and (kind := statistic_of(statistic)):
             return name, *kind
+        if name and role_of(statistic) == "evaluations":
+            return name, OTHER, None
     return None
 
 

@@ -17,6 +17,7 @@ from hep.results.outside.result_cells import ResultCell, choose, last_steps_or_r
 from hep.results.outside.rows import ABOUT_A_FUNCTION, LabelledRow, RowReader, section_facts
 from hep.results.outside.sheet import SPACES
 from hep.results.outside.statistic_labels import MEAN, OTHER, RESULT, STD
+from hep.results.outside.synonyms import spelled_out
 
 _KEY = ("algorithm", *ProblemKey._fields, "name", "instance", "run")
 _FIELDS = (*_KEY, "runs", "holds", "opfunu", "reconstructed", "evaluations")
@@ -26,7 +27,10 @@ _FEWEST_FOR_A_CONSTANT = 4
 
 def read_table(sheet: Sheet, block: Block, around: Surroundings, stated: Stated) -> Source:
     """Raises `NoResults` if the table holds something else."""
-    return _Table(sheet, aligned(block, sheet.delimiter == SPACES), around, stated).read()
+    block, notes = spelled_out(sheet, block, stated)
+    source = _Table(sheet, aligned(block, sheet.delimiter == SPACES), around, stated).read()
+    source.notes += notes
+    return source
 
 
 class _Table:
