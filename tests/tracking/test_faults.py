@@ -2,6 +2,7 @@
 
 import contextlib
 import socket
+import sqlite3
 
 import psutil
 from mlflow import MlflowClient
@@ -16,7 +17,6 @@ from tests.tracking.mlflow_checks import (
     gated_study,
     let_through,
     logged,
-    runs_of,
     wait_until,
     with_database,
 )
@@ -73,6 +73,9 @@ def test_a_server_that_goes_away_and_comes_back_gets_each_run_once(tmp_path, mon
     assert f"{address} does not answer" in said and "hep sync" in said
     assert hep("sync", folder).status == 1
     assert logged(database, "short") <= 6
+    with contextlib.closing(sqlite3.connect(database)) as db:
+        latest = db.execute("SELECT experiment_id FROM runs WHERE end_time = (SELECT max(end_time) FROM runs)")
+        links = {f"{address}/#/experiments/{each}/runs?workflowType=machine_learning" for (each,) in latest}
 
     # It comes back as `hep ui`, which is a whole server too, so that one slow start tests both.
     viewer = start("ui", "--out", database.parent, "--port", port)
@@ -89,8 +92,7 @@ def test_a_server_that_goes_away_and_comes_back_gets_each_run_once(tmp_path, mon
     assert_mirrors(client, tmp_path / "outputs" / "long")
     assert (logged(database, "long"), len(list(files.rglob("result.json")))) == (12, 12)
 
-    experiments = [runs_of(client, name)[0].info.experiment_id for name in ("short", "long")]
-    assert link in [f"{address}/#/experiments/{each}/runs?workflowType=machine_learning" for each in experiments]
+    assert link in links  # one, unless both campaigns ended a run in the same millisecond
     family = psutil.Process(viewer.pid).children(recursive=True)
     listening = {each.laddr for process in family for each in process.net_connections() if each.status == "LISTEN"}
     assert listening == {("127.0.0.1", port)}
