@@ -71,6 +71,7 @@ def test_a_missing_mean_is_a_gap_that_is_said(tmp_path, gap):
         ("function,A,B\n1,2,(3)\n", r"'\(3\)' is not a number"),
         ("function,dim,A\n1,10/30,2\n", "'10/30' is not one whole number.*--dim"),
         ("algorithm,kappa,function,mean\nA,5,1,2\nA,10,1,3\n", "They differ in kappa"),
+        ("function,A\nF1,1\nF1 foo,2\n", "F1 is both unnamed and foo"),
         ("algorithm,function,run,score\nA,1,1,2\n", "--column says which of score"),
     ],
 )

@@ -48,7 +48,8 @@ def settle_overlaps(source: Source, how_to_choose: str) -> None:
 def _check_one_name(entries: list[Entry]) -> None:
     for origin, own in grouped(entries, "origin").items():
         if len(names := grouped(own, "name")) > 1:
-            raise InputError(f"F{own[0].function} is both {listing(list(names))} in {origin}; number them apart")
+            both = listing([name or "unnamed" for name in names])
+            raise InputError(f"F{own[0].function} is both {both} in {origin}; number them apart")
 
 
 def _values(entries: list[Entry]) -> list[str]:
