@@ -6,6 +6,7 @@ import pandas as pd
 
 from hep.analysis.overview import Analysis
 from hep.analysis.ranking import Ranking, cec2017_score
+from hep.analysis.summary import describe_axis
 from hep.analysis.verdicts import at_origin, gaps, origin_caution, reconstructed_note
 from hep.core.errors import InputError
 from hep.core.wording import count, listing
@@ -58,8 +59,8 @@ def _may_be_turned(analysis: Analysis) -> bool:
 def _in_full(problems: pd.DataFrame) -> str:
     """Such as `F1 and F3 (cec2017, 10-D)`: all that is known, since any of it may be what differs."""
     functions = [f"F{row.function}" if row.function else row.function_name for row in problems.itertuples()]
-    forms = {"suite": "{}", "dim": "{}-D", "shift": "shift {:g}", "budget": "{:,} evaluations"}
-    levels = [[form.format(level) for level in problems[axis].unique() if level] for axis, form in forms.items()]
+    axes = "suite", "dim", "shift", "budget"
+    levels = [[describe_axis(axis, level) for level in problems[axis].unique() if level] for axis in axes]
     about = ", ".join(listing(own, 3) for own in levels if own)
     return listing(list(dict.fromkeys(functions)), 4) + f" ({about})" * bool(about)
 

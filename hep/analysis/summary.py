@@ -30,8 +30,8 @@ def with_problems(table: pd.DataFrame) -> pd.DataFrame:
     lookalikes = problems.groupby(PROBLEM_KEY[:-2])["identity"].transform("nunique") > 1
     names = []
     for row, shared_number, lookalike in zip(problems.to_dict("records"), shared_numbers, lookalikes, strict=True):
-        parts = [_describe_axis(axis, row[axis]) for axis in ("dim", "budget") if axis in axes]
-        parts += [_describe_axis("shift", row["shift"])] if row["shift"] else []
+        parts = [describe_axis(axis, row[axis]) for axis in ("dim", "budget") if axis in axes]
+        parts += [describe_axis("shift", row["shift"])] if row["shift"] else []
         parts += [row["identity"]] * lookalike
         # A function of an outside table may have a name and no number.
         own = [f"F{row['function']}"] * bool(row["function"]) + [row["function_name"]] * (
@@ -76,7 +76,7 @@ def conditions(problems: pd.DataFrame) -> dict[str, list[str]]:
         member = pd.Series(True, index=problems.index)
         for axis, level in levels.items():
             member &= (problems[axis] == level) | (untwinned & (axis == "shift"))
-        groups[", ".join(_describe_axis(axis, level) for axis, level in levels.items())] = list(problems.index[member])
+        groups[", ".join(describe_axis(axis, level) for axis, level in levels.items())] = list(problems.index[member])
     return groups
 
 
@@ -86,7 +86,8 @@ def _varying(problems: pd.DataFrame) -> list[str]:
     return ["suite"] * (problems["suite"].nunique() > 1) + axes
 
 
-def _describe_axis(axis: str, level: Any) -> str:
+def describe_axis(axis: str, level: Any) -> str:
+    """A suite, size, shift or budget in words, such as `30-D`."""
     if axis == "shift":
         return f"shift {level:.15g}" if level else "unshifted"
     if not level:

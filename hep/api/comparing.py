@@ -17,6 +17,7 @@ from hep.analysis.verdicts import ranking_sentences
 from hep.api.results import ShownAsTables, writable
 from hep.core.errors import InputError
 from hep.core.messages import log
+from hep.core.wording import some
 from hep.results.campaign import RESULT_COLUMNS, StoredCampaign
 from hep.results.merge import MergedResults, merge_campaigns
 from hep.results.outside.competition import is_competition_file
@@ -132,7 +133,7 @@ class _Sorted:
         file_names = Counter(next(iter(own.values())).name for own in self._paths.values())
         for own in self._paths.values():
             paths = list(own.values())
-            name = str(paths[0]) + f" and {len(paths) - 1:,} more" * (len(paths) > 1)
+            name = some([*map(str, paths)], 1)
             self.readers[name] = partial(read_paths, paths)
             self.names |= {str(alias): name for alias in (*paths, *own)}
             if file_names[paths[0].name] == 1:

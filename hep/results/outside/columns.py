@@ -29,7 +29,7 @@ from hep.results.outside.labels import (
     read_label,
     role_of,
 )
-from hep.results.outside.statistic_labels import MEAN, RESULT, is_summary, like_statistics, statistic_of
+from hep.results.outside.statistic_labels import MEAN, RESULT, is_summary, kind_of, like_statistics, statistic_of
 
 STEPS = ("milestone", "evaluations", "iteration")
 """The roles of a column along which a run may go on."""
@@ -284,7 +284,7 @@ class Columns:
         for column in self.having(None):
             if column.numeric or not results or self.is_chosen(column):
                 continue
-            kind = (statistic_of(column.heading) or [None])[0]
+            kind = kind_of(column.heading)
             marks = all(text in headings or not is_word(text) for text in column.texts)
             digits = any(character.isdigit() for text in column.texts if text not in headings for character in text)
             aside = kind not in (None, MEAN, RESULT) or (kind is None and self.across == "statistics")

@@ -86,27 +86,28 @@ def _role_of_phrase(own: set[str]) -> str | None:
     return None
 
 
-def _pattern(text: str) -> re.Pattern[str]:
+def whole_words(text: str) -> re.Pattern[str]:
+    """A pattern that matches in either case, and not within a word. Unlike for `\\b`, an underscore ends a word."""
     return re.compile(rf"(?<![^\W_])(?:{text})(?![^\W_])", re.IGNORECASE)
 
 
 _NUMBER_AFTER_F = r"(?:f|fn|fun|func|function|problem)[ _.-]?(\d{1,4})(?:\(x\))?"
-_FUNCTION = _pattern(_NUMBER_AFTER_F)
-_OPFUNU = _pattern(r"f([1-9]\d?)(20(?:0[58]|1[034579]|2[012]))")
+_FUNCTION = whole_words(_NUMBER_AFTER_F)
+_OPFUNU = whole_words(r"f([1-9]\d?)(20(?:0[58]|1[034579]|2[012]))")
 _CEC = re.compile(r"(?<![^\W_])cec[ _'’-]{0,2}(?:20(\d\d)|(1[3-9]|2\d|05(?=.?f)))(?!\d)", re.IGNORECASE)
 _COUNTS = {
     "dim": [
-        _pattern(r"(\d{1,6})-?(?:d|dims?)"),
-        _pattern(r"(?:d|dims?|dimensions?)[ _=:-]{0,3}(\d{1,6})"),
-        _pattern(r"(\d{1,6})[ _-](?:d|dims?|dimensions?|dimensional|variables)"),
+        whole_words(r"(\d{1,6})-?(?:d|dims?)"),
+        whole_words(r"(?:d|dims?|dimensions?)[ _=:-]{0,3}(\d{1,6})"),
+        whole_words(r"(\d{1,6})[ _-](?:d|dims?|dimensions?|dimensional|variables)"),
     ],
-    "budget": [_pattern(r"(?<![.^+])(\d{1,3}(?:,\d{3})*) evaluations$"), _pattern(r"budget[=-](\d+)")],
-    "run": [_pattern(r"(?:run|trial|seed|rep)[ _#=-]{0,2}(\d+)")],
-    "instance": [_pattern(r"(?:instance[ _=-]?|(?<=\d_)i)(\d+)")],
+    "budget": [whole_words(r"(?<![.^+])(\d{1,3}(?:,\d{3})*) evaluations$"), whole_words(r"budget[=-](\d+)")],
+    "run": [whole_words(r"(?:run|trial|seed|rep)[ _#=-]{0,2}(\d+)")],
+    "instance": [whole_words(r"(?:instance[ _=-]?|(?<=\d_)i)(\d+)")],
 }
 _JOINED_SIZE = re.compile(r"(?<=[A-Za-z]{2})(?=\d+(?:D|[Dd]im)(?![^\W_]))|(?<=[a-z]{2})(?=D(?:im)?\d+(?![^\W_]))")
 """The place in a file's name, such as `results30D`, where its size begins."""
-_SHIFT = _pattern(r"shift[ =-](-?\d+(?:\.\d+)?(?:e-\d+)?)")
+_SHIFT = whole_words(r"shift[ =-](-?\d+(?:\.\d+)?(?:e-\d+)?)")
 _EDGES = " _-–—:;,./"
 
 
@@ -133,7 +134,7 @@ def _read_label(text: str, anywhere: bool) -> tuple[Facts, str]:
     text = re.sub(r"^C(1[3-9]|2\d)(?=-F\d)", r"CEC\1", text)
     text = _OPFUNU.sub(lambda match: take(function=int(match[1]), suite=f"cec{match[2]}", opfunu=True), text)
     text = _CEC.sub(lambda match: take(suite=f"cec20{match[1] or match[2]}"), text)
-    suites = _pattern(rf"(?:suite-)?({'|'.join(map(re.escape, SUITES))})|suite-({CUSTOM})")
+    suites = whole_words(rf"(?:suite-)?({'|'.join(map(re.escape, SUITES))})|suite-({CUSTOM})")
     text = suites.sub(lambda match: take(suite=(match[1] or match[2]).lower()), text)
     text = _SHIFT.sub(lambda match: take(shift=float(match[1])), text)
     text = _JOINED_SIZE.sub("_", text) if anywhere else text

@@ -23,7 +23,7 @@ from hep.results.outside.cells import (
 from hep.results.outside.columns import STEPS, Column, Columns
 from hep.results.outside.entries import Facts
 from hep.results.outside.labels import like_functions, plain, read_function, read_label, read_suite, role_of
-from hep.results.outside.statistic_labels import OTHER, RESULT, STD, is_summary, split_statistics, statistic_of
+from hep.results.outside.statistic_labels import OTHER, RESULT, STD, is_summary, kind_of, split_statistics, statistic_of
 
 ABOUT_A_FUNCTION = ("f_opt", "dim", "budget", "runs")
 """Where functions stand across, a row may give one of these for each."""
@@ -164,7 +164,7 @@ class RowReader:
         if not text or plain(name) in self.columns.stated.function_names or self.columns.stated.names("column", text):
             return True
         if self._function is None:
-            return not is_summary(name) or (statistic_of(name) or [OTHER])[0] == RESULT
+            return not is_summary(name) or kind_of(name) == RESULT
         if "function" in read_function(name) or is_number(SheetCell(0, 0, name)):
             return True
         return not is_summary(name) and (not self._numbered or like_functions([name]))

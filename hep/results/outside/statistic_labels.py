@@ -51,11 +51,15 @@ def statistic_of(text: str) -> tuple[str, str | None] | None:
     return next((kind for kind in (STD, OTHER, MEAN, BEST) if kind in kinds), RESULT), holds
 
 
+def kind_of(text: str) -> str | None:
+    """Only the kind, of what `statistic_of` gives."""
+    return statistic[0] if (statistic := statistic_of(text)) else None
+
+
 def like_statistics(texts: Sequence[str]) -> bool:
     """Whether most of these labels are statistics, or a mean leads them. A mean of the other rows would come last."""
     known = [text for text in texts if statistic_of(text) or role_of(text) in ("f_opt", "runs")]
-    leading = takewhile(known.__contains__, texts)
-    led = any((statistic_of(text) or [OTHER])[0] == MEAN for text in leading)
+    led = MEAN in map(kind_of, takewhile(known.__contains__, texts))
     return 2 * len(known) > len(texts) or (led and not like_functions(texts) and not like_algorithms(texts))
 
 
@@ -81,10 +85,10 @@ def split_statistics(texts: Iterable[str]) -> dict[str, tuple[str, str, str | No
     }
     rest = texts - found.keys() - {name for name, _, _ in found.values()}
     averaged &= {name for name, _, _ in found.values()}
-    return found | {text: (name, OTHER, None) for text in rest if (name := owner_of(text, averaged))}
+    return found | {text: (name, OTHER, None) for text in rest if (name := _owner_of(text, averaged))}
 
 
-def owner_of(text: str, averaged: Collection[str]) -> str | None:
+def _owner_of(text: str, averaged: Collection[str]) -> str | None:
     """Nobody knows every statistic. But if `A` has a mean, `A_skew` and `skew (A)` are taken for more about `A`."""
     cuts = [cut.span() for cut in re.finditer(r"[ _:(]+", text)]
     names = [text[:start] for start, _ in reversed(cuts)] + [text[end:].removesuffix(")") for _, end in cuts]

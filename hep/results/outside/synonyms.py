@@ -1,30 +1,29 @@
 """Words that name a statistic only in the right company, such as `mu` beside `sigma`."""
 
-import re
 from dataclasses import replace
 
 from hep.results.outside.blocks import Block
 from hep.results.outside.cells import Rows, Sheet
 from hep.results.outside.entries import Stated
-from hep.results.outside.labels import words
-from hep.results.outside.statistic_labels import BEST, MEAN, RESULT, statistic_of
+from hep.results.outside.labels import whole_words, words
+from hep.results.outside.statistic_labels import BEST, MEAN, RESULT, kind_of
 
 _SAMPLE = 60
 
 
 def spelled_out(sheet: Sheet, block: Block, stated: Stated) -> tuple[Block, list[str]]:
     """The table with the usual words in their place, and a note on each."""
+    if sheet.exported:
+        return block, []
     cells = (cell for row in block.header + block.body[:_SAMPLE] for cell in row)
     labels = {tuple(words(cell.text)): cell.text for cell in cells if not cell.text[:1].isdigit()}
 
     def paired(word: str, partner: str, unless: tuple[str, ...]) -> bool:
         """Whether two labels differ only in these words, and no label names such a statistic already."""
         own = [text for key, text in labels.items() if word in key and _swapped(key, word, partner) in labels]
-        named = (statistic_of(each) for key in labels for each in key if each not in (word, "value", "f"))
-        return bool(own) and not any(kind and kind[0] in unless for kind in named) and not stated.names("column", *own)
+        named = (kind_of(each) for key in labels for each in key if each not in (word, "value", "f"))
+        return bool(own) and not any(kind in unless for kind in named) and not stated.names("column", *own)
 
-    if sheet.exported:
-        return block, []
     notes = []
     for mu, sigma in (("mu", "sigma"), ("μ", "σ")):
         if paired(mu, sigma, (MEAN, RESULT, BEST)):
@@ -41,7 +40,7 @@ def _swapped(key: tuple[str, ...], old: str, new: str) -> tuple[str, ...]:
 
 
 def _reworded(block: Block, old: str, new: str) -> Block:
-    pattern = re.compile(rf"(?<![^\W_]){old}(?![^\W_])", re.IGNORECASE)
+    pattern = whole_words(old)
 
     def reworded(rows: Rows) -> Rows:
         return [[replace(cell, text=pattern.sub(new, cell.text)) for cell in row] for row in rows]
