@@ -1,4 +1,4 @@
-description: Which of hep_auto's components earn their place, on the functions it was developed on.
+description: Which parts of hep_auto's wide searches earn their place, on the functions it was developed on.
 suite:
   name: cec2017
   dims: [10]

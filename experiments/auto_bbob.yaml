@@ -1,4 +1,4 @@
-description: hep_auto against three baselines on BBOB in 10 dimensions, which played no part in its design.
+description: hep_auto against three baselines on BBOB in 10 dimensions.
 suite:
   name: bbob
   dims: [10]

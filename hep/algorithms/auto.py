@@ -1,152 +1,138 @@
-"""`hep_auto`: wide searches with a shrinking population, simplex searches from its centroid, and local restarts.
+"""`hep_auto`: the searches that pay soonest go first, and wide searches get all that they leave.
 
-Every length is taken from the box or the population, and every test on fitness compares differences or finds the limit
-of floating point, so no setting depends on the problem's units.
+No part depends on the problem's units: lengths are shares of the box, and values are compared only with each other.
 """
 
-from itertools import count
-from math import inf, sqrt
-from typing import NamedTuple
+from math import inf
 
 import numpy as np
 
+from hep.algorithms import cma
 from hep.algorithms.settings import AutoSettings
+from hep.algorithms.wide import child_of, search_widely
 from hep.core.arrays import Floats
+from hep.core.errors import InputError
 from hep.core.objective import Objective
 from hep.kernels.draws import new_stream
-from hep.operators.differential import AdaptiveSearch
-from hep.operators.nelder_mead import simplex_search
-from hep.operators.population import start_points
-from hep.operators.roughness import choose_measure, shapes_by_rank
+from hep.kernels.rows import count_better
+from hep.operators.descent import Descent
+from hep.operators.population import sorted_start
+from hep.operators.separable import is_separable, search_axes
 
-_LAST_SIZE = 4
-_ROUNDING = 1e-14  # a relative spread in fitness below this is rounding error
-_PATIENCE = 5  # generations before a search can be given up
-_MOST_SIMPLICES = 5
-_SIMPLEX_DIMS = 100  # past this, a simplex of n + 1 points hardly moves in the evaluations it gets
-_POLISH = 500  # evaluations for the last simplex: in a few variables, enough to follow a curved valley
-_ADMISSION = 0.75  # the share of a wide search after which the simplices' best point joins the population
-_SCOUT_EVALUATIONS = 500  # a variable, unless the scout leads
+_OPENING_DIMS = 1000  # a descent keeps a square matrix
+_RESTART_DIMS = 100  # past this, CMA-ES and the fit of a funnel cost far more than most objectives
+_NOISY = 1e-4  # of the spread of the first values
+_NO_FUNNEL = 0.15
+_MULTISTART_EVALUATIONS = 400  # a variable, where there is no funnel at all
+_NEARBY_EVALUATIONS = (200, 1200)  # a variable: the fewest that are of use, and the most
+_NEARBY_SHARE = 0.6
+_FEWEST_WIDE = 2000  # evaluations a variable that are always worth a wide search
 
 
 def hep_auto(objective: Objective, rng: np.random.Generator, settings: AutoSettings) -> None:
-    """After each wide search that stalls, scouts get as many evaluations as it took; then the next one starts."""
-    run = _Run(objective, rng, settings)
-    while True:
-        before = objective.evaluations
-        run.search_widely()
-        until = 2 * objective.evaluations - before
-        while settings.scouts and objective.evaluations < until:
-            run.scout()
+    """The opening is played again while too little is left for a wide search, or if those are switched off."""
+    dim = objective.dim
+    if dim > _OPENING_DIMS and not settings.wide:
+        raise InputError(f"above {_OPENING_DIMS:,} variables hep_auto has only its wide searches; leave wide=true")
+    while settings.has_opening and dim <= _OPENING_DIMS:
+        opening = _Opening(objective, rng, settings)
+        opening.descend()
+        if dim <= _RESTART_DIMS:
+            opening.restart()
+            opening.evolve()
+        if settings.wide and (dim > _RESTART_DIMS or objective.remaining >= min(_ample(dim), _FEWEST_WIDE * dim)):
+            break
+    search_widely(objective, rng, settings)
 
 
-class _Plan(NamedTuple):
-    """How a wide search spends what is left of the budget."""
-
-    size: int
-    span: int  # evaluations until its population is smallest
-    moments: list[float]  # the shares of `span` at which a simplex starts from the centroid
-    effort: int  # evaluations for each of those
-    polish: int  # evaluations for a last simplex, from the best point
+def _ample(dim: int) -> int:
+    """The evaluations from which a wide search gets further than CMA-ES, as measured at 5, 10 and 20 variables."""
+    return dim**4 // 2
 
 
-def _plan(objective: Objective, settings: AutoSettings) -> _Plan:
-    dim, remaining = objective.dim, objective.remaining
-    size = settings.population or max(6, min(round(settings.size * sqrt(remaining)), 50 + 30 * dim))
-    effort = settings.simplex * dim if dim <= _SIMPLEX_DIMS else 0
-    simplices = min(_MOST_SIMPLICES, remaining // (20 * effort)) if effort else 0
-    polish = min(_POLISH, remaining // (2 + dim))
-    if not effort or polish <= 5 * dim:  # too little to get a simplex moving
-        polish = 0
-    reserve = int(settings.reserve * remaining)
-    if not settings.scouts or reserve < _SCOUT_EVALUATIONS * dim:  # too little for one scout
-        reserve = 0
-    moments = [_ADMISSION * k / (simplices + 1) for k in range(1, simplices + 1)]
-    return _Plan(size, max(1, remaining - polish - reserve), moments, effort, polish)
+class _Opening:
+    """The parts before the wide searches. Each starts from, or has to beat, the best point of those before it."""
 
-
-def _child(rng: np.random.Generator) -> np.random.Generator:
-    """A child leaves `rng` to give the starting points that all variants share."""
-    try:
-        return rng.spawn(1)[0]
-    except TypeError:  # a RandomState's bits have no children
-        return rng
-
-
-class _Run:
     def __init__(self, objective: Objective, rng: np.random.Generator, settings: AutoSettings) -> None:
-        self._objective, self._rng, self._settings = objective, rng, settings
-        self._stream = new_stream(_child(rng))
-        self._width = objective.start_upper - objective.start_lower
-        self._measure = choose_measure(settings.roughness, 0.2, 2.0, rng)
-        self._alphas = np.empty(0)
-        self._record, self._record_x = inf, objective.start_lower  # the best of the searches that have ended
+        self._objective, self._settings = objective, settings
+        self._first_x, self._first_f = sorted_start(objective, rng, max(2, objective.dim))
+        self._x, self._f = self._first_x[0], self._first_f.item(0)
+        self._noisy = False
+        self._rng = child_of(rng)
+        self._stream = new_stream(self._rng)
+        # Enough steps for a long curved valley, unless crawling along a kink would take much of a large budget.
+        dim = objective.dim
+        self._longest_descent = min((50 + 30 * dim) * (dim + 2), max(250 * dim, objective.budget // 5))
 
-    def search_widely(self) -> None:
-        """From the whole box, with a population that shrinks so as to converge when its evaluations end."""
-        objective, plan = self._objective, _plan(self._objective, self._settings)
-        first, moments = objective.evaluations, list(plan.moments)
-        search, found, found_f = self._begin(start_points(objective, self._rng, plan.size)), np.empty(0), inf
-        for generation in count():
-            t = (objective.evaluations - first) / plan.span
-            spent = self._settings.restarts and self._is_spent(search, generation)
-            if found_f < search.f[0] and (spent or t >= _ADMISSION):  # any sooner, and it would end the exploration
-                search.admit(found, found_f)
-            elif spent or t >= 1:
-                break
-            # In one funnel with ripples, the centroid reaches the best basin long before any member does.
-            if moments and t >= moments[0]:
-                del moments[0]
-                point, value = simplex_search(objective, search.x.mean(axis=0), self._edges(search.x), plan.effort)
-                if value < found_f:
-                    found, found_f = point, value
-            self._advance(search, generation, min(t, 1), round(plan.size + (_LAST_SIZE - plan.size) * min(t, 1)))
-        self._note(search.x[0], search.f.item(0))
-        if plan.polish and search.f[0] == self._record:
-            self._note(*simplex_search(objective, search.x[0], self._edges(search.x), plan.polish))
+    def descend(self) -> None:
+        """One step solves a sphere or a slope, so it comes even before the test for a sum of separate terms."""
+        objective, settings = self._objective, self._settings
+        descent = Descent(objective, self._x, self._f)
+        going = settings.descent and descent.step()
+        self._note(descent.x, descent.f)
+        if settings.descent and self._is_noisy():
+            self._noisy = True
+            return
+        if settings.axes and is_separable(objective, self._rng, self._first_x[:2], self._first_f[:2]):
+            self._note(*search_axes(objective, self._x, self._f))
+            descent, going = Descent(objective, self._x, self._f), settings.descent
+        if going:
+            self._note(*descent.run(self._longest_descent))
 
-    def scout(self) -> None:
-        """A small population around a random point. It can settle in a basin too narrow to hold a wide search."""
-        objective, rng = self._objective, self._rng
-        radius = self._settings.scout_radius * 10 ** rng.uniform(-1, 0) * self._width
-        cloud = rng.normal(start_points(objective, rng, 1), radius, (max(20, 2 * objective.dim), objective.dim))
-        search, first = self._begin(np.clip(cloud, objective.lower, objective.upper)), objective.evaluations
-        for generation in count():
-            t = (objective.evaluations - first) / (_SCOUT_EVALUATIONS * objective.dim)
-            if self._is_spent(search, generation):
+    def restart(self) -> None:
+        """The less a sample looks like one funnel, the less a population can learn, and the more goes to restarts."""
+        objective, settings, dim = self._objective, self._settings, self._objective.dim
+        size = 30 + 10 * dim
+        if not (settings.multistart or settings.nearby) or self._noisy or objective.remaining < 2 * size:
+            return
+        x, f = sorted_start(objective, self._rng, size)
+        self._note(x[0], f.item(0))
+        funnel = funnel_fit((x - objective.start_lower) / (objective.start_upper - objective.start_lower), f)
+        if settings.multistart:
+            self._descend_from(x, f, (1 - funnel) ** 2 * min(objective.remaining, _MULTISTART_EVALUATIONS * dim))
+        fewest, most = _NEARBY_EVALUATIONS
+        if settings.nearby and funnel < _NO_FUNNEL and objective.remaining >= fewest * dim:
+            self._search_nearby(min(_NEARBY_SHARE * objective.remaining, most * dim))
+
+    def evolve(self) -> None:
+        """CMA-ES with the largest population, up to eight times the usual, that can converge in what is left."""
+        objective, usual = self._objective, cma.usual_size(self._objective.dim)
+        if self._settings.cma and (objective.remaining < _ample(objective.dim) or not self._settings.wide):
+            generations = 150 + 15 * objective.dim
+            self._cma(max(usual, min(objective.remaining // generations, 8 * usual)), 0.15, inf)
+
+    def _is_noisy(self) -> bool:
+        """Whether the first point's value, asked for again, moves by enough to drown the differences."""
+        first, again = self._first_f.item(0), self._objective.evaluate(self._first_x[:1]).item()
+        return _NOISY * (self._first_f.item(len(self._first_f) // 2) - first) < abs(again - first) < inf
+
+    def _descend_from(self, x: Floats, f: Floats, evaluations: float) -> None:
+        stop = self._objective.evaluations + evaluations
+        for point, value in zip(x, f.tolist(), strict=True):
+            end, end_value = Descent(self._objective, point, value).run(self._longest_descent, record=self._f)
+            self._note(end, end_value)
+            if self._objective.evaluations >= stop or end_value == value:  # the latter on a plateau
                 break
-            if generation % _PATIENCE == 0 and search.f[0] >= self._record:
-                same_basin = (abs(search.x[0] - self._record_x) < self._settings.niche * self._width).all()
-                if same_basin or t >= 1:
-                    break
-            self._advance(search, generation, min(t, 1), len(cloud))
-        self._note(search.x[0], search.f.item(0))
+
+    def _search_nearby(self, evaluations: float) -> None:
+        """On ground that is rough at every scale, a population looks past the pits in which a descent ends."""
+        stop = self._objective.evaluations + evaluations
+        while (left := stop - self._objective.evaluations) > 0:
+            self._cma(3 * cma.usual_size(self._objective.dim), 10 ** self._rng.uniform(-2.5, -1), left)
+
+    def _cma(self, size: int, sigma: float, allowance: float) -> None:
+        self._note(*cma.search_from(self._objective, self._stream, self._x, self._f, size, sigma, allowance))
 
     def _note(self, point: Floats, value: float) -> None:
-        if value < self._record:
-            self._record, self._record_x = value, point
+        if value < self._f:
+            self._x, self._f = point, value
 
-    def _begin(self, x: Floats) -> AdaptiveSearch:
-        s = self._settings
-        return AdaptiveSearch(self._objective, self._stream, x, noise=s.noise, bold=s.bold, rate=s.learning_rate)
 
-    def _advance(self, search: AdaptiveSearch, generation: int, t: float, size: int) -> None:
-        settings = self._settings
-        if generation % settings.kappa == 0:
-            if settings.alpha is None:
-                roughness = self._measure(search.x / self._width, search.f)
-                self._alphas = shapes_by_rank(roughness, len(search.f))
-                self._objective.record(roughness=roughness, mean_alpha=self._alphas.sum() / len(search.f))
-            else:
-                self._alphas = np.full(len(search.f), settings.alpha)
-        search.advance(self._alphas, settings.elite * (1 - t / 2), size)
-
-    def _edges(self, x: Floats) -> Floats:
-        return self._settings.simplex_size * (x / self._width).std(axis=0) * self._width
-
-    def _is_spent(self, search: AdaptiveSearch, generation: int) -> bool:
-        """Its better half has converged, or lies too close together to hope to pass the record."""
-        best, median = search.f.item(0), search.f.item(len(search.f) // 2)
-        spread = median - best
-        converged = median == best or spread <= _ROUNDING * abs(best)
-        return generation >= _PATIENCE and (converged or best - self._record > self._settings.hope * spread)
+def funnel_fit(x: Floats, f: Floats) -> float:
+    """The share of the ranks' variance that a round bowl explains (adjusted R²). 1 if all values are the same."""
+    ranks = count_better(f).astype(np.float64)
+    if not ranks.any():
+        return 1.0
+    terms = np.column_stack([np.ones(len(x)), x, np.square(x).sum(axis=1)])
+    unexplained = np.square(ranks - terms @ np.linalg.lstsq(terms, ranks)[0]).sum() / (len(x) - terms.shape[1])
+    return max(0.0, 1 - float(unexplained / ranks.var(ddof=1)))

@@ -5,6 +5,7 @@ generator is never used and a generation is evaluated as one batch.
 """
 
 from math import inf, log
+from statistics import median
 
 import numpy as np
 from modcma import c_maes
@@ -13,16 +14,17 @@ from hep.algorithms.settings import BipopSettings, CmaSettings
 from hep.core.arrays import Evaluate, Floats
 from hep.core.objective import Objective
 from hep.kernels.compile import kernel
-from hep.kernels.draws import new_stream, normals
-from hep.kernels.rows import clip
+from hep.kernels.draws import Stream, new_stream, normals
+from hep.kernels.rows import argsort, clip
 from hep.operators.population import start_points
 
 _DOUBLINGS = 9
+_HOPE = 3.0
 
 
 def cmaes(objective: Objective, rng: np.random.Generator, settings: CmaSettings) -> None:
     """One search, or with `restart` one after another, each with twice the population."""
-    size = settings.population or _usual_size(objective.dim)
+    size = settings.population or usual_size(objective.dim)
     while True:
         search(objective, rng, size, settings.sigma0)
         if not settings.restart:
@@ -35,7 +37,7 @@ def bipop_cmaes(objective: Objective, rng: np.random.Generator, settings: BipopS
 
     The large ones double the population. The small ones draw a population up to half of that, and a smaller σ.
     """
-    first = large = settings.population or _usual_size(objective.dim)
+    first = large = settings.population or usual_size(objective.dim)
     search(objective, rng, first, settings.sigma0)
     spent_large = spent_small = 0
     while True:
@@ -48,7 +50,8 @@ def bipop_cmaes(objective: Objective, rng: np.random.Generator, settings: BipopS
             spent_large += search(objective, rng, large, settings.sigma0)
 
 
-def _usual_size(dim: int) -> int:
+def usual_size(dim: int) -> int:
+    """Hansen's default population."""
     return 4 + int(3 * log(dim))
 
 
@@ -62,6 +65,48 @@ def search(objective: Objective, rng: np.random.Generator, size: int, sigma: flo
         z = normals(stream, size * objective.dim).reshape(size, -1).astype(np.float64)
         tell(strategy, z, lambda rows: objective.evaluate(folding.fold(rows)))
     return objective.evaluations - before
+
+
+def search_from(
+    objective: Objective, stream: Stream, start: Floats, record: float, size: int, sigma: float, allowance: float
+) -> tuple[Floats, float]:
+    """The best point and value of a search that ends by no absolute tolerance, as the library's own rules do.
+
+    It ends when its values agree, stagnate, or lie too close together to hope to pass the `record`.
+    """
+    folding, stop = Folding(objective), objective.evaluations + allowance
+    strategy = new_strategy(folding.unfold(start), sigma, size)
+    recent, patience = 5 + 10 * objective.dim // size, 20 + 30 * objective.dim // size  # generations
+    best_x, best_f, found_at = start, inf, 0
+    medians: list[float] = []
+
+    def evaluate(rows: Floats) -> Floats:
+        nonlocal best_x, best_f, found_at
+        x = folding.fold(rows)
+        f = objective.evaluate(x)
+        order = argsort(f)
+        if f[order[0]] < best_f:
+            best_x, best_f, found_at = x[order[0]], f.item(order[0]), len(medians)
+        medians.append(f.item(order[size // 2]))
+        return f
+
+    def is_spent() -> bool:
+        if len(medians) <= recent:
+            return False
+        spread = max(medians[-recent:]) - best_f
+        if not spread > 1e-13 * abs(best_f) or best_f - record > _HOPE * spread:
+            return True
+        waited = len(medians) > max(2 * patience, found_at + patience)
+        return waited and median(medians[-patience:]) >= median(medians[-2 * patience : -patience])
+
+    while objective.evaluations < stop and not is_spent() and _is_sound(strategy):
+        tell(strategy, normals(stream, size * objective.dim).reshape(size, -1).astype(np.float64), evaluate)
+    return best_x, best_f
+
+
+def _is_sound(strategy: c_maes.ModularCMAES) -> bool:
+    """Whether its steps are still neither lost in rounding nor out of all proportion to the box."""
+    return bool(1e-18 < strategy.p.mutation.sigma * np.abs(strategy.p.adaptation.A).max() < 1e18)
 
 
 def new_strategy(mean: Floats, sigma: float, size: int) -> c_maes.ModularCMAES:

@@ -1,7 +1,7 @@
 """The algorithms, which are Python, and the variants: the files in `conf/variant`, libraries and plug-ins."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib import import_module
@@ -61,6 +61,8 @@ ALGORITHMS = {
     "random_search": Algorithm("baselines.random_search", Settings),
 }
 REFERENCES = [name for name, algorithm in ALGORITHMS.items() if algorithm.reference]
+_SUCCEEDED = {"hep_auto": ("descent", "hep_auto_wide")}
+"""For a name that has passed to a new algorithm: a setting that only that one has, and the old one's variant."""
 
 
 @dataclass(frozen=True)
@@ -178,6 +180,12 @@ def plugged_optimiser(name: str) -> str | None:
 def default_settings(method: str) -> dict[str, Any]:
     """Every setting of a shipped variant; none for any other optimiser."""
     return VARIANTS[method].declared if method in VARIANTS else {}
+
+
+def stored_method(method: str, settings: Collection[str]) -> str:
+    """Today's name for a stored variant, whose algorithm may have passed its name on to a successor."""
+    gained, kept_as = _SUCCEEDED.get(method, ("", method))
+    return method if gained in settings else kept_as
 
 
 def is_reconstructed(method: str) -> bool:

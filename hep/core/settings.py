@@ -37,11 +37,17 @@ def as_number(
     return int(number) if whole else float(number)
 
 
+def _kinds(spec: Field[Any]) -> tuple[Any, ...]:
+    return get_args(spec.type) or (spec.type,)
+
+
 def _checked(spec: Field[Any], value: Any) -> Any:
-    kinds, rules = get_args(spec.type) or (spec.type,), dict(spec.metadata)
+    kinds, rules = _kinds(spec), dict(spec.metadata)
     choices = rules.pop("choices", ())
     if value is None and type(None) in kinds:
         return None
+    if isinstance(value, str) and value in choices:
+        return value
     if bool in kinds:
         if not isinstance(value, bool | np.bool_):
             raise InputError(f"{spec.name} must be true or false; got {value!r}")
@@ -60,6 +66,10 @@ class Settings:
     def __post_init__(self) -> None:
         for spec in fields(self):
             object.__setattr__(self, spec.name, _checked(spec, getattr(self, spec.name)))
+
+    def is_whole(self, name: str) -> bool:
+        """Whether the setting's numbers are whole ones."""
+        return any(spec.name == name and int in _kinds(spec) for spec in fields(self))
 
     def unused(self) -> dict[str, str]:
         """The settings that cannot change a run's result, each with the setting that is the reason."""

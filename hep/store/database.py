@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from hep.algorithms.registry import default_settings
+from hep.algorithms.registry import default_settings, stored_method
 from hep.core.arrays import Floats
 from hep.core.errors import CampaignStopped, InputError
 from hep.core.identity import problem_place
@@ -147,7 +147,8 @@ def encode_variant(variant: VariantSpec) -> str:
 def decode_variant(spec: str, label: str = "", factors: str = "{}") -> VariantSpec:
     """A setting that the variant has gained since it was stored has its default."""
     fields = json.loads(spec)
-    method, defaults = fields["method"], default_settings(fields["method"])
+    method = stored_method(fields["method"], fields["settings"])
+    defaults = default_settings(method)
     settings = defaults | fields["settings"]
     return VariantSpec(label, method, settings, fields["optimizer"], json.loads(factors), fields["namesake"], defaults)
 

@@ -15,7 +15,7 @@ from hep.core.runs import ProblemSpec, RunResult, VariantSpec, without_folder
 from hep.core.wording import extend_label
 from hep.problems.suites import problem_facts
 from hep.store import database
-from hep.store.database import encode_arrays, encode_problem, encode_variant, unique_text
+from hep.store.database import decode_variant, encode_arrays, encode_problem, encode_variant, unique_text
 from hep.store.reader import IN_GROUP, RunGroup, Session, Store
 from hep.usercode.fingerprint import Fingerprint
 
@@ -25,6 +25,21 @@ _RETIRE_FAILURE = f"UPDATE runs SET current = 0 WHERE {IN_GROUP} AND seed = ? AN
 def _spare_key(*run: object) -> str:
     """Its key in the table `meta` tells a spare run from a stale one, which is not current either."""
     return " ".join(map(str, ["spare", *run]))
+
+
+def _label_aside(spec: str, successor: VariantSpec) -> str | None:
+    """Another label for a stored optimiser whose label goes to a different one; None if only settings differ."""
+    earlier, label = decode_variant(spec), successor.label
+    if without_folder(earlier.optimizer) not in (None, without_folder(successor.optimizer)):
+        return extend_label(label, {"optimizer": without_folder(earlier.optimizer)})
+    if earlier.method != successor.method == json.loads(spec)["method"]:  # its name has passed to a new algorithm
+        named = label.partition("[")[0] == successor.method
+        return (
+            label.replace(successor.method, earlier.method, 1)
+            if named
+            else extend_label(label, {"name": earlier.method})
+        )
+    return None
 
 
 class Writer(Store):
@@ -81,9 +96,7 @@ class Writer(Store):
         """Runs with different settings must never be pooled under one label."""
         label = variant.label
         for (spec,) in self._query("SELECT spec FROM labels JOIN variants v ON v.id = variant WHERE label = ?", label):
-            earlier = without_folder(json.loads(spec)["optimizer"])
-            if earlier not in (None, without_folder(variant.optimizer)):
-                renamed = extend_label(label, {"optimizer": earlier})
+            if renamed := _label_aside(spec, variant):
                 self._db.execute("UPDATE OR REPLACE labels SET label = ? WHERE label = ?", (renamed, label))
                 log.warning(f"{label} now names another optimiser; the earlier one is shown as {renamed}")
             else:

@@ -124,7 +124,8 @@ def build_space(base: VariantSpec, given: Any) -> Space:
         )
     whens = {name: each.pop("when") for name, each in entries.items() if isinstance(each, dict) and "when" in each}
     dimensions = {
-        name: parse_dimension(f"tune.space.{name}", entries[name], _kind(base, known[name])) for name in sorted(entries)
+        name: parse_dimension(f"tune.space.{name}", entries[name], _kind(base, name, known[name]))
+        for name in sorted(entries)
     }
     space = Space(base, dimensions, {name: known[name] for name in dimensions}, _conditions(whens, dimensions, known))
     _check_values(space)
@@ -196,9 +197,11 @@ def _known_settings(base: VariantSpec, wanted: Mapping[str, Any]) -> dict[str, A
     return known
 
 
-def _kind(base: VariantSpec, default: Any) -> type | None:
+def _kind(base: VariantSpec, name: str, default: Any) -> type | None:
     # In a user's signature, `step=1` need not mean that 0.5 is wrong.
-    return type(default) if type(default) is float or (type(default) is int and base.method in VARIANTS) else None
+    if base.method in VARIANTS and VARIANTS[base.method].defaults.is_whole(name):
+        return int
+    return float if type(default) is float else None
 
 
 def _check_values(space: Space) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from hep.algorithms.settings.common import KAPPA_RANGE, RULES, check_roughness, unused_by
-from hep.core.errors import MAX_POPULATION
+from hep.core.errors import MAX_POPULATION, InputError
 from hep.core.settings import Settings, setting
 
 
@@ -45,6 +45,9 @@ class LsrtdeSettings(Settings):
     pressure: float = setting(3.0, low=0, high=20)
 
 
+_OPENING = ("descent", "axes", "multistart", "nearby", "cma")
+
+
 @dataclass(frozen=True)
 class AutoSettings(Settings):
     """For `hep_auto`; docs/hep-auto.md says what each does."""
@@ -55,9 +58,9 @@ class AutoSettings(Settings):
     bold: float = setting(0.05, low=0, high=1)
     noise: float = setting(0.1, above=0)
     learning_rate: float = setting(0.5, low=0, high=1)
-    alpha: float | None = setting(None, above=0, high=2)
-    roughness: str | Callable[..., float] = "likeness"
-    kappa: int = setting(30, low=1)
+    alpha: float | str | None = setting("auto", above=0, high=2, choices=("auto",))  # see `fixed_alpha`
+    roughness: str | Callable[..., float] | None = None  # None: likeness
+    kappa: int | None = setting(None, low=1)  # None: 30
     simplex: int = setting(20, low=0)  # evaluations a variable for each simplex search
     simplex_size: float = setting(0.1, above=0)
     restarts: bool = True
@@ -66,24 +69,48 @@ class AutoSettings(Settings):
     scout_radius: float = setting(0.2, above=0)
     niche: float = setting(0.1, low=0)
     reserve: float = setting(0.1, low=0, high=0.9)
+    descent: bool = True
+    axes: bool = True
+    multistart: bool = True
+    nearby: bool = True
+    cma: bool = True
+    wide: bool = True
+    wide_descents: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_roughness(self.roughness)
+        if self.roughness is not None:
+            check_roughness(self.roughness)
+        if not (self.wide or self.has_opening):
+            raise InputError(f"every part is switched off; switch on wide, or one of {', '.join(_OPENING)}")
+
+    @property
+    def has_opening(self) -> bool:
+        """Whether anything comes before the wide searches."""
+        return any(getattr(self, part) for part in _OPENING)
+
+    @property
+    def fixed_alpha(self) -> float | None:
+        """None where α follows the roughness, as in HEP. That gains nothing, so `auto` does it only when asked how."""
+        if isinstance(self.alpha, str):
+            return 1.0 if self.roughness is None and self.kappa is None else None
+        return self.alpha
 
     def unused(self) -> dict[str, str]:
         """The settings of the parts that are switched off."""
+        if not self.wide:
+            return {name: "wide" for name in vars(self) if name not in (*_OPENING, "wide")}
         return unused_by(
             (self.population is not None, "population", ("size",)),
-            (self.alpha is not None, "alpha", ("roughness",)),
-            (self.simplex == 0, "simplex", ("simplex_size",)),
+            (isinstance(self.alpha, float), "alpha", ("roughness",)),
+            (self.simplex == 0, "simplex", ("simplex_size", "wide_descents")),
             (not self.scouts, "scouts", ("scout_radius", "niche", "reserve")),
             (not self.scouts and not self.restarts, "restarts", ("hope",)),
         )
 
     def tuning_space(self) -> dict[str, dict[str, Any]]:
-        """κ, unless α is fixed."""
-        return {"kappa": KAPPA_RANGE} if self.alpha is None else {}
+        """κ, if it has an effect."""
+        return {"kappa": KAPPA_RANGE} if self.wide and not isinstance(self.alpha, float) else {}
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,297 @@
+"""A quasi-Newton descent within the box, on gradients from forward differences.
+
+The update is BFGS, kept as a triangular factor (Dennis and Schnabel 1983, section 9.2) and scaled when it proves too
+timid (Oren and Luenberger 1974; Al-Baali 1998). Differences are taken along the factor's rows, which are conjugate
+directions of unit curvature (Coope 1987), so one probe length suits them all however ill-conditioned the problem is.
+SciPy's methods take differences along the axes at a fixed length, and stop on absolute tolerances.
+"""
+
+from bisect import bisect
+from math import inf, isfinite, nan, sqrt
+
+import numpy as np
+
+from hep.core.arrays import Floats
+from hep.core.objective import Objective
+from hep.kernels.compile import kernel
+from hep.kernels.rows import clip
+from hep.operators.differential import walls
+
+_EPSILON = 2.0**-52
+_FIRST_PROBES = (1e-7, 1e-4)  # of the box; the longer one serves values in single precision
+_PROBE = 1e-4  # of the last step
+_CLEAR_OF_NOISE = 4.0
+_SELF_SCALING = 0.7
+_NEAR_ENOUGH = 0.3  # a line search ends when it would change its step by less than this share
+_TRIALS = 6  # for a line search; twice as many while it has found nothing better
+_FAILURES = 2
+_HOPE = 10.0
+
+
+class Descent:
+    """From a point and its value; `x` and `f` are the best so far. The first step tries `reach` in each variable.
+
+    Lengths are in widths of the box and values in units of the first slope, so no unit of the user's matters.
+    """
+
+    def __init__(self, objective: Objective, x: Floats, f: float, reach: float = 0.3) -> None:
+        self.x, self.f = x, f
+        self._gains: list[float] = []
+        self._reach = reach
+        self._objective = objective
+        self._box = np.array([objective.lower, objective.upper, objective.start_upper - objective.start_lower])
+        self._directions = np.eye(objective.dim)  # Z, upper triangular; ZᵀZ estimates the inverse Hessian
+        self._gradient = self._moved = np.zeros(objective.dim)
+        self._unit = 0.0
+        self._noise = _EPSILON  # as a share of the value
+        self._failures = 0
+
+    def run(self, evaluations: int, record: float = inf) -> tuple[Floats, float]:
+        """Step for about so many evaluations, or until the last steps give no hope of passing the record."""
+        stop = self._objective.evaluations + evaluations
+        while self._objective.evaluations < stop and self.step():
+            if len(self._gains) >= 3 and self.f - record > _HOPE * sum(self._gains[-3:]):
+                break
+        return self.x, self.f
+
+    def step(self) -> bool:
+        """One gradient and one line search. False once it has converged, or has met noise, a plateau or NaN."""
+        if not (isfinite(self.f) and (self._next_gradient() if self._unit else self._first_gradient())):
+            return False
+        direction, slope = _newton_step(self._directions, self._gradient, self.x, self._box)
+        slope *= self._unit
+        if not -inf < slope < -self._noise * abs(self.f):
+            return False
+        x, f, least_change = self._line_search(direction, slope)
+        self._moved = (x - self.x) / self._box[2]
+        if f < self.f:
+            self._gains.append(self.f - f)
+            self.x, self.f = x, f
+            return True
+        # The gradient was wrong. What the shortest steps changed is noise, which longer probes may rise above.
+        self._failures += 1
+        if self._failures == _FAILURES or not least_change < inf or not self.f:
+            return False
+        if least_change > 1e3 * self._noise * abs(self.f):
+            self._directions, self._unit = np.eye(len(x)), 0.0
+        self._noise = max(self._noise, least_change / abs(self.f))
+        return True
+
+    def _first_gradient(self) -> bool:
+        for length in _FIRST_PROBES[self._failures > 0 :]:
+            gradient = self._differences(length)
+            if (steepest := np.abs(gradient).max()) != 0:
+                break
+        if not 0 < steepest < inf:
+            return False
+        self._gradient, self._unit = gradient / steepest, float(steepest)
+        self._directions *= sqrt(self._reach / sqrt(np.square(self._gradient).mean()))
+        return True
+
+    def _next_gradient(self) -> bool:
+        noise, gain = self._noise * abs(self.f), self._gains[-1] if self._gains else 0.0
+        length = max(_CLEAR_OF_NOISE * sqrt(noise / self._unit), _PROBE * sqrt(gain / self._unit))
+        gradient = self._differences(length, self._unit)
+        if not np.isfinite(gradient).all():
+            return False
+        _learn_curvature(self._directions, self._moved, gradient - self._gradient, self.x, self._box)
+        self._gradient = gradient
+        return True
+
+    def _differences(self, length: float, unit: float = 1.0) -> Floats:
+        """A probe that meets NaN is tried on the other side, and then nearer."""
+        probes = _probes(self.x, self._directions, length, 1.0, self._box)
+        values = self._objective.evaluate(probes)
+        for factor in (-1.0, 0.5):
+            if not (failed := values == inf).any():
+                break
+            probes[failed] = _probes(self.x, self._directions, length, factor, self._box)[failed]
+            values[failed] = self._objective.evaluate(probes[failed])
+        return _gradient(probes, values, self.x, self.f, unit, self._box)
+
+    def _line_search(self, direction: Floats, slope: float) -> tuple[Floats, float, float]:
+        """By parabolas, along the path that the box bends. Also gives the least change that any trial made."""
+        t, first_bound = _first_trials(self.x, direction, self._box)
+        steps, values, points, best = [0.0], [self.f], [self.x], 0
+        for trial in range(2 * _TRIALS):
+            point = _along(self.x, direction, t, self._box)
+            if np.array_equal(point[0], points[best]) or t in steps:
+                break
+            place = bisect(steps, t)
+            steps.insert(place, t)
+            points.insert(place, point[0])
+            values.insert(place, self._objective.evaluate(point).item())
+            best = values.index(min(values))
+            t = _next_step(steps, values, best, slope)
+            if not best and t < first_bound < steps[1]:
+                t = first_bound  # shorter steps would only creep up to it
+            if best and (trial + 1 >= _TRIALS or not abs(t / steps[best] - 1) >= _NEAR_ENOUGH):
+                break
+        changes = [abs(value - self.f) for value in values if value != self.f]
+        return points[best], values[best], min(changes, default=inf)
+
+
+def _next_step(steps: list[float], values: list[float], best: int, slope: float) -> float:
+    """The lowest point of a parabola around the best trial, or NaN if there is none."""
+    if best == 0 or len(steps) == 2:
+        excess = values[1] - values[0] - slope * steps[1]
+        share = 0.3 if not isfinite(excess) else -slope * steps[1] / (2 * excess) if excess > 0 else inf
+        return steps[1] * (min(share, 10) if best else min(max(share, 0.01), 0.5))
+    middle = min(best, len(steps) - 2)
+    (a, b, c), (fa, fb, fc) = steps[middle - 1 : middle + 2], values[middle - 1 : middle + 2]
+    left = (fb - fa) / (b - a)
+    bend = (fc - fb) / (c - b) - left
+    vertex = (a + b) / 2 - left / bend * (c - a) / 2 if 0 < bend < inf else nan
+    if best == middle:
+        return vertex
+    return min(vertex, 10 * c) if vertex > b else 10 * c
+
+
+@kernel
+def _probes(x: Floats, directions: Floats, length: float, factor: float, box: Floats) -> Floats:
+    """Row k moves variable k towards its farther bound, by enough to survive rounding, and later ones with it."""
+    probes = np.empty_like(directions)
+    for k in range(len(x)):
+        low, high = walls(box[0, k], box[1, k])
+        side = factor if high - x[k] >= x[k] - low else -factor
+        own = abs(directions[k, k]) * box[2, k]
+        stretch = side * np.sign(directions[k, k]) * max(length, 4 * _EPSILON * abs(x[k]) / own)
+        for j in range(len(x)):
+            there = x[j] + stretch * directions[k, j] * box[2, j]
+            probes[k, j] = clip(there, *walls(box[0, j], box[1, j])) if there == there else x[j]
+    return probes
+
+
+@kernel
+def _gradient(probes: Floats, values: Floats, x: Floats, f: float, unit: float, box: Floats) -> Floats:
+    """From where the probes really lie, after rounding and clipping, by back substitution."""
+    gradient = np.empty_like(x)
+    for k in range(len(x) - 1, -1, -1):
+        change = (values[k] - f) / unit
+        for j in range(k + 1, len(x)):
+            change -= gradient[j] * ((probes[k, j] - x[j]) / box[2, j])
+        gradient[k] = change / ((probes[k, k] - x[k]) / box[2, k])
+    return gradient
+
+
+@kernel
+def _along(x: Floats, direction: Floats, t: float, box: Floats) -> Floats:
+    point = np.empty((1, len(x)))
+    for j in range(len(x)):
+        point[0, j] = clip(x[j] + t * direction[j] * box[2, j], *walls(box[0, j], box[1, j]))
+    return point
+
+
+@kernel
+def _first_trials(x: Floats, direction: Floats, box: Floats) -> tuple[float, float]:
+    """The first step to try, which is at most a width of the box, and the step that just passes the first bound."""
+    first, bound = 1.0, inf
+    for j in range(len(x)):
+        if direction[j] != 0:
+            first = min(first, 1 / abs(direction[j]))
+            bound = min(bound, (box[int(direction[j] > 0), j] - x[j]) / box[2, j] / direction[j])
+    return first, bound * (1 + 1e-9)
+
+
+@kernel
+def _newton_step(z: Floats, gradient: Floats, x: Floats, box: Floats) -> tuple[Floats, float]:
+    """-ZᵀZg and the slope along it, with those variables held that it or the gradient would push out of the box."""
+    free, step, slope = gradient.copy(), -gradient, 0.0
+    for attempt in range(len(x) + 2):
+        blocked = False
+        for j in range(len(x)):
+            if (x[j] <= box[0, j] and step[j] < 0) or (x[j] >= box[1, j] and step[j] > 0):
+                _decouple(z, j)
+                free[j], blocked = free[j] if attempt else 0.0, True
+        if attempt and not blocked:
+            break
+        whitened = _times(z, free)
+        step, slope = -_transposed_times(z, whitened), -_dot(whitened, whitened)
+    return step, slope
+
+
+@kernel
+def _decouple(z: Floats, j: int) -> None:
+    """Forget how variable j varies with the others, so that no direction but its own moves it."""
+    column = z[:, j].copy()
+    length = sqrt(_dot(column, column))
+    if length > abs(z[j, j]) or z[j, j + 1 :].any():
+        row = -_transposed_times(z, column / length)
+        row[j] = 0.0
+        _add_outer(z, column / length, row)
+        z[:, j], z[j, :] = 0.0, 0.0
+        z[j, j] = length
+
+
+@kernel
+def _learn_curvature(z: Floats, step: Floats, change: Floats, x: Floats, box: Floats) -> None:
+    """BFGS for a step and the change of gradient along it. Variables that stayed on a bound take no part."""
+    s = step.copy()  # becomes Z⁻ᵀ step
+    for k in range(len(s)):
+        s[k] /= z[k, k]
+        for j in range(k + 1, len(s)):
+            s[j] -= s[k] * z[k, j]
+        if step[k] == 0 and not box[0, k] < x[k] < box[1, k]:
+            change[k] = 0.0
+    y = _times(z, change)
+    expected, found = _dot(s, s), _dot(s, y)
+    if not 0 < expected < inf:
+        return
+    if found < 1e-3 * expected:  # Powell's damping keeps the estimate positive definite
+        share = 0.8 * expected / (expected - found)
+        y, found = share * y + (1 - share) * s, 0.2 * expected
+    elif found < expected:
+        stretch = (expected / found) ** (_SELF_SCALING / 2)
+        z *= stretch
+        s, y, expected = s / stretch, y * stretch, expected / stretch**2
+    _add_outer(z, s / sqrt(found * expected) - y / found, step)
+
+
+@kernel
+def _add_outer(z: Floats, u: Floats, v: Floats) -> None:
+    """Z + uvᵀ, made triangular again by Givens rotations, which leave ZᵀZ as it is. `u` is used up."""
+    for k in range(len(u) - 2, -1, -1):
+        u[k] = _rotate(z, k, u[k], u[k + 1])
+    for j in range(len(v)):
+        z[0, j] += u[0] * v[j]
+    for k in range(len(u) - 1):
+        _rotate(z, k, z[k, k], z[k + 1, k])
+        z[k + 1, k] = 0.0
+
+
+@kernel
+def _rotate(z: Floats, k: int, a: float, b: float) -> float:
+    """Turn rows k and k + 1 as (a, b) is turned into (its length, 0)."""
+    if b == 0:
+        return a
+    length = sqrt(a * a + b * b)
+    cos, sin = a / length, b / length
+    for j in range(k, len(z)):
+        z[k, j], z[k + 1, j] = cos * z[k, j] + sin * z[k + 1, j], cos * z[k + 1, j] - sin * z[k, j]
+    return length
+
+
+# Plain loops round alike on every processor, which BLAS does not, and differences would magnify that.
+@kernel
+def _dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for j in range(len(a)):
+        total += a[j] * b[j]
+    return total
+
+
+@kernel
+def _times(z: Floats, v: Floats) -> Floats:
+    out = np.empty_like(v)
+    for k in range(len(v)):
+        out[k] = _dot(z[k, k:], v[k:])
+    return out
+
+
+@kernel
+def _transposed_times(z: Floats, v: Floats) -> Floats:
+    out = np.zeros_like(v)
+    for k in range(len(v)):
+        for j in range(k, len(v)):
+            out[j] += v[k] * z[k, j]
+    return out
