@@ -42,7 +42,7 @@ class Descent:
         self._box = np.array([objective.lower, objective.upper, objective.start_upper - objective.start_lower])
         self._directions = np.eye(objective.dim)  # Z, upper triangular; ZᵀZ estimates the inverse Hessian
         self._gradient = self._moved = np.zeros(objective.dim)
-        self._unit = 0.0
+        self._unit = self._probe = 0.0
         self._noise = _EPSILON  # as a share of the value
         self._failures = 0
 
@@ -60,22 +60,32 @@ class Descent:
             return False
         direction, slope = _newton_step(self._directions, self._gradient, self.x, self._box)
         slope *= self._unit
-        if not -inf < slope < -self._noise * abs(self.f):
+        if not -inf < slope < -_EPSILON * abs(self.f):
             return False
-        x, f, least_change = self._line_search(direction, slope)
+        x, f, noise = self._line_search(direction, slope)
         self._moved = (x - self.x) / self._box[2]
         if f < self.f:
             self._gains.append(self.f - f)
             self.x, self.f = x, f
+            self._probe = max(self._shortest_probe(), _PROBE * sqrt(self._gains[-1] / self._unit))
             return True
-        # The gradient was wrong. What the shortest steps changed is noise, which longer probes may rise above.
-        self._failures += 1
-        if self._failures == _FAILURES or not least_change < inf or not self.f:
+        return self._probe_otherwise(noise)
+
+    def _probe_otherwise(self, noise: float) -> bool:
+        """After a wrong gradient: its probes were too long, or lost in the noise that the shortest steps have shown."""
+        if not (noise < inf and self.f):
             return False
-        if least_change > 1e3 * self._noise * abs(self.f):
-            self._directions, self._unit = np.eye(len(x)), 0.0
-        self._noise = max(self._noise, least_change / abs(self.f))
-        return True
+        self._noise = max(self._noise, noise / abs(self.f))
+        tried, self._probe = self._probe, self._shortest_probe()
+        if self._probe < tried / 10:
+            return True
+        if self._probe > 10 * tried:  # then the curvature was learnt from noise
+            self._directions, self._unit = np.eye(len(self.x)), 0.0
+        self._failures += 1
+        return self._failures < _FAILURES
+
+    def _shortest_probe(self) -> float:
+        return _CLEAR_OF_NOISE * sqrt(self._noise * abs(self.f) / self._unit)
 
     def _first_gradient(self) -> bool:
         for length in _FIRST_PROBES[self._failures > 0 :]:
@@ -84,14 +94,12 @@ class Descent:
                 break
         if not 0 < steepest < inf:
             return False
-        self._gradient, self._unit = gradient / steepest, float(steepest)
+        self._gradient, self._unit, self._probe = gradient / steepest, float(steepest), length
         self._directions *= sqrt(self._reach / sqrt(np.square(self._gradient).mean()))
         return True
 
     def _next_gradient(self) -> bool:
-        noise, gain = self._noise * abs(self.f), self._gains[-1] if self._gains else 0.0
-        length = max(_CLEAR_OF_NOISE * sqrt(noise / self._unit), _PROBE * sqrt(gain / self._unit))
-        gradient = self._differences(length, self._unit)
+        gradient = self._differences(self._probe, self._unit)
         if not np.isfinite(gradient).all():
             return False
         _learn_curvature(self._directions, self._moved, gradient - self._gradient, self.x, self._box)
@@ -110,7 +118,7 @@ class Descent:
         return _gradient(probes, values, self.x, self.f, unit, self._box)
 
     def _line_search(self, direction: Floats, slope: float) -> tuple[Floats, float, float]:
-        """By parabolas, along the path that the box bends. Also gives the least change that any trial made."""
+        """By parabolas, along the path that the box bends. If nothing is better, it also estimates the noise."""
         t, first_bound = _first_trials(self.x, direction, self._box)
         steps, values, points, best = [0.0], [self.f], [self.x], 0
         for trial in range(2 * _TRIALS):
@@ -127,8 +135,16 @@ class Descent:
                 t = first_bound  # shorter steps would only creep up to it
             if best and (trial + 1 >= _TRIALS or not abs(t / steps[best] - 1) >= _NEAR_ENOUGH):
                 break
-        changes = [abs(value - self.f) for value in values if value != self.f]
-        return points[best], values[best], min(changes, default=inf)
+        return points[best], values[best], nan if best else _noise(steps, values)
+
+
+def _noise(steps: list[float], values: list[float]) -> float:
+    """How far the shortest step that changed the value lies off the straight line to the next; NaN if unknown."""
+    changed = [(t, value - values[0]) for t, value in zip(steps, values, strict=True) if values[0] < value < inf]
+    if len(changed) < 2:
+        return changed[0][1] if changed else nan
+    (near, near_change), (far, far_change) = changed[:2]
+    return abs(near_change - far_change * (near / far))
 
 
 def _next_step(steps: list[float], values: list[float], best: int, slope: float) -> float:
@@ -150,7 +166,10 @@ def _next_step(steps: list[float], values: list[float], best: int, slope: float)
 @kernel
 def _probes(x: Floats, directions: Floats, length: float, factor: float, box: Floats) -> Floats:
     """Row k moves variable k towards its farther bound, by enough to survive rounding, and later ones with it."""
-    probes = np.empty_like(directions)
+    probes, directions = np.empty_like(directions), directions.copy()
+    for k in range(len(x)):
+        if not box[0, k] < x[k] < box[1, k]:  # clipping would bend a long probe out of its valley
+            _decouple(directions, k)
     for k in range(len(x)):
         low, high = walls(box[0, k], box[1, k])
         side = factor if high - x[k] >= x[k] - low else -factor

@@ -88,14 +88,15 @@ def _best_vertex(t: Floats, v: Floats, width: float, rounding: float) -> float:
     """Of the parabolas through three neighbours around a dip, the lowest; NaN if none promises a gain."""
     place, least = np.nan, -rounding
     for i in range(1, len(t) - 1):
-        if v[i - 1] > v[i] and v[i] <= v[i + 1]:
+        dip = v[i - 1] > v[i] and v[i] <= v[i + 1]
+        if dip or (i == 1 and v[0] == 0) or (i == len(t) - 2 and v[-1] == 0):  # a minimum may lie just inside an end
             left, right = (t[i] - t[i - 1]) / width, (t[i + 1] - t[i]) / width
             down = (v[i] - v[i - 1]) / left
             bend = ((v[i + 1] - v[i]) / right - down) / (left + right)
             offset = -left / 2 - down / (2 * bend)
             promise = v[i] - bend * offset**2
-            if promise < least and t[i] + offset * width != t[i]:
-                if max(left, right) > _LOPSIDED * min(left, right):
+            if bend > 0 and promise < least and t[i] + offset * width != t[i]:
+                if dip and max(left, right) > _LOPSIDED * min(left, right):
                     offset = sqrt(left * right) * (1 if right > left else -1)
                 if t[i - 1] < t[i] + offset * width < t[i + 1]:
                     place, least = t[i] + offset * width, promise

@@ -33,12 +33,9 @@ def _label_aside(spec: str, successor: VariantSpec) -> str | None:
     if without_folder(earlier.optimizer) not in (None, without_folder(successor.optimizer)):
         return extend_label(label, {"optimizer": without_folder(earlier.optimizer)})
     if earlier.method != successor.method == json.loads(spec)["method"]:  # its name has passed to a new algorithm
-        named = label.partition("[")[0] == successor.method
-        return (
-            label.replace(successor.method, earlier.method, 1)
-            if named
-            else extend_label(label, {"name": earlier.method})
-        )
+        if label.partition("[")[0] == successor.method:
+            return label.replace(successor.method, earlier.method, 1)
+        return extend_label(label, {"name": earlier.method})
     return None
 
 

@@ -21,7 +21,7 @@ from tests.algorithms.scripted import (
 
 UNIT = [(0, 1)]
 ONE_SEARCH = {"simplex": 0, "scouts": False, "restarts": False}
-DIFFERENTIAL = [("jso", {}), ("hep_auto", ONE_SEARCH)]
+DIFFERENTIAL = [("jso", {}), ("hep_auto_wide", ONE_SEARCH)]
 
 
 def sizes(batches):
@@ -112,7 +112,7 @@ def test_hep_auto_starts_simplices_from_its_centroid_and_a_last_one_from_the_bes
         corner = next((batch[1] for batch in batches if len(batch) == 3), np.nan)
         return np.where((batches[-1] == corner).all(axis=1), -1, children_lose(batches))
 
-    batches = asked("hep_auto", one_corner_wins, UNIT * 2, 4000, population=60, restarts=False, scouts=False)
+    batches = asked("hep_auto_wide", one_corner_wins, UNIT * 2, 4000, population=60, restarts=False, scouts=False)
     counts = sizes(batches)
     starts = [i for i in np.flatnonzero(counts == 3) if counts[i - 1] > 3]
     assert len(starts) == 6
@@ -128,7 +128,7 @@ def search_starts(batches):
 
 
 def test_hep_auto_starts_again_from_the_whole_box_when_its_values_agree():
-    run = partial(asked, "hep_auto", flat, UNIT * 5, 5000, population=200, simplex=0, scouts=False)
+    run = partial(asked, "hep_auto_wide", flat, UNIT * 5, 5000, population=200, simplex=0, scouts=False)
     batches = run()
     assert search_starts(batches)[:2].tolist() == [6, 12]
     assert new_coordinates(batches[:7]).all()
@@ -141,12 +141,12 @@ def test_hep_auto_gives_up_a_search_that_lies_too_close_together_to_pass_the_rec
     def values(batches):
         return 0 if len(batches) <= 6 else 1 + spread * np.linspace(0, 1, len(batches[-1])) + (len(batches) > 7) * 99
 
-    batches = asked("hep_auto", values, UNIT * 5, 5000, population=200, simplex=0, scouts=False)
+    batches = asked("hep_auto_wide", values, UNIT * 5, 5000, population=200, simplex=0, scouts=False)
     assert (12 in search_starts(batches)) == given_up
 
 
 def test_hep_autos_scouts_search_small_regions_for_as_long_as_the_stalled_search_took():
-    batches = asked("hep_auto", flat, UNIT * 5, 8000, population=500, simplex=0)
+    batches = asked("hep_auto_wide", flat, UNIT * 5, 8000, population=500, simplex=0)
     wide, scouting, _ = [list(group) for _, group in groupby(batches, lambda batch: len(batch) == 20)][:3]
     assert 0 <= sizes(scouting).sum() - sizes(wide).sum() < 6 * 20
     clouds = np.array(scouting[::6])
@@ -155,7 +155,7 @@ def test_hep_autos_scouts_search_small_regions_for_as_long_as_the_stalled_search
 
 
 def test_hep_auto_keeps_a_tenth_of_the_budget_for_scouts():
-    batches = asked("hep_auto", children_lose, UNIT, 6000, simplex=0, restarts=False)
+    batches = asked("hep_auto_wide", children_lose, UNIT, 6000, simplex=0, restarts=False)
     first_scout = search_starts(batches)[0]
     assert len(batches[first_scout]) == 20
     assert sizes(batches[:first_scout]).sum() == pytest.approx(5400, abs=10)
@@ -166,20 +166,20 @@ def test_hep_auto_drops_a_scout_that_trails_in_the_records_basin(niche, dropped)
     def values(batches):
         return 0 if len(batches) <= 6 else np.linspace(0, 1, len(batches[-1]))
 
-    batches = asked("hep_auto", values, UNIT * 10, 400, population=50, simplex=0, scout_radius=1e-4, niche=niche)
+    batches = asked("hep_auto_wide", values, UNIT * 10, 400, population=50, simplex=0, scout_radius=1e-4, niche=niche)
     first, second = batches[6:8]
     assert (abs(first - second).max() > 0.01) == dropped
 
 
 @pytest.mark.parametrize(("bold", "rate"), [(0, 0.8), (1, 0.9)])
 def test_hep_autos_bold_children_ignore_the_memory(bold, rate):
-    start, children = asked("hep_auto", flat, UNIT * 100, 4000, population=2000, bold=bold, **ONE_SEARCH)
+    start, children = asked("hep_auto_wide", flat, UNIT * 100, 4000, population=2000, bold=bold, **ONE_SEARCH)
     assert share_changed(start, children).mean() == pytest.approx(rate, abs=0.03)
 
 
 def test_hep_autos_scales_follow_the_roughness_unless_alpha_is_fixed():
     def points(**settings):
-        return np.concatenate(asked("hep_auto", bowl, UNIT * 2, 500, population=50, kappa=1, **settings))
+        return np.concatenate(asked("hep_auto_wide", bowl, UNIT * 2, 500, population=50, kappa=1, **settings))
 
     assert np.array_equal(points(), points(roughness=lambda x, f: likeness(x, 0.2, 2.0)))
     assert not np.array_equal(points(roughness="constant_low"), points(roughness="constant_high"))

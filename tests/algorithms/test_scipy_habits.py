@@ -126,7 +126,9 @@ def test_a_box_of_one_point_does_not_pass_for_a_search(bounds, caplog):
 @pytest.mark.parametrize("method", ["hep_auto", "hep", "cmaes", "jso", "scipy_de"])
 def test_a_random_state_repeats_and_is_used_up_as_in_scipy(method):
     state = np.random.RandomState(1)
-    first, second, again = (run(method=method, seed=each).fun for each in (state, state, np.random.RandomState(1)))
+    first, second, again = (
+        run(method=method, seed=each).trace.tolist() for each in (state, state, np.random.RandomState(1))
+    )
     assert first == again != second
 
 

@@ -83,7 +83,7 @@ def terraces(rows):
 def variant_runs(name):
     # 4,000 evaluations take HEP past its second measurement of the roughness. Those that learn their steps from
     # small populations magnify rounding a thousandfold by then.
-    budget = 1000 if name in ("hep_auto", "cmaes", "ipop_cmaes", "bipop_cmaes") else 4000
+    budget = 1000 if name in ("hep_auto", "hep_auto_wide", "cmaes", "ipop_cmaes", "bipop_cmaes") else 4000
     rastrigin = get_problem("cec2017", 5, dim=10)
     return [
         recorded_run(name, "rastrigin", rastrigin, rastrigin.bounds, budget),

@@ -72,7 +72,8 @@ def test_a_setting_that_a_users_optimiser_never_reads_is_named(scratch):
 OTHER_VALUES = {
     **{"centroid": "midpoint", "centroid_rate": 0.9, "kappa": 2, "threshold": 0.7, "likeness_power": 0.5},
     **{"roughness": "constant_high", "discount": 0.9, "size": 0.2, "simplex_size": 0.9, "scout_radius": 0.01},
-    **{"niche": 0.9, "reserve": 0.5, "hope": 0.01},
+    **{"niche": 0.9, "reserve": 0.5, "hope": 0.01, "wide_descents": False, "population": 9, "elite": 0.9},
+    **{"bold": 0.9, "noise": 2, "learning_rate": 0.1, "alpha": 0.5, "simplex": 3, "restarts": False, "scouts": False},
 }
 
 
@@ -84,6 +85,7 @@ OTHER_VALUES = {
         ("rlep", {"learning_rate": 0}),
         *[("hep_auto", {key: value}) for key, value in [("population", 12), ("alpha", 1), ("simplex", 0)]],
         ("hep_auto", {"scouts": False, "restarts": False}),
+        ("hep_auto", {"wide": False}),
     ],
 )
 def test_a_setting_said_to_be_unused_changes_no_run(method, settings):
