@@ -19,7 +19,7 @@ from hep.kernels.rows import argsort, clip
 from hep.operators.population import start_points
 
 _DOUBLINGS = 9
-_HOPE = 3.0
+_HOPE = 3.0  # times the spread of the recent values
 
 
 def cmaes(objective: Objective, rng: np.random.Generator, settings: CmaSettings) -> None:

@@ -1,9 +1,8 @@
 """A quasi-Newton descent within the box, on gradients from forward differences.
 
-The update is BFGS, kept as a triangular factor (Dennis and Schnabel 1983, section 9.2) and scaled when it proves too
-timid (Oren and Luenberger 1974; Al-Baali 1998). Differences are taken along the factor's rows, which are conjugate
-directions of unit curvature (Coope 1987), so one probe length suits them all however ill-conditioned the problem is.
-SciPy's methods take differences along the axes at a fixed length, and stop on absolute tolerances.
+The differences are taken along conjugate directions of unit curvature (Coope 1987), so one length of probe suits them
+all, however ill-conditioned the problem is. SciPy's methods take them along the axes at a fixed length, and stop on
+absolute tolerances, so their results depend on the units.
 """
 
 from bisect import bisect
@@ -15,17 +14,17 @@ from hep.core.arrays import Floats
 from hep.core.objective import Objective
 from hep.kernels.compile import kernel
 from hep.kernels.rows import clip
+from hep.operators.curvature import decouple, learn_curvature, newton_step
 from hep.operators.differential import walls
 
 _EPSILON = 2.0**-52
 _FIRST_PROBES = (1e-7, 1e-4)  # of the box; the longer one serves values in single precision
 _PROBE = 1e-4  # of the last step
-_CLEAR_OF_NOISE = 4.0
-_SELF_SCALING = 0.7
+_CLEAR_OF_NOISE = 4.0  # times the root of the noise, which balances its error against the curvature's
 _NEAR_ENOUGH = 0.3  # a line search ends when it would change its step by less than this share
 _TRIALS = 6  # for a line search; twice as many while it has found nothing better
-_FAILURES = 2
-_HOPE = 10.0
+_FAILURES = 2  # line searches that may find nothing
+_HOPE = 10.0  # times the last three gains
 
 
 class Descent:
@@ -40,7 +39,7 @@ class Descent:
         self._reach = reach
         self._objective = objective
         self._box = np.array([objective.lower, objective.upper, objective.start_upper - objective.start_lower])
-        self._directions = np.eye(objective.dim)  # Z, upper triangular; ZᵀZ estimates the inverse Hessian
+        self._directions = np.eye(objective.dim)  # a row each: the Z of `curvature`
         self._gradient = self._moved = np.zeros(objective.dim)
         self._unit = self._probe = 0.0
         self._noise = _EPSILON  # as a share of the value
@@ -58,7 +57,7 @@ class Descent:
         """One gradient and one line search. False once it has converged, or has met noise, a plateau or NaN."""
         if not (isfinite(self.f) and (self._next_gradient() if self._unit else self._first_gradient())):
             return False
-        direction, slope = _newton_step(self._directions, self._gradient, self.x, self._box)
+        direction, slope = newton_step(self._directions, self._gradient, self.x, self._box)
         slope *= self._unit
         if not -inf < slope < -_EPSILON * abs(self.f):
             return False
@@ -102,7 +101,7 @@ class Descent:
         gradient = self._differences(self._probe, self._unit)
         if not np.isfinite(gradient).all():
             return False
-        _learn_curvature(self._directions, self._moved, gradient - self._gradient, self.x, self._box)
+        learn_curvature(self._directions, self._moved, gradient - self._gradient, self.x, self._box)
         self._gradient = gradient
         return True
 
@@ -169,7 +168,7 @@ def _probes(x: Floats, directions: Floats, length: float, factor: float, box: Fl
     probes, directions = np.empty_like(directions), directions.copy()
     for k in range(len(x)):
         if not box[0, k] < x[k] < box[1, k]:  # clipping would bend a long probe out of its valley
-            _decouple(directions, k)
+            decouple(directions, k)
     for k in range(len(x)):
         low, high = walls(box[0, k], box[1, k])
         side = factor if high - x[k] >= x[k] - low else -factor
@@ -210,107 +209,3 @@ def _first_trials(x: Floats, direction: Floats, box: Floats) -> tuple[float, flo
             first = min(first, 1 / abs(direction[j]))
             bound = min(bound, (box[int(direction[j] > 0), j] - x[j]) / box[2, j] / direction[j])
     return first, bound * (1 + 1e-9)
-
-
-@kernel
-def _newton_step(z: Floats, gradient: Floats, x: Floats, box: Floats) -> tuple[Floats, float]:
-    """-ZᵀZg and the slope along it, with those variables held that it or the gradient would push out of the box."""
-    free, step, slope = gradient.copy(), -gradient, 0.0
-    for attempt in range(len(x) + 2):
-        blocked = False
-        for j in range(len(x)):
-            if (x[j] <= box[0, j] and step[j] < 0) or (x[j] >= box[1, j] and step[j] > 0):
-                _decouple(z, j)
-                free[j], blocked = free[j] if attempt else 0.0, True
-        if attempt and not blocked:
-            break
-        whitened = _times(z, free)
-        step, slope = -_transposed_times(z, whitened), -_dot(whitened, whitened)
-    return step, slope
-
-
-@kernel
-def _decouple(z: Floats, j: int) -> None:
-    """Forget how variable j varies with the others, so that no direction but its own moves it."""
-    column = z[:, j].copy()
-    length = sqrt(_dot(column, column))
-    if length > abs(z[j, j]) or z[j, j + 1 :].any():
-        row = -_transposed_times(z, column / length)
-        row[j] = 0.0
-        _add_outer(z, column / length, row)
-        z[:, j], z[j, :] = 0.0, 0.0
-        z[j, j] = length
-
-
-@kernel
-def _learn_curvature(z: Floats, step: Floats, change: Floats, x: Floats, box: Floats) -> None:
-    """BFGS for a step and the change of gradient along it. Variables that stayed on a bound take no part."""
-    s = step.copy()  # becomes Z⁻ᵀ step
-    for k in range(len(s)):
-        s[k] /= z[k, k]
-        for j in range(k + 1, len(s)):
-            s[j] -= s[k] * z[k, j]
-        if step[k] == 0 and not box[0, k] < x[k] < box[1, k]:
-            change[k] = 0.0
-    y = _times(z, change)
-    expected, found = _dot(s, s), _dot(s, y)
-    if not 0 < expected < inf:
-        return
-    if found < 1e-3 * expected:  # Powell's damping keeps the estimate positive definite
-        share = 0.8 * expected / (expected - found)
-        y, found = share * y + (1 - share) * s, 0.2 * expected
-    elif found < expected:
-        stretch = (expected / found) ** (_SELF_SCALING / 2)
-        z *= stretch
-        s, y, expected = s / stretch, y * stretch, expected / stretch**2
-    _add_outer(z, s / sqrt(found * expected) - y / found, step)
-
-
-@kernel
-def _add_outer(z: Floats, u: Floats, v: Floats) -> None:
-    """Z + uvᵀ, made triangular again by Givens rotations, which leave ZᵀZ as it is. `u` is used up."""
-    for k in range(len(u) - 2, -1, -1):
-        u[k] = _rotate(z, k, u[k], u[k + 1])
-    for j in range(len(v)):
-        z[0, j] += u[0] * v[j]
-    for k in range(len(u) - 1):
-        _rotate(z, k, z[k, k], z[k + 1, k])
-        z[k + 1, k] = 0.0
-
-
-@kernel
-def _rotate(z: Floats, k: int, a: float, b: float) -> float:
-    """Turn rows k and k + 1 as (a, b) is turned into (its length, 0)."""
-    if b == 0:
-        return a
-    length = sqrt(a * a + b * b)
-    cos, sin = a / length, b / length
-    for j in range(k, len(z)):
-        z[k, j], z[k + 1, j] = cos * z[k, j] + sin * z[k + 1, j], cos * z[k + 1, j] - sin * z[k, j]
-    return length
-
-
-# Plain loops round alike on every processor, which BLAS does not, and differences would magnify that.
-@kernel
-def _dot(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for j in range(len(a)):
-        total += a[j] * b[j]
-    return total
-
-
-@kernel
-def _times(z: Floats, v: Floats) -> Floats:
-    out = np.empty_like(v)
-    for k in range(len(v)):
-        out[k] = _dot(z[k, k:], v[k:])
-    return out
-
-
-@kernel
-def _transposed_times(z: Floats, v: Floats) -> Floats:
-    out = np.zeros_like(v)
-    for k in range(len(v)):
-        for j in range(k, len(v)):
-            out[j] += v[k] * z[k, j]
-    return out

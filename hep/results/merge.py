@@ -69,7 +69,7 @@ class _Merger:
         self.notes: list[str] = []
         self.problems: dict[str, ProblemSpec] = {}
         self.factors: dict[str, dict[str, str]] = {}
-        self._labels: dict[str, tuple[str, object]] = {}
+        self._labels: dict[str, tuple[str, tuple[object, object]]] = {}
         """The id behind each label so far, and its method and settings."""
         self._fingerprints: dict[str, Fingerprint] = {}
         self._unexamined: set[str] = set()
@@ -173,6 +173,7 @@ class _Merger:
             elif taken != key:
                 label = f"{label} ({source})"
                 cause = "other settings" if earlier != about else "other code or data"
+                cause = f"the method {row.method}, not {earlier[0]}," if earlier[0] != row.method else cause
                 cause = "other results for the same seeds" if key in disputed else cause
                 self.notes.append(
                     f"{row.variant} has {cause} in {source}, so its runs there are kept apart as {label}."

@@ -5,7 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import ortho_group
 
-from hep.operators.descent import Descent, _learn_curvature
+from hep.operators.curvature import learn_curvature
+from hep.operators.descent import Descent
 from tests.objectives import watched
 
 
@@ -33,7 +34,7 @@ def test_the_factor_takes_the_update_that_scipys_bfgs_takes(seed):
     theirs = scipy.optimize.BFGS(init_scale=(z.T @ z + (z.T @ z).T) / 2)
     theirs.initialize(6, "inv_hess")
     theirs.update(step, change)
-    _learn_curvature(z, step, change.copy(), np.zeros(6), np.repeat([[-1.0], [1], [2]], 6, axis=1))
+    learn_curvature(z, step, change.copy(), np.zeros(6), np.repeat([[-1.0], [1], [2]], 6, axis=1))
     np.testing.assert_allclose(z.T @ z, theirs.get_matrix(), atol=1e-12)
     assert not np.tril(z, -1).any()
 

@@ -1,0 +1,118 @@
+"""What a descent knows of the curvature: an upper triangular Z, for which ZᵀZ estimates the inverse Hessian.
+
+The update is BFGS on the factor (Dennis and Schnabel 1983, section 9.2), which is scaled when it proves too timid
+(Oren and Luenberger 1974; Al-Baali 1998). `box` has the lower and upper bounds in its first two rows.
+"""
+
+from math import inf, sqrt
+
+import numpy as np
+
+from hep.core.arrays import Floats
+from hep.kernels.compile import kernel
+
+_SELF_SCALING = 0.7  # the power of the overestimate by which all curvatures shrink
+
+
+@kernel
+def newton_step(z: Floats, gradient: Floats, x: Floats, box: Floats) -> tuple[Floats, float]:
+    """-ZᵀZg and the slope along it, with those variables held that it or the gradient would push out of the box."""
+    free, step, slope = gradient.copy(), -gradient, 0.0
+    for attempt in range(len(x) + 2):
+        blocked = False
+        for j in range(len(x)):
+            if (x[j] <= box[0, j] and step[j] < 0) or (x[j] >= box[1, j] and step[j] > 0):
+                decouple(z, j)
+                free[j], blocked = free[j] if attempt else 0.0, True
+        if attempt and not blocked:
+            break
+        whitened = _times(z, free)
+        step, slope = -_transposed_times(z, whitened), -_dot(whitened, whitened)
+    return step, slope
+
+
+@kernel
+def decouple(z: Floats, j: int) -> None:
+    """Forget how variable j varies with the others, so that no direction but its own moves it."""
+    column = z[:, j].copy()
+    length = sqrt(_dot(column, column))
+    if length > abs(z[j, j]) or z[j, j + 1 :].any():
+        row = -_transposed_times(z, column / length)
+        row[j] = 0.0
+        _add_outer(z, column / length, row)
+        z[:, j], z[j, :] = 0.0, 0.0
+        z[j, j] = length
+
+
+@kernel
+def learn_curvature(z: Floats, step: Floats, change: Floats, x: Floats, box: Floats) -> None:
+    """BFGS for a step and the change of gradient along it. Variables that stayed on a bound take no part."""
+    s = step.copy()  # becomes Z⁻ᵀ step
+    for k in range(len(s)):
+        s[k] /= z[k, k]
+        for j in range(k + 1, len(s)):
+            s[j] -= s[k] * z[k, j]
+        if step[k] == 0 and not box[0, k] < x[k] < box[1, k]:
+            change[k] = 0.0
+    y = _times(z, change)
+    expected, found = _dot(s, s), _dot(s, y)
+    if not 0 < expected < inf:
+        return
+    if found < 1e-3 * expected:  # Powell's damping keeps the estimate positive definite
+        share = 0.8 * expected / (expected - found)
+        y, found = share * y + (1 - share) * s, 0.2 * expected
+    elif found < expected:
+        stretch = (expected / found) ** (_SELF_SCALING / 2)
+        z *= stretch
+        s, y, expected = s / stretch, y * stretch, expected / stretch**2
+    _add_outer(z, s / sqrt(found * expected) - y / found, step)
+
+
+@kernel
+def _add_outer(z: Floats, u: Floats, v: Floats) -> None:
+    """Z + uvᵀ, made triangular again by Givens rotations, which leave ZᵀZ as it is. `u` is used up."""
+    for k in range(len(u) - 2, -1, -1):
+        u[k] = _rotate(z, k, u[k], u[k + 1])
+    for j in range(len(v)):
+        z[0, j] += u[0] * v[j]
+    for k in range(len(u) - 1):
+        _rotate(z, k, z[k, k], z[k + 1, k])
+        z[k + 1, k] = 0.0
+
+
+@kernel
+def _rotate(z: Floats, k: int, a: float, b: float) -> float:
+    """Turn rows k and k + 1 as (a, b) is turned into (its length, 0)."""
+    if b == 0:
+        return a
+    length = sqrt(a * a + b * b)
+    cos, sin = a / length, b / length
+    for j in range(k, len(z)):
+        z[k, j], z[k + 1, j] = cos * z[k, j] + sin * z[k + 1, j], cos * z[k + 1, j] - sin * z[k, j]
+    return length
+
+
+# Plain loops round alike on every processor, which BLAS does not, and differences would magnify that.
+@kernel
+def _dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for j in range(len(a)):
+        total += a[j] * b[j]
+    return total
+
+
+@kernel
+def _times(z: Floats, v: Floats) -> Floats:
+    out = np.empty_like(v)
+    for k in range(len(v)):
+        out[k] = _dot(z[k, k:], v[k:])
+    return out
+
+
+@kernel
+def _transposed_times(z: Floats, v: Floats) -> Floats:
+    out = np.zeros_like(v)
+    for k in range(len(v)):
+        for j in range(k, len(v)):
+            out[j] += v[k] * z[k, j]
+    return out
