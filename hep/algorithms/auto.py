@@ -8,7 +8,7 @@ from math import inf
 import numpy as np
 
 from hep.algorithms import cma
-from hep.algorithms.settings import AutoSettings
+from hep.algorithms.settings.differential import RESTART_DIMS, AutoSettings, wide_needs, wide_overtakes
 from hep.algorithms.wide import child_of, search_widely
 from hep.core.arrays import Floats
 from hep.core.errors import InputError
@@ -20,13 +20,11 @@ from hep.operators.population import sorted_start
 from hep.operators.separable import is_separable, search_axes
 
 _OPENING_DIMS = 1000  # a descent keeps a square matrix
-_RESTART_DIMS = 100  # past this, CMA-ES and the fit of a funnel cost far more than most objectives
 _NOISY = 1e-4  # of the spread of the first values
 _NO_FUNNEL = 0.15
 _MULTISTART_EVALUATIONS = 400  # a variable, where there is no funnel at all
 _NEARBY_EVALUATIONS = (200, 1200)  # a variable: the fewest that are of use, and the most
 _NEARBY_SHARE = 0.6
-_FEWEST_WIDE = 2000  # evaluations a variable that are always worth a wide search
 
 
 def hep_auto(objective: Objective, rng: np.random.Generator, settings: AutoSettings) -> None:
@@ -37,17 +35,12 @@ def hep_auto(objective: Objective, rng: np.random.Generator, settings: AutoSetti
     while settings.has_opening and dim <= _OPENING_DIMS:
         opening = _Opening(objective, rng, settings)
         opening.descend()
-        if dim <= _RESTART_DIMS:
+        if dim <= RESTART_DIMS:
             opening.restart()
             opening.evolve()
-        if settings.wide and (dim > _RESTART_DIMS or objective.remaining >= min(_ample(dim), _FEWEST_WIDE * dim)):
+        if settings.wide and objective.remaining >= wide_needs(dim):
             break
     search_widely(objective, rng, settings)
-
-
-def _ample(dim: int) -> int:
-    """The evaluations from which a wide search gets further than CMA-ES, as measured at 5, 10 and 20 variables."""
-    return dim**4 // 2
 
 
 class _Opening:
@@ -97,7 +90,7 @@ class _Opening:
     def evolve(self) -> None:
         """CMA-ES with the largest population, up to eight times the usual, that can converge in what is left."""
         objective, usual = self._objective, cma.usual_size(self._objective.dim)
-        if self._settings.cma and (objective.remaining < _ample(objective.dim) or not self._settings.wide):
+        if self._settings.cma and (objective.remaining < wide_overtakes(objective.dim) or not self._settings.wide):
             generations = 150 + 15 * objective.dim
             self._cma(max(usual, min(objective.remaining // generations, 8 * usual)), 0.15, inf)
 

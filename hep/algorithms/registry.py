@@ -1,7 +1,7 @@
 """The algorithms, which are Python, and the variants: the files in `conf/variant`, libraries and plug-ins."""
 
 import re
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib import import_module
@@ -12,6 +12,7 @@ from hep.algorithms import settings as s
 from hep.algorithms.libraries.catalogue import LIBRARIES, LibraryVariant, library_of
 from hep.core.errors import InputError, unknown
 from hep.core.files import read_text, read_yaml, shipped_folder
+from hep.core.identity import unusual_settings
 from hep.core.plugins import Plugin, plugins
 from hep.core.runs import CUSTOM
 from hep.core.settings import Settings
@@ -180,6 +181,18 @@ def plugged_optimiser(name: str) -> str | None:
 def default_settings(method: str) -> dict[str, Any]:
     """Every setting of a shipped variant; none for any other optimiser."""
     return VARIANTS[method].declared if method in VARIANTS else {}
+
+
+def about_unreached(
+    method: str, settings: Mapping[str, Any], sizes: Iterable[tuple[int, int]], searched: Collection[str] = ()
+) -> Iterator[str]:
+    """A line for each setting that is changed or searched, and that runs of some (dim, budget) never get to use."""
+    if method in VARIANTS:
+        typed, changed = VARIANTS[method].typed(**settings), unusual_settings(VARIANTS[method].declared, settings)
+        for dim, budget in dict.fromkeys(sizes):
+            for name, reason in typed.unreached(dim, budget).items():
+                if name in changed or name in searched:
+                    yield f"{name} has no effect in {method} at {dim}-D with {budget:,} evaluations, since {reason}"
 
 
 def stored_method(method: str, settings: Collection[str]) -> str:

@@ -12,11 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
+from hep.algorithms.registry import about_unreached
 from hep.api.callbacks import Callback
 from hep.api.keywords import as_method, sort_keywords
 from hep.core.arrays import Floats
 from hep.core.bounds import as_point, read_bounds, start_within, warn_if_all_fixed
 from hep.core.errors import MAX_BUDGET, InputError
+from hep.core.messages import log
 from hep.core.objective import Objective, Optimiser, run_optimiser
 from hep.core.problem import EVALUATIONS_PER_DIM, Problem, as_evaluate, run_streams
 from hep.core.settings import as_number
@@ -78,6 +80,8 @@ def minimize(
         watch=None if callback is None else _watcher(callback),
     )
     warn_if_all_fixed(box)
+    for note in about_unreached(method, settings, [(objective.dim, evaluations)]) if isinstance(method, str) else ():
+        log.warning(note)
     try:
         run_optimiser(chosen.optimise, objective, rng, settings)
     except BaseException as error:

@@ -75,6 +75,10 @@ class Settings:
         """The settings that cannot change a run's result, each with the setting that is the reason."""
         return {}
 
+    def unreached(self, dim: int, budget: int) -> dict[str, str]:
+        """The settings of parts that a run of this size never gets to, each with the reason in words."""
+        return {}
+
     def tuning_space(self) -> dict[str, dict[str, Any]]:
         """What `hep tune` searches unless told otherwise. A stored study extends only while this stays as it was."""
         return {}

@@ -2,11 +2,11 @@
 
 import dis
 import inspect
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from hep.algorithms.libraries.catalogue import library_of
-from hep.algorithms.registry import VARIANTS, default_settings, get_variant
+from hep.algorithms.registry import VARIANTS, about_unreached, default_settings, get_variant
 from hep.core.files import Tree
 from hep.core.plugins import Plugin, plugins
 from hep.core.runs import CUSTOM, ProblemSpec, VariantSpec, without_folder
@@ -62,6 +62,17 @@ def about_entry(entry: Tree, variants: Sequence[VariantSpec], factors: Mapping[s
     yield from _about_lists(given, variants[0])
     if (plugin := plugins("variant").get(entry["name"])) and not variants[0].optimizer:
         yield name_is_taken(plugin)
+
+
+def about_budgets(
+    variant: VariantSpec, budgets: Iterable[tuple[ProblemSpec, int]], searched: Collection[str] = ()
+) -> Iterator[str]:
+    """For a variant, and the problems and budgets that it is to run on."""
+    sizes = (
+        (sum(low < high for low, high in problem.bounds) if problem.bounds else problem.dim, budget)
+        for problem, budget in budgets
+    )
+    return about_unreached(variant.method, variant.settings, sizes, searched)
 
 
 def name_is_taken(plugin: Plugin) -> str:

@@ -14,7 +14,7 @@ from hep.core.settings import as_number
 from hep.core.wording import count, some
 from hep.problems.plugged import PluggedFunction, plugged_functions
 from hep.problems.suites import SUITES, suite_plugins, usual_budget
-from hep.study.ignored import about_suite
+from hep.study.ignored import about_budgets, about_suite
 from hep.study.schema import ObjectiveConfig, Study, SuiteConfig
 from hep.study.variants import expand_variants
 from hep.usercode.loading import load_function
@@ -55,7 +55,9 @@ def make_plan(study: Study) -> Plan:
     plan = Plan(variants, {problem: budgets or [usual_budget(problem)] for problem in problems}, study.seed_list())
     if len(plan) > MAX_RUNS:
         raise InputError(f"{plan}, past the limit of {MAX_RUNS:,}; lower seeds, or split the study")
-    for note in dict.fromkeys(about_suite(study.suite, problems)):
+    cases = plan.problems_with_budgets()
+    unreached = [note for variant in variants for note in about_budgets(variant, cases)]
+    for note in dict.fromkeys([*about_suite(study.suite, problems), *unreached]):
         log.warning(note)
     return plan
 

@@ -12,7 +12,7 @@ from hep.core.messages import log
 from hep.core.runs import CUSTOM, ProblemSpec
 from hep.core.wording import count, show_value, some
 from hep.problems.suites import SUITES, optimum_at_origin, problem_facts, suite_plugins
-from hep.study.ignored import about_suite, unused_settings
+from hep.study.ignored import about_budgets, about_suite, unused_settings
 from hep.study.plan import expand_problems
 from hep.study.schema import MAX_SEED, Study, SuiteConfig, TuneConfig, TuningStudy
 from hep.study.variants import expand_variants, with_settings
@@ -82,7 +82,8 @@ def plan_tuning(study: TuningStudy, stored: Mapping[str, str] | None = None) -> 
             f"the study has up to {runs:,} runs, past the limit of {MAX_RUNS:,}; lower tune.trials or seeds"
         )
     budgets = {problem: budget or problem_facts(problem).budget for problem in (*train, *test)}
-    for note in dict.fromkeys([*about_suite(study.suite, [*train, *test]), *_ignored(study, config)]):
+    unreached = about_budgets(base, budgets.items(), space.dimensions)
+    for note in dict.fromkeys([*about_suite(study.suite, [*train, *test]), *_ignored(study, config), *unreached]):
         log.warning(note)
     rng = np.random.default_rng(config.seed)
     config = replace(config, batch=(batch := config.batch or int((stored or {}).get("tune.batch", USUAL_BATCH))))

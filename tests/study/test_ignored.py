@@ -69,6 +69,23 @@ def test_a_setting_that_a_users_optimiser_never_reads_is_named(scratch):
     assert "to pass the list, write shape=[[1,2]]" in lines
 
 
+@pytest.mark.parametrize(("budget", "reached"), [(300, False), (3000, True)])
+def test_a_setting_of_a_part_that_the_budget_never_reaches_is_named(scratch, caplog, budget, reached):
+    line = (
+        f"elite has no effect in hep_auto at 5-D with {budget:,} evaluations, since a wide search starts only with 312"
+    )
+    words = "variant=hep_auto", "suite=bbob", "suite.functions=[15,17]", "suite.dims=[5]", f"budget={budget}"
+    problem = hep.get_problem("bbob", 15, 5)
+    plain = hep.minimize(problem, problem.bounds, budget=budget, seed=0)
+    assert "no effect" not in caplog.text + said(scratch, *words)
+    changed = hep.minimize(problem, problem.bounds, budget=budget, seed=0, elite=0.9)
+    assert np.array_equal(plain.trace, changed.trace) != reached
+    tuning = scratch.run("t", *words, "tune.space.elite=[0.1,0.9]", "--dry-run", command="tune").err
+    assert [line in text for text in (caplog.text, said(scratch, *words, "variant.elite=0.9"), tuning)] == [
+        not reached
+    ] * 3
+
+
 OTHER_VALUES = {
     **{"centroid": "midpoint", "centroid_rate": 0.9, "kappa": 2, "threshold": 0.7, "likeness_power": 0.5},
     **{"roughness": "constant_high", "discount": 0.9, "size": 0.2, "simplex_size": 0.9, "scout_radius": 0.01},

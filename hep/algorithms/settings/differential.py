@@ -46,6 +46,17 @@ class LsrtdeSettings(Settings):
 
 
 _OPENING = ("descent", "axes", "multistart", "nearby", "cma")
+RESTART_DIMS = 100  # past this, CMA-ES and the fit of a funnel cost far more than most objectives
+
+
+def wide_overtakes(dim: int) -> int:
+    """The evaluations from which a wide search gets further than CMA-ES, as measured at 5, 10 and 20 variables."""
+    return dim**4 // 2
+
+
+def wide_needs(dim: int) -> int:
+    """The fewest evaluations with which a wide search follows `hep_auto`'s opening."""
+    return min(wide_overtakes(dim), 2000 * dim) if dim <= RESTART_DIMS else 0
 
 
 @dataclass(frozen=True)
@@ -99,7 +110,7 @@ class AutoSettings(Settings):
     def unused(self) -> dict[str, str]:
         """The settings of the parts that are switched off."""
         if not self.wide:
-            return {name: "wide" for name in vars(self) if name not in (*_OPENING, "wide")}
+            return dict.fromkeys(self._of_wide(), "wide")
         return unused_by(
             (self.population is not None, "population", ("size",)),
             (isinstance(self.alpha, float), "alpha", ("roughness",)),
@@ -107,6 +118,16 @@ class AutoSettings(Settings):
             (not self.scouts, "scouts", ("scout_radius", "niche", "reserve")),
             (not self.scouts and not self.restarts, "restarts", ("hope",)),
         )
+
+    def unreached(self, dim: int, budget: int) -> dict[str, str]:
+        """Those of the wide searches, on a small budget."""
+        if not (self.wide and self.has_opening) or budget > wide_needs(dim):
+            return {}
+        reason = f"a wide search starts only with {wide_needs(dim):,} left; hep_auto_wide starts one at once"
+        return dict.fromkeys(self._of_wide(), reason)
+
+    def _of_wide(self) -> list[str]:
+        return [name for name in vars(self) if name not in (*_OPENING, "wide")]
 
     def tuning_space(self) -> dict[str, dict[str, Any]]:
         """κ, if it has an effect."""
