@@ -26,7 +26,7 @@ METHODS = ("hep_auto", "hep_auto_wide", "ipop_cmaes", "jso", "scipy.dual_anneali
 NOT_PEERS = ("hep_auto_wide",)
 PARTS = ("descent", "axes", "multistart", "nearby", "cma", "wide", "wide_descents")
 CHANGES = [f"{part}=false" for part in PARTS] + ["alpha=null"]
-MOST_BUDGET = {"nevergrad.NGOpt": 200}  # evaluations a variable; beyond that it takes days
+MOST_BUDGET = {"nevergrad.NGOpt": 200}  # evaluations a variable; at up to 10 ms each, more would take many hours
 FUNCTIONS = range(1, 25)
 FLOOR = 1e-8
 
