@@ -34,9 +34,10 @@ def hep_auto(objective: Objective, rng: np.random.Generator, settings: AutoSetti
         raise InputError(f"above {_OPENING_DIMS:,} variables hep_auto has only its wide searches; leave wide=true")
     while settings.has_opening and dim <= _OPENING_DIMS:
         opening = _Opening(objective, rng, settings)
-        opening.descend()
+        has_slopes = opening.descend()
         if dim <= RESTART_DIMS:
-            opening.restart()
+            if has_slopes:
+                opening.restart()
             opening.evolve()
         if settings.wide and objective.remaining >= wide_needs(dim):
             break
@@ -50,33 +51,35 @@ class _Opening:
         self._objective, self._settings = objective, settings
         self._first_x, self._first_f = sorted_start(objective, rng, max(2, objective.dim))
         self._x, self._f = self._first_x[0], self._first_f.item(0)
-        self._noisy = False
         self._rng = child_of(rng)
         self._stream = new_stream(self._rng)
         # Enough steps for a long curved valley, unless crawling along a kink would take much of a large budget.
         dim = objective.dim
         self._longest_descent = min((50 + 30 * dim) * (dim + 2), max(250 * dim, objective.budget // 5))
 
-    def descend(self) -> None:
-        """One step solves a sphere or a slope, so it comes even before the test for a sum of separate terms."""
+    def descend(self) -> bool:
+        """False if noise drowns the slopes.
+
+        One step solves a sphere or a slope, so it comes even before the test for a sum of separate terms.
+        """
         objective, settings = self._objective, self._settings
         descent = Descent(objective, self._x, self._f)
         going = settings.descent and descent.step()
         self._note(descent.x, descent.f)
         if settings.descent and self._is_noisy():
-            self._noisy = True
-            return
+            return False
         if settings.axes and is_separable(objective, self._rng, self._first_x[:2], self._first_f[:2]):
             self._note(*search_axes(objective, self._x, self._f))
             descent, going = Descent(objective, self._x, self._f), settings.descent
         if going:
             self._note(*descent.run(self._longest_descent))
+        return True
 
     def restart(self) -> None:
         """The less a sample looks like one funnel, the less a population can learn, and the more goes to restarts."""
         objective, settings, dim = self._objective, self._settings, self._objective.dim
         size = 30 + 10 * dim
-        if not (settings.multistart or settings.nearby) or self._noisy or objective.remaining < 2 * size:
+        if not (settings.multistart or settings.nearby) or objective.remaining < 2 * size:
             return
         x, f = sorted_start(objective, self._rng, size)
         self._note(x[0], f.item(0))

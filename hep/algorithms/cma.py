@@ -62,15 +62,14 @@ def search(objective: Objective, rng: np.random.Generator, size: int, sigma: flo
     strategy = new_strategy(folding.unfold(start[0]), sigma, size)
     stream, stalled = new_stream(rng), strategy.p.criteria.any
     while not stalled() and objective.evaluations - before < allowance:
-        z = normals(stream, size * objective.dim).reshape(size, -1).astype(np.float64)
-        tell(strategy, z, lambda rows: objective.evaluate(folding.fold(rows)))
+        tell(strategy, _draws(stream, size, objective.dim), lambda rows: objective.evaluate(folding.fold(rows)))
     return objective.evaluations - before
 
 
 def search_from(
     objective: Objective, stream: Stream, start: Floats, record: float, size: int, sigma: float, allowance: float
 ) -> tuple[Floats, float]:
-    """The best point and value of a search that ends by no absolute tolerance, as the library's own rules do.
+    """The best point and value of a search that ignores the library's stopping rules, which depend on the units.
 
     It ends when its values agree, stagnate, or lie too close together to hope to pass the `record`.
     """
@@ -100,8 +99,12 @@ def search_from(
         return waited and median(medians[-patience:]) >= median(medians[-2 * patience : -patience])
 
     while objective.evaluations < stop and not is_spent() and _is_sound(strategy):
-        tell(strategy, normals(stream, size * objective.dim).reshape(size, -1).astype(np.float64), evaluate)
+        tell(strategy, _draws(stream, size, objective.dim), evaluate)
     return best_x, best_f
+
+
+def _draws(stream: Stream, size: int, dim: int) -> Floats:
+    return normals(stream, size * dim).reshape(size, dim).astype(np.float64)
 
 
 def _is_sound(strategy: c_maes.ModularCMAES) -> bool:

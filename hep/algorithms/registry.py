@@ -189,7 +189,7 @@ def about_unreached(
     """A line for each setting that is changed or searched, and that runs of some (dim, budget) never get to use."""
     if method in VARIANTS:
         typed, changed = VARIANTS[method].typed(**settings), unusual_settings(VARIANTS[method].declared, settings)
-        for dim, budget in dict.fromkeys(sizes):
+        for dim, budget in sizes:
             for name, reason in typed.unreached(dim, budget).items():
                 if name in changed or name in searched:
                     yield f"{name} has no effect in {method} at {dim}-D with {budget:,} evaluations, since {reason}"

@@ -15,7 +15,7 @@ from hep.kernels.compile import kernel
 _ROUNDS = 200
 _EXPLORE_EVERY = 10  # rounds, so that parabolas cannot keep a search in one basin
 _LOPSIDED = 10.0  # a parabola is not trusted if one side of its bracket is this many times the other
-_AMBITION = 0.01  # the value sought lies below the best by this share of the way to the mean
+_AMBITION = 0.01  # the value sought lies below the best by this share of the way to the median
 
 
 def is_separable(objective: Objective, rng: np.random.Generator, x: Floats, f: Floats) -> bool:

@@ -65,14 +65,15 @@ def about_entry(entry: Tree, variants: Sequence[VariantSpec], factors: Mapping[s
 
 
 def about_budgets(
-    variant: VariantSpec, budgets: Iterable[tuple[ProblemSpec, int]], searched: Collection[str] = ()
+    variants: Iterable[VariantSpec], budgets: Iterable[tuple[ProblemSpec, int]], searched: Collection[str] = ()
 ) -> Iterator[str]:
-    """For a variant, and the problems and budgets that it is to run on."""
-    sizes = (
+    """For the variants, and the problems and budgets that they are to run on."""
+    sizes = dict.fromkeys(
         (sum(low < high for low, high in problem.bounds) if problem.bounds else problem.dim, budget)
         for problem, budget in budgets
     )
-    return about_unreached(variant.method, variant.settings, sizes, searched)
+    for variant in variants:
+        yield from about_unreached(variant.method, variant.settings, sizes, searched)
 
 
 def name_is_taken(plugin: Plugin) -> str:

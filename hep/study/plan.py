@@ -55,8 +55,7 @@ def make_plan(study: Study) -> Plan:
     plan = Plan(variants, {problem: budgets or [usual_budget(problem)] for problem in problems}, study.seed_list())
     if len(plan) > MAX_RUNS:
         raise InputError(f"{plan}, past the limit of {MAX_RUNS:,}; lower seeds, or split the study")
-    cases = plan.problems_with_budgets()
-    unreached = [note for variant in variants for note in about_budgets(variant, cases)]
+    unreached = about_budgets(variants, plan.problems_with_budgets())
     for note in dict.fromkeys([*about_suite(study.suite, problems), *unreached]):
         log.warning(note)
     return plan

@@ -82,7 +82,7 @@ def plan_tuning(study: TuningStudy, stored: Mapping[str, str] | None = None) -> 
             f"the study has up to {runs:,} runs, past the limit of {MAX_RUNS:,}; lower tune.trials or seeds"
         )
     budgets = {problem: budget or problem_facts(problem).budget for problem in (*train, *test)}
-    unreached = about_budgets(base, budgets.items(), space.dimensions)
+    unreached = about_budgets([base], budgets.items(), space.dimensions)
     for note in dict.fromkeys([*about_suite(study.suite, [*train, *test]), *_ignored(study, config), *unreached]):
         log.warning(note)
     rng = np.random.default_rng(config.seed)

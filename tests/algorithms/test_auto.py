@@ -36,6 +36,8 @@ def test_the_units_of_variables_and_values_change_nothing(suite, function, dim, 
     assert np.array_equal(scaled.trace, plain.trace * [1, 2.0**-81])
     assert scaled.nit == plain.nit
     np.testing.assert_equal(scaled.get("curves"), plain.get("curves"))
+    if suite == "classic39":  # the case that is sure to reach a wide search
+        assert len(plain.curves["roughness"])
 
 
 @pytest.mark.parametrize("offset", [0, 1e6])
