@@ -24,7 +24,7 @@ import yaml
 
 import hep
 from hep.algorithms.registry import get_variant
-from hep.core.objective import solve
+from hep.evaluation.solving import solve
 
 
 class Entry(NamedTuple):

@@ -7,6 +7,7 @@ from hep.core.errors import CampaignStopped, InputError
 from hep.core.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from hep.api.ask_tell import Optimizer
     from hep.api.comparing import compare
     from hep.api.conformance import check_optimiser
     from hep.api.minimize import minimize
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 __all__ = [
     "CampaignStopped",
     "InputError",
+    "Optimizer",
     "__version__",
     "check_optimiser",
     "compare",
@@ -31,6 +33,7 @@ __all__ = [
 
 # Loaded on first use, so that `import hep` does not pay for numba, SciPy, pandas or Hydra.
 _HOMES = {
+    "Optimizer": "hep.api.ask_tell",
     "check_optimiser": "hep.api.conformance",
     "compare": "hep.api.comparing",
     "get_problem": "hep.problems.suites",

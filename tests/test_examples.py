@@ -10,7 +10,7 @@ import pytest
 from scipy.optimize import least_squares
 
 import hep
-from hep.core.objective import solve
+from hep.evaluation.solving import solve
 from hep.usercode.loading import load_function
 from tests import commands
 

@@ -3,19 +3,24 @@
 import inspect
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
+from functools import wraps
 from inspect import Parameter
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
 from hep.algorithms.libraries.catalogue import RESERVED, LibraryVariant, library_of
 from hep.algorithms.registry import get_variant, plugged_optimiser
 from hep.core.errors import InputError, unknown
+from hep.core.messages import log
 from hep.core.objective import Optimiser
 from hep.usercode.loading import load_function
 
+P = ParamSpec("P")
+R = TypeVar("R")
+DEFAULT_METHOD = "hep_auto"
 _OTHER_NAMES = {
     **dict.fromkeys(["rng", "random_state"], "seed"),
     **dict.fromkeys(["maxfev", "maxfun", "maxev", "max_nfev"], "budget"),
@@ -25,17 +30,14 @@ _ADVICE = {
     "tol atol rtol ftol xtol gtol fatol xatol f_tol f_min f_min_rtol vol_tol len_tol niter_success": (
         "a run ends when its budget is spent, or at a value of target or less, so use those"
     ),
-    "maxtime": "use budget, or a callback that returns True when the time is up",
+    "maxtime": "use max_seconds",
     "disp iprint verbose return_all": "use callback, as in callback=print, or the result's trace",
     "polish no_local_search minimizer_kwargs": (
         "leave it out, and to polish the result pass its x to scipy.optimize.minimize as x0"
     ),
     "jac hess hessp eps finite_diff_rel_step": "no method uses derivatives, so leave it out",
     "init initial_simplex sampling_method": "use x0 for a point to start from; the others are drawn within bounds",
-    "workers updating": "use vectorized=True to get a whole batch at once, one point a row",
-    "constraints": "hep handles bounds only; add other constraints to the objective as a penalty",
-    "integrality": "round those variables in the objective",
-    "maximize": "return the negative from the objective",
+    "updating": "every method evaluates whole batches, so leave it out",
     "strategy recombination": 'use method="scipy_de", which has this setting',
     "mutation T stepsize take_step accept_test interval target_accept_rate stepwise_factor initial_temp "
     "restart_temp_ratio visit accept n locally_biased adaptive": (
@@ -44,12 +46,15 @@ _ADVICE = {
 }
 _INSTEAD = {key: advice for keys, advice in _ADVICE.items() for key in keys.split()}
 _AS_WE_DO = {
-    **dict.fromkeys(["disp", "verbose", "return_all", "polish", "jac", "maximize"], (False,)),
-    "workers": (1,),
+    **dict.fromkeys(["disp", "verbose", "return_all", "polish", "jac"], (False,)),
     "updating": ("deferred",),
-    "constraints": ((), []),
 }
 """The values with which a keyword asks for nothing that is not done anyway. So does None."""
+_UNLESS_DECLARED = {
+    **{"constraints": (), "maximize": False, "workers": 1},
+    **dict.fromkeys(["integrality", "log_scale", "checkpoint", "max_seconds"]),
+}
+"""Our keywords, with their defaults, that go to a user's optimiser instead if it declares them."""
 
 
 @dataclass(frozen=True)
@@ -63,19 +68,42 @@ class Method:
     required: tuple[str, ...] = ()
     checked: Callable[..., dict[str, Any]] = dict
     """Gives the settings as the optimiser takes them, or refuses a value."""
+    is_users: bool = True
+    preset: Mapping[str, Any] = field(default_factory=dict)
+    """Settings that have the names of keywords of ours."""
+
+    def claims(self, key: str) -> bool:
+        """Whether a user's optimiser names this keyword of ours: as a parameter, or to read it from `**settings`."""
+        texts = getattr(getattr(self.optimise, "__code__", None), "co_consts", ()) if self.takes_any else ()
+        return self.is_users and key in _UNLESS_DECLARED and (key in self.declared or key in texts)
 
     def takes(self, key: str) -> bool:
         """`rng` is the name of every optimiser's second argument, so `**settings` cannot hold it."""
         return key in self.declared or (self.takes_any and key != "rng")
 
 
-def as_method(method: str | Optimiser) -> Method:
+def method_first(function: Callable[P, R]) -> Callable[P, R]:
+    """Hands a user's optimiser the keywords that it claims. Inside `function` a default would pass for not given."""
+
+    @wraps(function)
+    def call(*args: P.args, **keywords: P.kwargs) -> R:
+        method = as_method(keywords.get("method", DEFAULT_METHOD))
+        theirs = {key: keywords.pop(key) for key in list(keywords) if method.claims(key)}
+        keywords["method"] = replace(method, preset=theirs)
+        return function(*args, **keywords)
+
+    return call
+
+
+def as_method(method: Any) -> Method:
     """From a variant's name or a function."""
+    if isinstance(method, Method):
+        return method
     if not callable(method):
         if reference := plugged_optimiser(method):
             return replace(as_method(load_function(reference)), name=method)
         variant = get_variant(method)
-        return Method(variant.name, variant.optimise, tuple(variant.declared), checked=variant.settings)
+        return Method(variant.name, variant.optimise, tuple(variant.declared), checked=variant.settings, is_users=False)
     name = getattr(method, "__name__", "optimiser")
     try:
         signature = inspect.signature(method, follow_wrapped=False)
@@ -96,18 +124,24 @@ def as_method(method: str | Optimiser) -> Method:
     )
 
 
+def own_keywords(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a call's arguments that `options` may hold too."""
+    return {key: arguments[key] for key in ("budget", "seed", "target", *_UNLESS_DECLARED)}
+
+
 def sort_keywords(
     method: Method, keywords: Mapping[str, Any], own: Mapping[str, Any]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The method's settings, and `minimize`'s `own` keywords with what was given for them under other names."""
-    settings, values, faults = {}, dict(own), []
-    given_as = {key: key for key, value in own.items() if value is not None}
+    settings, faults = dict(method.preset), []
+    values = {key: _UNLESS_DECLARED.get(key) if value is None else value for key, value in own.items()}
+    given_as = {key: key for key, value in values.items() if value is not _UNLESS_DECLARED.get(key) or key in settings}
     for key, value in _with_options(method, keywords):
         name = key if key in own else key if method.takes(key) else _OTHER_NAMES.get(key, key)
         if name in given_as and value is not None:
             twice = f"{key} is given twice" if given_as[name] == key else f"{given_as[name]} and {key} are both given"
             faults.append(f"{twice}; give {name} once")
-        elif name in own:
+        elif name in own and not method.claims(key):
             if value is not None:
                 values[name], given_as[name] = value, key
         elif method.takes(key):
@@ -117,6 +151,8 @@ def sort_keywords(
     faults += [f"{method.name} needs the setting {key}" for key in method.required if key not in settings]
     if faults:
         raise InputError(". ".join(faults))
+    for key in filter(method.claims, settings):
+        log.warning(f"{key} goes to {method.name}, which has a setting of that name; hep does not act on it")
     return settings, values
 
 

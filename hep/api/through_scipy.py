@@ -8,10 +8,9 @@ from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, OptimizeResult
 
 from hep.api.callbacks import Callback
-from hep.api.keywords import as_method
-from hep.api.minimize import DEFAULT_METHOD, minimize
+from hep.api.keywords import DEFAULT_METHOD, as_method
+from hep.api.minimize import minimize
 from hep.core.bounds import as_point, is_bare_pair, read_bounds, start_within
-from hep.core.errors import InputError
 from hep.core.messages import log
 
 _IGNORED = {
@@ -39,8 +38,6 @@ def scipy_method(
     """
     declared = as_method(options.get("method", DEFAULT_METHOD)).declared
     if constraints:
-        if "constraints" not in declared:
-            raise InputError("hep handles bounds only; add other constraints to the objective as a penalty")
         options["constraints"] = constraints
     for key, reason in _IGNORED.items():
         if (key not in declared or options.get(key) is None) and options.pop(key, None):

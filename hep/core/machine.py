@@ -3,6 +3,7 @@
 import math
 import os
 import platform
+import signal
 import socket
 import subprocess
 from collections.abc import Iterator, Mapping
@@ -63,7 +64,7 @@ def _git(folder: Path, *arguments: str) -> str:
 
 _COMPUTING = (
     *("core/*.py", "kernels/*.py", "problems/*.py", "operators/*.py", "algorithms/**/*.py"),
-    "execution/compute.py",
+    *("evaluation/*.py", "execution/compute.py"),
 )
 _LIBRARIES = ("numpy", "scipy", "numba", "modcma", "ioh")
 
@@ -109,3 +110,11 @@ def environment(variables: Mapping[str, str]) -> Iterator[None]:
         for name in variables:
             os.environ.pop(name, None)
         os.environ.update(before)
+
+
+def how_it_ended(status: int) -> str:
+    """A process's exit status in words."""
+    if status >= 0:
+        return f"exited with status {status}"
+    name = next((known.name for known in signal.Signals if known == -status), f"signal {-status}")
+    return f"died of {name} ({'out of memory?' if name == 'SIGKILL' else signal.strsignal(-status)})"

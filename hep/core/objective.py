@@ -1,7 +1,7 @@
 """One run of one optimiser. The optimiser sees only the objective, which alone counts evaluations and ends the run."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from math import ceil, log10
 from typing import Any
 
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from hep.core.arrays import Floats
 from hep.core.errors import InputError
-from hep.core.problem import Pointwise, Problem, run_streams
+from hep.core.problem import Pointwise, Problem, Protocol
 from hep.core.runs import ERROR_LEVELS, Outcome
 from hep.kernels.compile import lean_kernel
 
@@ -20,7 +20,10 @@ class RunEnded(BaseException):
 
 
 class Objective:
-    """Call it with a point or with rows. Variables with equal bounds are hidden, and filled in on evaluation."""
+    """Call it with a point or with rows. Variables with equal bounds are hidden, and filled in on evaluation.
+
+    This class serves a plain problem, in one process. `hep.evaluation` extends it to all others.
+    """
 
     def __init__(
         self,
@@ -38,18 +41,21 @@ class Objective:
         self.budget = budget
         self.x0 = None if x0 is None else x0[self._free]
         self.target = target
+        self.workers = 1
+        """How many points are evaluated at once."""
         self.clipped = 0
         """How many points were asked for outside the box, and evaluated at its edge instead."""
         self.stopped = False
-        """Whether the target or `watch`, which sees the objective after each batch, has ended the run."""
+        """Whether the target, the clock or `watch`, which sees the objective after each batch, has ended the run."""
+        self.out_of_time = False
         self.raised: Exception | None = None
         """The last exception that the user's function, or `watch`, has raised."""
         self._problem = problem
-        self._evaluate = problem.evaluate
-        self._pointwise = problem.evaluate if isinstance(problem.evaluate, Pointwise) else None
+        self._evaluate: Any = problem.evaluate
+        self._takes_rows = not isinstance(problem.evaluate, Pointwise)
         self._has_fixed = self.dim < problem.dim
         self._watch = watch
-        self._progress = BestSoFar(budget, problem.f_opt, problem.protocol.checkpoints(budget))
+        self._progress = BestSoFar(budget, problem.f_opt, problem.protocol)
         self._curves: defaultdict[str, Curve] = defaultdict(Curve)
 
     @property
@@ -95,12 +101,13 @@ class Objective:
         if self._has_fixed:
             rows = self._with_fixed(rows)
         try:
-            if self._pointwise is None:
+            if self._takes_rows:
                 values = self._evaluate(rows)
                 progress.add(rows, values)
             else:
-                values = self._one_by_one(self._pointwise, rows)
-            self.stopped = (self._watch is not None and self._watch(self)) or progress.best_f <= self.target
+                values = self._in_parts(rows)
+            watched = self._watch is not None and self._watch(self)
+            self.stopped = watched or self.out_of_time or progress.best_f <= self.target
         except Exception as error:
             self.raised = error
             raise
@@ -113,15 +120,21 @@ class Objective:
         whole[:, self._free] = rows
         return whole
 
-    def _one_by_one(self, function: Pointwise, rows: Floats) -> Floats:
+    def _in_parts(self, rows: Floats) -> Floats:
+        """Evaluates and counts a batch that may end part-way."""
         known: list[float] = []
         try:
-            function.extend(known, rows, self.target)
+            self._evaluate.extend(known, rows, self.target)
         finally:  # an interrupt must not lose the evaluations before it
             values = np.array(known, dtype=np.float64)
             if known:
                 self._progress.add(rows, values)
         return values
+
+    @property
+    def reached_target(self) -> bool:
+        """Whether a feasible point has."""
+        return self._progress.best_f <= self.target
 
     def record(self, **values: float) -> None:
         """Add a point to each named curve of the run, such as `roughness`."""
@@ -176,16 +189,6 @@ def _disguised(error: BaseException, own: Exception | None) -> Exception | None:
     return own if cause is own and type(error) is RuntimeError else None
 
 
-def solve(optimise: Optimiser, settings: Mapping[str, Any], problem: Problem, *, seed: int, budget: int) -> Outcome:
-    """A run under the rules of the problem's suite: a pure function of its arguments."""
-    rng, noise = run_streams(seed, problem)
-    stop_error = problem.protocol.stop_error
-    target = np.nan if stop_error is None else value_at_error(problem.f_opt, np.array(stop_error))
-    objective = Objective(problem.seeded(noise), budget, target=float(target))
-    run_optimiser(optimise, objective, rng, settings)
-    return objective.outcome()
-
-
 _COUNTS_A_DECADE = 20
 _CURVE_POINTS = 128
 
@@ -226,15 +229,15 @@ def _note_improvements(values: Floats, before: int, trace: Floats, length: int, 
 class BestSoFar:
     """Keeps, of all improvements, the last before each mark and the first past each error level."""
 
-    def __init__(self, budget: int, f_opt: float, checkpoints: Sequence[int]) -> None:
+    def __init__(self, budget: int, f_opt: float, protocol: Protocol) -> None:
         self.evaluations = self.batches = 0
         self.best_f = float("inf")
         self.best_x: Floats | None = None
         spaced = np.rint(10 ** (np.arange(ceil(_COUNTS_A_DECADE * log10(budget)) + 1) / _COUNTS_A_DECADE))
-        marks = np.unique([*spaced, *checkpoints, budget])
+        marks = np.unique([*spaced, *protocol.checkpoints(budget)])
         self._rules = np.full((2, max(len(marks), len(ERROR_LEVELS)) + 1), np.nan)
         self._rules[0, : len(marks)] = marks
-        self._rules[1, : len(ERROR_LEVELS)] = value_at_error(f_opt, ERROR_LEVELS)
+        self._rules[1, : len(ERROR_LEVELS)] = value_at_error(f_opt, ERROR_LEVELS * protocol.error_unit)
         self._trace = np.zeros((len(marks) + len(ERROR_LEVELS) + 1, 5))
         self._length = 1  # row 0 only seeds the cursors
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from hep.core.arrays import Evaluate, Floats
 from hep.core.errors import MAX_DIM, InputError
+from hep.core.variables import Flags
 from hep.core.wording import show_value
 
 EVALUATIONS_PER_DIM = 10_000
@@ -29,6 +30,8 @@ class Protocol:
     """A run stops at this error, and errors no larger are reported as 0."""
     success_error: float = 1e-8
     """The error that counts as a success."""
+    error_unit: float = 1.0
+    """What `ERROR_LEVELS` are multiplied by, where a suite's errors are meant relative to the optimum."""
     checkpoint_evaluations: tuple[int, ...] = ()
     checkpoint_fractions: tuple[float, ...] = CEC_FRACTIONS
     checkpoint_base: int | None = None
@@ -82,6 +85,21 @@ class Problem:
     """For a noisy problem: builds `evaluate` on a given stream of noise."""
     start_group: int | None = field(default=None, repr=False)
     """The function whose starting points this one shares, where the suite asks for that."""
+    constraints: Any = field(default=None, repr=False)
+    """In any form that `minimize` takes. A suite's are `RowConstraints`."""
+    integrality: Flags | None = None
+    log_scale: Flags | None = None
+    maximize: bool = False
+
+    @property
+    def sign(self) -> float:
+        """What turns its values into ones to minimise, and back."""
+        return -1.0 if self.maximize else 1.0
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is a function of real variables, to be minimised in a box as it is."""
+        return self.constraints is None and not (self.integrality or self.log_scale or self.maximize)
 
     @property
     def dim(self) -> int:
@@ -94,18 +112,32 @@ class Problem:
 
     def __call__(self, x: ArrayLike) -> Any:
         """Evaluate, with no budget and no regard to the box."""
-        try:
-            points = np.array(x, dtype=np.float64, order="C")
-        except (TypeError, ValueError) as error:
-            raise self._refusal(f"what is not an array of real numbers ({error})") from error
-        if points.ndim not in (1, 2) or points.shape[-1] != self.dim:
-            raise self._refusal(f"shape {points.shape}")
+        points = _as_points(x, self.dim, f"{self.suite} F{self.function}")
         return float(self.evaluate(points[None])[0]) if points.ndim == 1 else self.evaluate(points)
 
-    def _refusal(self, given: str) -> InputError:
-        return InputError(
-            f"{self.suite} F{self.function} takes a point of length {self.dim}, or rows of that length; got {given}"
-        )
+
+@dataclass(frozen=True)
+class RowConstraints:
+    """A suite's constraints. Call it with a point for the values that must be at most 0, or with rows for rows."""
+
+    evaluate: Callable[[Floats], Floats]
+    dim: int
+
+    def __call__(self, x: ArrayLike) -> Floats:
+        """Evaluate, with no regard to the box."""
+        points = _as_points(x, self.dim, "a constraint of this problem")
+        return self.evaluate(points[None])[0] if points.ndim == 1 else self.evaluate(points)
+
+
+def _as_points(x: ArrayLike, dim: int, taker: str) -> Floats:
+    try:
+        points = np.array(x, dtype=np.float64, order="C")
+        if points.ndim in (1, 2) and points.shape[-1] == dim:
+            return points
+        given = f"shape {points.shape}"
+    except (TypeError, ValueError) as error:
+        given = f"what is not an array of real numbers ({error})"
+    raise InputError(f"{taker} takes a point of length {dim}, or rows of that length; got {given}")
 
 
 def run_streams(seed: int, problem: Problem) -> tuple[np.random.Generator, np.random.Generator]:
@@ -129,7 +161,8 @@ def unmasked(value: Any) -> Any:
     return value
 
 
-def _as_values(returned: Any, count: int) -> Floats:
+def as_values(returned: Any, count: int) -> Floats:
+    """What an objective returned for so many points, checked."""
     if type(returned) is np.ndarray and returned.shape == (count,) and returned.dtype.kind == "f":
         return returned.astype(np.float64)
     if type(returned) is list and len(returned) == count and _UNMASKABLE.issuperset(map(type, returned)):
@@ -165,7 +198,7 @@ class Pointwise:
         for point in rows.copy():
             value = fun(point, *args)
             if not isinstance(value, float):
-                value = float(value) if type(value) in _UNMASKABLE else _as_values(value, 1)[0]
+                value = float(value) if type(value) in _UNMASKABLE else as_values(value, 1)[0]
             values.append(value)
             if value <= target:
                 return
@@ -182,7 +215,7 @@ def as_evaluate(fun: Callable[..., Any], *, vectorized: bool, args: tuple[Any, .
     if not callable(fun):
         raise InputError(f"the objective must be a function; got {fun!r:.60}")
     if vectorized:
-        return lambda rows: _as_values(fun(rows.copy(), *args), len(rows))
+        return lambda rows: as_values(fun(rows.copy(), *args), len(rows))
     return Pointwise(fun, args)
 
 

@@ -26,15 +26,20 @@ class Outcome:
     best_x: Floats
     best_f: float
     error: float
-    """best_f - f_opt: NaN without a known optimum, 0 within the protocol's `stop_error`."""
+    """How far best_f falls short of f_opt: 0 within the protocol's `stop_error`, inf if the point is infeasible, and
+    NaN without a known optimum."""
     evaluations: int
     trace: Floats
-    """Rows of (evaluation, best f so far): evaluation 1, then a bounded choice of the improvements.
+    """Rows of (evaluation, best feasible f so far): evaluation 1, then a bounded choice of the improvements.
 
     Read as a step function it is exact at the protocol's checkpoints, at 20 counts a decade, and at the end.
     """
     curves: dict[str, Floats]
     """Rows of (evaluation, value) for whatever the optimiser recorded, such as `roughness` and `mean_alpha`."""
+    maxcv: float = 0.0
+    """The largest violation of a constraint at `best_x`."""
+    feasible: bool = True
+    """An equality is met within a tolerance, so `maxcv` does not tell."""
 
 
 @dataclass(frozen=True)

@@ -21,9 +21,9 @@ from threadpoolctl import ThreadpoolController
 
 from hep.algorithms.registry import get_variant
 from hep.core.arrays import Floats
-from hep.core.objective import solve
 from hep.core.problem import Problem
 from hep.core.runs import EXAMINE, Examination, ProblemSpec, RunResult, RunSpec, VariantSpec, references
+from hep.evaluation.solving import solve
 from hep.problems.suites import build_problem
 from hep.usercode.fingerprint import content_digest
 from hep.usercode.loading import edits_ignored, load_function, recording_files

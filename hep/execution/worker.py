@@ -15,6 +15,7 @@ from pathlib import Path
 from time import monotonic
 
 from hep.core.errors import in_one_line
+from hep.core.machine import how_it_ended
 from hep.core.runs import RunResult, RunSpec, with_references
 from hep.usercode.shipping import Workspace
 
@@ -130,20 +131,13 @@ class _Child:
             os.killpg(self._process.pid, signal.SIGKILL)
         self._process.communicate()
         self.connection.close()
-        return f"Crash: the worker process {_ending(self._process.returncode)}\n{stack}".rstrip()
+        return f"Crash: the worker process {how_it_ended(self._process.returncode)}\n{stack}".rstrip()
 
 
 def _import_path(workspace: Workspace) -> list[str]:
     """This process's, with the user's folders last, so that a `random.py` of theirs does not stand in for Python's."""
     theirs = {workspace.cwd, *workspace.roots} - {HEP_HOME}
     return sorted(sys.path, key=lambda entry: Path(entry).resolve() in theirs)
-
-
-def _ending(status: int) -> str:
-    if status >= 0:
-        return f"exited with status {status}"
-    name = next((known.name for known in signal.Signals if known == -status), f"signal {-status}")
-    return f"died of {name} ({'out of memory?' if name == 'SIGKILL' else signal.strsignal(-status)})"
 
 
 def serve(descriptor: int, scratch: str) -> None:

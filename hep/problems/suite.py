@@ -85,6 +85,8 @@ class Suite(ABC):
     """The functions that have a minimiser near the centre of the box, however they are shifted."""
     error_floor = 1e-8
     """Errors no further than this from zero count as zero, as in the CEC and COCO protocols."""
+    relative_errors = False
+    """Whether that floor is a share of each function's optimum instead."""
     origin_trap: OriginTrap | None = None
     score: ScoreOfMeans | ScoreOfRuns | None = None
     """The rule by which its competition ranked the entrants."""

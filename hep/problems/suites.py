@@ -16,12 +16,14 @@ from hep.problems.cec2017 import Cec2017
 from hep.problems.cec2020 import Cec2020
 from hep.problems.cec2022 import Cec2022
 from hep.problems.classic39 import Classic39
+from hep.problems.engineering import Engineering
 from hep.problems.plugged import plugged_functions
 from hep.problems.suite import Suite
 from hep.usercode.loading import load_function
 
 SUITES: dict[str, Suite] = {
-    suite.name: suite for suite in (Classic39(), Cec2005(), Cec2014(), Cec2017(), Cec2020(), Cec2022(), Bbob())
+    suite.name: suite
+    for suite in (Classic39(), Cec2005(), Cec2014(), Cec2017(), Cec2020(), Cec2022(), Bbob(), Engineering())
 }
 
 

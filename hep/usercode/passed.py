@@ -264,6 +264,21 @@ class _Contents:
         return self._digest((function.__code__, given, used, attributes))
 
 
+def present_version(*values: Any) -> int:
+    """Changes with the code that these can reach, and with the values that it captures."""
+    return int(_LenientContents(values).version, 16)
+
+
+class _LenientContents(_Contents):
+    """What cannot be pickled, such as a lock or an open file, counts by its type alone."""
+
+    def _parts(self, value: Any) -> Any:
+        try:
+            return super()._parts(value)
+        except Exception:
+            return type(value).__name__
+
+
 def _steps_of(code: CodeType) -> Iterator[dis.Instruction]:
     """The instructions of the code, and of the functions inside it."""
     yield from dis.get_instructions(code)

@@ -5,7 +5,8 @@ import pytest
 
 import hep
 from hep.algorithms.registry import VARIANTS
-from hep.core.objective import RunEnded, solve
+from hep.core.objective import RunEnded
+from hep.evaluation.solving import solve
 
 
 @pytest.mark.parametrize("name", [name for name in VARIANTS if name != "random_search"])

@@ -6,7 +6,7 @@ import scipy.optimize
 
 import hep
 from hep.algorithms.registry import get_variant
-from hep.core.objective import solve
+from hep.evaluation.solving import solve
 
 BOX = [(-5, 5)] * 3
 

@@ -10,7 +10,7 @@ import hep
 from benchmarks import paper_agreement, published_agreement
 from hep.algorithms.cma import new_strategy, tell
 from hep.algorithms.registry import get_variant
-from hep.core.objective import solve
+from hep.evaluation.solving import solve
 from tests.objectives import problem_of
 
 

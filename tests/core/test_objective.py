@@ -4,9 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hep import InputError
-from hep.core.objective import Objective, RunEnded, solve
+from hep.core.objective import Objective, RunEnded
 from hep.core.problem import Protocol
 from hep.core.runs import ERROR_LEVELS
+from hep.evaluation.solving import solve
 from tests.objectives import problem_of, watched
 
 

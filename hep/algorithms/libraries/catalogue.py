@@ -52,7 +52,7 @@ _SET_BY_THE_RUN = {
     "x0": "the run draws the start, unless hep.minimize is given an x0",
     "maxfun maxfev maxfevals max_fe max_fevals n_eval termination budget": "the run's budget ends it",
     "disp verbose verb_disp verb_log verb_filenameprefix log_to log_file": "it prints nothing and writes no files",
-    "workers num_workers n_workers": "a run has one core",
+    "workers num_workers n_workers": "hep does the evaluating, with its own workers",
 }
 RESERVED = {key: reason for keys, reason in _SET_BY_THE_RUN.items() for key in keys.split()}
 

@@ -1,0 +1,93 @@
+"""What a single run found, as SciPy's `OptimizeResult`."""
+
+from contextlib import suppress
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from hep.core.objective import Objective
+from hep.core.problem import Problem
+
+
+class _Status(IntEnum):
+    IN_PROGRESS = -1
+    SUCCESS = 0
+    TARGET_MISSED = 1
+    NO_VALUE = 2
+    EXCEPTION = 3
+    INFEASIBLE = 4
+    CALLBACK = 99  # as in scipy.optimize.minimize
+
+
+def result_so_far(objective: Objective, problem: Problem) -> OptimizeResult:
+    """Of a run that goes on."""
+    return _result(objective, problem, _Status.IN_PROGRESS, "In progress.")
+
+
+def final_result(objective: Objective, problem: Problem) -> OptimizeResult:
+    """Of a run that has ended by itself."""
+    status, message = _verdict(objective, problem)
+    fixed = "" if objective.dim else " The bounds fix every variable, so nothing was optimised."
+    return _result(objective, problem, status, message + fixed)
+
+
+def closed_result(objective: Objective, problem: Problem) -> OptimizeResult:
+    """Of a run that its user has left."""
+    return _result(objective, problem, _Status.CALLBACK, "Closed before its end.")
+
+
+def failed_result(error: BaseException, objective: Objective, problem: Problem) -> OptimizeResult:
+    """Of a run that an exception has ended. The exception gets it as its attribute `result`."""
+    result = _result(objective, problem, _Status.EXCEPTION, f"Ended by {type(error).__name__}.")
+    if not hasattr(error, "result"):
+        with suppress(AttributeError):
+            error.result = result  # type: ignore[attr-defined]
+            if objective.evaluations:
+                error.add_note("The best point so far is in this exception's attribute `result`.")
+    return result
+
+
+def _verdict(objective: Objective, problem: Problem) -> tuple[_Status, str]:
+    outcome = objective.outcome()
+    if objective.reached_target:
+        return _Status.SUCCESS, "Reached the target."
+    if objective.stopped and not objective.out_of_time:
+        return _Status.CALLBACK, "Stopped by the callback."
+    ending = "The optimiser finished" if objective.remaining else "Spent the budget"
+    ending = "Ran out of time (max_seconds)" if objective.out_of_time else ending
+    ending = ending if objective.dim else "Evaluated one point"
+    if not outcome.feasible:
+        return _Status.INFEASIBLE, f"{ending}."
+    if problem.sign * outcome.best_f == np.inf:
+        tried = "every point" if problem.constraints is None else "every feasible point"
+        return _Status.NO_VALUE, f"The objective was NaN, masked or infinite at {tried} tried."
+    if np.isnan(objective.target):
+        return _Status.SUCCESS, f"{ending}."
+    return _Status.TARGET_MISSED, f"{ending} without reaching the target."
+
+
+def _result(objective: Objective, problem: Problem, status: _Status, message: str) -> OptimizeResult:
+    found: dict[str, Any] = {"x": np.full(problem.dim, np.nan), "fun": problem.sign * np.inf, "maxcv": np.nan}
+    history: dict[str, Any] = {"trace": np.empty((0, 2))}
+    if objective.evaluations:
+        outcome = objective.outcome()
+        found = {"x": outcome.best_x, "fun": outcome.best_f, "maxcv": outcome.maxcv}
+        history = {"trace": outcome.trace}
+        history |= {"curves": outcome.curves} if outcome.curves else {}  # SciPy cannot print an empty one
+        if not outcome.feasible:
+            amount = f"by {outcome.maxcv:.3g}" if outcome.maxcv < np.inf else "with one that is NaN or infinite"
+            message += f" No feasible point was found; x violates the constraints least, {amount}."
+        elif problem.sign * outcome.best_f == -np.inf:
+            side = "above" if problem.maximize else "below"
+            message += f" The objective is {outcome.best_f} at x: it may be unbounded {side}, or have overflowed."
+    return OptimizeResult(
+        **found,
+        nfev=objective.evaluations,
+        nit=objective.batches,
+        success=status is _Status.SUCCESS,
+        status=int(status),
+        message=message,
+        **history,
+    )

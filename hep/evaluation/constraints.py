@@ -1,0 +1,156 @@
+"""Constraints in SciPy's forms, as one function whose values must each lie between two limits."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from hep.core.arrays import Floats
+from hep.core.errors import InputError
+from hep.core.problem import RowConstraints, unmasked
+from hep.core.wording import count, some
+
+_FORMS = (
+    "a NonlinearConstraint, LinearConstraint or Bounds of SciPy's, a dictionary such as {'type': 'eq', 'fun': f}, a "
+    "function whose values must be at most 0, or a list of these"
+)
+_IGNORED = {
+    "jac": "no derivatives are used",
+    "keep_feasible": "the objective is evaluated at infeasible points too, and may return NaN there",
+}
+_LIMITS_OF_TYPE = {"eq": (0.0, 0.0), "ineq": (0.0, np.inf)}
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """One of those that were given."""
+
+    name: str
+    fun: Callable[..., Any]
+    lower: Any = -np.inf
+    upper: Any = 0.0
+    args: tuple[Any, ...] = ()
+    takes_rows: bool = False
+    ignored: tuple[str, ...] = ()
+    """What was given with it and has no effect."""
+
+    def __call__(self, x: Floats) -> Floats:
+        """Its values at a point, of which it gets a copy."""
+        returned = self.fun(x[None].copy() if self.takes_rows else x.copy(), *self.args)
+        if isinstance(returned, float):
+            return np.array([returned])
+        with suppress(TypeError, ValueError):
+            values = np.asarray(unmasked(returned))
+            if values.dtype.kind == "O":  # as a Fraction; float() refuses None, which astype takes as NaN
+                values = np.array([float(value) for value in values.flat])
+            if values.dtype.kind in "fiu":
+                return values.astype(np.float64).ravel()
+        # Taken as 1 and 0, True would be violated under `≤ 0`, and False met under `≥ 0`.
+        raise InputError(
+            f"{self.name} returned {returned!r:.60}; it must return real numbers that say how far it is from its "
+            "limit, as x[0] - 1 does for x[0] <= 1"
+        )
+
+
+def read_constraints(given: Any, dim: int, name: str = "constraints") -> list[Constraint]:
+    """Checks their form. None of them is called."""
+    if given is None:
+        return []
+    if isinstance(given, list | tuple | set | Iterator | type({}.values())):
+        return [part for i, each in enumerate(given) for part in read_constraints(each, dim, f"{name}[{i}]")]
+    if isinstance(given, Constraint):
+        return [given]
+    if isinstance(given, Mapping):
+        return [_from_dictionary(given, name)]
+    if hasattr(given, "lb") and hasattr(given, "ub"):
+        return [_from_scipy(given, dim, name)]
+    if not callable(given):
+        raise InputError(f"{name} must be {_FORMS}; got {given!r:.60}")
+    return [Constraint(name, given)]
+
+
+def about_ignored(parts: list[Constraint]) -> Iterator[str]:
+    """A line for each of SciPy's options that was given and has no effect."""
+    for key, reason in _IGNORED.items():
+        if names := [part.name for part in parts if key in part.ignored]:
+            yield f"{key} of {some(names, 3)} is ignored: {reason}"
+
+
+def _from_dictionary(given: Mapping[str, Any], name: str) -> Constraint:
+    limits = _LIMITS_OF_TYPE.get(str(given.get("type")).lower())
+    if limits is None or not callable(given.get("fun")) or given.keys() - {"type", "fun", "jac", "args"}:
+        raise InputError(
+            f"{name} needs a 'type', which is 'eq' or 'ineq' (at least 0), and a function as 'fun'; it may have "
+            f"'args'. Got {given!r:.100}"
+        )
+    args = given.get("args", ())
+    args = tuple(args) if isinstance(args, tuple | list) else (args,)
+    return Constraint(name, given["fun"], *limits, args, ignored=("jac",) * (given.get("jac") is not None))
+
+
+def _from_scipy(given: Any, dim: int, name: str) -> Constraint:
+    fun = getattr(given, "fun", np.asarray)  # Bounds hold the point itself
+    if hasattr(given, "A"):
+        if given.A.shape[1] != dim:
+            raise InputError(f"the matrix of {name} has {count(given.A.shape[1], 'column')}, but bounds has {dim}")
+        fun = given.A.dot
+    if not callable(fun):
+        raise InputError(f"{name} needs a function; got {fun!r:.60}")
+    try:
+        lower, upper = np.broadcast_arrays(*(np.array(end, dtype=np.float64).ravel() for end in (given.lb, given.ub)))
+        sound = (lower <= upper) & (lower < np.inf) & (upper > -np.inf)
+    except (TypeError, ValueError):
+        sound = np.array(False)
+    if not sound.all():
+        raise InputError(
+            f"{name} needs numbers for lb and ub, with lb at most ub and np.inf for no limit; "
+            f"got {given.lb!r:.40} and {given.ub!r:.40}"
+        )
+    ignored = ("jac",) * callable(getattr(given, "jac", None))
+    ignored += ("keep_feasible",) * bool(np.any(getattr(given, "keep_feasible", False)))
+    return Constraint(name, fun, lower, upper, ignored=ignored)
+
+
+class Constraints:
+    """All of a problem's. They are called once at `point`, which shows how many values each has.
+
+    They take one point at a time. Beside a `vectorized` objective, one that indexes rows gets a row.
+    """
+
+    def __init__(self, parts: list[Constraint], point: Floats, *, vectorized: bool = False) -> None:
+        self._parts, self._sizes = [], []
+        first, limits = [np.empty(0)], [np.empty((2, 0))]
+        for part in parts:
+            try:
+                values = part(point)
+            except IndexError:
+                if not vectorized:
+                    raise
+                values = (part := replace(part, takes_rows=True))(point)
+            if (given := np.size(part.lower)) not in (1, len(values)):
+                raise InputError(f"{part.name} has {count(len(values), 'value')}, but {count(given, 'limit')}")
+            limits.append(np.array([np.broadcast_to(end, len(values)) for end in (part.lower, part.upper)]))
+            first.append(values)
+            self._parts.append(part)
+            self._sizes.append(len(values))
+        self.first_values = np.concatenate(first)
+        self.lower, self.upper = np.concatenate(limits, axis=1)
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    def __call__(self, x: Floats) -> Floats:
+        """The values at a point."""
+        values = [part(x) for part in self._parts]
+        for part, size, own in zip(self._parts, self._sizes, values, strict=True):
+            if len(own) != size:
+                raise InputError(f"{part.name} returned {count(size, 'value')} at one point and {len(own)} at another")
+        return values[0] if len(values) == 1 else np.concatenate(values)
+
+    def of_rows(self, rows: Floats) -> Floats:
+        """A row of values for each point."""
+        if len(self._parts) == 1 and isinstance(self._parts[0].fun, RowConstraints):
+            return self._parts[0].fun.evaluate(rows)
+        return np.array([self(x) for x in rows])

@@ -1,0 +1,198 @@
+"""Equalities, which no search meets by chance: each point is moved onto them before the objective sees it.
+
+So it is for a range that is nearly an equality, and for two inequalities that face each other across such a range.
+The move is Newton's method with Broyden's update, as in the gradient-based repair of Chootinan and Chen (2006).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hep.core.arrays import Floats, Ints
+from hep.core.variables import Variables, nearest_whole
+from hep.evaluation.constraints import Constraints
+from hep.evaluation.projection import nearest_on_planes
+
+_NARROW = 0.01  # of a constraint's usual distance from its limit
+_TOLERANCE = 1e-8
+_ROUNDING = 1e-13
+_MET = 1e-7  # of the tolerance: near enough to stop
+_DIFFERENCE = 1e-6  # of a variable's range. Any slope leads to the surface, so smoothness counts for more than accuracy
+_STEPS = 40
+_HALVINGS = 8
+
+
+class Bands(NamedTuple):
+    """The narrow ranges. Each lies between two limits, which have a row each in the first three fields."""
+
+    places: Ints
+    signs: Floats
+    limits: Floats
+    precision: Floats
+
+    def excesses(self, values: Floats) -> Floats:
+        """By how much the constraints' values pass the two limits; negative if they do not."""
+        return self.signs * values[self.places] - self.limits
+
+    def residuals(self, values: Floats) -> Floats:
+        """By how much the first excess has to fall."""
+        over = np.maximum(self.excesses(values), 0)
+        return over[0] - over[1]
+
+
+def find_bands(constraints: Constraints, probes: Floats) -> tuple[Bands, Floats, Floats]:
+    """The bands; how far each value may pass its limits, which is 0 outside equalities; and the values at `probes`.
+
+    Only if the first two probes leave a band possible are the others evaluated.
+    """
+    size, tolerance = len(constraints), np.zeros(len(constraints))
+    limits = np.concatenate([-constraints.lower, constraints.upper])
+    sides = np.flatnonzero(np.isfinite(limits))
+    values, pairs = [constraints.first_values], []
+
+    def excesses(amount: int) -> Floats:
+        values.extend(map(constraints, probes[len(values) : amount]))
+        return (np.hstack([np.negative(values), values]) - limits)[:, sides].T
+
+    with np.errstate(invalid="ignore", over="ignore"):
+        if len(sides) > 1 and _facing(excess := excesses(2), sides % size, limits[sides]):
+            pairs = _facing(excess := excesses(len(probes)), sides % size, limits[sides])
+    found = []
+    for i, j, width in pairs:
+        distances = np.abs(excess[i][np.isfinite(excess[i]) & (excess[i] != 0)])
+        least, usual = (distances.min(), np.median(distances)) if len(distances) else (1.0, 1.0)
+        precision = max(_TOLERANCE * min(1.0, least), _ROUNDING * max(least, abs(limits[sides[i]])))
+        if -precision <= width <= max(precision, _NARROW * usual):
+            if width <= precision:
+                tolerance[sides[[i, j]] % size] = precision
+            margin = min(width / 2, max(1e-6 * width, 1e-3 * precision))  # lest rounding leave a point outside
+            found.append((sides[i], sides[j], margin, precision))
+    columns = np.array(found).reshape(-1, 4).T
+    both, (margins, precisions) = columns[:2].astype(np.int64), columns[2:]
+    bands = Bands(both % max(1, size), np.where(both < size, -1.0, 1.0), limits[both] - margins, precisions)
+    return bands, tolerance, np.array(values)
+
+
+def _facing(excess: Floats, places: Ints, limits: Floats) -> list[tuple[int, int, float]]:
+    """The pairs of limits whose excesses always have one sum, with the width of the range between them."""
+    pairs, taken = [], np.zeros(len(excess), dtype=bool)
+    for i in range(len(excess)):
+        own = places == places[i]
+        sums = np.where(own[:, None], -(limits + limits[i])[:, None], excess + excess[i])
+        steady = np.ptp(sums, axis=1) < 1e-9 * np.ptp(excess[i])
+        others = np.flatnonzero((own | steady) & ~taken & (np.arange(len(excess)) > i))
+        if len(others) and not taken[i]:
+            j = others[sums[others, 0].argmax()]
+            pairs.append((i, int(j), -float(sums[j, 0])))
+            taken[j] = True
+    return pairs
+
+
+class Repair:
+    """Moves a point within the box until it lies in every band, or as near as it gets. It calls only the constraints.
+
+    Integers stay as they are, unless the bands are linear and the other variables cannot meet them.
+    """
+
+    def __init__(
+        self,
+        constraints: Constraints,
+        bands: Bands,
+        variables: Variables,
+        start: Floats,
+        probes: Floats,
+        values: Floats,
+    ) -> None:
+        self._constraints, self._bands, self._variables = constraints, bands, variables
+        self._box = np.ascontiguousarray(variables.box.T)
+        self._widths = np.ptp(variables.search_range(start), axis=1)
+        self._real = ~variables.whole & (self._widths > 0)
+        self._planes = self._slopes_if_linear(start, probes, np.array([*map(self._levels, values)]))
+        # Compiled here, and not once in each worker.
+        nearest_on_planes(probes[0], np.zeros((1, len(start))), np.zeros(1), self._widths, self._box)
+
+    def __call__(self, x: Floats) -> tuple[Floats, Floats]:
+        """The point, and the constraints' values there."""
+        scale = np.where(self._variables.logarithmic, x * self._widths, self._widths)
+        x, values = self._newton(x, scale * self._real)
+        if self._planes is not None and (scale * ~self._real).any() and 1 < self._miss(values) < np.inf:
+            other, other_values = self._newton(self._with_other_integers(x, values, scale), scale * self._real)
+            if self._miss(other_values) < self._miss(values):
+                return other, other_values
+        return x, values
+
+    def _levels(self, values: Floats) -> Floats:
+        return self._bands.excesses(values)[0]
+
+    def _miss(self, values: Floats) -> float:
+        """At most 1 once every band is met; inf for NaN."""
+        miss = float(np.abs(self._bands.residuals(values) / self._bands.precision).max())
+        return miss if miss < np.inf else np.inf
+
+    def _newton(self, x: Floats, scale: Floats) -> tuple[Floats, Floats]:
+        values, slopes = self._constraints(x), self._planes
+        miss = self._miss(values)
+        for _ in range(_STEPS if scale.any() else 0):
+            if not _MET < miss < np.inf:
+                break
+            measured = slopes is None
+            slopes = self._slopes(x, values, scale) if slopes is None else slopes
+            trial = nearest_on_planes(x, slopes, self._bands.residuals(values), scale, self._box)
+            for _ in range(_HALVINGS if measured else 1):
+                if (trial_miss := self._miss(trial_values := self._constraints(trial))) < miss:
+                    break
+                trial = x + (trial - x) / 2
+            gain = 1 - trial_miss / miss
+            if gain > 0:
+                if self._planes is None:
+                    slopes = _broyden(slopes, trial - x, self._levels(trial_values) - self._levels(values), scale)
+                x, values, miss = trial, trial_values, trial_miss
+            if gain < 0.5:
+                if miss <= 1e-3 or self._planes is not None or (measured and gain < 0.01):
+                    break
+                slopes = None
+        return x, values
+
+    def _slopes(self, x: Floats, values: Floats, scale: Floats) -> Floats:
+        steps = np.maximum(_DIFFERENCE * scale, 1e-12 * np.abs(x)) * (scale > 0)
+        ends = np.clip(np.where(x + steps <= self._box[1], x + steps, x - steps), *self._box)
+        return np.nan_to_num(self._differences(x, self._levels(values), ends), posinf=0, neginf=0)
+
+    def _differences(self, x: Floats, values: Floats, ends: Floats) -> Floats:
+        """The slopes from a point towards `ends`, one variable at a time."""
+        slopes = np.zeros((len(values), len(x)))
+        for j in np.flatnonzero(ends != x):
+            moved = x.copy()
+            moved[j] = ends[j]
+            there = self._levels(self._constraints(moved))
+            with np.errstate(invalid="ignore", over="ignore"):
+                slopes[:, j] = (there - values) / (ends[j] - x[j])
+        return slopes
+
+    def _slopes_if_linear(self, start: Floats, probes: Floats, values: Floats) -> Floats | None:
+        x = probes[0]
+        farther = np.where(x - start[:, 0] > start[:, 1] - x, start[:, 0], start[:, 1])
+        ends = np.clip(np.where(self._variables.whole, nearest_whole(farther), farther), *self._box)
+        slopes = self._differences(x, values[0], ends)
+        with np.errstate(invalid="ignore", over="ignore"):
+            errors = np.abs(values[0] + (probes - x) @ slopes.T - values)
+            return slopes if (errors <= 1e-9 * np.ptp(values, axis=0)).all() else None
+
+    def _with_other_integers(self, x: Floats, values: Floats, scale: Floats) -> Floats:
+        """Lets the integers move as if they were real, and rounds one at a time so that the rest can make up for it."""
+        assert self._planes is not None
+        residuals, scale, moved = self._bands.residuals(values), scale.copy(), x
+        for j in np.flatnonzero(scale * ~self._real):
+            left = residuals + (self._planes * (moved - x)).sum(axis=1)
+            moved = nearest_on_planes(moved, self._planes, left, scale, self._box)
+            moved[j], scale[j] = nearest_whole(moved[j]), 0.0
+        return moved
+
+
+def _broyden(slopes: Floats, step: Floats, change: Floats, scale: Floats) -> Floats:
+    """The least change to the slopes that explains the last step, with each variable measured in its `scale`."""
+    scale = np.where(scale > 0, scale, 1.0)
+    along = step / scale
+    if not (length := (along * along).sum()):
+        return slopes
+    return slopes + np.outer(change - (slopes * step).sum(axis=1), along / scale / length)

@@ -1,0 +1,110 @@
+"""What is found out about a point, and the one order of points that follows from it."""
+
+from collections.abc import Callable, Generator
+from math import log, log10
+
+import numpy as np
+
+from hep.core.arrays import Floats
+from hep.core.problem import Pointwise, Problem
+from hep.core.variables import Variables
+from hep.evaluation.constraints import Constraints, read_constraints
+from hep.evaluation.equalities import Repair, find_bands
+from hep.kernels.compile import lean_kernel
+
+_PROBES = 8
+_CEILING = 1e12
+"""Feasible values above it are pressed together, so that they stay below 1e15."""
+_INFEASIBLE = 1e18
+"""Infeasible points lie within a factor of 100 of it. nevergrad cuts values off at 5e20."""
+
+
+class Measure:
+    """Gives a table with a row a point: the objective's value, the constraints' values, and the point itself.
+
+    The point comes back because equalities move it.
+    """
+
+    def __init__(self, problem: Problem, variables: Variables) -> None:
+        self.evaluate, self.dim = problem.evaluate, problem.dim
+        self.pointwise = isinstance(self.evaluate, Pointwise)
+        parts = read_constraints(problem.constraints, problem.dim)
+        probes = variables.at_shares(problem.start_bounds, np.random.default_rng(0).random((_PROBES, self.dim)))
+        self.constraints = Constraints(parts, probes[0], vectorized=not self.pointwise)
+        bands, self.tolerance, values = find_bands(self.constraints, probes)
+        self._repair = None
+        if len(bands.precision):
+            self._repair = Repair(self.constraints, bands, variables, problem.start_bounds, probes, values)
+        self.width = 1 + len(self.constraints) + self.dim
+        self.news = self.width if self._repair else self.width - self.dim
+        """How many of the first columns do not follow from the point that was asked for."""
+        self._limits = np.array([self.constraints.lower, self.constraints.upper, self.tolerance])
+        self._sign = problem.sign
+
+    def __call__(self, points: Floats) -> Floats:
+        """The constraints come first, so a simulation that they share with the objective need only be cached once."""
+        table = np.empty((len(points), self.width))
+        if self._repair:
+            for row, point in zip(table, points, strict=True):
+                row[-self.dim :], row[1 : -self.dim] = self._repair(point)
+            points = table[:, -self.dim :].copy()
+        else:
+            table[:, -self.dim :] = points
+            if self.width > 1 + self.dim:
+                table[:, 1 : -self.dim] = self.constraints.of_rows(points)
+        table[:, 0] = self.evaluate(points)
+        return table
+
+    def judge(self, table: Floats) -> Floats:
+        """Four rows with a column a point: see `_judge`."""
+        verdicts = np.empty((4, len(table)))
+        _judge(table, self._limits, self._sign, verdicts)
+        return verdicts
+
+
+@lean_kernel
+def _judge(table: Floats, limits: Floats, sign: float, verdicts: Floats) -> None:
+    """For each point: its merit, its value to minimise, `maxcv`, and that again unless the point is feasible.
+
+    The merit, which is what an optimiser sees, puts points in the order of Deb's (2000) rules. It depends on no other
+    point, so values from early and late in a run can be compared.
+    """
+    size = limits.shape[1]
+    for i in range(len(table)):
+        value = sign * table[i, 0] if sign * table[i, 0] < np.inf else np.inf
+        worst = total = 0.0
+        feasible = True
+        for k in range(size):
+            found, lower, upper = table[i, 1 + k], limits[0, k], limits[1, k]
+            excess = 0.0 if lower <= found <= upper else lower - found if found < lower else found - upper
+            excess = excess if excess < np.inf else np.inf
+            worst, total, feasible = max(worst, excess), total + excess, feasible and excess <= limits[2, k]
+        if not feasible:
+            # A little of the other violations gives a slope where the worst one is flat.
+            decades = log10(min(worst + 1e-3 * total / size, 1e308))
+            merit = _INFEASIBLE * 100 ** (decades / (abs(decades) + 8) if worst < np.inf else 1.0)
+        elif size and value > _CEILING:
+            merit = _CEILING * (1 + log(value / _CEILING) if value < np.inf else 1000)
+        else:
+            merit = value
+        verdicts[0, i], verdicts[1, i], verdicts[2, i], verdicts[3, i] = merit, value, worst, 0.0 if feasible else worst
+
+
+Measured = Generator[tuple[int, Floats], None, None]
+"""Parts of a batch's table as they become known, each with the place of its first row."""
+SecondsLeft = Callable[[], float]
+
+
+class InTurn:
+    """Evaluates batches in this process. Its subclasses spread them."""
+
+    def __call__(self, measure: Measure, points: Floats, seconds_left: SecondsLeft | None) -> Measured:
+        """Until the time is up, and one point at a time unless the objective takes rows."""
+        size = 1 if measure.pointwise else len(points)
+        for place in range(0, len(points), size):
+            yield place, measure(points[place : place + size])
+            if seconds_left and seconds_left() <= 0:
+                return
+
+    def close(self) -> None:
+        """There is nothing to end."""

@@ -1,0 +1,152 @@
+"""The objective of a real problem. To an optimiser it is a plain one: a function to minimise in a box."""
+
+from contextlib import closing
+from dataclasses import replace
+from math import inf, nan
+from time import monotonic
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hep.core.arrays import Floats
+from hep.core.messages import log
+from hep.core.objective import Objective
+from hep.core.problem import Problem
+from hep.core.runs import Outcome
+from hep.core.variables import Variables
+from hep.evaluation.checkpoint import Checkpoint
+from hep.evaluation.measure import InTurn, Measure
+
+Mask = NDArray[np.bool_]
+_NOISE_TRIALS = 5
+
+
+class RealObjective(Objective):
+    """`target` and `x0` are in the user's sign and units, as is the outcome; the attributes are in the optimiser's.
+
+    The run ends at `deadline`, a reading of `monotonic`, once it has evaluated something. With `as_pointwise` a
+    target ends it within a batch, even though the function takes rows.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        budget: int,
+        *,
+        target: float = nan,
+        x0: Floats | None = None,
+        spread: InTurn | None = None,
+        checkpoint: Checkpoint | None = None,
+        deadline: float | None = None,
+        as_pointwise: bool = False,
+        **plain: Any,
+    ) -> None:
+        self._variables = variables = Variables(problem.bounds, problem.integrality, problem.log_scale)
+        self.measure, self._sign = Measure(problem, variables), problem.sign
+        seen = replace(
+            problem,
+            bounds=variables.search_range(problem.bounds),
+            start_bounds=variables.search_range(problem.start_bounds),
+            f_opt=problem.sign * problem.f_opt,
+        )
+        start = None if x0 is None else variables.start_at(x0)
+        super().__init__(seen, budget, target=problem.sign * target, x0=start, **plain)
+        self._takes_rows = False
+        self._spread, self._checkpoint, self._deadline = spread or InTurn(), checkpoint, deadline
+        self._ends_within_batch = not np.isnan(target) and (self.measure.pointwise or as_pointwise)
+        self._has_evaluated = False
+        self._standing, self._best, self._maxcv = (inf, inf), np.empty(0), inf
+
+    def outcome(self) -> Outcome:
+        """Without a feasible point, the best is the least violating."""
+        outcome, (violation, value) = super().outcome(), self._standing
+        return replace(
+            outcome,
+            best_x=self._best[-self.measure.dim :].copy(),
+            best_f=self._best.item(0) if violation else self._sign * value,
+            trace=outcome.trace * [1, self._sign],
+            maxcv=self._maxcv,
+            feasible=not violation,
+        )
+
+    def _in_parts(self, rows: Floats) -> Floats:
+        points = self._variables.to_user(rows)
+        table, known = np.empty((len(rows), self.measure.width)), np.zeros(len(rows), dtype=bool)
+        if self._checkpoint is not None:
+            self._recall(self._checkpoint, points, table, known)
+        try:
+            self._fill(points, table, known)
+        except RuntimeError as error:  # what a generator makes of a function's StopIteration
+            if isinstance(error.__cause__, StopIteration) and str(error) == "generator raised StopIteration":
+                raise error.__cause__ from None
+            raise
+        finally:  # an interrupt must not lose the evaluations before it
+            known[self._needed(table, known) :] = False
+            merits = self._count(table[known]) if known.any() else np.empty(0)
+        self.out_of_time = self._deadline is not None and self.remaining > 0 and self._seconds_left() <= 0
+        return merits
+
+    def _fill(self, points: Floats, table: Floats, known: Mask) -> None:
+        waiting = np.flatnonzero(~known[: self._needed(table, known)])
+        if not len(waiting):
+            return
+        clock = None if self._deadline is None else self._seconds_left
+        with closing(self._spread(self.measure, points[waiting], clock)) as parts:
+            for start, part in parts:
+                places = waiting[start : start + len(part)]
+                table[places], known[places], self._has_evaluated = part, True, True
+                if self._checkpoint is not None:
+                    self._checkpoint.add(self.evaluations + places, points[places], part[:, : self.measure.news])
+                if self._ends_within_batch and known[: self._needed(table, known)].all():
+                    return
+
+    def _needed(self, table: Floats, known: Mask) -> int:
+        """The rows up to the first that reaches the target, however the later ones may have overtaken it."""
+        if self._ends_within_batch:
+            places = np.flatnonzero(known & (self._sign * np.where(known, table[:, 0], nan) <= self.target))
+            if len(places) and len(places := places[self.measure.judge(table[places])[3] == 0]):
+                return int(places[0]) + 1
+        return len(table)
+
+    def _seconds_left(self) -> float:
+        assert self._deadline is not None
+        return self._deadline - monotonic() if self._has_evaluated else inf
+
+    def _count(self, table: Floats) -> Floats:
+        merits, values, maxcv, violations = self.measure.judge(table)
+        best = np.lexsort((values, violations))[0]
+        if (standing := (violations.item(best), values.item(best))) < self._standing or not self.evaluations:
+            self._standing, self._best, self._maxcv = standing, table[best], maxcv.item(best)
+        self._progress.add(table, np.where(violations == 0, values, inf))
+        return merits
+
+    def _recall(self, checkpoint: Checkpoint, points: Floats, table: Floats, known: Mask) -> None:
+        places, columns = checkpoint.recall(self.evaluations, points)
+        if len(places):
+            table[:, -self.measure.dim :] = points
+            table[places, : self.measure.news], known[places] = columns, True
+            # The last, since an x0 may be a point at which different functions agree.
+            if checkpoint.doubted and len(finite := places[np.isfinite(columns[:, 0])]):
+                self._confirm(checkpoint, points[finite[-1:]], table[finite[-1]])
+
+    def _confirm(self, checkpoint: Checkpoint, point: Floats, logged: Floats) -> None:
+        """One logged point is evaluated again, or a few times if the objective proves noisy."""
+        # What is left of an equality is rounding, which no relative test can compare.
+        slack = np.r_[0, self.measure.tolerance, np.zeros(self.measure.dim)]
+
+        def agrees(row: Floats, noise: Floats | float = 0.0) -> bool:
+            return bool(np.isclose(row, logged, rtol=1e-9, atol=slack + noise, equal_nan=True).all())
+
+        again = [self.measure(point)[0]]
+        if not agrees(again[0]):
+            again.append(self.measure(point)[0])
+            if not np.array_equal(again[0], again[1], equal_nan=True):
+                again += [self.measure(point)[0] for _ in range(_NOISE_TRIALS - 2)]
+            with np.errstate(invalid="ignore"):
+                noise = 5 * np.nan_to_num(np.ptp(again, axis=0), posinf=0)
+            if not agrees(again[0], noise):
+                what = "the constraints give" if again[0][0] == logged[0] else "the objective gives"
+                raise checkpoint.refusal(f"{what} another value at a point that it holds")
+            log.warning(f"the objective is noisy, so only a large change to it would show in {checkpoint.path}")
+        checkpoint.doubted = False

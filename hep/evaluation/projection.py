@@ -1,0 +1,107 @@
+"""The nearest point on some planes within a box, by Newton's method on the dual.
+
+Plain loops round alike on every processor and in every process, which LAPACK does not.
+"""
+
+from math import sqrt
+
+import numpy as np
+
+from hep.core.arrays import Floats
+from hep.kernels.compile import kernel
+from hep.kernels.rows import clip
+
+_RIDGE = 1e-12  # makes it least squares where the planes repeat each other, or do not meet in the box
+_ITERATIONS = 30
+
+
+@kernel
+def nearest_on_planes(x: Floats, slopes: Floats, residuals: Floats, scale: Floats, box: Floats) -> Floats:
+    """The y with slopes (y - x) = -residuals that has the least |(y - x) / scale|. A scale of 0 holds a variable."""
+    planes, dim = slopes.shape
+    a, b, room = np.zeros((planes, dim)), np.zeros(planes), np.zeros((2, dim))
+    for j in range(dim):
+        if scale[j] > 0:
+            room[0, j], room[1, j] = (box[0, j] - x[j]) / scale[j], (box[1, j] - x[j]) / scale[j]
+    for i in range(planes):
+        steepest = length = 0.0
+        for j in range(dim):
+            steepest = max(steepest, abs(slopes[i, j] * scale[j]))
+        if 0 < steepest < np.inf:
+            for j in range(dim):
+                length += (slopes[i, j] * scale[j] / steepest) ** 2
+            for j in range(dim):
+                a[i, j] = slopes[i, j] * scale[j] / steepest / sqrt(length)
+            b[i] = residuals[i] / steepest / sqrt(length)
+    step, out = _shortest_step(a, b, room), x.copy()
+    for j in range(dim):
+        if scale[j] > 0 and abs(step[j]) < np.inf:
+            inside = clip(x[j] + step[j] * scale[j], box[0, j], box[1, j])
+            out[j] = box[0, j] if step[j] <= room[0, j] else box[1, j] if step[j] >= room[1, j] else inside
+    return out
+
+
+@kernel
+def _shortest_step(a: Floats, b: Floats, room: Floats) -> Floats:
+    """aᵀλ, for the multipliers λ at which that step, cut to the room that there is, solves a step = -b."""
+    planes, dim = a.shape
+    multipliers, step, along = np.zeros(planes), np.zeros(dim), np.zeros(dim)
+    system = np.zeros((planes, planes + 1))
+    for _ in range(_ITERATIONS):
+        worst = size = 0.0
+        for i in range(planes):
+            miss = b[i] + _RIDGE * multipliers[i]
+            for j in range(dim):
+                miss += a[i, j] * clip(step[j], room[0, j], room[1, j])
+            for k in range(planes):
+                system[i, k] = _RIDGE * (i == k)
+                for j in range(dim):
+                    system[i, k] += a[i, j] * a[k, j] * (room[0, j] <= step[j] <= room[1, j])
+            system[i, planes], worst, size = -miss, max(worst, abs(miss)), max(size, abs(b[i]))
+        if not worst > 1e-13 * size:
+            break
+        change = _solve(system)
+        offset = curvature = 0.0
+        along[:] = 0.0
+        for i in range(planes):
+            offset += change[i] * (b[i] + _RIDGE * multipliers[i])
+            curvature += _RIDGE * change[i] ** 2
+            for j in range(dim):
+                along[j] += a[i, j] * change[i]
+        share = _line_search(step, along, room, offset, curvature)
+        for i in range(planes):
+            multipliers[i] += share * change[i]
+        for j in range(dim):
+            step[j] += share * along[j]
+    return step
+
+
+@kernel
+def _line_search(step: Floats, along: Floats, room: Floats, offset: float, curvature: float) -> float:
+    """The share of a Newton step, up to all of it, at which the dual stops falling. Found by bisection."""
+    low, high, share = 0.0, 1.0, 1.0
+    for _ in range(100):
+        slope = offset + share * curvature
+        for j in range(len(step)):
+            slope += along[j] * clip(step[j] + share * along[j], room[0, j], room[1, j])
+        low, high = (share, high) if slope <= 0 else (low, share)
+        if high - low <= 1e-9 * high:
+            break
+        share = (low + high) / 2
+    return high
+
+
+@kernel
+def _solve(system: Floats) -> Floats:
+    """Gauss-Jordan on a positive definite matrix, whose last column is the right-hand side. It is used up."""
+    size = len(system)
+    out = np.empty(size)
+    for i in range(size):
+        for k in range(size):
+            if k != i:
+                factor = system[k, i] / system[i, i]
+                for j in range(i, size + 1):
+                    system[k, j] -= factor * system[i, j]
+    for i in range(size):
+        out[i] = system[i, size] / system[i, i]
+    return out

@@ -1,0 +1,35 @@
+"""A run of a campaign, under the rules of its problem's suite."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from hep.core.objective import Objective, Optimiser, run_optimiser, value_at_error
+from hep.core.problem import Problem, run_streams
+from hep.core.runs import Outcome
+from hep.evaluation.checkpoint import Checkpoint
+from hep.evaluation.objective import RealObjective
+
+
+def solve(
+    optimise: Optimiser,
+    settings: Mapping[str, Any],
+    problem: Problem,
+    *,
+    seed: int,
+    budget: int,
+    checkpoint: Checkpoint | None = None,
+) -> Outcome:
+    """A pure function of its arguments. The name of a checkpoint's file must say which run it is of."""
+    rng, noise = run_streams(seed, problem)
+    stop_error = problem.protocol.stop_error
+    target = np.nan if stop_error is None else float(value_at_error(problem.f_opt, np.array(stop_error)))
+    if problem.is_plain and checkpoint is None:
+        objective = Objective(problem.seeded(noise), budget, target=target)
+    else:
+        objective = RealObjective(problem.seeded(noise), budget, target=target, checkpoint=checkpoint)
+        if checkpoint is not None:
+            checkpoint.begin({}, objective.measure.news, {})
+    run_optimiser(optimise, objective, rng, settings)
+    return objective.outcome()

@@ -1,0 +1,228 @@
+"""A batch spread over processes of our own, or over a user's map function."""
+
+import multiprocessing
+import pickle
+import signal
+import sys
+import traceback
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from functools import lru_cache
+from math import ceil, inf
+from multiprocessing.connection import Connection, wait
+from numbers import Integral
+from typing import Any
+
+import cloudpickle
+import numpy as np
+import psutil
+from threadpoolctl import ThreadpoolController
+
+from hep.core.arrays import Floats
+from hep.core.errors import InputError, in_one_line
+from hep.core.machine import how_it_ended, usable_cores
+from hep.evaluation.measure import InTurn, Measure, Measured, SecondsLeft
+
+MAX_WORKERS = 1000
+
+
+def count_workers(workers: Any) -> int:
+    """How many points `workers` evaluates at once. A map function counts as 1 unless its pool tells."""
+    if callable(workers):
+        pool = getattr(getattr(workers, "func", workers), "__self__", None)
+        sizes = [getattr(pool, name, None) for name in ("_max_workers", "_processes")]
+        return next((size for size in sizes if isinstance(size, int)), 1)
+    if (
+        isinstance(workers, bool)
+        or not isinstance(workers, Integral)
+        or workers not in (-1, *range(1, MAX_WORKERS + 1))
+    ):
+        raise InputError(
+            f"workers must be a count from 1 to {MAX_WORKERS:,}, -1 for every core, or a map function such as "
+            f"pool.map; got {workers!r:.60}"
+        )
+    return usable_cores() if workers == -1 else int(workers)
+
+
+def spread_over(workers: Any) -> InTurn:
+    """What evaluates the batches of one run."""
+    size = count_workers(workers)
+    return Mapped(workers, size) if callable(workers) else Forked(size) if size > 1 else InTurn()
+
+
+class Mapped(InTurn):
+    """`map(function, points)` gives the results in order, as SciPy's `workers` does."""
+
+    def __init__(self, function: Callable[..., Iterable[Any]], size: int) -> None:
+        self._map, self._size = function, size
+        self._task: _Task | None = None
+
+    def __call__(self, measure: Measure, points: Floats, seconds_left: SecondsLeft | None) -> Measured:
+        """A pool cannot be called back, so against a clock it gets only what it can begin at once."""
+        self._task = self._task or _Task(measure)
+        size = self._size if seconds_left and self._size > 1 else len(points)
+        for start in range(0, len(points), size):
+            part, given = points[start : start + size], 0
+            results = self._map(self._task, list(part.copy()))
+            for given, result in enumerate(results if isinstance(results, Iterable) else (), 1):
+                if given > len(part):
+                    break
+                yield start + given - 1, self._task.table(part[given - 1], result)
+                if seconds_left and seconds_left() <= 0 and not isinstance(results, list):
+                    return
+            if given != len(part):
+                raise InputError(f"workers must return a result for each of its {len(part)} points, as map does")
+            if seconds_left and seconds_left() <= 0:
+                return
+
+
+class _Task:
+    """The function that a map gets. Any pool can pickle it, even if the objective is a lambda."""
+
+    def __init__(self, measure: Measure) -> None:
+        self._measure, self._pickled = measure, b""
+
+    def __call__(self, x: Floats) -> Any:
+        row = self._measure(np.array([x], dtype=np.float64))[0]
+        result = _Result(row[0])
+        result.asked, result.row = x, row
+        return result
+
+    def table(self, x: Floats, result: Any) -> Floats:
+        """A map may also evaluate the objective in a way of its own, if there is nothing else to find out."""
+        if not isinstance(result, _Result):
+            with suppress(TypeError, ValueError):
+                if self._measure.news == 1:
+                    return np.array([[float(result), *x]])
+            raise InputError(f"workers must return what its function returns, as map does; got {result!r:.60}")
+        if not np.array_equal(result.asked, x):
+            raise InputError("workers must return its results in the order of the points; imap_unordered does not")
+        return result.row[None]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        self._pickled = self._pickled or cloudpickle.dumps(self._measure)
+        return _load_task, (self._pickled,)
+
+
+@lru_cache(maxsize=1)
+def _load_task(pickled: bytes) -> _Task:
+    return _Task(pickle.loads(pickled))
+
+
+class _Result(float):
+    """The objective's value, which is what a map expects, with the rest of the point's row."""
+
+    asked: Floats
+    row: Floats
+
+
+class Forked(InTurn):
+    """Copies of this process, made as they are needed. So they start at once, and nothing has to be pickled.
+
+    The pools of the standard library can neither end an evaluation nor notice that their parent was killed.
+    """
+
+    def __init__(self, size: int) -> None:
+        self._size = size
+        self._processes: dict[Connection, Any] = {}
+        self._thread_pools: ThreadpoolController | None = None
+
+    def __call__(self, measure: Measure, points: Floats, seconds_left: SecondsLeft | None) -> Measured:
+        """Of several exceptions the first in the batch is raised, once the points before it are done."""
+        size = 1 if measure.pointwise else ceil(len(points) / self._size)
+        waiting, busy = list(range(0, len(points), size))[::-1], dict[Connection, int]()
+        failures: dict[int, BaseException] = {}
+        try:
+            while waiting or any(place < min(failures, default=inf) for place in busy.values()):
+                if (left := seconds_left() if seconds_left else inf) <= 0:
+                    break
+                while waiting and len(busy) < self._size:
+                    pipe = next((each for each in self._processes if each not in busy), None) or self._start(measure)
+                    busy[pipe] = place = waiting.pop()
+                    with suppress(ConnectionError):  # it has died, which the wait will show
+                        pipe.send(points[place : place + size])
+                for pipe, answer in self._answers(busy, min(left, 1.0)):
+                    if isinstance(answer, BaseException):
+                        failures[busy.pop(pipe)], waiting = answer, []
+                    else:
+                        yield busy.pop(pipe), answer
+            if failures:
+                raise failures[min(failures)]
+        finally:
+            self._stop(list(busy))
+
+    def close(self) -> None:
+        """End the processes."""
+        self._stop(list(self._processes))
+
+    def _answers(self, busy: Iterable[Connection], seconds: float) -> list[tuple[Connection, Any]]:
+        # What an objective has forked can hold the pipe open after a crash.
+        ready = wait(list(busy), seconds) or [pipe for pipe in busy if not self._processes[pipe].is_alive()]
+        return [(pipe, self._answer(pipe)) for pipe in busy if pipe in ready]
+
+    def _answer(self, pipe: Connection) -> Any:
+        with suppress(EOFError, OSError):
+            if pipe.poll():
+                return pipe.recv()
+        process = self._processes[pipe]
+        process.join(1)
+        self._stop([pipe])
+        return RuntimeError(
+            f"a worker process {how_it_ended(process.exitcode)}. If the objective cannot run in a forked process, "
+            "give workers the map of a pool of your own"
+        )
+
+    def _start(self, measure: Measure) -> Connection:
+        if multiprocessing.current_process().daemon:
+            raise InputError("a pool's worker cannot have workers of its own; use workers=1 here, or a map of threads")
+        self._thread_pools = self._thread_pools or ThreadpoolController()
+        ours, theirs = multiprocessing.Pipe()
+        with theirs:
+            arguments = measure, theirs, [ours, *self._processes], self._thread_pools
+            process = multiprocessing.get_context("fork").Process(target=_serve, args=arguments, name="hep-worker")
+            process.start()
+        self._processes[ours] = process
+        return ours
+
+    def _stop(self, pipes: list[Connection]) -> None:
+        processes = [self._processes.pop(pipe) for pipe in pipes if pipe in self._processes]
+        for process in processes:
+            with suppress(psutil.Error):
+                for program in psutil.Process(process.pid).children(recursive=True) if process.is_alive() else ():
+                    program.kill()
+            process.kill()
+        for process in processes:
+            process.join()
+        for pipe in pipes:
+            pipe.close()
+
+
+def _serve(measure: Measure, pipe: Connection, inherited: list[Connection], threads: ThreadpoolController) -> None:
+    for other in inherited:  # or else the parent's death would not close them
+        other.close()
+    signal.signal(signal.SIGINT, lambda *_: None)  # the parent ends its workers
+    threads.limit(limits=1)  # they share the cores, and GNU OpenMP hangs if it wakes threads from before a fork
+    np.random.seed()  # or else each would draw the same noise
+    with suppress(EOFError, ConnectionError):
+        while True:
+            points = pipe.recv()
+            try:
+                answer = pickle.dumps(measure(points))
+            except BaseException as error:
+                answer = _pickled_error(error)
+            for stream in filter(None, (sys.stdout, sys.stderr)):
+                stream.flush()
+            pipe.send_bytes(answer)
+
+
+def _pickled_error(error: BaseException) -> bytes:
+    """As itself if it survives pickling, and in any case with its traceback as a note."""
+    note = f"In a worker process:\n{''.join(traceback.format_tb(error.__traceback__)).rstrip()}"
+    error.add_note(note)
+    for dumps in (pickle.dumps, cloudpickle.dumps):
+        with suppress(Exception):
+            pickle.loads(pickled := dumps(error))
+            return pickled
+    stand_in = RuntimeError(in_one_line(error))
+    stand_in.add_note(note)
+    return pickle.dumps(stand_in)
