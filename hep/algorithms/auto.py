@@ -3,11 +3,14 @@
 No part depends on the problem's units: lengths are shares of the box, and values are compared only with each other.
 """
 
+from dataclasses import replace
 from math import inf
+from typing import cast
 
 import numpy as np
 
 from hep.algorithms import cma
+from hep.algorithms.full_batches import FullBatches
 from hep.algorithms.settings.differential import RESTART_DIMS, AutoSettings, wide_needs, wide_overtakes
 from hep.algorithms.wide import child_of, search_widely
 from hep.core.arrays import Floats
@@ -25,6 +28,7 @@ _NO_FUNNEL = 0.15
 _MULTISTART_EVALUATIONS = 400  # a variable, where there is no funnel at all
 _NEARBY_EVALUATIONS = (200, 1200)  # a variable: the fewest that are of use, and the most
 _NEARBY_SHARE = 0.6
+_MANY_WORKERS = 5  # with fewer, little is gained for giving up the very run that one worker makes
 
 
 def hep_auto(objective: Objective, rng: np.random.Generator, settings: AutoSettings) -> None:
@@ -32,6 +36,10 @@ def hep_auto(objective: Objective, rng: np.random.Generator, settings: AutoSetti
     dim = objective.dim
     if dim > _OPENING_DIMS and not settings.wide:
         raise InputError(f"above {_OPENING_DIMS:,} variables hep_auto has only its wide searches; leave wide=true")
+    if settings.batch is None and objective.workers >= _MANY_WORKERS:
+        settings = replace(settings, batch=objective.workers)
+    if (settings.batch or 1) > 1 and dim <= RESTART_DIMS:
+        objective = cast(Objective, FullBatches(objective, child_of(rng), settings.batch or 1))
     while settings.has_opening and dim <= _OPENING_DIMS:
         opening = _Opening(objective, rng, settings)
         has_slopes = opening.descend()
@@ -49,9 +57,10 @@ class _Opening:
 
     def __init__(self, objective: Objective, rng: np.random.Generator, settings: AutoSettings) -> None:
         self._objective, self._settings = objective, settings
-        self._first_x, self._first_f = sorted_start(objective, rng, max(2, objective.dim))
+        self._first_x, self._first_f = sorted_start(objective, rng, settings.whole_batches(max(2, objective.dim)))
         self._x, self._f = self._first_x[0], self._first_f.item(0)
         self._rng = child_of(rng)
+        self._walled = False
         self._stream = new_stream(self._rng)
         # Enough steps for a long curved valley, unless crawling along a kink would take much of a large budget.
         dim = objective.dim
@@ -63,23 +72,24 @@ class _Opening:
         One step solves a sphere or a slope, so it comes even before the test for a sum of separate terms.
         """
         objective, settings = self._objective, self._settings
-        descent = Descent(objective, self._x, self._f)
+        descent = self._descent(self._x, self._f)
         going = settings.descent and descent.step()
         self._note(descent.x, descent.f)
         if settings.descent and self._is_noisy():
             return False
         if settings.axes and is_separable(objective, self._rng, self._first_x[:2], self._first_f[:2]):
             self._note(*search_axes(objective, self._x, self._f))
-            descent, going = Descent(objective, self._x, self._f), settings.descent
+            descent, going = self._descent(self._x, self._f), settings.descent
         if going:
             self._note(*descent.run(self._longest_descent))
+        self._walled = descent.is_walled
         return True
 
     def restart(self) -> None:
         """The less a sample looks like one funnel, the less a population can learn, and the more goes to restarts."""
         objective, settings, dim = self._objective, self._settings, self._objective.dim
-        size = 30 + 10 * dim
-        if not (settings.multistart or settings.nearby) or objective.remaining < 2 * size:
+        size = settings.whole_batches(30 + 10 * dim)
+        if not (settings.multistart or settings.nearby) or objective.remaining < 2 * size or self._walled:
             return
         x, f = sorted_start(objective, self._rng, size)
         self._note(x[0], f.item(0))
@@ -97,6 +107,9 @@ class _Opening:
             generations = 150 + 15 * objective.dim
             self._cma(max(usual, min(objective.remaining // generations, 8 * usual)), 0.15, inf)
 
+    def _descent(self, x: Floats, f: float) -> Descent:
+        return Descent(self._objective, x, f, batch=self._settings.batch or 1)
+
     def _is_noisy(self) -> bool:
         """Whether the first point's value, asked for again, moves by enough to drown the differences."""
         first, again = self._first_f.item(0), self._objective.evaluate(self._first_x[:1]).item()
@@ -105,7 +118,7 @@ class _Opening:
     def _descend_from(self, x: Floats, f: Floats, evaluations: float) -> None:
         stop = self._objective.evaluations + evaluations
         for point, value in zip(x, f.tolist(), strict=True):
-            end, end_value = Descent(self._objective, point, value).run(self._longest_descent, record=self._f)
+            end, end_value = self._descent(point, value).run(self._longest_descent, record=self._f)
             self._note(end, end_value)
             if self._objective.evaluations >= stop or end_value == value:  # the latter on a plateau
                 break
@@ -117,6 +130,7 @@ class _Opening:
             self._cma(3 * cma.usual_size(self._objective.dim), 10 ** self._rng.uniform(-2.5, -1), left)
 
     def _cma(self, size: int, sigma: float, allowance: float) -> None:
+        size = self._settings.whole_batches(size)
         self._note(*cma.search_from(self._objective, self._stream, self._x, self._f, size, sigma, allowance))
 
     def _note(self, point: Floats, value: float) -> None:

@@ -62,7 +62,7 @@ def search(objective: Objective, rng: np.random.Generator, size: int, sigma: flo
     strategy = new_strategy(folding.unfold(start[0]), sigma, size)
     stream, stalled = new_stream(rng), strategy.p.criteria.any
     while not stalled() and objective.evaluations - before < allowance:
-        tell(strategy, _draws(stream, size, objective.dim), lambda rows: objective.evaluate(folding.fold(rows)))
+        tell(strategy, draws(stream, size, objective.dim), lambda rows: objective.evaluate(folding.fold(rows)))
     return objective.evaluations - before
 
 
@@ -99,11 +99,12 @@ def search_from(
         return waited and median(medians[-patience:]) >= median(medians[-2 * patience : -patience])
 
     while objective.evaluations < stop and not is_spent() and _is_sound(strategy):
-        tell(strategy, _draws(stream, size, objective.dim), evaluate)
+        tell(strategy, draws(stream, size, objective.dim), evaluate)
     return best_x, best_f
 
 
-def _draws(stream: Stream, size: int, dim: int) -> Floats:
+def draws(stream: Stream, size: int, dim: int) -> Floats:
+    """A row of standard normal draws for each point."""
     return normals(stream, size * dim).reshape(size, dim).astype(np.float64)
 
 
@@ -121,12 +122,16 @@ def new_strategy(mean: Floats, sigma: float, size: int) -> c_maes.ModularCMAES:
     return c_maes.ModularCMAES(c_maes.Parameters(chosen))
 
 
+def generation(strategy: c_maes.ModularCMAES, z: Floats) -> tuple[Floats, Floats]:
+    """The steps and the points that these draws stand for."""
+    y = z @ strategy.p.adaptation.A.T
+    return y, strategy.p.adaptation.m + strategy.p.mutation.sigma * y
+
+
 def tell(strategy: c_maes.ModularCMAES, z: Floats, evaluate: Evaluate) -> None:
-    """One generation, from a row of standard normal draws for each point."""
+    """One generation, from its draws."""
     state = strategy.p
-    points, shape, sigma = state.pop, state.adaptation, state.mutation.sigma
-    y = z @ shape.A.T
-    x = shape.m + sigma * y
+    points, sigma, (y, x) = state.pop, state.mutation.sigma, generation(strategy, z)
     points.Z, points.Y, points.X, points.S, points.f = z.T, y.T, x.T, np.full(x.T.shape, sigma), evaluate(x)
     state.stats.evaluations += len(z)  # the library's clock for stalling the evolution path
     strategy.select()

@@ -88,7 +88,8 @@ class _Run:
         """From the whole box, with a population that shrinks so as to converge when its evaluations end."""
         objective, plan = self._objective, _plan(self._objective, self._settings)
         first, moments = objective.evaluations, list(plan.moments)
-        search, found, found_f = self._begin(start_points(objective, self._rng, plan.size)), np.empty(0), inf
+        search = self._begin(start_points(objective, self._rng, self._settings.whole_batches(plan.size)))
+        found, found_f = np.empty(0), inf
         for generation in count():
             t = (objective.evaluations - first) / plan.span
             spent = self._settings.restarts and self._is_spent(search, generation)
@@ -111,7 +112,8 @@ class _Run:
         """A small population around a random point. It can settle in a basin too narrow to hold a wide search."""
         objective, rng = self._objective, self._rng
         radius = self._settings.scout_radius * 10 ** rng.uniform(-1, 0) * self._width
-        cloud = rng.normal(start_points(objective, rng, 1), radius, (max(20, 2 * objective.dim), objective.dim))
+        size = self._settings.whole_batches(max(20, 2 * objective.dim))
+        cloud = rng.normal(start_points(objective, rng, 1), radius, (size, objective.dim))
         search, first = self._begin(np.clip(cloud, objective.lower, objective.upper)), objective.evaluations
         for generation in count():
             t = (objective.evaluations - first) / (_SCOUT_EVALUATIONS * objective.dim)
@@ -142,7 +144,7 @@ class _Run:
                 if settings.fixed_alpha is None:
                     self._alphas = shapes_by_rank(roughness, len(search.f))
                 self._objective.record(roughness=roughness, mean_alpha=self._alphas.sum() / len(search.f))
-        search.advance(self._alphas, settings.elite * (1 - t / 2), size)
+        search.advance(self._alphas, settings.elite * (1 - t / 2), settings.whole_batches(size))
 
     def _search_locally(self, start: Floats, x: Floats, effort: int, most: int) -> tuple[Floats, float]:
         """A descent of up to `most` evaluations, then a simplex with what is left of `effort`, both scaled to `x`."""
@@ -151,7 +153,8 @@ class _Run:
         if self._settings.wide_descents:
             start = np.clip(start, objective.lower, objective.upper)  # a mean can round past a bound
             reach = max(1e-12, sqrt(np.square(edges).mean()))
-            start, value = Descent(objective, start, objective.evaluate(start[None]).item(), reach).run(most)
+            value = objective.evaluate(start[None]).item()
+            start, value = Descent(objective, start, value, reach, self._settings.batch or 1).run(most)
             if stop - objective.evaluations <= 2 * objective.dim:
                 return start, value
         return simplex_search(objective, start, edges * self._width, stop - objective.evaluations)

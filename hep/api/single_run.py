@@ -24,6 +24,7 @@ from hep.core.identity import digest
 from hep.core.messages import log
 from hep.core.objective import Objective, run_optimiser
 from hep.core.problem import EVALUATIONS_PER_DIM, Problem, as_evaluate, run_streams
+from hep.core.runs import CUSTOM
 from hep.core.settings import as_number
 from hep.core.variables import Variables, as_flags
 from hep.core.wording import count
@@ -65,7 +66,7 @@ class SingleRun:
         budget = EVALUATIONS_PER_DIM * len(box) if own["budget"] is None else own["budget"]
         budget = as_number("budget", budget, whole=True, low=1, high=MAX_BUDGET)
         target, seconds, seed = own["target"], own["max_seconds"], own["seed"]
-        plain: dict[str, Any] = {
+        options: dict[str, Any] = {
             "target": np.nan if target in (None, -self.problem.sign * np.inf) else as_number("target", target),
             "x0": start,
             "watch": None if callback is None else self._watcher(callback),
@@ -80,7 +81,8 @@ class SingleRun:
             )
         with ExitStack() as resources:
             resources.callback(spread.close)
-            checkpoint, kept = None, {"workers": workers, "entropy": np.random.SeedSequence().entropy}
+            checkpoint = None
+            kept: dict[str, Any] = {"workers": workers, "entropy": np.random.SeedSequence().entropy}
             if own["checkpoint"] is not None:
                 parts = [(part.fun, part.args) for part in self.problem.constraints or ()]
                 version = partial(present_version, None if isinstance(fun, Problem) else fun, args, parts)
@@ -88,10 +90,10 @@ class SingleRun:
                 kept = {key: checkpoint.about.get(key, value) for key, value in kept.items()}
             self._rng, noise = _streams(kept["entropy"] if seed is None and checkpoint else seed, fun)
             if self.problem.is_plain and type(spread) is InTurn and not (asks or checkpoint or deadline):
-                self.objective = Objective(self.problem.seeded(noise), budget, **plain)
+                self.objective = Objective(self.problem.seeded(noise), budget, **options)
             else:
-                real = {"spread": spread, "checkpoint": checkpoint, "deadline": deadline, "as_pointwise": asks}
-                self.objective = objective = RealObjective(self.problem.seeded(noise), budget, **plain | real)
+                options |= {"spread": spread, "checkpoint": checkpoint, "deadline": deadline, "as_pointwise": asks}
+                self.objective = objective = RealObjective(self.problem.seeded(noise), budget, **options)
                 if checkpoint:
                     checkpoint.begin(self._identity(objective, given, seed, start), objective.measure.news, kept)
                     _mention_resuming(checkpoint, workers)
@@ -154,9 +156,7 @@ def _as_problem(
         problem = fun
     else:
         evaluate = as_evaluate(fun, vectorized=vectorized, args=args)
-        problem = Problem(
-            suite="custom", function=1, name="", evaluate=evaluate, bounds=box, start_bounds=box, budget=0
-        )
+        problem = Problem(suite=CUSTOM, function=1, name="", evaluate=evaluate, bounds=box, start_bounds=box, budget=0)
     constraints = read_constraints(own["constraints"], len(box))
     for note in about_ignored(constraints):
         log.warning(note)

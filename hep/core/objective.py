@@ -45,6 +45,8 @@ class Objective:
         """How many points are evaluated at once."""
         self.clipped = 0
         """How many points were asked for outside the box, and evaluated at its edge instead."""
+        self.infeasible = 0
+        """How many of the points evaluated have violated a constraint."""
         self.stopped = False
         """Whether the target, the clock or `watch`, which sees the objective after each batch, has ended the run."""
         self.out_of_time = False

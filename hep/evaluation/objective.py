@@ -118,6 +118,7 @@ class RealObjective(Objective):
         best = np.lexsort((values, violations))[0]
         if (standing := (violations.item(best), values.item(best))) < self._standing or not self.evaluations:
             self._standing, self._best, self._maxcv = standing, table[best], maxcv.item(best)
+        self.infeasible += int(np.count_nonzero(violations))
         self._progress.add(table, np.where(violations == 0, values, inf))
         return merits
 

@@ -1,5 +1,8 @@
 """The nearest point on some planes within a box, by Newton's method on the dual.
 
+A variable moves in proportion to the room that it has in that direction, so weights that sum to more than 1 are divided
+by their sum. The Euclidean projection would put many of them at 0, where a search sees no slope that leads back.
+
 Plain loops round alike on every processor and in every process, which LAPACK does not.
 """
 
@@ -8,7 +11,7 @@ from math import sqrt
 import numpy as np
 
 from hep.core.arrays import Floats
-from hep.kernels.compile import kernel
+from hep.kernels.compile import inline, kernel
 from hep.kernels.rows import clip
 
 _RIDGE = 1e-12  # makes it least squares where the planes repeat each other, or do not meet in the box
@@ -17,7 +20,7 @@ _ITERATIONS = 30
 
 @kernel
 def nearest_on_planes(x: Floats, slopes: Floats, residuals: Floats, scale: Floats, box: Floats) -> Floats:
-    """The y with slopes (y - x) = -residuals that has the least |(y - x) / scale|. A scale of 0 holds a variable."""
+    """A y with slopes (y - x) = -residuals. Each variable is measured in its `scale`, and a scale of 0 holds it."""
     planes, dim = slopes.shape
     a, b, room = np.zeros((planes, dim)), np.zeros(planes), np.zeros((2, dim))
     for j in range(dim):
@@ -33,30 +36,45 @@ def nearest_on_planes(x: Floats, slopes: Floats, residuals: Floats, scale: Float
             for j in range(dim):
                 a[i, j] = slopes[i, j] * scale[j] / steepest / sqrt(length)
             b[i] = residuals[i] / steepest / sqrt(length)
-    step, out = _shortest_step(a, b, room), x.copy()
+    pull, out = _pulls(a, b, room), x.copy()
     for j in range(dim):
-        if scale[j] > 0 and abs(step[j]) < np.inf:
-            inside = clip(x[j] + step[j] * scale[j], box[0, j], box[1, j])
-            out[j] = box[0, j] if step[j] <= room[0, j] else box[1, j] if step[j] >= room[1, j] else inside
+        step = _step(pull[j], room[0, j], room[1, j])
+        if abs(step) > 0:
+            inside = clip(x[j] + step * scale[j], box[0, j], box[1, j])
+            out[j] = box[0, j] if step <= room[0, j] else box[1, j] if step >= room[1, j] else inside
     return out
 
 
+@inline
+def _ease(pull: float, down: float, up: float) -> float:
+    """How far a variable moves for each unit of pull. Without a bound it is as if it had a whole range of room."""
+    return min(1.0, up if pull > 0 else -down if pull < 0 else max(up, -down))
+
+
+@inline
+def _step(pull: float, down: float, up: float) -> float:
+    return clip(pull * _ease(pull, down, up), down, up)
+
+
 @kernel
-def _shortest_step(a: Floats, b: Floats, room: Floats) -> Floats:
-    """aᵀλ, for the multipliers λ at which that step, cut to the room that there is, solves a step = -b."""
+def _pulls(a: Floats, b: Floats, room: Floats) -> Floats:
+    """aᵀλ, for the multipliers λ at which the steps that these pulls cause solve a step = -b."""
     planes, dim = a.shape
-    multipliers, step, along = np.zeros(planes), np.zeros(dim), np.zeros(dim)
+    multipliers, pull, along, ease = np.zeros(planes), np.zeros(dim), np.zeros(dim), np.zeros(dim)
     system = np.zeros((planes, planes + 1))
     for _ in range(_ITERATIONS):
         worst = size = 0.0
+        for j in range(dim):
+            ease[j] = _ease(pull[j], room[0, j], room[1, j])
+            ease[j] *= room[0, j] <= pull[j] * ease[j] <= room[1, j]
         for i in range(planes):
             miss = b[i] + _RIDGE * multipliers[i]
             for j in range(dim):
-                miss += a[i, j] * clip(step[j], room[0, j], room[1, j])
+                miss += a[i, j] * _step(pull[j], room[0, j], room[1, j])
             for k in range(planes):
                 system[i, k] = _RIDGE * (i == k)
                 for j in range(dim):
-                    system[i, k] += a[i, j] * a[k, j] * (room[0, j] <= step[j] <= room[1, j])
+                    system[i, k] += a[i, j] * a[k, j] * ease[j]
             system[i, planes], worst, size = -miss, max(worst, abs(miss)), max(size, abs(b[i]))
         if not worst > 1e-13 * size:
             break
@@ -68,22 +86,22 @@ def _shortest_step(a: Floats, b: Floats, room: Floats) -> Floats:
             curvature += _RIDGE * change[i] ** 2
             for j in range(dim):
                 along[j] += a[i, j] * change[i]
-        share = _line_search(step, along, room, offset, curvature)
+        share = _line_search(pull, along, room, offset, curvature)
         for i in range(planes):
             multipliers[i] += share * change[i]
         for j in range(dim):
-            step[j] += share * along[j]
-    return step
+            pull[j] += share * along[j]
+    return pull
 
 
 @kernel
-def _line_search(step: Floats, along: Floats, room: Floats, offset: float, curvature: float) -> float:
+def _line_search(pull: Floats, along: Floats, room: Floats, offset: float, curvature: float) -> float:
     """The share of a Newton step, up to all of it, at which the dual stops falling. Found by bisection."""
     low, high, share = 0.0, 1.0, 1.0
     for _ in range(100):
         slope = offset + share * curvature
-        for j in range(len(step)):
-            slope += along[j] * clip(step[j] + share * along[j], room[0, j], room[1, j])
+        for j in range(len(pull)):
+            slope += along[j] * _step(pull[j] + share * along[j], room[0, j], room[1, j])
         low, high = (share, high) if slope <= 0 else (low, share)
         if high - low <= 1e-9 * high:
             break

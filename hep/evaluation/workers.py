@@ -24,6 +24,7 @@ from hep.core.machine import how_it_ended, usable_cores
 from hep.evaluation.measure import InTurn, Measure, Measured, SecondsLeft
 
 MAX_WORKERS = 1000
+_COUNTS = frozenset([-1, *range(1, MAX_WORKERS + 1)])
 
 
 def count_workers(workers: Any) -> int:
@@ -32,11 +33,7 @@ def count_workers(workers: Any) -> int:
         pool = getattr(getattr(workers, "func", workers), "__self__", None)
         sizes = [getattr(pool, name, None) for name in ("_max_workers", "_processes")]
         return next((size for size in sizes if isinstance(size, int)), 1)
-    if (
-        isinstance(workers, bool)
-        or not isinstance(workers, Integral)
-        or workers not in (-1, *range(1, MAX_WORKERS + 1))
-    ):
+    if isinstance(workers, bool) or not isinstance(workers, Integral) or int(workers) not in _COUNTS:
         raise InputError(
             f"workers must be a count from 1 to {MAX_WORKERS:,}, -1 for every core, or a map function such as "
             f"pool.map; got {workers!r:.60}"

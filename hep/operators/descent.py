@@ -25,15 +25,19 @@ _NEAR_ENOUGH = 0.3  # a line search ends when it would change its step by less t
 _TRIALS = 6  # for a line search; twice as many while it has found nothing better
 _FAILURES = 2  # line searches that may find nothing
 _HOPE = 10.0  # times the last three gains
+_WALLED = 3  # steps that meet infeasible points. Along a constraint a descent only crawls
+_GOOD_ENOUGH = 0.9  # in place of `_NEAR_ENOUGH`, where another trial costs as much as another step
 
 
 class Descent:
     """From a point and its value; `x` and `f` are the best so far. The first step tries `reach` in each variable.
 
     Lengths are in widths of the box and values in units of the first slope, so no unit of the user's matters.
+    If a `batch` of points costs no more time than one, each trial of a line search comes with the probes for the next
+    gradient (Byrd, Schnabel and Shultz 1988).
     """
 
-    def __init__(self, objective: Objective, x: Floats, f: float, reach: float = 0.3) -> None:
+    def __init__(self, objective: Objective, x: Floats, f: float, reach: float = 0.3, batch: int = 1) -> None:
         self.x, self.f = x, f
         self._gains: list[float] = []
         self._reach = reach
@@ -43,7 +47,14 @@ class Descent:
         self._gradient = self._moved = np.zeros(objective.dim)
         self._unit = self._probe = 0.0
         self._noise = _EPSILON  # as a share of the value
-        self._failures = 0
+        self._failures = self._walls = 0
+        self._looks_ahead = batch > 1 and objective.dim < 2 * batch
+        self._ahead: dict[bytes, tuple[Floats, Floats]] = {}  # the probes around each trial, and their values
+
+    @property
+    def is_walled(self) -> bool:
+        """Whether constraints have stopped it."""
+        return self._walls >= _WALLED
 
     def run(self, evaluations: int, record: float = inf) -> tuple[Floats, float]:
         """Step for about so many evaluations, or until the last steps give no hope of passing the record."""
@@ -54,7 +65,14 @@ class Descent:
         return self.x, self.f
 
     def step(self) -> bool:
-        """One gradient and one line search. False once it has converged, or has met noise, a plateau or NaN."""
+        """One gradient and one line search. False once it has converged, or has met noise, a plateau, NaN or a wall."""
+        infeasible = self._objective.infeasible
+        going = self._step()
+        if self._objective.infeasible > infeasible:
+            self._walls += 1 if going else _WALLED
+        return going and not self.is_walled
+
+    def _step(self) -> bool:
         if not (isfinite(self.f) and (self._next_gradient() if self._unit else self._first_gradient())):
             return False
         direction, slope = newton_step(self._directions, self._gradient, self.x, self._box)
@@ -66,7 +84,7 @@ class Descent:
         if f < self.f:
             self._gains.append(self.f - f)
             self.x, self.f = x, f
-            self._probe = max(self._shortest_probe(), _PROBE * sqrt(self._gains[-1] / self._unit))
+            self._probe = self._probe_after(self._gains[-1])
             return True
         return self._probe_otherwise(noise)
 
@@ -82,6 +100,9 @@ class Descent:
             self._directions, self._unit = np.eye(len(self.x)), 0.0
         self._failures += 1
         return self._failures < _FAILURES
+
+    def _probe_after(self, gain: float) -> float:
+        return max(self._shortest_probe(), _PROBE * sqrt(gain / self._unit))
 
     def _shortest_probe(self) -> float:
         return _CLEAR_OF_NOISE * sqrt(self._noise * abs(self.f) / self._unit)
@@ -107,8 +128,11 @@ class Descent:
 
     def _differences(self, length: float, unit: float = 1.0) -> Floats:
         """A probe that meets NaN is tried on the other side, and then nearer."""
-        probes = _probes(self.x, self._directions, length, 1.0, self._box)
-        values = self._objective.evaluate(probes)
+        if self.x.tobytes() in self._ahead:
+            probes, values = self._ahead[self.x.tobytes()]
+        else:
+            values = self._objective.evaluate(probes := _probes(self.x, self._directions, length, 1.0, self._box))
+        self._ahead.clear()
         for factor in (-1.0, 0.5):
             if not (failed := values == inf).any():
                 break
@@ -120,6 +144,7 @@ class Descent:
         """By parabolas, along the path that the box bends. If nothing is better, it also estimates the noise."""
         t, first_bound = _first_trials(self.x, direction, self._box)
         steps, values, points, best = [0.0], [self.f], [self.x], 0
+        near_enough = _GOOD_ENOUGH if self._looks_ahead and self._gains else _NEAR_ENOUGH
         for trial in range(2 * _TRIALS):
             point = _along(self.x, direction, t, self._box)
             if np.array_equal(point[0], points[best]) or t in steps:
@@ -127,14 +152,22 @@ class Descent:
             place = bisect(steps, t)
             steps.insert(place, t)
             points.insert(place, point[0])
-            values.insert(place, self._objective.evaluate(point).item())
+            values.insert(place, self._trial(point, -slope * t / 2))
             best = values.index(min(values))
             t = _next_step(steps, values, best, slope)
             if not best and t < first_bound < steps[1]:
                 t = first_bound  # shorter steps would only creep up to it
-            if best and (trial + 1 >= _TRIALS or not abs(t / steps[best] - 1) >= _NEAR_ENOUGH):
+            if best and (trial + 1 >= _TRIALS or not abs(t / steps[best] - 1) >= near_enough):
                 break
         return points[best], values[best], nan if best else _noise(steps, values)
+
+    def _trial(self, point: Floats, hoped_gain: float) -> float:
+        if not self._looks_ahead:
+            return self._objective.evaluate(point).item()
+        probes = _probes(point[0], self._directions, self._probe_after(hoped_gain), 1.0, self._box)
+        values = self._objective.evaluate(np.concatenate([point, probes]))
+        self._ahead[point.tobytes()] = probes, values[1:]
+        return values.item(0)
 
 
 def _noise(steps: list[float], values: list[float]) -> float:

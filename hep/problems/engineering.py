@@ -139,12 +139,12 @@ class Engineering(Suite):
 
     def _describe(self, function: int) -> FunctionInfo:
         design = _DESIGNS[function - 1]
-        dim, sides = len(design.box), {interval(*side) for side in design.box}
+        dim, sides = len(design.box), [interval(*side) for side in design.box]
         return FunctionInfo(
             name=design.name,
             default_dim=dim,
             dims=(dim,),
-            box=sides.pop() if len(sides) == 1 else "its own",
+            box=" × ".join(sides if len(set(sides)) > 1 else sides[:1]),
             f_opt=design.f_opt,
             budget=self.budget(function, dim),
         )

@@ -87,6 +87,7 @@ class AutoSettings(Settings):
     cma: bool = True
     wide: bool = True
     wide_descents: bool = True
+    batch: int | None = setting(None, low=1, high=MAX_POPULATION)  # None: the workers, if there are many
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -106,6 +107,10 @@ class AutoSettings(Settings):
         if isinstance(self.alpha, str):
             return 1.0 if self.roughness is None and self.kappa is None else None
         return self.alpha
+
+    def whole_batches(self, size: int) -> int:
+        """A population, rounded up so as to leave no worker idle."""
+        return size + -size % (self.batch or 1)
 
     def unused(self) -> dict[str, str]:
         """The settings of the parts that are switched off."""
@@ -127,7 +132,7 @@ class AutoSettings(Settings):
         return dict.fromkeys(self._of_wide(), reason)
 
     def _of_wide(self) -> list[str]:
-        return [name for name in vars(self) if name not in (*_OPENING, "wide")]
+        return [name for name in vars(self) if name not in (*_OPENING, "wide", "batch")]
 
     def tuning_space(self) -> dict[str, dict[str, Any]]:
         """κ, if it has an effect."""
