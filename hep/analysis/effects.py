@@ -17,7 +17,8 @@ def why_ranks(runs: pd.DataFrame) -> str | None:
     if not runs["known"].all():
         return "not every optimum is known"
     if (runs["compared"] == np.inf).any():
-        return "some runs failed or found no finite value"
+        infeasible = "infeasible" in runs and runs["infeasible"].any()
+        return "some runs ended infeasible" if infeasible else "some runs failed or found no finite value"
     return "some runs ended below the stated optimum" if (runs["compared"] < 0).any() else None
 
 

@@ -13,7 +13,9 @@ from hep.analysis.stated import with_stated_means
 from hep.analysis.summary import conditions, describe_problems, mean_matrix, prepare, samples, summarise
 from hep.analysis.values import Rule
 from hep.core.errors import InputError, unknown
-from hep.problems.suites import protocol_of
+from hep.core.identity import without_instance
+from hep.core.wording import listing
+from hep.problems.suites import SUITES, has_constraints, protocol_of
 from hep.results.merge import MergedResults
 
 
@@ -23,7 +25,7 @@ class Analysis:
     def __init__(self, merged: MergedResults, against: str | None = None) -> None:
         self.merged = merged
         flags = {name: merged.table.get(name, False) for name in ("outside", "mean_only")}
-        rows = prepare(merged.table.assign(target=_success_targets(merged.table), **flags))
+        rows = prepare(merged.table.assign(**_targets(merged.table), **flags))
         self.runs, self.stated = rows[~rows["mean_only"]], rows[rows["mean_only"]]
         """The second has the means that outside tables state without their runs."""
         self.problems = describe_problems(rows)
@@ -68,10 +70,30 @@ class Analysis:
     def floor_note(self) -> str:
         """Which errors count as zero, as a clause; empty where no suite's floor applies."""
         floored = [bool(Rule.of(suite).floor) for suite in self.problems["suite"]]
+        if self.relative and not self.runs.empty:
+            return f"errors up to 1e−8 count as 0, which on {self.relative} means 1e−8 of the best known value"
         if not any(floored) or self.runs.empty:
             return ""
         where = " on the suites' functions" * (not all(floored)) + ", except in stated means" * bool(len(self.stated))
         return f"errors up to 1e−8 count as 0{where}"
+
+    @property
+    def relative(self) -> str:
+        """The suites whose thresholds are shares of each optimum, if there are any."""
+        return listing(
+            [name for name in self.problems["suite"].unique() if name in SUITES and SUITES[name].relative_errors]
+        )
+
+    @cached_property
+    def constrained(self) -> list[str]:
+        """The problems on which a run can end infeasible."""
+        specs = {without_instance(key): spec for key, spec in self.merged.problems.items()}
+        violated = set(self.runs.loc[self.runs["infeasible"], "problem"])
+        return [
+            row.Index
+            for row in self.problems.itertuples()
+            if row.Index in violated or (row.identity in specs and has_constraints(specs[row.identity]))
+        ]
 
     @cached_property
     def traced(self) -> pd.DataFrame:
@@ -110,10 +132,16 @@ class Analysis:
         keys = ["problem", "variant"]
         table = self.summary.merge(success(self.traced), on=keys, how="left").merge(self.tests, on=keys, how="left")
         lowest = table.groupby("problem")["compared"].transform("min")
+        if self.constrained:
+            finished = (table["runs"] - table["failed"] - table["infeasible"]) / table["runs"]
+            table["feasible_share"] = finished.where(table["problem"].isin(self.constrained))
         return table.assign(lowest=(table["compared"] == lowest) & (lowest < float("inf"))).set_index(keys)
 
 
-def _success_targets(table: pd.DataFrame) -> list[float]:
+def _targets(table: pd.DataFrame) -> dict[str, list[float]]:
     functions = list(zip(table["suite"], table["function"], strict=True))
-    targets = {function: protocol_of(*function).success_error for function in set(functions)}
-    return [targets[function] for function in functions]
+    protocols = {function: protocol_of(*function) for function in set(functions)}
+    return {
+        "target": [protocols[function].success_error for function in functions],
+        "error_unit": [protocols[function].error_unit for function in functions],
+    }

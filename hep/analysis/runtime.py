@@ -13,12 +13,14 @@ from hep.core.runs import ERROR_LEVELS
 
 
 def error_trace(run: Any) -> Floats:
-    """A run's rows of (evaluation, error so far), or of the best f where no optimum is known; inf if it failed."""
+    """A run's rows of (evaluation, error so far), or of its value where no optimum is known; inf if it failed."""
     if run.status != "ok":
         return np.array([[1.0, np.inf]])
     trace = np.array(run.trace, dtype=np.float64).reshape(-1, 2)
     if run.known:
         trace[:, 1] -= run.f_opt
+    if run.maximize:
+        trace[:, 1] = 0.0 - trace[:, 1]
     trace[np.isnan(trace)] = np.inf
     return trace
 
@@ -58,11 +60,12 @@ def success(runs: pd.DataFrame) -> pd.DataFrame:
 def ecdf(runs: pd.DataFrame, evaluations_per_dim: Floats) -> pd.DataFrame:
     """For each variant, the share of (run, target) pairs reached in time, over COCO's 51 targets.
 
-    Problems weigh the same however many runs they have, and a failed run reaches no target.
+    Problems weigh the same however many runs they have, and a failed run reaches no target. The targets are in the
+    unit of the column `error_unit`, if there is one.
     """
     shares = np.zeros((len(runs), len(evaluations_per_dim)))
     for row, run in enumerate(runs.itertuples()):
-        times = hitting_times(error_trace(run), ERROR_LEVELS) / run.dim
+        times = hitting_times(error_trace(run), ERROR_LEVELS * getattr(run, "error_unit", 1.0)) / run.dim
         shares[row] = np.searchsorted(times, evaluations_per_dim, "right") / len(ERROR_LEVELS)
     table = pd.DataFrame(shares, index=pd.MultiIndex.from_frame(runs[["variant", "problem"]]))
     by_problem = table.groupby(level=["variant", "problem"], observed=True).mean()

@@ -13,7 +13,8 @@ def standings(folder: Path) -> dict[str, dict[str, float | str]]:
     if (campaign := StoredCampaign.read(folder)).results.empty:
         return {}
     analysis = Analysis(merge_campaigns([campaign], details=False))
-    ranking, counts = analysis.ranking, analysis.summary.groupby("variant")[["runs", "failed"]].sum()
+    ranking, counts = analysis.ranking, analysis.summary.groupby("variant")[["runs", "failed", "infeasible"]].sum()
+    counts = counts if analysis.constrained else counts.drop(columns="infeasible")
     figures = counts.assign(
         mean_rank=ranking.mean_ranks if ranking else math.nan,
         ranked_problems=len(ranking.means) if ranking else 0,

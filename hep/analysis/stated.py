@@ -26,6 +26,7 @@ def with_stated_means(summary: pd.DataFrame, stated: pd.DataFrame) -> tuple[pd.D
         .assign(
             runs=stated["stated_runs"].astype(int),
             failed=0,
+            infeasible=0,
             mean=np.where(means < LOST, means, np.inf),
             std=stated["stated_std"],
             compared=compared,

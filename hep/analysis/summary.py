@@ -9,6 +9,7 @@ import pandas as pd
 from hep.analysis.values import Rule, with_values
 from hep.core.arrays import Floats
 from hep.core.identity import without_instance
+from hep.problems.suites import SUITES
 
 PROBLEM_KEY = ["suite", "function", "function_name", "dim", "shift", "budget", "identity"]
 """`identity` is the `problem_id` without its instance: like seeds, instances are repeats of one problem."""
@@ -58,7 +59,7 @@ def _by_identity(table: pd.DataFrame) -> pd.DataFrame:
 
 def describe_problems(runs: pd.DataFrame) -> pd.DataFrame:
     """One row a problem, indexed by its name."""
-    problems = runs.groupby("problem", observed=True)[[*PROBLEM_KEY, "known", "own_units"]].first()
+    problems = runs.groupby("problem", observed=True)[[*PROBLEM_KEY, "known", "own_units", "negated"]].first()
     return problems.set_axis(pd.Index(list(problems.index), name="problem"))
 
 
@@ -103,14 +104,17 @@ def prepare(table: pd.DataFrame) -> pd.DataFrame:
 def summarise(runs: pd.DataFrame) -> pd.DataFrame:
     """Statistics of each variant's runs on each problem, and `compared`, by which it is ranked there.
 
-    The mean and the standard deviation are those of the finished runs. In the others a failed run is the worst.
+    The mean and the standard deviation are those of the runs that finished feasible. In the others a lost run is the
+    worst. All but `compared` are in the user's sign.
     """
     runs = runs.assign(ordered=runs["value"].fillna(np.inf))
     groups = runs.groupby(["problem", "variant"], observed=True)
     summary = groups["value"].agg(runs="size", finished="count", mean="mean", std="std")
-    summary.insert(1, "failed", summary["runs"] - summary.pop("finished"))
+    summary.insert(1, "infeasible", groups["infeasible"].sum())
+    summary.insert(1, "failed", summary["runs"] - summary.pop("finished") - summary["infeasible"])
     summary.loc[groups["value"].max() == np.inf, "mean"] = np.inf
     summary = summary.join(groups["ordered"].agg(best="min", median="median", worst="max"))
+    summary.loc[groups["negated"].any(), ["mean", "best", "median", "worst"]] *= -1
     values, rows = runs["value"].to_numpy(), groups.indices
     compared: dict[tuple[str, str], float] = {}
     rules = runs.groupby("problem", observed=True).agg(suite=("suite", "first"), f_opt=("f_opt", "min"))
@@ -124,11 +128,14 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
 def mean_matrix(runs: pd.DataFrame, summary: pd.DataFrame, column: str = "compared") -> pd.DataFrame:
     """The ranked means, or another `column`, a row a problem and a column a variant; NaN where there are no runs.
 
-    `attrs["own_units"]` tells `rank` which problems are a user's own.
+    `attrs["own_units"]` tells `rank` which problems are a user's own, and `attrs["negated"]` which are maximised.
     """
     matrix = summary.pivot(index="problem", columns="variant", values=column)
     matrix = matrix.reindex(index=list(runs["problem"].cat.categories), columns=list(runs["variant"].cat.categories))
-    matrix.attrs["own_units"] = frozenset(runs.loc[runs["own_units"], "problem"])
+    matrix.attrs = {flag: frozenset(runs.loc[runs[flag], "problem"]) for flag in ("own_units", "negated")}
+    # A suite whose optima differ by powers of ten has no common scale either.
+    relative = [name for name, suite in SUITES.items() if suite.relative_errors]
+    matrix.attrs["own_units"] |= frozenset(runs.loc[runs["suite"].isin(relative), "problem"])
     return matrix
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from hep.core.arrays import Floats
 from hep.core.runs import CUSTOM
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 SIGNIFICANCE = 0.05
 CONFIDENCE = 0.95
 LOST = 1e300
-"""A run is lost if it failed or ended no lower than this. Means that stand for lost runs lie above it."""
+"""A run is lost if it failed, or ended infeasible or no lower than this. Means for lost runs lie above it."""
 
 _SIGNIFICANT_DIGITS = 12
 _ROUNDING = 1e-14
@@ -28,23 +28,31 @@ _ROUNDING = 1e-14
 
 @dataclass(frozen=True)
 class Rule:
-    """For one problem. A value is an error, or the best f where no optimum is known; NaN is a failed run."""
+    """For one problem. A value is an error, or the best f where no optimum is known; NaN is a failed run.
+
+    Lower is better, so the best f of a maximisation is negated. An infeasible run is NaN too.
+    """
 
     floor: float | None = None
     """A suite's. A user's objective has units of its own, so there every threshold is relative."""
     f_opt: float = math.nan
+    precision: float = _ROUNDING
+    """Without a floor, errors up to this share of `f_opt` are zero."""
 
     @classmethod
     def of(cls, suite: str | None, f_opt: float | None = None) -> "Rule":
         """The rule for a problem of this suite, or for a user's own."""
         # Outside results may be of a CEC or COCO suite that hep does not run.
         usual = Suite.error_floor if str(suite).lower().startswith(("cec", "bbob")) else None
-        return cls(SUITES[suite].error_floor if suite in SUITES else usual, math.nan if f_opt is None else f_opt)
+        known, f_opt = SUITES.get(suite or ""), math.nan if f_opt is None else f_opt
+        if known and known.relative_errors:
+            return cls(None, f_opt, known.error_floor)
+        return cls(known.error_floor if known else usual, f_opt)
 
     @property
     def resolution(self) -> float:
         """An error no further than this from zero is zero."""
-        return self.floor or (0.0 if math.isnan(self.f_opt) else _ROUNDING * abs(self.f_opt))
+        return self.floor or (0.0 if math.isnan(self.f_opt) else self.precision * abs(self.f_opt))
 
     def floored(self, values: ArrayLike) -> Floats:
         """The values, with those that count as zero made 0."""
@@ -108,11 +116,14 @@ def with_values(table: "pd.DataFrame") -> "pd.DataFrame":
     """Adds to a table with a `problem` column what the statistics read.
 
     `known` says that the problem's optimum is known, and `own_units` that no suite gives its values a scale. `value`
-    is the floored error, or else the best f, and NaN for a failed run. For `compared` and `log_floor` see `Rule`.
+    is what `Rule` says, as are `compared` and `log_floor`; with `negated`, the user's sign is the other one. A run that
+    is `infeasible` has not failed.
     """
-    best_f, error = (table[name].to_numpy(dtype=float, copy=True) for name in ("best_f", "error"))
-    f_opt = table["f_opt"].to_numpy(dtype=float, copy=True) if "f_opt" in table else best_f - error
     failed, suites = (table["status"] != "ok").to_numpy(), table["suite"].to_numpy()
+    maximize, infeasible = _says(table, "maximize", True), _says(table, "feasible", False) & ~failed
+    sign, error = np.where(maximize, -1.0, 1.0), table["error"].to_numpy(dtype=float, copy=True)
+    best_f = np.where(infeasible, np.inf, sign * table["best_f"].to_numpy(dtype=float))
+    f_opt = sign * table["f_opt"].to_numpy(dtype=float) if "f_opt" in table else best_f - error
     value, compared, log_floor = np.full((3, len(table)), np.nan)
     known, own_units = np.zeros(len(table), dtype=bool), suites == CUSTOM
     # A plug-in's suite is in its author's units. Its runs are told from other people's results by their `library`.
@@ -120,14 +131,20 @@ def with_values(table: "pd.DataFrame") -> "pd.DataFrame":
     for rows in table.groupby("problem", observed=True).indices.values():
         rule = Rule.of(suites[rows[0]], np.fmin.reduce(f_opt[rows]))
         known[rows] = not math.isnan(rule.f_opt)
-        if not rule.floor:  # The optimum is the user's to state, and campaigns may differ in it: the lowest holds.
-            own_units[rows] |= plugged[rows].any()
+        if not rule.floor:  # The optimum is the user's to state, and campaigns may differ in it: the best holds.
+            own_units[rows] |= plugged[rows].any() and suites[rows[0]] not in SUITES
             others = rows[f_opt[rows] != rule.f_opt]
             f_opt[others], error[others] = rule.f_opt, best_f[others] - rule.f_opt
         found = rule.floored((error if known[rows[0]] else best_f)[rows])
-        value[rows] = np.where(failed[rows], np.nan, np.where(np.isnan(found), np.inf, found))
+        value[rows] = np.where(failed[rows] | infeasible[rows], np.nan, np.where(np.isnan(found), np.inf, found))
         compared[rows], log_floor[rows] = rule.compared(value[rows]), rule.log_floor(value[rows])
     return table.assign(
-        **{"f_opt": f_opt, "error": error, "known": known, "own_units": own_units},
+        **{"f_opt": sign * f_opt, "error": error, "known": known, "own_units": own_units},
         **{"value": value, "compared": compared, "log_floor": log_floor},
+        **{"maximize": maximize, "negated": maximize & ~known, "infeasible": infeasible},
     )
+
+
+def _says(table: "pd.DataFrame", column: str, answer: bool) -> NDArray[np.bool_]:
+    """Outside results lack the column, as do the tables that the first release made."""
+    return (table[column] == answer).to_numpy(dtype=bool) if column in table else np.zeros(len(table), dtype=bool)

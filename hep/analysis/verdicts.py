@@ -72,7 +72,9 @@ def leaders(mean_ranks: pd.Series) -> list[str]:
 def _leader(ranking: Ranking, name: Namer, measure: str) -> str:
     first = leaders(ranking.mean_ranks)
     if len(ranking.means) == 1:
-        scores = ranking.means.iloc[0].map(lambda mean: number(mean) if mean < LOST else "∞ (runs were lost)")
+        sign = -1 if ranking.means.index[0] in ranking.means.attrs.get("negated", ()) else 1
+        lost = f"{number(sign * np.inf)} (runs were lost)"
+        scores = ranking.means.iloc[0].map(lambda mean: number(sign * mean) if mean < LOST else lost)
         score, scope = f"mean {measure}", f"on {ranking.means.index[0]}"
     else:
         scores, score = ranking.mean_ranks.map("{:.2f}".format), "mean rank"
@@ -126,9 +128,14 @@ def at_origin(analysis: Analysis) -> list[str]:
         row.Index for row in analysis.problems.itertuples() if optimum_at_origin(row.suite, row.function, row.shift)
     ]
     own = analysis.runs[analysis.runs["own_units"] & ~analysis.runs["outside"] & (analysis.runs["compared"] < np.inf)]
-    for best in own.sort_values("best_f").drop_duplicates("problem").itertuples():
+    for best in own.sort_values("value").drop_duplicates("problem").itertuples():
         spec = analysis.merged.problems.get(best.identity)
-        if spec and (np.abs(best.best_x) <= _NEAR_ORIGIN * np.ptp(np.array(spec.bounds), axis=1)).all():
+        # A log-scaled variable cannot be 0, however near it may look.
+        if (
+            spec
+            and not spec.log_scale
+            and (np.abs(best.best_x) <= _NEAR_ORIGIN * np.ptp(np.array(spec.bounds), axis=1)).all()
+        ):
             centred.append(best.problem)
     return centred
 
@@ -194,6 +201,12 @@ def gaps(analysis: Analysis) -> list[str]:
             "worst possible: on its problem the variant ranks behind all that lost a smaller share of their runs. The "
             "means that are shown are those of the finished runs."
         )
+    if len(infeasible := runs[runs["infeasible"]]):
+        notes.append(
+            f"{len(infeasible):,} of {count(len(runs), 'run')} found no feasible point ({_by_variant(infeasible)}). "
+            "They rank last, as failed runs do, whatever their values. The means that are shown are those of the "
+            "feasible runs."
+        )
     if len(missing):
         notes.append(
             f"The results lack {count(len(missing), 'planned run')} ({_by_variant(missing)}). "
@@ -206,7 +219,13 @@ def gaps(analysis: Analysis) -> list[str]:
         )
     if len(below := runs[runs["known"] & (runs["compared"] < 0)]):
         problems = listing(list(below["problem"].unique()))
-        notes.append(f"{count(len(below), 'run')} ended below the stated optimum of {problems}; check that value.")
+        side = "beyond" if below["maximize"].any() else "below"
+        notes.append(f"{count(len(below), 'run')} ended {side} the stated optimum of {problems}; check that value.")
+    if maximised := [analysis.title(problem) for problem in runs.loc[runs["maximize"], "problem"].unique()]:
+        notes.append(
+            f"{listing(maximised)} {'is' if len(maximised) == 1 else 'are'} maximised: a higher f is better there, and "
+            "an error is the amount by which it falls short of the optimum."
+        )
     if analysis.stated_ties:
         notes.append(
             f"The tables have {count(analysis.stated_ties, 'mean')} close enough to a mean of runs to count as a tie "

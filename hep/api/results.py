@@ -66,12 +66,13 @@ def export(campaign: str, kind: str, to: str, against: str | None = None) -> Pat
         elif kind == "latex":
             write_latex(Analysis(merged, against), path)
         else:
-            (write_cec if kind == "cec" else write_ioh)(prepare(merged.table), path)
-            if failed := (merged.table["status"] != "ok").sum():
-                worst = "inf" if kind == "cec" else "the largest float"
-                log.warning(
-                    f"wrote {count(failed, 'failed run')} as {worst}: leaving them out would flatter their variants"
-                )
+            (write_cec if kind == "cec" else write_ioh)(runs := prepare(merged.table), path)
+            worst = "inf" if kind == "cec" else "the largest float"
+            for lost, noun in ((runs["status"] != "ok", "failed run"), (runs["infeasible"], "infeasible run")):
+                if amount := lost.sum():
+                    log.warning(
+                        f"wrote {count(amount, noun)} as {worst}: leaving them out would flatter their variants"
+                    )
     if kind == "cec" and (coarse := without_checkpoints(folder)):
         log.warning(
             f"cannot give the exact value at each checkpoint for {count(coarse, 'run')}: the release that stored them "

@@ -58,6 +58,8 @@ class Campaign(StoredCampaign, ShownAsTables):
     def _shown(self) -> tuple[list[str], list[pd.DataFrame]]:
         failed = (self.results["status"] != "ok").sum()
         title = f"{self.name}: {count(len(self.results), 'run')}" + f", of which {failed:,} failed" * bool(failed)
+        infeasible = (~self.results["feasible"]).sum() - failed
+        title += f"; {infeasible:,} found no feasible point, and are left out here" * bool(infeasible)
         legend = "The mean error of the finished runs, or their mean best f where no optimum is known"
         return [f"{title}. {legend}:"], [self.summary()]
 
@@ -181,9 +183,11 @@ def run_plan(
     with _campaign(study, folder, command, keep_stale, progress) as (store, runner):
         log.info(f"{study.name}: {plan}")
         with closing(runner):
-            runner.complete(plan, progress)
+            runner.complete(plan, progress, study.checkpoint)
         on_stored(store)
-        failures = describe_failures(store, store.planned())
+        failures, infeasible = describe_failures(store, store.planned()), len(store.rows("id", feasible=0))
+    if infeasible:
+        log.warning(f"{count(infeasible, 'run')} found no feasible point; see the columns `feasible` and `maxcv`")
     if failures:
         log.warning(failures)
     return not failures

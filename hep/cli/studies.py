@@ -19,7 +19,7 @@ from hep.core.errors import InputError
 from hep.core.files import dump_yaml
 from hep.core.messages import log
 from hep.core.runs import RunSpec, VariantSpec
-from hep.core.wording import count
+from hep.core.wording import count, lost_runs
 from hep.execution.staleness import Stamper
 from hep.problems.suites import problem_facts, problem_title
 from hep.report.tuning_findings import tuning_findings
@@ -41,8 +41,9 @@ examples:
   hep run suite=custom suite.objective=model.py:loss suite.bounds=[[0,1],[-5,5]]
 
 keys:
-  name  seeds  budget  report  experiment
+  name  seeds  budget  checkpoint  report  experiment
   suite     .functions .dims .instances .shift .noise .objective .bounds .f_opt .vectorized
+            .constraints .integrality .log_scale .maximize
   variant   .<setting> .label .optimizer
   launcher  .address .workers .timeout
   tracking  .uri .artifacts .wait
@@ -168,30 +169,35 @@ def _dry_run(plan: Plan, store: Store | None) -> str:
 def error_table(plan: Plan, store: Store) -> str:
     """The plan's mean errors, a row a function and a column a variant. Instances are pooled."""
     seeds = set(plan.seeds)
-    found: dict[tuple[str, str], dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+    found: dict[tuple[str, str], dict[str, list[tuple[float | None, bool]]]] = defaultdict(lambda: defaultdict(list))
     rules = {}
     swept = any(len(budgets) > 1 for budgets in plan.budgets.values())
     for (label, problem, budget), group in store.find_groups(plan.variants, plan.problems_with_budgets()).items():
         known = not math.isnan(problem_facts(problem).f_opt)
-        rows = store.rows("seed", "error" if known else "best_f", group=group)
-        place = problem_title(problem) + f", budget {budget:,}" * swept + " (best f)" * (not known), str(problem.dim)
-        found[place][label] += [math.nan if value is None else value for seed, value in rows if seed in seeds]
-        rules[place] = Rule.of(problem.suite, problem_facts(problem).f_opt)
+        rows = store.rows("seed", "error" if known else "best_f", "feasible", group=group)
+        measure = "" if known else " (best f, maximised)" if problem.maximize else " (best f)"
+        place = problem_title(problem) + f", budget {budget:,}" * swept + measure, str(problem.dim)
+        found[place][label] += [(value, feasible == 0) for seed, value, feasible in rows if seed in seeds]
+        rules[place] = Rule.of(problem.suite, problem_facts(problem).f_opt), 1.0 if known else problem.sign
     table = [["function", "dim", *map(_heading, plan.variants)]]
     for place, values in found.items():
-        table.append([*place, *_cells(rules[place], [values[variant.label] for variant in plan.variants])])
+        table.append([*place, *_cells(*rules[place], [values[variant.label] for variant in plan.variants])])
     legend = "; * ranks first in its row" if len(plan.variants) > 1 else ""
     return f"Mean error over {count(len(seeds), 'seed')}{legend}\n\n" + "\n\n".join(map(columns, _side_by_side(table)))
 
 
-def _cells(rule: Rule, samples: list[list[float]]) -> list[str]:
+def _cells(rule: Rule, sign: float, runs: list[list[tuple[float | None, bool]]]) -> list[str]:
+    """From each variant's runs, each as its value and whether it is infeasible."""
+    samples = [[math.nan if value is None or out else sign * value for value, out in own] for own in runs]
     ranked = rule.compared_means(samples)
     cells = []
-    for sample, standing in zip(samples, ranked, strict=True):
-        finished = rule.floored([value for value in sample if not math.isnan(value)]).tolist()
+    for own, sample, standing in zip(runs, samples, ranked, strict=True):
+        finished = rule.floored([sign * value for value in sample if not math.isnan(value)]).tolist()
         mark = " *" if standing == ranked.min() < np.inf and len(samples) > 1 else ""
-        lost = f" ({len(sample) - len(finished)} failed)" if len(finished) < len(sample) else ""
-        cells.append(f"{sum(finished) / len(finished):.3e}{mark}{lost}" if finished else "failed")
+        infeasible = sum(out for _, out in own)
+        lost = lost_runs(len(own) - len(finished) - infeasible, infeasible)
+        mean = f"{sum(finished) / max(1, len(finished)):.3e}{mark}" + f" ({lost})" * bool(lost)
+        cells.append(mean if finished else lost if infeasible else "failed")
     return cells
 
 

@@ -57,14 +57,21 @@ def problem_place(problem: ProblemSpec) -> str:
 def problem_key(problem: ProblemSpec) -> str:
     """Has what shapes the stored runs too: the number seeds them, and their traces mark the errors reached."""
     rest = [not problem.noise, without_folder(problem.objective), problem.bounds, problem.f_opt, problem.vectorized]
-    return problem_place(problem) + json.dumps(rest)
+    return problem_place(problem) + json.dumps(rest) + beyond_plain_text(problem)
+
+
+def beyond_plain_text(problem: ProblemSpec) -> str:
+    """Empty for a plain problem, whose keys and id are those that it had before there were others."""
+    parts = problem.beyond_plain() | {"constraints": [*map(without_folder, problem.constraints)]}
+    return json.dumps(parts, sort_keys=True) if problem.beyond_plain() else ""
 
 
 def problem_id(problem: ProblemSpec, objective: str = "") -> str:
-    """Such as `cec2017-F5-10D`. `objective` is the version of a user's objective: see `Fingerprint`."""
+    """Such as `cec2017-F5-10D`. `objective` is the version of a user's objective and constraints: see `Fingerprint`."""
     if problem.objective:
         bounds = [[end + 0.0 for end in pair] for pair in problem.bounds or ()]
-        return f"{problem.suite}-{problem.dim}D-{digest(bounds, objective)[:12]}"
+        more = [problem.integrality, problem.log_scale, problem.maximize] if problem.beyond_plain() else []
+        return f"{problem.suite}-{problem.dim}D-{digest(bounds, objective, *more)[:12]}"
     parts = [problem.suite, f"F{problem.function}", f"{problem.dim}D"]
     parts += [f"shift{problem.shift!r}"] * bool(problem.shift) + ["noiseless"] * (not problem.noise)
     return "-".join(parts + [f"instance{problem.instance}"] * (problem.instance != 1))

@@ -80,6 +80,28 @@ class ProblemSpec:
     vectorized: bool = False
     name: str | None = None
     """What tables call it. No part of a run's identity."""
+    constraints: tuple[str, ...] = ()
+    integrality: tuple[bool, ...] | None = None
+    log_scale: tuple[bool, ...] | None = None
+    maximize: bool = False
+
+    @property
+    def references(self) -> tuple[str, ...]:
+        """The user's objective and constraints, if it has them."""
+        return (self.objective, *self.constraints) if self.objective else ()
+
+    @property
+    def sign(self) -> float:
+        """What turns its values into ones to minimise, and back."""
+        return -1.0 if self.maximize else 1.0
+
+    def beyond_plain(self) -> dict[str, Any]:
+        """Those of `BEYOND_PLAIN` that it has."""
+        return {key: getattr(self, key) for key in BEYOND_PLAIN if getattr(self, key)}
+
+
+BEYOND_PLAIN = ("constraints", "integrality", "log_scale", "maximize")
+"""What a problem may have besides a function of real variables to minimise in a box."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,6 +112,8 @@ class RunSpec:
     problem: ProblemSpec
     budget: int
     seed: int
+    checkpoint: str | None = field(default=None, compare=False)
+    """The file from which it resumes, which changes nothing in the result."""
 
 
 @dataclass(frozen=True)
@@ -105,6 +129,8 @@ class Examination:
     """Its values at the points that were asked for; none if it is noisy."""
     failure: str | None
     """The first error that it raised."""
+    seconds: float = 0.0
+    """The least that an evaluation took."""
 
 
 @dataclass(frozen=True)
@@ -164,8 +190,8 @@ def without_folder(value: Any) -> Any:
 
 
 def references(spec: RunSpec) -> list[str]:
-    """The run's own objective, and its own optimiser or roughness measure, as far as it has them."""
-    return [text for text in (spec.problem.objective, variant_reference(spec.variant)) if text]
+    """The run's own objective and constraints, and its own optimiser or roughness measure, as far as it has them."""
+    return [text for text in (*spec.problem.references, variant_reference(spec.variant)) if text]
 
 
 def variant_reference(variant: VariantSpec) -> str | None:
@@ -182,7 +208,9 @@ def with_references(spec: RunSpec, change: Callable[[str], str]) -> RunSpec:
     """The run with `change` applied to each reference to a user's function."""
     variant, problem = spec.variant, spec.problem
     if problem.objective:
-        problem = replace(problem, objective=change(problem.objective))
+        problem = replace(
+            problem, objective=change(problem.objective), constraints=(*map(change, problem.constraints),)
+        )
     if variant.optimizer:
         variant = replace(variant, optimizer=change(variant.optimizer))
     for key, reference in function_settings(variant).items():

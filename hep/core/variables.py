@@ -25,6 +25,14 @@ def as_flags(name: str, given: Any, dim: int) -> Flags | None:
     raise InputError(f"{name} must be true or false for each variable, and there are {dim:,}; got {given!r:.60}")
 
 
+def checked_flags(bounds: Any, integrality: Any, log_scale: Any, section: str = "") -> dict[str, Any]:
+    """Both by name, once they have proved to suit the bounds. Messages put `section` before each key."""
+    given = {"integrality": integrality, "log_scale": log_scale}
+    flags = {key: as_flags(section + key, value, len(bounds)) for key, value in given.items()}
+    Variables(np.array(bounds), flags["integrality"], flags["log_scale"], f"{section}bounds")
+    return flags
+
+
 class Variables:
     """An optimiser sees the logarithm of a log-scaled variable, and for an integer a range in which each is as wide.
 

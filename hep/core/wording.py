@@ -61,6 +61,11 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def lost_runs(failed: int, infeasible: int) -> str:
+    """Such as `2 failed, 1 infeasible`; empty if there are none."""
+    return ", ".join(f"{amount} {kind}" for amount, kind in ((failed, "failed"), (infeasible, "infeasible")) if amount)
+
+
 def some(names: list[str], most: int = 8) -> str:
     """The first few names, and how many others there are."""
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")

@@ -28,6 +28,10 @@ _VERSION = -1
 _ELSEWHERE = "give another path, or delete that file to start afresh"
 
 
+class OtherRun(InputError):
+    """The log is not of the run that has opened it."""
+
+
 class Checkpoint:
     """An open log, which this process alone may write. Nothing in it changes until it has proved to be of this run.
 
@@ -81,9 +85,9 @@ class Checkpoint:
         self._first_version = self._version() if self._version else None
         self.doubted = bool(self.about and self._version and self._first_version not in self._versions)
 
-    def refusal(self, cause: str) -> InputError:
+    def refusal(self, cause: str) -> OtherRun:
         """The error for a log of some other run."""
-        return InputError(f"the checkpoint {self.path} is of another problem or run: {cause}; {_ELSEWHERE}")
+        return OtherRun(f"the checkpoint {self.path} is of another problem or run: {cause}; {_ELSEWHERE}")
 
     def recall(self, first: int, points: Floats) -> tuple[Ints, Floats]:
         """Of a batch that begins with evaluation number `first`: the places of the known points, and their columns."""

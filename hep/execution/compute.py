@@ -8,8 +8,9 @@ import random
 import sys
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from copy import deepcopy
+from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
 from time import perf_counter
@@ -21,12 +22,16 @@ from threadpoolctl import ThreadpoolController
 
 from hep.algorithms.registry import get_variant
 from hep.core.arrays import Floats
+from hep.core.errors import InputError
 from hep.core.problem import Problem
 from hep.core.runs import EXAMINE, Examination, ProblemSpec, RunResult, RunSpec, VariantSpec, references
+from hep.core.variables import Variables
+from hep.evaluation.checkpoint import Checkpoint, OtherRun
+from hep.evaluation.constraints import Constraints
 from hep.evaluation.solving import solve
 from hep.problems.suites import build_problem
 from hep.usercode.fingerprint import content_digest
-from hep.usercode.loading import edits_ignored, load_function, recording_files
+from hep.usercode.loading import edits_ignored, load_function, load_value, recording_files
 
 Watcher = Callable[[float | None], None]
 """Told the seconds so far whenever the stopwatch starts, and None whenever it pauses."""
@@ -82,7 +87,7 @@ def compute_run(spec: RunSpec, watcher: Watcher | None = None) -> RunResult:
         with edits_ignored():
             users_code = references(spec)
             for reference in users_code:
-                load_function(reference)
+                load_value(reference)
             problem = build_problem(spec.problem)
             if spec.variant.method == EXAMINE:
                 with _thread_pools(len(sys.modules)).limit(limits=1), stopwatch.running():
@@ -94,14 +99,30 @@ def compute_run(spec: RunSpec, watcher: Watcher | None = None) -> RunResult:
             with (
                 _thread_pools(len(sys.modules)).limit(limits=1),
                 _global_streams(spec.seed) if users_code else nullcontext(),
+                _checkpoint(spec, stopwatch) as checkpoint,
                 stopwatch.running(),
             ):
-                outcome = solve(optimise, settings, problem, seed=spec.seed, budget=spec.budget)
+                outcome = solve(optimise, settings, problem, seed=spec.seed, budget=spec.budget, checkpoint=checkpoint)
     except (Exception, SystemExit) as error:
+        if isinstance(error, OtherRun) and spec.checkpoint:  # begun on another kind of machine, or not repeatable
+            Path(spec.checkpoint).unlink(missing_ok=True)
+            return replace(compute_run(replace(spec, checkpoint=None), watcher), spec=spec)
         if _interrupted(error):
             raise KeyboardInterrupt from None
         return RunResult(spec, stopwatch.seconds, failure=_describe_failure(error))
     return RunResult(spec, stopwatch.seconds, outcome)
+
+
+@contextmanager
+def _checkpoint(spec: RunSpec, stopwatch: Stopwatch) -> Iterator[Checkpoint | None]:
+    """A node that does not see the campaign's folder does without, as does a run that its predecessor still holds."""
+    checkpoint = None
+    if spec.checkpoint and Path(spec.checkpoint).parent.is_dir():
+        with suppress(InputError):
+            checkpoint = Checkpoint(spec.checkpoint)
+            stopwatch.seconds = checkpoint.seconds
+    with closing(checkpoint) if checkpoint else nullcontext():
+        yield checkpoint
 
 
 def _optimiser(variant: VariantSpec) -> Callable[..., Any]:
@@ -156,37 +177,47 @@ def examination_run(problem: ProblemSpec, points: Floats) -> RunSpec:
 def examine(spec: RunSpec, problem: Problem, seeded: Callable[[], AbstractContextManager[None]]) -> Examination:
     """`seeded` fixes the global random streams, as in a run."""
     failures: list[str] = []
+    seconds: list[float] = []
 
     def values_at(points: Floats) -> list[float]:
         values = []
         for point in points:
             try:
-                value = problem(point)
-                values.append(np.inf if np.isnan(value) else value)
+                began, value = perf_counter(), problem(point)
+                seconds.append(perf_counter() - began)
+                values.append(problem.sign * np.inf if np.isnan(value) else value)
             except (Exception, SystemExit) as error:
                 failures.append(f"{type(error).__name__}: {error}")
                 values.append(np.nan)
         return values
 
+    def tested() -> list[float]:
+        values = values_at(points)
+        if problem.constraints:
+            constraints = Constraints(problem.constraints, points[0], vectorized=spec.problem.vectorized)
+            found = np.concatenate([constraints.first_values, *map(constraints, points[1:])])
+            values += np.where(np.isnan(found), np.inf, found).tolist()
+        return values
+
     def agree(first: list[float], second: list[float]) -> bool:
         return all(a == b or np.isnan(a) or np.isnan(b) for a, b in zip(first, second, strict=True))
 
-    low, high = problem.bounds.T
     shares = (np.arange(1, TEST_POINTS * problem.dim + 1) * _GOLDEN_RATIO % 1).reshape(TEST_POINTS, -1)
-    points = low + shares * (high - low)
-    with recording_files(str(spec.problem.objective)) as opened:
+    points = Variables(problem.bounds, problem.integrality, problem.log_scale).at_shares(problem.bounds, shares)
+    with recording_files(spec.problem.references) as opened:
         with seeded():
-            passes = [values_at(points), values_at(points)]
+            passes = [tested(), tested()]
             noisy = not agree(*passes)
             asked = [] if noisy else values_at(spec.variant.settings["points"])
         if noisy:
             with seeded():
-                passes.append(values_at(points))
+                passes.append(tested())
         repeatable = agree(passes[0], passes[-1])
         while not repeatable and len(passes) < _NOISY_PASSES:
-            passes.append(values_at(points))
+            passes.append(tested())
     inputs, data = opened.inputs(), dict[str, str]()
     for file in sorted(inputs):
         data[file.name] = data.get(file.name, "") + content_digest(file)
     outputs = sorted({file.name for file in (opened.read.keys() - inputs) | opened.written})
-    return Examination(data, outputs, passes, noisy, repeatable, asked, failures[0] if failures else None)
+    failure = failures[0] if failures else None
+    return Examination(data, outputs, passes, noisy, repeatable, asked, failure, min(seconds, default=0.0))

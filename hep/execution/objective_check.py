@@ -12,11 +12,11 @@ from hep.core.identity import CodeStamp, digest
 from hep.core.messages import log
 from hep.core.runs import ProblemSpec, RunResult, without_folder
 from hep.core.wording import count, some
-from hep.execution.compute import examination_run
+from hep.execution.compute import TEST_POINTS, examination_run
 from hep.execution.launchers import Launcher, results_of
 from hep.store.database import decode_point
 from hep.store.writer import Writer
-from hep.usercode.fingerprint import SAME_VALUE, Fingerprint, captured_data, code_digest
+from hep.usercode.fingerprint import SAME_VALUE, Fingerprint, captured_data, code_digest, joint_digest
 
 CHECK_SECONDS = 30.0
 """What evaluating stored best points may take in all, going by what the stored runs took."""
@@ -36,6 +36,8 @@ class ObjectiveCheck:
     """For each other version that has runs, what has changed since."""
     suspect: int | None = None
     """A run whose best point gave another value, or a crash. Repeating it tells a change from rare noise."""
+    seconds: float = 0.0
+    """The least that an evaluation took."""
 
 
 class _BestPoint(NamedTuple):
@@ -102,9 +104,14 @@ def _best_points(store: Writer, problem: int, seconds: float) -> tuple[list[_Bes
     return [_BestPoint(run, code, value, decode_point(point)) for run, code, value, point in rows], len(runs)
 
 
+def problem_code_name(problem: ProblemSpec) -> str:
+    """For messages about changes, which an objective and its constraints share."""
+    return str(without_folder(problem.objective)) + " with its constraints" * bool(problem.constraints)
+
+
 def _recognise(store: Writer, row: int, problem: ProblemSpec, result: RunResult) -> ObjectiveCheck:
-    name, code = without_folder(problem.objective), code_digest(str(problem.objective))
-    captured = captured_data(str(problem.objective))
+    name, code = problem_code_name(problem), joint_digest(code_digest, problem.references)
+    captured = captured_data(problem.references)
     now = Fingerprint(code, captured, [], [[math.nan]], repeatable=True)
     if examined := result.examined:
         now = Fingerprint(code, examined.data | captured, examined.outputs, examined.values, examined.repeatable)
@@ -117,16 +124,17 @@ def _recognise(store: Writer, row: int, problem: ProblemSpec, result: RunResult)
         now = replace(old, outputs=sorted({*old.outputs, *now.outputs}))
     store.save_fingerprint(version, now)
     causes = {other: change or f"the values of {name}" for other, change in changes.items() if other != version}
-    return ObjectiveCheck(name, now, version, causes)
+    return ObjectiveCheck(name, now, version, causes, seconds=result.examined.seconds if result.examined else 0.0)
 
 
 def _compare(check: ObjectiveCheck, result: RunResult, sample: list[_BestPoint], places: list[int]) -> int:
     """Notes the first best point that gives another value. Returns how many could be evaluated."""
     if result.examined is None or not result.examined.asked:
         return 0
-    sizes = np.abs(check.fingerprint.values[0])
+    sizes = np.abs(check.fingerprint.values[0][:TEST_POINTS])
     slack = _ROUNDING * min(sizes[np.isfinite(sizes)], default=0.0)
     pairs = [(sample[place], value) for place in places if not math.isnan(value := result.examined.asked[place])]
+    pairs = [(best, value) for best, value in pairs if best.value is not None]  # NaN, at an infeasible point
     check.suspect = next(
         (best.run for best, value in pairs if not math.isclose(best.value, value, rel_tol=SAME_VALUE, abs_tol=slack)),
         None,

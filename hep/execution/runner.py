@@ -7,6 +7,7 @@ from hep.core.errors import CampaignStopped
 from hep.core.messages import OnProgress, Progress, ignore_progress, log
 from hep.core.runs import RunResult, RunSpec, failure_kind
 from hep.core.wording import count, some
+from hep.execution.checkpoints import RunCheckpoints
 from hep.execution.launchers import Launcher
 from hep.execution.staleness import Staleness
 from hep.execution.stream import Home, RunStream, store_finished
@@ -26,6 +27,7 @@ class Runner:
     def __init__(self, store: Writer, launcher: Launcher, *, keep_stale: bool = False) -> None:
         self._store = store
         self._launcher = launcher
+        self._checkpoints = RunCheckpoints(store.folder)
         self._staleness = Staleness(store, launcher, keep_stale=keep_stale)
 
     def close(self) -> None:
@@ -63,12 +65,13 @@ class Runner:
             homes |= {(id(spec.variant), id(spec.problem), group.budget): home for spec in members}
         return lambda spec: homes[id(spec.variant), id(spec.problem), spec.budget]
 
-    def complete(self, plan: Plan, progress: OnProgress = ignore_progress) -> None:
-        """Bring the campaign up to the plan, saying how it goes."""
+    def complete(self, plan: Plan, progress: OnProgress = ignore_progress, checkpoint: bool | None = None) -> None:
+        """Bring the campaign up to the plan, saying how it goes. `checkpoint` is the study's key."""
         groups = self._enter(plan.runs())
         self._store.set_plan(list(groups), plan.seeds)
         self._mention_other_budgets(groups)
         recomputing = self._refresh(groups, whole_campaign=True)
+        self._checkpoints.assign(groups, self._staleness, checkpoint)
         untried, failed = self._missing(groups)
         kept = sum(len({spec.seed for spec in members}) for members in groups.values()) - len(untried) - len(failed)
         # After stale runs were retired, some of those stored are new and must not be passed off as reused.
@@ -81,6 +84,7 @@ class Runner:
         sample = [] if kept else _spread(untried or failed)
         first = set(map(id, sample))
         self._compute(groups, sample + [spec for spec in untried + failed if id(spec) not in first], sample, progress)
+        self._checkpoints.tidy()
 
     def _enter(self, specs: Sequence[RunSpec]) -> Groups:
         """The runs by group. Specs share their parts, which are told apart by `id` since hashing them is slow."""
@@ -136,6 +140,7 @@ class Runner:
         progress(Progress("computing", 0, len(specs)))
         for batch in self._launcher.run(specs):
             store_finished(self._store, [(*home_of(result.spec), result) for result in batch])
+            self._checkpoints.discard(batch)
             done, failures = done + len(batch), failures + sum(result.failure is not None for result in batch)
             progress(Progress("computing", done, len(specs), failures))
             if (failure := watch.hopeless(batch)) and failures < len(specs):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 from hep.algorithms.packages import package_versions, packages_behind
@@ -9,36 +10,31 @@ from hep.core.errors import CampaignStopped, InputError
 from hep.core.identity import CodeStamp, UserCode, digest
 from hep.core.machine import own_digest
 from hep.core.messages import log
-from hep.core.runs import RunResult, RunSpec, references, variant_reference, without_folder
+from hep.core.runs import RunResult, RunSpec, variant_reference, without_folder
 from hep.core.wording import count, some
 from hep.execution.launchers import Launcher, results_of
-from hep.execution.objective_check import ObjectiveCheck, check_objectives, declare_changed
+from hep.execution.objective_check import ObjectiveCheck, check_objectives, declare_changed, problem_code_name
 from hep.store.database import encode_arrays
 from hep.store.reader import RunGroup, Store
 from hep.store.writer import Writer
-from hep.usercode.fingerprint import files_digest, optimiser_version
+from hep.usercode.fingerprint import files_digest, joint_digest, optimiser_version
 
 
 class Stamper:
     """The stamps of runs computed now. A file is read once, so saving it later changes none of them."""
 
     def __init__(self) -> None:
-        self._users: dict[str, UserCode] = {}
+        self._files, self._version = cache(files_digest), cache(optimiser_version)
         self._packages = package_versions()
 
     def stamp(self, spec: RunSpec, objective_version: str = "") -> CodeStamp:
         """The stamp that this run would get."""
-        for reference in references(spec):
-            if reference not in self._users:
-                files = files_digest(reference)
-                self._users[reference] = UserCode(
-                    files, "" if reference == spec.problem.objective else optimiser_version(reference)
-                )
-        objective = self._users.get(spec.problem.objective or "")
-        variant = self._users.get(variant_reference(spec.variant) or "")
+        own, reference = spec.problem.references, variant_reference(spec.variant)
+        objective = UserCode(joint_digest(self._files, own), objective_version) if own else None
+        variant = UserCode(self._files(reference), self._version(reference)) if reference else None
         packages = packages_behind(spec, self._packages)
         hep = digest(own_digest(), packages) if packages else own_digest()
-        return CodeStamp(hep, objective and objective._replace(version=objective_version), variant)
+        return CodeStamp(hep, objective, variant)
 
     def edits(self, store: Store, group: RunGroup, spec: RunSpec) -> int:
         """How many earlier states of the source files computed runs of the group. Nothing is evaluated."""
@@ -49,7 +45,7 @@ class Stamper:
 def _edited(old: CodeStamp, new: CodeStamp, spec: RunSpec) -> set[str]:
     """The code whose text has changed, with or without effect."""
     pairs = (
-        (spec.problem.objective, old.objective, new.objective),
+        (problem_code_name(spec.problem), old.objective, new.objective),
         (variant_reference(spec.variant), old.variant, new.variant),
     )
     names = {
@@ -80,6 +76,10 @@ class Staleness:
         """For a group that has been through `refresh`."""
         check = self._objectives.get(group.problem)
         return self._stamper.stamp(spec, check.version if check else "")
+
+    def objective(self, group: RunGroup) -> ObjectiveCheck | None:
+        """What is known of the user's objective, for a group that has been through `refresh`."""
+        return self._objectives.get(group.problem)
 
     def refresh(self, asked: Mapping[RunGroup, RunSpec], *, whole_campaign: bool) -> list[tuple[RunGroup, RunSpec]]:
         """Retire the stale runs. Gives those that are to be computed again."""
@@ -263,6 +263,7 @@ def _same(stored: RunResult, repeated: RunResult) -> bool:
             float(each.best_f).hex(),
             float(each.error).hex(),
             each.evaluations,
+            each.maxcv,
             encode_arrays(replace(each, trace=old.trace)),
         )
         for each in (old, new)

@@ -12,7 +12,7 @@ from hep.analysis.ranking import Ranking
 from hep.analysis.verdicts import at_origin, origin_traps, pairwise_test
 from hep.core.files import write_text
 from hep.core.runs import CUSTOM
-from hep.core.wording import count, p_value
+from hep.core.wording import count, listing, lost_runs, p_value
 from hep.results.outside.markup import EXACT_MEANS
 
 _COLUMNS, _ROWS = 4, 40
@@ -115,6 +115,10 @@ def _mean_tables(analysis: Analysis) -> Iterator[str]:
     caption += f"; {analysis.floor_note.replace('1e−8', '$10^{-8}$')}." if analysis.floor_note else "."
     if analysis.summary["failed"].any():
         caption += " Means are of the finished runs, but a variant with failed runs ranks behind those with none."
+    if analysis.summary["infeasible"].any():
+        caption += " Means are of the feasible runs, but a variant with infeasible runs ranks behind those with none."
+    if maximised := list(analysis.problems.index[analysis.problems["negated"]]):
+        caption += f" Higher is better on {escape(listing(maximised))}."
     if compared:
         caption += " The mean that ranks first of all variants is bold. By the rank-sum test, "
         caption += _legend(analysis, analysis.reference)
@@ -148,8 +152,8 @@ def _cell(cell: Any, compared: bool) -> str:
     text = _bold(_number(cell.mean), cell.lowest and compared)
     if not math.isnan(cell.std):
         text += f" $\\pm$ {_number(cell.std)}"
-    if cell.failed:
-        text += f" ({cell.failed} failed)"
+    if lost := lost_runs(cell.failed, cell.infeasible):
+        text += f" ({lost})"
     return text + (f"\\,$^{{{_MARKS[cell.outcome]}}}$" if cell.outcome in _MARKS else "")
 
 

@@ -67,7 +67,7 @@ def _write_function(runs: pd.DataFrame, folder: Path, function: int) -> None:
         "suite": first["suite"],
         "function_id": function,
         "function_name": name,
-        "maximization": False,
+        "maximization": bool(first["negated"]),
         "algorithm": {"name": first["variant"], "info": "reconstructed" if first["reconstructed"] else first["method"]},
         "attributes": ["evaluations", "raw_y"],
         "scenarios": scenarios,
@@ -78,7 +78,7 @@ def _write_function(runs: pd.DataFrame, folder: Path, function: int) -> None:
 def _trace(run: Any) -> Floats:
     # JSON has no infinity, and a row that a reader dropped at evaluation 1 would merge two runs.
     trace = np.clip(error_trace(run), -sys.float_info.max, sys.float_info.max)
-    trace[:, 1] = Rule.of(run.suite, run.f_opt).floored(trace[:, 1])
+    trace[:, 1] = Rule.of(run.suite, run.f_opt).floored(trace[:, 1]) * (-1 if run.negated else 1)
     return trace
 
 
@@ -93,7 +93,7 @@ def _lines(trace: Floats, evaluations: int) -> str:
 
 
 def _describe_run(run: Any, trace: Floats) -> dict[str, Any]:
-    evaluation, value = trace[trace[:, 1].argmin()].tolist()
+    evaluation, value = trace[trace[:, 1].argmax() if run.negated else trace[:, 1].argmin()].tolist()
     best = {"evals": int(evaluation), "y": value, "x": run.best_x.tolist() if run.status == "ok" else []}
     return {"instance": int(run.instance), "evals": _spent(run), "best": best}
 

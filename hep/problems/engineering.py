@@ -147,6 +147,7 @@ class Engineering(Suite):
             box=" × ".join(sides if len(set(sides)) > 1 else sides[:1]),
             f_opt=design.f_opt,
             budget=self.budget(function, dim),
+            constrained=design.formulas is not _gear_train,
         )
 
     def protocol(self, function: int, dim: int | None = None) -> Protocol:

@@ -8,12 +8,13 @@ import numpy as np
 from hep.core.bounds import is_bare_pair, read_bounds
 from hep.core.errors import InputError, unknown
 from hep.core.plugins import Plugin
-from hep.core.runs import ProblemSpec, is_reference, split_reference
+from hep.core.runs import BEYOND_PLAIN, ProblemSpec, is_reference, split_reference
 from hep.core.settings import as_number
+from hep.core.variables import checked_flags
 from hep.usercode.loading import load_function, load_list
 
 USUAL_DIM = 10
-_KEYS = ("objective", "bounds", "name", "f_opt", "vectorized")
+_KEYS = ("objective", "bounds", "name", "f_opt", "vectorized", *BEYOND_PLAIN)
 
 
 class PluggedFunction(NamedTuple):
@@ -28,11 +29,16 @@ class PluggedFunction(NamedTuple):
     """Whether its one pair of bounds holds for any number of variables."""
     f_opt: float | None
     vectorized: bool
+    constraints: tuple[str, ...]
+    integrality: Any
+    log_scale: Any
+    maximize: bool
 
     def problem(self, dim: int | None = None) -> ProblemSpec:
         """`dim` counts only for a function that has any."""
         bounds = self.pairs * (dim or USUAL_DIM) if self.any_dim else self.pairs
-        own: dict[str, Any] = {key: getattr(self, key) for key in ("objective", "name", "f_opt", "vectorized")}
+        own = {key: getattr(self, key) for key in _KEYS if key != "bounds"}
+        own |= checked_flags(bounds, self.integrality, self.log_scale)
         return ProblemSpec(self.suite, self.number, len(bounds), bounds=bounds, **own)
 
 
@@ -56,7 +62,8 @@ def _function(suite: str, number: int, entry: Any, reference: str) -> PluggedFun
         raise InputError(f"an entry is a mapping with an objective and its bounds; got {entry!r:.60}")
     for key in [key for key in entry if key not in _KEYS]:
         raise unknown("key", key, _KEYS)
-    objective, any_dim = entry["objective"], is_bare_pair(entry["bounds"])
+    objective, any_dim, given = entry["objective"], is_bare_pair(entry["bounds"]), entry.get("constraints")
+    constraints = (given if is_reference(given) else f"{reference}_constraints",) if given else ()
     if is_reference(objective):
         reference, name = objective, split_reference(objective)[1]
     else:
@@ -68,4 +75,6 @@ def _function(suite: str, number: int, entry: Any, reference: str) -> PluggedFun
     f_opt = None if entry.get("f_opt") is None else float(as_number("f_opt", entry["f_opt"]))
     name = " ".join(str(entry.get("name") or (name if name.isidentifier() else f"F{number}")).split())
     pairs = tuple((low, high) for low, high in box.tolist())
-    return PluggedFunction(suite, number, reference, name, pairs, any_dim, f_opt, bool(entry.get("vectorized")))
+    more = constraints, entry.get("integrality"), entry.get("log_scale"), bool(entry.get("maximize"))
+    checked_flags(pairs, *more[1:3])
+    return PluggedFunction(suite, number, reference, name, pairs, any_dim, f_opt, bool(entry.get("vectorized")), *more)

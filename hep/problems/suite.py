@@ -28,6 +28,7 @@ class FunctionInfo:
     max_dim: int = MAX_DIM
     shiftable: bool = False
     noisy: bool = False
+    constrained: bool = False
 
     def allows(self, dim: int) -> bool:
         """Whether the function is defined in this dimension."""

@@ -7,8 +7,9 @@ from typing import NamedTuple
 from hep.core.errors import MAX_DIM, InputError, unknown
 from hep.core.plugins import Plugin, plugins
 from hep.core.problem import EVALUATIONS_PER_DIM, Problem, Protocol, as_bounds, as_evaluate
-from hep.core.runs import CUSTOM, ProblemSpec, split_reference
+from hep.core.runs import CUSTOM, ProblemSpec, split_reference, without_folder
 from hep.core.settings import as_number
+from hep.evaluation.constraints import read_constraints
 from hep.problems.bbob import Bbob
 from hep.problems.cec2005 import Cec2005
 from hep.problems.cec2014 import Cec2014
@@ -19,7 +20,7 @@ from hep.problems.classic39 import Classic39
 from hep.problems.engineering import Engineering
 from hep.problems.plugged import plugged_functions
 from hep.problems.suite import Suite
-from hep.usercode.loading import load_function
+from hep.usercode.loading import load_function, load_value
 
 SUITES: dict[str, Suite] = {
     suite.name: suite
@@ -70,6 +71,9 @@ def build_problem(spec: ProblemSpec) -> Problem:
     if spec.objective is None:
         return _benchmark(spec)
     bounds = as_bounds(spec.bounds)
+    constraints = [
+        part for each in spec.constraints for part in read_constraints(load_value(each), spec.dim, without_folder(each))
+    ]
     return Problem(
         suite=spec.suite,
         function=spec.function,
@@ -79,6 +83,10 @@ def build_problem(spec: ProblemSpec) -> Problem:
         start_bounds=bounds,
         budget=EVALUATIONS_PER_DIM * len(bounds),
         f_opt=float("nan") if spec.f_opt is None else spec.f_opt,
+        constraints=constraints or None,
+        integrality=spec.integrality,
+        log_scale=spec.log_scale,
+        maximize=spec.maximize,
     )
 
 
@@ -93,13 +101,14 @@ class ProblemFacts(NamedTuple):
     name: str
     f_opt: float
     budget: int
+    is_plain: bool
 
 
 @cache
 def problem_facts(spec: ProblemSpec) -> ProblemFacts:
     """Builds the problem, so that damaged data or a missing extra shows before any run."""
     problem = build_problem(spec)
-    return ProblemFacts(problem_name(spec), problem.f_opt, problem.budget)
+    return ProblemFacts(problem_name(spec), problem.f_opt, problem.budget, problem.is_plain and not spec.constraints)
 
 
 def problem_name(spec: ProblemSpec) -> str:
@@ -112,6 +121,11 @@ def problem_name(spec: ProblemSpec) -> str:
 def usual_budget(spec: ProblemSpec) -> int:
     """As in `problem_facts`, but with nothing compiled."""
     return problem_facts(spec).budget if spec.objective else SUITES[spec.suite].budget(spec.function, spec.dim)
+
+
+def has_constraints(spec: ProblemSpec) -> bool:
+    """Whether a run on it can end infeasible."""
+    return bool(spec.constraints) if spec.objective else SUITES[spec.suite].describe(spec.function).constrained
 
 
 def problem_title(problem: ProblemSpec, *, instance: bool = False) -> str:

@@ -8,7 +8,7 @@ from hep.export.tables import write_csv
 from hep.report.centre_bias import centre_bias_part
 from hep.report.effects import effects_part
 from hep.report.figures import StyledAnalysis, figure_style
-from hep.report.functions import functions_part
+from hep.report.functions import feasibility_part, functions_part
 from hep.report.over_time import adaptation_part, convergence_part, runtime_part
 from hep.report.page import Page, write_page
 from hep.report.paper import paper_part
@@ -19,11 +19,14 @@ from hep.results.merge import MergedResults, merge_campaigns
 from hep.store.folder import REPORT
 
 _SECTIONS = (
-    *(ranking_part, functions_part, convergence_part, runtime_part, adaptation_part, sweeps_part),
+    *(ranking_part, feasibility_part, functions_part, convergence_part, runtime_part, adaptation_part, sweeps_part),
     *(effects_part, centre_bias_part, paper_part, failures_part, provenance_part),
 )
 # A study that has factors or shifted twins was run to ask about them, so those answers come first.
-_FINDINGS = (effects_part, centre_bias_part, ranking_part, functions_part, sweeps_part, runtime_part, paper_part)
+_FINDINGS = (
+    *(effects_part, centre_bias_part, ranking_part, feasibility_part),
+    *(functions_part, sweeps_part, runtime_part, paper_part),
+)
 _OWN_FILES = {
     "pdf": "critical-difference a12 ecdf adaptation effects centre-bias convergence-[0-9]* sweep-[0-9]*",
     "csv": "ranking pairwise summary sweeps effects centre_bias centre_bias_ratios paper paper_ranks",

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from hep.core.wording import count, number, p_clause
+from hep.core.wording import count, listing, lost_runs, number, p_clause, percent
 from hep.report.figures import StyledAnalysis
 from hep.report.page import Element, Folded, ReportPart, Section, Table, TableCell, number_cell, variant_cell
 
@@ -15,7 +15,8 @@ _MARKS = {"win": "+", "loss": "−", "tie": "≈"}
 def functions_part(analysis: StyledAnalysis) -> ReportPart:
     """Means and medians, a row a problem."""
     compared = len(analysis.variants) > 1
-    caption = f"Mean {analysis.measure} of the finished runs, with its standard deviation."
+    counted, lost = ("feasible", "failed or infeasible") if analysis.constrained else ("finished", "failed")
+    caption = f"Mean {analysis.measure} of the {counted} runs, with its standard deviation."
     if analysis.floor_note:
         caption += f" {analysis.floor_note.capitalize()}."
     if compared:
@@ -34,9 +35,9 @@ def functions_part(analysis: StyledAnalysis) -> ReportPart:
         return TableCell(
             number(cell.mean),
             sort=cell.mean,
-            below=f"{cell.failed} failed" if cell.failed else spread,
+            below=lost_runs(cell.failed, cell.infeasible) or spread,
             mark=_MARKS.get(cell.outcome, ""),
-            tone="bad" if cell.failed else "best" if cell.lowest and compared else "",
+            tone="bad" if cell.failed or cell.infeasible else "best" if cell.lowest and compared else "",
             hint=hint,
         )
 
@@ -54,13 +55,38 @@ def functions_part(analysis: StyledAnalysis) -> ReportPart:
                     analysis,
                     list(analysis.problems.index),
                     median,
-                    "The median run, and the best and the worst. A failed run is ∞.",
+                    f"The median run, and the best and the worst. A {lost} run is infinitely bad.",
                 )
             ],
         ),
     ]
     elements = elements[: 1 if analysis.runs.empty else None]
     return ReportPart(Section("By function", elements), _findings(analysis), {"summary": summary_table(analysis)})
+
+
+def feasibility_part(analysis: StyledAnalysis) -> ReportPart | None:
+    """The share of runs that end feasible; None without constraints."""
+    if not (problems := analysis.constrained):
+        return None
+
+    def share(cell: Any) -> TableCell:
+        if pd.isna(cell.feasible_share):  # a stated mean
+            return number_cell(cell.feasible_share)
+        below = f"{cell.runs - cell.failed - cell.infeasible} of {cell.runs}"
+        return TableCell(
+            percent(cell.feasible_share), cell.feasible_share, below, tone="bad" * (cell.feasible_share < 1)
+        )
+
+    caption = (
+        "The share of runs whose best point meets every constraint. On each problem a variant ranks behind all that "
+        "have a larger share."
+    )
+    runs = analysis.runs[analysis.runs["problem"].isin(problems)]
+    shares = (~runs["infeasible"] & (runs["status"] == "ok")).groupby(runs["variant"], observed=True).mean()
+    short = [f"{percent(part)} for {analysis.name(name)}" for name, part in shares.sort_values().items() if part < 1]
+    rest = ["100% for the rest"] * (len(short) < len(shares))
+    finding = f"The share of feasible runs is {listing(short + rest)}." if short else "Every run ends feasible."
+    return ReportPart(Section("Feasibility", [matrix(analysis, problems, share, caption)]), [finding])
 
 
 def matrix(analysis: StyledAnalysis, problems: list[str], show: Callable[[Any], TableCell], caption: str) -> Table:
@@ -90,7 +116,10 @@ def problem_cell(analysis: StyledAnalysis, problem: str) -> TableCell:
 def summary_table(analysis: StyledAnalysis) -> pd.DataFrame:
     """`summary.csv`: a row for each variant and problem."""
     cells = analysis.by_variant_and_problem.drop(columns=["compared", "lowest"]).reset_index()
+    cells = cells if analysis.constrained else cells.drop(columns="infeasible")
     about = analysis.problems.loc[cells["problem"]].reset_index(drop=True).drop(columns="own_units")
+    if (negated := about.pop("negated")).any():
+        about["maximize"] = negated
     about["measure"] = about.pop("known").map({True: "error", False: "best_f"})
     about.insert(0, "variant", cells["variant"])
     about.insert(1, "reconstructed", cells["variant"].isin(analysis.reconstructed))
@@ -103,7 +132,8 @@ def summary_table(analysis: StyledAnalysis) -> pd.DataFrame:
 
 def _findings(analysis: StyledAnalysis) -> list[str]:
     if not analysis.runs["value"].notna().any():
-        return ["Every run failed; the causes are under Failures."] * bool(len(analysis.runs))
+        all_failed = len(analysis.runs) and not analysis.runs["infeasible"].any()
+        return ["Every run failed; the causes are under Failures."] * bool(all_failed)
     findings = []
     if len(analysis.variants) == 1:
         findings.append(f"{analysis.name(analysis.reference)} is the only variant, so there is nothing to rank.")

@@ -31,6 +31,8 @@ def convergence_part(analysis: StyledAnalysis) -> ReportPart | None:
     problems = list(by_problem)[:MAX_PANELS]
     columns = {1: 1, 2: 2, 4: 2, 3: 3, 5: 3, 6: 3, 9: 3}.get(len(problems), 4)
     notes = " A suite's errors are cut off at 1e−8." * (not runs["own_units"].all())
+    notes += f" On {analysis.relative} that is a share of the best known value." * bool(analysis.relative)
+    notes += " Until it has a feasible point, a run counts as infinite." * bool(analysis.constrained)
     notes += " A failed run counts as infinite, and is not drawn." * bool((runs["status"] != "ok").any())
     elements: list[Element] = []
     for sheet, start in enumerate(range(0, len(problems), _PANELS_A_FIGURE), 1):
@@ -77,10 +79,12 @@ def _draw(axes: Axes, runs: pd.DataFrame, looks: Mapping[str, VariantStyle]) -> 
         # A competition's file says nothing of the time before its first checkpoint.
         unseen = (evaluations < trace[0, 0]) & run.outside
         steps.setdefault(run.variant, []).append(np.where(unseen, np.inf, read_steps(trace, evaluations)))
-    bands = {variant: quartiles(rows) for variant, rows in steps.items()}
+    sign = -1 if runs["negated"].iloc[0] else 1
+    bands = {variant: sign * quartiles(rows) for variant, rows in steps.items()}
     errors = bool(runs["known"].iloc[0] and (runs["compared"] >= 0).all())
     logarithmic = errors or _spans_decades(list(bands.values()))
     for variant, band in bands.items():
+        band = np.where(np.isfinite(band), band, np.inf) if sign < 0 else band
         heights = np.log10(np.maximum(band, runs["log_floor"].iloc[0]) if errors else band) if logarithmic else band
         draw_band(axes, np.log10(evaluations), heights, looks[variant], len(bands))
     axes.margins(x=0)
@@ -97,7 +101,7 @@ def _lengths(runs: pd.DataFrame) -> pd.Series:
 
 def _spans_decades(bands: Sequence[Floats]) -> bool:
     values = np.array(bands)
-    values = values[values < np.inf]
+    values = values[np.isfinite(values)]
     return bool(len(values) and values.min() > 0 and values.max() > 30 * values.min())
 
 
@@ -116,6 +120,9 @@ def runtime_part(analysis: StyledAnalysis) -> ReportPart | None:
         return None
     targets = analysis.runs.loc[analysis.runs["known"], "target"].unique()
     target = f"an error of {number(targets[0], 1)}" if len(targets) == 1 else "the suite's success level"
+    shares = (analysis.runs["target"] / analysis.runs["error_unit"])[analysis.runs["known"]]
+    if analysis.relative and np.allclose(shares, shares.iloc[0], atol=0):
+        target = f"a relative error of {number(shares.iloc[0], 1)}"
     caption = (
         f"The share of runs that reach {target}, and below it the expected running time: all evaluations spent "
         "until success or the end of a run, divided by the number of successes."
@@ -166,6 +173,8 @@ def _ecdf_plot(analysis: StyledAnalysis, shared: list[str]) -> Plot:
         "Runtime ECDF: the share of runs and targets reached within a number of evaluations, over COCO's 51 targets "
         "from 100 to 1e−8. Higher is better. Each problem weighs the same, and no run goes on past its budget."
     )
+    if analysis.relative:
+        caption += f" On {analysis.relative} the targets are multiples of the best known value."
     if analysis.traced["outside"].any():
         caption += (
             " A run from outside reaches a target at the first record that shows it, which may be a late checkpoint."

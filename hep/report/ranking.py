@@ -97,7 +97,7 @@ def _show_ranking(analysis: StyledAnalysis, ranking: Ranking, table: pd.DataFram
         "Mean rank",
         *(TableCell("Mean rank", below=label) for label in conditions),
     ]
-    header += [TableCell("Lowest mean", below="problems, ties included")]
+    header += [TableCell("Best mean", below="problems, ties included")]
     caption = ""
     if tested:
         header += [
@@ -106,8 +106,8 @@ def _show_ranking(analysis: StyledAnalysis, ranking: Ranking, table: pd.DataFram
         ]
         caption = (
             "A win or a loss is a problem on which the rank-sum test of the runs is significant at 5%, unadjusted. "
-            f"Vargha and Delaney's A12 is the chance that a run of the variant ends lower than a run of {reference}, a "
-            "tie counting half, averaged over problems."
+            f"Vargha and Delaney's A12 is the chance that a run of the variant ends better than a run of {reference}, "
+            "a tie counting half, averaged over problems."
         )
     if test := ranking.friedman:
         caption += (
@@ -146,7 +146,7 @@ def _show_pairs(analysis: StyledAnalysis, ranking: Ranking) -> Table:
     ]
     caption = (
         f"The p-value of the {pairwise_test(ranking)}: + where the row is significantly better than the column, "
-        "− where it is worse. Below it, the problems on which the row's mean is lower, equal and higher."
+        "− where it is worse. Below it, the problems on which the row's mean is better, equal and worse."
     )
     return Table(["Variant", *heads], rows, caption)
 

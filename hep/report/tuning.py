@@ -65,7 +65,7 @@ def _validation(found: Validation) -> Section:
         "Validation",
         [
             "The winner and the defaults ran on the test set with seeds that the search never used. A12 is the chance "
-            "that a run of the winner ends lower than a run of the defaults, a tie counting half. The verdict is "
+            "that a run of the winner ends better than a run of the defaults, a tie counting half. The verdict is "
             "better or worse only if the interval of its mean leaves out 0.5.",
             Plot(
                 "validation",

@@ -85,7 +85,7 @@ def _advice(record: TuningRecord) -> str:
     if found.verdict == "no clear difference":
         return "The winner's gain in training did not clearly carry over, so the defaults may as well stay."
     chance = (
-        f"In {percent(found.a12)} of pairs of test runs the winner ends lower than the defaults, ties counting half"
+        f"In {percent(found.a12)} of pairs of test runs the winner ends better than the defaults, ties counting half"
     )
     if found.verdict == "worse":
         return f"{chance}: it fits the training runs only, so keep the defaults."

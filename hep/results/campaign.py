@@ -26,7 +26,7 @@ RESULT_COLUMNS = {
     **{"best_x": "object", "method": "str", "settings": "object", "reconstructed": "bool", "function_name": "str"},
     **{"f_opt": "float64", "failure": "object", "factors": "object", **_IDS},
 }
-_LIBRARY = {"library": "str"}
+_LATER = {"library": "str", "maxcv": "float64", "feasible": "bool", "maximize": "bool"}
 """Apart from the rest, since a table that an earlier release made has none."""
 _STORED = "variant", "problem", "seed", "budget", "best_f", "error", "evaluations", "seconds", "failure", "best_x"
 _DETAILS = {"trace": "object", "curves": "object"}
@@ -65,7 +65,9 @@ class StoredCampaign:
             sessions, ids, labels, specs = store.sessions(), store.identities(), store.labels(), store.problems()
             problems = {ids.problems[row]: spec for row, spec in specs.items()}
             columns, missing = store.problem_columns(), _missing(store)
-            runs = store.rows(*_STORED, "session", *(("trace", "curve_rows", "curves") if details else ()))
+            runs = store.rows(
+                *_STORED, "session", "maxcv", "feasible", *(("trace", "curve_rows", "curves") if details else ())
+            )
         by_variant = defaultdict(list)
         for run in sorted(runs, key=lambda run: (columns[run[1]][0], run[3], run[2])):
             by_variant[run[0]].append(run)
@@ -78,9 +80,12 @@ class StoredCampaign:
                 place, name, f_opt = columns[problem]
                 found = best_f, error, spent or 0, seconds, "ok" if failure is None else "failed", x and decode_point(x)
                 about = variant.method, variant.settings, reconstructed, name, f_opt, failure, variant.factors
-                more = ids.variants[row], ids.problems[problem], libraries[case], *(_details(*rest) if details else ())
+                maxcv, feasible, *arrays = rest
+                violation = (maxcv or 0.0, feasible != 0) if failure is None else (None, False)
+                later = libraries[case], *violation, specs[problem].maximize
+                more = ids.variants[row], ids.problems[problem], *later, *(_details(*arrays) if details else ())
                 rows.append((variant.label, *place, seed, budget, *found, *about, *more))
-        table = _frame(rows, RESULT_COLUMNS | _LIBRARY | (_DETAILS if details else {}))
+        table = _frame(rows, RESULT_COLUMNS | _LATER | (_DETAILS if details else {}))
         return cls(folder, list(sessions.values()), table, _frame(missing, _KEY), ids, problems)
 
     @classmethod
@@ -94,7 +99,7 @@ def load_results(path: str | Path, details: bool = False) -> pd.DataFrame:
     """The runs of the campaign in a folder, by variant, problem and seed. It may still be running.
 
     With `details`, the columns `trace` and `curves` hold each run's convergence and what its optimiser recorded.
-    A failed run has NaN for `best_f` and `error`, None for its arrays, and its cause in `failure`.
+    A failed run has NaN for `best_f`, `error` and `maxcv`, None for its arrays, and its cause in `failure`.
     """
     return StoredCampaign.read(path, details).results
 

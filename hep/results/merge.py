@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hep.core.errors import InputError
-from hep.core.runs import ProblemSpec
+from hep.core.runs import BEYOND_PLAIN, ProblemSpec
 from hep.core.wording import count, listing
 from hep.results.campaign import StoredCampaign
 from hep.store.folder import find_campaign
@@ -147,7 +147,9 @@ class _Merger:
             if old and now and (now.objective or pair.function_x == pair.function_y):
                 before, after = (self._fingerprints.get(key) for key in (pair.problem_id_x, pair.problem_id_y))
                 cause = "other bounds" if old.bounds != now.bounds else "other code, data or results"
-                if not now.objective:
+                if differing := [key for key in BEYOND_PLAIN if _differ(key, old, now)]:
+                    cause = f"other {listing(differing)}".replace("maximize", "sign (maximize)")
+                elif not now.objective:
                     cause = "its noise switched " + ("on" if now.noise else "off")
                 elif before and after and old.bounds == now.bounds:
                     part = "code" if before.code != after.code else "data" if before.data != after.data else "values"
@@ -184,6 +186,12 @@ class _Merger:
         return labels
 
 
+def _differ(key: str, old: ProblemSpec, new: ProblemSpec) -> bool:
+    """Constraints are told apart by their code, not their names."""
+    before, now = getattr(old, key), getattr(new, key)
+    return len(before) != len(now) if key == "constraints" else before != now
+
+
 def _library_notes(table: pd.DataFrame) -> list[str]:
     stated = table[table["library"].fillna("") != ""].drop_duplicates(["variant", "suite", "library"])
     notes = (
@@ -197,15 +205,16 @@ def _library_notes(table: pd.DataFrame) -> list[str]:
 def _optimum_notes(table: pd.DataFrame) -> list[str]:
     notes = []
     for _, stated in table.drop_duplicates(["problem_id", "f_opt"]).groupby("problem_id", sort=False):
-        name, lowest = stated["function_name"].iloc[0], stated["f_opt"].min()
+        name, maximised = stated["function_name"].iloc[0], "maximize" in stated and stated["maximize"].any()
+        best = stated["f_opt"].max() if maximised else stated["f_opt"].min()
         if len(stated) > 1:
             which = (
-                "the lowest that the campaigns state"
+                f"the {'highest' if maximised else 'lowest'} that the campaigns state"
                 if stated["f_opt"].count() > 1
                 else "which not all campaigns state"
             )
             notes.append(
-                f"The errors of every run on {name} are measured from f_opt = {lowest:.15g}, {which}. For runs made "
+                f"The errors of every run on {name} are measured from f_opt = {best:.15g}, {which}. For runs made "
                 "without that value, the time to reach an error can be up to 12% too long."
             )
     return notes

@@ -13,18 +13,19 @@ import numpy as np
 from hep.algorithms.registry import default_settings, stored_method
 from hep.core.arrays import Floats
 from hep.core.errors import CampaignStopped, InputError
-from hep.core.identity import problem_place
+from hep.core.identity import beyond_plain_text, problem_place
 from hep.core.machine import is_on_local_disk
-from hep.core.runs import Outcome, ProblemSpec, VariantSpec, without_folder
+from hep.core.runs import BEYOND_PLAIN, Outcome, ProblemSpec, VariantSpec, without_folder
 from hep.core.version import VERSION
 from hep.problems.suites import SUITES
 
 STORE_FILE = "results.db"
-FORMAT = 1
+FORMAT = 2
+"""The newest that this release knows. A store stays in format 1 for as long as it has only plain problems."""
 
 # best_f and error have no declared type, since a REAL column drops the sign of -0.0. SQLite stores NaN as NULL.
-_SCHEMA = f"""
-PRAGMA user_version = {FORMAT};
+_SCHEMA = """
+PRAGMA user_version = 1;
 CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE sessions (id INTEGER PRIMARY KEY, provenance TEXT NOT NULL, config TEXT NOT NULL);
 CREATE TABLE variants (
@@ -49,6 +50,11 @@ CREATE VIEW shown AS SELECT * FROM runs
     WHERE current AND +variant IN (SELECT variant FROM labels)
     AND +problem IN (SELECT id FROM problems WHERE place IS NOT NULL);
 """
+_TO_FORMAT_2 = (
+    "CREATE TABLE violations (run INTEGER PRIMARY KEY REFERENCES runs, maxcv REAL NOT NULL, feasible INTEGER NOT NULL)",
+    "PRAGMA user_version = 2",
+)
+"""Only a run with a violation has a row. A problem's spec may now have the keys of `BEYOND_PLAIN`."""
 _PATIENCE_MS = 600_000
 
 
@@ -73,8 +79,7 @@ def connect(path: Path) -> sqlite3.Connection:
         # falls back to reading.
         db = sqlite3.connect(f"{path.absolute().as_uri()}?mode=rw", uri=True, timeout=_PATIENCE_MS / 1000)
         try:
-            (found,) = db.execute("PRAGMA user_version").fetchone()
-            if found > FORMAT:
+            if (found := format_of(db)) > FORMAT:
                 raise InputError(
                     f"{path} was written by a newer release of hep (store format {found}; hep {VERSION} reads up to "
                     f"{FORMAT}). Upgrade hep to open it; it was left untouched"
@@ -85,6 +90,18 @@ def connect(path: Path) -> sqlite3.Connection:
             db.close()
             raise
     return db
+
+
+def format_of(db: sqlite3.Connection) -> int:
+    """It can change under a reader."""
+    return int(db.execute("PRAGMA user_version").fetchone()[0])
+
+
+def upgrade(db: sqlite3.Connection) -> None:
+    """To the newest format, whole or not at all. It begins the transaction that the caller commits."""
+    if format_of(db) < FORMAT:
+        for statement in ("BEGIN", *_TO_FORMAT_2):
+            db.execute(statement)
 
 
 def start_writing(db: sqlite3.Connection, path: Path) -> None:
@@ -133,7 +150,7 @@ def unique_text(spec: VariantSpec | ProblemSpec) -> str:
     """The column `identity`, which only keeps rows unique. They are found by their spec: see `identity.py`."""
     if isinstance(spec, ProblemSpec):
         rest = [spec.noise, without_folder(spec.objective), spec.bounds, spec.f_opt, spec.vectorized]
-        return problem_place(spec) + json.dumps(rest)
+        return problem_place(spec) + json.dumps(rest) + beyond_plain_text(spec)
     settings = {key: without_folder(value) for key, value in spec.settings.items()}
     return json.dumps([spec.method, without_folder(spec.optimizer), spec.folder_number, settings], sort_keys=True)
 
@@ -155,7 +172,7 @@ def decode_variant(spec: str, label: str = "", factors: str = "{}") -> VariantSp
 
 def encode_problem(problem: ProblemSpec) -> str:
     """The column `spec` of the table `problems`."""
-    return json.dumps(asdict(problem))
+    return json.dumps({key: value for key, value in asdict(problem).items() if value or key not in BEYOND_PLAIN})
 
 
 def decode_problem(spec: str) -> ProblemSpec:
@@ -163,6 +180,7 @@ def decode_problem(spec: str) -> ProblemSpec:
     fields = json.loads(spec)
     suite = SUITES.get(fields["suite"])
     noise = fields["noise"] or not (suite and suite.describe(fields["function"]).noisy)
+    fields |= {key: tuple(value) for key, value in fields.items() if isinstance(value, list)}
     return ProblemSpec(**{**fields, "noise": noise, "bounds": fields["bounds"] and tuple(map(tuple, fields["bounds"]))})
 
 

@@ -232,11 +232,18 @@ class Store:
         """These columns of the shown runs, oldest first: all, those of a group, or those with some columns' values."""
         equal |= group._asdict() if group else {}
         where = " AND ".join(f"{column} IS ?" for column in equal) or "1"
-        # SQLite drops the join unless a column of it is asked for.
+        # SQLite drops a join unless a column of it is asked for.
         return self._query(
-            f"SELECT {', '.join(columns)} FROM shown LEFT JOIN arrays ON run = id WHERE {where} ORDER BY id",
+            f"SELECT {', '.join(columns)} FROM {self._joined('shown')} WHERE {where} ORDER BY id",
             *equal.values(),
         )
+
+    def _joined(self, runs: str) -> str:
+        """`maxcv` and `feasible` are NULL where nothing is violated."""
+        none = "(SELECT NULL AS run, NULL AS maxcv, NULL AS feasible)"
+        with database.explained(self.path):
+            violations = "violations" if database.format_of(self._db) > 1 else none
+        return f"{runs} LEFT JOIN arrays ON arrays.run = id LEFT JOIN {violations} AS v ON v.run = id"
 
     def first_runs(self, group: RunGroup, problem: ProblemSpec) -> list[tuple[CodeStamp, int]]:
         """Each stamp among the finished runs of the group, with the id of its first run."""
@@ -276,8 +283,9 @@ class Store:
             with self.snapshot():
                 rows = self._query(
                     "SELECT id, variant, problem, budget, seed, finished, session, seconds, failure, best_f, error, "
-                    f"evaluations, best_x, trace, curve_rows, curves FROM {'runs' if spare else 'shown'} "
-                    f"LEFT JOIN arrays ON run = id WHERE id IN ({','.join('?' * len(chunk))}) ORDER BY id",
+                    "evaluations, best_x, trace, curve_rows, curves, maxcv, feasible "
+                    f"FROM {self._joined('runs' if spare else 'shown')} "
+                    f"WHERE id IN ({','.join('?' * len(chunk))}) ORDER BY id",
                     *chunk,
                 )
                 if any(row[1] not in variants or row[2] not in problems for row in rows):
@@ -289,7 +297,15 @@ class Store:
 
 
 def _outcome(
-    best_f: float | None, error: float | None, evaluations: int, best_x: bytes, trace: bytes, rows: str, curves: bytes
+    best_f: float | None,
+    error: float | None,
+    evaluations: int,
+    best_x: bytes,
+    trace: bytes,
+    rows: str,
+    curves: bytes,
+    maxcv: float | None,
+    feasible: int | None,
 ) -> Outcome:
     return Outcome(
         best_x=decode_point(best_x),
@@ -298,4 +314,6 @@ def _outcome(
         evaluations=evaluations,
         trace=decode_rows(trace),
         curves=decode_curves(rows, curves),
+        maxcv=maxcv or 0.0,
+        feasible=feasible != 0,
     )

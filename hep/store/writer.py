@@ -106,6 +106,8 @@ class Writer(Store):
         """Enter the problems, each in place of any other with its suite, number and size. Gives their ids."""
         ids, replaced = [], []
         with self._transaction() as db:
+            if not all(problem_facts(problem).is_plain for problem in problems):
+                database.upgrade(db)
             for problem, number in zip(problems, self.find_problems(problems), strict=True):
                 place, spec, about = problem_place(problem), encode_problem(problem), problem_facts(problem)
                 if number is None:
@@ -118,8 +120,11 @@ class Writer(Store):
                 db.execute("UPDATE problems SET spec = ?, name = ?, place = ? WHERE id = ?", shown)
                 ids.append(number)
         if replaced:
+            what = "objective, bounds, optimum or noise"
+            if database.format_of(self._db) > 1:
+                what = "objective, bounds, constraints, kinds of variable, direction, optimum or noise"
             log.warning(
-                f"the objective, bounds, optimum or noise of {', '.join(dict.fromkeys(replaced))} changed; the earlier "
+                f"the {what} of {', '.join(dict.fromkeys(replaced))} changed; the earlier "
                 "runs stay in the store but are no longer shown"
             )
         return ids
@@ -154,6 +159,9 @@ class Writer(Store):
                 if outcome is not None and cursor.rowcount:
                     row = cursor.lastrowid, *encode_arrays(outcome)
                     db.execute("INSERT INTO arrays VALUES (?, ?, ?, ?, ?)", row)
+                    if outcome.maxcv:
+                        violation = cursor.lastrowid, outcome.maxcv, outcome.feasible
+                        db.execute("INSERT INTO violations VALUES (?, ?, ?)", violation)
                     if spare:
                         db.execute("REPLACE INTO meta VALUES (?, ?)", (_spare_key(*key, code), cursor.lastrowid))
 

@@ -9,9 +9,11 @@ from hep.algorithms.libraries.catalogue import library_of
 from hep.algorithms.registry import VARIANTS, about_unreached, default_settings, get_variant
 from hep.core.files import Tree
 from hep.core.plugins import Plugin, plugins
-from hep.core.runs import CUSTOM, ProblemSpec, VariantSpec, without_folder
+from hep.core.runs import BEYOND_PLAIN, CUSTOM, ProblemSpec, VariantSpec, without_folder
 from hep.core.wording import show_value, some
-from hep.study.schema import FactorConfig, SuiteConfig
+from hep.evaluation.constraints import about_ignored
+from hep.problems.suites import build_problem
+from hep.study.schema import FactorConfig, Study, SuiteConfig
 from hep.usercode.loading import load_function
 
 
@@ -76,6 +78,12 @@ def about_budgets(
         yield from about_unreached(variant.method, variant.settings, sizes, searched)
 
 
+def about_checkpoint(study: Study, problems: Iterable[ProblemSpec]) -> Iterator[str]:
+    """For the key `checkpoint`."""
+    if study.checkpoint and not all(problem.objective for problem in problems):
+        yield "checkpoint has no effect on a suite's functions, which are as quick to evaluate as to read back"
+
+
 def name_is_taken(plugin: Plugin) -> str:
     """For a plug-in with the name of one of hep's variants or suites."""
     return f"{plugin} is ignored, since hep has that name"
@@ -105,13 +113,16 @@ def about_suite(suite: SuiteConfig, problems: Sequence[ProblemSpec]) -> Iterator
     if own and suite.instances != [1]:
         whose = "your own objectives" if own[0].suite == CUSTOM else f"the functions of {own[0].suite}"
         yield f"suite.instances does not apply to {whose}, which have one each"
-    for key in ("bounds", "f_opt", "vectorized"):
+    for key in ("bounds", "f_opt", "vectorized", *BEYOND_PLAIN):
         theirs = [getattr(entry, key) for entry in suite.objectives or ()]
         if getattr(suite, key) is not None and theirs and None not in theirs:
             yield f"suite.{key} is ignored: every entry of suite.objectives has its own"
+    for problem in own:
+        yield from about_ignored(build_problem(problem).constraints or []) if problem.constraints else ()
     first: dict[object, int] = {}
     for problem in own:
-        number = first.setdefault((problem.suite, problem.objective, problem.bounds), problem.function)
+        alike = problem.suite, problem.objective, problem.bounds, *problem.beyond_plain().items()
+        number = first.setdefault(alike, problem.function)
         if number != problem.function:
             again = f"{problem.suite} F{problem.function} is F{number} again"
             yield f"{again}, so that problem counts twice in ranks and tests"

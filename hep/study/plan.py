@@ -1,7 +1,7 @@
 """The runs that a study asks for: its variants on the problems that its `suite` keys stand for."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from itertools import product
 from math import isfinite
 from typing import Any
@@ -9,12 +9,13 @@ from typing import Any
 from hep.core.bounds import is_bare_pair, read_bounds, warn_if_all_fixed
 from hep.core.errors import MAX_DIM, MAX_RUNS, InputError, unknown
 from hep.core.messages import log
-from hep.core.runs import CUSTOM, ProblemSpec, RunSpec, VariantSpec, without_folder
+from hep.core.runs import BEYOND_PLAIN, CUSTOM, ProblemSpec, RunSpec, VariantSpec, without_folder
 from hep.core.settings import as_number
+from hep.core.variables import checked_flags
 from hep.core.wording import count, some
 from hep.problems.plugged import PluggedFunction, plugged_functions
 from hep.problems.suites import SUITES, suite_plugins, usual_budget
-from hep.study.ignored import about_budgets, about_suite
+from hep.study.ignored import about_budgets, about_checkpoint, about_suite
 from hep.study.schema import ObjectiveConfig, Study, SuiteConfig
 from hep.study.variants import expand_variants
 from hep.usercode.loading import load_function
@@ -56,12 +57,14 @@ def make_plan(study: Study) -> Plan:
     if len(plan) > MAX_RUNS:
         raise InputError(f"{plan}, past the limit of {MAX_RUNS:,}; lower seeds, or split the study")
     unreached = about_budgets(variants, plan.problems_with_budgets())
-    for note in dict.fromkeys([*about_suite(study.suite, problems), *unreached]):
+    for note in dict.fromkeys([*about_suite(study.suite, problems), *about_checkpoint(study, problems), *unreached]):
         log.warning(note)
     return plan
 
 
 MAX_PROBLEMS = 100_000
+_SHARED = ("bounds", "f_opt", "vectorized", *BEYOND_PLAIN)
+"""The keys that an entry of `suite.objectives` takes from the suite, unless it has its own."""
 
 
 def expand_problems(suite: SuiteConfig) -> list[ProblemSpec]:
@@ -72,8 +75,8 @@ def expand_problems(suite: SuiteConfig) -> list[ProblemSpec]:
     for shift in suite.shift or ():
         as_number("suite.shift", shift, low=-0.5, high=0.5)
     if CUSTOM not in names:
-        for key in ("objectives", *(field.name for field in fields(ObjectiveConfig) if field.name != "name")):
-            if getattr(suite, key) is not None:
+        for key in ("objectives", "objective", *_SHARED):
+            if getattr(suite, key) not in (None, []):
                 raise InputError(f"suite.{key} describes your own objective, so it needs suite=custom")
     problems = [spec for name in names for spec in (_own(suite) if name == CUSTOM else _benchmarks(name, suite))]
     return list(dict.fromkeys(problems))
@@ -159,18 +162,21 @@ def _own(suite: SuiteConfig) -> list[ProblemSpec]:
     for number in _chosen(CUSTOM, range(1, len(entries) + 1), suite):
         entry = entries[number - 1]
         load_function(str(entry.objective))
-        f_opt = suite.f_opt if entry.f_opt is None else entry.f_opt
-        vectorized = bool(suite.vectorized if entry.vectorized is None else entry.vectorized)
-        common: dict[str, Any] = {"objective": entry.objective, "name": entry.name, "f_opt": f_opt}
+        entry = replace(entry, **{key: getattr(suite, key) for key in _SHARED if getattr(entry, key) is None})
+        common: dict[str, Any] = {"objective": entry.objective, "name": entry.name, "f_opt": entry.f_opt}
+        common |= {"vectorized": bool(entry.vectorized), "maximize": bool(entry.maximize)}
         for bounds in _boxes(entry, suite):
-            problems.append(ProblemSpec(CUSTOM, number, len(bounds), bounds=bounds, vectorized=vectorized, **common))
+            flags = checked_flags(bounds, entry.integrality, entry.log_scale, "suite.")
+            constraints = tuple(dict.fromkeys(entry.constraints or ()))
+            problems.append(
+                ProblemSpec(CUSTOM, number, len(bounds), bounds=bounds, constraints=constraints, **flags, **common)
+            )
     return problems
 
 
 def _boxes(entry: ObjectiveConfig, suite: SuiteConfig) -> list[tuple[tuple[float, float], ...]]:
     """The bounds as given, or one pair repeated for each of `suite.dims`."""
-    given = suite.bounds if entry.bounds is None else entry.bounds
-    if given is None:
+    if (given := entry.bounds) is None:
         raise InputError(f"{entry.objective} needs its bounds, a pair a variable, as in suite.bounds=[[0,1],[-5,5]]")
     box = read_bounds([given] if is_bare_pair(given) and suite.dims else given, name="suite.bounds")
     pairs = tuple((low, high) for low, high in box.tolist())

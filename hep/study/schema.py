@@ -117,6 +117,9 @@ class TuneConfig:
             raise InputError(f"tune.seed must be 0 or more; got {self.seed}")
 
 
+_MAY_BE_EMPTY = {"may_be_empty": True}
+
+
 @dataclass
 class ObjectiveConfig:
     """A user's objective. In the list `suite.objectives`, what an entry leaves out comes from the suite."""
@@ -126,6 +129,10 @@ class ObjectiveConfig:
     f_opt: float | None = None
     vectorized: bool | None = None
     name: str | None = None
+    constraints: list[str] | None = field(default=None, metadata=_MAY_BE_EMPTY)
+    integrality: list[bool] | None = None
+    log_scale: list[bool] | None = None
+    maximize: bool | None = None
 
     def __post_init__(self) -> None:
         self.bounds = as_lists(self.bounds)
@@ -147,6 +154,10 @@ class SuiteConfig:
     bounds: Any = None
     f_opt: float | None = None
     vectorized: bool | None = None
+    constraints: list[str] | None = field(default=None, metadata=_MAY_BE_EMPTY)
+    integrality: list[bool] | None = None
+    log_scale: list[bool] | None = None
+    maximize: bool | None = None
     objectives: list[ObjectiveConfig] | None = None
 
     def __post_init__(self) -> None:
@@ -183,6 +194,8 @@ class Study:
     budget: Any = field(default=None, metadata={"type": int | list[int] | None})
     """A list is a sweep."""
     launcher: LauncherConfig = field(default_factory=LauncherConfig)
+    checkpoint: bool | None = None
+    """Whether a run on a user's objective can resume part-way. By default those on a slow one can."""
     report: bool = True
     tracking: TrackingConfig = field(default_factory=TrackingConfig)
 
@@ -247,6 +260,8 @@ def checked(schema: type, values: Any, section: str = "", *, final: bool = False
     for key in _as_mapping(values, section):
         if key not in types:
             raise _unknown_key(prefix, key, types)
+    may_be_empty = [each.name for each in fields(schema) if each.metadata == _MAY_BE_EMPTY]
+    types |= {key: Any for key in may_be_empty if values.get(key) == []}
     typed = {key: _convert(value, types[key], prefix + key, final) for key, value in values.items()}
     return schema(**typed) if final else typed
 

@@ -111,6 +111,9 @@ def plain(value: Any, refer: Callable[[Callable[..., Any]], str], path: str = ""
     """What Python passes under the key `path`, as a file would hold it. `refer` gives the text for a function."""
     if path and re.fullmatch(r"\.suite(\.objectives?)?\.bounds", path):
         value = settled(list(value) if isinstance(value, Iterator) else value)
+    if re.fullmatch(r"\.suite(\.objectives?)?\.constraints", path) and not OmegaConf.is_config(value):
+        each = [] if value is None else value if isinstance(value, list | tuple) else [value]
+        return [item if isinstance(item, str) else refer(item) for item in each]  # SciPy's forms travel as functions do
     if OmegaConf.is_config(value):  # its ${...} may point anywhere in the user's own config
         if isinstance(value, DictConfig) and "hydra" in value:  # that node is their application's
             value = OmegaConf.masked_copy(value, [str(key) for key in value if key != "hydra"])

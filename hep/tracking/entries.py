@@ -15,6 +15,7 @@ import numpy as np
 
 from hep.core.arrays import Floats
 from hep.core.runs import VariantSpec, without_folder
+from hep.problems.suites import has_constraints
 from hep.store.reader import StoredRun
 
 T = TypeVar("T")
@@ -48,6 +49,8 @@ def run_entry(key: str, name: str, run: StoredRun, tags: Mapping[str, object]) -
     spec, outcome, seconds = run.result.spec, run.result.outcome, run.result.seconds
     problem = spec.problem
     place = {name: getattr(problem, name) for name in ("suite", "function", "dim", "instance", "shift", "objective")}
+    place |= {key: list(value) if key != "maximize" else value for key, value in problem.beyond_plain().items()}
+    place |= {"constraints": [*map(without_folder, problem.constraints)]} if problem.constraints else {}
     params = variant_params(spec.variant, **place, seed=spec.seed, budget=spec.budget)
     tags = {**tags, **factor_tags(spec.variant)}
     common: dict[str, Any] = {"key": key, "name": name, "start": run.finished - seconds, "end": run.finished}
@@ -57,6 +60,8 @@ def run_entry(key: str, name: str, run: StoredRun, tags: Mapping[str, object]) -
         files = {"failure.txt": failure.encode()}
         return Entry(**common, params=params, tags=tags, metrics={"seconds": seconds}, files=files, status="FAILED")
     metrics = {"seconds": seconds, "best_f": outcome.best_f, "error": outcome.error, "evaluations": outcome.evaluations}
+    if has_constraints(problem):
+        metrics |= {"maxcv": outcome.maxcv, "feasible": outcome.feasible}
     curves = {"best_so_far": _thinned(outcome.trace)}
     for name, rows in outcome.curves.items():
         curves[_free(f"curve.{name}" if name in metrics or name in curves else name, curves)] = _thinned(rows)

@@ -9,7 +9,7 @@ import numpy as np
 
 from hep.core.errors import MAX_RUNS, InputError, unknown
 from hep.core.messages import log
-from hep.core.runs import CUSTOM, ProblemSpec
+from hep.core.runs import BEYOND_PLAIN, CUSTOM, ProblemSpec
 from hep.core.wording import count, show_value, some
 from hep.problems.suites import SUITES, optimum_at_origin, problem_facts, suite_plugins
 from hep.study.ignored import about_budgets, about_suite, unused_settings
@@ -142,11 +142,17 @@ def _setup(
         "suite.objective": _distinct(problem.objective for problem in own),
         "suite.bounds": _distinct([list(pair) for pair in problem.bounds or ()] for problem in own),
         "suite.f_opt": _distinct(problem.f_opt for problem in own),
+        **{f"suite.{key}": _beyond_plain(own, key) for key in BEYOND_PLAIN},
         "seeds": _distinct(sorted(study.seed_list())),
         "budget": _distinct(study.budget_list()) or "the suite's own",
         **{f"tune.{key}": show_value(getattr(config, key)) for key in ("sampler", "seed", "batch", "prune")},
     }
     return {key: text for key, text in setup.items() if text}
+
+
+def _beyond_plain(problems: Sequence[ProblemSpec], key: str) -> str:
+    values = [getattr(problem, key) for problem in problems]
+    return _distinct(list(value) if isinstance(value, tuple) else value for value in values) if any(values) else ""
 
 
 def _distinct(values: Iterable[object]) -> str:
@@ -163,6 +169,8 @@ def _functions(problems: Sequence[ProblemSpec]) -> str:
 def _ignored(study: Study, config: TuneConfig) -> Iterator[str]:
     if study.paper is not None:
         yield "paper is ignored: a tuning report has no printed table to stand beside"
+    if study.checkpoint:
+        yield "checkpoint is ignored: a tuning study resumes from its finished runs alone"
     # A function's own name is its label unless another is given.
     if study.variants[0].get("label") not in (None, str(study.variants[0].get("optimizer")).rpartition(":")[2]):
         yield "the variant's label is not used: trials are known by their settings"

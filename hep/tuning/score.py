@@ -12,7 +12,7 @@ from hep.analysis.rank_tests import Estimate, mean_a12
 from hep.analysis.values import LOST, Rule
 from hep.core.arrays import Floats
 from hep.core.runs import ProblemSpec, RunResult
-from hep.problems.suites import problem_facts
+from hep.problems.suites import SUITES, problem_facts
 from hep.tuning.record import HeldOut, Validation
 
 MAX_GAP = 1e6
@@ -37,15 +37,18 @@ def has_optimum(problem: ProblemSpec) -> bool:
 
 def rule_of(problem: ProblemSpec) -> Rule:
     """What counts as zero and as a tie on this problem."""
-    return Rule.of(problem.suite, problem.f_opt)
+    suite = SUITES.get(problem.suite)
+    relative = suite is not None and suite.relative_errors
+    return Rule.of(problem.suite, problem_facts(problem).f_opt if relative else problem.f_opt)
 
 
 def run_value(result: RunResult) -> float:
-    """The floored error, or the best f where no optimum is known. A failed run is the worst possible."""
-    if result.outcome is None:
+    """The value that `Rule` describes. A failed or infeasible run is the worst possible."""
+    if result.outcome is None or not result.outcome.feasible:
         return math.inf
-    found = result.outcome.error if has_optimum(result.spec.problem) else result.outcome.best_f
-    return float(rule_of(result.spec.problem).floored(found)) if found < LOST else math.inf
+    problem = result.spec.problem
+    found = result.outcome.error if has_optimum(problem) else problem.sign * result.outcome.best_f
+    return float(rule_of(problem).floored(found)) if found < LOST else math.inf
 
 
 def below_optimum(results: Sequence[RunResult]) -> set[ProblemSpec]:
@@ -158,6 +161,7 @@ def _compared(tuned: Sequence[RunResult], defaults: Sequence[RunResult]) -> tupl
 
 
 def _row(problem: ProblemSpec, tuned: list[RunResult], defaults: list[RunResult], effect: Estimate) -> HeldOut:
+    sign = 1.0 if has_optimum(problem) else problem.sign
     return HeldOut(
         suite=problem.suite,
         function=problem.function,
@@ -166,8 +170,8 @@ def _row(problem: ProblemSpec, tuned: list[RunResult], defaults: list[RunResult]
         instance=problem.instance,
         shift=problem.shift,
         measure="error" if has_optimum(problem) else "best_f",
-        default_median=float(np.median(_values(defaults))),
-        tuned_median=float(np.median(_values(tuned))),
+        default_median=sign * float(np.median(_values(defaults))),
+        tuned_median=sign * float(np.median(_values(tuned))),
         a12=effect.value,
         a12_low=effect.low,
         a12_high=effect.high,

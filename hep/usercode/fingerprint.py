@@ -2,7 +2,7 @@
 
 import ast
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
@@ -34,7 +34,7 @@ class Fingerprint:
     outputs: list[str]
     """The names of the files that it wrote, which are no data even if it reads them too."""
     values: list[list[float]]
-    """At the test points: a row for each time that they were evaluated, with NaN where that failed."""
+    """At the test points, then those of any constraints: a row for each time, with NaN where evaluating failed."""
     repeatable: bool
     """False if it has noise that the run's seed does not fix."""
 
@@ -42,6 +42,11 @@ class Fingerprint:
     def evaluated(self) -> bool:
         """Whether any test point gave a value."""
         return not np.isnan(self.values).all()
+
+    @property
+    def noisy(self) -> bool:
+        """Whether a point can give different values. Only then are the test points evaluated a third time."""
+        return len(self.values) > 2
 
     def version(self) -> str:
         """The same on another machine, whose last digits may differ."""
@@ -66,6 +71,8 @@ class Fingerprint:
         if self.repeatable != old.repeatable:
             return True
         before, now = np.array(old.values), np.array(self.values)
+        if before.shape[1] != now.shape[1]:  # another number of constraints
+            return True
         with np.errstate(invalid="ignore"):
             if self.repeatable:
                 same = np.isclose(before[0], now[0], rtol=SAME_VALUE, atol=0)
@@ -99,9 +106,15 @@ def files_digest(reference: str) -> str:
     return bytes_digest([file.read_bytes() for file in source_files(reference)])
 
 
-def captured_data(reference: str) -> dict[str, str]:
+def joint_digest(of_one: Callable[[str], str], references: Sequence[str]) -> str:
+    """Of an objective with its constraints. Without any, it is that of the objective."""
+    return digest(*map(of_one, references)) if len(references) > 1 else of_one(references[0])
+
+
+def captured_data(references: Sequence[str]) -> dict[str, str]:
     """What a function that was passed as an object holds counts as one more file that it reads."""
-    return {"what it captures": passed_function(reference).version} if is_passed(reference) else {}
+    passed = [reference for reference in references if is_passed(reference)]
+    return {"what it captures": joint_digest(lambda each: passed_function(each).version, passed)} if passed else {}
 
 
 def optimiser_version(reference: str) -> str:

@@ -8,7 +8,6 @@ import sys
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import cache
 from importlib.machinery import PathFinder
@@ -93,11 +92,14 @@ def source_files(reference: str) -> list[Path]:
     return find_sources(split_reference(reference)[0]).files
 
 
+def load_value(reference: str) -> Any:
+    """What a reference names. Its file is run once, and again only after an edit to it or its data."""
+    return passed_function(reference).load() if is_passed(reference) else _load(reference)
+
+
 def load_function(reference: str) -> Callable[..., Any]:
-    """The function that a reference names. Its file is run once, and again only after an edit to it or its data."""
-    if is_passed(reference):
-        return passed_function(reference).load()
-    if not callable(found := _load(reference)):
+    """The same where only a function will do."""
+    if not callable(found := load_value(reference)):
         raise InputError(f"{reference} is not a function but a value of type {type(found).__name__}")
     return found
 
@@ -126,9 +128,9 @@ def _load(reference: str) -> Any:
     for part in (parts := name.split(".")):
         if hasattr(found, part):
             found = getattr(found, part)
-        elif [part] == parts[1:][-1:] and re.fullmatch(r"F[1-9]\d*", part):
+        elif [part] == parts[1:][-1:] and (entry := re.fullmatch(r"F([1-9]\d*)(?:_(constraints))?", part)):
             # `module:suite.F3` is the third objective of a suite, which may be a closure with no name of its own.
-            return _objective_in(reference.removesuffix(f".{part}"), int(part[1:]))
+            return _part_of_entry(reference.removesuffix(f".{part}"), int(entry[1]), entry[2] or "objective")
         else:
             names = getattr(found, "__dict__", {})
             functions = [key for key, value in names.items() if callable(value) and not key.startswith("_")]
@@ -136,11 +138,11 @@ def _load(reference: str) -> Any:
     return found
 
 
-def _objective_in(suite: str, number: int) -> Any:
+def _part_of_entry(suite: str, number: int, key: str) -> Any:
     try:
-        return load_list(suite)[number - 1]["objective"]
+        return load_list(suite)[number - 1][key]
     except (LookupError, TypeError):
-        raise InputError(f"{suite} has no objective F{number}") from None
+        raise InputError(f"{suite} has no {key} F{number}") from None
 
 
 @contextmanager
@@ -154,20 +156,21 @@ def edits_ignored() -> Iterator[None]:
 
 
 @contextmanager
-def recording_files(reference: str) -> Iterator[OpenedFiles]:
-    """The files that a loaded function opens in here, with those that it opened before or its module did on import."""
-    key = Path.cwd(), split_reference(reference)[0]
-    if is_passed(reference):
-        with recording_opens(opened := OpenedFiles(), passed_function(reference).code_files):
-            yield opened
-        return
-    _, sources, on_import = _IMPORTER.loaded[key]
-    opened = _IMPORTER.opened.setdefault((*key, reference), deepcopy(on_import))
+def recording_files(references: Sequence[str]) -> Iterator[OpenedFiles]:
+    """The files that loaded functions open in here, and those that they opened before or their modules on import."""
+    in_files = [(Path.cwd(), split_reference(each)[0]) for each in references if not is_passed(each)]
+    opened = _IMPORTER.opened.setdefault((Path.cwd(), *references), OpenedFiles()) if in_files else OpenedFiles()
+    code: list[Path | str] = [
+        file for each in filter(is_passed, references) for file in passed_function(each).code_files
+    ]
+    for _, sources, on_import in [_IMPORTER.loaded[key] for key in in_files]:
+        opened.read, opened.written = on_import.read | opened.read, on_import.written | opened.written
+        code += sources.files
     # A file may have been read once and kept, so it stays on the list. Only changes from now on make it an output.
     opened.read = {file: file_stamp(file) for file in opened.read}
-    with recording_opens(opened, sources.files):
+    with recording_opens(opened, code):
         yield opened
-    _IMPORTER.follow(opened.inputs())
+    _IMPORTER.follow(opened.inputs() if in_files else ())
 
 
 @dataclass
@@ -176,7 +179,7 @@ class _Importer:
 
     follows_edits: bool = True
     loaded: dict[tuple[Path, str], tuple[ModuleType, Sources, OpenedFiles]] = field(default_factory=dict)
-    opened: dict[tuple[Path, str, str], OpenedFiles] = field(default_factory=dict)
+    opened: dict[tuple[Path | str, ...], OpenedFiles] = field(default_factory=dict)
     stamps: dict[Path, tuple[int, int] | None] = field(default_factory=dict)
     active: Sources | None = None
     added: list[str] = field(default_factory=list)

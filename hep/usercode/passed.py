@@ -97,6 +97,8 @@ def passing_functions() -> Iterator[Callable[[Callable[..., Any]], str]]:
 def _name(function: Any) -> str:
     while isinstance(function, partial):
         function = function.func
+    if not callable(function):
+        return "constraint"
     return re.sub(r"^\d|\W", "", getattr(function, "__name__", type(function).__name__)) or "function"
 
 

@@ -53,6 +53,12 @@ def join_sources(
         source.cautions += _budget_cautions(source) + _lookalike_cautions(source)
     _caution_on_opfunu(sources, bool(problems))
     entries = [entry for source in sources for entry in source.entries]
+    for key in grouped(entries, "problem").keys() & problems.keys():
+        if getattr(problems[key], "maximize", False):
+            name = problems[key].function_name
+            raise InputError(
+                f"{name} is maximised, and outside results are taken as minimised; compare campaigns alone"
+            )
     rows = [row for key, own in grouped(entries, "problem").items() for row in _rows(key, own, problems.get(key))]
     order = {name: place for place, name in enumerate(grouped(entries, "algorithm"))}
     table = pd.DataFrame(sorted(rows, key=lambda row: order[row["variant"]]))

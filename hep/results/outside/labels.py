@@ -31,6 +31,9 @@ HEADINGS = {
     "milestone": "milestone checkpoint",
     "iteration": "iteration iter epoch generation gen",
     "status": "status",
+    "feasible": "feasible isfeasible",
+    "maxcv": "maxcv",
+    "maximize": "maximize maximise",
     "reconstructed": "reconstructed",
     "index": "no nr id index idx sno srno slno number num unnamed0",
     "remark": "remark remarks note notes comment comments source sources description type types category class group "

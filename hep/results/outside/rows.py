@@ -30,6 +30,8 @@ ABOUT_A_FUNCTION = ("f_opt", "dim", "budget", "runs")
 
 _CARRIED = ("function", "algorithm", "dim", "suite")
 _TOTALS = ("total", "totals", "grandtotal")
+_TRUE, _FALSE = ("true", "1", "yes"), ("false", "0", "no")
+_FEASIBLE = 1e-8
 _FAILED = ("failed", "fail", "error", "crashed")
 
 
@@ -198,7 +200,19 @@ class RowReader:
             case "status":
                 return {"failed": text.lower() in _FAILED}
             case "reconstructed":
-                return {"reconstructed": text.lower() in ("true", "1", "yes")}
+                return {"reconstructed": text.lower() in _TRUE}
+            case "feasible":
+                return {"infeasible": text.lower() in _FALSE}
+            case "maxcv":
+                tells = is_number(cell) and not self.columns.having("feasible")
+                return {"infeasible": self.columns.numbers([cell])[0] > _FEASIBLE} if tells else {}
+            case "maximize":
+                if text.lower() in _TRUE:
+                    raise InputError(
+                        f"{self.columns.place_of(cell)} is of a maximisation, and in a file hep ranks the lowest "
+                        "first; give the campaign's folder instead"
+                    )
+                return {}
             case "f_opt":
                 return {"f_opt": cell} if is_number(cell) else {}
             case "shift" | "milestone":

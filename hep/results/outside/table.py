@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import replace
 
 from hep.core.errors import InputError
-from hep.core.wording import listing
+from hep.core.wording import count, listing
 from hep.results.outside.blocks import Block, aligned, is_comment
 from hep.results.outside.cells import Row, Sheet, cell_at, filled, has_results
 from hep.results.outside.columns import STEPS, Columns
@@ -31,6 +31,10 @@ def read_table(sheet: Sheet, block: Block, around: Surroundings, stated: Stated)
     source = _Table(sheet, aligned(block, sheet.delimiter == SPACES), around, stated).read()
     source.notes += notes
     return source
+
+
+def _is_lost(facts: Facts) -> bool:
+    return bool(facts.get("failed") or facts.get("infeasible"))
 
 
 class _Table:
@@ -158,8 +162,12 @@ class _Table:
             self.source.cautions.append(f"{self.sheet.name} ends at milestone {last:g}, and is ranked by that.")
         kept, gaps = list[ResultCell](), list[ResultCell]()
         for result in results:
-            missing = math.isnan(result.value) and not result.facts.get("failed")
+            missing = math.isnan(result.value) and not _is_lost(result.facts)
             (gaps if missing or result.facts.get("milestone", 0) < last else kept).append(result)
+        if infeasible := sum(bool(result.facts.get("infeasible")) for result in kept):
+            self.source.notes.append(
+                f"{self.sheet.name} has {count(infeasible, 'infeasible result')}, taken as failed."
+            )
         if gaps and kept:
             places = listing([self.sheet.at(result.cell) for result in gaps], 4)
             functions = listing(list(dict.fromkeys(result.function for result in gaps)))
@@ -176,7 +184,7 @@ class _Table:
         return Entry(
             **{key: facts[key] for key in _FIELDS if key in facts},
             origin=self.sheet.name,
-            value=math.nan if facts.get("failed") else result.value,
+            value=math.nan if _is_lost(facts) else result.value,
             std=result.std,
             f_opt=result.f_opt,
             own_optimum=result.f_opt is not None,
