@@ -102,7 +102,7 @@ def _as_text(comparison: Comparison) -> str:
             title = f"{score.title} ({score.table['problems'].iloc[0]} of {score.full_size} problems)"
             column = [title, *map(score.show, score.table.loc[ranking.variants, "score"])]
             ranks = [[*row, cell] for row, cell in zip(ranks, column, strict=True)]
-    pairs = [["a", "b", "a's mean lower/equal/higher", "p", "p (Holm)", "better"]] + [
+    pairs = [["a", "b", "a's mean better/equal/worse", "p", "p (Holm)", "better"]] + [
         [
             *(name(pair.a), name(pair.b), f"{pair.wins}/{pair.ties}/{pair.losses}"),
             *(p_value(pair.p_value), p_value(pair.p_holm), name(pair.better) if pair.better else "-"),

@@ -13,7 +13,7 @@ from hep.analysis.verdicts import at_origin, origin_traps, pairwise_test
 from hep.core.files import write_text
 from hep.core.runs import CUSTOM
 from hep.core.wording import count, listing, lost_runs, p_value
-from hep.results.outside.markup import EXACT_MEANS
+from hep.results.outside.markup import EXACT_MEANS, MAXIMISED
 
 _COLUMNS, _ROWS = 4, 40
 _MARKS = {"win": "+", "loss": "-", "tie": r"\approx"}
@@ -118,7 +118,7 @@ def _mean_tables(analysis: Analysis) -> Iterator[str]:
     if analysis.summary["infeasible"].any():
         caption += " Means are of the feasible runs, but a variant with infeasible runs ranks behind those with none."
     if maximised := list(analysis.problems.index[analysis.problems["negated"]]):
-        caption += f" Higher is better on {escape(listing(maximised))}."
+        caption += f" {MAXIMISED} {escape(listing(maximised))}."
     if compared:
         caption += " The mean that ranks first of all variants is bold. By the rank-sum test, "
         caption += _legend(analysis, analysis.reference)

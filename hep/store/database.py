@@ -84,6 +84,11 @@ def connect(path: Path) -> sqlite3.Connection:
                     f"{path} was written by a newer release of hep (store format {found}; hep {VERSION} reads up to "
                     f"{FORMAT}). Upgrade hep to open it; it was left untouched"
                 )
+            if found == FORMAT and not db.execute("PRAGMA table_info(violations)").fetchall():
+                raise InputError(
+                    f"{path} lacks a table of its format, so it is damaged or from a newer release of hep; it was left "
+                    "untouched"
+                )
             if found < 1:
                 raise InputError(f"{path} is not a store of hep; move it away, or choose another campaign")
         except BaseException:

@@ -166,9 +166,11 @@ def test_scipy_can_use_it_as_a_method(bounds):
     assert result.x == pytest.approx([2] * 3, abs=1e-2)
 
 
-def test_scipy_constraints_are_refused_rather_than_ignored():
-    with pytest.raises(hep.InputError, match="bounds only"):
-        scipy.optimize.minimize(bowl, [0], method=hep.scipy_method, constraints={"type": "eq", "fun": bowl})
+def test_scipy_passes_its_constraints_on():
+    at_most_one = {"type": "ineq", "fun": lambda x: 1 - x[0]}
+    options = {"maxfev": 1000, "seed": 0}
+    result = scipy.optimize.minimize(bowl, [0], method=hep.scipy_method, constraints=at_most_one, options=options)
+    assert (result.x, result.maxcv) == (pytest.approx([1]), 0)
 
 
 def test_a_campaigns_run_can_be_replayed_noise_and_all():

@@ -89,11 +89,12 @@ def test_a_write_ahead_log_is_for_local_disks_only(tmp_path, monkeypatch, file_s
         assert store._query("PRAGMA journal_mode") == [("delete",)]
 
 
-def test_a_store_from_a_newer_release_is_refused_and_left_untouched(tmp_path):
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_store_from_a_newer_release_is_refused_and_left_untouched(tmp_path, version):
     project = Project(tmp_path)
     shutil.copytree(FORMAT_1, project.campaign)
     with closing(sqlite3.connect(project.campaign / "results.db")) as db:
-        db.execute("PRAGMA user_version = 2")
+        db.execute(f"PRAGMA user_version = {version}")
     before = contents(project.campaign)
     for done in (project.run(), project.run("--dry-run"), hep("status", project.campaign)):
         assert done.status == 2 and "newer release" in done.err

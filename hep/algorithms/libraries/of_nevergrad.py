@@ -56,7 +56,11 @@ def run(name: str, search: Search, settings: NamedValues) -> bool:
         for _ in range(search.budget):
             candidate = optimiser.ask()
             threads.wait()
-            optimiser.tell(candidate, search.evaluate(candidate.value))
+            try:
+                value = search.evaluate(candidate.value)
+            finally:
+                threads.disown_new()
+            optimiser.tell(candidate, value)
             threads.wait()
     return True
 
@@ -76,6 +80,10 @@ class _Threads:
         for thread in self._own:
             while thread.is_alive() and thread.call_count <= thread.messages_tell.unfinished_tasks:
                 time.sleep(0)
+
+    def disown_new(self) -> None:
+        """Those that began during the user's turn belong to some other run."""
+        self._others |= set(threading.enumerate()) - self._own
 
     def stop(self) -> None:
         """One that is left waiting would keep Python from exiting."""

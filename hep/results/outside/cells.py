@@ -98,7 +98,8 @@ def filled(row: Row) -> Row:
 
 _GAP = re.compile(r"[-−–—‐‑‒―/?]*|[-+]?nan|#?n[./]?a\.?|n\.d\.|none|null|<na>|missing", re.IGNORECASE)
 _SIGNS = r"[-+−–=≈~*†‡§↑↓▲▼]"
-_TEST_MARK = re.compile(rf"(?<=[\d)∞]) ?\^?(?:{_SIGNS}+|\({_SIGNS}+\)|\[{_SIGNS}+\]|\(\d+ failed\))$")
+_LOST = r"(?:\d+ failed, )?\d+ (?:failed|infeasible)"
+_TEST_MARK = re.compile(rf"(?<=[\d)∞]) ?\^?(?:{_SIGNS}+|\({_SIGNS}+\)|\[{_SIGNS}+\]|\({_LOST}\))$")
 _SPREAD = re.compile(r"(.*?) ?(?:[(\[](?:± ?)?([^()]*)[)\]]|(?:±|\+/?[-−]) ?(.+))|(\S+[eE]\S+) (\S+[eE]\S+)")
 
 

@@ -7,8 +7,12 @@ import unicodedata
 from dataclasses import replace
 from itertools import groupby
 
+from hep.core.errors import InputError
 from hep.results.outside.cells import Row, Sheet, is_number, read_numbers, split_result, tidy_rows
 
+MAXIMISED = "Higher is better on"
+"""In the caption of a table that hep has exported."""
+_LOST = re.compile(r"\d (failed|infeasible)\)")
 EXACT_MEANS = "% ranked by:"
 """In hep's own LaTeX, starts the comment below a row that has its means in full."""
 
@@ -96,6 +100,10 @@ def latex_tables(text: str, name: str, is_latex: bool) -> list[Sheet]:
         found = [(0, len(text))]
     tables = [_latex_rows(text[start:end], text.count("\n", 0, start) + 1) for start, end in found]
     sheets = _numbered(name, tables, [_latex_caption(text, start, end) for start, end in found])
+    if EXACT_MEANS in text and MAXIMISED in text:
+        raise InputError(
+            f"{name} is of a maximisation, and in a file hep ranks the lowest first; give the campaign instead"
+        )
     return [
         replace(sheet, exported=EXACT_MEANS in text[start:end])
         for sheet, (start, end) in zip(sheets, found, strict=True)
@@ -121,7 +129,7 @@ def _latex_rows(body: str, line: int) -> list[Row]:
             cells += [plain_latex(cell), *[""] * (int(span[1]) - 1 if span else 0)]
         for row in tidy_rows([(line + source.rstrip().count("\n"), cells)]):
             # A variant that lost runs ranks last, whatever the mean of the others.
-            rows.append([replace(cell, number=math.inf) if " failed)" in cell.text else cell for cell in row])
+            rows.append([replace(cell, number=math.inf) if _LOST.search(cell.text) else cell for cell in row])
         line += source.count("\n")
     return rows
 

@@ -210,7 +210,7 @@ class RowReader:
                 if text.lower() in _TRUE:
                     raise InputError(
                         f"{self.columns.place_of(cell)} is of a maximisation, and in a file hep ranks the lowest "
-                        "first; give the campaign's folder instead"
+                        "first; give the campaign instead"
                     )
                 return {}
             case "f_opt":

@@ -1,0 +1,147 @@
+"""Several evaluations at once, and the clock. How much faster that is, benchmarks/workers.py measures."""
+
+import multiprocessing
+import os
+import random
+import signal
+import threading
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from scipy.optimize import rosen
+
+import hep
+from tests.evaluation.support import BOX, Recorded, bits, bowl, rugged
+
+
+@pytest.fixture(autouse=True)
+def no_process_is_left():
+    before = set(multiprocessing.active_children())
+    yield
+    assert set(multiprocessing.active_children()) <= before
+
+
+def jittery(x):
+    time.sleep(random.SystemRandom().random() * 2e-3)
+    return rugged(x)
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "hep"}, {"method": "hep", "target": 4.0}])
+def test_the_result_is_that_of_one_worker_whichever_finishes_first(options):
+    options = {"budget": 250, "seed": 0, "constraints": lambda x: x[0] - 1, **options}
+    alone = bits(hep.minimize(rugged, BOX, **options))
+    assert bits(hep.minimize(jittery, BOX, workers=4, **options)) == alone
+    with ThreadPoolExecutor(3) as pool:
+        assert bits(hep.minimize(jittery, BOX, workers=pool.map, **options)) == alone
+
+
+def test_a_closure_needs_no_pickling_and_runs_in_other_processes():
+    lock, parent = threading.Lock(), os.getpid()
+
+    def fun(x):
+        with lock:
+            return np.nan if os.getpid() == parent else bowl(x)
+
+    assert hep.minimize(fun, BOX, workers=2, budget=100, seed=0).fun < 1e-6
+
+
+def test_a_lambda_reaches_a_pool_of_fresh_processes():
+    centre = np.array([1.0, 2.0, 3.0])
+    options = {"budget": 40, "seed": 0, "constraints": lambda x: x[0] - centre[1]}
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        result = hep.minimize(lambda x: ((x - centre) ** 2).sum(), BOX, workers=pool.map, **options)
+    assert bits(result) == bits(hep.minimize(lambda x: ((x - centre) ** 2).sum(), BOX, **options))
+
+
+def test_a_vectorized_objective_is_split_among_them():
+    options = {"vectorized": True, "method": "hep", "budget": 500, "seed": 0}
+    results = [hep.minimize(lambda rows: rosen(rows.T), BOX, workers=each, **options) for each in (1, 3, map)]
+    assert len(set(map(bits, results))) == 1
+
+
+@pytest.mark.parametrize("dim", [1, 2, 5, 10, 30])
+@pytest.mark.parametrize("fun", [rosen, bowl])
+def test_the_default_method_keeps_eight_workers_busy(dim, fun):
+    sizes = []
+    with hep.Optimizer([(-5, 5)] * dim, workers=8, budget=4000, seed=0) as search:
+        while not search.done:
+            sizes.append(len(rows := search.ask()))
+            search.tell([*map(fun, rows)])
+    assert not (np.array(sizes) % 8).any()
+    assert search.result.fun < 1e-8 or (fun is rosen and dim > 5)
+
+
+def test_batch_repeats_the_run_of_any_number_of_workers():
+    def run(**options):
+        return bits(hep.minimize(rugged, BOX, budget=200, seed=0, **options))
+
+    assert run(workers=8) == run(batch=8) != run() == run(workers=8, batch=1)
+
+
+def test_workers_draw_different_noise():
+    def first_batch(objective, rng):
+        seen.extend(objective(np.zeros((4, 3))))
+
+    seen = []
+    hep.minimize(lambda x: np.random.rand(), BOX, workers=4, method=first_batch)
+    assert len(set(seen)) == 4
+
+
+def test_the_first_exception_of_a_batch_comes_out_with_the_result_so_far():
+    def fun(x):
+        time.sleep(0.05 * (x[0] < 2))
+        return 1 / int(x[0] - 1) if x[0] < 2 else {}["later"]
+
+    with pytest.raises(ZeroDivisionError) as caught:
+        hep.minimize(fun, [(0, 5)], workers=3, method=lambda objective, rng: objective([[0], [1], [2], [3]]))
+    assert caught.value.result.fun == -1 and "in fun" in caught.value.__notes__[0]
+
+
+def test_a_dead_worker_is_an_error_and_not_a_wait():
+    with pytest.raises(RuntimeError, match="died of SIGKILL"):
+        hep.minimize(lambda x: os.kill(os.getpid(), signal.SIGKILL), BOX, workers=2)
+
+
+@pytest.mark.parametrize(
+    ("workers", "message"),
+    [
+        (lambda f, points: [*map(f, points)][::-1], "in the order of the points"),
+        (lambda f, points: [*map(f, points)][:-1], "a result for each"),
+        (lambda f, points: None, "a result for each"),
+        (lambda f, points: ["done" for _ in points], "what its function returns"),
+    ],
+)
+def test_a_map_that_is_none_is_refused(workers, message):
+    with pytest.raises(hep.InputError, match=message):
+        hep.minimize(bowl, BOX, workers=workers)
+
+
+class Clock:
+    """Each evaluation takes a second."""
+
+    def __init__(self, monkeypatch):
+        self.fun = Recorded()
+        for module in ("hep.api.single_run", "hep.evaluation.objective"):
+            monkeypatch.setattr(f"{module}.monotonic", lambda: len(self.fun.points))
+
+
+@pytest.mark.parametrize("workers", [1, map])
+@pytest.mark.parametrize(("seconds", "evaluations"), [(1e-9, 1), (30.5, 31), (150, 150)])
+def test_the_clock_ends_a_run_within_a_batch(monkeypatch, workers, seconds, evaluations):
+    fun = Clock(monkeypatch).fun
+    result = hep.minimize(fun, BOX, method="hep", max_seconds=seconds, workers=workers)
+    assert (result.nfev, result.fun, result.success) == (evaluations, min(map(bowl, fun.points)), True)
+    assert "max_seconds" in result.message
+
+
+def test_the_clock_ends_evaluations_that_hang():
+    def hangs(x):
+        time.sleep(3600 * x[0])
+        return 7.0
+
+    result = hep.minimize(
+        hangs, [(0, 1)], workers=2, max_seconds=0.2, target=0, method=lambda objective, rng: objective([[1], [0], [1]])
+    )
+    assert (result.nfev, result.fun, result.status) == (1, 7, 1)
