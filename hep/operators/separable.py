@@ -37,6 +37,8 @@ def search_axes(objective: Objective, x: Floats, f: float) -> tuple[Floats, floa
     places[:, 0], heights[:, 0] = x, 0.0
     ends = np.array([objective.start_lower, objective.start_upper])
     for known in range(1, _ROUNDS + 1):
+        if objective.infeasible:  # a constraint ties the variables together, and its values drown the gains
+            break
         tried = _next_places(places, heights, known, ends, 1e-15 * abs(f), known % _EXPLORE_EVERY == 0)
         trials = np.tile(x, (len(x), 1))
         np.fill_diagonal(trials, tried)

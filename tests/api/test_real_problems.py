@@ -73,7 +73,7 @@ def test_an_equality_is_named_as_scipys_object_or_passed_as_one(scratch, words, 
     suite["constraints"] = [LinearConstraint([1, 1, 1], 1, 1), {"type": "ineq", "fun": lambda x: x[0] - 0.5}]
     passed = api.run(name="passed", suite=suite, variants=["hep_auto"], out=tmp_path, **PYTHON | {"launcher": "auto"})
     assert passed.results.best_f.tolist() == pytest.approx([0.375**0.5] * 3, rel=1e-2)
-    assert [x[1:].tolist() for x in scratch.table("named").best_x] == [[4, 0.5]] * 3
+    assert np.stack(scratch.table("named").best_x)[:, 1:] == pytest.approx(np.tile([4, 0.5], (3, 1)), abs=1e-14)
     assert passed.results.feasible.all() and (passed.results.maxcv < 1e-12).all()
 
 

@@ -16,14 +16,14 @@ SCRIPT = """
 import os, signal, sys, hep
 from pathlib import Path
 
-driver, calls = os.getpid(), Path("calls")
+os.environ["DRIVER"], calls = str(os.getpid()), Path("calls")
 
 def loss(x):
     with calls.open("a") as file:
         file.write(".")
     if calls.stat().st_size >= 137 and not Path("killed").exists():
         Path("killed").touch()
-        os.kill(driver, signal.SIGKILL)
+        os.kill(int(os.environ["DRIVER"]), signal.SIGKILL)
     return float(abs(x - 1).sum())
 
 result = hep.minimize(loss, [(-5, 5)] * 3, method="hep", budget=300, seed=0, workers=int(sys.argv[1]), checkpoint="run")

@@ -99,12 +99,19 @@ def test_weights_sum_to_one_at_every_evaluation(form):
 
 
 @pytest.mark.parametrize(
-    "method", [climber, "hep", "cmaes", "jso", *needing(["scipy.dual_annealing", "nevergrad.OnePlusOne", "pymoo.DE"])]
+    "method",
+    [climber, "hep", "cmaes", "jso", *needing(["scipy.differential_evolution", "nevergrad.OnePlusOne", "pymoo.DE"])],
 )
 def test_every_kind_of_optimiser_has_them(method):
     constraints = [LinearConstraint(ONES, 1, 1), lambda x: x[0]]
     result = hep.minimize(bowl, BOX, constraints=constraints, method=method, budget=1500, seed=0)
     assert result.success and result.x[0] <= 0 and result.fun == pytest.approx(1.5, abs=0.05)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_sum_of_separate_terms_is_solved_from_an_infeasible_start(seed):
+    options = {"integrality": [0, 1, 0], "constraints": lambda x: x[2] + 3, "budget": 600, "seed": seed}
+    assert hep.minimize(bowl, BOX, **options).fun == pytest.approx(16, abs=0.05)
 
 
 def test_a_transport_problem_meets_linprog():

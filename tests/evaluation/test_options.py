@@ -18,7 +18,7 @@ CONSTRAINTS = {
     "plane": (LinearConstraint([1, 1, 1], 10, 10), lambda x: abs(np.dot([1.0, 1, 1], x) - 10)),
     "curve": ({"type": "eq", "fun": lambda x: x[0] * x[1] - 6}, lambda x: abs(x[0] * x[1] - 6)),
     "impossible": (lambda x: x[2] + 1, lambda x: x[2] + 1),
-    "nan": (lambda x: np.nan if x[0] > 4 else -1.0, lambda x: np.inf * (x[0] > 4) if x[0] > 4 else 0),
+    "nan": (lambda x: np.nan if x[0] > 4 else -1.0, lambda x: np.inf if x[0] > 4 else 0),
 }
 
 
