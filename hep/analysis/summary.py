@@ -110,8 +110,8 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
     runs = runs.assign(ordered=runs["value"].fillna(np.inf))
     groups = runs.groupby(["problem", "variant"], observed=True)
     summary = groups["value"].agg(runs="size", finished="count", mean="mean", std="std")
-    summary.insert(1, "infeasible", groups["infeasible"].sum())
-    summary.insert(1, "failed", summary["runs"] - summary.pop("finished") - summary["infeasible"])
+    infeasible = groups["infeasible"].sum()
+    summary.insert(1, "failed", summary["runs"] - summary.pop("finished") - infeasible)
     summary.loc[groups["value"].max() == np.inf, "mean"] = np.inf
     summary = summary.join(groups["ordered"].agg(best="min", median="median", worst="max"))
     summary.loc[groups["negated"].any(), ["mean", "best", "median", "worst"]] *= -1
@@ -122,7 +122,7 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
         means = Rule.of(*rules.loc[problem]).compared_means([values[rows[cell]] for cell in own.index])
         compared.update(zip(own.index, means, strict=True))
     summary["compared"] = [compared[cell] for cell in summary.index]
-    return summary.reset_index().astype({"problem": object, "variant": object})
+    return summary.assign(infeasible=infeasible).reset_index().astype({"problem": object, "variant": object})
 
 
 def mean_matrix(runs: pd.DataFrame, summary: pd.DataFrame, column: str = "compared") -> pd.DataFrame:
