@@ -54,7 +54,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--budget", type=int, default=400)
     budget = parser.parse_args().budget
-    hep.minimize(rosen, [(-5, 5)] * 2, budget=5000, seed=0, workers=WORKERS)  # loads the kernels
+    for fun in (rosen, np.sum):  # loads the kernels
+        hep.minimize(fun, [(-5, 5)] * 2, budget=5000, seed=0, workers=WORKERS)
     print("| Variables | Times as fast | The same with `batch=1` | Score, one worker | Same budget | Same time |")
     print("|--:|--:|--:|--:|--:|--:|")
     for dim in (2, 5, 10, 20):

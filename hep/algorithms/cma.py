@@ -62,7 +62,7 @@ def search(objective: Objective, rng: np.random.Generator, size: int, sigma: flo
     strategy = new_strategy(folding.unfold(start[0]), sigma, size)
     stream, stalled = new_stream(rng), strategy.p.criteria.any
     while not stalled() and objective.evaluations - before < allowance:
-        tell(strategy, draws(stream, size, objective.dim), lambda rows: objective.evaluate(folding.fold(rows)))
+        tell(strategy, _draws(stream, size, objective.dim), lambda rows: objective.evaluate(folding.fold(rows)))
     return objective.evaluations - before
 
 
@@ -99,12 +99,11 @@ def search_from(
         return waited and median(medians[-patience:]) >= median(medians[-2 * patience : -patience])
 
     while objective.evaluations < stop and not is_spent() and _is_sound(strategy):
-        tell(strategy, draws(stream, size, objective.dim), evaluate)
+        tell(strategy, _draws(stream, size, objective.dim), evaluate)
     return best_x, best_f
 
 
-def draws(stream: Stream, size: int, dim: int) -> Floats:
-    """A row of standard normal draws for each point."""
+def _draws(stream: Stream, size: int, dim: int) -> Floats:
     return normals(stream, size * dim).reshape(size, dim).astype(np.float64)
 
 
@@ -123,7 +122,7 @@ def new_strategy(mean: Floats, sigma: float, size: int) -> c_maes.ModularCMAES:
 
 
 def generation(strategy: c_maes.ModularCMAES, z: Floats) -> tuple[Floats, Floats]:
-    """The steps and the points that these draws stand for."""
+    """The steps and the points, from a row of standard normal draws for each."""
     y = z @ strategy.p.adaptation.A.T
     return y, strategy.p.adaptation.m + strategy.p.mutation.sigma * y
 

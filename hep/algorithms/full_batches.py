@@ -7,7 +7,6 @@ import numpy as np
 from hep.algorithms import cma
 from hep.core.arrays import Floats
 from hep.core.objective import Objective
-from hep.kernels.draws import new_stream
 from hep.operators.population import start_points
 
 _SIGMA = 0.2
@@ -21,7 +20,7 @@ class FullBatches:
 
     def __init__(self, objective: Objective, rng: np.random.Generator, size: int) -> None:
         self._objective, self._rng, self._size = objective, rng, size
-        self._stream, self._folding = new_stream(rng), cma.Folding(objective)
+        self._folding = cma.Folding(objective)
         self._population = max(size, cma.usual_size(objective.dim))
         self._start: tuple[Floats, float] | None = None
         self._strategy: Any = None
@@ -52,5 +51,5 @@ class FullBatches:
         if self._strategy is None or self._strategy.p.criteria.any():
             start = start_points(self._objective, self._rng, 1)[0] if self._start is None else self._start[0]
             self._strategy, self._start = cma.new_strategy(self._folding.unfold(start), _SIGMA, self._population), None
-        self._draws, self._values = cma.draws(self._stream, self._population, self._objective.dim), []
+        self._draws, self._values = self._rng.standard_normal((self._population, self._objective.dim)), []
         self._waiting = self._folding.fold(cma.generation(self._strategy, self._draws)[1])

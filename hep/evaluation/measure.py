@@ -56,22 +56,22 @@ class Measure:
         return table
 
     def judge(self, table: Floats) -> Floats:
-        """Four rows with a column a point: see `_judge`."""
-        verdicts = np.empty((4, len(table)))
-        _judge(table, self._limits, self._sign, verdicts)
+        """Four rows: each point's merit, its value to minimise, `maxcv`, and that again unless it is feasible."""
+        verdicts = np.zeros((4, len(table)))
+        verdicts[:2] = np.fmin(self._sign * table[:, 0], np.inf)  # NaN too becomes inf
+        if len(self.constraints):
+            _judge(table, self._limits, verdicts)
         return verdicts
 
 
 @lean_kernel
-def _judge(table: Floats, limits: Floats, sign: float, verdicts: Floats) -> None:
-    """For each point: its merit, its value to minimise, `maxcv`, and that again unless the point is feasible.
+def _judge(table: Floats, limits: Floats, verdicts: Floats) -> None:
+    """The merit, which is what an optimiser sees, puts points in the order of Deb's (2000) rules.
 
-    The merit, which is what an optimiser sees, puts points in the order of Deb's (2000) rules. It depends on no other
-    point, so values from early and late in a run can be compared.
+    It depends on no other point, so values from early and late in a run can be compared.
     """
     size = limits.shape[1]
     for i in range(len(table)):
-        value = sign * table[i, 0] if sign * table[i, 0] < np.inf else np.inf
         worst = total = 0.0
         feasible = True
         for k in range(size):
@@ -82,12 +82,10 @@ def _judge(table: Floats, limits: Floats, sign: float, verdicts: Floats) -> None
         if not feasible:
             # A little of the other violations gives a slope where the worst one is flat.
             decades = log10(min(worst + 1e-3 * total / size, 1e308))
-            merit = _INFEASIBLE * 100 ** (decades / (abs(decades) + 8) if worst < np.inf else 1.0)
-        elif size and value > _CEILING:
-            merit = _CEILING * (1 + log(value / _CEILING) if value < np.inf else 1000)
-        else:
-            merit = value
-        verdicts[0, i], verdicts[1, i], verdicts[2, i], verdicts[3, i] = merit, value, worst, 0.0 if feasible else worst
+            verdicts[0, i] = _INFEASIBLE * 100 ** (decades / (abs(decades) + 8) if worst < np.inf else 1.0)
+        elif verdicts[1, i] > _CEILING:
+            verdicts[0, i] = _CEILING * min(1 + log(verdicts[1, i] / _CEILING), 1000)
+        verdicts[2, i], verdicts[3, i] = worst, 0.0 if feasible else worst
 
 
 Measured = Generator[tuple[int, Floats], None, None]

@@ -146,6 +146,8 @@ class Forked(InTurn):
             if failures:
                 raise failures[min(failures)]
         finally:
+            for pipe in busy:
+                _end_programs_of(self._processes[pipe].pid)
             self._stop(list(busy))
 
     def close(self) -> None:
@@ -163,7 +165,8 @@ class Forked(InTurn):
                 return pipe.recv()
         process = self._processes[pipe]
         process.join(1)
-        self._stop([pipe])
+        process.kill()
+        process.join()
         return RuntimeError(
             f"a worker process {how_it_ended(process.exitcode)}. If the objective cannot run in a forked process, "
             "give workers the map of a pool of your own"
@@ -182,16 +185,20 @@ class Forked(InTurn):
         return ours
 
     def _stop(self, pipes: list[Connection]) -> None:
-        processes = [self._processes.pop(pipe) for pipe in pipes if pipe in self._processes]
+        processes = [self._processes.pop(pipe) for pipe in pipes]
         for process in processes:
-            with suppress(psutil.Error):
-                for program in psutil.Process(process.pid).children(recursive=True) if process.is_alive() else ():
-                    program.kill()
             process.kill()
         for process in processes:
             process.join()
         for pipe in pipes:
             pipe.close()
+
+
+def _end_programs_of(pid: int) -> None:
+    """Those that an evaluation has started."""
+    with suppress(psutil.Error):
+        for program in psutil.Process(pid).children(recursive=True):
+            program.kill()
 
 
 def _serve(measure: Measure, pipe: Connection, inherited: list[Connection], threads: ThreadpoolController) -> None:
