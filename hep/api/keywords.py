@@ -30,7 +30,8 @@ _ADVICE = {
     "tol atol rtol ftol xtol gtol fatol xatol f_tol f_min f_min_rtol vol_tol len_tol niter_success": (
         "a run ends when its budget is spent, or at a value of target or less, so use those"
     ),
-    "maxtime": "use max_seconds",
+    "maxtime max_time timeout": "use max_seconds",
+    "n_jobs n_workers num_workers": "use workers",
     "disp iprint verbose return_all": "use callback, as in callback=print, or the result's trace",
     "polish no_local_search minimizer_kwargs": (
         "leave it out, and to polish the result pass its x to scipy.optimize.minimize as x0"

@@ -5,7 +5,7 @@ from contextlib import ExitStack, closing
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
-from numbers import Integral
+from numbers import Integral, Real
 from time import monotonic
 from typing import Any
 
@@ -67,11 +67,11 @@ class SingleRun:
         budget = as_number("budget", budget, whole=True, low=1, high=MAX_BUDGET)
         target, seconds, seed = own["target"], own["max_seconds"], own["seed"]
         options: dict[str, Any] = {
-            "target": np.nan if target in (None, -self.problem.sign * np.inf) else as_number("target", target),
+            "target": np.nan if _is_unset(target, -self.problem.sign) else as_number("target", target),
             "x0": start,
             "watch": None if callback is None else self._watcher(callback),
         }
-        deadline = None if seconds in (None, np.inf) else began + as_number("max_seconds", seconds, above=0)
+        deadline = None if _is_unset(seconds, 1) else began + as_number("max_seconds", seconds, above=0)
         workers = count_workers(own["workers"])
         spread = InTurn() if asks else spread_over(own["workers"])
         if self.problem.with_noise and (own["checkpoint"] is not None or type(spread) is not InTurn):
@@ -137,6 +137,11 @@ class SingleRun:
         }
 
 
+def _is_unset(limit: Any, sign: float) -> bool:
+    """None, or the infinity that is never reached."""
+    return limit is None or (isinstance(limit, Real) and limit == sign * np.inf)
+
+
 def _mention_resuming(checkpoint: Checkpoint, workers: int) -> None:
     if checkpoint.evaluations:
         log.info(f"resuming from {checkpoint.path}, which holds {count(checkpoint.evaluations, 'evaluation')}")
@@ -162,7 +167,7 @@ def _as_problem(
         log.warning(note)
     if all(part.fun is not problem.constraints for part in constraints):
         constraints += read_constraints(problem.constraints, len(box))
-    if not isinstance(own["maximize"], bool | np.bool_ | None) and own["maximize"] not in (0, 1):
+    if not isinstance(own["maximize"], Integral | np.bool_) or own["maximize"] not in (0, 1):
         raise InputError(f"maximize must be True or False; got {own['maximize']!r:.60}")
     flags: dict[str, Any] = {}
     for key in ("integrality", "log_scale"):
@@ -176,7 +181,7 @@ def _as_problem(
 def _with_start(problem: Problem, x0: ArrayLike | None) -> tuple[Problem, Floats | None]:
     """It starts in the box. A variable that lacks a bound starts in a benchmark's range, or else around `x0`."""
     variables = Variables(problem.bounds, problem.integrality, problem.log_scale)
-    point = None if x0 is None else variables.rounded(start_within(problem.bounds, x0))
+    point = None if x0 is None else variables.rounded_start(start_within(problem.bounds, x0))
     start = variables.box.copy()
     for i in np.flatnonzero(np.isinf(start).any(axis=1)):
         if np.isfinite(problem.start_bounds[i]).all():

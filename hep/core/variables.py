@@ -60,9 +60,9 @@ class Variables:
         bounds = np.where(self.whole[:, None], _inwards(bounds) + np.outer(wide, [-0.5, 0.5]), bounds)
         return self._logarithms(bounds.T).T
 
-    def rounded(self, x0: Floats) -> Floats:
-        """A user's starting point, with whole numbers where they belong."""
-        point = np.clip(np.where(self.whole, nearest_whole(x0), x0), *self.box.T)
+    def rounded_start(self, x0: Floats) -> Floats:
+        """`on_grid`, with a word if that moves the user's point."""
+        point = self.on_grid(x0)
         if len(moved := np.flatnonzero(point != x0)):
             others = f", and likewise for {count(len(moved) - 1, 'other variable')}" * (len(moved) > 1)
             was, now = (show_value(each.item(moved[0])) for each in (x0, point))
@@ -75,14 +75,18 @@ class Variables:
         self._exact.append((seen, point))
         return seen
 
-    def to_user(self, rows: Floats) -> Floats:
-        """An optimiser's points in the user's units."""
+    def to_user(self, rows: Floats, *, rounded: bool = True) -> Floats:
+        """An optimiser's points in the user's units. Unless `rounded`, they still have to go through `on_grid`."""
         if not self._changed:
             return rows
         with np.errstate(over="ignore"):
             points = np.minimum(np.exp(rows, out=rows.copy(), where=self.logarithmic), sys.float_info.max)
         for seen, meant in self._exact:  # exp(log(x)) is not x
             points = np.where(rows == seen, meant, points)
+        return self.on_grid(points) if rounded else points
+
+    def on_grid(self, points: Floats) -> Floats:
+        """In the box, and with whole numbers where they belong."""
         return np.clip(np.where(self.whole, nearest_whole(points), points), *self.box.T)
 
     def at_shares(self, bounds: Floats, shares: Floats) -> Floats:

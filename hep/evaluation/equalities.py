@@ -76,15 +76,18 @@ def find_bands(constraints: Constraints, probes: Floats) -> tuple[Bands, Floats,
 def _facing(excess: Floats, places: Ints, limits: Floats) -> list[tuple[int, int, float]]:
     """The pairs of limits whose excesses always have one sum, with the width of the range between them."""
     pairs, taken = [], np.zeros(len(excess), dtype=bool)
+    changes, slack = excess[:, 1] - excess[:, 0], 1e-9 * np.ptp(excess, axis=1)
     for i in range(len(excess)):
-        own = places == places[i]
-        sums = np.where(own[:, None], -(limits + limits[i])[:, None], excess + excess[i])
-        steady = np.ptp(sums, axis=1) < 1e-9 * np.ptp(excess[i])
-        others = np.flatnonzero((own | steady) & ~taken & (np.arange(len(excess)) > i))
-        if len(others) and not taken[i]:
-            j = others[sums[others, 0].argmax()]
-            pairs.append((i, int(j), -float(sums[j, 0])))
-            taken[j] = True
+        if taken[i]:
+            continue
+        taken[i] = True
+        others = np.flatnonzero(((places == places[i]) | (np.abs(changes + changes[i]) < slack[i])) & ~taken)
+        own, sums = places[others] == places[i], excess[others] + excess[i]
+        widths = np.where(own, limits[others] + limits[i], -sums[:, 0])
+        widths[~own & ~(np.ptp(sums, axis=1) < slack[i])] = np.inf
+        if len(others) and widths.min() < np.inf:
+            pairs.append((i, int(others[widths.argmin()]), float(widths.min())))
+            taken[pairs[-1][1]] = True
     return pairs
 
 
@@ -111,12 +114,13 @@ class Repair:
         # Compiled here, and not once in each worker.
         nearest_on_planes(probes[0], np.zeros((1, len(start))), np.zeros(1), self._widths, self._box)
 
-    def __call__(self, x: Floats) -> tuple[Floats, Floats]:
-        """The point, and the constraints' values there."""
+    def __call__(self, wish: Floats) -> tuple[Floats, Floats]:
+        """The point for one whose integers are not yet rounded, and the constraints' values there."""
+        x = self._variables.on_grid(wish)
         scale = np.where(self._variables.logarithmic, x * self._widths, self._widths)
         x, values = self._newton(x, scale * self._real)
         if self._planes is not None and (scale * ~self._real).any() and 1 < self._miss(values) < np.inf:
-            other, other_values = self._newton(self._with_other_integers(x, values, scale), scale * self._real)
+            other, other_values = self._newton(self._with_other_integers(wish, x, values, scale), scale * self._real)
             if self._miss(other_values) < self._miss(values):
                 return other, other_values
         return x, values
@@ -172,20 +176,26 @@ class Repair:
     def _slopes_if_linear(self, start: Floats, probes: Floats, values: Floats) -> Floats | None:
         x = probes[0]
         farther = np.where(x - start[:, 0] > start[:, 1] - x, start[:, 0], start[:, 1])
-        ends = np.clip(np.where(self._variables.whole, nearest_whole(farther), farther), *self._box)
-        slopes = self._differences(x, values[0], ends)
+        slopes = self._differences(x, values[0], self._variables.on_grid(farther))
         with np.errstate(invalid="ignore", over="ignore"):
             errors = np.abs(values[0] + (probes - x) @ slopes.T - values)
             return slopes if (errors <= 1e-9 * np.ptp(values, axis=0)).all() else None
 
-    def _with_other_integers(self, x: Floats, values: Floats, scale: Floats) -> Floats:
-        """Lets the integers move as if they were real, and rounds one at a time so that the rest can make up for it."""
+    def _with_other_integers(self, wish: Floats, x: Floats, values: Floats, scale: Floats) -> Floats:
+        """Lets the integers move as if they were real, and rounds one at a time so that the rest can make up for it.
+
+        They start from their fractions in `wish`, which lets a search say which of them it would rather give up.
+        """
         assert self._planes is not None
-        residuals, scale, moved = self._bands.residuals(values), scale.copy(), x
-        for j in np.flatnonzero(scale * ~self._real):
+        (low, high), residuals, scale = self._box, self._bands.residuals(values), scale.copy()
+        with np.errstate(invalid="ignore"):  # from a range that is wider by 1, into the box
+            drawn_in = wish - np.nan_to_num((wish - (low + high) / 2) / (high - low + 1))
+        moved = np.where(self._real, x, np.clip(drawn_in, low, high))
+        while len(free := np.flatnonzero(scale * ~self._real)):
             left = residuals + (self._planes * (moved - x)).sum(axis=1)
             moved = nearest_on_planes(moved, self._planes, left, scale, self._box)
-            moved[j], scale[j] = nearest_whole(moved[j]), 0.0
+            surest = free[np.abs(moved - nearest_whole(moved))[free].argmin()]
+            moved[surest], scale[surest] = nearest_whole(moved[surest]), 0.0
         return moved
 
 

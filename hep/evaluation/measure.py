@@ -35,6 +35,8 @@ class Measure:
         self._repair = None
         if len(bands.precision):
             self._repair = Repair(self.constraints, bands, variables, problem.start_bounds, probes, values)
+        self.repairs = self._repair is not None
+        """Whether it moves points. Then it takes them before their integers are rounded."""
         self.width = 1 + len(self.constraints) + self.dim
         self.news = self.width if self._repair else self.width - self.dim
         """How many of the first columns do not follow from the point that was asked for."""

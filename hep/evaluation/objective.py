@@ -71,7 +71,7 @@ class RealObjective(Objective):
         )
 
     def _in_parts(self, rows: Floats) -> Floats:
-        points = self._variables.to_user(rows)
+        points = self._variables.to_user(rows, rounded=not self.measure.repairs)
         table, known = np.empty((len(rows), self.measure.width)), np.zeros(len(rows), dtype=bool)
         if self._checkpoint is not None:
             self._recall(self._checkpoint, points, table, known)

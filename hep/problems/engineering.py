@@ -135,7 +135,7 @@ class Engineering(Suite):
     name = "engineering"
     summary = "six design problems with constraints or integer variables"
     functions = tuple(range(1, len(_DESIGNS) + 1))
-    relative_errors = True
+    relative_errors = name_is_a_word = True
 
     def _describe(self, function: int) -> FunctionInfo:
         design = _DESIGNS[function - 1]

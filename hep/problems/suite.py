@@ -91,6 +91,8 @@ class Suite(ABC):
     origin_trap: OriginTrap | None = None
     score: ScoreOfMeans | ScoreOfRuns | None = None
     """The rule by which its competition ranked the entrants."""
+    name_is_a_word = False
+    """Whether a caption or a file's name may hold its name and mean other problems."""
     own_layout = False
     """Whether the number of rows in a competition's file shows that it is of this suite."""
     names_omit_rotation = False

@@ -181,6 +181,12 @@ def test_the_engineering_suite_is_judged_relative_to_each_optimum(scratch):
     assert api.minimize(problem, problem.bounds, method="random_search", budget=4000, seed=0).fun == table.best_f[6]
 
 
+def test_the_word_engineering_in_a_files_name_does_not_make_it_of_the_suite(scratch):
+    table = scratch.write("engineering results.csv", "function,a,b\nF1,6060,6100\nF2,1.8,1.73\n")
+    assert api.compare(table).means["a"].tolist() == [6060, 1.8]
+    assert "of engineering" not in api.compare(table).sources[0].partition(": ")[2]
+
+
 def test_a_format_1_store_is_upgraded_only_by_a_problem_that_needs_it(scratch):
     def version():
         with closing(sqlite3.connect(scratch.campaign("old") / "results.db")) as db:
@@ -195,6 +201,26 @@ def test_a_format_1_store_is_upgraded_only_by_a_problem_that_needs_it(scratch):
     after = scratch.table("old")
     assert version() == 2 and (after.maxcv[after.suite == "engineering"] > 0).all()
     assert set(before.seconds) < set(after.seconds)
+
+
+def test_the_format_2_campaign_opens_and_is_extended(scratch):
+    stored = Path(__file__).parents[1] / "store" / "format_2"
+    shutil.copytree(stored, scratch.folder / "out" / "old")
+    before = scratch.table("old")
+    expected = json.loads((stored / "expected.json").read_text())
+    assert before[list(expected)].to_dict("list") == expected
+    scratch.run("old", scratch.campaign("old") / "study.yaml", "seeds=4")
+    after = scratch.table("old")
+    assert len(after) == 8 and after[after.seed < 3].seconds.tolist() == before.seconds.tolist()
+
+
+def test_the_mirror_has_the_violations(scratch):
+    from mlflow import MlflowClient
+
+    scratch.run("study", "suite=engineering", "suite.functions=4", "budget=3", "tracking=mlflow")
+    client = MlflowClient(f"sqlite:///{scratch.folder}/out/mlflow.db")
+    runs = client.search_runs([client.get_experiment_by_name("study").experiment_id], "metrics.feasible = 0")
+    assert sorted(run.data.metrics["maxcv"] for run in runs) == sorted(scratch.table("study").maxcv)
 
 
 @pytest.mark.parametrize(

@@ -63,6 +63,13 @@ def test_they_are_listed(install):
     assert "variant.step 0.1" in rows
 
 
+def test_a_suite_may_have_constraints_integers_and_a_maximum(install, scratch):
+    entry = "{'objective': sum, 'bounds': (0, 5), 'constraints': lambda x: x[0] - 2.5, 'integrality': 1, 'maximize': 1}"
+    install("bad", f"sums = [{entry}]", "[hep.suites]\nsums = bad:sums\n")
+    scratch.run("sums", "suite=sums", "suite.dims=2", "budget=500", "launcher=auto")
+    assert [x.tolist() for x in scratch.table("sums").best_x] == [[2, 5]] * 3
+
+
 def test_they_run_by_name_with_the_same_bits_on_ray(install, scratch):
     words = (
         "suite=bowls",

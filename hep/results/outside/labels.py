@@ -137,7 +137,9 @@ def _read_label(text: str, anywhere: bool) -> tuple[Facts, str]:
     text = re.sub(r"^C(1[3-9]|2\d)(?=-F\d)", r"CEC\1", text)
     text = _OPFUNU.sub(lambda match: take(function=int(match[1]), suite=f"cec{match[2]}", opfunu=True), text)
     text = _CEC.sub(lambda match: take(suite=f"cec20{match[1] or match[2]}"), text)
-    suites = whole_words(rf"(?:suite-)?({'|'.join(map(re.escape, SUITES))})|suite-({CUSTOM})")
+    common = [CUSTOM, *(name for name, suite in SUITES.items() if suite.name_is_a_word)]
+    own = [re.escape(name) for name in SUITES if name not in common]
+    suites = whole_words(rf"(?:suite-)?({'|'.join(own)})|suite-({'|'.join(common)})")
     text = suites.sub(lambda match: take(suite=(match[1] or match[2]).lower()), text)
     text = _SHIFT.sub(lambda match: take(shift=float(match[1])), text)
     text = _JOINED_SIZE.sub("_", text) if anywhere else text
