@@ -82,7 +82,7 @@ def _leader(ranking: Ranking, name: Namer, measure: str) -> str:
     verb = "ranks first" if len(first) == 1 else "share first place"
     text = f"{listing([name(variant) for variant in first])} {verb} of {len(scores)} {scope}"
     if len(ranking.means) == 1 and ranking.means.iloc[0, 0] >= LOST:
-        return f"{text}. Every variant has failed or infeasible runs, so they are ranked by the share of those."
+        return f"{text}. Every variant has failed, infeasible or infinite runs, so the share of those decides."
     text += f", with a {score} of {scores.iloc[0]}"
     if len(first) < len(scores):
         text += f"; {name(scores.index[len(first)])} follows with {scores.iloc[len(first)]}"

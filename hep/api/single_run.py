@@ -6,6 +6,7 @@ from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from numbers import Integral, Real
+from secrets import randbits
 from time import monotonic
 from typing import Any
 
@@ -81,14 +82,13 @@ class SingleRun:
             )
         with ExitStack() as resources:
             resources.callback(spread.close)
-            checkpoint = None
-            kept: dict[str, Any] = {"workers": workers, "entropy": np.random.SeedSequence().entropy}
+            checkpoint, kept = None, {"workers": workers}
             if own["checkpoint"] is not None:
-                parts = [(part.fun, part.args) for part in self.problem.constraints or ()]
-                version = partial(present_version, None if isinstance(fun, Problem) else fun, args, parts)
-                checkpoint = resources.enter_context(closing(Checkpoint(own["checkpoint"], None if asks else version)))
-                kept = {key: checkpoint.about.get(key, value) for key, value in kept.items()}
-            self._rng, noise = _streams(kept["entropy"] if seed is None and checkpoint else seed, fun)
+                version = None if asks else self._version(fun, args)
+                checkpoint = resources.enter_context(closing(Checkpoint(own["checkpoint"], version)))
+                # What the first call has settled, the later ones keep.
+                kept = {key: checkpoint.about.get(key, new) for key, new in (kept | {"entropy": randbits(128)}).items()}
+            self._rng, noise = _streams(kept.get("entropy") if seed is None else seed, fun)
             if self.problem.is_plain and type(spread) is InTurn and not (asks or checkpoint or deadline):
                 self.objective = Objective(self.problem.seeded(noise), budget, **options)
             else:
@@ -116,6 +116,11 @@ class SingleRun:
     def _watcher(self, callback: Callable[..., Any]) -> Callable[[Objective], bool]:
         call, problem = callback if isinstance(callback, Callback) else Callback(callback), self.problem
         return lambda objective: call(result_so_far(objective, problem), objective.evaluations / objective.budget)
+
+    def _version(self, fun: Callable[..., Any], args: tuple[Any, ...]) -> Callable[[], int]:
+        """A benchmark is known by its name."""
+        constraints = [(part.fun, part.args) for part in self.problem.constraints or ()]
+        return partial(present_version, None if isinstance(fun, Problem) else fun, args, constraints)
 
     def _identity(
         self, objective: RealObjective, settings: Mapping[str, Any], seed: Seed, x0: Floats | None

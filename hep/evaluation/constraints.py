@@ -1,6 +1,6 @@
 """Constraints in SciPy's forms, as one function whose values must each lie between two limits."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, ValuesView
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -33,6 +33,8 @@ class Constraint:
     upper: Any = 0.0
     args: tuple[Any, ...] = ()
     takes_rows: bool = False
+    kinds: str = "fiu"
+    """NumPy's kinds of what it may return. True and False count as 1 and 0 only between limits that the user chose."""
     ignored: tuple[str, ...] = ()
     """What was given with it and has no effect."""
 
@@ -45,9 +47,8 @@ class Constraint:
             values = np.asarray(unmasked(returned))
             if values.dtype.kind == "O":  # as a Fraction; float() refuses None, which astype takes as NaN
                 values = np.array([float(value) for value in values.flat])
-            if values.dtype.kind in "fiu":
+            if values.dtype.kind in self.kinds:
                 return values.astype(np.float64).ravel()
-        # Taken as 1 and 0, True would be violated under `≤ 0`, and False met under `≥ 0`.
         raise InputError(
             f"{self.name} returned {returned!r:.60}; it must return real numbers that say how far it is from its "
             "limit, as x[0] - 1 does for x[0] <= 1"
@@ -58,7 +59,7 @@ def read_constraints(given: Any, dim: int, name: str = "constraints") -> list[Co
     """Checks their form. None of them is called."""
     if given is None:
         return []
-    if isinstance(given, list | tuple | set | Iterator | type({}.values())):
+    if isinstance(given, list | tuple | set | Iterator | ValuesView):
         return [part for i, each in enumerate(given) for part in read_constraints(each, dim, f"{name}[{i}]")]
     if isinstance(given, Constraint):
         return [given]
@@ -110,7 +111,7 @@ def _from_scipy(given: Any, dim: int, name: str) -> Constraint:
         )
     ignored = ("jac",) * callable(getattr(given, "jac", None))
     ignored += ("keep_feasible",) * bool(np.any(getattr(given, "keep_feasible", False)))
-    return Constraint(name, fun, lower, upper, ignored=ignored)
+    return Constraint(name, fun, lower, upper, kinds="fiub", ignored=ignored)
 
 
 class Constraints:

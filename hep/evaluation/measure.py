@@ -1,11 +1,13 @@
 """What is found out about a point, and the one order of points that follows from it."""
 
+import math
 from collections.abc import Callable, Generator
-from math import log, log10
 
 import numpy as np
 
 from hep.core.arrays import Floats
+from hep.core.errors import InputError, in_one_line
+from hep.core.messages import log
 from hep.core.problem import Pointwise, Problem
 from hep.core.variables import Variables
 from hep.evaluation.constraints import Constraints, read_constraints
@@ -41,7 +43,7 @@ class Measure:
         self.news = self.width if self._repair else self.width - self.dim
         """How many of the first columns do not follow from the point that was asked for."""
         self._limits = np.array([self.constraints.lower, self.constraints.upper, self.tolerance])
-        self._sign = problem.sign
+        self._sign, self._warned = problem.sign, False
 
     def __call__(self, points: Floats) -> Floats:
         """The constraints come first, so a simulation that they share with the objective need only be cached once."""
@@ -54,7 +56,16 @@ class Measure:
             table[:, -self.dim :] = points
             if self.width > 1 + self.dim:
                 table[:, 1 : -self.dim] = self.constraints.of_rows(points)
-        table[:, 0] = self.evaluate(points)
+        try:
+            table[:, 0] = self.evaluate(points)
+        except (ValueError, ArithmeticError) as error:
+            # SciPy spares an objective the infeasible points, so one written for it may be undefined there.
+            table[:, 0] = np.nan
+            if isinstance(error, InputError) or not self.pointwise or not self.judge(table)[3].all():
+                raise
+            if not self._warned:
+                self._warned = True
+                log.warning(f"the objective raised {in_one_line(error)} at an infeasible point; that counts as NaN")
         return table
 
     def judge(self, table: Floats) -> Floats:
@@ -83,10 +94,10 @@ def _judge(table: Floats, limits: Floats, verdicts: Floats) -> None:
             worst, total, feasible = max(worst, excess), total + excess, feasible and excess <= limits[2, k]
         if not feasible:
             # A little of the other violations gives a slope where the worst one is flat.
-            decades = log10(min(worst + 1e-3 * total / size, 1e308))
+            decades = math.log10(min(worst + 1e-3 * total / size, 1e308))
             verdicts[0, i] = _INFEASIBLE * 100 ** (decades / (abs(decades) + 8) if worst < np.inf else 1.0)
         elif verdicts[1, i] > _CEILING:
-            verdicts[0, i] = _CEILING * min(1 + log(verdicts[1, i] / _CEILING), 1000)
+            verdicts[0, i] = _CEILING * min(1 + math.log(verdicts[1, i] / _CEILING), 1000)
         verdicts[2, i], verdicts[3, i] = worst, 0.0 if feasible else worst
 
 

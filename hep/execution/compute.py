@@ -202,9 +202,8 @@ def examine(spec: RunSpec, problem: Problem, seeded: Callable[[], AbstractContex
     def agree(first: list[float], second: list[float]) -> bool:
         return all(a == b or np.isnan(a) or np.isnan(b) for a, b in zip(first, second, strict=True))
 
-    shares = (np.arange(1, TEST_POINTS * problem.dim + 1, dtype=np.float64) * _GOLDEN_RATIO % 1).reshape(
-        TEST_POINTS, -1
-    )
+    steps = np.arange(1, TEST_POINTS * problem.dim + 1, dtype=np.float64).reshape(TEST_POINTS, -1)
+    shares = steps * _GOLDEN_RATIO % 1
     points = Variables(problem.bounds, problem.integrality, problem.log_scale).at_shares(problem.bounds, shares)
     with recording_files(spec.problem.references) as opened:
         with seeded():

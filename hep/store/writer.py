@@ -120,12 +120,9 @@ class Writer(Store):
                 db.execute("UPDATE problems SET spec = ?, name = ?, place = ? WHERE id = ?", shown)
                 ids.append(number)
         if replaced:
-            what = "objective, bounds, optimum or noise"
-            if database.format_of(self._db) > 1:
-                what = "objective, bounds, constraints, kinds of variable, direction, optimum or noise"
             log.warning(
-                f"the {what} of {', '.join(dict.fromkeys(replaced))} changed; the earlier "
-                "runs stay in the store but are no longer shown"
+                f"the objective, bounds, constraints, flags, optimum or noise of {', '.join(dict.fromkeys(replaced))} "
+                "changed; the earlier runs stay in the store but are no longer shown"
             )
         return ids
 

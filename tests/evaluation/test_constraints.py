@@ -1,5 +1,7 @@
 """Constraints, against SciPy and the published optima of CEC2006 (Liang et al.) and Hock and Schittkowski."""
 
+import math
+
 import numpy as np
 import pytest
 import scipy.optimize
@@ -170,6 +172,19 @@ def test_nan_is_violated(bad):
     assert result.success and result.x == pytest.approx([0, 1, 1], abs=1e-2) and result.x[0] <= 0
     never = hep.minimize(bowl, BOX, constraints={"type": "eq", "fun": lambda x: bad}, budget=50)
     assert (never.success, never.maxcv) == (False, np.inf)
+
+
+def test_an_objective_may_be_undefined_where_a_constraint_is_violated(caplog):
+    options = {"budget": 500, "seed": 0}
+    result = hep.minimize(lambda x: math.sqrt(x[0] - 1), [(0, 5)], constraints=lambda x: 1 - x[0], **options)
+    assert result.success and result.fun < 1e-3 and caplog.text.count("at an infeasible point") == 1
+    with pytest.raises(ValueError, match="math domain"):
+        hep.minimize(lambda x: math.sqrt(x[0] - 2), [(0, 5)], constraints=lambda x: 1 - x[0], **options)
+
+
+def test_true_is_1_between_limits_of_the_users():
+    result = hep.minimize(bowl, BOX, constraints=NonlinearConstraint(lambda x: x[0] < 0, 1, 1), budget=1500, seed=0)
+    assert result.success and result.x[0] < 0 and result.fun == pytest.approx(1, abs=0.01)
 
 
 def test_a_constraint_that_always_holds_changes_no_bit():
