@@ -38,8 +38,8 @@ def hep_auto(objective: Objective, rng: np.random.Generator, settings: AutoSetti
         raise InputError(f"above {_OPENING_DIMS:,} variables hep_auto has only its wide searches; leave wide=true")
     if settings.batch is None and objective.workers >= _MANY_WORKERS:
         settings = replace(settings, batch=objective.workers)
-    if (settings.batch or 1) > 1 and dim <= RESTART_DIMS:
-        objective = cast(Objective, FullBatches(objective, child_of(rng), settings.batch or 1))
+    if settings.batch_size > 1 and dim <= RESTART_DIMS:
+        objective = cast(Objective, FullBatches(objective, child_of(rng), settings.batch_size))
     while settings.has_opening and dim <= _OPENING_DIMS:
         opening = _Opening(objective, rng, settings)
         has_slopes = opening.descend()
@@ -108,7 +108,7 @@ class _Opening:
             self._cma(max(usual, min(objective.remaining // generations, 8 * usual)), 0.15, inf)
 
     def _descent(self, x: Floats, f: float) -> Descent:
-        return Descent(self._objective, x, f, batch=self._settings.batch or 1)
+        return Descent(self._objective, x, f, batch=self._settings.batch_size)
 
     def _is_noisy(self) -> bool:
         """Whether the first point's value, asked for again, moves by enough to drown the differences."""

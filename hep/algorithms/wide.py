@@ -154,7 +154,7 @@ class _Run:
             start = np.clip(start, objective.lower, objective.upper)  # a mean can round past a bound
             reach = max(1e-12, sqrt(np.square(edges).mean()))
             value = objective.evaluate(start[None]).item()
-            start, value = Descent(objective, start, value, reach, self._settings.batch or 1).run(most)
+            start, value = Descent(objective, start, value, reach, self._settings.batch_size).run(most)
             if stop - objective.evaluations <= 2 * objective.dim:
                 return start, value
         return simplex_search(objective, start, edges * self._width, stop - objective.evaluations)

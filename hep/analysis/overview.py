@@ -15,7 +15,7 @@ from hep.analysis.values import Rule
 from hep.core.errors import InputError, unknown
 from hep.core.identity import without_instance
 from hep.core.wording import listing
-from hep.problems.suites import SUITES, has_constraints, protocol_of
+from hep.problems.suites import RELATIVE_SUITES, has_constraints, protocol_of
 from hep.results.merge import MergedResults
 
 
@@ -80,9 +80,7 @@ class Analysis:
     @property
     def relative(self) -> str:
         """The suites whose thresholds are shares of each optimum, if there are any."""
-        return listing(
-            [name for name in self.problems["suite"].unique() if name in SUITES and SUITES[name].relative_errors]
-        )
+        return listing([name for name in self.problems["suite"].unique() if name in RELATIVE_SUITES])
 
     @cached_property
     def constrained(self) -> list[str]:

@@ -9,7 +9,7 @@ import pandas as pd
 from hep.analysis.values import Rule, with_values
 from hep.core.arrays import Floats
 from hep.core.identity import without_instance
-from hep.problems.suites import SUITES
+from hep.problems.suites import RELATIVE_SUITES
 
 PROBLEM_KEY = ["suite", "function", "function_name", "dim", "shift", "budget", "identity"]
 """`identity` is the `problem_id` without its instance: like seeds, instances are repeats of one problem."""
@@ -134,8 +134,7 @@ def mean_matrix(runs: pd.DataFrame, summary: pd.DataFrame, column: str = "compar
     matrix = matrix.reindex(index=list(runs["problem"].cat.categories), columns=list(runs["variant"].cat.categories))
     matrix.attrs = {flag: frozenset(runs.loc[runs[flag], "problem"]) for flag in ("own_units", "negated")}
     # A suite whose optima differ by powers of ten has no common scale either.
-    relative = [name for name, suite in SUITES.items() if suite.relative_errors]
-    matrix.attrs["own_units"] |= frozenset(runs.loc[runs["suite"].isin(relative), "problem"])
+    matrix.attrs["own_units"] |= frozenset(runs.loc[runs["suite"].isin(RELATIVE_SUITES), "problem"])
     return matrix
 
 

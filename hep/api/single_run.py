@@ -74,7 +74,7 @@ class SingleRun:
         }
         deadline = None if _is_unset(seconds, 1) else began + as_number("max_seconds", seconds, above=0)
         workers = count_workers(own["workers"])
-        spread = InTurn() if asks else spread_over(own["workers"])
+        spread = InTurn() if asks else spread_over(own["workers"], workers)
         if self.problem.with_noise and (own["checkpoint"] is not None or type(spread) is not InTurn):
             raise InputError(
                 "a noisy benchmark draws its noise in order, so it takes neither workers nor a checkpoint; leave them "

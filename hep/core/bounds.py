@@ -12,7 +12,7 @@ from hep.core.arrays import Floats
 from hep.core.errors import InputError
 from hep.core.messages import log
 from hep.core.problem import as_bounds, unmasked
-from hep.core.wording import count, show_value
+from hep.core.wording import count, likewise, show_pair, show_value
 
 _SHOWN = 4
 _ROUNDING = 8  # units in the last place
@@ -97,11 +97,7 @@ def _if_sides(sides: Floats) -> str:
 
 
 def _show(box: Floats) -> str:
-    return f"[{', '.join([*map(_show_pair, box[:_SHOWN]), *['...'] * (len(box) > _SHOWN)])}]"
-
-
-def _show_pair(pair: Floats) -> str:
-    return f"({', '.join(map(show_value, pair.tolist()))})"
+    return f"[{', '.join([*map(show_pair, box[:_SHOWN]), *['...'] * (len(box) > _SHOWN)])}]"
 
 
 def as_point(x0: ArrayLike) -> Floats:
@@ -126,9 +122,9 @@ def start_within(box: Floats, x0: ArrayLike, *, move: bool = False) -> Floats:
     size = np.maximum(np.abs(inside), np.minimum(box[:, 1] - box[:, 0], 1))
     far = np.flatnonzero(np.abs(point - inside) > _ROUNDING * precision * size)
     i = far[0] if far.size else outside[0]
-    where = f"x0[{i}] is {show_value(point.item(i))}, outside its bounds {_show_pair(box[i])}"
+    where = f"x0[{i}] is {show_value(point.item(i))}, outside its bounds {show_pair(box[i])}"
     if far.size and not move:
         raise InputError(where)
-    others = f", and likewise for {count(len(outside) - 1, 'other variable')}" * (len(outside) > 1)
+    others = likewise(len(outside))
     log.warning(f"{where}{' by rounding' * (not far.size)}; the search starts at {show_value(inside.item(i))}{others}")
     return inside

@@ -161,6 +161,17 @@ def unmasked(value: Any) -> Any:
     return value
 
 
+def as_array(returned: Any) -> np.ndarray:
+    """What a user's function returned, with NaN for what is masked. It holds text if it cannot hold numbers."""
+    try:
+        values = np.asarray(unmasked(returned))
+        if values.dtype.kind == "O":  # Fraction, Decimal, a huge int; float() refuses None, which astype takes as NaN
+            values = np.array([float(unmasked(value)) for value in values.flat]).reshape(values.shape)
+    except (TypeError, ValueError):
+        return np.asarray("")
+    return values
+
+
 def as_values(returned: Any, count: int) -> Floats:
     """What an objective returned for so many points, checked."""
     if type(returned) is np.ndarray and returned.shape == (count,) and returned.dtype.kind == "f":
@@ -170,12 +181,7 @@ def as_values(returned: Any, count: int) -> Floats:
     wanted = "one real number" if count == 1 else f"one real number for each of its {count} rows"
     if returned is None:
         raise InputError(f"the objective returned None; it must return {wanted} (is a `return` missing?)")
-    try:
-        values = np.asarray(unmasked(returned))
-        if values.dtype.kind == "O":  # Fraction, Decimal, a huge int; float() refuses None, which astype takes as NaN
-            values = np.array([float(unmasked(value)) for value in values.flat]).reshape(values.shape)
-    except (TypeError, ValueError):
-        values = np.asarray("")
+    values = as_array(returned)
     if values.dtype.kind == "c":
         raise InputError(f"the objective returned a complex number; it must return {wanted}")
     if values.dtype.kind not in "fiub":

@@ -9,7 +9,7 @@ import numpy as np
 from hep.core.arrays import Floats
 from hep.core.errors import InputError
 from hep.core.messages import log
-from hep.core.wording import count, show_value
+from hep.core.wording import likewise, show_pair, show_value
 
 Flags = tuple[bool, ...]
 
@@ -47,9 +47,9 @@ class Variables:
             (self.logarithmic & (self.box[:, 0] <= 0), "but a log-scaled variable needs a lower bound above 0"),
         ):
             if len(places := np.flatnonzero(faulty)):
-                others = f", and likewise for {count(len(places) - 1, 'other variable')}" * (len(places) > 1)
-                pair = ", ".join(map(show_value, bounds[places[0]].tolist()))
-                raise InputError(f"{name}[{places[0]}] is ({pair}), {fault}{others}")
+                raise InputError(
+                    f"{name}[{places[0]}] is {show_pair(bounds[places[0]])}, {fault}{likewise(len(places))}"
+                )
         self._changed = bool(integrality or log_scale)
         self._ends = self.search_range(self.box).T
         self._exact = list(zip(self._ends, self.box.T, strict=True))
@@ -64,7 +64,7 @@ class Variables:
         """`on_grid`, with a word if that moves the user's point."""
         point = self.on_grid(x0)
         if len(moved := np.flatnonzero(point != x0)):
-            others = f", and likewise for {count(len(moved) - 1, 'other variable')}" * (len(moved) > 1)
+            others = likewise(len(moved))
             was, now = (show_value(each.item(moved[0])) for each in (x0, point))
             log.warning(f"x0[{moved[0]}] is {was}, but that variable is an integer; the search starts at {now}{others}")
         return point

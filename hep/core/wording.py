@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from hep.core.arrays import Floats
 from hep.core.runs import without_folder
 
 ABSENT = "–"
@@ -59,6 +60,16 @@ def listing(names: Sequence[str], most: int = 6) -> str:
 def count(number: int, noun: str) -> str:
     """Such as `1 run` or `1,000 runs`."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def likewise(variables: int) -> str:
+    """Ends a message about the first of so many variables."""
+    return f", and likewise for {count(variables - 1, 'other variable')}" * (variables > 1)
+
+
+def show_pair(pair: Floats) -> str:
+    """A variable's bounds, such as `(0, 1.5)`."""
+    return f"({', '.join(map(show_value, pair.tolist()))})"
 
 
 def lost_runs(failed: int, infeasible: int) -> str:

@@ -1,7 +1,6 @@
 """Constraints in SciPy's forms, as one function whose values must each lie between two limits."""
 
 from collections.abc import Callable, Iterator, Mapping, ValuesView
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from hep.core.arrays import Floats
 from hep.core.errors import InputError
-from hep.core.problem import RowConstraints, unmasked
+from hep.core.problem import RowConstraints, as_array
 from hep.core.wording import count, some
 
 _FORMS = (
@@ -43,12 +42,8 @@ class Constraint:
         returned = self.fun(x[None].copy() if self.takes_rows else x.copy(), *self.args)
         if isinstance(returned, float):
             return np.array([returned])
-        with suppress(TypeError, ValueError):
-            values = np.asarray(unmasked(returned))
-            if values.dtype.kind == "O":  # as a Fraction; float() refuses None, which astype takes as NaN
-                values = np.array([float(value) for value in values.flat])
-            if values.dtype.kind in self.kinds:
-                return values.astype(np.float64).ravel()
+        if (values := as_array(returned)).dtype.kind in self.kinds:
+            return values.astype(np.float64).ravel()
         raise InputError(
             f"{self.name} returned {returned!r:.60}; it must return real numbers that say how far it is from its "
             "limit, as x[0] - 1 does for x[0] <= 1"

@@ -54,7 +54,7 @@ class Measure:
             points = table[:, -self.dim :].copy()
         else:
             table[:, -self.dim :] = points
-            if self.width > 1 + self.dim:
+            if len(self.constraints):
                 table[:, 1 : -self.dim] = self.constraints.of_rows(points)
         try:
             table[:, 0] = self.evaluate(points)

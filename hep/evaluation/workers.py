@@ -15,7 +15,6 @@ from typing import Any
 
 import cloudpickle
 import numpy as np
-import psutil
 from threadpoolctl import ThreadpoolController
 
 from hep.core.arrays import Floats
@@ -24,7 +23,6 @@ from hep.core.machine import how_it_ended, usable_cores
 from hep.evaluation.measure import InTurn, Measure, Measured, SecondsLeft
 
 MAX_WORKERS = 1000
-_COUNTS = frozenset([-1, *range(1, MAX_WORKERS + 1)])
 
 
 def count_workers(workers: Any) -> int:
@@ -33,17 +31,17 @@ def count_workers(workers: Any) -> int:
         pool = getattr(getattr(workers, "func", workers), "__self__", None)
         sizes = [getattr(pool, name, None) for name in ("_max_workers", "_processes")]
         return next((size for size in sizes if isinstance(size, int)), 1)
-    if isinstance(workers, bool) or not isinstance(workers, Integral) or int(workers) not in _COUNTS:
+    size = int(workers) if isinstance(workers, Integral) and not isinstance(workers, bool) else 0
+    if size != -1 and not 1 <= size <= MAX_WORKERS:
         raise InputError(
             f"workers must be a count from 1 to {MAX_WORKERS:,}, -1 for every core, or a map function such as "
             f"pool.map; got {workers!r:.60}"
         )
-    return usable_cores() if workers == -1 else int(workers)
+    return usable_cores() if size == -1 else size
 
 
-def spread_over(workers: Any) -> InTurn:
-    """What evaluates the batches of one run."""
-    size = count_workers(workers)
+def spread_over(workers: Any, size: int) -> InTurn:
+    """What evaluates the batches of one run. `size` is from `count_workers`."""
     return Mapped(workers, size) if callable(workers) else Forked(size) if size > 1 else InTurn()
 
 
@@ -196,6 +194,8 @@ class Forked(InTurn):
 
 def _end_programs_of(pid: int) -> None:
     """Those that an evaluation has started."""
+    import psutil  # slow, and most runs do without
+
     with suppress(psutil.Error):
         for program in psutil.Process(pid).children(recursive=True):
             program.kill()

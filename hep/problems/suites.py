@@ -27,6 +27,8 @@ SUITES: dict[str, Suite] = {
     for suite in (Classic39(), Cec2005(), Cec2014(), Cec2017(), Cec2020(), Cec2022(), Bbob(), Engineering())
 }
 
+RELATIVE_SUITES = [name for name, suite in SUITES.items() if suite.relative_errors]
+
 
 def suite_plugins() -> dict[str, Plugin]:
     """The suites that installed packages add."""

@@ -49,8 +49,8 @@ def run_entry(key: str, name: str, run: StoredRun, tags: Mapping[str, object]) -
     spec, outcome, seconds = run.result.spec, run.result.outcome, run.result.seconds
     problem = spec.problem
     place = {name: getattr(problem, name) for name in ("suite", "function", "dim", "instance", "shift", "objective")}
-    place |= {key: list(value) if key != "maximize" else value for key, value in problem.beyond_plain().items()}
-    place |= {"constraints": [*map(without_folder, problem.constraints)]} if problem.constraints else {}
+    for name, value in problem.beyond_plain().items():
+        place[name] = [*map(without_folder, value)] if isinstance(value, tuple) else value
     params = variant_params(spec.variant, **place, seed=spec.seed, budget=spec.budget)
     tags = {**tags, **factor_tags(spec.variant)}
     common: dict[str, Any] = {"key": key, "name": name, "start": run.finished - seconds, "end": run.finished}

@@ -12,7 +12,7 @@ from hep.analysis.rank_tests import Estimate, mean_a12
 from hep.analysis.values import LOST, Rule
 from hep.core.arrays import Floats
 from hep.core.runs import ProblemSpec, RunResult
-from hep.problems.suites import SUITES, problem_facts
+from hep.problems.suites import problem_facts
 from hep.tuning.record import HeldOut, Validation
 
 MAX_GAP = 1e6
@@ -37,9 +37,7 @@ def has_optimum(problem: ProblemSpec) -> bool:
 
 def rule_of(problem: ProblemSpec) -> Rule:
     """What counts as zero and as a tie on this problem."""
-    suite = SUITES.get(problem.suite)
-    relative = suite is not None and suite.relative_errors
-    return Rule.of(problem.suite, problem_facts(problem).f_opt if relative else problem.f_opt)
+    return Rule.of(problem.suite, problem.f_opt if problem.objective else problem_facts(problem).f_opt)
 
 
 def run_value(result: RunResult) -> float:

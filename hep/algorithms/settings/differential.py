@@ -108,9 +108,14 @@ class AutoSettings(Settings):
             return 1.0 if self.roughness is None and self.kappa is None else None
         return self.alpha
 
+    @property
+    def batch_size(self) -> int:
+        """1 where batches are left as they come."""
+        return self.batch or 1
+
     def whole_batches(self, size: int) -> int:
         """A population, rounded up so as to leave no worker idle."""
-        return size + -size % (self.batch or 1)
+        return size + -size % self.batch_size
 
     def unused(self) -> dict[str, str]:
         """The settings of the parts that are switched off."""
