@@ -4,8 +4,7 @@ A batch kernel reaches its formulas by address. So each is compiled and cached a
 still costs one call from Python.
 """
 
-from functools import cache
-from typing import Any, TypeAlias, cast
+from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
@@ -14,7 +13,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from hep.kernels.compile import F, inline, lean_kernel
+from hep.kernels.compile import F, address_of, inline, kernel
 from hep.kernels.lanes import LANES, VECTOR, WIDTH, Lanes, broadcast, where
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -27,17 +26,12 @@ _FORMULA = LANES(_POINTS)
 
 def formula(function: F) -> F:
     """Mark a function from a `Points`, which it may overwrite, to `Lanes`. Only kernels can call it."""
-    dispatcher: Any = lean_kernel(function)
-    dispatcher.targetoptions.update(no_cpython_wrapper=True)
-    return cast(F, dispatcher)
+    return kernel(function, _nrt=False, no_cpython_wrapper=True)
 
 
-@cache
-def address_of(function: Any) -> int:
-    """Compile or load a formula. The address holds in this process only."""
-    function.compile(_FORMULA.args)
-    compiled = function.overloads[_FORMULA.args]
-    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+def formula_at(function: Any) -> int:
+    """Compile or load a formula, and give its address."""
+    return address_of(function, _FORMULA.args)
 
 
 @intrinsic

@@ -16,7 +16,7 @@ from hep.core.arrays import Floats, Ints
 from hep.kernels.compile import inline, lean_kernel
 from hep.kernels.lanes import WIDTH, broadcast, fma, sqrt, where
 from hep.kernels.maths import exp
-from hep.kernels.points import Points, address_of, as_points, call, gather, load, store, workspace
+from hep.kernels.points import Points, as_points, call, formula_at, gather, load, store, workspace
 
 _MODULES = ("base_formulas", "classic_formulas", "small_formulas")
 
@@ -25,7 +25,7 @@ _MODULES = ("base_formulas", "classic_formulas", "small_formulas")
 def formula_address(name: str) -> int:
     """The suites name their formulas in text, so that they can be listed without importing numba."""
     modules = (import_module(f"hep.problems.{module}") for module in _MODULES)
-    return address_of(next(getattr(module, name) for module in modules if hasattr(module, name)))
+    return formula_at(next(getattr(module, name) for module in modules if hasattr(module, name)))
 
 
 @lean_kernel
