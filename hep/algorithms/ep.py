@@ -1,4 +1,4 @@
-"""Evolutionary programming: the loop that HEP shares, and the variants that differ in how a parent is mutated."""
+"""Evolutionary programming: one loop, and the variants that differ in how a parent is mutated."""
 
 from collections import deque
 from collections.abc import Callable

@@ -30,6 +30,10 @@ class FullBatches:
     def __getattr__(self, name: str) -> Any:
         return getattr(self._objective, name)
 
+    def run(self, steps: Any, *arguments: Any) -> Any:
+        """`compilable` steps stay in Python, where their batches can be filled."""
+        return steps.py_func(self, *arguments)
+
     def evaluate(self, rows: Floats) -> Floats:
         """The values of these rows alone."""
         idle = -len(rows) % self._size

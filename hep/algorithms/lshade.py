@@ -7,31 +7,29 @@ cell learns again at its next turn. So do we, unless `rules="paper"`.
 import numpy as np
 
 from hep.algorithms.settings import LshadeSettings
-from hep.core.arrays import Floats
+from hep.core.compiled import compilable
 from hep.core.objective import Objective
 from hep.kernels.draws import Stream
 from hep.operators.differential import current_to_pbest, keep_some, step_within
-from hep.operators.success_history import evolve, recall
+from hep.operators.success_history import History, Rules, begin, recall, select
 
 
 def lshade(objective: Objective, rng: np.random.Generator, settings: LshadeSettings) -> None:
     """current-to-pbest/1/bin with an archive. Each generation's successes overwrite one cell of the memory."""
-    size, memory = settings.population or 18 * objective.dim, np.full((2, settings.memory), 0.5)
+    size, paper = settings.population or 18 * objective.dim, settings.rules == "paper"
+    rules = Rules(size, settings.archive, learning_rate=1.0, archive_winners=not paper, retire_for_good=paper)
+    history, stream = begin(objective, rng, size, np.full((2, settings.memory), 0.5))
+    while True:
+        history = _generations(objective, stream, history, rules, settings.elite)
 
-    def breed(stream: Stream, x: Floats, archive: Floats) -> tuple[Floats, Floats, Floats]:
-        scales, rates = recall(stream, memory, len(x))
-        steps = current_to_pbest(stream, x, archive, max(2, round(settings.elite * len(x))), scales, scales)
+
+@compilable
+def _generations(objective: Objective, stream: Stream, history: History, rules: Rules, elite: float) -> History:
+    while not objective.pausing:
+        x = history.x
+        scales, rates = recall(stream, history.memory, len(x))
+        steps = current_to_pbest(stream, x, history.archive, max(2, round(elite * len(x))), scales, scales)
         keep_some(stream, steps, rates)
-        return step_within(x, steps, objective.lower, objective.upper), scales, rates
-
-    evolve(
-        objective,
-        rng,
-        breed,
-        memory,
-        first_size=size,
-        archive_ratio=settings.archive,
-        learning_rate=1.0,
-        archive_winners=settings.rules == "program",
-        retire_for_good=settings.rules == "paper",
-    )
+        children = step_within(x, steps, objective.lower, objective.upper)
+        history = select(objective, stream, history, rules, children, scales, rates)
+    return history

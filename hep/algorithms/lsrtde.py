@@ -38,7 +38,7 @@ def lsrtde(objective: Objective, rng: np.random.Generator, settings: LsrtdeSetti
             memory[cell] = (memory[cell] + (lehmer_mean(crossed.mean(axis=1), gains) or 1.0)) / 2
             cell = (cell + 1) % len(memory)
 
-        size = int(shrunk_size(objective, first_size))
+        size = int(shrunk_size(first_size, objective.evaluations, objective.budget))
         pooled_f = np.concatenate([top_f, child_f[won]])
         best = argsort(pooled_f)[:size]
         top, top_f = gather(top, children[won], best), pooled_f[best]

@@ -4,7 +4,6 @@ Every length is taken from the box or the population, and every test on fitness 
 of floating point, so no setting depends on the problem's units.
 """
 
-from itertools import count
 from math import inf, sqrt
 from typing import NamedTuple
 
@@ -14,16 +13,14 @@ from hep.algorithms.settings import AutoSettings
 from hep.core.arrays import Floats
 from hep.core.objective import Objective
 from hep.kernels.draws import new_stream
+from hep.operators.adaptive import PATIENCE, Course, Rules, Search, Watch, admit, advance, begin, is_spent, is_within
 from hep.operators.descent import Descent
-from hep.operators.differential import AdaptiveSearch
 from hep.operators.nelder_mead import simplex_search
 from hep.operators.population import start_points
 from hep.operators.roughness import choose_measure, shapes_by_rank
 
 _LAST_SIZE = 4
 _KAPPA = 30
-_ROUNDING = 1e-14  # a relative spread in fitness below this is rounding error
-_PATIENCE = 5  # generations before a search can be given up
 _MOST_SIMPLICES = 5
 _SIMPLEX_DIMS = 100  # past this, a simplex of n + 1 points hardly moves in the evaluations it gets
 _POLISH = 500  # evaluations for the last simplex: in a few variables, enough to follow a curved valley
@@ -81,62 +78,65 @@ class _Run:
         self._stream = new_stream(child_of(rng))
         self._width = objective.start_upper - objective.start_lower
         self._measure = choose_measure(settings.roughness or "likeness", 0.2, 2.0, rng)
+        s, kappa = settings, min(settings.kappa or _KAPPA, objective.budget)
+        self._rules = Rules(s.elite, s.noise, s.bold, s.learning_rate, kappa, s.batch_size)
         self._alphas = np.empty(0)
         self._record, self._record_x = inf, objective.start_lower  # the best of the searches that have ended
 
     def search_box(self) -> None:
         """From the whole box, with a population that shrinks so as to converge when its evaluations end."""
         objective, plan = self._objective, _plan(self._objective, self._settings)
-        first, moments = objective.evaluations, list(plan.moments)
-        search = self._begin(start_points(objective, self._rng, self._settings.whole_batches(plan.size)))
-        found, found_f = np.empty(0), inf
-        for generation in count():
-            t = (objective.evaluations - first) / plan.span
-            spent = self._settings.restarts and self._is_spent(search, generation)
-            if found_f < search.f[0] and (spent or t >= _ADMISSION):  # any sooner, and it would end the exploration
-                search.admit(found, found_f)
-            elif spent or t >= 1:
+        first, moments, settings = objective.evaluations, list(plan.moments), self._settings
+        course = Course(first, plan.span, plan.size, _LAST_SIZE)
+        search = begin(objective, start_points(objective, self._rng, settings.whole_batches(plan.size)))
+        found, found_f, nowhere = np.empty(0), inf, np.zeros((2, objective.dim))
+        search = search._replace(t=(objective.evaluations - first) / plan.span)
+        while True:
+            spent = settings.restarts and self._is_spent(search)
+            # Any sooner, and it would end the exploration.
+            if found_f < search.f[0] and (spent or search.t >= _ADMISSION):
+                search = admit(search, found, found_f)
+            elif spent or search.t >= 1:
                 break
             # In one funnel with ripples, the centroid reaches the best basin long before any member does.
-            if moments and t >= moments[0]:
+            if moments and search.t >= moments[0]:
                 del moments[0]
                 point, value = self._search_locally(search.x.mean(axis=0), search.x, plan.effort, 2 * plan.effort)
                 if value < found_f:
                     found, found_f = point, value
-            self._advance(search, generation, min(t, 1), round(plan.size + (_LAST_SIZE - plan.size) * min(t, 1)))
+            until = moments[0] if moments else _ADMISSION if found_f < search.f[0] else 1.0
+            search = self._advance(
+                search, course, Watch(until, settings.restarts, self._record, settings.hope, nowhere)
+            )
         self._note(search.x[0], search.f.item(0))
         if plan.polish and search.f[0] == self._record:
             self._note(*self._search_locally(search.x[0], search.x, plan.polish, plan.polish))
 
     def scout(self) -> None:
         """A small population around a random point. It can settle in a basin too narrow to hold a wide search."""
-        objective, rng = self._objective, self._rng
-        radius = self._settings.scout_radius * 10 ** rng.uniform(-1, 0) * self._width
-        size = self._settings.whole_batches(max(20, 2 * objective.dim))
+        objective, rng, settings = self._objective, self._rng, self._settings
+        radius = settings.scout_radius * 10 ** rng.uniform(-1, 0) * self._width
+        size = settings.whole_batches(max(20, 2 * objective.dim))
         cloud = rng.normal(start_points(objective, rng, 1), radius, (size, objective.dim))
-        search, first = self._begin(np.clip(cloud, objective.lower, objective.upper)), objective.evaluations
-        for generation in count():
-            t = (objective.evaluations - first) / (_SCOUT_EVALUATIONS * objective.dim)
-            if self._is_spent(search, generation):
+        search = begin(objective, np.clip(cloud, objective.lower, objective.upper))
+        course = Course(objective.evaluations, _SCOUT_EVALUATIONS * objective.dim, size, size)
+        niche = np.array([self._record_x, settings.niche * self._width])
+        while not self._is_spent(search):
+            trails = search.f[0] >= self._record
+            if trails and search.generation % PATIENCE == 0 and (search.t >= 1 or is_within(search.x[0], niche)):
                 break
-            if generation % _PATIENCE == 0 and search.f[0] >= self._record:
-                same_basin = (abs(search.x[0] - self._record_x) < self._settings.niche * self._width).all()
-                if same_basin or t >= 1:
-                    break
-            self._advance(search, generation, min(t, 1), len(cloud))
+            search = self._advance(
+                search, course, Watch(1.0 if trails else inf, True, self._record, settings.hope, niche)
+            )
         self._note(search.x[0], search.f.item(0))
 
     def _note(self, point: Floats, value: float) -> None:
         if value < self._record:
             self._record, self._record_x = value, point
 
-    def _begin(self, x: Floats) -> AdaptiveSearch:
-        s = self._settings
-        return AdaptiveSearch(self._objective, self._stream, x, noise=s.noise, bold=s.bold, rate=s.learning_rate)
-
-    def _advance(self, search: AdaptiveSearch, generation: int, t: float, size: int) -> None:
+    def _advance(self, search: Search, course: Course, watch: Watch) -> Search:
         settings = self._settings
-        if generation % (settings.kappa or _KAPPA) == 0:
+        if search.generation % self._rules.kappa == 0:
             if settings.fixed_alpha is not None:
                 self._alphas = np.full(len(search.f), settings.fixed_alpha)
             if not isinstance(settings.alpha, float):  # under `auto` it is recorded even if nothing follows it
@@ -144,7 +144,7 @@ class _Run:
                 if settings.fixed_alpha is None:
                     self._alphas = shapes_by_rank(roughness, len(search.f))
                 self._objective.record(roughness=roughness, mean_alpha=self._alphas.sum() / len(search.f))
-        search.advance(self._alphas, settings.elite * (1 - t / 2), settings.whole_batches(size))
+        return advance(self._objective, self._stream, search, self._alphas, course, self._rules, watch)
 
     def _search_locally(self, start: Floats, x: Floats, effort: int, most: int) -> tuple[Floats, float]:
         """A descent of up to `most` evaluations, then a simplex with what is left of `effort`, both scaled to `x`."""
@@ -159,9 +159,5 @@ class _Run:
                 return start, value
         return simplex_search(objective, start, edges * self._width, stop - objective.evaluations)
 
-    def _is_spent(self, search: AdaptiveSearch, generation: int) -> bool:
-        """Its better half has converged, or lies too close together to hope to pass the record."""
-        best, median = search.f.item(0), search.f.item(len(search.f) // 2)
-        spread = median - best
-        converged = median == best or spread <= _ROUNDING * abs(best)
-        return generation >= _PATIENCE and (converged or best - self._record > self._settings.hope * spread)
+    def _is_spent(self, search: Search) -> bool:
+        return is_spent(search.f, search.generation, self._record, self._settings.hope)

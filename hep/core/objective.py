@@ -2,17 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from math import ceil, log10
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hep.core.arrays import Floats
+from hep.core.compiled import CompiledRun
 from hep.core.errors import InputError
-from hep.core.problem import Pointwise, Problem, Protocol
-from hep.core.runs import ERROR_LEVELS, Outcome
-from hep.kernels.compile import lean_kernel
+from hep.core.problem import Pointwise, Problem
+from hep.core.progress import BestSoFar, Curve
+from hep.core.runs import Outcome
+from hep.kernels.addresses import CompiledFunction
 
 
 class RunEnded(BaseException):
@@ -24,6 +26,9 @@ class Objective:
 
     This class serves a plain problem, in one process. `hep.evaluation` extends it to all others.
     """
+
+    pausing = False
+    """Whether a `compilable` loop has to return to its caller. In Python it never has."""
 
     def __init__(
         self,
@@ -117,6 +122,23 @@ class Objective:
             raise RunEnded
         return values
 
+    @cached_property
+    def _compiled(self) -> CompiledRun | None:
+        function, progress = self._evaluate, self._progress
+        if isinstance(function, CompiledFunction) and self._takes_rows and not (self._has_fixed or self._watch):
+            return CompiledRun(function, progress, self.lower, self.upper, self.budget, self.target)
+        return None
+
+    def run(self, steps: Any, *arguments: Any) -> Any:
+        """Take `compilable` steps: in compiled code, if nothing between two batches needs Python."""
+        if self._compiled is None or self.stopped or not 0 < self.evaluations < self.budget:
+            return steps.py_func(self, *arguments)
+        result = self._compiled.run(steps, arguments)
+        self.stopped = self.reached_target
+        if self.stopped or not self.remaining:
+            raise RunEnded
+        return result
+
     def _with_fixed(self, rows: Floats) -> Floats:
         whole = np.tile(self._problem.bounds[:, 0], (len(rows), 1))
         whole[:, self._free] = rows
@@ -174,12 +196,19 @@ def run_optimiser(
             objective(np.empty(0))
     except RunEnded:
         return
-    except RuntimeError as error:
-        if (own := _disguised(error, objective.raised)) is None:
+    except (RuntimeError, SystemError) as error:
+        if (own := interrupt_behind(error) or _disguised(error, objective.raised)) is None:
             raise
     else:
         return
     raise own  # outside the handler, so that it is not chained to its disguise
+
+
+def interrupt_behind(error: BaseException | None) -> KeyboardInterrupt | None:
+    """Ctrl-C that lands in compiled code comes out as a SystemError, caused by the interrupt."""
+    while isinstance(error, SystemError):
+        error = error.__cause__
+    return error if isinstance(error, KeyboardInterrupt) else None
 
 
 def _disguised(error: BaseException, own: Exception | None) -> Exception | None:
@@ -189,93 +218,3 @@ def _disguised(error: BaseException, own: Exception | None) -> Exception | None:
         seen.add(id(cause))
         cause = cause.__cause__
     return own if cause is own and type(error) is RuntimeError else None
-
-
-_COUNTS_A_DECADE = 20
-_CURVE_POINTS = 128
-
-
-@lean_kernel
-def _least(values: Floats) -> float:
-    """The smallest value, once NaN has been replaced by +inf."""
-    least = np.inf
-    for i in range(len(values)):
-        values[i] = values[i] if values[i] < np.inf else np.inf
-        least = values[i] if values[i] < least else least
-    return least
-
-
-@lean_kernel
-def _note_improvements(values: Floats, before: int, trace: Floats, length: int, rules: Floats) -> tuple[int, int]:
-    """Extend the trace; return its length and the index of the best value.
-
-    A row of the trace is (evaluation, value, the last evaluation at which a better value may overwrite it, the first
-    mark not yet passed, the first level not yet reached). `rules` holds the marks and the levels.
-    """
-    marks, levels, best = rules[0], rules[1], 0
-    for i, value in enumerate(values):
-        last, count = trace[length - 1], before + i + 1
-        if value < last[1] or count == 1:
-            mark, level = int(last[3]), int(last[4])
-            while marks[mark] < count:
-                mark += 1
-            keep_until = marks[mark]
-            while value <= levels[level]:
-                level, keep_until = level + 1, 0.0
-            length += count > last[2]
-            row, best = trace[length - 1], i
-            row[0], row[1], row[2], row[3], row[4] = count, value, keep_until, mark, level
-    return length, best
-
-
-class BestSoFar:
-    """Keeps, of all improvements, the last before each mark and the first past each error level."""
-
-    def __init__(self, budget: int, f_opt: float, protocol: Protocol) -> None:
-        self.evaluations = self.batches = 0
-        self.best_f = float("inf")
-        self.best_x: Floats | None = None
-        spaced = np.rint(10 ** (np.arange(ceil(_COUNTS_A_DECADE * log10(budget)) + 1) / _COUNTS_A_DECADE))
-        marks = np.unique([*spaced, *protocol.checkpoints(budget)])
-        self._rules = np.full((2, max(len(marks), len(ERROR_LEVELS)) + 1), np.nan)
-        self._rules[0, : len(marks)] = marks
-        self._rules[1, : len(ERROR_LEVELS)] = value_at_error(f_opt, ERROR_LEVELS * protocol.error_unit)
-        self._trace = np.zeros((len(marks) + len(ERROR_LEVELS) + 1, 5))
-        self._length = 1  # row 0 only seeds the cursors
-
-    def add(self, rows: Floats, values: Floats) -> None:
-        """Count a batch. NaN becomes +inf in `values` itself."""
-        least = _least(values)
-        if least < self.best_f or self.best_x is None:
-            self._length, best = _note_improvements(values, self.evaluations, self._trace, self._length, self._rules)
-            self.best_x, self.best_f = rows[best].copy(), least
-        self.evaluations += len(values)
-        self.batches += 1
-
-    @property
-    def trace(self) -> Floats:
-        """Rows of (evaluation, best f so far)."""
-        return self._trace[1 : self._length, :2].copy()
-
-
-def value_at_error(f_opt: float, errors: Floats) -> Floats:
-    """f_opt + errors, rounded down where need be, so that subtracting f_opt again gives no more than `errors`."""
-    values = f_opt + errors
-    return np.where(values - f_opt > errors, np.nextafter(values, -np.inf), values)
-
-
-class Curve:
-    """Evenly thinned (evaluation, value) points: when full, it drops every other one and halves its rate."""
-
-    def __init__(self) -> None:
-        self.points: list[tuple[int, float]] = []
-        self._offered = 0
-        self._stride = 1
-
-    def add(self, evaluation: int, value: float) -> None:
-        """Offer a point, which may be thinned out."""
-        if self._offered % self._stride == 0:
-            self.points.append((evaluation, value))
-            if len(self.points) > _CURVE_POINTS:
-                self.points, self._stride = self.points[::2], 2 * self._stride
-        self._offered += 1

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from hep.core.objective import Objective, Optimiser, run_optimiser, value_at_error
+from hep.core.objective import Objective, Optimiser, run_optimiser
 from hep.core.problem import Problem, run_streams
+from hep.core.progress import value_at_error
 from hep.core.runs import Outcome
 from hep.evaluation.checkpoint import Checkpoint
 from hep.evaluation.objective import RealObjective

@@ -23,6 +23,7 @@ from threadpoolctl import ThreadpoolController
 from hep.algorithms.registry import get_variant
 from hep.core.arrays import Floats
 from hep.core.errors import InputError
+from hep.core.objective import interrupt_behind
 from hep.core.problem import Problem
 from hep.core.runs import EXAMINE, Examination, ProblemSpec, RunResult, RunSpec, VariantSpec, references
 from hep.core.variables import Variables
@@ -107,7 +108,7 @@ def compute_run(spec: RunSpec, watcher: Watcher | None = None) -> RunResult:
         if isinstance(error, OtherRun) and spec.checkpoint:  # begun on another kind of machine, or not repeatable
             Path(spec.checkpoint).unlink(missing_ok=True)
             return replace(compute_run(replace(spec, checkpoint=None), watcher), spec=spec)
-        if _interrupted(error):
+        if interrupt_behind(error):
             raise KeyboardInterrupt from None
         return RunResult(spec, stopwatch.seconds, failure=_describe_failure(error))
     return RunResult(spec, stopwatch.seconds, outcome)
@@ -146,13 +147,6 @@ def _global_streams(seed: int) -> Iterator[None]:
     finally:
         random.setstate(python_state)
         np.random.set_state(numpy_state)
-
-
-def _interrupted(error: BaseException | None) -> bool:
-    """Ctrl-C that lands in compiled code comes out as a SystemError, caused by the interrupt."""
-    while isinstance(error, SystemError):
-        error = error.__cause__
-    return isinstance(error, KeyboardInterrupt)
 
 
 def _describe_failure(error: BaseException) -> str:

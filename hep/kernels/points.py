@@ -13,6 +13,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from hep.kernels.addresses import caller_of
 from hep.kernels.compile import F, address_of, inline, kernel
 from hep.kernels.lanes import LANES, VECTOR, WIDTH, Lanes, broadcast, where
 
@@ -34,16 +35,7 @@ def formula_at(function: Any) -> int:
     return address_of(function, _FORMULA.args)
 
 
-@intrinsic
-def call(typing_context: Any, address: Any, points: Any) -> Any:
-    """The value of the formula at `address`."""
-
-    def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-        convention = context.call_conv
-        function = builder.inttoptr(operands[0], convention.get_function_type(LANES, [_POINTS]).as_pointer())
-        return convention.call_function(builder, function, LANES, [_POINTS], operands[1:])[1]
-
-    return LANES(types.int64, _POINTS), generate
+call = caller_of(_FORMULA)
 
 
 def workspace(length: int) -> Floats:
@@ -99,6 +91,12 @@ def load(rows: Floats, first: int, points: Points) -> Lanes:
         points[j] = x = gather(rows, first, j)
         undefined = where(x != x, x, undefined)
     return undefined
+
+
+@inline
+def fetch(values: Floats, first: int) -> Lanes:
+    """The lanes from `values`, from `first` on. Past its end, the last value is repeated."""
+    return gather(values[:, None], first, 0)
 
 
 @inline

@@ -81,6 +81,15 @@ def clip_rows(x: Floats, lower: Floats, upper: Floats) -> None:
                 x[i, j] = clip(x[i, j], lower[j], upper[j])
 
 
+@lean_kernel
+def greatest(values: Floats) -> float:
+    """Of values that are neither negative nor NaN. numba's `max` takes longer to compile."""
+    top = 0.0
+    for i in range(len(values)):
+        top = values[i] if values[i] > top else top
+    return top
+
+
 # Up to this size, comparing all pairs in vector registers beats a sort's mispredicted branches.
 _ALL_PAIRS = 600
 

@@ -6,11 +6,11 @@ Triples share no point, so they advance together, and each stage's trial points 
 import numpy as np
 
 from hep.core.arrays import Floats, Ints
+from hep.core.compiled import compilable
 from hep.core.objective import Objective
-from hep.kernels.compile import inline, kernel, lean_kernel
+from hep.kernels.compile import kernel, lean_kernel
 from hep.kernels.draws import Stream, uniform
 from hep.kernels.rows import clip, copy_row, restore_order
-from hep.operators.population import Population
 
 # The weight of each of x_1 and x_2 in the rare centroid of line 7. As printed it is 1/3, which pulls to the origin.
 CENTROIDS = {"printed": 1 / 3, "midpoint": 1 / 2}
@@ -19,38 +19,27 @@ _DONE, _EXPANDED, _CONTRACTED, _SHRUNK = range(4)
 _STAGE = 3  # a triple is the row (index of x_1, of x_2, of x_3, stage)
 
 
-class NelderMead:
-    """Improves the ν fittest of a sorted population in place, and leaves it sorted."""
-
-    def __init__(self, objective: Objective, stream: Stream, nu: int, centroid_rate: float, centroid: str) -> None:
-        self._evaluate, self._stream = objective.evaluate, stream
-        self._rate, self._weight = centroid_rate, CENTROIDS[centroid]
-        self._box = np.array([objective.lower, objective.upper])
-        self._triples = np.empty((nu // 3, 4), np.int64)
-        self._left = np.empty(nu, np.int64)
-        self._centroids = np.empty((nu // 3, objective.dim))
-        self._trials = np.empty((2 * nu // 3, objective.dim))
-
-    def __call__(self, population: Population) -> None:
-        """Take the steps, changing the population in place."""
-        x, sigma, f = population
-        triples, centroids, trials, box = self._triples, self._centroids, self._trials, self._box
-        count = _reflect(self._stream, x, triples, self._left, centroids, trials, box, self._rate, self._weight)
-        count = _expand_or_contract(x, f, triples, centroids, trials, box, self._evaluate(trials[:count]))
-        if count:
-            count = _accept_or_shrink(x, f, triples, trials, self._evaluate(trials[:count]))
-        if count:
-            _accept_shrunk(f, triples, self._evaluate(trials[:count]))
-        restore_order(x, sigma, f)
+@compilable
+def simplex_steps(
+    objective: Objective, stream: Stream, x: Floats, sigma: Floats, f: Floats, nu: int, rate: float, weight: float
+) -> None:
+    """Improves the ν fittest of a sorted population in place, and leaves it sorted. `weight` is from `CENTROIDS`."""
+    lower, upper = objective.lower, objective.upper
+    triples, trials = form_triples(x, nu), np.empty((2 * nu // 3, x.shape[1]))
+    centroids = _reflect(stream, x, triples, trials, lower, upper, rate, weight)
+    count = _expand_or_contract(x, f, triples, centroids, trials, lower, upper, objective.evaluate(trials[: nu // 3]))
+    if count:
+        count = _accept_or_shrink(x, f, triples, trials, objective.evaluate(trials[:count]))
+    if count:
+        _accept_shrunk(f, triples, objective.evaluate(trials[:count]))
+    restore_order(x, sigma, f)
 
 
-@lean_kernel
-def form_triples(x: Floats, triples: Ints, left: Ints) -> None:
-    """Lines 3 to 6: the best point left and its two nearest. `x` is sorted, so ordering indices orders fitness.
-
-    `left` is working space, a flag for each of the ν points.
-    """
-    for k in range(len(left)):
+@kernel
+def form_triples(x: Floats, nu: int) -> Ints:
+    """Lines 3 to 6: the best point left and its two nearest. `x` is sorted, so ordering indices orders fitness."""
+    triples, left = np.empty((nu // 3, 4), np.int64), np.empty(nu, np.int64)
+    for k in range(nu):
         left[k] = True
     best = 0
     for t in range(len(triples)):
@@ -69,43 +58,46 @@ def form_triples(x: Floats, triples: Ints, left: Ints) -> None:
                     next_near, d_next = k, d
         left[best] = left[near] = left[next_near] = False
         triples[t, 0], triples[t, 1], triples[t, 2] = best, min(near, next_near), max(near, next_near)
-
-
-@inline
-def _along(out: Floats, origin: Floats, point: Floats, factor: float, box: Floats) -> None:
-    """out = origin + factor (point - origin), clipped to the box."""
-    for j in range(len(out)):
-        out[j] = clip(origin[j] + factor * (point[j] - origin[j]), box[0, j], box[1, j])
+    return triples
 
 
 @lean_kernel
+def _along(out: Floats, origin: Floats, point: Floats, factor: float, lower: Floats, upper: Floats) -> None:
+    """out = origin + factor (point - origin), clipped to the box."""
+    for j in range(len(out)):
+        out[j] = clip(origin[j] + factor * (point[j] - origin[j]), lower[j], upper[j])
+
+
+@kernel
 def _reflect(
-    stream: Stream,
-    x: Floats,
-    triples: Ints,
-    left: Ints,
-    centroids: Floats,
-    trials: Floats,
-    box: Floats,
-    rate: float,
-    weight: float,
-) -> int:
-    """Lines 3 to 8. Like the stages after it, it fills `trials` and returns how many there are."""
-    form_triples(x, triples, left)
+    stream: Stream, x: Floats, triples: Ints, trials: Floats, lower: Floats, upper: Floats, rate: float, weight: float
+) -> Floats:
+    """Lines 7 and 8: fills a row of `trials` for each triple, and returns the centroids."""
+    centroids = np.empty((len(triples), x.shape[1]))
     for t in range(len(triples)):
         x1, x2, x3 = x[triples[t, 0]], x[triples[t, 1]], x[triples[t, 2]]
         rare = uniform(stream) < rate
         for j in range(len(x1)):
             centroids[t, j] = (x1[j] + x2[j]) * weight if rare else (x1[j] + x2[j] + x3[j]) / 3
-        _along(trials[t], centroids[t], x3, -1.0, box)
-    return len(triples)
+        _along(trials[t], centroids[t], x3, -1.0, lower, upper)
+    return centroids
 
 
 @lean_kernel
 def _expand_or_contract(
-    x: Floats, f: Floats, triples: Ints, centroids: Floats, trials: Floats, box: Floats, reflected: Floats
+    x: Floats,
+    f: Floats,
+    triples: Ints,
+    centroids: Floats,
+    trials: Floats,
+    lower: Floats,
+    upper: Floats,
+    reflected: Floats,
 ) -> int:
-    """Lines 9 to 12 and 19. A reflection that beats x_3 replaces it at once; an expansion then has to beat that."""
+    """Lines 9 to 12 and 19. A reflection that beats x_3 replaces it at once; an expansion then has to beat that.
+
+    Like the stage after it, it fills `trials` and returns how many there are.
+    """
     count = 0
     for t in range(len(triples)):
         best, worst = triples[t, 0], triples[t, 2]
@@ -116,7 +108,8 @@ def _expand_or_contract(
         else:
             triples[t, _STAGE] = _CONTRACTED
         if triples[t, _STAGE] != _DONE:
-            _along(trials[count], centroids[t], x[worst], 2.0 if triples[t, _STAGE] == _EXPANDED else 0.5, box)
+            factor = 2.0 if triples[t, _STAGE] == _EXPANDED else 0.5
+            _along(trials[count], centroids[t], x[worst], factor, lower, upper)
             count += 1
     return count
 

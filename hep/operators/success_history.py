@@ -2,14 +2,16 @@
 population that shrinks linearly. A memory has the rows M_F and M_CR, and a column for each cell.
 """
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from hep.core.arrays import Floats
+from hep.core.compiled import compilable
 from hep.core.objective import Objective
 from hep.kernels.compile import kernel
 from hep.kernels.draws import Stream, below, cauchys, new_stream, normals
+from hep.kernels.rows import greatest
 from hep.operators.differential import archive_beaten, lehmer_mean, replace_parents
 from hep.operators.population import sorted_start
 
@@ -17,40 +19,58 @@ RETIRED = -1.0
 """The paper's terminal value ⊥ of M_CR, set when only CR = 0 succeeded. Such a cell gives CR = 0."""
 _LAST_SIZE = 4
 
-Breed = Callable[[Stream, Floats, Floats], tuple[Floats, Floats, Floats]]
-"""From the stream, the sorted population and the archive to the children, with the F and CR that made each."""
+
+class Rules(NamedTuple):
+    """How the heirs differ, once their children are bred."""
+
+    first_size: int
+    archive_ratio: float
+    learning_rate: float
+    archive_winners: bool = False
+    """Whether the archive gets the children that won, in place of the parents that they beat."""
+    retire_for_good: bool = True
 
 
-def shrunk_size(objective: Objective, first_size: int) -> float:
+class History(NamedTuple):
+    """All that a generation hands to the next. The population is sorted, and `cell` is the memory's next to learn."""
+
+    x: Floats
+    f: Floats
+    archive: Floats
+    memory: Floats
+    cell: int
+
+
+def begin(objective: Objective, rng: np.random.Generator, size: int, memory: Floats) -> tuple[History, Stream]:
+    """Uniform points, an empty archive, and the stream for all that follows."""
+    x, f = sorted_start(objective, rng, size)
+    return History(x, f, x[:0], memory, 0), new_stream(rng)
+
+
+@kernel
+def shrunk_size(first_size: int, evaluations: int, budget: int) -> float:
     """On the line from `first_size` to 4 over the budget. Algorithms differ in how they round it."""
-    return first_size + (_LAST_SIZE - first_size) * objective.evaluations / objective.budget
+    return first_size + (_LAST_SIZE - first_size) * float(evaluations) / budget
 
 
-def evolve(
+@compilable
+def select(
     objective: Objective,
-    rng: np.random.Generator,
-    breed: Breed,
-    memory: Floats,
-    *,
-    first_size: int,
-    archive_ratio: float,
-    learning_rate: float,
-    archive_winners: bool = False,
-    retire_for_good: bool = True,
-) -> None:
-    """Breed, select, archive, learn and shrink until the run ends. `memory` is changed in place.
-
-    With `archive_winners` the archive gets the children that won, in place of the parents that they beat.
-    """
-    x, f = sorted_start(objective, rng, first_size)
-    stream, archive, cell = new_stream(rng), x[:0], 0
-    while True:
-        children, scales, rates = breed(stream, x, archive)
-        child_f = objective.evaluate(children)
-        archived, size = children if archive_winners else x, round(shrunk_size(objective, first_size))
-        x, f, gains = replace_parents(x, f, children, child_f, size)
-        archive = archive_beaten(stream, archive, archived, gains, round(archive_ratio * size))
-        cell = remember(memory, cell, scales, rates, gains, learning_rate, retire_for_good)
+    stream: Stream,
+    history: History,
+    rules: Rules,
+    children: Floats,
+    scales: Floats,
+    rates: Floats,
+) -> History:
+    """Evaluate the children, made with these F and CR. Then select, archive, learn and shrink."""
+    child_f = objective.evaluate(children)
+    size = round(shrunk_size(rules.first_size, objective.evaluations, objective.budget))
+    x, f, gains = replace_parents(history.x, history.f, children, child_f, size)
+    archived = children if rules.archive_winners else history.x
+    archive = archive_beaten(stream, history.archive, archived, gains, round(rules.archive_ratio * size))
+    cell = remember(history.memory, history.cell, scales, rates, gains, rules.learning_rate, rules.retire_for_good)
+    return History(x, f, archive, history.memory, cell)
 
 
 @kernel
@@ -75,7 +95,7 @@ def remember(
     memory: Floats, cell: int, scales: Floats, rates: Floats, gains: Floats, learning_rate: float, for_good: bool
 ) -> int:
     """Move a cell towards what succeeded, if anything did, and return the cell whose turn is next."""
-    if gains.max() == 0:
+    if greatest(gains) == 0:
         return cell
     kept, rate = 1 - learning_rate, lehmer_mean(rates, gains)
     retired = rate == 0 or (for_good and memory[1, cell] == RETIRED)

@@ -79,11 +79,16 @@ def _snap(centre: Floats, rows: Floats) -> Floats:
     return result
 
 
+def _after(prepare: Evaluate, blend: Blend, rows: Floats) -> Floats:
+    return blend(prepare(rows))
+
+
 def _schwefel_2_13(dim: int, bias: float) -> tuple[Evaluate, Floats]:
     """|B(x) - B(α)|², where B is linear in the sines and cosines of x."""
     alpha = _array(12, "alpha")[:dim].copy()
     matrix = np.hstack([_array(12, "a")[:dim, :dim], _array(12, "b")[:dim, :dim]])
-    return Blend([Component(_harmonics(alpha[None])[0], [("sphere", matrix)])], bias, prepare=_harmonics), alpha
+    blend = Blend([Component(_harmonics(alpha[None])[0], [("sphere", matrix)])], bias)
+    return partial(_after, _harmonics, blend), alpha
 
 
 def _single(function: int, dim: int, bias: float) -> tuple[Evaluate, Floats]:
@@ -121,8 +126,8 @@ def _composition(function: int, dim: int, bias: float) -> tuple[Evaluate, Floats
         at_corner = Blend([Component(np.zeros(dim), terms)])(np.full((1, dim), 5.0))[0]
         noise = 0.1 if family == 24 and formula == "sphere" else 0.0
         components.append(Component(centre, terms, 2000 / at_corner, sigma, noise))
-    prepare = partial(_snap, centres[0]) if function == 23 else None
-    return Blend(components, bias, noise=0.2 if function == 17 else 0.0, prepare=prepare), centres[0]
+    blend = Blend(components, bias, noise=0.2 if function == 17 else 0.0)
+    return partial(_after, partial(_snap, centres[0]), blend) if function == 23 else blend, centres[0]
 
 
 def assemble(function: int, dim: int, bias: float) -> tuple[Evaluate, Floats]:

@@ -4,19 +4,25 @@
 composition functions: a weighted mean of components, each a sum of formulas of a linear map of x - centre.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cache
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
 from importlib import import_module
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from hep.core.arrays import Floats, Ints
+from hep.core.arrays import Evaluate, Floats, Ints
+from hep.kernels.addresses import Bundle, CompiledFunction, matrix_at
 from hep.kernels.compile import inline, lean_kernel
 from hep.kernels.lanes import WIDTH, broadcast, fma, sqrt, where
 from hep.kernels.maths import exp
-from hep.kernels.points import Points, as_points, call, formula_at, gather, load, store, workspace
+from hep.kernels.points import Points, as_points, call, fetch, formula_at, load, store, workspace
+
+Indices = NDArray[np.uint64]
+"""Unsigned, since numba checks every signed index for being negative."""
 
 _MODULES = ("base_formulas", "classic_formulas", "small_formulas")
 
@@ -29,42 +35,35 @@ def formula_address(name: str) -> int:
 
 
 @lean_kernel
-def _evaluate_shifted(
-    address: int, centre: Floats, bias: float, scale: float, memory: Floats, rows: Floats, values: Floats
-) -> None:
-    if rows.shape[1] != len(centre):
-        raise ValueError("the rows do not have the problem's dimension")
-    z = as_points(memory)
+def _evaluate_shifted(bundle: int, rows: Floats, values: Floats) -> None:
+    formula, numbers = matrix_at(bundle, 0, np.int64)[0, 0], matrix_at(bundle, 1, np.float64)[0]
+    z, bias, scale = as_points(matrix_at(bundle, 2, np.float64)), numbers[-2], numbers[-1]
     for first in range(0, len(rows), WIDTH):
         undefined = load(rows, first, z)
         for j in range(len(z)):
-            z[j] = (z[j] - centre[j]) * scale
-        store(values, first, call(address, z) + bias + undefined)
+            z[j] = (z[j] - numbers[j]) * scale
+        store(values, first, call(formula, z) + bias + undefined)
 
 
-class Shifted:
+class Shifted(CompiledFunction):
     """formula(scale (x - centre)) + bias, for each row x."""
 
     def __init__(self, formula: str, centre: Floats, bias: float = 0.0, scale: float = 1.0) -> None:
-        self._formula, self._centre, self._bias = formula, np.array(centre, dtype=np.float64), float(bias)
-        self._scale, self._address, self._memory = float(scale), formula_address(formula), workspace(len(centre))
-
-    def __call__(self, rows: Floats) -> Floats:
-        """Every row's value."""
-        values = np.empty(len(rows))
-        _evaluate_shifted(self._address, self._centre, self._bias, self._scale, self._memory, rows, values)
-        return values
+        self._made_from = formula, np.array(centre, dtype=np.float64), bias, scale
+        numbers = np.array([[*centre, bias, scale]], dtype=np.float64)
+        bundle = Bundle(np.array([[formula_address(formula)]]), numbers, workspace(len(centre)))
+        super().__init__(_evaluate_shifted, len(centre), bundle)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Shifted, (self._formula, self._centre, self._bias, self._scale)
+        """Addresses hold in one process only, so a copy is packed afresh."""
+        return Shifted, self._made_from
 
 
 Term = tuple[str, Floats]
 """A formula's name and a matrix A, for formula(A (x - centre))."""
 
-_STRIDE = 5  # rows of a matrix multiplied together; it divides every CEC dimension but 2
+_STRIDE = 5  # rows of a matrix multiplied together
 _LIFT = 100.0  # each component of a composition lies this much above the one before, unless it has its own lift
-_SILENCE = np.zeros((0, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,16 +86,28 @@ def _split(points: Points, length: int) -> tuple[Points, Points]:
     return points[:length], points[length:]
 
 
+def _in_groups(matrix: Floats) -> Iterator[tuple[Ints, Ints]]:
+    """Up to `_STRIDE` rows that have their zeros in the same places, and the columns in which they have none.
+
+    The organisers' rotations mix the variables in small sets, so most of a matrix is zeros that need no multiplying.
+    """
+    alike = defaultdict(list)
+    for i, used in enumerate(matrix != 0):
+        alike[used.tobytes()].append(i)
+    for rows in alike.values():
+        for first in range(0, len(rows), _STRIDE):
+            yield np.array(rows[first : first + _STRIDE]), np.flatnonzero(matrix[rows[0]])
+
+
 @inline
-def _multiply(matrix: Floats, start: int, stop: int, x: Points, z: Points) -> None:
-    """z = matrix[start:stop] x. Independent sums keep the processor busy, and each is added up in a fixed order."""
-    for row in range(start, stop, _STRIDE):
-        group, out = matrix[row:], z[row - start :]
-        a = b = c = d = e = broadcast(0.0)
-        for j in range(len(x)):
-            a, b, c = fma(group[0, j], x[j], a), fma(group[1, j], x[j], b), fma(group[2, j], x[j], c)
-            d, e = fma(group[3, j], x[j], d), fma(group[4, j], x[j], e)
-        out[0], out[1], out[2], out[3], out[4] = a, b, c, d, e
+def _multiply(group: Indices, columns: Indices, factors: Floats, x: Points, z: Points) -> None:
+    """Some rows of z = A x. Independent sums keep the processor busy, and each is added up in a fixed order."""
+    a = b = c = d = e = broadcast(0.0)
+    for k in range(group[0], group[1]):
+        term = x[columns[k]]
+        a, b, c = fma(factors[k, 0], term, a), fma(factors[k, 1], term, b), fma(factors[k, 2], term, c)
+        d, e = fma(factors[k, 3], term, d), fma(factors[k, 4], term, e)
+    z[group[2]], z[group[3]], z[group[4]], z[group[5]], z[group[6]] = a, b, c, d, e
 
 
 @inline
@@ -118,91 +129,84 @@ def _weigh(weights: Points, reach: Floats, sharp: bool) -> None:
 
 
 @lean_kernel
-def _evaluate_blend(
-    terms: Ints,
-    matrix: Floats,
-    table: Floats,
-    sharp: bool,
-    noise: float,
-    bias: float,
-    memory: Floats,
-    normal: Floats,
-    rows: Floats,
-    values: Floats,
-) -> None:
-    """`terms` has the columns component, formula's address, first row and end row of `matrix`.
-
-    `table` has a column for each component: its centre, then its height, -1/(2Dσ²), noise and lift.
-    """
-    dim, count = matrix.shape[1], table.shape[1]
-    if rows.shape[1] != dim:
-        raise ValueError("the rows do not have the problem's dimension")
-    x, rest = _split(as_points(memory), dim)
+def _evaluate_blend(bundle: int, rows: Floats, values: Floats) -> None:
+    """The bundle is laid out in `Blend`."""
+    terms, groups = matrix_at(bundle, 0, np.int64), matrix_at(bundle, 1, np.uint64)
+    columns, factors = matrix_at(bundle, 2, np.uint64)[0], matrix_at(bundle, 3, np.float64)
+    table, whole = matrix_at(bundle, 4, np.float64), matrix_at(bundle, 5, np.float64)[0]
+    dim, count = rows.shape[1], table.shape[1]
+    x, rest = _split(as_points(matrix_at(bundle, 6, np.float64)), dim)
     moved, rest = _split(rest, dim)
     weights, rest = _split(rest, count)
     heights, z = _split(rest, count)
     for first in range(0, len(rows), WIDTH):
-        undefined = load(rows, first, x)
-        draw = abs(gather(normal, first, 0)) if len(normal) else broadcast(0.0)
+        undefined, draw = load(rows, first, x), abs(fetch(values, first))
         t = 0
         for c in range(count):
             distance = value = broadcast(0.0)
             for j in range(dim):
-                moved[j] = x[j] - table[j, c]
-                distance += moved[j] ** 2
+                moved[j] = offset = x[j] - table[j, c]
+                distance += offset**2
             while t < len(terms) and terms[t, 0] == c:
-                _multiply(matrix, terms[t, 2], terms[t, 3], moved, z)
-                value += call(terms[t, 1], z[: terms[t, 3] - terms[t, 2]])
+                for g in range(terms[t, 2], terms[t, 3]):
+                    _multiply(groups[g], columns, factors, moved, z)
+                value += call(terms[t, 1], z[: terms[t, 4]])
                 t += 1
             weights[c] = distance
             heights[c] = table[dim, c] * value * (1 + table[dim + 2, c] * draw) + table[dim + 3, c]
         total = heights[0]
         if count > 1:
-            _weigh(weights, table[dim + 1], sharp)
+            _weigh(weights, table[dim + 1], whole[0] != 0)
             total = broadcast(0.0)
             for c in range(count):
                 total += weights[c] * heights[c]
-        store(values, first, total * (1 + noise * draw) + bias + undefined)
+        store(values, first, total * (1 + whole[1] * draw) + whole[2] + undefined)
 
 
-@dataclass(eq=False)
-class Blend:
-    """The weighted mean of the components, times 1 + noise |N|, plus a bias. N is 0 without an `rng`."""
+class Blend(CompiledFunction):
+    """The weighted mean of the components, times 1 + noise |N|, plus a bias. N is 0 but in `with_noise`.
 
-    components: Sequence[Component]
-    bias: float = 0.0
-    sharp: bool = False
-    """CEC2017's weights, which have a pole at each centre, in place of CEC2005's."""
-    noise: float = 0.0
-    prepare: Callable[[Floats], Floats] | None = None
-    """Applied to the rows first."""
-    rng: np.random.Generator | None = None
+    With `sharp` the weights are CEC2017's, which have a pole at each centre, and otherwise CEC2005's.
+    """
 
-    def __post_init__(self) -> None:
-        dim = len(self.components[0].centre)
-        terms, matrices, table, start = [], [], [], 0
-        for c, part in enumerate(self.components):
+    def __init__(
+        self, components: Sequence[Component], bias: float = 0.0, sharp: bool = False, noise: float = 0.0
+    ) -> None:
+        self._made_from = components, bias, sharp, noise
+        dim, longest = len(components[0].centre), max(len(matrix) for part in components for _, matrix in part.terms)
+        table, terms, factors = [], [], []
+        groups: list[list[int]] = []
+        columns: list[int] = []
+        for c, part in enumerate(components):
             lift = _LIFT * c if part.lift is None else part.lift
             table.append([*part.centre, part.height, -1 / (2 * dim * part.sigma**2), part.noise, lift])
             for formula, matrix in part.terms:
-                terms.append((c, formula_address(formula), start, start + len(matrix)))
-                matrices += [matrix, np.zeros((-len(matrix) % _STRIDE, dim))]
-                start += len(matrix) + len(matrices[-1])
-        arrays = np.array(terms, dtype=np.int64), np.vstack(matrices).copy("C"), np.array(table).T.copy("C")
-        memory = workspace(2 * dim + 2 * len(table) + max(map(len, matrices)) + _STRIDE)
-        self._packed = (*arrays, self.sharp, float(self.noise), float(self.bias), memory)
-
-    def __call__(self, rows: Floats) -> Floats:
-        """Every row's value."""
-        normal = _SILENCE if self.rng is None else self.rng.standard_normal((len(rows), 1))
-        values = np.empty(len(rows))
-        _evaluate_blend(*self._packed, normal, rows if self.prepare is None else self.prepare(rows), values)
-        return values
+                first_group = len(groups)
+                for rows, used in _in_groups(matrix):
+                    spare = _STRIDE - len(rows)  # these sums go to a place past the end
+                    groups.append([len(columns), len(columns) + len(used), *rows, *[longest] * spare])
+                    columns += used.tolist()
+                    factors.append(np.hstack([matrix[rows][:, used].T, np.zeros((len(used), spare))]))
+                terms.append((c, formula_address(formula), first_group, len(groups), len(matrix)))
+        bundle = Bundle(
+            np.array(terms, dtype=np.int64),
+            np.array(groups, dtype=np.uint64),
+            np.array([columns], dtype=np.uint64),
+            np.vstack(factors).copy("C"),
+            np.array(table).T.copy("C"),
+            np.array([[sharp, noise, bias]], dtype=np.float64),
+            workspace(2 * dim + 2 * len(table) + longest + 1),
+        )
+        super().__init__(_evaluate_blend, dim, bundle)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Addresses hold in one process only, so a copy is packed afresh."""
-        return Blend, (self.components, self.bias, self.sharp, self.noise, self.prepare, self.rng)
+        return Blend, self._made_from
 
-    def with_noise(self, rng: np.random.Generator) -> "Blend":
+    def with_noise(self, rng: np.random.Generator) -> Evaluate:
         """The same function, drawing its noise from `rng`."""
-        return replace(self, rng=rng)
+        return partial(_noisily, self, rng)
+
+
+def _noisily(blend: Blend, rng: np.random.Generator, rows: Floats) -> Floats:
+    return blend.fill(rows, rng.standard_normal(len(rows)))

@@ -1,0 +1,129 @@
+"""Steps of an optimiser that are written once, and run as Python or, on a built-in function, wholly compiled."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+from numba import types
+from numba.extending import overload_attribute, overload_method
+
+from hep.core.arrays import Floats
+from hep.core.progress import BestSoFar, least_of, note_improvements
+from hep.kernels.addresses import Bundle, CompiledFunction, call_function, matrix_at
+from hep.kernels.compile import F, kernel
+from hep.kernels.rows import copy_row
+
+_COORDINATES_A_CALL = 2_000_000
+"""Compiled code hears no Ctrl-C, so it pauses after evaluating about so many."""
+
+
+def compilable(steps: F) -> F:
+    """Mark a function whose first argument is the objective. It may call kernels, and other such functions.
+
+    Of the objective it may use `evaluate`, `evaluations`, `budget`, `lower`, `upper` and `pausing`. Compiled code
+    cannot raise without leaking its arrays. So there, evaluations past the run's end give infinity and count for
+    nothing, and a loop has to return once the objective is `pausing`.
+    """
+
+    @wraps(steps)
+    def run(objective: Any, *arguments: Any) -> Any:
+        return objective.run(compiled, *arguments)
+
+    compiled: Any = kernel(steps)
+    vars(run).update(kernel=compiled, _numba_type_=compiled._numba_type_)
+    return cast(F, run)
+
+
+_STATE = np.dtype(
+    [
+        *((name, np.int64) for name in ("evaluations", "batches", "length")),
+        ("best_f", np.float64),
+        *((name, np.int64) for name in ("pause_at", "budget", "function", "data", "bundle")),
+        ("target", np.float64),
+    ],
+    align=True,
+)
+
+
+class CompiledObjective(NamedTuple):
+    """What compiled steps get in place of the objective."""
+
+    state: Any
+    lower: Floats
+    upper: Floats
+    budget: int
+
+
+class CompiledRun:
+    """Runs steps in compiled code, and brings the run's `progress` up to date after them."""
+
+    def __init__(
+        self, function: CompiledFunction, progress: BestSoFar, lower: Floats, upper: Floats, budget: int, target: float
+    ) -> None:
+        self._progress, self._state, self._best_x = progress, np.zeros(1, _STATE), np.empty((1, len(lower)))
+        self._bundle = Bundle(progress.notes, progress.rules, self._best_x)
+        self._fixed = budget, *function.addresses, self._bundle.address, target
+        self._objective = CompiledObjective(self._state[0], lower, upper, budget)
+        self._evaluations_a_call = 1 + _COORDINATES_A_CALL // len(lower)
+
+    def run(self, steps: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+        """For a run that has evaluated something, and has not ended."""
+        progress = self._progress
+        pause_at = progress.evaluations + self._evaluations_a_call
+        self._state[0] = (
+            progress.evaluations,
+            progress.batches,
+            progress.length,
+            progress.best_f,
+            pause_at,
+            *self._fixed,
+        )
+        try:
+            return steps(self._objective, *arguments)
+        finally:  # an interrupt must not lose the evaluations before it
+            evaluations, batches, length, best_f, *_ = self._state.item(0)
+            best_x = self._best_x[0].copy() if best_f < progress.best_f else progress.best_x
+            vars(progress).update(evaluations=evaluations, batches=batches, length=length, best_f=best_f, best_x=best_x)
+
+
+@kernel
+def _evaluate(state: Any, rows: Floats) -> Floats:
+    """`Objective.evaluate` and `BestSoFar.add`."""
+    values = np.empty(len(rows))
+    count = 0 if state.best_f <= state.target else min(len(rows), state.budget - state.evaluations)
+    for i in range(len(rows)):
+        values[i] = 0.0 if i < count else np.inf
+    if count:
+        counted = values[:count]
+        call_function(state.function, state.data, rows[:count], counted)
+        least = least_of(counted)
+        if least < state.best_f:
+            notes, rules = matrix_at(state.bundle, 0, np.float64), matrix_at(state.bundle, 1, np.float64)
+            state.length, best = note_improvements(counted, state.evaluations, notes, state.length, rules)
+            state.best_f = least
+            copy_row(matrix_at(state.bundle, 2, np.float64), 0, rows, best)
+        state.evaluations += count
+        state.batches += 1
+        if state.best_f <= state.target or state.evaluations == state.budget:
+            state.pause_at = 0
+    return values
+
+
+def _if_ours(kind: Any, implementation: Callable[..., Any]) -> Callable[..., Any] | None:
+    return implementation if kind.instance_class is CompiledObjective else None
+
+
+@overload_method(types.NamedTuple, "evaluate", strict=False)
+def _(objective: Any, rows: Any) -> Any:
+    return _if_ours(objective, lambda objective, rows: _evaluate(objective.state, rows))
+
+
+@overload_attribute(types.NamedTuple, "evaluations", strict=False)
+def _(objective: Any) -> Any:
+    return _if_ours(objective, lambda objective: objective.state.evaluations)
+
+
+@overload_attribute(types.NamedTuple, "pausing", strict=False)
+def _(objective: Any) -> Any:
+    return _if_ours(objective, lambda objective: objective.state.evaluations >= objective.state.pause_at)
