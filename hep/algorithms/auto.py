@@ -17,7 +17,6 @@ from hep.core.arrays import Floats
 from hep.core.errors import InputError
 from hep.core.objective import Objective
 from hep.kernels.draws import new_stream
-from hep.kernels.rows import count_better
 from hep.operators.descent import Descent
 from hep.operators.population import sorted_start
 from hep.operators.separable import is_separable, search_axes
@@ -140,7 +139,7 @@ class _Opening:
 
 def funnel_fit(x: Floats, f: Floats) -> float:
     """The share of the ranks' variance that a round bowl explains (adjusted R²). 1 if all values are the same."""
-    ranks = count_better(f).astype(np.float64)
+    ranks = np.searchsorted(np.sort(f), f).astype(np.float64)
     if not ranks.any():
         return 1.0
     terms = np.column_stack([np.ones(len(x)), x, np.square(x).sum(axis=1)])

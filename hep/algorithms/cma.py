@@ -15,7 +15,8 @@ from hep.core.arrays import Evaluate, Floats
 from hep.core.objective import Objective
 from hep.kernels.compile import kernel
 from hep.kernels.draws import Stream, new_stream, normals
-from hep.kernels.rows import argsort, clip
+from hep.kernels.ordering import argsort
+from hep.kernels.rows import clip
 from hep.operators.population import start_points
 
 _DOUBLINGS = 9

@@ -7,7 +7,8 @@ from hep.core.arrays import Floats
 from hep.core.objective import Objective
 from hep.kernels.compile import inline, kernel
 from hep.kernels.draws import Stream, below, new_stream, uniform, uniforms
-from hep.kernels.rows import argsort, clip_rows, copy_row, gather
+from hep.kernels.ordering import argsort
+from hep.kernels.rows import clip_rows, copy_row, gather
 from hep.operators.population import sorted_start
 
 _TRANSPOSON = 2  # genes

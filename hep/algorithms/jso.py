@@ -10,7 +10,7 @@ from hep.core.compiled import compilable
 from hep.core.objective import Objective
 from hep.kernels.compile import kernel
 from hep.kernels.draws import Stream
-from hep.operators.differential import current_to_pbest, keep_some, step_within
+from hep.operators.differential import current_to_pbest
 from hep.operators.success_history import History, Rules, begin, recall, select
 
 _CELLS = 5
@@ -27,21 +27,20 @@ def jso(objective: Objective, rng: np.random.Generator, settings: JsoSettings) -
 @compilable
 def _generations(objective: Objective, stream: Stream, history: History, rules: Rules) -> History:
     while not objective.pausing:
-        t = objective.evaluations / objective.budget
-        children, scales, rates = _breed(stream, history, t, objective.lower, objective.upper)
-        history = select(objective, stream, history, rules, children, scales, rates)
+        x, t = history.x, objective.evaluations / objective.budget
+        choices, best = _choose(stream, history.memory, len(x), t), max(2, round(0.25 * (1 - t / 2) * len(x)))
+        children = current_to_pbest(stream, x, history.archive, best, choices, objective.lower, objective.upper)
+        history = select(objective, stream, history, rules, children, choices)
     return history
 
 
 @kernel
-def _breed(stream: Stream, history: History, t: float, lower: Floats, upper: Floats) -> tuple[Floats, Floats, Floats]:
-    x, memory, size = history.x, history.memory, len(history.x)
+def _choose(stream: Stream, memory: Floats, size: int, t: float) -> Floats:
+    """Each child's F, CR and pull towards the best, which are held back early in a run."""
     memory[0, -1] = memory[1, -1] = 0.9  # whatever the last cell has learnt
-    (scales, rates), pulls = recall(stream, memory, size), np.empty(size)
+    choices = recall(stream, memory, size)
     for i in range(size):
-        rates[i] = max(rates[i], 0.7 if t < 0.25 else 0.6 if t < 0.5 else 0.0)
-        scales[i] = min(scales[i], 0.7 if t < 0.6 else 1.0)
-        pulls[i] = scales[i] * (0.7 if t < 0.2 else 0.8 if t < 0.4 else 1.2)
-    steps = current_to_pbest(stream, x, history.archive, max(2, round(0.25 * (1 - t / 2) * size)), pulls, scales)
-    keep_some(stream, steps, rates)
-    return step_within(x, steps, lower, upper), scales, rates
+        choices[0, i] = min(choices[0, i], 0.7 if t < 0.6 else 1.0)
+        choices[1, i] = max(choices[1, i], 0.7 if t < 0.25 else 0.6 if t < 0.5 else 0.0)
+        choices[2, i] = choices[0, i] * (0.7 if t < 0.2 else 0.8 if t < 0.4 else 1.2)
+    return choices

@@ -15,7 +15,8 @@ from hep.core.arrays import Floats
 from hep.core.objective import Objective
 from hep.kernels.compile import inline, kernel, lean_kernel
 from hep.kernels.draws import Stream, below, new_stream, uniform, uniforms
-from hep.kernels.rows import argsort, clip, gather
+from hep.kernels.ordering import argsort
+from hep.kernels.rows import clip, gather
 from hep.operators.differential import walls
 from hep.operators.population import sorted_start
 

@@ -10,7 +10,7 @@ from hep.algorithms.settings import LshadeSettings
 from hep.core.compiled import compilable
 from hep.core.objective import Objective
 from hep.kernels.draws import Stream
-from hep.operators.differential import current_to_pbest, keep_some, step_within
+from hep.operators.differential import current_to_pbest
 from hep.operators.success_history import History, Rules, begin, recall, select
 
 
@@ -26,10 +26,8 @@ def lshade(objective: Objective, rng: np.random.Generator, settings: LshadeSetti
 @compilable
 def _generations(objective: Objective, stream: Stream, history: History, rules: Rules, elite: float) -> History:
     while not objective.pausing:
-        x = history.x
-        scales, rates = recall(stream, history.memory, len(x))
-        steps = current_to_pbest(stream, x, history.archive, max(2, round(elite * len(x))), scales, scales)
-        keep_some(stream, steps, rates)
-        children = step_within(x, steps, objective.lower, objective.upper)
-        history = select(objective, stream, history, rules, children, scales, rates)
+        x, choices = history.x, recall(stream, history.memory, len(history.x))
+        best = max(2, round(elite * len(x)))
+        children = current_to_pbest(stream, x, history.archive, best, choices, objective.lower, objective.upper)
+        history = select(objective, stream, history, rules, children, choices)
     return history

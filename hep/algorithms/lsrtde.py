@@ -13,7 +13,8 @@ from hep.core.arrays import Floats, Ints
 from hep.core.objective import Objective
 from hep.kernels.compile import inline, kernel, lean_kernel
 from hep.kernels.draws import Stream, below, new_stream, normals, uniform
-from hep.kernels.rows import argsort, clip, copy_row, gather
+from hep.kernels.ordering import argsort
+from hep.kernels.rows import clip, copy_row, gather
 from hep.operators.differential import gain, keep_some, lehmer_mean, other_than, walls
 from hep.operators.population import sorted_start
 from hep.operators.success_history import shrunk_size

@@ -47,11 +47,9 @@ _STATE = np.dtype(
 
 
 class CompiledObjective(NamedTuple):
-    """What compiled steps get in place of the objective."""
+    """What compiled steps get in place of the objective. It holds no array, whose references would be counted."""
 
     state: Any
-    lower: Floats
-    upper: Floats
     budget: int
 
 
@@ -62,9 +60,9 @@ class CompiledRun:
         self, function: CompiledFunction, progress: BestSoFar, lower: Floats, upper: Floats, budget: int, target: float
     ) -> None:
         self._progress, self._state, self._best_x = progress, np.zeros(1, _STATE), np.empty((1, len(lower)))
-        self._bundle = Bundle(progress.notes, progress.rules, self._best_x)
+        self._bundle = Bundle(progress.notes, progress.rules, self._best_x, np.array([lower, upper]))
         self._fixed = budget, *function.addresses, self._bundle.address, target
-        self._objective = CompiledObjective(self._state[0], lower, upper, budget)
+        self._objective = CompiledObjective(self._state[0], budget)
         self._evaluations_a_call = 1 + _COORDINATES_A_CALL // len(lower)
 
     def run(self, steps: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
@@ -117,6 +115,16 @@ def _if_ours(kind: Any, implementation: Callable[..., Any]) -> Callable[..., Any
 @overload_method(types.NamedTuple, "evaluate", strict=False)
 def _(objective: Any, rows: Any) -> Any:
     return _if_ours(objective, lambda objective, rows: _evaluate(objective.state, rows))
+
+
+@overload_attribute(types.NamedTuple, "lower", strict=False)
+def _(objective: Any) -> Any:
+    return _if_ours(objective, lambda objective: matrix_at(objective.state.bundle, 3, np.float64)[0])
+
+
+@overload_attribute(types.NamedTuple, "upper", strict=False)
+def _(objective: Any) -> Any:
+    return _if_ours(objective, lambda objective: matrix_at(objective.state.bundle, 3, np.float64)[1])
 
 
 @overload_attribute(types.NamedTuple, "evaluations", strict=False)

@@ -193,10 +193,11 @@ def lean_kernel(function: F) -> F:
 def inline(function: F) -> F:
     """Compile a small function into each kernel that calls it, so that the caller's loop can be vectorised.
 
-    Only kernels can call it: it has no entry point for Python.
+    Only kernels can call it: it has no entry point for Python. It makes no arrays, and only a lean kernel may take
+    a view from it.
     """
     source_digest(Path(function.__code__.co_filename))  # reads the source now
-    return cast(F, numba.jit(**_OPTIONS, forceinline=True, no_cpython_wrapper=True)(function))
+    return cast(F, numba.jit(**_OPTIONS, _nrt=False, forceinline=True, no_cpython_wrapper=True)(function))
 
 
 @intrinsic
@@ -209,3 +210,15 @@ def fma(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
         return builder.call(builder.module.declare_intrinsic("llvm.fmuladd", [operand], function_type), arguments)
 
     return a(a, a, a), generate
+
+
+@intrinsic
+def bits_of(typing_context: Any, x: Any) -> Any:
+    """A number in single precision, read as an int32."""
+    return types.int32(types.float32), lambda _, builder, __, x: builder.bitcast(x[0], cgutils.int32_t)
+
+
+@intrinsic
+def from_bits(typing_context: Any, bits: Any) -> Any:
+    """The inverse of `bits_of`."""
+    return types.float32(types.int32), lambda _, builder, __, bits: builder.bitcast(bits[0], cgutils.ir.FloatType())

@@ -7,13 +7,16 @@ finite range that it states.
 """
 
 from math import factorial, log
+from typing import Any
 
 import numpy as np
+from numba import types
+from numba.extending import intrinsic
 from numpy import float32, int32, uint64
 from numpy.typing import NDArray
 
-from hep.kernels.compile import fma, inline, kernel
-from hep.kernels.rows import repeat
+from hep.kernels.compile import bits_of, fma, from_bits, inline, kernel, lean_kernel
+from hep.kernels.rows import SPARE, repeat
 
 HALF_PI = float32(np.pi / 2)
 
@@ -43,9 +46,9 @@ def sin32(x: float32) -> float32:
 @inline
 def log32(x: float32) -> float32:
     """For positive, normal, finite x; relative error below 4e-7."""
-    bits = float32(x).view(int32)
+    bits = bits_of(x)
     exponent = int32(int32(bits - _ROOT_HALF) >> int32(23))
-    m = int32(bits - int32(exponent << int32(23))).view(float32)  # x = m 2^exponent with m in [√½, √2)
+    m = from_bits(bits - int32(exponent << int32(23)))  # x = m 2^exponent with m in [√½, √2)
     s = (m - float32(1)) / (m + float32(1))
     return fma(float32(exponent), _LN2, s * _horner(s * s, _ARTANH))
 
@@ -57,7 +60,7 @@ def exp32(x: float32) -> float32:
     x = x if x > float32(-80) else float32(-80)
     rounded = fma(x, _LOG2E, _ROUNDER)
     k = rounded - _ROUNDER
-    power = int32(int32(float32(rounded).view(int32) + int32(127)) << int32(23)).view(float32)
+    power = from_bits(int32(bits_of(rounded) + int32(127)) << int32(23))
     return power * _horner(fma(-k, _LN2_REST, fma(-k, _LN2, x)), _EXP)
 
 
@@ -94,36 +97,53 @@ def below(stream: Stream, stop: int) -> int:
     return int(uniform(stream) * stop)
 
 
-@kernel
-def words(stream: Stream, count: int) -> NDArray[int32]:
-    """At least `count` words of 32 random bits."""
-    out = np.empty((count + 1) // 2, uint64)
+@intrinsic
+def _put_pair(typing_context: Any, out: Any, at: Any, word: Any) -> Any:
+    """64 bits into out[at] and out[at + 1]."""
+
+    def generate(context: Any, builder: Any, signature: Any, operands: Any) -> None:
+        place = builder.gep(context.make_array(out)(context, builder, operands[0]).data, [operands[1]])
+        builder.store(operands[2], builder.bitcast(place, operands[2].type.as_pointer()), align=4)
+
+    return types.void(out, types.intp, types.uint64), generate
+
+
+@lean_kernel
+def fill_words(stream: Stream, out: Draws, first: int, count: int) -> None:
+    """Put 32 random bits in `count` places from `first` on. They come in pairs, so one more place may get some."""
     counter = stream[0]
-    for i in range(len(out)):
+    for i in range((count + 1) // 2):
         counter += _GAMMA
-        out[i] = _mix(counter)
+        _put_pair(out, first + 2 * i, _mix(counter))
     stream[0] = counter
-    return out.view(int32)
+
+
+@kernel
+def _words(stream: Stream, count: int) -> Draws:
+    """Random bits, which the caller turns into draws in place."""
+    out = np.empty(count + 1, float32)
+    fill_words(stream, out, 0, count)
+    return out[:count]
 
 
 @inline
-def _unit(word: int32) -> float32:
+def _unit(bits: float32) -> float32:
     """In (0, 1), from all but the sign bit, and finest near 0, where the transforms below put their tails."""
-    u = fma(float32(int32(word & int32(0x7FFFFFFF))), float32(2.0**-31), float32(2.0**-32))
+    u = fma(float32(int32(bits_of(bits) & int32(0x7FFFFFFF))), float32(2.0**-31), float32(2.0**-32))
     return u if u < _BELOW_ONE else _BELOW_ONE
 
 
 @inline
-def _signed(value: float32, word: int32) -> float32:
-    return -value if word < 0 else value
+def _signed(value: float32, bits: float32) -> float32:
+    return from_bits(bits_of(value) ^ (bits_of(bits) & int32(-(2**31))))
 
 
 @kernel
 def uniforms(stream: Stream, count: int) -> Draws:
     """In (0, 1)."""
-    bits, out = words(stream, count), np.empty(count, float32)
+    out = _words(stream, count)
     for i in range(count):
-        out[i] = _unit(bits[i])
+        out[i] = _unit(out[i])
     return out
 
 
@@ -131,32 +151,34 @@ def uniforms(stream: Stream, count: int) -> Draws:
 def normals(stream: Stream, count: int) -> Draws:
     """Box and Muller's transform on a quarter circle, with two random signs."""
     half = (count + 1) // 2
-    radii, angles, out = words(stream, half), words(stream, half), np.empty(2 * half, float32)
+    out = np.empty(2 * half + 1, float32)
+    fill_words(stream, out, 0, half)
+    fill_words(stream, out, half, half)
     rest = out[half:]
     for i in range(half):
-        radius = np.sqrt(float32(-2) * log32(_unit(radii[i])))
-        angle = HALF_PI * _unit(angles[i])
-        out[i] = _signed(radius * sin32(angle), angles[i])
-        rest[i] = _signed(radius * sin32(HALF_PI - angle), radii[i])
+        first, second = out[i], rest[i]
+        radius, angle = np.sqrt(float32(-2) * log32(_unit(first))), HALF_PI * _unit(second)
+        out[i] = _signed(radius * sin32(angle), second)
+        rest[i] = _signed(radius * sin32(HALF_PI - angle), first)
     return out[:count]
 
 
 @kernel
 def cauchys(stream: Stream, count: int) -> Draws:
     """Standard Cauchy, as the cotangent of a uniform angle."""
-    bits, out = words(stream, count), np.empty(count, float32)
+    out = _words(stream, count)
     for i in range(count):
-        angle = HALF_PI * _unit(bits[i])
-        out[i] = _signed(sin32(HALF_PI - angle) / sin32(angle), bits[i])
+        angle = HALF_PI * _unit(out[i])
+        out[i] = _signed(sin32(HALF_PI - angle) / sin32(angle), out[i])
     return out
 
 
 @kernel
 def laplaces(stream: Stream, count: int) -> Draws:
     """Density exp(-|z|) / 2."""
-    bits, out = words(stream, count), np.empty(count, float32)
+    out = _words(stream, count)
     for i in range(count):
-        out[i] = _signed(log32(_unit(bits[i])), bits[i])
+        out[i] = _signed(log32(_unit(out[i])), out[i])
     return out
 
 
@@ -169,16 +191,17 @@ def stables(stream: Stream, alphas: NDArray[np.float64], each: int) -> Draws:
     written in terms of the gap π/2 - |V|. Short loops keep the processor's pipeline full.
     """
     count = len(alphas) * each
-    angles, waits = words(stream, count), words(stream, count)
-    alpha, base, out = repeat(alphas, each), np.empty(count, float32), np.empty(count, float32)
+    out, base, alpha = _words(stream, count), _words(stream, count), np.empty(count + SPARE, float32)
+    for i in range(len(alphas)):
+        repeat(alphas[i], alpha, i * each, each)
     one = float32(1)
     for i in range(count):
-        base[i] = -log32(_unit(waits[i]))
+        base[i] = -log32(_unit(base[i]))
     for i in range(count):
-        a, gap = alpha[i], HALF_PI * _unit(angles[i])
+        a, gap = alpha[i], HALF_PI * _unit(out[i])
         secant = one / sin32(gap)
         angle, supplement = a * (HALF_PI - gap), fma(a, gap, (float32(2) - a) * HALF_PI)
-        out[i] = _signed(sin32(angle if angle < supplement else supplement) * secant, angles[i])
+        out[i] = _signed(sin32(angle if angle < supplement else supplement) * secant, out[i])
         skew = abs(one - a)
         base[i] = sin32(fma(skew, gap, (one - skew) * HALF_PI)) * secant / base[i]
     for i in range(count):

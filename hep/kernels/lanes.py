@@ -42,11 +42,15 @@ class _Model(models.PrimitiveModel):
         super().__init__(manager, kind, VECTOR if kind == LANES else ir.VectorType(ir.IntType(1), WIDTH))
 
 
+def spread(builder: Any, value: Any, width: int) -> Any:
+    """Write the instructions that copy a number to every place of a vector."""
+    first = builder.insert_element(ir.VectorType(value.type, width)(ir.Undefined), value, _INDEX(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, width)(None))
+
+
 @lower_cast(types.Number, _VectorType)
 def _spread(context: Any, builder: Any, source: Any, target: Any, number: Any) -> Any:
-    number = context.cast(builder, number, source, types.float64)
-    first = builder.insert_element(VECTOR(ir.Undefined), number, _INDEX(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, WIDTH)(None))
+    return spread(builder, context.cast(builder, number, source, types.float64), WIDTH)
 
 
 def _define(function: Any, signature: Any, emit: Callable[..., Any]) -> None:
@@ -75,10 +79,14 @@ def _primitive(signature: Any) -> Callable[[Callable[..., Any]], Callable[..., A
     return define
 
 
+def call_llvm(builder: Any, name: str, result: Any, *operands: Any) -> Any:
+    """Write a call of one of LLVM's own functions."""
+    kind = ir.FunctionType(result, [operand.type for operand in operands])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}"), operands)
+
+
 def _llvm(builder: Any, name: str, *operands: Any, suffix: str = "") -> Any:
-    kind = ir.FunctionType(VECTOR, [operand.type for operand in operands])
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64{suffix}")
-    return builder.call(function, operands)
+    return call_llvm(builder, f"{name}.v{WIDTH}f64{suffix}", VECTOR, *operands)
 
 
 def _comparison(symbol: str) -> Callable[..., Any]:
@@ -119,8 +127,7 @@ def rarely(builder: Any, mask: Mask) -> Any:
     """Whether any lane is true, with a hint to the compiler that none will be."""
     bits = ir.IntType(WIDTH)
     flag = builder.icmp_unsigned("!=", builder.bitcast(mask, bits), bits(0))
-    kind = ir.FunctionType(flag.type, [flag.type] * 2)
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.expect.i1"), [flag, flag.type(0)])
+    return call_llvm(builder, "expect.i1", flag.type, flag, flag.type(0))
 
 
 @_primitive(LANES(LANES, LANES, LANES))

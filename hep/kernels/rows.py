@@ -1,16 +1,17 @@
-"""Copying, clipping and sorting the rows of a population, without the set-up that LLVM gives each short inner loop.
+"""Copying, clipping and reading the rows of a population, without the set-up that LLVM gives each short inner loop."""
 
-Fitness may be infinite, but is never NaN.
-"""
-
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba.core import cgutils, types
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from hep.kernels.compile import inline, kernel, lean_kernel
+from hep.kernels.lanes import LANES, VECTOR, WIDTH, Lanes, call_llvm, spread, where
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -33,29 +34,107 @@ def copy_row(typing_context: Any, target: Any, i: Any, source: Any, k: Any) -> A
     return types.void(target, types.intp, source, types.intp), generate
 
 
+@intrinsic
+def row_of(typing_context: Any, upper: Any, lower: Any, k: Any) -> Any:
+    """Row k of two matrices that lie one above the other, as a matrix. It takes no branch, which would often fail."""
+
+    def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        first, second = (context.make_array(upper)(context, builder, value) for value in operands[:2])
+        (height, width), k = cgutils.unpack_tuple(builder, first.shape), operands[2]
+        above = builder.icmp_signed("<", k, height)
+        row = builder.select(above, k, builder.sub(k, height))
+        data = builder.gep(builder.select(above, first.data, second.data), [builder.mul(row, width)])
+        out = context.make_array(upper)(context, builder)
+        layout = {"shape": [k.type(1), width], "strides": first.strides, "itemsize": first.itemsize}
+        context.populate_array(out, data=data, meminfo=None, **layout)
+        return out._getvalue()
+
+    return (upper(upper, lower, types.intp), generate) if upper == lower and upper.layout == "C" else None
+
+
 @kernel
-def gather(parents: Floats, children: Floats, chosen: NDArray[np.int64]) -> Floats:
+def gather(parents: Floats, children: Floats, chosen: Ints) -> Floats:
     """The chosen rows of the parents followed by the children."""
     out = np.empty((len(chosen), parents.shape[1]))
     for i in range(len(chosen)):
-        if chosen[i] < len(parents):
-            copy_row(out, i, parents, chosen[i])
-        else:
-            copy_row(out, i, children, chosen[i] - len(parents))
+        copy_row(out, i, row_of(parents, children, chosen[i]), 0)
     return out
 
 
-@kernel
-def repeat(values: Any, times: int) -> NDArray[np.float32]:
-    """`np.repeat` in single precision. It writes eight at a time, and each value overwrites the last one's excess."""
-    out = np.empty(len(values) * times + 8, np.float32)
-    for i in range(len(values)):
-        value, at, stop = np.float32(values[i]), np.uint64(i * times), np.uint64((i + 1) * times)
-        while at < stop:
-            for lane in range(8):
-                out[at + np.uint64(lane)] = value
-            at += np.uint64(8)
-    return out[:-8]
+def _reach(
+    context: Any, builder: Any, kind: Any, operands: Any, whole: Callable[..., Any], masked: Callable[..., Any]
+) -> None:
+    """Write the access to a stretch of a row: `whole(pointer)`, or in a short row `masked(pointer, mask, suffix)`."""
+    data, (i, j, width) = context.make_array(kind)(context, builder, operands[0]).data, operands[1:4]
+    vector, row = ir.VectorType(data.type.pointee, WIDTH), builder.gep(data, [builder.mul(i, width)])
+    last = builder.sub(width, width.type(WIDTH))
+    with builder.if_else(builder.icmp_signed(">=", last, last.type(0))) as (long, short):
+        with long:
+            start = builder.gep(row, [builder.select(builder.icmp_signed("<", j, last), j, last)])
+            whole(builder.bitcast(start, vector.as_pointer()))
+        with short:
+            places = ir.VectorType(width.type, WIDTH)(list(range(WIDTH)))
+            mask = builder.icmp_signed("<", places, spread(builder, width, WIDTH))
+            masked(builder.bitcast(row, vector.as_pointer()), mask, f"v{WIDTH}f{kind.dtype.bitwidth}.p0")
+
+
+_ALIGN = ir.IntType(32)(4)
+
+
+@intrinsic
+def take(typing_context: Any, array: Any, i: Any, j: Any, width: Any) -> Any:
+    """As `Lanes`, row i from column j on, of a C-contiguous array that is read as rows of `width`.
+
+    A stretch that would pass the row's end is moved back, and overlaps the one before. So a loop over
+    `range(0, width, WIDTH)` must not `put` where it takes. In a row shorter than `WIDTH`, the spare lanes are 0.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        vector = ir.VectorType(context.get_data_type(array.dtype), WIDTH)
+        out = cgutils.alloca_once(builder, vector)
+
+        def masked(pointer: Any, mask: Any, suffix: str) -> None:
+            builder.store(call_llvm(builder, f"masked.load.{suffix}", vector, pointer, _ALIGN, mask, vector(None)), out)
+
+        _reach(context, builder, array, operands, lambda at: builder.store(builder.load(at, align=4), out), masked)
+        return builder.fpext(builder.load(out), VECTOR)
+
+    return (LANES(array, types.intp, types.intp, types.intp), generate) if array.layout == "C" else None
+
+
+@intrinsic
+def put(typing_context: Any, array: Any, i: Any, j: Any, width: Any, x: Any) -> Any:
+    """Write to the places that `take` reads."""
+
+    def generate(context: Any, builder: Any, signature: Any, operands: Any) -> None:
+        def masked(pointer: Any, mask: Any, suffix: str) -> None:
+            call_llvm(builder, f"masked.store.{suffix}", ir.VoidType(), operands[4], pointer, _ALIGN, mask)
+
+        _reach(context, builder, array, operands, lambda at: builder.store(operands[4], at, align=4), masked)
+
+    fits = array.layout == "C" and array.dtype == types.float64
+    return (types.void(array, types.intp, types.intp, types.intp, LANES), generate) if fits else None
+
+
+SPARE = 16
+"""The places past its end that `repeat` may write to."""
+
+
+@intrinsic
+def _fill_spare(typing_context: Any, array: Any, first: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, operands: Any) -> None:
+        start = builder.gep(context.make_array(array)(context, builder, operands[0]).data, [operands[1]])
+        values = spread(builder, operands[2], SPARE)
+        builder.store(values, builder.bitcast(start, values.type.as_pointer()), align=4)
+
+    return types.void(array, types.intp, array.dtype), generate
+
+
+@inline
+def repeat(value: float, out: NDArray[np.float32], first: int, times: int) -> None:
+    """out[first : first + times] = value. It writes `SPARE` at a time, and so overwrites some places after those."""
+    for at in range(first, first + times, SPARE):
+        _fill_spare(out, at, value)
 
 
 @inline
@@ -65,111 +144,17 @@ def clip(value: float, low: float, high: float) -> float:
     return value if value < high else high
 
 
-@kernel
-def clip_rows(x: Floats, lower: Floats, upper: Floats) -> None:
-    """Clip in place. Most boxes are cubes, and then the matrix is one long loop."""
-    low, high, cube = lower[0], upper[0], True
-    for j in range(len(lower)):
-        cube &= (lower[j] == low) & (upper[j] == high)
-    if cube:
-        flat = x.reshape(x.size)
-        for k in range(x.size):
-            flat[k] = clip(flat[k], low, high)
-    else:
-        for i in range(len(x)):
-            for j in range(len(lower)):
-                x[i, j] = clip(x[i, j], lower[j], upper[j])
-
-
-@lean_kernel
-def greatest(values: Floats) -> float:
-    """Of values that are neither negative nor NaN. numba's `max` takes longer to compile."""
-    top = 0.0
-    for i in range(len(values)):
-        top = values[i] if values[i] > top else top
-    return top
-
-
-# Up to this size, comparing all pairs in vector registers beats a sort's mispredicted branches.
-_ALL_PAIRS = 600
-
-
-@kernel
-def count_better(f: Floats) -> Ints:
-    """For each value, how many are strictly smaller."""
-    size = len(f)
-    if size <= _ALL_PAIRS:
-        padded, better = np.full(-(-size // 8) * 8, np.inf), np.zeros(-(-size // 8) * 8, np.int64)
-        for i in range(size):
-            padded[i] = f[i]
-        for block in range(len(padded) // 8):
-            a, b, c, d, e, g, h, k = padded[8 * block : 8 * block + 8]
-            for i in range(len(padded)):
-                v = padded[i]
-                better[i] += (a < v) + (b < v) + (c < v) + (d < v) + (e < v) + (g < v) + (h < v) + (k < v)
-        return better[:size]
-    better = np.empty(size, np.int64)
-    ordered = _heapsort(f)
-    for i in range(len(f)):
-        low, high = 0, len(f)
-        while low < high:
-            middle = (low + high) // 2
-            low, high = (middle + 1, high) if ordered[middle] < f[i] else (low, middle)
-        better[i] = low
-    return better
-
-
-@kernel
-def _heapsort(values: Floats) -> Floats:
-    """numba's own sort takes seconds to compile."""
-    heap = values.copy()
-    start, end = len(heap) // 2, len(heap)
-    while end > 1:
-        if start > 0:
-            start -= 1
-        else:
-            end -= 1
-            heap[0], heap[end] = heap[end], heap[0]
-        root = start
-        while 2 * root + 1 < end:
-            child = 2 * root + 1
-            if child + 1 < end and heap[child] < heap[child + 1]:
-                child += 1
-            if heap[root] >= heap[child]:
-                break
-            heap[root], heap[child] = heap[child], heap[root]
-            root = child
-    return heap
-
-
-@kernel
-def order_of(better: Ints) -> Ints:
-    """The indices from best to worst, given `count_better`. Ties keep their order."""
-    order, placed = np.empty_like(better), np.zeros_like(better)
-    for i, first in enumerate(better):
-        order[first + placed[first]] = i
-        placed[first] += 1
-    return order
-
-
-@kernel
-def argsort(f: Floats) -> Ints:
-    """The indices from the best to the worst."""
-    return order_of(count_better(f))
-
-
 @inline
-def _swap_rows(rows: Floats, i: int, k: int) -> None:
-    for j in range(rows.shape[1]):
-        rows[i, j], rows[k, j] = rows[k, j], rows[i, j]
+def clip_lanes(value: Lanes, low: Lanes, high: Lanes) -> Lanes:
+    """The same for `Lanes`."""
+    value = where(value > low, value, low)
+    return where(value < high, value, high)
 
 
 @lean_kernel
-def restore_order(x: Floats, sigma: Floats, f: Floats) -> None:
-    """Sort in place by insertion, which is quickest when only a few rows are out of place."""
-    for i in range(1, len(f)):
-        while i > 0 and f[i] < f[i - 1]:
-            f[i], f[i - 1] = f[i - 1], f[i]
-            _swap_rows(x, i, i - 1)
-            _swap_rows(sigma, i, i - 1)
-            i -= 1
+def clip_rows(x: Floats, lower: Floats, upper: Floats) -> None:
+    """Clip in place. Where stretches overlap, clipping twice does no harm."""
+    n = x.shape[1]
+    for i in range(len(x)):
+        for j in range(0, n, WIDTH):
+            put(x, i, j, n, clip_lanes(take(x, i, j, n), take(lower, 0, j, n), take(upper, 0, j, n)))

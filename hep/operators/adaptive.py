@@ -13,8 +13,8 @@ from hep.core.compiled import compilable
 from hep.core.objective import Objective
 from hep.kernels.compile import kernel, lean_kernel
 from hep.kernels.draws import Stream, below, normals, stables, uniform
-from hep.kernels.rows import argsort, greatest
-from hep.operators.differential import current_to_pbest, keep_some, lehmer_mean, replace_parents, step_within
+from hep.kernels.ordering import argsort, greatest
+from hep.operators.differential import current_to_pbest, lehmer_mean, replace_parents
 
 PATIENCE = 5
 """Generations before a search can be given up."""
@@ -139,18 +139,16 @@ def _breed(
     lower: Floats,
     upper: Floats,
 ) -> tuple[Floats, Floats]:
-    """The children, and in two rows the scale and the crossover rate that made each."""
-    choices = np.empty((2, len(x)))
+    """The children, and the choices that made them, as `current_to_pbest` takes those."""
+    choices = np.empty((3, len(x)))
     levy, normal = stables(stream, alphas, 1), normals(stream, len(x))
     for i in range(len(x)):
         cell = below(stream, _CELLS)
         scale, rate = (_BOLD, _BOLD) if uniform(stream) < bold else (memory[0, cell], memory[1, cell])
         jump = noise * levy[i * len(alphas) // len(x)]
-        choices[0, i] = min(1.0, scale + (jump if scale + jump > 0 else -jump))
+        choices[0, i] = choices[2, i] = min(1.0, scale + (jump if scale + jump > 0 else -jump))
         choices[1, i] = max(0.0, min(1.0, rate + 0.1 * normal[i]))
-    steps = current_to_pbest(stream, x, x[:0], elite, choices[0], choices[0])
-    keep_some(stream, steps, choices[1])
-    return step_within(x, steps, lower, upper), choices
+    return current_to_pbest(stream, x, x[:0], elite, choices, lower, upper), choices
 
 
 @lean_kernel

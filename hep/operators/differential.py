@@ -3,9 +3,11 @@
 import numpy as np
 
 from hep.core.arrays import Floats
-from hep.kernels.compile import inline, kernel
-from hep.kernels.draws import Stream, below, uniforms
-from hep.kernels.rows import argsort, gather, greatest
+from hep.kernels.compile import inline, kernel, lean_kernel
+from hep.kernels.draws import Draws, Stream, below, uniforms
+from hep.kernels.lanes import WIDTH, Lanes, where
+from hep.kernels.ordering import argsort, greatest
+from hep.kernels.rows import gather, put, row_of, take
 
 _FARTHEST = 1e150
 
@@ -42,42 +44,70 @@ def rand_one(stream: Stream, x: Floats, scale: float) -> Floats:
 
 
 @kernel
-def current_to_pbest(stream: Stream, x: Floats, archive: Floats, elite: int, pull: Floats, scale: Floats) -> Floats:
-    """pull (x_p - x) + scale (x_a - x_b), with p among the first `elite` of sorted `x`, and b perhaps archived."""
-    size, dim = x.shape
-    chosen = np.empty((3, size), np.int64)
+def current_to_pbest(
+    stream: Stream, x: Floats, archive: Floats, elite: int, choices: Floats, lower: Floats, upper: Floats
+) -> Floats:
+    """The children x + pull (x_p - x) + scale (x_a - x_b), crossed with x as in `keep_some`, and kept within the box.
+
+    p is among the first `elite` of sorted `x`, and b may be archived. `choices` has rows of scales, rates and pulls.
+    """
+    (size, n), chosen = x.shape, np.empty((len(x), 3), np.int64)
     for i in range(size):
-        chosen[0, i] = below(stream, elite)
-        chosen[1, i] = other_than(stream, size, i, i)
-        chosen[2, i] = other_than(stream, size + len(archive), i, chosen[1, i])
-    best, a, b = gather(x, archive, chosen[0]), gather(x, archive, chosen[1]), gather(x, archive, chosen[2])
+        chosen[i, 0] = below(stream, elite)
+        chosen[i, 1] = other_than(stream, size, i, i)
+        chosen[i, 2] = other_than(stream, size + len(archive), i, chosen[i, 1])
+    u, box, children = _crossover_draws(stream, size, n), _drawn_in(lower, upper), np.empty(x.shape)
     for i in range(size):
-        for j in range(dim):
-            best[i, j] = pull[i] * (best[i, j] - x[i, j]) + scale[i] * (a[i, j] - b[i, j])
-    return best
+        p, a, b = chosen[i, 0], chosen[i, 1], row_of(x, archive, chosen[i, 2])
+        scale, rate, pull = choices[0, i], choices[1, i], choices[2, i]
+        for j in range(0, n, WIDTH):
+            here = take(x, i, j, n)
+            step = pull * (take(x, p, j, n) - here) + scale * (take(x, a, j, n) - take(b, 0, j, n))
+            step = where(take(u, i, j, n) < rate, step, 0.0)
+            put(children, i, j, n, _within(here, step, take(box, 0, j, n), take(box, 1, j, n)))
+    return children
+
+
+@kernel
+def _crossover_draws(stream: Stream, size: int, n: int) -> Draws:
+    """Uniform, but for one in each row that is below any rate."""
+    u = uniforms(stream, size * n)
+    for i in range(size):
+        u[i * n + below(stream, n)] = -1
+    return u
 
 
 @kernel
 def keep_some(stream: Stream, steps: Floats, rates: Floats) -> None:
     """Binomial crossover, in place: row i keeps each coordinate at rates[i], and one in any case."""
-    u = uniforms(stream, steps.size).reshape(steps.shape)
+    u, n = _crossover_draws(stream, *steps.shape), steps.shape[1]
     for i in range(len(steps)):
-        u[i, below(stream, steps.shape[1])] = -1
-    for i in range(len(steps)):
-        for j in range(steps.shape[1]):
-            steps[i, j] = steps[i, j] if u[i, j] < rates[i] else 0.0
+        for j in range(0, n, WIDTH):  # where stretches overlap, the same coordinates are dropped again
+            put(steps, i, j, n, where(take(u, i, j, n) < rates[i], take(steps, i, j, n), 0.0))
+
+
+@kernel
+def _drawn_in(lower: Floats, upper: Floats) -> Floats:
+    box = np.empty((2, len(lower)))
+    for j in range(len(lower)):
+        box[0, j], box[1, j] = walls(lower[j], upper[j])
+    return box
+
+
+@inline
+def _within(here: Lanes, step: Lanes, low: Lanes, high: Lanes) -> Lanes:
+    there = here + step
+    there = where(there >= low, there, here + (low - here) / 2)
+    return where(there <= high, there, here + (high - here) / 2)
 
 
 @kernel
 def step_within(x: Floats, steps: Floats, lower: Floats, upper: Floats) -> Floats:
     """x + steps, but a coordinate that would leave the box goes halfway from x to the bound."""
-    moved = np.empty_like(x)
+    moved, box, n = np.empty(x.shape), _drawn_in(lower, upper), x.shape[1]
     for i in range(len(x)):
-        for j in range(x.shape[1]):
-            here, (low, high) = x[i, j], walls(lower[j], upper[j])
-            there = here + steps[i, j]
-            there = there if there >= low else here + (low - here) / 2
-            moved[i, j] = there if there <= high else here + (high - here) / 2
+        for j in range(0, n, WIDTH):
+            put(moved, i, j, n, _within(take(x, i, j, n), take(steps, i, j, n), take(box, 0, j, n), take(box, 1, j, n)))
     return moved
 
 
@@ -95,18 +125,23 @@ def replace_parents(
 
     Also returns by how much each child improved on its parent.
     """
-    gains, winners, fitness = np.zeros(len(f)), np.empty(len(f), np.int64), np.empty(len(f))
+    gains, fitness = np.empty(len(f)), np.empty(len(f))
     for i in range(len(f)):
-        winners[i], fitness[i] = i + len(f) * (child_f[i] <= f[i]), min(f[i], child_f[i])
-        gains[i] = gain(f[i], child_f[i])
+        fitness[i], gains[i] = min(f[i], child_f[i]), gain(f[i], child_f[i])
     order = argsort(fitness)[:size]
-    return gather(x, children, winners[order]), fitness[order], gains
+    kept = np.empty(len(order))
+    for k in range(len(order)):
+        i = order[k]
+        kept[k], order[k] = fitness[i], i + len(f) * (child_f[i] <= f[i])
+    return gather(x, children, order), kept, gains
 
 
 @kernel
 def archive_beaten(stream: Stream, archive: Floats, x: Floats, gains: Floats, capacity: int) -> Floats:
     """The archive with the parents that were beaten, cut at random to `capacity`."""
-    members, count = np.arange(len(archive) + len(x)), len(archive)
+    members, count = np.empty(len(archive) + len(x), np.int64), len(archive)
+    for i in range(count):
+        members[i] = i
     for i in range(len(x)):
         members[count] = len(archive) + i
         count += gains[i] > 0
@@ -116,7 +151,7 @@ def archive_beaten(stream: Stream, archive: Floats, x: Floats, gains: Floats, ca
     return gather(archive, x, members[:count])
 
 
-@kernel
+@lean_kernel
 def lehmer_mean(values: Floats, weights: Floats) -> float:
     """Σ w s² / Σ w s, or 0 if every weighted value is 0."""
     above, beneath, heaviest = 0.0, 0.0, greatest(weights)

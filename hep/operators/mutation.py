@@ -9,7 +9,8 @@ from hep.core.arrays import Floats, Ints
 from hep.core.objective import Objective
 from hep.kernels.compile import kernel
 from hep.kernels.draws import Draws, Stream, below, exp32, normals, stables, uniform
-from hep.kernels.rows import clip, clip_rows, copy_row, gather, repeat
+from hep.kernels.lanes import WIDTH, broadcast
+from hep.kernels.rows import SPARE, clip, clip_lanes, copy_row, gather, put, repeat, take
 from hep.operators.population import Population
 
 # Keeps σ, and with it the points of a search without bounds, finite.
@@ -24,12 +25,15 @@ def rescale_steps(sigma: Floats, shared: Draws, own: Draws, added: float, least:
     """
     size, n = sigma.shape
     tau_a, tau_b = np.float32(1 / np.sqrt(2 * n)), np.float32(1 / np.sqrt(2 * np.sqrt(n)))
-    factors, old, new = repeat(shared, n), sigma.ravel(), np.empty(sigma.size)
+    factors, new = np.empty(sigma.size + SPARE, np.float32), np.empty((size, n))
+    for i in range(size):
+        repeat(tau_a * shared[i], factors, i * n, n)
     for k in range(sigma.size):
-        factors[k] = exp32(tau_a * factors[k] + tau_b * own[k])
-    for k in range(sigma.size):
-        new[k] = clip((added + old[k]) * factors[k], least, _LARGEST_STEP)
-    return new.reshape(size, n)
+        factors[k] = exp32(factors[k] + tau_b * own[k])
+    for k in range(0, sigma.size, WIDTH):
+        step = (added + take(sigma, 0, k, sigma.size)) * take(factors, 0, k, sigma.size)
+        put(new, 0, k, sigma.size, clip_lanes(step, broadcast(least), broadcast(_LARGEST_STEP)))
+    return new
 
 
 @kernel
@@ -41,11 +45,17 @@ def adapt_steps(stream: Stream, sigma: Floats, added: float, least: float) -> Fl
 @kernel
 def move(x: Floats, sigma: Floats, noise: Draws, lower: Floats, upper: Floats) -> Floats:
     """x'_j = x_j + σ_j Z_j (eq. 12), clipped to the box."""
-    moved = np.empty_like(x)
-    old, steps, new = x.ravel(), sigma.ravel(), moved.reshape(x.size)
-    for k in range(x.size):
-        new[k] = old[k] + steps[k] * noise[k]
-    clip_rows(moved, lower, upper)
+    moved, cube = np.empty(x.shape), True
+    for j in range(len(lower)):
+        cube &= (lower[j] == lower[0]) & (upper[j] == upper[0])
+    rows, n = (1, x.size) if cube else x.shape  # most boxes are cubes, and then the matrix is one long row
+    low, high = broadcast(lower[0]), broadcast(upper[0])
+    for i in range(rows):
+        for j in range(0, n, WIDTH):
+            if not cube:
+                low, high = take(lower, 0, j, n), take(upper, 0, j, n)
+            there = take(x, i, j, n) + take(sigma, i, j, n) * take(noise, i, j, n)
+            put(moved, i, j, n, clip_lanes(there, low, high))
     return moved
 
 

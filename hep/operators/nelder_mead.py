@@ -10,7 +10,8 @@ from hep.core.compiled import compilable
 from hep.core.objective import Objective
 from hep.kernels.compile import kernel, lean_kernel
 from hep.kernels.draws import Stream, uniform
-from hep.kernels.rows import clip, copy_row, restore_order
+from hep.kernels.ordering import restore_order
+from hep.kernels.rows import clip, copy_row
 
 # The weight of each of x_1 and x_2 in the rare centroid of line 7. As printed it is 1/3, which pulls to the origin.
 CENTROIDS = {"printed": 1 / 3, "midpoint": 1 / 2}

@@ -3,12 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hep.core.arrays import Floats, Ints
 from hep.core.objective import Objective
-from hep.kernels.compile import kernel
+from hep.kernels.compile import kernel, lean_kernel
 from hep.kernels.draws import Draws, Stream, uniforms
-from hep.kernels.rows import argsort, count_better, gather, order_of
+from hep.kernels.ordering import argsort
+from hep.kernels.rows import gather
 
 
 class Population(NamedTuple):
@@ -42,42 +44,56 @@ def survivors(f: Floats, draws: Draws, keep: int) -> Ints:
     `draws` has a row a round. The draw u picks the opponent of rank floor(u len(f)), who is beaten or tied, and so
     gives a win, unless it is among the strictly better.
     """
-    better = count_better(f)
-    share, wins = np.empty(len(f), np.float32), np.zeros(len(f), np.int32)
+    size, order = len(f), argsort(f)
+    share, wins = np.empty(size, np.float32), np.zeros(size + len(draws) + 1, np.int32)
+    _count_wins(f, order, draws, share, wins[:size])
+    _keep_winners(order, wins, len(draws), keep)
+    return order[:keep]
+
+
+@lean_kernel
+def _count_wins(f: Floats, order: Ints, draws: Draws, share: Draws, wins: NDArray[np.int32]) -> None:
+    better, before = 0, -np.inf
+    for rank in range(len(f)):
+        who = np.uint64(order[rank])
+        better, before = better if f[who] == before else rank, f[who]
+        share[who] = better
     for i in range(len(f)):
-        share[i] = better[i] / len(f)
+        share[i] = np.float64(share[i]) / len(f)
     for bout in range(len(draws)):
         for i in range(len(f)):
             wins[i] += draws[bout, i] >= share[i]
 
-    with_wins = np.zeros(len(draws) + 1, np.int64)
-    for count in wins:
-        with_wins[count] += 1
-    needed, places = len(draws), keep
+
+@lean_kernel
+def _keep_winners(order: Ints, wins: NDArray[np.int32], bouts: int, keep: int) -> None:
+    """They move to the front of `order`. `wins` ends in zeros, to count those with each number of wins."""
+    with_wins = wins[len(order) :]
+    for i in range(len(order)):
+        with_wins[np.uint32(wins[i])] += 1
+    needed, places, filled = bouts, keep, np.uint64(0)
     while with_wins[needed] < places:
         places -= with_wins[needed]
         needed -= 1
-
-    chosen, filled = np.empty(keep + 1, np.int64), 0
-    for i in order_of(better):
-        takes_a_place = (wins[i] == needed) & (places > 0)
-        chosen[filled] = i
-        filled += (wins[i] > needed) | takes_a_place
+    for rank in range(len(order)):
+        i = order[filled] = order[rank]
+        won = wins[np.uint64(i)]
+        takes_a_place = (won == needed) & (places > 0)
+        filled += np.uint64((won > needed) | takes_a_place)
         places -= takes_a_place
-    return chosen[:keep]
 
 
 @kernel
 def tournament(
     stream: Stream, opponents: int, x: Floats, sigma: Floats, f: Floats, x2: Floats, sigma2: Floats, f2: Floats
 ) -> tuple[Floats, Floats, Floats, Ints]:
-    """The next parents from parents and children (x2, ...), best first, and their indices among the two."""
-    everyone = np.empty(len(f) + len(f2))
-    for i in range(len(everyone)):
-        everyone[i] = f[i] if i < len(f) else f2[i - len(f)]
+    """The next parents from parents and as many children (x2, ...), best first, and their indices among the two."""
+    everyone = np.empty(2 * len(f))
+    for i in range(len(f)):
+        everyone[i], everyone[len(f) + i] = f[i], f2[i]
     draws = uniforms(stream, opponents * len(everyone)).reshape(opponents, len(everyone))
     chosen = survivors(everyone, draws, len(f))
     fitness = np.empty(len(f))
-    for i, k in enumerate(chosen):
-        fitness[i] = everyone[k]
+    for i in range(len(f)):
+        fitness[i] = everyone[chosen[i]]
     return gather(x, x2, chosen), gather(sigma, sigma2, chosen), fitness, chosen

@@ -12,6 +12,9 @@ import numpy as np
 from hep.core.arrays import Floats, Ints
 from hep.core.errors import InputError
 from hep.kernels.compile import kernel
+from hep.kernels.lanes import WIDTH, broadcast, sqrt, where
+from hep.kernels.ordering import greatest
+from hep.kernels.rows import put, take
 from hep.usercode.loading import load_function
 
 Measure = Callable[[Floats, Floats], float]
@@ -23,7 +26,7 @@ _SLOPE_THRESHOLDS = np.concatenate([[0.0], np.logspace(-5, 15, 1000)])
 def likeness(x: Floats, threshold: float, power: float) -> float:
     """Algorithm 1: the sum of each point's likeness to an optimum."""
     cloud, _ = as_cloud(x)
-    far = threshold * np.sqrt(squared_distances(cloud, 0, len(x)).max())  # lines 5 and 6
+    far = threshold * np.sqrt(greatest(squared_distances(cloud, 0, len(x))))  # lines 5 and 6
     roughness = 1.0
     if far > 0:
         for d_min in nearest_better(cloud):
@@ -222,13 +225,20 @@ def squared_distances(cloud: Floats, i: int, count: int) -> Floats:
 @kernel
 def nearest_better(cloud: Floats) -> Floats:
     """For each point but the first, the distance to the nearest of those before it."""
-    out = np.empty(cloud.shape[1] - 1)
-    for i in range(len(out)):
-        least = np.inf
-        for squared in squared_distances(cloud, i + 1, i + 1):
-            least = squared if squared < least else least
-        out[i] = np.sqrt(least)
-    return out
+    size = cloud.shape[1]
+    places, out = np.empty(size), np.empty(size)
+    for i in range(size):
+        places[i] = i
+    for first in range(0, size, WIDTH):
+        least, own = broadcast(np.inf), take(places, 0, first, size)
+        for k in range(min(first + WIDTH, size) - 1):
+            squared = broadcast(0.0)
+            for j in range(len(cloud)):
+                offset = cloud[j, k] - take(cloud, j, first, size)
+                squared += offset * offset
+            least = where(own > k, where(squared < least, squared, least), least)
+        put(out, 0, first, size, sqrt(least))
+    return out[1:]
 
 
 @kernel

@@ -9,9 +9,10 @@ import numpy as np
 from hep.core.arrays import Floats
 from hep.core.compiled import compilable
 from hep.core.objective import Objective
-from hep.kernels.compile import kernel
-from hep.kernels.draws import Stream, below, cauchys, new_stream, normals
-from hep.kernels.rows import greatest
+from hep.kernels.compile import inline, kernel, lean_kernel
+from hep.kernels.draws import Draws, Stream, below, cauchys, new_stream, normals
+from hep.kernels.ordering import greatest
+from hep.kernels.rows import clip
 from hep.operators.differential import archive_beaten, lehmer_mean, replace_parents
 from hep.operators.population import sorted_start
 
@@ -47,7 +48,7 @@ def begin(objective: Objective, rng: np.random.Generator, size: int, memory: Flo
     return History(x, f, x[:0], memory, 0), new_stream(rng)
 
 
-@kernel
+@lean_kernel
 def shrunk_size(first_size: int, evaluations: int, budget: int) -> float:
     """On the line from `first_size` to 4 over the budget. Algorithms differ in how they round it."""
     return first_size + (_LAST_SIZE - first_size) * float(evaluations) / budget
@@ -55,50 +56,53 @@ def shrunk_size(first_size: int, evaluations: int, budget: int) -> float:
 
 @compilable
 def select(
-    objective: Objective,
-    stream: Stream,
-    history: History,
-    rules: Rules,
-    children: Floats,
-    scales: Floats,
-    rates: Floats,
+    objective: Objective, stream: Stream, history: History, rules: Rules, children: Floats, choices: Floats
 ) -> History:
-    """Evaluate the children, made with these F and CR. Then select, archive, learn and shrink."""
+    """Evaluate the children, made with the F and CR in `choices`. Then select, archive, learn and shrink."""
     child_f = objective.evaluate(children)
     size = round(shrunk_size(rules.first_size, objective.evaluations, objective.budget))
     x, f, gains = replace_parents(history.x, history.f, children, child_f, size)
     archived = children if rules.archive_winners else history.x
     archive = archive_beaten(stream, history.archive, archived, gains, round(rules.archive_ratio * size))
-    cell = remember(history.memory, history.cell, scales, rates, gains, rules.learning_rate, rules.retire_for_good)
+    cell = remember(history.memory, history.cell, choices, gains, rules.learning_rate, rules.retire_for_good)
     return History(x, f, archive, history.memory, cell)
 
 
 @kernel
-def recall(stream: Stream, memory: Floats, size: int) -> tuple[Floats, Floats]:
-    """F and CR for each child, about a random cell: Cauchy, drawn until positive, and normal; both held to [0, 1]."""
-    scales, rates = np.empty(size), np.empty(size)
+def recall(stream: Stream, memory: Floats, size: int) -> Floats:
+    """Rows of F, CR and F again, as `current_to_pbest` takes them. Each child's lie about a random cell, in [0, 1].
+
+    F is Cauchy, drawn until positive, and CR is normal.
+    """
+    choices = np.empty((3, size))
     normal, cauchy, used = normals(stream, size), cauchys(stream, 2 * size), 0
     for i in range(size):
         cell = below(stream, memory.shape[1])
-        rates[i] = 0.0 if memory[1, cell] == RETIRED else max(0.0, min(1.0, memory[1, cell] + 0.1 * normal[i]))
+        choices[1, i] = 0.0 if memory[1, cell] == RETIRED else clip(memory[1, cell] + 0.1 * normal[i], 0.0, 1.0)
         scale = 0.0
         while scale <= 0:
             if used == len(cauchy):
-                cauchy, used = cauchys(stream, size), 0
+                _overwrite(cauchy[size:], cauchys(stream, size))
+                used = size
             scale, used = memory[0, cell] + 0.1 * cauchy[used], used + 1
-        scales[i] = min(scale, 1.0)
-    return scales, rates
+        choices[0, i] = choices[2, i] = min(scale, 1.0)
+    return choices
 
 
-@kernel
-def remember(
-    memory: Floats, cell: int, scales: Floats, rates: Floats, gains: Floats, learning_rate: float, for_good: bool
-) -> int:
+@inline
+def _overwrite(old: Draws, new: Draws) -> None:
+    """In place, since an array that a loop replaces has its references counted in every round."""
+    for k in range(len(old)):
+        old[k] = new[k]
+
+
+@lean_kernel
+def remember(memory: Floats, cell: int, choices: Floats, gains: Floats, learning_rate: float, for_good: bool) -> int:
     """Move a cell towards what succeeded, if anything did, and return the cell whose turn is next."""
     if greatest(gains) == 0:
         return cell
-    kept, rate = 1 - learning_rate, lehmer_mean(rates, gains)
+    kept, rate = 1 - learning_rate, lehmer_mean(choices[1], gains)
     retired = rate == 0 or (for_good and memory[1, cell] == RETIRED)
-    memory[0, cell] = kept * memory[0, cell] + learning_rate * lehmer_mean(scales, gains)
+    memory[0, cell] = kept * memory[0, cell] + learning_rate * lehmer_mean(choices[0], gains)
     memory[1, cell] = RETIRED if retired else kept * memory[1, cell] + learning_rate * rate
     return (cell + 1) % memory.shape[1]

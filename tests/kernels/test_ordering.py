@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hep.kernels.rows import argsort, clip_rows, gather, repeat, restore_order
+from hep.kernels.ordering import argsort, restore_order
+from hep.kernels.rows import clip_rows, gather, repeat
 
 fitness = st.lists(st.floats(allow_nan=False) | st.sampled_from([0.0, 1.0, np.inf]), min_size=1, max_size=40)
 
