@@ -165,13 +165,13 @@ class Folding:
 
 @kernel
 def _fold(rows: Floats, frame: Floats) -> Floats:
-    out = np.empty_like(rows)
+    out = np.empty(rows.shape)
     for i in range(len(rows)):
         for j in range(rows.shape[1]):
             u, lower, upper = rows[i, j], frame[2, j], frame[3, j]
-            if np.isfinite(upper - lower) and not _MARGIN <= u <= 1 - _MARGIN:
-                period = 2 + 4 * _MARGIN
-                u = (u + _MARGIN) % period
+            if not _MARGIN <= u <= 1 - _MARGIN and upper - lower < inf:
+                period, u = 2 + 4 * _MARGIN, u + _MARGIN
+                u = u if 0 < u < period else u % period  # the remainder is slow, and seldom needed
                 u = min(u, period - u) - _MARGIN
                 if u < _MARGIN:
                     u = (u + _MARGIN) ** 2 / (4 * _MARGIN)

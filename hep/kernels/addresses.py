@@ -83,5 +83,5 @@ class CompiledFunction:
         """The same, in `values`. A noisy function finds a standard normal draw for each row there."""
         if rows.shape[1] != self._dim:
             raise ValueError("the rows do not have the problem's dimension")
-        self._kernel(self._bundle.address, rows, values)
+        self._kernel(self._bundle.address, np.ascontiguousarray(rows), values)
         return values

@@ -5,6 +5,7 @@ remainder. A fused multiply-add is asked for by name, with `fma`.
 """
 
 import fcntl
+import gc
 import hashlib
 import logging
 import multiprocessing
@@ -123,6 +124,9 @@ class _Kernel(CPUDispatcher):
             if isinstance(self._cache, _Cache):
                 with suppress(OSError):
                     fcntl.flock(turn.enter_context(self._cache.lock.open("a")), fcntl.LOCK_EX)
+            if gc.isenabled():  # compiling makes millions of objects, and the collector's rounds cost a tenth of it
+                gc.disable()
+                turn.callback(gc.enable)
             return super().compile(signature)
 
     @cached_property

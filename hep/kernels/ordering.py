@@ -65,7 +65,8 @@ def _sort_by_counting(f: Floats, values: Floats, spare: Ints, order: Ints) -> No
     for i in range(len(f)):
         value, order[i], taken[i] = f[i], -1, 0
         values[in_order], spare[in_order], astray[strays], who[strays] = value, i, value, i
-        in_order, strays = in_order + np.uint64(value >= highest), strays + np.uint64(value < highest)
+        strays += np.uint64(value < highest)
+        in_order = np.uint64(i + 1) - strays
         highest = value if value > highest else highest
     for first in range(0, int(strays), _BLOCK):
         _count_before(values[:in_order], astray[:strays], first, places)

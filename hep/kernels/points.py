@@ -4,6 +4,7 @@ A batch kernel reaches its formulas by address. So each is compiled and cached a
 still costs one call from Python.
 """
 
+from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -59,19 +60,24 @@ def as_points(typing_context: Any, memory: Any) -> Any:
     return _POINTS(memory), generate
 
 
+def _places(context: Any, builder: Any, kind: Any, operands: Any) -> Iterator[Any]:
+    """For the operands of `gather`, a pointer to each lane's number."""
+    array = context.make_array(kind)(context, builder, operands[0])
+    last = builder.sub(builder.extract_value(array.shape, 0), cgutils.intp_t(1))
+    for lane in range(WIDTH):
+        row = builder.add(operands[1], last.type(lane))
+        row = builder.select(builder.icmp_signed("<", row, last), row, last)
+        yield cgutils.get_item_pointer(context, builder, kind, array, [row, operands[2]])
+
+
 @intrinsic
 def gather(typing_context: Any, rows: Any, first: Any, column: Any) -> Any:
     """One column of the `WIDTH` rows from `first` on. Past the end, the last row is repeated."""
 
     def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-        array = context.make_array(rows)(context, builder, operands[0])
-        count, result = builder.extract_value(array.shape, 0), VECTOR(ir.Undefined)
-        last = builder.sub(count, count.type(1))
-        for lane in range(WIDTH):
-            row = builder.add(operands[1], count.type(lane))
-            row = builder.select(builder.icmp_signed("<", row, last), row, last)
-            pointer = cgutils.get_item_pointer(context, builder, rows, array, [row, operands[2]])
-            result = builder.insert_element(result, builder.load(pointer), count.type(lane))
+        result = VECTOR(ir.Undefined)
+        for lane, place in enumerate(_places(context, builder, rows, operands)):
+            result = builder.insert_element(result, builder.load(place), cgutils.intp_t(lane))
         return result
 
     return LANES(rows, types.intp, types.intp), generate
@@ -83,13 +89,38 @@ def lane(typing_context: Any, x: Any, index: Any) -> Any:
     return types.float64(LANES, types.intp), lambda context, builder, _, operands: builder.extract_element(*operands)
 
 
+@intrinsic
+def _transpose(typing_context: Any, rows: Any, first: Any, column: Any, points: Any) -> Any:
+    """points[j] = gather(rows, first, j) for `WIDTH` columns from `column` on, in a third of the instructions."""
+
+    def generate(context: Any, builder: Any, signature: Any, operands: Any) -> None:
+        starts = _places(context, builder, rows, operands)
+        square = [builder.load(builder.bitcast(start, VECTOR.as_pointer()), align=8) for start in starts]
+        for step in (1, 2, 4):  # swap the blocks of this size that lie across the diagonal
+            low = [k + (WIDTH - step if k & step else 0) for k in range(WIDTH)]
+            masks = [ir.VectorType(cgutils.int32_t, WIDTH)([k + shift for k in low]) for shift in (0, step)]
+            square = [
+                builder.shuffle_vector(square[i & ~step], square[i | step], masks[bool(i & step)]) for i in range(WIDTH)
+            ]
+        start = builder.gep(context.make_array(points)(context, builder, operands[3]).data, [operands[2]])
+        for j, lanes in enumerate(square):
+            builder.store(lanes, builder.gep(start, [cgutils.intp_t(j)]))
+
+    return (types.void(rows, types.intp, types.intp, points), generate) if rows.layout == "C" else None
+
+
 @inline
 def load(rows: Floats, first: int, points: Points) -> Lanes:
     """Fill `points` from rows. The result is NaN for the points that hold a NaN, and 0 for the others."""
-    undefined = broadcast(0.0)
-    for j in range(rows.shape[1]):
-        points[j] = x = gather(rows, first, j)
-        undefined = where(x != x, x, undefined)
+    dim, undefined = rows.shape[1], broadcast(0.0)
+    if dim < WIDTH:
+        for j in range(dim):
+            points[j] = gather(rows, first, j)
+    else:
+        for j in range(0, dim, WIDTH):
+            _transpose(rows, first, j if j < dim - WIDTH else dim - WIDTH, points)
+    for j in range(dim):
+        undefined = where(points[j] != points[j], points[j], undefined)
     return undefined
 
 

@@ -16,6 +16,10 @@ from hep.kernels.lanes import LANES, VECTOR, WIDTH, Lanes, call_llvm, spread, wh
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
+# Once glibc has freed a block, it keeps twice as much memory at hand. Without that, each generation of a large
+# population gives its arrays back to the system, and pays for their pages again.
+np.empty(16_000_000, np.uint8)
+
 
 @intrinsic
 def copy_row(typing_context: Any, target: Any, i: Any, source: Any, k: Any) -> Any:

@@ -9,15 +9,21 @@ from math import inf, sqrt
 import numpy as np
 
 from hep.core.arrays import Floats
-from hep.kernels.compile import kernel
+from hep.kernels.compile import kernel, lean_kernel
 
 _SELF_SCALING = 0.7  # the power of the overestimate by which all curvatures shrink
+
+
+# The kernels are plain loops. Those round alike on every processor, which BLAS does not, and differences would magnify
+# that. They also compile several times sooner than expressions of arrays.
 
 
 @kernel
 def newton_step(z: Floats, gradient: Floats, x: Floats, box: Floats) -> tuple[Floats, float]:
     """-ZᵀZg and the slope along it, with those variables held that it or the gradient would push out of the box."""
-    free, step, slope = gradient.copy(), -gradient, 0.0
+    free, whitened, step, slope = np.empty(len(x)), np.empty(len(x)), np.empty(len(x)), 0.0
+    for j in range(len(x)):
+        free[j], step[j] = gradient[j], -gradient[j]
     for attempt in range(len(x) + 2):
         blocked = False
         for j in range(len(x)):
@@ -26,49 +32,62 @@ def newton_step(z: Floats, gradient: Floats, x: Floats, box: Floats) -> tuple[Fl
                 free[j], blocked = free[j] if attempt else 0.0, True
         if attempt and not blocked:
             break
-        whitened = _times(z, free)
-        step, slope = -_transposed_times(z, whitened), -_dot(whitened, whitened)
+        _times(z, free, whitened)
+        _minus_transposed_times(z, whitened, step)
+        slope = -_dot(whitened, whitened)
     return step, slope
 
 
 @kernel
 def decouple(z: Floats, j: int) -> None:
     """Forget how variable j varies with the others, so that no direction but its own moves it."""
-    column = z[:, j].copy()
+    column, row, moves_others = np.empty(len(z)), np.empty(len(z)), False
+    for k in range(len(z)):
+        column[k] = z[k, j]
+        moves_others |= k > j and z[j, k] != 0
     length = sqrt(_dot(column, column))
-    if length > abs(z[j, j]) or z[j, j + 1 :].any():
-        row = -_transposed_times(z, column / length)
+    if length > abs(z[j, j]) or moves_others:
+        for k in range(len(z)):
+            column[k] /= length
+        _minus_transposed_times(z, column, row)
         row[j] = 0.0
-        _add_outer(z, column / length, row)
-        z[:, j], z[j, :] = 0.0, 0.0
+        _add_outer(z, column, row)
+        for k in range(len(z)):
+            z[k, j] = z[j, k] = 0.0
         z[j, j] = length
 
 
 @kernel
 def learn_curvature(z: Floats, step: Floats, change: Floats, x: Floats, box: Floats) -> None:
     """BFGS for a step and the change of gradient along it. Variables that stayed on a bound take no part."""
-    s = step.copy()  # becomes Z⁻ᵀ step
-    for k in range(len(s)):
+    n, s, y = len(step), step.copy(), np.empty(len(step))  # s becomes Z⁻ᵀ step
+    for k in range(n):
         s[k] /= z[k, k]
-        for j in range(k + 1, len(s)):
+        for j in range(k + 1, n):
             s[j] -= s[k] * z[k, j]
         if step[k] == 0 and not box[0, k] < x[k] < box[1, k]:
             change[k] = 0.0
-    y = _times(z, change)
+    _times(z, change, y)
     expected, found = _dot(s, s), _dot(s, y)
     if not 0 < expected < inf:
         return
     if found < 1e-3 * expected:  # Powell's damping keeps the estimate positive definite
-        share = 0.8 * expected / (expected - found)
-        y, found = share * y + (1 - share) * s, 0.2 * expected
+        share, found = 0.8 * expected / (expected - found), 0.2 * expected
+        for k in range(n):
+            y[k] = share * y[k] + (1 - share) * s[k]
     elif found < expected:
         stretch = (expected / found) ** (_SELF_SCALING / 2)
-        z *= stretch
-        s, y, expected = s / stretch, y * stretch, expected / stretch**2
-    _add_outer(z, s / sqrt(found * expected) - y / found, step)
+        expected /= stretch**2
+        for k in range(n):
+            s[k], y[k] = s[k] / stretch, y[k] * stretch
+            for j in range(n):
+                z[k, j] *= stretch
+    for k in range(n):
+        s[k] = s[k] / sqrt(found * expected) - y[k] / found
+    _add_outer(z, s, step)
 
 
-@kernel
+@lean_kernel
 def _add_outer(z: Floats, u: Floats, v: Floats) -> None:
     """Z + uvᵀ, made triangular again by Givens rotations, which leave ZᵀZ as it is. `u` is used up."""
     for k in range(len(u) - 2, -1, -1):
@@ -80,7 +99,7 @@ def _add_outer(z: Floats, u: Floats, v: Floats) -> None:
         z[k + 1, k] = 0.0
 
 
-@kernel
+@lean_kernel
 def _rotate(z: Floats, k: int, a: float, b: float) -> float:
     """Turn rows k and k + 1 as (a, b) is turned into (its length, 0)."""
     if b == 0:
@@ -92,8 +111,7 @@ def _rotate(z: Floats, k: int, a: float, b: float) -> float:
     return length
 
 
-# Plain loops round alike on every processor, which BLAS does not, and differences would magnify that.
-@kernel
+@lean_kernel
 def _dot(a: Floats, b: Floats) -> float:
     total = 0.0
     for j in range(len(a)):
@@ -101,18 +119,16 @@ def _dot(a: Floats, b: Floats) -> float:
     return total
 
 
-@kernel
-def _times(z: Floats, v: Floats) -> Floats:
-    out = np.empty_like(v)
+@lean_kernel
+def _times(z: Floats, v: Floats, out: Floats) -> None:
     for k in range(len(v)):
         out[k] = _dot(z[k, k:], v[k:])
-    return out
 
 
-@kernel
-def _transposed_times(z: Floats, v: Floats) -> Floats:
-    out = np.zeros_like(v)
-    for k in range(len(v)):
-        for j in range(k, len(v)):
-            out[j] += v[k] * z[k, j]
-    return out
+@lean_kernel
+def _minus_transposed_times(z: Floats, v: Floats, out: Floats) -> None:
+    for j in range(len(v)):
+        total = 0.0
+        for k in range(j + 1):
+            total += v[k] * z[k, j]
+        out[j] = -total

@@ -12,7 +12,7 @@ import numpy as np
 
 from hep.core.arrays import Floats
 from hep.core.objective import Objective
-from hep.kernels.compile import kernel
+from hep.kernels.compile import kernel, lean_kernel
 from hep.kernels.rows import clip
 from hep.operators.curvature import decouple, learn_curvature, newton_step
 from hep.operators.differential import walls
@@ -120,7 +120,7 @@ class Descent:
 
     def _next_gradient(self) -> bool:
         gradient = self._differences(self._probe, self._unit)
-        if not np.isfinite(gradient).all():
+        if not all(map(isfinite, gradient.tolist())):
             return False
         learn_curvature(self._directions, self._moved, gradient - self._gradient, self.x, self._box)
         self._gradient = gradient
@@ -134,8 +134,9 @@ class Descent:
             values = self._objective.evaluate(probes := _probes(self.x, self._directions, length, 1.0, self._box))
         self._ahead.clear()
         for factor in (-1.0, 0.5):
-            if not (failed := values == inf).any():
+            if inf not in values.tolist():
                 break
+            failed = values == inf
             probes[failed] = _probes(self.x, self._directions, length, factor, self._box)[failed]
             values[failed] = self._objective.evaluate(probes[failed])
         return _gradient(probes, values, self.x, self.f, unit, self._box)
@@ -146,8 +147,8 @@ class Descent:
         steps, values, points, best = [0.0], [self.f], [self.x], 0
         near_enough = _GOOD_ENOUGH if self._looks_ahead and self._gains else _NEAR_ENOUGH
         for trial in range(2 * _TRIALS):
-            point = _along(self.x, direction, t, self._box)
-            if np.array_equal(point[0], points[best]) or t in steps:
+            point = np.empty((1, len(direction)))
+            if not _move_along(self.x, direction, t, self._box, points[best], point) or t in steps:
                 break
             place = bisect(steps, t)
             steps.insert(place, t)
@@ -198,7 +199,7 @@ def _next_step(steps: list[float], values: list[float], best: int, slope: float)
 @kernel
 def _probes(x: Floats, directions: Floats, length: float, factor: float, box: Floats) -> Floats:
     """Row k moves variable k towards its farther bound, by enough to survive rounding, and later ones with it."""
-    probes, directions = np.empty_like(directions), directions.copy()
+    probes, directions = np.empty(directions.shape), directions.copy()
     for k in range(len(x)):
         if not box[0, k] < x[k] < box[1, k]:  # clipping would bend a long probe out of its valley
             decouple(directions, k)
@@ -216,7 +217,7 @@ def _probes(x: Floats, directions: Floats, length: float, factor: float, box: Fl
 @kernel
 def _gradient(probes: Floats, values: Floats, x: Floats, f: float, unit: float, box: Floats) -> Floats:
     """From where the probes really lie, after rounding and clipping, by back substitution."""
-    gradient = np.empty_like(x)
+    gradient = np.empty(len(x))
     for k in range(len(x) - 1, -1, -1):
         change = (values[k] - f) / unit
         for j in range(k + 1, len(x)):
@@ -225,20 +226,22 @@ def _gradient(probes: Floats, values: Floats, x: Floats, f: float, unit: float, 
     return gradient
 
 
-@kernel
-def _along(x: Floats, direction: Floats, t: float, box: Floats) -> Floats:
-    point = np.empty((1, len(x)))
+@lean_kernel
+def _move_along(x: Floats, direction: Floats, t: float, box: Floats, best: Floats, point: Floats) -> bool:
+    """Fills the one row of `point`, and says whether it is any other than `best`."""
+    other = False
     for j in range(len(x)):
         point[0, j] = clip(x[j] + t * direction[j] * box[2, j], *walls(box[0, j], box[1, j]))
-    return point
+        other |= point[0, j] != best[j]
+    return other
 
 
-@kernel
+@lean_kernel
 def _first_trials(x: Floats, direction: Floats, box: Floats) -> tuple[float, float]:
     """The first step to try, which is at most a width of the box, and the step that just passes the first bound."""
     first, bound = 1.0, inf
     for j in range(len(x)):
         if direction[j] != 0:
             first = min(first, 1 / abs(direction[j]))
-            bound = min(bound, (box[int(direction[j] > 0), j] - x[j]) / box[2, j] / direction[j])
+            bound = min(bound, (box[1 if direction[j] > 0 else 0, j] - x[j]) / box[2, j] / direction[j])
     return first, bound * (1 + 1e-9)

@@ -132,7 +132,7 @@ def _accept_or_shrink(x: Floats, f: Floats, triples: Ints, trials: Floats, value
     for t in range(len(triples)):
         if triples[t, _STAGE] == _SHRUNK:
             best = triples[t, 0]
-            for i in triples[t, 1:3]:
+            for i in (triples[t, 1], triples[t, 2]):
                 for j in range(x.shape[1]):
                     x[i, j] = trials[count, j] = x[best, j] + 0.5 * (x[i, j] - x[best, j])
                 count += 1
@@ -182,11 +182,11 @@ def simplex_search(objective: Objective, start: Floats, steps: Floats, evaluatio
 @kernel
 def _through_centroid(x: Floats, worst: int, factor: float, box: Floats) -> Floats:
     """centroid + factor (centroid - worst) as one row, in differences, which keep their digits far from the origin."""
-    point = np.zeros((1, x.shape[1]))
-    for i in range(len(x)):
-        for j in range(x.shape[1]):
-            point[0, j] += x[i, j] - x[worst, j]
+    point = np.empty((1, x.shape[1]))
     for j in range(x.shape[1]):
-        free = x[worst, j] + (1 + factor) * point[0, j] / (len(x) - 1)
+        total = 0.0
+        for i in range(len(x)):
+            total += x[i, j] - x[worst, j]
+        free = x[worst, j] + (1 + factor) * total / (len(x) - 1)
         point[0, j] = clip(clip(free, -1e150, 1e150), box[0, j], box[1, j])
     return point

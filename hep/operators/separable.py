@@ -10,7 +10,8 @@ import numpy as np
 
 from hep.core.arrays import Floats
 from hep.core.objective import Objective
-from hep.kernels.compile import kernel
+from hep.kernels.compile import kernel, lean_kernel
+from hep.kernels.ordering import argsort
 
 _ROUNDS = 200
 _EXPLORE_EVERY = 10  # rounds, so that parabolas cannot keep a search in one basin
@@ -58,7 +59,7 @@ def search_axes(objective: Objective, x: Floats, f: float) -> tuple[Floats, floa
 @kernel
 def _note(places: Floats, heights: Floats, known: int, tried: Floats, values: Floats, f: float) -> Floats:
     """Enter each axis's new place in order, and give what it gained."""
-    gains = np.zeros_like(tried)
+    gains = np.empty(len(tried))
     for j in range(len(tried)):
         i = known
         while i and places[j, i - 1] > tried[j]:
@@ -85,7 +86,7 @@ def _next_places(places: Floats, heights: Floats, known: int, ends: Floats, roun
     return out
 
 
-@kernel
+@lean_kernel
 def _best_vertex(t: Floats, v: Floats, width: float, rounding: float) -> float:
     """Of the parabolas through three neighbours around a dip, the lowest; NaN if none promises a gain."""
     place, least = np.nan, -rounding
@@ -108,8 +109,11 @@ def _best_vertex(t: Floats, v: Floats, width: float, rounding: float) -> float:
 @kernel
 def _easiest_middle(t: Floats, v: Floats, width: float) -> float:
     """The middle of the interval in which the gentlest parabola would pass below the best value."""
-    finite = v[v < inf]
-    typical = max(np.median(finite), 1e-300)
+    order, finite = argsort(v), 0
+    while finite < len(v) and v[order[finite]] < inf:
+        finite += 1
+    below, above = v[order[(finite - 1) // 2]], v[order[finite // 2]]
+    typical = max(above if finite % 2 else (below + above) / 2, 1e-300)  # the median, which numba is slow to compile
     place, least = t[0], inf
     for i in range(len(t) - 1):
         a, b = (v[i] if v[i] < inf else typical) / typical, (v[i + 1] if v[i + 1] < inf else typical) / typical
