@@ -15,13 +15,16 @@ from hep.algorithms.packages import package_versions, packages_behind
 from hep.core.errors import CampaignStopped, InputError, in_one_line
 from hep.core.machine import own_digest
 from hep.core.messages import log
+from hep.core.progress import least_of
 from hep.core.runs import RunResult, RunSpec, references_of
 from hep.core.version import VERSION
 from hep.core.wording import some
+from hep.execution.early_workers import early_workers
 from hep.execution.packing import Backlog, Costs
-from hep.execution.ray_session import local_workers, ray_session
+from hep.execution.ray_session import local_workers, ray_session, will_start_ray
 from hep.execution.ray_task import compute_pack
 from hep.execution.worker import WorkerUnusable
+from hep.kernels.compile import announce_if_cold
 from hep.study.schema import LauncherConfig
 from hep.usercode.shipping import gather_workspace
 
@@ -90,6 +93,7 @@ class RayLauncher:
         self._session = ExitStack()
         self._ray: Any = None
         self._shipped: frozenset[str] | None = None
+        self._early: list[str] = []
         self._cores, self._counted = -1, -math.inf
         self._packages = package_versions()
         self._mentioned: set[str] = set()
@@ -101,7 +105,12 @@ class RayLauncher:
         """Yield the results as they arrive. Tasks that are left when the caller stops are cancelled."""
         if not specs:
             return
-        self._prepare(references_of(specs))
+        references = references_of(specs)
+        if self._ray is None and not references and will_start_ray(self._config.address):
+            announce_if_cold(least_of)  # which every run uses; the workers' own messages are not shown
+            workers = min(local_workers(self._config), math.inf if Backlog.of(specs).growing else len(specs))
+            self._early = self._session.enter_context(early_workers(specs, int(workers)))
+        self._prepare(references)
         work = _Work(Backlog.of(specs))
         try:
             while work.waiting or work.owed:
@@ -116,6 +125,7 @@ class RayLauncher:
     def close(self) -> None:
         """Leave the cluster, and stop it if it is our own."""
         self._ray = self._shipped = self._files = None
+        self._early = []
         self._session.close()
 
     def _prepare(self, references: frozenset[str]) -> None:
@@ -146,7 +156,7 @@ class RayLauncher:
                 suspect = work.losses[id(queue[0])] > 1  # goes alone, so that no other run shares its blame
                 pack = self._costs.take(queue, 0 if suspect else seconds, shares=most)
                 self._prepare(references_of(pack))
-                order = pickle.dumps((pack, self._config.timeout, 1.5 * seconds))
+                order = pickle.dumps((pack, self._config.timeout, 1.5 * seconds, [] if self._shipped else self._early))
                 task = self._task.remote(VERSION, self._key, partial(self._ray.get, self._files), order)
                 work.owed[task] = _Task(deque(pack), self._brake.cuts)
 

@@ -5,6 +5,7 @@ import os
 import secrets
 import signal
 import socket
+import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -48,6 +49,11 @@ def ray_session(address: str | None, cores: int) -> Iterator[Any]:
                 else:
                     _join(ray, address)
             yield ray
+
+
+def will_start_ray(address: str | None) -> bool:
+    """Whether `ray_session` would start a Ray of its own. It does not import Ray to find out."""
+    return address is None and not ("ray" in sys.modules and sys.modules["ray"].is_initialized())
 
 
 def find_cluster() -> str:
@@ -103,6 +109,7 @@ def _start(ray: Any, cores: int, stack: ExitStack) -> None:
     stack.enter_context(kept_to_this_machine())
     stack.enter_context(_throwaway_token(ray))
     folder, started = stack.enter_context(watched_folder())
+    stack.enter_context(_without_waste(ray))
     stack.callback(ray.shutdown)
     try:
         ray.init(
@@ -120,6 +127,19 @@ def _start(ray: Any, cores: int, stack: ExitStack) -> None:
             f"Ray did not start on this machine ({error}); try again when it is less busy, or use launcher=serial"
         ) from error
     started()
+
+
+@contextmanager
+def _without_waste(ray: Any) -> Iterator[None]:
+    """Seconds that a local Ray need not spend: on an autoscaler, on passing logs on, and on waiting for a tidy end."""
+    node = ray._private.node.Node
+    kill = node.kill_all_processes
+    with (
+        patch.object(node, "start_monitor"),
+        patch.object(node, "start_log_monitor"),
+        patch.object(node, "kill_all_processes", lambda self, **how: kill(self, **how | {"allow_graceful": False})),
+    ):
+        yield
 
 
 def _join(ray: Any, address: str) -> None:

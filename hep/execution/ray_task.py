@@ -10,6 +10,7 @@ from hep.core.errors import InputError
 from hep.core.machine import own_digest
 from hep.core.runs import RunResult, RunSpec
 from hep.core.version import VERSION
+from hep.execution.early_workers import take_over
 from hep.execution.worker import Worker, WorkerUnusable
 from hep.usercode.shipping import Workspace
 
@@ -24,11 +25,11 @@ def compute_pack(version: str, key: str, fetch: Callable[[], Workspace], order: 
     """
     if version != VERSION:
         raise InputError(f"version mismatch: {socket.gethostname()} has hep {VERSION} and the driver has {version}")
-    pack, timeout, allowed = pickle.loads(order)
+    pack, timeout, allowed, early = pickle.loads(order)
     if key not in _workers:
         while _workers:
             _workers.popitem()[1].stop()
-        _workers[key] = Worker(fetch(), timeout)
+        _workers[key] = Worker(fetch(), timeout, take_over(early))
     try:
         for results in _compute(_workers[key], pack, allowed):
             fields = [(result.seconds, result.outcome, result.failure, result.examined) for result in results]

@@ -13,6 +13,7 @@ from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from pathlib import Path
 from time import monotonic
+from typing import IO
 
 from hep.core.errors import in_one_line
 from hep.core.machine import how_it_ended
@@ -36,10 +37,10 @@ class WorkerUnusable(Exception):
 class Worker:
     """Takes one run at a time: `begin` it, then ask for its `result` until there is one."""
 
-    def __init__(self, workspace: Workspace, timeout: float | None) -> None:
+    def __init__(self, workspace: Workspace, timeout: float | None, child: "Child | None" = None) -> None:
         self.workspace = workspace
         self._timeout = float("inf") if timeout is None else timeout
-        self._child: _Child | None = None
+        self._child = child
         self._started: float | None = None
 
     def begin(self, spec: RunSpec) -> None:
@@ -91,7 +92,7 @@ class Worker:
         with suppress(ConnectionError):  # `result` will find the process dead
             if self._child is None:
                 try:
-                    self._child = _Child(self.workspace)
+                    self._child = WorkerProcess(self.workspace)
                 except OSError as error:
                     raise WorkerUnusable(in_one_line(error)) from error
                 self._child.connection.send(self.workspace)
@@ -101,36 +102,62 @@ class Worker:
         return RunResult(self._spec, seconds, failure=f"Timeout: timed out after launcher.timeout={self._timeout:g} s")
 
 
-class _Child:
-    def __init__(self, workspace: Workspace) -> None:
-        self.connection, theirs = Pipe()
-        self._scratch = Path(tempfile.mkdtemp(prefix="hep-worker-")).resolve()
+class Child:
+    """A worker as its owner sees it. Once the `lifeline` is closed, the worker's guard ends it."""
+
+    def __init__(self, connection: Connection, lifeline: IO[bytes]) -> None:
+        self.connection, self.lifeline = connection, lifeline
+
+    def receive(self, wait: float) -> RunResult | WorkerUnusable | float | None:
+        """Its next message, or a TimeoutError. An EOFError says that it is dead."""
+        if self.connection.poll(max(wait, 0)):
+            return self.connection.recv()
+        raise TimeoutError if self._may_be_alive() else EOFError
+
+    def _may_be_alive(self) -> bool:
+        return True
+
+    def end(self) -> str:
+        """End it, and say how it ended."""
+        self.lifeline.close()
+        self.connection.close()
+        return "Crash: the worker process ended"
+
+
+class WorkerProcess(Child):
+    """A worker that this process starts."""
+
+    def __init__(self, workspace: Workspace, output: int | None = None) -> None:
+        ours, theirs = Pipe()
+        self.scratch = Path(tempfile.mkdtemp(prefix="hep-worker-")).resolve()
         with theirs:
             self._process = subprocess.Popen(
-                [sys.executable, "-u", "-c", _MAIN, str(theirs.fileno()), self._scratch, *_import_path(workspace)],
+                [sys.executable, "-u", "-c", _MAIN, str(theirs.fileno()), self.scratch, *_import_path(workspace)],
                 stdin=subprocess.PIPE,
+                stdout=output,
+                stderr=output,
                 pass_fds=[theirs.fileno()],
                 env=os.environ | _ONE_THREAD,
                 start_new_session=True,
             )
+        assert self._process.stdin is not None
+        super().__init__(ours, self._process.stdin)
 
-    def receive(self, wait: float) -> RunResult | WorkerUnusable | float | None:
-        if self.connection.poll(max(wait, 0)):
-            return self.connection.recv()
-        # A process forked by the objective can hold the connection open after a crash.
-        raise TimeoutError if self._process.poll() is None else EOFError
+    def _may_be_alive(self) -> bool:
+        """A process forked by the objective can hold the connection open after a crash."""
+        return self._process.poll() is None
 
     def end(self) -> str:
+        """End it with the programs that it has started, and say how it ended."""
         self._process.kill()
         self._process.wait()
-        log = self._scratch / _CRASH_LOG
+        log = self.scratch / _CRASH_LOG
         stack = log.read_text(errors="replace").partition("\nExtension modules:")[0] if log.exists() else ""
-        shutil.rmtree(self._scratch, ignore_errors=True)
+        shutil.rmtree(self.scratch, ignore_errors=True)
         # The guard goes last, to finish the job should this process be killed first.
         with suppress(ProcessLookupError, PermissionError):  # macOS refuses to signal a group of zombies
             os.killpg(self._process.pid, signal.SIGKILL)
-        self._process.communicate()
-        self.connection.close()
+        super().end()
         return f"Crash: the worker process {how_it_ended(self._process.returncode)}\n{stack}".rstrip()
 
 
@@ -141,7 +168,10 @@ def _import_path(workspace: Workspace) -> list[str]:
 
 
 def serve(descriptor: int, scratch: str) -> None:
-    """The child's side: answers each run with the readings of its stopwatch, then its result."""
+    """The child's side: answers each run with the readings of its stopwatch, then its result.
+
+    A list of runs is a rehearsal, which gets no answer.
+    """
     os.set_inheritable(descriptor, False)
     os.posix_spawn("/bin/sh", ["sh", "-c", _GUARD, scratch], {"PATH": os.defpath})
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -159,4 +189,9 @@ def serve(descriptor: int, scratch: str) -> None:
             connection.send(WorkerUnusable(in_one_line(error)))
             return
         while True:
-            connection.send(compute_run(with_references(connection.recv(), relocate), connection.send))
+            order = connection.recv()
+            if isinstance(order, list):
+                for spec in order:
+                    compute_run(spec)
+            else:
+                connection.send(compute_run(with_references(order, relocate), connection.send))

@@ -3,6 +3,8 @@
 So one compiled optimiser serves every built-in function, and a call from Python has few arguments to unpack.
 """
 
+from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -41,10 +43,6 @@ class Bundle:
         self._table = np.array([(matrix.ctypes.data, *matrix.shape) for matrix in matrices], dtype=np.int64)
         self.address: int = self._table.ctypes.data
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """A copy has an address of its own."""
-        return Bundle, self._matrices
-
 
 @intrinsic
 def matrix_at(typing_context: Any, address: Any, index: Any, dtype: Any) -> Any:
@@ -67,13 +65,26 @@ _OF_ROWS = types.none(types.int64, types.float64[:, ::1], types.float64[::1])
 call_function = caller_of(_OF_ROWS)
 
 
-class CompiledFunction:
-    """A function of rows that kernels can call too. `kernel(address, rows, values)` gets its bundle's address."""
+class CompiledFunction(ABC):
+    """A function of rows that kernels can call too. `kernel(address, rows, values)` gets its bundle's address.
 
-    def __init__(self, kernel: Any, dim: int, bundle: Bundle) -> None:
-        self._kernel, self._dim, self._bundle = kernel, dim, bundle
-        self.addresses = address_of(kernel, _OF_ROWS.args), bundle.address
+    Nothing is compiled until it is evaluated, so a driver that only describes a problem does not wait for that.
+    """
+
+    def __init__(self, kernel: Any, dim: int) -> None:
+        self._kernel, self._dim = kernel, dim
+
+    @abstractmethod
+    def _pack(self) -> Bundle: ...
+
+    @cached_property
+    def _bundle(self) -> Bundle:
+        return self._pack()
+
+    @property
+    def addresses(self) -> tuple[int, int]:
         """The first two arguments of `call_function`."""
+        return address_of(self._kernel, _OF_ROWS.args), self._bundle.address
 
     def __call__(self, rows: Floats) -> Floats:
         """Every row's value."""

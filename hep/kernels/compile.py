@@ -69,6 +69,14 @@ def _announce() -> None:
         logging.getLogger("hep").warning("compiling kernels for this machine; later runs will find them cached")
 
 
+def announce_if_cold(function: Any) -> None:
+    """For a process that leaves the compiling to others: say that it will happen, if this kernel is not cached."""
+    with suppress(Exception):
+        if function._cache._cache_file._load_index():
+            return
+    _announce()
+
+
 class _Files(caching.IndexDataCacheFile):
     """A file of machine code is named for its source and signature.
 

@@ -50,9 +50,13 @@ class Shifted(CompiledFunction):
 
     def __init__(self, formula: str, centre: Floats, bias: float = 0.0, scale: float = 1.0) -> None:
         self._made_from = formula, np.array(centre, dtype=np.float64), bias, scale
-        numbers = np.array([[*centre, bias, scale]], dtype=np.float64)
-        bundle = Bundle(np.array([[formula_address(formula)]]), numbers, workspace(len(centre)))
-        super().__init__(_evaluate_shifted, len(centre), bundle)
+        super().__init__(_evaluate_shifted, len(centre))
+
+    def _pack(self) -> Bundle:
+        formula, centre, bias, scale = self._made_from
+        return Bundle(
+            np.array([[formula_address(formula)]]), np.array([[*centre, bias, scale]]), workspace(len(centre))
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Addresses hold in one process only, so a copy is packed afresh."""
@@ -173,7 +177,11 @@ class Blend(CompiledFunction):
         self, components: Sequence[Component], bias: float = 0.0, sharp: bool = False, noise: float = 0.0
     ) -> None:
         self._made_from = components, bias, sharp, noise
-        dim, longest = len(components[0].centre), max(len(matrix) for part in components for _, matrix in part.terms)
+        super().__init__(_evaluate_blend, len(components[0].centre))
+
+    def _pack(self) -> Bundle:
+        components, bias, sharp, noise = self._made_from
+        dim, longest = self._dim, max(len(matrix) for part in components for _, matrix in part.terms)
         table, terms, factors = [], [], []
         groups: list[list[int]] = []
         columns: list[int] = []
@@ -188,7 +196,7 @@ class Blend(CompiledFunction):
                     columns += used.tolist()
                     factors.append(np.hstack([matrix[rows][:, used].T, np.zeros((len(used), spare))]))
                 terms.append((c, formula_address(formula), first_group, len(groups), len(matrix)))
-        bundle = Bundle(
+        return Bundle(
             np.array(terms, dtype=np.int64),
             np.array(groups, dtype=np.uint64),
             np.array([columns], dtype=np.uint64),
@@ -197,7 +205,6 @@ class Blend(CompiledFunction):
             np.array([[sharp, noise, bias]], dtype=np.float64),
             workspace(2 * dim + 2 * len(table) + longest + 1),
         )
-        super().__init__(_evaluate_blend, dim, bundle)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Addresses hold in one process only, so a copy is packed afresh."""

@@ -1,0 +1,92 @@
+"""Workers that load, or compile, while a local Ray is starting. Ray's tasks then take them over.
+
+They are for hep's own code. A user's runs in a worker that its task has started, which can then tell how it crashed.
+"""
+
+import os
+import socket
+import subprocess
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from itertools import islice
+from multiprocessing.connection import Connection
+
+from hep.algorithms.registry import VARIANTS
+from hep.core.runs import RunSpec, VariantSpec
+from hep.execution.worker import Child, WorkerProcess
+from hep.usercode.shipping import gather_workspace
+
+_REHEARSED_COORDINATES = 200_000
+_MOST_PROBLEMS = 30
+_SAMPLE = 2000
+_ONE_POINT = VariantSpec("random_search", "random_search", {})
+
+
+def rehearsals(specs: Sequence[RunSpec], workers: int) -> list[list[RunSpec]]:
+    """Short runs for each worker, chosen so that the workers compile different kernels at the same time.
+
+    They share out the algorithms, on the last problem, which is seldom solved before all of an algorithm has been used.
+    Those that are left without one take the problems.
+    """
+    sample = [*islice(specs, 0, None, 1 + len(specs) // _SAMPLE), specs[-1]]
+    known = {VARIANTS[spec.variant.method].algorithm: spec for spec in sample if spec.variant.method in VARIANTS}
+    short = [
+        replace(spec, budget=min(spec.budget, 1 + _REHEARSED_COORDINATES // spec.problem.dim))
+        for spec in known.values()
+    ]
+    problems = list(dict.fromkeys(spec.problem for spec in sample))[:_MOST_PROBLEMS]
+    tries, spare = [RunSpec(_ONE_POINT, problem, 1, 0) for problem in problems], workers - len(short)
+    return [short[k::workers] or tries[k - len(short) :: spare] for k in range(workers)]
+
+
+@contextmanager
+def early_workers(specs: Sequence[RunSpec], workers: int) -> Iterator[list[str]]:
+    """Gives the sockets at which `take_over` finds them. A machine that cannot start them does without."""
+    with ExitStack() as stack:
+        sockets, workspace = [], gather_workspace(())
+        with suppress(OSError):
+            for runs in rehearsals(specs, workers):
+                child = WorkerProcess(workspace, output=subprocess.DEVNULL)
+                stack.callback(child.end)
+                child.connection.send(workspace)
+                child.connection.send(runs)
+                sockets.append(stack.enter_context(_offered(child)))
+        yield sockets
+
+
+@contextmanager
+def _offered(child: WorkerProcess) -> Iterator[str]:
+    """The first to connect gets both pipes to the worker, which from then on dies with its new owner."""
+    path = str(child.scratch / "offer")
+
+    def offer() -> None:
+        with suppress(OSError), listener, listener.accept()[0] as taker:
+            socket.send_fds(taker, [b"."], [child.connection.fileno(), child.lifeline.fileno()])
+            child.connection.close()
+            child.lifeline.close()
+
+    with socket.socket(socket.AF_UNIX) as listener:
+        listener.bind(path)
+        listener.listen()
+        (thread := threading.Thread(target=offer, daemon=True)).start()
+        try:
+            yield path
+        finally:
+            if untaken := take_over([path]):  # which ends the thread
+                untaken.end()
+                thread.join()
+
+
+def take_over(sockets: Sequence[str]) -> Child | None:
+    """An early worker that no one has yet, if there is one."""
+    for path in sockets:
+        with suppress(OSError), socket.socket(socket.AF_UNIX) as giver:
+            giver.connect(path)
+            pipes = socket.recv_fds(giver, 1, 2)[1]
+            if len(pipes) == 2:
+                for pipe in pipes:
+                    os.set_inheritable(pipe, False)
+                return Child(Connection(pipes[0]), os.fdopen(pipes[1], "wb"))
+    return None
