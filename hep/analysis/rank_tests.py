@@ -14,6 +14,7 @@ from hep.core.arrays import Floats
 
 _ROUNDING = 1e-14
 """Of a mean: what is lost when it is saved with a spreadsheet's 15 digits."""
+_ALL_SIGNS = 13  # pairs, up to which SciPy is exact despite ties
 _LOG_ROUNDING = 1e-11
 
 
@@ -59,7 +60,12 @@ def signed_rank(first: Floats, second: Floats, *, ratios: bool = False) -> tuple
             sizes, noise = np.where(np.sign(first) == np.sign(second), logs, np.inf), np.full(len(logs), _LOG_ROUNDING)
     sizes[np.maximum(first, second) >= LOST] = np.inf
     signed = np.where(first < second, 1, -1) * scipy.stats.rankdata(_without_rounding(sizes, noise))
-    return float(scipy.stats.wilcoxon(signed).pvalue), float(signed.sum())
+    if 1 < len(signed) <= _ALL_SIGNS and len(np.unique(np.abs(signed))) < len(signed):
+        # With ties `wilcoxon` tries every choice of signs too, but ranks each afresh, which takes up to a second.
+        test = scipy.stats.permutation_test([signed], np.sum, permutation_type="samples", vectorized=True)
+    else:
+        test = scipy.stats.wilcoxon(signed)
+    return float(test.pvalue), float(signed.sum())
 
 
 def _without_rounding(sizes: Floats, noise: Floats) -> Floats:

@@ -1,5 +1,7 @@
 """The commands that compute runs: `hep run` and `hep tune`."""
 
+import atexit
+import gc
 import math
 import shutil
 from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
@@ -18,7 +20,7 @@ from hep.cli.terminal import add_config_dir, columns, progress_bars
 from hep.core.errors import InputError
 from hep.core.files import dump_yaml
 from hep.core.messages import log
-from hep.core.runs import RunSpec, VariantSpec
+from hep.core.runs import RunSpec, VariantSpec, references_of
 from hep.core.wording import count, lost_runs
 from hep.execution.staleness import Stamper
 from hep.problems.suites import problem_facts, problem_title
@@ -104,6 +106,9 @@ def run_command(args: Namespace) -> int:
     def show(store: Store) -> None:
         print(f"\n{error_table(plan, store)}\n", flush=True)
 
+    # Python would spend a second at exit taking the libraries apart. A user's objects may need that, to save files.
+    if not references_of(replace(plan, seeds=[0]).runs()):
+        atexit.register(gc.freeze)
     with progress_bars() as progress:
         options = {"keep_stale": args.keep_stale, "progress": progress}
         return 0 if run_plan(study, plan, folder, args.command_line, on_stored=show, **options) else 1

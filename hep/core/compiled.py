@@ -10,7 +10,7 @@ from numba.extending import overload_attribute, overload_method
 
 from hep.core.arrays import Floats
 from hep.core.progress import BestSoFar, least_of, note_improvements
-from hep.kernels.addresses import Bundle, CompiledFunction, call_function, matrix_at
+from hep.kernels.addresses import Bundle, call_function, draw_normals, matrix_at
 from hep.kernels.compile import F, kernel
 from hep.kernels.rows import copy_row
 
@@ -39,7 +39,7 @@ _STATE = np.dtype(
     [
         *((name, np.int64) for name in ("evaluations", "batches", "length")),
         ("best_f", np.float64),
-        *((name, np.int64) for name in ("pause_at", "budget", "function", "data", "bundle")),
+        *((name, np.int64) for name in ("pause_at", "budget", "function", "data", "filler", "generator", "bundle")),
         ("target", np.float64),
     ],
     align=True,
@@ -54,14 +54,17 @@ class CompiledObjective(NamedTuple):
 
 
 class CompiledRun:
-    """Runs steps in compiled code, and brings the run's `progress` up to date after them."""
+    """Runs steps in compiled code, and brings the run's `progress` up to date after them.
+
+    `function` has the `addresses` of a `CompiledFunction`.
+    """
 
     def __init__(
-        self, function: CompiledFunction, progress: BestSoFar, lower: Floats, upper: Floats, budget: int, target: float
+        self, function: tuple[int, ...], progress: BestSoFar, lower: Floats, upper: Floats, budget: int, target: float
     ) -> None:
         self._progress, self._state, self._best_x = progress, np.zeros(1, _STATE), np.empty((1, len(lower)))
         self._bundle = Bundle(progress.notes, progress.rules, self._best_x, np.array([lower, upper]))
-        self._fixed = budget, *function.addresses, self._bundle.address, target
+        self._fixed = budget, *function, self._bundle.address, target
         self._objective = CompiledObjective(self._state[0], budget)
         self._evaluations_a_call = 1 + _COORDINATES_A_CALL // len(lower)
 
@@ -94,6 +97,8 @@ def _evaluate(state: Any, rows: Floats) -> Floats:
         values[i] = 0.0 if i < count else np.inf
     if count:
         counted = values[:count]
+        if state.generator:
+            draw_normals(state.filler, state.generator, counted)
         call_function(state.function, state.data, rows[:count], counted)
         least = least_of(counted)
         if least < state.best_f:

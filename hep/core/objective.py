@@ -124,10 +124,11 @@ class Objective:
 
     @cached_property
     def _compiled(self) -> CompiledRun | None:
-        function, progress = self._evaluate, self._progress
-        if isinstance(function, CompiledFunction) and self._takes_rows and not (self._has_fixed or self._watch):
-            return CompiledRun(function, progress, self.lower, self.upper, self.budget, self.target)
-        return None
+        function = self._evaluate
+        if not (isinstance(function, CompiledFunction) and self._takes_rows) or self._has_fixed or self._watch:
+            return None
+        addresses = function.addresses()
+        return addresses and CompiledRun(addresses, self._progress, self.lower, self.upper, self.budget, self.target)
 
     def run(self, steps: Any, *arguments: Any) -> Any:
         """Take `compilable` steps: in compiled code, if nothing between two batches needs Python."""

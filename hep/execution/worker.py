@@ -1,6 +1,7 @@
 """A child process that computes runs, so that a crash or a timeout costs one run and its cause is known."""
 
 import faulthandler
+import gc
 import os
 import shutil
 import signal
@@ -178,6 +179,7 @@ def serve(descriptor: int, scratch: str) -> None:
 
     from hep.execution.compute import compute_run
 
+    gc.freeze()  # the collector need not look through the libraries again and again
     connection = Connection(descriptor)
     with suppress(EOFError, ConnectionError):
         workspace = connection.recv()

@@ -3,11 +3,14 @@
 So one compiled optimiser serves every built-in function, and a call from Python has few arguments to unpack.
 """
 
+import ctypes
+import sys
 from abc import ABC, abstractmethod
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
+from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
@@ -71,6 +74,9 @@ class CompiledFunction(ABC):
     Nothing is compiled until it is evaluated, so a driver that only describes a problem does not wait for that.
     """
 
+    rng: np.random.Generator | None = None
+    """The source of its noise. The kernel finds a standard normal draw for each row in `values`, or else 0."""
+
     def __init__(self, kernel: Any, dim: int) -> None:
         self._kernel, self._dim = kernel, dim
 
@@ -81,18 +87,43 @@ class CompiledFunction(ABC):
     def _bundle(self) -> Bundle:
         return self._pack()
 
-    @property
-    def addresses(self) -> tuple[int, int]:
-        """The first two arguments of `call_function`."""
-        return address_of(self._kernel, _OF_ROWS.args), self._bundle.address
+    def addresses(self) -> tuple[int, ...] | None:
+        """The first two arguments of `call_function`, and those of `draw_normals`, which are 0 without noise.
+
+        None if kernels cannot draw its noise.
+        """
+        if self.rng is not None and not _normal_filler():
+            return None
+        noise = (0, 0) if self.rng is None else (_normal_filler(), self.rng.bit_generator.ctypes.bit_generator.value)
+        return address_of(self._kernel, _OF_ROWS.args), self._bundle.address, *noise
 
     def __call__(self, rows: Floats) -> Floats:
         """Every row's value."""
-        return self.fill(rows, np.zeros(len(rows)))
-
-    def fill(self, rows: Floats, values: Floats) -> Floats:
-        """The same, in `values`. A noisy function finds a standard normal draw for each row there."""
         if rows.shape[1] != self._dim:
             raise ValueError("the rows do not have the problem's dimension")
+        values = np.zeros(len(rows)) if self.rng is None else self.rng.standard_normal(len(rows))
         self._kernel(self._bundle.address, np.ascontiguousarray(rows), values)
         return values
+
+
+@cache
+def _normal_filler() -> int:
+    """NumPy's C function behind `standard_normal`, which it exports for extensions; 0 if this build does not."""
+    try:
+        function = ctypes.CDLL(sys.modules[np.random.Generator.__module__].__file__).random_standard_normal_fill
+    except (AttributeError, OSError):
+        return 0
+    return ctypes.cast(function, ctypes.c_void_p).value or 0
+
+
+@intrinsic
+def draw_normals(typing_context: Any, filler: Any, generator: Any, out: Any) -> Any:
+    """Fill `out` as the generator's `standard_normal` would."""
+
+    def generate(context: Any, builder: Any, signature: Any, operands: Any) -> None:
+        array = context.make_array(out)(context, builder, operands[2])
+        given = [builder.inttoptr(operands[1], cgutils.voidptr_t), array.nitems, array.data]
+        kind = ir.FunctionType(ir.VoidType(), [each.type for each in given])
+        builder.call(builder.inttoptr(operands[0], kind.as_pointer()), given)
+
+    return types.void(types.int64, types.int64, types.float64[::1]), generate

@@ -7,14 +7,14 @@ composition functions: a weighted mean of components, each a sum of formulas of 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hep.core.arrays import Evaluate, Floats, Ints
+from hep.core.arrays import Floats, Ints
 from hep.kernels.addresses import Bundle, CompiledFunction, matrix_at
 from hep.kernels.compile import inline, lean_kernel
 from hep.kernels.lanes import WIDTH, broadcast, fma, sqrt, where
@@ -177,9 +177,12 @@ class Blend(CompiledFunction):
         self, components: Sequence[Component], bias: float = 0.0, sharp: bool = False, noise: float = 0.0
     ) -> None:
         self._made_from = components, bias, sharp, noise
+        self._quiet: Blend | None = None
         super().__init__(_evaluate_blend, len(components[0].centre))
 
     def _pack(self) -> Bundle:
+        if self._quiet is not None:  # each run has noise of its own, and need not pack the matrices again
+            return self._quiet._bundle
         components, bias, sharp, noise = self._made_from
         dim, longest = self._dim, max(len(matrix) for part in components for _, matrix in part.terms)
         table, terms, factors = [], [], []
@@ -208,12 +211,10 @@ class Blend(CompiledFunction):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Addresses hold in one process only, so a copy is packed afresh."""
-        return Blend, self._made_from
+        return Blend, self._made_from, {"rng": self.rng}
 
-    def with_noise(self, rng: np.random.Generator) -> Evaluate:
+    def with_noise(self, rng: np.random.Generator) -> "Blend":
         """The same function, drawing its noise from `rng`."""
-        return partial(_noisily, self, rng)
-
-
-def _noisily(blend: Blend, rng: np.random.Generator, rows: Floats) -> Floats:
-    return blend.fill(rows, rng.standard_normal(len(rows)))
+        noisy = Blend(*self._made_from)
+        noisy.rng, noisy._quiet = rng, self
+        return noisy

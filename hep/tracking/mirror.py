@@ -6,6 +6,8 @@ Run as a module, this is the follower. It lives while its standard input is open
 import contextlib
 import json
 import os
+import queue
+import select
 import shlex
 import sqlite3
 import subprocess
@@ -13,6 +15,8 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
+from functools import cache
+from logging.handlers import BufferingHandler
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Self
 
@@ -75,7 +79,8 @@ class Mirror:
                     [sys.executable, "-P", "-m", __name__, str(self._folder.resolve())],
                     env={**os.environ, DESTINATION_VARIABLE: json.dumps(self._to)},
                     stdin=subprocess.PIPE,
-                    stdout=subprocess.DEVNULL,
+                    stdout=subprocess.PIPE,
+                    bufsize=0,
                     stderr=subprocess.DEVNULL,
                 )
         return self
@@ -85,6 +90,8 @@ class Mirror:
 
     def finish(self, summarise: Summarise, progress: OnProgress = ignore_progress) -> None:
         """Log what is left, the summary and the report. A line says where the runs are, or why they are not there."""
+        summarise = cache(summarise)
+        state = self._finish_in_follower(summarise) if self._config.wait else None
         self._stop_follower()
         if not self._to:
             return
@@ -93,7 +100,7 @@ class Mirror:
             log.info(f"MLflow: not waited for; {later}")
             return
         try:
-            state = catch_up(self._folder, self._to, summarise, progress=progress)
+            state = state or catch_up(self._folder, self._to, summarise, progress=progress)
         except MirrorError as error:
             log.warning(f"MLflow: {error}. The campaign is safe in its folder; {later}")
         except KeyboardInterrupt:
@@ -101,6 +108,21 @@ class Mirror:
             raise
         else:
             log.info(f"MLflow: {state.total:,} runs in {state.where}")
+
+    def _finish_in_follower(self, summarise: Summarise) -> MirrorState | None:
+        """A follower that has caught up has MLflow loaded, which saves seconds. On any trouble, gives None."""
+        follower = self._follower
+        if not (follower and follower.stdin and follower.stdout) or (self._folder / TUNING_RECORD).exists():
+            return None
+        with contextlib.suppress(Exception):
+            if select.select([follower.stdout], [], [], 0)[0] and follower.stdout.readline() == _CAUGHT_UP:
+                follower.stdin.write(json.dumps(summarise(self._folder.resolve())).encode() + b"\n")
+                if select.select([follower.stdout], [], [], FOLLOWER_SECONDS)[0]:
+                    state, warnings = json.loads(follower.stdout.readline())
+                    for warning in warnings:
+                        log.warning(warning)
+                    return MirrorState(*state)
+        return None
 
     def _stop_follower(self) -> None:
         # Its low priority would make it slow to finish on a busy machine, and a pass may be cut short anywhere.
@@ -201,30 +223,50 @@ DESTINATION_VARIABLE = "HEP_MIRROR_TO"
 HEAD_START_SECONDS = 2
 """A campaign shorter than this is not worth importing MLflow twice."""
 RETRY_SECONDS = 3
+FOLLOWER_SECONDS = 3
+"""How long the driver waits for the follower to finish, before it takes over and shows its progress."""
+_CAUGHT_UP = b"caught up\n"
 
 
-def follow(folder: Path, to: Destination) -> None:
-    """Log runs as they are stored, until the process is ended."""
-    while True:
+def follow(folder: Path, to: Destination, summaries: "queue.SimpleQueue[Figures]") -> None:
+    """Log runs as they are stored. The summary ends that, and the last pass is answered with a line."""
+    greeting = _CAUGHT_UP
+    while summaries.empty():
         # Whatever went wrong is tried again here, and reported by the driver's own last pass if it persists.
         with contextlib.suppress(Exception), _open_sync(folder, to, follower=True) as sync:
-            while True:
+            while summaries.empty():
                 started = time.monotonic()
                 keys = sync.pending(contents := _contents(folder, None))
                 listing = time.monotonic() - started
                 for _ in sync.log(contents, keys):
                     pass
-                time.sleep(max(1.0, 10 * listing))
-        time.sleep(RETRY_SECONDS)
+                greeting = greeting[os.write(1, greeting) :]
+                _wait_for(summaries, max(1.0, 10 * listing))
+        _wait_for(summaries, RETRY_SECONDS)
+    log.addHandler(said := BufferingHandler(capacity=sys.maxsize))
+    state = catch_up(folder, to, lambda _: summaries.get())
+    os.write(1, json.dumps([state, [record.getMessage() for record in said.buffer]]).encode() + b"\n")
 
 
-def _exit_with_driver() -> None:
-    sys.stdin.buffer.read()
-    os._exit(0)
+def _wait_for(summaries: "queue.SimpleQueue[Figures]", seconds: float) -> None:
+    with contextlib.suppress(queue.Empty):
+        summaries.put(summaries.get(timeout=seconds))
+
+
+def _listen(summaries: "queue.SimpleQueue[Figures]") -> None:
+    try:
+        for line in sys.stdin.buffer:
+            summaries.put(json.loads(line))
+    finally:
+        os._exit(0)
 
 
 if __name__ == "__main__":
     os.nice(10)
-    threading.Thread(target=_exit_with_driver, daemon=True).start()
+    from_driver: "queue.SimpleQueue[Figures]" = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(from_driver,), daemon=True).start()
     time.sleep(HEAD_START_SECONDS)
-    follow(Path(sys.argv[1]), Destination(*json.loads(os.environ[DESTINATION_VARIABLE])))
+    try:
+        follow(Path(sys.argv[1]), Destination(*json.loads(os.environ[DESTINATION_VARIABLE])), from_driver)
+    finally:
+        os._exit(0)
