@@ -127,8 +127,9 @@ class Objective:
         function = self._evaluate
         if not (isinstance(function, CompiledFunction) and self._takes_rows) or self._has_fixed or self._watch:
             return None
-        addresses = function.addresses()
-        return addresses and CompiledRun(addresses, self._progress, self.lower, self.upper, self.budget, self.target)
+        if (addresses := function.addresses()) is None:
+            return None
+        return CompiledRun(addresses, self._progress, self.lower, self.upper, self.budget, self.target)
 
     def run(self, steps: Any, *arguments: Any) -> Any:
         """Take `compilable` steps: in compiled code, if nothing between two batches needs Python."""
