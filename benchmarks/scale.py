@@ -1,6 +1,6 @@
 """What does the driver cost at scale, and do two workers halve the time?
 
-python benchmarks/scale.py [--runs 10000 100000] [--seconds 120] exits 0 if every target is met.
+python benchmarks/scale.py [--runs 100000 1000000] [--seconds 300] exits 0 if every target is met.
 Each campaign is a real `hep run` on a local Ray, with tracking and the report off.
 """
 
@@ -59,32 +59,33 @@ def short_runs(out: Path, sizes: list[int]) -> dict[str, bool]:
     if few < many:
         print(f"Each further run costs the driver {1000 * (costs[many].cpu - costs[few].cpu) / (many - few):.3f} ms.")
     return {
-        "under 1 ms of driver CPU a run": all(cost.cpu < 1e-3 * runs for runs, cost in costs.items()),
-        "under 500 MB": all(cost.megabytes < 500 for cost in costs.values()),
+        "under 0.2 ms of driver CPU a run": all(cost.cpu < 2e-4 * runs for runs, cost in costs.items()),
+        "memory flat, within a tenth": costs[many].megabytes < 1.1 * costs[few].megabytes,
         "time no worse than linear": costs[many].wall / many <= 1.1 * costs[few].wall / few,
         "nothing left to do found in under 10 s": max(idle) < 10,
     }
 
 
 def two_workers(out: Path, seconds: float) -> dict[str, bool]:
-    campaign(out, "pilot", "seeds=2", "launcher=serial")
+    campaign(out, "pilot", "seeds=10", "launcher=serial")
     seeds = max(1, round(seconds / (RUNS_A_SEED * hep.load_results(out / "pilot").seconds.mean())))
     one, two = (campaign(out, f"workers{n}", f"seeds={seeds}", f"launcher.workers={n}").wall for n in (1, 2))
     print(f"{seeds * RUNS_A_SEED} runs: {one:.1f} s on one worker, {two:.1f} s on two, {one / two:.2f} times as fast.")
     alone, beside = (hep.load_results(out / f"workers{n}").seconds.sum() for n in (1, 2))
     print(f"The runs themselves took {alone:.1f} s on one worker, and {beside:.1f} s in all on two.")
-    return {"two workers at least 1.7 times as fast as one": one / two >= 1.7}
+    return {"two workers at least 1.8 times as fast as one": one / two >= 1.8}
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, nargs="+", default=[10_000, 100_000])
-    parser.add_argument("--seconds", type=float, default=120, help="one worker's work in the last test; 0 skips it")
+    parser.add_argument("--runs", type=int, nargs="*", default=[100_000, 1_000_000])
+    parser.add_argument("--seconds", type=float, default=300, help="one worker's work in the last test; 0 skips it")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         out = Path(folder)
         campaign(out, "compile", "seeds=1", "budget=300", "launcher=serial")
-        targets = short_runs(out, args.runs) | (two_workers(out, args.seconds) if args.seconds else {})
+        targets = short_runs(out, args.runs) if args.runs else {}
+        targets |= two_workers(out, args.seconds) if args.seconds else {}
     for target, met in targets.items():
         print(f"{'met   ' if met else 'MISSED'} {target}")
     return int(not all(targets.values()))

@@ -12,6 +12,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hep.algorithms.registry import is_reconstructed
 from hep.analysis.values import Rule
@@ -26,7 +27,7 @@ from hep.execution.staleness import Stamper
 from hep.problems.suites import problem_facts, problem_title
 from hep.report.tuning_findings import tuning_findings
 from hep.store.database import STORE_FILE
-from hep.store.reader import Store
+from hep.store.reader import RunGroup, Store
 from hep.study.compose import load_study
 from hep.study.plan import Plan
 from hep.study.schema import Study, TuningStudy, as_config
@@ -107,7 +108,7 @@ def run_command(args: Namespace) -> int:
         print(f"\n{error_table(plan, store)}\n", flush=True)
 
     # Python would spend a second at exit taking the libraries apart. A user's objects may need that, to save files.
-    if not references_of(replace(plan, seeds=[0]).runs()):
+    if not references_of(plan.first_runs()):
         atexit.register(gc.freeze)
     with progress_bars() as progress:
         options = {"keep_stale": args.keep_stale, "progress": progress}
@@ -173,36 +174,44 @@ def _dry_run(plan: Plan, store: Store | None) -> str:
 
 def error_table(plan: Plan, store: Store) -> str:
     """The plan's mean errors, a row a function and a column a variant. Instances are pooled."""
-    seeds = set(plan.seeds)
-    found: dict[tuple[str, str], dict[str, list[tuple[float | None, bool]]]] = defaultdict(lambda: defaultdict(list))
+    seeds = np.asarray(plan.seeds, dtype=np.int64)
+    found: dict[tuple[str, str], dict[str, list[RunGroup]]] = defaultdict(lambda: defaultdict(list))
     rules = {}
     swept = any(len(budgets) > 1 for budgets in plan.budgets.values())
     for (label, problem, budget), group in store.find_groups(plan.variants, plan.problems_with_budgets()).items():
-        known = not math.isnan(problem_facts(problem).f_opt)
-        rows = store.rows("seed", "error" if known else "best_f", "feasible", group=group)
+        f_opt = problem_facts(problem).f_opt
+        known = not math.isnan(f_opt)
         measure = "" if known else " (best f, maximised)" if problem.maximize else " (best f)"
         place = problem_title(problem) + f", budget {budget:,}" * swept + measure, str(problem.dim)
-        found[place][label] += [(value, feasible == 0) for seed, value, feasible in rows if seed in seeds]
-        rules[place] = Rule.of(problem.suite, problem_facts(problem).f_opt), 1.0 if known else problem.sign
+        found[place][label].append(group)
+        rules[place] = Rule.of(problem.suite, f_opt), *((1.0, "error") if known else (problem.sign, "best_f"))
+
+    def runs_of(groups: list[RunGroup], column: str) -> NDArray[np.void]:
+        runs = np.concatenate([store.array(group, seed="seed", value=column, feasible="feasible") for group in groups])
+        return runs[np.isin(runs["seed"], seeds)]
+
     table = [["function", "dim", *map(_heading, plan.variants)]]
-    for place, values in found.items():
-        table.append([*place, *_cells(*rules[place], [values[variant.label] for variant in plan.variants])])
+    for place, groups in found.items():
+        rule, sign, column = rules[place]
+        table.append(
+            [*place, *_cells(rule, sign, [runs_of(groups[variant.label], column) for variant in plan.variants])]
+        )
     legend = "; * ranks first in its row" if len(plan.variants) > 1 else ""
     return f"Mean error over {count(len(seeds), 'seed')}{legend}\n\n" + "\n\n".join(map(columns, _side_by_side(table)))
 
 
-def _cells(rule: Rule, sign: float, runs: list[list[tuple[float | None, bool]]]) -> list[str]:
-    """From each variant's runs, each as its value and whether it is infeasible."""
-    samples = [[math.nan if value is None or out else sign * value for value, out in own] for own in runs]
+def _cells(rule: Rule, sign: float, runs: list[NDArray[np.void]]) -> list[str]:
+    """From each variant's runs, each with its `value` and whether it is `feasible`."""
+    samples = [np.where(own["feasible"] == 0, np.nan, sign * own["value"]) for own in runs]
     ranked = rule.compared_means(samples)
     cells = []
     for own, sample, standing in zip(runs, samples, ranked, strict=True):
-        finished = rule.floored([sign * value for value in sample if not math.isnan(value)]).tolist()
+        finished = rule.floored(sign * sample[~np.isnan(sample)])
         mark = " *" if standing == ranked.min() < np.inf and len(samples) > 1 else ""
-        infeasible = sum(out for _, out in own)
+        infeasible = int(np.count_nonzero(own["feasible"] == 0))
         lost = lost_runs(len(own) - len(finished) - infeasible, infeasible)
-        mean = f"{sum(finished) / max(1, len(finished)):.3e}{mark}" + f" ({lost})" * bool(lost)
-        cells.append(mean if finished else lost if infeasible else "failed")
+        mean = f"{sum(map(float, finished)) / max(1, len(finished)):.3e}{mark}" + f" ({lost})" * bool(lost)
+        cells.append(mean if len(finished) else lost if infeasible else "failed")
     return cells
 
 

@@ -10,11 +10,11 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
-from itertools import islice
 from multiprocessing.connection import Connection
 
 from hep.algorithms.registry import VARIANTS
 from hep.core.runs import RunSpec, VariantSpec
+from hep.execution.packing import Backlog
 from hep.execution.worker import Child, WorkerProcess
 from hep.usercode.shipping import gather_workspace
 
@@ -24,16 +24,15 @@ _SAMPLE = 2000
 _ONE_POINT = VariantSpec("random_search", "random_search", {})
 
 
-def rehearsals(specs: Sequence[RunSpec], workers: int) -> list[list[RunSpec]]:
+def rehearsals(sample: Sequence[RunSpec], workers: int) -> list[list[RunSpec]]:
     """Short runs for each worker, chosen so that the workers compile different kernels at the same time.
 
     They share out the algorithms, on the last problem, which is seldom solved before all of an algorithm has been used.
     Those that are left without one take the problems.
     """
-    sample = [*islice(specs, 0, None, 1 + len(specs) // _SAMPLE), specs[-1]]
     known = {VARIANTS[spec.variant.method].algorithm: spec for spec in sample if spec.variant.method in VARIANTS}
     short = [
-        replace(spec, budget=min(spec.budget, 1 + _REHEARSED_COORDINATES // spec.problem.dim))
+        replace(spec, budget=min(spec.budget, 1 + _REHEARSED_COORDINATES // spec.problem.dim), checkpoint=None)
         for spec in known.values()
     ]
     problems = list(dict.fromkeys(spec.problem for spec in sample))[:_MOST_PROBLEMS]
@@ -42,12 +41,12 @@ def rehearsals(specs: Sequence[RunSpec], workers: int) -> list[list[RunSpec]]:
 
 
 @contextmanager
-def early_workers(specs: Sequence[RunSpec], workers: int) -> Iterator[list[str]]:
+def early_workers(backlog: Backlog, cores: int) -> Iterator[list[str]]:
     """Gives the sockets at which `take_over` finds them. A machine that cannot start them does without."""
     with ExitStack() as stack:
         sockets, workspace = [], gather_workspace(())
         with suppress(OSError):
-            for runs in rehearsals(specs, workers):
+            for runs in rehearsals(backlog.sample(_SAMPLE), cores if backlog.growing else min(cores, len(backlog))):
                 child = WorkerProcess(workspace, output=subprocess.DEVNULL)
                 stack.callback(child.end)
                 child.connection.send(workspace)

@@ -4,13 +4,12 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
-from itertools import islice
 from time import monotonic
 from typing import Protocol
 
 from hep.core.errors import CampaignStopped
 from hep.core.messages import log
-from hep.core.runs import RunResult, RunSpec, references_of
+from hep.core.runs import RunResult, RunSpec
 from hep.execution.compute import compute_run
 from hep.execution.packing import Backlog, Costs, run_batch
 from hep.execution.ray_launcher import RayLauncher
@@ -116,7 +115,7 @@ class AutoLauncher:
         self._ray.close()
 
     def _on_one_core(self, queue: Backlog) -> Iterator[list[RunResult]]:
-        references = references_of(queue)
+        references = queue.references()
         next_look = 0.0
         while queue and not self._on_ray:
             if monotonic() >= next_look:
@@ -124,7 +123,7 @@ class AutoLauncher:
                     return
                 next_look = monotonic() + _LOOK_EVERY_SECONDS
             if queue.growing:
-                references |= references_of(queue)
+                references |= queue.references()
             compute: Callable[[RunSpec], RunResult] = compute_run
             # Users' code can crash the interpreter, and only another process can be stopped at a timeout.
             if references or self._timeout is not None:
@@ -138,8 +137,8 @@ class AutoLauncher:
         return min(self._cores, len(queue) + len(queue.spare))
 
     def _ray_pays(self, queue: Backlog) -> bool:
-        sample = list(islice(queue, 0, None, 1 + len(queue) // _SAMPLE))
-        left = sum(map(self._costs.guess, sample)) * len(queue) / len(sample)
+        sample = queue.sample(_SAMPLE)
+        left = sum(map(self._costs.guess, sample)) * (len(queue) + queue.unlisted) / len(sample)
         if queue.growing:  # a tuner lists little at a time, so the past stands in for the work to come
             left += self._costs.total_seconds
         return left * (1 - 1 / self._useful_cores(queue)) > RAY_SECONDS

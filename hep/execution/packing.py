@@ -2,9 +2,10 @@
 
 from collections import deque
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from itertools import chain, islice
 from time import monotonic
 
-from hep.core.runs import EXAMINE, RunResult, RunSpec
+from hep.core.runs import EXAMINE, RunResult, RunSpec, references_of
 
 _OVERHEAD_SECONDS = 3e-4
 """What a run costs beyond its own `seconds`."""
@@ -21,6 +22,19 @@ class Backlog(deque[RunSpec]):
         """Whether more runs will follow those that are listed."""
         self.spare: deque[RunSpec] = deque()
         """Runs that may never be needed, for cores that would otherwise idle."""
+        self.unlisted = 0
+        """How many more runs are certain to be listed."""
+        self.kinds: Sequence[RunSpec] = ()
+        """For each of those, a run that differs from it only in the seed."""
+
+    def references(self) -> frozenset[str]:
+        """The users' functions that its runs call, listed or not."""
+        return references_of(chain(self, self.kinds))
+
+    def sample(self, most: int) -> list[RunSpec]:
+        """About so many runs, from all over it."""
+        runs = self.kinds if self.unlisted else self
+        return list(islice(runs, 0, None, 1 + len(runs) // most))
 
     @classmethod
     def of(cls, specs: Sequence[RunSpec]) -> "Backlog":

@@ -53,6 +53,8 @@ class _Work:
     owed: dict[Any, _Task] = field(default_factory=dict)
     losses: Counter[int] = field(default_factory=Counter)
     """By a run's `id`, how often it was in a task that died."""
+    lost: list[RunSpec] = field(default_factory=list)
+    """Those runs, kept so that no other gets their `id`."""
 
 
 class _MemoryBrake:
@@ -105,13 +107,12 @@ class RayLauncher:
         """Yield the results as they arrive. Tasks that are left when the caller stops are cancelled."""
         if not specs:
             return
-        references = references_of(specs)
+        work = _Work(Backlog.of(specs))
+        references = work.waiting.references()
         if self._ray is None and not references and will_start_ray(self._config.address):
             announce_if_cold(least_of)  # which every run uses; the workers' own messages are not shown
-            workers = min(local_workers(self._config), math.inf if Backlog.of(specs).growing else len(specs))
-            self._early = self._session.enter_context(early_workers(specs, int(workers)))
+            self._early = self._session.enter_context(early_workers(work.waiting, local_workers(self._config)))
         self._prepare(references)
-        work = _Work(Backlog.of(specs))
         try:
             while work.waiting or work.owed:
                 self._fill(work)
@@ -212,6 +213,7 @@ class RayLauncher:
     def _blame(self, pack: deque[RunSpec], work: _Work, cause: str, error: Exception) -> list[RunResult]:
         """Counts a loss against each run. Gives the failure of one that has had all its attempts."""
         work.losses.update(map(id, pack))
+        work.lost += pack
         if len(pack) == 1 and work.losses[id(pack[0])] >= ATTEMPTS:
             return [RunResult(pack.pop(), 0.0, failure=f"{cause} on each of {ATTEMPTS} attempts\n{error}")]
         return []

@@ -1,14 +1,18 @@
 """Computing the runs that a store lacks."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from hep.core.arrays import Ints
 from hep.core.errors import CampaignStopped
 from hep.core.messages import OnProgress, Progress, ignore_progress, log
 from hep.core.runs import RunResult, RunSpec, failure_kind
 from hep.core.wording import count, some
 from hep.execution.checkpoints import RunCheckpoints
 from hep.execution.launchers import Launcher
+from hep.execution.pending import Repeats, computed, take_spread, total
 from hep.execution.staleness import Staleness
 from hep.execution.stream import Home, RunStream, store_finished
 from hep.store.reader import RunGroup
@@ -38,7 +42,7 @@ class Runner:
         """The result of each run, in order, computed only if the store has none. A failure is a result too."""
         groups = self._enter(specs)
         self._refresh(groups, whole_campaign=False)
-        untried, failed = self._missing(groups)
+        untried, failed = self._missing(_as_repeats(groups, {}))
         self._compute(groups, untried + failed)
         ids: dict[int, int] = {}
         for group, members in groups.items():
@@ -67,23 +71,25 @@ class Runner:
 
     def complete(self, plan: Plan, progress: OnProgress = ignore_progress, checkpoint: bool | None = None) -> None:
         """Bring the campaign up to the plan, saying how it goes. `checkpoint` is the study's key."""
-        groups = self._enter(plan.runs())
+        groups = self._enter(plan.first_runs())
         self._store.set_plan(list(groups), plan.seeds)
+        planned = dict.fromkeys(groups, np.fromiter(plan.seeds, np.int64))
         self._mention_other_budgets(groups)
         recomputing = self._refresh(groups, whole_campaign=True)
-        self._checkpoints.assign(groups, self._staleness, checkpoint)
-        untried, failed = self._missing(groups)
-        kept = sum(len({spec.seed for spec in members}) for members in groups.values()) - len(untried) - len(failed)
+        wanted = _as_repeats(groups, planned)
+        self._checkpoints.assign(wanted, self._staleness, checkpoint)
+        untried, failed = self._missing(wanted)
+        missing = total(untried + failed)
+        kept = total(list(wanted.values())) - missing
         # After stale runs were retired, some of those stored are new and must not be passed off as reused.
-        if not (untried or failed or recomputing):
+        if not (missing or recomputing):
             log.info(f"nothing to compute: all {count(kept, 'run')} are stored")
         elif (kept or failed) and not recomputing:
-            again = f", {len(failed):,} of which failed before" if failed else ""
-            log.info(f"{count(kept, 'run')} already stored; computing {len(untried) + len(failed):,}{again}")
+            again = f", {total(failed):,} of which failed before" if failed else ""
+            log.info(f"{count(kept, 'run')} already stored; computing {missing:,}{again}")
         # Failed runs go last, so that they can never keep the untried ones from their turn.
-        sample = [] if kept else _spread(untried or failed)
-        first = set(map(id, sample))
-        self._compute(groups, sample + [spec for spec in untried + failed if id(spec) not in first], sample, progress)
+        sample = [] if kept else take_spread(untried or failed, SAMPLE_RUNS)
+        self._compute(groups, untried + failed, sample, progress)
         self._checkpoints.tidy()
 
     def _enter(self, specs: Sequence[RunSpec]) -> Groups:
@@ -114,36 +120,37 @@ class Runner:
             groups.setdefault(group, []).append(spec)
         return bool(stale)
 
-    def _missing(self, groups: Groups) -> tuple[list[RunSpec], list[RunSpec]]:
+    def _missing(self, wanted: Mapping[RunGroup, Repeats]) -> tuple[list[Repeats], list[Repeats]]:
         """The runs never tried, and those that failed."""
         untried, failed = [], []
-        for group, members in groups.items():
-            stored = self._store.seeds(group)
-            for seed, spec in {spec.seed: spec for spec in members}.items():
-                if seed not in stored:
-                    untried.append(spec)
-                elif not stored[seed][1]:
-                    failed.append(spec)
+        for group, (like, seeds) in wanted.items():
+            if len(finished := self._store.seeds_of(group, failed=False)):
+                seeds = seeds[~np.isin(seeds, finished)]
+            if len(lost := self._store.seeds_of(group, failed=True)) and (again := np.isin(seeds, lost)).any():
+                failed.append(Repeats(like, seeds[again]))
+                seeds = seeds[~again]
+            if len(seeds):
+                untried.append(Repeats(like, seeds))
         return untried, failed
 
     def _compute(
         self,
         groups: Groups,
-        specs: list[RunSpec],
+        pending: list[Repeats],
         sample: Sequence[RunSpec] = (),
         progress: OnProgress = ignore_progress,
     ) -> None:
-        if not specs:
+        if not (size := len(sample) + total(pending)):
             return
         home_of = self._homes(groups)
         watch, done, failures = _CommonFailure(sample), 0, 0
-        progress(Progress("computing", 0, len(specs)))
-        for batch in self._launcher.run(specs):
+        progress(Progress("computing", 0, size))
+        for batch in computed(self._launcher, sample, pending):
             store_finished(self._store, [(*home_of(result.spec), result) for result in batch])
             self._checkpoints.discard(batch)
             done, failures = done + len(batch), failures + sum(result.failure is not None for result in batch)
-            progress(Progress("computing", done, len(specs), failures))
-            if (failure := watch.hopeless(batch)) and failures < len(specs):
+            progress(Progress("computing", done, size, failures))
+            if (failure := watch.hopeless(batch)) and failures < size:
                 raise CampaignStopped(f"the first {failures} runs all failed in the same way:\n{failure}")
 
 
@@ -164,8 +171,13 @@ class _CommonFailure:
         return batch[0].failure if self._on and not self._out else None
 
 
-def _spread(specs: list[RunSpec]) -> list[RunSpec]:
-    """The first run, the last, and others evenly between."""
-    if len(specs) <= SAMPLE_RUNS:
-        return []
-    return [specs[i * (len(specs) - 1) // (SAMPLE_RUNS - 1)] for i in range(SAMPLE_RUNS)]
+def _as_repeats(groups: Groups, planned: Mapping[RunGroup, Ints]) -> dict[RunGroup, Repeats]:
+    """Each group with its planned seeds, and then those of its other runs."""
+    repeats = {}
+    for group, members in groups.items():
+        seeds = np.fromiter(dict.fromkeys(spec.seed for spec in members), np.int64)
+        if group in planned:
+            others = seeds[~np.isin(seeds, planned[group])]
+            seeds = np.concatenate([planned[group], others]) if len(others) else planned[group]
+        repeats[group] = Repeats(members[0], seeds)
+    return repeats

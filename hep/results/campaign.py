@@ -120,7 +120,7 @@ def describe_failures(store: Store, groups: Iterable[tuple[RunGroup, Sequence[in
     variants, problems = store.variants(), store.problems()
     causes: dict[str, list[tuple[str, str]]] = defaultdict(list)
     for group, seeds in groups:
-        if rows := [row for row in store.rows("seed", "failure", group=group) if row[1] is not None]:
+        if rows := store.failures(group):
             problem, wanted = problems[group.problem], None if seeds is None else set(seeds)
             where = f"{variants[group.variant].label} on {problem.suite} F{problem.function}"
             for seed, failure in rows:

@@ -9,6 +9,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+from numpy.typing import NDArray
+
 from hep.core import identity
 from hep.core.identity import CodeStamp
 from hep.core.runs import Outcome, ProblemSpec, RunResult, RunSpec, VariantSpec
@@ -16,7 +19,8 @@ from hep.store import database
 from hep.store.database import decode_curves, decode_point, decode_problem, decode_rows, decode_variant
 from hep.usercode.fingerprint import Fingerprint
 
-IN_GROUP = "current AND variant = ? AND problem = ? AND budget = ?"
+_OF_GROUP = "variant = ? AND problem = ? AND budget = ?"
+IN_GROUP = f"current AND {_OF_GROUP}"
 """The SQL condition for the runs of a `RunGroup`."""
 
 
@@ -223,6 +227,23 @@ class Store:
         """For each stored seed, the run's id and whether it succeeded."""
         rows = self._query(f"SELECT seed, id, failure IS NULL FROM runs WHERE {IN_GROUP}", *group)
         return {seed: (number, bool(ok)) for seed, number, ok in rows}
+
+    def array(self, group: RunGroup, **columns: str) -> NDArray[np.void]:
+        """As `rows`, with a named field for each expression, in a few bytes a run. `seed` is whole, and NULL is NaN."""
+        fields = np.dtype([(name, np.int64 if name == "seed" else np.float64) for name in columns])
+        sql = f"SELECT {', '.join(columns.values())} FROM {self._joined('shown')} WHERE {_OF_GROUP} ORDER BY id"
+        with database.explained(self.path):
+            return np.fromiter(self._db.execute(sql, group), fields)
+
+    def failures(self, group: RunGroup) -> list[tuple[int, str]]:
+        """The seed and the cause of each run that failed, oldest first."""
+        return self._query(f"SELECT seed, failure FROM runs WHERE {IN_GROUP} AND failure NOT NULL ORDER BY id", *group)
+
+    def seeds_of(self, group: RunGroup, *, failed: bool) -> NDArray[np.int64]:
+        """The seeds whose runs have failed, or else have succeeded."""
+        sql = f"SELECT seed FROM runs WHERE {IN_GROUP} AND (failure NOT NULL) = ?"
+        with database.explained(self.path):
+            return np.fromiter((seed for (seed,) in self._db.execute(sql, (*group, failed))), np.int64)
 
     def groups(self) -> list[RunGroup]:
         """The groups that have runs to show."""

@@ -42,6 +42,10 @@ class Plan:
         """Each problem once for each of its budgets."""
         return [(problem, budget) for problem, budgets in self.budgets.items() for budget in budgets]
 
+    def first_runs(self) -> list[RunSpec]:
+        """Those of the first seed."""
+        return replace(self, seeds=self.seeds[:1]).runs()
+
     def runs(self) -> list[RunSpec]:
         """Neighbours share their problem and variant, so that a worker sets each up once."""
         cases = product(self.problems_with_budgets(), self.variants, self.seeds)

@@ -100,6 +100,7 @@ def test_a_node_with_a_full_disk_is_left_out_and_named(cluster, files, tmp_path,
         pytest.raises(CampaignStopped, match=r"no node can compute runs: .* cannot start a worker .*No space left"),
     ):
         list(launcher.run(specs))
+    caplog.clear()  # until Ray has noticed that the removed nodes are dead, the launcher goes on and says so
     cluster.add_node(num_cpus=1)
     with open_launcher(LauncherConfig(address=cluster.address)) as launcher:
         assert [result.failure for result in in_order(specs, launcher.run(specs))] == [None] * 6

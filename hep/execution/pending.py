@@ -1,0 +1,63 @@
+"""The runs that are still to be computed, in a few bytes each until a launcher is near them."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from hep.core.arrays import Ints
+from hep.core.runs import RunResult, RunSpec
+from hep.execution.launchers import Launcher
+from hep.execution.packing import Backlog
+
+LISTED = 30_000
+"""How many runs a launcher sees at a time: enough to fill thousands of cores."""
+
+
+class Repeats(NamedTuple):
+    """Runs that differ from `like` only in their seeds. Its `checkpoint` is what their files' names start with."""
+
+    like: RunSpec
+    seeds: Ints
+
+    def runs(self) -> Iterator[RunSpec]:
+        """One by one."""
+        like, stem = self.like, self.like.checkpoint
+        for seed in map(int, self.seeds):
+            yield RunSpec(like.variant, like.problem, like.budget, seed, stem and f"{stem}-{seed}")
+
+
+def total(pending: Sequence[Repeats]) -> int:
+    """How many runs these are."""
+    return sum(len(each.seeds) for each in pending)
+
+
+def take_spread(pending: list[Repeats], wanted: int) -> list[RunSpec]:
+    """Take out the first run, the last, and others evenly between. None, if there are no more than are wanted."""
+    if (size := total(pending)) <= wanted:
+        return []
+    places, start = np.array([i * (size - 1) // (wanted - 1) for i in range(wanted)]), 0
+    taken: list[RunSpec] = []
+    for k, (like, seeds) in enumerate(pending):
+        if len(own := places[(start <= places) & (places < start + len(seeds))] - start):
+            taken += Repeats(like, seeds[own]).runs()
+            pending[k] = Repeats(like, np.delete(seeds, own))
+        start += len(seeds)
+    return taken
+
+
+def computed(launcher: Launcher, first: Sequence[RunSpec], pending: Sequence[Repeats]) -> Iterator[list[RunResult]]:
+    """The results of `first` and then the pending runs, in batches as they arrive."""
+    backlog, unlisted = Backlog(first), (spec for each in pending for spec in each.runs())
+    backlog.unlisted, backlog.kinds = total(pending), [each.like for each in pending if len(each.seeds)]
+
+    def list_more() -> None:
+        more = min(backlog.unlisted, max(0, LISTED - len(backlog)))
+        backlog.extend(islice(unlisted, more))
+        backlog.unlisted -= more
+
+    list_more()
+    for batch in launcher.run(backlog):
+        yield batch
+        list_more()
