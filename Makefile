@@ -3,15 +3,19 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
 	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$python && break; done)
 BIN := .venv/bin
 PIP_INSTALL := $(BIN)/python -m pip install --disable-pip-version-check
+PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 PAPER := paper_cec2005 paper_classic39 paper_cec2017 paper_kappa paper_nu
 
-.PHONY: run test lint paper bench
+.PHONY: run test test-slow lint paper bench
 
 run: .venv/has-bbob
 	$(BIN)/hep run quickstart $(ARGS)
 
 test: .venv/has-dev
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-slow: .venv/has-dev
+	$(PYTEST) -m slow $(ARGS)
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .
@@ -24,6 +28,7 @@ paper: .venv/has-bbob
 
 bench: .venv/has-bench
 	$(BIN)/python benchmarks/optimisers.py
+	$(BIN)/python benchmarks/differential.py
 	$(BIN)/python benchmarks/suites.py
 
 $(BIN)/python:

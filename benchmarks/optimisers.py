@@ -84,7 +84,7 @@ def modcma(dim: int, budget: int, plain: bool, seed: int) -> int:
 
 
 CONTESTANTS: dict[str, Contestant] = {
-    **{method: partial(ours, method) for method in ("hep", "hep_auto", "jso")},
+    **{method: partial(ours, method) for method in ("hep", "hep_auto", "jso", "lshade")},
     PYGMO: sade,
     "SciPy DE": scipy_de,
     "modcma CMA-ES": modcma,

@@ -61,6 +61,7 @@ def test_scipys_de_leaves_the_starting_region_of_a_problem_without_a_box():
     assert outcome.error < 2
 
 
+@pytest.mark.slow
 def test_the_notebook_runs_a_study_an_ablation_and_a_tuning(tmp_path, monkeypatch):
     monkeypatch.setenv("IPYTHONDIR", str(tmp_path / "ipython"))
     notebook = nbformat.read(EXAMPLES / "own_function.ipynb", as_version=4)

@@ -25,6 +25,7 @@ def test_every_shipped_study_runs_shrunk(study, tmp_path):
     assert set(load_results(tmp_path / study).status) == {"ok"}
 
 
+@pytest.mark.slow
 def test_the_wheel_holds_every_file_and_runs_the_quick_start_in_an_empty_folder(tmp_path):
     source, site, empty = tmp_path / "source", tmp_path / "site", tmp_path / "empty"
     for folder in SHIPPED_AS:

@@ -7,7 +7,7 @@ import numpy as np
 from hep.core.arrays import Floats
 from hep.core.problem import Protocol
 from hep.core.runs import ERROR_LEVELS
-from hep.kernels.compile import lean_kernel
+from hep.kernels.compile import announce_if_cold, lean_kernel
 
 _COUNTS_A_DECADE = 20
 _CURVE_POINTS = 128
@@ -21,6 +21,11 @@ def least_of(values: Floats) -> float:
         values[i] = values[i] if values[i] < np.inf else np.inf
         least = values[i] if values[i] < least else least
     return least
+
+
+def mention_compiling() -> None:
+    """For a driver whose workers compute the runs: say if even the kernel that every run uses is not cached yet."""
+    announce_if_cold(least_of)
 
 
 @lean_kernel

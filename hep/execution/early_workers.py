@@ -5,7 +5,6 @@ They are for hep's own code. A user's runs in a worker that its task has started
 
 import os
 import socket
-import subprocess
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -47,7 +46,7 @@ def early_workers(backlog: Backlog, cores: int) -> Iterator[list[str]]:
         sockets, workspace = [], gather_workspace(())
         with suppress(OSError):
             for runs in rehearsals(backlog.sample(_SAMPLE), cores if backlog.growing else min(cores, len(backlog))):
-                child = WorkerProcess(workspace, output=subprocess.DEVNULL)
+                child = WorkerProcess(workspace)
                 stack.callback(child.end)
                 child.connection.send(workspace)
                 child.connection.send(runs)

@@ -9,6 +9,7 @@ from typing import Protocol
 
 from hep.core.errors import CampaignStopped
 from hep.core.messages import log
+from hep.core.progress import mention_compiling
 from hep.core.runs import RunResult, RunSpec
 from hep.execution.compute import compute_run
 from hep.execution.packing import Backlog, Costs, run_batch
@@ -129,6 +130,7 @@ class AutoLauncher:
             if references or self._timeout is not None:
                 if self._worker is None or not references <= self._worker.workspace.references:
                     self._stop_worker()
+                    mention_compiling()
                     self._worker = Worker(gather_workspace(references), self._timeout)
                 compute = partial(self._in_worker, alone=self._useful_cores(queue) == 1)
             yield from run_batch(queue, self._costs, compute)

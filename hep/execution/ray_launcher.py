@@ -15,7 +15,7 @@ from hep.algorithms.packages import package_versions, packages_behind
 from hep.core.errors import CampaignStopped, InputError, in_one_line
 from hep.core.machine import own_digest
 from hep.core.messages import log
-from hep.core.progress import least_of
+from hep.core.progress import mention_compiling
 from hep.core.runs import RunResult, RunSpec, references_of
 from hep.core.version import VERSION
 from hep.core.wording import some
@@ -24,7 +24,6 @@ from hep.execution.packing import Backlog, Costs
 from hep.execution.ray_session import local_workers, ray_session, will_start_ray
 from hep.execution.ray_task import compute_pack
 from hep.execution.worker import WorkerUnusable
-from hep.kernels.compile import announce_if_cold
 from hep.study.schema import LauncherConfig
 from hep.usercode.shipping import gather_workspace
 
@@ -109,9 +108,10 @@ class RayLauncher:
             return
         work = _Work(Backlog.of(specs))
         references = work.waiting.references()
-        if self._ray is None and not references and will_start_ray(self._config.address):
-            announce_if_cold(least_of)  # which every run uses; the workers' own messages are not shown
-            self._early = self._session.enter_context(early_workers(work.waiting, local_workers(self._config)))
+        if self._ray is None and will_start_ray(self._config.address):
+            mention_compiling()
+            if not references:
+                self._early = self._session.enter_context(early_workers(work.waiting, local_workers(self._config)))
         self._prepare(references)
         try:
             while work.waiting or work.owed:
@@ -261,6 +261,6 @@ def _task_error(cause: BaseException) -> Exception:
     if isinstance(cause, InputError | ImportError) or "import" in str(cause).lower():
         return InputError(
             f"a Ray worker cannot compute runs: {last_line or type(cause).__name__}; "
-            f"every node needs hep-optim {VERSION} in the environment that Ray was started from"
+            f"every node needs hep {VERSION} in the environment that Ray was started from"
         )
     return CampaignStopped(f"a Ray worker failed with {in_one_line(cause)}; the same command carries on")

@@ -128,15 +128,13 @@ class Child:
 class WorkerProcess(Child):
     """A worker that this process starts."""
 
-    def __init__(self, workspace: Workspace, output: int | None = None) -> None:
+    def __init__(self, workspace: Workspace) -> None:
         ours, theirs = Pipe()
         self.scratch = Path(tempfile.mkdtemp(prefix="hep-worker-")).resolve()
         with theirs:
             self._process = subprocess.Popen(
                 [sys.executable, "-u", "-c", _MAIN, str(theirs.fileno()), self.scratch, *_import_path(workspace)],
                 stdin=subprocess.PIPE,
-                stdout=output,
-                stderr=output,
                 pass_fds=[theirs.fileno()],
                 env=os.environ | _ONE_THREAD,
                 start_new_session=True,
@@ -178,7 +176,9 @@ def serve(descriptor: int, scratch: str) -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 
     from hep.execution.compute import compute_run
+    from hep.kernels.compile import IN_WORKER
 
+    os.environ[IN_WORKER] = "1"
     gc.freeze()  # the collector need not look through the libraries again and again
     connection = Connection(descriptor)
     with suppress(EOFError, ConnectionError):

@@ -30,6 +30,9 @@ from numba.extending import intrinsic, lower_builtin
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+IN_WORKER = "HEP_IN_WORKER"
+"""Set for a process that leaves it to its driver to speak of compiling."""
+
 _ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(r"^from (hep[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
@@ -65,7 +68,7 @@ def source_digest(source: Path) -> str:
 
 @cache
 def _announce() -> None:
-    if multiprocessing.parent_process() is None and "RAY_JOB_ID" not in os.environ:
+    if multiprocessing.parent_process() is None and IN_WORKER not in os.environ:
         logging.getLogger("hep").warning("compiling kernels for this machine; later runs will find them cached")
 
 

@@ -109,7 +109,7 @@ def _put_pair(typing_context: Any, out: Any, at: Any, word: Any) -> Any:
 
 
 @lean_kernel
-def fill_words(stream: Stream, out: Draws, first: int, count: int) -> None:
+def _fill_words(stream: Stream, out: Draws, first: int, count: int) -> None:
     """Put 32 random bits in `count` places from `first` on. They come in pairs, so one more place may get some."""
     counter = stream[0]
     for i in range((count + 1) // 2):
@@ -119,10 +119,10 @@ def fill_words(stream: Stream, out: Draws, first: int, count: int) -> None:
 
 
 @kernel
-def _words(stream: Stream, count: int) -> Draws:
-    """Random bits, which the caller turns into draws in place."""
+def words(stream: Stream, count: int) -> Draws:
+    """Words of 32 random bits, which the caller turns into draws in place."""
     out = np.empty(count + 1, float32)
-    fill_words(stream, out, 0, count)
+    _fill_words(stream, out, 0, count)
     return out[:count]
 
 
@@ -141,7 +141,7 @@ def _signed(value: float32, bits: float32) -> float32:
 @kernel
 def uniforms(stream: Stream, count: int) -> Draws:
     """In (0, 1)."""
-    out = _words(stream, count)
+    out = words(stream, count)
     for i in range(count):
         out[i] = _unit(out[i])
     return out
@@ -152,8 +152,8 @@ def normals(stream: Stream, count: int) -> Draws:
     """Box and Muller's transform on a quarter circle, with two random signs."""
     half = (count + 1) // 2
     out = np.empty(2 * half + 1, float32)
-    fill_words(stream, out, 0, half)
-    fill_words(stream, out, half, half)
+    _fill_words(stream, out, 0, half)
+    _fill_words(stream, out, half, half)
     rest = out[half:]
     for i in range(half):
         first, second = out[i], rest[i]
@@ -166,7 +166,7 @@ def normals(stream: Stream, count: int) -> Draws:
 @kernel
 def cauchys(stream: Stream, count: int) -> Draws:
     """Standard Cauchy, as the cotangent of a uniform angle."""
-    out = _words(stream, count)
+    out = words(stream, count)
     for i in range(count):
         angle = HALF_PI * _unit(out[i])
         out[i] = _signed(sin32(HALF_PI - angle) / sin32(angle), out[i])
@@ -176,7 +176,7 @@ def cauchys(stream: Stream, count: int) -> Draws:
 @kernel
 def laplaces(stream: Stream, count: int) -> Draws:
     """Density exp(-|z|) / 2."""
-    out = _words(stream, count)
+    out = words(stream, count)
     for i in range(count):
         out[i] = _signed(log32(_unit(out[i])), out[i])
     return out
@@ -191,7 +191,7 @@ def stables(stream: Stream, alphas: NDArray[np.float64], each: int) -> Draws:
     written in terms of the gap π/2 - |V|. Short loops keep the processor's pipeline full.
     """
     count = len(alphas) * each
-    out, base, alpha = _words(stream, count), _words(stream, count), np.empty(count + SPARE, float32)
+    out, base, alpha = words(stream, count), words(stream, count), np.empty(count + SPARE, float32)
     for i in range(len(alphas)):
         repeat(alphas[i], alpha, i * each, each)
     one = float32(1)

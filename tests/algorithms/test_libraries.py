@@ -36,6 +36,7 @@ def points_of(method, function=bowl, bounds=BOX, **keywords):
 
 
 @pytest.mark.parametrize("name", needing(USUAL))
+@pytest.mark.slow
 def test_each_adapter_conforms(name):
     hep.check_optimiser(name)
 

@@ -100,3 +100,11 @@ def test_a_large_pool_is_tested_against_its_leader_only():
     ranking = rank(pd.DataFrame(np.random.default_rng(0).normal(size=(8, 70))).rename(columns=str))
     assert list(ranking.pairwise["a"]) == [ranking.variants[0]] * 69
     assert ranking.cliques() == []
+
+
+@pytest.mark.parametrize(
+    "differences", [[1, 1], [1, -1, 2], [3, 3, -1, 2, 5, 5, 5, -2], [*range(-2, 0), 1, *range(1, 8)]]
+)
+def test_a_few_pairs_with_ties_get_wilcoxons_exact_p(differences):
+    second = np.array(differences, dtype=float)
+    assert signed_rank(0 * second, second)[0] == stats.wilcoxon(second).pvalue

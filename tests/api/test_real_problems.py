@@ -56,6 +56,7 @@ def words(scratch):
     return words
 
 
+@pytest.mark.slow
 def test_every_launcher_gives_the_same_true_results(scratch, words):
     tables = []
     for launcher in ("serial", "auto", "ray"):

@@ -64,7 +64,7 @@ def test_words_keywords_and_mappings_give_the_commands_runs(capsys):
     assert "hep.run(" in campaigns[0].report().read_text()
 
 
-@pytest.mark.parametrize("launcher", ["auto", "ray"])
+@pytest.mark.parametrize("launcher", ["auto", pytest.param("ray", marks=pytest.mark.slow)])
 def test_closures_give_the_same_bits_on_every_launcher(launcher):
     def measure(x, f):
         return min(len(f), 1 + size)
@@ -200,6 +200,7 @@ assert Weights().scaled == 3
 """
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_guard_and_its_campaign_extends_in_another_process(scratch):
     said = [
         subprocess.run(

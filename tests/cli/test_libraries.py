@@ -15,6 +15,8 @@ from hep.core.files import read_yaml
 from tests.commands import hep, start_hep
 from tests.libraries import is_here
 
+pytestmark = pytest.mark.slow
+
 SMALL = "suite=classic39", "suite.functions=2", "suite.dims=3", "seeds=2", "budget=150"
 EXAMPLES = [f"{name}.{library.example}" for name, library in LIBRARIES.items() if is_here(name)]
 SCIPY = f"scipy {metadata.version('scipy')}"

@@ -70,6 +70,7 @@ def test_a_suite_may_have_constraints_integers_and_a_maximum(install, scratch):
     assert [x.tolist() for x in scratch.table("sums").best_x] == [[2, 5]] * 3
 
 
+@pytest.mark.slow
 def test_they_run_by_name_with_the_same_bits_on_ray(install, scratch):
     words = (
         "suite=bowls",

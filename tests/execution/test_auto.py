@@ -60,6 +60,7 @@ def test_a_crash_fails_its_own_run_and_a_killed_worker_costs_a_retry(files):
     assert cause(left) == "Crash: the worker process exited with status 7"
 
 
+@pytest.mark.slow
 def test_a_timeout_stops_a_run_and_its_programs_but_not_loading_or_compiling(files):
     code = """
 import time, numba

@@ -14,6 +14,8 @@ from hep.execution.launchers import open_launcher
 from hep.study.schema import LauncherConfig
 from tests.execution.support import cause, in_order, own_run, write_files
 
+pytestmark = pytest.mark.slow
+
 MODULES = "random", "select", "hep", "queue", "secrets", "faulthandler", "ray", "numba", "optuna", "mlflow"
 
 

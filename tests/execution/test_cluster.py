@@ -23,6 +23,8 @@ from tests.execution.support import (
     write_files,
 )
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def cluster():

@@ -14,6 +14,8 @@ from hep.store.folder import open_for_writing
 from tests.commands import hep, start_hep
 from tests.studies import Project, outcomes
 
+pytestmark = pytest.mark.slow
+
 SEEDS = "seeds=60"
 
 

@@ -21,6 +21,8 @@ from tests.execution.support import (
     write_files,
 )
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def others():

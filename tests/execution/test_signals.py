@@ -10,6 +10,8 @@ import pytest
 
 from tests.execution.support import command_lines, own_run, survivors, wait_for
 
+pytestmark = pytest.mark.slow
+
 DRIVER = """
 import pickle, signal, sys
 from hep.execution.launchers import open_launcher

@@ -31,13 +31,13 @@ def package(tmp_path):
     return kernels
 
 
-def call(package, **environment):
+def call(package, first="pass", **environment):
     """What the kernel gives in a new process, and whether that process said it was compiling."""
     inherited = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
-    command = [sys.executable, "-B", "-c", "from hep.kernels.outer import outer; print(outer(1))"]
+    command = [sys.executable, "-B", "-c", f"{first}; from hep.kernels.outer import outer; print(outer(1))"]
     done = subprocess.run(command, cwd=package.parents[1], env=inherited | environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    return int(done.stdout), "compiling" in done.stderr
+    return int(done.stdout or 0), "compiling" in done.stderr
 
 
 def test_a_kernel_is_compiled_once_and_again_after_an_edit_to_what_it_inlines(package):
@@ -49,6 +49,31 @@ def test_a_kernel_is_compiled_once_and_again_after_an_edit_to_what_it_inlines(pa
         index.write_bytes(index.read_bytes()[:9])
     assert call(package) == (6, True)
     assert call(package) == (6, False)
+
+
+CALLEE = "from hep.kernels.compile import kernel\n\n@kernel\ndef inner(x):\n    return x + {}\n"
+
+
+def test_a_cached_kernel_finds_the_kernel_that_it_calls(package):
+    (package / "inner.py").write_text(CALLEE.format(1))
+    assert [call(package), call(package)] == [(2, True), (2, False)]
+    for file in package.glob("__pycache__/inner.*"):
+        file.unlink()
+    assert call(package) == (2, True)
+
+
+def test_a_save_that_is_cut_short_leaves_no_old_code_under_the_new_stamp(package):
+    """What a second process sees between the two writes of a save, or anyone after a kill there."""
+    assert call(package) == (2, True)
+    (package / "inner.py").write_text(INNER.format(5))
+    call(package, first="import os; rename = os.replace; os.replace = lambda *names: (rename(*names), os._exit(0))")
+    assert call(package)[0] == 6
+
+
+def test_an_edit_under_a_running_process_does_not_pass_its_old_code_off_as_new(package):
+    edit = f"import hep.kernels.inner as old; open(old.__file__, 'w').write({INNER.format(5)!r})"
+    assert call(package, first=edit)[0] == 2
+    assert call(package)[0] == 6
 
 
 def test_an_unwritable_cache_only_costs_time(package):

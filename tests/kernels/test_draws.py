@@ -53,7 +53,7 @@ def test_the_far_tail_of_stable_draws_is_the_power_law(alpha):
 def test_stable_draws_equal_the_textbook_formula_on_the_same_bits():
     alphas, each = np.array([0.3, *PRESETS]), 20_000
     twin = stream(3)
-    angles, waits = (draws.words(twin, len(alphas) * each) for _ in range(2))
+    angles, waits = (draws.words(twin, len(alphas) * each).view(np.int32) for _ in range(2))
     gap, u = (((bits & 0x7FFFFFFF) + 0.5) / 2**31 for bits in (angles, waits))
     a, v, w = np.repeat(alphas, each), np.where(angles < 0, -1, 1) * np.pi / 2 * (1 - gap), -np.log(u)
     expected = np.sin(a * v) / np.cos(v) ** (1 / a) * (np.cos((1 - a) * v) / w) ** ((1 - a) / a)

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hep.kernels.ordering import argsort, restore_order
-from hep.kernels.rows import clip_rows, gather, repeat
+from hep.kernels.rows import clip_rows, gather
 
 fitness = st.lists(st.floats(allow_nan=False) | st.sampled_from([0.0, 1.0, np.inf]), min_size=1, max_size=40)
 
@@ -14,11 +14,17 @@ def test_argsort_is_numpys_stable_sort(values):
     assert argsort(np.array(values)).tolist() == np.argsort(values, kind="stable").tolist()
 
 
-@pytest.mark.parametrize("size", [600, 601, 5000])
+@pytest.mark.parametrize("size", [17, 200, 1000, 1001, 4097])
 def test_large_populations_sort_alike(size):
     f = np.random.default_rng(size).integers(0, size // 2, size).astype(float)
     f[::97] = np.inf
     assert np.array_equal(argsort(f), np.argsort(f, kind="stable"))
+
+
+@given(fitness, fitness)
+def test_sorted_parents_and_their_children_sort_alike(parents, children):
+    f = np.array([*sorted(parents), *children, *parents[:3]])
+    assert argsort(f).tolist() == np.argsort(f, kind="stable").tolist()
 
 
 @given(fitness)
@@ -36,7 +42,6 @@ def test_row_kernels_are_their_numpy_namesakes(rows, dim, cube):
     rng = np.random.default_rng([rows, dim])
     a, b, chosen = rng.normal(size=(rows, dim)), rng.normal(size=(3, dim)), rng.integers(0, rows + 3, 7)
     assert np.array_equal(gather(a, b, chosen), np.vstack([a, b])[chosen])
-    assert np.array_equal(repeat(a[0], rows), np.repeat(a[0], rows).astype(np.float32))
     upper = np.ones(dim) if cube else rng.random(dim)
     expected = np.clip(a, -upper, upper)
     clip_rows(a, -upper, upper)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hep.kernels.draws import new_stream
-from hep.operators.nelder_mead import NelderMead, form_triples
+from hep.operators.nelder_mead import CENTROIDS, form_triples, simplex_steps
 from hep.operators.population import Population
 from tests.objectives import watched
 
@@ -18,7 +18,7 @@ def step(function, x=(X1, X2, X3), f=(1, 2, 3), *, box=10, rate=0.0, centroid="p
     objective, seen = watched(function, [(-box, box)] * len(x[0]))
     sigma = np.arange(1.0, len(x) + 1)[:, None]
     population = Population(np.array(x, dtype=float), sigma, np.array(f, dtype=float))
-    NelderMead(objective, new_stream(np.random.default_rng(0)), nu, rate, centroid)(population)
+    simplex_steps(objective, new_stream(np.random.default_rng(0)), *population, nu, rate, CENTROIDS[centroid])
     return [(tuple(x), sigma[0], f) for x, sigma, f in zip(*population, strict=True)], [tuple(point) for point in seen]
 
 
@@ -53,8 +53,7 @@ def test_the_rare_centroid_is_a_third_of_the_sum_as_printed_or_the_midpoint(cent
 
 
 def test_a_triple_is_the_best_point_left_and_its_two_nearest():
-    triples = np.zeros((2, 4), np.int64)
-    form_triples(np.array([[0.0], [10], [2], [11], [1], [12], [0.1]]), triples, np.empty(6, np.int64))
+    triples = form_triples(np.array([[0.0], [10], [2], [11], [1], [12], [0.1]]), 6)
     assert triples[:, :3].tolist() == [[0, 2, 4], [1, 3, 5]]
 
 

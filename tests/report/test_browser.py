@@ -6,6 +6,8 @@ import pytest
 from hep.report.build import write_merged
 from tests.made_up import fail, merged, results
 
+pytestmark = pytest.mark.slow
+
 AWKWARD = "<b>&_%$"
 MARKUP = "_</script><img src=x>$x^$"
 FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]

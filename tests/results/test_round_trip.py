@@ -55,6 +55,7 @@ def campaigns(draw):
 
 @settings(max_examples=15, phases=[Phase.generate])
 @given(campaigns())
+@pytest.mark.slow
 def test_every_export_ranks_as_its_campaign(tmp_path_factory, table):
     folder, analysis = tmp_path_factory.mktemp("exports"), Analysis(made_up.merged(table))
     expected = analysis.ranking.mean_ranks

@@ -1,3 +1,5 @@
+import json
+
 import pytest
 import yaml
 
@@ -41,6 +43,16 @@ def test_spellings_of_one_study(saved, text):
         "name=mine", "suite.dims=[30]", "suite=cec2017", "variant=hep,cep", "launcher=ray", "+launcher.workers=2"
     )
     assert study_of(saved(text)) == typed
+
+
+def test_a_setting_comes_from_a_level_an_override_an_entry_the_study_or_the_variant_in_that_order(tmp_path):
+    def nu(*words, **keys):
+        (tmp_path / "study.yaml").write_text(json.dumps({"variants": ["hep_no_nm"]} | keys))
+        return plan_of(tmp_path / "study.yaml", *words).variants[0].settings["nu"]
+
+    keys = {"variant": {"nu": 3}, "variants": [{"name": "hep_no_nm", "nu": 9}]}
+    assert [nu(), nu(variant={"nu": 3}), nu(**keys), nu("variant.nu=12", **keys)] == [0, 3, 9, 12]
+    assert nu("variant.nu=12", **keys, factors={"nu": [15, 18]}) == 15
 
 
 def test_overrides_win_over_the_study(saved):

@@ -1,13 +1,17 @@
 """The mirror beside real drivers and servers that die."""
 
 import contextlib
+import select
 import socket
 import sqlite3
 
 import psutil
+import pytest
 from mlflow import MlflowClient
 
 import hep as package
+from hep.analysis.standings import standings
+from hep.study.schema import TrackingConfig
 from hep.tracking import mirror, ui
 from hep.tracking.location import sqlite_uri
 from tests.commands import hep
@@ -20,6 +24,8 @@ from tests.tracking.mlflow_checks import (
     wait_until,
     with_database,
 )
+
+pytestmark = pytest.mark.slow
 
 
 def is_alive(process):
@@ -49,6 +55,19 @@ def test_the_follower_logs_beside_the_runs_and_dies_with_its_driver_at_no_cost(t
     assert hep("run", *study, "--out", out).status == 0
     assert_mirrors(client_for(out), out / "gated")
     assert logged(database) == 10
+
+
+def test_a_follower_that_has_caught_up_finishes_the_mirror_and_its_warnings_are_shown(out, monkeypatch, caplog):
+    words = "name=demo", "variant=hep,jso", "suite.functions=2", "budget=300", "launcher=serial", "report=false"
+    assert hep("run", *words, "seeds=1", "--out", out).status == 0
+    assert hep("run", *words, "seeds=3", "tracking=none", "--out", out).status == 0
+    monkeypatch.setattr(mirror, "catch_up", lambda *_, **__: pytest.fail("the driver made the last pass"))
+    monkeypatch.setattr(mirror, "FOLLOWER_SECONDS", 120)
+    with mirror.Mirror(TrackingConfig(artifacts=str(out / "elsewhere")), out / "demo") as following:
+        wait_until(lambda: select.select([following._follower.stdout], [], [], 0)[0])
+        following.finish(standings)
+    assert "tracking.artifacts is ignored" in caplog.text
+    assert_mirrors(client_for(out), out / "demo")
 
 
 def test_a_server_that_goes_away_and_comes_back_gets_each_run_once(tmp_path, monkeypatch, start):

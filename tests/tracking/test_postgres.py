@@ -27,6 +27,8 @@ from tests.tracking.mlflow_checks import (
     with_database,
 )
 
+pytestmark = pytest.mark.slow
+
 SECRET = "s3cret"
 
 

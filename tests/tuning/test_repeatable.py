@@ -36,6 +36,7 @@ def test_eight_trials_extended_to_sixteen_equal_sixteen_at_once(unbroken, tmp_pa
     assert_mirrors_study(client_for(tmp_path), tmp_path / "study")
 
 
+@pytest.mark.slow
 def test_a_study_killed_in_mid_trial_ends_the_same(unbroken, tmp_path):
     within_a_trial = trials(unbroken).runs[:9].sum() + 7
     fuse = {"PLANTED_FUSE": str(tmp_path / "fuse"), "PLANTED_LENGTH": str(within_a_trial)}
@@ -51,6 +52,7 @@ def test_a_study_killed_in_mid_trial_ends_the_same(unbroken, tmp_path):
     assert journal_of(tmp_path) == journal_of(unbroken)
 
 
+@pytest.mark.slow
 def test_ray_gives_what_serial_gives_in_whatever_order_runs_end(unbroken, tmp_path):
     erratic = [word.replace(":planted", ":erratic") for word in SIXTEEN]
     on_ray = start_hep("tune", *erratic, "launcher=ray", "launcher.workers=5", "--out", tmp_path)
