@@ -13,6 +13,8 @@ from hep import load_results
 from hep.study.configs import Configs
 from tests.commands import QUIET, hep
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 SHIPPED_AS = {"hep": "hep", "conf": "hep/conf", "experiments": "hep/experiments", "ablations": "hep/ablations"}
 
@@ -25,7 +27,6 @@ def test_every_shipped_study_runs_shrunk(study, tmp_path):
     assert set(load_results(tmp_path / study).status) == {"ok"}
 
 
-@pytest.mark.slow
 def test_the_wheel_holds_every_file_and_runs_the_quick_start_in_an_empty_folder(tmp_path):
     source, site, empty = tmp_path / "source", tmp_path / "site", tmp_path / "empty"
     for folder in SHIPPED_AS:

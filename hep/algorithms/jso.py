@@ -27,9 +27,10 @@ def jso(objective: Objective, rng: np.random.Generator, settings: JsoSettings) -
 @compilable
 def _generations(objective: Objective, stream: Stream, history: History, rules: Rules) -> History:
     while not objective.pausing:
-        x, t = history.x, objective.evaluations / objective.budget
-        choices, best = _choose(stream, history.memory, len(x), t), max(2, round(0.25 * (1 - t / 2) * len(x)))
-        children = current_to_pbest(stream, x, history.archive, best, choices, objective.lower, objective.upper)
+        x, _, archive, memory, _ = history
+        t = objective.evaluations / objective.budget
+        choices, best = _choose(stream, memory, len(x), t), max(2, round(0.25 * (1 - t / 2) * len(x)))
+        children = current_to_pbest(stream, x, archive, best, choices, objective.lower, objective.upper)
         history = select(objective, stream, history, rules, children, choices)
     return history
 

@@ -26,8 +26,8 @@ def lshade(objective: Objective, rng: np.random.Generator, settings: LshadeSetti
 @compilable
 def _generations(objective: Objective, stream: Stream, history: History, rules: Rules, elite: float) -> History:
     while not objective.pausing:
-        x, choices = history.x, recall(stream, history.memory, len(history.x))
-        best = max(2, round(elite * len(x)))
-        children = current_to_pbest(stream, x, history.archive, best, choices, objective.lower, objective.upper)
+        x, _, archive, memory, _ = history
+        choices, best = recall(stream, memory, len(x)), max(2, round(elite * len(x)))
+        children = current_to_pbest(stream, x, archive, best, choices, objective.lower, objective.upper)
         history = select(objective, stream, history, rules, children, choices)
     return history

@@ -144,7 +144,7 @@ class _Run:
                 if settings.fixed_alpha is None:
                     self._alphas = shapes_by_rank(roughness, len(search.f))
                 self._objective.record(roughness=roughness, mean_alpha=self._alphas.sum() / len(search.f))
-        return advance(self._objective, self._stream, search, self._alphas, course, self._rules, watch)
+        return Search(*advance(self._objective, self._stream, search, self._alphas, course, self._rules, watch))
 
     def _search_locally(self, start: Floats, x: Floats, effort: int, most: int) -> tuple[Floats, float]:
         """A descent of up to `most` evaluations, then a simplex with what is left of `effort`, both scaled to `x`."""

@@ -24,6 +24,8 @@ def compilable(steps: F) -> F:
     Of the objective it may use `evaluate`, `evaluations`, `budget`, `lower`, `upper` and `pausing`. Compiled code
     cannot raise without leaking its arrays. So there, evaluations past the run's end give infinity and count for
     nothing, and a loop has to return once the objective is `pausing`.
+
+    It must not return a named tuple. numba crashes if Ctrl-C is pending while it makes one.
     """
 
     @wraps(steps)

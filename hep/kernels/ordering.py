@@ -107,6 +107,7 @@ def restore_order(x: Floats, sigma: Floats, f: Floats) -> None:
             f[i], f[i - 1] = f[i - 1], f[i]
             for j in range(x.shape[1]):
                 x[i, j], x[i - 1, j] = x[i - 1, j], x[i, j]
+            for j in range(sigma.shape[1]):
                 sigma[i, j], sigma[i - 1, j] = sigma[i - 1, j], sigma[i, j]
             i -= 1
 

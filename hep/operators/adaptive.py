@@ -86,8 +86,8 @@ def _in_order(search: Search) -> Search:
 @compilable
 def advance(
     objective: Objective, stream: Stream, search: Search, alphas: Floats, course: Course, rules: Rules, watch: Watch
-) -> Search:
-    """One generation, and more until the search needs looking at."""
+) -> tuple[Floats, Floats, Floats, int, int, float]:
+    """One generation, and more until the search needs looking at. Gives the fields of the search after them."""
     x, f, memory, generation, cell, t = search
     while True:
         t = min(t, 1.0)
@@ -106,7 +106,7 @@ def advance(
             or (watch.if_spent and is_spent(f, generation, watch.record, watch.hope))
             or (generation % PATIENCE == 0 and f[0] >= watch.record and is_within(x[0], watch.niche))
         ):
-            return Search(x, f, memory, generation, cell, t)
+            return x, f, memory, generation, cell, t
 
 
 @lean_kernel

@@ -32,20 +32,14 @@ class Rules(NamedTuple):
     retire_for_good: bool = True
 
 
-class History(NamedTuple):
-    """All that a generation hands to the next. The population is sorted, and `cell` is the memory's next to learn."""
-
-    x: Floats
-    f: Floats
-    archive: Floats
-    memory: Floats
-    cell: int
+History = tuple[Floats, Floats, Floats, Floats, int]
+"""What a generation hands on: the sorted population, its fitness, the archive, the memory and its next cell."""
 
 
 def begin(objective: Objective, rng: np.random.Generator, size: int, memory: Floats) -> tuple[History, Stream]:
     """Uniform points, an empty archive, and the stream for all that follows."""
     x, f = sorted_start(objective, rng, size)
-    return History(x, f, x[:0], memory, 0), new_stream(rng)
+    return (x, f, x[:0], memory, 0), new_stream(rng)
 
 
 @lean_kernel
@@ -59,13 +53,14 @@ def select(
     objective: Objective, stream: Stream, history: History, rules: Rules, children: Floats, choices: Floats
 ) -> History:
     """Evaluate the children, made with the F and CR in `choices`. Then select, archive, learn and shrink."""
+    parents, parent_f, archive, memory, cell = history
     child_f = objective.evaluate(children)
     size = round(shrunk_size(rules.first_size, objective.evaluations, objective.budget))
-    x, f, gains = replace_parents(history.x, history.f, children, child_f, size)
-    archived = children if rules.archive_winners else history.x
-    archive = archive_beaten(stream, history.archive, archived, gains, round(rules.archive_ratio * size))
-    cell = remember(history.memory, history.cell, choices, gains, rules.learning_rate, rules.retire_for_good)
-    return History(x, f, archive, history.memory, cell)
+    x, f, gains = replace_parents(parents, parent_f, children, child_f, size)
+    archived = children if rules.archive_winners else parents
+    archive = archive_beaten(stream, archive, archived, gains, round(rules.archive_ratio * size))
+    cell = remember(memory, cell, choices, gains, rules.learning_rate, rules.retire_for_good)
+    return x, f, archive, memory, cell
 
 
 @kernel

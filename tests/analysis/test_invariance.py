@@ -10,6 +10,8 @@ from hep.analysis.effects import factor_effects
 from hep.analysis.overview import Analysis
 from tests.made_up import fail, merged, results
 
+pytestmark = pytest.mark.slow
+
 LABELS, FUNCTIONS, SEEDS = ["a", "b", "c"], range(1, 8), 5
 SIZE = len(LABELS) * len(FUNCTIONS) * SEEDS
 LEVELS = {"level": LABELS}

@@ -236,6 +236,7 @@ main()
 """
 
 
+@pytest.mark.slow
 def test_inside_a_users_own_hydra_application(scratch):
     study = (
         "{suite: {functions: [22]}, seeds: '${repeats}', budget: 9, launcher: serial, tracking: none, report: false}"

@@ -19,6 +19,8 @@ from hep.results.merge import merge_campaigns
 from tests.commands import hep
 from tests.scratch import BOWL, SEARCH, Scratch
 
+pytestmark = pytest.mark.slow
+
 QUITTER = """
 def search(objective, rng):
     best = min(objective(rng.uniform(objective.lower, objective.upper)) for _ in range(20))

@@ -45,6 +45,7 @@ def cut_short(path, fun=rugged, **options):
 
 
 @pytest.mark.parametrize("workers", [1, 3])
+@pytest.mark.slow
 def test_after_sigkill_only_the_evaluations_in_flight_are_repeated(tmp_path, workers):
     def run():  # it returns once the workers, which hold its pipes, have gone too
         command = [sys.executable, "-c", SCRIPT, str(workers)]

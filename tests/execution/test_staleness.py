@@ -7,6 +7,8 @@ from hep.usercode.fingerprint import code_digest
 from tests.scratch import BOWL, SEARCH
 from tests.studies import outcomes
 
+pytestmark = pytest.mark.slow
+
 HEAD = """
 import os, subprocess, sys
 from functools import cache
@@ -55,7 +57,7 @@ def test_runs_on_edited_data_are_recomputed(scratch, centre, top, extra):
     assert_as_if_fresh(scratch, "seeds=5")
 
 
-@pytest.mark.parametrize("launcher", ["auto", pytest.param("ray", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("launcher", ["auto", "ray"])
 def test_edited_data_is_noticed_in_a_worker(scratch, launcher):
     scratch.write("model.py", model("Y", "Y = np.loadtxt(HERE / 'y.txt')"))
     scratch.write("y.txt", "0.2")

@@ -40,6 +40,7 @@ def call(package, first="pass", **environment):
     return int(done.stdout or 0), "compiling" in done.stderr
 
 
+@pytest.mark.slow
 def test_a_kernel_is_compiled_once_and_again_after_an_edit_to_what_it_inlines(package):
     assert call(package) == (2, True)
     assert call(package) == (2, False)
@@ -62,6 +63,7 @@ def test_a_cached_kernel_finds_the_kernel_that_it_calls(package):
     assert call(package) == (2, True)
 
 
+@pytest.mark.slow
 def test_a_save_that_is_cut_short_leaves_no_old_code_under_the_new_stamp(package):
     """What a second process sees between the two writes of a save, or anyone after a kill there."""
     assert call(package) == (2, True)
@@ -70,6 +72,7 @@ def test_a_save_that_is_cut_short_leaves_no_old_code_under_the_new_stamp(package
     assert call(package)[0] == 6
 
 
+@pytest.mark.slow
 def test_an_edit_under_a_running_process_does_not_pass_its_old_code_off_as_new(package):
     edit = f"import hep.kernels.inner as old; open(old.__file__, 'w').write({INNER.format(5)!r})"
     assert call(package, first=edit)[0] == 2

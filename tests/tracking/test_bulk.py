@@ -24,6 +24,8 @@ from tests.tracking.mlflow_checks import (
     with_database,
 )
 
+pytestmark = pytest.mark.slow
+
 
 def test_bulk_inserts_and_the_client_give_the_same_runs(tmp_path, monkeypatch):
     folder, found = awkward_campaign(tmp_path), []

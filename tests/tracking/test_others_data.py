@@ -15,6 +15,8 @@ from hep.tracking.mirror import database_experiments
 from tests.commands import hep
 from tests.tracking.mlflow_checks import artifact, assert_mirrors, client_for, run, runs_of, with_database
 
+pytestmark = pytest.mark.slow
+
 
 def their_run(client, experiment):
     run = client.create_run(experiment)

@@ -23,6 +23,8 @@ from tests.tracking.mlflow_checks import (
 )
 from tests.tuning.studies import journal_of, own, trials, tune
 
+pytestmark = pytest.mark.slow
+
 RELEASED = Path(__file__).with_name("released")
 
 

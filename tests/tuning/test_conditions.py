@@ -8,6 +8,8 @@ import yaml
 from tests.tracking.mlflow_checks import assert_mirrors_study, client_for, with_database
 from tests.tuning.studies import journal_of, own, trials, tune
 
+pytestmark = pytest.mark.slow
+
 TAILS = "tune.space.tails=[normal,cauchy,student]"
 DF = "tune.space.df={low:1,high:10,when:{tails:student}}"
 

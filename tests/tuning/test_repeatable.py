@@ -11,6 +11,8 @@ from tests.commands import hep, start_hep
 from tests.tracking.mlflow_checks import assert_mirrors_study, client_for, with_database
 from tests.tuning.studies import CODE, journal_of, own, trials, tune
 
+pytestmark = pytest.mark.slow
+
 SIXTEEN = own("planted", "tune.space.mode=[plain,good]", "tune.trials=16", "tune.batch=4")
 
 
@@ -36,7 +38,6 @@ def test_eight_trials_extended_to_sixteen_equal_sixteen_at_once(unbroken, tmp_pa
     assert_mirrors_study(client_for(tmp_path), tmp_path / "study")
 
 
-@pytest.mark.slow
 def test_a_study_killed_in_mid_trial_ends_the_same(unbroken, tmp_path):
     within_a_trial = trials(unbroken).runs[:9].sum() + 7
     fuse = {"PLANTED_FUSE": str(tmp_path / "fuse"), "PLANTED_LENGTH": str(within_a_trial)}
@@ -52,7 +53,6 @@ def test_a_study_killed_in_mid_trial_ends_the_same(unbroken, tmp_path):
     assert journal_of(tmp_path) == journal_of(unbroken)
 
 
-@pytest.mark.slow
 def test_ray_gives_what_serial_gives_in_whatever_order_runs_end(unbroken, tmp_path):
     erratic = [word.replace(":planted", ":erratic") for word in SIXTEEN]
     on_ray = start_hep("tune", *erratic, "launcher=ray", "launcher.workers=5", "--out", tmp_path)
