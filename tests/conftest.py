@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from hep.core.machine import own_digest
+
 # Set before anything imports Ray or MLflow, so that a test which imports them directly reports to no one.
 os.environ.update(
     RAY_USAGE_STATS_ENABLED="0",
@@ -37,3 +39,13 @@ def scratch(tmp_path, monkeypatch):
 
     monkeypatch.setattr(page, "save_figure", lambda figure, pdf: "")
     return Scratch(tmp_path)
+
+
+def pytest_sessionstart():
+    own_digest()
+
+
+def pytest_terminal_summary(terminalreporter):
+    """Tests that compare two processes' code, or expect stored runs to be reused, rightly fail after an edit."""
+    if own_digest.__wrapped__() != own_digest():
+        terminalreporter.write_line("hep's code was edited while the tests ran. Run any that failed again.", red=True)
