@@ -193,7 +193,9 @@ def serve(descriptor: int, scratch: str) -> None:
         while True:
             order = connection.recv()
             if isinstance(order, list):
+                gc.disable()  # one collection after compiling costs less than one after each kernel
                 for spec in order:
                     compute_run(spec)
+                gc.enable()
             else:
                 connection.send(compute_run(with_references(order, relocate), connection.send))

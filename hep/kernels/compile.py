@@ -104,11 +104,10 @@ class _Files(caching.IndexDataCacheFile):
 class _Cache(caching.FunctionCache):
     """numba's cache, stamped with `source_digest`. A cache that cannot be read or written only costs time."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    def __init__(self, function: Callable[..., Any], form: str) -> None:
         super().__init__(function)
-        stamp = source_digest(Path(function.__code__.co_filename))
-        self._cache_file = _Files(self.cache_path, self._impl.filename_base, stamp)
-        self.lock = Path(self.cache_path, f"{self._impl.filename_base}.lock")
+        name, stamp = f"{self._impl.filename_base}-{form}", source_digest(Path(function.__code__.co_filename))
+        self._cache_file, self.lock = _Files(self.cache_path, name, stamp), Path(self.cache_path, f"{name}.lock")
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with suppress(Exception):
@@ -141,8 +140,13 @@ class _Kernel(CPUDispatcher):
             return super().compile(signature)
 
     @cached_property
+    def for_kernels(self) -> "_Kernel":
+        """The same without an entry point for Python, which would add a third to its compiling time."""
+        return _cached(self.py_func, self.targetoptions | {"no_cpython_wrapper": True})
+
+    @cached_property
     def _numba_type_(self) -> Any:
-        called, function = self, self.py_func
+        called, function = self.for_kernels, self.py_func
 
         class Typing(AbstractTemplate):
             key = self
@@ -186,18 +190,22 @@ def _link(function: Any, arguments: tuple[Any, ...]) -> str:
 
 def _link_by_name(module: str, name: str, arguments: tuple[Any, ...]) -> None:
     function = getattr(import_module(module), name)
-    _link(getattr(function, "kernel", function), arguments)
+    _link(getattr(function, "kernel", function).for_kernels, arguments)
 
 
 _OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
+def _cached(function: Callable[..., Any], options: dict[str, Any]) -> _Kernel:
+    dispatcher = _Kernel(function, targetoptions=options)
+    with suppress(RuntimeError):  # numba found no writable folder
+        dispatcher._cache = _Cache(function, "inner" if options.get("no_cpython_wrapper") else "entry")
+    return dispatcher
+
+
 def kernel(function: F, **options: bool) -> F:
     """Compile a function on first call, and keep the result on disk. Other kernels must call it without keywords."""
-    dispatcher = _Kernel(function, targetoptions={**_OPTIONS, "_nrt": True, "forceinline": False, **options})
-    with suppress(RuntimeError):  # numba found no writable folder
-        dispatcher._cache = _Cache(function)
-    return cast(F, dispatcher)
+    return cast(F, _cached(function, {**_OPTIONS, "_nrt": True, "forceinline": False, **options}))
 
 
 def lean_kernel(function: F) -> F:
