@@ -1,6 +1,7 @@
 """Workers that load, or compile, while a local Ray is starting. Ray's tasks then take them over.
 
-They are for hep's own code. A user's runs in a worker that its task has started, which can then tell how it crashed.
+They compute hep's own code only. A user's code gets a worker that the task itself has started, since only a parent can
+tell how a process crashed.
 """
 
 import os
@@ -17,7 +18,7 @@ from hep.execution.packing import Backlog
 from hep.execution.worker import Child, WorkerProcess
 from hep.usercode.shipping import gather_workspace
 
-_REHEARSED_COORDINATES = 200_000
+_REHEARSED_EVALUATIONS, _REHEARSED_COORDINATES = 20_000, 200_000
 _MOST_PROBLEMS = 30
 _SAMPLE = 2000
 _ONE_POINT = VariantSpec("random_search", "random_search", {})
@@ -31,7 +32,7 @@ def rehearsals(sample: Sequence[RunSpec], workers: int) -> list[list[RunSpec]]:
     """
     known = {VARIANTS[spec.variant.method].algorithm: spec for spec in sample if spec.variant.method in VARIANTS}
     short = [
-        replace(spec, budget=min(spec.budget, 1 + _REHEARSED_COORDINATES // spec.problem.dim), checkpoint=None)
+        replace(spec, budget=min(spec.budget, _REHEARSED_EVALUATIONS, _REHEARSED_COORDINATES // spec.problem.dim))
         for spec in known.values()
     ]
     problems = list(dict.fromkeys(spec.problem for spec in sample))[:_MOST_PROBLEMS]

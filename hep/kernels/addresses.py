@@ -6,7 +6,7 @@ So one compiled optimiser serves every built-in function, and a call from Python
 import ctypes
 import sys
 from abc import ABC, abstractmethod
-from functools import cache, cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -83,9 +83,10 @@ class CompiledFunction(ABC):
     @abstractmethod
     def _pack(self) -> Bundle: ...
 
-    @cached_property
+    @property
     def _bundle(self) -> Bundle:
-        return self._pack()
+        """If two threads pack it at once, both get the first. Its address must hold for as long as the function."""
+        return vars(self).get("_packed") or vars(self).setdefault("_packed", self._pack())
 
     def addresses(self) -> tuple[int, ...] | None:
         """The first two arguments of `call_function`, and those of `draw_normals`, which are 0 without noise.
