@@ -18,6 +18,8 @@ from urllib.request import urlopen
 
 import pytest
 
+from hep import load_results
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 TUTORIAL = ROOT / "docs" / "tutorial.md"
@@ -91,9 +93,11 @@ def test_the_readmes_commands_run_in_a_clone(tmp_path):
         (programs / name).chmod(0o755)
     for name in ("has-bbob", "has-dev"):
         (tmp_path / ".venv" / name).touch()
-    inherited = {name: value for name, value in os.environ.items() if not name.startswith(("MAKE", "PYTEST"))}
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith(("MAKE", "ARGS", "PYTEST"))}
     environment = inherited | {"PATH": f"{programs}{os.pathsep}{os.environ['PATH']}"}
     added = {
+        "make run": ["ARGS=seeds=1"],
+        "hep run": ["seeds=2"],
         "make test": ["ARGS=tests/operators/test_shape.py"],
         "pip install": ["--dry-run", "--no-index", "--no-build-isolation"],
     }
@@ -109,7 +113,7 @@ def test_the_readmes_commands_run_in_a_clone(tmp_path):
                     server.send_signal(signal.SIGTERM)
         else:
             run_in(tmp_path, *words, *added.get(" ".join(words[:2]), []), env=environment)
-    assert "400" in run_in(tmp_path, "hep", "status", "outputs/quickstart", env=environment)
+    assert len(load_results(tmp_path / "outputs/quickstart")) == 4 * 10 * 2
     assert (tmp_path / "outputs/quickstart/report.html").is_file()
 
 

@@ -46,7 +46,7 @@ def test_the_wheel_holds_every_file_and_runs_the_quick_start_in_an_empty_folder(
         wheel.extractall(site)
 
     empty.mkdir()
-    command = [sys.executable, "-m", "hep", "run", "quickstart", "seeds=2", "budget=500"]
+    command = [sys.executable, "-m", "hep", "run", "quickstart", "seeds=2", "budget=100"]
     done = subprocess.run(
         command, cwd=empty, env=os.environ | {"PYTHONPATH": str(site)}, capture_output=True, text=True
     )

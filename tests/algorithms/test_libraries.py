@@ -13,6 +13,8 @@ from hep.algorithms.libraries import catalogue
 from hep.algorithms.libraries.catalogue import LIBRARIES, adapter_of
 from tests.libraries import needing
 
+pytestmark = pytest.mark.slow
+
 BOX = np.array([[-5.0, 5.0], [0.0, 9.0], [-3.0, 4.0]])
 USUAL = [
     *("scipy.dual_annealing", "pycma.fmin2", "nevergrad.TwoPointsDE"),
@@ -36,7 +38,6 @@ def points_of(method, function=bowl, bounds=BOX, **keywords):
 
 
 @pytest.mark.parametrize("name", needing(USUAL))
-@pytest.mark.slow
 def test_each_adapter_conforms(name):
     hep.check_optimiser(name)
 

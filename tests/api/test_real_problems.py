@@ -14,6 +14,8 @@ from scipy.optimize import LinearConstraint
 import hep as api
 from tests.commands import QUIET, hep, start_hep
 
+pytestmark = pytest.mark.slow
+
 MODEL = """
 import numpy as np
 from scipy.optimize import LinearConstraint
@@ -56,7 +58,6 @@ def words(scratch):
     return words
 
 
-@pytest.mark.slow
 def test_every_launcher_gives_the_same_true_results(scratch, words):
     tables = []
     for launcher in ("serial", "auto", "ray"):

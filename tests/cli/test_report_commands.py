@@ -16,6 +16,8 @@ from hep.export.latex import escape
 from hep.results.merge import merge_campaigns
 from tests.commands import hep
 
+pytestmark = pytest.mark.slow
+
 AWKWARD, FORMULA = "<b>&_%$", "=1+1"
 QUICKLY = ("tracking=none", "launcher=serial")
 

@@ -24,6 +24,8 @@ from tests.tracking.mlflow_checks import (
     with_database,
 )
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def first(tmp_path_factory):
