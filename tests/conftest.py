@@ -41,6 +41,12 @@ def scratch(tmp_path, monkeypatch):
     return Scratch(tmp_path)
 
 
+def pytest_collection_modifyitems(items):
+    """Files with slow tests go first, so that no process is left alone with one at the end."""
+    slow = {item.path for item in items if item.get_closest_marker("slow")}
+    items.sort(key=lambda item: item.path not in slow)
+
+
 def pytest_sessionstart():
     own_digest()
 
