@@ -134,7 +134,12 @@ def _weigh(weights: Points, reach: Floats, sharp: bool) -> None:
 
 @lean_kernel
 def _evaluate_blend(bundle: int, rows: Floats, values: Floats) -> None:
-    """The bundle is laid out in `Blend`."""
+    """A row of `terms` has a component, a formula's address, its first and end group, and the length of its point.
+
+    A row of `groups` has its first and end place in `columns` and `factors`, then where each of its sums goes.
+    `table` has a column for each component: its centre, then its height, -1/(2Dσ²), noise and lift. `whole` has the
+    blend's `sharp`, `noise` and `bias`.
+    """
     terms, groups = matrix_at(bundle, 0, np.int64), matrix_at(bundle, 1, np.uint64)
     columns, factors = matrix_at(bundle, 2, np.uint64)[0], matrix_at(bundle, 3, np.float64)
     table, whole = matrix_at(bundle, 4, np.float64), matrix_at(bundle, 5, np.float64)[0]

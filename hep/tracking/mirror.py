@@ -240,7 +240,7 @@ def follow(folder: Path, to: Destination, summaries: "queue.SimpleQueue[Figures]
                 listing = time.monotonic() - started
                 for _ in sync.log(contents, keys):
                     pass
-                greeting = greeting[os.write(1, greeting) :]
+                greeting = greeting[os.write(1, greeting) :]  # only once
                 _wait_for(summaries, max(1.0, 10 * listing))
         _wait_for(summaries, RETRY_SECONDS)
     log.addHandler(said := BufferingHandler(capacity=sys.maxsize))
