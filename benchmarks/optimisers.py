@@ -14,7 +14,6 @@ from typing import Any
 
 import numpy as np
 import pygmo
-from modcma import c_maes
 from scipy.optimize import differential_evolution
 from threadpoolctl import threadpool_limits
 
@@ -71,23 +70,10 @@ def scipy_de(dim: int, budget: int, plain: bool, seed: int) -> int:
     return POPULATION * (result.nit + 1)
 
 
-def modcma(dim: int, budget: int, plain: bool, seed: int) -> int:
-    c_maes.utils.set_seed(seed)
-    modules = c_maes.parameters.Modules()
-    modules.restart_strategy = c_maes.options.RestartStrategy.RESTART
-    edges = np.full(dim, EDGE)
-    budget //= 10 if dim < 1000 else 100
-    settings = c_maes.parameters.Settings(dim, modules=modules, budget=budget, lb=-edges, ub=edges, sigma0=3.0)
-    strategy = c_maes.ModularCMAES(c_maes.Parameters(settings))
-    strategy.run(rastrigin if plain else hep.get_problem("classic39", 2, dim=dim))
-    return strategy.p.stats.evaluations
-
-
 CONTESTANTS: dict[str, Contestant] = {
-    **{method: partial(ours, method) for method in ("hep", "hep_auto", "jso", "lshade")},
+    **{method: partial(ours, method) for method in ("hep", "hep_auto", "jso", "lshade", "ipop_cmaes")},
     PYGMO: sade,
     "SciPy DE": scipy_de,
-    "modcma CMA-ES": modcma,
 }
 
 
@@ -137,7 +123,7 @@ def main() -> None:
     print("| µs an evaluation | " + " | ".join(cases) + " |\n|---|" + "--:|" * len(cases))
     for name in CONTESTANTS:
         print(f"| {name} | " + " | ".join(f"{median(times[name]):.3g}" for times in results) + " |")
-    for first, second in (("hep", PYGMO), ("hep_auto", "hep")):
+    for first, second in (("hep", PYGMO), ("ipop_cmaes", PYGMO), ("hep_auto", "hep")):
         print(
             f"| **{first} / {second}** | "
             + " | ".join(f"{ratio(times, first, second):.2f}" for times in results)

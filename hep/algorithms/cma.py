@@ -1,23 +1,25 @@
-"""CMA-ES (Hansen) on `modcma`, with the restarts of IPOP (Auger and Hansen 2005) and of BIPOP (Hansen 2009).
+"""CMA-ES (Hansen), with the restarts of IPOP (Auger and Hansen 2005) and of BIPOP (Hansen 2009).
 
-The library selects, adapts and decides when a search has stalled. We do the sampling, so that its global random
-generator is never used and a generation is evaluated as one batch.
+These are whole searches in a box. `operators/covariance.py` has one generation, and `operators/stalling.py` the rules
+that end a search.
 """
 
 from math import inf, log
 from statistics import median
 
 import numpy as np
-from modcma import c_maes
 
 from hep.algorithms.settings import BipopSettings, CmaSettings
-from hep.core.arrays import Evaluate, Floats
+from hep.core.arrays import Floats
+from hep.core.compiled import compilable
 from hep.core.objective import Objective
 from hep.kernels.compile import kernel
 from hep.kernels.draws import Stream, new_stream, normals
 from hep.kernels.ordering import argsort
 from hep.kernels.rows import clip
+from hep.operators.covariance import Strategy, new_strategy, sample, update
 from hep.operators.population import start_points
+from hep.operators.stalling import Record, has_stalled, is_sound, new_record
 
 _DOUBLINGS = 9
 _HOPE = 3.0  # times the spread of the recent values
@@ -61,16 +63,34 @@ def search(objective: Objective, rng: np.random.Generator, size: int, sigma: flo
     before, folding, start = objective.evaluations, Folding(objective), start_points(objective, rng, 1)
     objective.evaluate(start)
     strategy = new_strategy(folding.unfold(start[0]), sigma, size)
-    stream, stalled = new_stream(rng), strategy.p.criteria.any
-    while not stalled() and objective.evaluations - before < allowance:
-        tell(strategy, _draws(stream, size, objective.dim), lambda rows: objective.evaluate(folding.fold(rows)))
+    stream, record, stop = new_stream(rng), new_record(strategy), float(before + allowance)
+    while not _generations(objective, stream, strategy, record, folding.frame, stop):
+        pass  # compiled code pauses now and then
     return objective.evaluations - before
+
+
+@compilable
+def _generations(
+    objective: Objective, stream: Stream, strategy: Strategy, record: Record, frame: Floats, stop: float
+) -> bool:
+    """True once the search has stalled, or the run has spent `stop` evaluations."""
+    while not objective.pausing:
+        if objective.evaluations >= stop:
+            return True
+        z = _draws(stream, len(strategy.parameters.weights), len(strategy.m))
+        y, x = sample(strategy, z)
+        f = objective.evaluate(_fold(x, frame))
+        order = argsort(f)
+        update(strategy, z, y, order)
+        if has_stalled(strategy, record, f, order):
+            return True
+    return False
 
 
 def search_from(
     objective: Objective, stream: Stream, start: Floats, record: float, size: int, sigma: float, allowance: float
 ) -> tuple[Floats, float]:
-    """The best point and value of a search that ignores the library's stopping rules, which depend on the units.
+    """The best point and value of a search for `hep_auto`, which ends sooner than Hansen's rules would end it.
 
     It ends when its values agree, stagnate, or lie too close together to hope to pass the `record`.
     """
@@ -79,16 +99,6 @@ def search_from(
     recent, patience = 5 + 10 * objective.dim // size, 20 + 30 * objective.dim // size  # generations
     best_x, best_f, found_at = start, inf, 0
     medians: list[float] = []
-
-    def evaluate(rows: Floats) -> Floats:
-        nonlocal best_x, best_f, found_at
-        x = folding.fold(rows)
-        f = objective.evaluate(x)
-        order = argsort(f)
-        if f[order[0]] < best_f:
-            best_x, best_f, found_at = x[order[0]], f.item(order[0]), len(medians)
-        medians.append(f.item(order[size // 2]))
-        return f
 
     def is_spent() -> bool:
         if len(medians) <= recent:
@@ -99,44 +109,27 @@ def search_from(
         waited = len(medians) > max(2 * patience, found_at + patience)
         return waited and median(medians[-patience:]) >= median(medians[-2 * patience : -patience])
 
-    while objective.evaluations < stop and not is_spent() and _is_sound(strategy):
-        tell(strategy, _draws(stream, size, objective.dim), evaluate)
+    while objective.evaluations < stop and not is_spent() and is_sound(strategy):
+        z = _draws(stream, size, objective.dim)
+        y, x = sample(strategy, z)
+        points = folding.fold(x)
+        f = objective.evaluate(points)
+        order = argsort(f)
+        update(strategy, z, y, order)
+        if f[order[0]] < best_f:
+            best_x, best_f, found_at = points[order[0]], f.item(order[0]), len(medians)
+        medians.append(f.item(order[size // 2]))
     return best_x, best_f
 
 
+@kernel
 def _draws(stream: Stream, size: int, dim: int) -> Floats:
-    return normals(stream, size * dim).reshape(size, dim).astype(np.float64)
-
-
-def _is_sound(strategy: c_maes.ModularCMAES) -> bool:
-    """Whether its steps are still neither lost in rounding nor out of all proportion to the box."""
-    return bool(1e-18 < strategy.p.mutation.sigma * np.abs(strategy.p.adaptation.A).max() < 1e18)
-
-
-def new_strategy(mean: Floats, sigma: float, size: int) -> c_maes.ModularCMAES:
-    """The library's active CMA-ES, which stops where it would restart."""
-    modules = c_maes.parameters.Modules()
-    modules.active = True  # negative weights for the worst points, the default in Hansen's own package
-    modules.restart_strategy = c_maes.options.RestartStrategy.STOP
-    chosen = c_maes.parameters.Settings(len(mean), modules=modules, sigma0=sigma, x0=mean, lambda0=size, mu0=size // 2)
-    return c_maes.ModularCMAES(c_maes.Parameters(chosen))
-
-
-def generation(strategy: c_maes.ModularCMAES, z: Floats) -> tuple[Floats, Floats]:
-    """The steps and the points, from a row of standard normal draws for each."""
-    y = z @ strategy.p.adaptation.A.T
-    return y, strategy.p.adaptation.m + strategy.p.mutation.sigma * y
-
-
-def tell(strategy: c_maes.ModularCMAES, z: Floats, evaluate: Evaluate) -> None:
-    """One generation, from its draws."""
-    state = strategy.p
-    points, sigma, (y, x) = state.pop, state.mutation.sigma, generation(strategy, z)
-    points.Z, points.Y, points.X, points.S, points.f = z.T, y.T, x.T, np.full(x.T.shape, sigma), evaluate(x)
-    state.stats.evaluations += len(z)  # the library's clock for stalling the evolution path
-    strategy.select()
-    strategy.recombine()
-    strategy.adapt()
+    """A row of standard normal draws for each point."""
+    single, z = normals(stream, size * dim), np.empty((size, dim))
+    for k in range(size):
+        for i in range(dim):
+            z[k, i] = single[k * dim + i]
+    return z
 
 
 _MARGIN = 0.05
@@ -148,15 +141,15 @@ class Folding:
 
     def __init__(self, objective: Objective) -> None:
         width = objective.start_upper - objective.start_lower
-        self._frame = np.array([objective.start_lower, width, objective.lower, objective.upper])
+        self.frame = np.array([objective.start_lower, width, objective.lower, objective.upper])
 
     def fold(self, rows: Floats) -> Floats:
         """From the strategy's coordinates to points in the box."""
-        return _fold(rows, self._frame)
+        return _fold(rows, self.frame)
 
     def unfold(self, point: Floats) -> Floats:
         """The inverse of `fold`, for one point."""
-        origin, width, lower, upper = self._frame
+        origin, width, lower, upper = self.frame
         unit = (point - origin) / width
         edge = np.minimum(unit, 1 - unit)
         bent = 2 * np.sqrt(_MARGIN * np.maximum(edge, 0)) - _MARGIN

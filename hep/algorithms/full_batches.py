@@ -7,7 +7,10 @@ import numpy as np
 from hep.algorithms import cma
 from hep.core.arrays import Floats
 from hep.core.objective import Objective
+from hep.kernels.ordering import argsort
+from hep.operators.covariance import Strategy, new_strategy, sample, update
 from hep.operators.population import start_points
+from hep.operators.stalling import has_stalled, new_record
 
 _SIGMA = 0.2
 
@@ -23,8 +26,8 @@ class FullBatches:
         self._folding = cma.Folding(objective)
         self._population = max(size, cma.usual_size(objective.dim))
         self._start: tuple[Floats, float] | None = None
-        self._strategy: Any = None
-        self._draws = self._waiting = np.empty((0, objective.dim))
+        self._strategy: Strategy | None = None
+        self._draws = self._steps = self._waiting = np.empty((0, objective.dim))
         self._values: list[float] = []
 
     def __getattr__(self, name: str) -> Any:
@@ -41,8 +44,8 @@ class FullBatches:
             self._next_generation()
         extra, self._waiting = self._waiting[:idle], self._waiting[idle:]
         # The next generation has to wait for this one's values, so uniform points take what is left.
-        sample = start_points(self._objective, self._rng, idle - len(extra))
-        values = self._objective.evaluate(np.concatenate([rows, extra, sample]))
+        uniform = start_points(self._objective, self._rng, idle - len(extra))
+        values = self._objective.evaluate(np.concatenate([rows, extra, uniform]))
         self._values += values[len(rows) : len(rows) + len(extra)].tolist()
         values = values[: len(rows)]
         if self._strategy is None and (self._start is None or values.min() < self._start[1]):
@@ -50,10 +53,18 @@ class FullBatches:
         return values
 
     def _next_generation(self) -> None:
-        if self._strategy is not None:
-            cma.tell(self._strategy, self._draws, lambda rows: np.array(self._values))
-        if self._strategy is None or self._strategy.p.criteria.any():
+        strategy = self._strategy
+        if strategy is None or self._learn(strategy):
             start = start_points(self._objective, self._rng, 1)[0] if self._start is None else self._start[0]
-            self._strategy, self._start = cma.new_strategy(self._folding.unfold(start), _SIGMA, self._population), None
+            strategy = new_strategy(self._folding.unfold(start), _SIGMA, self._population)
+            self._strategy, self._record, self._start = strategy, new_record(strategy), None
         self._draws, self._values = self._rng.standard_normal((self._population, self._objective.dim)), []
-        self._waiting = self._folding.fold(cma.generation(self._strategy, self._draws)[1])
+        self._steps, x = sample(strategy, self._draws)
+        self._waiting = self._folding.fold(x)
+
+    def _learn(self, strategy: Strategy) -> bool:
+        """Update the search with the generation that has been evaluated. True if it has then stalled."""
+        f = np.array(self._values)
+        order = argsort(f)
+        update(strategy, self._draws, self._steps, order)
+        return has_stalled(strategy, self._record, f, order)

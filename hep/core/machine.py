@@ -19,7 +19,7 @@ from hep.core.version import VERSION
 
 EXACT_CHECKPOINTS = "exact_checkpoints"
 """Without this key, a command's traces hold the CEC checkpoints only on the CEC suites."""
-_PACKAGES = ("numpy", "scipy", "numba", "modcma", "ioh", "hydra-core", "ray", "mlflow", "optuna")
+_PACKAGES = ("numpy", "scipy", "numba", "ioh", "hydra-core", "ray", "mlflow", "optuna")
 
 
 def provenance(command: str) -> dict[str, Any]:
@@ -66,7 +66,7 @@ _COMPUTING = (
     *("core/*.py", "kernels/*.py", "problems/*.py", "operators/*.py", "algorithms/**/*.py"),
     *("evaluation/*.py", "execution/compute.py"),
 )
-_LIBRARIES = ("numpy", "scipy", "numba", "modcma", "ioh")
+_LIBRARIES = ("numpy", "scipy", "numba", "ioh")
 
 
 @cache

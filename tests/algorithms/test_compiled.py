@@ -16,7 +16,7 @@ from hep.core import compiled
 from hep.core.objective import Objective, run_optimiser
 from hep.kernels import addresses
 
-METHODS = ["hep", "jso", "lshade", "hep_auto", "hep_auto_wide"]
+METHODS = ["hep", "jso", "lshade", "hep_auto", "hep_auto_wide", "ipop_cmaes", "bipop_cmaes"]
 PROBLEMS = [
     ("classic39", 2, 30),
     ("classic39", 10, 2),  # its box is no cube
@@ -113,7 +113,9 @@ def test_a_callback_sees_every_batch_and_a_fixed_variable_stays_fixed():
     assert result.x[0] == 1 and result.fun == problem(result.x)
 
 
-@pytest.mark.parametrize(("method", "settings"), [("hep", {"kappa": 10**12}), ("jso", {}), ("hep_auto_wide", {})])
+@pytest.mark.parametrize(
+    ("method", "settings"), [("hep", {"kappa": 10**12}), ("jso", {}), ("hep_auto_wide", {}), ("bipop_cmaes", {})]
+)
 def test_ctrl_c_ends_an_endless_run_and_keeps_its_best(method, settings):
     problem = hep.get_problem("cec2017", 10, 30)
     hep.minimize(problem, problem.bounds, method=method, budget=20_000, seed=0, **settings)  # compiles

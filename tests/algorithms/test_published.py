@@ -4,11 +4,9 @@ from statistics import fmean
 
 import numpy as np
 import pytest
-from modcma import c_maes
 
 import hep
 from benchmarks import paper_agreement, published_agreement
-from hep.algorithms.cma import new_strategy, tell
 from hep.algorithms.registry import get_variant
 from hep.evaluation.solving import solve
 from tests.objectives import problem_of
@@ -52,21 +50,6 @@ def test_cep_and_fep_are_within_a_factor_of_3_of_yaos_means(name, function, gene
 def test_jso_is_close_to_its_published_results(reference, function):
     published = published_agreement.published_means("jso", reference / "published_cec2017_d10.csv")[function]
     assert published_agreement.within_bound(published_agreement.our_errors("jso", function, range(5), {}), published)
-
-
-def test_our_sampling_takes_cma_es_where_the_librarys_own_does():
-    def ellipsoid(x):
-        return float(np.sum(10.0 ** np.arange(5) * (x - 0.3) ** 2))
-
-    c_maes.utils.set_seed(0)
-    theirs, ours = (new_strategy(np.full(5, 0.5), 0.3, 8) for _ in range(2))
-    for _ in range(40):
-        theirs.mutate(ellipsoid)
-        tell(ours, theirs.p.pop.Z.T.copy(), lambda rows: np.array([ellipsoid(x) for x in rows]))
-        for stage in (theirs.select, theirs.recombine, theirs.adapt):
-            stage()
-    np.testing.assert_allclose(ours.p.adaptation.m, theirs.p.adaptation.m, rtol=1e-7)
-    np.testing.assert_allclose(ours.p.adaptation.C, theirs.p.adaptation.C, atol=1e-7)
 
 
 def test_cma_es_solves_an_ill_conditioned_problem_and_only_ipop_goes_on():
