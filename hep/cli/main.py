@@ -16,6 +16,7 @@ from hep.cli.terminal import messages_shown
 from hep.core.errors import CampaignStopped, InputError, unknown
 from hep.core.messages import log, without_credentials
 from hep.core.version import VERSION
+from hep.kernels import UnsupportedNumba
 
 COMMANDS = {
     "run": ("studies", "run a study, or what is still missing of it"),
@@ -46,7 +47,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             status = _dispatch(list(sys.argv[1:] if argv is None else argv))
             sys.stdout.flush()
             return status
-    except InputError as error:
+    except (InputError, UnsupportedNumba) as error:
         log.warning(f"error: {error}")
         return 2
     except KeyboardInterrupt:

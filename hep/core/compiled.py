@@ -5,8 +5,8 @@ from functools import wraps
 from typing import Any, NamedTuple, cast
 
 import numpy as np
-from numba import types
-from numba.extending import overload_attribute, overload_method
+from numba import typeof, types
+from numba.extending import models, overload_attribute, overload_method, register_model, typeof_impl
 
 from hep.core.arrays import Floats
 from hep.core.progress import BestSoFar, least_of, note_improvements
@@ -115,30 +115,38 @@ def _evaluate(state: Any, rows: Floats) -> Floats:
     return values
 
 
-def _if_ours(kind: Any, implementation: Callable[..., Any]) -> Callable[..., Any] | None:
-    return implementation if kind.instance_class is CompiledObjective else None
+class _ObjectiveType(types.NamedTuple):
+    """numba's type of a `CompiledObjective`. What is defined for it does not touch a user's own named tuples."""
 
 
-@overload_method(types.NamedTuple, "evaluate", strict=False)
+register_model(_ObjectiveType)(models.TupleModel)
+
+
+@typeof_impl.register(CompiledObjective)
+def _(objective: CompiledObjective, context: Any) -> _ObjectiveType:
+    return _ObjectiveType([typeof(field) for field in objective], CompiledObjective)
+
+
+@overload_method(_ObjectiveType, "evaluate", strict=False)
 def _(objective: Any, rows: Any) -> Any:
-    return _if_ours(objective, lambda objective, rows: _evaluate(objective.state, rows))
+    return lambda objective, rows: _evaluate(objective.state, rows)
 
 
-@overload_attribute(types.NamedTuple, "lower", strict=False)
+@overload_attribute(_ObjectiveType, "lower", strict=False)
 def _(objective: Any) -> Any:
-    return _if_ours(objective, lambda objective: matrix_at(objective.state.bundle, 3, np.float64)[0])
+    return lambda objective: matrix_at(objective.state.bundle, 3, np.float64)[0]
 
 
-@overload_attribute(types.NamedTuple, "upper", strict=False)
+@overload_attribute(_ObjectiveType, "upper", strict=False)
 def _(objective: Any) -> Any:
-    return _if_ours(objective, lambda objective: matrix_at(objective.state.bundle, 3, np.float64)[1])
+    return lambda objective: matrix_at(objective.state.bundle, 3, np.float64)[1]
 
 
-@overload_attribute(types.NamedTuple, "evaluations", strict=False)
+@overload_attribute(_ObjectiveType, "evaluations", strict=False)
 def _(objective: Any) -> Any:
-    return _if_ours(objective, lambda objective: objective.state.evaluations)
+    return lambda objective: objective.state.evaluations
 
 
-@overload_attribute(types.NamedTuple, "pausing", strict=False)
+@overload_attribute(_ObjectiveType, "pausing", strict=False)
 def _(objective: Any) -> Any:
-    return _if_ours(objective, lambda objective: objective.state.evaluations >= objective.state.pause_at)
+    return lambda objective: objective.state.evaluations >= objective.state.pause_at

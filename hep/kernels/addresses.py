@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from hep.kernels.compile import address_of
+from hep.kernels.internals import cgutils
+from hep.kernels.symbols import address_of
 
 Floats = NDArray[np.float64]
 

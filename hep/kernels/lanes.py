@@ -11,10 +11,9 @@ from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.typeconv import Conversion
-from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model
+
+from hep.kernels.internals import AbstractTemplate, Conversion, cgutils, infer_global
 
 WIDTH = 8  # one AVX-512 register, or two of AVX2, whose independent instructions hide each other's latency
 
@@ -61,9 +60,10 @@ def _define(function: Any, signature: Any, emit: Callable[..., Any]) -> None:
 
         def generic(self, operands: Any, keywords: Any) -> Any:
             # Python's own operators keep their meaning on plain numbers.
-            ours = function is emit or any(isinstance(operand, _VectorType) for operand in operands)
+            if function is not emit and not any(isinstance(operand, _VectorType) for operand in operands):
+                return None
             fits = len(operands) == len(signature.args) and all(map(self.context.can_convert, operands, signature.args))
-            return signature if ours and fits else None
+            return signature if fits else None
 
     infer_global(function, types.Function(Typing))
     lower_builtin(function, *signature.args)(lambda context, builder, _, operands: emit(builder, *operands))

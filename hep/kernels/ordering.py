@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from hep.kernels.compile import kernel, lean_kernel
+from hep.kernels.internals import cgutils
 from hep.kernels.lanes import spread
 
 Floats = NDArray[np.float64]

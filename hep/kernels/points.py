@@ -10,13 +10,14 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from hep.kernels.addresses import caller_of
-from hep.kernels.compile import F, address_of, inline, kernel
+from hep.kernels.compile import F, inline, kernel
+from hep.kernels.internals import cgutils
 from hep.kernels.lanes import LANES, VECTOR, WIDTH, Lanes, broadcast, where
+from hep.kernels.symbols import address_of
 
 Floats: TypeAlias = NDArray[np.float64]
 Points: TypeAlias = Any

@@ -6,19 +6,15 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from hep.kernels.compile import inline, kernel, lean_kernel
+from hep.kernels.internals import cgutils
 from hep.kernels.lanes import LANES, VECTOR, WIDTH, Lanes, call_llvm, spread, where
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
-
-# Once glibc has freed a block, it keeps twice as much memory at hand. Without that, each generation of a large
-# population gives its arrays back to the system, and pays for their pages again.
-np.empty(16_000_000, np.uint8)
 
 
 @intrinsic

@@ -24,9 +24,19 @@ class Population(NamedTuple):
 def start_points(objective: Objective, rng: np.random.Generator, size: int) -> Floats:
     """Uniform in the start range. The user's `x0`, if there is one, is the very first point of a run."""
     x = rng.uniform(objective.start_lower, objective.start_upper, (size, objective.dim))
+    _keep_memory_for(x)
     if objective.x0 is not None and objective.evaluations == 0:
         x[0] = objective.x0
     return np.minimum(x, objective.upper)  # low + u (high - low) can round past high
+
+
+def _keep_memory_for(x: Floats) -> None:
+    """Once glibc has freed a block, it keeps twice as much memory at hand, as after any large array.
+
+    Without that, each generation of a large population gives its arrays back to the system, and pays for their pages
+    again. A small population changes nothing.
+    """
+    np.empty(min(16 * x.nbytes, 16_000_000), np.uint8)
 
 
 def sorted_start(objective: Objective, rng: np.random.Generator, size: int) -> tuple[Floats, Floats]:

@@ -24,8 +24,8 @@ def package(tmp_path):
     kernels = tmp_path / "hep" / "kernels"
     kernels.mkdir(parents=True)
     (tmp_path / "hep" / "__init__.py").touch()
-    shutil.copy(Path(hep.__file__).parent / "kernels" / "compile.py", kernels)
-    (kernels / "__init__.py").touch()
+    for file in Path(hep.__file__).parent.glob("kernels/*.py"):
+        shutil.copy(file, kernels)
     (kernels / "inner.py").write_text(INNER.format(1))
     (kernels / "outer.py").write_text(OUTER)
     return kernels
@@ -92,3 +92,26 @@ def test_importing_hep_and_asking_for_help_load_nothing_heavy():
         "assert not {'numba', 'scipy', 'pandas', 'ray', 'mlflow', 'optuna', 'hydra', 'matplotlib'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
+
+
+PAST_THE_END = """
+import numba, numpy as np
+from hep.kernels.compile import kernel
+
+def read(x):
+    return int(np.arange(3)[:1][x])
+
+outer = kernel(read)
+"""
+
+
+@pytest.mark.slow
+def test_bounds_are_checked_in_the_users_functions_and_not_in_kernels(package):
+    (package / "outer.py").write_text(PAST_THE_END)
+    theirs = "from hep.kernels.outer import *; import pytest; outer(1); pytest.raises(IndexError, numba.njit(read), 1)"
+    assert call(package, first=theirs, NUMBA_BOUNDSCHECK="1") == (1, True)
+
+
+@pytest.mark.slow
+def test_code_that_was_less_optimised_serves_no_other_process(package):
+    assert [call(package, NUMBA_OPT=level)[1] for level in "1313"] == [True, True, False, False]
