@@ -48,15 +48,16 @@ def find_bands(constraints: Constraints, probes: Floats) -> tuple[Bands, Floats,
     size, tolerance = len(constraints), np.zeros(len(constraints))
     limits = np.concatenate([-constraints.lower, constraints.upper])
     sides = np.flatnonzero(np.isfinite(limits))
-    values, pairs = [constraints.first_values], []
+    values, pairs = [constraints.first_values], list[tuple[int, int, float]]()
 
-    def excesses(amount: int) -> Floats:
-        values.extend(map(constraints, probes[len(values) : amount]))
-        return (np.hstack([np.negative(values), values]) - limits)[:, sides].T
+    def facing(amount: int) -> tuple[Floats, list[tuple[int, int, float]]]:
+        values.extend(map(constraints, probes[len(values) : amount]))  # the user's code keeps NumPy's warnings
+        with np.errstate(invalid="ignore", over="ignore"):
+            excess = (np.hstack([np.negative(values), values]) - limits)[:, sides].T
+            return excess, _facing(excess, sides % size, limits[sides])
 
-    with np.errstate(invalid="ignore", over="ignore"):
-        if len(sides) > 1 and _facing(excess := excesses(2), sides % size, limits[sides]):
-            pairs = _facing(excess := excesses(len(probes)), sides % size, limits[sides])
+    if len(sides) > 1 and facing(2)[1]:
+        excess, pairs = facing(len(probes))
     found = []
     for i, j, width in pairs:
         distances = np.abs(excess[i][np.isfinite(excess[i]) & (excess[i] != 0)])

@@ -15,12 +15,12 @@ from typing import Any
 
 import cloudpickle
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from hep.core.arrays import Floats
 from hep.core.errors import InputError, in_one_line
 from hep.core.machine import how_it_ended, usable_cores
 from hep.evaluation.measure import InTurn, Measure, Measured, SecondsLeft
+from hep.evaluation.thread_pools import thread_pools
 
 MAX_WORKERS = 1000
 
@@ -120,7 +120,7 @@ class Forked(InTurn):
     def __init__(self, size: int) -> None:
         self._size = size
         self._processes: dict[Connection, Any] = {}
-        self._thread_pools: ThreadpoolController | None = None
+        self._thread_pools: Any = None
 
     def __call__(self, measure: Measure, points: Floats, seconds_left: SecondsLeft | None) -> Measured:
         """Of several exceptions the first in the batch is raised, once the points before it are done."""
@@ -173,7 +173,7 @@ class Forked(InTurn):
     def _start(self, measure: Measure) -> Connection:
         if multiprocessing.current_process().daemon:
             raise InputError("a pool's worker cannot have workers of its own; use workers=1 here, or a map of threads")
-        self._thread_pools = self._thread_pools or ThreadpoolController()
+        self._thread_pools = self._thread_pools or thread_pools()
         ours, theirs = multiprocessing.Pipe()
         with theirs:
             arguments = measure, theirs, [ours, *self._processes], self._thread_pools
@@ -201,7 +201,7 @@ def _end_programs_of(pid: int) -> None:
             program.kill()
 
 
-def _serve(measure: Measure, pipe: Connection, inherited: list[Connection], threads: ThreadpoolController) -> None:
+def _serve(measure: Measure, pipe: Connection, inherited: list[Connection], threads: Any) -> None:
     for other in inherited:  # or else the parent's death would not close them
         other.close()
     signal.signal(signal.SIGINT, lambda *_: None)  # the parent ends its workers

@@ -18,7 +18,6 @@ from typing import Any
 
 import numpy as np
 from numba.core import event
-from threadpoolctl import ThreadpoolController
 
 from hep.algorithms.registry import get_variant
 from hep.core.arrays import Floats
@@ -30,6 +29,7 @@ from hep.core.variables import Variables
 from hep.evaluation.checkpoint import Checkpoint, OtherRun
 from hep.evaluation.constraints import Constraints
 from hep.evaluation.solving import solve
+from hep.evaluation.thread_pools import thread_pools
 from hep.problems.suites import build_problem
 from hep.usercode.fingerprint import content_digest
 from hep.usercode.loading import edits_ignored, load_function, load_value, recording_files
@@ -131,22 +131,26 @@ def _optimiser(variant: VariantSpec) -> Callable[..., Any]:
 
 
 @lru_cache(maxsize=1)
-def _thread_pools(modules_imported: int) -> ThreadpoolController:
+def _thread_pools(modules_imported: int) -> Any:
     """Looking for libraries takes milliseconds, so it is done again only after an import."""
-    return ThreadpoolController()
+    return thread_pools()
 
 
 @contextmanager
 def _global_streams(seed: int) -> Iterator[None]:
     """Make a run repeat even if the user's code draws from `random` or `np.random`."""
-    python_state, numpy_state = random.getstate(), np.random.get_state()
+    stream: Any = np.random  # its type stubs lack two of its public functions
+    python_state, numpy_state, bits = random.getstate(), stream.get_state(legacy=False), stream.get_bit_generator()
+    if type(bits) is not np.random.MT19937:  # the user has chosen another kind, which a worker would not have
+        stream.set_bit_generator(np.random.MT19937())
     random.seed(seed)
-    np.random.seed(seed % 2**32)
+    stream.seed(seed % 2**32)
     try:
         yield
     finally:
         random.setstate(python_state)
-        np.random.set_state(numpy_state)
+        stream.set_bit_generator(bits)
+        stream.set_state(numpy_state)
 
 
 def _describe_failure(error: BaseException) -> str:

@@ -109,8 +109,12 @@ class LibraryVariant:
     @cached_property
     def declared(self) -> NamedValues:
         """The settings that it takes, with their defaults."""
-        with isolated():
-            theirs = adapter_of(self.library).defaults(self.optimiser)
+        try:
+            with isolated():
+                theirs = adapter_of(self.library).defaults(self.optimiser)
+        except (ImportError, AttributeError) as error:  # the library has moved something that only this one needs
+            cause = f"hep cannot use {self.name} with this version of {LIBRARIES[self.library].package}"
+            raise InputError(f"{cause} ({in_one_line(error)}); choose another optimiser, or another version") from error
         return {key: value for key, value in theirs.items() if key not in RESERVED} | {START_AGAIN: True}
 
     def settings(self, /, **given: Any) -> NamedValues:

@@ -1,6 +1,8 @@
 """mealpy's optimisers, by their classes' names."""
 
-from collections.abc import Collection
+import logging
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -44,5 +46,23 @@ def run(name: str, search: Search, settings: NamedValues) -> bool:
         starts = None if search.starts_anywhere else search.start_points(model.pop_size)
         model.solve(problem, starting_solutions=starts, seed=search.seed)
 
-    solve(search, min(generations_for_budget(search, solve), _MAX_EPOCH) if given is None else given)
+    with _loggers_kept():
+        solve(search, min(generations_for_budget(search, solve), _MAX_EPOCH) if given is None else given)
     return True
+
+
+@contextmanager
+def _loggers_kept() -> Iterator[None]:
+    """mealpy gives a logger its handler only once, so the user's own runs would never get the log that they ask for."""
+    before = {logger: (logger.level, logger.handlers.copy(), logger.propagate) for logger in _loggers()}
+    try:
+        yield
+    finally:
+        for logger in _loggers():
+            level, logger.handlers, logger.propagate = before.get(logger, (logging.NOTSET, [], True))
+            logger.setLevel(level)
+
+
+def _loggers() -> list[logging.Logger]:
+    known = list(logging.root.manager.loggerDict.items())
+    return [logger for name, logger in known if name.startswith("mealpy.") and isinstance(logger, logging.Logger)]

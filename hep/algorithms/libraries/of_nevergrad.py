@@ -9,16 +9,13 @@ from typing import Any
 
 import cma  # noqa: F401  nevergrad would import it in mid-run, too late for `Turns` to seed it
 import nevergrad as ng
-import numpy as np
-from nevergrad.optimization import metamodel
 from nevergrad.optimization.base import ConfiguredOptimizer
 
 from hep.algorithms.libraries.adapter import NamedValues, Search, keyword_defaults
+from hep.algorithms.libraries.isolation import is_nevergrads
+from hep.core.errors import InputError
 
 _NOT_SETTINGS = ("parametrization", "config")
-
-# The surrogate model of NGOpt and others calls float() on an array of one value, which NumPy refuses from 2.4 on.
-metamodel.float = lambda value: float(np.asarray(value).item())
 
 
 @cache
@@ -76,10 +73,14 @@ class _Threads:
         """Until each waits for a value. They draw from the global random stream, so a race would change the run."""
         new = set(threading.enumerate()) - self._others
         self._own = {thread for thread in self._own if thread.is_alive()}
-        self._own |= {thread for thread in new if hasattr(thread, "messages_tell")}
-        for thread in self._own:
-            while thread.is_alive() and thread.call_count <= thread.messages_tell.unfinished_tasks:
-                time.sleep(0)
+        self._own |= set(filter(is_nevergrads, new))
+        try:
+            for thread in self._own:
+                while thread.is_alive() and thread.call_count <= thread.messages_tell.unfinished_tasks:
+                    time.sleep(0)
+        except AttributeError as error:  # the threads are private
+            cause = f"hep cannot follow the threads of this optimiser in nevergrad {ng.__version__} ({error})"
+            raise InputError(f"{cause}; choose another optimiser, or another version") from None
 
     def disown_new(self) -> None:
         """Those that began during the user's turn belong to some other run."""
@@ -87,10 +88,12 @@ class _Threads:
 
     def stop(self) -> None:
         """One that is left waiting would keep Python from exiting."""
-        self.wait()
-        for thread in self._own:
-            thread.stop()
-            thread.join(timeout=5)
+        try:
+            self.wait()
+        finally:
+            for thread in self._own:
+                thread.stop()
+                thread.join(timeout=5)
 
 
 @contextmanager

@@ -1,9 +1,10 @@
 """SciPy's global optimisers by their functions' names, and the local ones by the `method` of `minimize`."""
 
 from collections.abc import Collection
+from importlib import import_module
 
 from scipy import optimize
-from scipy.optimize import Bounds, _cobyla_py, _cobyqa_py, _lbfgsb_py, _optimize, _slsqp_py, _tnc
+from scipy.optimize import Bounds
 
 from hep.algorithms.libraries.adapter import NamedValues, Search, keyword_defaults
 
@@ -18,13 +19,13 @@ _GLOBAL: dict[str, NamedValues] = {
 """With the defaults that we change, which would end a search long before the budget."""
 # The methods that keep to bounds. Only these private functions list their options, and `minimize` ignores others.
 _LOCAL = {
-    "COBYLA": _cobyla_py._minimize_cobyla,
-    "COBYQA": _cobyqa_py._minimize_cobyqa,
-    "L-BFGS-B": _lbfgsb_py._minimize_lbfgsb,
-    "Nelder-Mead": _optimize._minimize_neldermead,
-    "Powell": _optimize._minimize_powell,
-    "SLSQP": _slsqp_py._minimize_slsqp,
-    "TNC": _tnc._minimize_tnc,
+    "COBYLA": ("_cobyla_py", "_minimize_cobyla"),
+    "COBYQA": ("_cobyqa_py", "_minimize_cobyqa"),
+    "L-BFGS-B": ("_lbfgsb_py", "_minimize_lbfgsb"),
+    "Nelder-Mead": ("_optimize", "_minimize_neldermead"),
+    "Powell": ("_optimize", "_minimize_powell"),
+    "SLSQP": ("_slsqp_py", "_minimize_slsqp"),
+    "TNC": ("_tnc", "_minimize_tnc"),
 }
 _NOT_SETTINGS = ("args", "callback", "constraints", "integrality", "vectorized", "jac", "iprint", "return_all")
 
@@ -38,14 +39,19 @@ def defaults(name: str) -> NamedValues:
     """See `Adapter`."""
     if name in _GLOBAL:
         return keyword_defaults(getattr(optimize, name), without=_NOT_SETTINGS) | _GLOBAL[name]
-    return keyword_defaults(_LOCAL[name], without=_NOT_SETTINGS) | {"maxiter": _ENDLESS, "options": None}
+    return _options(name) | {"maxiter": _ENDLESS, "options": None}
+
+
+def _options(method: str) -> NamedValues:
+    module, function = _LOCAL[method]
+    return keyword_defaults(getattr(import_module(f"scipy.optimize.{module}"), function), without=_NOT_SETTINGS)
 
 
 def run(name: str, search: Search, settings: NamedValues) -> bool:
     """See `Adapter`."""
     bounds = Bounds(search.lower, search.upper)
     if name in _LOCAL:
-        limits = {key: _ENDLESS for key in ("maxiter", "maxfev", "maxfun") if key in keyword_defaults(_LOCAL[name])}
+        limits = {key: _ENDLESS for key in ("maxiter", "maxfev", "maxfun") if key in _options(name)}
         start = search.start_points(1)[0]
         optimize.minimize(search.evaluate, start, method=name, bounds=bounds, options=limits | settings)
         return True

@@ -7,7 +7,7 @@ import numpy as np
 
 from hep.algorithms.baselines import finite_box
 from hep.algorithms.libraries.adapter import Search
-from hep.algorithms.libraries.isolation import Turns, isolated
+from hep.algorithms.libraries.isolation import Turns, isolated, warn_of_lost_seeds
 from hep.core.arrays import Floats
 from hep.core.objective import Objective
 from hep.operators.population import start_points
@@ -37,14 +37,11 @@ class _Calls:
         if self.lost or self.raised:
             raise _Leave
         rows = np.minimum(np.maximum(points.reshape(-1, len(self.lower)), self.lower), self.upper, order="C")
-        self._turns.to_user()
         try:
-            values = self._objective.evaluate(rows)
+            values = self._turns.users_turn(self._objective.evaluate, rows)
         except BaseException as error:
             self.raised = error
             raise _Leave from None
-        finally:
-            self._turns.to_library()
         if np.isinf(values).any():
             values = np.nan_to_num(values, posinf=_HUGE, neginf=-_HUGE)
         return values if points.ndim == 2 else float(values[0])
@@ -54,6 +51,7 @@ def run_library(
     start: Callable[[Search], bool], objective: Objective, rng: np.random.Generator, *, start_again: bool
 ) -> None:
     """`start` runs the library once, and says whether another start could find something new."""
+    warn_of_lost_seeds()
     x0 = objective.x0
     if x0 is not None:  # not every library starts from a given point, and some round it
         objective.evaluate(x0[None].copy())
