@@ -17,6 +17,7 @@ from hep.core.errors import InputError
 from hep.core.objective import Optimiser, RunEnded
 from hep.core.problem import as_values
 from hep.core.wording import count
+from hep.usercode.loading import imports_restored
 
 
 class Optimizer:
@@ -170,7 +171,8 @@ class _Turns:
 
     def _search(self, run: SingleRun) -> None:
         try:
-            self.result = run.finish()
+            with imports_restored():
+                self.result = run.finish()
         except BaseException as error:
             self._error, self.result = error, failed_result(error, run.objective, run.problem)
         if self._left:

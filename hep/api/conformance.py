@@ -10,7 +10,7 @@ from hep.core.arrays import Floats
 from hep.core.objective import Objective, Optimiser, run_optimiser
 from hep.core.problem import Problem
 from hep.core.runs import Outcome, is_reference
-from hep.usercode.loading import load_function
+from hep.usercode.loading import imports_restored, load_function
 
 _BOX = np.array([[-5.0, 5.0], [0.0, 10.0], [-8.0, 1.0], [2.0, 7.0], [-3.0, 6.0]])
 
@@ -78,6 +78,7 @@ def _run(
     return outcome, points
 
 
+@imports_restored()
 def check_optimiser(optimiser: str | Optimiser, /, **settings: Any) -> None:
     """Raise an AssertionError that names the first rule broken by `optimiser(objective, rng, **settings)`.
 

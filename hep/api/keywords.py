@@ -16,7 +16,7 @@ from hep.algorithms.registry import get_variant, plugged_optimiser
 from hep.core.errors import InputError, unknown
 from hep.core.messages import log
 from hep.core.objective import Optimiser
-from hep.usercode.loading import load_function
+from hep.usercode.loading import imports_restored, load_function
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -88,10 +88,11 @@ def method_first(function: Callable[P, R]) -> Callable[P, R]:
 
     @wraps(function)
     def call(*args: P.args, **keywords: P.kwargs) -> R:
-        method = as_method(keywords.get("method", DEFAULT_METHOD))
-        theirs = {key: keywords.pop(key) for key in list(keywords) if method.claims(key)}
-        keywords["method"] = replace(method, preset=theirs)
-        return function(*args, **keywords)
+        with imports_restored():
+            method = as_method(keywords.get("method", DEFAULT_METHOD))
+            theirs = {key: keywords.pop(key) for key in list(keywords) if method.claims(key)}
+            keywords["method"] = replace(method, preset=theirs)
+            return function(*args, **keywords)
 
     return call
 

@@ -36,6 +36,7 @@ from hep.tuning.plan import TuningPlan, plan_tuning, refuse_change
 from hep.tuning.record import TuningRecord
 from hep.tuning.resume import stored_record
 from hep.tuning.search import run_search
+from hep.usercode.loading import imports_restored
 from hep.usercode.passed import passing_functions
 
 StudyWord = str | os.PathLike[str] | Mapping[Any, Any]
@@ -138,7 +139,7 @@ def _loaded(
     schema: type[S], words: Sequence[StudyWord], keys: Tree, config_dir: Folder | Sequence[Folder]
 ) -> Iterator[tuple[S, str]]:
     """The study, whose functions hold until the block ends, and the call as provenance records it."""
-    with passing_functions() as refer:
+    with imports_restored(), passing_functions() as refer:
         given, keys = [plain(word, refer) for word in words], plain(keys, refer)
         texts, mappings = [w for w in given if isinstance(w, str)], [w for w in given if isinstance(w, dict)]
         if len(mappings) > 1 or len(texts) + len(mappings) < len(given):

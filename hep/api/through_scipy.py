@@ -12,6 +12,7 @@ from hep.api.keywords import DEFAULT_METHOD, as_method
 from hep.api.minimize import minimize
 from hep.core.bounds import as_point, is_bare_pair, read_bounds, start_within
 from hep.core.messages import log
+from hep.usercode.loading import imports_restored
 
 _IGNORED = {
     **dict.fromkeys(["jac", "hess", "hessp"], "no method uses derivatives"),
@@ -21,6 +22,7 @@ _IGNORED = {
 """SciPy's users give these to whichever method they call."""
 
 
+@imports_restored()
 def scipy_method(
     fun: Callable[..., Any],
     x0: ArrayLike,

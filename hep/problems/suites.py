@@ -20,7 +20,7 @@ from hep.problems.classic39 import Classic39
 from hep.problems.engineering import Engineering
 from hep.problems.plugged import plugged_functions
 from hep.problems.suite import Suite
-from hep.usercode.loading import load_function, load_value
+from hep.usercode.loading import imports_restored, load_function, load_value
 
 SUITES: dict[str, Suite] = {
     suite.name: suite
@@ -35,6 +35,7 @@ def suite_plugins() -> dict[str, Plugin]:
     return {name: plugin for name, plugin in plugins("suite").items() if name not in (*SUITES, CUSTOM)}
 
 
+@imports_restored()
 def get_problem(
     suite: str, function: int, dim: int | None = None, *, noise: bool = True, shift: float = 0.0, instance: int = 1
 ) -> Problem:

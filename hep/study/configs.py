@@ -10,19 +10,14 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from hydra._internal.config_repository import ConfigRepository
-from hydra._internal.defaults_list import create_defaults_list
-from hydra.errors import HydraException
-from hydra.plugins.config_source import ConfigResult
-from omegaconf import OmegaConf
-
 from hep.algorithms.libraries.catalogue import library_of
 from hep.algorithms.registry import default_settings, unknown_variant, variant_plugins
-from hep.core.errors import InputError, first_line, unknown
+from hep.core.errors import InputError, unknown
 from hep.core.files import Tree, read_yaml, shipped_folder
 from hep.core.messages import log
 from hep.core.runs import CUSTOM
 from hep.problems.suites import suite_plugins
+from hep.study.ordering import order_configs
 from hep.study.schema import TuningStudy, listed
 from hep.study.spelling import GROUPS, SUFFIXES, Pairs, as_tree, list_variants
 
@@ -44,7 +39,7 @@ class Config:
     """What a study chooses in each group. None for a file of a group."""
 
 
-class Configs(ConfigRepository):
+class Configs:
     """A file of a group has Hydra's usual path, such as `suite/cec2017`. A study is given a path as it is added."""
 
     def __init__(self, config_dirs: Sequence[Path] = ()) -> None:
@@ -154,27 +149,16 @@ class Configs(ConfigRepository):
     def in_order(self, defaults: list[Any]) -> tuple[list[Config], dict[str, str | None]]:
         """The configs that a defaults list comes to, each overruling those before it, and the choice in each group."""
         self._configs["root"] = Config({}, [*defaults, "_self_"])
-        try:
-            found = create_defaults_list(self, "root", [], prepend_hydra=False, skip_missing=False)
-        except RecursionError:
-            raise InputError("the files of --config-dir build on one another in a circle, by their defaults") from None
-        except (HydraException, ValueError) as error:
-            raise InputError(first_line(error)) from None
-        return [self._configs[str(each.config_path)] for each in found.defaults], found.overrides.known_choices
+        paths, choices = order_configs("root", self._defaults_of)
+        return [self._configs[path] for path in paths], choices
 
-    def config_exists(self, config_path: str) -> bool:
-        """For Hydra."""
-        return config_path in self._configs
-
-    def load_config(self, config_path: str) -> ConfigResult | None:
-        """For Hydra, which needs only the defaults list."""
-        group, _, option = config_path.partition("/")
-        if config_path not in self._configs:
+    def _defaults_of(self, path: str) -> list[Any] | None:
+        group, _, option = path.partition("/")
+        if path not in self._configs:
             if not self.offers(group, option.removeprefix(_SHIPPED)):
                 return None
-            self._configs[config_path] = self._read_option(group, option)
-        defaults = self._create_defaults_list(config_path, OmegaConf.create(self._configs[config_path].defaults))
-        return ConfigResult("hep", config_path, OmegaConf.create(), {"package": None}, defaults)
+            self._configs[path] = self._read_option(group, option)
+        return self._configs[path].defaults
 
     def _read_option(self, group: str, option: str) -> Config:
         name, ours = option.removeprefix(_SHIPPED), self.options(group, shipped=True)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Glob, Override
+from hydra.core.override_parser.types import Glob, QuotedString
 from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import (
@@ -25,6 +25,7 @@ from hep.core.problem import as_bounds
 from hep.core.runs import CUSTOM, is_file_reference, is_reference, split_reference
 from hep.core.wording import show_value
 from hep.study.bounds import is_python, settled
+from hep.study.ordering import version_base_kept
 from hep.study.schema import listed, map_text
 
 MAX_SWEEP = 100_000
@@ -86,7 +87,8 @@ def _value(key: str, text: str, variants: Sequence[str]) -> Any:
     if key == "budget" and re.fullmatch(r"\d\d?,\d{3}", text):
         log.warning(f"budget={text} is a sweep over {text.replace(',', ' and ')}; for one number, leave out the comma")
     try:
-        override = OverridesParser.create().parse_override(f"key={text}")
+        with version_base_kept():
+            override = OverridesParser.create().parse_override(f"key={text}")
     except HydraException as error:
         # Hydra wants quotes around accents, brackets and `~`, which paths are full of.
         if not re.match(r"[\[{'\"]|\w+\(.*\)$", text):
@@ -97,14 +99,23 @@ def _value(key: str, text: str, variants: Sequence[str]) -> Any:
         ) from None
     if not override.is_sweep_override():
         return override.value()
-    if isinstance(override._value, Glob) and key == "variant":
-        return override._value.filter(list(variants))
-    if isinstance(override._value, Glob) or override.is_interval_sweep():
+    sweep = override.value()
+    if isinstance(sweep, Glob) and key == "variant":
+        return sweep.filter(list(variants))
+    if isinstance(sweep, Glob) or override.is_interval_sweep():
         raise InputError(f"{key} needs its values listed, as a,b,c or range(start,stop,step)")
-    values = list(islice(override.sweep_iterator(Override._convert_value), MAX_SWEEP + 1))
+    values = list(islice(override.sweep_iterator(_unquoted), MAX_SWEEP + 1))
     if len(values) > MAX_SWEEP:
         raise InputError(f"the sweep of {key} is past the limit of {MAX_SWEEP:,} values")
     return values
+
+
+def _unquoted(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_unquoted(item) for item in value]
+    if isinstance(value, dict):
+        return {_unquoted(key): _unquoted(item) for key, item in value.items()}
+    return value.text if isinstance(value, QuotedString) else value
 
 
 def plain(value: Any, refer: Callable[[Callable[..., Any]], str], path: str = "") -> Any:

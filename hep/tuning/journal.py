@@ -9,7 +9,7 @@ import optuna
 from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock
 from optuna.trial import FrozenTrial, TrialState
 
-from hep.tuning.proposer import distribution, within
+from hep.tuning.proposer import distribution, quiet_optuna, within
 from hep.tuning.record import Trial
 from hep.tuning.space import Space
 
@@ -20,6 +20,7 @@ _STATES = {"complete": TrialState.COMPLETE, "pruned": TrialState.PRUNED, "failed
 class Journal:
     """Carries on the folder's journal if that holds the first of these trials, and otherwise starts it again."""
 
+    @quiet_optuna()
     def __init__(self, folder: Path, space: Space, earlier: Sequence[Trial]) -> None:
         self._path, self._name, self._space = (folder / JOURNAL).absolute(), folder.name, space
         Path(f"{self._path}.lock").unlink(missing_ok=True)  # a killed driver's
@@ -32,6 +33,7 @@ class Journal:
         for trial in earlier[kept:]:
             self.add(trial, datetime.now())
 
+    @quiet_optuna()
     def add(self, trial: Trial, started: datetime) -> None:
         """Append a trial that has just ended."""
         frozen = self._frozen(trial)

@@ -1,5 +1,6 @@
 """Optuna's samplers, which propose the settings, and its estimate of which of them matter."""
 
+import logging
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -24,14 +25,15 @@ MIN_IMPORTANCE_TRIALS = 4
 
 @contextmanager
 def quiet_optuna() -> Iterator[None]:
-    """Without Optuna's log and warnings, which a caller's own studies get back afterwards."""
-    before = optuna.logging.get_verbosity()
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    """Without Optuna's log and warnings. It spans our calls of Optuna only, since the user's code may call it too."""
+    logger = logging.getLogger("optuna")
+    before = logger.level
+    logger.setLevel(logging.ERROR)
     try:
         with warnings.catch_warnings(action="ignore", category=optuna.exceptions.ExperimentalWarning):
             yield
     finally:
-        optuna.logging.set_verbosity(before)
+        logger.setLevel(before)
 
 
 class Proposer:
@@ -40,6 +42,7 @@ class Proposer:
     That is all it depends on, so neither the order in which runs end nor a resume can change it.
     """
 
+    @quiet_optuna()
     def __init__(self, plan: TuningPlan, earlier: Sequence[Trial]) -> None:
         self._space, self._config, self._batch = plan.space, plan.config, plan.batch
         self._axes = {name: _axis(dimension) for name, dimension in plan.space.dimensions.items()}
@@ -50,6 +53,7 @@ class Proposer:
         for trial in earlier:
             self._enter(trial.settings)
 
+    @quiet_optuna()
     def ask(self, ended: Sequence[Trial]) -> dict[str, Any]:
         """The next trial's active settings; the first trial's are the defaults. `ended` reaches to n - batch."""
         number = len(self._entered)
@@ -130,6 +134,7 @@ def distribution(dimension: Dimension) -> BaseDistribution:
     return FloatDistribution(dimension.low, dimension.high, dimension.log, dimension.step)
 
 
+@quiet_optuna()
 def importances(space: Space, trials: Sequence[Trial]) -> dict[str, float]:
     """Each setting's share by fANOVA, largest first; none if there is nothing to explain.
 

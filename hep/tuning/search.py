@@ -29,12 +29,12 @@ def run_search(
     plan: TuningPlan, runner: Runner, folder: Path, earlier: TuningRecord | None, on_trial: OnTrial
 ) -> tuple[TuningRecord, bool]:
     """Runs the study, or what is left of the earlier one. Says also whether any of its runs failed."""
-    from hep.tuning.proposer import importances, quiet_optuna  # Optuna is slow to import
+    from hep.tuning.proposer import importances  # Optuna is slow to import
 
     if earlier is None:
         _new_record(plan).save(folder)
     start = resume(plan, runner, earlier) if earlier else Start(None, [], [])
-    with quiet_optuna(), closing(runner.stream()) as stream:
+    with closing(runner.stream()) as stream:
         while True:
             race = Race(plan, stream, start.baseline, start.complete)
             try:

@@ -2,6 +2,7 @@
 
 import importlib
 import importlib.util
+import inspect
 import os
 import re
 import sys
@@ -10,7 +11,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cache
-from importlib.machinery import PathFinder
 from pathlib import Path
 from types import FrameType, ModuleType
 from typing import Any
@@ -19,6 +19,7 @@ from zlib import crc32
 from hep.core.errors import InputError, in_one_line, unknown
 from hep.core.files import file_stamp
 from hep.core.runs import is_passed, split_reference
+from hep.usercode.import_state import ImportState
 from hep.usercode.passed import passed_function
 from hep.usercode.sources import Sources, find_sources, library_folders
 
@@ -69,7 +70,7 @@ def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
         if (
             file.suffix in _NOT_DATA
             or str(file).startswith(library_folders() + _SYSTEM)
-            or not _comes_from(sys._getframe(), code)
+            or not _comes_from(inspect.currentframe(), code)
         ):
             return
         if event != "open" or arguments[2] & _WRITING:
@@ -146,6 +147,19 @@ def _part_of_entry(suite: str, number: int, key: str) -> Any:
 
 
 @contextmanager
+def imports_restored() -> Iterator[None]:
+    """Spans a call of hep. Afterwards `sys.path` and the caller's modules are as they were, whatever was loaded."""
+    _IMPORTER.callers += 1
+    try:
+        yield
+    finally:
+        _IMPORTER.callers -= 1
+        if not _IMPORTER.callers:
+            _IMPORTER.state.give_back()
+            _IMPORTER.active = None
+
+
+@contextmanager
 def edits_ignored() -> Iterator[None]:
     """Keep to the code already loaded, so that saving a file cannot change a campaign halfway."""
     before, _IMPORTER.follows_edits = _IMPORTER.follows_edits, False
@@ -182,10 +196,12 @@ class _Importer:
     opened: dict[tuple[Path | str, ...], OpenedFiles] = field(default_factory=dict)
     stamps: dict[Path, tuple[int, int] | None] = field(default_factory=dict)
     active: Sources | None = None
-    added: list[str] = field(default_factory=list)
-    """The folders that were put on the path, the latest first."""
+    state: ImportState = field(default_factory=ImportState)
+    callers: int = 0
+    """How many blocks of `imports_restored` are open."""
 
     def module(self, where: str) -> ModuleType:
+        self.state.borrow()
         if self.follows_edits and any(file_stamp(file) != stamp for file, stamp in self.stamps.items()):
             self._forget()
         key = Path.cwd(), where
@@ -207,24 +223,18 @@ class _Importer:
         self.stamps |= {file: file_stamp(file) for file in files if file not in self.stamps}
 
     def _activate(self, where: str, sources: Sources) -> None:
-        # Last if that will do, or a `queue.py` or `optuna.py` in the folder would stand in for what hep imports later.
-        roots = [str(root) for root in sources.roots]
-        others = [entry for entry in sys.path if entry not in self.added]
-        self.added = list(dict.fromkeys([*(root for root in roots if root not in others), *self.added]))
-        sys.path[:] = [*others, *self.added]
         imported = list(sources.own.values())[where.endswith(".py") :]
-        if not all(_is_found_in(roots, name.partition(".")[0]) for name in imported):
-            sys.path[:] = [*roots, *(entry for entry in sys.path if entry not in roots)]
+        self.state.put_on_path([str(root) for root in sources.roots], imported)
         for file, name in sources.own.items():
             if (other := _file_of(sys.modules.get(name))) != file and other in self.stamps:
-                _unload(name)
+                self.state.unload(name)
         self.active = sources
 
     def _forget(self) -> None:
         files = {str(file) for file in self.stamps}
         for name, module in list(sys.modules.items()):
             if isinstance(module, ModuleType) and vars(module).get("__file__") in files:
-                _unload(name)
+                self.state.unload(name)
         self.loaded.clear()
         self.opened.clear()
         self.stamps.clear()
@@ -236,11 +246,6 @@ _IMPORTER = _Importer()
 def _file_of(module: ModuleType | None) -> Path | None:
     file = getattr(module, "__file__", None)
     return Path(file) if file else None
-
-
-def _unload(package: str) -> None:
-    for name in [name for name in sys.modules if name == package or name.startswith(f"{package}.")]:
-        del sys.modules[name]
 
 
 def _run(where: str, sources: Sources) -> ModuleType:
@@ -273,9 +278,3 @@ def _import_file(file: Path, name: str) -> ModuleType:
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module
-
-
-def _is_found_in(roots: list[str], name: str) -> bool:
-    """Whether `import name` finds the module in these folders, and not another before it."""
-    found, wanted = PathFinder.find_spec(name), PathFinder.find_spec(name, roots)
-    return bool(found and wanted and found.origin == wanted.origin and found.origin)

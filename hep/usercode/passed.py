@@ -20,7 +20,6 @@ from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
 
 import cloudpickle
-from cloudpickle.cloudpickle import _DYNAMIC_CLASS_TRACKER_BY_CLASS, _DYNAMIC_CLASS_TRACKER_BY_ID
 
 from hep.core.errors import InputError
 from hep.core.identity import bytes_digest, digest
@@ -80,6 +79,8 @@ def passing_functions() -> Iterator[Callable[[Callable[..., Any]], str]]:
                 # Tables tell functions apart by name, and all closures of one factory have the same.
                 copies = sum(other == name for other, _ in references)
                 references[key] = _importable(function, contents.version) or _keep(function, contents, name, copies)
+        except InputError:
+            raise
         except (TypeError, AttributeError, RuntimeError, ValueError, pickle.PicklingError) as error:
             raise InputError(
                 f"{name} cannot be copied for the runs ({error}). Create such an object inside the function, or put "
@@ -140,17 +141,38 @@ def _keep(function: Any, contents: "_Contents", name: str, copies: int) -> str:
 
     # A worker may not have the user's modules, and would not see what was changed in them since their import.
     names = contents.module_names & sys.modules.keys() - cloudpickle.list_registry_pickle_by_value()
-    with ExitStack() as stack:
+    with _as_new_classes(contents.classes, name), ExitStack() as stack:
         for module in [sys.modules[name] for name in names]:
             cloudpickle.register_pickle_by_value(module)
             stack.callback(cloudpickle.unregister_pickle_by_value, module)
         Pickler(stream := io.BytesIO()).dump(function)
-    for kind in contents.classes:  # or else unpickling here would put copies of the methods into the user's own class
-        _DYNAMIC_CLASS_TRACKER_BY_ID.pop(_DYNAMIC_CLASS_TRACKER_BY_CLASS.pop(kind, None), None)
     reference = f"<python {contents.version}>:{name}" + f"_{copies + 1}" * bool(copies)
     data = [file for text in contents.texts for file in named_files(text, Path.cwd())]
     PASSED[reference] = PassedFunction(stream.getvalue(), contents.code, contents.version, list(contents.files), data)
     return reference
+
+
+@contextmanager
+def _as_new_classes(classes: list[type], name: str) -> Iterator[None]:
+    """cloudpickle remembers classes, and unpickling here would put copies of the methods into the user's own."""
+    if not classes:
+        yield
+        return
+    try:
+        from cloudpickle.cloudpickle import _DYNAMIC_CLASS_TRACKER_BY_CLASS as ids
+        from cloudpickle.cloudpickle import _DYNAMIC_CLASS_TRACKER_BY_ID as by_id
+    except ImportError:
+        raise InputError(
+            f"{name} uses the class {classes[0].__name__}, which hep cannot copy with cloudpickle "
+            f"{cloudpickle.__version__}; put the function in a file and name it as file.py:name"
+        ) from None
+    known = {kind: ids.pop(kind) for kind in classes if kind in ids}  # from the user's own pickling
+    try:
+        yield
+    finally:
+        for kind in classes:
+            by_id.pop(ids.pop(kind, None), None)
+        ids.update(known)
 
 
 def _with_cache(function: Callable[..., Any], options: dict[str, Any]) -> Any:
