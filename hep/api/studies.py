@@ -30,8 +30,8 @@ from hep.study.compose import S, load_study
 from hep.study.plan import Plan, make_plan
 from hep.study.schema import Study, TuningStudy, as_config, map_text
 from hep.study.spelling import plain
-from hep.tracking.location import tracking_uri
-from hep.tracking.mirror import Mirror
+from hep.tracking.driver import Mirror
+from hep.tracking.location import check_uri
 from hep.tuning.plan import TuningPlan, plan_tuning, refuse_change
 from hep.tuning.record import TuningRecord
 from hep.tuning.resume import stored_record
@@ -244,8 +244,8 @@ def run_tuning(
 
 
 def _checked_folder(study: Study, out: Path) -> Path:
-    if study.tracking.kind != "none":
-        tracking_uri(study.tracking.uri, out)
+    if study.tracking.kind != "none" and study.tracking.uri:
+        check_uri(study.tracking.uri, "tracking.uri")
     return campaign_folder(out, study.name)
 
 

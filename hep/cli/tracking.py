@@ -9,9 +9,19 @@ from hep.core.errors import CampaignStopped, InputError
 from hep.core.messages import log, without_credentials
 from hep.core.wording import count
 from hep.store.folder import find_campaign, latest_session
+from hep.study.schema import TrackingConfig
 from hep.tracking import ui
-from hep.tracking.location import Destination, MirrorError, artifacts_uri, campaign_uri, is_server, sqlite_path
-from hep.tracking.mirror import catch_up, database_experiments
+from hep.tracking.driver import synchronise
+from hep.tracking.location import (
+    Destination,
+    MirrorError,
+    artifacts_uri,
+    campaign_uri,
+    is_database,
+    named_workspace,
+    sqlite_path,
+)
+from hep.tracking.mirror import database_experiments
 
 
 def sync_arguments(parser: argparse.ArgumentParser) -> None:
@@ -22,20 +32,22 @@ def sync_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="*",
         metavar="tracking.uri=URI",
         help="by default the campaign's own, then MLFLOW_TRACKING_URI, then mlflow.db beside the campaign; "
-        "tracking.artifacts=PLACE says where a new experiment keeps its files",
+        "tracking.artifacts=PLACE says where a new experiment keeps its files, and tracking.experiment=NAME names "
+        "the experiment",
     )
 
 
 def sync_command(args: argparse.Namespace) -> int:
     """`hep sync`. It asks MLflow what it holds, and does not trust the ledger."""
-    folder, given = find_campaign(args.campaign), _given(args.overrides, "uri", "artifacts")
+    folder, given = find_campaign(args.campaign), _given(args.overrides, "uri", "artifacts", "experiment")
     session = latest_session(folder)
     uri = campaign_uri(session.config, given.get("uri"), folder.resolve().parent)
-    stored = (session.config.get("tracking") or {}).get("artifacts"), Path(session.provenance.get("directory", ""))
-    artifacts = artifacts_uri(given.get("artifacts"), Path.cwd()) or artifacts_uri(*stored)
+    stored, started_in = session.config.get("tracking") or {}, Path(session.provenance.get("directory", ""))
+    artifacts = artifacts_uri(given.get("artifacts"), Path.cwd()) or artifacts_uri(stored.get("artifacts"), started_in)
+    to = Destination(uri, artifacts, given.get("experiment") or stored.get("experiment"))
     try:
         with progress_bars() as progress:
-            state = catch_up(folder, Destination(uri, artifacts), standings, verify=True, progress=progress)
+            state = synchronise(folder, to, standings, progress)
     except MirrorError as error:
         raise CampaignStopped(f"MLflow is not up to date: {error}; the same command carries on") from None
     print(f"Logged {count(state.logged, 'run')}. MLflow has all {state.total:,} in {state.where}")
@@ -52,6 +64,7 @@ def _given(overrides: list[str], *keys: str) -> dict[str, str]:
                 f"cannot use {override!r} here; give only {' or '.join(f'{each}=...' for each in allowed)}"
             )
         given[key.removeprefix("tracking.")] = value.strip("'\"")
+    TrackingConfig(experiment=given.get("experiment"))  # refuses a name that `hep run` would
     return given
 
 
@@ -61,7 +74,8 @@ def ui_arguments(parser: argparse.ArgumentParser) -> None:
         "words",
         nargs="*",
         metavar="CAMPAIGN | tracking.uri=URI",
-        help="the campaign that the link opens on (default: the latest), or another MLflow database",
+        help="the campaign that the link opens on (default: the latest), or another MLflow database; "
+        "tracking.experiment=NAME opens on that experiment",
     )
     parser.add_argument("--out", type=Path, default=Path("outputs"), help="the folder of campaigns (default: outputs)")
     parser.add_argument("--port", type=int, help="default: 5000, or any free one if that is taken")
@@ -76,8 +90,9 @@ def ui_command(args: argparse.Namespace) -> int:
     out = args.out.expanduser()
     folder = find_campaign(out / names[0] if (out / names[0]).is_dir() else names[0]).resolve() if names else None
     config = latest_session(folder).config if folder else {}
-    uri = campaign_uri(config, _given(overrides, "uri").get("uri"), out := folder.parent if folder else out)
-    if is_server(uri):
+    given = _given(overrides, "uri", "experiment")
+    uri = campaign_uri(config, given.get("uri"), out := folder.parent if folder else out)
+    if not is_database(uri):
         log.warning("the runs are on a server, which has its own UI")
         print(without_credentials(uri))
         return 0
@@ -85,14 +100,20 @@ def ui_command(args: argparse.Namespace) -> int:
         raise InputError(
             f"there is no MLflow database at {path}; `hep run` or `hep sync CAMPAIGN` makes one, and --out says where"
         )
-    uri, experiments = database_experiments(uri, out)
-    if folder and folder.name not in experiments:
-        raise InputError(f"{path or without_credentials(uri)} has no runs of {folder.name!r}; `hep sync` logs them")
-    experiment, has_views = experiments[folder.name] if folder else next(iter(experiments.values()), ("0", False))
+    listing = database_experiments(uri, out)
+    name = given.get("experiment") or (config.get("tracking") or {}).get("experiment") or (folder and folder.name)
+    shown = next((each for each in listing.experiments if name in (None, each.name)), None)
+    workspace = named_workspace() if listing.with_workspaces else None
+    if name and not shown:
+        where = f" in the workspace {workspace!r}" if workspace else ""
+        raise InputError(f"{path or without_credentials(uri)} has no runs of {name!r}{where}; `hep sync` logs them")
+    shown = shown or ui.ShownExperiment("Default", "0", False, "default" if listing.with_workspaces else None)
     port = ui.choose_port(args.port)
     log.warning("starting MLflow's UI; Ctrl-C stops it")
-    with ui.serve(uri, port) as server:
-        print(ui.runs_link(address := f"http://{ui.HOST}:{port}", experiment), flush=True)
-        if has_views:
-            log.info(f"the best first, with their figures: {ui.runs_link(address, experiment, ui.BEST_FIRST)}")
+    with ui.serve(listing.uri, port, with_workspaces=listing.with_workspaces) as server:
+        address = f"http://{ui.HOST}:{port}"
+        print(ui.runs_link(address, shown.id, workspace=shown.workspace), flush=True)
+        if shown.has_views:
+            best_first = ui.runs_link(address, shown.id, ui.BEST_FIRST, shown.workspace)
+            log.info(f"the best first, with their figures: {best_first}")
         raise CampaignStopped(f"MLflow's server ended with status {server.wait()}")

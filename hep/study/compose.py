@@ -66,7 +66,7 @@ def load_study(
     for key, value in pairs:
         if value != last[key]:
             log.warning(f"{key}={show_value(value)} is ignored: a later word sets the same key")
-    for key in ("uri", "artifacts"):
+    for key in ("uri", "artifacts", "experiment"):
         if study.tracking.kind == "none" and getattr(study.tracking, key):
             log.warning(f"tracking.{key} is ignored, since tracking=none")
     return study

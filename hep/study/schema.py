@@ -61,6 +61,8 @@ class LauncherConfig:
 
 
 TRACKERS = ("mlflow", "none")
+MAX_EXPERIMENT_NAME = 256
+"""The length of MLflow's column."""
 
 
 @dataclass
@@ -74,10 +76,18 @@ class TrackingConfig:
     """A folder or an artifact store. By default a server's own choice, or else a folder `mlflow-artifacts`."""
     wait: bool = True
     """Whether the command waits at its end for the mirror to catch up."""
+    experiment: str | None = None
+    """The name of MLflow's experiment. By default the campaign's."""
 
     def __post_init__(self) -> None:
         if self.kind not in TRACKERS:
             raise unknown("tracking", self.kind, TRACKERS)
+        name = self.experiment
+        if name is not None and not (name.strip() and name.isprintable() and len(name) <= MAX_EXPERIMENT_NAME):
+            raise InputError(
+                f"tracking.experiment must be a name of 1 to {MAX_EXPERIMENT_NAME} printable characters; "
+                f"got {name!r:.60}"
+            )
 
 
 SAMPLERS = ("tpe", "random", "grid")

@@ -40,7 +40,7 @@ _OVERRIDE = re.compile(
     r"(?:\+{0,2}(?P<key>(?:hydra/)*[^\s=/~+-][^\s=/]*)=(?P<value>.*)|~(?P<removed>[\w.]+))", re.DOTALL
 )
 _BOUNDS_IN_MAPPING = re.compile(r"([{,]\s*bounds\s*:\s*)([\[(][^:{}'\"]*?)(?=\s*(?:,\s*\w+\s*:|\}))")
-_AS_TYPED = (*TEXT_KEYS, "experiment", "tracking.uri", "tracking.artifacts", "launcher.address")
+_AS_TYPED = (*TEXT_KEYS, "experiment", "tracking.uri", "tracking.artifacts", "tracking.experiment", "launcher.address")
 _INSTEAD_OF_HYDRA = {
     "hydra.launcher": "use launcher=ray, with launcher.address=HOST:PORT for a cluster, or launcher=serial",
     "hydra.run": "a campaign goes to the folder OUT/NAME, so use --out OUT and name=NAME",

@@ -14,8 +14,9 @@ from mlflow import MlflowClient
 from sqlalchemy import Connection, Engine, TableClause, bindparam, column, delete, insert, select, table, update
 
 from hep.core.identity import digest
-from hep.tracking.client import KEY_TAG, REVISION_TAG, Experiment, MirroredRun, mirrored
+from hep.tracking.client import KEY_TAG, REVISION_TAG, Address, Experiment, MirroredRun, mirrored
 from hep.tracking.entries import Submission
+from hep.tracking.retries import Patience
 
 KNOWN_SCHEMAS = {"f4a9b2c7d1e6"}
 """Values of `alembic_version`."""
@@ -46,8 +47,8 @@ class BulkExperiment(Experiment):
     chunk = 200
     """Takes a fraction of a second, so that other campaigns do not wait long for a SQLite file."""
 
-    def __init__(self, engine: Engine, client: MlflowClient, name: str, artifacts: str | None, home: str) -> None:
-        super().__init__(client, name, artifacts, home)
+    def __init__(self, engine: Engine, client: MlflowClient, patience: Patience, address: Address) -> None:
+        super().__init__(client, patience, address)
         self._engine = engine
 
     def find(self, keys: Collection[str] | None = None, *, unfinished: bool = False) -> list[MirroredRun]:

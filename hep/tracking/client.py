@@ -1,21 +1,23 @@
 """A campaign's experiment, written through MLflow's client. That works on any server and schema, but is slow."""
 
+import inspect
 import math
 import re
 import shutil
 import tempfile
 import time
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mlflow import MlflowClient
 from mlflow.entities import Metric, Param, Run, RunTag
-from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
+from hep.tracking import watchdog
 from hep.tracking.entries import Submission
 from hep.tracking.location import MirrorError, local_folder
+from hep.tracking.retries import Patience
 
 KEY_TAG = "hep.key"
 REVISION_TAG = "hep.revision"
@@ -24,6 +26,8 @@ PARENT_TAG = "mlflow.parentRunId"
 HOME_TAG = "hep.artifacts"
 """What an experiment's artifacts lie beside and move with: `database`, a campaign's id, or `FIXED`."""
 FIXED = "fixed"
+GUEST_TAG = "hep.campaign."
+"""With a campaign's id, it holds the name of a campaign that writes to an experiment of another name."""
 KIND_TAG, KIND = "mlflow.experimentKind", "custom_model_development"
 _NOTE_TAG = "mlflow.note.content"
 _OUR_NOTE = re.compile(r"(\[[^]]*\]\(#/experiments/\S*workflowType\S*\)( · )?)*")
@@ -38,19 +42,38 @@ class MirroredRun(NamedTuple):
     """None if its logging was cut short, or its files are gone."""
 
 
+class Address(NamedTuple):
+    """Which experiment is meant, and what a new one is made with."""
+
+    name: str
+    workspace: str | None
+    artifacts: str | None
+    """None leaves the place to MLflow."""
+    home: str
+
+
+class WatchedClient:
+    """Stands in for the client of a server or a plug-in, and gives each call a limited time."""
+
+    def __init__(self, uri: str, patience: Patience) -> None:
+        self.tracking_uri, self._seconds = uri, patience.call_seconds()
+        with watchdog.limit(self._seconds):
+            self._client = MlflowClient(uri)
+
+    def __getattr__(self, name: str) -> Any:
+        return watchdog.limit(self._seconds)(getattr(self._client, name))
+
+
 class Experiment:
-    """The experiment of this name, created or restored if need be. A new one keeps its artifacts in `artifacts`."""
+    """The experiment at this address, created or restored if need be."""
 
     chunk = 1
     """How many runs `log` takes at a time."""
 
-    def __init__(self, client: MlflowClient, name: str, artifacts: str | None, home: str) -> None:
-        self._client = client
-        found = client.get_experiment_by_name(name)
-        if found is None:
-            if artifacts:  # an experiment's place can never be changed, so it has to work first
-                self._write_files(artifacts, {})
-            found = client.get_experiment(client.create_experiment(name, artifacts, {KIND_TAG: KIND, HOME_TAG: home}))
+    def __init__(self, client: MlflowClient, patience: Patience, address: Address) -> None:
+        self._client, self._patience = client, patience
+        self.name, self.workspace = address.name, address.workspace
+        found = client.get_experiment_by_name(self.name) or self._create(address)
         self.id: str = found.experiment_id
         self.artifacts: str = found.artifact_location
         self.stamp: str | None = found.tags.get(STAMP_TAG)
@@ -59,13 +82,43 @@ class Experiment:
         if found.lifecycle_stage == "deleted":
             if foreign:
                 raise MirrorError(
-                    f"a deleted experiment that hep did not make holds the name {name!r}; restore and rename it, or "
-                    "remove it with `mlflow gc`"
+                    f"a deleted experiment that hep did not make holds the name {self.name!r}; restore it, "
+                    "remove it with `mlflow gc`, or name another in tracking.experiment"
                 )
-            client.restore_experiment(self.id)
+            patience.once(
+                lambda: client.restore_experiment(self.id),
+                lambda: client.get_experiment(self.id).lifecycle_stage == "active",
+            )
             self.set_stamp("restored")  # runs that we had retired are back too, so the ledger no longer holds
         elif foreign:
             client.set_experiment_tag(self.id, HOME_TAG, FIXED)
+
+    def _create(self, address: Address) -> Any:
+        client, tags = self._client, {KIND_TAG: KIND, HOME_TAG: address.home}
+        if address.artifacts:  # an experiment's place can never be changed, so it has to work first
+            self._write_files(address.artifacts, {})
+        try:
+            return self._patience.once(
+                lambda: client.get_experiment(client.create_experiment(self.name, address.artifacts, tags)),
+                lambda: client.get_experiment_by_name(self.name),
+            )
+        except Exception as error:
+            if address.artifacts and "artifact_location cannot be specified" in str(error):  # so with workspaces
+                return self._create(address._replace(artifacts=None))
+            if getattr(error, "error_code", "") == "RESOURCE_ALREADY_EXISTS" and (
+                found := client.get_experiment_by_name(self.name)
+            ):
+                return found  # another campaign was quicker
+            raise
+
+    def sign_in(self, uid: str, campaign: str) -> None:
+        """Note whose runs those with this id are, where the experiment's name does not say it."""
+        if self._tags.get(GUEST_TAG + uid, self.name) != campaign:
+            self._client.set_experiment_tag(self.id, GUEST_TAG + uid, campaign)
+
+    def campaign_of(self, key: str) -> str:
+        """The name of the campaign that logged the run with this key."""
+        return self._tags.get(GUEST_TAG + key.partition("-")[0], self.name)
 
     def set_stamp(self, stamp: str) -> None:
         """Tag the experiment with the ledger's stamp."""
@@ -111,12 +164,12 @@ class Experiment:
     def _log(self, new: Submission) -> str:
         run = self._client.get_run(new.run_id) if new.run_id else None
         if run is None or run.info.lifecycle_stage == "deleted":
-            run, stamp = self._client.create_run(self.id, new.start, {KEY_TAG: new.key}, new.name), new.end
+            run, stamp = self._create_run(new), new.end
         else:
             stamp = max(new.end, round(1000 * time.time()))  # of two values at one step, the later counts
             if run.info.run_name != new.name:
                 self._client.update_run(run.info.run_id, name=new.name)
-        self._write_files(run.info.artifact_uri, new.files)
+        self._write_files(run.info.artifact_uri, new.files, run.info.run_id)
         self._client.log_batch(
             run.info.run_id,
             metrics=[
@@ -134,21 +187,44 @@ class Experiment:
         self._client.set_terminated(run.info.run_id, new.status, end)
         return run.info.run_id
 
-    def _write_files(self, uri: str, files: Mapping[str, bytes | Path | None]) -> None:
+    def _create_run(self, new: Submission) -> Run:
+        return self._patience.once(
+            lambda: self._client.create_run(self.id, new.start, {KEY_TAG: new.key}, new.name),
+            lambda: next((self._client.get_run(run.run_id) for run in self.find([new.key])), None),
+        )
+
+    def _write_files(self, uri: str, files: Mapping[str, bytes | Path | None], run_id: str | None = None) -> None:
         if folder := local_folder(uri):
             folder.mkdir(parents=True, exist_ok=True)
             _write(folder, files)
             return
-        # Ten times as fast as the client's `log_artifact`, which reads the run again.
-        repository = get_artifact_repository(uri, tracking_uri=self._client.tracking_uri)
+        # A repository is ten times as fast as the client's `log_artifact`, which reads the run again. But only the
+        # client tells it which of the user's Databricks profiles is meant.
+        find_repository = None if uri.startswith("dbfs:") else repository_finder()
+        with watchdog.limit(self._patience.call_seconds()):
+            repository = find_repository and find_repository(uri, tracking_uri=self._client.tracking_uri)
         with tempfile.TemporaryDirectory() as staging:
             _write(Path(staging), files)
             for name, content in files.items():
-                if content is not None:
-                    repository.log_artifact(str(Path(staging) / name))
-                else:
-                    with suppress(Exception):  # there may be none, or the store may not allow it
-                        repository.delete_artifacts(name)
+                path = Path(staging) / name
+                with watchdog.limit(self._patience.call_seconds(0 if content is None else path.stat().st_size)):
+                    if content is not None and repository:
+                        repository.log_artifact(str(path))
+                    elif content is not None:
+                        self._client.log_artifact(run_id, str(path))
+                    elif repository:
+                        with suppress(Exception):  # there may be none, or the store may not allow it
+                            repository.delete_artifacts(name)
+
+
+def repository_finder() -> Callable[..., Any] | None:
+    """MLflow's function from an artifact URI to its store. It is private, so it may be gone."""
+    with suppress(ImportError, ValueError):
+        from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
+
+        if "tracking_uri" in inspect.signature(get_artifact_repository).parameters:
+            return get_artifact_repository
+    return None
 
 
 def mirrored(run_id: str, status: str, artifacts: str, key: str, revision: str | None) -> MirroredRun:

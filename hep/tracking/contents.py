@@ -54,7 +54,9 @@ class Contents:
             self.rows = [RunRow(*row) for row in store.rows(*RunRow._fields)]
             self._places = _short_places(store.problems(), {(row.problem, row.budget) for row in self.rows})
             self._packages = {key: each.provenance.get(PACKAGES, {}) for key, each in store.sessions().items()}
-            self._origins = {key: origin_tags(self.uid, each.provenance) for key, each in store.sessions().items()}
+            self._origins = {
+                key: origin_tags(self.uid, folder.name, each.provenance) for key, each in store.sessions().items()
+            }
         self.origin = next(reversed(self._origins.values()), {})
         """The tags of the latest command."""
         self.listed: dict[str, Listed] = {}

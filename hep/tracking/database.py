@@ -1,31 +1,52 @@
-"""MLflow's database, where we open it ourselves: made whole or not at all, never migrated, and followed when moved."""
+"""MLflow's database, where we open it ourselves: made whole or not at all, and never migrated."""
 
 import os
 import shlex
 import sqlite3
+import tempfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
-from urllib.parse import quote
+from typing import NamedTuple
 
-import mlflow.store
-from alembic.script import ScriptDirectory
 from filelock import FileLock
-from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
-from sqlalchemy import Connection, Engine, create_engine, inspect, text
+from mlflow import MlflowClient
+from sqlalchemy import Engine, create_engine, inspect, text
 
 from hep.core.machine import environment, is_on_local_disk
 from hep.core.messages import without_credentials
-from hep.tracking.client import HOME_TAG, KEY_TAG, KIND, KIND_TAG, STAMP_TAG
-from hep.tracking.location import ARTIFACTS, MirrorError, local_folder, sqlite_path, sqlite_uri
-from hep.tracking.ui import BEST_FIRST, VIEW_TAG
+from hep.tracking import watchdog
+from hep.tracking.location import (
+    ARTIFACTS,
+    ENABLE_WORKSPACES,
+    WORKSPACE,
+    MirrorError,
+    named_workspace,
+    sqlite_path,
+    sqlite_uri,
+)
+from hep.tracking.moves import WITH_DATABASE, follow_move
+from hep.tracking.ui import BEST_FIRST, VIEW_TAG, Listing, ShownExperiment
+from hep.tracking.workspaces import choose_workspace, has_own_artifacts, uses_workspaces, workspaces_in
 
 BUSY_SECONDS = 20
-WITH_DATABASE = "database"
-"""The home of artifacts that lie beside a SQLite file."""
+_ARTIFACT_ROOT = "_MLFLOW_SERVER_ARTIFACT_ROOT"
+"""Private. Without it, the artifacts of an experiment that cannot name their place go to MLflow's `./mlruns`."""
 _CREATION_LOCK = int.from_bytes(b"hep")
+
+
+class Database(NamedTuple):
+    """An open database that has MLflow's tables."""
+
+    engine: Engine
+    client: MlflowClient
+    schema: str | None
+    workspace: str | None
+    """None if it is used without workspaces."""
+    places_artifacts: bool
+    """Whether the workspace has a place of its own for them."""
 
 
 def with_driver(uri: str) -> str:
@@ -60,12 +81,17 @@ def schema_of(engine: Engine, uri: str) -> str | None:
         version = db.scalar(text("SELECT version_num FROM alembic_version")) if "alembic_version" in tables else None
         used = "experiments" in tables and db.scalar(text("SELECT count(*) FROM experiments"))
     path = sqlite_path(uri)
-    if version == _migrations().get_current_head() or not (version or used or (path and tables)):
+    if not (version or used or (path and tables)):
+        return None
+    installed, earlier = _schemas()
+    if version == installed:
         return version
     place, other = path or without_credentials(uri), "move it away" if path else "name another in tracking.uri"
     if "experiments" not in tables:
         raise MirrorError(f"{place} is not MLflow's database, and was left untouched; {other}")
-    if version and version not in {each.revision for each in _migrations().walk_revisions()}:
+    if earlier is None:
+        raise MirrorError(f"{place} was made by another version of MLflow, and was left untouched; {other}")
+    if version and version not in earlier:
         raise MirrorError(f"{place} was made by a newer MLflow, and was left untouched; upgrade MLflow, or {other}")
     raise MirrorError(
         f"{place} was made by an older MLflow, and was left untouched; back it up and run "
@@ -74,29 +100,64 @@ def schema_of(engine: Engine, uri: str) -> str | None:
 
 
 @cache
-def _migrations() -> ScriptDirectory:
-    return ScriptDirectory(str(Path(mlflow.store.__file__).with_name("db_migrations")))
+def _schemas() -> tuple[str | None, set[str] | None]:
+    """The installed MLflow's version of the tables, and those before it if they can be told."""
+    with suppress(Exception):  # where MLflow keeps its migrations is private
+        import mlflow.store
+        from alembic.script import ScriptDirectory
+
+        migrations = ScriptDirectory(str(Path(mlflow.store.__file__).with_name("db_migrations")))
+        if head := migrations.get_current_head():
+            return head, {each.revision for each in migrations.walk_revisions()}
+    with tempfile.TemporaryDirectory() as folder, watchdog.limit(watchdog.LONG_SECONDS):
+        _make_tables(sample := Path(folder, "sample.db"), folder)
+        with closing(sqlite3.connect(sample)) as db:
+            return db.execute("SELECT version_num FROM alembic_version").fetchone()[0], None
+
+
+def _make_tables(path: Path, artifacts: str) -> None:
+    # The client makes them only once for a path, since it keeps its stores. So the private class is tried first.
+    with environment({ENABLE_WORKSPACES: "false", _ARTIFACT_ROOT: artifacts}):
+        try:
+            from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
+            SqlAlchemyStore(sqlite_uri(path), artifacts).engine.dispose()
+        except (ImportError, AttributeError, TypeError):
+            _disconnect(MlflowClient(sqlite_uri(path)))
+
+
+def _disconnect(client: MlflowClient) -> None:
+    """Closes its connections, so that the next pass sees a file that has been replaced. There is no public way."""
+    with suppress(AttributeError):
+        client._tracking_client.store.engine.dispose()
 
 
 @contextmanager
-def open_database(uri: str, artifacts: str, *, own: bool, may_be_killed: bool) -> Iterator[tuple[Engine, str | None]]:
-    """The database, with MLflow's tables, and their version. `own` is for the file beside the campaigns."""
-    with _checked(uri, own=own, create_with=artifacts) as (engine, version):
+def open_database(uri: str, artifacts: str, seconds: float, *, own: bool, may_be_killed: bool) -> Iterator[Database]:
+    """The database, which has `seconds` to answer. `own` is for the file beside the campaigns."""
+    with _checked(uri, own=own, create_with=artifacts, seconds=seconds) as (engine, version):
         if version is None and may_be_killed and engine.dialect.name != "postgresql":
             raise MirrorError("its tables cannot be made in one step, so that is left to the last pass")
-        with engine.begin() as db:
-            # PostgreSQL makes the tables in one transaction, but two campaigns must not start it together.
-            if version is None and engine.dialect.name == "postgresql":
-                db.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": _CREATION_LOCK})
-            store = SqlAlchemyStore(uri, artifacts)
-        try:
-            yield engine, version or schema_of(engine, uri)
-        finally:
-            store.engine.dispose()
+        others = workspaces_in(engine)
+        workspace = choose_workspace(others)
+        variables = {ENABLE_WORKSPACES: "true", WORKSPACE: workspace} if workspace else {ENABLE_WORKSPACES: "false"}
+        with environment({**variables, _ARTIFACT_ROOT: artifacts}):
+            with engine.begin() as db:
+                # PostgreSQL makes the tables in one transaction, but two campaigns must not start it together.
+                if version is None and engine.dialect.name == "postgresql":
+                    db.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": _CREATION_LOCK})
+                client = MlflowClient(uri)
+            try:
+                places_artifacts = workspace is not None and has_own_artifacts(client, workspace, others)
+                yield Database(engine, client, version or schema_of(engine, uri), workspace, places_artifacts)
+            finally:
+                _disconnect(client)
 
 
 @contextmanager
-def _checked(uri: str, *, own: bool, create_with: str | None = None) -> Iterator[tuple[Engine, str | None]]:
+def _checked(
+    uri: str, *, own: bool, create_with: str | None = None, seconds: float = 0
+) -> Iterator[tuple[Engine, str | None]]:
     """An engine and the schema's version. Given a place for artifacts, a SQLite file that is missing is made."""
     path = sqlite_path(uri)
     if path and path.is_file() and not is_on_local_disk(path):
@@ -104,7 +165,8 @@ def _checked(uri: str, *, own: bool, create_with: str | None = None) -> Iterator
     if path and create_with:
         _create_file(path, create_with)
     with connect(uri) as engine:
-        version = schema_of(engine, uri)
+        with watchdog.limit(BUSY_SECONDS + seconds):
+            version = schema_of(engine, uri)
         if path and own:
             engine.dispose()
             _without_wal(path)
@@ -126,7 +188,7 @@ def _create_file(path: Path, artifacts: str) -> None:
                 *(f"{file}-{end}" for file in (draft, path) for end in ("journal", "wal", "shm")),
             ]:
                 Path(leftover).unlink(missing_ok=True)
-            SqlAlchemyStore(sqlite_uri(draft), artifacts).engine.dispose()
+            _make_tables(draft, artifacts)
             draft.replace(path)
 
 
@@ -143,73 +205,24 @@ def _without_wal(path: Path) -> None:
         db.execute("PRAGMA journal_mode = DELETE")
 
 
-def follow_move(engine: Engine, home: str, root: Path, writing: str | None = None) -> None:
-    """Point the experiments that we made with this home at their folders under `root`.
-
-    MLflow keeps their old, absolute place. Unless it is the one `writing`, a folder has to have come along.
-    """
-    with engine.begin() as db:
-        if home == WITH_DATABASE:
-            _mark_ours(db)
-        query = """SELECT experiment_id, name, artifact_location FROM experiments WHERE experiment_id IN
-            (SELECT experiment_id FROM experiment_tags t WHERE t.key = :tag AND t.value = :home)"""
-        for number, name, old in db.execute(text(query), {"tag": HOME_TAG, "home": home}).all():
-            new = f"{root.as_uri()}/{old.rpartition('/')[2]}"
-            if new != old and (name == writing or _is_folder(new)):
-                _repoint(db, number, old, new)
-
-
-def _mark_ours(db: Connection) -> None:
-    """An experiment that we made without the tag is known by its kind, its place and its first run."""
-    query = """SELECT experiment_id, name, artifact_location FROM experiments e
-        WHERE experiment_id NOT IN (SELECT experiment_id FROM experiment_tags WHERE key = :home)
-        AND experiment_id IN (SELECT experiment_id FROM experiment_tags WHERE key = :kind_tag AND value = :kind)
-        AND EXISTS (SELECT 1 FROM tags WHERE key = :key AND run_uuid =
-            (SELECT run_uuid FROM runs WHERE experiment_id = e.experiment_id ORDER BY start_time LIMIT 1))"""
-    names = {"home": HOME_TAG, "kind_tag": KIND_TAG, "kind": KIND, "key": KEY_TAG}
-    for number, name, place in db.execute(text(query), names).all():
-        if place.startswith("file:") and place.endswith(f"/{ARTIFACTS}/{quote(name)}"):
-            row = {"tag": HOME_TAG, "home": WITH_DATABASE, "id": number}
-            db.execute(text("INSERT INTO experiment_tags (key, value, experiment_id) VALUES (:tag, :home, :id)"), row)
-
-
-def _repoint(db: Connection, experiment: int, old: str, new: str) -> None:
-    names = {"id": experiment, "new": new, "key": KEY_TAG, "stamp": STAMP_TAG}
-    query = """SELECT run_uuid, artifact_uri,
-        (SELECT count(*) FROM tags t WHERE t.run_uuid = r.run_uuid AND t.key = :key)
-        FROM runs r WHERE experiment_id = :id"""
-    runs = [
-        (run, new + uri.removeprefix(old), ours)
-        for run, uri, ours in db.execute(text(query), names)
-        if uri.startswith(f"{old}/")
-    ]
-    # Our files can be written again. A run that someone else has added stays with its own.
-    if moved := [{"run": run, "uri": uri} for run, uri, ours in runs if ours or _is_folder(uri)]:
-        db.execute(text("UPDATE runs SET artifact_uri = :uri WHERE run_uuid = :run"), moved)
-    db.execute(text("UPDATE experiments SET artifact_location = :new WHERE experiment_id = :id"), names)
-    # With another stamp the experiment is checked run by run, which finds artifacts that were left behind.
-    db.execute(text("UPDATE experiment_tags SET value = 'moved' WHERE experiment_id = :id AND key = :stamp"), names)
-
-
-def _is_folder(uri: str) -> bool:
-    return (folder := local_folder(uri)) is not None and folder.is_dir()
-
-
-def list_experiments(uri: str, *, own: bool) -> dict[str, tuple[str, bool]]:
-    """Readies the database for MLflow's UI. Gives each experiment's id, and whether it has our views, by its name.
-
-    Only those with runs are listed, the latest first.
-    """
-    query = """SELECT e.name, e.experiment_id FROM experiments e JOIN runs r ON r.experiment_id = e.experiment_id
-               WHERE e.lifecycle_stage = 'active' GROUP BY e.experiment_id, e.name
-               ORDER BY max(coalesce(r.end_time, 0)) DESC"""
+def list_experiments(uri: str, *, own: bool) -> Listing:
+    """Readies the database for MLflow's UI. Lists the workspace that the user has named, or else all."""
     path = sqlite_path(uri)
     with _checked(uri, own=own) as (engine, version):
         if version is None:
             raise MirrorError(f"{path or without_credentials(uri)} is empty; `hep sync CAMPAIGN` fills it")
         if path:
             follow_move(engine, WITH_DATABASE, path.parent / ARTIFACTS)
+        with_workspaces = uses_workspaces(workspaces_in(engine))
+        query = f"""SELECT name, e.experiment_id, {"workspace" if with_workspaces else "NULL"} FROM experiments e
+            JOIN (SELECT experiment_id, max(coalesce(end_time, 0)) AS latest FROM runs GROUP BY experiment_id) r
+            ON r.experiment_id = e.experiment_id WHERE lifecycle_stage = 'active' ORDER BY latest DESC"""
         with engine.connect() as db:
             tagged = text("SELECT experiment_id FROM experiment_tags t WHERE t.key = :view")
             with_views = set(db.scalars(tagged, {"view": VIEW_TAG + BEST_FIRST}))
-            return {name: (str(number), number in with_views) for name, number in db.execute(text(query))}
+            experiments = [
+                ShownExperiment(name, str(number), number in with_views, workspace)
+                for name, number, workspace in db.execute(text(query))
+                if workspace is None or named_workspace() in (None, workspace)
+            ]
+    return Listing(uri, with_workspaces, experiments)

@@ -88,11 +88,12 @@ def factor_tags(variant: VariantSpec) -> dict[str, object]:
     return {f"factor.{factor}": level for factor, level in variant.factors.items()}
 
 
-def origin_tags(uid: str, provenance: Mapping[str, object]) -> dict[str, object]:
+def origin_tags(uid: str, name: str, provenance: Mapping[str, object]) -> dict[str, object]:
     """The tags that say which campaign, release and commit a run came from."""
     commit = provenance.get("git_commit")
     return {
         "hep.campaign": uid,
+        "hep.campaign_name": name,
         "hep.version": provenance.get("version"),
         "hep.git_commit": commit or "unknown",
         "mlflow.source.git.commit": commit,

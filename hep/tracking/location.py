@@ -3,6 +3,8 @@
 import os
 import re
 from collections.abc import Mapping
+from difflib import get_close_matches
+from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import quote, unquote, urlsplit
@@ -18,7 +20,10 @@ PRIVATE_VARIABLES = {
     "MLFLOW_MODEL_CATALOG_URI": "",
     "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
 }
-SCHEMES = ("http", "https", "sqlite", "postgresql", "mysql", "mssql", "databricks")
+WORKSPACE, ENABLE_WORKSPACES = "MLFLOW_WORKSPACE", "MLFLOW_ENABLE_WORKSPACES"
+DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
+_SCHEMES = ("http", "https", "databricks", "databricks-uc", *DATABASES)
+_FOR_FILES = ("file", "ftp", "sftp", "s3", "gs", "hdfs", "dbfs", "wasbs")
 SQLITE = "sqlite:///"
 EMBEDDED_NAME = "mlflow.db"
 ARTIFACTS = "mlflow-artifacts"
@@ -35,6 +40,11 @@ class Destination(NamedTuple):
     uri: str
     artifacts: str | None = None
     """The URI under which a new experiment gets its folder, if the user has named one."""
+    experiment: str | None = None
+
+    def experiment_name(self, folder: Path) -> str:
+        """The one that the user has named, or else the campaign's."""
+        return self.experiment or folder.name
 
 
 def sqlite_uri(path: Path) -> str:
@@ -54,17 +64,33 @@ def tracking_uri(given: str | None, out: Path) -> str:
     uri = given or os.environ.get("MLFLOW_TRACKING_URI")
     if not uri:
         return sqlite_uri(out / EMBEDDED_NAME)
+    check_uri(uri, "tracking.uri" if given else "MLFLOW_TRACKING_URI")
+    return sqlite_uri(database) if (database := sqlite_path(uri)) else uri
+
+
+def check_uri(uri: str, key: str) -> None:
+    """Refuses a slip. A scheme that may be a plug-in's passes, installed or not, and is left to MLflow's client."""
     scheme, _, rest = uri.partition("://")
-    if uri == "databricks" or (scheme.partition("+")[0] in SCHEMES and scheme != "sqlite" and rest):
-        return uri
-    if database := sqlite_path(uri):
-        return sqlite_uri(database)
-    key = "tracking.uri" if given else "MLFLOW_TRACKING_URI"
-    shown = without_credentials(uri if rest else f"://{uri}").removeprefix("://")
-    raise InputError(
-        f"{key} is {shown!r}, which names no MLflow server or database; "
-        "write it like http://host:5000 or sqlite:///path/mlflow.db, or use tracking=none"
-    )
+    if uri in ("databricks", "databricks-uc") or (uri.startswith(SQLITE) and uri != SQLITE):
+        return
+    if scheme.partition("+")[0] in _SCHEMES:
+        usable = bool(rest) and scheme != "sqlite"
+    elif has_plugin(uri) or (scheme == "file" and os.environ.get("MLFLOW_ALLOW_FILE_STORE", "").lower() == "true"):
+        usable = True
+    else:
+        misspelt = get_close_matches(scheme.lower(), _SCHEMES, cutoff=0.8)
+        usable = bool(_URI.match(uri) and rest) and scheme not in _FOR_FILES and not misspelt
+    if not usable:
+        shown = without_credentials(uri if rest else f"://{uri}").removeprefix("://")
+        raise InputError(
+            f"{key} is {shown!r}, which names no MLflow server or database; "
+            "write it like http://host:5000 or sqlite:///path/mlflow.db, or use tracking=none"
+        )
+
+
+def has_plugin(uri: str) -> bool:
+    """Whether an installed package offers MLflow a store for this URI's scheme."""
+    return uri.partition(":")[0] in entry_points(group="mlflow.tracking_store").names
 
 
 def campaign_uri(config: Mapping[str, Any], given: str | None, out: Path) -> str:
@@ -76,9 +102,19 @@ def campaign_uri(config: Mapping[str, Any], given: str | None, out: Path) -> str
     return tracking_uri(given or own, out)
 
 
-def is_server(uri: str) -> bool:
-    """As against a database, which we open ourselves."""
-    return uri.startswith(("http", "databricks"))
+def is_database(uri: str) -> bool:
+    """We open a database ourselves. A server, or a plug-in's store, is left to MLflow's client."""
+    return uri.partition(":")[0].partition("+")[0] in DATABASES
+
+
+def is_http(uri: str) -> bool:
+    """Whether it is the address of an MLflow server, with its UI."""
+    return uri.startswith(("http://", "https://"))
+
+
+def named_workspace() -> str | None:
+    """The one in MLflow's variable, which `mlflow.set_workspace` sets too."""
+    return os.environ.get(WORKSPACE, "").strip() or None
 
 
 def artifacts_uri(given: str | None, start: Path) -> str | None:
@@ -96,5 +132,5 @@ def local_folder(uri: str) -> Path | None:
 
 
 def experiment_folder(artifacts: str, name: str) -> str:
-    """An experiment's own place under an artifact URI."""
-    return f"{artifacts}/{quote(name)}"
+    """An experiment's own place under an artifact URI. It is one folder, even if the name is a path."""
+    return f"{artifacts}/{quote(name.replace('/', '_').lstrip('.') or '_')}"

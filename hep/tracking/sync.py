@@ -1,43 +1,37 @@
 """Bringing an experiment level with its campaign, each entry exactly once wherever a pass is cut short."""
 
 import errno
-import logging
-import os
 import uuid
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from filelock import FileLock
-from mlflow import MlflowClient
 
 from hep.core.machine import environment
 from hep.core.messages import split_login
 from hep.store.folder import REPORT
 from hep.store.reader import Store
-from hep.tracking.bulk import KNOWN_DIALECTS, KNOWN_SCHEMAS, BulkExperiment
-from hep.tracking.client import FIXED, PARENT_TAG, REVISION_TAG, Experiment, MirroredRun
+from hep.tracking import watchdog
+from hep.tracking.client import FIXED, PARENT_TAG, REVISION_TAG, Address, Experiment, MirroredRun, WatchedClient
 from hep.tracking.contents import Contents, Listed
-from hep.tracking.database import WITH_DATABASE, follow_move, open_database, with_driver
 from hep.tracking.entries import Entry, submission
 from hep.tracking.ledger import Ledger, LedgerLine
 from hep.tracking.location import (
-    ARTIFACTS,
     EMBEDDED_NAME,
     Destination,
-    MirrorError,
     experiment_folder,
-    is_server,
-    sqlite_path,
+    is_database,
+    is_http,
+    named_workspace,
     sqlite_uri,
 )
-from hep.tracking.ui import BEST_FIRST, TREE, WORKFLOW, runs_link
+from hep.tracking.retries import Patience
+from hep.tracking.ui import BEST_FIRST, TREE, link_query, runs_link
 
 STATE = ".mlflow"
 LOCK_SECONDS = 10
-MAX_ARTIFACT_URI = 200
-"""The length of a column of MLflow's, which only SQLite lets pass."""
 _ABSENT = LedgerLine()
 
 
@@ -50,11 +44,11 @@ class Sync:
         self.refused: dict[str, tuple[str, Exception]] = {}
         """The entries that MLflow would not take, by key, each with its name and the error."""
 
-    def reconcile(self, prefix: str, *, verify: bool) -> None:
-        """Make the ledger true of the keys with this prefix: from all runs, or else from the doubtful ones."""
+    def reconcile(self, is_ours: Callable[[str], bool], *, verify: bool) -> None:
+        """Make the ledger true of the keys that are ours: from all runs, or else from the doubtful ones."""
         ledger = self._ledger
         if verify or ledger.stamp is None or ledger.stamp != self.experiment.stamp:
-            ledger.reset(self._one_each(run for run in self.experiment.find() if run.key.startswith(prefix)))
+            ledger.reset(self._one_each(run for run in self.experiment.find() if is_ours(run.key)))
         self._look_up([key for key, copy in ledger.copies.items() if copy.run_id is None])
         self._new_stamp()
 
@@ -92,13 +86,15 @@ class Sync:
             if run.key in copies and copies[run.key].run_id != run.run_id:
                 self.experiment.delete([run.run_id])
         views = {"List the best first": BEST_FIRST, "Show the tree with its figures": TREE}
-        links = [f"[{text}]({runs_link('', self.experiment.id, view).lstrip('/')})" for text, view in views.items()]
+        number, workspace = self.experiment.id, self.experiment.workspace
+        links = [f"[{text}]({runs_link('', number, view, workspace).lstrip('/')})" for text, view in views.items()]
         if carrier := copies.get(contents.report_key or "", _ABSENT).run_id:
-            page = f"#/experiments/{self.experiment.id}/runs/{carrier}/artifacts/{REPORT}?{WORKFLOW}"
+            page = f"#/experiments/{number}/runs/{carrier}/artifacts/{REPORT}?{link_query(workspace)}"
             links.insert(0, f"[Open the campaign's report]({page})")
         self.experiment.describe(" · ".join(links), contents.views)
 
     def _log_chunk(self, contents: Contents, entries: list[Entry], *, again: bool = False) -> list[str]:
+        watchdog.allow()
         ledger = self._ledger
         ledger.record({entry.key: _ABSENT for entry in entries if entry.key not in ledger.copies})
         revisions, submissions = [], []
@@ -155,57 +151,43 @@ class Sync:
 
 @contextmanager
 def open_sync(
-    folder: Path, to: Destination, *, verify: bool = False, bulk: bool = True, follower: bool = False
+    folder: Path,
+    to: Destination,
+    patience: Patience,
+    *,
+    verify: bool = False,
+    bulk: bool = True,
+    follower: bool = False,
 ) -> Iterator[Sync]:
     """Raises `filelock.Timeout` if another process is mirroring this campaign."""
     with Store(folder) as store:
         uid = store.uid
     (folder / STATE).mkdir(exist_ok=True)
     own = to.uri == sqlite_uri(folder.parent / EMBEDDED_NAME)
-    # Failures reach the user through us, without the credentials that MLflow's log might quote.
-    logging.getLogger("mlflow").setLevel(logging.CRITICAL)
-    opened = (
-        _on_server(folder.name, to)
-        if is_server(to.uri)
-        else _in_database(folder, uid, to, own=own, bulk=bulk, follower=follower)
-    )
+    if is_database(to.uri):
+        from hep.tracking.direct import in_database  # a server needs neither SQLAlchemy nor Alembic
+
+        opened = in_database(folder, uid, to, patience, own=own, bulk=bulk, follower=follower)
+    else:
+        opened = _through_client(to.experiment_name(folder), to, patience)
     with FileLock(folder / STATE / "lock", timeout=LOCK_SECONDS), opened as experiment:
+
+        def is_ours(key: str) -> bool:
+            # Beside the campaigns, a namesake is an earlier life of this one. Anywhere else it could be a colleague's.
+            return key.startswith(uid) or (own and experiment.campaign_of(key) == folder.name)
+
+        experiment.sign_in(uid, folder.name)
         sync = Sync(experiment, Ledger(folder / STATE / "ledger.jsonl"))
-        # Anywhere else the experiment may also hold another campaign's runs, which are not ours to retire.
-        sync.reconcile("" if own else uid, verify=verify)
+        sync.reconcile(is_ours, verify=verify)
         yield sync
 
 
 @contextmanager
-def _on_server(name: str, to: Destination) -> Iterator[Experiment]:
-    # A retried request could create a run twice, and a server that is down would hold us for minutes.
-    variables = {
-        "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",
-        "MLFLOW_HTTP_REQUEST_TIMEOUT": os.environ.get("MLFLOW_HTTP_REQUEST_TIMEOUT", "20"),
-    }
-    uri, user, password = split_login(to.uri) if to.uri.startswith("http") else (to.uri, "", "")
-    if user or password:
-        variables |= {"MLFLOW_TRACKING_USERNAME": user, "MLFLOW_TRACKING_PASSWORD": password}
-    with environment(variables):
-        yield Experiment(MlflowClient(uri), name, to.artifacts and experiment_folder(to.artifacts, name), FIXED)
-
-
-@contextmanager
-def _in_database(
-    folder: Path, uid: str, to: Destination, *, own: bool, bulk: bool, follower: bool
-) -> Iterator[Experiment]:
-    uri, path = with_driver(to.uri), sqlite_path(to.uri)
-    root, home = (path.parent / ARTIFACTS, WITH_DATABASE) if path else (folder.parent / ARTIFACTS, uid)
-    base = to.artifacts or root.as_uri()
-    artifacts = experiment_folder(base, folder.name)
-    with open_database(uri, base, own=own, may_be_killed=follower) as (engine, schema):
-        follow_move(engine, home, root, writing=folder.name)
-        client = MlflowClient(uri)
-        too_long = not path and len(f"{artifacts}/{uuid.uuid4().hex}/artifacts") > MAX_ARTIFACT_URI
-        if too_long and client.get_experiment_by_name(folder.name) is None:
-            raise MirrorError(
-                f"{artifacts} is too long for MLflow's database; name a shorter one in tracking.artifacts"
-            )
-        arguments = client, folder.name, artifacts, FIXED if to.artifacts else home
-        known = schema in KNOWN_SCHEMAS and engine.dialect.name in KNOWN_DIALECTS
-        yield BulkExperiment(engine, *arguments) if bulk and known else Experiment(*arguments)
+def _through_client(name: str, to: Destination, patience: Patience) -> Iterator[Experiment]:
+    uri, user, password = split_login(to.uri) if is_http(to.uri) else (to.uri, "", "")
+    login = {"MLFLOW_TRACKING_USERNAME": user, "MLFLOW_TRACKING_PASSWORD": password} if user or password else {}
+    workspace = named_workspace() if is_http(uri) else None
+    address = Address(name, workspace, to.artifacts and experiment_folder(to.artifacts, name), FIXED)
+    # A plug-in's artifact store may look for the URI there.
+    with environment({**login, "MLFLOW_TRACKING_URI": uri}):
+        yield Experiment(WatchedClient(uri, patience), patience, address)

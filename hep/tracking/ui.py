@@ -11,12 +11,14 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+from urllib.parse import quote
 
 import psutil
 
 from hep.core.errors import InputError
 from hep.core.messages import scrub
-from hep.tracking.location import PRIVATE_VARIABLES
+from hep.tracking.location import ENABLE_WORKSPACES, PRIVATE_VARIABLES, WORKSPACE
 
 HOST = "127.0.0.1"
 USUAL_PORT = 5000
@@ -29,11 +31,33 @@ VIEW_TAG = "mlflow.sharedViewState."
 BEST_FIRST, TREE = "hep-best-first", "hep-tree"
 
 
-def runs_link(server: str, experiment_id: str, view: str = "") -> str:
+class ShownExperiment(NamedTuple):
+    """An experiment that the UI can open on."""
+
+    name: str
+    id: str
+    has_views: bool
+    workspace: str | None
+
+
+class Listing(NamedTuple):
+    """A database that is ready to be served."""
+
+    uri: str
+    with_workspaces: bool
+    experiments: list[ShownExperiment]
+    """Those with runs, the latest first."""
+
+
+def link_query(workspace: str | None) -> str:
+    """What every link into the interface needs after its `?`."""
+    return f"{WORKFLOW}&workspace={quote(workspace)}" if workspace else WORKFLOW
+
+
+def runs_link(server: str, experiment_id: str, view: str = "", workspace: str | None = None) -> str:
     """The page that lists an experiment's runs, in one of its saved views if that is given."""
-    return f"{server.rstrip('/')}/#/experiments/{experiment_id}/runs?{WORKFLOW}" + f"&viewStateShareKey={view}" * bool(
-        view
-    )
+    page = f"{server.rstrip('/')}/#/experiments/{experiment_id}/runs?{link_query(workspace)}"
+    return f"{page}&viewStateShareKey={view}" if view else page
 
 
 def saved_views(kind: str, order: str, metrics: Sequence[str], params: Sequence[str], *others: str) -> dict[str, str]:
@@ -63,13 +87,15 @@ def choose_port(wish: int | None) -> int:
 
 
 @contextlib.contextmanager
-def serve(uri: str, port: int) -> Iterator[subprocess.Popen[bytes]]:
+def serve(uri: str, port: int, *, with_workspaces: bool = False) -> Iterator[subprocess.Popen[bytes]]:
     """An MLflow server on this database, answering by the time the block starts and gone when it ends."""
     # A server that finds Docker removes containers there which it takes for its own leftovers.
     path = [folder for folder in os.get_exec_path() if not shutil.which("docker", path=folder)]
     variables = {**os.environ, **PRIVATE_VARIABLES, "PATH": os.pathsep.join(path), "MLFLOW_BACKEND_STORE_URI": uri}
     variables["PYTHONSAFEPATH"] = "1"  # a user's `mlflow.py` in the current folder must not stand in for MLflow
-    variables.pop("MLFLOW_TRACKING_URI", None)
+    variables[ENABLE_WORKSPACES] = str(with_workspaces).lower()
+    for of_clients in ("MLFLOW_TRACKING_URI", WORKSPACE):
+        variables.pop(of_clients, None)
     command = [sys.executable, "-m", "mlflow", "server", f"--host={HOST}", f"--port={port}", "--workers=1"]
     with tempfile.TemporaryFile() as log:
         server = subprocess.Popen(command, env=variables, stdin=subprocess.DEVNULL, stdout=log, stderr=log)

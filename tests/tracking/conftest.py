@@ -1,7 +1,36 @@
 import pytest
 
+from hep.tracking import driver
+from hep.tracking.mirror import catch_up
 from tests.commands import start_hep
 from tests.tracking.mlflow_checks import with_database
+
+
+class InThisProcess:
+    """Makes the last pass where MLflow is loaded already, which saves seconds, and where a test's patches hold."""
+
+    def __init__(self, folder, to, variables):
+        self._folder, self._to = folder, to
+
+    def phase(self):
+        return driver.Phase.NEW
+
+    def last_pass(self, request, progress, said):
+        return catch_up(self._folder, self._to, lambda _: request.figures, verify=request.verify, progress=progress)
+
+    def close(self):
+        pass
+
+
+@pytest.fixture
+def own_process():
+    """For a test whose mirror has a process of its own, as a user's has."""
+
+
+@pytest.fixture(autouse=True)
+def _mirror_in_this_process(request, monkeypatch):
+    if "own_process" not in request.fixturenames:
+        monkeypatch.setattr(driver, "MirrorProcess", InThisProcess)
 
 
 @pytest.fixture

@@ -33,7 +33,7 @@ def test_bulk_inserts_and_the_client_give_the_same_runs(tmp_path, monkeypatch):
     real = MlflowClient.create_run
     monkeypatch.setattr(MlflowClient, "create_run", lambda *args: created.append(1) or real(*args))
     for way, schemas in (("bulk", bulk.KNOWN_SCHEMAS), ("client", set())):
-        monkeypatch.setattr("hep.tracking.sync.KNOWN_SCHEMAS", schemas)
+        monkeypatch.setattr("hep.tracking.direct.KNOWN_SCHEMAS", schemas)
         done = hep("sync", folder, f"tracking.uri=sqlite:///{with_database(tmp_path / way)}/mlflow.db")
         assert done.status == 0, done.err
         found.append(described(client_for(tmp_path / way), folder.name))
@@ -79,7 +79,7 @@ def test_a_pass_cut_short_before_its_commit_leaves_no_run_and_no_folder_behind(o
 @pytest.mark.parametrize("schemas", [bulk.KNOWN_SCHEMAS, set()])
 @pytest.mark.parametrize(("refused", "there"), [("F2 seed 0", 3), ("hep", 4)])
 def test_an_entry_that_is_refused_holds_up_no_other(out, monkeypatch, schemas, refused, there):
-    monkeypatch.setattr("hep.tracking.sync.KNOWN_SCHEMAS", schemas)
+    monkeypatch.setattr("hep.tracking.direct.KNOWN_SCHEMAS", schemas)
     with closing(sqlite3.connect(out / "mlflow.db")) as db:
         db.execute(
             f"CREATE TRIGGER no BEFORE INSERT ON runs WHEN new.name = '{refused}' "

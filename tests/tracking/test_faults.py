@@ -1,7 +1,6 @@
 """The mirror beside real drivers and servers that die."""
 
 import contextlib
-import select
 import socket
 import sqlite3
 
@@ -12,7 +11,8 @@ from mlflow import MlflowClient
 import hep as package
 from hep.analysis.standings import standings
 from hep.study.schema import TrackingConfig
-from hep.tracking import mirror, ui
+from hep.tracking import ui
+from hep.tracking.driver import FOLLOWER, Mirror, Phase
 from hep.tracking.location import sqlite_uri
 from tests.commands import hep
 from tests.tracking.mlflow_checks import (
@@ -25,7 +25,7 @@ from tests.tracking.mlflow_checks import (
     with_database,
 )
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("own_process")]
 
 
 def is_alive(process):
@@ -41,7 +41,7 @@ def test_the_follower_logs_beside_the_runs_and_dies_with_its_driver_at_no_cost(t
     def kill_when(moment):
         driver = start("run", *study, "--out", out)
         wait_until(moment, driver)
-        followers = [each for each in psutil.Process(driver.pid).children() if mirror.__name__ in each.cmdline()]
+        followers = [each for each in psutil.Process(driver.pid).children() if FOLLOWER in each.cmdline()]
         driver.kill()
         driver.communicate()
         wait_until(lambda: not any(map(is_alive, followers)))
@@ -61,11 +61,13 @@ def test_a_follower_that_has_caught_up_finishes_the_mirror_and_its_warnings_are_
     words = "name=demo", "variant=hep,jso", "suite.functions=2", "budget=300", "launcher=serial", "report=false"
     assert hep("run", *words, "seeds=1", "--out", out).status == 0
     assert hep("run", *words, "seeds=3", "tracking=none", "--out", out).status == 0
-    monkeypatch.setattr(mirror, "catch_up", lambda *_, **__: pytest.fail("the driver made the last pass"))
-    monkeypatch.setattr(mirror, "FOLLOWER_SECONDS", 120)
-    with mirror.Mirror(TrackingConfig(artifacts=str(out / "elsewhere")), out / "demo") as following:
-        wait_until(lambda: select.select([following._follower.stdout], [], [], 0)[0])
+    monkeypatch.setattr("hep.tracking.driver.FOLLOWER_SECONDS", 120)
+    with Mirror(TrackingConfig(artifacts=str(out / "elsewhere")), out / "demo") as following:
+        follower = following._follower
+        wait_until(lambda: follower.phase() is Phase.CAUGHT_UP)
+        monkeypatch.setattr(follower, "phase", lambda: Phase.CAUGHT_UP)
         following.finish(standings)
+        assert following._follower is follower, "no other process made the last pass"
     assert "tracking.artifacts is ignored" in caplog.text
     assert_mirrors(client_for(out), out / "demo")
 

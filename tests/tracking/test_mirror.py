@@ -103,7 +103,7 @@ def test_names_say_only_what_tells_runs_apart_and_grow_with_the_campaign(out):
 
 @pytest.mark.parametrize("schemas", [KNOWN_SCHEMAS, set()])
 def test_the_ranks_follow_the_campaign_and_a_deleted_parent_gets_its_children_back(out, monkeypatch, schemas):
-    monkeypatch.setattr("hep.tracking.sync.KNOWN_SCHEMAS", schemas)
+    monkeypatch.setattr("hep.tracking.direct.KNOWN_SCHEMAS", schemas)
     client = client_for(out)
     run(out, "variant=cep")
     client.delete_run(tree_of(client, "demo")[None][0].info.run_id)
@@ -209,7 +209,7 @@ def test_namesakes_in_a_shared_database_leave_each_other_alone(out, tmp_path):
 
 @pytest.mark.parametrize("call", ["create_run", "log_batch", "set_terminated"])
 def test_a_pass_cut_short_after_any_call_leaves_no_second_copy(out, monkeypatch, call):
-    monkeypatch.setattr("hep.tracking.sync.KNOWN_SCHEMAS", set())
+    monkeypatch.setattr("hep.tracking.direct.KNOWN_SCHEMAS", set())
     real = getattr(MlflowClient, call)
 
     def then_interrupt(*args, **options):

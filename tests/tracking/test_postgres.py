@@ -14,6 +14,7 @@ import pytest
 from mlflow import MlflowClient
 
 from hep.tracking import ui
+from hep.tracking.mirror import database_experiments
 from tests.commands import hep
 from tests.tracking.mlflow_checks import (
     assert_mirrors,
@@ -124,6 +125,15 @@ def test_bulk_inserts_give_the_same_runs_as_the_client_and_as_sqlite(postgres, t
         done = hep("sync", folder, postgres.new_database(way), f"tracking.artifacts={tmp_path / way}")
         assert done.status == 0, done.err
         assert described(postgres.client(way), "demo") == described(client_for(tmp_path), "demo")
-        monkeypatch.setattr("hep.tracking.sync.KNOWN_SCHEMAS", set())
+        monkeypatch.setattr("hep.tracking.direct.KNOWN_SCHEMAS", set())
     said = run(tmp_path / ("long" * 40), "name=long", f"tracking.uri={postgres.uri('bulk')}").err
     assert "name a shorter one in tracking.artifacts" in said
+
+
+def test_a_workspace_gets_the_runs_and_the_ui_finds_them(postgres, tmp_path, monkeypatch):
+    monkeypatch.setenv("MLFLOW_ENABLE_WORKSPACES", "true")
+    monkeypatch.setenv("MLFLOW_WORKSPACE", "team")
+    assert "workspace 'team'" in run(tmp_path, postgres.new_database("divided")).err
+    assert_mirrors(postgres.client("divided"), tmp_path / "demo")
+    (listed,) = database_experiments(postgres.uri("divided"), tmp_path).experiments
+    assert (listed.name, listed.workspace) == ("demo", "team")

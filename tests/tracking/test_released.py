@@ -42,7 +42,7 @@ class MostlyClient(BulkExperiment):
 @pytest.fixture(params=["bulk", "client"])
 def out(tmp_path, monkeypatch, request):
     if request.param == "client":
-        monkeypatch.setattr("hep.tracking.sync.BulkExperiment", MostlyClient)
+        monkeypatch.setattr("hep.tracking.direct.BulkExperiment", MostlyClient)
     shutil.copytree(RELEASED, tmp_path, dirs_exist_ok=True)
     with closing(sqlite3.connect(with_database(tmp_path) / "mlflow.db")) as db:
         db.executescript((RELEASED / "mlflow.sql").read_text())

@@ -1,0 +1,234 @@
+"""The mirror as a command sees it: a process that follows the computation, and makes a last pass after the report.
+
+MLflow is never imported in the driver. So it changes nothing there, and a crash or a hang of its own costs no run.
+"""
+
+import os
+import shlex
+import signal
+import sqlite3
+import subprocess
+import sys
+import time
+from collections.abc import Mapping
+from contextlib import closing, suppress
+from enum import Enum, auto
+from multiprocessing import Pipe
+from pathlib import Path
+from typing import NamedTuple, Self
+
+from hep.core.errors import InputError, in_one_line
+from hep.core.machine import how_it_ended
+from hep.core.messages import OnProgress, Progress, ignore_progress, log, without_credentials
+from hep.store.folder import TUNING_RECORD
+from hep.store.reader import Store
+from hep.study.schema import TrackingConfig
+from hep.tracking.contents import Figures
+from hep.tracking.location import (
+    PRIVATE_VARIABLES,
+    Destination,
+    MirrorError,
+    artifacts_uri,
+    sqlite_path,
+    tracking_uri,
+)
+from hep.tracking.mirror import MirrorState, Summarise, figures_of
+from hep.tracking.retries import TIMEOUT
+
+FOLLOWER = "hep.tracking.follower"
+FOLLOWER_SECONDS = 3
+"""How long the last pass is left to a process of low priority, before a new one takes over."""
+
+
+class Phase(Enum):
+    """What the mirror's process has last said of itself."""
+
+    NEW = auto()
+    """It still has the usual priority."""
+    BEHIND = auto()
+    CAUGHT_UP = auto()
+
+
+class LastPass(NamedTuple):
+    """The driver's request that ends the following."""
+
+    figures: Figures
+    verify: bool = False
+
+
+class MirrorProcess:
+    """The driver's end of `follower.py`."""
+
+    def __init__(self, folder: Path, to: Destination, variables: Mapping[str, str]) -> None:
+        self._to = to
+        self._connection, theirs = Pipe()
+        with theirs:
+            # Not on the command line: the URI may hold a password, which every user of the machine could read there.
+            self._connection.send((folder.resolve(), to))
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", FOLLOWER, str(theirs.fileno())],
+                env={**variables, **PRIVATE_VARIABLES, "PYTHONPATH": os.pathsep.join(_import_path())},
+                pass_fds=[theirs.fileno()],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,  # MLflow's log might quote credentials
+            )
+
+    def phase(self) -> Phase:
+        """Ask only once. A process that has died counts as behind."""
+        phase = Phase.NEW
+        try:
+            while self._connection.poll():
+                phase = self._connection.recv()
+        except (EOFError, OSError):
+            return Phase.BEHIND
+        return phase
+
+    def last_pass(
+        self, request: LastPass, progress: OnProgress, said: set[str], seconds: float | None = None
+    ) -> MirrorState:
+        """Wait for it, at most `seconds`, or raise `MirrorError`. Warnings that are not yet in `said` are logged."""
+        deadline = None if seconds is None else time.monotonic() + seconds
+        with suppress(OSError):  # why it has died is told below
+            self._connection.send(request)
+        while deadline is None or time.monotonic() < deadline:
+            message = self._receive()
+            if isinstance(message, MirrorState):
+                return message
+            if isinstance(message, MirrorError):
+                raise message
+            if isinstance(message, Progress):
+                progress(message)
+            elif isinstance(message, str) and message not in said:
+                said.add(message)
+                log.warning(message)
+        raise MirrorError("the last pass takes too long")
+
+    def _receive(self) -> object:
+        """The next message, or None if there is none just yet."""
+        ended = self._process.poll() is not None
+        with suppress(EOFError, OSError):
+            if self._connection.poll(0.2):
+                return self._connection.recv()
+            if not ended:
+                return None
+        place = sqlite_path(self._to.uri) or without_credentials(self._to.uri)
+        if (status := self._process.wait()) == -signal.SIGALRM:
+            raise MirrorError(f"{place} does not answer, or MLflow hangs (a larger {TIMEOUT} waits longer)")
+        raise MirrorError(f"the process that writes to {place} {how_it_ended(status)}")
+
+    def close(self) -> None:
+        """End it at once, since a pass may be cut short anywhere."""
+        self._process.kill()
+        self._process.wait()
+        self._connection.close()
+        # Reading rolls back a write that was cut short, so that the file is whole for whoever copies it.
+        with suppress(sqlite3.Error, OSError):
+            if (path := sqlite_path(self._to.uri)) and Path(f"{path}-journal").exists():
+                with closing(sqlite3.connect(path, timeout=1)) as db:
+                    db.execute("PRAGMA schema_version")
+
+
+def _import_path() -> list[str]:
+    """The driver's, which may lead to hep or to a plug-in, but without the folders that Python adds unasked.
+
+    A user's `mlflow.py` or `hep/` in the current folder, or beside the script, must not stand in for the real one.
+    """
+    script = getattr(sys.modules.get("__main__"), "__file__", None)
+    unasked = {Path.cwd(), *([Path(script).resolve().parent] if script else [])}
+    asked = {Path(entry).resolve() for entry in os.environ.get("PYTHONPATH", "").split(os.pathsep) if entry}
+    left_out = unasked - asked - {Path(__file__).resolve().parents[2]}
+    return [str(folder) for entry in sys.path if (folder := Path(entry).resolve()) not in left_out]
+
+
+def synchronise(folder: Path, to: Destination, summarise: Summarise, progress: OnProgress) -> MirrorState:
+    """One pass that asks MLflow what it holds, and does not trust the ledger. Raises `MirrorError`."""
+    request = LastPass(_figures(folder, summarise), verify=True)
+    with closing(_start(folder, to, os.environ)) as process:
+        return process.last_pass(request, progress, set())
+
+
+def _start(folder: Path, to: Destination, variables: Mapping[str, str]) -> MirrorProcess:
+    try:
+        return MirrorProcess(folder, to, variables)
+    except Exception as error:
+        raise MirrorError(f"its process did not start ({in_one_line(error)})") from None
+
+
+def _figures(folder: Path, summarise: Summarise) -> Figures:
+    return {} if (folder / TUNING_RECORD).exists() else figures_of(folder, summarise)
+
+
+class Mirror:
+    """Copies a campaign to MLflow while the `with` block runs. No fault of MLflow's reaches the caller."""
+
+    def __init__(self, config: TrackingConfig, folder: Path) -> None:
+        self._config = config
+        self._folder = folder.resolve()
+        self._later = f"`hep sync {shlex.quote(str(folder))}` completes it"
+        self._variables = dict(os.environ)
+        """As they are at the start, whatever the user's code does to them."""
+        self._to: Destination | None = None
+        self._follower: MirrorProcess | None = None
+
+    def __enter__(self) -> Self:
+        if self._config.kind == "none":
+            return self
+        try:
+            uri = tracking_uri(self._config.uri, self._folder.parent)
+            self._to = Destination(uri, artifacts_uri(self._config.artifacts, Path.cwd()), self._config.experiment)
+        except Exception as error:
+            cause = error if isinstance(error, InputError) else in_one_line(error)
+            log.warning(f"MLflow: {cause}. The runs are computed without a mirror; once that is mended, {self._later}")
+            return self
+        with suppress(MirrorError):  # the last pass tries again, and then does all the work
+            self._follower = _start(self._folder, self._to, self._variables)
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._stop_follower()
+
+    def finish(self, summarise: Summarise, progress: OnProgress = ignore_progress) -> None:
+        """Log what is left, the summary and the report. A line says where the runs are, or why they are not there."""
+        if not self._to:
+            return
+        self._mention_other_experiment(self._to.experiment_name(self._folder))
+        if not self._config.wait:
+            log.info(f"MLflow: not waited for; {self._later}")
+            return
+        try:
+            state = self._last_pass(self._to, LastPass(_figures(self._folder, summarise)), progress)
+        except MirrorError as error:
+            log.warning(f"MLflow: {error}. The campaign is safe in its folder; {self._later}")
+        except KeyboardInterrupt:
+            log.warning(f"the campaign is safe in its folder, but MLflow lags; {self._later}")
+            raise
+        else:
+            log.info(f"MLflow: {state.total:,} runs in {state.where}")
+
+    def _last_pass(self, to: Destination, request: LastPass, progress: OnProgress) -> MirrorState:
+        said: set[str] = set()
+        if self._follower:
+            phase = self._follower.phase()
+            if phase is Phase.NEW:
+                return self._follower.last_pass(request, progress, said)
+            # It has MLflow loaded, which saves seconds. But on a busy machine its low priority makes it slow.
+            if phase is Phase.CAUGHT_UP:
+                with suppress(MirrorError):
+                    return self._follower.last_pass(request, ignore_progress, said, FOLLOWER_SECONDS)
+        self._stop_follower()
+        self._follower = _start(self._folder, to, self._variables)
+        return self._follower.last_pass(request, progress, said)
+
+    def _mention_other_experiment(self, name: str) -> None:
+        """Whoever repeats a command and forgets `tracking.experiment` should learn that the runs go elsewhere."""
+        with Store(self._folder) as store:
+            configs = [session.config.get("tracking") or {} for session in store.sessions().values()]
+        names = [each.get("experiment") or self._folder.name for each in configs if each.get("kind") != "none"]
+        if len(names) > 1 and names[-2] != name:
+            log.warning(f"MLflow: the runs go to the experiment {name!r}; any in {names[-2]!r} are left as they are")
+
+    def _stop_follower(self) -> None:
+        if self._follower:
+            self._follower.close()
+            self._follower = None
