@@ -62,8 +62,6 @@ ALGORITHMS = {
     "random_search": Algorithm("baselines.random_search", Settings),
 }
 REFERENCES = [name for name, algorithm in ALGORITHMS.items() if algorithm.reference]
-_SUCCEEDED = {"hep_auto": ("descent", "hep_auto_wide")}
-"""For a name that has passed to a new algorithm: a setting that only that one has, and the old one's variant."""
 
 
 @dataclass(frozen=True)
@@ -193,12 +191,6 @@ def about_unreached(
             for name, reason in typed.unreached(dim, budget).items():
                 if name in changed or name in searched:
                     yield f"{name} has no effect in {method} at {dim}-D with {budget:,} evaluations, since {reason}"
-
-
-def stored_method(method: str, settings: Collection[str]) -> str:
-    """Today's name for a stored variant, whose algorithm may have passed its name on to a successor."""
-    gained, kept_as = _SUCCEEDED.get(method, ("", method))
-    return method if gained in settings else kept_as
 
 
 def is_reconstructed(method: str) -> bool:

@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hep.algorithms.editions import is_retired
 from hep.algorithms.registry import VARIANTS
 from hep.analysis.effects import average_over_problems, response
 from hep.analysis.summary import PROBLEM_KEY
 from hep.core.errors import InputError
 from hep.core.identity import optimiser_of
 from hep.problems.suites import with_minimisers_everywhere
+from hep.results.retired import variants_in
 
 
 @dataclass(frozen=True)
@@ -37,13 +39,15 @@ def find_sweeps(runs: pd.DataFrame) -> list[Sweep]:
     """Every set of two or more variants of one optimiser that differ in a single setting, factors aside."""
     groups: dict[tuple[str, str], dict[str, Any]] = defaultdict(dict)
     unused: dict[str, dict[str, str]] = defaultdict(dict)
+    retired = {variant.label: variant.edition for variant in variants_in(runs) if is_retired(variant)}
     for variant in runs.drop_duplicates("variant").itertuples():
         family = optimiser_of(getattr(variant, "variant_id", "")) if variant.method == "custom" else variant.method
         with suppress(KeyError, InputError):  # a user's optimiser, or settings that this release would refuse
             unused[variant.variant] = VARIANTS[family].typed(**variant.settings).unused()
         for setting, value in variant.settings.items():
             rest = {name: other for name, other in variant.settings.items() if name != setting}
-            group = groups[setting, json.dumps([family, variant.factors or {}, rest], sort_keys=True, default=str)]
+            alike = [family, retired.get(variant.variant), variant.factors or {}, rest]
+            group = groups[setting, json.dumps(alike, sort_keys=True, default=str)]
             if value not in group.values():
                 group[variant.variant] = value
     sweeps = []

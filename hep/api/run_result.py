@@ -9,6 +9,8 @@ from scipy.optimize import OptimizeResult
 
 from hep.core.objective import Objective
 from hep.core.problem import Problem
+from hep.core.wording import count
+from hep.evaluation.objective import RealObjective
 
 
 class _Status(IntEnum):
@@ -82,6 +84,10 @@ def _result(objective: Objective, problem: Problem, status: _Status, message: st
         elif problem.sign * outcome.best_f == -np.inf:
             side = "above" if problem.maximize else "below"
             message += f" The objective is {outcome.best_f} at x: it may be unbounded {side}, or have overflowed."
+        if outcome.inherited:
+            message += f" It went on from the best of {count(outcome.inherited, 'evaluation')} in the checkpoint."
+        if isinstance(objective, RealObjective) and objective.lost_value is not None:
+            message += f" One of those had the better value {objective.lost_value:.6g}, but its point was not stored."
     return OptimizeResult(
         **found,
         nfev=objective.evaluations,

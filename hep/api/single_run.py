@@ -23,7 +23,7 @@ from hep.core.bounds import as_point, read_bounds, start_within, warn_if_all_fix
 from hep.core.errors import MAX_BUDGET, InputError
 from hep.core.identity import digest
 from hep.core.messages import log
-from hep.core.objective import Objective, run_optimiser
+from hep.core.objective import Objective
 from hep.core.problem import EVALUATIONS_PER_DIM, Problem, as_evaluate, run_streams
 from hep.core.runs import CUSTOM
 from hep.core.settings import as_number
@@ -33,6 +33,7 @@ from hep.evaluation.checkpoint import Checkpoint
 from hep.evaluation.constraints import about_ignored, read_constraints
 from hep.evaluation.measure import InTurn
 from hep.evaluation.objective import RealObjective
+from hep.evaluation.resuming import run_or_resume
 from hep.evaluation.workers import count_workers, spread_over
 from hep.usercode.passed import present_version
 
@@ -95,7 +96,8 @@ class SingleRun:
                 options |= {"spread": spread, "checkpoint": checkpoint, "deadline": deadline, "as_pointwise": asks}
                 self.objective = objective = RealObjective(self.problem.seeded(noise), budget, **options)
                 if checkpoint:
-                    checkpoint.begin(self._identity(objective, given, seed, start), objective.measure.news, kept)
+                    run = self._identity(objective, given, seed, start)
+                    checkpoint.begin(run, objective.measure.news, len(box), kept)
                     _mention_resuming(checkpoint, workers)
             self.objective.workers = kept["workers"]
             self._resources = resources.pop_all()
@@ -107,7 +109,7 @@ class SingleRun:
         """Let the optimiser work to the end. An exception carries the result so far."""
         try:
             with self._resources:
-                run_optimiser(self._method.optimise, self.objective, self._rng, self._settings)
+                run_or_resume(self._method.optimise, self.objective, self._rng, self._settings)
         except BaseException as error:
             failed_result(error, self.objective, self.problem)
             raise

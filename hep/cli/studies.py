@@ -22,7 +22,7 @@ from hep.core.errors import InputError
 from hep.core.files import dump_yaml
 from hep.core.messages import log
 from hep.core.runs import RunSpec, VariantSpec, references_of
-from hep.core.wording import count, lost_runs
+from hep.core.wording import count, lost_runs, some
 from hep.execution.staleness import Stamper
 from hep.problems.suites import problem_facts, problem_title
 from hep.report.tuning_findings import tuning_findings
@@ -165,6 +165,8 @@ def _dry_run(plan: Plan, store: Store | None) -> str:
         columns([["problem", "dim", "budget"], *problems], right=(1, 2)),
         f"{plan}; {left:,} to compute, with at most {evaluations:,} evaluations",
     ]
+    if retired := [old.label for old in store.retired_beside(plan.variants)] if store else []:
+        parts[-1] += f"\nThe stored runs of {some(retired, 4)} are of a retired edition: they are kept, but not reused"
     if unchecked:
         parts[-1] += f"\nThe code has changed: {count(unchecked, 'stored run')} would be repeated to see what holds"
     if any(problem.objective for _, problem, _ in groups):

@@ -27,20 +27,30 @@ def _identifying_settings(variant: VariantSpec) -> dict[str, Any]:
     return {key: without_folder(value) for key, value in unusual_settings(variant.defaults, variant.settings).items()}
 
 
+def method_with_edition(variant: VariantSpec) -> str:
+    """Such as `cmaes@2`. A first edition has the bare name, and so keeps the keys and ids that it always had."""
+    return variant.method if variant.edition == 1 else f"{variant.method}@{variant.edition}"
+
+
+def edition_of(variant: str) -> int:
+    """The edition in a `variant_id`."""
+    found = re.match(r"[\w.-]+@(\d+)", variant)
+    return int(found[1]) if found else 1
+
+
 def variant_key(variant: VariantSpec) -> str:
     """What finds a variant's row in a store."""
     settings = _identifying_settings(variant)
-    return json.dumps(
-        [variant.method, without_folder(variant.optimizer), variant.folder_number, settings], sort_keys=True
-    )
+    parts = [method_with_edition(variant), without_folder(variant.optimizer), variant.folder_number, settings]
+    return json.dumps(parts, sort_keys=True)
 
 
 def variant_id(variant: VariantSpec, code: str = "") -> str:
-    """The method's name if nothing else is given. `code` is the version of the user's optimiser or measure."""
+    """The method and its edition if nothing else is given. `code` is the version of the user's optimiser or measure."""
     settings = _identifying_settings(variant)
     for key in function_settings(variant):
         del settings[key]
-    parts = [variant.method, code[:12], digest(settings)[:12] if settings else ""]
+    parts = [method_with_edition(variant), code[:12], digest(settings)[:12] if settings else ""]
     return "-".join(filter(None, parts))
 
 

@@ -189,20 +189,20 @@ Optimiser = Callable[..., object]
 
 def run_optimiser(
     optimise: Optimiser, objective: Objective, rng: np.random.Generator, settings: Mapping[str, Any]
-) -> None:
-    """Let the optimiser work until it returns or the objective ends the run."""
+) -> bool:
+    """Let the optimiser work until the objective ends the run. True if it returns by itself before that."""
     try:
         if objective.dim:
             optimise(objective, rng, **settings)
         else:  # every variable is fixed
             objective(np.empty(0))
     except RunEnded:
-        return
+        return False
     except (RuntimeError, SystemError) as error:
         if (own := interrupt_behind(error) or _disguised(error, objective.raised)) is None:
             raise
     else:
-        return
+        return True
     raise own  # outside the handler, so that it is not chained to its disguise
 
 

@@ -40,6 +40,8 @@ class Outcome:
     """The largest violation of a constraint at `best_x`."""
     feasible: bool = True
     """An equality is met within a tolerance, so `maxcv` does not tell."""
+    inherited: int = 0
+    """The evaluations that it took over from a checkpoint which the optimiser could not repeat."""
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,8 @@ class VariantSpec:
     """Tells apart variants of one study that differ only in the folder of a user's file."""
     defaults: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
     """The method's settings as its file gives them today."""
+    edition: int = 1
+    """Counts the changes to the method that gave it other results: see `hep.algorithms.editions`."""
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,9 @@
-"""A log of a run's evaluations. A run is a pure function of its seed and those, so replaying them resumes it.
+"""A log of a run's evaluations. A run is a pure function of its seed and those, so replaying them resumes it."""
 
-The file is a line of JSON that says which run it is of, and then a record for each evaluation as it became known.
-"""
-
-import fcntl
 import json
 import os
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from errno import EACCES, EAGAIN
+from collections.abc import Callable, Mapping
+from contextlib import closing
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -19,13 +14,10 @@ import numpy as np
 from hep.core.arrays import Floats, Ints
 from hep.core.errors import InputError
 from hep.core.wording import listing
+from hep.evaluation.checkpoint_file import ELSEWHERE, FORMAT, CheckpointFile, Records, new_records
 
-_MARK = b"hep checkpoint "
-_FORMAT = 1
-_SYNC_SECONDS = 5.0
 _VERSION = -1
 """In place of an evaluation's number, in a record whose `asked` is a version of the user's functions."""
-_ELSEWHERE = "give another path, or delete that file to start afresh"
 
 
 class OtherRun(InputError):
@@ -33,7 +25,7 @@ class OtherRun(InputError):
 
 
 class Checkpoint:
-    """An open log, which this process alone may write. Nothing in it changes until it has proved to be of this run.
+    """An open log. Its file does not change until a new evaluation is added.
 
     `version` gives a number that changes with the user's functions and the values that they capture.
     """
@@ -46,150 +38,144 @@ class Checkpoint:
         """What the file says of its run; empty if it has no evaluation."""
         self.seconds = 0.0
         """How long the run had taken when it was last written."""
-        self._version, self._end, self._header = version, 0, b""
-        self._synced = self._opened = monotonic()
-        self._records: np.ndarray = np.empty(0, _record(0))
-        self._numbers: Ints = np.empty(0, np.int64)
-        self._versions: set[int] = set()
-        with self._explained():
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-            self._file = self.path.open("a+b", buffering=0)
-            try:
-                self._lock()
-                self._read()
-            except BaseException:
-                self._file.close()
-                raise
-        self._written = False
         self.doubted = False
         """Whether the user's functions may not be those that gave the values."""
+        self._version, self._opened, self._written = version, monotonic(), False
+        self._records: Records = new_records(0, {"format": 1, "columns": 0})
+        self._versions: set[int] = set()
+        self._file = CheckpointFile(self.path)
+        try:
+            found = self._file.read()
+        except BaseException:
+            self._file.close()
+            raise
+        if found and len(evaluations := _evaluations(found[1])):
+            self.about, records = found
+            self._versions = set(records["asked"][records["number"] == _VERSION].tolist())
+            self._records, self.seconds = evaluations, float(evaluations["seconds"].max())
+        self._numbers: Ints = self._records["number"].copy()
 
     @property
     def evaluations(self) -> int:
         """How many it held when it was opened."""
         return len(self._numbers)
 
-    def begin(self, run: Mapping[str, Any], columns: int, kept: Mapping[str, Any]) -> None:
+    @property
+    def inherited(self) -> int:
+        """How many of the first evaluations are not replayed, since the optimiser was started anew after them."""
+        return int(self._header["inherited"])
+
+    @property
+    def lacks_points(self) -> bool:
+        """Whether the file has values alone, so that only a replay can tell where they were found."""
+        return self.about.get("format") == 1
+
+    @property
+    def original(self) -> Path:
+        """Where a file that `lacks_points` is kept, if the replay could not find them all."""
+        return self.path.with_name(f"{self.path.name}.format1")
+
+    def begin(self, run: Mapping[str, Any], columns: int, dim: int, kept: Mapping[str, Any]) -> None:
         """Refuses the log of another `run`. An evaluation has so many `columns`, and `kept` goes into `about`."""
         run = json.loads(json.dumps(run))
         if self.about:
             old = self.about["run"]
-            if differing := [key for key in run | old if run.get(key) != old.get(key)]:
+            differing = [key for key in run | old if run.get(key) != old.get(key)]
+            if "budget" in differing and run["budget"] > old["budget"]:
+                differing.remove("budget")
+            if differing:
                 shown = [_difference(key, old.get(key), run.get(key)) for key in differing]
                 raise self.refusal(f"it differs in {listing(shown)}")
             if columns != self.about["columns"]:
                 raise self.refusal("it differs in constraints")
-        else:
-            self._header = _MARK + json.dumps({"format": _FORMAT, "run": run, "columns": columns, **kept}).encode()
-        self._kind = _record(columns)
+        self._header = {"format": FORMAT, "run": run, "columns": columns, "dim": dim, **kept}
+        self._header["inherited"] = self.about.get("inherited", 0)
+        if self.about.get("format") != FORMAT:
+            bare, self._records = self._records, new_records(len(self._records), self._header)
+            for field in ("number", "asked", "seconds", "columns") if len(bare) else ():
+                self._records[field] = bare[field]
         self._first_version = self._version() if self._version else None
         self.doubted = bool(self.about and self._version and self._first_version not in self._versions)
 
     def refusal(self, cause: str) -> OtherRun:
         """The error for a log of some other run."""
-        return OtherRun(f"the checkpoint {self.path} is of another problem or run: {cause}; {_ELSEWHERE}")
+        return OtherRun(f"the checkpoint {self.path} is of another problem or run: {cause}; {ELSEWHERE}")
 
-    def recall(self, first: int, points: Floats) -> tuple[Ints, Floats]:
-        """Of a batch that begins with evaluation number `first`: the places of the known points, and their columns."""
+    def recall(self, first: int, points: Floats) -> tuple[Ints, Floats] | None:
+        """Of a batch that begins with evaluation number `first`: the places of the known points, and their columns.
+
+        None if the log has other points in those places.
+        """
         records = self._records[slice(*self._numbers.searchsorted([first, first + len(points)]))]
         places = records["number"] - first
-        if records["asked"].tolist() != _digests(points[places]):
-            raise self.refusal(
-                "the optimiser now asks for other points. Its code or hep's has changed, or it takes random numbers "
-                "from elsewhere than its rng"
-            )
-        return places, records["columns"]
+        same = records["asked"] == np.array(_digests(points[places]), dtype=np.uint64)
+        records["point"][same] = points[places[same]]  # format 1 did not store them
+        return (places, records["columns"]) if same.all() else None
+
+    def goes_beyond(self, evaluations: int) -> bool:
+        """Whether it holds any after the first so many."""
+        return bool(len(self._numbers) and self._numbers[-1] >= evaluations)
+
+    def inherit_all(self) -> None:
+        """From now on nothing that it holds is replayed. The numbers close up, over any that workers never finished."""
+        if self._written and (found := self._file.read()):
+            # Of an evaluation that is in both, only the one in memory may know its point.
+            self._records = _evaluations(np.concatenate([self._records, found[1]]))
+        self._records["number"] = self._numbers = np.arange(len(self._records))
+        self._header["inherited"] = len(self._records)
+
+    def inheritance(self) -> tuple[Floats, Floats]:
+        """The points and the columns of the inherited evaluations. A point that is not known is NaN."""
+        records = self._records[self._numbers < self.inherited]
+        points, columns = np.full((self.inherited, self._header["dim"]), np.nan), self._header["columns"]
+        values = np.full((self.inherited, columns), np.nan)  # a record that was damaged still counts
+        points[records["number"]], values[records["number"]] = records["point"], records["columns"]
+        return points, values
 
     def add(self, numbers: Ints, points: Floats, columns: Floats) -> None:
-        """Each write reaches the system at once, so it outlives this process. The disk gets them within seconds."""
-        with self._explained():
-            if not self._written:
-                self._prepare_to_write()
-            self._append(numbers, _digests(points), columns)
-            if monotonic() > self._synced + _SYNC_SECONDS:
-                os.fsync(self._file.fileno())
-                self._synced = monotonic()
+        """Log new evaluations."""
+        if self.about != self._header:
+            self._write_header()
+        if not self._written:
+            self._written = True
+            self._note_version(self._first_version)
+        records = self._new_records(numbers, _digests(points))
+        records["columns"], records["point"] = columns, points
+        self._file.append(records)
 
     def close(self) -> None:
         """A function that keeps a list of its calls has another version by now, and is the same function."""
-        with self._file, self._explained():
+        with closing(self._file):
             if self._written:
                 self._note_version(self._version() if self._version else None)
-                os.fsync(self._file.fileno())
 
-    def _prepare_to_write(self) -> None:
-        self._file.truncate(self._end if self.about else 0)  # a record may be cut short
+    def _write_header(self) -> None:
+        """An existing log gets another when its format, its budget or what is inherited has changed."""
         if not self.about:
-            self._versions.clear()
-            self._write(self._header + b"\n")
-        self._written = True
-        self._note_version(self._first_version)
+            self._file.start(self._header)
+        else:
+            if self.lacks_points and np.isnan(self.inheritance()[0]).any():
+                self._file.copy_to(self.original)
+            versions = self._new_records(np.full(len(self._versions), _VERSION), list(self._versions))
+            self._file.replace(self._header, np.concatenate([versions, self._records]))
+        self.about = dict(self._header)
 
     def _note_version(self, version: int | None) -> None:
         if version is not None and version not in self._versions:
             self._versions.add(version)
-            self._append(np.array([_VERSION]), [version], 0.0)
+            self._file.append(self._new_records(np.array([_VERSION]), [version]))
 
-    def _append(self, numbers: Ints, asked: list[int], columns: Floats | float) -> None:
-        records = np.empty(len(numbers), self._kind)
-        records["number"], records["asked"], records["columns"] = numbers, asked, columns
+    def _new_records(self, numbers: Ints, asked: list[int]) -> Records:
+        records = new_records(len(numbers), self._header)
+        records["number"], records["asked"] = numbers, asked
         records["seconds"] = self.seconds + monotonic() - self._opened
-        records["check"] = _checks(records)
-        self._write(records.tobytes())
-
-    def _write(self, content: bytes) -> None:
-        while content:
-            content = content[self._file.write(content) :]
-
-    def _lock(self) -> None:
-        """Unlike `flock`'s, this lock does not pass to forked workers, which may outlive a killed run for a while."""
-        try:
-            fcntl.lockf(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            if error.errno in (EACCES, EAGAIN):  # any other is a file system without locks
-                raise InputError(f"the checkpoint {self.path} is in use by another process") from None
-
-    def _read(self) -> None:
-        self._file.seek(0)
-        if not _MARK.startswith(self._file.read(len(_MARK))):
-            raise InputError(f"{self.path} is not a checkpoint of hep, and was left untouched; give another path")
-        content = self._file.readall()
-        if (end := content.find(b"\n")) < 0:
-            return
-        try:
-            about = json.loads(content[:end])
-            if about["format"] > _FORMAT:
-                raise InputError(f"the checkpoint {self.path} is from a newer release of hep; upgrade to resume it")
-            kind, _ = _record(about["columns"]), about["run"].keys()
-        except (json.JSONDecodeError, UnicodeError, LookupError, TypeError, AttributeError):
-            raise InputError(f"the checkpoint {self.path} is damaged; {_ELSEWHERE}") from None
-        records = np.frombuffer(content, kind, (len(content) - end - 1) // kind.itemsize, end + 1)
-        self._end = len(_MARK) + end + 1 + records.nbytes
-        # What a power cut has garbled is evaluated again.
-        records = records[records["check"] == _checks(records)]
-        self._versions = set(records["asked"][records["number"] == _VERSION].tolist())
-        if len(records := records[records["number"] != _VERSION]):
-            self._numbers, firsts = np.unique(records["number"], return_index=True)
-            self._records = records[firsts]
-            self.about, self.seconds = about, float(records["seconds"].max())
-
-    @contextmanager
-    def _explained(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            raise InputError(f"cannot use {self.path} as a checkpoint: {error.strerror}") from None
+        return records
 
 
-def _record(columns: int) -> np.dtype:
-    return np.dtype(
-        [("check", "<u4"), ("number", "<i8"), ("asked", "<u8"), ("seconds", "<f4"), ("columns", "<f8", (columns,))]
-    )
-
-
-def _checks(records: np.ndarray) -> list[int]:
-    content, size = memoryview(records.tobytes()), records.itemsize
-    return [crc32(content[start + 4 : start + size]) for start in range(0, len(content), size)]
+def _evaluations(records: Records) -> Records:
+    """In the order of their numbers, and of two with one number the first."""
+    records = records[records["number"] != _VERSION]
+    return records[np.unique(records["number"], return_index=True)[1]]
 
 
 def _digests(points: Floats) -> list[int]:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from hep.core.arrays import Floats
 from hep.core.messages import log
-from hep.core.objective import Objective
+from hep.core.objective import Objective, RunEnded
 from hep.core.problem import Problem
 from hep.core.runs import Outcome
 from hep.core.variables import Variables
@@ -53,7 +53,10 @@ class RealObjective(Objective):
         start = None if x0 is None else variables.start_at(x0)
         super().__init__(seen, budget, target=problem.sign * target, x0=start, **plain)
         self._takes_rows = False
-        self._spread, self._checkpoint, self._deadline = spread or InTurn(), checkpoint, deadline
+        self._spread, self.checkpoint, self._deadline = spread or InTurn(), checkpoint, deadline
+        self.off_the_log = False
+        """Whether the optimiser has asked for other points than the checkpoint holds. That has ended its turn."""
+        self._lost: tuple[tuple[float, float], float] | None = None
         self._ends_within_batch = not np.isnan(target) and (self.measure.pointwise or as_pointwise)
         self._has_evaluated = False
         self._standing, self._best, self._maxcv = (inf, inf), np.empty(0), inf
@@ -68,13 +71,42 @@ class RealObjective(Objective):
             trace=outcome.trace * [1, self._sign],
             maxcv=self._maxcv,
             feasible=not violation,
+            inherited=self.checkpoint.inherited if self.checkpoint else 0,
         )
+
+    def inherit(self) -> None:
+        """Count the checkpoint's inherited evaluations, as far as a replay has not, as if they had been one batch."""
+        assert self.checkpoint is not None
+        points, columns = self.checkpoint.inheritance()
+        table = self._table(points, columns)
+        known = ~np.isnan(table[:, -1])
+        if self.checkpoint.doubted and len(finite := np.flatnonzero(np.isfinite(points[:, 0] + columns[:, 0]))):
+            self._confirm(self.checkpoint, points[finite[-1:]], table[finite[-1]])
+        if not known.all():
+            _, values, _, violations = self.measure.judge(table[~known])
+            best = np.lexsort((values, violations))[0]
+            self._lost = (violations.item(best), values.item(best)), table[~known].item(best, 0)
+            table[~known] = nan  # a value without its point must never be the result
+        if len(rest := table[self.evaluations :]):
+            self._count(rest)
+        self._progress.batches, self.off_the_log, self.stopped = 1, False, self.reached_target
+        self._curves.clear()
+
+    @property
+    def lost_value(self) -> float | None:
+        """An inherited value that is better than the run's best, and whose point is not known."""
+        return self._lost[1] if self._lost and self._lost[0] < self._standing else None
+
+    def best_as_start(self) -> Floats | None:
+        """The best point as the optimiser sees it, if any is known."""
+        best = self._best[-self.measure.dim :]
+        return None if np.isnan(best).any() else self._variables.start_at(best.copy())[self._free]
 
     def _in_parts(self, rows: Floats) -> Floats:
         points = self._variables.to_user(rows, rounded=not self.measure.repairs)
         table, known = np.empty((len(rows), self.measure.width)), np.zeros(len(rows), dtype=bool)
-        if self._checkpoint is not None:
-            self._recall(self._checkpoint, points, table, known)
+        if self.checkpoint is not None:
+            self._recall(self.checkpoint, points, table, known)
         try:
             self._fill(points, table, known)
         except RuntimeError as error:  # what a generator makes of a function's StopIteration
@@ -96,8 +128,8 @@ class RealObjective(Objective):
             for start, part in parts:
                 places = waiting[start : start + len(part)]
                 table[places], known[places], self._has_evaluated = part, True, True
-                if self._checkpoint is not None:
-                    self._checkpoint.add(self.evaluations + places, points[places], part[:, : self.measure.news])
+                if self.checkpoint is not None:
+                    self.checkpoint.add(self.evaluations + places, points[places], part[:, : self.measure.news])
                 if self._ends_within_batch and known[: self._needed(table, known)].all():
                     return
 
@@ -123,13 +155,22 @@ class RealObjective(Objective):
         return merits
 
     def _recall(self, checkpoint: Checkpoint, points: Floats, table: Floats, known: Mask) -> None:
-        places, columns = checkpoint.recall(self.evaluations, points)
+        if self.off_the_log or (recalled := checkpoint.recall(self.evaluations, points)) is None:
+            self.off_the_log = True
+            raise RunEnded
+        places, columns = recalled
         if len(places):
-            table[:, -self.measure.dim :] = points
-            table[places, : self.measure.news], known[places] = columns, True
+            table[places], known[places] = self._table(points[places], columns), True
             # The last, since an x0 may be a point at which different functions agree.
             if checkpoint.doubted and len(finite := places[np.isfinite(columns[:, 0])]):
                 self._confirm(checkpoint, points[finite[-1:]], table[finite[-1]])
+
+    def _table(self, points: Floats, columns: Floats) -> Floats:
+        """The rows of a `Measure`'s table, from what a checkpoint keeps of them."""
+        table = np.empty((len(points), self.measure.width))
+        table[:, -self.measure.dim :] = points
+        table[:, : self.measure.news] = columns
+        return table
 
     def _confirm(self, checkpoint: Checkpoint, point: Floats, logged: Floats) -> None:
         """One logged point is evaluated again, or a few times if the objective proves noisy."""

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from hep.core.objective import Objective, Optimiser, run_optimiser
+from hep.core.objective import Objective, Optimiser
 from hep.core.problem import Problem, run_streams
 from hep.core.progress import value_at_error
 from hep.core.runs import Outcome
 from hep.evaluation.checkpoint import Checkpoint
 from hep.evaluation.objective import RealObjective
+from hep.evaluation.resuming import run_or_resume
 
 
 def solve(
@@ -22,7 +23,10 @@ def solve(
     budget: int,
     checkpoint: Checkpoint | None = None,
 ) -> Outcome:
-    """A pure function of its arguments. The name of a checkpoint's file must say which run it is of."""
+    """A pure function of its arguments, unless it inherits evaluations.
+
+    The name of a checkpoint's file must say which run it is of.
+    """
     rng, noise = run_streams(seed, problem)
     stop_error = problem.protocol.stop_error
     target = np.nan if stop_error is None else float(value_at_error(problem.f_opt, np.array(stop_error)))
@@ -31,6 +35,7 @@ def solve(
     else:
         objective = RealObjective(problem.seeded(noise), budget, target=target, checkpoint=checkpoint)
         if checkpoint is not None:
-            checkpoint.begin({}, objective.measure.news, {})
-    run_optimiser(optimise, objective, rng, settings)
+            checkpoint.begin({}, objective.measure.news, problem.dim, {})
+            checkpoint.doubted = checkpoint.lacks_points  # the name of such a file did not say which objective it is of
+    run_or_resume(optimise, objective, rng, settings, quiet=True)
     return objective.outcome()

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+from hep.core.arrays import Ints
 from hep.core.identity import digest, problem_key, variant_key
 from hep.core.messages import log
 from hep.core.runs import RunResult
@@ -18,10 +19,14 @@ SLOW_SECONDS = 1e-3
 
 
 class RunCheckpoints:
-    """A file's name says which run it is of and which code computed it, so no edit can lead to a wrong replay."""
+    """A file is named `RUN-vCODE-SEED`, for the run and for the versions of the user's objective and optimiser.
+
+    So an edit to those starts the run afresh, while an upgrade of hep, even to another edition, keeps its evaluations.
+    """
 
     def __init__(self, campaign: Path) -> None:
         self._folder = campaign.absolute() / "checkpoints"
+        self._continued: list[str] = []
 
     def assign(self, groups: dict[RunGroup, Repeats], staleness: Staleness, wanted: bool | None) -> None:
         """Gives the runs their files, in place. With None for `wanted`, only those on a slow objective."""
@@ -33,10 +38,13 @@ class RunCheckpoints:
             if check.fingerprint.noisy and check.fingerprint.repeatable:
                 noisy.append(check.name)
                 continue
-            what = digest(variant_key(like.variant), problem_key(like.problem), group.budget)
-            stem = f"{what}-{digest(str(staleness.stamp(group, like)))}"
+            what = digest(variant_key(replace(like.variant, edition=1)), problem_key(like.problem), group.budget)
+            optimiser = staleness.stamp(group, like).variant
+            stem = f"{what}-v{digest(check.version, optimiser and optimiser.version)}"
             groups[group], stems[stem] = Repeats(replace(like, checkpoint=str(self._folder / stem)), seeds), seeds
             self._folder.mkdir(exist_ok=True)
+            if check.seen_before:
+                self._adopt(what, stem, seeds)
         if noisy:
             (log.warning if wanted else log.info)(
                 f"the runs on {some(list(dict.fromkeys(noisy)), 4)} keep no checkpoints: a replay would skip draws of "
@@ -46,6 +54,13 @@ class RunCheckpoints:
         if begun := sum(seed.isdecimal() and int(seed) in stems.get(stem, ()) for stem, _, seed in files):
             log.info(f"resuming {count(begun, 'run')} part-way, from {self._folder}")
 
+    def _adopt(self, what: str, stem: str, seeds: Ints) -> None:
+        """Rename the files of hep 0.1.0, whose names had a digest of hep's own code too. A seed takes its newest."""
+        for file in sorted(self._folder.glob(f"{what}-[!v]*"), key=lambda file: -file.stat().st_mtime):
+            seed = file.name.rpartition("-")[2]
+            if seed.isdecimal() and int(seed) in seeds and not (renamed := self._folder / f"{stem}-{seed}").exists():
+                file.rename(renamed)
+
     def discard(self, results: Iterable[RunResult]) -> None:
         """For runs that are stored, with what earlier code left of them. One that has failed keeps its file."""
         for result in results:
@@ -53,8 +68,22 @@ class RunCheckpoints:
                 what, _, seed = Path(result.spec.checkpoint).name.split("-")
                 for file in self._folder.glob(f"{what}-*-{seed}"):
                     file.unlink(missing_ok=True)
+                if result.outcome.inherited:
+                    self._continued.append(result.spec.variant.label)
 
-    def tidy(self) -> None:
-        """Removes the folder if no run needs it."""
+    def finish(self) -> None:
+        """Says which runs could not be replayed, since their workers may go unheard, and removes an empty folder."""
+        if self._continued:
+            log.warning(
+                f"{count(len(self._continued), 'run')} of {some(list(dict.fromkeys(self._continued)), 4)} could not be "
+                "replayed, since the optimiser now asks for other points. Each kept the evaluations in its checkpoint "
+                "and went on from the best, so no seed gives it again; see the column `inherited`"
+            )
+            if any(self._folder.glob("*.format1")):
+                log.warning(
+                    "hep 0.1.0 stored values without their points, so a run from its checkpoint could go on only from "
+                    "the best point that the replay found again, and may have ended worse for that. The old files are "
+                    f"kept in {self._folder}"
+                )
         with suppress(OSError):
             self._folder.rmdir()

@@ -10,7 +10,6 @@ import traceback
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from copy import deepcopy
-from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
 from time import perf_counter
@@ -105,9 +104,9 @@ def compute_run(spec: RunSpec, watcher: Watcher | None = None) -> RunResult:
             ):
                 outcome = solve(optimise, settings, problem, seed=spec.seed, budget=spec.budget, checkpoint=checkpoint)
     except (Exception, SystemExit) as error:
-        if isinstance(error, OtherRun) and spec.checkpoint:  # begun on another kind of machine, or not repeatable
+        if isinstance(error, OtherRun) and spec.checkpoint:  # of an objective that has changed since
             Path(spec.checkpoint).unlink(missing_ok=True)
-            return replace(compute_run(replace(spec, checkpoint=None), watcher), spec=spec)
+            return compute_run(spec, watcher)
         if interrupt_behind(error):
             raise KeyboardInterrupt from None
         return RunResult(spec, stopwatch.seconds, failure=_describe_failure(error))

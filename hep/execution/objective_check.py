@@ -38,6 +38,8 @@ class ObjectiveCheck:
     """A run whose best point gave another value, or a crash. Repeating it tells a change from rare noise."""
     seconds: float = 0.0
     """The least that an evaluation took."""
+    seen_before: bool = False
+    """Whether an earlier command found this version too, even if it finished no run."""
 
 
 class _BestPoint(NamedTuple):
@@ -122,9 +124,11 @@ def _recognise(store: Writer, row: int, problem: ProblemSpec, result: RunResult)
         version = digest(version, "changed")
     if (old := known.get(version)) and old.evaluated:
         now = replace(old, outputs=sorted({*old.outputs, *now.outputs}))
+    seen_before = store.fingerprint(version) is not None
     store.save_fingerprint(version, now)
     causes = {other: change or f"the values of {name}" for other, change in changes.items() if other != version}
-    return ObjectiveCheck(name, now, version, causes, seconds=result.examined.seconds if result.examined else 0.0)
+    seconds = result.examined.seconds if result.examined else 0.0
+    return ObjectiveCheck(name, now, version, causes, seconds=seconds, seen_before=seen_before)
 
 
 def _compare(check: ObjectiveCheck, result: RunResult, sample: list[_BestPoint], places: list[int]) -> int:

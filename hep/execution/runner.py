@@ -56,7 +56,7 @@ class Runner:
         return RunStream(self._store, self._launcher, self._fresh_homes)
 
     def _fresh_homes(self, specs: Sequence[RunSpec]) -> list[Home]:
-        """Each run's home, once the stale runs of those groups have been retired."""
+        """Each run's home, once the stale runs of those groups have been hidden."""
         groups = self._enter(specs)
         self._refresh(groups, whole_campaign=False)
         return list(map(self._homes(groups), specs))
@@ -81,7 +81,7 @@ class Runner:
         untried, failed = self._missing(wanted)
         missing = total(untried + failed)
         kept = total(list(wanted.values())) - missing
-        # After stale runs were retired, some of those stored are new and must not be passed off as reused.
+        # After stale runs were hidden, some of those stored are new and must not be passed off as reused.
         if not (missing or recomputing):
             log.info(f"nothing to compute: all {count(kept, 'run')} are stored")
         elif (kept or failed) and not recomputing:
@@ -90,7 +90,7 @@ class Runner:
         # Failed runs go last, so that they can never keep the untried ones from their turn.
         sample = [] if kept else take_spread(untried or failed, SAMPLE_RUNS)
         self._compute(groups, untried + failed, sample, progress)
-        self._checkpoints.tidy()
+        self._checkpoints.finish()
 
     def _enter(self, specs: Sequence[RunSpec]) -> Groups:
         """The runs by group. Specs share their parts, which are told apart by `id` since hashing them is slow."""
@@ -113,7 +113,7 @@ class Runner:
             log.warning(f"the campaign also keeps runs with budget {budgets}; use another name= to report these alone")
 
     def _refresh(self, groups: Groups, *, whole_campaign: bool) -> bool:
-        """Retire what changed code or data no longer gives, and add it to the work. Says whether there was any."""
+        """Hide what changed code or data no longer gives, and add it to the work. Says whether there was any."""
         asked = {group: members[0] for group, members in groups.items()}
         stale = self._staleness.refresh(asked, whole_campaign=whole_campaign)
         for group, spec in stale:

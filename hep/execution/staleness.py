@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
+from hep.algorithms.editions import is_retired
 from hep.algorithms.packages import package_versions, packages_behind
 from hep.core.errors import CampaignStopped, InputError
 from hep.core.identity import CodeStamp, UserCode, digest
@@ -82,7 +83,7 @@ class Staleness:
         return self._objectives.get(group.problem)
 
     def refresh(self, asked: Mapping[RunGroup, RunSpec], *, whole_campaign: bool) -> list[tuple[RunGroup, RunSpec]]:
-        """Retire the stale runs. Gives those that are to be computed again."""
+        """Hide the stale runs. Gives those that are to be computed again."""
         groups = {**(self._other_groups(asked) if whole_campaign and not self._keep_stale else {}), **asked}
         unseen = {
             group.problem: spec.problem
@@ -96,19 +97,33 @@ class Staleness:
         repeats = self._repeats(groups, self._suspects(found.values(), groups))
         differing = self._repeat(repeats, asked) if repeats else []
         changed = differing or any(check.causes for check in found.values())
-        return self._retire(groups, differing) if changed or whole_campaign else []
+        again = self._hide_stale(groups, differing) if changed or whole_campaign else []
+        if whole_campaign and found:
+            self._take_back_retired(found)
+        return again
+
+    def _take_back_retired(self, checks: Mapping[int, ObjectiveCheck]) -> None:
+        """A retired edition's runs cannot be computed again, so they come back when an edit that hid them is undone."""
+        problems = self._store.problems()
+        retired = [row for row, variant in self._store.variants().items() if is_retired(variant)]
+        restored = sum(
+            self._store.take_back(variant, problem, problems[problem], check.version)
+            for variant in retired
+            for problem, check in checks.items()
+        )
+        if restored:
+            log.warning(f"taking back {count(restored, 'run')} of a retired edition, made on today's objective")
 
     def _other_groups(self, asked: Mapping[RunGroup, RunSpec]) -> dict[RunGroup, RunSpec]:
         """What earlier commands added to the campaign. It is shown beside the new runs, so it too must hold."""
         store = self._store
         variants, problems, others, gone = store.variants(), store.problems(), {}, []
         for group in store.groups():
-            if group not in asked:
+            if group not in asked and not is_retired(variants[group.variant]):
                 spec = RunSpec(variants[group.variant], problems[group.problem], group.budget, 0)
-                try:
-                    self._stamper.stamp(spec)
+                if self._can_repeat(spec):
                     others[group] = spec
-                except (InputError, OSError):
+                else:
                     gone.append(_where(spec))
         if gone:
             log.warning(
@@ -116,6 +131,13 @@ class Staleness:
                 "gone, or a function was not passed again"
             )
         return others
+
+    def _can_repeat(self, spec: RunSpec) -> bool:
+        try:
+            self._stamper.stamp(spec)
+        except (InputError, OSError):
+            return False
+        return not is_retired(spec.variant)
 
     def _change(self, group: RunGroup, spec: RunSpec, old: CodeStamp) -> str | None:
         """What is known to have changed since runs got this stamp, without repeating one."""
@@ -136,13 +158,11 @@ class Staleness:
             for run in self._store.read(filter(None, [check.suspect])):
                 ((*key, code),) = self._store.rows("variant", "problem", "budget", "code", id=run.id)
                 spec = groups.get(RunGroup(*key), run.result.spec)
-                try:
-                    self._stamper.stamp(spec)
-                except (InputError, OSError):  # it cannot be repeated, so the best point has the last word
-                    declare_changed(self._store, check, f"the values of {check.name}")
-                else:
+                if self._can_repeat(spec):
                     groups[RunGroup(*key)] = spec
                     suspects[RunGroup(*key), CodeStamp.parse(code, spec.problem)] = run.id
+                else:  # the best point has the last word
+                    declare_changed(self._store, check, f"the values of {check.name}")
         return suspects
 
     def _repeats(
@@ -155,7 +175,8 @@ class Staleness:
             for old, number in self._store.first_runs(group, spec.problem):
                 if old == now:
                     continue
-                if check and not check.fingerprint.repeatable and now.has_code_of(old):
+                unrepeatable = (check and not check.fingerprint.repeatable) or self._has_inherited(number)
+                if unrepeatable and now.has_code_of(old):
                     self._store.confirm(group, str(old), str(now))  # no repeat could agree
                 else:
                     chosen[group, old] = number
@@ -167,6 +188,9 @@ class Staleness:
             )
             for (group, old), run in chosen.items()
         ]
+
+    def _has_inherited(self, run: int) -> bool:
+        return any(inherited for (inherited,) in self._store.rows("inherited", id=run))
 
     def _repeat(self, repeats: list[_Repeat], asked: Mapping[RunGroup, RunSpec]) -> list[tuple[_Repeat, RunResult]]:
         """Confirms the runs that still hold, and gives the others with their new results."""
@@ -208,7 +232,7 @@ class Staleness:
         else:
             check.causes[""] = cause
 
-    def _retire(
+    def _hide_stale(
         self, groups: Mapping[RunGroup, RunSpec], differing: list[tuple[_Repeat, RunResult]]
     ) -> list[tuple[RunGroup, RunSpec]]:
         stale = self._of_other_versions(groups)
@@ -218,15 +242,15 @@ class Staleness:
         if not stale:
             return []
         now = {group: str(self.stamp(group, groups[group])) for group, _ in stale if group in groups}
-        retired, restored = self._store.retire({(group, str(old)) for group, old in stale}, now)
+        hidden, restored = self._store.hide({(group, str(old)) for group, old in stale}, now)
         self._store.add([(each.group, now[each.group], result) for each, result in differing])
-        again = [(group, replace(groups[group], seed=seed)) for group, seed in retired if group in groups]
+        again = [(group, replace(groups[group], seed=seed)) for group, seed in hidden if group in groups]
         causes = " and ".join(sorted(set().union(*stale.values()))) or "something that they depend on"
         where = some(list(dict.fromkeys(_where(groups[group]) for group in now)), most=4)
         work = {
             "recomputing {}": (len(again) - restored, "stale run"),
             "taking back {} that the same code made earlier": (restored, "run"),
-            "setting aside {} that this command does not compute": (len(retired) - len(again), "stale run"),
+            "setting aside {} that this command does not compute": (len(hidden) - len(again), "stale run"),
         }
         done = " and ".join(text.format(count(*amount)) for text, amount in work.items() if amount[0])
         log.warning(

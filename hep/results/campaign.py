@@ -26,7 +26,7 @@ RESULT_COLUMNS = {
     **{"best_x": "object", "method": "str", "settings": "object", "reconstructed": "bool", "function_name": "str"},
     **{"f_opt": "float64", "failure": "object", "factors": "object", **_IDS},
 }
-_LATER = {"library": "str", "maxcv": "float64", "feasible": "bool", "maximize": "bool"}
+_LATER = {"library": "str", "maxcv": "float64", "feasible": "bool", "maximize": "bool", "inherited": "int64"}
 """Apart from the rest, since a table that an earlier release made has none."""
 _STORED = "variant", "problem", "seed", "budget", "best_f", "error", "evaluations", "seconds", "failure", "best_x"
 _DETAILS = {"trace": "object", "curves": "object"}
@@ -65,9 +65,8 @@ class StoredCampaign:
             sessions, ids, labels, specs = store.sessions(), store.identities(), store.labels(), store.problems()
             problems = {ids.problems[row]: spec for row, spec in specs.items()}
             columns, missing = store.problem_columns(), _missing(store)
-            runs = store.rows(
-                *_STORED, "session", "maxcv", "feasible", *(("trace", "curve_rows", "curves") if details else ())
-            )
+            arrays = ("trace", "curve_rows", "curves") if details else ()
+            runs = store.rows(*_STORED, "session", "maxcv", "feasible", "inherited", *arrays)
         by_variant = defaultdict(list)
         for run in sorted(runs, key=lambda run: (columns[run[1]][0], run[3], run[2])):
             by_variant[run[0]].append(run)
@@ -80,10 +79,10 @@ class StoredCampaign:
                 place, name, f_opt = columns[problem]
                 found = best_f, error, spent or 0, seconds, "ok" if failure is None else "failed", x and decode_point(x)
                 about = variant.method, variant.settings, reconstructed, name, f_opt, failure, variant.factors
-                maxcv, feasible, *arrays = rest
+                maxcv, feasible, inherited, *blobs = rest
                 violation = (maxcv or 0.0, feasible != 0) if failure is None else (None, False)
-                later = libraries[case], *violation, specs[problem].maximize
-                more = ids.variants[row], ids.problems[problem], *later, *(_details(*arrays) if details else ())
+                later = libraries[case], *violation, specs[problem].maximize, inherited or 0
+                more = ids.variants[row], ids.problems[problem], *later, *(_details(*blobs) if details else ())
                 rows.append((variant.label, *place, seed, budget, *found, *about, *more))
         table = _frame(rows, RESULT_COLUMNS | _LATER | (_DETAILS if details else {}))
         return cls(folder, list(sessions.values()), table, _frame(missing, _KEY), ids, problems)

@@ -12,6 +12,7 @@ from hep.core.errors import InputError
 from hep.core.runs import BEYOND_PLAIN, ProblemSpec
 from hep.core.wording import count, listing
 from hep.results.campaign import StoredCampaign
+from hep.results.retired import retirement_notes, with_retired_aside
 from hep.store.folder import find_campaign
 from hep.usercode.fingerprint import SAME_VALUE, Fingerprint
 
@@ -45,6 +46,7 @@ def merge_campaigns(sources: Sequence[str | Path | StoredCampaign], *, details: 
         each if isinstance(each, StoredCampaign) else StoredCampaign.read(each, details)
         for each in distinct_sources.values()
     ]
+    campaigns = with_retired_aside(campaigns)
     names_clash = len({campaign.name for campaign in campaigns}) < len(campaigns)
     merger = _Merger(campaigns)
     for campaign in campaigns:
@@ -53,6 +55,7 @@ def merge_campaigns(sources: Sequence[str | Path | StoredCampaign], *, details: 
     finished_first = table.sort_values("status", ascending=False, kind="stable")
     distinct = finished_first.drop_duplicates(["variant", *_RUN]).sort_index().reset_index(drop=True)
     notes = list(dict.fromkeys(merger.notes)) + _optimum_notes(distinct) + _library_notes(distinct)
+    notes += retirement_notes(distinct)
     if len(distinct) < len(table):
         notes.append(f"The campaigns overlap: {count(len(table) - len(distinct), 'repeated run')} counted only once.")
     distinct["factors"] = [merger.factors[label] for label in distinct["variant"]]

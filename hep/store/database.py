@@ -10,18 +10,23 @@ from pathlib import Path
 
 import numpy as np
 
-from hep.algorithms.registry import default_settings, stored_method
+from hep.algorithms.editions import stored_method
+from hep.algorithms.registry import default_settings
 from hep.core.arrays import Floats
 from hep.core.errors import CampaignStopped, InputError
-from hep.core.identity import beyond_plain_text, problem_place
+from hep.core.identity import beyond_plain_text, method_with_edition, problem_place
 from hep.core.machine import is_on_local_disk
 from hep.core.runs import BEYOND_PLAIN, Outcome, ProblemSpec, VariantSpec, without_folder
 from hep.core.version import VERSION
 from hep.problems.suites import SUITES
 
 STORE_FILE = "results.db"
-FORMAT = 2
-"""The newest that this release knows. A store stays in format 1 for as long as it has only plain problems."""
+FORMAT = 3
+"""The newest that this release knows. A store stays in the oldest format that can hold what it has."""
+WITH_VIOLATIONS = 2
+"""A problem's spec may have the keys of `BEYOND_PLAIN`, and a run that violates a constraint has a row for that."""
+WITH_EDITIONS = 3
+"""A variant's spec may have an `edition`, and a run that has inherited evaluations has a row for that."""
 
 # best_f and error have no declared type, since a REAL column drops the sign of -0.0. SQLite stores NaN as NULL.
 _SCHEMA = """
@@ -50,11 +55,14 @@ CREATE VIEW shown AS SELECT * FROM runs
     WHERE current AND +variant IN (SELECT variant FROM labels)
     AND +problem IN (SELECT id FROM problems WHERE place IS NOT NULL);
 """
-_TO_FORMAT_2 = (
-    "CREATE TABLE violations (run INTEGER PRIMARY KEY REFERENCES runs, maxcv REAL NOT NULL, feasible INTEGER NOT NULL)",
-    "PRAGMA user_version = 2",
-)
-"""Only a run with a violation has a row. A problem's spec may now have the keys of `BEYOND_PLAIN`."""
+_LATER_TABLES = {
+    WITH_VIOLATIONS: (
+        "violations",
+        "run INTEGER PRIMARY KEY REFERENCES runs, maxcv REAL NOT NULL, feasible INTEGER NOT NULL",
+    ),
+    WITH_EDITIONS: ("continued", "run INTEGER PRIMARY KEY REFERENCES runs, inherited INTEGER NOT NULL"),
+}
+"""The table that each format adds, and its columns."""
 _PATIENCE_MS = 600_000
 
 
@@ -84,7 +92,8 @@ def connect(path: Path) -> sqlite3.Connection:
                     f"{path} was written by a newer release of hep (store format {found}; hep {VERSION} reads up to "
                     f"{FORMAT}). Upgrade hep to open it; it was left untouched"
                 )
-            if found == FORMAT and not db.execute("PRAGMA table_info(violations)").fetchall():
+            tables = {name for (name,) in db.execute("SELECT name FROM sqlite_master")}
+            if any(since <= found and table not in tables for since, (table, _) in _LATER_TABLES.items()):
                 raise InputError(
                     f"{path} lacks a table of its format, so it is damaged or from a newer release of hep; it was left "
                     "untouched"
@@ -102,11 +111,14 @@ def format_of(db: sqlite3.Connection) -> int:
     return int(db.execute("PRAGMA user_version").fetchone()[0])
 
 
-def upgrade(db: sqlite3.Connection) -> None:
-    """To the newest format, whole or not at all. It begins the transaction that the caller commits."""
-    if format_of(db) < FORMAT:
-        for statement in ("BEGIN", *_TO_FORMAT_2):
-            db.execute(statement)
+def upgrade(db: sqlite3.Connection, wanted: int) -> None:
+    """To that format at least, whole or not at all, in a transaction that the caller commits."""
+    for version in range(format_of(db) + 1, wanted + 1):
+        if not db.in_transaction:
+            db.execute("BEGIN")
+        table, columns = _LATER_TABLES[version]
+        db.execute(f"CREATE TABLE {table} ({columns})")
+        db.execute(f"PRAGMA user_version = {version}")
 
 
 def start_writing(db: sqlite3.Connection, path: Path) -> None:
@@ -157,12 +169,15 @@ def unique_text(spec: VariantSpec | ProblemSpec) -> str:
         rest = [spec.noise, without_folder(spec.objective), spec.bounds, spec.f_opt, spec.vectorized]
         return problem_place(spec) + json.dumps(rest) + beyond_plain_text(spec)
     settings = {key: without_folder(value) for key, value in spec.settings.items()}
-    return json.dumps([spec.method, without_folder(spec.optimizer), spec.folder_number, settings], sort_keys=True)
+    parts = [method_with_edition(spec), without_folder(spec.optimizer), spec.folder_number, settings]
+    return json.dumps(parts, sort_keys=True)
 
 
 def encode_variant(variant: VariantSpec) -> str:
     """The column `spec` of the table `variants`."""
     fields = {"method": variant.method, "optimizer": variant.optimizer, "namesake": variant.folder_number}
+    if variant.edition > 1:
+        fields["edition"] = variant.edition
     return json.dumps({**fields, "settings": dict(variant.settings)})
 
 
@@ -172,7 +187,8 @@ def decode_variant(spec: str, label: str = "", factors: str = "{}") -> VariantSp
     method = stored_method(fields["method"], fields["settings"])
     defaults = default_settings(method)
     settings = defaults | fields["settings"]
-    return VariantSpec(label, method, settings, fields["optimizer"], json.loads(factors), fields["namesake"], defaults)
+    optimizer, folder_number, edition = fields["optimizer"], fields["namesake"], fields.get("edition", 1)
+    return VariantSpec(label, method, settings, optimizer, json.loads(factors), folder_number, defaults, edition)
 
 
 def encode_problem(problem: ProblemSpec) -> str:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from hep.algorithms.editions import is_retired
 from hep.core import identity
 from hep.core.identity import CodeStamp
 from hep.core.runs import Outcome, ProblemSpec, RunResult, RunSpec, VariantSpec
@@ -132,6 +133,11 @@ class Store:
             variants.setdefault(row, variant)
         return variants
 
+    def retired_beside(self, variants: Iterable[VariantSpec]) -> list[VariantSpec]:
+        """The retired variants that are shown, and have the method of one of these."""
+        methods = {variant.method for variant in variants}
+        return [old for _, old, _ in self.labels() if old.method in methods and is_retired(old)]
+
     def problem_columns(self) -> dict[int, tuple[tuple[Any, ...], str, float | None]]:
         """For each problem that is shown: its suite, function, dim, instance and shift; its name; its optimum."""
         rows = self._query("SELECT id, place, name, f_opt FROM problems WHERE place IS NOT NULL")
@@ -207,7 +213,7 @@ class Store:
             newest = CodeStamp(stamp.hep, objectives.get(group.problem), optimisers.get(group.variant))
             outdated += 0 if newest.has_code_of(stamp) else finished
         known = {
-            problem_ids[row]: found for row, code in objectives.items() if (found := self._fingerprint(code.version))
+            problem_ids[row]: found for row, code in objectives.items() if (found := self.fingerprint(code.version))
         }
         return StoreIds(variant_ids, problem_ids, by_files, known, outdated)
 
@@ -217,9 +223,10 @@ class Store:
             "SELECT code FROM runs WHERE problem = ? GROUP BY code ORDER BY max(current) DESC, max(id) DESC", problem
         )
         versions = dict.fromkeys(code.version for (text,) in codes if (code := CodeStamp.parse(text, spec).objective))
-        return {version: found for version in versions if (found := self._fingerprint(version))}
+        return {version: found for version in versions if (found := self.fingerprint(version))}
 
-    def _fingerprint(self, version: str) -> Fingerprint | None:
+    def fingerprint(self, version: str) -> Fingerprint | None:
+        """What was found out about one version of a user's objective, if it has been examined."""
         rows = self._query("SELECT value FROM meta WHERE key = ?", f"objective {version}")
         return Fingerprint(**json.loads(rows[0][0])) if rows else None
 
@@ -260,15 +267,24 @@ class Store:
         )
 
     def _joined(self, runs: str) -> str:
-        """`maxcv` and `feasible` are NULL where nothing is violated."""
-        none = "(SELECT NULL AS run, NULL AS maxcv, NULL AS feasible)"
+        """`maxcv` and `feasible` are NULL where nothing is violated, and `inherited` where nothing is."""
         with database.explained(self.path):
-            violations = "violations" if database.format_of(self._db) > 1 else none
-        return f"{runs} LEFT JOIN arrays ON arrays.run = id LEFT JOIN {violations} AS v ON v.run = id"
+            found = database.format_of(self._db)
+        empty = "(SELECT NULL AS run, {})".format
+        violations = "violations" if found >= database.WITH_VIOLATIONS else empty("NULL AS maxcv, NULL AS feasible")
+        continued = "continued" if found >= database.WITH_EDITIONS else empty("NULL AS inherited")
+        return (
+            f"{runs} LEFT JOIN arrays ON arrays.run = id LEFT JOIN {violations} AS v ON v.run = id "
+            f"LEFT JOIN {continued} AS c ON c.run = id"
+        )
 
     def first_runs(self, group: RunGroup, problem: ProblemSpec) -> list[tuple[CodeStamp, int]]:
-        """Each stamp among the finished runs of the group, with the id of its first run."""
-        rows = self._query(f"SELECT code, min(id) FROM runs WHERE {IN_GROUP} AND failure IS NULL GROUP BY code", *group)
+        """Each stamp among the group's finished runs, with its first run: if possible, one that inherited nothing."""
+        rows = self._query(
+            "SELECT code, coalesce(min(CASE WHEN inherited IS NULL THEN id END), min(id)) "
+            f"FROM {self._joined('runs')} WHERE {IN_GROUP} AND failure IS NULL GROUP BY code",
+            *group,
+        )
         return [(CodeStamp.parse(code, problem), number) for code, number in rows]
 
     def tally(self) -> dict[int, tuple[int, int]]:
@@ -304,7 +320,7 @@ class Store:
             with self.snapshot():
                 rows = self._query(
                     "SELECT id, variant, problem, budget, seed, finished, session, seconds, failure, best_f, error, "
-                    "evaluations, best_x, trace, curve_rows, curves, maxcv, feasible "
+                    "evaluations, best_x, trace, curve_rows, curves, maxcv, feasible, inherited "
                     f"FROM {self._joined('runs' if spare else 'shown')} "
                     f"WHERE id IN ({','.join('?' * len(chunk))}) ORDER BY id",
                     *chunk,
@@ -327,6 +343,7 @@ def _outcome(
     curves: bytes,
     maxcv: float | None,
     feasible: int | None,
+    inherited: int | None,
 ) -> Outcome:
     return Outcome(
         best_x=decode_point(best_x),
@@ -337,4 +354,5 @@ def _outcome(
         curves=decode_curves(rows, curves),
         maxcv=maxcv or 0.0,
         feasible=feasible != 0,
+        inherited=inherited or 0,
     )

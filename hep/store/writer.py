@@ -3,23 +3,25 @@
 import json
 import sqlite3
 import time
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 
+from hep.algorithms.editions import retired_label, why_retired
 from hep.algorithms.registry import is_reconstructed
-from hep.core.identity import problem_place
+from hep.core.identity import CodeStamp, problem_place
 from hep.core.messages import log
 from hep.core.runs import ProblemSpec, RunResult, VariantSpec, without_folder
-from hep.core.wording import extend_label
+from hep.core.wording import extend_label, listing
 from hep.problems.suites import problem_facts
 from hep.store import database
 from hep.store.database import decode_variant, encode_arrays, encode_problem, encode_variant, unique_text
 from hep.store.reader import IN_GROUP, RunGroup, Session, Store
 from hep.usercode.fingerprint import Fingerprint
 
-_RETIRE_FAILURE = f"UPDATE runs SET current = 0 WHERE {IN_GROUP} AND seed = ? AND failure IS NOT NULL"
+_HIDE_FAILURE = f"UPDATE runs SET current = 0 WHERE {IN_GROUP} AND seed = ? AND failure IS NOT NULL"
 
 
 def _spare_key(*run: object) -> str:
@@ -46,6 +48,7 @@ class Writer(Store):
         if not (folder / database.STORE_FILE).exists():
             database.create(folder / database.STORE_FILE)
         super().__init__(folder)
+        self._methods_shown: set[str] = set()
         with self._transaction() as db:
             database.start_writing(db, self.path)
             row = json.dumps(session.provenance), json.dumps(session.config)
@@ -68,6 +71,7 @@ class Writer(Store):
         """
         declared = {factor for variant in variants for factor in variant.factors}
         with self._transaction() as db:
+            self._make_way_for(variants)
             ids = [self._enter_variant(variant) for variant in variants]
             earlier = {
                 number: {factor: level for factor, level in json.loads(text).items() if factor not in declared}
@@ -81,7 +85,24 @@ class Writer(Store):
                 db.execute("INSERT INTO labels VALUES (NULL, ?, ?, ?)", row)
         return ids
 
+    def _make_way_for(self, variants: Sequence[VariantSpec]) -> None:
+        """The retired editions of these methods get labels of their own. Tuning asks often, so each is done once."""
+        new = [variant for variant in variants if variant.method not in self._methods_shown]
+        self._methods_shown |= {variant.method for variant in new}
+        renamed = defaultdict(list)
+        for old in self.retired_beside(new) if new else []:
+            if (label := retired_label(old)) != old.label:
+                self._db.execute("UPDATE OR REPLACE labels SET label = ? WHERE label = ?", (label, old.label))
+                renamed[why_retired(old)].append(label)
+        for why, labels in renamed.items():
+            log.warning(
+                f"some stored runs are of a retired edition ({why}). They stay in view as {listing(labels, 5)}, and "
+                "are neither computed again nor pooled with new ones"
+            )
+
     def _enter_variant(self, variant: VariantSpec) -> int:
+        if variant.edition > 1:  # an older release would take it for the first
+            database.upgrade(self._db, database.WITH_EDITIONS)
         spec = encode_variant(variant)
         if (number := self.find_variant(variant)) is not None:
             self._db.execute("UPDATE variants SET spec = ? WHERE id = ?", (spec, number))
@@ -107,7 +128,7 @@ class Writer(Store):
         ids, replaced = [], []
         with self._transaction() as db:
             if not all(problem_facts(problem).is_plain for problem in problems):
-                database.upgrade(db)
+                database.upgrade(db, database.WITH_VIOLATIONS)
             for problem, number in zip(problems, self.find_problems(problems), strict=True):
                 place, spec, about = problem_place(problem), encode_problem(problem), problem_facts(problem)
                 if number is None:
@@ -142,7 +163,7 @@ class Writer(Store):
             for group, code, result in results:
                 key, outcome = (*group, result.spec.seed), result.outcome
                 if not spare:
-                    db.execute(_RETIRE_FAILURE, key)
+                    db.execute(_HIDE_FAILURE, key)
                 found: tuple[object, ...]
                 if outcome is None:
                     # A message may quote a file name that is not valid Unicode.
@@ -159,6 +180,9 @@ class Writer(Store):
                     if outcome.maxcv:
                         violation = cursor.lastrowid, outcome.maxcv, outcome.feasible
                         db.execute("INSERT INTO violations VALUES (?, ?, ?)", violation)
+                    if outcome.inherited:
+                        database.upgrade(db, database.WITH_EDITIONS)
+                        db.execute("INSERT INTO continued VALUES (?, ?)", (cursor.lastrowid, outcome.inherited))
                     if spare:
                         db.execute("REPLACE INTO meta VALUES (?, ?)", (_spare_key(*key, code), cursor.lastrowid))
 
@@ -171,7 +195,7 @@ class Writer(Store):
         """Show these spare runs, each given by its group, seed and stamp."""
         with self._transaction() as db:
             for group, seed, code in runs:
-                db.execute(_RETIRE_FAILURE, (*group, seed))
+                db.execute(_HIDE_FAILURE, (*group, seed))
                 db.execute("UPDATE OR IGNORE runs SET current = 1 WHERE id = ?", (self.spare_run(group, seed, code),))
                 db.execute("DELETE FROM meta WHERE key = ?", (_spare_key(*group, seed, code),))
 
@@ -180,27 +204,37 @@ class Writer(Store):
         with self._transaction() as db:
             db.execute(f"UPDATE runs SET code = ? WHERE {IN_GROUP} AND code = ?", (new_code, *group, old_code))
 
-    def retire(
+    def hide(
         self, stale: Collection[tuple[RunGroup, str]], now: Mapping[RunGroup, str]
     ) -> tuple[list[tuple[RunGroup, int]], int]:
         """Stop showing each group's runs with this stamp, and show again those that have the group's stamp of now.
 
-        Gives the retired seeds, and how many of them have such a run: undoing an edit costs nothing.
+        Gives the hidden seeds, and how many of them have such a run: undoing an edit costs nothing.
         """
-        retired, restored = [], 0
+        hidden, restored = [], 0
         with self._transaction() as db:
             for group, code in stale:
                 seeds = self._query(f"SELECT seed FROM runs WHERE {IN_GROUP} AND code = ?", *group, code)
                 db.execute(f"UPDATE runs SET current = 0 WHERE {IN_GROUP} AND code = ?", (*group, code))
-                retired += [(group, seed) for (seed,) in seeds]
-            gaps = set(retired)
+                hidden += [(group, seed) for (seed,) in seeds]
+            gaps = set(hidden)
             for *key, seed, code, number in self._query(
                 "SELECT variant, problem, budget, seed, code, id FROM runs WHERE NOT current AND failure IS NULL"
             ):
                 group = RunGroup(*key)
                 if (group, seed) in gaps and code == now.get(group) and (group, code) not in stale:
                     restored += db.execute("UPDATE OR IGNORE runs SET current = 1 WHERE id = ?", (number,)).rowcount
-        return retired, restored
+        return hidden, restored
+
+    def take_back(self, variant: int, problem: int, spec: ProblemSpec, version: str) -> int:
+        """Show again a variant's hidden runs on this version of a user's objective. Gives how many there were."""
+        hidden = "SELECT id, code FROM runs WHERE NOT current AND failure IS NULL AND variant = ? AND problem = ?"
+        restored = 0
+        with self._transaction() as db:
+            for number, code in self._query(f"{hidden} ORDER BY id DESC", variant, problem):
+                if (objective := CodeStamp.parse(code, spec).objective) and objective.version == version:
+                    restored += db.execute("UPDATE OR IGNORE runs SET current = 1 WHERE id = ?", (number,)).rowcount
+        return restored
 
     def save_fingerprint(self, version: str, fingerprint: Fingerprint) -> None:
         """Keep what was found out about one version of a user's objective."""

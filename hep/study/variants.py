@@ -8,6 +8,7 @@ from itertools import product
 from math import prod
 from typing import Any, NamedTuple
 
+from hep.algorithms.editions import edition_today
 from hep.algorithms.libraries.catalogue import LibraryVariant, library_of
 from hep.algorithms.registry import VARIANTS, default_settings, get_variant, plugged_optimiser
 from hep.core.errors import InputError, unknown
@@ -53,7 +54,7 @@ def with_settings(variant: VariantSpec, changes: Mapping[str, Any], label: str |
     """The same optimiser with some settings changed, checked, and labelled by how it differs from the defaults."""
     settings = _checked(variant.method, variant.optimizer, {**variant.settings, **changes})
     label = label or extend_label(variant.method, unusual_settings(variant.defaults, settings))
-    return replace(variant, label=label, settings=settings, factors={})
+    return replace(variant, label=label, settings=settings, factors={}, edition=edition_today(variant.method, settings))
 
 
 def takes_setting(entry: Tree, key: str) -> bool:
@@ -161,9 +162,8 @@ def _expand(entry: Tree, design: list[Combination], *, name_optimiser: bool) -> 
         shown = {key: value for key, value in settings.items() if key in marked}
         if method == CUSTOM and ("optimizer" in sweeps or (name_optimiser and not label)):
             shown = {"optimizer": optimizer, **shown}
-        yield VariantSpec(
-            extend_label(label or method, shown), method, settings, optimizer, combination.levels, defaults=defaults
-        )
+        label, edition = extend_label(label or method, shown), edition_today(method, settings)
+        yield VariantSpec(label, method, settings, optimizer, combination.levels, defaults=defaults, edition=edition)
 
 
 def _checked(method: str, optimizer: str | None, given: Tree) -> Tree:

@@ -1,6 +1,7 @@
 """What a folder already holds of a tuning study, and how much of that still stands."""
 
 import json
+import shutil
 from collections.abc import Mapping, Sequence
 from itertools import islice
 from math import isclose
@@ -14,7 +15,7 @@ from hep.core.runs import RunResult, RunSpec, VariantSpec
 from hep.core.wording import count, show_value
 from hep.execution.runner import Runner
 from hep.store.database import STORE_FILE
-from hep.store.folder import TUNING_RECORD
+from hep.store.folder import REPORT, TUNING_RECORD, TUNING_WINNER
 from hep.store.reader import Store
 from hep.tuning.plan import TuningPlan
 from hep.tuning.race import baseline_of, first_failure, runs_on
@@ -35,6 +36,21 @@ def stored_record(folder: Path) -> TuningRecord | None:
             if not all("tune" in session.config for session in store.sessions().values()):
                 raise InputError(f"{folder} is a campaign of `hep run`; give the tuning study another name=")
     return None
+
+
+def set_aside_if_retired(folder: Path, base: VariantSpec) -> bool:
+    """True if the folder's study tuned a retired edition. Its findings are then copied to a folder of their own."""
+    with Store(folder) as store:
+        retired = store.retired_beside([base]) if store.find_variant(base) is None else []
+    if not retired:
+        return False
+    kept = folder / f"edition-{max(variant.edition for variant in retired)}"
+    kept.mkdir(exist_ok=True)
+    for name in (TUNING_RECORD, TUNING_WINNER, REPORT, "trials.csv", "validation.csv"):
+        if (folder / name).exists():
+            shutil.copy2(folder / name, kept)
+    log.warning(f"the study tuned a retired edition, so the search starts again; the earlier findings are in {kept}")
+    return True
 
 
 class Start(NamedTuple):

@@ -18,7 +18,7 @@ from hep.tuning.dimensions import Range
 from hep.tuning.plan import TuningPlan
 from hep.tuning.race import Race, first_failure, runs_on
 from hep.tuning.record import PathStep, Trial, TuningRecord
-from hep.tuning.resume import Start, resume
+from hep.tuning.resume import Start, resume, set_aside_if_retired
 from hep.tuning.score import Baseline, BelowOptimum, below_optimum, validate
 
 OnTrial = Callable[[TuningRecord], object]
@@ -31,6 +31,8 @@ def run_search(
     """Runs the study, or what is left of the earlier one. Says also whether any of its runs failed."""
     from hep.tuning.proposer import importances  # Optuna is slow to import
 
+    if earlier and set_aside_if_retired(folder, plan.space.base):
+        earlier = None
     if earlier is None:
         _new_record(plan).save(folder)
     start = resume(plan, runner, earlier) if earlier else Start(None, [], [])

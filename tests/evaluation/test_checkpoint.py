@@ -123,7 +123,7 @@ def shifted(centre):
     [
         ({"bounds": [(-5, 6)] * 3}, "bounds"),
         ({"bounds": [(-5, 5)] * 4}, "bounds"),
-        ({"budget": 300}, r"budget \(200 there, 300 here\)"),
+        ({"budget": 100}, r"budget \(200 there, 100 here\)"),
         ({"seed": 1}, "seed"),
         ({"seed": None}, "seed"),
         ({"method": "hep"}, r"method \(hep_auto there, hep here\)"),
@@ -161,15 +161,6 @@ def test_noise_is_not_taken_for_another_problem_and_hides_no_large_change(path, 
     with pytest.raises(hep.InputError, match="another value"):
         hep.minimize(noisy(1, 2), BOX, checkpoint=path, **OPTIONS)
     assert hep.minimize(noisy(0, 2), BOX, checkpoint=path, **OPTIONS).nfev == 200 and "is noisy" in caplog.text
-
-
-def test_an_optimiser_that_does_not_repeat_is_refused(path):
-    def unseeded(objective, rng):
-        climber(objective, np.random.default_rng())
-
-    cut_short(path, method=unseeded)
-    with pytest.raises(hep.InputError, match="asks for other points"):
-        cut_short(path, method=unseeded)
 
 
 def test_some_other_file_is_left_alone(tmp_path):

@@ -1,0 +1,72 @@
+"""Retiring an algorithm: the changes after which a variant of one name no longer gives its stored results.
+
+A variant starts at edition 1, and each change that affects it adds one. The edition is part of its identity, so the
+runs of a retired edition are never pooled with today's, nor computed again. Their code need not be kept.
+"""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from hep.algorithms.registry import default_settings
+from hep.core.runs import VariantSpec
+from hep.core.wording import extend_label
+
+
+@dataclass(frozen=True)
+class Change:
+    """One change to the results of some variants."""
+
+    methods: tuple[str, ...]
+    """Names of shipped variants, or of libraries' optimisers."""
+    what: str
+    """A clause that tells a user what is different, and from which release on."""
+    affects: Callable[[Mapping[str, Any]], bool] = lambda settings: True
+    """Whether a variant with these settings gives other results."""
+
+
+def _runs_cma_es(settings: Mapping[str, Any]) -> bool:
+    return bool(settings["cma"] or settings["nearby"] or (settings["batch"] or 1) > 1)
+
+
+_OWN_CMA_ES = "from hep 0.2.0 on, CMA-ES is hep's own and not modcma's"
+
+CHANGES = (
+    Change(("cmaes", "ipop_cmaes", "bipop_cmaes"), _OWN_CMA_ES),
+    Change(("hep_auto", "hep_auto_wide"), _OWN_CMA_ES, _runs_cma_es),
+)
+"""Oldest first. Stores count on a released entry, so add to the end, and never edit or remove one."""
+
+
+def _changes(method: str, settings: Mapping[str, Any]) -> list[Change]:
+    return [
+        each for each in CHANGES if method in each.methods and each.affects({**default_settings(method), **settings})
+    ]
+
+
+def edition_today(method: str, settings: Mapping[str, Any]) -> int:
+    """The edition that this release runs."""
+    return 1 + len(_changes(method, settings))
+
+
+def is_retired(variant: VariantSpec) -> bool:
+    """Whether this release cannot compute the variant's runs."""
+    return variant.edition != edition_today(variant.method, variant.settings)
+
+
+def retired_label(variant: VariantSpec) -> str:
+    """Such as `cmaes[edition=1]`, for a retired variant that is shown beside today's."""
+    if f"edition={variant.edition}]" in variant.label:
+        return variant.label
+    return extend_label(variant.label, {"edition": variant.edition})
+
+
+def why_retired(variant: VariantSpec) -> str:
+    """What has changed since its edition, as a clause."""
+    since = [change.what for change in _changes(variant.method, variant.settings)[variant.edition - 1 :]]
+    return "; ".join(since) or "a later release of hep made them"
+
+
+def stored_method(method: str, settings: Collection[str]) -> str:
+    """Today's name for a stored variant. The first release's `hep_auto`, which had no `descent`, is still shipped."""
+    return "hep_auto_wide" if method == "hep_auto" and "descent" not in settings else method

@@ -1,0 +1,164 @@
+"""The bytes of a checkpoint: a line of JSON that says which run it is of, and then records of one size.
+
+A record is written for each evaluation as it becomes known. Format 1 has only a checksum of the point that was asked
+for. Format 2 has the point too, and its first line adds `dim` and `inherited`.
+"""
+
+import fcntl
+import json
+import os
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from errno import EACCES, EAGAIN
+from io import FileIO
+from pathlib import Path
+from time import monotonic
+from typing import Any
+from zlib import crc32
+
+import numpy as np
+
+from hep.core.errors import InputError
+
+FORMAT = 2
+ELSEWHERE = "give another path, or delete that file to start afresh"
+_MARK = b"hep checkpoint "
+_SYNC_SECONDS = 5.0
+
+Records = np.ndarray
+
+
+def new_records(count: int, about: Mapping[str, Any]) -> Records:
+    """Empty records for the file that has this first line. A point is NaN for as long as it is not known."""
+    fields: list[Any] = [("check", "<u4"), ("number", "<i8"), ("asked", "<u8"), ("seconds", "<f4")]
+    fields.append(("columns", "<f8", (about["columns"],)))
+    if about["format"] == 1:
+        return np.zeros(count, fields)
+    records = np.zeros(count, [*fields, ("point", "<f8", (about["dim"],))])
+    records["point"] = np.nan
+    return records
+
+
+class CheckpointFile:
+    """The open file, which this process alone may write."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._end: int | None = None
+        """Where its whole records end, until it is first written."""
+        self._synced = monotonic()
+        self._unsynced = False
+        with self._explained():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._file = self._locked(path)
+
+    def read(self) -> tuple[dict[str, Any], Records] | None:
+        """The first line and the sound records. None if not even that line is whole."""
+        with self._explained():
+            self._file.seek(0)
+            if not _MARK.startswith(self._file.read(len(_MARK))):
+                raise InputError(f"{self.path} is not a checkpoint of hep, and was left untouched; give another path")
+            content = self._file.readall()
+        if (end := content.find(b"\n")) < 0:
+            return None
+        try:
+            about = json.loads(content[:end])
+            if about["format"] > FORMAT:
+                raise InputError(f"the checkpoint {self.path} is from a newer release of hep; upgrade to resume it")
+            kind, _ = new_records(0, about).dtype, about["run"].keys()
+        except (json.JSONDecodeError, UnicodeError, LookupError, TypeError, AttributeError):
+            raise InputError(f"the checkpoint {self.path} is damaged; {ELSEWHERE}") from None
+        records = np.frombuffer(content, kind, (len(content) - end - 1) // kind.itemsize, end + 1)
+        self._end = len(_MARK) + end + 1 + records.nbytes
+        # What a power cut has garbled is evaluated again.
+        return about, records[records["check"] == _checks(records)]
+
+    def start(self, about: Mapping[str, Any]) -> None:
+        """Make it the empty log of this run."""
+        with self._explained():
+            self._file.truncate(0)
+            self._end = None
+            _write(self._file, _first_line(about))
+
+    def append(self, records: Records) -> None:
+        """Each write reaches the system at once, so it outlives this process. The disk gets them within seconds."""
+        with self._explained():
+            if self._end is not None:
+                self._file.truncate(self._end)  # a record may be cut short
+                self._end = None
+            _write(self._file, _sealed(records))
+            self._unsynced = True
+            if monotonic() > self._synced + _SYNC_SECONDS:
+                os.fsync(self._file.fileno())
+                self._synced, self._unsynced = monotonic(), False
+
+    def replace(self, about: Mapping[str, Any], records: Records) -> None:
+        """Give it other contents, whole or not at all, whenever the process dies."""
+        with self._explained():
+            target = self.path.resolve()
+            draft = target.with_name(f"{target.name}.draft")
+            new = self._locked(draft)
+            try:
+                new.truncate(0)
+                _write(new, _first_line(about) + _sealed(records))
+                os.fsync(new.fileno())
+                shutil.copymode(target, draft)
+                draft.replace(target)
+            except BaseException:
+                new.close()
+                draft.unlink(missing_ok=True)
+                raise
+            old, self._file, self._end = self._file, new, None
+            old.close()
+
+    def copy_to(self, path: Path) -> None:
+        """Through the open file, since closing any other handle on it would end the lock."""
+        with self._explained(), path.open("wb") as copy:
+            self._file.seek(0)
+            shutil.copyfileobj(self._file, copy)
+
+    def close(self) -> None:
+        """Once the disk has everything."""
+        with self._file, self._explained():
+            if self._unsynced:
+                os.fsync(self._file.fileno())
+
+    def _locked(self, path: Path) -> FileIO:
+        """Unlike `flock`'s, this lock does not pass to forked workers, which may outlive a killed run for a while."""
+        file = path.open("a+b", buffering=0)
+        try:
+            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            taken = not os.path.samestat(os.fstat(file.fileno()), path.stat())  # its holder has just replaced it
+        except OSError as error:
+            taken = error.errno in (EACCES, EAGAIN)  # any other is a file system without locks
+        if taken:
+            file.close()
+            raise InputError(f"the checkpoint {self.path} is in use by another process")
+        return file
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise InputError(f"cannot use {self.path} as a checkpoint: {error.strerror}") from None
+
+
+def _first_line(about: Mapping[str, Any]) -> bytes:
+    return _MARK + json.dumps(about).encode() + b"\n"
+
+
+def _sealed(records: Records) -> bytes:
+    records["check"] = _checks(records)
+    return records.tobytes()
+
+
+def _checks(records: Records) -> list[int]:
+    content, size = memoryview(records.tobytes()), records.itemsize
+    return [crc32(content[start + 4 : start + size]) for start in range(0, len(content), size)]
+
+
+def _write(file: FileIO, content: bytes) -> None:
+    while content:
+        content = content[file.write(content) :]
