@@ -1,8 +1,8 @@
 """One generation of CMA-ES, with negative weights for the worse half of the points.
 
 The symbols and the equation numbers are those of Hansen, The CMA Evolution Strategy: A Tutorial (arXiv:1604.00772),
-appendix A. Points and steps are rows here, where the tutorial has columns. Sums over coordinates are written as loops,
-which numba compiles many times sooner than whole-array expressions.
+appendix A. Points, steps and the eigenvectors in B are rows here, where the tutorial has columns. Sums over
+coordinates are written as loops, which numba compiles many times sooner than whole-array expressions.
 """
 
 from math import exp, log, sqrt
@@ -10,11 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-# The kernels' matrix products and `eigh` are SciPy's. A campaign can limit the threads only of a loaded library.
-import scipy.linalg  # noqa: F401
-
 from hep.core.arrays import Floats, Ints
-from hep.kernels.compile import inline, kernel
+from hep.kernels.compile import kernel, lean_kernel
+from hep.kernels.matrices import decompose, dot, product
 
 _WORST_CONDITION = 1e18
 
@@ -36,7 +34,7 @@ class Parameters(NamedTuple):
 
 
 class Strategy(NamedTuple):
-    """The distribution N(m, σ²C) with C = B D² Bᵀ, and its two evolution paths. `update` changes them in place."""
+    """The distribution N(m, σ²C) with C = Bᵀ D² B, and its two evolution paths. `update` changes them in place."""
 
     m: Floats
     sigma: Floats
@@ -103,7 +101,7 @@ def sample(strategy: Strategy, z: Floats) -> tuple[Floats, Floats]:
     for k in range(size):
         for i in range(n):
             scaled[k, i] = D[i] * z[k, i]
-    y = scaled @ B.T  # (39)
+    y = product(scaled, B)  # (39)
     for k in range(size):
         for i in range(n):
             x[k, i] = m[i] + sigma * y[k, i]  # (40)
@@ -113,7 +111,7 @@ def sample(strategy: Strategy, z: Floats) -> tuple[Floats, Floats]:
 @kernel
 def update(strategy: Strategy, z: Floats, y: Floats, order: Ints) -> None:
     """Learn from the generation that `sample` made of z. `order` has its rows from the best to the worst."""
-    m, sigma, C, B, _, p_sigma, p_c, generations, parameters = strategy
+    m, sigma, C, B, D, p_sigma, p_c, generations, parameters = strategy
     w, mu_eff, c_sigma, d_sigma, c_c, c_1, c_mu, expected_norm, decompose_every = parameters
     size, n = z.shape
     generations[0] += 1
@@ -127,13 +125,14 @@ def update(strategy: Strategy, z: Floats, y: Floats, order: Ints) -> None:
     for i in range(n):
         m[i] += sigma[0] * y_w[i]  # (42)
 
-    # Step-size control. Since y = B D z, the tutorial's C^(-1/2) y is B z, and has the length of z.
+    # Step-size control. The tutorial's C^(-1/2) y is its B z, and so has the length of z.
     whitened = np.zeros(n)
     for i in range(n):
         for j in range(n):
-            whitened[i] += B[i, j] * z_w[j]
+            whitened[j] += z_w[i] * B[i, j]
+    for i in range(n):
         p_sigma[i] = (1 - c_sigma) * p_sigma[i] + sqrt(c_sigma * (2 - c_sigma) * mu_eff) * whitened[i]  # (43)
-    path_length = sqrt(_squared_length(p_sigma))
+    path_length = sqrt(dot(p_sigma, p_sigma))
     sigma[0] *= exp(c_sigma / d_sigma * (path_length / expected_norm - 1))  # (44)
 
     # Covariance matrix adaptation. h_σ holds p_c back while σ is growing fast.
@@ -141,38 +140,29 @@ def update(strategy: Strategy, z: Floats, y: Floats, order: Ints) -> None:
     h_sigma = 1.0 if unbiased_length < (1.4 + 2 / (n + 1)) * expected_norm else 0.0
     for i in range(n):
         p_c[i] = (1 - c_c) * p_c[i] + h_sigma * sqrt(c_c * (2 - c_c) * mu_eff) * y_w[i]  # (45)
-    weighted, weight_sum = np.empty((size, n)), 0.0
+    weighted, weight_sum = np.empty((n, size)), 0.0
     for rank in range(size):
         k = order[rank]
-        weight = w[rank] if w[rank] >= 0 else w[rank] * n / _squared_length(z[k])  # (46)
+        weight = w[rank] if w[rank] >= 0 else w[rank] * n / dot(z[k], z[k])  # (46)
         for i in range(n):
-            weighted[k, i] = weight * y[k, i]
+            weighted[i, k] = weight * y[k, i]
         weight_sum += w[rank]
-    rank_mu = weighted.T @ y
+    rank_mu = product(weighted, y)
     kept = 1 + c_1 * (1 - h_sigma) * c_c * (2 - c_c) - c_1 - c_mu * weight_sum
     for i in range(n):
         for j in range(n):
             C[i, j] = kept * C[i, j] + c_1 * p_c[i] * p_c[j] + c_mu * rank_mu[i, j]  # (47)
 
     if generations[0] % decompose_every == 0:
-        _decompose(C, B, strategy.D)
+        decompose(C, D, B)
+        _to_lengths(C, D)
 
 
-@inline
-def _squared_length(vector: Floats) -> float:
-    total = 0.0
-    for i in range(len(vector)):
-        total += vector[i] * vector[i]
-    return total
-
-
-@kernel
-def _decompose(C: Floats, B: Floats, D: Floats) -> None:
-    """Renew B and D. Rounding can leave C with a variance that is not positive, and then all are raised a little."""
-    variances, axes = np.linalg.eigh(C)
-    lift = max(0.0, variances[-1] / _WORST_CONDITION - variances[0])
-    for i in range(len(C)):
+@lean_kernel
+def _to_lengths(C: Floats, D: Floats) -> None:
+    """Take the roots of C's eigenvalues. Where rounding has left one that is not positive, all are raised a little."""
+    least = D[-1] / _WORST_CONDITION
+    lift = max(0.0, least - D[0])
+    for i in range(len(D)):
         C[i, i] += lift
-        D[i] = sqrt(max(variances[i] + lift, variances[-1] / _WORST_CONDITION))
-        for j in range(len(C)):
-            B[i, j] = axes[i, j]
+        D[i] = sqrt(max(D[i] + lift, least))

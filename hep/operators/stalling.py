@@ -68,7 +68,7 @@ def _has_collapsed(strategy: Strategy, first_sigma: float) -> bool:
         deviation = sigma * sqrt(C[i, i])
         if m[i] + 0.2 * deviation == m[i]:  # NoEffectCoord
             return True
-        axis_has_effect |= m[i] + 0.1 * sigma * D[axis] * B[i, axis] != m[i]
+        axis_has_effect |= m[i] + 0.1 * sigma * D[axis] * B[axis, i] != m[i]
         widest = max(widest, deviation, sigma * abs(strategy.p_c[i]))
     return not axis_has_effect or widest < 1e-12 * first_sigma  # NoEffectAxis, TolX
 

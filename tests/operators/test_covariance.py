@@ -6,7 +6,9 @@ import cmaes
 import numpy as np
 import pytest
 from scipy.optimize import rosen
+from threadpoolctl import threadpool_limits
 
+import hep
 from hep.operators.covariance import default_parameters, new_strategy, sample, update
 from tests.libraries import needing
 
@@ -35,7 +37,7 @@ def test_every_generation_is_that_of_the_package_cmaes(n, size, sigma):
         np.testing.assert_allclose(ours.m, theirs.mean, rtol=1e-6, atol=1e-12)
         np.testing.assert_allclose(ours.sigma, theirs._sigma, rtol=1e-6)
         np.testing.assert_allclose(ours.C, theirs._C, atol=1e-6 * ours.C.max())
-        np.testing.assert_allclose(ours.B * ours.D**2 @ ours.B.T, ours.C, atol=1e-12 * ours.C.max())
+        np.testing.assert_allclose(ours.B.T * ours.D**2 @ ours.B, ours.C, atol=1e-12 * ours.C.max())
 
 
 @pytest.mark.parametrize(("library", "n", "size"), needing([("pycma", *each) for each in SIZES]))
@@ -56,13 +58,21 @@ def test_a_rotated_ellipsoid_takes_as_many_evaluations_as_with_pycma(library):
     assert len(ours) == 7 and median(ours) == pytest.approx(median(theirs), rel=0.1)
 
 
+def test_a_run_does_not_depend_on_the_number_of_threads():
+    def run(threads):
+        with threadpool_limits(threads):
+            return hep.minimize(rosen, [(-2, 2)] * 120, method="cmaes", budget=600, seed=0).x.tolist()
+
+    assert run(1) == run(2)
+
+
 def test_in_many_variables_the_axes_lag_behind_the_covariance():
     strategy, rng = new_strategy(np.ones(100), 1.0, 17), np.random.default_rng(0)
     every = strategy.parameters.decompose_every
     assert every > 1
     for generation in range(1, every + 1):
         learn(strategy, rng.standard_normal((17, 100)), lambda x: x[:, 0])
-        assert np.allclose(strategy.B * strategy.D**2 @ strategy.B.T, strategy.C) == (generation == every)
+        assert np.allclose(strategy.B.T * strategy.D**2 @ strategy.B, strategy.C) == (generation == every)
 
 
 def test_a_covariance_that_rounding_has_ruined_still_gives_finite_steps():
