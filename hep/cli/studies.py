@@ -49,7 +49,7 @@ keys:
             .constraints .integrality .log_scale .maximize
   variant   .<setting> .label .optimizer
   launcher  .address .workers .timeout
-  tracking  .uri .artifacts .wait
+  tracking  .uri .experiment .artifacts .wait
 
 `hep list` shows the studies, variants and suites."""
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from hep.algorithms.editions import is_retired
 from hep.core.runs import without_folder
 from hep.store.folder import REPORT, TUNING_RECORD, TUNING_WINNER
 from hep.tracking.contents import Contents, RunRow, entry_digest, span
@@ -76,11 +77,15 @@ def _homes(contents: Contents, record: dict[str, Any], winner: dict[str, Any] | 
     training_seeds = set(record["setup"]["seeds"].split(", "))
     best = changes(winner["settings"]) if winner and record["validation"] else frozenset()
     changed = {number: changes(variant.settings) for number, variant in contents.variants.items()}
+    newest = max(variant.edition for variant in contents.variants.values())
+    superseded = {number for number, each in contents.variants.items() if each.edition < newest and is_retired(each)}
     homes: dict[int | str, Runs] = defaultdict(lambda: defaultdict(list))
     for row in contents.rows:
         own, label = changed[row.variant], contents.variants[row.variant].label
         home: int | str
-        if str(row.seed) not in training_seeds:
+        if row.variant in superseded:  # the record is of the search that started again
+            home, ending = OTHERS, f", {label}"
+        elif str(row.seed) not in training_seeds:
             home, ending = VALIDATION, f", trial {numbers[own]}" if own in numbers else f", {label}"
         elif own in numbers:
             home, ending = numbers[own], ""

@@ -13,6 +13,7 @@ import hep
 from hep.algorithms import editions
 from hep.algorithms.editions import Change, edition_today
 from hep.execution import staleness
+from hep.tracking.tuning_contents import tuning_contents
 
 STORED = Path(__file__).with_name("before_editions")
 LABELS = ["cmaes", "cmaes[sigma0=0.1]", "mine", "bipop_cmaes", "hep_auto"]
@@ -135,6 +136,12 @@ def test_a_tuning_study_starts_again_and_keeps_its_findings(old):
         assert (old.campaign("tuning") / "edition-1" / name).read_bytes() == (STORED / "out/tuning" / name).read_bytes()
     after = old.table("tuning")
     assert sorted(after[after.variant.str.contains("edition=1")].seconds) == sorted(before.seconds)
+    copy = tuning_contents(old.campaign("tuning"), final=True)
+    parents = {key: copy.listed[key].parent for key in copy.runs}
+    of_edition = [
+        {parents[key] for key, (row, _) in copy.runs.items() if copy.variants[row.variant].edition == n} for n in (1, 2)
+    ]
+    assert len(of_edition[0]) == 1 and not of_edition[0] & of_edition[1]  # in MLflow no trial has runs of both
     assert "carrying on after 3 trials" in old.run("tuning", "tuning.yaml", command="tune").err
 
 
