@@ -14,7 +14,7 @@ from hep.core.runs import RunResult, RunSpec
 from hep.execution.compute import compute_run
 from hep.execution.packing import Backlog, Costs, run_batch
 from hep.execution.ray_launcher import RayLauncher
-from hep.execution.ray_session import check_reachable, find_cluster, local_workers
+from hep.execution.ray_session import RayRefused, check_reachable, find_cluster, local_workers
 from hep.execution.worker import Worker, WorkerUnusable
 from hep.study.schema import LauncherConfig
 from hep.usercode.shipping import gather_workspace
@@ -108,7 +108,13 @@ class AutoLauncher:
         if queue:
             self._on_ray = True
             self._stop_worker()
-            yield from self._ray.run(queue)
+            try:
+                yield from self._ray.run(queue)
+            except RayRefused as refusal:
+                log.warning(f"{refusal.reason}; going on without Ray, on one core")
+                self._ray.close()
+                self._on_ray, self._cores = False, 1
+                yield from self._on_one_core(queue)
 
     def close(self) -> None:
         """End the worker, and Ray if it was started."""

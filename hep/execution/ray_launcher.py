@@ -21,7 +21,7 @@ from hep.core.version import VERSION
 from hep.core.wording import some
 from hep.execution.early_workers import early_workers
 from hep.execution.packing import Backlog, Costs
-from hep.execution.ray_session import local_workers, ray_session, will_start_ray
+from hep.execution.ray_session import local_workers, ray_session, release_of, will_start_ray
 from hep.execution.ray_task import compute_pack
 from hep.execution.worker import WorkerUnusable
 from hep.study.schema import LauncherConfig
@@ -234,7 +234,7 @@ class RayLauncher:
     def _leave_out(self, node: str, cause: str) -> None:
         if node not in self._unusable:
             self._unusable[node], self._counted = cause, -math.inf
-            self._task = self._remote(label_selector={"ray.io/node-id": f"!in({','.join(self._unusable)})"})
+            self._task = self._remote(scheduling_strategy=_avoiding(self._ray, list(self._unusable)))
             self._count_cores()
             log.warning(f"{cause}; going on without that node")
 
@@ -253,6 +253,14 @@ class RayLauncher:
             if there and there != here and there not in self._mentioned:
                 self._mentioned.add(there)
                 log.warning(f"{host} has {there} and the driver {here}, which is what the store records for its runs")
+
+
+def _avoiding(ray: Any, nodes: list[str]) -> Any:
+    """The scheduling strategy that puts a task on any node but these."""
+    from ray.util.scheduling_strategies import NodeLabelSchedulingStrategy, NotIn
+
+    label = "ray.io/node-id" if release_of(ray) >= (2, 49) else "ray.io/node_id"
+    return NodeLabelSchedulingStrategy({label: NotIn(*nodes)})
 
 
 def _task_error(cause: BaseException) -> Exception:

@@ -1,12 +1,9 @@
 """Starting Ray on this machine without touching the network, or joining a cluster."""
 
-import logging
 import os
 import secrets
-import signal
 import socket
 import sys
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -14,54 +11,83 @@ from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
-from hep.core.errors import CampaignStopped, InputError
+from hep.core.errors import CampaignStopped, InputError, in_one_line
 from hep.core.machine import environment, usable_cores
+from hep.core.messages import log
 from hep.execution.janitor import watched_folder
+from hep.execution.ray_habits import connected, import_ray, private, replaced_if_present
 from hep.execution.worker import HEP_HOME
 from hep.study.schema import LauncherConfig, host_and_port
 
-_ALWAYS = {
-    "RAY_USAGE_STATS_ENABLED": "0",
-    # Under `uv run`, Ray would upload the current folder and start each worker through uv.
-    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
-}
+OLDEST_RAY, NEWEST_RAY = (2, 10), (2, 61)
+"""The releases whose source has been read for what reaches the network. docs/contributing.md says how to add one."""
+FIRST_RAY_WITH_TOKENS = (2, 52)
 MAX_WORKERS_PER_CORE = 8
 """More than one can serve an objective that mostly waits; many more would only use up the memory."""
+_NO_USAGE_REPORTS = {"RAY_USAGE_STATS_ENABLED": "0"}
 _NODE_SECONDS = 5  # for a `ray start` in the background to come up
 _OBJECT_STORE_BYTES = 500_000_000  # Ray would claim 30% of the memory; only the user's files and results go there
+
+
+class RayRefused(InputError):
+    """The installed Ray may not be started. The message adds what to do to the `reason`."""
+
+    def __init__(self, reason: str) -> None:
+        versions = " to ".join(f"{major}.{minor}" for major, minor in (OLDEST_RAY, NEWEST_RAY))
+        super().__init__(f"{reason}; install a release of Ray from {versions}, or use launcher=serial")
+        self.reason = reason
 
 
 @contextmanager
 def ray_session(address: str | None, cores: int) -> Iterator[Any]:
     """The module `ray`, connected. A connection that the caller's program has already made is used as it is."""
-    with environment(_ALWAYS):
-        import ray
-
+    ray = _ray()
+    with ExitStack() as stack:
         if ray.is_initialized():
-            yield ray
-            return
-        with ExitStack() as stack:
-            stack.callback(ray.shutdown)
-            # Ray would print pages of logs to stdout for each worker that dies.
-            with _sigterm_handler_kept(), patch("ray._private.worker.listen_error_messages", lambda *_: None):
-                if address is None:
-                    _start(ray, cores, stack)
-                else:
-                    _join(ray, address)
-            yield ray
+            if address not in (None, theirs := ray.get_runtime_context().gcs_address):
+                log.warning(f"this program is already connected to Ray at {theirs}, so launcher.address is ignored")
+        else:
+            stack.callback(_forget_settings)
+            stack.enter_context(environment(_NO_USAGE_REPORTS))
+            # Under `uv run`, Ray would upload the current folder and start each worker through uv.
+            stack.enter_context(
+                replaced_if_present({"ray._private.ray_constants.RAY_ENABLE_UV_RUN_RUNTIME_ENV": False})
+            )
+            if address is None:
+                _start(ray, cores, stack)
+            else:
+                _join(ray, address, stack)
+        yield ray
+
+
+def _ray() -> Any:
+    try:
+        return import_ray()
+    except ImportError as error:
+        raise RayRefused(f"Ray cannot be imported ({in_one_line(error)})") from error
+
+
+def release_of(ray: Any) -> tuple[int, ...]:
+    """The first two numbers of Ray's version."""
+    return tuple(map(int, ray.__version__.split(".")[:2]))
 
 
 def will_start_ray(address: str | None) -> bool:
     """Whether `ray_session` would start a Ray of its own. It does not import Ray to find out."""
-    return address is None and not ("ray" in sys.modules and sys.modules["ray"].is_initialized())
+    ray = sys.modules.get("ray")
+    return address is None and not (ray and ray.is_initialized())
 
 
 def find_cluster() -> str:
     """What the address `auto` stands for: RAY_ADDRESS, or else the cluster that was started on this machine."""
-    from ray._private.services import get_ray_address_from_environment
-
+    if os.environ.get("RAY_ADDRESS", "auto") not in ("", "auto"):
+        return os.environ["RAY_ADDRESS"]
+    ray = _ray()
+    find = private("ray._private.services.get_ray_address_from_environment")
+    if find is None:
+        raise InputError(f"launcher.address=auto does not work with Ray {ray.__version__}; give the head's host:port")
     try:
-        return get_ray_address_from_environment("auto", None)
+        return find("auto", None)
     except ConnectionError:
         raise InputError("launcher.address=auto finds no Ray cluster here; give the head node's host:port") from None
 
@@ -73,24 +99,46 @@ def kept_to_this_machine() -> Iterator[None]:
     That is the dashboard process, which Ray starts even with `include_dashboard=False`, and the look-up of TPUs.
     Neither has a switch, so this relies on Ray's private names, and refuses to go on without them.
     """
-    import ray
-
+    ray = _ray()
+    if not OLDEST_RAY <= release_of(ray) <= NEWEST_RAY:
+        raise RayRefused(f"hep does not know how to keep Ray {ray.__version__} off the network")
     replacements = {
         "ray._private.node.Node.start_api_server": lambda *args, **kwargs: None,
         "ray._private.accelerators.tpu._get_tpu_metadata": lambda key: None,
         "ray._private.ray_constants.ENABLE_RAY_CLUSTER": False,
     }
     with ExitStack() as stack:
-        stack.enter_context(environment({**_ALWAYS, "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}))
+        stack.enter_context(environment({**_NO_USAGE_REPORTS, "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}))
         for name, replacement in replacements.items():
             try:
                 stack.enter_context(patch(name, replacement))
             except (AttributeError, ImportError) as error:
-                raise InputError(
-                    f"Ray {ray.__version__} has no {name}, so it cannot be kept off the network; "
-                    "install the version of Ray that hep requires, or use launcher=serial"
+                raise RayRefused(
+                    f"Ray {ray.__version__} has no {name}, so it cannot be kept off the network"
                 ) from error
         yield
+
+
+@contextmanager
+def throwaway_token() -> Iterator[None]:
+    """Keeps other users of this machine out of a Ray, without the file that it would write to the home folder."""
+    ray = _ray()
+    if release_of(ray) < FIRST_RAY_WITH_TOKENS:
+        log.warning(f"Ray {ray.__version__} has no tokens, so other users of this machine can run code on it")
+    try:
+        with environment({"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32)}):
+            _forget_settings()
+            yield
+    finally:
+        _forget_settings()
+
+
+def _forget_settings() -> None:
+    """Have Ray read its token and its RAY_ variables again. It would keep them for the program's next session."""
+    if initialize := private("ray._raylet.Config.initialize"):
+        initialize("")
+    if loader := private("ray._raylet.AuthenticationTokenLoader.instance"):
+        loader().reset_cache()
 
 
 def _job(ray: Any) -> Any:
@@ -98,7 +146,8 @@ def _job(ray: Any) -> Any:
 
     class WithoutUsersFolders(ray.job_config.JobConfig):
         def _serialize(self) -> bytes:
-            self._py_driver_sys_path: list[str] = [each for each in self._py_driver_sys_path if Path(each) == HEP_HOME]
+            folders = getattr(self, "_py_driver_sys_path", [])
+            self._py_driver_sys_path = [folder for folder in folders if Path(folder) == HEP_HOME]
             self._cached_pb = None
             return super()._serialize()
 
@@ -107,21 +156,12 @@ def _job(ray: Any) -> Any:
 
 def _start(ray: Any, cores: int, stack: ExitStack) -> None:
     stack.enter_context(kept_to_this_machine())
-    stack.enter_context(_throwaway_token(ray))
+    stack.enter_context(throwaway_token())
     folder, started = stack.enter_context(watched_folder())
-    stack.enter_context(_without_waste(ray))
-    stack.callback(ray.shutdown)
+    stack.enter_context(replaced_if_present(_shortcuts()))
+    options = {"num_cpus": cores, "include_dashboard": False, "object_store_memory": _OBJECT_STORE_BYTES}
     try:
-        ray.init(
-            address="local",
-            num_cpus=cores,
-            include_dashboard=False,
-            log_to_driver=False,
-            logging_level=logging.ERROR,
-            object_store_memory=_OBJECT_STORE_BYTES,
-            _temp_dir=folder,
-            job_config=_job(ray),
-        )
+        stack.enter_context(connected(ray, address="local", _temp_dir=folder, job_config=_job(ray), **options))
     except Exception as error:  # Ray raises a bare Exception when its processes take over 30 s
         raise CampaignStopped(
             f"Ray did not start on this machine ({error}); try again when it is less busy, or use launcher=serial"
@@ -129,58 +169,41 @@ def _start(ray: Any, cores: int, stack: ExitStack) -> None:
     started()
 
 
-@contextmanager
-def _without_waste(ray: Any) -> Iterator[None]:
+def _shortcuts() -> dict[str, Any]:
     """Seconds that a local Ray need not spend: on an autoscaler, on passing logs on, and on waiting for a tidy end."""
-    node = ray._private.node.Node
-    kill = node.kill_all_processes
-    with (
-        patch.object(node, "start_monitor"),
-        patch.object(node, "start_log_monitor"),
-        patch.object(node, "kill_all_processes", lambda self, **how: kill(self, **how | {"allow_graceful": False})),
-    ):
-        yield
+    node = "ray._private.node.Node"
+    kill = private(f"{node}.kill_all_processes")
+    return {
+        f"{node}.start_monitor": lambda *args, **kwargs: None,
+        f"{node}.start_log_monitor": lambda *args, **kwargs: None,
+        f"{node}.kill_all_processes": lambda self, **how: kill(self, **how | {"allow_graceful": False}),
+    }
 
 
-def _join(ray: Any, address: str) -> None:
+def _join(ray: Any, address: str, stack: ExitStack) -> None:
+    _wait_for_own_node(address)
+    # One attempt, not twenty, at a port of some other gRPC server.
+    patience = {"RAY_gcs_server_port_wait_time_s": os.environ.get("RAY_gcs_server_port_wait_time_s", "1")}  # noqa: SIM112
+    try:
+        with environment(patience):
+            stack.enter_context(connected(ray, address=address, job_config=_job(ray)))
+    except (OSError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
+        reason = " ".join(str(error).split())
+        raise InputError(f"cannot join the Ray cluster at launcher.address={address}: {reason}") from error
+
+
+def _wait_for_own_node(address: str) -> None:
+    """Refuse a machine on which no node runs. Ray would too, but much later, and without saying what to do."""
+    services = "ray._private.services"
+    find_nodes = private(f"{services}.find_node_ids") or private(f"{services}.find_gcs_addresses")
     deadline = time.monotonic() + _NODE_SECONDS
-    while not ray._private.services.find_node_ids():
+    while find_nodes and not find_nodes():
         if time.monotonic() > deadline:
             raise InputError(
                 f"this machine is not a node of the Ray cluster at {address}; run hep on one that is, "
                 f"or first join with `ray start --address={address} --num-cpus=0`"
             )
         time.sleep(0.5)
-    # One attempt, not twenty, at a port of some other gRPC server.
-    patience = {"RAY_gcs_server_port_wait_time_s": os.environ.get("RAY_gcs_server_port_wait_time_s", "1")}  # noqa: SIM112
-    try:
-        with environment(patience):
-            ray.init(address=address, job_config=_job(ray), log_to_driver=False, logging_level=logging.ERROR)
-    except (OSError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
-        reason = " ".join(str(error).split())
-        raise InputError(f"cannot join the Ray cluster at launcher.address={address}: {reason}") from error
-
-
-@contextmanager
-def _throwaway_token(ray: Any) -> Iterator[None]:
-    """Keeps other users of this machine out, without the file that Ray would write to the home folder."""
-    tokens = ray._raylet.AuthenticationTokenLoader.instance()
-    with environment({"RAY_AUTH_TOKEN": secrets.token_hex(32)}):
-        tokens.reset_cache()
-        try:
-            yield
-        finally:
-            tokens.reset_cache()
-
-
-@contextmanager
-def _sigterm_handler_kept() -> Iterator[None]:
-    """Ray would turn SIGTERM into SystemExit(15), in place of whatever the program has arranged."""
-    handler = signal.getsignal(signal.SIGTERM) or signal.SIG_DFL
-    with patch("ray._private.utils.set_sigterm_handler", lambda _: None):
-        yield
-    if threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGTERM, handler)  # Ray's C++ side sets one too
 
 
 CONNECT_SECONDS = 5

@@ -51,6 +51,14 @@ def test_a_long_first_run_does_not_hold_up_the_rest(files, sent_to_ray, monkeypa
     assert len(sent_to_ray) == 2
 
 
+def test_with_a_ray_that_cannot_be_kept_off_the_network_the_runs_stay_on_one_core(monkeypatch, caplog):
+    monkeypatch.delattr("ray._private.node.Node.start_api_server")
+    monkeypatch.setattr(launchers, "RAY_SECONDS", 0)
+    specs = sphere_runs(4, 300)
+    assert list(map(bits, run_all(specs, workers=2))) == [bits(compute_run(spec)) for spec in specs]
+    assert caplog.text.count("cannot be kept off the network; going on without Ray, on one core") == 1
+
+
 def test_a_crash_fails_its_own_run_and_a_killed_worker_costs_a_retry(files):
     specs = [own_run(files, f"faults.py:{name}") for name in ("crashes", "killed_once", "leaves")]
     crashed, retried, left = run_all(specs, workers=1)

@@ -1,6 +1,5 @@
 """A head and worker nodes on loopback, joined by address."""
 
-import secrets
 import shutil
 import tempfile
 
@@ -10,7 +9,7 @@ import pytest
 from hep import InputError
 from hep.core.errors import CampaignStopped
 from hep.execution.launchers import open_launcher
-from hep.execution.ray_session import kept_to_this_machine
+from hep.execution.ray_session import kept_to_this_machine, throwaway_token
 from hep.study.schema import LauncherConfig
 from tests.execution.support import (
     assert_kept_to_this_machine,
@@ -33,13 +32,11 @@ def cluster():
         tempfile.TemporaryDirectory(dir="/tmp") as short,
         pytest.MonkeyPatch.context() as patch,
         kept_to_this_machine(),
+        throwaway_token(),
     ):
-        from ray._raylet import AuthenticationTokenLoader
         from ray.cluster_utils import Cluster
 
         patch.setenv("RAY_TMPDIR", short)
-        patch.setenv("RAY_AUTH_TOKEN", secrets.token_hex(32))
-        AuthenticationTokenLoader.instance().reset_cache()
         notice_deaths_soon = {"health_check_initial_delay_ms": 0, "health_check_period_ms": 500}
         head = {"num_cpus": 0, "include_dashboard": False, "_system_config": notice_deaths_soon}
         cluster = Cluster(initialize_head=True, head_node_args=head)
@@ -47,7 +44,6 @@ def cluster():
         yield cluster
         started = cluster.processes()
         cluster.shutdown()
-        AuthenticationTokenLoader.instance().reset_cache()
         assert not survivors(started, seconds=30)
 
 
@@ -71,8 +67,9 @@ def test_nodes_come_and_go_without_the_drivers_files_and_results_match_serial(cl
         expected = in_order(specs, serial.run(specs))
     held.rmdir()
 
-    first = cluster.add_node(num_cpus=1)
     with open_launcher(LauncherConfig(address=cluster.address)) as launcher:
+        launcher._prepare(frozenset())  # joins while the head is alone: an older Ray would take any node as its own
+        first = cluster.add_node(num_cpus=1)
         arriving = launcher.run(specs)
         batches = [next(arriving)]
         wait_for(held.exists)  # the first node is now in the middle of a run
@@ -96,13 +93,13 @@ def test_a_node_with_a_full_disk_is_left_out_and_named(cluster, files, tmp_path,
     with monkeypatch.context() as patch:
         patch.setenv("PYTHONPATH", str(write_files(tmp_path / "site", {"sitecustomize.py": full})))
         cluster.add_node(num_cpus=2)
+    cluster.wait_for_nodes(timeout=120)  # to see the removed ones dead: an older Ray might take one for the driver's
     specs = [own_run(files, "faults.py:fine", seed) for seed in range(6)]
     with (
         open_launcher(LauncherConfig(address=cluster.address)) as launcher,
         pytest.raises(CampaignStopped, match=r"no node can compute runs: .* cannot start a worker .*No space left"),
     ):
         list(launcher.run(specs))
-    caplog.clear()  # until Ray has noticed that the removed nodes are dead, the launcher goes on and says so
     cluster.add_node(num_cpus=1)
     with open_launcher(LauncherConfig(address=cluster.address)) as launcher:
         assert [result.failure for result in in_order(specs, launcher.run(specs))] == [None] * 6
@@ -120,7 +117,7 @@ def test_another_version_of_ray_is_named(cluster, files, monkeypatch):
 
 def test_a_driver_outside_the_cluster_is_told_how_to_join(cluster, files, monkeypatch):
     monkeypatch.setenv("RAY_ADDRESS", cluster.address)
-    monkeypatch.setattr("ray._private.services.find_node_ids", set)
+    monkeypatch.setattr("ray._private.services._find_address_from_flag", lambda flag: set())
     monkeypatch.setattr("hep.execution.ray_session._NODE_SECONDS", 0)
     with (
         pytest.raises(InputError, match=f"ray start --address={cluster.address} --num-cpus=0"),

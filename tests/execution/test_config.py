@@ -7,7 +7,7 @@ import pytest
 
 from hep import InputError
 from hep.execution.launchers import open_launcher
-from hep.execution.ray_session import local_workers
+from hep.execution.ray_session import local_workers, throwaway_token
 from hep.study.schema import LauncherConfig
 
 
@@ -47,3 +47,15 @@ def test_more_workers_than_the_machine_can_hold_are_cut_down(caplog):
     with open_launcher(config):
         assert f"using {local_workers(config)}" in caplog.text
     assert local_workers(config) <= 8 * os.cpu_count()
+
+
+def test_a_ray_without_tokens_is_mentioned(monkeypatch, caplog):
+    monkeypatch.setattr("ray.__version__", "2.51.2")
+    with throwaway_token():
+        assert "Ray 2.51.2 has no tokens" in caplog.text
+
+
+def test_the_address_auto_is_refused_in_one_line_if_ray_cannot_be_asked_for_it(monkeypatch):
+    monkeypatch.delattr("ray._private.services.get_ray_address_from_environment")
+    with pytest.raises(InputError, match="auto does not work with Ray"), open_launcher(LauncherConfig(address="auto")):
+        pass

@@ -1,5 +1,7 @@
 import os
 import signal
+import subprocess
+import sys
 
 import psutil
 import pytest
@@ -8,7 +10,7 @@ from hep import InputError
 from hep.execution import ray_launcher
 from hep.execution.compute import compute_run
 from hep.execution.launchers import open_launcher
-from hep.execution.ray_session import kept_to_this_machine
+from hep.execution.ray_session import FIRST_RAY_WITH_TOKENS, kept_to_this_machine, release_of
 from hep.study.schema import LauncherConfig
 from tests.execution.support import (
     assert_kept_to_this_machine,
@@ -59,10 +61,33 @@ def test_a_local_start_leaves_out_the_process_that_queries_cloud_metadata(launch
     assert_kept_to_this_machine(set(psutil.Process().children(recursive=True)) - others)
 
 
-def test_ray_is_not_started_if_that_process_cannot_be_left_out(monkeypatch):
-    monkeypatch.delattr("ray._private.node.Node.start_api_server")
+@pytest.mark.parametrize(
+    "hook", ["node.Node.start_api_server", "accelerators.tpu._get_tpu_metadata", "ray_constants.ENABLE_RAY_CLUSTER"]
+)
+def test_ray_is_not_started_without_a_hook_that_keeps_it_off_the_network(monkeypatch, hook):
+    monkeypatch.delattr(f"ray._private.{hook}")
     with pytest.raises(InputError, match="cannot be kept off the network"), kept_to_this_machine():
         pass
+
+
+@pytest.mark.parametrize("version", ["2.9.3", "3.0.0.dev0"])
+def test_a_release_whose_source_has_not_been_read_is_not_started(monkeypatch, version):
+    monkeypatch.setattr("ray.__version__", version)
+    with pytest.raises(InputError, match=f"keep Ray {version} off the network"), kept_to_this_machine():
+        pass
+
+
+def test_a_local_ray_refuses_another_token(launcher, files):
+    next(launcher.run([own_run(files, "faults.py:fine")]))
+    import ray
+
+    if release_of(ray) < FIRST_RAY_WITH_TOKENS:
+        pytest.skip("this release of Ray has no tokens")
+    address = ray.get_runtime_context().gcs_address
+    ask = [sys.executable, "-c", f"import ray; ray._raylet.GcsClient(address={address!r})"]
+    wrong = {"RAY_AUTH_TOKEN": "0" * 64, "RAY_py_gcs_connect_timeout_s": "2"}
+    assert subprocess.run(ask, capture_output=True).returncode == 0
+    assert subprocess.run(ask, capture_output=True, env=os.environ | wrong).returncode != 0
 
 
 def test_each_fault_fails_its_own_run_and_a_lost_worker_costs_a_retry(launcher, files):
