@@ -1,6 +1,9 @@
 # Every target builds .venv from constraints.txt when it needs to. Pass overrides as in `make paper ARGS=seeds=5`.
-PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
-	$$python -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$python && break; done)
+# A Python that hep is tested on comes first, since the pinned packages may have no wheels for a later one.
+python_up_to = $(shell for python in python3 python3.14 python3.13 python3.12 python3.11; do \
+	$$python -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, $(1)))' 2>/dev/null \
+	&& echo $$python && break; done)
+PYTHON ?= $(or $(call python_up_to,14),$(call python_up_to,99))
 BIN := .venv/bin
 PIP_INSTALL := $(BIN)/python -m pip install --disable-pip-version-check
 PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder

@@ -178,7 +178,7 @@ def test_an_objective_may_be_undefined_where_a_constraint_is_violated(caplog):
     options = {"budget": 500, "seed": 0}
     result = hep.minimize(lambda x: math.sqrt(x[0] - 1), [(0, 5)], constraints=lambda x: 1 - x[0], **options)
     assert result.success and result.fun < 1e-3 and caplog.text.count("at an infeasible point") == 1
-    with pytest.raises(ValueError, match="math domain"):
+    with pytest.raises(ValueError, match=r"math domain|expected a nonnegative"):
         hep.minimize(lambda x: math.sqrt(x[0] - 2), [(0, 5)], constraints=lambda x: 1 - x[0], **options)
 
 
