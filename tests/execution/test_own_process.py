@@ -12,7 +12,7 @@ pytestmark = pytest.mark.slow
 
 PROGRAM = """
 import faulthandler, logging, os, resource, signal, sys, tempfile
-import psutil, requests  # which sets up its own loggers
+import psutil
 import hep
 from hep.execution.ray_session import kept_to_this_machine
 from process_state import differences, snapshot
@@ -28,7 +28,9 @@ def own_session(folder):
     return ray
 
 def state():
-    shared = {name: value for name, value in snapshot().items() if not name.startswith("logger ray")}
+    # Ray, and the libraries that it imports, may set up loggers of their own.
+    theirs = tuple(f"logger {name}" for name in ("ray", "grpc", "requests", "urllib3", "charset_normalizer"))
+    shared = {name: value for name, value in snapshot().items() if not name.startswith(theirs)}
     return shared | {
         "records": logging.getLogRecordFactory(),
         "faults": faulthandler.is_enabled(),
