@@ -28,7 +28,11 @@ from hep.usercode.sources import library_folders, named_files
 
 _CACHED = type(lru_cache(len))
 # What Python, pickle and dataclasses note in a class, which differs between equal classes.
-_CLASS_NOTES = {"__dict__", "__weakref__", "__doc__", "__module__", "__slotnames__", "__firstlineno__", "_abc_impl"}
+_CLASS_NOTES = {
+    *("__dict__", "__weakref__", "__doc__", "__module__", "__slotnames__", "__firstlineno__", "_abc_impl"),
+    # From Python 3.14, these work out the annotations on demand, and lead to the notes above.
+    *("__annotate_func__", "__annotations_cache__", "__classdictcell__"),
+}
 
 
 @dataclass(frozen=True)
@@ -251,11 +255,13 @@ class _Contents:
         return [self._digest(list(part) if isinstance(part, Iterator) else part) for part in parts]
 
     def _code(self, code: CodeType) -> str:
-        steps = [
-            (step.opname, self._digest(code.co_consts[step.arg or 0] if step.opcode in dis.hasconst else step.argval))
-            for step in dis.get_instructions(code)
-            if step.opname not in ("NOP", "EXTENDED_ARG")
-        ]
+        steps: list[tuple[str, str]] = []
+        for step in dis.get_instructions(code):
+            if (step.opname, step.argval) == ("STORE_NAME", "__firstlineno__"):
+                steps.pop()  # from Python 3.13, the body of a class loads and stores the number of its line
+            elif step.opname not in ("NOP", "EXTENDED_ARG"):
+                argument = code.co_consts[step.arg or 0] if step.opcode in dis.hasconst else step.argval
+                steps.append((step.opname, self._digest(argument)))
         arguments = code.co_varnames, code.co_argcount, code.co_kwonlyargcount, code.co_exceptiontable
         self._codes.add(found := digest(steps, arguments))
         self.files.add(code.co_filename)

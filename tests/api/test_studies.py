@@ -164,7 +164,7 @@ def test_a_function_of_a_file_is_that_file_until_its_data_is_changed(scratch):
 
 
 SCRIPT = """
-import functools, dataclasses, enum, numba, numpy as np, hep
+import functools, dataclasses, enum, typing, numba, numpy as np, hep
 
 WORDS, SCALE = {"a", "b", "c", "d"}, 2
 
@@ -186,8 +186,13 @@ def offset(n):
 def square(x):
     return (x * x).sum()
 
+class Pair(typing.NamedTuple):
+    first: float
+
 def loss(x):
-    return Weights().scaled * square(x) + offset(len(WORDS)) * Kind.PLAIN.value
+    class Inner:
+        shift: float = 0.5
+    return Weights().scaled * square(x) + offset(len(WORDS)) * Kind.PLAIN.value + Pair(Inner.shift).first
 
 suite = {"name": "custom", "objective": loss, "bounds": [[-1, 1]]}
 for launcher in ("auto", "serial"):
@@ -237,6 +242,7 @@ main()
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(sys.version_info >= (3, 14), reason="Hydra's own `hydra.main` fails in argparse on Python 3.14")
 def test_inside_a_users_own_hydra_application(scratch):
     study = (
         "{suite: {functions: [22]}, seeds: '${repeats}', budget: 9, launcher: serial, tracking: none, report: false}"
