@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 
-from hep.algorithms.editions import retired_label, why_retired
+from hep.algorithms.editions import is_retired, retired_label, why_retired
 from hep.algorithms.registry import is_reconstructed
 from hep.core.identity import CodeStamp, problem_place
 from hep.core.messages import log
@@ -32,6 +32,8 @@ def _spare_key(*run: object) -> str:
 def _label_aside(spec: str, successor: VariantSpec) -> str | None:
     """Another label for a stored optimiser whose label goes to a different one; None if only settings differ."""
     earlier, label = decode_variant(spec), successor.label
+    if is_retired(earlier):  # nobody could ask for its runs again, and so bring them back
+        return extend_label(label, {"edition": earlier.edition})
     if without_folder(earlier.optimizer) not in (None, without_folder(successor.optimizer)):
         return extend_label(label, {"optimizer": without_folder(earlier.optimizer)})
     if earlier.method != successor.method == json.loads(spec)["method"]:  # its name has passed to a new algorithm

@@ -84,6 +84,12 @@ def test_other_variants_are_added_without_computing_the_retired_ones(old, flags)
     assert "stale" not in told.replace("--keep-stale", "") and store_format(old.campaign("finished")) == 1
 
 
+def test_they_stay_in_view_when_another_optimiser_takes_their_label(old):
+    before = old.table("finished")
+    old.run("finished", "study.yaml", "variant=jso", "variant.label=mine")
+    assert seconds(old.table("finished"), ["mine[edition=1]"]) == seconds(before, ["mine"])
+
+
 @pytest.mark.parametrize("order", [("finished", "new"), ("new", "finished")])
 def test_merging_never_pools_two_editions(old, order):
     old.run("new", "study.yaml", "variant=cmaes,random_search", "seeds=[7,8]")
