@@ -10,6 +10,7 @@ import numpy as np
 
 from hep.core.arrays import Floats
 from hep.kernels.compile import kernel, lean_kernel
+from hep.kernels.matrices import dot
 
 _SELF_SCALING = 0.7  # the power of the overestimate by which all curvatures shrink
 
@@ -34,7 +35,7 @@ def newton_step(z: Floats, gradient: Floats, x: Floats, box: Floats) -> tuple[Fl
             break
         _times(z, free, whitened)
         _minus_transposed_times(z, whitened, step)
-        slope = -_dot(whitened, whitened)
+        slope = -dot(whitened, whitened)
     return step, slope
 
 
@@ -45,7 +46,7 @@ def decouple(z: Floats, j: int) -> None:
     for k in range(len(z)):
         column[k] = z[k, j]
         moves_others |= k > j and z[j, k] != 0
-    length = sqrt(_dot(column, column))
+    length = sqrt(dot(column, column))
     if length > abs(z[j, j]) or moves_others:
         for k in range(len(z)):
             column[k] /= length
@@ -68,7 +69,7 @@ def learn_curvature(z: Floats, step: Floats, change: Floats, x: Floats, box: Flo
         if step[k] == 0 and not box[0, k] < x[k] < box[1, k]:
             change[k] = 0.0
     _times(z, change, y)
-    expected, found = _dot(s, s), _dot(s, y)
+    expected, found = dot(s, s), dot(s, y)
     if not 0 < expected < inf:
         return
     if found < 1e-3 * expected:  # Powell's damping keeps the estimate positive definite
@@ -112,17 +113,9 @@ def _rotate(z: Floats, k: int, a: float, b: float) -> float:
 
 
 @lean_kernel
-def _dot(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for j in range(len(a)):
-        total += a[j] * b[j]
-    return total
-
-
-@lean_kernel
 def _times(z: Floats, v: Floats, out: Floats) -> None:
     for k in range(len(v)):
-        out[k] = _dot(z[k, k:], v[k:])
+        out[k] = dot(z[k, k:], v[k:])
 
 
 @lean_kernel
