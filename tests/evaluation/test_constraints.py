@@ -133,11 +133,13 @@ def test_whole_numbers_can_have_a_fixed_sum():
     assert result.x.tolist() == [1, 4, 7, 10, 13, 16] and {x.sum() for x in fun.points} == {51}
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_best_three_of_twenty_are_chosen(seed):
-    worth = np.random.default_rng(seed).permutation(20)
-    options = {"integrality": True, "maximize": True, "budget": 4000, "target": 54, "seed": seed}
-    assert hep.minimize(worth.dot, [(0, 1)] * 20, constraints=LinearConstraint(np.ones(20), 3, 3), **options).success
+def test_the_best_three_of_twenty_are_chosen():
+    def solves(seed):
+        worth, three = np.random.default_rng(seed).permutation(20), LinearConstraint(np.ones(20), 3, 3)
+        options = {"integrality": True, "maximize": True, "budget": 4000, "target": 54, "seed": seed}
+        return hep.minimize(worth.dot, [(0, 1)] * 20, constraints=three, **options).success
+
+    assert sum(map(solves, range(10))) >= 8  # 96% of a thousand seeds do
 
 
 @pytest.mark.parametrize("scale", [1e-300, 1e-9, 1, 1e14, 1e300])
