@@ -150,7 +150,7 @@ def test_every_command_gives_one_value_for_a_statistic(budgets, scratch):
     latex, text = budgets.export("both", "latex")[0].read_text(), hep("compare", budgets.campaign("both")).out
     figures = [f"{result['friedman']['statistic']:.2f}", p_value(pairs["p_holm"][0])]
     for figure in [*figures, *(f"{value:.2f}" for value in result["mean_ranks"].values())]:
-        assert figure in page and figure in latex and figure in text
+        assert figure in page and figure in latex.replace("$-$", "−") and figure in text
 
 
 def test_the_terminal_shows_the_reports_means_and_ties(scratch):
