@@ -1,6 +1,7 @@
 """An MLflow whose private names have gone."""
 
 import sys
+from urllib.parse import urlparse
 
 import pytest
 from mlflow.store.artifact import artifact_repository_registry
@@ -43,10 +44,11 @@ def test_without_the_migrations_only_an_older_database_is_refused(out, tmp_path,
 
 def test_without_the_artifact_registry_the_client_uploads(out, tmp_path, monkeypatch):
     def bucket(uri, **_):
-        return LocalArtifactRepository(uri.removeprefix("bucket://"))
+        return LocalArtifactRepository(urlparse(uri).path)
 
     monkeypatch.setitem(artifact_repository_registry._artifact_repository_registry._registry, "bucket", bucket)
     with monkeypatch.context() as patch:
         patch.delattr(artifact_repository_registry, "get_artifact_repository")
         assert "through its client" in run(out, f"tracking.artifacts=bucket://{tmp_path}/files").err
     assert_mirrors(client_for(out), out / "demo")
+    assert list((tmp_path / "files").rglob("result.json"))
