@@ -17,6 +17,8 @@ import psutil
 # Ray adds up to 64 bytes for its sockets, whose paths may have 103 on macOS.
 _LONGEST_FOLDER = 39
 _PREFIX = "hep-"
+WORKER_PREFIX = "hep-worker-"
+"""Of a worker's own temporary folder, which is among its arguments and its guard's."""
 
 
 @contextmanager
@@ -60,7 +62,9 @@ def _watch(driver: psutil.Process, folder: str) -> None:
         pipe.read(1)
     for process in known | _family(driver, folder):
         with suppress(psutil.Error):  # psutil makes sure that the id has not passed to another process
-            process.kill()
+            # A worker's guard ends it and removes its folder once Ray is gone, so the guard has to live until then.
+            if not any(Path(word).name.startswith(WORKER_PREFIX) for word in process.cmdline()):
+                process.kill()
 
 
 if __name__ == "__main__":

@@ -19,6 +19,7 @@ from typing import IO
 from hep.core.errors import in_one_line
 from hep.core.machine import how_it_ended
 from hep.core.runs import RunResult, RunSpec, with_references
+from hep.execution.janitor import WORKER_PREFIX
 from hep.usercode.shipping import Workspace
 
 _MAIN = f"import sys; sys.path[:] = sys.argv[3:]; from {__name__} import serve; serve(int(sys.argv[1]), sys.argv[2])"
@@ -130,7 +131,7 @@ class WorkerProcess(Child):
 
     def __init__(self, workspace: Workspace) -> None:
         ours, theirs = Pipe()
-        self.scratch = Path(tempfile.mkdtemp(prefix="hep-worker-")).resolve()
+        self.scratch = Path(tempfile.mkdtemp(prefix=WORKER_PREFIX)).resolve()
         with theirs:
             self._process = subprocess.Popen(
                 [sys.executable, "-u", "-c", _MAIN, str(theirs.fileno()), self.scratch, *_import_path(workspace)],

@@ -8,6 +8,7 @@ from pathlib import Path
 import psutil
 import pytest
 
+from hep.execution.janitor import watched_folder
 from tests.execution.support import command_lines, own_run, survivors, wait_for
 
 pytestmark = pytest.mark.slow
@@ -56,3 +57,28 @@ def test_a_signal_leaves_no_process_or_temporary_folder(files, kind, send, numbe
     assert not survivors(started)
     assert not [folder for folder in folders if folder.exists()]
     assert b"Traceback" not in driver.communicate()[1]
+
+
+OWNER = """
+import sys
+from hep.execution.worker import WorkerProcess
+from hep.usercode.shipping import gather_workspace
+
+workers = [WorkerProcess(gather_workspace(())) for _ in range(4)]
+print(*(worker.scratch for worker in workers), sep="\\n", flush=True)
+sys.stdin.read()
+"""
+
+
+def test_the_janitor_lets_the_guards_of_workers_clear_up():
+    """It finds them among Ray's descendants if it looks before the children of a dying driver are orphans."""
+    with watched_folder() as (folder, ray_has_started):
+        owner = psutil.Popen([sys.executable, "-c", OWNER, folder], stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        folders = [Path(owner.stdout.readline().decode().strip()) for _ in range(4)]
+        wait_for(lambda: len(owner.children(recursive=True)) == 8)  # each worker with its guard
+        started = owner.children(recursive=True)
+        ray_has_started()
+    owner.communicate()
+    assert owner.returncode == -signal.SIGKILL
+    assert not survivors(started)
+    assert not [folder for folder in folders if folder.exists()]
