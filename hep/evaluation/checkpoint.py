@@ -108,6 +108,8 @@ class Checkpoint:
         """
         records = self._records[slice(*self._numbers.searchsorted([first, first + len(points)]))]
         places = records["number"] - first
+        if not len(records):  # as for every batch past the end of the log
+            return places, records["columns"]
         same = records["asked"] == np.array(_digests(points[places]), dtype=np.uint64)
         records["point"][same] = points[places[same]]  # format 1 did not store them
         return (places, records["columns"]) if same.all() else None
@@ -166,7 +168,7 @@ class Checkpoint:
             self._file.append(self._new_records(np.array([_VERSION]), [version]))
 
     def _new_records(self, numbers: Ints, asked: list[int]) -> Records:
-        records = new_records(len(numbers), self._header)
+        records = np.zeros(len(numbers), self._records.dtype)
         records["number"], records["asked"] = numbers, asked
         records["seconds"] = self.seconds + monotonic() - self._opened
         return records
