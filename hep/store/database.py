@@ -55,14 +55,11 @@ CREATE VIEW shown AS SELECT * FROM runs
     WHERE current AND +variant IN (SELECT variant FROM labels)
     AND +problem IN (SELECT id FROM problems WHERE place IS NOT NULL);
 """
-_LATER_TABLES = {
-    WITH_VIOLATIONS: (
-        "violations",
-        "run INTEGER PRIMARY KEY REFERENCES runs, maxcv REAL NOT NULL, feasible INTEGER NOT NULL",
-    ),
-    WITH_EDITIONS: ("continued", "run INTEGER PRIMARY KEY REFERENCES runs, inherited INTEGER NOT NULL"),
+LATER_TABLES = {
+    WITH_VIOLATIONS: ("violations", {"maxcv": "REAL", "feasible": "INTEGER"}),
+    WITH_EDITIONS: ("continued", {"inherited": "INTEGER"}),
 }
-"""The table that each format adds, and its columns."""
+"""The table that each format adds, and the type of each column besides `run`."""
 _PATIENCE_MS = 600_000
 
 
@@ -93,7 +90,7 @@ def connect(path: Path) -> sqlite3.Connection:
                     f"{FORMAT}). Upgrade hep to open it; it was left untouched"
                 )
             tables = {name for (name,) in db.execute("SELECT name FROM sqlite_master")}
-            if any(since <= found and table not in tables for since, (table, _) in _LATER_TABLES.items()):
+            if any(since <= found and table not in tables for since, (table, _) in LATER_TABLES.items()):
                 raise InputError(
                     f"{path} lacks a table of its format, so it is damaged or from a newer release of hep; it was left "
                     "untouched"
@@ -116,8 +113,9 @@ def upgrade(db: sqlite3.Connection, wanted: int) -> None:
     for version in range(format_of(db) + 1, wanted + 1):
         if not db.in_transaction:
             db.execute("BEGIN")
-        table, columns = _LATER_TABLES[version]
-        db.execute(f"CREATE TABLE {table} ({columns})")
+        table, columns = LATER_TABLES[version]
+        declared = ", ".join(f"{column} {kind} NOT NULL" for column, kind in columns.items())
+        db.execute(f"CREATE TABLE {table} (run INTEGER PRIMARY KEY REFERENCES runs, {declared})")
         db.execute(f"PRAGMA user_version = {version}")
 
 

@@ -268,21 +268,22 @@ class Store:
 
     def _joined(self, runs: str) -> str:
         """`maxcv` and `feasible` are NULL where nothing is violated, and `inherited` where nothing is."""
+        violations, continued = self._join(database.WITH_VIOLATIONS), self._join(database.WITH_EDITIONS)
+        return f"{runs} LEFT JOIN arrays ON arrays.run = id {violations} {continued}"
+
+    def _join(self, since: int) -> str:
+        """The join of runs with the table that this format adds. An older store gives NULL in its columns."""
+        table, columns = database.LATER_TABLES[since]
         with database.explained(self.path):
-            found = database.format_of(self._db)
-        empty = "(SELECT NULL AS run, {})".format
-        violations = "violations" if found >= database.WITH_VIOLATIONS else empty("NULL AS maxcv, NULL AS feasible")
-        continued = "continued" if found >= database.WITH_EDITIONS else empty("NULL AS inherited")
-        return (
-            f"{runs} LEFT JOIN arrays ON arrays.run = id LEFT JOIN {violations} AS v ON v.run = id "
-            f"LEFT JOIN {continued} AS c ON c.run = id"
-        )
+            has_table = database.format_of(self._db) >= since
+        nulls = ", ".join(f"NULL AS {column}" for column in ("run", *columns))
+        return f"LEFT JOIN {table if has_table else f'(SELECT {nulls})'} AS {table} ON {table}.run = id"
 
     def first_runs(self, group: RunGroup, problem: ProblemSpec) -> list[tuple[CodeStamp, int]]:
         """Each stamp among the group's finished runs, with its first run: if possible, one that inherited nothing."""
         rows = self._query(
             "SELECT code, coalesce(min(CASE WHEN inherited IS NULL THEN id END), min(id)) "
-            f"FROM {self._joined('runs')} WHERE {IN_GROUP} AND failure IS NULL GROUP BY code",
+            f"FROM runs {self._join(database.WITH_EDITIONS)} WHERE {IN_GROUP} AND failure IS NULL GROUP BY code",
             *group,
         )
         return [(CodeStamp.parse(code, problem), number) for code, number in rows]
