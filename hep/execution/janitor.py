@@ -17,16 +17,17 @@ import psutil
 # Ray adds up to 64 bytes for its sockets, whose paths may have 103 on macOS.
 _LONGEST_FOLDER = 39
 _PREFIX = "hep-"
-WORKER_PREFIX = "hep-worker-"
-"""Of a worker's own temporary folder, which is among its arguments and its guard's."""
 
 
 @contextmanager
-def watched_folder() -> Iterator[tuple[str, Callable[[], None]]]:
-    """A temporary folder for Ray, and a function to call once Ray has started in it."""
+def watched_folder(spared: str) -> Iterator[tuple[str, Callable[[], None]]]:
+    """A temporary folder for Ray, and a function to call once Ray has started in it.
+
+    A process is left to end by itself if one of its arguments is a folder whose name begins with `spared`.
+    """
     fits = len(bytes(Path(tempfile.gettempdir(), f"{_PREFIX}12345678"))) < _LONGEST_FOLDER
     folder = tempfile.mkdtemp(prefix=_PREFIX, dir=None if fits else "/tmp")
-    command = [sys.executable, "-P", __file__, str(psutil.Process().pid), folder]
+    command = [sys.executable, "-P", __file__, str(psutil.Process().pid), spared, folder]
     with subprocess.Popen(command, stdin=subprocess.PIPE, bufsize=0, start_new_session=True) as janitor:
 
         def nudge() -> None:
@@ -51,7 +52,7 @@ def _family(parent: psutil.Process, folder: str) -> set[psutil.Process]:
     return found
 
 
-def _watch(driver: psutil.Process, folder: str) -> None:
+def _watch(driver: psutil.Process, folder: str, spared: str) -> None:
     # Orphans can no longer be traced to the driver, so processes are noted while Ray starts.
     known: set[psutil.Process] = set()
     with open(0, "rb", buffering=0) as pipe:
@@ -62,14 +63,14 @@ def _watch(driver: psutil.Process, folder: str) -> None:
         pipe.read(1)
     for process in known | _family(driver, folder):
         with suppress(psutil.Error):  # psutil makes sure that the id has not passed to another process
-            # A worker's guard ends it and removes its folder once Ray is gone, so the guard has to live until then.
-            if not any(Path(word).name.startswith(WORKER_PREFIX) for word in process.cmdline()):
+            if not any(Path(word).name.startswith(spared) for word in process.cmdline()):
                 process.kill()
 
 
 if __name__ == "__main__":
+    pid, spared, folder = sys.argv[1:]
     try:
         with suppress(psutil.NoSuchProcess):
-            _watch(psutil.Process(int(sys.argv[1])), sys.argv[2])
+            _watch(psutil.Process(int(pid)), folder, spared)
     finally:
-        shutil.rmtree(sys.argv[2], ignore_errors=True)
+        shutil.rmtree(folder, ignore_errors=True)

@@ -16,7 +16,7 @@ from hep.core.machine import environment, usable_cores
 from hep.core.messages import log
 from hep.execution.janitor import watched_folder
 from hep.execution.ray_habits import connected, import_ray, private, replaced_if_present
-from hep.execution.worker import HEP_HOME
+from hep.execution.worker import HEP_HOME, WORKER_PREFIX
 from hep.study.schema import LauncherConfig, host_and_port
 
 OLDEST_RAY, NEWEST_RAY = (2, 10), (2, 61)
@@ -157,7 +157,8 @@ def _job(ray: Any) -> Any:
 def _start(ray: Any, cores: int, stack: ExitStack) -> None:
     stack.enter_context(kept_to_this_machine())
     stack.enter_context(throwaway_token())
-    folder, started = stack.enter_context(watched_folder())
+    # A worker's guard ends it and removes its folder once Ray is gone, so the guard has to live until then.
+    folder, started = stack.enter_context(watched_folder(spared=WORKER_PREFIX))
     stack.enter_context(replaced_if_present(_shortcuts()))
     options = {"num_cpus": cores, "include_dashboard": False, "object_store_memory": _OBJECT_STORE_BYTES}
     try:

@@ -19,7 +19,6 @@ from typing import IO
 from hep.core.errors import in_one_line
 from hep.core.machine import how_it_ended
 from hep.core.runs import RunResult, RunSpec, with_references
-from hep.execution.janitor import WORKER_PREFIX
 from hep.usercode.shipping import Workspace
 
 _MAIN = f"import sys; sys.path[:] = sys.argv[3:]; from {__name__} import serve; serve(int(sys.argv[1]), sys.argv[2])"
@@ -28,6 +27,8 @@ _MAIN = f"import sys; sys.path[:] = sys.argv[3:]; from {__name__} import serve; 
 _GUARD = 'read _; rm -rf "$0"; kill -s KILL 0'
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _CRASH_LOG = "crash.txt"
+WORKER_PREFIX = "hep-worker-"
+"""Of a worker's own temporary folder, which is among its arguments and its guard's."""
 HEP_HOME = Path(__file__).resolve().parents[2]
 """The folder from which hep itself is imported."""
 

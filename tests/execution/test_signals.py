@@ -9,6 +9,7 @@ import psutil
 import pytest
 
 from hep.execution.janitor import watched_folder
+from hep.execution.worker import WORKER_PREFIX
 from tests.execution.support import command_lines, own_run, survivors, wait_for
 
 pytestmark = pytest.mark.slow
@@ -72,7 +73,7 @@ sys.stdin.read()
 
 def test_the_janitor_lets_the_guards_of_workers_clear_up():
     """It finds them among Ray's descendants if it looks before the children of a dying driver are orphans."""
-    with watched_folder() as (folder, ray_has_started):
+    with watched_folder(spared=WORKER_PREFIX) as (folder, ray_has_started):
         owner = psutil.Popen([sys.executable, "-c", OWNER, folder], stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         folders = [Path(owner.stdout.readline().decode().strip()) for _ in range(4)]
         wait_for(lambda: len(owner.children(recursive=True)) == 8)  # each worker with its guard
