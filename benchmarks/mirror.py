@@ -43,7 +43,7 @@ def campaign_of(runs: int, real: Path, folder: Path) -> Path:
 def milliseconds_a_run(folder: Path, *, bulk: bool) -> tuple[float, float]:
     """Of CPU, and by the clock."""
     start = time.process_time(), time.perf_counter()
-    state = catch_up(folder, Destination(sqlite_uri(folder.parent / "mlflow.db")), standings, bulk=bulk)
+    state = catch_up(folder, Destination(sqlite_uri(folder.parent / "mlflow.db")), standings(folder), bulk=bulk)
     return 1000 * (time.process_time() - start[0]) / state.logged, 1000 * (
         time.perf_counter() - start[1]
     ) / state.logged

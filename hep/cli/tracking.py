@@ -19,6 +19,7 @@ from hep.tracking.location import (
     campaign_uri,
     is_database,
     named_workspace,
+    shown_uri,
     sqlite_path,
 )
 from hep.tracking.mirror import database_experiments
@@ -106,7 +107,7 @@ def ui_command(args: argparse.Namespace) -> int:
     workspace = named_workspace() if listing.with_workspaces else None
     if name and not shown:
         where = f" in the workspace {workspace!r}" if workspace else ""
-        raise InputError(f"{path or without_credentials(uri)} has no runs of {name!r}{where}; `hep sync` logs them")
+        raise InputError(f"{shown_uri(uri)} has no runs of {name!r}{where}; `hep sync` logs them")
     shown = shown or ui.ShownExperiment("Default", "0", False, "default" if listing.with_workspaces else None)
     port = ui.choose_port(args.port)
     log.warning("starting MLflow's UI; Ctrl-C stops it")

@@ -24,6 +24,7 @@ from hep.tracking.location import (
     WORKSPACE,
     MirrorError,
     named_workspace,
+    shown_uri,
     sqlite_path,
     sqlite_uri,
 )
@@ -86,7 +87,7 @@ def schema_of(engine: Engine, uri: str) -> str | None:
     installed, earlier = _schemas()
     if version == installed:
         return version
-    place, other = path or without_credentials(uri), "move it away" if path else "name another in tracking.uri"
+    place, other = shown_uri(uri), "move it away" if path else "name another in tracking.uri"
     if "experiments" not in tables:
         raise MirrorError(f"{place} is not MLflow's database, and was left untouched; {other}")
     if earlier is None:
@@ -210,7 +211,7 @@ def list_experiments(uri: str, *, own: bool) -> Listing:
     path = sqlite_path(uri)
     with _checked(uri, own=own) as (engine, version):
         if version is None:
-            raise MirrorError(f"{path or without_credentials(uri)} is empty; `hep sync CAMPAIGN` fills it")
+            raise MirrorError(f"{shown_uri(uri)} is empty; `hep sync CAMPAIGN` fills it")
         if path:
             follow_move(engine, WITH_DATABASE, path.parent / ARTIFACTS)
         with_workspaces = uses_workspaces(workspaces_in(engine))

@@ -10,7 +10,7 @@ import sqlite3
 import subprocess
 import sys
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import closing, suppress
 from enum import Enum, auto
 from multiprocessing import Pipe
@@ -19,7 +19,7 @@ from typing import NamedTuple, Self
 
 from hep.core.errors import InputError, in_one_line
 from hep.core.machine import how_it_ended
-from hep.core.messages import OnProgress, Progress, ignore_progress, log, without_credentials
+from hep.core.messages import OnProgress, Progress, ignore_progress, log
 from hep.store.folder import TUNING_RECORD
 from hep.store.reader import Store
 from hep.study.schema import TrackingConfig
@@ -29,15 +29,18 @@ from hep.tracking.location import (
     Destination,
     MirrorError,
     artifacts_uri,
+    shown_uri,
     sqlite_path,
     tracking_uri,
 )
-from hep.tracking.mirror import MirrorState, Summarise, figures_of
+from hep.tracking.mirror import MirrorState
 from hep.tracking.retries import TIMEOUT
 
 FOLLOWER = "hep.tracking.follower"
 FOLLOWER_SECONDS = 3
 """How long the last pass is left to a process of low priority, before a new one takes over."""
+Summarise = Callable[[Path], Figures]
+"""Gives the figures of a campaign's variants. They come from the analysis, which this package does not know."""
 
 
 class Phase(Enum):
@@ -112,7 +115,7 @@ class MirrorProcess:
                 return self._connection.recv()
             if not ended:
                 return None
-        place = sqlite_path(self._to.uri) or without_credentials(self._to.uri)
+        place = shown_uri(self._to.uri)
         if (status := self._process.wait()) == -signal.SIGALRM:
             raise MirrorError(f"{place} does not answer, or MLflow hangs (a larger {TIMEOUT} waits longer)")
         raise MirrorError(f"the process that writes to {place} {how_it_ended(status)}")
@@ -156,7 +159,14 @@ def _start(folder: Path, to: Destination, variables: Mapping[str, str]) -> Mirro
 
 
 def _figures(folder: Path, summarise: Summarise) -> Figures:
-    return {} if (folder / TUNING_RECORD).exists() else figures_of(folder, summarise)
+    """Empty for a tuning study. Also if the analysis fails, since the runs can be logged all the same."""
+    if (folder / TUNING_RECORD).exists():
+        return {}
+    try:
+        return summarise(folder)
+    except Exception as error:
+        log.warning(f"MLflow: the variants have no summary ({in_one_line(error)})")
+        return {}
 
 
 class Mirror:

@@ -68,7 +68,7 @@ def last_pass(folder: Path, to: Destination, driver: Connection, request: LastPa
     log.addHandler(_ToDriver(driver))
     log.setLevel(logging.WARNING)
     try:
-        driver.send(catch_up(folder, to, lambda _: request.figures, verify=request.verify, progress=driver.send))
+        driver.send(catch_up(folder, to, request.figures, verify=request.verify, progress=driver.send))
     except MirrorError as error:
         driver.send(error)
     except BaseException as error:  # a plug-in may call `sys.exit`

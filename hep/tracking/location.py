@@ -59,6 +59,11 @@ def sqlite_path(uri: str) -> Path | None:
     return Path(unquote(path, errors="surrogateescape")).expanduser() if path and path != uri else None
 
 
+def shown_uri(uri: str) -> str:
+    """For a message: a SQLite file by its path, and anything else without its login."""
+    return str(sqlite_path(uri) or without_credentials(uri))
+
+
 def tracking_uri(given: str | None, out: Path) -> str:
     """The URI that the campaigns under `out` are mirrored to. Refuses one that could never work."""
     uri = given or os.environ.get("MLFLOW_TRACKING_URI")

@@ -1,6 +1,6 @@
 """A pass that brings MLflow level with a campaign. It loads MLflow, so commands leave it to a process of its own."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -26,8 +26,6 @@ MANY_REFUSED = 100
 """After so many refusals their cause is told at once, since trying the rest may take long."""
 IMPORT_SECONDS = 40
 """What importing MLflow and its plug-ins may take, beyond the time of one call."""
-Summarise = Callable[[Path], Figures]
-"""Gives the figures of a campaign's variants. They come from the analysis, which this package does not know."""
 
 
 class MirrorState(NamedTuple):
@@ -42,7 +40,7 @@ class MirrorState(NamedTuple):
 def catch_up(
     folder: Path,
     to: Destination,
-    summarise: Summarise,
+    figures: Figures,
     *,
     verify: bool = False,
     bulk: bool = True,
@@ -56,7 +54,7 @@ def catch_up(
         before, reached = len(logged), False
         try:
             with connected(folder, to, verify=verify, bulk=bulk) as sync:
-                reached, contents = True, contents or read_contents(folder, summarise)
+                reached, contents = True, contents or read_contents(folder, figures)
                 # A parent may turn out to have been deleted in MLflow, and then its children have to join the new one.
                 for _ in range(2):
                     for keys in _log_pending(sync, contents, to, progress):
@@ -126,17 +124,8 @@ def _import_mlflow() -> None:
         raise MirrorError(f"importing mlflow or one of its plug-ins fails ({in_one_line(error)})") from None
 
 
-def figures_of(folder: Path, summarise: Summarise) -> Figures:
-    """Empty if the analysis fails, since the runs can be logged all the same."""
-    try:
-        return summarise(folder)
-    except Exception as error:
-        log.warning(f"MLflow: the variants have no summary ({in_one_line(error)})")
-        return {}
-
-
-def read_contents(folder: Path, summarise: Summarise | None) -> Contents:
-    """What MLflow should hold of the campaign. Only the last pass has `summarise`."""
+def read_contents(folder: Path, figures: Figures | None) -> Contents:
+    """What MLflow should hold of the campaign. Only the last pass has `figures`."""
     if (folder / TUNING_RECORD).exists():
-        return tuning_contents(folder, final=summarise is not None)
-    return campaign_contents(folder, figures_of(folder, summarise) if summarise else None)
+        return tuning_contents(folder, final=figures is not None)
+    return campaign_contents(folder, figures)

@@ -15,6 +15,7 @@ from hep.tracking.location import (
     has_plugin,
     is_http,
     local_folder,
+    shown_uri,
     sqlite_path,
 )
 from hep.tracking.retries import ServerBusy
@@ -45,7 +46,7 @@ def describe_place(to: Destination, folder: Path, experiment_id: str, artifacts:
     if path and path.name == EMBEDDED_NAME:
         out = "" if path.parent == Path("outputs").resolve() else f" --out {shlex.quote(str(path.parent))}"
         return f"{path}{aside}; `hep ui{out}` shows them"
-    return f"{path or without_credentials(to.uri)}{aside}"
+    return f"{shown_uri(to.uri)}{aside}"
 
 
 def describe_refusals(refused: Mapping[str, tuple[str, Exception]], uri: str) -> str:
@@ -56,7 +57,7 @@ def describe_refusals(refused: Mapping[str, tuple[str, Exception]], uri: str) ->
 
 def describe_error(error: BaseException, to: Destination) -> str:
     """Why the database or server could not be used."""
-    place = sqlite_path(to.uri) or without_credentials(to.uri)
+    place = shown_uri(to.uri)
     cause = _cause(error, to.uri)
     if isinstance(error, ServerBusy):
         return f"{place} is busy or down: {cause}"

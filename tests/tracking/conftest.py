@@ -16,7 +16,7 @@ class InThisProcess:
         return driver.Phase.NEW
 
     def last_pass(self, request, progress, said):
-        return catch_up(self._folder, self._to, lambda _: request.figures, verify=request.verify, progress=progress)
+        return catch_up(self._folder, self._to, request.figures, verify=request.verify, progress=progress)
 
     def close(self):
         pass
