@@ -13,7 +13,7 @@ from hep.algorithms.settings import BipopSettings, CmaSettings
 from hep.core.arrays import Floats
 from hep.core.compiled import compilable
 from hep.core.objective import Objective
-from hep.kernels.compile import kernel
+from hep.kernels.backend.compile import kernel
 from hep.kernels.draws import Stream, new_stream, normals
 from hep.kernels.ordering import argsort
 from hep.kernels.rows import clip

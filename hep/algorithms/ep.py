@@ -18,7 +18,7 @@ from hep.algorithms.settings import (
 )
 from hep.core.arrays import Floats, Ints
 from hep.core.objective import Objective
-from hep.kernels.compile import kernel
+from hep.kernels.backend.compile import kernel
 from hep.kernels.draws import Draws, Stream, below, cauchys, laplaces, new_stream, normals, stables, uniform, uniforms
 from hep.kernels.rows import gather
 from hep.operators.mutation import POOL_SIZE, MutationPool, move, rescale_steps, towards_good, towards_mean

@@ -5,7 +5,7 @@ import numpy as np
 from hep.algorithms.settings import GaSettings
 from hep.core.arrays import Floats
 from hep.core.objective import Objective
-from hep.kernels.compile import inline, kernel
+from hep.kernels.backend.compile import inline, kernel
 from hep.kernels.draws import Stream, below, new_stream, uniform, uniforms
 from hep.kernels.ordering import argsort
 from hep.kernels.rows import clip_rows, copy_row, gather

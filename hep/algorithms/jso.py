@@ -8,10 +8,10 @@ from hep.algorithms.settings import JsoSettings
 from hep.core.arrays import Floats
 from hep.core.compiled import compilable
 from hep.core.objective import Objective
-from hep.kernels.compile import kernel
+from hep.kernels.backend.compile import kernel
 from hep.kernels.draws import Stream
 from hep.operators.differential import current_to_pbest
-from hep.operators.success_history import History, Rules, begin, recall, select
+from hep.operators.success_history import History, HistoryRules, recall, select, start_history
 
 _CELLS = 5
 
@@ -19,13 +19,13 @@ _CELLS = 5
 def jso(objective: Objective, rng: np.random.Generator, settings: JsoSettings) -> None:
     """Differential evolution with a memory of good F and CR, and a population that shrinks linearly."""
     size = settings.population or max(20, round(25 * sqrt(objective.dim) * log(objective.dim)))
-    history, stream = begin(objective, rng, size, np.array([[0.3] * _CELLS, [0.8] * _CELLS]))
+    history, stream = start_history(objective, rng, size, np.array([[0.3] * _CELLS, [0.8] * _CELLS]))
     while True:
-        history = _generations(objective, stream, history, Rules(size, archive_ratio=1.0, learning_rate=0.5))
+        history = _generations(objective, stream, history, HistoryRules(size, archive_ratio=1.0, learning_rate=0.5))
 
 
 @compilable
-def _generations(objective: Objective, stream: Stream, history: History, rules: Rules) -> History:
+def _generations(objective: Objective, stream: Stream, history: History, rules: HistoryRules) -> History:
     while not objective.pausing:
         x, _, archive, memory, _ = history
         t = objective.evaluations / objective.budget

@@ -13,7 +13,7 @@ import numpy as np
 from hep.algorithms.settings import GwoSettings, WoaSettings
 from hep.core.arrays import Floats
 from hep.core.objective import Objective
-from hep.kernels.compile import inline, kernel, lean_kernel
+from hep.kernels.backend.compile import inline, kernel, lean_kernel
 from hep.kernels.draws import Stream, below, new_stream, uniform, uniforms
 from hep.kernels.ordering import argsort
 from hep.kernels.rows import clip, gather

@@ -11,20 +11,20 @@ from hep.core.compiled import compilable
 from hep.core.objective import Objective
 from hep.kernels.draws import Stream
 from hep.operators.differential import current_to_pbest
-from hep.operators.success_history import History, Rules, begin, recall, select
+from hep.operators.success_history import History, HistoryRules, recall, select, start_history
 
 
 def lshade(objective: Objective, rng: np.random.Generator, settings: LshadeSettings) -> None:
     """current-to-pbest/1/bin with an archive. Each generation's successes overwrite one cell of the memory."""
     size, paper = settings.population or 18 * objective.dim, settings.rules == "paper"
-    rules = Rules(size, settings.archive, learning_rate=1.0, archive_winners=not paper, retire_for_good=paper)
-    history, stream = begin(objective, rng, size, np.full((2, settings.memory), 0.5))
+    rules = HistoryRules(size, settings.archive, learning_rate=1.0, archive_winners=not paper, retire_for_good=paper)
+    history, stream = start_history(objective, rng, size, np.full((2, settings.memory), 0.5))
     while True:
         history = _generations(objective, stream, history, rules, settings.elite)
 
 
 @compilable
-def _generations(objective: Objective, stream: Stream, history: History, rules: Rules, elite: float) -> History:
+def _generations(objective: Objective, stream: Stream, history: History, rules: HistoryRules, elite: float) -> History:
     while not objective.pausing:
         x, _, archive, memory, _ = history
         choices, best = recall(stream, memory, len(x)), max(2, round(elite * len(x)))

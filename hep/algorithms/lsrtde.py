@@ -11,7 +11,7 @@ import numpy as np
 from hep.algorithms.settings import LsrtdeSettings
 from hep.core.arrays import Floats, Ints
 from hep.core.objective import Objective
-from hep.kernels.compile import inline, kernel, lean_kernel
+from hep.kernels.backend.compile import inline, kernel, lean_kernel
 from hep.kernels.draws import Stream, below, new_stream, normals, uniform
 from hep.kernels.ordering import argsort
 from hep.kernels.rows import clip, copy_row, gather

@@ -8,7 +8,7 @@ import numpy as np
 from hep.algorithms.settings import ClpsoSettings, PsoSettings
 from hep.core.arrays import Floats, Ints
 from hep.core.objective import Objective
-from hep.kernels.compile import inline, kernel, lean_kernel
+from hep.kernels.backend.compile import inline, kernel, lean_kernel
 from hep.kernels.draws import Stream, below, new_stream, uniform, uniforms
 from hep.kernels.rows import clip, clip_rows, copy_row
 from hep.operators.differential import other_than

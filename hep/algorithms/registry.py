@@ -34,7 +34,7 @@ class Algorithm:
 
 ALGORITHMS = {
     "hep": Algorithm("hybrid.hep", s.HepSettings, reference=True),
-    "hep_auto": Algorithm("auto.hep_auto", s.AutoSettings),
+    "hep_auto": Algorithm("auto.opening.hep_auto", s.AutoSettings),
     "cep": Algorithm("ep.cep", s.EpSettings),
     "fep": Algorithm("ep.fep", s.EpSettings),
     "lep": Algorithm("ep.lep", s.LepSettings),
@@ -98,7 +98,7 @@ class Variant:
     @property
     def optimise(self) -> Callable[..., None]:
         """The variant as `optimise(objective, rng, **settings)`."""
-        module, name = self.algorithm.home.split(".")
+        module, name = self.algorithm.home.rsplit(".", 1)
         function = getattr(import_module(f"hep.algorithms.{module}"), name)
         return lambda objective, rng, **settings: function(objective, rng, self.typed(**settings))
 

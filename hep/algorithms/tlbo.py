@@ -5,7 +5,7 @@ import numpy as np
 from hep.algorithms.settings import PopulationSettings
 from hep.core.arrays import Floats
 from hep.core.objective import Objective
-from hep.kernels.compile import lean_kernel
+from hep.kernels.backend.compile import lean_kernel
 from hep.kernels.draws import Stream, below, new_stream, uniform
 from hep.kernels.rows import clip
 from hep.operators.population import sorted_start

@@ -132,11 +132,11 @@ def _with_times(runs: pd.DataFrame) -> pd.DataFrame:
     traced = np.array(
         [_traced_time(run) if done else np.nan for run, done in zip(runs.itertuples(), solved, strict=True)]
     )
-    usual = pd.DataFrame({"checkpoints": 0, "stated_evaluations": runs["evaluations"], "logged": True}, runs.index)
+    usual = pd.DataFrame({"milestones": 0, "stated_evaluations": runs["evaluations"], "logged": True}, runs.index)
     told = runs.reindex(columns=usual.columns).where(runs["outside"].astype(bool), usual)
     used = told["stated_evaluations"].astype(float).replace(0, np.nan)
-    # A competition's file is scored by its last row, as the organisers do. Its checkpoints are too far apart.
-    filed, untraced = told["checkpoints"] > 0, np.isnan(traced)
+    # A competition's file is scored by its last row, as the organisers do. Its milestones are too far apart.
+    filed, untraced = told["milestones"] > 0, np.isnan(traced)
     time = used.where(filed | untraced, traced).where(solved)
     exact = filed | (told["logged"].astype(bool) & ~untraced)
     return runs.assign(solved=solved, time=time, traced_time=traced, exact=exact, used=used)
@@ -189,7 +189,7 @@ def _departures(suite: Suite, runs: pd.DataFrame, title: str) -> list[str]:
         )
     if names := whose(runs["contested"] & overstated):
         notes.append(
-            f"The files of {names} give the whole budget for runs that an earlier checkpoint shows solved. The {title} "
+            f"The files of {names} give the whole budget for runs that an earlier milestone shows solved. The {title} "
             "takes that as stated, which puts them behind other solved runs."
         )
     return notes

@@ -19,16 +19,16 @@ from hep.api.results import ShownAsTables, writable
 from hep.core.errors import InputError
 from hep.core.messages import log
 from hep.core.wording import some
+from hep.readers.competition import is_competition_file
+from hep.readers.description import describe_campaign
+from hep.readers.entries import Source, Stated
+from hep.readers.files import is_outside
+from hep.readers.joining import join_sources
+from hep.readers.labels import plain
+from hep.readers.options import Options
+from hep.readers.reading import read_frame, read_paths
 from hep.results.campaign import RESULT_COLUMNS, StoredCampaign
 from hep.results.merge import MergedResults, merge_campaigns
-from hep.results.outside.competition import is_competition_file
-from hep.results.outside.description import describe_campaign
-from hep.results.outside.entries import Source, Stated
-from hep.results.outside.files import is_outside
-from hep.results.outside.joining import join_sources
-from hep.results.outside.labels import plain
-from hep.results.outside.options import Options
-from hep.results.outside.reading import read_frame, read_paths
 from hep.store.database import STORE_FILE
 
 Given: TypeAlias = StoredCampaign | pd.DataFrame | str | os.PathLike[str]

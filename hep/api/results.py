@@ -16,7 +16,7 @@ from hep.core.wording import count
 from hep.export.latex import write_latex
 from hep.export.tables import write_csv
 from hep.export.traces import write_cec, write_ioh
-from hep.results.campaign import without_checkpoints
+from hep.results.campaign import without_milestones
 from hep.results.merge import merge_campaigns
 from hep.store.folder import TUNING_RECORD
 
@@ -73,9 +73,9 @@ def export(campaign: str, kind: str, to: str, against: str | None = None) -> Pat
                     log.warning(
                         f"wrote {count(amount, noun)} as {worst}: leaving them out would flatter their variants"
                     )
-    if kind == "cec" and (coarse := without_checkpoints(folder)):
+    if kind == "cec" and (coarse := without_milestones(folder)):
         log.warning(
-            f"cannot give the exact value at each checkpoint for {count(coarse, 'run')}: the release that stored them "
+            f"cannot give the exact value at each milestone for {count(coarse, 'run')}: the release that stored them "
             "did not record it. Their values are from up to 11% fewer evaluations, and may be too high. For exact "
             "files, run the study again under a new name"
         )

@@ -29,9 +29,9 @@ from hep.core.runs import CUSTOM
 from hep.core.settings import as_number
 from hep.core.variables import Variables, as_flags
 from hep.core.wording import count
+from hep.evaluation.assessor import InTurn
 from hep.evaluation.checkpoint import Checkpoint
 from hep.evaluation.constraints import about_ignored, read_constraints
-from hep.evaluation.measure import InTurn
 from hep.evaluation.objective import RealObjective
 from hep.evaluation.resuming import run_or_resume
 from hep.evaluation.workers import count_workers, spread_over
@@ -97,7 +97,7 @@ class SingleRun:
                 self.objective = objective = RealObjective(self.problem.seeded(noise), budget, **options)
                 if checkpoint:
                     run = self._identity(objective, given, seed, start)
-                    checkpoint.begin(run, objective.measure.news, len(box), kept)
+                    checkpoint.begin(run, objective.assessor.news, len(box), kept)
                     _mention_resuming(checkpoint, workers)
             self.objective.workers = kept["workers"]
             self._resources = resources.pop_all()
@@ -128,7 +128,7 @@ class SingleRun:
         self, objective: RealObjective, settings: Mapping[str, Any], seed: Seed, x0: Floats | None
     ) -> dict[str, Any]:
         """What shapes the run, apart from its functions' values. A target, a callback or a clock only cuts it short."""
-        problem, constraints = self.problem, objective.measure.constraints
+        problem, constraints = self.problem, objective.assessor.constraints
         named = {key: getattr(value, "__qualname__", value) for key, value in settings.items()}
         return {
             "bounds": digest(problem.bounds.tolist()),

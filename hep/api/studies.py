@@ -16,7 +16,7 @@ from hep.analysis.summary import mean_matrix, prepare, summarise
 from hep.api.results import ShownAsTables, write_any_report
 from hep.core.errors import InputError
 from hep.core.files import Tree
-from hep.core.messages import OnProgress, Progress, ignore_progress, log, without_credentials
+from hep.core.messages import OnProgress, Progress, ignore_progress, log
 from hep.core.wording import count
 from hep.execution.launchers import open_launcher
 from hep.execution.runner import Runner
@@ -27,6 +27,7 @@ from hep.results.campaign import StoredCampaign, describe_failures
 from hep.store.folder import TUNING_RECORD, campaign_folder, open_for_writing
 from hep.store.reader import Store
 from hep.study.compose import S, load_study
+from hep.study.credentials import without_credentials
 from hep.study.plan import Plan, make_plan
 from hep.study.schema import Study, TuningStudy, as_config, map_text
 from hep.study.spelling import plain

@@ -18,7 +18,7 @@ from hep.cli.terminal import columns
 from hep.core.errors import InputError
 from hep.core.messages import log
 from hep.core.wording import p_value
-from hep.results.outside.options import EVERY_SOURCE, LISTS, OPTIONS
+from hep.readers.options import EVERY_SOURCE, LISTS, OPTIONS
 
 
 def compare_arguments(parser: ArgumentParser) -> None:

@@ -14,9 +14,10 @@ from typing import NoReturn
 
 from hep.cli.terminal import messages_shown
 from hep.core.errors import CampaignStopped, InputError, unknown
-from hep.core.messages import log, without_credentials
+from hep.core.messages import log
 from hep.core.version import VERSION
 from hep.kernels import UnsupportedNumba
+from hep.study.credentials import without_credentials
 
 COMMANDS = {
     "run": ("studies", "run a study, or what is still missing of it"),

@@ -6,9 +6,10 @@ from pathlib import Path
 from hep.analysis.standings import standings
 from hep.cli.terminal import progress_bars
 from hep.core.errors import CampaignStopped, InputError
-from hep.core.messages import log, without_credentials
+from hep.core.messages import log
 from hep.core.wording import count
 from hep.store.folder import find_campaign, latest_session
+from hep.study.credentials import without_credentials
 from hep.study.schema import TrackingConfig
 from hep.tracking import ui
 from hep.tracking.driver import synchronise

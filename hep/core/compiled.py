@@ -9,9 +9,9 @@ from numba import typeof, types
 from numba.extending import models, overload_attribute, overload_method, register_model, typeof_impl
 
 from hep.core.arrays import Floats
-from hep.core.progress import BestSoFar, least_of, note_improvements
-from hep.kernels.addresses import Bundle, call_function, draw_normals, matrix_at
-from hep.kernels.compile import F, kernel
+from hep.core.trace import BestSoFar, least_of, note_improvements
+from hep.kernels.backend.addresses import Bundle, call_function, draw_normals, matrix_at
+from hep.kernels.backend.compile import F, kernel
 from hep.kernels.rows import copy_row
 
 _COORDINATES_A_CALL = 2_000_000
@@ -56,29 +56,29 @@ class CompiledObjective(NamedTuple):
 
 
 class CompiledRun:
-    """Runs steps in compiled code, and brings the run's `progress` up to date after them.
+    """Runs steps in compiled code, and brings the run's `so_far` up to date after them.
 
     `function` has the `addresses` of a `CompiledFunction`.
     """
 
     def __init__(
-        self, function: tuple[int, ...], progress: BestSoFar, lower: Floats, upper: Floats, budget: int, target: float
+        self, function: tuple[int, ...], so_far: BestSoFar, lower: Floats, upper: Floats, budget: int, target: float
     ) -> None:
-        self._progress, self._state, self._best_x = progress, np.zeros(1, _STATE), np.empty((1, len(lower)))
-        self._bundle = Bundle(progress.notes, progress.rules, self._best_x, np.array([lower, upper]))
+        self._so_far, self._state, self._best_x = so_far, np.zeros(1, _STATE), np.empty((1, len(lower)))
+        self._bundle = Bundle(so_far.notes, so_far.rules, self._best_x, np.array([lower, upper]))
         self._fixed = budget, *function, self._bundle.address, target
         self._objective = CompiledObjective(self._state[0], budget)
         self._evaluations_a_call = 1 + _COORDINATES_A_CALL // len(lower)
 
     def run(self, steps: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
         """For a run that has evaluated something, and has not ended."""
-        progress = self._progress
-        pause_at = progress.evaluations + self._evaluations_a_call
+        so_far = self._so_far
+        pause_at = so_far.evaluations + self._evaluations_a_call
         self._state[0] = (
-            progress.evaluations,
-            progress.batches,
-            progress.length,
-            progress.best_f,
+            so_far.evaluations,
+            so_far.batches,
+            so_far.length,
+            so_far.best_f,
             pause_at,
             *self._fixed,
         )
@@ -86,8 +86,8 @@ class CompiledRun:
             return steps(self._objective, *arguments)
         finally:  # an interrupt must not lose the evaluations before it
             evaluations, batches, length, best_f, *_ = self._state.item(0)
-            best_x = self._best_x[0].copy() if best_f < progress.best_f else progress.best_x
-            vars(progress).update(evaluations=evaluations, batches=batches, length=length, best_f=best_f, best_x=best_x)
+            best_x = self._best_x[0].copy() if best_f < so_far.best_f else so_far.best_x
+            vars(so_far).update(evaluations=evaluations, batches=batches, length=length, best_f=best_f, best_x=best_x)
 
 
 @kernel

@@ -17,8 +17,8 @@ from typing import Any
 from hep.core.identity import bytes_digest
 from hep.core.version import VERSION
 
-EXACT_CHECKPOINTS = "exact_checkpoints"
-"""Without this key, a command's traces hold the CEC checkpoints only on the CEC suites."""
+EXACT_MILESTONES = "exact_checkpoints"
+"""Without this key, a command's traces hold the CEC milestones only on the CEC suites."""
 _PACKAGES = ("numpy", "scipy", "numba", "ioh", "hydra-core", "ray", "mlflow", "optuna")
 
 
@@ -32,7 +32,7 @@ def provenance(command: str) -> dict[str, Any]:
         "pid": os.getpid(),
         "platform": f"{platform.system()} {platform.release()} {platform.machine()}",
         "version": VERSION,
-        EXACT_CHECKPOINTS: True,
+        EXACT_MILESTONES: True,
         "git_commit": git_commit(),
         "versions": {"hep": VERSION, "python": platform.python_version(), **installed(*_PACKAGES)},
     }
@@ -63,7 +63,7 @@ def _git(folder: Path, *arguments: str) -> str:
 
 
 _COMPUTING = (
-    *("core/*.py", "kernels/*.py", "problems/*.py", "operators/*.py", "algorithms/**/*.py"),
+    *("core/*.py", "kernels/**/*.py", "problems/*.py", "operators/*.py", "algorithms/**/*.py"),
     *("evaluation/*.py", "execution/compute.py"),
 )
 _LIBRARIES = ("numpy", "scipy", "numba", "ioh")

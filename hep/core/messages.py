@@ -1,54 +1,11 @@
-"""The library's log and its reports of progress. Neither ever holds credentials."""
+"""The library's log and its reports of progress."""
 
 import logging
-import re
 from collections.abc import Callable
 from typing import NamedTuple
-from urllib.parse import unquote
-
-# Up to the last `@`, since people paste passwords without escaping them. `sqlite:///a@b` has no user.
-_USER_INFO = re.compile(r"(?<=://)(?!/)([^\s/:]*:[^\n]*|[^\s/]*)@")
-_SECRET_QUERY = re.compile(
-    r"(?<=[?&;])(?!viewStateShareKey=)"  # that names a view in our links to MLflow
-    r"[\w.-]*(?:password|passwd|pwd|token|secret|key|sig|signature|auth|odbc_connect)=([^&;\s'\"]*)[&;]?",
-    re.IGNORECASE,
-)
-
-
-def without_credentials(text: str) -> str:
-    """`text` (a URI, one argument of a command, a message) with the user, password and tokens of its URIs left out.
-
-    What is left of a URI still works, given MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD.
-    """
-    if "://" not in text:
-        return text
-    return _SECRET_QUERY.sub("", _USER_INFO.sub("", text))
-
-
-def split_login(uri: str) -> tuple[str, str, str]:
-    """The URI without its `user:password@`, the user and the password; the last two are empty if absent."""
-    found = _USER_INFO.search(uri)
-    user, _, password = (found[1] if found else "").partition(":")
-    return _USER_INFO.sub("", uri), unquote(user), unquote(password)
-
-
-def scrub(message: str, uri: str) -> str:
-    """`message` without credentials, even where it quotes the secrets of `uri` outside a URI."""
-    _, user, password = split_login(uri)
-    message = without_credentials(message)
-    for secret in filter(None, [password or user, *_SECRET_QUERY.findall(uri)]):
-        message = re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", "***", message)
-    return message
-
-
-def _strip_credentials(record: logging.LogRecord) -> bool:
-    record.msg = without_credentials(str(record.msg))
-    return True
-
 
 log = logging.getLogger("hep")
 """A warning says what was assumed, left out or changed, so Python shows it unasked. How the work goes is `info`."""
-log.addFilter(_strip_credentials)
 
 
 class Progress(NamedTuple):

@@ -12,9 +12,9 @@ from hep.core.arrays import Floats
 from hep.core.compiled import CompiledRun
 from hep.core.errors import InputError
 from hep.core.problem import Pointwise, Problem
-from hep.core.progress import BestSoFar, Curve
 from hep.core.runs import Outcome
-from hep.kernels.addresses import CompiledFunction
+from hep.core.trace import BestSoFar, Curve
+from hep.kernels.backend.addresses import CompiledFunction
 
 
 class RunEnded(BaseException):
@@ -62,23 +62,23 @@ class Objective:
         self._takes_rows = not isinstance(problem.evaluate, Pointwise)
         self._has_fixed = self.dim < problem.dim
         self._watch = watch
-        self._progress = BestSoFar(budget, problem.f_opt, problem.protocol)
+        self._so_far = BestSoFar(budget, problem.f_opt, problem.protocol)
         self._curves: defaultdict[str, Curve] = defaultdict(Curve)
 
     @property
     def evaluations(self) -> int:
         """How many have been spent."""
-        return self._progress.evaluations
+        return self._so_far.evaluations
 
     @property
     def batches(self) -> int:
         """In how many batches they were spent."""
-        return self._progress.batches
+        return self._so_far.batches
 
     @property
     def remaining(self) -> int:
         """How many evaluations the budget has left."""
-        return self.budget - self._progress.evaluations
+        return self.budget - self._so_far.evaluations
 
     def __call__(self, x: ArrayLike) -> Any:
         """A float for a point, or an array for rows. A point outside the box is moved to its edge."""
@@ -99,8 +99,8 @@ class Objective:
 
     def evaluate(self, rows: Floats) -> Floats:
         """The same without the checks, for one or more C-contiguous rows that are known to lie in the box."""
-        progress = self._progress
-        room = self.budget - progress.evaluations
+        so_far = self._so_far
+        room = self.budget - so_far.evaluations
         if self.stopped or not room:
             raise RunEnded
         if len(rows) > room:
@@ -110,15 +110,15 @@ class Objective:
         try:
             if self._takes_rows:
                 values = self._evaluate(rows)
-                progress.add(rows, values)
+                so_far.add(rows, values)
             else:
                 values = self._in_parts(rows)
             watched = self._watch is not None and self._watch(self)
-            self.stopped = watched or self.out_of_time or progress.best_f <= self.target
+            self.stopped = watched or self.out_of_time or so_far.best_f <= self.target
         except Exception as error:
             self.raised = error
             raise
-        if self.stopped or progress.evaluations == self.budget:
+        if self.stopped or so_far.evaluations == self.budget:
             raise RunEnded
         return values
 
@@ -129,7 +129,7 @@ class Objective:
             return None
         if (addresses := function.addresses()) is None:
             return None
-        return CompiledRun(addresses, self._progress, self.lower, self.upper, self.budget, self.target)
+        return CompiledRun(addresses, self._so_far, self.lower, self.upper, self.budget, self.target)
 
     def run(self, steps: Any, *arguments: Any) -> Any:
         """Take `compilable` steps: in compiled code, if nothing between two batches needs Python."""
@@ -154,13 +154,13 @@ class Objective:
         finally:  # an interrupt must not lose the evaluations before it
             values = np.array(known, dtype=np.float64)
             if known:
-                self._progress.add(rows, values)
+                self._so_far.add(rows, values)
         return values
 
     @property
     def reached_target(self) -> bool:
         """Whether a feasible point has."""
-        return self._progress.best_f <= self.target
+        return self._so_far.best_f <= self.target
 
     def record(self, **values: float) -> None:
         """Add a point to each named curve of the run, such as `roughness`."""
@@ -169,16 +169,16 @@ class Objective:
 
     def outcome(self) -> Outcome:
         """What the run has found so far."""
-        progress = self._progress
-        if progress.best_x is None:
+        so_far = self._so_far
+        if so_far.best_x is None:
             raise InputError("the optimiser returned without evaluating a point; it must call objective(x)")
-        error, floor = progress.best_f - self._problem.f_opt, self._problem.protocol.stop_error
+        error, floor = so_far.best_f - self._problem.f_opt, self._problem.protocol.stop_error
         return Outcome(
-            best_x=progress.best_x.copy(),
-            best_f=progress.best_f,
+            best_x=so_far.best_x.copy(),
+            best_f=so_far.best_f,
             error=0.0 if floor is not None and error <= floor else error,
-            evaluations=progress.evaluations,
-            trace=progress.trace,
+            evaluations=so_far.evaluations,
+            trace=so_far.trace,
             curves={name: np.array(curve.points, dtype=np.float64) for name, curve in self._curves.items()},
         )
 

@@ -32,27 +32,29 @@ class Protocol:
     """The error that counts as a success."""
     error_unit: float = 1.0
     """What `ERROR_LEVELS` are multiplied by, where a suite's errors are meant relative to the optimum."""
-    checkpoint_evaluations: tuple[int, ...] = ()
-    checkpoint_fractions: tuple[float, ...] = CEC_FRACTIONS
-    checkpoint_base: int | None = None
-    """D, if the checkpoints are ⌊D^(k/5 - 3) budget⌋ for k = 0..15 in place of the fractions."""
+    milestone_evaluations: tuple[int, ...] = ()
+    milestone_fractions: tuple[float, ...] = CEC_FRACTIONS
+    milestone_base: int | None = None
+    """D, if the milestones are ⌊D^(k/5 - 3) budget⌋ for k = 0..15 in place of the fractions."""
     records_evaluations: bool = False
     """Whether a competition's file has `stop_error` for a solved run, and a last row of the evaluations used."""
 
-    def checkpoints(self, budget: int) -> list[int]:
+    def milestones(self, budget: int) -> list[int]:
         """The evaluation counts at which the error is recorded; the budget is the last."""
-        counts = {*self.checkpoint_evaluations, *self._shares_of(budget)}
+        counts = {*self.milestone_evaluations, *self._shares_of(budget)}
         return [*sorted(count for count in counts if count < budget), budget]
+
+    checkpoints = milestones  # the name under which it was released
 
     def rows(self, budget: int) -> list[int]:
         """The count for each row of errors in a competition's file. A small budget makes some of them the same."""
-        return self._shares_of(budget) or self.checkpoints(budget)
+        return self._shares_of(budget) or self.milestones(budget)
 
     def _shares_of(self, budget: int) -> list[int]:
-        if self.checkpoint_base is None:
-            return [max(1, round(part * budget)) for part in self.checkpoint_fractions]
+        if self.milestone_base is None:
+            return [max(1, round(part * budget)) for part in self.milestone_fractions]
         # In whole numbers, since floating point can fall just short of a count such as 10^-3 * 200,000.
-        return [max(1, _fifth_root(int(budget) ** 5 // int(self.checkpoint_base) ** (15 - k))) for k in range(16)]
+        return [max(1, _fifth_root(int(budget) ** 5 // int(self.milestone_base) ** (15 - k))) for k in range(16)]
 
 
 def _fifth_root(number: int) -> int:

@@ -32,7 +32,7 @@ class Outcome:
     trace: Floats
     """Rows of (evaluation, best feasible f so far): evaluation 1, then a bounded choice of the improvements.
 
-    Read as a step function it is exact at the protocol's checkpoints, at 20 counts a decade, and at the end.
+    Read as a step function it is exact at the protocol's milestones, at 20 counts a decade, and at the end.
     """
     curves: dict[str, Floats]
     """Rows of (evaluation, value) for whatever the optimiser recorded, such as `roughness` and `mean_alpha`."""

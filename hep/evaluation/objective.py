@@ -15,8 +15,8 @@ from hep.core.objective import Objective, RunEnded
 from hep.core.problem import Problem
 from hep.core.runs import Outcome
 from hep.core.variables import Variables
+from hep.evaluation.assessor import Assessor, InTurn
 from hep.evaluation.checkpoint import Checkpoint
-from hep.evaluation.measure import InTurn, Measure
 
 Mask = NDArray[np.bool_]
 _NOISE_TRIALS = 5
@@ -43,7 +43,7 @@ class RealObjective(Objective):
         **plain: Any,
     ) -> None:
         self._variables = variables = Variables(problem.bounds, problem.integrality, problem.log_scale)
-        self.measure, self._sign = Measure(problem, variables), problem.sign
+        self.assessor, self._sign = Assessor(problem, variables), problem.sign
         seen = replace(
             problem,
             bounds=variables.search_range(problem.bounds),
@@ -57,7 +57,7 @@ class RealObjective(Objective):
         self.off_the_log = False
         """Whether the optimiser has asked for other points than the checkpoint holds. That has ended its turn."""
         self._lost: tuple[tuple[float, float], float] | None = None
-        self._ends_within_batch = not np.isnan(target) and (self.measure.pointwise or as_pointwise)
+        self._ends_within_batch = not np.isnan(target) and (self.assessor.pointwise or as_pointwise)
         self._has_evaluated = False
         self._standing, self._best, self._maxcv = (inf, inf), np.empty(0), inf
 
@@ -66,7 +66,7 @@ class RealObjective(Objective):
         outcome, (violation, value) = super().outcome(), self._standing
         return replace(
             outcome,
-            best_x=self._best[-self.measure.dim :].copy(),
+            best_x=self._best[-self.assessor.dim :].copy(),
             best_f=self._best.item(0) if violation else self._sign * value,
             trace=outcome.trace * [1, self._sign],
             maxcv=self._maxcv,
@@ -83,13 +83,13 @@ class RealObjective(Objective):
         if self.checkpoint.doubted and len(finite := np.flatnonzero(np.isfinite(points[:, 0] + columns[:, 0]))):
             self._confirm(self.checkpoint, points[finite[-1:]], table[finite[-1]])
         if not known.all():
-            _, values, _, violations = self.measure.judge(table[~known])
+            _, values, _, violations = self.assessor.judge(table[~known])
             best = np.lexsort((values, violations))[0]
             self._lost = (violations.item(best), values.item(best)), table[~known].item(best, 0)
             table[~known] = nan  # a value without its point must never be the result
         if len(rest := table[self.evaluations :]):
             self._count(rest)
-        self._progress.batches, self.off_the_log, self.stopped = 1, False, self.reached_target
+        self._so_far.batches, self.off_the_log, self.stopped = 1, False, self.reached_target
         self._curves.clear()
 
     @property
@@ -99,12 +99,12 @@ class RealObjective(Objective):
 
     def best_as_start(self) -> Floats | None:
         """The best point as the optimiser sees it, if any is known."""
-        best = self._best[-self.measure.dim :]
+        best = self._best[-self.assessor.dim :]
         return None if np.isnan(best).any() else self._variables.start_at(best.copy())[self._free]
 
     def _in_parts(self, rows: Floats) -> Floats:
-        points = self._variables.to_user(rows, rounded=not self.measure.repairs)
-        table, known = np.empty((len(rows), self.measure.width)), np.zeros(len(rows), dtype=bool)
+        points = self._variables.to_user(rows, rounded=not self.assessor.repairs)
+        table, known = np.empty((len(rows), self.assessor.width)), np.zeros(len(rows), dtype=bool)
         if self.checkpoint is not None:
             self._recall(self.checkpoint, points, table, known)
         try:
@@ -124,12 +124,12 @@ class RealObjective(Objective):
         if not len(waiting):
             return
         clock = None if self._deadline is None else self._seconds_left
-        with closing(self._spread(self.measure, points[waiting], clock)) as parts:
+        with closing(self._spread(self.assessor, points[waiting], clock)) as parts:
             for start, part in parts:
                 places = waiting[start : start + len(part)]
                 table[places], known[places], self._has_evaluated = part, True, True
                 if self.checkpoint is not None:
-                    self.checkpoint.add(self.evaluations + places, points[places], part[:, : self.measure.news])
+                    self.checkpoint.add(self.evaluations + places, points[places], part[:, : self.assessor.news])
                 if self._ends_within_batch and known[: self._needed(table, known)].all():
                     return
 
@@ -137,7 +137,7 @@ class RealObjective(Objective):
         """The rows up to the first that reaches the target, however the later ones may have overtaken it."""
         if self._ends_within_batch:
             places = np.flatnonzero(known & (self._sign * np.where(known, table[:, 0], nan) <= self.target))
-            if len(places) and len(places := places[self.measure.judge(table[places])[3] == 0]):
+            if len(places) and len(places := places[self.assessor.judge(table[places])[3] == 0]):
                 return int(places[0]) + 1
         return len(table)
 
@@ -146,12 +146,12 @@ class RealObjective(Objective):
         return self._deadline - monotonic() if self._has_evaluated else inf
 
     def _count(self, table: Floats) -> Floats:
-        merits, values, maxcv, violations = self.measure.judge(table)
+        merits, values, maxcv, violations = self.assessor.judge(table)
         best = np.lexsort((values, violations))[0]
         if (standing := (violations.item(best), values.item(best))) < self._standing or not self.evaluations:
             self._standing, self._best, self._maxcv = standing, table[best], maxcv.item(best)
         self.infeasible += int(np.count_nonzero(violations))
-        self._progress.add(table, np.where(violations == 0, values, inf))
+        self._so_far.add(table, np.where(violations == 0, values, inf))
         return merits
 
     def _recall(self, checkpoint: Checkpoint, points: Floats, table: Floats, known: Mask) -> None:
@@ -166,25 +166,25 @@ class RealObjective(Objective):
                 self._confirm(checkpoint, points[finite[-1:]], table[finite[-1]])
 
     def _table(self, points: Floats, columns: Floats) -> Floats:
-        """The rows of a `Measure`'s table, from what a checkpoint keeps of them."""
-        table = np.empty((len(points), self.measure.width))
-        table[:, -self.measure.dim :] = points
-        table[:, : self.measure.news] = columns
+        """The rows of a `Assessor`'s table, from what a checkpoint keeps of them."""
+        table = np.empty((len(points), self.assessor.width))
+        table[:, -self.assessor.dim :] = points
+        table[:, : self.assessor.news] = columns
         return table
 
     def _confirm(self, checkpoint: Checkpoint, point: Floats, logged: Floats) -> None:
         """One logged point is evaluated again, or a few times if the objective proves noisy."""
         # What is left of an equality is rounding, which no relative test can compare.
-        slack = np.r_[0, self.measure.tolerance, np.zeros(self.measure.dim)]
+        slack = np.r_[0, self.assessor.tolerance, np.zeros(self.assessor.dim)]
 
         def agrees(row: Floats, noise: Floats | float = 0.0) -> bool:
             return bool(np.isclose(row, logged, rtol=1e-9, atol=slack + noise, equal_nan=True).all())
 
-        again = [self.measure(point)[0]]
+        again = [self.assessor(point)[0]]
         if not agrees(again[0]):
-            again.append(self.measure(point)[0])
+            again.append(self.assessor(point)[0])
             if not np.array_equal(again[0], again[1], equal_nan=True):
-                again += [self.measure(point)[0] for _ in range(_NOISE_TRIALS - 2)]
+                again += [self.assessor(point)[0] for _ in range(_NOISE_TRIALS - 2)]
             with np.errstate(invalid="ignore"):
                 noise = 5 * np.nan_to_num(np.ptp(again, axis=0), posinf=0)
             if not agrees(again[0], noise):

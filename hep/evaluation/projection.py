@@ -11,7 +11,7 @@ from math import sqrt
 import numpy as np
 
 from hep.core.arrays import Floats
-from hep.kernels.compile import inline, kernel
+from hep.kernels.backend.compile import inline, kernel
 from hep.kernels.rows import clip
 
 _RIDGE = 1e-12  # makes it least squares where the planes repeat each other, or do not meet in the box

@@ -7,8 +7,8 @@ import numpy as np
 
 from hep.core.objective import Objective, Optimiser
 from hep.core.problem import Problem, run_streams
-from hep.core.progress import value_at_error
 from hep.core.runs import Outcome
+from hep.core.trace import value_at_error
 from hep.evaluation.checkpoint import Checkpoint
 from hep.evaluation.objective import RealObjective
 from hep.evaluation.resuming import run_or_resume
@@ -35,7 +35,7 @@ def solve(
     else:
         objective = RealObjective(problem.seeded(noise), budget, target=target, checkpoint=checkpoint)
         if checkpoint is not None:
-            checkpoint.begin({}, objective.measure.news, problem.dim, {})
+            checkpoint.begin({}, objective.assessor.news, problem.dim, {})
             checkpoint.doubted = checkpoint.lacks_points  # the name of such a file did not say which objective it is of
     run_or_resume(optimise, objective, rng, settings, quiet=True)
     return objective.outcome()

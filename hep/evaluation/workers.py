@@ -19,7 +19,7 @@ import numpy as np
 from hep.core.arrays import Floats
 from hep.core.errors import InputError, in_one_line
 from hep.core.machine import how_it_ended, usable_cores
-from hep.evaluation.measure import InTurn, Measure, Measured, SecondsLeft
+from hep.evaluation.assessor import Assessed, Assessor, InTurn, SecondsLeft
 from hep.evaluation.thread_pools import thread_pools
 
 MAX_WORKERS = 1000
@@ -52,9 +52,9 @@ class Mapped(InTurn):
         self._map, self._size = function, size
         self._task: _Task | None = None
 
-    def __call__(self, measure: Measure, points: Floats, seconds_left: SecondsLeft | None) -> Measured:
+    def __call__(self, assessor: Assessor, points: Floats, seconds_left: SecondsLeft | None) -> Assessed:
         """A pool cannot be called back, so against a clock it gets only what it can begin at once."""
-        self._task = self._task or _Task(measure)
+        self._task = self._task or _Task(assessor)
         size = self._size if seconds_left and self._size > 1 else len(points)
         for start in range(0, len(points), size):
             part, given = points[start : start + size], 0
@@ -74,11 +74,11 @@ class Mapped(InTurn):
 class _Task:
     """The function that a map gets. Any pool can pickle it, even if the objective is a lambda."""
 
-    def __init__(self, measure: Measure) -> None:
-        self._measure, self._pickled = measure, b""
+    def __init__(self, assessor: Assessor) -> None:
+        self._assessor, self._pickled = assessor, b""
 
     def __call__(self, x: Floats) -> Any:
-        row = self._measure(np.array([x], dtype=np.float64))[0]
+        row = self._assessor(np.array([x], dtype=np.float64))[0]
         result = _Result(row[0])
         result.asked, result.row = x, row
         return result
@@ -87,7 +87,7 @@ class _Task:
         """A map may also evaluate the objective in a way of its own, if there is nothing else to find out."""
         if not isinstance(result, _Result):
             with suppress(TypeError, ValueError):
-                if self._measure.news == 1:
+                if self._assessor.news == 1:
                     return np.array([[float(result), *x]])
             raise InputError(f"workers must return what its function returns, as map does; got {result!r:.60}")
         if not np.array_equal(result.asked, x):
@@ -95,7 +95,7 @@ class _Task:
         return result.row[None]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        self._pickled = self._pickled or cloudpickle.dumps(self._measure)
+        self._pickled = self._pickled or cloudpickle.dumps(self._assessor)
         return _load_task, (self._pickled,)
 
 
@@ -122,9 +122,9 @@ class Forked(InTurn):
         self._processes: dict[Connection, Any] = {}
         self._thread_pools: Any = None
 
-    def __call__(self, measure: Measure, points: Floats, seconds_left: SecondsLeft | None) -> Measured:
+    def __call__(self, assessor: Assessor, points: Floats, seconds_left: SecondsLeft | None) -> Assessed:
         """Of several exceptions the first in the batch is raised, once the points before it are done."""
-        size = 1 if measure.pointwise else ceil(len(points) / self._size)
+        size = 1 if assessor.pointwise else ceil(len(points) / self._size)
         waiting, busy = list(range(0, len(points), size))[::-1], dict[Connection, int]()
         failures: dict[int, BaseException] = {}
         try:
@@ -132,7 +132,7 @@ class Forked(InTurn):
                 if (left := seconds_left() if seconds_left else inf) <= 0:
                     break
                 while waiting and len(busy) < self._size:
-                    pipe = next((each for each in self._processes if each not in busy), None) or self._start(measure)
+                    pipe = next((each for each in self._processes if each not in busy), None) or self._start(assessor)
                     busy[pipe] = place = waiting.pop()
                     with suppress(ConnectionError):  # it has died, which the wait will show
                         pipe.send(points[place : place + size])
@@ -170,13 +170,13 @@ class Forked(InTurn):
             "give workers the map of a pool of your own"
         )
 
-    def _start(self, measure: Measure) -> Connection:
+    def _start(self, assessor: Assessor) -> Connection:
         if multiprocessing.current_process().daemon:
             raise InputError("a pool's worker cannot have workers of its own; use workers=1 here, or a map of threads")
         self._thread_pools = self._thread_pools or thread_pools()
         ours, theirs = multiprocessing.Pipe()
         with theirs:
-            arguments = measure, theirs, [ours, *self._processes], self._thread_pools
+            arguments = assessor, theirs, [ours, *self._processes], self._thread_pools
             process = multiprocessing.get_context("fork").Process(target=_serve, args=arguments, name="hep-worker")
             process.start()
         self._processes[ours] = process
@@ -201,7 +201,7 @@ def _end_programs_of(pid: int) -> None:
             program.kill()
 
 
-def _serve(measure: Measure, pipe: Connection, inherited: list[Connection], threads: Any) -> None:
+def _serve(assessor: Assessor, pipe: Connection, inherited: list[Connection], threads: Any) -> None:
     for other in inherited:  # or else the parent's death would not close them
         other.close()
     signal.signal(signal.SIGINT, lambda *_: None)  # the parent ends its workers
@@ -211,7 +211,7 @@ def _serve(measure: Measure, pipe: Connection, inherited: list[Connection], thre
         while True:
             points = pipe.recv()
             try:
-                answer = pickle.dumps(measure(points))
+                answer = pickle.dumps(assessor(points))
             except BaseException as error:
                 answer = _pickled_error(error)
             for stream in filter(None, (sys.stdout, sys.stderr)):

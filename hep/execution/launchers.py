@@ -9,8 +9,8 @@ from typing import Protocol
 
 from hep.core.errors import CampaignStopped
 from hep.core.messages import log
-from hep.core.progress import mention_compiling
 from hep.core.runs import RunResult, RunSpec
+from hep.core.trace import mention_compiling
 from hep.execution.compute import compute_run
 from hep.execution.packing import Backlog, Costs, run_batch
 from hep.execution.ray_launcher import RayLauncher

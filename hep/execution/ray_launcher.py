@@ -15,8 +15,8 @@ from hep.algorithms.packages import package_versions, packages_behind
 from hep.core.errors import CampaignStopped, InputError, in_one_line
 from hep.core.machine import own_digest
 from hep.core.messages import log
-from hep.core.progress import mention_compiling
 from hep.core.runs import RunResult, RunSpec, references_of
+from hep.core.trace import mention_compiling
 from hep.core.version import VERSION
 from hep.core.wording import some
 from hep.execution.early_workers import early_workers

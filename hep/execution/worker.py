@@ -178,7 +178,7 @@ def serve(descriptor: int, scratch: str) -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 
     from hep.execution.compute import compute_run
-    from hep.kernels.notices import IN_WORKER
+    from hep.kernels.backend.notices import IN_WORKER
 
     os.environ[IN_WORKER] = "1"
     gc.freeze()  # the collector need not look through the libraries again and again

@@ -13,7 +13,7 @@ from hep.analysis.verdicts import at_origin, origin_traps, pairwise_test
 from hep.core.files import write_text
 from hep.core.runs import CUSTOM
 from hep.core.wording import count, listing, lost_runs, p_value
-from hep.results.outside.markup import EXACT_MEANS, MAXIMISED
+from hep.readers.markup import EXACT_MEANS, MAXIMISED
 
 _COLUMNS, _ROWS = 4, 40
 _MARKS = {"win": "+", "loss": "-", "tie": r"\approx"}

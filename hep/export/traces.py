@@ -99,7 +99,7 @@ def _describe_run(run: Any, trace: Floats) -> dict[str, Any]:
 
 
 def write_cec(runs: pd.DataFrame, to: Path) -> Path:
-    """`Name_function_dim.txt` for each variant and problem: errors, a row a checkpoint and a column a run."""
+    """`Name_function_dim.txt` for each variant and problem: errors, a row a milestone and a column a run."""
     if not runs["known"].all():
         raise InputError(
             f"CEC files hold errors, and {runs.loc[~runs['known'], 'problem'].iloc[0]} has no known optimum; "
@@ -126,7 +126,7 @@ def _warn_of_other_budgets(runs: pd.DataFrame) -> None:
     )
     if others:
         log.warning(
-            f"the runs had another budget than their suite's: {some([*others], 3)}. The checkpoints follow it and the "
+            f"the runs had another budget than their suite's: {some([*others], 3)}. The milestones follow it and the "
             "files do not say so; state it to whoever reads them, and to `hep compare` with --budget"
         )
 
@@ -134,8 +134,8 @@ def _warn_of_other_budgets(runs: pd.DataFrame) -> None:
 def _cec_table(runs: pd.DataFrame) -> str:
     first = runs.iloc[0]
     protocol, budget = protocol_of(first["suite"], first["function"], first["dim"]), int(first["budget"])
-    checkpoints = np.array(protocol.rows(budget))
-    errors = np.column_stack([read_steps(error_trace(run), checkpoints) for run in runs.itertuples()])
+    milestones = np.array(protocol.rows(budget))
+    errors = np.column_stack([read_steps(error_trace(run), milestones) for run in runs.itertuples()])
     errors = Rule.of(first["suite"], runs["f_opt"].min()).floored(errors)
     last_rows = []
     if protocol.records_evaluations:

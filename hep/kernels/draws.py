@@ -15,7 +15,7 @@ from numba.extending import intrinsic
 from numpy import float32, int32, uint64
 from numpy.typing import NDArray
 
-from hep.kernels.compile import bits_of, fma, from_bits, inline, kernel, lean_kernel
+from hep.kernels.backend.compile import bits_of, fma, from_bits, inline, kernel, lean_kernel
 from hep.kernels.rows import SPARE, repeat
 
 HALF_PI = float32(np.pi / 2)

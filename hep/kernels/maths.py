@@ -7,8 +7,8 @@ passed to libm itself, and the others keep their bits. NaN gives NaN.
 import math
 from fractions import Fraction
 
-from hep.kernels.compile import inline
-from hep.kernels.lanes import Lanes, exponent, fma, libm, negate_if_odd, polynomial, rarely, rint, two_to, where
+from hep.kernels.backend.compile import inline
+from hep.kernels.backend.lanes import Lanes, exponent, fma, libm, negate_if_odd, polynomial, rarely, rint, two_to, where
 
 # Each constant is the sum of its parts, to 107 bits or more.
 _PI = (math.pi, 1.2246467991473532e-16, -2.9947698097183397e-33)

@@ -10,8 +10,8 @@ from math import copysign, sqrt
 import numpy as np
 from numpy.typing import NDArray
 
-from hep.kernels.compile import inline, kernel, lean_kernel
-from hep.kernels.lanes import WIDTH, broadcast
+from hep.kernels.backend.compile import inline, kernel, lean_kernel
+from hep.kernels.backend.lanes import WIDTH, broadcast
 from hep.kernels.ordering import argsort
 from hep.kernels.rows import copy_row, put, take
 

@@ -8,9 +8,9 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from hep.kernels.compile import kernel, lean_kernel
-from hep.kernels.internals import cgutils
-from hep.kernels.lanes import spread
+from hep.kernels.backend.compile import kernel, lean_kernel
+from hep.kernels.backend.internals import cgutils
+from hep.kernels.backend.lanes import spread
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]

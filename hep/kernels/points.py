@@ -13,11 +13,11 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from hep.kernels.addresses import caller_of
-from hep.kernels.compile import F, inline, kernel
-from hep.kernels.internals import cgutils
-from hep.kernels.lanes import LANES, VECTOR, WIDTH, Lanes, broadcast, where
-from hep.kernels.symbols import address_of
+from hep.kernels.backend.addresses import caller_of
+from hep.kernels.backend.compile import F, inline, kernel
+from hep.kernels.backend.internals import cgutils
+from hep.kernels.backend.lanes import LANES, VECTOR, WIDTH, Lanes, broadcast, where
+from hep.kernels.backend.symbols import address_of
 
 Floats: TypeAlias = NDArray[np.float64]
 Points: TypeAlias = Any

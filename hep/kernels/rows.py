@@ -9,9 +9,9 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from hep.kernels.compile import inline, kernel, lean_kernel
-from hep.kernels.internals import cgutils
-from hep.kernels.lanes import LANES, VECTOR, WIDTH, Lanes, call_llvm, spread, where
+from hep.kernels.backend.compile import inline, kernel, lean_kernel
+from hep.kernels.backend.internals import cgutils
+from hep.kernels.backend.lanes import LANES, VECTOR, WIDTH, Lanes, call_llvm, spread, where
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hep.core.arrays import Floats, Ints
-from hep.kernels.compile import kernel, lean_kernel
+from hep.kernels.backend.compile import kernel, lean_kernel
 from hep.kernels.matrices import decompose, dot, product
 
 _WORST_CONDITION = 1e18

@@ -3,9 +3,9 @@
 import numpy as np
 
 from hep.core.arrays import Floats
-from hep.kernels.compile import inline, kernel, lean_kernel
+from hep.kernels.backend.compile import inline, kernel, lean_kernel
+from hep.kernels.backend.lanes import WIDTH, Lanes, where
 from hep.kernels.draws import Draws, Stream, below, uniforms
-from hep.kernels.lanes import WIDTH, Lanes, where
 from hep.kernels.ordering import argsort, greatest
 from hep.kernels.rows import gather, put, row_of, take
 

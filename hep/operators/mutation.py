@@ -7,9 +7,9 @@ import numpy as np
 
 from hep.core.arrays import Floats, Ints
 from hep.core.objective import Objective
-from hep.kernels.compile import kernel
+from hep.kernels.backend.compile import kernel
+from hep.kernels.backend.lanes import WIDTH, broadcast
 from hep.kernels.draws import Draws, Stream, below, exp32, normals, stables, uniform
-from hep.kernels.lanes import WIDTH, broadcast
 from hep.kernels.rows import SPARE, clip, clip_lanes, copy_row, gather, put, repeat, take
 from hep.operators.population import Population
 

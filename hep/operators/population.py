@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from hep.core.arrays import Floats, Ints
 from hep.core.objective import Objective
-from hep.kernels.compile import kernel, lean_kernel
+from hep.kernels.backend.compile import kernel, lean_kernel
 from hep.kernels.draws import Draws, Stream, uniforms
 from hep.kernels.ordering import argsort
 from hep.kernels.rows import gather

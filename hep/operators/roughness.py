@@ -11,8 +11,8 @@ import numpy as np
 
 from hep.core.arrays import Floats, Ints
 from hep.core.errors import InputError
-from hep.kernels.compile import kernel
-from hep.kernels.lanes import WIDTH, broadcast, sqrt, where
+from hep.kernels.backend.compile import kernel
+from hep.kernels.backend.lanes import WIDTH, broadcast, sqrt, where
 from hep.kernels.ordering import greatest
 from hep.kernels.rows import put, take
 from hep.usercode.loading import load_function

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hep.core.arrays import Floats, Ints
-from hep.kernels.compile import kernel, lean_kernel
+from hep.kernels.backend.compile import kernel, lean_kernel
 from hep.kernels.ordering import argsort
 from hep.operators.covariance import Strategy
 

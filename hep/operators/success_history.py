@@ -9,7 +9,7 @@ import numpy as np
 from hep.core.arrays import Floats
 from hep.core.compiled import compilable
 from hep.core.objective import Objective
-from hep.kernels.compile import inline, kernel, lean_kernel
+from hep.kernels.backend.compile import inline, kernel, lean_kernel
 from hep.kernels.draws import Draws, Stream, below, cauchys, new_stream, normals
 from hep.kernels.ordering import greatest
 from hep.kernels.rows import clip
@@ -21,7 +21,7 @@ RETIRED = -1.0
 _LAST_SIZE = 4
 
 
-class Rules(NamedTuple):
+class HistoryRules(NamedTuple):
     """How the heirs differ, once their children are bred."""
 
     first_size: int
@@ -36,7 +36,7 @@ History = tuple[Floats, Floats, Floats, Floats, int]
 """What a generation hands on: the sorted population, its fitness, the archive, the memory and its next cell."""
 
 
-def begin(objective: Objective, rng: np.random.Generator, size: int, memory: Floats) -> tuple[History, Stream]:
+def start_history(objective: Objective, rng: np.random.Generator, size: int, memory: Floats) -> tuple[History, Stream]:
     """Uniform points, an empty archive, and the stream for all that follows."""
     x, f = sorted_start(objective, rng, size)
     return (x, f, x[:0], memory, 0), new_stream(rng)
@@ -50,7 +50,7 @@ def shrunk_size(first_size: int, evaluations: int, budget: int) -> float:
 
 @compilable
 def select(
-    objective: Objective, stream: Stream, history: History, rules: Rules, children: Floats, choices: Floats
+    objective: Objective, stream: Stream, history: History, rules: HistoryRules, children: Floats, choices: Floats
 ) -> History:
     """Evaluate the children, made with the F and CR in `choices`. Then select, archive, learn and shrink."""
     parents, parent_f, archive, memory, cell = history

@@ -5,8 +5,8 @@ Each takes the shifted, scaled and rotated point z, with n = len(z).
 
 import math
 
-from hep.kernels.compile import inline
-from hep.kernels.lanes import Lanes, broadcast, floor, fma, rint, sqrt, where
+from hep.kernels.backend.compile import inline
+from hep.kernels.backend.lanes import Lanes, broadcast, floor, fma, rint, sqrt, where
 from hep.kernels.maths import abs_sin_pi, cos, cos_2pi, exp, power, sin, whole_power
 from hep.kernels.points import Points, formula
 

@@ -59,13 +59,13 @@ class Cec2005(Suite):
     traces_always_exact = True
 
     def protocol(self, function: int, dim: int | None = None) -> Protocol:
-        """Its own checkpoints, and a level of success that loosens for the harder functions."""
+        """Its own milestones, and a level of success that loosens for the harder functions."""
         success = 1e-6 if function <= 5 else 1e-2 if function <= 16 else 1e-1
         return Protocol(
             stop_error=1e-8,
             success_error=success,
-            checkpoint_evaluations=(1_000, 10_000, 100_000),
-            checkpoint_fractions=(),
+            milestone_evaluations=(1_000, 10_000, 100_000),
+            milestone_fractions=(),
         )
 
     def _describe(self, function: int) -> FunctionInfo:

@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 
 from hep.core.arrays import Evaluate, Floats
-from hep.kernels.compile import lean_kernel
-from hep.kernels.lanes import WIDTH, where
+from hep.kernels.backend.compile import lean_kernel
+from hep.kernels.backend.lanes import WIDTH, where
 from hep.kernels.maths import cos, sin
 from hep.kernels.points import gather, store
 from hep.problems.base_formulas import nearest_half

@@ -46,8 +46,8 @@ class Cec2020(CecSuite):
     own_layout = True
 
     def protocol(self, function: int, dim: int | None = None) -> Protocol:
-        """16 checkpoints, which depend on the dimension."""
-        return Protocol(stop_error=1e-8, checkpoint_base=dim or self.describe(function).default_dim)
+        """16 milestones, which depend on the dimension."""
+        return Protocol(stop_error=1e-8, milestone_base=dim or self.describe(function).default_dim)
 
     def budget(self, function: int, dim: int) -> int:
         """The competition's."""

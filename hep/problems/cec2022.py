@@ -56,9 +56,9 @@ class Cec2022(CecSuite):
     score = ScoreOfRuns("CEC2022", functions, _DIMS, runs=30)
 
     def protocol(self, function: int, dim: int | None = None) -> Protocol:
-        """CEC2020's checkpoints, and then the evaluations that a run used."""
+        """CEC2020's milestones, and then the evaluations that a run used."""
         base = dim or self.describe(function).default_dim
-        return Protocol(stop_error=1e-8, checkpoint_base=base, records_evaluations=True)
+        return Protocol(stop_error=1e-8, milestone_base=base, records_evaluations=True)
 
     def budget(self, function: int, dim: int) -> int:
         """The competition's."""

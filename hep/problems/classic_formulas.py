@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from hep.kernels.compile import inline
-from hep.kernels.lanes import Lanes, broadcast, sqrt, where
+from hep.kernels.backend.compile import inline
+from hep.kernels.backend.lanes import Lanes, broadcast, sqrt, where
 from hep.kernels.maths import abs_sin_pi, cos, cos_2pi, exp, log, sin, whole_power
 from hep.kernels.points import Points, formula
 from hep.problems.base_formulas import sum_of_squares

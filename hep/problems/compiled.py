@@ -15,9 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hep.core.arrays import Floats, Ints
-from hep.kernels.addresses import Bundle, CompiledFunction, matrix_at
-from hep.kernels.compile import inline, lean_kernel
-from hep.kernels.lanes import WIDTH, broadcast, fma, sqrt, where
+from hep.kernels.backend.addresses import Bundle, CompiledFunction, matrix_at
+from hep.kernels.backend.compile import inline, lean_kernel
+from hep.kernels.backend.lanes import WIDTH, broadcast, fma, sqrt, where
 from hep.kernels.maths import exp
 from hep.kernels.points import Points, as_points, call, fetch, formula_at, load, store, workspace
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from hep.core.arrays import Floats
-from hep.kernels.compile import inline
-from hep.kernels.lanes import Lanes, broadcast, sqrt
+from hep.kernels.backend.compile import inline
+from hep.kernels.backend.lanes import Lanes, broadcast, sqrt
 from hep.kernels.maths import cos, cos_2pi, exp, power, sin
 from hep.kernels.points import Points, formula
 from hep.problems.classic_formulas import infinite_if_undefined

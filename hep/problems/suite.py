@@ -98,7 +98,7 @@ class Suite(ABC):
     names_omit_rotation = False
     """Whether a function that others call `Rotated Ackley` may be `Ackley` here."""
     traces_always_exact = False
-    """Whether even the first release recorded its runs exactly at the checkpoints."""
+    """Whether even the first release recorded its runs exactly at the milestones."""
 
     @abstractmethod
     def _describe(self, function: int) -> FunctionInfo: ...

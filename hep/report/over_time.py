@@ -76,7 +76,7 @@ def _draw(axes: Axes, runs: pd.DataFrame, looks: Mapping[str, VariantStyle]) -> 
     steps: dict[str, list[Floats]] = {}
     for run in runs.itertuples():
         trace = error_trace(run)
-        # A competition's file says nothing of the time before its first checkpoint.
+        # A competition's file says nothing of the time before its first milestone.
         unseen = (evaluations < trace[0, 0]) & run.outside
         steps.setdefault(run.variant, []).append(np.where(unseen, np.inf, read_steps(trace, evaluations)))
     sign = -1 if runs["negated"].iloc[0] else 1
@@ -177,7 +177,7 @@ def _ecdf_plot(analysis: StyledAnalysis, shared: list[str]) -> Plot:
         caption += f" On {analysis.relative} the targets are multiples of the best known value."
     if analysis.traced["outside"].any():
         caption += (
-            " A run from outside reaches a target at the first record that shows it, which may be a late checkpoint."
+            " A run from outside reaches a target at the first record that shows it, which may be a late milestone."
         )
     return Plot("ecdf", figure, caption)
 

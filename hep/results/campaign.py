@@ -9,7 +9,7 @@ from typing import Any, Self
 import pandas as pd
 
 from hep.algorithms.packages import PACKAGES, packages_behind
-from hep.core.machine import EXACT_CHECKPOINTS
+from hep.core.machine import EXACT_MILESTONES
 from hep.core.runs import ProblemSpec, RunSpec, failure_kind
 from hep.core.wording import count, some
 from hep.problems.suites import SUITES
@@ -103,13 +103,13 @@ def load_results(path: str | Path, details: bool = False) -> pd.DataFrame:
     return StoredCampaign.read(path, details).results
 
 
-def without_checkpoints(folder: Path) -> int:
-    """How many finished runs have a trace that is not exact at the CEC checkpoints."""
+def without_milestones(folder: Path) -> int:
+    """How many finished runs have a trace that is not exact at the CEC milestones."""
     with Store(folder) as store, store.snapshot():
         sessions, problems = store.sessions(), store.problems()
         exact = {name for name, suite in SUITES.items() if suite.traces_always_exact}
         return sum(
-            EXACT_CHECKPOINTS not in sessions[session].provenance and problems[problem].suite not in exact
+            EXACT_MILESTONES not in sessions[session].provenance and problems[problem].suite not in exact
             for session, problem in store.rows("session", "problem", failure=None)
         )
 

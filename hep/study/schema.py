@@ -10,9 +10,9 @@ from urllib.parse import urlsplit
 
 from hep.algorithms.registry import VARIANTS, default_settings
 from hep.core.errors import MAX_BUDGET, MAX_RUNS, InputError, unknown
-from hep.core.messages import without_credentials
 from hep.core.settings import as_number
 from hep.study.bounds import as_lists
+from hep.study.credentials import without_credentials
 
 MAX_SEED = 2**63 - 1
 

@@ -16,7 +16,7 @@ from mlflow import MlflowClient
 from sqlalchemy import Engine, create_engine, inspect, text
 
 from hep.core.machine import environment, is_on_local_disk
-from hep.core.messages import without_credentials
+from hep.study.credentials import without_credentials
 from hep.tracking import watchdog
 from hep.tracking.location import (
     ARTIFACTS,

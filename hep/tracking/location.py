@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from urllib.parse import quote, unquote, urlsplit
 
 from hep.core.errors import InputError
-from hep.core.messages import without_credentials
+from hep.study.credentials import without_credentials
 
 PRIVATE_VARIABLES = {
     "MLFLOW_DISABLE_TELEMETRY": "true",

@@ -10,9 +10,9 @@ from pathlib import Path
 from filelock import FileLock
 
 from hep.core.machine import environment
-from hep.core.messages import split_login
 from hep.store.folder import REPORT
 from hep.store.reader import Store
+from hep.study.credentials import split_login
 from hep.tracking import watchdog
 from hep.tracking.client import FIXED, PARENT_TAG, REVISION_TAG, Address, Experiment, MirroredRun, WatchedClient
 from hep.tracking.contents import Contents, Listed

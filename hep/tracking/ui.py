@@ -17,7 +17,7 @@ from urllib.parse import quote
 import psutil
 
 from hep.core.errors import InputError
-from hep.core.messages import scrub
+from hep.study.credentials import scrub
 from hep.tracking.location import ENABLE_WORKSPACES, PRIVATE_VARIABLES, WORKSPACE
 
 HOST = "127.0.0.1"

@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from hep.core.errors import first_line
-from hep.core.messages import log, scrub, without_credentials
+from hep.core.messages import log
 from hep.core.wording import count
+from hep.study.credentials import scrub, without_credentials
 from hep.tracking.location import (
     ARTIFACTS,
     EMBEDDED_NAME,

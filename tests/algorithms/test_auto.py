@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 import hep
 from benchmarks.budgets import Run, decades, score
 from benchmarks.fits import FITS, successes
-from hep.algorithms.auto import funnel_fit
+from hep.algorithms.auto.opening import funnel_fit
+from hep.algorithms.auto.simplex import simplex_search
 from hep.algorithms.registry import get_variant
 from hep.core.objective import run_optimiser
-from hep.operators.nelder_mead import simplex_search
 from tests.objectives import watched
 
 

@@ -14,7 +14,7 @@ import hep
 from hep.algorithms.registry import get_variant
 from hep.core import compiled
 from hep.core.objective import Objective, run_optimiser
-from hep.kernels import addresses
+from hep.kernels.backend import addresses
 
 METHODS = ["hep", "jso", "lshade", "hep_auto", "hep_auto_wide", "ipop_cmaes", "bipop_cmaes"]
 PROBLEMS = [

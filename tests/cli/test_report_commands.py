@@ -130,13 +130,13 @@ def test_latex_compiles_alone_and_inside_a_paper(campaign, tmp_path):
         assert done.returncode == 0, done.stdout.decode()
 
 
-def test_cec_files_have_a_row_a_checkpoint_and_a_column_a_run(campaign, tmp_path):
+def test_cec_files_have_a_row_a_milestone_and_a_column_a_run(campaign, tmp_path):
     folder = exported(campaign, "cec", tmp_path / "cec")
     errors = np.loadtxt(folder / "hep_5_10.txt")
     assert len(list(folder.iterdir())) == 9
     assert errors.shape == (14, 3)
     assert errors[-1] == pytest.approx(load_results(campaign).query("variant == 'hep' and function == 5")["error"])
-    # A run cut short at a checkpoint ends with that checkpoint's error.
+    # A run cut short at a milestone ends with that milestone's error.
     shorter = run(tmp_path, "shorter", variants=["hep"], budget=300)
     assert errors[6] == pytest.approx(load_results(shorter).query("function == 5")["error"])
 

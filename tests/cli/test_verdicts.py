@@ -172,7 +172,7 @@ def loss(x):
 
 
 @pytest.mark.parametrize("budget", [1000, 777, 30])
-def test_cec_files_hold_the_best_value_at_exactly_each_checkpoint(scratch, budget):
+def test_cec_files_hold_the_best_value_at_exactly_each_milestone(scratch, budget):
     scratch.write("model.py", LOGGED)
     scratch.run("a", *scratch.own(bounds="[[-1,2],[-1,2]]"), "suite.f_opt=0", "variant=cmaes", "variant.sigma0=1e-6",
                 "variant.restart=true", "seeds=1", f"budget={budget}")  # fmt: skip

@@ -236,5 +236,5 @@ def test_a_format_1_campaign_merges_with_a_new_one_of_the_same_files(old):
     assert (len(result["mean_ranks"]), len(result["problems"])) == (3, 2)
 
 
-def test_traces_of_format_1_are_not_passed_off_as_exact_at_the_checkpoints(old):
-    assert "cannot give the exact value at each checkpoint for 9 runs" in old.export("campaign", "cec")[1]
+def test_traces_of_format_1_are_not_passed_off_as_exact_at_the_milestones(old):
+    assert "cannot give the exact value at each milestone for 9 runs" in old.export("campaign", "cec")[1]

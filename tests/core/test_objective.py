@@ -51,9 +51,9 @@ def test_a_bad_point_is_named(point, cause):
 
 
 @given(st.integers(0, 1000), st.sampled_from([1, 7, 100]))
-def test_the_trace_is_exact_at_checkpoints_and_at_error_levels(seed, batch):
+def test_the_trace_is_exact_at_milestones_and_at_error_levels(seed, batch):
     values = np.geomspace(1e3, 1e-9, 1500) * np.random.default_rng(seed).uniform(1, 1.5, 1500)
-    trace = replay(values, batch, f_opt=0.0, protocol=Protocol(checkpoint_fractions=(0.03, 0.7))).trace
+    trace = replay(values, batch, f_opt=0.0, protocol=Protocol(milestone_fractions=(0.03, 0.7))).trace
     best = np.minimum.accumulate(values)
     assert trace[0, 0] == 1
     assert np.array_equal(trace[:, 1], values[trace[:, 0].astype(int) - 1])

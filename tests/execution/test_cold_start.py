@@ -8,7 +8,7 @@ pytestmark = pytest.mark.slow
 SCRIPT = """
 import sys, time
 from numba.extending import overload
-from hep.kernels.compile import kernel
+from hep.kernels.backend.compile import kernel
 
 def slow_to_compile(): ...
 

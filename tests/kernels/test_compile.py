@@ -10,9 +10,9 @@ import pytest
 
 import hep
 
-INNER = "from hep.kernels.compile import inline\n\n@inline\ndef inner(x):\n    return x + {}\n"
+INNER = "from hep.kernels.backend.compile import inline\n\n@inline\ndef inner(x):\n    return x + {}\n"
 OUTER = """
-from hep.kernels.compile import kernel
+from hep.kernels.backend.compile import kernel
 from hep.kernels.inner import inner
 
 outer = kernel(lambda x: inner(x))
@@ -22,10 +22,10 @@ outer = kernel(lambda x: inner(x))
 @pytest.fixture
 def package(tmp_path):
     kernels = tmp_path / "hep" / "kernels"
-    kernels.mkdir(parents=True)
+    kernels.parent.mkdir()
     (tmp_path / "hep" / "__init__.py").touch()
-    for file in Path(hep.__file__).parent.glob("kernels/*.py"):
-        shutil.copy(file, kernels)
+
+    shutil.copytree(Path(hep.__file__).with_name("kernels"), kernels, ignore=shutil.ignore_patterns("__pycache__"))
     (kernels / "inner.py").write_text(INNER.format(1))
     (kernels / "outer.py").write_text(OUTER)
     return kernels
@@ -52,7 +52,7 @@ def test_a_kernel_is_compiled_once_and_again_after_an_edit_to_what_it_inlines(pa
     assert call(package) == (6, False)
 
 
-CALLEE = "from hep.kernels.compile import kernel\n\n@kernel\ndef inner(x):\n    return x + {}\n"
+CALLEE = "from hep.kernels.backend.compile import kernel\n\n@kernel\ndef inner(x):\n    return x + {}\n"
 
 
 def test_a_cached_kernel_finds_the_kernel_that_it_calls(package):
@@ -96,7 +96,7 @@ def test_importing_hep_and_asking_for_help_load_nothing_heavy():
 
 PAST_THE_END = """
 import numba, numpy as np
-from hep.kernels.compile import kernel
+from hep.kernels.backend.compile import kernel
 
 def read(x):
     return int(np.arange(3)[:1][x])

@@ -6,8 +6,8 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from hep.kernels.compile import kernel
-from hep.kernels.lanes import WIDTH
+from hep.kernels.backend.compile import kernel
+from hep.kernels.backend.lanes import WIDTH
 from hep.kernels.maths import abs_sin_pi, cos, cos_2pi, exp, log, power, sin, whole_power
 from hep.kernels.points import gather, store
 

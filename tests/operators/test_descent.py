@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.stats import ortho_group
 
-from hep.operators.curvature import learn_curvature
-from hep.operators.descent import Descent
+from hep.algorithms.auto.curvature import learn_curvature
+from hep.algorithms.auto.descent import Descent
 from tests.objectives import watched
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.optimize
 
-from hep.operators.separable import is_separable, search_axes
+from hep.algorithms.auto.separable import is_separable, search_axes
 from tests.objectives import watched
 
 

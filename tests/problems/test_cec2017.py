@@ -17,5 +17,5 @@ def test_values_match_the_c_code_in_minionpy(function):
 def test_protocol():
     problem = get_problem("cec2017", 5)
     assert problem.protocol.stop_error == 1e-8
-    assert problem.protocol.checkpoints(problem.budget) == [1000, 2000, 3000, 5000, *range(10_000, 100_001, 10_000)]
+    assert problem.protocol.milestones(problem.budget) == [1000, 2000, 3000, 5000, *range(10_000, 100_001, 10_000)]
     assert get_problem("cec2017", 5, 50).budget == 500_000

@@ -54,17 +54,17 @@ def test_budgets():
 
 @pytest.mark.parametrize("dim", [5, 10, 15, 20])
 @pytest.mark.parametrize("budget", [1, 70, 3375, 50_000, 200_000, 10**6, 3 * 10**6, 10**7])
-def test_checkpoints_are_exact_also_where_they_are_whole(dim, budget):
+def test_milestones_are_exact_also_where_they_are_whole(dim, budget):
     expected = [max(1, int(budget / Decimal(dim) ** (3 - Decimal(k) / 5))) for k in range(16)]
     protocol = protocol_of("cec2020", 1, dim)
     assert protocol.rows(budget) == expected
-    assert protocol.checkpoints(budget) == sorted(set(expected))
+    assert protocol.milestones(budget) == sorted(set(expected))
 
 
-def test_a_problem_has_the_checkpoints_of_its_dimension():
+def test_a_problem_has_the_milestones_of_its_dimension():
     small, large = get_problem("cec2022", 1), get_problem("cec2022", 1, 20)
-    assert small.protocol.checkpoints(small.budget)[::5] == [200, 2000, 20_000, 200_000]
-    assert large.protocol.checkpoints(large.budget)[::5] == [125, 2500, 50_000, 10**6]
+    assert small.protocol.milestones(small.budget)[::5] == [200, 2000, 20_000, 200_000]
+    assert large.protocol.milestones(large.budget)[::5] == [125, 2500, 50_000, 10**6]
 
 
 def test_the_declared_traps_are_local_optima_at_the_origin():

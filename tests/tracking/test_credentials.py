@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hep.core.messages import scrub, split_login, without_credentials
+from hep.study.credentials import scrub, split_login, without_credentials
 from hep.tracking.ui import BEST_FIRST, runs_link
 from tests.commands import hep
 

@@ -14,7 +14,7 @@ NamedValues = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Search:
+class LibrarySearch:
     """One start of a library's optimiser."""
 
     evaluate: Callable[[Any], Any]
@@ -30,7 +30,7 @@ class Search:
     seed: int
 
     @classmethod
-    def rehearsal(cls, evaluate: Callable[[Any], Any], dim: int, budget: int) -> "Search":
+    def rehearsal(cls, evaluate: Callable[[Any], Any], dim: int, budget: int) -> "LibrarySearch":
         """A search of a cube, which costs the run nothing. No bound is 0, by which some optimisers would divide."""
         rng, ones = np.random.default_rng(0), np.ones(dim)
         return cls(evaluate, -ones, ones, 2 * ones, lambda n: rng.uniform(-1, 1, (n, dim)), True, budget, 1)
@@ -50,7 +50,7 @@ class Adapter(Protocol):
     def defaults(self, name: str) -> NamedValues:
         """The settings that a user may give, each with the value that it has otherwise."""
 
-    def run(self, name: str, search: Search, settings: NamedValues) -> bool:
+    def run(self, name: str, search: LibrarySearch, settings: NamedValues) -> bool:
         """Search until the library stops. Says whether another start could find something new."""
 
 
@@ -62,7 +62,7 @@ def keyword_defaults(function: Callable[..., Any], *, without: Collection[str] =
     }
 
 
-def generations_for_budget(search: Search, evolve: Callable[[Search, int], object]) -> int:
+def generations_for_budget(search: LibrarySearch, evolve: Callable[[LibrarySearch, int], object]) -> int:
     """The generations that spend the budget, for a library that counts those and bases its schedules on them.
 
     What a generation costs differs from one optimiser to the next, so it is measured, on a bowl.
@@ -78,7 +78,7 @@ def generations_for_budget(search: Search, evolve: Callable[[Search, int], objec
             return float(np.sum((x - 0.3) ** 2))
 
         try:
-            evolve(replace(Search.rehearsal(bowl, search.dim, search.budget), seed=search.seed), generations)
+            evolve(replace(LibrarySearch.rehearsal(bowl, search.dim, search.budget), seed=search.seed), generations)
         except Exception:
             if calls <= most:
                 raise

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, NoReturn, cast
 
 import numpy as np
 
-from hep.algorithms.libraries.adapter import Adapter, NamedValues, Search
+from hep.algorithms.libraries.adapter import Adapter, LibrarySearch, NamedValues
 from hep.algorithms.libraries.isolation import isolated
 from hep.core.errors import InputError, in_one_line, unknown
 from hep.core.runs import is_reference
@@ -153,7 +153,7 @@ class LibraryVariant:
 
         try:
             with isolated():
-                self._start(settings)(Search.rehearsal(accept, dim=5, budget=10_000))
+                self._start(settings)(LibrarySearch.rehearsal(accept, dim=5, budget=10_000))
         except _Accepted:
             pass
         except Exception as error:
@@ -161,7 +161,7 @@ class LibraryVariant:
             return f"{type(error).__name__}: {' '.join(str(error).rpartition('what: ')[2].split())[:300]}"
         return None
 
-    def _start(self, settings: NamedValues) -> Callable[[Search], bool]:
+    def _start(self, settings: NamedValues) -> Callable[[LibrarySearch], bool]:
         adapter = adapter_of(self.library)
         theirs = {key: load_function(value) if is_reference(value) else value for key, value in settings.items()}
         theirs.pop(START_AGAIN, None)

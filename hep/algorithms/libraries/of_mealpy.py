@@ -8,7 +8,7 @@ from typing import Any
 
 import mealpy
 
-from hep.algorithms.libraries.adapter import NamedValues, Search, generations_for_budget, keyword_defaults
+from hep.algorithms.libraries.adapter import LibrarySearch, NamedValues, generations_for_budget, keyword_defaults
 
 _MAX_EPOCH = 100_000  # mealpy's limit
 
@@ -28,11 +28,11 @@ def defaults(name: str) -> NamedValues:
     return keyword_defaults(_classes()[name]) | {"epoch": None}
 
 
-def run(name: str, search: Search, settings: NamedValues) -> bool:
+def run(name: str, search: LibrarySearch, settings: NamedValues) -> bool:
     """See `Adapter`."""
     given = settings.pop("epoch", None)
 
-    def solve(search: Search, epochs: int) -> None:
+    def solve(search: LibrarySearch, epochs: int) -> None:
         try:
             model = _classes()[name](epoch=epochs, **settings)
         except ValueError:

@@ -11,7 +11,7 @@ import cma  # noqa: F401  nevergrad would import it in mid-run, too late for `Tu
 import nevergrad as ng
 from nevergrad.optimization.base import ConfiguredOptimizer
 
-from hep.algorithms.libraries.adapter import NamedValues, Search, keyword_defaults
+from hep.algorithms.libraries.adapter import LibrarySearch, NamedValues, keyword_defaults
 from hep.algorithms.libraries.isolation import is_nevergrads
 from hep.core.errors import InputError
 
@@ -43,7 +43,7 @@ def _optimiser(name: str, variables: Any, budget: int, settings: NamedValues) ->
     return found(variables, budget, **settings)
 
 
-def run(name: str, search: Search, settings: NamedValues) -> bool:
+def run(name: str, search: LibrarySearch, settings: NamedValues) -> bool:
     """See `Adapter`. nevergrad would start at the centre of the box, where many benchmarks have their optimum."""
     variables = ng.p.Array(init=search.start_points(1)[0], lower=search.lower, upper=search.upper)
     variables.set_mutation(sigma=search.start_width / 6)  # nevergrad's own share, but of the start range

@@ -5,7 +5,7 @@ from typing import Any
 
 import cma
 
-from hep.algorithms.libraries.adapter import NamedValues, Search, keyword_defaults
+from hep.algorithms.libraries.adapter import LibrarySearch, NamedValues, keyword_defaults
 
 _NOT_SETTINGS = ("args", "callback", "init_callback", "constraints", "gradf", "parallel_objective")
 # `signals_filename` names a file in the current folder from which pycma would read further options.
@@ -43,7 +43,7 @@ def defaults(name: str) -> NamedValues:
     return {"sigma0": None} | keyword_defaults(_function(name), without=_NOT_SETTINGS) | option_defaults()
 
 
-def run(name: str, search: Search, settings: NamedValues) -> bool:
+def run(name: str, search: LibrarySearch, settings: NamedValues) -> bool:
     """See `Adapter`. Without `sigma0`, each variable's first step is a share of its range."""
     sigma0, keywords = settings.pop("sigma0", None), keyword_defaults(_function(name), without=["options"])
     options = _QUIET | {"seed": search.seed, "bounds": [search.lower.tolist(), search.upper.tolist()]}

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import pygmo
 
-from hep.algorithms.libraries.adapter import NamedValues, Search, generations_for_budget
+from hep.algorithms.libraries.adapter import LibrarySearch, NamedValues, generations_for_budget
 from hep.core.arrays import Floats
 
 _NAMES = (
@@ -41,13 +41,13 @@ def defaults(name: str) -> NamedValues:
     return {"pop_size": 1 if name in _FROM_ONE_POINT else max(_POPULATION, theirs.get("ker", 0))} | theirs
 
 
-def run(name: str, search: Search, settings: NamedValues) -> bool:
+def run(name: str, search: LibrarySearch, settings: NamedValues) -> bool:
     """See `Adapter`."""
     known = defaults(name)
     size = settings.pop("pop_size", max(known["pop_size"], settings.get("ker", 0)))
     chosen = {key: value for key, value in _CHANGED.items() if key in known} | settings
 
-    def evolve(search: Search, generations: int | None) -> None:
+    def evolve(search: LibrarySearch, generations: int | None) -> None:
         class Problem:
             def fitness(self, x: Floats) -> list[float]:
                 return [search.evaluate(x)]

@@ -8,7 +8,7 @@ from pymoo.core.problem import Problem
 from pymoo.core.variable import get
 from pymoo.optimize import minimize
 
-from hep.algorithms.libraries.adapter import NamedValues, Search, keyword_defaults
+from hep.algorithms.libraries.adapter import LibrarySearch, NamedValues, keyword_defaults
 from hep.core.arrays import Floats
 
 _MODULES = {
@@ -55,7 +55,7 @@ def defaults(name: str) -> NamedValues:
 
 
 class _Problem(Problem):
-    def __init__(self, search: Search) -> None:
+    def __init__(self, search: LibrarySearch) -> None:
         super().__init__(n_var=search.dim, n_obj=1, xl=search.lower, xu=search.upper)
         self._values = lambda rows: search.evaluate(rows)  # pymoo makes deep copies, which leave functions alone
 
@@ -63,7 +63,7 @@ class _Problem(Problem):
         out["F"] = self._values(x)
 
 
-def run(name: str, search: Search, settings: NamedValues) -> bool:
+def run(name: str, search: LibrarySearch, settings: NamedValues) -> bool:
     """See `Adapter`."""
     algorithm = getattr(_module(name), name)(**settings)
     if not search.starts_anywhere and hasattr(algorithm, "initialization") and "sampling" not in settings:

@@ -6,7 +6,7 @@ from importlib import import_module
 from scipy import optimize
 from scipy.optimize import Bounds
 
-from hep.algorithms.libraries.adapter import NamedValues, Search, keyword_defaults
+from hep.algorithms.libraries.adapter import LibrarySearch, NamedValues, keyword_defaults
 
 _ENDLESS = 10**9
 _GLOBAL: dict[str, NamedValues] = {
@@ -47,7 +47,7 @@ def _options(method: str) -> NamedValues:
     return keyword_defaults(getattr(import_module(f"scipy.optimize.{module}"), function), without=_NOT_SETTINGS)
 
 
-def run(name: str, search: Search, settings: NamedValues) -> bool:
+def run(name: str, search: LibrarySearch, settings: NamedValues) -> bool:
     """See `Adapter`."""
     bounds = Bounds(search.lower, search.upper)
     if name in _LOCAL:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hep.algorithms.baselines import finite_box
-from hep.algorithms.libraries.adapter import Search
+from hep.algorithms.libraries.adapter import LibrarySearch
 from hep.algorithms.libraries.isolation import Turns, isolated, warn_of_lost_seeds
 from hep.core.arrays import Floats
 from hep.core.objective import Objective
@@ -48,7 +48,7 @@ class _Calls:
 
 
 def run_library(
-    start: Callable[[Search], bool], objective: Objective, rng: np.random.Generator, *, start_again: bool
+    start: Callable[[LibrarySearch], bool], objective: Objective, rng: np.random.Generator, *, start_again: bool
 ) -> None:
     """`start` runs the library once, and says whether another start could find something new."""
     warn_of_lost_seeds()
@@ -71,7 +71,7 @@ def run_library(
             x0 = None
 
 
-def _search(objective: Objective, rng: np.random.Generator, calls: _Calls, x0: Floats | None) -> Search:
+def _search(objective: Objective, rng: np.random.Generator, calls: _Calls, x0: Floats | None) -> LibrarySearch:
     given = [] if x0 is None else [x0]
 
     def starts(size: int) -> Floats:
@@ -81,7 +81,7 @@ def _search(objective: Objective, rng: np.random.Generator, calls: _Calls, x0: F
         return points
 
     whole_box = np.array_equal([calls.lower, calls.upper], [objective.start_lower, objective.start_upper])
-    return Search(
+    return LibrarySearch(
         evaluate=calls,
         lower=calls.lower.copy(),
         upper=calls.upper.copy(),

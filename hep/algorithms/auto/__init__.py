@@ -1,0 +1,1 @@
+"""`hep_auto`, and the operators that only it uses."""

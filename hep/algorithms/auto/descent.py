@@ -1,0 +1,247 @@
+"""A quasi-Newton descent within the box, on gradients from forward differences.
+
+The differences are taken along conjugate directions of unit curvature (Coope 1987), so one length of probe suits them
+all, however ill-conditioned the problem is. SciPy's methods take them along the axes at a fixed length, and stop on
+absolute tolerances, so their results depend on the units.
+"""
+
+from bisect import bisect
+from math import inf, isfinite, nan, sqrt
+
+import numpy as np
+
+from hep.algorithms.auto.curvature import decouple, learn_curvature, newton_step
+from hep.core.arrays import Floats
+from hep.core.objective import Objective
+from hep.kernels.backend.compile import kernel, lean_kernel
+from hep.kernels.rows import clip
+from hep.operators.differential import walls
+
+_EPSILON = 2.0**-52
+_FIRST_PROBES = (1e-7, 1e-4)  # of the box; the longer one serves values in single precision
+_PROBE = 1e-4  # of the last step
+_CLEAR_OF_NOISE = 4.0  # times the root of the noise, which balances its error against the curvature's
+_NEAR_ENOUGH = 0.3  # a line search ends when it would change its step by less than this share
+_TRIALS = 6  # for a line search; twice as many while it has found nothing better
+_FAILURES = 2  # line searches that may find nothing
+_HOPE = 10.0  # times the last three gains
+_WALLED = 3  # steps that meet infeasible points. Along a constraint a descent only crawls
+_GOOD_ENOUGH = 0.9  # in place of `_NEAR_ENOUGH`, where another trial costs as much as another step
+
+
+class Descent:
+    """From a point and its value; `x` and `f` are the best so far. The first step tries `reach` in each variable.
+
+    Lengths are in widths of the box and values in units of the first slope, so no unit of the user's matters.
+    If a `batch` of points costs no more time than one, each trial of a line search comes with the probes for the next
+    gradient (Byrd, Schnabel and Shultz 1988).
+    """
+
+    def __init__(self, objective: Objective, x: Floats, f: float, reach: float = 0.3, batch: int = 1) -> None:
+        self.x, self.f = x, f
+        self._gains: list[float] = []
+        self._reach = reach
+        self._objective = objective
+        self._box = np.array([objective.lower, objective.upper, objective.start_upper - objective.start_lower])
+        self._directions = np.eye(objective.dim)  # a row each: the Z of `curvature`
+        self._gradient = self._moved = np.zeros(objective.dim)
+        self._unit = self._probe = 0.0
+        self._noise = _EPSILON  # as a share of the value
+        self._failures = self._walls = 0
+        self._looks_ahead = batch > 1 and objective.dim < 2 * batch
+        self._ahead: dict[bytes, tuple[Floats, Floats]] = {}  # the probes around each trial, and their values
+
+    @property
+    def is_walled(self) -> bool:
+        """Whether constraints have stopped it."""
+        return self._walls >= _WALLED
+
+    def run(self, evaluations: int, record: float = inf) -> tuple[Floats, float]:
+        """Step for about so many evaluations, or until the last steps give no hope of passing the record."""
+        stop = self._objective.evaluations + evaluations
+        while self._objective.evaluations < stop and self.step():
+            if len(self._gains) >= 3 and self.f - record > _HOPE * sum(self._gains[-3:]):
+                break
+        return self.x, self.f
+
+    def step(self) -> bool:
+        """One gradient and one line search. False once it has converged, or has met noise, a plateau, NaN or a wall."""
+        infeasible = self._objective.infeasible
+        going = self._step()
+        if self._objective.infeasible > infeasible:
+            self._walls += 1 if going else _WALLED
+        return going and not self.is_walled
+
+    def _step(self) -> bool:
+        if not (isfinite(self.f) and (self._next_gradient() if self._unit else self._first_gradient())):
+            return False
+        direction, slope = newton_step(self._directions, self._gradient, self.x, self._box)
+        slope *= self._unit
+        if not -inf < slope < -_EPSILON * abs(self.f):
+            return False
+        x, f, noise = self._line_search(direction, slope)
+        self._moved = (x - self.x) / self._box[2]
+        if f < self.f:
+            self._gains.append(self.f - f)
+            self.x, self.f = x, f
+            self._probe = self._probe_after(self._gains[-1])
+            return True
+        return self._probe_otherwise(noise)
+
+    def _probe_otherwise(self, noise: float) -> bool:
+        """After a wrong gradient: its probes were too long, or lost in the noise that the shortest steps have shown."""
+        if not (noise < inf and self.f):
+            return False
+        self._noise = max(self._noise, noise / abs(self.f))
+        tried, self._probe = self._probe, self._shortest_probe()
+        if self._probe < tried / 10:
+            return True
+        if self._probe > 10 * tried:  # then the curvature was learnt from noise
+            self._directions, self._unit = np.eye(len(self.x)), 0.0
+        self._failures += 1
+        return self._failures < _FAILURES
+
+    def _probe_after(self, gain: float) -> float:
+        return max(self._shortest_probe(), _PROBE * sqrt(gain / self._unit))
+
+    def _shortest_probe(self) -> float:
+        return _CLEAR_OF_NOISE * sqrt(self._noise * abs(self.f) / self._unit)
+
+    def _first_gradient(self) -> bool:
+        for length in _FIRST_PROBES[self._failures > 0 :]:
+            gradient = self._differences(length)
+            if (steepest := np.abs(gradient).max()) != 0:
+                break
+        if not 0 < steepest < inf:
+            return False
+        self._gradient, self._unit, self._probe = gradient / steepest, float(steepest), length
+        self._directions *= sqrt(self._reach / sqrt(np.square(self._gradient).mean()))
+        return True
+
+    def _next_gradient(self) -> bool:
+        gradient = self._differences(self._probe, self._unit)
+        if not all(map(isfinite, gradient.tolist())):
+            return False
+        learn_curvature(self._directions, self._moved, gradient - self._gradient, self.x, self._box)
+        self._gradient = gradient
+        return True
+
+    def _differences(self, length: float, unit: float = 1.0) -> Floats:
+        """A probe that meets NaN is tried on the other side, and then nearer."""
+        if self.x.tobytes() in self._ahead:
+            probes, values = self._ahead[self.x.tobytes()]
+        else:
+            values = self._objective.evaluate(probes := _probes(self.x, self._directions, length, 1.0, self._box))
+        self._ahead.clear()
+        for factor in (-1.0, 0.5):
+            if inf not in values.tolist():
+                break
+            failed = values == inf
+            probes[failed] = _probes(self.x, self._directions, length, factor, self._box)[failed]
+            values[failed] = self._objective.evaluate(probes[failed])
+        return _gradient(probes, values, self.x, self.f, unit, self._box)
+
+    def _line_search(self, direction: Floats, slope: float) -> tuple[Floats, float, float]:
+        """By parabolas, along the path that the box bends. If nothing is better, it also estimates the noise."""
+        t, first_bound = _first_trials(self.x, direction, self._box)
+        steps, values, points, best = [0.0], [self.f], [self.x], 0
+        near_enough = _GOOD_ENOUGH if self._looks_ahead and self._gains else _NEAR_ENOUGH
+        for trial in range(2 * _TRIALS):
+            point = np.empty((1, len(direction)))
+            if not _move_along(self.x, direction, t, self._box, points[best], point) or t in steps:
+                break
+            place = bisect(steps, t)
+            steps.insert(place, t)
+            points.insert(place, point[0])
+            values.insert(place, self._trial(point, -slope * t / 2))
+            best = values.index(min(values))
+            t = _next_step(steps, values, best, slope)
+            if not best and t < first_bound < steps[1]:
+                t = first_bound  # shorter steps would only creep up to it
+            if best and (trial + 1 >= _TRIALS or not abs(t / steps[best] - 1) >= near_enough):
+                break
+        return points[best], values[best], nan if best else _noise(steps, values)
+
+    def _trial(self, point: Floats, hoped_gain: float) -> float:
+        if not self._looks_ahead:
+            return self._objective.evaluate(point).item()
+        probes = _probes(point[0], self._directions, self._probe_after(hoped_gain), 1.0, self._box)
+        values = self._objective.evaluate(np.concatenate([point, probes]))
+        self._ahead[point.tobytes()] = probes, values[1:]
+        return values.item(0)
+
+
+def _noise(steps: list[float], values: list[float]) -> float:
+    """How far the shortest step that changed the value lies off the straight line to the next; NaN if unknown."""
+    changed = [(t, value - values[0]) for t, value in zip(steps, values, strict=True) if values[0] < value < inf]
+    if len(changed) < 2:
+        return changed[0][1] if changed else nan
+    (near, near_change), (far, far_change) = changed[:2]
+    return abs(near_change - far_change * (near / far))
+
+
+def _next_step(steps: list[float], values: list[float], best: int, slope: float) -> float:
+    """The lowest point of a parabola around the best trial, or NaN if there is none."""
+    if best == 0 or len(steps) == 2:
+        excess = values[1] - values[0] - slope * steps[1]
+        share = 0.3 if not isfinite(excess) else -slope * steps[1] / (2 * excess) if excess > 0 else inf
+        return steps[1] * (min(share, 10) if best else min(max(share, 0.01), 0.5))
+    middle = min(best, len(steps) - 2)
+    (a, b, c), (fa, fb, fc) = steps[middle - 1 : middle + 2], values[middle - 1 : middle + 2]
+    left = (fb - fa) / (b - a)
+    bend = (fc - fb) / (c - b) - left
+    vertex = (a + b) / 2 - left / bend * (c - a) / 2 if 0 < bend < inf else nan
+    if best == middle:
+        return vertex
+    return min(vertex, 10 * c) if vertex > b else 10 * c
+
+
+@kernel
+def _probes(x: Floats, directions: Floats, length: float, factor: float, box: Floats) -> Floats:
+    """Row k moves variable k towards its farther bound, by enough to survive rounding, and later ones with it."""
+    probes, directions = np.empty(directions.shape), directions.copy()
+    for k in range(len(x)):
+        if not box[0, k] < x[k] < box[1, k]:  # clipping would bend a long probe out of its valley
+            decouple(directions, k)
+    for k in range(len(x)):
+        low, high = walls(box[0, k], box[1, k])
+        side = factor if high - x[k] >= x[k] - low else -factor
+        own = abs(directions[k, k]) * box[2, k]
+        stretch = side * np.sign(directions[k, k]) * max(length, 4 * _EPSILON * abs(x[k]) / own)
+        for j in range(len(x)):
+            there = x[j] + stretch * directions[k, j] * box[2, j]
+            probes[k, j] = clip(there, *walls(box[0, j], box[1, j])) if there == there else x[j]
+    return probes
+
+
+@kernel
+def _gradient(probes: Floats, values: Floats, x: Floats, f: float, unit: float, box: Floats) -> Floats:
+    """From where the probes really lie, after rounding and clipping, by back substitution."""
+    gradient = np.empty(len(x))
+    for k in range(len(x) - 1, -1, -1):
+        change = (values[k] - f) / unit
+        for j in range(k + 1, len(x)):
+            change -= gradient[j] * ((probes[k, j] - x[j]) / box[2, j])
+        gradient[k] = change / ((probes[k, k] - x[k]) / box[2, k])
+    return gradient
+
+
+@lean_kernel
+def _move_along(x: Floats, direction: Floats, t: float, box: Floats, best: Floats, point: Floats) -> bool:
+    """Fills the one row of `point`, and says whether it is any other than `best`."""
+    other = False
+    for j in range(len(x)):
+        point[0, j] = clip(x[j] + t * direction[j] * box[2, j], *walls(box[0, j], box[1, j]))
+        other |= point[0, j] != best[j]
+    return other
+
+
+@lean_kernel
+def _first_trials(x: Floats, direction: Floats, box: Floats) -> tuple[float, float]:
+    """The first step to try, which is at most a width of the box, and the step that just passes the first bound."""
+    first, bound = 1.0, inf
+    for j in range(len(x)):
+        if direction[j] != 0:
+            first = min(first, 1 / abs(direction[j]))
+            bound = min(bound, (box[1 if direction[j] > 0 else 0, j] - x[j]) / box[2, j] / direction[j])
+    return first, bound * (1 + 1e-9)

@@ -1,0 +1,121 @@
+"""What is found out about a point, and the one order of points that follows from it."""
+
+import math
+from collections.abc import Callable, Generator
+
+import numpy as np
+
+from hep.core.arrays import Floats
+from hep.core.errors import InputError, in_one_line
+from hep.core.messages import log
+from hep.core.problem import Pointwise, Problem
+from hep.core.variables import Variables
+from hep.evaluation.constraints import Constraints, read_constraints
+from hep.evaluation.equalities import Repair, find_bands
+from hep.kernels.backend.compile import lean_kernel
+
+_PROBES = 8
+_CEILING = 1e12
+"""Feasible values above it are pressed together, so that they stay below 1e15."""
+_INFEASIBLE = 1e18
+"""Infeasible points lie within a factor of 100 of it. nevergrad cuts values off at 5e20."""
+
+
+class Assessor:
+    """Gives a table with a row a point: the objective's value, the constraints' values, and the point itself.
+
+    The point comes back because equalities move it.
+    """
+
+    def __init__(self, problem: Problem, variables: Variables) -> None:
+        self.evaluate, self.dim = problem.evaluate, problem.dim
+        self.pointwise = isinstance(self.evaluate, Pointwise)
+        parts = read_constraints(problem.constraints, problem.dim)
+        probes = variables.at_shares(problem.start_bounds, np.random.default_rng(0).random((_PROBES, self.dim)))
+        self.constraints = Constraints(parts, probes[0], vectorized=not self.pointwise)
+        bands, self.tolerance, values = find_bands(self.constraints, probes)
+        self._repair = None
+        if len(bands.precision):
+            self._repair = Repair(self.constraints, bands, variables, problem.start_bounds, probes, values)
+        self.repairs = self._repair is not None
+        """Whether it moves points. Then it takes them before their integers are rounded."""
+        self.width = 1 + len(self.constraints) + self.dim
+        self.news = self.width if self._repair else self.width - self.dim
+        """How many of the first columns do not follow from the point that was asked for."""
+        self._limits = np.array([self.constraints.lower, self.constraints.upper, self.tolerance])
+        self._sign, self._warned = problem.sign, False
+
+    def __call__(self, points: Floats) -> Floats:
+        """The constraints come first, so a simulation that they share with the objective need only be cached once."""
+        table = np.empty((len(points), self.width))
+        if self._repair:
+            for row, point in zip(table, points, strict=True):
+                row[-self.dim :], row[1 : -self.dim] = self._repair(point)
+            points = table[:, -self.dim :].copy()
+        else:
+            table[:, -self.dim :] = points
+            if len(self.constraints):
+                table[:, 1 : -self.dim] = self.constraints.of_rows(points)
+        try:
+            table[:, 0] = self.evaluate(points)
+        except (ValueError, ArithmeticError) as error:
+            # SciPy spares an objective the infeasible points, so one written for it may be undefined there.
+            table[:, 0] = np.nan
+            if isinstance(error, InputError) or not self.pointwise or not self.judge(table)[3].all():
+                raise
+            if not self._warned:
+                self._warned = True
+                log.warning(f"the objective raised {in_one_line(error)} at an infeasible point; that counts as NaN")
+        return table
+
+    def judge(self, table: Floats) -> Floats:
+        """Four rows: each point's merit, its value to minimise, `maxcv`, and that again unless it is feasible."""
+        verdicts = np.zeros((4, len(table)))
+        verdicts[:2] = np.fmin(self._sign * table[:, 0], np.inf)  # NaN too becomes inf
+        if len(self.constraints):
+            _judge(table, self._limits, verdicts)
+        return verdicts
+
+
+@lean_kernel
+def _judge(table: Floats, limits: Floats, verdicts: Floats) -> None:
+    """The merit, which is what an optimiser sees, puts points in the order of Deb's (2000) rules.
+
+    It depends on no other point, so values from early and late in a run can be compared.
+    """
+    size = limits.shape[1]
+    for i in range(len(table)):
+        worst = total = 0.0
+        feasible = True
+        for k in range(size):
+            found, lower, upper = table[i, 1 + k], limits[0, k], limits[1, k]
+            excess = 0.0 if lower <= found <= upper else lower - found if found < lower else found - upper
+            excess = excess if excess < np.inf else np.inf
+            worst, total, feasible = max(worst, excess), total + excess, feasible and excess <= limits[2, k]
+        if not feasible:
+            # A little of the other violations gives a slope where the worst one is flat.
+            decades = math.log10(min(worst + 1e-3 * total / size, 1e308))
+            verdicts[0, i] = _INFEASIBLE * 100 ** (decades / (abs(decades) + 8) if worst < np.inf else 1.0)
+        elif verdicts[1, i] > _CEILING:
+            verdicts[0, i] = _CEILING * min(1 + math.log(verdicts[1, i] / _CEILING), 1000)
+        verdicts[2, i], verdicts[3, i] = worst, 0.0 if feasible else worst
+
+
+Assessed = Generator[tuple[int, Floats], None, None]
+"""Parts of a batch's table as they become known, each with the place of its first row."""
+SecondsLeft = Callable[[], float]
+
+
+class InTurn:
+    """Evaluates batches in this process. Its subclasses spread them."""
+
+    def __call__(self, assessor: Assessor, points: Floats, seconds_left: SecondsLeft | None) -> Assessed:
+        """Until the time is up, and one point at a time unless the objective takes rows."""
+        size = 1 if assessor.pointwise else len(points)
+        for place in range(0, len(points), size):
+            yield place, assessor(points[place : place + size])
+            if seconds_left and seconds_left() <= 0:
+                return
+
+    def close(self) -> None:
+        """There is nothing to end."""

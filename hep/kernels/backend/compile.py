@@ -1,0 +1,165 @@
+"""The decorators that compile kernels.
+
+No fast-math flag is ever set: NaN and inf keep their meaning, and a vectorised loop gives the same bits as its scalar
+remainder. A fused multiply-add is asked for by name, with `fma`.
+"""
+
+import fcntl
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+from llvmlite import ir
+from numba import config, types
+from numba.extending import intrinsic, lower_builtin
+
+from hep.kernels.backend.internals import AbstractTemplate, CPUDispatcher, cgutils, global_compiler_lock, unsupported
+from hep.kernels.backend.notices import announce_compiling, announce_no_cache
+from hep.kernels.backend.sources import source_digest
+from hep.kernels.backend.symbols import link
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_USUAL_SETTINGS = {"DISABLE_JIT": 0, "BOUNDSCHECK": None, "DEBUGINFO_DEFAULT": 0, "EXTEND_VARIABLE_LIFETIMES": 0}
+"""A user changes these to debug functions of their own. Kernels cannot run as Python, and some cannot raise."""
+
+
+@contextmanager
+def _usual_settings() -> Iterator[None]:
+    """Only while numba's lock is held, so that none of the user's functions is compiled meanwhile."""
+    config.reload_config()  # or else the compiler would, and a changed environment would undo ours
+    theirs = {name: getattr(config, name) for name in _USUAL_SETTINGS if hasattr(config, name)}
+    vars(config).update({name: _USUAL_SETTINGS[name] for name in theirs})
+    try:
+        yield
+    finally:
+        vars(config).update(theirs)
+
+
+def announce_if_cold(function: Any) -> None:
+    """For a process that leaves the compiling to others: say that it will happen, if this kernel is not cached."""
+    if function.disk is not None and function.disk.is_empty():
+        announce_compiling()
+
+
+class _Kernel(CPUDispatcher):
+    """Other kernels call it by a symbol. numba would copy it into each of them, and compile it again every time."""
+
+    disk: Any = None
+    """Its `Cache`, if it can have one."""
+
+    def compile(self, signature: Any) -> Any:
+        """Workers that start cold together take turns at a kernel: one compiles it, and the others find it cached."""
+        if signature in self.overloads:
+            return self.overloads[signature].entry_point
+        # A run's stopwatch pauses on numba's lock, so the wait is not timed.
+        with global_compiler_lock, ExitStack() as turn:
+            # Slow the first time, and needs no turn. It imports parts of numba, which must see the user's settings.
+            self.targetctx.refresh()
+            if self.disk is not None:
+                with suppress(OSError):
+                    fcntl.flock(turn.enter_context(self.disk.lock.open("a")), fcntl.LOCK_EX)
+            if gc.isenabled():  # compiling makes millions of objects, and the collector's rounds cost a tenth of it
+                gc.disable()
+                turn.callback(gc.enable)
+            try:
+                with _usual_settings():
+                    return super().compile(signature)
+            except AttributeError as error:  # faults in a kernel's own code come as numba's errors
+                raise unsupported(error) from error
+
+    @cached_property
+    def for_kernels(self) -> "_Kernel":
+        """The same without an entry point for Python, which would add a third to its compiling time."""
+        return _cached(self.py_func, self.targetoptions | {"no_cpython_wrapper": True})
+
+    @cached_property
+    def _numba_type_(self) -> Any:
+        called = self.for_kernels
+
+        class Typing(AbstractTemplate):
+            key = self
+
+            def generic(self, arguments: Any, keywords: Any) -> Any:
+                plain = tuple(map(types.unliteral, arguments))  # or each constant would get a kernel of its own
+                called.compile(plain)
+                return None if keywords else called.overloads[plain].signature
+
+        @lower_builtin(self, types.VarArg(types.Any))
+        def call(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+            kind = context.call_conv.get_function_type(signature.return_type, signature.args)
+            callee = cgutils.get_or_insert_function(builder.module, kind, link(called, signature.args))
+            status, result = context.call_conv.call_function(
+                builder, callee, signature.return_type, signature.args, operands
+            )
+            with cgutils.if_unlikely(builder, status.is_error):
+                context.call_conv.return_status_propagate(builder, status)
+            return result
+
+        return types.Function(Typing)
+
+
+_OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def _cached(function: Callable[..., Any], options: dict[str, Any]) -> _Kernel:
+    dispatcher = _Kernel(function, targetoptions=options)
+    try:
+        from hep.kernels.backend.cache import Cache
+
+        disk = Cache(function, "inner" if options.get("no_cpython_wrapper") else "entry")
+        del dispatcher._cache  # fails if numba keeps its cache under another name
+        dispatcher._cache = dispatcher.disk = disk
+    except RuntimeError:  # numba found no writable folder
+        pass
+    except (ImportError, AttributeError, TypeError):
+        announce_no_cache()
+    return dispatcher
+
+
+def kernel(function: F, **options: bool) -> F:
+    """Compile a function on first call, and keep the result on disk. Other kernels must call it without keywords."""
+    return cast(F, _cached(function, {**_OPTIONS, "_nrt": True, "forceinline": False, **options}))
+
+
+def lean_kernel(function: F) -> F:
+    """A kernel that neither makes nor returns arrays. Without reference counts, calls and slices cost less."""
+    return kernel(function, _nrt=False)
+
+
+def inline(function: F) -> F:
+    """Compile a small function into each kernel that calls it, so that the caller's loop can be vectorised.
+
+    Only kernels can call it: it has no entry point for Python. It makes no arrays, and only a lean kernel may take
+    a view from it.
+    """
+    source_digest(Path(function.__code__.co_filename))  # reads the source now
+    options = _OPTIONS | {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True}
+    return cast(F, CPUDispatcher(function, targetoptions=options))  # `numba.jit` heeds NUMBA_DISABLE_JIT
+
+
+@intrinsic
+def fma(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c in the type of `a`, fused where the processor can."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        operand = arguments[0].type
+        function_type = ir.FunctionType(operand, [operand] * 3)
+        return builder.call(builder.module.declare_intrinsic("llvm.fmuladd", [operand], function_type), arguments)
+
+    return a(a, a, a), generate
+
+
+@intrinsic
+def bits_of(typing_context: Any, x: Any) -> Any:
+    """A number in single precision, read as an int32."""
+    return types.int32(types.float32), lambda _, builder, __, x: builder.bitcast(x[0], cgutils.int32_t)
+
+
+@intrinsic
+def from_bits(typing_context: Any, bits: Any) -> Any:
+    """The inverse of `bits_of`."""
+    return types.float32(types.int32), lambda _, builder, __, bits: builder.bitcast(bits[0], ir.FloatType())

@@ -1,0 +1,205 @@
+"""What a heading, a row's label, a caption or a file's name says: the words that people use for each thing."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Collection
+from functools import lru_cache
+
+from hep.core.runs import CUSTOM
+from hep.problems.suites import SUITES
+from hep.readers.entries import Facts
+
+HEADINGS = {
+    "algorithm": "algorithm algorithms algorithmname algname variant method methods optimiser optimizer optimisers "
+    "optimizers optimizername solver alg algo algid approach 算法",
+    "function": "function functions problem problems func fun fn f fid functionid funcid functionno funcno fno prob "
+    "functionnumber functionnum funcnum benchmark testfunction testproblem benchmarkfunction functionname funcname "
+    "fname problemname problemid 函数 测试函数",
+    "dim": "dim dims dimension dimensions d ndim ndims dimensionality dimensiond problemsize size nvar nvars numvars "
+    "nvariables variables vars problemdim problemdimension 维度 维数",
+    "suite": "suite benchmarksuite testsuite",
+    "shift": "shift",
+    "budget": "budget maxfes maxfe maxfev maxnfe maxnfes maxnfev maxevals maxevaluations",
+    "run": "run runid runno runnumber runidx runindex trial trialid seed rep repeat repetition replicate randomstate",
+    "instance": "instance iid instanceid",
+    "runs": "runs count nruns numruns trials ntrials",
+    "statistic": "statistic statistics stat stats metric metrics measure measures criterion criteria indicator 指标",
+    "f_opt": "fopt fmin fstar ideal optimum optimal opt optima trueoptimum theoreticaloptimum globaloptimum "
+    "globalminimum globalmin bias fbias knownoptimum bestknown",
+    "evaluations": "evaluations evaluation evals eval nfev nfe nfes fes fevals nevals",
+    "milestone": "milestone checkpoint",
+    "iteration": "iteration iter epoch generation gen",
+    "status": "status",
+    "feasible": "feasible isfeasible",
+    "maxcv": "maxcv",
+    "maximize": "maximize maximise",
+    "reconstructed": "reconstructed",
+    "index": "no nr id index idx sno srno slno number num unnamed0",
+    "remark": "remark remarks note notes comment comments source sources description type types category class group "
+    "range ranges bounds domain searchspace searchrange lb ub lower upper formula winner n np pop popsize population "
+    "populationsize iterations generations epochs maxiter year date reference ref sig significance modality lowerbound "
+    "upperbound target threshold tolerance accept acceptance diff difference delta ratio improvement gain speedup h "
+    "agents searchagents particles ttest tvalue tstat tstatistic zvalue zscore utest effectsize cohensd "
+    "cliffsdelta pholm holmp padj adjp adjustedp adjustedpvalue",
+}
+"""For each role of a column, its headings as `plain` writes them. Of two that a table has, the earlier one counts."""
+_ROLES = {heading: role for role, headings in HEADINGS.items() for heading in headings.split()}
+_OPTIMA = {heading: role for heading, role in _ROLES.items() if role == "f_opt"}
+_COUNTED = "n no num number of the total"
+_PHRASES = {
+    "dim": ("dim dims dimension dimensions variables vars", f"{_COUNTED} problem search space decision design input"),
+    "runs": ("runs trials seeds repeats repetitions", f"{_COUNTED} independent"),
+    "run": ("run trial seed", "random rng no id index number"),
+    "f_opt": ("known true exact theoretical optimum optimal", "global minimum min value solution"),
+    "remark": ("iter iterations generations epochs pop population swarm agents", f"{_COUNTED} max maximum size"),
+}
+"""A heading of several words has a role if it has one of the first words, and otherwise only the second."""
+
+
+def plain(text: str) -> str:
+    """Only its letters and digits, in lower case."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())
+
+
+def words(text: str) -> list[str]:
+    """In lower case, split also where `camelCase` changes."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|['’]s\b", " ", unicodedata.normalize("NFKC", text))
+    return re.findall(r"[^\W\d_]+|\d+", spaced.casefold())
+
+
+@lru_cache(maxsize=4096)
+def role_of(heading: str) -> str | None:
+    """The key of `HEADINGS` that a heading has, if any."""
+    if re.fullmatch(r"f\w? ?\^?\*( ?=.*)?|f\w?\(x ?\^?\*\)", heading, re.IGNORECASE):
+        return "f_opt"
+    if re.fullmatch(r"R ?[-+−]|[AÂ]_?12|.+ (vs\.?|versus) .+", heading):  # of a test between two algorithms
+        return "remark"
+    if heading == "#":
+        return "index"
+    short = plain(heading.partition(" (")[0])
+    role = _ROLES.get(plain(heading)) or _ROLES.get(short) or _OPTIMA.get(short.removesuffix("value"))
+    return role or _role_of_phrase(set(words(heading)))
+
+
+def _role_of_phrase(own: set[str]) -> str | None:
+    for role, (telling, others) in _PHRASES.items():
+        if len(own) > 1 and not own.isdisjoint(telling.split()) and own.issubset(f"{telling} {others}".split()):
+            return role
+    return None
+
+
+def whole_words(text: str) -> re.Pattern[str]:
+    """A pattern that matches in either case, and not within a word. Unlike for `\\b`, an underscore ends a word."""
+    return re.compile(rf"(?<![^\W_])(?:{text})(?![^\W_])", re.IGNORECASE)
+
+
+_NUMBER_AFTER_F = r"(?:f|fn|fun|func|function|problem)[ _.-]?(\d{1,4})(?:\(x\))?"
+_FUNCTION = whole_words(_NUMBER_AFTER_F)
+_OPFUNU = whole_words(r"f([1-9]\d?)(20(?:0[58]|1[034579]|2[012]))")
+_CEC = re.compile(r"(?<![^\W_])cec[ _'’-]{0,2}(?:20(\d\d)|(1[3-9]|2\d|05(?=.?f)))(?!\d)", re.IGNORECASE)
+_COUNTS = {
+    "dim": [
+        whole_words(r"(\d{1,6})-?(?:d|dims?)"),
+        whole_words(r"(?:d|dims?|dimensions?)[ _=:-]{0,3}(\d{1,6})"),
+        whole_words(r"(\d{1,6})[ _-](?:d|dims?|dimensions?|dimensional|variables)"),
+    ],
+    "budget": [whole_words(r"(?<![.^+])(\d{1,3}(?:,\d{3})*) evaluations$"), whole_words(r"budget[=-](\d+)")],
+    "run": [whole_words(r"(?:run|trial|seed|rep)[ _#=-]{0,2}(\d+)")],
+    "instance": [whole_words(r"(?:instance[ _=-]?|(?<=\d_)i)(\d+)")],
+}
+_JOINED_SIZE = re.compile(r"(?<=[A-Za-z]{2})(?=\d+(?:D|[Dd]im)(?![^\W_]))|(?<=[a-z]{2})(?=D(?:im)?\d+(?![^\W_]))")
+"""The place in a file's name, such as `results30D`, where its size begins."""
+_SHIFT = whole_words(r"shift[ =-](-?\d+(?:\.\d+)?(?:e-\d+)?)")
+_EDGES = " _-–—:;,./"
+
+
+def read_label(text: str, *, anywhere: bool = False) -> tuple[Facts, str]:
+    """What the text says of a problem or a run, and the rest of it. A fact that it gives twice over is not taken.
+
+    A function's number must lead the text or close it in brackets, as `Schaffer F7` is a name. In a file's name it
+    may stand `anywhere`.
+    """
+    facts, rest = _read_label(text, anywhere)
+    return dict(facts), rest
+
+
+@lru_cache(maxsize=4096)
+def _read_label(text: str, anywhere: bool) -> tuple[Facts, str]:
+    found: dict[str, set[object]] = defaultdict(set)
+
+    def take(**facts: object) -> str:
+        for key, value in facts.items():
+            found[key].add(value)
+        return " "
+
+    text = unicodedata.normalize("NFKC", text)
+    text = re.sub(r"^C(1[3-9]|2\d)(?=-F\d)", r"CEC\1", text)
+    text = _OPFUNU.sub(lambda match: take(function=int(match[1]), suite=f"cec{match[2]}", opfunu=True), text)
+    text = _CEC.sub(lambda match: take(suite=f"cec20{match[1] or match[2]}"), text)
+    common = [CUSTOM, *(name for name, suite in SUITES.items() if suite.name_is_a_word)]
+    own = [re.escape(name) for name in SUITES if name not in common]
+    suites = whole_words(rf"(?:suite-)?({'|'.join(own)})|suite-({'|'.join(common)})")
+    text = suites.sub(lambda match: take(suite=(match[1] or match[2]).lower()), text)
+    text = _SHIFT.sub(lambda match: take(shift=float(match[1])), text)
+    text = _JOINED_SIZE.sub("_", text) if anywhere else text
+    for key, patterns in _COUNTS.items():
+        for pattern in patterns:
+            text = pattern.sub(lambda match: take(**{key: int(match[1].replace(",", ""))}), text)  # noqa: B023
+    for match in _FUNCTION.finditer(text):
+        before, after = text[: match.start()], text[match.end() :]
+        named = re.search(r"(sch?affer|hybrid|composition)\S*[ _]$", before, re.IGNORECASE)
+        if not before.strip(_EDGES) or (before.endswith("(") and after == ")") or (anywhere and not named):
+            text = before + take(function=int(match[1])) + after
+            break
+    rest = " ".join(re.sub(r"[(\[][ ,=]*[)\]]|(?<= )[_,-]+(?= )", " ", text).split()).strip(_EDGES)
+    facts = {key: values.pop() for key, values in found.items() if len(values) == 1}
+    return facts, rest[1:-1] if re.fullmatch(r"\([^()]*\)", rest) else rest
+
+
+def read_suite(text: str) -> str:
+    """A text that is known to name a suite, in one spelling: `CEC 2017` is `cec2017`."""
+    return read_label(text)[0].get("suite", plain(text))
+
+
+def read_function(text: str) -> Facts:
+    """A label that is known to be a function's: `5`, `F5`, `F5: Rastrigin`, `cec2017_f5` or a name."""
+    facts, rest = read_label(text)
+    if "function" not in facts and (number := re.fullmatch(r"(\d{1,9})(?:[.,]0+|[:.)]? (\D.*)|[.*†])?", rest)):
+        facts["function"], rest = int(number[1]), number[2] or ""
+    return facts | {"name": rest.strip("*†‡ ")} if rest.strip("*†‡ ") or "function" in facts else facts
+
+
+_BENCHMARKS = frozenset(
+    """ackley alpine beale bohachevsky booth branin bukin camel cigar colville composition discus dixon easom eggholder
+    ellipsoid ellipsoidal elliptic foxholes gallagher goldstein griewangk griewank happycat hartman hartmann hgbat
+    himmelblau katsuura kowalik levy lunacek matyas michalewicz penalized penalised powell powers quartic rastrigin
+    ridge rosenbrock salomon scaffer schaffer schaffers schwefel sector shekel shubert slope sphere squares step
+    styblinski trid weierstrass zakharov""".split()  # noqa: SIM905
+)
+_ALSO_ALGORITHMS = frozenset({"levy", "powell", "step"})
+_ALGORITHMS = frozenset(
+    """abc aco bfgs cep cma cmaes cs de es fep ga gsa gwo hep hho jade jde jso lshade mfo nelder pso sa sca shade ssa
+    tlbo woa clpso random ours proposed baseline""".split()  # noqa: SIM905
+)
+
+
+def benchmark_words(text: str) -> list[str]:
+    """Its words that are known from the names of benchmark functions."""
+    return [word for word in words(text) if word in _BENCHMARKS]
+
+
+def like_functions(texts: Collection[str], own: Collection[str] = ()) -> bool:
+    """Whether these are labels of functions. Nobody knows every name, so a third of them will do."""
+
+    def known(text: str) -> bool:
+        facts, rest = read_label(text)
+        named = set(benchmark_words(rest)) - _ALSO_ALGORITHMS and not _ALGORITHMS.intersection(words(rest))
+        return "function" in facts or bool(named) or plain(rest) in own
+
+    return 3 * sum(map(known, texts)) >= len(texts) > 0
+
+
+def like_algorithms(texts: Collection[str]) -> bool:
+    """Whether a third of these have the name of a common optimiser."""
+    return 3 * sum(not _ALGORITHMS.isdisjoint(words(text)) for text in texts) >= len(texts) > 0

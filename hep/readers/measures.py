@@ -1,0 +1,197 @@
+"""Whether a source holds errors or function values, and the errors of those that hold values."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+
+import numpy as np
+
+from hep.core.errors import InputError
+from hep.core.runs import CUSTOM
+from hep.core.wording import listing
+from hep.problems.suites import SUITES, get_problem
+from hep.readers.entries import ERRORS, VALUES, Entry, ProblemKey, Source, grouped
+
+_PRINTED = 0.01
+"""Of an optimum: how far below it rounding can put a value."""
+_ON, _NEAR, _CLOSE = 1e-3, 0.05, 0.5
+"""Of an optimum: a value this near it is no coincidence; two are none; and two leave it in doubt."""
+
+
+def to_errors(
+    sources: Sequence[Source], stated: Mapping[Source, str | None], optima: Mapping[ProblemKey, float]
+) -> None:
+    """Subtracts the optimum from function values. `optima` are the campaigns', with NaN where they know none.
+
+    Afterwards `holds` is `ERRORS`, `VALUES` where no optimum is known, or None where nothing shows which.
+    """
+    entries = [entry for source in sources for entry in source.entries]
+    given = {entry.problem: entry.f_opt for entry in entries if entry.f_opt is not None}
+    for problem, own in grouped(entries, "problem").items():
+        # A suite's optimum may differ from instance to instance, so a campaign's does not stand for it.
+        usual = optima.get(problem, math.nan) if problem.suite == CUSTOM else _suites_optimum(problem, own)
+        for entry in own:
+            # A table's optimum is often rounded. One that is far from ours shows that its function has another bias.
+            f_opt = given.get(problem) if entry.f_opt is None and math.isnan(usual) else entry.f_opt
+            if f_opt is None and entry.opfunu and problem.suite == "cec2017" and problem.function != 1:
+                f_opt = usual - 100  # its bias goes with its own number
+            close = f_opt is None or math.isclose(f_opt, usual, rel_tol=_PRINTED)
+            entry.f_opt = f_opt if not close else None if math.isnan(usual) else usual
+    for source in sources:
+        for (said, _), own in _judged_together(source).items():
+            origins = list(grouped(own, "origin"))
+            name = origins[0] if len(origins) == 1 else f"{own[0].algorithm} in {source.name}"
+            _decide(source, name, own, stated[source], said)
+    _check_alike(sources, optima)
+
+
+def _judged_together(source: Source) -> dict[tuple[str | None, str], list[Entry]]:
+    """Each table, but all of an algorithm's files where a file has one function, which is too little to tell by."""
+    groups = defaultdict(list)
+    for origin, own in grouped(source.entries, "origin").items():
+        single = len({(entry.algorithm, entry.problem.function) for entry in own}) == 1
+        for entry in own:
+            groups[entry.holds, entry.algorithm if single else origin].append(entry)
+    return groups
+
+
+def _suites_optimum(problem: ProblemKey, entries: list[Entry]) -> float:
+    if not isinstance(problem.function, int):
+        return math.nan
+    if (suite := SUITES.get(problem.suite or "")) and problem.function in suite.functions:
+        info = suite.describe(problem.function)
+        if info.dims or problem.dim in (None, info.default_dim) or not info.allows(problem.dim or 0):
+            return math.nan if info.f_opt is None else info.f_opt
+        if any(entry.holds != ERRORS for entry in entries):  # building the problem takes a while
+            return get_problem(suite.name, problem.function, problem.dim).f_opt
+    return math.nan
+
+
+def _decide(source: Source, origin: str, entries: list[Entry], stated: str | None, said: str | None) -> None:
+    holds, reason = stated, ""
+    if not stated:
+        _try_usual_bias(entries, said)
+        holds, reason = _judge(source, origin, entries, said)
+    elif stated == VALUES and not _possible(entries):
+        source.cautions.append(f"{origin} has numbers below the optimum, but is taken as function values, as asked.")
+    for algorithm, own in grouped(entries, "algorithm").items():
+        # Columns that were copied from different papers need not agree.
+        odd = not stated and holds != VALUES and _possible(own) and _count_near(own, _ON) > 1
+        if odd and said:
+            odd = False
+            source.cautions.append(f"Caution: the errors of {algorithm} in {origin} look like function values.")
+        elif odd:
+            source.notes.append(
+                f"{algorithm} in {origin} has function values, unlike the rest: they sit on the optima."
+            )
+        for entry in own:
+            entry.holds = VALUES if odd else holds
+    converted = [entry for entry in entries if entry.holds == VALUES and entry.f_opt is not None]
+    biased = [entry for entry in converted if entry.f_opt]
+    if holds == VALUES and biased:
+        source.notes.append(
+            f"{origin} holds function values{reason}, so each function's optimum is subtracted."
+            + " They have few digits, which makes small errors coarse." * all(_digits(e.value) <= 4 for e in biased)
+            + " If they are errors, give --holds errors." * (not stated)
+        )
+    for entry in converted:
+        _subtract(entry)
+
+
+def _judge(source: Source, origin: str, entries: list[Entry], said: str | None) -> tuple[str | None, str]:
+    """What the numbers are, and for a note why."""
+    telling = [entry for entry in entries if entry.f_opt and math.isfinite(entry.value)]
+    if not telling:
+        return (ERRORS if said is None and any(entry.f_opt == 0 for entry in entries) else said), ""
+    sits = _possible(telling) and (_count_near(telling, _ON) > 0 or _count_near(telling, _NEAR) > 1)
+    if said == ERRORS:
+        if sits and _count_near(telling, _ON) > 1:
+            return VALUES, " though its headings say errors (none is below the optimum, and the best sit on it)"
+        return ERRORS, ""
+    below_optimum, negative = sum(not _possible([e]) for e in telling), sum(e.value < -1e-6 for e in telling)
+    if below_optimum > negative or (below_optimum == negative > 0):
+        if said == VALUES:
+            source.notes.append(
+                f"{origin} should hold function values, but some are below the optimum. So they are taken as errors."
+            )
+        return ERRORS, ""
+    if negative:
+        return VALUES, " (some are negative)"
+    if sits:
+        return VALUES, " (none is below the optimum, and the best sit on it)"
+    if any((entry.f_opt or 0) < 0 for entry in telling) and said is None:
+        return ERRORS, ""
+    if said == VALUES or any(entry.own_optimum for entry in telling):
+        return VALUES, " (as its headings suggest)"
+    if _count_near(telling, _CLOSE) > 1:
+        raise InputError(
+            f"no number in {origin} is below its function's optimum, and some are close to it, so they may be function "
+            "values; give --holds values, or --holds errors"
+        )
+    source.notes.append(
+        f"No number in {origin} is below its function's optimum. They are taken as errors; if they are function "
+        "values, give --holds values."
+    )
+    return ERRORS, ""
+
+
+def _try_usual_bias(entries: list[Entry], said: str | None) -> None:
+    """Without a suite, values that sit on 100 times their function's number are those of CEC2014 or CEC2017."""
+    if said == ERRORS or any(entry.suite or entry.f_opt is not None or not entry.function for entry in entries):
+        return
+    for entry in entries:
+        entry.f_opt = 100.0 * (entry.function or 0)
+    if not any(_possible(own) and _count_near(own, _ON) > 1 for own in grouped(entries, "algorithm").values()):
+        for entry in entries:
+            entry.f_opt = None
+
+
+def _possible(entries: Sequence[Entry]) -> bool:
+    """Whether these can be function values."""
+    return not any(e.value < e.f_opt - _PRINTED * abs(e.f_opt) - 1e-6 for e in entries if e.f_opt is not None)
+
+
+def _count_near(entries: Sequence[Entry], share: float) -> int:
+    """On how many functions a number is within this share of an optimum that is not zero."""
+    return len({e.problem.function for e in entries if e.f_opt and abs(e.value - e.f_opt) <= share * abs(e.f_opt)})
+
+
+def _digits(value: float) -> int:
+    return len(Decimal(repr(value)).normalize().as_tuple().digits)
+
+
+def _subtract(entry: Entry) -> None:
+    f_opt, entry.holds = entry.f_opt or 0.0, ERRORS
+    if entry.trace is not None:
+        entry.trace = entry.trace - np.array([0, f_opt])
+    if f_opt and math.isfinite(entry.value):
+        # What is beyond the value's own digits is rounding: -1.032 has reached -1.0316285, and 100.1 - 100 is 0.1.
+        reached = float(f"{f_opt:.{max(3, _digits(entry.value))}g}") == entry.value
+        decimals = 13 - math.floor(math.log10(max(abs(f_opt), abs(entry.value))))
+        entry.value = 0.0 if reached else round(entry.value - f_opt, decimals)
+
+
+def _check_alike(sources: Sequence[Source], optima: Mapping[ProblemKey, float]) -> None:
+    """Function values with no known optimum cannot be ranked beside errors."""
+    errors = {problem for problem, f_opt in optima.items() if not math.isnan(f_opt)}
+    errors |= {entry.problem for source in sources for entry in source.entries if entry.holds == ERRORS}
+    for source in sources:
+        beside = [entry for entry in source.entries if entry.problem in errors]
+        if values := [entry for entry in beside if entry.holds == VALUES]:
+            raise InputError(
+                f"{values[0].origin} holds function values, and the optimum of function {values[0].problem.function} "
+                "is not known, so they cannot be ranked beside errors; give --suite, add an f_opt column, or give "
+                "--holds errors if the optima are 0"
+            )
+        if any(entry.value < -1e-6 and entry.holds is None for entry in beside):
+            source.cautions.append(
+                f"{source.name} has negative means, but is ranked beside errors; does it hold function values?"
+            )
+        unknown = [e for e in source.entries if e.holds == ERRORS and math.isnan(optima.get(e.problem, 0))]
+        if unknown:
+            names = listing(list(dict.fromkeys(f"F{entry.function}" for entry in unknown)))
+            source.cautions.append(
+                f"{source.name} holds errors, but the campaign knows no optimum of {names}, and its best f is ranked "
+                "beside them. That is right only if the optimum is 0."
+            )

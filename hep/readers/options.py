@@ -1,0 +1,125 @@
+"""The options that state what a source does not, for all sources or for one."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from hep.core.errors import InputError, unknown
+from hep.core.settings import as_number
+from hep.core.wording import listing
+from hep.readers.entries import ERRORS, ROWS, VALUES, Source, Stated, grouped
+from hep.readers.labels import read_suite
+
+OPTIONS = {
+    "suite": ("NAME", "the suite of its functions, such as cec2017"),
+    "dim": ("N", "the number of variables"),
+    "budget": ("N", "the evaluations that a run had"),
+    "algorithm": ("NAME", "the algorithm, where a file has one and does not name it"),
+    "function": ("NAME", "the function, such as F5, where a file has one and does not name it"),
+    "holds": (f"{ERRORS}|{VALUES}", "whether its numbers are errors or function values"),
+    "rows": ("|".join(ROWS), "what a table's rows are"),
+    "sheet": ("NAME", "a sheet of a workbook to read, or the number of a table in a document"),
+    "column": ("HEADING", "a column that holds results, whatever its heading suggests"),
+    "ignore": ("NAME", "a column, row, algorithm, sheet, file or folder to leave out"),
+}
+"""For each, how its value is written and what it says. The last three can be given several times."""
+
+LISTS = ("sheet", "column", "ignore")
+EVERY_SOURCE = ""
+
+
+class Options:
+    """Each is one value for every outside source, or a mapping from sources to values."""
+
+    def __init__(self, given: Mapping[str, Any], sources: Mapping[str, str]) -> None:
+        """`sources` gives the name of a source for each way in which it may be called."""
+        self._values: dict[str, dict[str, Any]] = {}
+        self._matched: set[tuple[str, str]] = set()
+        for option, value in given.items():
+            if option not in OPTIONS:
+                raise unknown("option", option, OPTIONS)
+            if value is not None and not sources:
+                raise InputError(f"--{option} describes a file of other people's results, and there are only campaigns")
+            for source, own in (value if isinstance(value, Mapping) else {EVERY_SOURCE: value}).items():
+                if source != EVERY_SOURCE and str(source) not in sources:
+                    raise unknown(f"source for --{option}", str(source), dict.fromkeys(sources.values()))
+                if own is not None:
+                    self._values.setdefault(option, {})[sources.get(str(source), EVERY_SOURCE)] = _checked(option, own)
+
+    def stated(self, source: str, function_names: frozenset[str]) -> Stated:
+        """What holds for one source."""
+        own: dict[str, Any] = {
+            option: values.get(EVERY_SOURCE, []) + values.get(source, [])
+            if option in LISTS
+            else values.get(source, values.get(EVERY_SOURCE))
+            for option, values in self._values.items()
+        }
+        return Stated(**own, function_names=function_names, matched=self._matched)
+
+    def apply(self, sources: Sequence[Source]) -> list[str]:
+        """Fills in what the sources leave open, and gives a note on each option that had nothing to do."""
+        notes = []
+        for source in sources:
+            stated = self.stated(source.name, frozenset())
+            if left := sorted(name for name in grouped(source.entries, "algorithm") if stated.names("ignore", name)):
+                source.entries = [entry for entry in source.entries if entry.algorithm not in left]
+                if not source.entries:
+                    raise InputError(
+                        f"--ignore leaves out every algorithm of {source.name}; leave the source out instead"
+                    )
+                source.notes.append(f"Left out of {source.name}, as asked: {listing(left, 24)}.")
+        for option in ("suite", "dim", "budget", "algorithm"):
+            values = self._values.get(option, {})
+            for name, value in values.items():
+                own = [
+                    each for each in sources if each.name == name or (name == EVERY_SOURCE and each.name not in values)
+                ]
+                notes += _fill(option, value, own)
+        for function in self._values.get("function", {}).values():
+            if ("function", function) not in self._matched:
+                notes.append(f"--function {function} is not used: the tables name their functions.")
+        return notes + [
+            f"--{option} {item} is not used: nothing has that name."
+            for option in LISTS
+            for items in self._values.get(option, {}).values()
+            for item in items
+            if (option, item) not in self._matched
+        ]
+
+
+def _checked(option: str, value: Any) -> Any:
+    if option in LISTS:
+        return [str(item) for item in (value if isinstance(value, list | tuple) else [value])]
+    if option in ("dim", "budget"):
+        return as_number(f"--{option}", _number(value), whole=True, low=1)
+    if not str(value).strip():
+        raise InputError(f"--{option} needs a value")
+    if option in ("holds", "rows") and value not in (choices := OPTIONS[option][0].split("|")):
+        raise unknown(f"value of --{option}", value, choices)
+    return read_suite(str(value)) if option == "suite" else str(value)
+
+
+def _number(value: Any) -> Any:
+    try:
+        return float(value) if isinstance(value, str) else value
+    except ValueError:
+        return value
+
+
+def _fill(option: str, value: Any, sources: list[Source]) -> list[str]:
+    """An option fills the gaps. Where there are none it corrects a name's suggestion, but never a cell."""
+    entries = [entry for source in sources for entry in source.entries]
+    guessed = [entry for entry in entries if option in entry.guessed]
+    guesses = sorted({str(getattr(entry, option)) for entry in guessed if getattr(entry, option) is not None})
+    open_ = [entry for entry in entries if getattr(entry, option) is None]
+    if option == "algorithm" and len(guesses) > 1:
+        raise InputError(f"--algorithm could replace {listing(guesses)}; write it as FILE={value} for one of them")
+    for entry in open_ or guessed * (len(guesses) == 1):
+        setattr(entry, option, value)
+    for entry in entries:
+        entry.guessed -= {option} if getattr(entry, option) == value else set()
+    return [
+        f"--{option} {value} does not hold where {source.name} says {listing(others, 4)} itself."
+        for source in sources
+        if (others := sorted({str(getattr(entry, option)) for entry in source.entries} - {str(value)}))
+        and (option != "algorithm" or not guessed)
+    ]

@@ -1,0 +1,270 @@
+"""One table's results. Each cell is what its row's labels, its column's headings and its surroundings say together."""
+
+import math
+from collections import defaultdict
+from dataclasses import replace
+
+from hep.core.errors import InputError
+from hep.core.wording import count, listing
+from hep.readers.blocks import Block, aligned, is_comment
+from hep.readers.cells import Row, Sheet, cell_at, filled, has_results
+from hep.readers.columns import STEPS, Columns
+from hep.readers.entries import ERRORS, VALUES, Entry, Facts, NoResults, ProblemKey, Source, Stated, grouped
+from hep.readers.headings import no_means, read_headings
+from hep.readers.labels import read_function, role_of
+from hep.readers.names import Surroundings, without_citations
+from hep.readers.result_cells import ResultCell, choose, last_steps_or_runs, read_values
+from hep.readers.rows import ABOUT_A_FUNCTION, LabelledRow, RowReader, section_facts
+from hep.readers.sheet import SPACES
+from hep.readers.statistic_labels import MEAN, OTHER, RESULT, STD
+from hep.readers.synonyms import spelled_out
+
+_KEY = ("algorithm", *ProblemKey._fields, "name", "instance", "run")
+_FIELDS = (*_KEY, "runs", "holds", "opfunu", "reconstructed", "evaluations")
+_FEWEST_IN_A_CURVE = 10
+_FEWEST_FOR_A_CONSTANT = 4
+
+
+def read_table(sheet: Sheet, block: Block, around: Surroundings, stated: Stated) -> Source:
+    """Raises `NoResults` if the table holds something else."""
+    block, notes = spelled_out(sheet, block, stated)
+    source = _Table(sheet, aligned(block, sheet.delimiter == SPACES), around, stated).read()
+    source.notes += notes
+    return source
+
+
+def _is_lost(facts: Facts) -> bool:
+    return bool(facts.get("failed") or facts.get("infeasible"))
+
+
+class _Table:
+    def __init__(self, sheet: Sheet, block: Block, around: Surroundings, stated: Stated) -> None:
+        self.sheet, self.block, self.stated = sheet, block, stated
+        self.source = Source(sheet.name)
+        corner = " ".join(block.headings(block.columns.start))
+        titles = [" ".join(cell.text for cell in filled(row)) for row in [*block.titles[::-1], *block.preamble]]
+        self.around = replace(around, captions=[*titles, *around.captions])
+        rows = [row for row in block.body if has_results(row) or len(filled(row)) > 1]
+        sections = {key: value for row in block.body for key, value in section_facts(row).items()}
+        self._check_widths(rows)
+        self.columns = Columns(
+            sheet,
+            block,
+            [row for row in rows if has_results(row)] or rows,
+            stated,
+            self.around.facts() | sections,
+            mealpy=around.is_mealpy(),
+        )
+        if self.columns.all[0].role and not role_of(corner) and corner:
+            names = [corner] * (self.columns.all[0].role == "statistic" and "\\" not in corner and "/" not in corner)
+            self.around = replace(self.around, captions=[corner, *self.around.captions], names=[*names, *around.names])
+        read_headings(self.columns)
+        self.rows = RowReader(self.columns)
+
+    def _check_widths(self, rows: list[Row]) -> None:
+        width = min(max(map(len, self.block.header)), self.block.columns.stop - 1)
+        for row in filter(has_results, rows):
+            if len(filled(row[width:])) and not is_comment(row):
+                raise InputError(
+                    f"{self.sheet.name}, {self.sheet.at(row[-1])}: {row[-1].text!r} is beyond the header's "
+                    f"{width} columns; quote a cell that holds the delimiter, or use semicolons with decimal commas"
+                )
+            if self.sheet.delimiter == SPACES and len(row) < width:
+                raise InputError(
+                    f"{self.sheet.name}, row {row[0].row} has {len(row)} cells under {width} headings, and spaces do "
+                    "not show which are empty; write NaN for a missing number, or save the table as CSV"
+                )
+
+    def read(self) -> Source:
+        rows = list(self.rows.read())
+        outer = self._outer_facts()
+        groups = self._group(self._about_columns(rows), outer)
+        chosen = [own for cells in groups.values() if (own := choose(cells, self.columns))]
+        if not chosen:
+            raise no_means(self.columns)
+        read_values([result for own in chosen for result in own], self.columns)
+        finals = [final for own in chosen for final in last_steps_or_runs(own, self.columns)]
+        self._mention(chosen, [result for cells in groups.values() for result in cells])
+        entries = [self._entry(result, outer) for result in self._without_gaps(finals)]
+        if not entries:
+            raise NoResults(f"{self.sheet.name} has no mean below its header in row {self.block.header[-1][0].row}")
+        self._refuse_curves(entries)
+        self._doubt_constants(entries)
+        self._tidy_names(entries)
+        self.source.entries = entries
+        self.source.layouts.append(self._layout(entries))
+        return self.source
+
+    def _tidy_names(self, entries: list[Entry]) -> None:
+        """Takes off what a paper's table adds to an algorithm's name."""
+        names = without_citations({entry.algorithm for entry in entries if entry.run is None})
+        for entry in entries:
+            if not self.sheet.exported:
+                entry.algorithm = names.get(entry.algorithm, entry.algorithm)
+            elif entry.algorithm.endswith("†") and "†Reconstructed" in self.sheet.caption:
+                entry.algorithm, entry.reconstructed = entry.algorithm[:-1], True
+
+    def _outer_facts(self) -> Facts:
+        """What holds wherever the cells do not say otherwise."""
+        facts = self.around.facts()
+        sections = any("function" in section_facts(row) for row in self.block.body)
+        if self.columns.having("function") or self.columns.across == "functions" or sections:
+            facts = {key: value for key, value in facts.items() if key not in ("function", "name", "opfunu")}
+        elif self.stated.function:
+            facts = facts | {"function": None, "name": "", "opfunu": False} | read_function(self.stated.function)
+            self.stated.matched.add(("function", self.stated.function))
+        elif "function" not in facts and "name" not in facts:
+            facts |= {"name": self.around.own_name(), "guessed": {"function"}}
+        if self.around.is_mealpy():
+            facts["holds"] = VALUES
+        elif self.sheet.exported and "best f" not in self.sheet.caption:
+            facts["holds"] = ERRORS
+        return facts | {"algorithm": self.around.own_name()}
+
+    def _about_columns(self, rows: list[LabelledRow]) -> list[LabelledRow]:
+        """Moves what rows such as `ideal` or `D` say to their columns, and gives the other rows."""
+        others = []
+        for row in rows:
+            role = row.facts.get("statistic")
+            if role not in ABOUT_A_FUNCTION or self.columns.having("function"):
+                others.append(row)
+                continue
+            for column in self.columns.having(None):
+                column.facts |= self.rows.read_cell(role, cell_at(row.cells, column.number))
+        return others
+
+    def _group(self, rows: list[LabelledRow], outer: Facts) -> dict[tuple[object, ...], list[ResultCell]]:
+        """The cells that are of one algorithm on one problem, or of one of its runs."""
+        labelled = self.columns.having("function", "algorithm", "statistic", "run", "instance", *STEPS)
+        averaged = any(column.facts.get("statistic") == MEAN for column in self.columns.having(None))
+        counted = self.stated.rows == "runs" or not (labelled or averaged or any("function" in r.facts for r in rows))
+        groups = defaultdict(list)
+        for row in rows:
+            if "run" not in row.facts and (counted or ("instance" in row.facts and not self.columns.having("run"))):
+                row.facts["run"] = row.facts.get("instance", f"row {row.cells[0].row}")
+            elif "run" not in row.facts and self.columns.having("run"):
+                self.rows.left_out.append(row.cells)
+                continue
+            for column in self.columns.having(None):
+                facts = outer | row.facts | column.facts
+                statistic = row.facts.get("statistic")
+                if statistic == OTHER or (statistic and column.facts.get("statistic") in (None, RESULT)):
+                    facts["statistic"] = statistic
+                if "function" in row.facts or "function" in column.facts:
+                    facts["name"] = column.facts.get("name") or row.facts.get("name", "")
+                facts["own"] = row.facts.keys() | column.facts.keys()
+                groups[tuple(map(facts.get, _KEY))].append(ResultCell(cell_at(row.cells, column.number), column, facts))
+        return groups
+
+    def _without_gaps(self, results: list[ResultCell]) -> list[ResultCell]:
+        last = max(result.facts.get("milestone", 0) for result in results)
+        if last not in (0, 1) and last < 100:
+            self.source.cautions.append(f"{self.sheet.name} ends at milestone {last:g}, and is ranked by that.")
+        kept, gaps = list[ResultCell](), list[ResultCell]()
+        for result in results:
+            missing = math.isnan(result.value) and not _is_lost(result.facts)
+            (gaps if missing or result.facts.get("milestone", 0) < last else kept).append(result)
+        if infeasible := sum(bool(result.facts.get("infeasible")) for result in kept):
+            self.source.notes.append(
+                f"{self.sheet.name} has {count(infeasible, 'infeasible result')}, taken as failed."
+            )
+        if gaps and kept:
+            places = listing([self.sheet.at(result.cell) for result in gaps], 4)
+            functions = listing(list(dict.fromkeys(result.function for result in gaps)))
+            runs = any(result.facts.get("run") is not None for result in gaps)
+            self.source.notes.append(
+                f"{self.sheet.name} has no value in {places} (on {functions})."
+                + " Those runs are left out, which flatters an algorithm that failed there." * runs
+            )
+        return kept
+
+    def _entry(self, result: ResultCell, outer: Facts) -> Entry:
+        facts, run = result.facts, result.facts.get("run") is not None
+        guessed = {key for key in ("algorithm", "suite", "dim", "budget") if key in outer and key not in facts["own"]}
+        return Entry(
+            **{key: facts[key] for key in _FIELDS if key in facts},
+            origin=self.sheet.name,
+            value=math.nan if _is_lost(facts) else result.value,
+            std=result.std,
+            f_opt=result.f_opt,
+            own_optimum=result.f_opt is not None,
+            trace=result.trace if run else None,
+            guessed=frozenset(guessed | facts.get("guessed", set())),
+        )
+
+    def _refuse_curves(self, entries: list[Entry]) -> None:
+        """Rows that only count up may be the iterations of one run."""
+        if self.stated.rows or any(column.parts for column in self.columns.having("run")):
+            return
+        series = defaultdict(list)
+        for entry in entries:
+            series[entry.algorithm, entry.problem].append(entry.value)
+        if all(len(own) >= _FEWEST_IN_A_CURVE and own == sorted(own, reverse=True) for own in series.values()) and any(
+            len(set(own)) > 2 for own in series.values()
+        ):
+            raise NoResults(
+                f"{self.sheet.name} seems to hold iterations, since no column ever rises; if its rows are runs, give "
+                "--rows runs"
+            )
+
+    def _doubt_constants(self, entries: list[Entry]) -> None:
+        """Nobody knows every heading of a setting, but no algorithm has the same whole error on every function."""
+        if self.columns.across == "algorithms" and len(grouped(entries, "problem")) >= _FEWEST_FOR_A_CONSTANT:
+            self.source.notes += [
+                f"{name} is {own[0].value:g} throughout {self.sheet.name}. If it is no algorithm, give --ignore."
+                for name, own in grouped(entries, "algorithm").items()
+                if len({entry.value for entry in own}) == 1 and own[0].value > 1 and own[0].value.is_integer()
+            ]
+
+    def _mention(self, chosen: list[list[ResultCell]], every: list[ResultCell]) -> None:
+        """Names all that has no part in the ranking, but for the deviations."""
+        used = [result for results in chosen for result in results]
+        columns = {result.column for result in used}
+        idle = [result for result in every if result.facts.get("statistic") != STD]
+        unused = [
+            column.heading or str(column.number + self.sheet.margin)
+            for column in self.columns.all
+            if column.role in ("left out", "remark", "index")
+            or (column.role is None and column not in columns and column.facts.get("statistic") != STD)
+        ]
+        taken = {result.cell.row for result in used}
+        idle = [result for result in idle if result.cell.row not in taken]
+        statistics = dict.fromkeys(r.facts["statistic_label"] for r in idle if "statistic_label" in r.facts)
+        others = {result.cell.row for result in idle if "statistic_label" not in result.facts}
+        titles = [row for row in self.block.titles if not section_facts(row)]
+        rows = [*titles, *self.rows.left_out, *(row for row in self.block.body if row[0].row in others)]
+        parts = [
+            *_named("column", unused),
+            *_named_rows(rows),
+            *[f"the rows of {listing(list(statistics), 12)}"] * bool(statistics),
+            *(f"all but the last {step} of each result" for step in {result.step for result in used} - {""}),
+        ]
+        self.source.notes += self.columns.notes
+        if parts:
+            self.source.notes.append(f"Left out of {self.sheet.name}: {'; '.join(parts)}.")
+
+    def _layout(self, entries: list[Entry]) -> str:
+        rows = [role for role in ("algorithm", "function", "statistic", "milestone") if self.columns.having(role)]
+        runs = {entry.run is not None for entry in entries}
+        across = self.columns.across.removesuffix("s")
+        if any("run" in column.facts for column in self.columns.having(None)):
+            across = "run"
+        elif True in runs:
+            rows = ["run"]
+        elif across == "algorithm" and not any("algorithm" in column.facts for column in self.columns.having(None)):
+            across = "statistic"
+        return f"a row for each {listing(rows) or 'result'}" + f" and a column for each {across}" * (
+            across != "statistic"
+        )
+
+
+def _named_rows(rows: list[Row]) -> list[str]:
+    numbers = defaultdict(list)
+    for row in sorted(rows, key=lambda row: row[0].row):
+        numbers[repr(filled(row)[0].text[:40])].append(row[0].row)
+    single = [f"{own[0]} ({label})" for label, own in numbers.items() if len(own) == 1]
+    return _named("row", single) + [f"{len(own):,} rows of {label}" for label, own in numbers.items() if len(own) > 1]
+
+
+def _named(noun: str, names: list[str]) -> list[str]:
+    return [f"{noun}{'s' * (len(names) > 1)} {listing(names, 24)}"] if names else []
