@@ -1,11 +1,13 @@
 """The cache, tried on a copy of the package with two small kernels added."""
 
 import os
+import pickle
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pytest
 
 import hep
@@ -50,6 +52,9 @@ def test_a_kernel_is_compiled_once_and_again_after_an_edit_to_what_it_inlines(pa
         index.write_bytes(index.read_bytes()[:9])
     assert call(package) == (6, True)
     assert call(package) == (6, False)
+    for index in package.glob("__pycache__/*.nbi"):  # as after an upgrade that has moved one of hep's types
+        index.write_bytes(pickle.dumps(numba.__version__) + b"chep.moved\nType\n.")
+    assert [call(package), call(package)] == [(6, True), (6, False)]
 
 
 CALLEE = "from hep.kernels.backend.compile import kernel\n\n@kernel\ndef inner(x):\n    return x + {}\n"

@@ -1,6 +1,5 @@
 """Compiled kernels on disk. This extends private classes of numba, and `compile.py` does without it if it must."""
 
-import pickle
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -30,7 +29,7 @@ class _Files(caching.IndexDataCacheFile):
         self._save_data(name, data)
         try:
             index = self._load_index()
-        except (EOFError, ValueError, pickle.UnpicklingError):  # a damaged index
+        except Exception:  # a damaged index, or one from before an upgrade, which names types that have moved
             index = {}
         self._save_index(index | {key: name})
         for file in Path(self._cache_path).glob(f"{base}.*.nbc"):
