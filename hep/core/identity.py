@@ -114,7 +114,7 @@ class CodeStamp:
     """A digest of hep's own code and of the versions of the numerical libraries, and of a plug-in or other library."""
     objective: UserCode | None = None
     variant: UserCode | None = None
-    """The user's optimiser, or roughness measure."""
+    """The user's optimiser, or all their parts of a built-in one."""
 
     def __str__(self) -> str:
         parts = [".".join(filter(None, code)) for code in (self.objective, self.variant) if code]

@@ -194,13 +194,13 @@ def without_folder(value: Any) -> Any:
 
 
 def references(spec: RunSpec) -> list[str]:
-    """The run's own objective and constraints, and its own optimiser or roughness measure, as far as it has them."""
-    return [text for text in (*spec.problem.references, variant_reference(spec.variant)) if text]
+    """The user's functions that the run calls: its objective and constraints, then its optimiser or parts."""
+    return [*spec.problem.references, *variant_references(spec.variant)]
 
 
-def variant_reference(variant: VariantSpec) -> str | None:
-    """The user's optimiser, or the function of theirs that a built-in one calls. None takes more than one."""
-    return variant.optimizer or next(iter(function_settings(variant).values()), None)
+def variant_references(variant: VariantSpec) -> tuple[str, ...]:
+    """The user's optimiser, or else their functions that a built-in one calls, ordered by the settings' names."""
+    return (variant.optimizer,) if variant.optimizer else tuple(function_settings(variant).values())
 
 
 def references_of(specs: Iterable[RunSpec]) -> frozenset[str]:
@@ -223,5 +223,7 @@ def with_references(spec: RunSpec, change: Callable[[str], str]) -> RunSpec:
 
 
 def function_settings(variant: VariantSpec) -> dict[str, str]:
-    """The settings of a built-in variant that name a user's function, such as a roughness measure."""
-    return {} if variant.optimizer else {key: value for key, value in variant.settings.items() if is_reference(value)}
+    """The settings of a built-in variant that name a user's function, such as a mutation, sorted by name."""
+    if variant.optimizer:
+        return {}
+    return dict(sorted((key, value) for key, value in variant.settings.items() if is_reference(value)))

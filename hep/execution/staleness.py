@@ -1,17 +1,18 @@
 """Whether stored runs still hold after the code or the data that computes them has changed."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
 from hep.algorithms.editions import is_retired
+from hep.algorithms.libraries.catalogue import library_of
 from hep.algorithms.packages import package_versions, packages_behind
 from hep.core.errors import CampaignStopped, InputError
 from hep.core.identity import CodeStamp, UserCode, digest
 from hep.core.machine import own_digest
 from hep.core.messages import log
-from hep.core.runs import RunResult, RunSpec, variant_reference, without_folder
+from hep.core.runs import RunResult, RunSpec, VariantSpec, function_settings, variant_references, without_folder
 from hep.core.wording import count, some
 from hep.execution.launchers import Launcher, results_of
 from hep.execution.objective_check import ObjectiveCheck, check_objectives, declare_changed, problem_code_name
@@ -30,9 +31,11 @@ class Stamper:
 
     def stamp(self, spec: RunSpec, objective_version: str = "") -> CodeStamp:
         """The stamp that this run would get."""
-        own, reference = spec.problem.references, variant_reference(spec.variant)
+        own = spec.problem.references
         objective = UserCode(joint_digest(self._files, own), objective_version) if own else None
-        variant = UserCode(self._files(reference), self._version(reference)) if reference else None
+        variant = None
+        if variant_references(spec.variant):
+            variant = UserCode(_variant_digest(self._files, spec.variant), _variant_digest(self._version, spec.variant))
         packages = packages_behind(spec, self._packages)
         hep = digest(own_digest(), packages) if packages else own_digest()
         return CodeStamp(hep, objective, variant)
@@ -43,15 +46,28 @@ class Stamper:
         return sum(bool(_edited(old, now, spec)) for old, _ in store.first_runs(group, spec.problem))
 
 
+def _variant_digest(of_one: Callable[[str], str], variant: VariantSpec) -> str:
+    """One digest for the user's functions in a variant. It says which setting has which, since the id does not."""
+    joint = joint_digest(of_one, variant_references(variant))
+    settings = list(function_settings(variant))
+    # These are the variants that could have a function before there were parts, and they keep their stamps.
+    if settings in ([], ["roughness"]) or (len(settings) == 1 and library_of(variant.method)):
+        return joint
+    return digest(settings, joint)
+
+
+def _functions_named(variant: VariantSpec) -> str:
+    """The user's functions in a variant, for a message about a change to one of them."""
+    return " or ".join(dict.fromkeys(map(without_folder, variant_references(variant))))
+
+
 def _edited(old: CodeStamp, new: CodeStamp, spec: RunSpec) -> set[str]:
     """The code whose text has changed, with or without effect."""
     pairs = (
         (problem_code_name(spec.problem), old.objective, new.objective),
-        (variant_reference(spec.variant), old.variant, new.variant),
+        (_functions_named(spec.variant), old.variant, new.variant),
     )
-    names = {
-        f"the code of {without_folder(name)}" for name, was, now in pairs if was and now and was.files != now.files
-    }
+    names = {f"the code of {name}" for name, was, now in pairs if was and now and was.files != now.files}
     return names | ({"hep or a numerical library"} if old.hep != new.hep else set())
 
 
@@ -146,7 +162,7 @@ class Staleness:
             return check.causes[old.objective.version]
         if variant and old.variant and old.variant.version not in ("", variant.version):
             part = "data" if old.variant.files == variant.files else "code"
-            return f"the {part} of {without_folder(variant_reference(spec.variant))}"
+            return f"the {part} of {_functions_named(spec.variant)}"
         return None
 
     def _suspects(

@@ -107,7 +107,7 @@ def files_digest(reference: str) -> str:
 
 
 def joint_digest(of_one: Callable[[str], str], references: Sequence[str]) -> str:
-    """Of an objective with its constraints. Without any, it is that of the objective."""
+    """One digest for several functions, such as an objective and its constraints. A lone function keeps its own."""
     return digest(*map(of_one, references)) if len(references) > 1 else of_one(references[0])
 
 
