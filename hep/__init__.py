@@ -7,6 +7,7 @@ from hep.core.errors import CampaignStopped, InputError
 from hep.core.version import VERSION as __version__
 
 if TYPE_CHECKING:
+    from hep import parts
     from hep.api.ask_tell import Optimizer
     from hep.api.comparing import compare
     from hep.api.conformance import check_optimiser
@@ -26,6 +27,7 @@ __all__ = [
     "get_problem",
     "load_results",
     "minimize",
+    "parts",
     "run",
     "scipy_method",
     "tune",
@@ -46,6 +48,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "parts":
+        return import_module("hep.parts")
     if name not in _HOMES:
         raise AttributeError(f"module 'hep' has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)

@@ -14,8 +14,9 @@ def de(objective: Objective, rng: np.random.Generator, settings: DeSettings) -> 
     size = settings.population or 10 * objective.dim
     x, f = sorted_start(objective, rng, size)
     stream, rates = new_stream(rng), np.full(size, settings.crossover_rate)
+    scales = np.full(size, settings.scale)
     while True:
-        steps = rand_one(stream, x, settings.scale)
+        steps = rand_one(stream, x, scales)
         keep_some(stream, steps, rates)
         children = step_within(x, steps, objective.lower, objective.upper)
         x, f, _ = replace_parents(x, f, children, objective.evaluate(children), size)

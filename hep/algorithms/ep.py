@@ -16,13 +16,14 @@ from hep.algorithms.settings import (
     ScepSettings,
     SelfAdaptiveSettings,
 )
+from hep.algorithms.steps import Select, mutation_step, selection_step
 from hep.core.arrays import Floats, Ints
 from hep.core.objective import Objective
 from hep.kernels.backend.compile import kernel
 from hep.kernels.draws import Draws, Stream, below, cauchys, laplaces, new_stream, normals, stables, uniform, uniforms
 from hep.kernels.rows import gather
 from hep.operators.mutation import POOL_SIZE, MutationPool, move, rescale_steps, towards_good, towards_mean
-from hep.operators.population import Population, sorted_start, tournament
+from hep.operators.population import Population, sorted_start
 
 Breed = Callable[[Population, int], Population]
 """From the parents, best first, and the generation's number to the evaluated children."""
@@ -30,64 +31,80 @@ Review = Callable[[Population, Ints], None]
 """Sees the survivors and their indices among parents, then children. It may change them, but leaves them sorted."""
 
 
-def begin(objective: Objective, rng: np.random.Generator, settings: SelfAdaptiveSettings) -> tuple[Population, Stream]:
-    """Uniform points with every σ at `sigma0`, and the stream for all that follows."""
+def first_population(
+    objective: Objective, rng: np.random.Generator, settings: SelfAdaptiveSettings
+) -> tuple[Population, Stream]:
+    """Evaluated uniform points, best first, with every σ at `sigma0`; and the random stream for the rest of the run."""
     x, f = sorted_start(objective, rng, settings.population)
     return Population(x, np.full_like(x, settings.sigma0), f), new_stream(rng)
 
 
-def evolve(parents: Population, stream: Stream, opponents: int, breed: Breed, review: Review | None = None) -> None:
+def evolve(parents: Population, breed: Breed, select: Select, review: Review | None = None) -> None:
     """Breed and select until the objective ends the run."""
     for generation in count():
-        x, sigma, f, chosen = tournament(stream, opponents, *parents, *breed(parents, generation))
+        x, sigma, f, chosen = select(*parents, *breed(parents, generation))
         parents = Population(x, sigma, f)
         if review:
             review(parents, chosen)
 
 
 Noise = Callable[[Stream, int], Draws]
+"""Gives so many draws from the stream."""
 
-_ALEP_SHAPES = np.array([1.0, 1.3, 1.7, 2.0])
+_GAUSSIAN, _CAUCHY = 2.0, 1.0  # their shapes α
+_ALEP_SHAPES = (1.0, 1.3, 1.7, 2.0)
 
 
 def _self_adaptive(
     objective: Objective,
     rng: np.random.Generator,
     settings: EpSettings,
-    noise: Noise,
+    noise: Noise = normals,
+    alpha: float = _GAUSSIAN,
     *,
     step_noise: Noise = normals,
     prepare: Callable[[Stream, Population], tuple[Floats, Floats]] = lambda stream, parents: parents[:2],
 ) -> None:
-    """x' = x + σ Z. `prepare` gives the x and σ that each child starts from."""
-    start, stream = begin(objective, rng, settings)
+    """EP with x' = x + σ Z, where Z is `noise`. `prepare` gives the x and σ that each child starts from.
+
+    A user's mutation is told that the noise has the shape `alpha`.
+    """
+    start, stream = first_population(objective, rng, settings)
+    own_alphas = np.full(settings.population, alpha)
+
+    def own_mutation(
+        stream: Stream, x: Floats, sigma: Floats, alphas: Floats, floor: float, lower: Floats, upper: Floats
+    ) -> tuple[Floats, Floats]:
+        adapted = rescale_steps(sigma, step_noise(stream, len(x)), step_noise(stream, x.size), 0.0, floor)
+        if alphas is own_alphas or (alphas == alpha).all():
+            draws = noise(stream, x.size)
+        else:  # a user's part has asked for other tails
+            draws = stables(stream, alphas, x.shape[1])
+        return move(x, sigma if settings.order == "yao" else adapted, draws, lower, upper), adapted
+
+    mutate = mutation_step(settings, objective, rng, stream, own_mutation)
 
     def breed(parents: Population, generation: int) -> Population:
-        x, sigma = prepare(stream, parents)
-        adapted = rescale_steps(
-            sigma, step_noise(stream, len(x)), step_noise(stream, x.size), 0.0, settings.sigma_floor
-        )
-        steps = sigma if settings.order == "yao" else adapted
-        x = move(x, steps, noise(stream, x.size), objective.lower, objective.upper)
-        return Population(x, adapted, objective.evaluate(x))
+        x, sigma = mutate(*prepare(stream, parents), own_alphas)
+        return Population(x, sigma, objective.evaluate(x))
 
-    evolve(start, stream, settings.opponents, breed)
+    evolve(start, breed, selection_step(settings, rng, stream))
 
 
 def cep(objective: Objective, rng: np.random.Generator, settings: EpSettings) -> None:
     """Classical EP, with Gaussian steps."""
-    _self_adaptive(objective, rng, settings, normals)
+    _self_adaptive(objective, rng, settings)
 
 
 def fep(objective: Objective, rng: np.random.Generator, settings: EpSettings) -> None:
     """Fast EP (Yao, Liu and Lin), with Cauchy steps."""
-    _self_adaptive(objective, rng, settings, cauchys)
+    _self_adaptive(objective, rng, settings, cauchys, _CAUCHY)
 
 
 def lep(objective: Objective, rng: np.random.Generator, settings: LepSettings) -> None:
     """Lévy EP (Lee and Yao), with α-stable steps of one shape."""
     alpha = np.array([settings.alpha])
-    _self_adaptive(objective, rng, settings, lambda stream, count: stables(stream, alpha, count))
+    _self_adaptive(objective, rng, settings, lambda stream, count: stables(stream, alpha, count), settings.alpha)
 
 
 def eep(objective: Objective, rng: np.random.Generator, settings: EepSettings) -> None:
@@ -102,35 +119,36 @@ def eep(objective: Objective, rng: np.random.Generator, settings: EepSettings) -
 def scep(objective: Objective, rng: np.random.Generator, settings: ScepSettings) -> None:
     """Gaussian steps, after each parent's σ has been rotated among its coordinates."""
     rotated = np.roll(np.arange(objective.dim), settings.rotation)
-    _self_adaptive(objective, rng, settings, normals, prepare=lambda _, p: (p.x, p.sigma.take(rotated, axis=1)))
+    _self_adaptive(objective, rng, settings, prepare=lambda _, p: (p.x, p.sigma.take(rotated, axis=1)))
 
 
 def mcep(objective: Objective, rng: np.random.Generator, settings: EpSettings) -> None:
     """Gaussian steps, after a pull towards the population's mean."""
-    _self_adaptive(objective, rng, settings, normals, prepare=lambda stream, p: (towards_mean(stream, p.x), p.sigma))
+    _self_adaptive(objective, rng, settings, prepare=lambda stream, p: (towards_mean(stream, p.x), p.sigma))
 
 
 def frep(objective: Objective, rng: np.random.Generator, settings: EpSettings) -> None:
     """Gaussian steps, after a pull towards the good parents."""
-    _self_adaptive(objective, rng, settings, normals, prepare=lambda _, p: (towards_good(p.x), p.sigma))
+    _self_adaptive(objective, rng, settings, prepare=lambda _, p: (towards_good(p.x), p.sigma))
 
 
 def alep(objective: Objective, rng: np.random.Generator, settings: EpSettings) -> None:
     """Lee and Yao: each parent tries four tails with one σ', and the fittest try is its child."""
-    start, stream = begin(objective, rng, settings)
-    size, tries = settings.population, len(_ALEP_SHAPES)
+    start, stream = first_population(objective, rng, settings)
+    shapes = np.array(_ALEP_SHAPES)
+    size, tries = settings.population, len(shapes)
 
     def breed(parents: Population, generation: int) -> Population:
         x, sigma, _ = parents
         adapted = rescale_steps(sigma, normals(stream, size), normals(stream, x.size), 0.0, settings.sigma_floor)
         steps = sigma if settings.order == "yao" else adapted
-        noises = stables(stream, _ALEP_SHAPES, x.size).reshape(tries, -1)
+        noises = stables(stream, shapes, x.size).reshape(tries, -1)
         tried = np.concatenate([move(x, steps, noise, objective.lower, objective.upper) for noise in noises])
         f = objective.evaluate(tried)
         fittest = size * f.reshape(tries, size).argmin(axis=0) + np.arange(size)
         return Population(tried.take(fittest, axis=0), adapted, f[fittest])
 
-    evolve(start, stream, settings.opponents, breed)
+    evolve(start, breed, selection_step(settings, rng, stream))
 
 
 def afep(objective: Objective, rng: np.random.Generator, settings: AfepSettings) -> None:
@@ -159,12 +177,12 @@ def afep(objective: Objective, rng: np.random.Generator, settings: AfepSettings)
         counts.append(len(good))
         survivors.sigma[:] = sum(totals) / sum(counts)
 
-    evolve(Population(x, fractions() * widest, f), stream, settings.opponents, breed, learn)
+    evolve(Population(x, fractions() * widest, f), breed, selection_step(settings, rng, stream), learn)
 
 
 def mep(objective: Objective, rng: np.random.Generator, settings: MepSettings) -> None:
     """Mutations whose children have lately survived are drawn more often."""
-    start, stream = begin(objective, rng, settings)
+    start, stream = first_population(objective, rng, settings)
     size = settings.population
     pool = MutationPool(objective, stream, size, settings.sigma_floor, settings.order == "yao")
     uses, survivals = np.zeros((2, settings.memory, POOL_SIZE))
@@ -181,7 +199,7 @@ def mep(objective: Objective, rng: np.random.Generator, settings: MepSettings) -
         uses[slot] = np.bincount(kinds, minlength=POOL_SIZE)
         survivals[slot] = np.bincount(kinds[chosen[chosen >= size] - size], minlength=POOL_SIZE)
 
-    evolve(start, stream, settings.opponents, breed, learn)
+    evolve(start, breed, selection_step(settings, rng, stream), learn)
 
 
 @kernel
@@ -199,7 +217,7 @@ def _draw_by_success(stream: Stream, uses: Floats, survivals: Floats, kinds: Int
 
 def rlep(objective: Objective, rng: np.random.Generator, settings: RlepSettings) -> None:
     """Each individual learns, and passes on, a Q value for each mutation."""
-    start, stream = begin(objective, rng, settings)
+    start, stream = first_population(objective, rng, settings)
     pool = MutationPool(objective, stream, settings.population, settings.sigma_floor, settings.order == "yao")
     q = np.zeros((settings.population, POOL_SIZE))
 
@@ -213,7 +231,7 @@ def rlep(objective: Objective, rng: np.random.Generator, settings: RlepSettings)
         pool.follow(chosen)
         q[:] = gather(q, q, chosen)
 
-    evolve(start, stream, settings.opponents, breed, inherit)
+    evolve(start, breed, selection_step(settings, rng, stream), inherit)
 
 
 @kernel

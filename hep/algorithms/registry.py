@@ -1,22 +1,27 @@
 """The algorithms, which are Python, and the variants: the files in `conf/variant`, libraries and plug-ins."""
 
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hep.algorithms import settings as s
 from hep.algorithms.libraries.catalogue import LIBRARIES, LibraryVariant, library_of
+from hep.algorithms.user_parts import users_parts, with_values
 from hep.core.errors import InputError, unknown
 from hep.core.files import read_text, read_yaml, shipped_folder
-from hep.core.identity import unusual_settings
 from hep.core.plugins import Plugin, plugins
 from hep.core.runs import CUSTOM
 from hep.core.settings import Settings
 from hep.usercode.loading import load_function
+
+if TYPE_CHECKING:
+    import numpy as np
+
+    from hep.core.objective import Objective
 
 
 @dataclass(frozen=True)
@@ -35,8 +40,8 @@ class Algorithm:
 ALGORITHMS = {
     "hep": Algorithm("hybrid.hep", s.HepSettings, reference=True),
     "hep_auto": Algorithm("auto.opening.hep_auto", s.AutoSettings),
-    "cep": Algorithm("ep.cep", s.EpSettings),
-    "fep": Algorithm("ep.fep", s.EpSettings),
+    "cep": Algorithm("ep.cep", s.StableEpSettings),
+    "fep": Algorithm("ep.fep", s.StableEpSettings),
     "lep": Algorithm("ep.lep", s.LepSettings),
     "alep": Algorithm("ep.alep", s.EpSettings),
     "afep": Algorithm("ep.afep", s.AfepSettings),
@@ -44,8 +49,8 @@ ALGORITHMS = {
     "rlep": Algorithm("ep.rlep", s.RlepSettings, reconstructed=True),
     "mep": Algorithm("ep.mep", s.MepSettings, reconstructed=True),
     "scep": Algorithm("ep.scep", s.ScepSettings, reconstructed=True),
-    "mcep": Algorithm("ep.mcep", s.EpSettings, reconstructed=True),
-    "frep": Algorithm("ep.frep", s.EpSettings, reconstructed=True),
+    "mcep": Algorithm("ep.mcep", s.StableEpSettings, reconstructed=True),
+    "frep": Algorithm("ep.frep", s.StableEpSettings, reconstructed=True),
     "iiw_pso": Algorithm("pso.iiw_pso", s.PsoSettings),
     "jg_ga": Algorithm("ga.jg_ga", s.GaSettings, reconstructed=True),
     "tlbo_fl": Algorithm("tlbo.tlbo_fl", s.PopulationSettings, reconstructed=True),
@@ -85,22 +90,30 @@ class Variant:
         return dict(vars(self.defaults))
 
     def typed(self, /, **overrides: Any) -> Settings:
-        """Its settings with these changed, checked."""
+        """Its settings with these changed. Refuses a name or a value that it does not take."""
         for key in overrides:
             if key not in vars(self.defaults):
                 raise unknown(f"{self.name} setting", key, vars(self.defaults))
         return replace(self.defaults, **overrides)
 
+    def own(self, settings: Mapping[str, Any]) -> Settings:
+        """Its settings with these changed, leaving out any that a user's parts have added."""
+        return self.typed(**{key: value for key, value in settings.items() if key in vars(self.defaults)})
+
     def settings(self, /, **overrides: Any) -> dict[str, Any]:
-        """The same as a dictionary."""
+        """What `typed` gives, as a dictionary."""
         return dict(vars(self.typed(**overrides)))
 
-    @property
-    def optimise(self) -> Callable[..., None]:
-        """The variant as `optimise(objective, rng, **settings)`."""
+    def optimise(self, objective: "Objective", rng: "np.random.Generator", /, **settings: Any) -> None:
+        """Run the variant on the objective. `settings` may hold a user's parts, and the keywords of those."""
         module, name = self.algorithm.home.rsplit(".", 1)
-        function = getattr(import_module(f"hep.algorithms.{module}"), name)
-        return lambda objective, rng, **settings: function(objective, rng, self.typed(**settings))
+        algorithm = getattr(import_module(f"hep.algorithms.{module}"), name)
+        if parts := users_parts(settings):
+            own = self.own(settings)
+            added = {key: value for key, value in settings.items() if key not in vars(own)}
+            algorithm(objective, rng, replace(own, **with_values(parts, vars(own), added)))
+        else:
+            algorithm(objective, rng, self.typed(**settings))
 
 
 def _read_variants() -> dict[str, Variant]:
@@ -141,7 +154,7 @@ def get_variant(name: str) -> Variant | LibraryVariant:
 
 
 def unknown_variant(name: object, files: Iterable[str]) -> InputError:
-    """The error for a name that is none of these, nor a library's or a plug-in's."""
+    """The error for a name that is none of the variants' `files`, nor a library's or a plug-in's."""
     library, dot, optimiser = str(name).partition(".")
     for other, about in LIBRARIES.items():
         if library.lower() not in (other, about.package):
@@ -181,18 +194,6 @@ def default_settings(method: str) -> dict[str, Any]:
     return VARIANTS[method].declared if method in VARIANTS else {}
 
 
-def about_unreached(
-    method: str, settings: Mapping[str, Any], sizes: Iterable[tuple[int, int]], searched: Collection[str] = ()
-) -> Iterator[str]:
-    """A line for each setting that is changed or searched, and that runs of some (dim, budget) never get to use."""
-    if method in VARIANTS:
-        typed, changed = VARIANTS[method].typed(**settings), unusual_settings(VARIANTS[method].declared, settings)
-        for dim, budget in sizes:
-            for name, reason in typed.unreached(dim, budget).items():
-                if name in changed or name in searched:
-                    yield f"{name} has no effect in {method} at {dim}-D with {budget:,} evaluations, since {reason}"
-
-
 def is_reconstructed(method: str) -> bool:
-    """See `Algorithm.reconstructed`."""
+    """Whether only the idea of this variant was known to us, so that its rule is ours."""
     return method in VARIANTS and VARIANTS[method].algorithm.reconstructed

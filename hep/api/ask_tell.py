@@ -4,12 +4,12 @@ import os
 import threading
 import weakref
 from collections.abc import Callable, Iterator
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from hep.api.keywords import DEFAULT_METHOD, as_method, method_first, own_keywords
+from hep.api.keywords import DEFAULT_METHOD, ChosenMethod, method_first, own_keywords
 from hep.api.run_result import closed_result, failed_result, result_so_far
 from hep.api.single_run import Seed, SingleRun
 from hep.core.arrays import Floats
@@ -25,7 +25,7 @@ class Optimizer:
 
         with hep.Optimizer(bounds, budget=2000, seed=0) as search:
             while not search.done:
-                search.tell([measure(x) for x in search.ask()])
+                search.tell([simulate(x) for x in search.ask()])
         search.result
 
     `workers` is how many points you evaluate at once, which the default method then asks for.
@@ -51,9 +51,10 @@ class Optimizer:
         max_seconds: float | None = None,
         **settings: Any,
     ) -> None:
-        chosen = as_method(method)
-        for key in [key for key in ("args", "vectorized") if key in settings and key not in chosen.declared]:
-            raise InputError(f"Optimizer calls no objective, so it takes no {key}")
+        chosen = cast(ChosenMethod, method)
+        for key in ("args", "vectorized"):
+            if key in settings and key not in chosen.method.declared:
+                raise InputError(f"Optimizer calls no objective, so it takes no {key}")
         if callable(workers):
             raise InputError("Optimizer calls no objective, so workers can only be a count")
         own = own_keywords(locals())
@@ -83,14 +84,14 @@ class Optimizer:
         return self._turns.rows() is None
 
     def ask(self) -> Floats:
-        """The points to evaluate next, one a row. Until they are told, it gives the same ones again."""
+        """The n points to evaluate next, with the shape (n, dim). Until they are told, it gives the same ones again."""
         if (rows := self._turns.rows()) is None:
             raise InputError(f"the search is done, so there is nothing to ask for. {self.result.message}")
         self._asked = True
         return rows.copy()
 
     def tell(self, values: Any) -> None:
-        """The value of each point that was asked for, in their order; NaN for one that could not be evaluated."""
+        """Hand in the n values of the points from `ask`, in their order, with NaN for one that has none."""
         if (rows := self._turns.rows()) is None:
             raise InputError(f"the search is done, so there is nothing to tell. {self.result.message}")
         if not self._asked:

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from hep.algorithms.registry import get_variant, plugged_optimiser
+from hep.algorithms.methods import find_method
 from hep.core.arrays import Floats
+from hep.core.messages import log
 from hep.core.objective import Objective, Optimiser, run_optimiser
 from hep.core.problem import Problem
-from hep.core.runs import Outcome, is_reference
-from hep.usercode.loading import imports_restored, load_function
+from hep.core.runs import Outcome
+from hep.usercode.loading import imports_restored
 
 _BOX = np.array([[-5.0, 5.0], [0.0, 10.0], [-8.0, 1.0], [2.0, 7.0], [-3.0, 6.0]])
 
@@ -23,7 +24,8 @@ class _Strict(Objective):
     late_calls = 0
 
     def evaluate(self, rows: Floats) -> Floats:
-        self.late_calls += not self.remaining
+        if not self.remaining:
+            self.late_calls += 1
         if self.late_calls > 1000:
             raise _Overrun
         return super().evaluate(rows)
@@ -82,23 +84,24 @@ def _run(
 def check_optimiser(optimiser: str | Optimiser, /, **settings: Any) -> None:
     """Raise an AssertionError that names the first rule broken by `optimiser(objective, rng, **settings)`.
 
-    It may also be given as a variant's name or as `file.py:name`.
+    Args:
+        optimiser: A function, `file.py:name` or a variant's name, as for the `method` of `minimize`.
+        **settings: Its settings. One that it does not take raises an `InputError`, as it would in `minimize`.
     """
-    if isinstance(optimiser, str):
-        if reference := optimiser if is_reference(optimiser) else plugged_optimiser(optimiser):
-            optimiser = load_function(reference)
-        else:
-            optimiser = get_variant(optimiser).optimise
+    method = find_method(optimiser, settings)
+    optimise, settings = method.optimise, method.resolve(settings)
+    for note in method.notes(settings):
+        log.warning(note)
     for budget in (1, 7, 1013):
-        _run(optimiser, settings, budget=budget)
-    _run(optimiser, settings, budget=1013, dim=1)
-    _run(optimiser, settings, budget=1013, boxed=False)
-    first, again = (_run(optimiser, settings, budget=1013, seed=1)[1] for _ in range(2))
+        _run(optimise, settings, budget=budget)
+    _run(optimise, settings, budget=1013, dim=1)
+    _run(optimise, settings, budget=1013, boxed=False)
+    first, again = (_run(optimise, settings, budget=1013, seed=1)[1] for _ in range(2))
     _require(np.array_equal(first, again), "a seed does not repeat: take every random number from rng")
 
-    floor = get_variant("random_search").optimise
+    floor = find_method("random_search").optimise
     own, chance = (
-        np.median([_run(method, options, budget=10_000, seed=seed)[0].best_f for seed in range(3)])
-        for method, options in ((optimiser, settings), (floor, {}))
+        np.median([_run(each, options, budget=10_000, seed=seed)[0].best_f for seed in range(3)])
+        for each, options in ((optimise, settings), (floor, {}))
     )
     _require(own < chance, f"it is no better than random search on a shifted sphere ({own:.3g} against {chance:.3g})")

@@ -1,22 +1,18 @@
 """The further keywords of `minimize`: the method's settings, and what the users of SciPy's optimisers type."""
 
-import inspect
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from difflib import get_close_matches
+from dataclasses import dataclass, field
 from functools import wraps
-from inspect import Parameter
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
-from hep.algorithms.libraries.catalogue import RESERVED, LibraryVariant, library_of
-from hep.algorithms.registry import get_variant, plugged_optimiser
-from hep.core.errors import InputError, unknown
+from hep.algorithms.libraries.catalogue import RESERVED, library_of
+from hep.algorithms.methods import Method, find_method
+from hep.core.errors import InputError
 from hep.core.messages import log
-from hep.core.objective import Optimiser
-from hep.usercode.loading import imports_restored, load_function
+from hep.usercode.loading import imports_restored
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -59,71 +55,41 @@ _UNLESS_DECLARED = {
 
 
 @dataclass(frozen=True)
-class Method:
-    """A variant or a user's optimiser, and the keywords that it takes."""
+class ChosenMethod:
+    """What `method_first` passes on in place of the argument `method`."""
 
-    name: str
-    optimise: Optimiser
-    declared: tuple[str, ...]
-    takes_any: bool = False
-    required: tuple[str, ...] = ()
-    checked: Callable[..., dict[str, Any]] = dict
-    """Gives the settings as the optimiser takes them, or refuses a value."""
-    is_users: bool = True
+    method: Method
     preset: Mapping[str, Any] = field(default_factory=dict)
-    """Settings that have the names of keywords of ours."""
-
-    def claims(self, key: str) -> bool:
-        """Whether a user's optimiser names this keyword of ours: as a parameter, or to read it from `**settings`."""
-        texts = getattr(getattr(self.optimise, "__code__", None), "co_consts", ()) if self.takes_any else ()
-        return self.is_users and key in _UNLESS_DECLARED and (key in self.declared or key in texts)
-
-    def takes(self, key: str) -> bool:
-        """`rng` is the name of every optimiser's second argument, so `**settings` cannot hold it."""
-        return key in self.declared or (self.takes_any and key != "rng")
+    """Its settings that have the names of keywords of ours."""
 
 
 def method_first(function: Callable[P, R]) -> Callable[P, R]:
-    """Hands a user's optimiser the keywords that it claims. Inside `function` a default would pass for not given."""
+    """Decorates `minimize`, to take out of its keywords those that the user's optimiser or part names itself.
+
+    Inside `function`, one that was given at its default could not be told from one that was not given.
+    """
 
     @wraps(function)
     def call(*args: P.args, **keywords: P.kwargs) -> R:
         with imports_restored():
-            method = as_method(keywords.get("method", DEFAULT_METHOD))
-            theirs = {key: keywords.pop(key) for key in list(keywords) if method.claims(key)}
-            keywords["method"] = replace(method, preset=theirs)
+            method = method_in(keywords)
+            theirs = {key: keywords.pop(key) for key in list(keywords) if _claims(method, key)}
+            keywords["method"] = ChosenMethod(method, theirs)
             return function(*args, **keywords)
 
     return call
 
 
-def as_method(method: Any) -> Method:
-    """From a variant's name or a function."""
-    if isinstance(method, Method):
-        return method
-    if not callable(method):
-        if reference := plugged_optimiser(method):
-            return replace(as_method(load_function(reference)), name=method)
-        variant = get_variant(method)
-        return Method(variant.name, variant.optimise, tuple(variant.declared), checked=variant.settings, is_users=False)
-    name = getattr(method, "__name__", "optimiser")
-    try:
-        signature = inspect.signature(method, follow_wrapped=False)
-    except ValueError:  # compiled code may have none
-        return Method(name, method, (), takes_any=True)
-    try:
-        taken = signature.bind_partial("objective", "rng").arguments
-    except TypeError:
-        raise InputError(f"method must take (objective, rng, **settings); {name} takes {signature}") from None
-    rest = [each for each in signature.parameters.values() if each.name not in taken]
-    named = [each for each in rest if each.kind in (Parameter.POSITIONAL_OR_KEYWORD, Parameter.KEYWORD_ONLY)]
-    return Method(
-        name,
-        method,
-        tuple(each.name for each in named),
-        takes_any=any(each.kind is Parameter.VAR_KEYWORD for each in rest),
-        required=tuple(each.name for each in named if each.default is Parameter.empty),
-    )
+def method_in(keywords: Mapping[str, Any]) -> Method:
+    """The optimiser that the keywords of `minimize` choose, with any parts that they or their `options` give."""
+    options = keywords.get("options")
+    given = {**options, **keywords} if isinstance(options, Mapping) else keywords
+    return find_method(keywords.get("method", DEFAULT_METHOD), given)
+
+
+def _claims(method: Method, key: str) -> bool:
+    """Whether the signature of a user's optimiser or part names this keyword of ours."""
+    return key in _UNLESS_DECLARED and key in method.users.defaults
 
 
 def own_keywords(arguments: Mapping[str, Any]) -> dict[str, Any]:
@@ -132,29 +98,30 @@ def own_keywords(arguments: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def sort_keywords(
-    method: Method, keywords: Mapping[str, Any], own: Mapping[str, Any]
+    chosen: ChosenMethod, keywords: Mapping[str, Any], own: Mapping[str, Any]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """The method's settings, and `minimize`'s `own` keywords with what was given for them under other names."""
-    settings, faults = dict(method.preset), []
+    method, settings, faults = chosen.method, dict(chosen.preset), []
     values = {key: _UNLESS_DECLARED.get(key) if value is None else value for key, value in own.items()}
     given_as = {key: key for key, value in values.items() if value is not _UNLESS_DECLARED.get(key) or key in settings}
     for key, value in _with_options(method, keywords):
-        name = key if key in own else key if method.takes(key) else _OTHER_NAMES.get(key, key)
+        name = key if key in own or method.takes(key) else _OTHER_NAMES.get(key, key)
         if name in given_as and value is not None:
             twice = f"{key} is given twice" if given_as[name] == key else f"{given_as[name]} and {key} are both given"
             faults.append(f"{twice}; give {name} once")
-        elif name in own and not method.claims(key):
+        elif name in own and not _claims(method, key):
             if value is not None:
                 values[name], given_as[name] = value, key
         elif method.takes(key):
             settings[key], given_as[key] = value, key
         elif not _asks_nothing(key, value):
             faults.append(_fault(method, key, own))
-    faults += [f"{method.name} needs the setting {key}" for key in method.required if key not in settings]
+    faults += [f"{method.name} needs the setting {key}" for key in method.missing(settings)]
     if faults:
         raise InputError(". ".join(faults))
-    for key in filter(method.claims, settings):
-        log.warning(f"{key} goes to {method.name}, which has a setting of that name; hep does not act on it")
+    for key in settings:
+        if _claims(method, key):
+            log.warning(f"{key} goes to {method.name}, which has a setting of that name; hep does not act on it")
     return settings, values
 
 
@@ -178,11 +145,9 @@ def _fault(method: Method, key: str, own: Mapping[str, Any]) -> str:
     if key == "popsize" and (size := next(filter(method.takes, ("population", "pop_size")), None)):
         return f"popsize is not taken here: use {size}, which counts all members and not those for each variable"
     if library_of(method.name) and key in RESERVED and key not in _INSTEAD:
-        return str(LibraryVariant.named(method.name).refusal(key))
+        return str(method.refusal(key))
     if advice := _INSTEAD.get("strategy" if key == "popsize" else key):
         return f"{key} is not taken here: {advice}"
     if key in (others := ("method", "bounds", "x0", "args", "vectorized", "callback")):
         return f"{key} cannot go in options: give it as a keyword"
-    names = [*method.declared, *own, *others]
-    near = get_close_matches(str(key).lower(), names, n=1)
-    return str(unknown(f"{method.name} setting", key, names if near else method.declared))
+    return str(method.refusal(key, also=[*own, *others]))

@@ -2,12 +2,12 @@
 
 import os
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, cast
 
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from hep.api.keywords import DEFAULT_METHOD, as_method, method_first, own_keywords
+from hep.api.keywords import DEFAULT_METHOD, ChosenMethod, method_first, own_keywords
 from hep.api.single_run import Seed, SingleRun
 from hep.core.objective import Optimiser
 
@@ -34,24 +34,45 @@ def minimize(
     max_seconds: float | None = None,
     **settings: Any,
 ) -> OptimizeResult:
-    """Minimise `fun(x, *args)` within `bounds`: (low, high) pairs or `scipy.optimize.Bounds`.
+    """Minimise `fun(x, *args)` within `bounds`.
 
-    `method` is a variant's name or an optimiser of your own, and `settings` are its settings. The run ends after
-    `budget` evaluations (by default 10,000 a variable) or `max_seconds`, at a value as good as `target`, or when
-    `callback` returns true or raises `StopIteration`. After each batch the callback gets the best point, or the whole
-    result so far if its parameter is named `intermediate_result`; SciPy's other forms work too. With `vectorized`,
-    `fun` gets one point a row. SciPy's `rng` and `maxfev` are other names for `seed` and `budget`.
+    Args:
+        fun: Takes a point with the shape (dim,), and returns a number. It may be a problem from `get_problem`.
+        bounds: A (low, high) pair for each of the dim variables, or a `scipy.optimize.Bounds`.
+        method: A variant's name, or an optimiser of your own as a function or as `file.py:name`.
+        budget: The most evaluations to make; by default 10,000 a variable. SciPy's `maxfev` is another name for it.
+        seed: A whole number or a NumPy generator, which makes the run repeat. SciPy's `rng` is another name for it.
+        x0: A point with the shape (dim,), which is evaluated first.
+        args: Further arguments for `fun`.
+        vectorized: Whether `fun` takes n points with the shape (n, dim), and returns n values.
+        callback: Gets the best point after each batch, or the whole result so far if its parameter is named
+            `intermediate_result`. SciPy's other forms work too. It ends the run by returning true, or by raising
+            `StopIteration`.
+        target: The run ends at a value that is as good as this.
+        constraints: As in SciPy's `differential_evolution`. SciPy's constraint dictionaries are taken too.
+        integrality: A flag for each variable, or one for all: whether it takes only whole numbers.
+        log_scale: Likewise, whether it is searched on a log scale.
+        maximize: Whether to look for the highest value.
+        workers: How many processes evaluate `fun`, or -1 for one a core. Or a function like `map`.
+        checkpoint: A file that keeps every evaluation, and from which the same call carries on.
+        max_seconds: The run ends after so long.
+        **settings: The settings of `method`, such as `kappa=10` or `mutation=mine`.
 
-    `constraints`, `integrality` and `workers` are as in SciPy's `differential_evolution`, and its constraint
-    dictionaries are taken too. `log_scale` is a flag a variable. With `checkpoint`, a file keeps every evaluation, and
-    the same call carries on from it.
-
-    The result has `x`, `fun`, `maxcv` (the largest violation at `x`), `nfev`, `nit` (batches), `success`, `status`,
-    `message`, `trace` (rows of evaluation and best value so far) and any `curves`. An exception that ends the run, such
-    as Ctrl-C's, carries the result so far as its attribute `result`.
+    Returns:
+        A SciPy `OptimizeResult` with `x` (dim,), `fun`, `maxcv` (the largest violation at `x`), `nfev`, `nit`
+        (batches), `success`, `status`, `message`, `trace` (rows of evaluation and best value so far) and any `curves`.
+        An exception that ends the run, such as Ctrl-C's, carries the result so far as its attribute `result`.
     """
     own = own_keywords(locals())
     args = args if isinstance(args, tuple) else (args,)
     return SingleRun(
-        fun, bounds, as_method(method), own, settings, x0=x0, callback=callback, args=args, vectorized=vectorized
+        fun,
+        bounds,
+        cast(ChosenMethod, method),
+        own,
+        settings,
+        x0=x0,
+        callback=callback,
+        args=args,
+        vectorized=vectorized,
     ).finish()

@@ -14,9 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from hep.algorithms.registry import about_unreached
 from hep.api.callbacks import Callback
-from hep.api.keywords import Method, sort_keywords
+from hep.api.keywords import ChosenMethod, sort_keywords
 from hep.api.run_result import failed_result, final_result, result_so_far
 from hep.core.arrays import Floats
 from hep.core.bounds import as_point, read_bounds, start_within, warn_if_all_fixed
@@ -41,16 +40,17 @@ Seed = int | np.random.Generator | np.random.RandomState | np.random.SeedSequenc
 
 
 class SingleRun:
-    """`own` has the keywords that `options` may hold too, and `settings` all that are not named in `minimize`.
+    """One run, set up from the arguments of `minimize`. `finish` runs it.
 
-    With `asks`, `fun` only passes rows on to the user, who evaluates them.
+    `own` has the keywords that `options` may hold too, and `settings` all that `minimize` does not name. With `asks`,
+    `fun` only passes rows on to the user, who evaluates them.
     """
 
     def __init__(
         self,
         fun: Callable[..., Any],
         bounds: Any,
-        method: Method,
+        chosen: ChosenMethod,
         own: Mapping[str, Any],
         settings: Mapping[str, Any],
         *,
@@ -61,8 +61,8 @@ class SingleRun:
         asks: bool = False,
     ) -> None:
         began = monotonic()
-        given, own = sort_keywords(method, settings, own)
-        self._method, self._settings = method, method.checked(**given)
+        given, own = sort_keywords(chosen, settings, own)
+        self._method, self._settings = chosen.method, chosen.method.resolve(given)
         box = read_bounds(bounds, fun.dim if isinstance(fun, Problem) else None if x0 is None else len(as_point(x0)))
         self.problem, start = _with_start(_as_problem(fun, box, args, vectorized, own), x0)
         budget = EVALUATIONS_PER_DIM * len(box) if own["budget"] is None else own["budget"]
@@ -101,9 +101,8 @@ class SingleRun:
                     _mention_resuming(checkpoint, workers)
             self.objective.workers = kept["workers"]
             self._resources = resources.pop_all()
-        if not method.is_users:
-            for note in about_unreached(method.name, self._settings, [(self.objective.dim, budget)]):
-                log.warning(note)
+        for note in self._method.notes(self._settings, [(self.objective.dim, budget)]):
+            log.warning(note)
 
     def finish(self) -> OptimizeResult:
         """Let the optimiser work to the end. An exception carries the result so far."""
@@ -120,7 +119,7 @@ class SingleRun:
         return lambda objective: call(result_so_far(objective, problem), objective.evaluations / objective.budget)
 
     def _version(self, fun: Callable[..., Any], args: tuple[Any, ...]) -> Callable[[], int]:
-        """A benchmark is known by its name."""
+        """What gives the version of the user's functions for a checkpoint. A benchmark is known by its name instead."""
         constraints = [(part.fun, part.args) for part in self.problem.constraints or ()]
         return partial(present_version, None if isinstance(fun, Problem) else fun, args, constraints)
 
@@ -145,7 +144,7 @@ class SingleRun:
 
 
 def _is_unset(limit: Any, sign: float) -> bool:
-    """None, or the infinity that is never reached."""
+    """Whether a limit is None, or the infinity of this sign, which is never reached."""
     return limit is None or (isinstance(limit, Real) and limit == sign * np.inf)
 
 
@@ -159,7 +158,7 @@ def _mention_resuming(checkpoint: Checkpoint, workers: int) -> None:
 def _as_problem(
     fun: Callable[..., Any], box: Floats, args: tuple[Any, ...], vectorized: bool, own: Mapping[str, Any]
 ) -> Problem:
-    """A benchmark keeps its own constraints and integers, beside any that are given."""
+    """The problem that the arguments describe. A benchmark keeps its constraints and integers, beside any given."""
     if isinstance(fun, Problem):
         if fun.dim != len(box):
             raise InputError(f"the problem has {fun.dim} variables, but bounds has {len(box)}")
@@ -186,7 +185,10 @@ def _as_problem(
 
 
 def _with_start(problem: Problem, x0: ArrayLike | None) -> tuple[Problem, Floats | None]:
-    """It starts in the box. A variable that lacks a bound starts in a benchmark's range, or else around `x0`."""
+    """The problem with its start range, and `x0` as a point of the box.
+
+    The range is the box. A variable that lacks a bound starts in a benchmark's range, or else around `x0`.
+    """
     variables = Variables(problem.bounds, problem.integrality, problem.log_scale)
     point = None if x0 is None else variables.rounded_start(start_within(problem.bounds, x0))
     start = variables.box.copy()
@@ -202,7 +204,10 @@ def _with_start(problem: Problem, x0: ArrayLike | None) -> tuple[Problem, Floats
 
 
 def _streams(seed: Any, fun: object) -> tuple[np.random.Generator, np.random.Generator]:
-    """On a benchmark problem a seed means what it means in a campaign, so that a stored run can be replayed."""
+    """The generators for the optimiser and for a benchmark's noise.
+
+    On a benchmark problem a seed means what it means in a campaign, so that a stored run can be replayed.
+    """
     try:
         rng = _generator(seed)
     except (TypeError, ValueError):

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, OptimizeResult
 
 from hep.api.callbacks import Callback
-from hep.api.keywords import DEFAULT_METHOD, as_method
+from hep.api.keywords import method_in
 from hep.api.minimize import minimize
 from hep.core.bounds import as_point, is_bare_pair, read_bounds, start_within
 from hep.core.messages import log
@@ -33,12 +33,13 @@ def scipy_method(
     callback: Callable[..., Any] | None = None,
     **options: Any,
 ) -> OptimizeResult:
-    """For `scipy.optimize.minimize(fun, x0, method=hep.scipy_method, bounds=..., options={...})`.
+    """Run hep through SciPy, as in `scipy.optimize.minimize(fun, x0, method=hep.scipy_method, bounds=...)`.
 
-    The options are `minimize`'s keywords, with `maxfev` as another name for `budget`. One pair of bounds serves every
-    variable, an `x0` outside them is moved in, and of what a callback returns only True ends the run.
+    The arguments are those of `hep.minimize`, and SciPy's `options` hold its other keywords, with `maxfev` as another
+    name for `budget`. SciPy's rules hold: one pair of bounds serves every variable, an `x0` (dim,) outside them is
+    moved in, and of what a callback returns only True ends the run.
     """
-    declared = as_method(options.get("method", DEFAULT_METHOD)).declared
+    declared = method_in(options).declared
     if constraints:
         options["constraints"] = constraints
     for key, reason in _IGNORED.items():

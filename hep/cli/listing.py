@@ -9,8 +9,10 @@ from contextlib import redirect_stdout
 from pathlib import Path
 
 from hep.algorithms.libraries.catalogue import LIBRARIES, adapter_of, library_of
+from hep.algorithms.methods import find_method
 from hep.algorithms.packages import package_versions
 from hep.algorithms.registry import VARIANTS, get_variant, is_reconstructed, plugged_optimiser, variant_plugins
+from hep.algorithms.signatures import REQUIRED, UNKNOWN
 from hep.cli.terminal import add_config_dir, columns
 from hep.core.errors import InputError, unknown
 from hep.core.files import read_yaml
@@ -25,7 +27,7 @@ from hep.study.compose import load_study
 from hep.study.configs import Configs
 from hep.study.ignored import name_is_taken
 from hep.study.schema import Study
-from hep.study.variants import optimiser_parameters, with_every_setting
+from hep.study.variants import with_every_setting
 from hep.usercode.loading import load_function
 
 
@@ -116,16 +118,16 @@ def _plugged_summary(plugin: Plugin) -> str:
 
 def _defaults_elsewhere(name: str) -> dict[str, object]:
     """The settings of a library's optimiser or a plug-in's."""
-    if reference := plugged_optimiser(name):
+    if plugged_optimiser(name):
         try:
-            return {p.name: p.default for p in optimiser_parameters(reference) if p.kind != p.VAR_KEYWORD}
+            return find_method(name).declared
         except InputError as error:
             raise variant_plugins()[name].broken(error) from None
     return get_variant(name).declared if library_of(name) else {}
 
 
 def _shown(value: object) -> str:
-    if value is inspect.Parameter.empty:
+    if value is REQUIRED or value is UNKNOWN:
         return "(required)"
     plain = isinstance(value, str | int | float | list | tuple | dict | None)
     return show_value(value) if plain else f"({getattr(value, '__name__', type(value).__name__)})"

@@ -17,10 +17,10 @@ class CampaignStopped(RuntimeError):
     """A campaign cannot go on, though what it has stored is sound. The command line prints why and exits 1."""
 
 
-def unknown(kind: str, name: object, valid: Iterable[str]) -> InputError:
-    """The error for a name that does not exist, with the nearest one that does."""
+def unknown(kind: str, name: object, valid: Iterable[str], also: Iterable[str] = ()) -> InputError:
+    """The error for a name that does not exist, with the nearest of `valid` and `also`, or else a list of `valid`."""
     names = list(valid)
-    spelt = {each.lower(): each for each in reversed(names)}
+    spelt = {each.lower(): each for each in reversed([*names, *also])}
     if nearest := get_close_matches(str(name).lower(), spelt, n=1, cutoff=0.6):
         return InputError(f"unknown {kind} {name!r}; did you mean {spelt[nearest[0]]!r}?")
     return InputError(f"unknown {kind} {name!r}; " + (f"choose from {', '.join(names)}" if names else "there are none"))

@@ -27,13 +27,12 @@ def as_number(
     number: Any = value
     if not isinstance(number, int) and (not isfinite(number) or (whole and number != int(number))):
         raise InputError(f"{name} must be {kind}; got {value}")
-    for broken, rule in (
-        (number < low, f"at least {low:,}"),
-        (number <= above, f"above {above:,}"),
-        (number > high, f"at most {high:,}"),
-    ):
-        if broken:
-            raise InputError(f"{name} must be {rule}; got {value}")
+    if number < low:
+        raise InputError(f"{name} must be at least {low:,}; got {value}")
+    if number <= above:
+        raise InputError(f"{name} must be above {above:,}; got {value}")
+    if number > high:
+        raise InputError(f"{name} must be at most {high:,}; got {value}")
     return int(number) if whole else float(number)
 
 
@@ -77,6 +76,10 @@ class Settings:
 
     def unreached(self, dim: int, budget: int) -> dict[str, str]:
         """The settings of parts that a run of this size never gets to, each with the reason in words."""
+        return {}
+
+    def side_effects(self) -> dict[str, str]:
+        """The settings that change more than they say if they are given, each with a sentence on what else."""
         return {}
 
     def tuning_space(self) -> dict[str, dict[str, Any]]:

@@ -21,6 +21,7 @@ from numba.core import event
 from hep.algorithms.registry import get_variant
 from hep.core.arrays import Floats
 from hep.core.errors import InputError
+from hep.core.identity import unusual_settings
 from hep.core.objective import interrupt_behind
 from hep.core.problem import Problem
 from hep.core.runs import EXAMINE, Examination, ProblemSpec, RunResult, RunSpec, VariantSpec, references
@@ -94,7 +95,7 @@ def compute_run(spec: RunSpec, watcher: Watcher | None = None) -> RunResult:
                     examined = examine(spec, problem, partial(_global_streams, spec.seed))
                 return RunResult(spec, stopwatch.seconds, examined=examined)
             optimise = _optimiser(spec.variant)
-            settings = deepcopy(dict(spec.variant.settings))
+            settings = deepcopy(unusual_settings(spec.variant.defaults, spec.variant.settings))
             # A sum split among threads is rounded differently, so a run has one thread wherever it is computed.
             with (
                 _thread_pools(len(sys.modules)).limit(limits=1),

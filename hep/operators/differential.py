@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hep.core.arrays import Floats
+from hep.core.arrays import Floats, Ints
 from hep.kernels.backend.compile import inline, kernel, lean_kernel
 from hep.kernels.backend.lanes import WIDTH, Lanes, where
 from hep.kernels.draws import Draws, Stream, below, uniforms
@@ -30,8 +30,24 @@ def other_than(stream: Stream, stop: int, first: int, second: int) -> int:
 
 
 @kernel
-def rand_one(stream: Stream, x: Floats, scale: float) -> Floats:
-    """The step from each row to x_a + scale (x_b - x_c), where a, b and c are three other rows."""
+def other_rows(stream: Stream, size: int, count: int) -> Ints:
+    """Indices below `size` with the shape (count, size). Those in column i differ from each other, and from i."""
+    rows = np.empty((count, size), np.int64)
+    for i in range(size):
+        drawn = 0
+        while drawn < count:
+            rows[drawn, i] = other_than(stream, size, i, i)
+            is_new = True
+            for k in range(drawn):
+                is_new &= rows[k, i] != rows[drawn, i]
+            if is_new:
+                drawn += 1
+    return rows
+
+
+@kernel
+def rand_one(stream: Stream, x: Floats, scales: Floats) -> Floats:
+    """The step from each row i of `x` to x_a + scales[i] (x_b - x_c), where a, b and c are three other rows."""
     steps = np.empty_like(x)
     for i in range(len(x)):
         a = c = other_than(stream, len(x), i, i)
@@ -39,7 +55,7 @@ def rand_one(stream: Stream, x: Floats, scale: float) -> Floats:
         while c == a:
             c = other_than(stream, len(x), i, b)
         for j in range(x.shape[1]):
-            steps[i, j] = x[a, j] + scale * (x[b, j] - x[c, j]) - x[i, j]
+            steps[i, j] = x[a, j] + scales[i] * (x[b, j] - x[c, j]) - x[i, j]
     return steps
 
 
@@ -70,7 +86,7 @@ def current_to_pbest(
 
 @kernel
 def _crossover_draws(stream: Stream, size: int, n: int) -> Draws:
-    """Uniform, but for one in each row that is below any rate."""
+    """Uniform draws for `size` rows of `n` coordinates. One in each row is replaced by -1, which is below any rate."""
     u = uniforms(stream, size * n)
     for i in range(size):
         u[i * n + below(stream, n)] = -1
@@ -123,7 +139,8 @@ def replace_parents(
 ) -> tuple[Floats, Floats, Floats]:
     """Each child replaces its parent if it is no worse; then the best `size` stay, sorted.
 
-    Also returns by how much each child improved on its parent.
+    `x` and `children` are (n, dim), and `f` and `child_f` (n,). Gives the new x (size, dim) and f (size,), and by how
+    much each child improved on its parent (n,).
     """
     gains, fitness = np.empty(len(f)), np.empty(len(f))
     for i in range(len(f)):
@@ -138,7 +155,7 @@ def replace_parents(
 
 @kernel
 def archive_beaten(stream: Stream, archive: Floats, x: Floats, gains: Floats, capacity: int) -> Floats:
-    """The archive with the parents that were beaten, cut at random to `capacity`."""
+    """The rows of `archive` and those of the parents `x` whose `gains` are above 0, cut at random to `capacity`."""
     members, count = np.empty(len(archive) + len(x), np.int64), len(archive)
     for i in range(count):
         members[i] = i

@@ -38,7 +38,7 @@ def rescale_steps(sigma: Floats, shared: Draws, own: Draws, added: float, least:
 
 @kernel
 def adapt_steps(stream: Stream, sigma: Floats, added: float, least: float) -> Floats:
-    """The log-normal update of σ."""
+    """The log-normal update of σ (size, dim): `rescale_steps`, with normal draws from the stream."""
     return rescale_steps(sigma, normals(stream, len(sigma)), normals(stream, sigma.size), added, least)
 
 
@@ -63,7 +63,10 @@ def move(x: Floats, sigma: Floats, noise: Draws, lower: Floats, upper: Floats) -
 def levy_mutation(
     stream: Stream, x: Floats, sigma: Floats, alphas: Floats, floor: float, lower: Floats, upper: Floats
 ) -> tuple[Floats, Floats]:
-    """Algorithm 3: a child for each parent, the i-th by Lévy noise of shape alphas[i]. Returns x' and σ'."""
+    """Algorithm 3: a child for each row of `x` and `sigma` (size, dim), the i-th by Lévy noise of shape alphas[i].
+
+    Returns x', clipped to `lower` and `upper` (dim,), and σ'. docs/parts.md has it in plain NumPy.
+    """
     steps = adapt_steps(stream, sigma, floor, 0.0)
     return move(x, steps, stables(stream, alphas, x.shape[1]), lower, upper), steps
 
@@ -77,7 +80,10 @@ _SCALES = np.array([0.5**0.5, 1.0, 1.0, 0.5**0.5], np.float32)
 
 
 class MutationPool:
-    """Holds each individual's single-point steps h, so it has to `follow` every selection."""
+    """Four kinds of mutation, of which `mep` and `rlep` choose one for each parent.
+
+    It holds each individual's steps h for the single-point kind, so it has to `follow` every selection.
+    """
 
     def __init__(self, objective: Objective, stream: Stream, size: int, floor: float, parent_steps: bool) -> None:
         self._objective, self._stream, self._floor, self._parent_steps = objective, stream, floor, parent_steps
@@ -132,7 +138,7 @@ def _mutate(
 
 @kernel
 def weighted_mean(x: Floats, weights: Floats) -> Floats:
-    """Of the first len(weights) rows."""
+    """The mean (dim,) of the first len(weights) rows of `x`, with these weights."""
     mean, total = np.zeros(x.shape[1]), weights.sum()
     for i in range(len(weights)):
         share = weights[i] / total

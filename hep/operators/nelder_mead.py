@@ -10,7 +10,6 @@ from hep.core.compiled import compilable
 from hep.core.objective import Objective
 from hep.kernels.backend.compile import kernel, lean_kernel
 from hep.kernels.draws import Stream, uniform
-from hep.kernels.ordering import restore_order
 from hep.kernels.rows import clip, copy_row
 
 # The weight of each of x_1 and x_2 in the rare centroid of line 7. As printed it is 1/3, which pulls to the origin.
@@ -22,9 +21,12 @@ _STAGE = 3  # a triple is the row (index of x_1, of x_2, of x_3, stage)
 
 @compilable
 def simplex_steps(
-    objective: Objective, stream: Stream, x: Floats, sigma: Floats, f: Floats, nu: int, rate: float, weight: float
+    objective: Objective, stream: Stream, x: Floats, f: Floats, nu: int, rate: float, weight: float
 ) -> None:
-    """Improves the ν fittest of a sorted population in place, and leaves it sorted. `weight` is from `CENTROIDS`."""
+    """Improve the first ν rows of `x` (size, dim) and `f` (size,) in place. They come sorted, and may not stay so.
+
+    `rate` is the chance of the rare centroid, and `weight` its entry in `CENTROIDS`.
+    """
     lower, upper = objective.lower, objective.upper
     triples, trials = form_triples(x, nu), np.empty((2 * nu // 3, x.shape[1]))
     centroids = _reflect(stream, x, triples, trials, lower, upper, rate, weight)
@@ -33,12 +35,14 @@ def simplex_steps(
         count = _accept_or_shrink(x, f, triples, trials, objective.evaluate(trials[:count]))
     if count:
         _accept_shrunk(f, triples, objective.evaluate(trials[:count]))
-    restore_order(x, sigma, f)
 
 
 @kernel
 def form_triples(x: Floats, nu: int) -> Ints:
-    """Lines 3 to 6: the best point left and its two nearest. `x` is sorted, so ordering indices orders fitness."""
+    """Lines 3 to 6: split the first ν rows of `x` into triples, each the best point left and its two nearest.
+
+    Gives a row for each triple, with its three indices in rising order. `x` is sorted, so the first is the fittest.
+    """
     triples, left = np.empty((nu // 3, 4), np.int64), np.empty(nu, np.int64)
     for k in range(nu):
         left[k] = True
@@ -97,7 +101,7 @@ def _expand_or_contract(
 ) -> int:
     """Lines 9 to 12 and 19. A reflection that beats x_3 replaces it at once; an expansion then has to beat that.
 
-    Like the stage after it, it fills `trials` and returns how many there are.
+    It fills `trials` with the expanded and contracted points, and returns how many there are.
     """
     count = 0
     for t in range(len(triples)):
@@ -117,7 +121,7 @@ def _expand_or_contract(
 
 @lean_kernel
 def _accept_or_shrink(x: Floats, f: Floats, triples: Ints, trials: Floats, values: Floats) -> int:
-    """Lines 13 to 17 and 20 to 25."""
+    """Lines 13 to 17 and 20 to 25. It fills `trials` with the shrunk points, and returns how many there are."""
     trial = 0
     for t in range(len(triples)):
         if triples[t, _STAGE] != _DONE:

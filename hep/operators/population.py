@@ -14,7 +14,7 @@ from hep.kernels.rows import gather
 
 
 class Population(NamedTuple):
-    """One individual a row."""
+    """The points `x` and step sizes `sigma`, each (size, dim), and the values `f` (size,) of some individuals."""
 
     x: Floats
     sigma: Floats
@@ -22,7 +22,7 @@ class Population(NamedTuple):
 
 
 def start_points(objective: Objective, rng: np.random.Generator, size: int) -> Floats:
-    """Uniform in the start range. The user's `x0`, if there is one, is the very first point of a run."""
+    """Draw (size, dim) uniform points in the start range. The user's `x0`, if there is one, is a run's very first."""
     x = rng.uniform(objective.start_lower, objective.start_upper, (size, objective.dim))
     _keep_memory_for(x)
     if objective.x0 is not None and objective.evaluations == 0:
@@ -31,7 +31,7 @@ def start_points(objective: Objective, rng: np.random.Generator, size: int) -> F
 
 
 def _keep_memory_for(x: Floats) -> None:
-    """Once glibc has freed a block, it keeps twice as much memory at hand, as after any large array.
+    """Allocate and free one large block, after which glibc keeps twice as much memory at hand.
 
     Without that, each generation of a large population gives its arrays back to the system, and pays for their pages
     again. A small population changes nothing.
@@ -40,7 +40,7 @@ def _keep_memory_for(x: Floats) -> None:
 
 
 def sorted_start(objective: Objective, rng: np.random.Generator, size: int) -> tuple[Floats, Floats]:
-    """Evaluated starting points and their fitness, best first."""
+    """Draw and evaluate starting points. Gives them (size, dim) and their values (size,), best first."""
     x = start_points(objective, rng, size)
     f = objective.evaluate(x)
     order = argsort(f)
@@ -77,7 +77,7 @@ def _count_wins(f: Floats, order: Ints, draws: Draws, share: Draws, wins: NDArra
 
 @lean_kernel
 def _keep_winners(order: Ints, wins: NDArray[np.int32], bouts: int, keep: int) -> None:
-    """They move to the front of `order`. `wins` ends in zeros, to count those with each number of wins."""
+    """Move the survivors to the front of `order`. The zeros at the end of `wins` serve to count each number of wins."""
     with_wins = wins[len(order) :]
     for i in range(len(order)):
         with_wins[np.uint32(wins[i])] += 1
@@ -94,16 +94,38 @@ def _keep_winners(order: Ints, wins: NDArray[np.int32], bouts: int, keep: int) -
 
 
 @kernel
+def hold_tournament(stream: Stream, opponents: int, f: Floats, keep: int) -> Ints:
+    """The indices into `f` of the `keep` individuals who survive the q-tournament, best first."""
+    return survivors(f, uniforms(stream, opponents * len(f)).reshape(opponents, len(f)), keep)
+
+
+@kernel
 def tournament(
     stream: Stream, opponents: int, x: Floats, sigma: Floats, f: Floats, x2: Floats, sigma2: Floats, f2: Floats
 ) -> tuple[Floats, Floats, Floats, Ints]:
-    """The next parents from parents and as many children (x2, ...), best first, and their indices among the two."""
+    """The q-tournament among parents (x, sigma, f) and as many children (x2, sigma2, f2).
+
+    Gives x, σ and f of the next parents, best first, and their indices among the parents followed by the children.
+    """
     everyone = np.empty(2 * len(f))
     for i in range(len(f)):
         everyone[i], everyone[len(f) + i] = f[i], f2[i]
-    draws = uniforms(stream, opponents * len(everyone)).reshape(opponents, len(everyone))
-    chosen = survivors(everyone, draws, len(f))
+    chosen = hold_tournament(stream, opponents, everyone, len(f))
     fitness = np.empty(len(f))
     for i in range(len(f)):
         fitness[i] = everyone[chosen[i]]
     return gather(x, x2, chosen), gather(sigma, sigma2, chosen), fitness, chosen
+
+
+@kernel
+def keep_chosen(
+    chosen: Ints, x: Floats, sigma: Floats, f: Floats, x2: Floats, sigma2: Floats, f2: Floats
+) -> tuple[Floats, Floats, Floats, Ints]:
+    """What `tournament` gives, for survivors whose indices are `chosen`. Those may come in any order, and repeat."""
+    values = np.empty(len(chosen))
+    for i in range(len(chosen)):
+        values[i] = f[chosen[i]] if chosen[i] < len(f) else f2[chosen[i] - len(f)]
+    order, fitness = argsort(values), np.empty(len(chosen))
+    for i in range(len(chosen)):
+        fitness[i], order[i] = values[order[i]], chosen[order[i]]
+    return gather(x, x2, order), gather(sigma, sigma2, order), fitness, order

@@ -5,17 +5,14 @@ A measure gives r in [1, μ], from rows `x` and fitness `f` sorted best first.
 
 from collections.abc import Callable
 from functools import wraps
-from numbers import Real
 
 import numpy as np
 
 from hep.core.arrays import Floats, Ints
-from hep.core.errors import InputError
 from hep.kernels.backend.compile import kernel
 from hep.kernels.backend.lanes import WIDTH, broadcast, sqrt, where
 from hep.kernels.ordering import greatest
 from hep.kernels.rows import put, take
-from hep.usercode.loading import load_function
 
 Measure = Callable[[Floats, Floats], float]
 
@@ -24,7 +21,7 @@ _SLOPE_THRESHOLDS = np.concatenate([[0.0], np.logspace(-5, 15, 1000)])
 
 @kernel
 def likeness(x: Floats, threshold: float, power: float) -> float:
-    """Algorithm 1: the sum of each point's likeness to an optimum."""
+    """Algorithm 1: the sum of each point's likeness to an optimum. docs/parts.md has it in plain NumPy."""
     cloud, _ = as_cloud(x)
     far = threshold * np.sqrt(greatest(squared_distances(cloud, 0, len(x))))  # lines 5 and 6
     roughness = 1.0
@@ -51,13 +48,13 @@ def _count(measure: Measure) -> Measure:
 
 
 def _score(measure: Measure) -> Measure:
-    """The same for a score s in [0, 1], which becomes 1 + (μ - 1) s."""
+    """As `_count`, for a measure that gives a score s in [0, 1]. The roughness is 1 + (μ - 1) s."""
     guarded = _count(lambda x, f: 1 + np.clip(measure(x, f), 0, 1))
     return wraps(measure)(lambda x, f: 1 + (len(f) - 1) * (guarded(x, f) - 1))
 
 
 def _centred(values: Floats) -> Floats:
-    """Scaled as well, since the squares of a converged population's fitness can underflow."""
+    """The values less their mean, in units of their range, since a converged population's squares can underflow."""
     scaled = (values - values.min()) / np.ptp(values)
     return scaled - scaled.mean()
 
@@ -147,31 +144,45 @@ def autocorrelation(x: Floats, f: Floats) -> float:
     return 1 - np.sum(z[1:] * z[:-1]) / np.sum(z * z)
 
 
-def _checked(measure: Measure) -> Measure:
-    def checked(x: Floats, f: Floats) -> float:
-        roughness = measure(x.copy(), f.copy())
-        if not isinstance(roughness, Real) or not 1 - 1e-9 <= float(roughness) <= len(f) + 1e-9:
-            raise InputError(f"a roughness measure must return a number from 1 to {len(f)}; got {roughness!r:.60}")
-        return float(roughness)
-
-    return checked
+# The controls, which tell a measure's level apart from its signal.
 
 
-def choose_measure(choice: str | Measure, threshold: float, power: float, rng: np.random.Generator) -> Measure:
-    """A measure by its name, a user's by its reference, or a user's function itself."""
-    if callable(choice):
-        return _checked(choice)
-    alternatives = (nbc_count, nbc_ratio, fdc, dispersion, information, partial_information, knn, autocorrelation)
-    known: dict[str, Measure] = {
-        "likeness": lambda x, f: likeness(x, threshold, power),
-        **{measure.__name__: measure for measure in alternatives},
-        # The controls, which tell a measure's level apart from its signal.
-        "constant_low": lambda x, f: 1.0,
-        "constant_mid": lambda x, f: max(1.0, len(f) / 2),
-        "constant_high": lambda x, f: float(len(f)),
-        "random": lambda x, f: rng.uniform(1, len(f)),
-    }
-    return known[choice] if choice in known else _checked(load_function(choice))
+def constant_low(x: Floats, f: Floats) -> float:
+    """A control that always gives 1."""
+    return 1.0
+
+
+def constant_mid(x: Floats, f: Floats) -> float:
+    """A control that always gives half the size of the population."""
+    return max(1.0, len(f) / 2)
+
+
+def constant_high(x: Floats, f: Floats) -> float:
+    """A control that always gives the size of the population."""
+    return float(len(f))
+
+
+def random(x: Floats, f: Floats, rng: np.random.Generator) -> float:
+    """A control that draws the roughness uniformly, between 1 and the size of the population."""
+    return rng.uniform(1, len(f))
+
+
+_WITHOUT_SETTINGS: dict[str, Measure] = {
+    measure.__name__: measure
+    for measure in (
+        *(nbc_count, nbc_ratio, fdc, dispersion, information, partial_information, knn, autocorrelation),
+        *(constant_low, constant_mid, constant_high),
+    )
+}
+
+
+def named_measure(name: str, threshold: float, power: float, rng: np.random.Generator) -> Measure:
+    """The shipped measure of this name. `threshold` and `power` are for `likeness`, and `rng` is for `random`."""
+    if name == "likeness":
+        return lambda x, f: likeness(x, threshold, power)
+    if name == "random":
+        return lambda x, f: random(x, f, rng)
+    return _WITHOUT_SETTINGS[name]
 
 
 PRESETS = np.array([0.8, 1.0, 1.1, 1.2, 1.3, 1.4, 1.5, 1.6, 1.7, 1.8, 1.9, 1.95, 1.99, 2.0])  # eq. 6
@@ -195,7 +206,7 @@ def shapes_by_rank(roughness: float, size: int) -> Floats:
 
 @kernel
 def as_cloud(x: Floats) -> tuple[Floats, float]:
-    """The points as columns, measured from the first in units of their spread; and that spread.
+    """The points as the columns of a (dim, size) cloud, from the first and in units of their spread; and that spread.
 
     Columns let distances be computed side by side. The units keep squares from underflowing in a converged population.
     """
@@ -213,7 +224,7 @@ def as_cloud(x: Floats) -> tuple[Floats, float]:
 
 @kernel
 def squared_distances(cloud: Floats, i: int, count: int) -> Floats:
-    """From point i to each of the first `count` points."""
+    """The squared distance from point i of the cloud to each of its first `count` points."""
     out = np.zeros(count)
     for j in range(len(cloud)):
         centre = cloud[j, i]
@@ -258,7 +269,7 @@ def neighbourhoods(cloud: Floats) -> tuple[Floats, Floats]:
 
 @kernel
 def mean_pair_distance(cloud: Floats, count: int) -> float:
-    """Among the first `count` points."""
+    """The mean distance between two of the cloud's first `count` points."""
     total = 0.0
     for i in range(1, count):
         for squared in squared_distances(cloud, i, i):
@@ -268,7 +279,7 @@ def mean_pair_distance(cloud: Floats, count: int) -> float:
 
 @kernel
 def greedy_tour(cloud: Floats) -> tuple[Ints, Floats]:
-    """From the first point, always on to the nearest unvisited one: the order of visits and the length of each leg."""
+    """Walk from the first point, always to the nearest unvisited one. Gives the order, and the length of each leg."""
     size = cloud.shape[1]
     tour, legs, visited = np.zeros(size, np.int64), np.empty(size - 1), np.zeros(size, np.bool_)
     for leg in range(size - 1):

@@ -173,17 +173,29 @@ def unique_text(spec: VariantSpec | ProblemSpec) -> str:
 
 def encode_variant(variant: VariantSpec) -> str:
     """The column `spec` of the table `variants`."""
-    fields = {"method": variant.method, "optimizer": variant.optimizer, "namesake": variant.folder_number}
+    fields: dict[str, object] = {
+        "method": variant.method,
+        "optimizer": variant.optimizer,
+        "namesake": variant.folder_number,
+    }
     if variant.edition > 1:
         fields["edition"] = variant.edition
+    if own := users_defaults(variant):  # a reader cannot load the user's code to find them
+        fields["defaults"] = own
     return json.dumps({**fields, "settings": dict(variant.settings)})
+
+
+def users_defaults(variant: VariantSpec) -> dict[str, object]:
+    """The defaults that come from the signature of the user's optimiser or parts."""
+    shipped = default_settings(variant.method)
+    return {key: value for key, value in variant.defaults.items() if key not in shipped}
 
 
 def decode_variant(spec: str, label: str = "", factors: str = "{}") -> VariantSpec:
     """A setting that the variant has gained since it was stored has its default."""
     fields = json.loads(spec)
     method = stored_method(fields["method"], fields["settings"])
-    defaults = default_settings(method)
+    defaults = default_settings(method) | fields.get("defaults", {})
     settings = defaults | fields["settings"]
     optimizer, folder_number, edition = fields["optimizer"], fields["namesake"], fields.get("edition", 1)
     return VariantSpec(label, method, settings, optimizer, json.loads(factors), folder_number, defaults, edition)

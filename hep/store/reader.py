@@ -2,9 +2,10 @@
 
 import json
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -75,6 +76,14 @@ class StoreIds:
     """The runs from before a change to the user's code or data, which `--keep-stale` has kept."""
 
 
+@dataclass
+class _VariantIndex:
+    """The rows of the table `variants` up to `last_row`, by their keys."""
+
+    rows: defaultdict[str, list[int]] = field(default_factory=lambda: defaultdict(list))
+    last_row: int = 0
+
+
 class Store:
     """An open `results.db`, for use in a `with` block."""
 
@@ -82,8 +91,8 @@ class Store:
         self.folder = folder
         self.path = folder / database.STORE_FILE
         self._db = database.connect(self.path)
-        self._variant_rows: dict[str, int] = {}
-        self._last_variant = 0
+        self._variant_rows: dict[str, _VariantIndex] = {}
+        """By the user's defaults under which the keys were worked out."""
 
     def __enter__(self) -> Self:
         return self
@@ -149,11 +158,19 @@ class Store:
         return {number: decode_problem(spec) for number, spec in rows}
 
     def find_variant(self, variant: VariantSpec) -> int | None:
-        """Keys are worked out afresh from the stored specs, since they depend on this release's defaults."""
-        for number, spec in self._query("SELECT id, spec FROM variants WHERE id > ? ORDER BY id", self._last_variant):
-            self._variant_rows.setdefault(identity.variant_key(decode_variant(spec)), number)
-            self._last_variant = number
-        return self._variant_rows.get(identity.variant_key(variant))
+        """The variant's row, if it has one. Stored settings are compared with today's defaults, a user's too."""
+        users = database.users_defaults(variant)
+        index = self._variant_rows.setdefault(json.dumps(users, sort_keys=True), _VariantIndex())
+        for number, spec in self._query("SELECT id, spec FROM variants WHERE id > ? ORDER BY id", index.last_row):
+            stored = decode_variant(spec)
+            key = identity.variant_key(replace(stored, defaults={**stored.defaults, **users}))
+            index.rows[key].append(number)
+            index.last_row = number
+        rows = index.rows.get(identity.variant_key(variant), [])
+        if len(rows) > 1:  # hep 0.1.0 made a second variant of a user's setting that was given at its default
+            labelled = self._query("SELECT variant FROM labels WHERE label = ?", variant.label)
+            rows = [number for (number,) in labelled if number in rows] or rows
+        return rows[0] if rows else None
 
     def find_problems(self, problems: Iterable[ProblemSpec]) -> list[int | None]:
         """Each problem's row, or None where it has none."""

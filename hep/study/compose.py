@@ -21,8 +21,8 @@ from hep.core.runs import CUSTOM
 from hep.core.wording import show_value
 from hep.study.configs import Config, Configs
 from hep.study.schema import Study, TuningStudy, checked, listed
+from hep.study.sharing import Takers
 from hep.study.spelling import GROUPS, SUFFIXES, as_input_error, filled_in, read_words
-from hep.study.variants import takes_setting
 
 S = TypeVar("S", bound=Study)
 _OPEN_GROUPS = [{group: None} for group in GROUPS if group != "variant"]
@@ -57,7 +57,7 @@ def load_study(
     _pick_variants(given.tree, [config.tree for config in (base, *files)])
 
     # The suite's own name is what `hep run` takes, so a tuning study needs another.
-    name = suite.replace(",", "+") + "_tuning" * issubclass(schema, TuningStudy)
+    name = suite.replace(",", "+") + ("_tuning" if issubclass(schema, TuningStudy) else "")
     base.tree.setdefault("name", next((config.file.stem for config in reversed(files) if config.file), name))
     values = _merged(schema, ordered)
     _settle_variants(values, given.tree, configs)
@@ -131,7 +131,8 @@ def _drop_replaced(studies: Sequence[Config], suite_file: str | None) -> str:
         written_for.append((each.choices or {}).get("suite") or written_for[-1])
     suite = suite_file or written_for[-1]
     # Function numbers and sizes mean nothing in another suite.
-    if [each for each, old in zip(studies, written_for, strict=True) if old != suite and each.tree.pop("suite", None)]:
+    dropped = [each.tree.pop("suite", None) for each, old in zip(studies, written_for, strict=True) if old != suite]
+    if any(dropped):
         log.warning(f"suite={suite} replaces the study's suite, with its functions and dimensions")
     return suite
 
@@ -154,19 +155,28 @@ def _settle_variants(values: Tree, given: Tree, configs: Configs) -> None:
     """Put each variant's file under the study's settings, and the given `variant.` keys over them."""
     shared, typed = values["variant"], list(given.get("variant", {}))
     entries = [entry for each in values["variants"] for entry in _from_files(each, shared, configs)]
+    offers = [shared, *_levels(values["factors"])]
     if "variants" in given:
         for key in [key for key in shared if key not in typed]:
-            if not any(takes_setting(shared | entry, key) for entry in entries):
+            if not any(Takers(entries, offers).can_take(key, listed(shared[key]))):
                 log.warning(f"the study's variant.{key} is left out: none of the chosen variants has that setting")
                 del shared[key]
     if "label" in typed and len(entries) == 1:
         entries[0] |= {key: shared.pop(key) for key in typed}
-    for entry, key in product(entries, [key for key in typed if key in shared and key != "label"]):
+    overriding = [key for key in typed if key in shared and key != "label"]
+    for entry, key in product(entries, overriding):
         entry.pop(key, None)
-        if entry.get("label") and takes_setting(shared | entry, key):
-            # As a sweep of one value, the setting shows in a label that would otherwise no longer be true.
-            entry[key] = listed(shared[key])
+    for key in overriding:
+        for entry, takes in zip(entries, Takers(entries, offers).can_take(key, listed(shared[key])), strict=True):
+            if takes and entry.get("label"):
+                # As a sweep of one value, the setting shows in a label that would otherwise no longer be true.
+                entry[key] = listed(shared[key])
     values["variants"] = entries
+
+
+def _levels(factors: Tree | None) -> list[Tree]:
+    """The settings of each level of each factor."""
+    return [level for factor in (factors or {}).values() if factor for level in factor["levels"].values() if level]
 
 
 def _from_files(entry: Tree, shared: Tree, configs: Configs, within: Sequence[str] = ()) -> list[Tree]:
@@ -184,8 +194,8 @@ def _from_files(entry: Tree, shared: Tree, configs: Configs, within: Sequence[st
         raise configs.refusal("variant", name)
     ordered, _ = configs.in_order([{"variant": name}])
     for config in ordered:
-        for key in config.tree.keys() - {"variant"}:
-            raise InputError(f"{config.file}: a variant's file cannot set {key}; put that in a study")
+        if others := sorted(config.tree.keys() - {"variant"}):
+            raise InputError(f"{config.file}: a variant's file cannot set {others[0]}; put that in a study")
     held = filled_in(OmegaConf.merge(*(config.tree for config in ordered)))["variant"]
     if "name" not in held:
         raise InputError(f"{ordered[-2].file} must build on a variant, as in `defaults: [hep]`, or name an `optimizer`")

@@ -1,67 +1,44 @@
 """What a study gives that will have no effect, each in a line for the user."""
 
-import dis
-import inspect
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from hep.algorithms.libraries.catalogue import library_of
-from hep.algorithms.registry import VARIANTS, about_unreached, default_settings, get_variant
+from hep.algorithms.methods import Method, method_of
+from hep.algorithms.registry import VARIANTS
 from hep.core.files import Tree
 from hep.core.plugins import Plugin, plugins
-from hep.core.runs import BEYOND_PLAIN, CUSTOM, ProblemSpec, VariantSpec, without_folder
+from hep.core.runs import BEYOND_PLAIN, CUSTOM, ProblemSpec, VariantSpec
 from hep.core.wording import show_value, some
 from hep.evaluation.constraints import about_ignored
 from hep.problems.suites import build_problem
 from hep.study.schema import FactorConfig, Study, SuiteConfig
-from hep.usercode.loading import load_function
-
-
-def unused_settings(variant: VariantSpec) -> dict[str, str]:
-    """The settings on which the variant's runs cannot depend, each with the reason."""
-    if library_of(variant.method):
-        return {}
-    if variant.optimizer is None:
-        unused = VARIANTS[variant.method].typed(**variant.settings).unused()
-        return {name: f"{cause} is {show_value(variant.settings[cause])}" for name, cause in unused.items()}
-    function = load_function(variant.optimizer)
-    if not inspect.isfunction(function) or hasattr(function, "__wrapped__"):
-        return {}
-    code = function.__code__
-    if {"locals", "vars"} & set(code.co_names):
-        return {}
-    read = set(code.co_cellvars)
-    for step in dis.get_instructions(code):
-        if "LOAD_FAST" in step.opname:
-            read.update(step.argval if isinstance(step.argval, tuple) else [step.argval])
-    parameters = inspect.signature(function).parameters
-    rest = next((name for name, each in parameters.items() if each.kind is each.VAR_KEYWORD), None)
-    return {
-        name: f"{without_folder(variant.optimizer)} never reads it"
-        for name in dict.fromkeys([*list(parameters)[2:], *variant.settings])
-        if (name if name in parameters else rest) not in read
-    }
 
 
 def about_entry(entry: Tree, variants: Sequence[VariantSpec], factors: Mapping[str, FactorConfig]) -> Iterator[str]:
-    """For one entry of a study's variants, and the variants that it stands for."""
-    name, given = entry.get("label") or entry["name"], {key: entry[key] for key in entry.keys() & variants[0].settings}
-    unused = [unused_settings(variant) for variant in variants]
+    """The lines for one entry of a study's variants. `variants` are those that it stands for."""
+    name, methods = entry.get("label") or entry["name"], [method_of(variant) for variant in variants]
+    given = {key: value for key, value in entry.items() if any(key in variant.settings for variant in variants)}
+    unused = [method.unused(variant.settings) for method, variant in zip(methods, variants, strict=True)]
     set_by: dict[str, dict[str, list[str]]] = {}
     for factor, level in dict.fromkeys(pair for variant in variants for pair in variant.factors.items()):
         for key in factors[factor].levels[level]:
             set_by.setdefault(key, {}).setdefault(factor, []).append(level)
     for key in sorted({*given, *set_by}):
-        for factor, levels in set_by.get(key, {}).items() if key in given else ():
-            yield (
-                f"the factor {factor} sets {key} at its level{'s' * (len(levels) > 1)} {some(levels)}, "
-                f"so there {key}={show_value(given[key])} is ignored; to change a level, write "
-                f"factors.{factor}.levels.{levels[-1]}.{key}=..."
-            )
-        usual = key not in set_by and given[key] == default_settings(entry["name"]).get(key, _NO_DEFAULT)
+        if key in given:
+            for factor, levels in set_by.get(key, {}).items():
+                yield (
+                    f"the factor {factor} sets {key} at its {'levels' if len(levels) > 1 else 'level'} {some(levels)}, "
+                    f"so there {key}={show_value(given[key])} is ignored; to change a level, write "
+                    f"factors.{factor}.levels.{levels[-1]}.{key}=..."
+                )
+            if lacking := list(dict.fromkeys(variant.label for variant in variants if key not in variant.settings)):
+                yield f"{key} does not apply to {some(lacking)}, which will run without it"
+        usual = key not in set_by and given[key] == variants[0].defaults.get(key, _NO_DEFAULT)
         if not usual and all(key in each for each in unused):
             yield f"{key} has no effect in {name}, since {unused[0][key]}"
-    yield from _about_lists(given, variants[0])
+    for method, variant in zip(methods, variants, strict=True):
+        yield from method.cautions(variant.settings)
+    yield from _about_lists(given, methods)
     if (plugin := plugins("variant").get(entry["name"])) and not variants[0].optimizer:
         yield name_is_taken(plugin)
 
@@ -69,33 +46,32 @@ def about_entry(entry: Tree, variants: Sequence[VariantSpec], factors: Mapping[s
 def about_budgets(
     variants: Iterable[VariantSpec], budgets: Iterable[tuple[ProblemSpec, int]], searched: Collection[str] = ()
 ) -> Iterator[str]:
-    """For the variants, and the problems and budgets that they are to run on."""
+    """The lines on settings that these problems and budgets never get to use. Tuning moves those `searched`."""
     sizes = dict.fromkeys(
         (sum(low < high for low, high in problem.bounds) if problem.bounds else problem.dim, budget)
         for problem, budget in budgets
     )
     for variant in variants:
-        yield from about_unreached(variant.method, variant.settings, sizes, searched)
+        if variant.method in VARIANTS:
+            yield from method_of(variant).unreached(variant.settings, sizes, searched)
 
 
 def about_checkpoint(study: Study, problems: Iterable[ProblemSpec]) -> Iterator[str]:
-    """For the key `checkpoint`."""
+    """The line for a `checkpoint` that some of these problems have no use for."""
     if study.checkpoint and not all(problem.objective for problem in problems):
         yield "checkpoint has no effect on a suite's functions, which are as quick to evaluate as to read back"
 
 
 def name_is_taken(plugin: Plugin) -> str:
-    """For a plug-in with the name of one of hep's variants or suites."""
+    """The line for a plug-in with the name of one of hep's variants or suites."""
     return f"{plugin} is ignored, since hep has that name"
 
 
 _NO_DEFAULT: Any = object()
 
 
-def _about_lists(given: Tree, variant: VariantSpec) -> Iterator[str]:
-    defaults = get_variant(variant.method).declared if library_of(variant.method) else {}
-    if variant.optimizer and inspect.isfunction(function := load_function(variant.optimizer)):
-        defaults = {key: each.default for key, each in inspect.signature(function).parameters.items()}
+def _about_lists(given: Tree, methods: Sequence[Method]) -> Iterator[str]:
+    defaults = {key: default for method in methods for key, default in method.declared.items()}
     for key, value in given.items():
         takes_list = isinstance(defaults.get(key), list | tuple)
         if takes_list and isinstance(value, list) and not any(isinstance(item, list) for item in value):
@@ -103,7 +79,7 @@ def _about_lists(given: Tree, variant: VariantSpec) -> Iterator[str]:
 
 
 def about_suite(suite: SuiteConfig, problems: Sequence[ProblemSpec]) -> Iterator[str]:
-    """For the `suite` keys, and the problems that they stand for."""
+    """The lines on the `suite` keys. `problems` are those that the keys stand for."""
     own = [problem for problem in problems if problem.objective]
     for name in dict.fromkeys(problem.suite for problem in problems if not problem.objective):
         if plugin := plugins("suite").get(name):
@@ -118,7 +94,8 @@ def about_suite(suite: SuiteConfig, problems: Sequence[ProblemSpec]) -> Iterator
         if getattr(suite, key) is not None and theirs and None not in theirs:
             yield f"suite.{key} is ignored: every entry of suite.objectives has its own"
     for problem in own:
-        yield from about_ignored(build_problem(problem).constraints or []) if problem.constraints else ()
+        if problem.constraints:
+            yield from about_ignored(build_problem(problem).constraints or [])
     first: dict[object, int] = {}
     for problem in own:
         alike = problem.suite, problem.objective, problem.bounds, *problem.beyond_plain().items()

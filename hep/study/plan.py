@@ -35,7 +35,9 @@ class Plan:
     def __str__(self) -> str:
         budgets = max(map(len, self.budgets.values()))
         sizes = [count(len(self.variants), "variant"), count(len(self.budgets), "problem")]
-        sizes += [count(budgets, "budget")] * (budgets > 1) + [count(len(self.seeds), "seed")]
+        if budgets > 1:
+            sizes.append(count(budgets, "budget"))
+        sizes.append(count(len(self.seeds), "seed"))
         return f"{' x '.join(sizes)} = {count(len(self), 'run')}"
 
     def problems_with_budgets(self) -> list[tuple[ProblemSpec, int]]:
@@ -43,17 +45,17 @@ class Plan:
         return [(problem, budget) for problem, budgets in self.budgets.items() for budget in budgets]
 
     def first_runs(self) -> list[RunSpec]:
-        """Those of the first seed."""
+        """The runs of the first seed."""
         return replace(self, seeds=self.seeds[:1]).runs()
 
     def runs(self) -> list[RunSpec]:
-        """Neighbours share their problem and variant, so that a worker sets each up once."""
+        """Every run. Neighbours share their problem and variant, so that a worker sets each up once."""
         cases = product(self.problems_with_budgets(), self.variants, self.seeds)
         return [RunSpec(variant, problem, budget, seed) for (problem, budget), variant, seed in cases]
 
 
 def make_plan(study: Study) -> Plan:
-    """Checks everything that can be checked without compiling or running."""
+    """The study's plan, with everything checked that can be without compiling or running."""
     variants, problems, budgets = expand_variants(study), expand_problems(study.suite), study.budget_list()
     if len(budgets) * len(problems) > MAX_RUNS:
         raise InputError(f"{count(len(budgets), 'budget')} on each problem are past the limit of {MAX_RUNS:,} runs")

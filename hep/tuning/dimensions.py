@@ -44,7 +44,10 @@ class Choices:
 
 @dataclass(frozen=True)
 class Range:
-    """Both ends are included. They are ints for a range of whole numbers, which has a step unless it is logarithmic."""
+    """The numbers from `low` to `high`, with both ends.
+
+    The ends are ints for a range of whole numbers, which has a step unless it is logarithmic.
+    """
 
     low: float
     high: float
@@ -90,7 +93,10 @@ Dimension = Choices | Range
 
 
 def parse_dimension(key: str, given: Any, kind: type | None) -> Dimension:
-    """`kind` is int or float where the setting is known to be one; otherwise the range's own numbers decide."""
+    """The dimension that the study gives under `key`.
+
+    `kind` is int or float where the setting is known to be one. Otherwise the range's own numbers decide.
+    """
     if isinstance(given, Mapping) and set(given) == {"choices"} and isinstance(given["choices"], list):
         given = given["choices"]
     if isinstance(given, list):

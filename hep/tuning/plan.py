@@ -1,5 +1,6 @@
 """A tuning study, checked and laid out before anything runs, with the problems that are held out."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -7,12 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hep.algorithms.methods import method_of
 from hep.core.errors import MAX_RUNS, InputError, unknown
+from hep.core.identity import unusual_settings
 from hep.core.messages import log
-from hep.core.runs import BEYOND_PLAIN, CUSTOM, ProblemSpec
-from hep.core.wording import count, show_value, some
+from hep.core.runs import BEYOND_PLAIN, CUSTOM, ProblemSpec, VariantSpec
+from hep.core.wording import count, extend_label, show_value, some
 from hep.problems.suites import SUITES, optimum_at_origin, problem_facts, suite_plugins
-from hep.study.ignored import about_budgets, about_suite, unused_settings
+from hep.study.ignored import about_budgets, about_suite
 from hep.study.plan import expand_problems
 from hep.study.schema import MAX_SEED, Study, SuiteConfig, TuneConfig, TuningStudy
 from hep.study.variants import expand_variants, with_settings
@@ -65,7 +68,7 @@ class TuningPlan:
 
 
 def plan_tuning(study: TuningStudy, stored: Mapping[str, str] | None = None) -> TuningPlan:
-    """Checks everything that can be checked without running. `stored` is the set-up of a study that is resumed."""
+    """The plan, with everything checked that can be without running. `stored` is the set-up of a resumed study."""
     config, (budget, *other_budgets) = study.tune, study.budget_list() or [0]
     if other_budgets:
         raise InputError("hep tune takes one budget, since the best settings depend on it; tune once for each")
@@ -94,13 +97,25 @@ def plan_tuning(study: TuningStudy, stored: Mapping[str, str] | None = None) -> 
         batch=batch,
         train=[Case(train[i], budgets[train[i]], seed) for seed in sorted(seeds) for i in rng.permutation(len(train))],
         test=[Case(problem, budgets[problem], seed) for problem in test for seed in _fresh(seeds, config.test_seeds)],
-        setup=_setup(study, config, space, train, test),
-        cautions=_cautions(train, test) + _idle_dimensions(space),
+        setup=_setup(study, config, space, train, test) | _label_as_stored(space.base, stored or {}),
+        cautions=_cautions(train, test) + _about_dimensions(space),
     )
 
 
+def _label_as_stored(base: VariantSpec, stored: Mapping[str, str]) -> dict[str, str]:
+    """The stored label, if it is today's but for a user's settings at their defaults, which hep 0.1.0 showed."""
+    label = stored.get("variant", "")
+    changed = unusual_settings(base.defaults, base.settings)
+    shown = {
+        key: value
+        for key, value in base.settings.items()
+        if key in changed or re.search(rf"[\[,]{re.escape(key)}=", label)
+    }
+    return {"variant": label} if label == extend_label(base.method, shown) else {}
+
+
 def refuse_change(name: str, before: dict[str, str], now: dict[str, str]) -> None:
-    """Trials that were scored on other terms cannot be set beside new ones."""
+    """Refuse to extend a study whose set-up has changed, since its trials were scored on other terms."""
     changes = [
         f"{key} was {before.get(key, 'not set')} and is now {now.get(key, 'not set')}"
         for key in {**before, **now}
@@ -178,19 +193,23 @@ def _ignored(study: Study, config: TuneConfig) -> Iterator[str]:
         yield "suite.functions is ignored, since tune.train and the test set name the functions"
 
 
-def _idle_dimensions(space: Space) -> list[str]:
-    """A setting is idle if it stays unused whichever other one is moved across its range."""
+def _about_dimensions(space: Space) -> list[str]:
+    """The cautions on searched settings that do more than they say, or nothing wherever the others are moved."""
     variants = [space.base]
     for name, dimension in space.dimensions.items():
         for value in dimension.examples():
             with suppress(InputError):
                 variants.append(space.variant({**space.enabling(name), name: value}))
-    unused = [unused_settings(variant) for variant in variants]
-    return [
+    methods = [(method_of(variant), variant.settings) for variant in variants]
+    unused = [method.unused(settings) for method, settings in methods]
+    idle = [
         f"tune.space.{name} has no effect, since {unused[0][name]}. The winner's value of it means nothing."
         for name in space.dimensions
         if all(name in each for each in unused)
     ]
+    method, settings = methods[0]
+    said = set(method.cautions(settings))  # as the variant was expanded
+    return idle + [f"{line}." for line in method.cautions(settings, space.dimensions) if line not in said]
 
 
 def _cautions(train: list[ProblemSpec], test: list[ProblemSpec]) -> list[str]:

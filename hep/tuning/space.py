@@ -3,19 +3,20 @@
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from graphlib import CycleError, TopologicalSorter
 from itertools import product
 from typing import Any
 
 import numpy as np
 
-from hep.algorithms.libraries.catalogue import library_of
-from hep.algorithms.registry import VARIANTS, get_variant
+from hep.algorithms.methods import method_of
+from hep.algorithms.registry import VARIANTS
+from hep.algorithms.settings.parts import PARTS
 from hep.core.errors import InputError, unknown
 from hep.core.runs import VariantSpec
 from hep.core.wording import show_value
-from hep.study.variants import optimiser_parameters, with_settings
+from hep.study.variants import with_settings
 from hep.tuning.dimensions import Choices, Dimension, parse_choices, parse_dimension
 
 Conditions = dict[str, dict[str, tuple[Any, ...]]]
@@ -39,7 +40,9 @@ class Space:
             f"{other} is {' or '.join(map(show_value, values))}"
             for other, values in self.conditions.get(name, {}).items()
         ]
-        return f"{self.dimensions[name]}" + f" when {' and '.join(clauses)}" * bool(clauses)
+        if clauses:
+            return f"{self.dimensions[name]} when {' and '.join(clauses)}"
+        return str(self.dimensions[name])
 
     def active(self, point: Mapping[str, Any]) -> dict[str, Any]:
         """The point without the settings whose conditions it does not meet."""
@@ -64,19 +67,22 @@ class Space:
         return {name: value for name, value in settings.items() if value != self.defaults[name]}
 
     def variant(self, settings: Mapping[str, Any]) -> VariantSpec:
-        """A setting that is left out keeps its default. Raises InputError for values that do not go together."""
+        """The variant with these settings, and the others at their defaults.
+
+        Raises InputError for values that do not go together.
+        """
         changes = self.changes(settings)
         return with_settings(self.base, changes) if changes else self.base
 
     def grid_size(self) -> int:
-        """The points of the grid, and the defaults if they are not among them."""
+        """The number of points in the grid, with one more for the defaults if they are not among them."""
         switches = sorted({other for condition in self.conditions.values() for other in condition})
         branches = {}
         for values in product(*(self.dimensions[name].examples() for name in switches)):
             point = self.active(dict(zip(switches, values, strict=True)))
             others = [name for name in self.dimensions if name not in switches and self._exists(name, point)]
             branches[tuple(point.items())] = math.prod(self.dimensions[name].grid_size() for name in others)
-        return sum(branches.values()) + (not self._defaults_on_grid())
+        return sum(branches.values()) + (0 if self._defaults_on_grid() else 1)
 
     def random_point(self, rng: np.random.Generator) -> dict[str, Any]:
         """A point of the grid, with its inactive settings."""
@@ -134,7 +140,7 @@ def build_space(base: VariantSpec, given: Any) -> Space:
 
 def usual_space(base: VariantSpec) -> dict[str, Any]:
     """What the algorithm declares for these settings; nothing for an optimiser that is not hep's."""
-    return VARIANTS[base.method].typed(**base.settings).tuning_space() if base.method in VARIANTS else {}
+    return VARIANTS[base.method].own(base.settings).tuning_space() if base.method in VARIANTS else {}
 
 
 def _completed(base: VariantSpec, name: str, entry: Any) -> Any:
@@ -176,25 +182,25 @@ def _among(key: str, wanted: Choices, dimension: Dimension) -> tuple[Any, ...]:
 
 
 def _known_settings(base: VariantSpec, wanted: Mapping[str, Any]) -> dict[str, Any]:
-    """The variant's settings with their defaults, which for a user's optimiser are in its signature."""
+    """The settings that may be searched, each with the value that it has in the base variant or in its signature."""
+    parts = [{name: choice} for name in PARTS if name in wanted for choice in _choices(wanted[name])]
+    methods = [method_of(replace(base, settings={**base.settings, **part})) for part in [{}, *parts]]
     known = dict(base.settings)
-    if library_of(base.method):
-        declared = get_variant(base.method).declared
-        known = {name: list(value) if isinstance(value, tuple) else value for name, value in declared.items()} | known
-        for name in wanted:
-            if not isinstance(known.get(name), str | int | float | list | None):  # an object of the library's
-                raise InputError(f"tune.space.{name} has no default to compare with; give one as variant.{name}=...")
-    if base.optimizer:
-        parameters = optimiser_parameters(base.optimizer)
-        known = {each.name: each.default for each in parameters if each.default is not each.empty} | known
-        takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters)
-        for name in wanted:
-            if name not in known and (takes_any or name in [each.name for each in parameters]):
-                raise InputError(f"tune.space.{name} has no default to compare with; give one as variant.{name}=...")
+    for method in methods:
+        for name, default in method.declared.items():
+            known.setdefault(name, list(default) if isinstance(default, tuple) else default)
     for name in wanted:
-        if name not in known:
+        if name not in known and not any(method.takes(name) for method in methods):
             raise unknown(f"tune.space setting of {base.label}", name, known)
+        if name not in known or not isinstance(known[name], str | int | float | list | dict | None):
+            raise InputError(f"tune.space.{name} has no default to compare with; give one as variant.{name}=...")
     return known
+
+
+def _choices(entry: Any) -> list[Any]:
+    """The choices of an entry of `tune.space`; none if it is a range."""
+    choices = entry.get("choices") if isinstance(entry, Mapping) else entry
+    return choices if isinstance(choices, list) else []
 
 
 def _kind(base: VariantSpec, name: str, default: Any) -> type | None:

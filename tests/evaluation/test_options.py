@@ -132,16 +132,11 @@ def test_a_keyword_that_a_users_optimiser_declares_goes_to_it_alone(caplog):
         seen.append((workers, maximize, constraints))
         objective([objective.lower, objective.upper])
 
-    def reads(objective, rng, **settings):
-        seen.append((settings["checkpoint"], sorted(settings)))
-        objective([objective.lower, objective.upper])
-
     seen = []
     assert hep.minimize(np.sum, BOX, method=declares, workers=1, maximize=True, constraints="theirs").fun == -15
     assert "maximize goes to declares" in caplog.text
     hep.minimize(np.sum, BOX, method=declares, options={"workers": 9})
-    assert hep.minimize(np.sum, BOX, method=reads, checkpoint=7, maximize=True).fun == 15
-    assert seen == [(1, True, "theirs"), (9, False, None), (7, ["checkpoint"])]
+    assert seen == [(1, True, "theirs"), (9, False, None)]
 
 
 def test_options_may_hold_them():

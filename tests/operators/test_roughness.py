@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial import distance_matrix
 
-from hep import InputError
+from hep import InputError, minimize
 from hep.algorithms.settings import MEASURES
-from hep.operators.roughness import choose_measure, likeness
+from hep.operators.roughness import likeness, named_measure
 
 # What pflacco 1.2.2 (Prager and Trautmann) gave on four sorted samples, with the tour started at the best point.
 PFLACCO = [json.loads(line) for line in Path(__file__).with_name("pflacco_1.2.2.jsonl").read_text().splitlines()]
@@ -17,7 +17,7 @@ PFLACCO = [json.loads(line) for line in Path(__file__).with_name("pflacco_1.2.2.
 
 def measure(name, x, f):
     x = np.array(x, dtype=float).reshape(len(f), -1)
-    return choose_measure(name, 0.2, 2.0, np.random.default_rng(0))(x, np.array(f, dtype=float))
+    return named_measure(name, 0.2, 2.0, np.random.default_rng(0))(x, np.array(f, dtype=float))
 
 
 def test_algorithm_1_by_hand():
@@ -73,7 +73,7 @@ def test_the_controls_ignore_the_population():
     assert [
         measure(name, range(10), range(10)) for name in ("constant_low", "constant_mid", "constant_high", "random")
     ][:3] == [1, 5, 10]
-    random = choose_measure("random", 0.2, 2.0, np.random.default_rng(0))
+    random = named_measure("random", 0.2, 2.0, np.random.default_rng(0))
     drawn = [random(np.zeros((10, 1)), np.zeros(10)) for _ in range(1000)]
     np.testing.assert_allclose(np.quantile(drawn, [0, 0.5, 1]), [1, 5.5, 10], atol=0.5)
 
@@ -96,4 +96,4 @@ def test_every_measure_stays_between_1_and_the_population(name, seed, scale):
 @pytest.mark.parametrize("returned", [0.5, 6, np.nan, None, "3"])
 def test_a_users_measure_is_held_to_the_range(returned):
     with pytest.raises(InputError, match="number from 1 to 5"):
-        measure(lambda x, f: returned, range(5), range(5))
+        minimize(sum, [(0, 1)], method="hep", population=5, nu=3, roughness=lambda x, f: returned)

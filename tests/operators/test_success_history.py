@@ -16,7 +16,7 @@ def stream():
 
 def test_rand_one_draws_three_different_other_rows_in_any_order(stream):
     x = np.eye(4)  # so a mutant shows the weight of each row
-    mutants = np.array([x + rand_one(stream, x, 0.5) for _ in range(200)])
+    mutants = np.array([x + rand_one(stream, x, np.full(len(x), 0.5)) for _ in range(200)])
     assert (np.sort(mutants) == [-0.5, 0, 0.5, 1]).all()
     assert not mutants[:, range(4), range(4)].any()
     assert len(np.unique(mutants[:, 0], axis=0)) == 6

@@ -24,11 +24,12 @@ from hep.algorithms.auto.adaptive import (
 from hep.algorithms.auto.descent import Descent
 from hep.algorithms.auto.simplex import simplex_search
 from hep.algorithms.settings import AutoSettings
+from hep.algorithms.steps import roughness_step
 from hep.core.arrays import Floats
 from hep.core.objective import Objective
 from hep.kernels.draws import new_stream
 from hep.operators.population import start_points
-from hep.operators.roughness import choose_measure, shapes_by_rank
+from hep.operators.roughness import shapes_by_rank
 
 _LAST_SIZE = 4
 _KAPPA = 30
@@ -88,7 +89,7 @@ class _Run:
         self._objective, self._rng, self._settings = objective, rng, settings
         self._stream = new_stream(child_of(rng))
         self._width = objective.start_upper - objective.start_lower
-        self._measure = choose_measure(settings.roughness or "likeness", 0.2, 2.0, rng)
+        self._measure = roughness_step(settings.roughness or "likeness", rng, self._stream)
         s, kappa = settings, min(settings.kappa or _KAPPA, objective.budget)
         self._rules = Rules(s.elite, s.noise, s.bold, s.learning_rate, kappa, s.batch_size)
         self._alphas = np.empty(0)

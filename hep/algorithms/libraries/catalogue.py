@@ -1,12 +1,12 @@
 """The libraries, and one of their optimisers as a variant. A library is imported only once it is named."""
 
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache, cached_property
 from importlib import import_module
 from importlib.util import find_spec
-from typing import Any, NamedTuple, NoReturn, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, cast
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from hep.algorithms.libraries.isolation import isolated
 from hep.core.errors import InputError, in_one_line, unknown
 from hep.core.runs import is_reference
 from hep.usercode.loading import load_function
+
+if TYPE_CHECKING:
+    from hep.core.objective import Objective
 
 
 class Library(NamedTuple):
@@ -131,8 +134,8 @@ class LibraryVariant:
         """Some libraries take any keyword, and ignore those that they do not know."""
         if "options" in self.declared and isinstance(options := given.get("options"), dict):
             del given["options"]
-            for key in options.keys() & given.keys():
-                raise InputError(f"{self.name}: {key} is given both by itself and in options; give it once")
+            if twice := sorted(options.keys() & given.keys()):
+                raise InputError(f"{self.name}: {twice[0]} is given both by itself and in options; give it once")
             given |= options
         for key in given:
             if key not in self.declared:
@@ -141,11 +144,11 @@ class LibraryVariant:
             raise InputError(f"{START_AGAIN} must be true or false; got {given[START_AGAIN]!r}")
         return given
 
-    def refusal(self, key: str) -> InputError:
-        """The error for a setting that it does not take."""
+    def refusal(self, key: str, also: Iterable[str] = ()) -> InputError:
+        """The error for a setting that it does not take. `also` are other names that may have been meant."""
         if key in RESERVED:
             return InputError(f"{key} is not a setting of {self.name}: {RESERVED[key]}")
-        return unknown(f"{self.name} setting", key, self.declared)
+        return unknown(f"{self.name} setting", key, self.declared, also)
 
     def _fault(self, settings: NamedValues) -> str | None:
         def accept(x: object) -> NoReturn:
@@ -167,11 +170,9 @@ class LibraryVariant:
         theirs.pop(START_AGAIN, None)
         return lambda search: adapter.run(self.optimiser, search, dict(theirs))
 
-    @property
-    def optimise(self) -> Callable[..., None]:
-        """The variant as `optimise(objective, rng, **settings)`."""
+    def optimise(self, objective: "Objective", rng: np.random.Generator, /, **settings: Any) -> None:
+        """Run the library's optimiser on the objective, with these of its settings."""
         from hep.algorithms.libraries.running import run_library  # needs numba, which planning does without
 
-        return lambda objective, rng, **settings: run_library(
-            self._start(self._known(settings)), objective, rng, start_again=settings.get(START_AGAIN, True)
-        )
+        start = self._start(self._known(settings))
+        run_library(start, objective, rng, start_again=settings.get(START_AGAIN, True))

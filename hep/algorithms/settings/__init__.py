@@ -1,6 +1,6 @@
 """Every optimiser's settings, with their defaults and ranges. Importing this compiles nothing."""
 
-from hep.algorithms.settings.common import CURVES, MEASURES, PopulationSettings
+from hep.algorithms.settings.common import CURVES, PopulationSettings
 from hep.algorithms.settings.differential import (
     AutoSettings,
     DeSettings,
@@ -19,6 +19,7 @@ from hep.algorithms.settings.ep import (
     RlepSettings,
     ScepSettings,
     SelfAdaptiveSettings,
+    StableEpSettings,
     TournamentSettings,
 )
 from hep.algorithms.settings.others import (
@@ -30,6 +31,7 @@ from hep.algorithms.settings.others import (
     PsoSettings,
     WoaSettings,
 )
+from hep.algorithms.settings.parts import MEASURES
 
 __all__ = [
     "CURVES",
@@ -56,6 +58,7 @@ __all__ = [
     "ScepSettings",
     "ScipyDeSettings",
     "SelfAdaptiveSettings",
+    "StableEpSettings",
     "TournamentSettings",
     "WoaSettings",
 ]

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from hep.algorithms.settings.common import KAPPA_RANGE, RULES, check_roughness, unused_by
+from hep.algorithms.settings.common import KAPPA_RANGE, RULES, unused_by
+from hep.algorithms.settings.parts import check_part
 from hep.core.errors import MAX_POPULATION, InputError
 from hep.core.settings import Settings, setting
 
@@ -31,7 +32,7 @@ class LshadeSettings(Settings):
 
 @dataclass(frozen=True)
 class JsoSettings(Settings):
-    """jSO fixes all but its first population."""
+    """jSO's one setting, the size of its first population."""
 
     population: int | None = setting(None, low=4, high=MAX_POPULATION)  # None: 25 √n ln n, at least 20
 
@@ -61,7 +62,7 @@ def wide_needs(dim: int) -> int:
 
 @dataclass(frozen=True)
 class AutoSettings(Settings):
-    """For `hep_auto`; docs/hep-auto.md says what each does."""
+    """The settings of `hep_auto`; docs/hep-auto.md says what each does."""
 
     population: int | None = setting(None, low=4, high=MAX_POPULATION)  # None: `size` √budget
     size: float = setting(0.55, above=0)
@@ -92,7 +93,7 @@ class AutoSettings(Settings):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.roughness is not None:
-            check_roughness(self.roughness)
+            check_part("roughness", self.roughness)
         if not (self.wide or self.has_opening):
             raise InputError(f"every part is switched off; switch on wide, or one of {', '.join(_OPENING)}")
 
@@ -103,18 +104,21 @@ class AutoSettings(Settings):
 
     @property
     def fixed_alpha(self) -> float | None:
-        """None where α follows the roughness, as in HEP. That gains nothing, so `auto` does it only when asked how."""
+        """The one α of all steps, or None if α follows the roughness as in HEP.
+
+        Following it gains nothing here, so `alpha=auto` does that only if `roughness` or `kappa` is given.
+        """
         if isinstance(self.alpha, str):
             return 1.0 if self.roughness is None and self.kappa is None else None
         return self.alpha
 
     @property
     def batch_size(self) -> int:
-        """1 where batches are left as they come."""
+        """The number of points of which each batch is made a multiple; 1 if batches are left as they come."""
         return self.batch or 1
 
     def whole_batches(self, size: int) -> int:
-        """A population, rounded up so as to leave no worker idle."""
+        """The size of a population, rounded up to whole batches so as to leave no worker idle."""
         return size + -size % self.batch_size
 
     def unused(self) -> dict[str, str]:
@@ -130,23 +134,33 @@ class AutoSettings(Settings):
         )
 
     def unreached(self, dim: int, budget: int) -> dict[str, str]:
-        """Those of the wide searches, on a small budget."""
+        """The settings of the wide searches, if the budget is too small for one to start."""
         if not (self.wide and self.has_opening) or budget > wide_needs(dim):
             return {}
         reason = f"a wide search starts only with {wide_needs(dim):,} left; hep_auto_wide starts one at once"
         return dict.fromkeys(self._of_wide(), reason)
 
+    def side_effects(self) -> dict[str, str]:
+        """Under `alpha=auto`, giving κ or a measure also switches the rule for α: see `fixed_alpha`."""
+        if not (self.wide and self.alpha == "auto"):
+            return {}
+        effect = (
+            "also switches the rule for α in hep_auto: without it α is 1, and with it α follows the roughness. To "
+            "vary it alone, set alpha=null in every variant that you compare"
+        )
+        return {name: f"giving {name} {effect}" for name in ("kappa", "roughness")}
+
     def _of_wide(self) -> list[str]:
         return [name for name in vars(self) if name not in (*_OPENING, "wide", "batch")]
 
     def tuning_space(self) -> dict[str, dict[str, Any]]:
-        """κ, if it has an effect."""
+        """The range of κ, if that has an effect."""
         return {"kappa": KAPPA_RANGE} if self.wide and not isinstance(self.alpha, float) else {}
 
 
 @dataclass(frozen=True)
 class ScipyDeSettings(Settings):
-    """Passed to SciPy's `differential_evolution` under these names."""
+    """The settings that are passed to SciPy's `differential_evolution` under these names."""
 
     strategy: str = setting("best1bin", choices=("best1bin", "rand1bin", "randtobest1bin", "currenttobest1bin"))
     popsize: int = setting(15, low=1, high=1000)  # members for each variable

@@ -1,25 +1,26 @@
 """The settings of HEP and of the other kinds of evolutionary programming."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from hep.algorithms.settings.common import (
-    CONSTANT_MEASURES,
-    KAPPA_RANGE,
-    PopulationSettings,
-    check_roughness,
-    unused_by,
-)
+from hep.algorithms.settings.common import KAPPA_RANGE, PopulationSettings, unused_by
+from hep.algorithms.settings.parts import CONSTANT_MEASURES, PARTS, PartChoice, check_part, is_users_part
 from hep.core.errors import InputError
 from hep.core.settings import setting
 
 
 @dataclass(frozen=True)
 class TournamentSettings(PopulationSettings):
-    """Adds q, the opponents of each individual in the tournament."""
+    """The settings of every kind of EP. `opponents` is q, the number that each individual meets in the tournament."""
 
     opponents: int = setting(10, low=1, high=1000)
+    selection: PartChoice = "tournament"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name, choice in vars(self).items():
+            if name in PARTS:
+                check_part(name, choice)
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class SelfAdaptiveSettings(TournamentSettings):
 
 @dataclass(frozen=True)
 class HepSettings(SelfAdaptiveSettings):
-    """κ is the generations between measures of roughness, and ν the individuals in simplex steps."""
+    """HEP's settings. κ is the generations between measures of roughness, and ν the individuals in simplex steps."""
 
     # The paper gives no floor; this one follows from the smallest errors in its Table 4.
     sigma_floor: float = setting(1e-5, low=0)
@@ -42,8 +43,11 @@ class HepSettings(SelfAdaptiveSettings):
     likeness_power: float = setting(2.0, above=0)
     centroid_rate: float = setting(0.03, low=0, high=1)
     centroid: str = setting("printed", choices=("printed", "midpoint"))
-    roughness: str | Callable[..., float] = "likeness"
+    roughness: PartChoice = "likeness"
     alpha: float | None = setting(None, above=0, high=2)
+    shapes: PartChoice = "shapes_by_rank"
+    mutation: PartChoice = "levy_mutation"
+    local_search: PartChoice = "nelder_mead"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -53,42 +57,52 @@ class HepSettings(SelfAdaptiveSettings):
             )
         if self.nu > self.population:
             raise InputError(f"nu must be at most the population ({self.population}); got {self.nu}")
-        check_roughness(self.roughness)
 
     def unused(self) -> dict[str, str]:
-        """A fixed α needs no roughness, and ν = 0 no centroid."""
+        """A fixed α needs no roughness, and ν = 0 no centroid. What a user's part needs cannot be told."""
+        shipped_shapes, shipped_search = not is_users_part(self.shapes), not is_users_part(self.local_search)
+        other_measure = self.roughness != "likeness" and not is_users_part(self.roughness)
         return unused_by(
-            (self.centroid_rate == 0, "centroid_rate", ("centroid",)),
-            (self.nu == 0, "nu", ("centroid_rate", "centroid")),
-            (self.roughness != "likeness", "roughness", ("threshold", "likeness_power")),
-            (self.roughness in CONSTANT_MEASURES, "roughness", ("kappa",)),
-            (self.alpha is not None, "alpha", ("kappa", "threshold", "likeness_power", "roughness")),
+            (shipped_search and self.centroid_rate == 0, "centroid_rate", ("centroid",)),
+            (shipped_search and self.nu == 0, "nu", ("centroid_rate", "centroid")),
+            (other_measure, "roughness", ("threshold", "likeness_power")),
+            (shipped_shapes and self.roughness in CONSTANT_MEASURES, "roughness", ("kappa",)),
+            (shipped_shapes and self.alpha is not None, "alpha", ("kappa", "threshold", "likeness_power", "roughness")),
         )
 
     def tuning_space(self) -> dict[str, dict[str, Any]]:
-        """κ, ν and the threshold factors, as far as the variant uses them."""
-        adaptive = self.alpha is None
-        likeness = adaptive and self.roughness == "likeness"
-        ranges: dict[str, tuple[object, dict[str, Any]]] = {
-            "kappa": (adaptive, KAPPA_RANGE),
-            "nu": (self.nu, {"low": 0, "high": min(48, self.population // 3 * 3), "step": 3}),
-            "threshold": (likeness, {"low": 0.02, "high": 0.9}),
-            "likeness_power": (likeness, {"low": 0.25, "high": 8.0, "log": True}),
-            "centroid_rate": (self.nu, {"low": 0.001, "high": 1.0, "log": True}),
-        }
-        return {name: values for name, (used, values) in ranges.items() if used}
+        """The ranges of κ, ν and the threshold factors, as far as the variant's shipped parts use them."""
+        space: dict[str, dict[str, Any]] = {}
+        takes_simplex_steps = self.nu > 0 and not is_users_part(self.local_search)
+        if self.alpha is None:
+            space["kappa"] = KAPPA_RANGE
+        if takes_simplex_steps:
+            space["nu"] = {"low": 0, "high": min(48, self.population // 3 * 3), "step": 3}
+        if self.alpha is None and self.roughness == "likeness":
+            space["threshold"] = {"low": 0.02, "high": 0.9}
+            space["likeness_power"] = {"low": 0.25, "high": 8.0, "log": True}
+        if takes_simplex_steps:
+            space["centroid_rate"] = {"low": 0.001, "high": 1.0, "log": True}
+        return space
 
 
 @dataclass(frozen=True)
 class EpSettings(SelfAdaptiveSettings):
-    """For the EP variants that adapt σ."""
+    """The settings of the EP variants that adapt σ."""
 
     # Whether a child moves by its own σ', as in the HEP paper, or by its parent's σ, as in Yao, Liu and Lin.
     order: str = setting("hep", choices=("hep", "yao"))
 
 
 @dataclass(frozen=True)
-class LepSettings(EpSettings):
+class StableEpSettings(EpSettings):
+    """Adds the mutation as a part, for the variants that make one child by Gaussian, Cauchy or Lévy noise."""
+
+    mutation: PartChoice = "levy_mutation"
+
+
+@dataclass(frozen=True)
+class LepSettings(StableEpSettings):
     """Adds the shape α of the steps."""
 
     alpha: float = setting(1.5, above=0, high=2)
@@ -103,7 +117,7 @@ class EepSettings(EpSettings):
 
 
 @dataclass(frozen=True)
-class ScepSettings(EpSettings):
+class ScepSettings(StableEpSettings):
     """Adds the places by which σ is rotated."""
 
     sigma_floor: float = setting(0.0, low=0)
