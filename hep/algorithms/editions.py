@@ -55,7 +55,7 @@ def is_retired(variant: VariantSpec) -> bool:
 
 
 def retired_label(variant: VariantSpec) -> str:
-    """Such as `cmaes[edition=1]`, for a retired variant that is shown beside today's."""
+    """The label of a retired variant that is shown beside today's, such as `cmaes[edition=1]`."""
     if f"edition={variant.edition}]" in variant.label:
         return variant.label
     return extend_label(variant.label, {"edition": variant.edition})

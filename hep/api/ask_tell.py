@@ -112,14 +112,17 @@ class Optimizer:
 
     @property
     def result(self) -> OptimizeResult:
-        """As that of `minimize`; before the end, the result so far."""
+        """The result, as `minimize` gives it. Before the end, it is the result so far."""
         if self._turns.rows() is not None:
             return result_so_far(self._run.objective, self._run.problem)
         return self._turns.result
 
 
 class _Turns:
-    """Only one side works at a time, so the run is the same as it would be in one thread."""
+    """Passes points and values between the optimiser's thread and the user's.
+
+    Only one side works at a time, so the run is the same as it would be in one thread.
+    """
 
     result: OptimizeResult
 
@@ -159,7 +162,7 @@ class _Turns:
             self._thread.join()
 
     def evaluate(self, rows: Floats) -> Floats:
-        """The optimiser's side."""
+        """Called by the optimiser: hands its points to the user, and waits for their values."""
         with self._changed:
             self._rows = rows
             self._changed.notify_all()

@@ -65,7 +65,8 @@ def current_to_pbest(
 ) -> Floats:
     """The children x + pull (x_p - x) + scale (x_a - x_b), crossed with x as in `keep_some`, and kept within the box.
 
-    p is among the first `elite` of sorted `x`, and b may be archived. `choices` has rows of scales, rates and pulls.
+    `x` is (size, dim) and sorted, and p is among its first `elite` rows. b may be a row of `archive` (n, dim).
+    `choices` is (3, size), with the scale, the crossover rate and the pull of each child.
     """
     (size, n), chosen = x.shape, np.empty((len(x), 3), np.int64)
     for i in range(size):

@@ -90,7 +90,7 @@ def _merged(schema: type, ordered: Sequence[Config]) -> Tree:
 
 
 def _packed(tree: Tree) -> Tree:
-    """OmegaConf takes a millisecond for every few items of a list, so long ones of numbers pass through it as bytes."""
+    """The tree with its long lists of numbers as bytes, since OmegaConf takes a millisecond for every few items."""
     packed = {key: _packed(value) if isinstance(value, dict) else value for key, value in tree.items()}
     for key in {"seeds", "budget", "bounds"} & tree.keys():
         if isinstance(tree[key], list) and len(tree[key]) > 100 and '"' not in (text := json.dumps(tree[key])):
@@ -113,7 +113,10 @@ def _mandatory(tree: Tree) -> list[str]:
 
 
 def _drop_reshaped(below: Tree, above: Tree) -> None:
-    """OmegaConf will not put a list in a mapping's place, as when choices replace a range, nor the other way round."""
+    """Remove from `below` what `above` gives another shape, as when a list of choices replaces a range.
+
+    OmegaConf will not put a list in a mapping's place, nor the other way round.
+    """
     for key in below.keys() & above.keys():
         if isinstance(below[key], dict) and isinstance(above[key], dict):
             _drop_reshaped(below[key], above[key])
@@ -122,7 +125,7 @@ def _drop_reshaped(below: Tree, above: Tree) -> None:
 
 
 def _drop_replaced(studies: Sequence[Config], suite_file: str | None) -> str:
-    """A choice in a group outranks what earlier studies wrote in its place. Gives the suite that was chosen."""
+    """Remove what earlier studies wrote in the place of a later choice in a group. Gives the chosen suite."""
     for below, above in combinations(studies, 2):
         for group in above.choices or ():
             below.tree.get(group, {}).pop(GROUPS[group], None)
@@ -138,7 +141,7 @@ def _drop_replaced(studies: Sequence[Config], suite_file: str | None) -> str:
 
 
 def _pick_variants(given: Tree, earlier: Sequence[Tree]) -> None:
-    """`variant=NAME` may pick the study's own entries: by label, or its custom ones."""
+    """Replace each name in `variant=` by the study's own entries that it picks: by label, or its custom ones."""
     entries = next(tree["variants"] for tree in reversed(earlier) if "variants" in tree)
 
     def picked(chosen: Tree) -> list[Tree]:

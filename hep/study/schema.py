@@ -255,7 +255,7 @@ _TRUTHS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no
 
 
 def listed(value: Any) -> list[Any]:
-    """Where a key takes a list, one value will do."""
+    """The value as a list. Where a key takes a list, one value will do."""
     return value if isinstance(value, list) else [value]
 
 

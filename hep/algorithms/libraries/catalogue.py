@@ -30,12 +30,12 @@ class Library(NamedTuple):
 
     @property
     def install_command(self) -> str:
-        """For messages."""
+        """The command that installs it, for messages."""
         return f"pip install {self.package}{self.pin}"
 
     @property
     def installed(self) -> bool:
-        """Found without importing it."""
+        """Whether it is installed, which is found without importing it."""
         return find_spec(self.package) is not None
 
 
@@ -89,7 +89,10 @@ class _Accepted(BaseException):
 
 @dataclass(frozen=True)
 class LibraryVariant:
-    """Such as `pymoo.DE`. Its settings are only those that were given, so a store opens without the library."""
+    """One of a library's optimisers, such as `pymoo.DE`.
+
+    Its stored settings are only those that were given, so a store opens without the library.
+    """
 
     library: str
     optimiser: str
@@ -106,7 +109,7 @@ class LibraryVariant:
 
     @property
     def name(self) -> str:
-        """As users write it."""
+        """Its name as users write it, such as `pymoo.DE`."""
         return f"{self.library}.{self.optimiser}"
 
     @cached_property
@@ -121,7 +124,7 @@ class LibraryVariant:
         return {key: value for key, value in theirs.items() if key not in RESERVED} | {START_AGAIN: True}
 
     def settings(self, /, **given: Any) -> NamedValues:
-        """Checked, by starting the library on them."""
+        """The given settings, checked by starting the library on them."""
         given = self._known(given)
         # A list may hold a value for each variable, which only the problem can tell right from wrong.
         simple = all(isinstance(value, str | int | float | None) for value in given.values())
@@ -131,7 +134,7 @@ class LibraryVariant:
         return given
 
     def _known(self, given: NamedValues) -> NamedValues:
-        """Some libraries take any keyword, and ignore those that they do not know."""
+        """The given settings, with any `options` unpacked. Refuses unknown ones, which some libraries would ignore."""
         if "options" in self.declared and isinstance(options := given.get("options"), dict):
             del given["options"]
             if twice := sorted(options.keys() & given.keys()):

@@ -47,12 +47,12 @@ class _Muted:
 
 
 def is_nevergrads(thread: threading.Thread) -> bool:
-    """nevergrad runs SciPy's and others' optimisers in threads of its own."""
+    """Whether this is one of the threads in which nevergrad runs SciPy's and others' optimisers."""
     return type(thread).__module__.startswith("nevergrad.")
 
 
 def _names_in(module: str) -> dict[str, Any]:
-    """Empty if it has not been imported, or is gone."""
+    """The names that a module defines; none if it has not been imported, or is gone."""
     return getattr(sys.modules.get(module), "__dict__", {})
 
 
@@ -121,17 +121,17 @@ class Turns:
             self.to_library()
 
     def to_library(self) -> None:
-        """Until `to_user`."""
+        """Put the library's state in place of the user's, until `to_user` is called."""
         _ONE_LIBRARY_AT_A_TIME.acquire()
         self._swap()
 
     def to_user(self) -> None:
-        """Until `to_library`."""
+        """Put the user's state back, until `to_library` is called."""
         self._swap()
         _ONE_LIBRARY_AT_A_TIME.release()
 
     def end(self) -> None:
-        """After the library's last turn."""
+        """Give the user's state back for good, after the library's last turn."""
         for stream in self._muted.values():
             stream.retired = True
         for variable, value in self._users_context.items():  # what the user's code has set stays set

@@ -19,17 +19,20 @@ def _classes() -> dict[str, Any]:
 
 
 def names() -> Collection[str]:
-    """See `Adapter`."""
+    """The names of mealpy's optimisers that hep can run."""
     return _classes().keys()
 
 
 def defaults(name: str) -> NamedValues:
-    """See `Adapter`. `epoch` is set from the budget."""
+    """The settings that a user may give to this optimiser, with their defaults.
+
+    `epoch` is set from the budget.
+    """
     return keyword_defaults(_classes()[name]) | {"epoch": None}
 
 
 def run(name: str, search: LibrarySearch, settings: NamedValues) -> bool:
-    """See `Adapter`."""
+    """Run the optimiser until it stops. True if another start could find something new."""
     given = settings.pop("epoch", None)
 
     def solve(search: LibrarySearch, epochs: int) -> None:
@@ -53,7 +56,10 @@ def run(name: str, search: LibrarySearch, settings: NamedValues) -> bool:
 
 @contextmanager
 def _loggers_kept() -> Iterator[None]:
-    """mealpy gives a logger its handler only once, so the user's own runs would never get the log that they ask for."""
+    """Put mealpy's loggers back after the block.
+
+    mealpy gives a logger its handler only once, so the user's own runs would never get the log that they ask for.
+    """
     before = {logger: (logger.level, logger.handlers.copy(), logger.propagate) for logger in _loggers()}
     try:
         yield

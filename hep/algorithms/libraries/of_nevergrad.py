@@ -24,12 +24,12 @@ def _optimisers() -> dict[str, Any]:
 
 
 def names() -> Collection[str]:
-    """See `Adapter`."""
+    """The names of nevergrad's optimisers that hep can run."""
     return _optimisers().keys()
 
 
 def defaults(name: str) -> NamedValues:
-    """See `Adapter`."""
+    """The settings that a user may give to this optimiser, with their defaults."""
     found = _optimisers()[name]
     return found.config() if isinstance(found, ConfiguredOptimizer) else keyword_defaults(found, without=_NOT_SETTINGS)
 
@@ -44,7 +44,10 @@ def _optimiser(name: str, variables: Any, budget: int, settings: NamedValues) ->
 
 
 def run(name: str, search: LibrarySearch, settings: NamedValues) -> bool:
-    """See `Adapter`. nevergrad would start at the centre of the box, where many benchmarks have their optimum."""
+    """Run the optimiser until it stops. True if another start could find something new.
+
+    It starts from a uniform point. nevergrad would take the centre, where many benchmarks have their optimum.
+    """
     variables = ng.p.Array(init=search.start_points(1)[0], lower=search.lower, upper=search.upper)
     variables.set_mutation(sigma=search.start_width / 6)  # nevergrad's own share, but of the start range
     variables.random_state.seed(search.seed)
@@ -63,14 +66,14 @@ def run(name: str, search: LibrarySearch, settings: NamedValues) -> bool:
 
 
 class _Threads:
-    """nevergrad runs SciPy's and others' optimisers in threads, and leaves those to the garbage collector."""
+    """The threads in which nevergrad runs others' optimisers, and which it leaves to the garbage collector."""
 
     def __init__(self) -> None:
         self._others = set(threading.enumerate())
         self._own: set[Any] = set()
 
     def wait(self) -> None:
-        """Until each waits for a value. They draw from the global random stream, so a race would change the run."""
+        """Wait until each thread needs a value. They draw from the global random stream, so a race would matter."""
         new = set(threading.enumerate()) - self._others
         self._own = {thread for thread in self._own if thread.is_alive()}
         self._own |= set(filter(is_nevergrads, new))
@@ -83,11 +86,11 @@ class _Threads:
             raise InputError(f"{cause}; choose another optimiser, or another version") from None
 
     def disown_new(self) -> None:
-        """Those that began during the user's turn belong to some other run."""
+        """Ignore the threads that began during the user's turn, since they belong to some other run."""
         self._others |= set(threading.enumerate()) - self._own
 
     def stop(self) -> None:
-        """One that is left waiting would keep Python from exiting."""
+        """End the threads. One that is left waiting would keep Python from exiting."""
         try:
             self.wait()
         finally:

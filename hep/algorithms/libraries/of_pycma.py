@@ -15,7 +15,7 @@ _SIGMA = 0.3
 
 
 def names() -> Collection[str]:
-    """See `Adapter`."""
+    """The names of pycma's optimisers that hep can run."""
     return "fmin", "fmin2", "fmin_lq_surr2"
 
 
@@ -24,7 +24,7 @@ def _function(name: str) -> Any:
 
 
 def option_defaults() -> NamedValues:
-    """Without the comments that pycma keeps in them. Many are formulas, as text."""
+    """pycma's default options, without the comments that it keeps in them. Many are formulas, as text."""
     options = {key: text for key, text in cma.CMAOptions().items() if key not in _NOT_OPTIONS and key[:5] != "verb_"}
     return {key: _plain(str(text).partition("#")[0].strip()) for key, text in options.items()}
 
@@ -39,12 +39,15 @@ def _plain(text: str) -> Any:
 
 
 def defaults(name: str) -> NamedValues:
-    """See `Adapter`."""
+    """The settings that a user may give to this optimiser, with their defaults."""
     return {"sigma0": None} | keyword_defaults(_function(name), without=_NOT_SETTINGS) | option_defaults()
 
 
 def run(name: str, search: LibrarySearch, settings: NamedValues) -> bool:
-    """See `Adapter`. Without `sigma0`, each variable's first step is a share of its range."""
+    """Run the optimiser until it stops. True if another start could find something new.
+
+    Without `sigma0`, each variable's first step is a share of its range.
+    """
     sigma0, keywords = settings.pop("sigma0", None), keyword_defaults(_function(name), without=["options"])
     options = _QUIET | {"seed": search.seed, "bounds": [search.lower.tolist(), search.upper.tolist()]}
     if sigma0 is None:

@@ -21,12 +21,12 @@ _FROM_ONE_POINT = ("compass_search", "nlopt", "sea", "simulated_annealing")
 
 
 def names() -> Collection[str]:
-    """See `Adapter`."""
+    """The names of pygmo's optimisers that hep can run."""
     return _NAMES
 
 
 def _parameters(name: str) -> NamedValues:
-    """Compiled classes have no signature, but the first line of their documentation is one."""
+    """An algorithm's parameters, from the first line of its documentation. Compiled classes have no signature."""
     line = getattr(pygmo, name).__doc__.strip().partition("\n")[0]
     found = dict(re.findall(r"(\w+) *= *(\[.*?\]|[^,)]+)", line))
     for key, text in found.items():
@@ -36,13 +36,13 @@ def _parameters(name: str) -> NamedValues:
 
 
 def defaults(name: str) -> NamedValues:
-    """See `Adapter`."""
+    """The settings that a user may give to this optimiser, with their defaults."""
     theirs: NamedValues = {key: _CHANGED.get(key, value) for key, value in _parameters(name).items()}
     return {"pop_size": 1 if name in _FROM_ONE_POINT else max(_POPULATION, theirs.get("ker", 0))} | theirs
 
 
 def run(name: str, search: LibrarySearch, settings: NamedValues) -> bool:
-    """See `Adapter`."""
+    """Run the optimiser until it stops. True if another start could find something new."""
     known = defaults(name)
     size = settings.pop("pop_size", max(known["pop_size"], settings.get("ker", 0)))
     chosen = {key: value for key, value in _CHANGED.items() if key in known} | settings

@@ -34,7 +34,7 @@ _NOT_SETTINGS = ("output", "display", "callback", "archive", "evaluator", "save_
 
 
 def names() -> Collection[str]:
-    """See `Adapter`."""
+    """The names of pymoo's optimisers that hep can run."""
     return _MODULES.keys()
 
 
@@ -43,7 +43,10 @@ def _module(name: str) -> Any:
 
 
 def defaults(name: str) -> NamedValues:
-    """See `Adapter`. A class hands the keywords that it does not know to its bases, and DE to its `Variant` too."""
+    """The settings that a user may give to this optimiser, with their defaults.
+
+    A class hands the keywords that it does not know to its bases, and DE to its `Variant` too.
+    """
     found: NamedValues = {}
     for kind in reversed(getattr(_module(name), name).__mro__[:-1]):
         if "__init__" in vars(kind):
@@ -64,7 +67,7 @@ class _Problem(Problem):
 
 
 def run(name: str, search: LibrarySearch, settings: NamedValues) -> bool:
-    """See `Adapter`."""
+    """Run the optimiser until it stops. True if another start could find something new."""
     algorithm = getattr(_module(name), name)(**settings)
     if not search.starts_anywhere and hasattr(algorithm, "initialization") and "sampling" not in settings:
         size = getattr(algorithm, "n_sample_points", None) or get(algorithm.pop_size)

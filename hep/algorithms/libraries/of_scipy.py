@@ -31,12 +31,12 @@ _NOT_SETTINGS = ("args", "callback", "constraints", "integrality", "vectorized",
 
 
 def names() -> Collection[str]:
-    """See `Adapter`."""
+    """The names of SciPy's optimisers that hep can run."""
     return [*_GLOBAL, *_LOCAL]
 
 
 def defaults(name: str) -> NamedValues:
-    """See `Adapter`."""
+    """The settings that a user may give to this optimiser, with their defaults."""
     if name in _GLOBAL:
         return keyword_defaults(getattr(optimize, name), without=_NOT_SETTINGS) | _GLOBAL[name]
     return _options(name) | {"maxiter": _ENDLESS, "options": None}
@@ -48,7 +48,7 @@ def _options(method: str) -> NamedValues:
 
 
 def run(name: str, search: LibrarySearch, settings: NamedValues) -> bool:
-    """See `Adapter`."""
+    """Run the optimiser until it stops. True if another start could find something new."""
     bounds = Bounds(search.lower, search.upper)
     if name in _LOCAL:
         limits = {key: _ENDLESS for key in ("maxiter", "maxfev", "maxfun") if key in _options(name)}

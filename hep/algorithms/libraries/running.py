@@ -50,7 +50,10 @@ class _Calls:
 def run_library(
     start: Callable[[LibrarySearch], bool], objective: Objective, rng: np.random.Generator, *, start_again: bool
 ) -> None:
-    """`start` runs the library once, and says whether another start could find something new."""
+    """Run a library's optimiser on the objective, and with `start_again` each time that it stops early.
+
+    `start` runs the library once, and says whether another start could find something new.
+    """
     warn_of_lost_seeds()
     x0 = objective.x0
     if x0 is not None:  # not every library starts from a given point, and some round it

@@ -30,7 +30,7 @@ class ClpsoSettings(PsoSettings):
 
 @dataclass(frozen=True)
 class GwoSettings(PopulationSettings):
-    """The grey wolf optimiser fixes all but the size of its pack."""
+    """The grey wolf optimiser's one setting, the size of its pack."""
 
     population: int = setting(30, low=3, high=MAX_POPULATION)
 
@@ -56,7 +56,7 @@ class GaSettings(PopulationSettings):
 
 @dataclass(frozen=True)
 class CmaSettings(Settings):
-    """For CMA-ES, with or without restarts."""
+    """The settings of CMA-ES, with or without restarts."""
 
     population: int | None = setting(None, low=4, high=MAX_POPULATION)  # None: 4 + floor(3 ln n)
     sigma0: float = setting(0.3, above=0)  # as a fraction of each variable's range
@@ -65,7 +65,7 @@ class CmaSettings(Settings):
 
 @dataclass(frozen=True)
 class BipopSettings(Settings):
-    """Those of the first search, from which the restarts take theirs."""
+    """The settings of BIPOP's first search, from which the restarts take theirs."""
 
     population: int | None = setting(None, low=4, high=MAX_POPULATION)  # None: 4 + floor(3 ln n)
     sigma0: float = setting(0.2, above=0)  # as a fraction of each variable's range
