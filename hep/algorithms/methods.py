@@ -6,7 +6,7 @@ and a user's function alike.
 
 import json
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from typing import Any
 
@@ -179,7 +179,7 @@ def find_method(method: str | Callable[..., object], given: Mapping[str, Any] | 
     if is_reference(method):
         return _users_method(load_function(method), without_folder(method))
     if reference := plugged_optimiser(method):
-        return _users_method(load_function(reference), method)
+        return replace(_users_method(load_function(reference), reference), name=method)
     variant = get_variant(method)
     if isinstance(variant, LibraryVariant):
         return Method(variant.name, variant.optimise, variant)

@@ -44,7 +44,7 @@ def written(project, text):
         ("variant=glob(hep_nbc*)", "hep_nbc_count hep_nbc_ratio"),
         ("variant=hep,hep", "hep"),
         ("variant.kappa=5 variant.label=<b>&_%$", "<b>&_%$"),
-        ("variant.roughness=model.py:loss", "hep[roughness=model.py:loss]"),
+        ("variant.roughness=mine.py:optimise", "hep[roughness=mine.py:optimise]"),
         ("variant=custom variant.optimizer=mine.py:optimise variant.step=0.5,2", "custom[step=0.5] custom[step=2]"),
         ("study.yaml variant=hep,custom variant.step=0.5", "hep custom[step=0.5]"),
     ],
@@ -71,7 +71,7 @@ def test_factors_make_a_nested_factorial(project, caplog):
     assert variants["hep"].factors == {"nm": "on", "centroid": "printed", "kappa": "30"}
     assert variants["hep[kappa=10,nu=0]"].factors == {"nm": "off", "kappa": "10"}
     assert variants["cep"].factors == {}
-    assert "cep has no setting kappa" in caplog.text
+    assert "cep has no setting nu" in caplog.text
 
 
 @given(st.lists(st.integers(2, 4), max_size=4))

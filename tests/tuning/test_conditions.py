@@ -51,8 +51,8 @@ def test_a_setting_is_searched_only_where_it_exists(tmp_path, sampler):
 
 
 def test_a_winner_without_the_setting_is_written_without_it(tmp_path):
-    done = tune(tmp_path, *branching(TAILS, DF.replace("low:1", "low:9"), "variant.df=8", "tune=grid"))
-    assert "leaves out the inactive df, which the winner's runs had at 8" in done.err
+    done = tune(tmp_path, *branching(TAILS, DF.replace("low:1", "low:9"), "variant.df=7", "tune=grid"))
+    assert "leaves out the inactive df, which the winner's runs had at 7" in done.err
     assert ("df" in best(tmp_path), len(trials(tmp_path))) == (False, 4)
 
 
