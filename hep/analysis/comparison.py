@@ -18,28 +18,33 @@ class RankedSources:
     """A ranking of campaigns and outside results, with what was assumed to get it."""
 
     ranking: Ranking
+    """The mean ranks, Friedman's test and the pairwise tests, on the problems that all algorithms have."""
     scores: dict[str, Score]
-    """Those of the competitions whose problems were ranked, by suite."""
+    """The score of each competition whose problems were ranked, by the name of its suite."""
     reconstructed: list[str]
+    """The algorithms whose rules are our reconstruction. Tables mark them with †."""
     notes: list[str]
+    """Sentences on what was assumed, pooled or left out, and on runs that failed."""
     cautions: list[str]
-    """What belongs right beside the ranking."""
+    """Warnings that must be shown right beside the ranking, since they could change what it means."""
 
 
 def compare_sources(analysis: Analysis) -> RankedSources:
-    """Refuses, with the cause, results that cannot be ranked."""
-    merged, ranking = analysis.merged, analysis.ranking
+    """Return the analysis's ranking with its notes. Raises `InputError`, with the cause, if nothing can be ranked."""
+    merged = analysis.merged
+    ranking = analysis.ranking
     merging = f". {' '.join(merged.notes[:3])}" if merged.notes else ""
     if len(analysis.variants) < 2:
+        message = f"{analysis.variants[0]} is the only algorithm; add a campaign or a table to compare it with"
+        if _may_be_turned(analysis):
+            message += " (or, if a table's columns are algorithms, name its function with --function)"
         understood = "".join(f". Read {line[:-1]}" for line in list(merged.outside.values())[:3])
-        raise InputError(
-            f"{analysis.variants[0]} is the only algorithm; add a campaign or a table to compare it with"
-            + " (or, if a table's columns are algorithms, name its function with --function)" * _may_be_turned(analysis)
-            + understood
-            + merging
-        )
+        raise InputError(message + understood + merging)
     if ranking is None:
-        raise InputError(_nothing_shared(analysis) + merging * (not merged.outside))
+        message = _nothing_shared(analysis)
+        if not merged.outside:
+            message += merging
+        raise InputError(message)
     notes = gaps(analysis)
     if ranking.left_out:
         notes.append(
@@ -53,16 +58,18 @@ def compare_sources(analysis: Analysis) -> RankedSources:
 
 
 def _may_be_turned(analysis: Analysis) -> bool:
+    """Whether what was read as several functions, none with a number, may really be a table's algorithms."""
     return len(analysis.problems) > 1 and bool((analysis.problems["function"] == 0).all())
 
 
 def _in_full(problems: pd.DataFrame) -> str:
-    """Such as `F1 and F3 (cec2017, 10-D)`: all that is known, since any of it may be what differs."""
+    """Describe problems as in `F1 and F3 (cec2017, 10-D)`, with all that is known, since any of it may differ."""
     functions = [f"F{row.function}" if row.function else row.function_name for row in problems.itertuples()]
     axes = "suite", "dim", "shift", "budget"
     levels = [[describe_axis(axis, level) for level in problems[axis].unique() if level] for axis in axes]
     about = ", ".join(listing(own, 3) for own in levels if own)
-    return listing(list(dict.fromkeys(functions)), 4) + f" ({about})" * bool(about)
+    names = listing(list(dict.fromkeys(functions)), 4)
+    return f"{names} ({about})" if about else names
 
 
 def _nothing_shared(analysis: Analysis) -> str:
@@ -78,4 +85,4 @@ def _nothing_shared(analysis: Analysis) -> str:
         "--ignore NAME leaves out an algorithm, a file, or a column such as the budget"
     )
     text = f"no problem has a mean for every algorithm, so nothing can be ranked: {'; '.join(held)}"
-    return text[:900] + advice * bool(analysis.merged.outside)
+    return text[:900] + advice if analysis.merged.outside else text[:900]

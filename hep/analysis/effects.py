@@ -13,7 +13,7 @@ from hep.analysis.values import CONFIDENCE, SIGNIFICANCE
 
 
 def why_ranks(runs: pd.DataFrame) -> str | None:
-    """Why not every run has an error to take the logarithm of, so that ranks stand in; None if all have."""
+    """Say why ranks must stand in for the logarithms of the errors, or return None if every run has such an error."""
     if not runs["known"].all():
         return "not every optimum is known"
     if (runs["compared"] == np.inf).any():
@@ -23,18 +23,22 @@ def why_ranks(runs: pd.DataFrame) -> str | None:
 
 
 def response(runs: pd.DataFrame, *, logarithmic: bool | None = None) -> pd.Series:
-    """log10 of each run's floored error, or else its percentile rank among the runs on its problem.
+    """Return the number that effects are measured on, for each run.
 
-    On ranks a failed run is simply the worst. Any error put in its place might be less than it would have had.
+    If `logarithmic`, it is log10 of the run's floored error. Otherwise it is the run's percentile rank among the runs
+    on its problem. None takes logarithms if every run allows it. On ranks a failed run is simply the worst, whereas any
+    error put in its place might be less than it would have had.
     """
-    if why_ranks(runs) if logarithmic is None else not logarithmic:
+    if logarithmic is None:
+        logarithmic = why_ranks(runs) is None
+    if not logarithmic:
         groups = runs["compared"].groupby(runs["problem"], observed=True)
         return 100 * (groups.rank() - 0.5) / groups.transform("size")
     return np.log10(runs["value"].clip(lower=runs["log_floor"]))
 
 
 def t_interval(mean: float, variance: float, freedom: float) -> Estimate:
-    """`variance` is that of the mean; NaN gives no interval."""
+    """Return the mean with Student's 95% interval. `variance` is that of the mean, and NaN gives no interval."""
     half = scipy.stats.t.ppf((1 + CONFIDENCE) / 2, freedom) * np.sqrt(variance) if variance != 0 else 0.0
     return Estimate(float(mean), float(mean - half), float(mean + half))
 
@@ -53,20 +57,30 @@ def average_over_problems(repeats: pd.DataFrame) -> Estimate:
 Levels = Mapping[str, Sequence[str]]
 """Each factor's levels, the baseline first."""
 ChosenLevels = Mapping[str, str]
+"""One level for each of some factors."""
 
 MAX_ORDER = 3
 COLUMNS = [
-    *("term", "order", "effect", "low", "high", "low_across", "high_across"),
-    *("lower_on", "higher_on", "problems"),
+    "term",
+    "order",
+    "effect",
+    "low",
+    "high",
+    "low_across",
+    "high_across",
+    "lower_on",
+    "higher_on",
+    "problems",
 ]
 
 
 def factor_effects(runs: pd.DataFrame, levels: Levels, *, logarithmic: bool | None = None) -> pd.DataFrame:
-    """A row a term: the change in the response from baseline to level, or for an interaction the change in that.
+    """Estimate each main effect and interaction of the factors, and return a table with a row for each such term.
 
-    Variants are paired by seed and instance. `low` and `high` allow for the noise of the seeds on these problems;
-    `low_across` and `high_across` treat the problems as a sample. `lower_on` and `higher_on` count the problems on
-    which the term is significant by itself.
+    `effect` is the change in `response` from a factor's baseline to its level, or for an interaction the change in that
+    change. `order` is the number of factors in the term. Variants are paired by seed and instance. `low` and `high`
+    allow for the noise of the seeds on these problems; `low_across` and `high_across` treat the problems as a sample.
+    `lower_on` and `higher_on` count the `problems` on which the term is significant by itself.
     """
     runs = runs[runs["factors"].map(bool)]
     if runs.empty:
@@ -89,10 +103,11 @@ def factor_effects(runs: pd.DataFrame, levels: Levels, *, logarithmic: bool | No
 
 
 def contrast(term: ChosenLevels, levels: Levels, cells: Mapping[str, ChosenLevels]) -> dict[str, float]:
-    """Each variant's weight in a term, averaged over the levels of the other factors; empty if it cannot be measured.
+    """Return each variant's weight in a term, averaged over the levels of the other factors.
 
-    A nested factor counts only where it applies. Where it is not part of the term, a variant that lacks it stands for
-    all its levels, since none of them would change that variant.
+    `cells` has each variant's levels. The result is empty if the variants do not allow the term to be estimated. A
+    nested factor counts only where it applies. Where it is not part of the term, a variant that lacks it stands for all
+    its levels, since none of them would change that variant.
     """
     others = [factor for factor in levels if factor not in term]
     weights: dict[str, float] = defaultdict(float)
@@ -124,7 +139,7 @@ def _terms(levels: Levels) -> Iterator[ChosenLevels]:
 
 
 def _name(term: ChosenLevels, levels: Levels) -> str:
-    """`alpha (fixed → adaptive)`, or for an interaction of factors with two levels just `alpha × centroid`."""
+    """Name a term as `alpha (fixed → adaptive)`, or an interaction of factors with two levels as `alpha × centroid`."""
     return " × ".join(
         factor if len(term) > 1 and len(levels[factor]) == 2 else f"{factor} ({levels[factor][0]} → {level})"
         for factor, level in term.items()
@@ -132,11 +147,13 @@ def _name(term: ChosenLevels, levels: Levels) -> str:
 
 
 def _estimates(changes: pd.Series) -> tuple[float, ...]:
+    """Sum up a term's changes, one for each problem and repeat, as the `COLUMNS` from `effect` on."""
     problems = changes.groupby(level="problem", observed=True).agg(["mean", "var", "count"])
     n = len(problems)
     across = t_interval(problems["mean"].mean(), problems["mean"].var() / n, n - 1)
     margin = scipy.stats.t.isf(SIGNIFICANCE / 2, problems["count"] - 1) * np.sqrt(problems["var"] / problems["count"])
-    lower, higher = int((problems["mean"] < -margin).sum()), int((problems["mean"] > margin).sum())
+    lower = int((problems["mean"] < -margin).sum())
+    higher = int((problems["mean"] > margin).sum())
     these = average_over_problems(problems)
     # Problems can agree by chance, but a claim about more of them is never the surer one.
     low, high = (np.fmin(across.low, these.low), np.fmax(across.high, these.high)) if n > 1 else (np.nan, np.nan)

@@ -11,7 +11,7 @@ from hep.analysis.runtime import success
 from hep.analysis.scores import Score, competition_scores
 from hep.analysis.stated import with_stated_means
 from hep.analysis.summary import conditions, describe_problems, mean_matrix, prepare, samples, summarise
-from hep.analysis.values import Rule
+from hep.analysis.values import ValueRule
 from hep.core.errors import InputError, unknown
 from hep.core.identity import without_instance
 from hep.core.wording import listing
@@ -20,24 +20,31 @@ from hep.results.merge import MergedResults
 
 
 class Analysis:
-    """Merged runs with their summary and ranking. The slower statistics are worked out on first use."""
+    """Merged runs with their summary and ranking. The slower statistics are worked out on first use.
+
+    `against` names the reference. The attributes `runs`, `summary`, `means`, `samples` and `ranking` are what
+    `prepare`, `summarise`, `mean_matrix`, `samples` and `rank` return.
+    """
 
     def __init__(self, merged: MergedResults, against: str | None = None) -> None:
         self.merged = merged
         flags = {name: merged.table.get(name, False) for name in ("outside", "mean_only")}
         rows = prepare(merged.table.assign(**_targets(merged.table), **flags))
-        self.runs, self.stated = rows[~rows["mean_only"]], rows[rows["mean_only"]]
-        """The second has the means that outside tables state without their runs."""
+        self.runs = rows[~rows["mean_only"]]
+        self.stated = rows[rows["mean_only"]]
+        """The means that outside tables state without their runs."""
         self.problems = describe_problems(rows)
         self.conditions = conditions(self.problems)
-        self.summary, self.stated_ties = summarise(self.runs), 0
+        self.summary = summarise(self.runs)
+        self.stated_ties = 0
+        """How many stated means were made equal to a mean of runs, because they tie with it."""
         if len(self.stated):
             self.summary, self.stated_ties = with_stated_means(self.summary, self.stated)
         self.means = mean_matrix(rows, self.summary)
         self.samples = samples(self.runs)
         self.ranking = rank(self.means, self.samples)
         self.variants: list[str] = self.ranking.variants if self.ranking else list(self.means.columns)
-        """The best-ranked first."""
+        """The variants' labels, the best-ranked first."""
         if against is not None and against not in self.variants:
             raise unknown("variant", against, self.variants)
         ids = self.runs.get("variant_id", self.runs["variant"])
@@ -51,35 +58,41 @@ class Analysis:
         self.reconstructed = list(rows.loc[rows["reconstructed"], "variant"].unique())
 
     def name(self, variant: str) -> str:
-        """With the dagger of a reconstructed algorithm."""
-        return variant + "†" * (variant in self.reconstructed)
+        """Return the variant's label as it is printed, which ends in † if it is a reconstruction."""
+        return f"{variant}†" if variant in self.reconstructed else variant
 
     def title(self, problem: str) -> str:
-        """Such as `F2 Rastrigin, shift 0.1`."""
+        """Return a problem's name with that of its function put in, such as `F2 Rastrigin, shift 0.1`."""
         head, comma, rest = problem.partition(",")
         name = self.problems.loc[problem, "function_name"]
         return problem if not name or name in problem else f"{head} {name}{comma}{rest}"
 
     @property
-    def measure(self) -> str:
-        """What the values are called."""
+    def value_name(self) -> str:
+        """What captions call the numbers that are ranked: errors, best function values, or some of each."""
         known = self.problems["known"]
-        return "error" if known.all() else "error (or best f, where no optimum is known)" if known.any() else "best f"
+        if known.all():
+            return "error"
+        return "error (or best f, where no optimum is known)" if known.any() else "best f"
 
     @property
     def floor_note(self) -> str:
-        """Which errors count as zero, as a clause; empty where no suite's floor applies."""
-        floored = [bool(Rule.of(suite).floor) for suite in self.problems["suite"]]
+        """A clause that says which errors count as zero. It is empty where no suite's floor applies."""
+        floored = [bool(ValueRule.of(suite).floor) for suite in self.problems["suite"]]
         if self.relative and not self.runs.empty:
             return f"errors up to 1e−8 count as 0, which on {self.relative} means 1e−8 of the best known value"
         if not any(floored) or self.runs.empty:
             return ""
-        where = " on the suites' functions" * (not all(floored)) + ", except in stated means" * bool(len(self.stated))
-        return f"errors up to 1e−8 count as 0{where}"
+        note = "errors up to 1e−8 count as 0"
+        if not all(floored):
+            note += " on the suites' functions"
+        if len(self.stated):
+            note += ", except in stated means"
+        return note
 
     @property
     def relative(self) -> str:
-        """The suites whose thresholds are shares of each optimum, if there are any."""
+        """The suites whose thresholds are shares of each optimum, listed for a sentence. Empty if there are none."""
         return listing([name for name in self.problems["suite"].unique() if name in RELATIVE_SUITES])
 
     @cached_property
@@ -95,7 +108,10 @@ class Analysis:
 
     @cached_property
     def traced(self) -> pd.DataFrame:
-        """The runs of each variant and problem that has a trace for all of them, as a campaign does."""
+        """The runs that can be drawn over time: those of each variant and problem in which no run lacks its trace.
+
+        A campaign's failed runs have no trace, and count all the same.
+        """
         if "trace" not in self.runs:
             return self.runs.iloc[:0]
         has_trace = self.runs["trace"].notna() | (~self.runs["outside"] & (self.runs["status"] != "ok"))
@@ -105,7 +121,7 @@ class Analysis:
 
     @cached_property
     def traced_variants(self) -> list[str]:
-        """Those that have runs in `traced`, the best-ranked first."""
+        """The variants that have runs in `traced`, the best-ranked first."""
         present = set(self.traced["variant"].unique())
         return [variant for variant in self.variants if variant in present]
 
@@ -116,7 +132,7 @@ class Analysis:
 
     @cached_property
     def tests(self) -> pd.DataFrame:
-        """Each variant against the reference, problem by problem."""
+        """The rank-sum test of each variant against the reference on each problem, from `compare_by_problem`."""
         return compare_by_problem(self.samples, self.reference)
 
     @cached_property
@@ -126,7 +142,7 @@ class Analysis:
 
     @cached_property
     def by_variant_and_problem(self) -> pd.DataFrame:
-        """All that is known of each variant on each problem, indexed by both. Needs the runs' traces."""
+        """The summary joined with the success rates and tests, indexed by problem and variant. It needs the traces."""
         keys = ["problem", "variant"]
         table = self.summary.merge(success(self.traced), on=keys, how="left").merge(self.tests, on=keys, how="left")
         lowest = table.groupby("problem")["compared"].transform("min")
@@ -137,6 +153,7 @@ class Analysis:
 
 
 def _targets(table: pd.DataFrame) -> dict[str, list[float]]:
+    """Return the columns `target` and `error_unit`: the error at which each run succeeds, and the unit of ECDFs."""
     functions = list(zip(table["suite"], table["function"], strict=True))
     protocols = {function: protocol_of(*function) for function in set(functions)}
     return {

@@ -13,7 +13,7 @@ from hep.analysis.values import CONFIDENCE, LOST, SIGNIFICANCE
 from hep.core.arrays import Floats
 
 _ROUNDING = 1e-14
-"""Of a mean: what is lost when it is saved with a spreadsheet's 15 digits."""
+"""The share of a mean that may be lost when it is saved with a spreadsheet's 15 digits."""
 _ALL_SIGNS = 13  # pairs, up to which SciPy is exact despite ties
 _LOG_ROUNDING = 1e-11
 
@@ -26,13 +26,15 @@ class Friedman:
     """χ², corrected for ties."""
     p_value: float
     uncorrected: float
+    """χ² without the correction for ties, as papers often print it."""
     degrees_of_freedom: int
 
 
 def friedman(means: pd.DataFrame) -> Friedman | None:
-    """Friedman's test on a row a problem and a column a variant; None with fewer than two of either.
+    """Run Friedman's test on means with a row for each problem and a column for each variant.
 
-    SciPy's own refuses two variants and does not give the uncorrected statistic that papers often print.
+    Returns None with fewer than two of either. SciPy's own test refuses two variants, and does not give the uncorrected
+    statistic that papers often print.
     """
     n, k = means.shape
     if n < 2 or k < 2:
@@ -45,19 +47,22 @@ def friedman(means: pd.DataFrame) -> Friedman | None:
 
 
 def signed_rank(first: Floats, second: Floats, *, ratios: bool = False) -> tuple[float, float]:
-    """Wilcoxon's two-sided p for paired values, and a lead that is positive if `first` is the lower.
+    """Run Wilcoxon's signed-rank test on two variants' means, each an array with one value for each problem.
 
-    Ties are no evidence, and are left out. With `ratios` a pair weighs by its ratio, which has no units, and not by
-    its difference. A pair that lost runs decide weighs most.
+    Returns the two-sided p-value, and a lead that is positive if `first` is the lower. Ties are no evidence, and are
+    left out. With `ratios` a pair weighs by its ratio, which has no units, and not by its difference. A pair that lost
+    runs decide weighs most.
     """
     first, second = first[first != second], second[first != second]
     if not len(first):
         return 1.0, 0.0
     with np.errstate(all="ignore"):
-        sizes, noise = np.abs(second - first), _ROUNDING * np.maximum(np.abs(first), np.abs(second))
+        sizes = np.abs(second - first)
+        noise = _ROUNDING * np.maximum(np.abs(first), np.abs(second))
         if ratios:
             logs = np.abs(np.log(np.abs(first)) - np.log(np.abs(second)))
-            sizes, noise = np.where(np.sign(first) == np.sign(second), logs, np.inf), np.full(len(logs), _LOG_ROUNDING)
+            sizes = np.where(np.sign(first) == np.sign(second), logs, np.inf)
+            noise = np.full(len(logs), _LOG_ROUNDING)
     sizes[np.maximum(first, second) >= LOST] = np.inf
     signed = np.where(first < second, 1, -1) * scipy.stats.rankdata(_without_rounding(sizes, noise))
     if 1 < len(signed) <= _ALL_SIGNS and len(np.unique(np.abs(signed))) < len(signed):
@@ -69,8 +74,12 @@ def signed_rank(first: Floats, second: Floats, *, ratios: bool = False) -> tuple
 
 
 def _without_rounding(sizes: Floats, noise: Floats) -> Floats:
-    """0.3 - 0.2 and 0.2 - 0.1 differ in their last bits, and must still tie, as 3 - 2 and 2 - 1 do."""
-    result, lowest = sizes.copy(), None
+    """Make sizes equal that differ only by their rounding `noise`.
+
+    0.3 - 0.2 and 0.2 - 0.1 differ in their last bits, and must still tie, as 3 - 2 and 2 - 1 do.
+    """
+    result = sizes.copy()
+    lowest = None
     for place in np.argsort(sizes)[: np.isfinite(sizes).sum()]:
         if lowest is None or sizes[place] - sizes[lowest] > noise[place] + noise[lowest]:
             lowest = place
@@ -79,7 +88,10 @@ def _without_rounding(sizes: Floats, noise: Floats) -> Floats:
 
 
 def rank_sum(first: Floats, second: Floats) -> tuple[float, float]:
-    """The two-sided Mann-Whitney p for independent runs, and a lead that is positive if `first` is the lower."""
+    """Run the Mann-Whitney test on two variants' runs, each an array with one value for each run.
+
+    Returns the two-sided p-value, and a lead that is positive if `first` is the lower.
+    """
     if min(first.min(), second.min()) == max(first.max(), second.max()):
         return 1.0, 0.0
     result = scipy.stats.mannwhitneyu(first, second)
@@ -87,7 +99,7 @@ def rank_sum(first: Floats, second: Floats) -> tuple[float, float]:
 
 
 def holm(p_values: ArrayLike) -> Floats:
-    """Holm's step-down adjustment."""
+    """Return the p-values after Holm's step-down adjustment, in the order in which they were given."""
     p = np.asarray(p_values, dtype=np.float64)
     order = np.argsort(p)
     adjusted = np.empty_like(p)
@@ -96,9 +108,10 @@ def holm(p_values: ArrayLike) -> Floats:
 
 
 def mean_rank_p_values(mean_ranks: pd.Series, problems: int, control: str) -> pd.Series:
-    """Unadjusted z-tests of each mean rank against the control's.
+    """Return the unadjusted p-value of a z-test of each variant's mean rank against that of `control`.
 
-    A pair's result depends on who else was ranked, so these serve only to compare with papers that print them.
+    `problems` is how many were ranked. A pair's result depends on who else was ranked, so these serve only to compare
+    with papers that print them.
     """
     k = len(mean_ranks)
     z = (mean_ranks - mean_ranks[control]).abs() / np.sqrt(k * (k + 1) / (6 * problems))
@@ -125,7 +138,7 @@ def a12(first: ArrayLike, second: ArrayLike) -> float:
 
 
 def mean_a12(pairs: Sequence[tuple[ArrayLike, ArrayLike]], *, seed: int = 0) -> Estimate:
-    """A12 averaged over problems, one pair of samples each, with a percentile interval.
+    """Return A12 averaged over problems, with a percentile interval. `pairs` has the two samples of each problem.
 
     Runs are resampled within each problem, so the interval is about these problems and not about others like them.
     """
@@ -139,7 +152,7 @@ def mean_a12(pairs: Sequence[tuple[ArrayLike, ArrayLike]], *, seed: int = 0) -> 
 
 
 def percentile_interval(resampled: Floats) -> tuple[float, float]:
-    """The 95% interval of a bootstrap."""
+    """Return the ends of the 95% interval of a statistic, from its value in each resample of a bootstrap."""
     low, high = np.quantile(resampled, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
     return float(low), float(high)
 
@@ -150,7 +163,7 @@ def _sorted(sample: ArrayLike) -> Floats:
 
 
 def _counts(size: int, rng: np.random.Generator) -> np.ndarray:
-    """How often each of `size` runs is drawn, a row a resample."""
+    """Draw the resamples, and return how often each run is in each, with shape (RESAMPLES, size)."""
     draws = rng.integers(size, size=(RESAMPLES, size)) + size * np.arange(RESAMPLES)[:, None]
     return np.bincount(draws.ravel(), minlength=RESAMPLES * size).reshape(RESAMPLES, size)
 
@@ -163,27 +176,39 @@ def _weighted_a12(a: Floats, b: Floats, a_counts: np.ndarray, b_counts: np.ndarr
 
 
 Samples = Mapping[str, Mapping[str, Floats]]
+"""The values of the runs, by variant and then by problem, as `summary.samples` returns them."""
 
 
 def compare_by_problem(samples: Samples, reference: str) -> pd.DataFrame:
-    """A rank-sum test on each problem that a variant shares with the reference, seen from the variant's side."""
+    """Run a rank-sum test on each problem that a variant shares with the reference, and return a row for each.
+
+    The columns are `problem`, `variant`, `p_value`, `a12`, and `outcome`: a `win`, `tie` or `loss` for the variant.
+    """
     rows = []
     for variant, problems in samples.items():
         for problem, runs in problems.items():
             if variant != reference and problem in samples[reference]:
                 p_value, lead = rank_sum(runs, samples[reference][problem])
-                outcome = "tie" if p_value >= SIGNIFICANCE else "win" if lead > 0 else "loss"
+                if p_value >= SIGNIFICANCE:
+                    outcome = "tie"
+                elif lead > 0:
+                    outcome = "win"
+                else:
+                    outcome = "loss"
                 rows.append((problem, variant, p_value, a12(runs, samples[reference][problem]), outcome))
     return pd.DataFrame(rows, columns=["problem", "variant", "p_value", "a12", "outcome"])
 
 
 def wins_ties_losses(tests: pd.DataFrame) -> list[int]:
-    """How many of these rows of `compare_by_problem` have each outcome."""
+    """Count the wins, the ties and the losses among these rows of `compare_by_problem`."""
     return [int((tests["outcome"] == outcome).sum()) for outcome in ("win", "tie", "loss")]
 
 
 def overall_effects(samples: Samples, reference: str, tests: pd.DataFrame) -> pd.DataFrame:
-    """Each variant's wins, ties and losses in `tests`, and its mean A12 against the reference with an interval."""
+    """Sum up the `tests` of `compare_by_problem` in a row for each variant but the reference.
+
+    The columns are its `wins`, `ties` and `losses`, and its mean `a12`, with the interval `a12_low` to `a12_high`.
+    """
     rows = []
     for variant, own in tests.groupby("variant", sort=False):
         pairs = [(samples[variant][problem], samples[reference][problem]) for problem in own["problem"]]

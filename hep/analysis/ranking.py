@@ -20,21 +20,28 @@ class Ranking:
     """Variants in order of mean rank, with the tests between them."""
 
     means: pd.DataFrame
-    """The problems that every variant has, with the best-ranked variant's column first."""
+    """The means that were ranked: a row for each problem that all variants have, and the best variant's column first.
+    """
     left_out: list[str]
-    """The problems that some variant lacks."""
+    """The problems that were not ranked, because some variant lacks them."""
     mean_ranks: pd.Series
+    """Each variant's place averaged over the problems, indexed by its label. The lowest is best, and comes first."""
     friedman: Friedman | None
+    """Friedman's test of whether the variants differ at all, or None with only one problem or one variant."""
     pairwise: pd.DataFrame
-    """A row a pair, `a` ranked above `b`. Wins, ties and losses count means; `better` is None unless significant."""
+    """The tests between variants, with a row for each pair.
+
+    `a` is ranked above `b`. `wins`, `ties` and `losses` count the problems on which a's mean is better, equal and
+    worse. `p_holm` is `p_value` after Holm's correction. `better` names the significantly better one, or is None.
+    """
     over_runs: bool
-    """Whether, with one problem, the pairwise tests are rank-sum tests of its runs."""
+    """Whether the pairwise tests are rank-sum tests of the runs, as they are when there is only one problem."""
     by_ratios: bool = False
     """Whether the signed-rank tests weigh ratios of means and not differences, since units are the user's own."""
 
     @property
     def variants(self) -> list[str]:
-        """The best-ranked first."""
+        """The variants' labels, the best-ranked first."""
         return list(self.mean_ranks.index)
 
     @property
@@ -44,7 +51,7 @@ class Ranking:
 
     @property
     def untied(self) -> int:
-        """The problems on which not all variants tie. Only they are evidence."""
+        """The number of problems on which not all variants tie. Only they are evidence."""
         return int((self.means.nunique(axis=1) > 1).sum())
 
     @property
@@ -53,7 +60,10 @@ class Ranking:
         return not self.over_runs and 2.0 ** (1 - self.untied) * len(self.pairwise) >= SIGNIFICANCE
 
     def cliques(self) -> list[tuple[int, int]]:
-        """The first and last place of each longest stretch of variants among which no pair differs significantly."""
+        """Find each longest stretch of the ranking in which no two variants differ significantly.
+
+        Returns the first and the last index into `variants` of each, and nothing unless all pairs were tested.
+        """
         if not self.all_pairs:
             return []
         significant = self.pairwise[self.pairwise["better"].notna()]
@@ -70,7 +80,16 @@ class Ranking:
 
 
 def rank(means: pd.DataFrame, samples: Mapping[str, Mapping[str, Floats]] | None = None) -> Ranking | None:
-    """Ranks the columns of `means` on the rows that have no gap; None if there is no such row."""
+    """Rank variants by their means on each problem, and test the differences between them.
+
+    `means` has a row for each problem and a column for each variant, as `summary.mean_matrix` returns it. Lower is
+    better. A problem that has NaN for any variant is left out.
+
+    `samples` has the values of the runs by variant and then by problem, as `summary.samples` returns them. It is used
+    only if a single problem is ranked: the pairs are then tested on their runs, and not over problems.
+
+    Returns a `Ranking`, or None if no problem has a mean for every variant.
+    """
     complete = means.dropna()
     if complete.empty:
         return None
@@ -86,7 +105,10 @@ def rank(means: pd.DataFrame, samples: Mapping[str, Mapping[str, Floats]] | None
 
 
 def mean_ranks_of(means: pd.DataFrame) -> pd.Series:
-    """The best first. Equals are ordered by their results, and not by their labels or by which came first."""
+    """Return the mean rank of each column of `means`, the best first.
+
+    Variants with equal mean ranks are ordered by their results, and not by their labels or by which came first.
+    """
     ranks = means.rank(axis=1)
     mean_ranks = ranks.mean()
     return mean_ranks[sorted(ranks, key=lambda variant: (mean_ranks[variant], ranks[variant].tolist()))]

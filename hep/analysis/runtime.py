@@ -6,14 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hep.analysis.values import Rule
+from hep.analysis.values import ValueRule
 from hep.core.arrays import Floats
 from hep.core.problem import Protocol
 from hep.core.runs import ERROR_LEVELS
 
 
 def error_trace(run: Any) -> Floats:
-    """A run's rows of (evaluation, error so far), or of its value where no optimum is known; inf if it failed."""
+    """Return a run's trace as an array of shape (n, 2), whose rows are an evaluation's number and the error so far.
+
+    `run` is a row of the prepared table. Where no optimum is known the best f stands in for the error, negated for a
+    maximisation. A failed run has one row, with an infinite error.
+    """
     if run.status != "ok":
         return np.array([[1.0, np.inf]])
     trace = np.array(run.trace, dtype=np.float64).reshape(-1, 2)
@@ -26,18 +30,18 @@ def error_trace(run: Any) -> Floats:
 
 
 def hitting_times(trace: Floats, targets: Floats) -> Floats:
-    """The evaluation at which each target was first reached; inf if it never was."""
+    """Return the evaluation at which an `error_trace` first reaches each of the `targets`, or inf if it never does."""
     # The margin absorbs the last bit by which two ways of writing a power of ten can differ.
     return np.append(trace[:, 0], np.inf)[np.searchsorted(-trace[:, 1], -targets * (1 + 1e-12))]
 
 
 def solving_time(run: Any) -> float:
-    """The evaluation at which a run's trace first has an error that counts as zero; inf if it never does."""
-    return float(hitting_times(error_trace(run), np.array([Rule.of(run.suite, run.f_opt).resolution]))[0])
+    """Return the evaluation at which a run's trace first has an error that counts as zero, or inf if it never does."""
+    return float(hitting_times(error_trace(run), np.array([ValueRule.of(run.suite, run.f_opt).resolution]))[0])
 
 
 def success(runs: pd.DataFrame) -> pd.DataFrame:
-    """Success rate and expected running time on each problem with a known optimum.
+    """Return the `success_rate` and expected running time `ert` of each `variant` on each `problem` with an optimum.
 
     A run succeeds at the error in its `target` column, by default 1e-8. The expected running time is all evaluations
     spent up to success or the end, over the number of successes. A failed run is charged its whole budget.
@@ -58,10 +62,11 @@ def success(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def ecdf(runs: pd.DataFrame, evaluations_per_dim: Floats) -> pd.DataFrame:
-    """For each variant, the share of (run, target) pairs reached in time, over COCO's 51 targets.
+    """Return the share of (run, target) pairs that each variant has reached in time, over COCO's 51 targets.
 
-    Problems weigh the same however many runs they have, and a failed run reaches no target. The targets are in the
-    unit of the column `error_unit`, if there is one.
+    The table has a row for each variant, and a column for each of the times in `evaluations_per_dim`. Problems weigh
+    the same however many runs they have, and a failed run reaches no target. The targets are in the unit of the column
+    `error_unit`, if there is one.
     """
     shares = np.zeros((len(runs), len(evaluations_per_dim)))
     for row, run in enumerate(runs.itertuples()):
@@ -73,15 +78,20 @@ def ecdf(runs: pd.DataFrame, evaluations_per_dim: Floats) -> pd.DataFrame:
 
 
 def read_steps(curve: Floats, evaluations: Floats) -> Floats:
-    """Rows of (evaluation, value) read as a step function, whose first value also holds before it."""
+    """Return a curve's value at each of the `evaluations`.
+
+    `curve` has shape (n, 2), with rows of (evaluation, value). It is read as a step function, whose first value also
+    holds before its first evaluation.
+    """
     return curve[np.maximum(np.searchsorted(curve[:, 0], evaluations, "right") - 1, 0), 1]
 
 
 def quartiles(rows: Iterable[Floats]) -> Floats:
-    """The lower quartile, median and upper quartile of each column, as three rows. Infinities do no harm."""
+    """Return the lower quartile, median and upper quartile of rows of length n, with shape (3, n). Inf does no harm."""
     ordered = np.sort(np.array(list(rows)), axis=0)
     places = (len(ordered) - 1) * np.array([0.25, 0.5, 0.75])
-    below, above = ordered[np.floor(places).astype(int)], ordered[np.ceil(places).astype(int)]
+    below = ordered[np.floor(places).astype(int)]
+    above = ordered[np.ceil(places).astype(int)]
     weight = (places % 1)[:, None]
     with np.errstate(invalid="ignore"):
         return np.where(below == above, below, (1 - weight) * below + weight * above)

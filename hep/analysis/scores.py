@@ -21,24 +21,27 @@ class Score:
     """A competition's score of the variants. The highest wins."""
 
     title: str
-    """Such as `CEC2017 score`."""
+    """The score's name in tables, such as `CEC2017 score`."""
     table: pd.DataFrame | None
-    """By variant: `score`, NaN for one that cannot have it, and the number of `problems`. None if no two can."""
+    """A row for each variant, with its `score` and the number of `problems` that this covers.
+
+    The score is NaN for a variant that cannot have one, and the table is None if no two variants can.
+    """
     full_size: int
     """How many problems the competition had."""
     meaning: str
     """A sentence on what the number is, and what it covers."""
     decimals: int
     notes: list[str]
-    """Where the results are not what the rule expects, and what was done about it."""
+    """Sentences on where the results are not what the rule expects, and on what was done about it."""
 
     def show(self, points: float) -> str:
-        """A variant's score, for reading."""
+        """Format a variant's score for reading, with a dash for NaN."""
         return ABSENT if np.isnan(points) else f"{points:,.{self.decimals}f}"
 
 
 def scored_suites() -> list[Suite]:
-    """Those that declare a competition's score."""
+    """Return the suites that declare a competition's score."""
     return [suite for suite in SUITES.values() if suite.score]
 
 
@@ -48,8 +51,13 @@ def needs_traces(suites: Iterable[str]) -> bool:
 
 
 def competition_scores(means: pd.DataFrame, problems: pd.DataFrame, runs: pd.DataFrame) -> dict[str, Score]:
-    """By suite. `means` has no gaps. A function that ran with several budgets counts once, with the largest."""
-    scores, problems = {}, problems.loc[means.index]
+    """Return the score of each competition that has problems among the rows of `means`, by the name of its suite.
+
+    `means` is `Ranking.means`, which has no gaps, and `problems` is from `describe_problems`. A function that ran with
+    several budgets counts once, with the largest.
+    """
+    scores = {}
+    problems = problems.loc[means.index]
     for suite in scored_suites():
         rule = suite.score
         assert rule is not None
@@ -59,8 +67,11 @@ def competition_scores(means: pd.DataFrame, problems: pd.DataFrame, runs: pd.Dat
             continue
         largest = own.sort_values("budget", kind="stable").drop_duplicates(["function", "dim"], keep="last").index
         counted = own[own.index.isin(largest)]
-        title, full_size = f"{rule.title} score", len(rule.functions) * len(rule.dims)
-        notes = [f"The {title} counts each function and size once, at its largest budget."] * (len(counted) < len(own))
+        title = f"{rule.title} score"
+        full_size = len(rule.functions) * len(rule.dims)
+        notes = []
+        if len(counted) < len(own):
+            notes.append(f"The {title} counts each function and size once, at its largest budget.")
         covers = f"covers {len(counted)} of the competition's {full_size} problems"
         if isinstance(rule, ScoreOfMeans):
             table = score_of_means(means.loc[counted.index], counted["dim"].map(rule.dims).astype(float))
@@ -78,7 +89,11 @@ def competition_scores(means: pd.DataFrame, problems: pd.DataFrame, runs: pd.Dat
 
 
 def score_of_means(errors: pd.DataFrame, weights: pd.Series) -> pd.DataFrame:
-    """Score = 50 SEmin/SE + 50 SRmin/SR, where SE is the weighted sum of mean errors and SR that of their ranks."""
+    """Score each column of `errors` as 50 SEmin/SE + 50 SRmin/SR, and return a row for each.
+
+    `errors` has the means, with a row and a weight for each problem. SE is the weighted sum of a variant's mean errors,
+    and SR that of their ranks.
+    """
     table = pd.DataFrame(
         {
             "se": errors.where(errors < LOST, np.inf).clip(lower=0).mul(weights, axis=0).sum(),
@@ -95,7 +110,10 @@ def _points(sums: pd.Series) -> pd.Series:
 def _score_of_runs(
     suite: Suite, rule: ScoreOfRuns, runs: pd.DataFrame, variants: list[str], title: str
 ) -> tuple[pd.DataFrame | None, list[str]]:
-    """With n runs each, the pairs that a variant wins are its rank sum less n (n + 1) / 2, as the organisers put it."""
+    """Score the variants by the pairs of runs that they win, and return `Score.table` and its notes.
+
+    With n runs each, the pairs that a variant wins are its rank sum less n (n + 1) / 2, as the organisers put it.
+    """
     runs = _with_times(runs.astype({"problem": object, "variant": object}))
     held = runs.groupby("variant")["problem"].nunique()
     means_only = [variant for variant in variants if held.get(variant, 0) < max(1, runs["problem"].nunique())]
@@ -104,12 +122,19 @@ def _score_of_runs(
     contested = runs[runs["solved"]].groupby("problem").filter(lambda own: own["variant"].nunique() > 1)
     untimed = list(contested.loc[contested["time"].isna(), "variant"].unique())
     runs = runs[~runs["variant"].isin(untimed)]
-    lacks = {"only means": means_only, "no count of the evaluations that solved runs used": untimed}
-    causes = [f"{lack} for {listing(own)}" for lack, own in lacks.items() if own]
+    causes = []
+    if means_only:
+        causes.append(f"only means for {listing(means_only)}")
+    if untimed:
+        causes.append(f"no count of the evaluations that solved runs used for {listing(untimed)}")
     cause = f"the sources give {', and '.join(causes)}"
+    notes = []
     if runs["variant"].nunique() < 2:
-        return None, [f"There is no {title}, since {cause}."] * bool(causes)
-    notes = [f"The {title} is among the other variants, since {cause}."] * bool(causes)
+        if causes:
+            notes.append(f"There is no {title}, since {cause}.")
+        return None, notes
+    if causes:
+        notes.append(f"The {title} is among the other variants, since {cause}.")
 
     sizes = runs.groupby(["problem", "variant"]).size()
     equal = sizes.nunique() == 1
@@ -127,7 +152,11 @@ def _score_of_runs(
 
 
 def _with_times(runs: pd.DataFrame) -> pd.DataFrame:
-    """Adds `solved`, and for such a run its `time` and the time that its trace shows, each NaN where unknown."""
+    """Add the columns that say whether and when each run was `solved`. Counts that are unknown are NaN.
+
+    `time` is the evaluation by which a solved run is scored, and `exact` says whether that can be trusted.
+    `traced_time` is the one that its trace shows, and `used` the evaluations that its source says it used.
+    """
     solved = (runs["value"] <= 0).to_numpy(dtype=bool)
     traced = np.array(
         [_traced_time(run) if done else np.nan for run, done in zip(runs.itertuples(), solved, strict=True)]
@@ -136,7 +165,8 @@ def _with_times(runs: pd.DataFrame) -> pd.DataFrame:
     told = runs.reindex(columns=usual.columns).where(runs["outside"].astype(bool), usual)
     used = told["stated_evaluations"].astype(float).replace(0, np.nan)
     # A competition's file is scored by its last row, as the organisers do. Its milestones are too far apart.
-    filed, untraced = told["milestones"] > 0, np.isnan(traced)
+    filed = told["milestones"] > 0
+    untraced = np.isnan(traced)
     time = used.where(filed | untraced, traced).where(solved)
     exact = filed | (told["logged"].astype(bool) & ~untraced)
     return runs.assign(solved=solved, time=time, traced_time=traced, exact=exact, used=used)
@@ -148,7 +178,7 @@ def _traced_time(run: Any) -> float:
 
 
 def _wins(runs: pd.DataFrame, pairs: int) -> pd.Series:
-    """On one problem: each variant's share of the pairs won against each other one, times `pairs`, and summed."""
+    """Score the runs on one problem: a variant gets `pairs` times its share of wins against each other one."""
     order = np.column_stack([~runs["solved"], runs["time"].fillna(0).where(runs["solved"], runs["compared"])])
     places = np.unique(order.astype(float), axis=0, return_inverse=True)[1].ravel()
     groups = {variant: np.sort(places[rows]) for variant, rows in runs.groupby("variant").indices.items()}
@@ -162,13 +192,14 @@ def _wins(runs: pd.DataFrame, pairs: int) -> pd.Series:
 
 
 def _departures(suite: Suite, runs: pd.DataFrame, title: str) -> list[str]:
-    """What else keeps the score from being the competition's own."""
+    """Return notes on what else keeps the score from being the competition's own."""
     cases = zip(runs["function"], runs["dim"], strict=True)
     official = np.array([suite.budget(function, dim) for function, dim in cases])
     # A source need not state its budget, but a run that was never solved shows it.
     shown = runs["outside"].astype(bool) & ~runs["solved"] & (runs["status"] == "ok") & runs["used"].notna()
     budget = runs["used"].where(shown, runs["budget"])
-    other_budget = (budget > 0) & ((budget - official).abs() > OVERSHOOT * official * shown)
+    allowed = np.where(shown, OVERSHOOT * official, 0)
+    other_budget = (budget > 0) & ((budget - official).abs() > allowed)
     overstated = (runs["time"] == official) & (runs["traced_time"] < official)
 
     def whose(rows: pd.Series) -> str:

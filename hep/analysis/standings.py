@@ -9,11 +9,16 @@ from hep.results.merge import merge_campaigns
 
 
 def standings(folder: Path) -> dict[str, dict[str, float | str]]:
-    """By label, the best-ranked first, as in the report's ranking. A figure that the runs do not give is NaN."""
+    """Return each variant's figures in the campaign in `folder`, by label, in the order of the report's ranking.
+
+    They are its counts of runs, its mean rank and seconds, and its record against the reference. A figure that the runs
+    do not give is NaN.
+    """
     if (campaign := StoredCampaign.read(folder)).results.empty:
         return {}
     analysis = Analysis(merge_campaigns([campaign], details=False))
-    ranking, counts = analysis.ranking, analysis.summary.groupby("variant")[["runs", "failed", "infeasible"]].sum()
+    ranking = analysis.ranking
+    counts = analysis.summary.groupby("variant")[["runs", "failed", "infeasible"]].sum()
     counts = counts if analysis.constrained else counts.drop(columns="infeasible")
     figures = counts.assign(
         mean_rank=ranking.mean_ranks if ranking else math.nan,

@@ -3,22 +3,25 @@
 import numpy as np
 import pandas as pd
 
-from hep.analysis.values import LOST, Rule
+from hep.analysis.values import LOST, ValueRule
 from hep.core.arrays import Floats
 
 
 def with_stated_means(summary: pd.DataFrame, stated: pd.DataFrame) -> tuple[pd.DataFrame, int]:
-    """The summary with a row for each stated mean, and how many of those were made equal to a mean of runs.
+    """Return the summary with a row for each stated mean, and how many of those were made equal to a mean of runs.
 
     A stated mean is taken as given, with no floor, since its runs were judged by rules that we do not know.
     """
     means = np.where(stated["known"], stated["error"], stated["best_f"]).astype(float)
-    compared, tied = means.copy(), 0
+    compared = means.copy()
+    tied = 0
     of_runs = summary.groupby("problem")["compared"].agg(list)
     for problem, rows in stated.groupby("problem", observed=True).indices.items():
         first = stated.iloc[rows[0]]
-        own = Rule().tied(means[rows])
-        compared[rows] = _tied_with(own, np.array(of_runs.get(problem, [])), Rule.of(first["suite"], first["f_opt"]))
+        own = ValueRule().tied(means[rows])
+        compared[rows] = _tied_with(
+            own, np.array(of_runs.get(problem, [])), ValueRule.of(first["suite"], first["f_opt"])
+        )
         tied += int((compared[rows] != own).sum())
     rows = (
         stated[["problem", "variant"]]
@@ -37,8 +40,8 @@ def with_stated_means(summary: pd.DataFrame, stated: pd.DataFrame) -> tuple[pd.D
     return table.loc[order.sort_values(["problem", "variant"]).index].reset_index(drop=True), tied
 
 
-def _tied_with(stated: Floats, of_runs: Floats, rule: Rule) -> Floats:
-    """A stated mean that ties with one of runs becomes equal to it, or its 1e-12 would lose to a floored 0."""
+def _tied_with(stated: Floats, of_runs: Floats, rule: ValueRule) -> Floats:
+    """Make each stated mean that ties with a mean of runs equal to it, or a stated 1e-12 would lose to a floored 0."""
     # A mean of runs is judged already. One that the floor would move stands for unsolved runs, and is not 0.
     judged = of_runs[(of_runs < LOST) & (rule.floored(of_runs) == of_runs)]
     compared = rule.compared(np.concatenate([judged, stated]))

@@ -6,19 +6,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hep.analysis.values import Rule, with_values
+from hep.analysis.values import ValueRule, with_values
 from hep.core.arrays import Floats
 from hep.core.identity import without_instance
 from hep.problems.suites import RELATIVE_SUITES
 
 PROBLEM_KEY = ["suite", "function", "function_name", "dim", "shift", "budget", "identity"]
-"""`identity` is the `problem_id` without its instance: like seeds, instances are repeats of one problem."""
+"""The columns that tell problems apart.
+
+`identity` is the `problem_id` without its instance: like seeds, instances are repeats of one problem.
+"""
 
 _FUNCTION = PROBLEM_KEY[:3]
 
 
 def with_problems(table: pd.DataFrame) -> pd.DataFrame:
-    """Adds `problem`, a name such as `F5` or `F5, 30-D, shift 0.1` that says no more than tells problems apart.
+    """Add the column `problem`: a name such as `F5` or `F5, 30-D, shift 0.1`, as short as tells the problems apart.
 
     It and `variant` become ordered categories: problems by suite and number, variants as they first appear.
     """
@@ -32,20 +35,26 @@ def with_problems(table: pd.DataFrame) -> pd.DataFrame:
     names = []
     for row, shared_number, lookalike in zip(problems.to_dict("records"), shared_numbers, lookalikes, strict=True):
         parts = [describe_axis(axis, row[axis]) for axis in ("dim", "budget") if axis in axes]
-        parts += [describe_axis("shift", row["shift"])] if row["shift"] else []
-        parts += [row["identity"]] * lookalike
+        if row["shift"]:
+            parts.append(describe_axis("shift", row["shift"]))
+        if lookalike:
+            parts.append(row["identity"])
+        head = []
+        if "suite" in axes:
+            head.append(row["suite"])
+        if row["function"]:
+            head.append(f"F{row['function']}")
         # A function of an outside table may have a name and no number.
-        own = [f"F{row['function']}"] * bool(row["function"]) + [row["function_name"]] * (
-            shared_number or not row["function"]
-        )
-        names.append(", ".join([" ".join([row["suite"]] * ("suite" in axes) + own).strip(), *parts]))
+        if shared_number or not row["function"]:
+            head.append(row["function_name"])
+        names.append(", ".join([" ".join(head).strip(), *parts]))
     problems["problem"] = pd.Categorical(names, categories=names, ordered=True)
     table = table.merge(problems, on=PROBLEM_KEY, how="left")
     return table.assign(variant=pd.Categorical(table["variant"], categories=table["variant"].unique(), ordered=True))
 
 
 def _by_identity(table: pd.DataFrame) -> pd.DataFrame:
-    """One number and name for each problem and one variant for each label, however the table was put together."""
+    """Add `identity`, and give each problem one number and name and each label one variant, however they came in."""
     if "problem_id" not in table:
         return table.assign(identity="")
     identity = table["problem_id"].map({key: without_instance(key) for key in table["problem_id"].unique()})
@@ -58,15 +67,17 @@ def _by_identity(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def describe_problems(runs: pd.DataFrame) -> pd.DataFrame:
-    """One row a problem, indexed by its name."""
+    """Return a row for each problem, indexed by its name, with `PROBLEM_KEY`, `known`, `own_units` and `negated`."""
     problems = runs.groupby("problem", observed=True)[[*PROBLEM_KEY, "known", "own_units", "negated"]].first()
     return problems.set_axis(pd.Index(list(problems.index), name="problem"))
 
 
 def conditions(problems: pd.DataFrame) -> dict[str, list[str]]:
-    """The problems of each suite, size, shift and budget at which functions were repeated; one unnamed group if none.
+    """Group the problems by the suites, sizes, shifts and budgets at which functions were repeated.
 
-    A function without a shifted twin belongs to every shift, so that each shift stands for the whole suite.
+    `problems` is from `describe_problems`. The result maps a label such as `30-D` to the names of its problems. If
+    nothing was repeated there is one group, with an empty label. A function without a shifted twin belongs to every
+    shift, so that each shift stands for the whole suite.
     """
     axes = _varying(problems)
     if not axes:
@@ -76,36 +87,61 @@ def conditions(problems: pd.DataFrame) -> dict[str, list[str]]:
     for levels in problems[axes].drop_duplicates().sort_values(axes).to_dict("records"):
         member = pd.Series(True, index=problems.index)
         for axis, level in levels.items():
-            member &= (problems[axis] == level) | (untwinned & (axis == "shift"))
+            matches = problems[axis] == level
+            if axis == "shift":
+                matches |= untwinned
+            member &= matches
         groups[", ".join(describe_axis(axis, level) for axis, level in levels.items())] = list(problems.index[member])
     return groups
 
 
 def _varying(problems: pd.DataFrame) -> list[str]:
+    """Return those of `suite`, `dim`, `shift` and `budget` that are needed to tell the problems apart."""
     within = {"dim": _FUNCTION, "shift": _FUNCTION, "budget": [*_FUNCTION, "dim"]}
     axes = [axis for axis, key in within.items() if problems.groupby(key)[axis].nunique().max() > 1]
-    return ["suite"] * (problems["suite"].nunique() > 1) + axes
+    return ["suite", *axes] if problems["suite"].nunique() > 1 else axes
 
 
 def describe_axis(axis: str, level: Any) -> str:
-    """A suite, size, shift or budget in words, such as `30-D`."""
+    """Put a suite, size, shift or budget into words, such as `30-D` for the `axis` `dim` and the `level` 30."""
     if axis == "shift":
         return f"shift {level:.15g}" if level else "unshifted"
     if not level:
         return f"{'size' if axis == 'dim' else axis} not given"
-    return {"suite": "{}", "dim": "{}-D", "budget": "{:,} evaluations"}[axis].format(level)
+    if axis == "dim":
+        return f"{level}-D"
+    if axis == "budget":
+        return f"{level:,} evaluations"
+    return str(level)
 
 
 def prepare(table: pd.DataFrame) -> pd.DataFrame:
-    """The results table with the columns that the other functions of this package read."""
+    """Return a copy of a results table with the columns that the other functions of this package read.
+
+    `table` has a row for each run, as `hep.load_results` returns it. Some of its rows will do. These columns are added:
+    - `problem`: a name such as `F5` or `F5, 30-D`. Seeds and instances are repeats of one problem.
+    - `known`: whether the problem's optimum is known.
+    - `value`: the run's error, or else its best f, with what counts as zero made 0. It is NaN for a run that failed or
+      is `infeasible`. Lower is better, so the best f of a maximisation has its sign turned, and is marked `negated`.
+    - `compared`: the value as ranks and tests see it. Values that tie are equal, and a lost run is inf.
+    - `log_floor`: what stands for an error of zero on a log scale.
+    - `own_units`: whether the values are in a user's own units, and not on a suite's scale.
+    - `identity`: the `problem_id` without its instance.
+    """
     return with_values(with_problems(table))
 
 
 def summarise(runs: pd.DataFrame) -> pd.DataFrame:
-    """Statistics of each variant's runs on each problem, and `compared`, by which it is ranked there.
+    """Return the statistics of the runs, with a row for each `problem` and `variant`.
 
-    The mean and the standard deviation are those of the runs that finished feasible. In the others a lost run is the
-    worst. All but `compared` are in the user's sign.
+    `runs` is a table from `prepare`. The other columns of the result are:
+    - `runs`, `failed` and `infeasible`: how many runs there are, and how many of them were lost in either way.
+    - `mean` and `std`: of the values of the runs that finished feasible.
+    - `best`, `median` and `worst`: of the values of all runs, where a lost run is the worst possible.
+    - `compared`: what the variant is ranked by on the problem. It is the mean, made equal to those that it ties with. A
+      variant that lost runs has a number of 1e300 or more, which only gives its place.
+
+    All but `compared` are in the user's sign.
     """
     runs = runs.assign(ordered=runs["value"].fillna(np.inf))
     groups = runs.groupby(["problem", "variant"], observed=True)
@@ -115,18 +151,22 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
     summary.loc[groups["value"].max() == np.inf, "mean"] = np.inf
     summary = summary.join(groups["ordered"].agg(best="min", median="median", worst="max"))
     summary.loc[groups["negated"].any(), ["mean", "best", "median", "worst"]] *= -1
-    values, rows = runs["value"].to_numpy(), groups.indices
+    values = runs["value"].to_numpy()
+    rows = groups.indices
     compared: dict[tuple[str, str], float] = {}
     rules = runs.groupby("problem", observed=True).agg(suite=("suite", "first"), f_opt=("f_opt", "min"))
     for problem, own in summary.groupby(level="problem", observed=True):
-        means = Rule.of(*rules.loc[problem]).compared_means([values[rows[cell]] for cell in own.index])
+        means = ValueRule.of(*rules.loc[problem]).compared_means([values[rows[cell]] for cell in own.index])
         compared.update(zip(own.index, means, strict=True))
     summary["compared"] = [compared[cell] for cell in summary.index]
     return summary.assign(infeasible=infeasible).reset_index().astype({"problem": object, "variant": object})
 
 
 def mean_matrix(runs: pd.DataFrame, summary: pd.DataFrame, column: str = "compared") -> pd.DataFrame:
-    """The ranked means, or another `column`, a row a problem and a column a variant; NaN where there are no runs.
+    """Return the means that `rank` takes, with a row for each problem and a column for each variant.
+
+    `runs` is a table from `prepare`, and `summary` is `summarise(runs)`. `column` is the summary's column that fills
+    the cells, such as `median`; the default is the one by which variants are ranked. A cell without runs is NaN.
 
     `attrs["own_units"]` tells `rank` which problems are a user's own, and `attrs["negated"]` which are maximised.
     """
@@ -139,7 +179,11 @@ def mean_matrix(runs: pd.DataFrame, summary: pd.DataFrame, column: str = "compar
 
 
 def samples(runs: pd.DataFrame) -> dict[str, dict[str, Floats]]:
-    """The compared values of the runs, by variant and then by problem."""
+    """Return the values that tests of single runs compare, as `result[variant][problem]`.
+
+    `runs` is a table from `prepare`. Each array has shape (number of runs,), and holds their column `compared`. A
+    problem on which a variant has no runs is not among its keys.
+    """
     values = runs["compared"].to_numpy()
     result: dict[str, dict[str, Floats]] = {variant: {} for variant in runs["variant"].cat.categories}
     rows = runs.groupby(["variant", "problem"], observed=True).indices

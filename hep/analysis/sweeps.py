@@ -15,6 +15,7 @@ from hep.analysis.effects import average_over_problems, response
 from hep.analysis.summary import PROBLEM_KEY
 from hep.core.errors import InputError
 from hep.core.identity import optimiser_of
+from hep.core.runs import CUSTOM
 from hep.problems.suites import with_minimisers_everywhere
 from hep.results.retired import variants_in
 
@@ -36,12 +37,12 @@ class Sweep:
 
 
 def find_sweeps(runs: pd.DataFrame) -> list[Sweep]:
-    """Every set of two or more variants of one optimiser that differ in a single setting, factors aside."""
+    """Find every set of two or more variants of one optimiser that differ in a single setting, factors aside."""
     groups: dict[tuple[str, str], dict[str, Any]] = defaultdict(dict)
     unused: dict[str, dict[str, str]] = defaultdict(dict)
     retired = {variant.label: variant.edition for variant in variants_in(runs) if is_retired(variant)}
     for variant in runs.drop_duplicates("variant").itertuples():
-        family = optimiser_of(getattr(variant, "variant_id", "")) if variant.method == "custom" else variant.method
+        family = optimiser_of(getattr(variant, "variant_id", "")) if variant.method == CUSTOM else variant.method
         with suppress(KeyError, InputError):  # a user's optimiser, or settings that this release would refuse
             unused[variant.variant] = VARIANTS[family].typed(**variant.settings).unused()
         for setting, value in variant.settings.items():
@@ -68,7 +69,7 @@ def _end_alike(runs: pd.DataFrame) -> bool:
 
 
 def mean_response(runs: pd.DataFrame) -> pd.DataFrame:
-    """Each variant's response averaged over problems, as `value`, `low` and `high`."""
+    """Return a row for each variant: its `response` averaged over problems as `value`, between `low` and `high`."""
     repeats = response(runs).groupby([runs["variant"], runs["problem"]], observed=True).agg(["mean", "var", "count"])
     groups = repeats.groupby(level="variant", observed=True)
     estimates = {variant: average_over_problems(own) for variant, own in groups}
@@ -76,12 +77,13 @@ def mean_response(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 THRESHOLD = 10.0
+"""A variant is flagged for centre bias if a shift multiplies its errors by more than this."""
 
 
 def shift_ratios(runs: pd.DataFrame) -> pd.DataFrame:
-    """For each variant and shifted twin: its mean error over that on the original, both raised to the suite's floor.
+    """Return a row for each variant and shifted twin, with the `ratio` of its mean error there to the original's.
 
-    The ratio is NaN where either side has a failed or infinite run.
+    Both means are first raised to the suite's floor. The ratio is NaN where either side has a failed or infinite run.
     """
     everywhere = pd.MultiIndex.from_frame(runs[["suite", "function"]]).isin(with_minimisers_everywhere())
     runs = runs[runs["known"] & ~everywhere]
@@ -98,7 +100,7 @@ def shift_ratios(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def bias_verdicts(ratios: pd.DataFrame) -> pd.DataFrame:
-    """The geometric mean of each variant's ratios at each shift, flagged above 10."""
+    """Return the geometric mean of the `shift_ratios` of each variant at each shift, `flagged` above `THRESHOLD`."""
     logs = np.log10(ratios["ratio"]).groupby([ratios["variant"], ratios["shift"]], sort=False)
     table = pd.DataFrame({"problems": logs.count(), "left_out": logs.size() - logs.count(), "ratio": 10 ** logs.mean()})
     return table.assign(flagged=table["ratio"] > THRESHOLD).reset_index()

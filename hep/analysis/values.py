@@ -23,44 +23,49 @@ LOST = 1e300
 
 _SIGNIFICANT_DIGITS = 12
 _ROUNDING = 1e-14
-"""Of `f_opt`: what is left of rounding when it is subtracted from a value."""
+"""The rounding error that is left when `f_opt` is subtracted from a value, as a share of `f_opt`."""
 
 
 @dataclass(frozen=True)
-class Rule:
-    """For one problem. A value is an error, or the best f where no optimum is known; NaN is a failed run.
+class ValueRule:
+    """What counts as zero, as a tie and as a lost run on one problem.
 
-    Lower is better, so the best f of a maximisation is negated. An infeasible run is NaN too.
+    Its methods take the values of runs. A value is an error, or the best f where no optimum is known. Lower is better,
+    so the best f of a maximisation is negated. A run that failed or ended infeasible has the value NaN.
     """
 
     floor: float | None = None
-    """A suite's. A user's objective has units of its own, so there every threshold is relative."""
+    """The error up to which a suite counts a run as solved.
+
+    It is None for a user's objective, which has units of its own, so there every threshold is relative.
+    """
     f_opt: float = math.nan
     precision: float = _ROUNDING
     """Without a floor, errors up to this share of `f_opt` are zero."""
 
     @classmethod
-    def of(cls, suite: str | None, f_opt: float | None = None) -> "Rule":
-        """The rule for a problem of this suite, or for a user's own."""
+    def of(cls, suite: str | None, f_opt: float | None = None) -> "ValueRule":
+        """Return the rule for a problem of this suite, or for a user's own. `f_opt` is its optimum, if known."""
         # Outside results may be of a CEC or COCO suite that hep does not run.
         usual = Suite.error_floor if str(suite).lower().startswith(("cec", "bbob")) else None
-        known, f_opt = SUITES.get(suite or ""), math.nan if f_opt is None else f_opt
+        known = SUITES.get(suite or "")
+        f_opt = math.nan if f_opt is None else f_opt
         if known and known.relative_errors:
             return cls(None, f_opt, known.error_floor)
         return cls(known.error_floor if known else usual, f_opt)
 
     @property
     def resolution(self) -> float:
-        """An error no further than this from zero is zero."""
+        """The largest distance from zero at which an error still counts as zero."""
         return self.floor or (0.0 if math.isnan(self.f_opt) else self.precision * abs(self.f_opt))
 
     def floored(self, values: ArrayLike) -> Floats:
-        """The values, with those that count as zero made 0."""
+        """Return the values, with those that count as zero made 0."""
         values = np.asarray(values, dtype=np.float64)
         return np.where(np.abs(values) <= self.resolution, 0.0, values)
 
     def compared(self, values: ArrayLike) -> Floats:
-        """Values as ranks and tests see them: those that tie are equal, and a lost run is +inf.
+        """Return the values as ranks and tests see them: those that tie are equal, and a lost run is +inf.
 
         Pass all that are to be compared at once.
         """
@@ -68,10 +73,11 @@ class Rule:
         return self.tied(np.where(values < LOST, values, np.inf))
 
     def compared_means(self, samples: Sequence[ArrayLike]) -> Floats:
-        """What each variant's runs on the problem are ranked by: their mean, unless some were lost.
+        """Return the number by which each variant is ranked on the problem: its mean, unless it lost runs.
 
-        A lost run may have been as bad as any, so nothing but last place keeps failing from paying. Among variants
-        that lost runs, the smaller share comes first, and then the lower mean of the rest.
+        `samples` has the values of each variant's runs, and the result has one number for each variant. A lost run may
+        have been as bad as any, so nothing but last place keeps failing from paying. Among variants that lost runs, the
+        smaller share comes first, and then the lower mean of the rest.
         """
         runs = [self.floored(sample) for sample in samples]
         kept = [values[values < LOST] for values in runs]
@@ -83,14 +89,17 @@ class Rule:
         return np.array([LOST * places[share, mean] if 0 < share < 1 else mean for share, mean in standings])
 
     def log_floor(self, errors: ArrayLike) -> float:
-        """What stands for an error of zero on a log scale: without a suite's floor, a decade below the least other."""
+        """Return what stands for an error of zero on a log scale.
+
+        That is `resolution` or, where this is 0, a tenth of the least positive one of the `errors`.
+        """
         errors = self.floored(errors)
         positive = errors[(errors > 0) & (errors < LOST)]
         least = max(positive.min() / 10, math.ulp(0)) if len(positive) else 1.0
         return self.resolution or float(least)
 
     def tied(self, values: Floats) -> Floats:
-        """The values, with those that tie made equal."""
+        """Return the values, with those that tie made equal."""
         return self._rounded(values, self.floor) if self.floor else self._grouped(values)
 
     @staticmethod
@@ -102,8 +111,9 @@ class Rule:
         return result
 
     def _grouped(self, values: Floats) -> Floats:
-        """Each value as the lowest that it is close to. Rounding to digits would make ties depend on the units."""
-        result, lowest = values.copy(), -math.inf
+        """Replace each value by the lowest that it is close to. Rounding would make ties depend on the units."""
+        result = values.copy()
+        lowest = -math.inf
         for place in np.argsort(values):
             value = float(values[place])
             if math.isfinite(value):
@@ -113,38 +123,55 @@ class Rule:
 
 
 def with_values(table: "pd.DataFrame") -> "pd.DataFrame":
-    """Adds to a table with a `problem` column what the statistics read.
+    """Add the columns that the statistics read to a table with a `problem` column. `summary.prepare` lists them.
 
-    `known` says that the problem's optimum is known, and `own_units` that no suite gives its values a scale. `value`
-    is what `Rule` says, as are `compared` and `log_floor`; with `negated`, the user's sign is the other one. A run that
-    is `infeasible` has not failed.
+    `value`, `compared` and `log_floor` follow each problem's `ValueRule`. A run that is `infeasible` has not failed.
     """
-    failed, suites = (table["status"] != "ok").to_numpy(), table["suite"].to_numpy()
-    maximize, infeasible = _says(table, "maximize", True), _says(table, "feasible", False) & ~failed
-    sign, error = np.where(maximize, -1.0, 1.0), table["error"].to_numpy(dtype=float, copy=True)
+    failed = (table["status"] != "ok").to_numpy()
+    suites = table["suite"].to_numpy()
+    maximize = _says(table, "maximize", True)
+    infeasible = _says(table, "feasible", False) & ~failed
+    sign = np.where(maximize, -1.0, 1.0)
+    error = table["error"].to_numpy(dtype=float, copy=True)
     best_f = np.where(infeasible, np.inf, sign * table["best_f"].to_numpy(dtype=float))
     f_opt = sign * table["f_opt"].to_numpy(dtype=float) if "f_opt" in table else best_f - error
     value, compared, log_floor = np.full((3, len(table)), np.nan)
-    known, own_units = np.zeros(len(table), dtype=bool), suites == CUSTOM
+    known = np.zeros(len(table), dtype=bool)
+    own_units = suites == CUSTOM
     # A plug-in's suite is in its author's units. Its runs are told from other people's results by their `library`.
     plugged = table["library"].fillna("").to_numpy() != "" if "library" in table else own_units.copy()
     for rows in table.groupby("problem", observed=True).indices.values():
-        rule = Rule.of(suites[rows[0]], np.fmin.reduce(f_opt[rows]))
+        rule = ValueRule.of(suites[rows[0]], np.fmin.reduce(f_opt[rows]))
         known[rows] = not math.isnan(rule.f_opt)
         if not rule.floor:  # The optimum is the user's to state, and campaigns may differ in it: the best holds.
             own_units[rows] |= plugged[rows].any() and suites[rows[0]] not in SUITES
             others = rows[f_opt[rows] != rule.f_opt]
-            f_opt[others], error[others] = rule.f_opt, best_f[others] - rule.f_opt
+            f_opt[others] = rule.f_opt
+            error[others] = best_f[others] - rule.f_opt
         found = rule.floored((error if known[rows[0]] else best_f)[rows])
         value[rows] = np.where(failed[rows] | infeasible[rows], np.nan, np.where(np.isnan(found), np.inf, found))
-        compared[rows], log_floor[rows] = rule.compared(value[rows]), rule.log_floor(value[rows])
+        compared[rows] = rule.compared(value[rows])
+        log_floor[rows] = rule.log_floor(value[rows])
     return table.assign(
-        **{"f_opt": sign * f_opt, "error": error, "known": known, "own_units": own_units},
-        **{"value": value, "compared": compared, "log_floor": log_floor},
-        **{"maximize": maximize, "negated": maximize & ~known, "infeasible": infeasible},
+        f_opt=sign * f_opt,
+        error=error,
+        known=known,
+        own_units=own_units,
+        value=value,
+        compared=compared,
+        log_floor=log_floor,
+        maximize=maximize,
+        negated=maximize & ~known,
+        infeasible=infeasible,
     )
 
 
 def _says(table: "pd.DataFrame", column: str, answer: bool) -> NDArray[np.bool_]:
-    """Outside results lack the column, as do the tables that the first release made."""
+    """Mark the rows in which `column` has this answer.
+
+    None is marked if the column is absent, as it is from outside results and the tables that the first release made.
+    """
     return (table[column] == answer).to_numpy(dtype=bool) if column in table else np.zeros(len(table), dtype=bool)
+
+
+Rule = ValueRule  # the name that cli/studies.py still imports

@@ -14,25 +14,29 @@ from hep.core.wording import count, listing, number, p_clause
 from hep.problems.suites import optimum_at_origin, trap_at_origin
 
 Namer = Callable[[str], str]
+"""Turns a variant's label into the name that is printed."""
 
 
 def pairwise_test(ranking: Ranking) -> str:
-    """The name of the test that the ranking used, for a sentence."""
+    """Return the name of the pairwise test that the ranking used, for a sentence."""
     test = "rank-sum test of the runs" if ranking.over_runs else "Wilcoxon signed-rank test over problems"
     if ranking.by_ratios and not ranking.over_runs:
         test = "Wilcoxon signed-rank test of the means' ratios over problems"
     return test + (" with Holm's correction" if len(ranking.pairwise) > 1 else "")
 
 
-def ranking_sentences(ranking: Ranking, name: Namer, measure: str, also: str | None = None) -> list[str]:
-    """Who leads and how surely, and where the variant `also` stands. For two or more variants."""
+def ranking_sentences(ranking: Ranking, name: Namer, value_name: str, also: str | None = None) -> list[str]:
+    """Say who leads a ranking of two or more variants and how surely, and where the variant `also` stands.
+
+    `value_name` is what the ranked numbers are called, such as `error`.
+    """
     if not ranking.untied:
         return [f"The {len(ranking.variants)} variants tie: their means are the same on every problem they share."]
     leader = ranking.variants[0]
-    sentences = [_leader(ranking, name, measure) + _friedman(ranking)]
+    sentences = [_leader(ranking, name, value_name) + _friedman(ranking)]
     if ranking.too_few_problems:
         verb = "is" if ranking.untied == 1 else "are"
-        untied = " on which the variants differ" * (ranking.untied < len(ranking.means))
+        untied = " on which the variants differ" if ranking.untied < len(ranking.means) else ""
         return [
             *sentences,
             f"{count(ranking.untied, 'problem')}{untied} {verb} too few for any pair to differ significantly in the "
@@ -50,7 +54,7 @@ def ranking_sentences(ranking: Ranking, name: Namer, measure: str, also: str | N
 
 
 def score_sentences(scores: Iterable[Score], ranking: Ranking, name: Namer) -> list[str]:
-    """A sentence for each competition whose own rule has another winner than the ranking."""
+    """Return a sentence for each competition whose own rule has another winner than the ranking."""
     sentences = []
     for score in scores:
         if score.table is not None and (points := score.table["score"]).notna().all():
@@ -65,19 +69,21 @@ def score_sentences(scores: Iterable[Score], ranking: Ranking, name: Namer) -> l
 
 
 def leaders(mean_ranks: pd.Series) -> list[str]:
-    """The variants that share first place."""
+    """Return the variants that share first place."""
     return list(mean_ranks.index[mean_ranks == mean_ranks.min()])
 
 
-def _leader(ranking: Ranking, name: Namer, measure: str) -> str:
+def _leader(ranking: Ranking, name: Namer, value_name: str) -> str:
     first = leaders(ranking.mean_ranks)
     if len(ranking.means) == 1:
         sign = -1 if ranking.means.index[0] in ranking.means.attrs.get("negated", ()) else 1
         lost = f"{number(sign * np.inf)} (runs were lost)"
         scores = ranking.means.iloc[0].map(lambda mean: number(sign * mean) if mean < LOST else lost)
-        score, scope = f"mean {measure}", f"on {ranking.means.index[0]}"
+        score = f"mean {value_name}"
+        scope = f"on {ranking.means.index[0]}"
     else:
-        scores, score = ranking.mean_ranks.map("{:.2f}".format), "mean rank"
+        scores = ranking.mean_ranks.map("{:.2f}".format)
+        score = "mean rank"
         scope = f"over {len(ranking.means)} problems"
     verb = "ranks first" if len(first) == 1 else "share first place"
     text = f"{listing([name(variant) for variant in first])} {verb} of {len(scores)} {scope}"
@@ -99,33 +105,39 @@ def _friedman(ranking: Ranking) -> str:
 
 
 def _standing(ranking: Ranking, variant: str, name: Namer) -> str:
-    groups: dict[str, list[str]] = {"better": [], "worse": [], "same": []}
+    """Say how a variant fares in its pairwise tests, as the rest of a sentence that starts with its name."""
+    beaten, beaten_by, level = [], [], []
     for pair in ranking.pairwise.itertuples():
         if variant in (pair.a, pair.b):
             other = pair.b if pair.a == variant else pair.a
-            groups["better" if pair.better == variant else "worse" if pair.better == other else "same"].append(other)
-    rivals = len(ranking.variants) - 1
-    phrases = {
-        "better": ("is significantly better than {}", "every other variant"),
-        "worse": ("is significantly worse than {}", "every other variant"),
-        "same": ("cannot be told apart from {}", "any other variant"),
-    }
-    clauses = [
-        phrase.format(
-            everyone if len(groups[key]) == rivals > 2 else listing([name(other) for other in groups[key]], 8)
-        )
-        for key, (phrase, everyone) in phrases.items()
-        if groups[key]
-    ]
+            if pair.better == variant:
+                beaten.append(other)
+            elif pair.better == other:
+                beaten_by.append(other)
+            else:
+                level.append(other)
+
+    def listed(others: list[str], everyone: str) -> str:
+        if len(others) == len(ranking.variants) - 1 and len(others) > 2:
+            return everyone
+        return listing([name(other) for other in others], 8)
+
+    clauses = []
+    if beaten:
+        clauses.append(f"is significantly better than {listed(beaten, 'every other variant')}")
+    if beaten_by:
+        clauses.append(f"is significantly worse than {listed(beaten_by, 'every other variant')}")
+    if level:
+        clauses.append(f"cannot be told apart from {listed(level, 'any other variant')}")
     return ", and ".join(clauses) if len(clauses) < 3 else f"{clauses[0]}; {clauses[1]}; and {clauses[2]}"
 
 
 _NEAR_ORIGIN = 1e-3
-"""Of each variable's range."""
+"""A point counts as the origin if each variable is within this share of its range from 0."""
 
 
 def at_origin(analysis: Analysis) -> list[str]:
-    """The problems whose minimiser is the origin. For a user's objective that is judged by the best point found."""
+    """Return the problems whose minimiser is the origin. A user's objective is judged by the best point found."""
     centred = [
         row.Index for row in analysis.problems.itertuples() if optimum_at_origin(row.suite, row.function, row.shift)
     ]
@@ -143,7 +155,7 @@ def at_origin(analysis: Analysis) -> list[str]:
 
 
 def origin_traps(analysis: Analysis) -> dict[float, list[str]]:
-    """The ranked problems that have a local optimum at the origin, by its error."""
+    """Return the ranked problems that have a local optimum at the origin, grouped by the error there."""
     traps: dict[float, list[str]] = {}
     for row in analysis.problems.loc[analysis.ranking.means.index if analysis.ranking else []].itertuples():
         if (error := trap_at_origin(row.suite, row.function)) is not None:
@@ -152,8 +164,9 @@ def origin_traps(analysis: Analysis) -> dict[float, list[str]]:
 
 
 def origin_cautions(analysis: Analysis, ranking: Ranking, name: Namer) -> list[str]:
-    """What to say beside a ranking that rests on problems with an optimum, or a local one, at the origin."""
-    texts, minimised_there = [], at_origin(analysis)
+    """Return the cautions for a ranking that rests on problems with an optimum, or a local one, at the origin."""
+    texts = []
+    minimised_there = at_origin(analysis)
     if centred := [problem for problem in ranking.means.index if problem in minimised_there]:
         texts.append(
             f"Caution: the optimum of {_which(centred, ranking)} is at the origin. Some optimisers are drawn to the "
@@ -184,7 +197,7 @@ def _without(problems: list[str], ranking: Ranking, name: Namer) -> str:
 
 
 def reconstructed_note(variants: list[str]) -> list[str]:
-    """What the dagger means, if any variant has one."""
+    """Return the note that explains the dagger of these reconstructed variants, in a list that is empty without any."""
     if not variants:
         return []
     return [
@@ -194,8 +207,9 @@ def reconstructed_note(variants: list[str]) -> list[str]:
 
 
 def gaps(analysis: Analysis) -> list[str]:
-    """Runs that failed, are missing, or ended at a value that needs a word."""
-    runs, missing = analysis.runs, analysis.merged.missing
+    """Return the notes of merging, and notes on runs that failed, are missing, or ended at an unusual value."""
+    runs = analysis.runs
+    missing = analysis.merged.missing
     notes = list(analysis.merged.notes)
     if len(failed := runs[runs["status"] != "ok"]):
         notes.append(
@@ -248,8 +262,9 @@ def gaps(analysis: Analysis) -> list[str]:
 
 
 def cautions(analysis: Analysis, shown: int) -> list[str]:
-    """The gaps, and all else that limits a report in which so many variants are `shown`."""
-    problems, ranking = analysis.problems, analysis.ranking
+    """Return the notes of `gaps`, and notes on all else that limits a report whose figures have `shown` variants."""
+    problems = analysis.problems
+    ranking = analysis.ranking
     sizes = analysis.runs.groupby(["problem", "variant"], observed=True).size()
     notes = gaps(analysis)
     if without_runs := list(analysis.stated["variant"].unique()):
@@ -278,13 +293,14 @@ def cautions(analysis: Analysis, shown: int) -> list[str]:
                 "has no interval. Use 25 seeds or more for a result to publish."
             )
         if len(analysis.conditions) > 1:
-            untwinned = sum(map(len, analysis.conditions.values())) > len(problems)
-            notes.append(
+            note = (
                 "A function counts once for each size, shift or budget at which it ran. Tests over problems treat "
                 "these as independent, so their p-values are optimistic."
-                + " Results by shift include the functions that have no shifted twin, as they are."
-                * untwinned
             )
+            # Only a function without a twin is in several conditions.
+            if sum(map(len, analysis.conditions.values())) > len(problems):
+                note += " Results by shift include the functions that have no shifted twin, as they are."
+            notes.append(note)
     if shown < len(analysis.variants):
         notes.append(
             f"Figures and wide tables show {shown} of the {len(analysis.variants)} variants: the "

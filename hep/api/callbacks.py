@@ -21,18 +21,23 @@ _FORMS = "(xk), (xk, convergence), (x, f, context) or (intermediate_result)"
 
 
 class Callback:
-    """A user's callback, given what its parameters ask for. With `only_true`, no other true value ends the run."""
+    """Calls a user's callback with the arguments that its parameters ask for.
+
+    Any true value that it returns ends the run. With `only_true` only `True` itself does.
+    """
 
     def __init__(self, function: Callable[..., Any], *, only_true: bool = False) -> None:
         if not callable(function):
             raise InputError(f"callback must be a function; got {function!r:.60}")
-        self._function, self._only_true, self._warned = function, only_true, False
-        self._positional, self._named = _wishes(function)
+        self._function = function
+        self._only_true = only_true
+        self._warned = False
+        self._positional, self._named = _arguments_wanted(function)
         if "convergence" in (*self._positional, *self._named.values()):
             log.warning("the callback's second argument, SciPy's convergence, is the share of the budget that is spent")
 
     def __call__(self, result: OptimizeResult, spent: float) -> bool:
-        """Whether to end the run, which has spent this share of its budget."""
+        """Call the callback, and return whether it asks to end the run. `spent` is the share of the budget used."""
         offer = {"x": result.x, "f": result.fun, "result": result, "convergence": spent, "context": 0, "accept": True}
         positional = [offer[wish] for wish in self._positional]
         try:
@@ -50,23 +55,34 @@ class Callback:
         return False
 
 
-def _wishes(function: Callable[..., Any]) -> tuple[list[str], dict[str, str]]:
-    """What to pass by position, and what by name."""
+def _arguments_wanted(function: Callable[..., Any]) -> tuple[list[str], dict[str, str]]:
+    """Work out from a callback's signature what to pass by position, and what to pass for each keyword.
+
+    Both are given as keys of `offer` in `Callback.__call__`.
+    """
     parameters = _parameters(function)
     named = [each for each in parameters if each.kind not in _VARIADIC]
     by_position = [each for each in named if each.kind is not Parameter.KEYWORD_ONLY]
     needed = sum(each.default is Parameter.empty for each in by_position)
     keywords = {}
     if named and named[0].name == _RESULT and needed <= 1:
-        positional = ["result"] if named[0].kind is Parameter.POSITIONAL_ONLY else []
-        keywords = {} if positional else {_RESULT: "result"}
+        if named[0].kind is Parameter.POSITIONAL_ONLY:
+            positional = ["result"]
+        else:
+            positional = []
+            keywords = {_RESULT: "result"}
     elif needed > 3 or not (by_position or any(each.kind is Parameter.VAR_POSITIONAL for each in parameters)):
         raise _refusal(parameters)
     elif needed == 3:
         positional = ["x", "f", "accept" if by_position[2].name.startswith("accept") else "context"]
     elif needed == 2:
         second = by_position[1].name
-        positional = ["x", "result" if second in _RESULT_NAMES else "f" if second in _VALUE_NAMES else "convergence"]
+        if second in _RESULT_NAMES:
+            positional = ["x", "result"]
+        elif second in _VALUE_NAMES:
+            positional = ["x", "f"]
+        else:
+            positional = ["x", "convergence"]
     else:
         positional = ["x"]
     rest = [each for each in named if each not in by_position[: len(positional)]]
@@ -86,7 +102,7 @@ def _is_placeholder(default: Any) -> bool:
 
 
 def _parameters(function: Callable[..., Any]) -> list[Parameter]:
-    """A decorator's own parameters count, unless it only passes on whatever it gets."""
+    """Return a callback's parameters. Those of its decorator count, unless that only passes on whatever it gets."""
     for follow_wrapped in (False, True):
         with suppress(TypeError, ValueError):  # built-in functions may have no signature
             parameters = list(inspect.signature(function, follow_wrapped=follow_wrapped).parameters.values())

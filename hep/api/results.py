@@ -28,6 +28,7 @@ class ShownAsTables:
     """Shows a result as sentences and tables: in HTML in a notebook, and as text elsewhere."""
 
     def _shown(self) -> tuple[list[str], list[pd.DataFrame]]:
+        """Return the sentences and the tables that stand for this result."""
         raise NotImplementedError
 
     def __repr__(self) -> str:
@@ -41,7 +42,10 @@ class ShownAsTables:
 
 
 def write_any_report(folders: Sequence[Path], to: Path | None = None, against: str | None = None) -> Path:
-    """The report of a tuning campaign, or else that of the campaigns' runs. Gives the page's path."""
+    """Write the report on the campaigns in `folders`, and return the page's path.
+
+    A single tuning campaign gets its tuning report, unless `to` or `against` asks for the report on its runs.
+    """
     # Imported here, since Matplotlib is slow to load.
     from hep.report.build import write_report
     from hep.report.tuning import write_tuning_report
@@ -53,9 +57,10 @@ def write_any_report(folders: Sequence[Path], to: Path | None = None, against: s
 
 
 def export(campaign: str, kind: str, to: str, against: str | None = None) -> Path:
-    """Write a campaign in one of `EXPORT_FILES`. Gives the file or folder."""
+    """Write a campaign in the format `kind`, a key of `EXPORT_FILES`, and return the file or folder written."""
     merged = merge_campaigns([campaign], details=kind != "csv")
-    path, folder = Path(to).expanduser(), merged.campaigns[0].folder
+    path = Path(to).expanduser()
+    folder = merged.campaigns[0].folder
     if (name := EXPORT_FILES[kind]) and (path.is_dir() or to.endswith("/")):
         path /= name
     if path.suffix == ".db" or (path.parent.resolve() == folder.resolve() and path.suffix in (".yaml", ".json")):
@@ -66,13 +71,7 @@ def export(campaign: str, kind: str, to: str, against: str | None = None) -> Pat
         elif kind == "latex":
             write_latex(Analysis(merged, against), path)
         else:
-            (write_cec if kind == "cec" else write_ioh)(runs := prepare(merged.table), path)
-            worst = "inf" if kind == "cec" else "the largest float"
-            for lost, noun in ((runs["status"] != "ok", "failed run"), (runs["infeasible"], "infeasible run")):
-                if amount := lost.sum():
-                    log.warning(
-                        f"wrote {count(amount, noun)} as {worst}: leaving them out would flatter their variants"
-                    )
+            _export_traces(prepare(merged.table), kind, path)
     if kind == "cec" and (coarse := without_milestones(folder)):
         log.warning(
             f"cannot give the exact value at each milestone for {count(coarse, 'run')}: the release that stored them "
@@ -88,9 +87,25 @@ def export(campaign: str, kind: str, to: str, against: str | None = None) -> Pat
     return path
 
 
+def _export_traces(runs: pd.DataFrame, kind: str, path: Path) -> None:
+    """Write the runs as `cec` or `ioh` files, and say what stands in them for a run that has no result."""
+    if kind == "cec":
+        write_cec(runs, path)
+        worst = "inf"
+    else:
+        write_ioh(runs, path)
+        worst = "the largest float"
+    for lost, noun in ((runs["status"] != "ok", "failed run"), (runs["infeasible"], "infeasible run")):
+        if amount := lost.sum():
+            log.warning(f"wrote {count(amount, noun)} as {worst}: leaving them out would flatter their variants")
+
+
 @contextmanager
 def writable(path: Path, option: str = "--to") -> Iterator[None]:
-    """A place that cannot be written to is the user's to change, unlike a full disk."""
+    """Turn a failure to write to `path` into an `InputError` that advises another place, given with `option`.
+
+    A full disk or a faulty device is not the user's mistake, so those errors pass unchanged.
+    """
     try:
         yield
     except OSError as error:

@@ -24,24 +24,24 @@ class _Status(IntEnum):
 
 
 def result_so_far(objective: Objective, problem: Problem) -> OptimizeResult:
-    """Of a run that goes on."""
+    """Return the result of a run that is still going on, with the best point so far."""
     return _result(objective, problem, _Status.IN_PROGRESS, "In progress.")
 
 
 def final_result(objective: Objective, problem: Problem) -> OptimizeResult:
-    """Of a run that has ended by itself."""
+    """Return the result of a run that has ended by itself, with a status and a message that say why it ended."""
     status, message = _verdict(objective, problem)
     fixed = "" if objective.dim else " The bounds fix every variable, so nothing was optimised."
     return _result(objective, problem, status, message + fixed)
 
 
 def closed_result(objective: Objective, problem: Problem) -> OptimizeResult:
-    """Of a run that its user has left."""
+    """Return the result of a run that its user has closed before its end."""
     return _result(objective, problem, _Status.CALLBACK, "Closed before its end.")
 
 
 def failed_result(error: BaseException, objective: Objective, problem: Problem) -> OptimizeResult:
-    """Of a run that an exception has ended. The exception gets it as its attribute `result`."""
+    """Return the result of a run that `error` has ended, and attach it to the exception as its attribute `result`."""
     result = _result(objective, problem, _Status.EXCEPTION, f"Ended by {type(error).__name__}.")
     if not hasattr(error, "result"):
         with suppress(AttributeError):
@@ -57,9 +57,14 @@ def _verdict(objective: Objective, problem: Problem) -> tuple[_Status, str]:
         return _Status.SUCCESS, "Reached the target."
     if objective.stopped and not objective.out_of_time:
         return _Status.CALLBACK, "Stopped by the callback."
-    ending = "The optimiser finished" if objective.remaining else "Spent the budget"
-    ending = "Ran out of time (max_seconds)" if objective.out_of_time else ending
-    ending = ending if objective.dim else "Evaluated one point"
+    if not objective.dim:
+        ending = "Evaluated one point"
+    elif objective.out_of_time:
+        ending = "Ran out of time (max_seconds)"
+    elif objective.remaining:
+        ending = "The optimiser finished"
+    else:
+        ending = "Spent the budget"
     if not outcome.feasible:
         return _Status.INFEASIBLE, f"{ending}."
     if problem.sign * outcome.best_f == np.inf:
@@ -77,7 +82,8 @@ def _result(objective: Objective, problem: Problem, status: _Status, message: st
         outcome = objective.outcome()
         found = {"x": outcome.best_x, "fun": outcome.best_f, "maxcv": outcome.maxcv}
         history = {"trace": outcome.trace}
-        history |= {"curves": outcome.curves} if outcome.curves else {}  # SciPy cannot print an empty one
+        if outcome.curves:  # SciPy cannot print an empty one
+            history["curves"] = outcome.curves
         if not outcome.feasible:
             amount = f"by {outcome.maxcv:.3g}" if outcome.maxcv < np.inf else "with one that is NaN or infinite"
             message += f" No feasible point was found; x violates the constraints least, {amount}."

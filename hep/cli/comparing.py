@@ -1,4 +1,4 @@
-"""`hep compare`."""
+"""The command `hep compare`: its options, and its results as text or JSON."""
 
 import json
 import math
@@ -22,7 +22,7 @@ from hep.readers.options import EVERY_SOURCE, LISTS, OPTIONS
 
 
 def compare_arguments(parser: ArgumentParser) -> None:
-    """The options of `hep compare`."""
+    """Add the options of `hep compare` to its parser."""
     parser.add_argument(
         "sources",
         nargs="+",
@@ -44,17 +44,24 @@ def compare_arguments(parser: ArgumentParser) -> None:
 
 
 def compare_command(args: Namespace) -> int:
-    """`hep compare`."""
+    """Compare the sources and print the ranking. Returns the exit status."""
     options = {name: _by_source(name, words, args.sources) for name in OPTIONS if (words := getattr(args, name))}
     comparison = compare(*args.sources, report=args.report, against=args.against, **options)
-    for caution in comparison.cautions * args.json:
-        log.warning(caution)
-    print(json.dumps(_as_json(comparison), indent=2, allow_nan=False) if args.json else _as_text(comparison))
+    if args.json:
+        # The text has the cautions among its sentences, where JSON would hide them from a person.
+        for caution in comparison.cautions:
+            log.warning(caution)
+        print(json.dumps(_as_json(comparison), indent=2, allow_nan=False))
+    else:
+        print(_as_text(comparison))
     return 0
 
 
 def _by_source(option: str, words: list[str], sources: list[Path]) -> dict[str, Any]:
-    """An algorithm's name may hold `=` too, so what stands before it must look like a source."""
+    """Sort the words given for an option, each `VALUE` or `SOURCE=VALUE`, into a mapping from source to value.
+
+    An algorithm's name may hold `=` too, so a word is split only where what stands before it looks like a source.
+    """
     values: dict[str, list[str]] = {}
     for word in words:
         splits = [(Path(word[:place]), word[place + 1 :]) for place, sign in enumerate(word) if sign == "=" and place]
@@ -95,7 +102,8 @@ def _points(table: pd.DataFrame | None) -> dict[str, float | None] | None:
 
 
 def _as_text(comparison: Comparison) -> str:
-    name, ranking = comparison.name, comparison.ranking
+    name = comparison.name
+    ranking = comparison.ranking
     ranks = [["algorithm", "mean rank"], *([name(key), f"{rank:.2f}"] for key, rank in ranking.mean_ranks.items())]
     for score in comparison.scores.values():
         if score.table is not None:
@@ -115,7 +123,7 @@ def _as_text(comparison: Comparison) -> str:
 
 
 def _records(comparison: Comparison) -> str:
-    """On how many problems the runs of each algorithm differ significantly from those of the reference."""
+    """Tabulate each algorithm's significant wins and losses against the reference; empty if there are no such tests."""
     tests = comparison.by_problem
     if tests.empty or comparison.ranking.over_runs:
         return ""

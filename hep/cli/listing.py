@@ -32,7 +32,7 @@ from hep.usercode.loading import load_function
 
 
 def list_arguments(parser: ArgumentParser) -> None:
-    """The options of `hep list`."""
+    """Add the options of `hep list` to its parser."""
     parser.add_argument(
         "topics",
         nargs="*",
@@ -43,7 +43,7 @@ def list_arguments(parser: ArgumentParser) -> None:
 
 
 def list_command(args: Namespace) -> int:
-    """`hep list`."""
+    """Print the topics that were asked for. Returns the exit status."""
     for fault in unreadable_packages():
         log.warning(fault)
     with redirect_stdout(sys.stderr):  # what a plug-in prints as it is imported is no part of the list
@@ -95,7 +95,7 @@ def _libraries() -> str:
 
 
 def _usable(kind: str, free: Collection[str], describe: Callable[[Plugin], str]) -> dict[str, str]:
-    """The text for each plug-in that loads, and a warning for each of the others."""
+    """Describe each plug-in of this kind that loads and whose name is among the `free`, and warn of the others."""
     texts = {}
     for name, plugin in plugins(kind).items():
         if name not in free:
@@ -117,7 +117,7 @@ def _plugged_summary(plugin: Plugin) -> str:
 
 
 def _defaults_elsewhere(name: str) -> dict[str, object]:
-    """The settings of a library's optimiser or a plug-in's."""
+    """Return the default settings of a library's optimiser or a plug-in's, and none for a built-in variant."""
     if plugged_optimiser(name):
         try:
             return find_method(name).declared
@@ -129,22 +129,24 @@ def _defaults_elsewhere(name: str) -> dict[str, object]:
 def _shown(value: object) -> str:
     if value is REQUIRED or value is UNKNOWN:
         return "(required)"
-    plain = isinstance(value, str | int | float | list | tuple | dict | None)
-    return show_value(value) if plain else f"({getattr(value, '__name__', type(value).__name__)})"
+    is_literal = isinstance(value, str | int | float | list | tuple | dict | None)
+    return show_value(value) if is_literal else f"({getattr(value, '__name__', type(value).__name__)})"
 
 
 def _plugged_suite(plugin: Plugin) -> str:
     rows = [["", "name", "dimensions", "box", "optimum", "budget"]]
     for function in plugged_functions(plugin):
-        problem, (low, high) = function.problem(), function.pairs[0]
+        problem = function.problem()
+        (low, high) = function.pairs[0]
         box = f"[{low:g}, {high:g}]" if len(set(function.pairs)) == 1 else "by variable"
         optimum = "unknown" if function.f_opt is None else f"{function.f_opt:.10g}"
-        dims = f"{problem.dim}" + ", or any" * function.any_dim
+        dims = f"{problem.dim}, or any" if function.any_dim else str(problem.dim)
         rows.append([f"  F{function.number}", function.name, dims, box, optimum, f"{usual_budget(problem):,}"])
     return f"Suite {plugin.name}: from {plugin.package}\n{columns(rows, right=(4, 5))}"
 
 
 def _own(configs: Configs, group: str) -> dict[str, str]:
+    """Describe the files of a config group that are the user's own and not shipped, by their names."""
     shipped = configs.options(group, shipped=True)
     return {name: f"your own, in {file}" for name, file in configs.options(group).items() if file != shipped.get(name)}
 
@@ -160,7 +162,8 @@ def _summary(name: str) -> str:
         return f"from {package_versions()[library]}"
     if name not in VARIANTS:
         return _plugged_summary(variant_plugins()[name])
-    return VARIANTS[name].summary + " (reconstructed)" * is_reconstructed(name)
+    summary = VARIANTS[name].summary
+    return f"{summary} (reconstructed)" if is_reconstructed(name) else summary
 
 
 def _suite(suite: Suite) -> str:
@@ -168,8 +171,13 @@ def _suite(suite: Suite) -> str:
     for function in suite.functions:
         info = suite.describe(function)
         optimum = "by instance" if info.f_opt is None else f"{info.f_opt:.10g}"
-        marks = ", ".join(mark for mark, has in (("noisy", info.noisy), ("shiftable", info.shiftable)) if has)
-        rows.append([f"  F{function}", info.name, _dimensions(info), info.box, optimum, f"{info.budget:,}", marks])
+        marks = []
+        if info.noisy:
+            marks.append("noisy")
+        if info.shiftable:
+            marks.append("shiftable")
+        budget = f"{info.budget:,}"
+        rows.append([f"  F{function}", info.name, _dimensions(info), info.box, optimum, budget, ", ".join(marks)])
     note = "Box, optimum and budget are those of the first dimension, which is the default."
     return f"Suite {suite.name}: {suite.summary}\n{columns(rows, right=(4, 5))}\n  {note}"
 

@@ -30,7 +30,7 @@ COMMANDS = {
     "ui": ("tracking", "start MLflow's UI on this machine"),
     "list": ("listing", "show the variants, suites, functions and shipped studies"),
 }
-"""For each, the module of `hep.cli` that has its `NAME_arguments` and `NAME_command`, and what it does."""
+"""For each command, the module of `hep.cli` that has its `NAME_arguments` and `NAME_command`, and what it does."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -40,7 +40,10 @@ class _Parser(argparse.ArgumentParser):
 
 @messages_shown()
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit status: 0 done, 1 some runs failed or the campaign stopped, 2 bad input, 130 interrupted."""
+    """Run the command in `argv`, by default the process's own arguments, and return its exit status.
+
+    That is 0 when done, 1 if some runs failed or the campaign stopped, 2 for bad input, and 130 if interrupted.
+    """
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # not every locale has an α
     try:
@@ -64,17 +67,21 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(words: list[str]) -> int:
-    if not words or words[0] in ("-h", "--help", "help"):
-        print(_usage(), file=sys.stdout if words else sys.stderr)
-        return 0 if words else 2
+    if not words:
+        print(_usage(), file=sys.stderr)
+        return 2
+    if words[0] in ("-h", "--help", "help"):
+        print(_usage())
+        return 0
     if words[0] in ("-V", "--version"):
         print(f"hep {VERSION}")
         return 0
     name = words[0]
     if name not in COMMANDS:
         raise unknown("command", name, COMMANDS)
-    module = import_module(f"hep.cli.{COMMANDS[name][0]}")
-    parser = _Parser(prog=f"hep {name}", description=COMMANDS[name][1])
+    module_name, summary = COMMANDS[name]
+    module = import_module(f"hep.cli.{module_name}")
+    parser = _Parser(prog=f"hep {name}", description=summary)
     getattr(module, f"{name}_arguments")(parser)
     try:
         args = parser.parse_intermixed_args(words[1:])
@@ -97,7 +104,7 @@ def _usage() -> str:
 
 @contextmanager
 def _sigterm_interrupts() -> Iterator[None]:
-    """A scheduler's SIGTERM gets the same orderly end as Ctrl-C."""
+    """Treat SIGTERM as Ctrl-C, so that a job which its scheduler stops gets the same orderly end."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

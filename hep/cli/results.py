@@ -14,16 +14,18 @@ from hep.store.reader import Store
 
 
 def status_arguments(parser: ArgumentParser) -> None:
-    """The options of `hep status`."""
+    """Add the options of `hep status` to its parser."""
     parser.add_argument("campaign", help="its folder, such as outputs/quickstart")
 
 
 def status_command(args: Namespace) -> int:
-    """`hep status`. It can be asked while the campaign runs."""
+    """Print how far a campaign is and what failed, even while it runs. Returns the exit status."""
     folder = find_campaign(args.campaign)
     running = is_running(folder)
     with Store(folder) as store, store.snapshot():
-        labels, missing, tally = defaultdict(list), Counter[int](), store.tally()
+        labels = defaultdict(list)
+        missing = Counter[int]()
+        tally = store.tally()
         for row, variant, _ in store.labels():
             labels[row].append(variant.label)
         for group, seeds in store.planned():
@@ -32,8 +34,9 @@ def status_command(args: Namespace) -> int:
         failed = sum(failed for _, failed in tally.values())
         counts.append(("total", sum(ok for ok, _ in tally.values()), failed, missing.total()))
         print(f"{folder}: {_state(store, running, missing.total(), failed)}")
-        for session in list(store.sessions().values())[-1:]:
-            print("last command: {command}\nstarted {started} on {host}, process {pid}".format_map(session.provenance))
+        if sessions := list(store.sessions().values()):
+            latest = sessions[-1].provenance
+            print("last command: {command}\nstarted {started} on {host}, process {pid}".format_map(latest))
         rows = [[name, *(f"{amount:,}" for amount in amounts)] for name, *amounts in counts]
         print("\n" + columns([["variant", "ok", "failed", "missing"], *rows], right=(1, 2, 3)))
         if failures := describe_failures(store, [(group, None) for group in store.groups()]):
@@ -43,10 +46,12 @@ def status_command(args: Namespace) -> int:
 
 def _state(store: Store, running: bool, missing: int, failed: int) -> str:
     if running:
-        pace = (
-            f", about {timedelta(seconds=round(missing * each))} at the pace so far" if (each := store.pace()) else ""
-        )
-        return f"running; {count(missing, 'run')} to go{pace}" if missing else "running"
+        if not missing:
+            return "running"
+        state = f"running; {count(missing, 'run')} to go"
+        if seconds_a_run := store.pace():
+            state += f", about {timedelta(seconds=round(missing * seconds_a_run))} at the pace so far"
+        return state
     if missing:
         return f"stopped with {count(missing, 'run')} to go; the same command carries on"
     if store.is_empty():
@@ -57,7 +62,7 @@ def _state(store: Store, running: bool, missing: int, failed: int) -> str:
 
 
 def report_arguments(parser: ArgumentParser) -> None:
-    """The options of `hep report`."""
+    """Add the options of `hep report` to its parser."""
     parser.add_argument("campaigns", nargs="+", metavar="CAMPAIGN", help="a campaign's folder; several are merged")
     parser.add_argument(
         "--to",
@@ -69,13 +74,13 @@ def report_arguments(parser: ArgumentParser) -> None:
 
 
 def report_command(args: Namespace) -> int:
-    """`hep report`."""
+    """Write the report on the campaigns and print its path. Returns the exit status."""
     print(write_any_report([find_campaign(path) for path in args.campaigns], args.to, args.against))
     return 0
 
 
 def add_against(parser: ArgumentParser) -> None:
-    """The option `--against`, which several commands have."""
+    """Add the option `--against`, which several commands have."""
     parser.add_argument(
         "--against",
         metavar="VARIANT",
@@ -84,7 +89,7 @@ def add_against(parser: ArgumentParser) -> None:
 
 
 def export_arguments(parser: ArgumentParser) -> None:
-    """The options of `hep export`."""
+    """Add the options of `hep export` to its parser."""
     parser.add_argument("campaign", metavar="CAMPAIGN", help="a campaign's folder")
     parser.add_argument(
         "--format",
@@ -99,6 +104,6 @@ def export_arguments(parser: ArgumentParser) -> None:
 
 
 def export_command(args: Namespace) -> int:
-    """`hep export`."""
+    """Export a campaign and print the path of what was written. Returns the exit status."""
     print(export(args.campaign, args.format, args.to, args.against))
     return 0

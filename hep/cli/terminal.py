@@ -12,7 +12,7 @@ from hep.core.messages import OnProgress, Progress, log
 
 
 def columns(rows: Sequence[Sequence[str]], right: Container[int] = ()) -> str:
-    """The rows with their cells aligned: to the left, but for the columns numbered in `right`."""
+    """Lay rows out as text in columns, which are aligned to the left unless their index is in `right`."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(
         "  ".join(cell.rjust(widths[i]) if i in right else cell.ljust(widths[i]) for i, cell in enumerate(row)).rstrip()
@@ -21,7 +21,7 @@ def columns(rows: Sequence[Sequence[str]], right: Container[int] = ()) -> str:
 
 
 def add_config_dir(parser: ArgumentParser) -> None:
-    """The option of every command that reads config files."""
+    """Add the option `--config-dir`, which every command that reads config files has."""
     parser.add_argument(
         "-cd",
         "--config-dir",
@@ -43,7 +43,9 @@ class _AboveBars(logging.Handler):
 @contextmanager
 def messages_shown() -> Iterator[None]:
     """Put all of the library's log on stderr, and only there."""
-    handler, level, propagates = _AboveBars(), log.level, log.propagate
+    handler = _AboveBars()
+    level = log.level
+    propagates = log.propagate
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     log.propagate = False
@@ -57,17 +59,17 @@ def messages_shown() -> Iterator[None]:
 
 @contextmanager
 def progress_bars() -> Iterator[OnProgress]:
-    """Gives a callback that draws a bar for computing and one for mirroring. Trials get a line each instead."""
+    """Yield a progress callback that draws a bar for computing and one for mirroring. Trials get a line instead."""
     from tqdm import tqdm
 
     layout = "{percentage:3.0f}%|{bar}| {n:,}/{total:,} runs, {elapsed} spent, {remaining} left{postfix}"
-    interval = 0.2 if sys.stderr.isatty() else 30  # in a log file every update stays, so there they are rare
+    pause = 0.2 if sys.stderr.isatty() else 30  # in a log file every update stays, so there they are rare
     looks: dict[str, dict[str, Any]] = {
         "computing": {
             "bar_format": layout,
             "smoothing": 0,
             "miniters": 1,
-            "mininterval": interval,
+            "mininterval": pause,
             "dynamic_ncols": True,
         },
         "mirroring": {
@@ -85,7 +87,7 @@ def progress_bars() -> Iterator[OnProgress]:
             if progress.stage not in bars:
                 bars[progress.stage] = stack.enter_context(tqdm(total=progress.total, **looks[progress.stage]))
             bar = bars[progress.stage]
-            bar.set_postfix_str(f"{progress.failed:,} failed" * bool(progress.failed), refresh=False)
+            bar.set_postfix_str(f"{progress.failed:,} failed" if progress.failed else "", refresh=False)
             bar.update(progress.done - bar.n)
             if progress.done == progress.total:
                 bars.pop(progress.stage).close()

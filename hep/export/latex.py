@@ -46,7 +46,7 @@ _GREEK = {  # Unicode spells it LAMDA.
 
 
 def write_latex(analysis: Analysis, path: Path) -> Path:
-    """The ranking, then the means by function in as many tables as it takes to fit the page."""
+    """Write the ranking, and then the means by function in as many tables as fit them to the page. Returns `path`."""
     tables = [*_ranking_tables(analysis, analysis.ranking)] if analysis.ranking and len(analysis.variants) > 1 else []
     tables += _mean_tables(analysis)
     # LaTeX can hold back only so many floats.
@@ -55,7 +55,7 @@ def write_latex(analysis: Analysis, path: Path) -> Path:
 
 
 def escape(text: str) -> str:
-    """Text that pdfLaTeX sets as typed; a character that it has no font for becomes its code, such as U+4E2D."""
+    """Escape text so that pdfLaTeX sets it as typed. A character without a font becomes its code, such as U+4E2D."""
     escaped = "".join(map(_escape_character, unicodedata.normalize("NFC", text)))
     return re.sub(r"([-'])(?=\1)", r"\1{}", escaped)  # Doubled, these would be joined into a dash or a quote.
 
@@ -86,7 +86,12 @@ def _ranking_tables(analysis: Analysis, ranking: Ranking) -> Iterator[str]:
         test = "--"
         if variant != leader:
             better = tests.loc[variant, "better"]
-            mark = _MARKS["loss" if better == leader else "win" if better == variant else "tie"]
+            if better == leader:
+                mark = _MARKS["loss"]
+            elif better == variant:
+                mark = _MARKS["win"]
+            else:
+                mark = _MARKS["tie"]
             test = f"{_p(tests.loc[variant, 'p_holm'])}\\,$^{{{mark}}}$"
         points = [_bold(escape(score.show(own[variant])), own[variant] == own.max()) for score, own in scores]
         rows.append([_name(analysis, variant), rank, *points, test])
@@ -102,7 +107,9 @@ def _ranking_tables(analysis: Analysis, ranking: Ranking) -> Iterator[str]:
             f"with an error of {error:g}."
         )
     for score in analysis.scores.values():
-        caption += "".join(f" {escape(text)}" for text in [score.meaning] * (score.table is not None) + score.notes)
+        if score.table is not None:
+            caption += f" {escape(score.meaning)}"
+        caption += "".join(f" {escape(note)}" for note in score.notes)
     header = ["Variant", "Mean rank", *(escape(score.title) for score, _ in scores), "$p$"]
     for part in _chunks(rows, _ROWS):
         yield _table(header, [part], caption + _dagger_note(analysis, analysis.variants))
@@ -111,7 +118,7 @@ def _ranking_tables(analysis: Analysis, ranking: Ranking) -> Iterator[str]:
 def _mean_tables(analysis: Analysis) -> Iterator[str]:
     cells = {cell.Index: cell for cell in analysis.by_variant_and_problem.itertuples()}
     compared = len(analysis.variants) > 1
-    caption = f"Mean $\\pm$ standard deviation of the {analysis.measure}{_setting(analysis)}"
+    caption = f"Mean $\\pm$ standard deviation of the {analysis.value_name}{_setting(analysis)}"
     caption += f"; {analysis.floor_note.replace('1e−8', '$10^{-8}$')}." if analysis.floor_note else "."
     if analysis.summary["failed"].any():
         caption += " Means are of the finished runs, but a variant with failed runs ranks behind those with none."
@@ -140,7 +147,7 @@ def _mean_tables(analysis: Analysis) -> Iterator[str]:
 
 
 def _setting(analysis: Analysis) -> str:
-    """The suite and the size, where all problems share them and so no row gives them."""
+    """Name the suite and the size for a caption, where all problems share them and so no row gives them."""
     suites, dims = (set(analysis.problems[column]) for column in ("suite", "dim"))
     suite = f" on {escape(min(suites))}" if len(suites) == 1 and suites != {CUSTOM} else ""
     return suite + (f" at {min(dims)}-D" if len(dims) == 1 else "")
@@ -193,17 +200,20 @@ def _legend(analysis: Analysis, reference: str) -> str:
 
 
 def _name(analysis: Analysis, variant: str) -> str:
-    return escape(variant) + r"$^\dagger$" * (variant in analysis.reconstructed)
+    dagger = r"$^\dagger$" if variant in analysis.reconstructed else ""
+    return escape(variant) + dagger
 
 
 def _dagger_note(analysis: Analysis, variants: Sequence[str]) -> str:
     marked = any(variant in analysis.reconstructed for variant in variants)
-    return r" $^\dagger$Reconstructed from an outline, not the published algorithm." * marked
+    return r" $^\dagger$Reconstructed from an outline, not the published algorithm." if marked else ""
 
 
 def _number(value: float) -> str:
-    if not math.isfinite(value):
-        return "--" if math.isnan(value) else r"$\infty$" if value > 0 else r"$-\infty$"
+    if math.isnan(value):
+        return "--"
+    if math.isinf(value):
+        return r"$\infty$" if value > 0 else r"$-\infty$"
     return f"{value:.2e}".replace("-", "$-$") if value else "0"
 
 
@@ -216,6 +226,6 @@ def _bold(text: str, best: bool) -> str:
 
 
 def _chunks(items: list[Any], most: int) -> list[list[Any]]:
-    """As few parts as hold the items, of nearly equal size."""
+    """Split the items into as few parts of at most `most` as hold them, of nearly equal size."""
     size = math.ceil(len(items) / math.ceil(len(items) / most))
     return [items[start : start + size] for start in range(0, len(items), size)]

@@ -18,7 +18,10 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def write_csv(table: pd.DataFrame, path: Path, *, digits: int | None = None) -> Path:
-    """Writes a table without its index. Arrays and mappings become JSON, and no text can be taken for a formula."""
+    """Write a table without its index, and return `path`. With `digits`, floats keep so many significant digits.
+
+    Arrays and mappings become JSON, and no text can be taken for a formula.
+    """
     safe = table.copy()
     for column in table.select_dtypes(exclude=["number", "bool"]):
         safe[column] = pd.Series([_inert(cell) for cell in table[column]], index=table.index, dtype=object)
@@ -37,19 +40,20 @@ def _inert(cell: Any) -> Any:
 _ABOUT_A_TRIAL = ("trial", "score", "state", "runs", "failure")
 
 
-def write_progress(record: TuningRecord, folder: Path) -> None:
-    """The trials so far. What an earlier, shorter study concluded no longer holds, and goes."""
+def write_trials_so_far(record: TuningRecord, folder: Path) -> None:
+    """Write the files of a tuning study that is under way, and delete what an earlier, shorter study concluded."""
     for name in ("validation.csv", TUNING_WINNER, REPORT):
         (folder / name).unlink(missing_ok=True)
     _write_trials(record, folder)
 
 
 def write_outcome(record: TuningRecord, winner: VariantSpec, verdict: str, folder: Path) -> None:
-    """The files of a finished study. `best.yaml` is the winner as a variant, under the verdict as a comment."""
+    """Write the files of a finished study. `best.yaml` is the winner as a variant, under the verdict as a comment."""
     assert record.validation is not None
     write_csv(pd.DataFrame(map(asdict, record.validation.problems)), folder / "validation.csv")
     variant = {"name": winner.method, "label": f"{winner.method}_tuned"}
-    variant |= {"optimizer": str(winner.optimizer)} if winner.method == CUSTOM else {}
+    if winner.method == CUSTOM:
+        variant["optimizer"] = str(winner.optimizer)
     # In a study a list is a sweep, so a setting that is a list is written as a sweep of that one value.
     settings = {
         name: [value] if isinstance(value, list) else value
@@ -62,7 +66,7 @@ def write_outcome(record: TuningRecord, winner: VariantSpec, verdict: str, folde
 
 
 def trials_table(record: TuningRecord) -> pd.DataFrame:
-    """A row a trial, as in `trials.csv`. A setting is missing where it was inactive."""
+    """Return the table of `trials.csv`, with a row for each trial. A setting is missing where it was inactive."""
     columns: dict[str, Any] = {"trial": [trial.number for trial in record.trials]}
     for name in record.defaults:
         values = [trial.settings.get(name) for trial in record.trials]
@@ -79,3 +83,6 @@ def trials_table(record: TuningRecord) -> pd.DataFrame:
 def _write_trials(record: TuningRecord, folder: Path) -> None:
     write_csv(trials_table(record), folder / "trials.csv")
     record.save(folder)
+
+
+write_progress = write_trials_so_far  # the name that api/studies.py still imports

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from hep.analysis.runtime import error_trace, read_steps, solving_time
-from hep.analysis.values import Rule
+from hep.analysis.values import ValueRule
 from hep.core.arrays import Floats
 from hep.core.errors import InputError
 from hep.core.files import write_text
@@ -23,7 +23,7 @@ _MAX_NAME = 80
 
 
 def file_names(labels: Iterable[str]) -> dict[str, str]:
-    """A plain name for each label, distinct also where the file system ignores case."""
+    """Map each label to a name that is safe for a file, and distinct even where the file system ignores case."""
     names: dict[str, str] = {}
     taken = set()
     for label in labels:
@@ -41,9 +41,10 @@ _FORMAT_VERSION = "0.3.18"
 
 
 def write_ioh(runs: pd.DataFrame, to: Path) -> Path:
-    """A folder a variant, with a JSON file a function and a trace file a size.
+    """Write prepared runs as IOHprofiler's logs in the folder `to`, and return it.
 
-    As in IOHexperimenter's own logs of BBOB, `raw_y` is the error. Where no optimum is known it is the function value.
+    Each variant gets a folder, with a JSON file for each function and a trace file for each size. As in
+    IOHexperimenter's own logs of BBOB, `raw_y` is the error. Where no optimum is known it is the function value.
     """
     names = file_names(runs["variant"].cat.categories)
     for folder, part in split_runs(runs, to):
@@ -78,17 +79,20 @@ def _write_function(runs: pd.DataFrame, folder: Path, function: int) -> None:
 def _trace(run: Any) -> Floats:
     # JSON has no infinity, and a row that a reader dropped at evaluation 1 would merge two runs.
     trace = np.clip(error_trace(run), -sys.float_info.max, sys.float_info.max)
-    trace[:, 1] = Rule.of(run.suite, run.f_opt).floored(trace[:, 1]) * (-1 if run.negated else 1)
+    trace[:, 1] = ValueRule.of(run.suite, run.f_opt).floored(trace[:, 1]) * (-1 if run.negated else 1)
     return trace
 
 
 def _spent(run: Any) -> int:
-    """A failed run is charged its budget, as in the report."""
+    """Return the evaluations that a run used. A failed run is charged its budget, as in the report."""
     return int(run.evaluations if run.status == "ok" else run.budget)
 
 
 def _lines(trace: Floats, evaluations: int) -> str:
-    rows = trace.tolist() + [[evaluations, float(trace[-1, 1])]] * bool(trace[-1, 0] < evaluations)
+    rows = trace.tolist()
+    last_evaluation, last_value = rows[-1]
+    if last_evaluation < evaluations:
+        rows.append([evaluations, last_value])
     return "evaluations raw_y\n" + "".join(f"{int(evaluation)} {value!r}\n" for evaluation, value in rows)
 
 
@@ -99,7 +103,11 @@ def _describe_run(run: Any, trace: Floats) -> dict[str, Any]:
 
 
 def write_cec(runs: pd.DataFrame, to: Path) -> Path:
-    """`Name_function_dim.txt` for each variant and problem: errors, a row a milestone and a column a run."""
+    """Write prepared runs as the CEC competitions' files in the folder `to`, and return it.
+
+    Each variant and problem gets a `Name_function_dim.txt` of errors. It has a column for each run, and a row for each
+    milestone: a count of evaluations at which the competition records the error.
+    """
     if not runs["known"].all():
         raise InputError(
             f"CEC files hold errors, and {runs.loc[~runs['known'], 'problem'].iloc[0]} has no known optimum; "
@@ -133,10 +141,11 @@ def _warn_of_other_budgets(runs: pd.DataFrame) -> None:
 
 def _cec_table(runs: pd.DataFrame) -> str:
     first = runs.iloc[0]
-    protocol, budget = protocol_of(first["suite"], first["function"], first["dim"]), int(first["budget"])
+    protocol = protocol_of(first["suite"], first["function"], first["dim"])
+    budget = int(first["budget"])
     milestones = np.array(protocol.rows(budget))
     errors = np.column_stack([read_steps(error_trace(run), milestones) for run in runs.itertuples()])
-    errors = Rule.of(first["suite"], runs["f_opt"].min()).floored(errors)
+    errors = ValueRule.of(first["suite"], runs["f_opt"].min()).floored(errors)
     last_rows = []
     if protocol.records_evaluations:
         errors[errors == 0] = protocol.stop_error
@@ -146,12 +155,15 @@ def _cec_table(runs: pd.DataFrame) -> str:
 
 
 def split_runs(runs: pd.DataFrame, to: Path, *, by_suite: bool = False) -> Iterator[tuple[Path, pd.DataFrame]]:
-    """The runs with their folder: `to`, or subfolders in each of which a number means one function."""
+    """Yield each folder to write with its runs: `to` itself, or subfolders in which a number means one function.
+
+    With `by_suite`, several suites get a subfolder each even if their functions' numbers do not clash.
+    """
     if (runs["status"] != "ok").all():
         raise InputError("every run of the campaign failed, so there is no trace to export; `hep status` says why")
     runs = runs.assign(name=runs["function_name"])
     runs["noise"] = runs["identity"].str.contains("-noiseless").map({True: "off", False: "on"})
-    axes = ["suite"] * (by_suite and runs["suite"].nunique() > 1)
+    axes = ["suite"] if by_suite and runs["suite"].nunique() > 1 else []
     for axis, within in (("suite", []), ("name", []), ("shift", []), ("noise", []), ("budget", ["dim"])):
         if axis not in axes and runs.groupby(["function", *within, *axes])[axis].nunique().max() > 1:
             axes.append(axis)

@@ -16,7 +16,7 @@ from hep.readers.cells import (
     is_gap,
     whole_number,
 )
-from hep.readers.labels import plain, read_label, role_of
+from hep.readers.labels import letters_and_digits, read_label, role_of
 from hep.readers.statistic_labels import statistic_of
 
 _KEY_ROLES = ("function", "algorithm", "run", "statistic")
@@ -35,7 +35,7 @@ class Block:
     """The titles of the sheet's earlier tables, which may hold for this one too."""
 
     def headings(self, column: int) -> list[str]:
-        """From the top down. A heading in an upper row also covers the empty cells to its right."""
+        """Return a column's headings from the top down. An upper one also covers the empty cells to its right."""
         parts = []
         for place, row in enumerate(self.header, 1):
             text = cell_at(row, column).text
@@ -47,14 +47,17 @@ class Block:
 
 
 def find_blocks(rows: Rows) -> list[Block]:
-    """The tables, which may stand below or beside each other."""
+    """Find the tables among a sheet's rows. They may stand below or beside each other."""
     blocks: list[Block] = []
     above: Rows = []
     for row in rows:
         if above or not blocks:
             block = _open_block(above, row) if _is_data(row, above) else None
-            blocks += [block] if block else []
-            above = [] if block else [*above, row]
+            if block:
+                blocks.append(block)
+                above = []
+            else:
+                above = [*above, row]
         elif _texts(row) in map(_texts, blocks[-1].header) and len(filled(blocks[-1].body[-1])) > 1:
             continue  # repeated at the top of a page
         elif _starts_header(row, blocks[-1]):
@@ -79,7 +82,10 @@ def find_blocks(rows: Rows) -> list[Block]:
 
 
 def aligned(block: Block, by_spaces: bool) -> Block:
-    """With the empty cells that some programs, and copying from a paper, leave out of a row."""
+    """Return the table with the empty cells put back that some programs, and copying from a paper, leave out.
+
+    `by_spaces` says that white space sets its columns apart.
+    """
     rows = [row for row in block.body if has_results(row)]
     if any(len(row) > 2 and statistic_of(row[1].text) for row in rows):
         early = [row for row in rows if len(row) > 1 and statistic_of(row[0].text) and holds_result(row[1])]
@@ -100,7 +106,7 @@ def _moved_right(row: Row) -> Row:
 
 
 def is_comment(row: Row) -> bool:
-    """Whether it starts with `#`, and not with a spreadsheet's error such as `#DIV/0!`."""
+    """Whether the row starts with `#`, and not with a spreadsheet's error such as `#DIV/0!`."""
     return bool(re.match(r"#(?![A-Z0/]+[!?]?$)", filled(row)[0].text))
 
 
@@ -119,7 +125,7 @@ def _names_functions(block: Block) -> bool:
 
 
 def _can_head(row: Row) -> bool:
-    """Numbers head columns only beside an empty corner or a word such as `Function`."""
+    """Whether a row can be a header. Numbers head columns only beside an empty corner or a word like `Function`."""
     if row[0].text.startswith("#") and len(filled(row)) < 3 and row[0].text != "#":
         return False
     numbers = [cell for cell in row if holds_result(cell)]
@@ -136,18 +142,20 @@ def _is_data(row: Row, above: Rows) -> bool:
         return bool(headed) or not _can_head(row)
     if len(filled(row)) < 2 or _keys(row):
         return False
-    labelled = len(headers[-1:] and filled(headers[-1])) >= len(row) and any(
+    width = len(filled(headers[-1])) if headers else 0
+    labelled = width >= len(row) and any(
         (text := cell_at(row, key.column).text) and text != key.text and not role_of(text) for key in keys
     )
     return labelled or all(map(is_gap, row[1:]))
 
 
 def _open_block(above: Rows, first: Row) -> Block | None:
-    """The table whose first row of results this is, if a header stands above it."""
+    """Start the table whose first row of results is `first`, or return None if no row `above` it can be its header."""
     fitting = [
         place
         for place, row in enumerate(above)
-        if _can_head(row) and (len(filled(row)) > 1 or len(row) == len(first) or len(first) == 2 == 2 * len(_keys(row)))
+        if _can_head(row)
+        and (len(filled(row)) > 1 or len(row) == len(first) or (len(first) == 2 and len(_keys(row)) == 1))
     ]
     if not fitting:
         return None
@@ -155,8 +163,10 @@ def _open_block(above: Rows, first: Row) -> Block | None:
     # pandas writes the name of its index on a row of its own.
     while bottom + 1 < len(above) and len(_keys(above[bottom + 1])) == len(filled(above[bottom + 1])):
         bottom += 1
-    if top == bottom and above[top] == _keys(above[top]) + [cell for cell in above[top] if role_of(cell.text) == "dim"]:
-        top -= top > 0 and len(above[top]) < len(above[top - 1]) == len(first)
+    sizes = [cell for cell in above[top] if role_of(cell.text) == "dim"]
+    only_labels = top == bottom and above[top] == _keys(above[top]) + sizes
+    if only_labels and top > 0 and len(above[top]) < len(above[top - 1]) == len(first):
+        top -= 1
     block = Block([], above[top : bottom + 1], [*above[bottom + 1 :], first], range(1, len(first) + 1))
     while top and _belongs_to_header(above[top - 1], block):
         top -= 1
@@ -195,17 +205,21 @@ def _starts_header(row: Row, block: Block) -> bool:
 
 
 def is_word(text: str) -> bool:
-    """Whether it could be a name, and is no test's verdict."""
+    """Whether a text could be a name, and is no test's verdict."""
     return any(map(str.isalpha, text)) and not _VERDICTS.fullmatch(text)
 
 
 def _side_by_side(block: Block) -> Iterator[Block]:
-    """A paper sets the second half of a long table beside the first, under the same heading of its first column."""
+    """Split a table whose first column's heading comes again, as when a paper sets its second half beside the first."""
     starts = [1]
     for row in block.header:
         first = filled(row)[0]
         if role_of(first.text) == "function":
-            starts[1:] = [cell.column for cell in row[first.column + 1 :] if plain(cell.text) == plain(first.text)]
+            starts[1:] = [
+                cell.column
+                for cell in row[first.column + 1 :]
+                if letters_and_digits(cell.text) == letters_and_digits(first.text)
+            ]
     if len(starts) == 1:
         yield block
         return

@@ -12,7 +12,7 @@ from hep.core.errors import InputError
 _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
 # Most cells of a large file match these two, and skip the slower steps. `1.234` does not: it may be grouped.
 _SIMPLE = re.compile(r"[\w.+-]*", re.ASCII)
-_PLAIN = re.compile(r"-?(?![1-9]\d{0,2}\.\d{3}$)\d+(\.\d+)?([eE][-+]?\d+)?", re.ASCII)
+_ORDINARY_NUMBER = re.compile(r"-?(?![1-9]\d{0,2}\.\d{3}$)\d+(\.\d+)?([eE][-+]?\d+)?", re.ASCII)
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,10 +21,10 @@ class SheetCell:
 
     row: int
     column: int
-    """Both count from 1, as a spreadsheet or an editor shows them."""
+    """The row and the column count from 1, as a spreadsheet or an editor shows them."""
     text: str
     number: float | None = None
-    """Set where a workbook holds a number, whose notation is then in no doubt."""
+    """The value, where a workbook holds a number. Its notation is then in no doubt."""
 
 
 Row = list[SheetCell]
@@ -36,9 +36,9 @@ class Sheet:
     """A text file split by one delimiter, one sheet of a workbook, or one table of a document."""
 
     name: str
-    """For messages."""
+    """What messages call the sheet."""
     rows: Rows
-    """Without empty rows, and without empty cells at the end of a row."""
+    """Its cells, without empty rows, and without empty cells at the end of a row."""
     delimiter: str = ""
     title: str = ""
     """A sheet's own name, or a table's number in its document."""
@@ -46,10 +46,10 @@ class Sheet:
     exported: bool = False
     """Whether hep wrote it, so that each heading after the first is a variant's label, whatever it says."""
     margin: int = 0
-    """The empty columns that were taken off its left side."""
+    """How many empty columns were taken off its left side."""
 
     def without_margin(self) -> "Sheet":
-        """With the table in the first column. A title may stand further left than its table."""
+        """Return the sheet moved left until its table starts in column 1. A title may have stood further left."""
         margin = min((cells[0].column - 1 for cells in map(filled, self.rows) if len(cells) > 1), default=0)
         if not margin:
             return self
@@ -58,12 +58,12 @@ class Sheet:
         return replace(self, rows=renumbered, margin=margin)
 
     def at(self, cell: SheetCell) -> str:
-        """A cell's place, as a spreadsheet shows it."""
+        """Name a cell's place as a spreadsheet shows it, for a message."""
         return f"row {cell.row}, column {cell.column + self.margin}"
 
 
 def tidy_rows(lines: Sequence[tuple[int, Sequence[Any]]]) -> Rows:
-    """The cells of numbered rows, without empty rows or empty cells at a row's end."""
+    """Turn pairs of a row's number and its values into cells, without empty rows or empty cells at a row's end."""
     rows = []
     for number, values in lines:
         row = [_cell(number, column, value) for column, value in enumerate(values, 1)]
@@ -87,12 +87,12 @@ def _cell(row: int, column: int, value: Any) -> SheetCell:
 
 
 def cell_at(row: Row, column: int) -> SheetCell:
-    """An empty one beyond the row's end."""
+    """Return the row's cell in a column, which counts from 1. Beyond the row's end that is an empty cell."""
     return row[column - 1] if column <= len(row) else SheetCell(row[0].row, column, "")
 
 
 def filled(row: Row) -> Row:
-    """The cells that have text."""
+    """Return the row's cells that have text."""
     return [cell for cell in row if cell.text]
 
 
@@ -104,7 +104,10 @@ _SPREAD = re.compile(r"(.*?) ?(?:[(\[](?:± ?)?([^()]*)[)\]]|(?:±|\+/?[-−]) ?
 
 
 def split_result(cell: SheetCell) -> tuple[SheetCell, SheetCell | None]:
-    """The mean and the deviation of `1.0 ± 0.9` or `1.0 (0.9)`, without the mark of a test, such as `(+)`."""
+    """Split `1.0 ± 0.9` or `1.0 (0.9)` into the mean and the deviation, and drop the mark of a test, such as `(+)`.
+
+    The deviation is None if the cell has none.
+    """
     if _SIMPLE.fullmatch(cell.text) and not cell.text.endswith(("+", "-")) and "+-" not in cell.text:
         return cell, None
     text = _TEST_MARK.sub("", _TEST_MARK.sub("", cell.text))
@@ -117,22 +120,22 @@ def split_result(cell: SheetCell) -> tuple[SheetCell, SheetCell | None]:
 
 
 def is_gap(cell: SheetCell) -> bool:
-    """Whether it is empty, or marks a missing number."""
+    """Whether the cell is empty, or marks a missing number."""
     return cell.number is None and bool(_GAP.fullmatch(cell.text))
 
 
 def holds_result(cell: SheetCell) -> bool:
-    """Whether it is a number, perhaps with a deviation or a mark."""
+    """Whether the cell is a number, perhaps with a deviation or a mark."""
     return is_number(split_result(cell)[0])
 
 
 def has_results(row: Row) -> bool:
-    """Whether any of its cells is a number."""
+    """Whether any cell of the row holds a result."""
     return any(map(holds_result, row))
 
 
 def whole_number(cell: SheetCell) -> int | None:
-    """Its value if it is a count, such as `30`, `1e5` or `100,000`."""
+    """Return the cell's value if it is a count, such as `30`, `1e5` or `100,000`, and otherwise None."""
     values = [value for value in _readings(cell).values() if value >= 0 and value.is_integer()]
     # `10.000` is ten thousand, but `10.0` is ten.
     return int(max(values)) if values else None
@@ -144,7 +147,7 @@ _OTHER = {".": ",", ",": "."}
 
 
 def read_numbers(cells: Sequence[SheetCell], delimiter: str, place: Callable[[SheetCell], str]) -> list[float]:
-    """The values of one table's cells, which must agree on the decimal mark.
+    """Return the values of one table's cells, which must agree on the decimal mark. `place` names a cell in errors.
 
     `1,234` could be either of two numbers. It is read only where the rest of the table, or else its delimiter, shows
     that the comma is the decimal mark; and likewise `1.234`.
@@ -182,7 +185,7 @@ def is_number(cell: SheetCell) -> bool:
 
 
 def _readings(cell: SheetCell) -> dict[str, float]:
-    """The value under each decimal mark that the text allows."""
+    """Return the cell's value under each decimal mark that its text allows."""
     if cell.number is not None:
         return dict.fromkeys(_OTHER, cell.number)
     return _text_readings(cell.text)
@@ -190,7 +193,7 @@ def _readings(cell: SheetCell) -> dict[str, float]:
 
 @lru_cache(maxsize=4096)
 def _text_readings(text: str) -> dict[str, float]:
-    if _PLAIN.fullmatch(text):
+    if _ORDINARY_NUMBER.fullmatch(text):
         return {".": float(text)} if "." in text else dict.fromkeys(_OTHER, float(text))
     # Superscripts would otherwise be flattened, and 10² read as 102.
     text = re.sub("(?=[⁺⁻⁰¹²³⁴-⁹])(?<![⁺⁻⁰¹²³⁴-⁹])", "^", text)
@@ -202,7 +205,7 @@ def _text_readings(text: str) -> dict[str, float]:
     values = {}
     for mark, other in _OTHER.items():
         grouped = rf"[1-9]\d{{0,2}}(?:[{other} '’]\d{{3}})+(?:[{mark}]\d*)?"
-        plain = rf"(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[-+]?\d+)?"
-        if re.fullmatch(rf"[-+]?(?:{grouped}|{plain})", text):
+        ungrouped = rf"(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[-+]?\d+)?"
+        if re.fullmatch(rf"[-+]?(?:{grouped}|{ungrouped})", text):
             values[mark] = float(re.sub(f"[{other} '’]", "", text).replace(mark, "."))
     return values

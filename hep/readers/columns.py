@@ -22,14 +22,14 @@ from hep.readers.cells import (
 from hep.readers.entries import Facts, Stated
 from hep.readers.labels import (
     HEADINGS,
+    letters_and_digits,
     like_algorithms,
     like_functions,
-    plain,
     read_function,
     read_label,
     role_of,
 )
-from hep.readers.statistic_labels import MEAN, RESULT, is_summary, kind_of, like_statistics, statistic_of
+from hep.readers.statistic_labels import MEAN, RESULT, is_summary, like_statistics, statistic_kind, statistic_of
 
 STEPS = ("milestone", "evaluations", "iteration")
 """The roles of a column along which a run may go on."""
@@ -46,45 +46,48 @@ class Column:
     parts: list[str]
     """Its headings, from the top down."""
     cells: Row
-    """Those that are not empty, in the rows that have results."""
+    """Its cells that are not empty, in the rows that have results."""
     role: str | None = None
-    """A key of `HEADINGS`, `identity` or `left out`. None for results."""
+    """A key of `HEADINGS`, `identity` or `left out`. It is None for a column of results."""
     facts: Facts = field(default_factory=dict)
     """What its headings say of its results."""
 
     @property
     def heading(self) -> str:
-        """All its headings as one."""
+        """All its headings, joined into one text."""
         return " ".join(self.parts)
 
     @cached_property
     def texts(self) -> list[str]:
-        """Its first distinct texts."""
+        """The distinct texts of its cells, up to a sample of 200."""
         return list(dict.fromkeys(cell.text for cell in self.cells if not is_gap(cell)))[:_SAMPLE]
 
     @cached_property
     def numeric(self) -> bool:
-        """Whether it holds numbers more than words. So does one that holds nothing."""
+        """Whether at least half its cells are numbers. A column that holds nothing counts as numeric too."""
         cells = [cell for cell in self.cells[:_SAMPLE] if not (is_gap(cell) or is_summary(cell.text))]
         return 2 * sum(map(holds_result, cells)) >= len(cells) and (bool(cells) or not self.texts)
 
     @cached_property
     def counts(self) -> list[int]:
-        """Its numbers if all are whole, and else none."""
+        """Its numbers if all of them are whole, and otherwise an empty list."""
         numbers = [whole_number(cell) for cell in self.cells if holds_result(cell)]
         return [] if None in numbers or not self.numeric else [number or 0 for number in numbers]
 
     def counts_up(self, *starts: int) -> bool:
-        """Whether it numbers its rows, from one of these."""
+        """Whether the column numbers its rows, beginning at one of the `starts`."""
         distinct = list(dict.fromkeys(self.counts))
         return len(distinct) > 1 and any(distinct == list(range(start, start + len(distinct))) for start in starts)
 
 
 class Columns:
-    """The columns of a table with their roles, and what stands `across` its columns of results."""
+    """The columns of a table with their roles.
+
+    `across` says what the columns of results stand for: `algorithms`, `functions` or `statistics`.
+    """
 
     def __init__(self, sheet: Sheet, block: Block, rows: Rows, stated: Stated, outer: Facts, *, mealpy: bool) -> None:
-        """`outer` is what the table's surroundings and the rows between its results say."""
+        """Give each column its role. `outer` is what the table's surroundings and the rows between its results say."""
         self.sheet, self.block, self.stated = sheet, block, stated
         self.notes: list[str] = []
         every = (
@@ -102,31 +105,31 @@ class Columns:
             self._n_as_size()
 
     def having(self, *roles: str | None) -> list[Column]:
-        """Those with one of these roles, in the table's order."""
+        """Return the columns that have one of these roles, in the table's order."""
         return [column for column in self.all if column.role in roles]
 
     @property
     def results(self) -> list[Column]:
-        """Those that hold numbers and have no other role."""
+        """The columns that hold numbers and have no other role."""
         return [column for column in self.having(None) if column.numeric]
 
     def is_chosen(self, column: Column) -> bool:
-        """Whether it is known to hold results, so that its heading is only a name."""
+        """Whether a column is known to hold results, so that its heading is only a name."""
         return (self.sheet.exported and column.number > 1) or self.stated.names("column", column.heading, *column.parts)
 
     def place(self, column: Column, row: int | None = None) -> str:
-        """For a message about a cell, or about the column's heading."""
+        """Name the place of a column's cell in `row`, or by default of its heading, for a message."""
         row = self.block.header[-1][0].row if row is None else row
-        heading = f" ({column.heading})" * bool(column.parts)
+        heading = f" ({column.heading})" if column.parts else ""
         return f"{self.sheet.name}, {self.sheet.at(SheetCell(row, column.number, ''))}" + heading
 
     def place_of(self, cell: SheetCell) -> str:
-        """For a message about a cell."""
+        """Name a cell's place and the heading of its column, for a message."""
         column = next((column for column in self.all if column.number == cell.column), Column(cell.column, [], []))
         return self.place(column, cell.row)
 
     def numbers(self, cells: Row) -> list[float]:
-        """The values of cells that must agree on the decimal mark."""
+        """Return the values of these cells, which must agree on the decimal mark."""
         return read_numbers(cells, self.sheet.delimiter, self.place_of)
 
     def _by_headings(self) -> None:
@@ -138,7 +141,9 @@ class Columns:
                 column.role = self._borne_out(column, role_of(column.parts[-1]), letters)
         for role, headings in HEADINGS.items():
             order = {heading: place for place, heading in enumerate(headings.split())}
-            own = sorted(self.having(role), key=lambda column: order.get(plain(column.parts[-1]), len(order)))
+            own = sorted(
+                self.having(role), key=lambda column: order.get(letters_and_digits(column.parts[-1]), len(order))
+            )
             if role == "function" and len(own) > 1:
                 self._several_function_columns(own)
             elif role not in ("remark", "index") and len(own) > 1:
@@ -150,13 +155,19 @@ class Columns:
                     column.role = "left out"
 
     def _borne_out(self, column: Column, role: str | None, headings: set[str]) -> str | None:
-        """An algorithm may be called `D` or `Variant`, so the cells must fit the heading."""
-        name, first = column.parts[-1], column is self.all[0]
+        """Return a heading's role only if the cells fit it, since an algorithm may be called `D` or `Variant`."""
+        name = column.parts[-1]
+        first = column is self.all[0]
         if len(name) == 1 and chr(ord(name) - 1) in headings and not first:
             return None
         if len(name) == 1 and role != "function" and self._after_results(column):
             return role if column.counts and not any(count % 10 for count in column.counts) else None
-        if role == "function" and column.numeric and not first and (plain(name) == "f" or not column.counts):
+        if (
+            role == "function"
+            and column.numeric
+            and not first
+            and (letters_and_digits(name) == "f" or not column.counts)
+        ):
             return None
         if role == "algorithm" and column.numeric and column.cells:
             return role if first or (column.counts and any(map(statistic_of, headings))) else None
@@ -172,12 +183,12 @@ class Columns:
         return any(other.number < column.number and other.parts for other in self.results)
 
     def _several_function_columns(self, columns: list[Column]) -> None:
-        """Such as a number and a name, which are read together."""
+        """Sort out several columns that are headed as functions. A number and a name both stay, to be read together."""
         for column in columns[1:]:
             if column.texts and all(map(_PROBLEM_ID.fullmatch, column.texts)):
                 column.role = "identity"
             elif column.numeric and any("function" in read_function(text) for text in columns[0].texts):
-                column.role = None if plain(column.heading) in ("f", "benchmark") else "left out"
+                column.role = None if letters_and_digits(column.heading) in ("f", "benchmark") else "left out"
 
     def _by_contents(self) -> None:
         for column in self.having(None, "index", "instance"):
@@ -196,8 +207,10 @@ class Columns:
         return not any(other.number < column.number and other.cells and not other.counts for other in self.results)
 
     def _orient(self) -> str:
-        """Gives a role to the columns that have none in their heading, and says what stands across."""
-        first, rows, own = self.all[0], self.stated.rows, self.stated.function_names
+        """Give roles to the label columns whose headings gave none, and return what stands `across`."""
+        first = self.all[0]
+        rows = self.stated.rows
+        own = self.stated.function_names
         index = first if first.counts and (first.role == "index" or not (first.parts or first.role)) else None
         if index:
             index.role = "index"
@@ -207,11 +220,13 @@ class Columns:
             return self._beside_functions(names)
         each_numbered = all("function" in read_label(text, anywhere=True)[0] for text in headings) and len(headings) > 1
         functions_across = (each_numbered or like_functions(headings, own)) and rows != "functions"
-        measures_across = any(statistic_of(text) or "run" in read_label(text)[0] for text in headings if len(text) > 1)
+        statistics_across = any(
+            statistic_of(text) or "run" in read_label(text)[0] for text in headings if len(text) > 1
+        )
         if names and not self.having("algorithm"):
             algorithms = like_algorithms(names[0].texts) and not like_algorithms(headings)
             numbered = bool(headings) and all(map(str.isdigit, headings))
-            guess = functions_across or algorithms or numbered or (self._function_known and measures_across)
+            guess = functions_across or algorithms or numbered or (self._function_known and statistics_across)
             names[0].role = "algorithm" if rows == "algorithms" or (guess and rows != "functions") else "function"
         elif names and not functions_across and not self._function_known:
             names[0].role = "function"
@@ -223,7 +238,7 @@ class Columns:
             index.role = "run"
         if functions_across:
             return "functions"
-        if measures_across:
+        if statistics_across:
             return "statistics" if self.having("algorithm") else "algorithms"
         if self.having("algorithm"):
             return "functions"
@@ -231,7 +246,7 @@ class Columns:
         return "functions" if one_algorithm and not self._function_known else "algorithms"
 
     def _number_column(self, first: Column) -> None:
-        """A first column of whole numbers may count functions or runs."""
+        """Take a first column of whole numbers for the functions, unless it seems to count runs."""
         rows = self.stated.rows
         if first.role not in (None, "index", "instance") or not first.counts or rows in ("runs", "algorithms"):
             return
@@ -251,21 +266,22 @@ class Columns:
             for column in names:
                 if self._repeats(keys) > self._repeats([*keys, column]) and not self.having("algorithm"):
                     column.role = "algorithm"
-                elif plain(column.heading) == "name" and len(self.having("function")) == 1:
+                elif letters_and_digits(column.heading) == "name" and len(self.having("function")) == 1:
                     column.role = "function" if self.having("function")[0].texts != column.texts else "left out"
         return "statistics" if self.having("algorithm") else "algorithms"
 
     def _repeats(self, columns: list[Column]) -> int:
-        """How many rows these columns do not tell apart. A label holds until the next."""
+        """Count the rows that these columns do not tell from an earlier one. A label holds until the next."""
         by_row = [{cell.row: cell.text for cell in column.cells} for column in columns]
-        labels, seen = [""] * len(columns), Counter[tuple[str, ...]]()
+        labels = [""] * len(columns)
+        seen = Counter[tuple[str, ...]]()
         for row in sorted({cell.row for column in self.all for cell in column.cells}):
             labels = [own.get(row, label) for own, label in zip(by_row, labels, strict=True)]
             seen[tuple(labels)] += 1
         return seen.total() - len(seen)
 
     def _n_as_size(self) -> None:
-        """In front of the algorithms' columns, as in Yao's tables. Beside a mean, `n` counts runs."""
+        """Take a column `n` before the algorithms for the size, as in Yao's tables. Beside a mean it counts runs."""
         headings = [part for column in self.results for part in column.parts]
         if self.across != "algorithms" or self.having("dim") or all(map(statistic_of, headings)):
             return
@@ -279,12 +295,13 @@ class Columns:
                 )
 
     def _settle_texts(self) -> None:
-        """Words among the results may be numbers that were not understood, so they are not simply dropped."""
-        results, headings = self.results, {column.heading for column in self.all}
+        """Leave out a column of words only if it clearly holds no results, since words may be misread numbers."""
+        results = self.results
+        headings = {column.heading for column in self.all}
         for column in self.having(None):
             if column.numeric or not results or self.is_chosen(column):
                 continue
-            kind = kind_of(column.heading)
+            kind = statistic_kind(column.heading)
             marks = all(text in headings or not is_word(text) for text in column.texts)
             digits = any(character.isdigit() for text in column.texts if text not in headings for character in text)
             aside = kind not in (None, MEAN, RESULT) or (kind is None and self.across == "statistics")

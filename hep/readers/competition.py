@@ -1,4 +1,7 @@
-"""The CEC competitions' files: `Name_function_size.txt`, with a row a milestone and a column a run."""
+"""The CEC competitions' files: `Name_function_size.txt`, with a row for each milestone and a column for each run.
+
+A milestone is a count of evaluations at which the error is recorded. The competitions' papers may say checkpoint.
+"""
 
 import re
 from contextlib import suppress
@@ -14,7 +17,7 @@ from hep.core.wording import count, listing
 from hep.problems.suite import Suite
 from hep.problems.suites import SUITES
 from hep.readers.cells import filled, holds_result, is_gap, read_numbers
-from hep.readers.entries import ERRORS, Entry, Facts, Source, Stated, grouped
+from hep.readers.entries import ERRORS, Facts, ResultEntry, Source, Stated, grouped
 from hep.readers.files import File
 from hep.readers.labels import read_label
 from hep.readers.names import Surroundings
@@ -31,19 +34,30 @@ class _Layout(NamedTuple):
     suite: str | None = None
     budget: int | None = None
     shares: Floats | None = None
-    """Of the budget, at each milestone."""
+    """The share of the budget that is spent at each milestone."""
 
 
 @cache
 def _suites_by_rows() -> dict[int, Suite]:
+    """Return the suites whose files have a layout of their own, by the number of rows in such a file."""
     protocols = [(suite, suite.protocol(suite.functions[0])) for suite in SUITES.values() if suite.own_layout]
-    return {len(protocol.rows(_FINE)) + protocol.records_evaluations: suite for suite, protocol in protocols}
+    by_rows = {}
+    for suite, protocol in protocols:
+        rows = len(protocol.rows(_FINE))
+        if protocol.records_evaluations:
+            rows += 1
+        by_rows[rows] = suite
+    return by_rows
 
 
 @cache
 def _layout(milestones: int, counted: bool, dim: int, named: str | None) -> _Layout:
-    """`counted` says that a row of evaluations follows the milestones. `named` is the suite that something names."""
-    suite = _suites_by_rows().get(milestones + counted)
+    """Work out a file's suite and budget, and where its milestones lie, from how many of those it has.
+
+    `counted` says that a row of evaluations follows the milestones. `named` is the suite that an option or folder
+    names.
+    """
+    suite = _suites_by_rows().get(milestones + 1 if counted else milestones)
     counts = (suite.protocol(suite.functions[0], dim) if suite else Protocol()).rows(_FINE)
     shares = np.array(counts) / _FINE if len(counts) == milestones else None
     if suite is None:
@@ -55,13 +69,13 @@ def _layout(milestones: int, counted: bool, dim: int, named: str | None) -> _Lay
 
 
 def is_competition_file(name: str) -> bool:
-    """Whether a file has the name of one."""
+    """Whether a file is named as a competition's files are."""
     stem, _, ending = name.rpartition(".")
     return ending.lower() in ("txt", "dat", "csv", "tsv") and bool(_NAME.fullmatch(stem))
 
 
 def read_competition_file(file: File, around: Surroundings, stated: Stated) -> Source | None:
-    """None if it is a table with a header, which only happens to have such a name."""
+    """Read a competition's file, or return None if it is a table with a header that only has such a name."""
     source = Source(file.name, layouts=["competition files"])
     if (matrix := _matrix(file, source.notes)) is None:
         return None
@@ -71,7 +85,9 @@ def read_competition_file(file: File, around: Surroundings, stated: Stated) -> S
     suite, usual_budget, shares = _layout(len(errors), spent is not None, int(dim), stated.suite or said.get("suite"))
     facts: Facts = {"suite": suite} | said
     budget = said.get("budget") or (suite and stated.budget) or usual_budget
-    guessed = frozenset([*facts, *["evaluations"] * (spent is None)])
+    guessed = frozenset(facts)
+    if spent is None:
+        guessed |= {"evaluations"}
     facts |= {"guessed": guessed, "origin": file.name, "holds": ERRORS, "milestones": len(errors)}
     facts |= {"algorithm": algorithm, "function": int(function), "dim": int(dim)}
     for run, column in enumerate(errors.T):
@@ -79,12 +95,14 @@ def read_competition_file(file: File, around: Surroundings, stated: Stated) -> S
         trace = None if shares is None else np.column_stack([shares * (budget or 1), column])
         if trace is not None and spent is not None and budget and column[-1] <= Suite.error_floor:
             trace = np.vstack([trace[trace[:, 0] < spent[run]], [spent[run], column[-1]]])
-        source.entries.append(Entry(**facts, run=run, value=float(column[-1]), evaluations=evaluations, trace=trace))
+        source.entries.append(
+            ResultEntry(**facts, run=run, value=float(column[-1]), evaluations=evaluations, trace=trace)
+        )
     return source
 
 
 def check_milestones(source: Source) -> list[str]:
-    """A file that was cut short would be ranked by an early milestone. Gives notes on what is unusual."""
+    """Refuse a file that was cut short, which would be ranked by an early milestone. Returns notes on oddities."""
     for own in grouped(source.entries, "algorithm", "dim", "budget").values():
         lengths = grouped((entry for entry in own if entry.milestones), "milestones")
         if len(lengths) > 1 and len({entry.suite for entry in own if entry.suite}) < 2:
@@ -96,15 +114,17 @@ def check_milestones(source: Source) -> list[str]:
     protocols = [Protocol(), *(suite.protocol(suite.functions[0]) for suite in _suites_by_rows().values())]
     usual = sorted({len(protocol.rows(_FINE)) for protocol in protocols})
     unusual = sorted({entry.milestones for entry in source.entries} - {0, *usual})
-    note = (
-        f"Files of {source.name} have {listing([*map(str, unusual)])} milestones, where the competitions since "
-        f"2014 have {' or '.join(map(str, usual))}. The last is taken for the final errors."
-    )
-    return [note] * bool(unusual) + _misplaced_milestones(source)
+    notes = []
+    if unusual:
+        notes.append(
+            f"Files of {source.name} have {listing([*map(str, unusual)])} milestones, where the competitions since "
+            f"2014 have {' or '.join(map(str, usual))}. The last is taken for the final errors."
+        )
+    return notes + _misplaced_milestones(source)
 
 
 def _misplaced_milestones(source: Source) -> list[str]:
-    """A run that was never solved shows its budget in the row of evaluations."""
+    """Return a note if the unsolved runs, whose evaluations show their budget, had another than was assumed."""
     for own in grouped(source.entries, "algorithm", "dim", "budget").values():
         ends = [
             (entry.evaluations or 0, entry.trace[-1, 0])
@@ -134,7 +154,8 @@ def _matrix(file: File, notes: list[str]) -> Floats | None:
     labelled = 2 * sum(not holds_result(filled(row)[0]) for row in rows) > len(rows)
     if len(titles) > 3 * len(rows) or not rows or headed or labelled:
         return None
-    start, width = min(filled(row)[0].column for row in rows) - 1, max(map(len, rows))
+    start = min(filled(row)[0].column for row in rows) - 1
+    width = max(map(len, rows))
     for row in rows:
         if (numbers := sum(not is_gap(cell) for cell in row)) < width - start:
             raise InputError(
@@ -149,19 +170,20 @@ def _matrix(file: File, notes: list[str]) -> Floats | None:
 
 
 def _milestones(matrix: Floats, name: str, notes: list[str]) -> tuple[Floats, Floats | None]:
-    """The errors, a row a milestone, and the evaluations that each run used if the last row has them."""
+    """Return the errors, of shape (milestones, runs), and each run's evaluations if the last row has them."""
     if len(matrix) > 1 and matrix.shape[1] > 2 and matrix[0, 0] in (0, 1) and (np.diff(matrix[0]) == 1).all():
         notes.append(f"Left out of {name}: row 1, which numbers the runs.")
         matrix = matrix[1:]
     if min(matrix.shape) > 2 and (matrix[1:, 0] > matrix[:-1, 0]).all() and not _rises(matrix[:-1, 1:]).any():
         notes.append(f"Left out of {name}: column 1, which rises and so numbers the milestones.")
         matrix = matrix[:, 1:]
-    for turned, each in enumerate((matrix, matrix.T)):
+    for turned, each in ((False, matrix), (True, matrix.T)):
         counted = _ends_with_counts(each)
         errors = each[:-1] if counted else each
         # One long column is the runs' final errors, even if it happens never to rise.
         if not _rises(errors).any() and (turned or each.shape[1] > 1 or len(each) <= max(_suites_by_rows())):
-            notes += [f"{name} is read with a row a run."] * turned
+            if turned:
+                notes.append(f"{name} is read with a row a run.")
             return errors, each[-1] if counted else None
     row, column = np.argwhere(_rises(matrix))[0]
     raise InputError(

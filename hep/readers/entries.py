@@ -16,15 +16,15 @@ Facts = dict[str, Any]
 
 
 class NoResults(InputError):
-    """A file, sheet or table holds something else. Among others that do hold results it is only left out."""
+    """Raised when a file, sheet or table holds no results. Among others that do, it is only left out."""
 
 
 class ProblemKey(NamedTuple):
-    """A problem, with None for what is not said."""
+    """What tells one problem from another, with None for each part that its source does not say."""
 
     suite: str | None
     function: int | str
-    """Its number, or else its name."""
+    """The function's number, or else its name."""
     dim: int | None
     shift: float | None
     budget: int | None
@@ -32,17 +32,17 @@ class ProblemKey(NamedTuple):
 
 
 @dataclass(slots=True, eq=False, kw_only=True)
-class Entry:
+class ResultEntry:
     """One run, or one mean of runs, of an algorithm on a problem."""
 
     origin: str
-    """The file or sheet."""
+    """The name of the file or sheet that it was read from."""
     algorithm: str
     value: float
-    """NaN for a failed run."""
+    """The run's final result, or the mean. It is NaN for a failed run."""
     function: int | None = None
     name: str = ""
-    """The function's."""
+    """The function's name, if the source gives one."""
     suite: str | None = None
     dim: int | None = None
     shift: float | None = None
@@ -50,30 +50,31 @@ class Entry:
     identity: str | None = None
     instance: int | None = None
     run: int | str | None = None
-    """None for a mean."""
+    """The run's number or label. It is None for a mean."""
     std: float | None = None
     runs: int | None = None
-    """How many a mean stands for."""
+    """How many runs a mean stands for."""
     holds: str | None = None
-    """`ERRORS` or `VALUES`, if that is said."""
+    """Whether `value` is an error or a function value: `ERRORS`, `VALUES`, or None if nothing says so."""
     f_opt: float | None = None
     own_optimum: bool = False
     """Whether its own table gives `f_opt`."""
     evaluations: int | None = None
     trace: Floats | None = None
-    """Rows of (evaluation, best so far). For a competition's file that does not tell its budget, shares of that."""
+    """Rows of (evaluation, best so far). A competition's file that does not tell its budget has shares of that."""
     milestones: int = 0
-    """How many its file has, if that is a competition's."""
+    """How many milestones its file has, if that is a competition's, and otherwise 0."""
     logged: bool = False
     """Whether its trace is a logger's, which has the very evaluation at which the best value was found."""
     opfunu: bool = False
+    """Whether it was made with the library opfunu, whose CEC functions differ from the organisers'."""
     reconstructed: bool = False
     guessed: frozenset[str] = frozenset()
     """The fields that rest on the name of a file or sheet, or on its shape. An option overrules them."""
 
     @property
     def problem(self) -> ProblemKey:
-        """As far as its source says."""
+        """The problem that it is on, as far as its source says."""
         function = self.name if self.function is None else self.function
         return ProblemKey(self.suite, function, self.dim, self.shift, self.budget, self.identity)
 
@@ -83,11 +84,11 @@ class Source:
     """A file, folder, archive or DataFrame, as it was understood."""
 
     name: str
-    entries: list[Entry] = field(default_factory=list)
+    entries: list[ResultEntry] = field(default_factory=list)
     layouts: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
-    """What belongs right beside the ranking."""
+    """Warnings that must be shown right beside the ranking."""
 
 
 @dataclass(kw_only=True)
@@ -105,21 +106,21 @@ class Stated:
     column: list[str] = field(default_factory=list)
     ignore: list[str] = field(default_factory=list)
     function_names: frozenset[str] = frozenset()
-    """Those of the campaigns beside it, which help to tell a table's functions from its algorithms."""
+    """The names of the campaigns' functions, which help to tell a table's functions from its algorithms."""
     matched: set[tuple[str, str]] = field(default_factory=set)
-    """The items of the three lists that were met, each after its option's name."""
+    """The pairs of an option and its value that have applied to something. The others get a note."""
 
     def names(self, option: str, *texts: str) -> bool:
-        """Whether `sheet`, `column` or `ignore` names any of these."""
+        """Whether the `option`, which is `sheet`, `column` or `ignore`, names any of these texts. Records the match."""
         wanted = getattr(self, option)
         found = wanted and {(option, item) for item in wanted if item.casefold() in map(str.casefold, texts)}
         self.matched.update(found)
         return bool(found)
 
 
-def grouped(entries: Iterable[Entry], *fields: str) -> dict[Any, list[Entry]]:
-    """By the value of one field, or by the tuple of several, in the order of first appearance."""
-    groups: dict[Any, list[Entry]] = {}
+def grouped(entries: Iterable[ResultEntry], *fields: str) -> dict[Any, list[ResultEntry]]:
+    """Group entries by the value of one field, or by the tuple of several, in the order of first appearance."""
+    groups: dict[Any, list[ResultEntry]] = {}
     key = attrgetter(*fields)
     for entry in entries:
         groups.setdefault(key(entry), []).append(entry)

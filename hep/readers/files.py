@@ -28,23 +28,23 @@ class File:
     """A file on disk or in an archive."""
 
     name: str
-    """For messages."""
+    """What messages call the file."""
     path: PurePosixPath
-    """From the source's own name down. An archive stands in it as a folder."""
+    """Its path from the source's own name down. An archive stands in it as a folder."""
     load: Callable[[], bytes]
 
     @property
     def ending(self) -> str:
-        """In lower case, with its dot."""
+        """The ending of its name, in lower case and with the dot."""
         return self.path.suffix.lower()
 
     def data(self) -> bytes:
-        """Its bytes."""
+        """Read the file's bytes. Raises `InputError` if it cannot be read or unpacked."""
         with _readable(self.name):
             return self.load()
 
     def text(self) -> str:
-        """Its text, in whatever encoding it was saved."""
+        """Read the file as text, in whatever encoding it was saved."""
         return decode_text(self.data(), self.name)
 
 
@@ -58,12 +58,12 @@ def is_outside(path: Path) -> bool:
 
 
 def is_collection(path: Path) -> bool:
-    """Whether it is a folder or an archive."""
+    """Whether a path is a folder or an archive, and so may hold many files."""
     return path.is_dir() or bool(_ARCHIVE.search(path.name))
 
 
 def list_files(path: Path) -> list[File]:
-    """The file itself, or all that a folder or archive holds, but for what operating systems and editors leave."""
+    """Return the file itself, or all that a folder or archive holds, but for what systems and editors leave there."""
     root = PurePosixPath(path.resolve().name if path.is_dir() else path.name)
     if not path.is_dir():
         return list(_unpacked(File(str(path), root, path.read_bytes)))
@@ -88,8 +88,10 @@ def _is_litter(name: str) -> bool:
 
 def _unpacked(file: File, depth: int = 0) -> Iterator[File]:
     if depth == _MAX_NESTING or not _ARCHIVE.search(file.path.name):
-        packed = file.ending == ".gz"
-        yield File(file.name, file.path.with_suffix(""), lambda: gzip.decompress(file.load())) if packed else file
+        if file.ending == ".gz":
+            yield File(file.name, file.path.with_suffix(""), lambda: gzip.decompress(file.load()))
+        else:
+            yield file
         return
     folder = file.path.with_name(_ARCHIVE.sub("", file.path.name) or "archive")
     with _readable(file.name):

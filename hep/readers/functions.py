@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from hep.core.errors import InputError
 from hep.core.wording import listing
 from hep.problems.suites import SUITES
-from hep.readers.entries import Entry, Source, grouped
-from hep.readers.labels import benchmark_words, plain, words
+from hep.readers.entries import ResultEntry, Source, grouped
+from hep.readers.labels import benchmark_words, letters_and_digits, words_in
 
 Names = Mapping[tuple[str | None, int], str]
 """Functions' names by suite and number."""
@@ -18,22 +18,24 @@ _OPFUNU_DROPS = 2
 
 
 def name_key(name: str) -> str:
-    """Equal for `Shifted Rastrigin's Function` and `rastrigin`."""
-    return "".join(word.replace("hartmann", "hartman") for word in words(name) if word not in _IDLE) or plain(name)
+    """Reduce a function's name to a key, which is the same for `Shifted Rastrigin's Function` and `rastrigin`."""
+    return "".join(
+        word.replace("hartmann", "hartman") for word in words_in(name) if word not in _IDLE
+    ) or letters_and_digits(name)
 
 
 def names_agree(first: str, second: str) -> bool:
-    """Whether they can be of one function. People spell names in many ways, so one word in common will do."""
+    """Whether two names can be of one function. People spell names in many ways, so one word in common will do."""
     stems = [
         {word.replace("sch", "sc").replace("elliptic", "ellipsoid")[:5] for word in own if not word.isdigit()}
         - {word[:5] for word in _IDLE | _UNTELLING}
-        for own in (words(first), words(second))
+        for own in (words_in(first), words_in(second))
     ]
     return not stems[0].isdisjoint(stems[1])
 
 
 def match_functions(sources: Sequence[Source], campaigns: Names) -> None:
-    """Gives the entries the numbers that the campaigns and the other sources have for the same functions."""
+    """Give the entries the numbers that the campaigns and the other sources have for the same functions."""
     for source in sources:
         _renumber_opfunu(source, [entry for entry in source.entries if entry.opfunu])
     entries = [entry for source in sources for entry in source.entries]
@@ -59,34 +61,44 @@ def match_functions(sources: Sequence[Source], campaigns: Names) -> None:
                 entry.suite = found[0] if found and len(suites) > 1 else suite
 
 
-def _renumber_opfunu(source: Source, entries: list[Entry]) -> None:
+def _renumber_opfunu(source: Source, entries: list[ResultEntry]) -> None:
     moved = [entry for entry in entries if entry.suite == "cec2017" and (entry.function or 0) >= _OPFUNU_DROPS]
     for entry in moved:
         entry.function = (entry.function or 0) + 1
     note = f"{source.name} numbers CEC2017 as opfunu does, without F2. So its F2 is F3 here, its F3 is F4, and so on."
-    source.notes += [note] * (bool(moved) and note not in source.notes)
+    if moved and note not in source.notes:
+        source.notes.append(note)
 
 
 def _check_numbers(
-    source: Source, entries: list[Entry], suite: str | None, names: dict[tuple[str | None, int], str]
+    source: Source, entries: list[ResultEntry], suite: str | None, names: dict[tuple[str | None, int], str]
 ) -> None:
-    """`F1: Powell Sum` is not CEC2017's F1. Names that were not known yet join `names`."""
+    """Check that the functions' numbers fit their names: `F1: Powell Sum` is not CEC2017's F1.
+
+    If they do, the names that were not known yet join `names`. Otherwise they are taken as opfunu's numbers, or dropped
+    in favour of the names, or refused.
+    """
     labels = [(number, name) for number, name in grouped(entries, "function", "name") if number is not None and name]
 
-    def clashes(moved: int = 0) -> list[tuple[int, str]]:
-        return [
-            (number, name)
-            for number, name in labels
-            if (known := names.get((suite, number + moved * (number >= _OPFUNU_DROPS))))
-            and (benchmark_words(name) or name_key(name) in map(name_key, names.values()))
-            and not names_agree(name, known)
-        ]
+    def clashes(*, as_opfunu: bool = False) -> list[tuple[int, str]]:
+        found = []
+        for number, name in labels:
+            meant = number + 1 if as_opfunu and number >= _OPFUNU_DROPS else number
+            known = names.get((suite, meant))
+            if (
+                known
+                and (benchmark_words(name) or name_key(name) in map(name_key, names.values()))
+                and not names_agree(name, known)
+            ):
+                found.append((number, name))
+        return found
 
     if not (wrong := clashes()):
         names |= {(suite, number): name for number, name in labels if (suite, number) not in names}
-    elif suite == "cec2017" and not clashes(1) and not entries[0].opfunu:
+    elif suite == "cec2017" and not clashes(as_opfunu=True) and not entries[0].opfunu:
         for entry in entries:
-            entry.opfunu, entry.suite = True, suite
+            entry.opfunu = True
+            entry.suite = suite
         _renumber_opfunu(source, entries)
     elif entries[0].suite and "suite" not in entries[0].guessed:
         source.notes.append(f"{entries[0].origin} does not number its functions as {suite} does; their names count.")

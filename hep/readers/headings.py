@@ -27,7 +27,7 @@ _FEWEST_NUMBERED_RUNS = 5
 
 
 def read_headings(columns: Columns) -> None:
-    """Sets the `facts` of the columns of results, and leaves out those that turn out to be something else."""
+    """Set the `facts` of the columns of results, and leave out those that turn out to be something else."""
     results = columns.having(None)
     for column in results:
         if not column.parts:
@@ -59,11 +59,12 @@ def read_headings(columns: Columns) -> None:
 
 
 def no_means(columns: Columns) -> NoResults:
-    """The refusal of a table that has results in no column, as far as its headings show."""
+    """Return the error for a table that has results in no column, as far as its headings show."""
     numeric = [column.heading for column in columns.having(None, "left out") if column.numeric and column.parts]
+    advice = f"; --column says which of {listing(numeric)} holds the results" if numeric else ""
     return NoResults(
         f"{columns.sheet.name}, row {columns.block.header[-1][0].row}: the table has no mean (or mean_error), and no "
-        "runs" + f"; --column says which of {listing(numeric)} holds the results" * bool(numeric)
+        f"runs{advice}"
     )
 
 
@@ -73,7 +74,7 @@ def _leave_out(columns: Iterable[Column]) -> None:
 
 
 def _read_parts(columns: Columns, results: list[Column]) -> dict[Column, str]:
-    """Takes sizes, runs and statistics from the headings, and gives the name that is left of each."""
+    """Move sizes, runs and statistics from the headings into `facts`, and return the name that is left of each."""
     rests: dict[Column, list[str]] = defaultdict(list)
     # `3D-PSO` is a name, unless every heading has a size.
     facts = {column: [read_label(part) for part in column.parts] for column in results}
@@ -91,8 +92,11 @@ def _read_parts(columns: Columns, results: list[Column]) -> dict[Column, str]:
     lettered = wide and any(len(name) == 1 and not statistic_of(name) for name, _, _ in splits.values())
     names = {}
     for column in results:
-        kept = [column.heading] * columns.is_chosen(column)
-        for part in [] if kept else rests[column]:
+        if columns.is_chosen(column):
+            names[column] = [column.heading]
+            continue
+        kept = []
+        for part in rests[column]:
             statistic = None if wide and len(part) == 1 else statistic_of(part)
             if part in splits and (not statistic or (lettered and len(splits[part][0]) == 1)):
                 kept.append(splits[part][0])
@@ -147,7 +151,7 @@ def _algorithms(columns: Columns, names: dict[Column, str], named: list[Column],
 
 
 def _pair_deviations(columns: list[Column], names: dict[Column, str], keys: tuple[str, ...]) -> None:
-    """In `A, Std, B, Std` each deviation belongs to the column before it."""
+    """Give each bare deviation the `keys` of the column before it, to which it belongs, as in `A, Std, B, Std`."""
     for before, column in pairwise(columns):
         if column in names and not names[column] and column.facts.get("statistic") == STD and names.get(before):
             column.facts |= {key: before.facts[key] for key in keys if key in before.facts}

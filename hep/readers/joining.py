@@ -18,15 +18,15 @@ from hep.core.wording import listing
 from hep.problems.suite import Suite
 from hep.problems.suites import SUITES
 from hep.readers.description import describe_source, extent_of
-from hep.readers.entries import ERRORS, VALUES, Entry, ProblemKey, Source, grouped
+from hep.readers.entries import ERRORS, VALUES, ProblemKey, ResultEntry, Source, grouped
+from hep.readers.errors_or_values import to_errors
 from hep.readers.functions import match_functions
-from hep.readers.measures import to_errors
 from hep.readers.overlaps import settle_overlaps
 from hep.results.campaign import StoredCampaign
 from hep.results.merge import MergedResults
 
 COMPETITION = "CEC"
-"""Stands for the suite of competition files when no source names it."""
+"""The name that stands for the suite of competition files when no source names it."""
 
 _CAMPAIGN_KEY = ["suite", "function", "dim", "shift", "budget", "problem_id"]
 
@@ -34,10 +34,10 @@ _CAMPAIGN_KEY = ["suite", "function", "dim", "shift", "budget", "problem_id"]
 def join_sources(
     merged: MergedResults | None, sources: Sequence[Source], holds: dict[Source, str | None]
 ) -> MergedResults:
-    """The table gains the columns `outside`, `mean_only`, `stated_std`, `stated_runs` and `stated_evaluations`, and
-    `milestones` and `logged` as in `Entry`.
+    """Return the campaigns' results, if there are any, with the rows of the outside `sources` added to their table.
 
-    In its rows from outside, 0 or an empty text stands for what no source says.
+    The docstring of `hep.readers` describes those rows. `holds` has what the user stated each source to hold. The
+    sources' entries are changed in place, as their problems are completed and their values turned into errors.
     """
     problems = _campaign_problems(merged.table) if merged else {}
     match_functions(sources, {(key.suite, int(key.function)): row.function_name for key, row in problems.items()})
@@ -79,7 +79,7 @@ def _key(row: Any) -> ProblemKey:
 
 
 def _campaign_problems(table: pd.DataFrame) -> dict[ProblemKey, Any]:
-    """A row of each, with the lowest optimum that is stated."""
+    """Return one row of the table for each of its problems: one that has the lowest optimum that is stated."""
     rows = table.sort_values("f_opt", ascending=False, na_position="first").drop_duplicates(_CAMPAIGN_KEY, keep="last")
     return {_key(row): row for row in rows.itertuples()}
 
@@ -89,7 +89,7 @@ def _campaign_results(table: pd.DataFrame) -> Iterator[tuple[str, ProblemKey]]:
 
 
 def _check_unnamed(sources: Sequence[Source], campaigns: bool) -> None:
-    """A table of one function that it does not name can stand alone, or beside others of its kind."""
+    """Refuse a table of one function that it does not name, unless it stands alone or beside others of its kind."""
     entries = [entry for source in sources for entry in source.entries]
     unnamed = [entry for entry in entries if "function" in entry.guessed and entry.function is None]
     named = {entry.name for entry in entries if "function" not in entry.guessed}
@@ -112,7 +112,7 @@ def _check_unnamed(sources: Sequence[Source], campaigns: bool) -> None:
 
 
 def _complete_problems(sources: Sequence[Source], known: set[ProblemKey]) -> None:
-    """Fills in what a source leaves unsaid, such as the size, where the other sources leave no choice."""
+    """Fill in what a source leaves unsaid, such as the size, where the other sources leave no choice."""
     known = known | {entry.problem for source in sources for entry in source.entries}
     by_function: dict[int | str, list[ProblemKey]] = {}
     for key in known:
@@ -172,7 +172,10 @@ def _show(value: Any) -> str:
 
 
 def _tell_apart(source: Source, taken: set[tuple[str, ProblemKey]]) -> None:
-    """A name in two sources is one algorithm, unless both have results for the same problem."""
+    """Rename the algorithms that have results for the same problem in an earlier source, as `taken` records.
+
+    Any other name in two sources is one algorithm.
+    """
     groups = grouped(source.entries, "algorithm", "problem")
     clashes = sorted({algorithm for algorithm, problem in groups if (algorithm, problem) in taken})
     if pooled := sorted({algorithm for algorithm, _ in groups} & {name for name, _ in taken} - set(clashes)):
@@ -180,15 +183,17 @@ def _tell_apart(source: Source, taken: set[tuple[str, ProblemKey]]) -> None:
             f"{listing(pooled)} in {source.name}: each is joined with the one of that name in an earlier source."
         )
     if clashes:
-        source.notes.append(
+        note = (
             f"{listing(clashes)} {'is' if len(clashes) == 1 else 'are'} in more than one source; that of {source.name} "
             f"is called {clashes[0]} ({source.name})"
-            + ", and so on" * (len(clashes) > 1)
-            + "."
-            + " If the sources differ in size, give --dim FILE=N for each." * any(not key.dim for _, key in groups)
         )
+        note += ", and so on." if len(clashes) > 1 else "."
+        if any(not key.dim for _, key in groups):
+            note += " If the sources differ in size, give --dim FILE=N for each."
+        source.notes.append(note)
     for entry in source.entries:
-        entry.algorithm += f" ({source.name})" * (entry.algorithm in clashes)
+        if entry.algorithm in clashes:
+            entry.algorithm += f" ({source.name})"
     taken.update(grouped(source.entries, "algorithm", "problem"))
 
 
@@ -224,8 +229,8 @@ def _caution_on_opfunu(sources: Sequence[Source], campaigns: bool) -> None:
                 )
 
 
-def _rows(key: ProblemKey, entries: list[Entry], campaign: Any) -> Iterator[dict[str, Any]]:
-    """The rows of one problem, which must agree on its optimum."""
+def _rows(key: ProblemKey, entries: list[ResultEntry], campaign: Any) -> Iterator[dict[str, Any]]:
+    """Yield the table's rows for one problem, all with one optimum. `campaign` is a campaign's row on it, or None."""
     holds = {entry.holds for entry in entries}
     known = ERRORS in holds or (VALUES not in holds and not any(entry.value < -1e-6 for entry in entries))
     f_opt = min((entry.f_opt for entry in entries if entry.f_opt is not None), default=0.0) if known else math.nan
@@ -236,38 +241,61 @@ def _rows(key: ProblemKey, entries: list[Entry], campaign: Any) -> Iterator[dict
     name = campaign.function_name if campaign else next((entry.name for entry in entries if entry.name), "")
     if (suite := SUITES.get(key.suite or "")) and key.function in suite.functions:
         name = suite.describe(int(key.function)).name
-    name = name or "F0" * (key.function == 0)
+    if not name and key.function == 0:
+        name = "F0"
     problem = {
-        **{"suite": key.suite or "", "function": key.function if isinstance(key.function, int) else 0},
-        **{"function_name": name, "dim": key.dim or 0, "shift": key.shift or 0.0, "budget": key.budget or 0},
-        **{"problem_id": key.identity or _problem_id(key), "f_opt": f_opt},
+        "suite": key.suite or "",
+        "function": key.function if isinstance(key.function, int) else 0,
+        "function_name": name,
+        "dim": key.dim or 0,
+        "shift": key.shift or 0.0,
+        "budget": key.budget or 0,
+        "problem_id": key.identity or _problem_id(key),
+        "f_opt": f_opt,
     }
     offset = 0.0 if math.isnan(f_opt) else f_opt
     for place, entry in enumerate(entries):
-        failed, trace = math.isnan(entry.value), _trace(entry)
+        failed = math.isnan(entry.value)
+        trace = _trace(entry)
         yield problem | {
-            **{"variant": entry.algorithm, "variant_id": f"outside {entry.algorithm}", "method": "", "settings": {}},
-            **{"factors": {}, "reconstructed": entry.reconstructed, "instance": entry.instance or 0},
+            "variant": entry.algorithm,
+            "variant_id": f"outside {entry.algorithm}",
+            "method": "",
+            "settings": {},
+            "factors": {},
+            "reconstructed": entry.reconstructed,
+            "instance": entry.instance or 0,
             "seed": int(entry.run) if str(entry.run).isdigit() and entry.run is not None else place,
-            **{"best_f": entry.value + offset, "error": math.nan if math.isnan(f_opt) else entry.value},
-            **{"status": "failed" if failed else "ok", "failure": f"failed in {entry.origin}" if failed else None},
+            "best_f": entry.value + offset,
+            "error": math.nan if math.isnan(f_opt) else entry.value,
+            "status": "failed" if failed else "ok",
+            "failure": f"failed in {entry.origin}" if failed else None,
             "evaluations": entry.evaluations or (0 if trace is None else int(trace[-1, 0])),
-            **{"trace": None if trace is None else trace + np.array([0, offset]), "curves": {}, "seconds": 0.0},
+            "trace": None if trace is None else trace + np.array([0, offset]),
+            "curves": {},
+            "seconds": 0.0,
             "best_x": None,
-            **{"outside": True, "mean_only": entry.run is None, "stated_runs": entry.runs or 0},
+            "outside": True,
+            "mean_only": entry.run is None,
+            "stated_runs": entry.runs or 0,
             "stated_std": math.nan if entry.std is None else entry.std,
             "stated_evaluations": 0 if "evaluations" in entry.guessed else entry.evaluations or 0,
-            **{"milestones": entry.milestones, "logged": entry.logged},
+            "milestones": entry.milestones,
+            "logged": entry.logged,
         }
 
 
 def _problem_id(key: ProblemKey) -> str:
     function = f"F{key.function}" if isinstance(key.function, int) else key.function
-    return "-".join(filter(None, [key.suite, function, f"{key.dim or 0}D", f"shift{key.shift!r}" * bool(key.shift)]))
+    shift = f"shift{key.shift!r}" if key.shift else ""
+    return "-".join(filter(None, [key.suite, function, f"{key.dim or 0}D", shift]))
 
 
-def _trace(entry: Entry) -> Any:
-    """A competition's file has shares of the budget, which is CEC2017's unless a source says otherwise."""
+def _trace(entry: ResultEntry) -> Any:
+    """Return an entry's trace in whole evaluations, or None if it has no trace or no size.
+
+    A competition's file may have only shares of the budget, which is CEC2017's unless a source says otherwise.
+    """
     if entry.trace is None or not entry.dim:
         return None
     trace = entry.trace.copy()

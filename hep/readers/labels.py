@@ -43,7 +43,10 @@ HEADINGS = {
     "agents searchagents particles ttest tvalue tstat tstatistic zvalue zscore utest effectsize cohensd "
     "cliffsdelta pholm holmp padj adjp adjustedp adjustedpvalue",
 }
-"""For each role of a column, its headings as `plain` writes them. Of two that a table has, the earlier one counts."""
+"""For each role of a column, its headings in lower case, with only their letters and digits.
+
+If a table has two headings of one role, the one that comes earlier here counts.
+"""
 _ROLES = {heading: role for role, headings in HEADINGS.items() for heading in headings.split()}
 _OPTIMA = {heading: role for heading, role in _ROLES.items() if role == "f_opt"}
 _COUNTED = "n no num number of the total"
@@ -54,32 +57,35 @@ _PHRASES = {
     "f_opt": ("known true exact theoretical optimum optimal", "global minimum min value solution"),
     "remark": ("iter iterations generations epochs pop population swarm agents", f"{_COUNTED} max maximum size"),
 }
-"""A heading of several words has a role if it has one of the first words, and otherwise only the second."""
+"""For some roles, two lists of words.
+
+A heading of several words has the role if one of them is in the first list, and all the others are in either.
+"""
 
 
-def plain(text: str) -> str:
-    """Only its letters and digits, in lower case."""
+def letters_and_digits(text: str) -> str:
+    """Return only the letters and digits of a text, in lower case."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())
 
 
-def words(text: str) -> list[str]:
-    """In lower case, split also where `camelCase` changes."""
+def words_in(text: str) -> list[str]:
+    """Split a text into its words and numbers, in lower case. `camelCase` is split too."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|['’]s\b", " ", unicodedata.normalize("NFKC", text))
     return re.findall(r"[^\W\d_]+|\d+", spaced.casefold())
 
 
 @lru_cache(maxsize=4096)
 def role_of(heading: str) -> str | None:
-    """The key of `HEADINGS` that a heading has, if any."""
+    """Return the role that a heading gives its column, as a key of `HEADINGS`, or None if it gives none."""
     if re.fullmatch(r"f\w? ?\^?\*( ?=.*)?|f\w?\(x ?\^?\*\)", heading, re.IGNORECASE):
         return "f_opt"
     if re.fullmatch(r"R ?[-+−]|[AÂ]_?12|.+ (vs\.?|versus) .+", heading):  # of a test between two algorithms
         return "remark"
     if heading == "#":
         return "index"
-    short = plain(heading.partition(" (")[0])
-    role = _ROLES.get(plain(heading)) or _ROLES.get(short) or _OPTIMA.get(short.removesuffix("value"))
-    return role or _role_of_phrase(set(words(heading)))
+    short = letters_and_digits(heading.partition(" (")[0])
+    role = _ROLES.get(letters_and_digits(heading)) or _ROLES.get(short) or _OPTIMA.get(short.removesuffix("value"))
+    return role or _role_of_phrase(set(words_in(heading)))
 
 
 def _role_of_phrase(own: set[str]) -> str | None:
@@ -90,7 +96,7 @@ def _role_of_phrase(own: set[str]) -> str | None:
 
 
 def whole_words(text: str) -> re.Pattern[str]:
-    """A pattern that matches in either case, and not within a word. Unlike for `\\b`, an underscore ends a word."""
+    """Compile a pattern to match in either case, and never within a word. An underscore ends a word too."""
     return re.compile(rf"(?<![^\W_])(?:{text})(?![^\W_])", re.IGNORECASE)
 
 
@@ -115,10 +121,11 @@ _EDGES = " _-–—:;,./"
 
 
 def read_label(text: str, *, anywhere: bool = False) -> tuple[Facts, str]:
-    """What the text says of a problem or a run, and the rest of it. A fact that it gives twice over is not taken.
+    """Return what a text says of a problem or a run, and the rest of the text.
 
-    A function's number must lead the text or close it in brackets, as `Schaffer F7` is a name. In a file's name it
-    may stand `anywhere`.
+    `jSO_D30` gives `{"dim": 30}` and `jSO`. A fact that the text gives with two values is not taken. A function's
+    number must lead the text or close it in brackets, as `Schaffer F7` is a name. In a file's name it may stand
+    `anywhere`.
     """
     facts, rest = _read_label(text, anywhere)
     return dict(facts), rest
@@ -158,15 +165,16 @@ def _read_label(text: str, anywhere: bool) -> tuple[Facts, str]:
 
 
 def read_suite(text: str) -> str:
-    """A text that is known to name a suite, in one spelling: `CEC 2017` is `cec2017`."""
-    return read_label(text)[0].get("suite", plain(text))
+    """Return the one spelling of a text that is known to name a suite: `CEC 2017` is `cec2017`."""
+    return read_label(text)[0].get("suite", letters_and_digits(text))
 
 
 def read_function(text: str) -> Facts:
-    """A label that is known to be a function's: `5`, `F5`, `F5: Rastrigin`, `cec2017_f5` or a name."""
+    """Return the facts in a label that is known to be a function's: `5`, `F5: Rastrigin`, `cec2017_f5` or a name."""
     facts, rest = read_label(text)
     if "function" not in facts and (number := re.fullmatch(r"(\d{1,9})(?:[.,]0+|[:.)]? (\D.*)|[.*†])?", rest)):
-        facts["function"], rest = int(number[1]), number[2] or ""
+        facts["function"] = int(number[1])
+        rest = number[2] or ""
     return facts | {"name": rest.strip("*†‡ ")} if rest.strip("*†‡ ") or "function" in facts else facts
 
 
@@ -185,21 +193,24 @@ _ALGORITHMS = frozenset(
 
 
 def benchmark_words(text: str) -> list[str]:
-    """Its words that are known from the names of benchmark functions."""
-    return [word for word in words(text) if word in _BENCHMARKS]
+    """Return the words of a text that are known from the names of benchmark functions."""
+    return [word for word in words_in(text) if word in _BENCHMARKS]
 
 
 def like_functions(texts: Collection[str], own: Collection[str] = ()) -> bool:
-    """Whether these are labels of functions. Nobody knows every name, so a third of them will do."""
+    """Whether these texts are labels of functions. Nobody knows every name, so a third of them will do.
+
+    `own` has further names that count as known, with only their letters and digits.
+    """
 
     def known(text: str) -> bool:
         facts, rest = read_label(text)
-        named = set(benchmark_words(rest)) - _ALSO_ALGORITHMS and not _ALGORITHMS.intersection(words(rest))
-        return "function" in facts or bool(named) or plain(rest) in own
+        named = set(benchmark_words(rest)) - _ALSO_ALGORITHMS and not _ALGORITHMS.intersection(words_in(rest))
+        return "function" in facts or bool(named) or letters_and_digits(rest) in own
 
     return 3 * sum(map(known, texts)) >= len(texts) > 0
 
 
 def like_algorithms(texts: Collection[str]) -> bool:
-    """Whether a third of these have the name of a common optimiser."""
-    return 3 * sum(not _ALGORITHMS.isdisjoint(words(text)) for text in texts) >= len(texts) > 0
+    """Whether at least a third of these texts have the name of a common optimiser."""
+    return 3 * sum(not _ALGORITHMS.isdisjoint(words_in(text)) for text in texts) >= len(texts) > 0

@@ -12,7 +12,7 @@ from hep.core.arrays import Floats
 from hep.core.errors import InputError
 from hep.core.wording import listing
 from hep.problems.suites import SUITES
-from hep.readers.entries import ERRORS, Entry, Facts, NoResults, Source
+from hep.readers.entries import ERRORS, Facts, NoResults, ResultEntry, Source
 from hep.readers.files import File
 from hep.readers.functions import names_agree
 from hep.readers.labels import read_label
@@ -26,7 +26,7 @@ _FIRST_NOISY = 101
 
 
 def read_ioh(file: File, around: Surroundings, beside: Beside) -> Source:
-    """One function's JSON file."""
+    """Read one of IOHprofiler's JSON files, which lists the runs on one function, with the traces that it names."""
     try:
         # IOHexperimenter writes what C prints for an infinity.
         log = json.loads(re.sub(r'(?<=": )(-?)inf(?=[,}])', r"\1Infinity", file.text()))
@@ -48,7 +48,9 @@ def read_ioh(file: File, around: Surroundings, beside: Beside) -> Source:
 
 def _ioh_source(file: File, log: dict[str, Any], around: Surroundings, beside: Beside) -> Source:
     source = Source(file.name, layouts=["IOHprofiler's logs"])
-    function, name, suite = int(log["function_id"]), str(log.get("function_name", "")), str(log.get("suite", ""))
+    function = int(log["function_id"])
+    name = str(log.get("function_name", ""))
+    suite = str(log.get("suite", ""))
     facts = _folder_facts(around, str(log["algorithm"]["name"]))
     if suite not in ("", "unknown_suite"):
         facts |= {"suite": read_label(suite)[0].get("suite", suite.lower()), "guessed": facts["guessed"] - {"suite"}}
@@ -63,13 +65,14 @@ def _ioh_source(file: File, log: dict[str, Any], around: Surroundings, beside: B
         runs = scenario["runs"]
         traces = _traces(file, beside, scenario["path"], len(runs), "raw_y", lacking)
         for place, (run, trace) in enumerate(zip(runs, traces, strict=True)):
-            best, spent = float(run["best"]["y"]), int(run["evals"])
+            best = float(run["best"]["y"])
+            spent = int(run["evals"])
             if trace is not None:
                 reached = max(1, int(run["best"].get("evals", spent)))
                 trace = np.vstack([trace[trace[:, 0] < reached], [reached, best]])
             facts |= {"dim": int(scenario["dimension"]), "instance": int(run["instance"]), "run": place}
             value = np.inf if best == sys.float_info.max else best
-            source.entries.append(Entry(**facts, value=value, evaluations=spent, trace=trace, logged=True))
+            source.entries.append(ResultEntry(**facts, value=value, evaluations=spent, trace=trace, logged=True))
     source.notes += _untraced(file, lacking)
     return source
 
@@ -82,16 +85,15 @@ def _folder_facts(around: Surroundings, algorithm: str) -> Facts:
     facts = around.folder_facts()
     guessed = frozenset(facts)
     if algorithm in _UNNAMED:  # the logger's default, which every experiment has
-        algorithm, guessed = (
-            f"{algorithm or 'unnamed'} ({around.folders().own_name() or around.folder})",
-            guessed | {"algorithm"},
-        )
+        algorithm = f"{algorithm or 'unnamed'} ({around.folders().own_name() or around.folder})"
+        guessed |= {"algorithm"}
     return facts | {"algorithm": algorithm, "guessed": guessed}
 
 
 def read_coco(file: File, around: Surroundings, beside: Beside) -> Source:
-    """An `.info` file: for each size a line of settings, a comment, and a line of runs."""
-    source, about = Source(file.name, layouts=["COCO's logs"]), dict[str, str]()
+    """Read one of COCO's `.info` files, which has for each size a line of settings, a comment and a line of runs."""
+    source = Source(file.name, layouts=["COCO's logs"])
+    about = dict[str, str]()
     lacking: list[str] = []
     for number, line in enumerate(file.text().split("\n"), 1):
         if line.lstrip().startswith("%") or not line.strip():
@@ -117,11 +119,11 @@ def read_coco(file: File, around: Surroundings, beside: Beside) -> Source:
 
 def _coco_runs(
     file: File, about: dict[str, str], line: str, around: Surroundings, beside: Beside, lacking: list[str]
-) -> list[Entry]:
+) -> list[ResultEntry]:
     path, *listed = (part.strip() for part in line.strip().strip(",").split(","))
     function = int(about["funcId"])
     facts = _folder_facts(around, about.get("algId", ""))
-    suite = about.get("suite") or "bbob" + "-noisy" * (function >= _FIRST_NOISY)
+    suite = about.get("suite") or ("bbob-noisy" if function >= _FIRST_NOISY else "bbob")
     facts |= {"suite": suite.lower(), "origin": file.name, "function": function, "dim": int(about["DIM"])}
     entries = []
     for place, (run, trace) in enumerate(
@@ -132,12 +134,15 @@ def _coco_runs(
         # The first releases of COCO list the error less the precision at which they stop.
         value = max(value, 0.0) if value >= -float(about.get("Precision", 0)) else value
         facts |= {"instance": int(instance), "run": place, "evaluations": int(float(spent))}
-        entries.append(Entry(**facts, value=value, holds=ERRORS, trace=trace))
+        entries.append(ResultEntry(**facts, value=value, holds=ERRORS, trace=trace))
     return entries
 
 
 def _traces(file: File, beside: Beside, path: str, runs: int, heading: str | None, lacking: list[str]) -> list[Any]:
-    """Each run's rows of (evaluation, best so far), or None for each if the file is missing or does not fit."""
+    """Return each run's rows of (evaluation, best so far) from the `.dat` file at `path`.
+
+    If that is missing or does not fit the `runs`, each gets None, and the path is added to `lacking`.
+    """
     data = beside(file, path.replace("\\", "/"))
     try:
         traces = _parse_traces(data.text(), heading) if data else []
@@ -152,7 +157,7 @@ def _traces(file: File, beside: Beside, path: str, runs: int, heading: str | Non
 
 def _untraced(file: File, paths: list[str], more: str = "") -> list[str]:
     note = f"{file.name} lists runs whose traces are missing from {listing(paths, 3)}, or do not fit them.{more}"
-    return [note] * bool(paths)
+    return [note] if paths else []
 
 
 def _parse_traces(text: str, heading: str | None) -> list[Floats]:
@@ -161,7 +166,8 @@ def _parse_traces(text: str, heading: str | None) -> list[Floats]:
     for fields in filter(None, map(str.split, text.split("\n"))):
         if not fields[0][0].isdigit():
             runs.append([])
-            column = fields.index(heading) if heading in fields else column if heading is None else 1
+            if heading is not None:
+                column = fields.index(heading) if heading in fields else 1
         else:
             runs[-1].append((float(fields[0]), float(fields[column])))
     traces = [np.array(rows) for rows in runs if rows]

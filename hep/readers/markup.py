@@ -11,19 +11,19 @@ from hep.core.errors import InputError
 from hep.readers.cells import Row, Sheet, is_number, read_numbers, split_result, tidy_rows
 
 MAXIMISED = "Higher is better on"
-"""In the caption of a table that hep has exported."""
+"""The words by which the caption of a table that hep has exported says that a problem is maximised."""
 _LOST = re.compile(r"\d (failed|infeasible)\)")
 EXACT_MEANS = "% ranked by:"
-"""In hep's own LaTeX, starts the comment below a row that has its means in full."""
+"""In hep's own LaTeX, a comment that starts with this follows each row, and has its means in full."""
 
-_RULE = re.compile(r"\s*\|?\s*:?-+:?\s*([|+]\s*:?-+:?\s*)+\|?\s*")
+_DASH_LINE = re.compile(r"\s*\|?\s*:?-+:?\s*([|+]\s*:?-+:?\s*)+\|?\s*")
 _CAPTION_LINES = 3
 
 
 def markdown_tables(text: str, name: str) -> list[Sheet]:
-    """Empty unless the text has a table with a rule of dashes under its header."""
+    """Return the tables of a Markdown text, or none unless one has a line of dashes under its header."""
     lines = text.split("\n") if "|" in text else []
-    if not any(map(_RULE.fullmatch, lines[:2000])):
+    if not any(map(_DASH_LINE.fullmatch, lines[:2000])):
         return []
     tables: list[list[Row]] = []
     prose: list[list[str]] = [[]]
@@ -32,7 +32,7 @@ def markdown_tables(text: str, name: str) -> list[Sheet]:
         if not barred:
             prose[-1] += [line for _, line in own if line.strip()]
             continue
-        rows = [(number, line) for place, (number, line) in enumerate(own) if not _is_rule(line, place)]
+        rows = [(number, line) for place, (number, line) in enumerate(own) if not _is_dash_line(line, place)]
         tables.append(tidy_rows([(number, _markdown_cells(line)) for number, line in rows]))
         prose.append([])
     # A caption may stand below its table, but between two tables it is taken for the second one's.
@@ -42,14 +42,14 @@ def markdown_tables(text: str, name: str) -> list[Sheet]:
     return _numbered(name, tables, [" ".join(caption) for caption in captions])
 
 
-def _is_rule(line: str, place: int) -> bool:
-    return bool(_RULE.fullmatch(line)) and (place <= 1 or "---" in line)
+def _is_dash_line(line: str, place: int) -> bool:
+    return bool(_DASH_LINE.fullmatch(line)) and (place <= 1 or "---" in line)
 
 
 def _markdown_cells(line: str) -> list[str]:
     cells = []
     for cell in re.split(r"(?<!\\)\|", line.strip().removeprefix("|")):
-        cell = re.sub(r"\$([^$]+)\$", lambda formula: plain_latex(formula[1]), cell.replace("<sup>", "^"))
+        cell = re.sub(r"\$([^$]+)\$", lambda formula: latex_as_text(formula[1]), cell.replace("<sup>", "^"))
         cell = re.sub(r"</?(b|i|u|em|strong|sub|sup|span|ins)\b[^>]*>", "", re.sub(r"<br ?/?>", " ", cell))
         cell = re.sub(r"(?<![\w\\])(\*{1,3}|_{1,3}|`)(?=\S)(.+?)\1(?!\w)", r"\2", cell)
         cells.append(html.unescape(re.sub(r"\\(\W|_)", r"\1", re.sub(r"\[([^]]+)\]\(http[^)]*\)", r"\1", cell))))
@@ -82,15 +82,15 @@ _LAYOUT = re.compile(
     rf"|noalign|rotatebox|Xhline)\*?{_OPTION}(?:\([lr]*\))?{_GROUP}"
 )
 _SYMBOLS = {
-    **{"pm": "±", "times": "×", "cdot": "·", "approx": "≈", "sim": "~", "infty": "∞", "dagger": "†", "dag": "†"},
-    **{"ddagger": "‡", "ast": "*", "uparrow": "↑", "downarrow": "↓", "rightarrow": "→", "textpm": "±", "min": "min"},
-    **{"textbackslash": "\\", "textless": "<", "textgreater": ">", "textbar": "|", "textendash": "–", "max": "max"},
-    **{"textemdash": "—", "lambda": "λ", "Lambda": "Λ", "quad": " ", "newline": " ", "textminus": "−"},
-}
+    "pm": "±", "times": "×", "cdot": "·", "approx": "≈", "sim": "~", "infty": "∞", "dagger": "†", "dag": "†",
+    "ddagger": "‡", "ast": "*", "uparrow": "↑", "downarrow": "↓", "rightarrow": "→", "textpm": "±", "min": "min",
+    "textbackslash": "\\", "textless": "<", "textgreater": ">", "textbar": "|", "textendash": "–", "max": "max",
+    "textemdash": "—", "lambda": "λ", "Lambda": "Λ", "quad": " ", "newline": " ", "textminus": "−",
+}  # fmt: skip
 
 
 def latex_tables(text: str, name: str, is_latex: bool) -> list[Sheet]:
-    """Each `tabular`. A file that `is_latex` may also be the bare rows of one."""
+    """Return a sheet for each `tabular` in the text. A file that `is_latex` may also be the bare rows of one."""
     if not is_latex and "\\begin{" not in text:
         return []
     text = re.sub(rf"(?<!\\)(?!{EXACT_MEANS})%.*", "", text)
@@ -111,10 +111,11 @@ def latex_tables(text: str, name: str, is_latex: bool) -> list[Sheet]:
 
 
 def _latex_caption(text: str, start: int, end: int) -> str:
-    opened, closed = text.rfind("\\begin{table", 0, start), text.find("\\end{table", end)
+    opened = text.rfind("\\begin{table", 0, start)
+    closed = text.find("\\end{table", end)
     if opened >= 0 and "\\end{table" not in text[opened:start]:
         start, end = opened, max(closed, end)
-    return " ".join(plain_latex(caption) for caption in _CAPTION.findall(text, start, end))
+    return " ".join(latex_as_text(caption) for caption in _CAPTION.findall(text, start, end))
 
 
 def _latex_rows(body: str, line: int) -> list[Row]:
@@ -126,7 +127,7 @@ def _latex_rows(body: str, line: int) -> list[Row]:
         cells = []
         for cell in re.split(r"(?<!\\)&", bare):
             span = re.search(r"\\multicolumn\{(\d{1,3})\}", cell)
-            cells += [plain_latex(cell), *[""] * (int(span[1]) - 1 if span else 0)]
+            cells += [latex_as_text(cell), *[""] * (int(span[1]) - 1 if span else 0)]
         for row in tidy_rows([(line + source.rstrip().count("\n"), cells)]):
             # A variant that lost runs ranks last, whatever the mean of the others.
             rows.append([replace(cell, number=math.inf) if _LOST.search(cell.text) else cell for cell in row])
@@ -135,24 +136,29 @@ def _latex_rows(body: str, line: int) -> list[Row]:
 
 
 def _with_exact_means(row: Row, texts: list[str]) -> Row:
-    """A cell that was edited since no longer agrees with the comment, and keeps what it shows."""
+    """Give a row's cells the full means of its comment. A cell that was edited since keeps what it shows."""
     result = list(row)
     for place, (cell, text) in enumerate(zip(row[1:], texts, strict=False), 1):
         if re.fullmatch(r"-?(\d+\.?\d*(e[-+]\d+)?|inf)", text) and is_number(mean := split_result(cell)[0]):
-            exact, (shown,) = float(text), read_numbers([mean], "", str)
+            exact = float(text)
+            (shown,) = read_numbers([mean], "", str)
             if shown == math.inf or math.isclose(exact, shown, rel_tol=0.0051, abs_tol=1e-8):
                 result[place] = replace(cell, number=exact)
     return result
 
 
-def plain_latex(text: str) -> str:
-    """The text that LaTeX would set, near enough for names and numbers."""
+def latex_as_text(text: str) -> str:
+    """Return the text that LaTeX would set, near enough for names and numbers."""
 
     def replacement(token: re.Match[str]) -> str:
         code, word, escaped = token.groups()
-        if code or escaped:
-            return chr(int(code)) if code else " " if escaped in ",;: \n" else escaped.strip("!()")
-        return _SYMBOLS.get(word) or _greek(word) if word else " " * (token[0] == "~")
+        if code:
+            return chr(int(code))
+        if escaped:
+            return " " if escaped in ",;: \n" else escaped.strip("!()")
+        if word:
+            return _SYMBOLS.get(word) or _greek(word)
+        return " " if token[0] == "~" else ""
 
     text = re.sub(r"\$[^$]*\$", lambda formula: re.sub(r"(?<!\\)_", "", formula[0]), _LAYOUT.sub("", text))
     text = re.sub(r"\\char(\d{1,3})|\\([A-Za-z]+)|\\(.)|[{}$~]", replacement, text, flags=re.DOTALL)

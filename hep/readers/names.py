@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import PurePosixPath
 
 from hep.readers.entries import Facts
-from hep.readers.labels import benchmark_words, like_algorithms, plain, read_label, role_of, words
+from hep.readers.labels import benchmark_words, letters_and_digits, like_algorithms, read_label, role_of, words_in
 from hep.readers.statistic_labels import OTHER, STD, statistic_of
 
 _SHEET = re.compile(r"(?:sheet|tabelle|feuil|hoja|foglio|лист|工作表) ?\d*", re.IGNORECASE)
@@ -25,17 +25,17 @@ class Surroundings:
 
     captions: Sequence[str] = ()
     names: Sequence[str] = ()
-    """Of the sheet, the file and the folders of the source. Each may be an algorithm's or a function's."""
+    """The names of the sheet, the file and the source's folders. Each may be an algorithm's or a function's."""
     folder: str = ""
-    """The one that holds a file which was given by itself. It may be anything, so it is trusted least."""
+    """The name of the folder of a file that was given by itself. It may be anything, so it is trusted least."""
 
     @classmethod
     def of(cls, path: PurePosixPath, folder: str = "") -> "Surroundings":
-        """Those of a file."""
+        """Return the surroundings of the file at `path`, which are its own name and those of its folders."""
         return cls((), [path.stem, *reversed(path.parts[:-1])], folder)
 
     def facts(self) -> Facts:
-        """The suite, size and so on. Only a name can give a function or a run, as a caption lists many."""
+        """Return what these texts say of the problem or run. Only a name gives a function, as a caption lists many."""
         facts, rest = read_label(self.folder)
         found = {} if _own_name(rest) else facts
         for name in reversed(self.names):
@@ -45,55 +45,55 @@ class Surroundings:
                 found["name"] = _function_in(rest, known[0])
         for caption in reversed(self.captions):
             facts, rest = read_label(caption)
-            found |= {key: facts[key] for key in facts if key in ("suite", "dim") or len(words(rest)) < 4}
+            found |= {key: facts[key] for key in facts if key in ("suite", "dim") or len(words_in(rest)) < 4}
         if "function" in found:
             found.pop("name", None)
         return found
 
     def folders(self) -> "Surroundings":
-        """Without the file's own name, for a format in which that has a meaning of its own."""
+        """Return the surroundings without the file's name, for a format in which that has a meaning of its own."""
         return Surroundings((), self.names[1:], self.folder)
 
     def folder_facts(self) -> Facts:
-        """What the folders say that a competition's file or a log does not."""
+        """Return the suite, shift and budget that the folders give, which a competition's file or a log does not."""
         return {key: value for key, value in self.folders().facts().items() if key in ("suite", "shift", "budget")}
 
     def own_name(self) -> str:
-        """The nearest name that is more than a word such as `results`, less what it says of the problem."""
+        """Return the nearest name that is more than a word such as `results`, less what it says of the problem."""
         function = self.facts().get("name", "")
         telling = self.folder.lower().startswith("results") or like_algorithms([self.folder])
-        names = [*self.names, self.folder * telling]
+        names = [*self.names, self.folder if telling else ""]
         rests = (read_label(name, anywhere=True)[1].replace(function, "") for name in names)
         whole = (name for name in self.names if not _SHEET.fullmatch(name))
         return next(filter(None, map(_own_name, rests)), next(whole, ""))
 
     def is_mealpy(self) -> bool:
-        """Whether it is named as mealpy names its tables of final results."""
+        """Whether the table is named as mealpy names its tables of final results."""
         return any(map(_MEALPY.search, self.names))
 
     def is_curve(self) -> bool:
-        """Whether it is named as a record of iterations."""
-        return any(not _CURVES.isdisjoint(words(name)) for name in self.names[:-1] or self.names)
+        """Whether the table is named as a record of iterations."""
+        return any(not _CURVES.isdisjoint(words_in(name)) for name in self.names[:-1] or self.names)
 
     def other_statistic(self) -> str | None:
-        """The word by which its caption or name says that it holds no means, such as `std` or `ranks`."""
+        """Return the word by which the caption or name says that the table holds no means, such as `std`, or None."""
         for text in [*self.captions[:1], *[name for name in self.names if not _SHEET.fullmatch(name)][:1]]:
             text = _MEALPY.sub("", text)
-            kinds = {word: kind[0] for word in words(text) if len(word) > 1 and (kind := statistic_of(word))}
+            kinds = {word: kind[0] for word in words_in(text) if len(word) > 1 and (kind := statistic_of(word))}
             others = [word for word, kind in kinds.items() if kind in (STD, OTHER) and word not in ("sum", "total")]
             if re.search(r"(?i)\b(mean|average) ranks?\b", text.replace("_", " ")) and "error" not in kinds:
                 return others[0]
             if others and len(others) == len(kinds):
                 return others[0]
-            if plain(text) in ("best", "min", "statsbest", "statsmin"):
-                return words(text)[-1]
+            if letters_and_digits(text) in ("best", "min", "statsbest", "statsmin"):
+                return words_in(text)[-1]
         return None
 
 
 def _function_in(name: str, word: str) -> str:
-    """The part of a name that stands for the function: `Schwefel 2.22` of `WOA_Schwefel 2.22_best_fit`."""
+    """Return the part of a name that stands for the function: `Schwefel 2.22` of `WOA_Schwefel 2.22_best_fit`."""
     parts = _MEALPY.sub("", name).split("_")
-    place = next(place for place, part in enumerate(parts) if word in words(part))
+    place = next(place for place, part in enumerate(parts) if word in words_in(part))
     rest = parts[place + 1 :]
     while place and benchmark_words(parts[place - 1]):
         place -= 1
@@ -102,7 +102,10 @@ def _function_in(name: str, word: str) -> str:
 
 
 def _own_name(text: str) -> str:
-    """`jSO` of `jSO_results`. Of a longer name, such as `stats_by_size`, no part is better than the whole."""
+    """Strip generic words from the ends of a name, so that `jSO_results` gives `jSO`.
+
+    A longer name such as `stats_by_size` stays whole, since no part of it is better.
+    """
     whole = _MEALPY.sub("", text).strip(" _-")
     parts = re.split(r"([ _-]+)", whole)
     for end in (0, -1):
@@ -114,6 +117,6 @@ def _own_name(text: str) -> str:
 
 
 def without_citations(names: Iterable[str]) -> dict[str, str]:
-    """`jSO [82]` is `jSO`, unless only the citation tells it from another."""
+    """Map each name to itself without a citation: `jSO [82]` is `jSO`, unless only that tells it from another."""
     short = {name: re.sub(r"(?<=\S) ?\[\d+(?:[,–-] ?\d+)*\]$", "", name) for name in names}
     return {name: new if list(short.values()).count(new) == 1 else name for name, new in short.items()}

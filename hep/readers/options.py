@@ -21,17 +21,17 @@ OPTIONS = {
     "column": ("HEADING", "a column that holds results, whatever its heading suggests"),
     "ignore": ("NAME", "a column, row, algorithm, sheet, file or folder to leave out"),
 }
-"""For each, how its value is written and what it says. The last three can be given several times."""
+"""For each option, how its value is written and what it states. The last three can be given several times."""
 
 LISTS = ("sheet", "column", "ignore")
 EVERY_SOURCE = ""
 
 
 class Options:
-    """Each is one value for every outside source, or a mapping from sources to values."""
+    """The options of one comparison. Each is a value for all outside sources, or a mapping from source to value."""
 
     def __init__(self, given: Mapping[str, Any], sources: Mapping[str, str]) -> None:
-        """`sources` gives the name of a source for each way in which it may be called."""
+        """Check the `given` options. `sources` maps each way of referring to a source to that source's name."""
         self._values: dict[str, dict[str, Any]] = {}
         self._matched: set[tuple[str, str]] = set()
         for option, value in given.items():
@@ -46,7 +46,7 @@ class Options:
                     self._values.setdefault(option, {})[sources.get(str(source), EVERY_SOURCE)] = _checked(option, own)
 
     def stated(self, source: str, function_names: frozenset[str]) -> Stated:
-        """What holds for one source."""
+        """Return what the options state of one source. `function_names` are those of the campaigns beside it."""
         own: dict[str, Any] = {
             option: values.get(EVERY_SOURCE, []) + values.get(source, [])
             if option in LISTS
@@ -56,7 +56,7 @@ class Options:
         return Stated(**own, function_names=function_names, matched=self._matched)
 
     def apply(self, sources: Sequence[Source]) -> list[str]:
-        """Fills in what the sources leave open, and gives a note on each option that had nothing to do."""
+        """Fill in what the sources leave open, and return a note on each option that had nothing to do."""
         notes = []
         for source in sources:
             stated = self.stated(source.name, frozenset())
@@ -106,17 +106,23 @@ def _number(value: Any) -> Any:
 
 
 def _fill(option: str, value: Any, sources: list[Source]) -> list[str]:
-    """An option fills the gaps. Where there are none it corrects a name's suggestion, but never a cell."""
+    """Set a field in the entries that lack it, and return notes on the sources that say otherwise themselves.
+
+    If no entry lacks it, the option corrects what the name of a file or sheet suggested, but never what a cell says.
+    """
     entries = [entry for source in sources for entry in source.entries]
     guessed = [entry for entry in entries if option in entry.guessed]
     guesses = sorted({str(getattr(entry, option)) for entry in guessed if getattr(entry, option) is not None})
-    open_ = [entry for entry in entries if getattr(entry, option) is None]
+    to_fill = [entry for entry in entries if getattr(entry, option) is None]
     if option == "algorithm" and len(guesses) > 1:
         raise InputError(f"--algorithm could replace {listing(guesses)}; write it as FILE={value} for one of them")
-    for entry in open_ or guessed * (len(guesses) == 1):
+    if not to_fill and len(guesses) == 1:
+        to_fill = guessed
+    for entry in to_fill:
         setattr(entry, option, value)
     for entry in entries:
-        entry.guessed -= {option} if getattr(entry, option) == value else set()
+        if getattr(entry, option) == value:
+            entry.guessed -= {option}
     return [
         f"--{option} {value} does not hold where {source.name} says {listing(others, 4)} itself."
         for source in sources

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 from hep.core.errors import InputError
 from hep.core.wording import listing
-from hep.readers.entries import Entry, Source, grouped
+from hep.readers.entries import ResultEntry, Source, grouped
 
 _COPIED = "Results that {} repeat from another part of {} are counted once."
 _POOLED = "The runs of {} in several parts of {} are pooled."
@@ -13,7 +13,10 @@ _UNLIKE = "The mean of {} is not that of its runs in {}. The runs count."
 
 
 def settle_overlaps(source: Source, how_to_choose: str) -> None:
-    """Runs count before their mean, and a copy once. Results that contradict each other are refused."""
+    """Keep each of a source's results once: runs take the place of their mean, and a copy is dropped.
+
+    Results that contradict each other are refused, with `how_to_choose` as the advice.
+    """
     subjects: dict[str, list[str]] = defaultdict(list)
     settled = []
     for (algorithm, problem), entries in grouped(source.entries, "algorithm", "problem").items():
@@ -45,16 +48,16 @@ def settle_overlaps(source: Source, how_to_choose: str) -> None:
     source.notes += [note.format(listing([*dict.fromkeys(own)], 4), source.name) for note, own in subjects.items()]
 
 
-def _check_one_name(entries: list[Entry]) -> None:
+def _check_one_name(entries: list[ResultEntry]) -> None:
     for origin, own in grouped(entries, "origin").items():
         if len(names := grouped(own, "name")) > 1:
             both = listing([name or "unnamed" for name in names])
             raise InputError(f"F{own[0].function} is both {both} in {origin}; number them apart")
 
 
-def _values(entries: list[Entry]) -> list[str]:
+def _values(entries: list[ResultEntry]) -> list[str]:
     return [f"{entry.value:.12g}" for entry in entries]
 
 
-def _run_numbers(entries: list[Entry]) -> set[object]:
+def _run_numbers(entries: list[ResultEntry]) -> set[object]:
     return {(entry.instance, entry.run) for entry in entries}

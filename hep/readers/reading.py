@@ -16,7 +16,7 @@ from hep.readers.cells import Sheet, filled
 from hep.readers.competition import check_milestones, is_competition_file, read_competition_file
 from hep.readers.entries import NoResults, Source, Stated
 from hep.readers.files import TABLE_ENDINGS, File, is_collection, list_files
-from hep.readers.labels import words
+from hep.readers.labels import words_in
 from hep.readers.logs import read_coco, read_ioh
 from hep.readers.names import Surroundings
 from hep.readers.overlaps import settle_overlaps
@@ -29,7 +29,7 @@ _PARTS_OF_LOGS = (".dat", ".tdat", ".rdat", ".mdat", ".cdat", ".idat")
 
 
 def read_paths(paths: Sequence[Path], name: str, stated: Stated) -> Source:
-    """A file, a folder or an archive; or several files that are taken together."""
+    """Read a file, a folder or an archive, or several files that are taken together, as one source called `name`."""
     files = [file for path in paths for file in list_files(path)]
     alone = not is_collection(paths[0])
     reader = _Reader(name, stated, paths[0].resolve().parent.name if alone else "")
@@ -46,19 +46,23 @@ def read_paths(paths: Sequence[Path], name: str, stated: Stated) -> Source:
     logged = {file.path.parent for file in files if file.ending in _LOGS}
     for file in files:
         around = Surroundings.of(file.path, reader.folder)
-        if stated.names("ignore", file.name, file.path.stem, *file.path.parts[not alone :]):
+        # In a folder or an archive, the first part of each path is the source's own name.
+        parts = file.path.parts if alone else file.path.parts[1:]
+        if stated.names("ignore", file.name, file.path.stem, *parts):
             reader.left_out[file.name] = "as asked"
         elif file.ending in _LOGS:
             reader.attempt(file.name, partial(_LOGS[file.ending], file, around, beside))
         elif file.ending in _PARTS_OF_LOGS and not logged.isdisjoint(file.path.parents[1:2]):
-            traces += [file] * (file.ending == ".dat")  # COCO's other files repeat what this one has
+            if file.ending == ".dat":  # COCO's other files repeat what this one has
+                traces.append(file)
         elif alone:
             reader.add_file(file, around)
         elif file.ending in TABLE_ENDINGS and not file.path.name.lower().startswith(("readme", "licen")):
             try:
                 reader.add_file(file, around)
             except InputError as error:
-                raise InputError(f"{error}" + f". {_HOW_TO_IGNORE}" * ("--ignore" not in str(error))) from None
+                advice = "" if "--ignore" in str(error) else f". {_HOW_TO_IGNORE}"
+                raise InputError(f"{error}{advice}") from None
         else:
             reader.left_out[file.name] = "hep cannot unpack it" if file.ending in (".rar", ".7z") else "no results"
     reader.left_out |= {file.name: "no log lists it" for file in traces if file.path not in listed}
@@ -66,17 +70,21 @@ def read_paths(paths: Sequence[Path], name: str, stated: Stated) -> Source:
 
 
 def read_frame(frame: pd.DataFrame, name: str, stated: Stated) -> Source:
-    """A DataFrame, which is laid out as a file would be."""
+    """Read a DataFrame that is laid out as a file would be, as one source called `name`."""
     reader = _Reader(name, stated, "")
     reader.add_sheet(frame_sheet(frame, name), Surroundings(names=[name]))
     return reader.finish()
 
 
 class _Reader:
+    """Collects the results of one source's files and sheets. Tables are read last, once all of them are known."""
+
     def __init__(self, name: str, stated: Stated, folder: str) -> None:
-        self.source, self.stated, self.folder = Source(name), stated, folder
+        self.source = Source(name)
+        self.stated = stated
+        self.folder = folder
         self.left_out: dict[str, str] = {}
-        """Files and sheets, each with the reason."""
+        """The reason for which each file or sheet was left out, by its name."""
         self._tables: list[tuple[str, Surroundings, Callable[[], Source]]] = []
         self._refusals: list[NoResults] = []
         self._titles: list[str] = []
@@ -104,10 +112,9 @@ class _Reader:
             elif sheet.title and not sheet.title.isdigit() and self.stated.names("ignore", sheet.title):
                 self.left_out[sheet.name] = "as asked"
             else:
-                names = [sheet.title] * bool(sheet.title and not sheet.title.isdigit())
-                self.add_sheet(
-                    sheet, Surroundings([sheet.caption] * bool(sheet.caption), [*names, *around.names], self.folder)
-                )
+                names = [sheet.title] if sheet.title and not sheet.title.isdigit() else []
+                captions = [sheet.caption] if sheet.caption else []
+                self.add_sheet(sheet, Surroundings(captions, [*names, *around.names], self.folder))
 
     def add_sheet(self, sheet: Sheet, around: Surroundings) -> None:
         sheet = sheet.without_margin()
@@ -119,15 +126,18 @@ class _Reader:
                     "or function and then a name for each algorithm"
                 )
             )
-            self.left_out |= {sheet.name: "no table"} if sheet.rows else {}
+            if sheet.rows:
+                self.left_out[sheet.name] = "no table"
         for block in blocks:
-            name, own = sheet.name, around
+            name = sheet.name
+            own = around
             if len(blocks) > 1:
-                name += f" from row {block.header[0][0].row}" + f", column {block.columns.start}" * (
-                    block.columns.start > 1
-                )
-                title = " ".join(cell.text for row in block.titles[-1:] for cell in filled(row))
-                own = replace(around, names=[*[title] * (0 < len(words(title)) < 5), *around.names])
+                name += f" from row {block.header[0][0].row}"
+                if block.columns.start > 1:
+                    name += f", column {block.columns.start}"
+                title = " ".join(cell.text for cell in filled(block.titles[-1])) if block.titles else ""
+                if 0 < len(words_in(title)) < 5:
+                    own = replace(around, names=[title, *around.names])
             self._tables.append((name, own, partial(self._read_table, name, sheet, block, own)))
 
     def _read_table(self, name: str, sheet: Sheet, block: Block, around: Surroundings) -> Source:
@@ -179,4 +189,5 @@ class _Reader:
             return self._refusals[0]
         causes = listing([f"{name} ({why})" for name, why in self.left_out.items()], 4)
         first = f". {self._refusals[0]}" if self._refusals else ""
-        return InputError(f"{self.source.name} holds no campaign and no results" + f": {causes}{first}" * bool(causes))
+        message = f"{self.source.name} holds no campaign and no results"
+        return InputError(f"{message}: {causes}{first}" if causes else message)

@@ -28,17 +28,20 @@ class ResultCell:
     std: float | None = None
     f_opt: float | None = None
     step: str = ""
-    """Such as `milestone`, if it is the last of several."""
+    """What kind of step it is, such as `milestone`, if it is the last of several steps of a run."""
     trace: Floats | None = None
 
     @property
     def function(self) -> str:
-        """For a message."""
+        """What a message calls its function."""
         return str(self.facts.get("name")) if self.facts.get("function") is None else f"F{self.facts['function']}"
 
 
-def choose(results: list[ResultCell], columns: Columns) -> list[ResultCell]:
-    """Those of the most fitting statistic. An error is preferred to a function value, which needs an optimum."""
+def preferred_cells(results: list[ResultCell], columns: Columns) -> list[ResultCell]:
+    """Of the cells for one result, return those of the most fitting statistic, each with its deviation.
+
+    An error is preferred to a function value, which needs an optimum.
+    """
     order = [None, RESULT, BEST, MEAN] if results[0].facts.get("run") is not None else [MEAN, None, RESULT]
     if len({result.cell.row for result in results}) > 1 and not columns.having("statistic"):
         order.append(BEST)  # the best of each run
@@ -64,7 +67,7 @@ def choose(results: list[ResultCell], columns: Columns) -> list[ResultCell]:
 
 
 def read_values(results: list[ResultCell], columns: Columns) -> None:
-    """Reads all of a table's numbers at once, since they must agree on the decimal mark."""
+    """Set the numbers of all of a table's result cells at once, since they must agree on the decimal mark."""
     present = [result for result in results if not is_gap(result.cell)]
     marked = [result for result in present if result.after]
     if marked and all(each.after == "-" and "e" not in each.cell.text.lower() for each in marked):
@@ -77,12 +80,16 @@ def read_values(results: list[ResultCell], columns: Columns) -> None:
     values = columns.numbers([result.cell for result in present] + others)
     numbers: dict[SheetCell | None, float] = dict(zip(others, values[len(present) :], strict=True))
     for result, value in zip(present, values, strict=False):
-        result.value, result.std = value, numbers.get(result.deviation)
+        result.value = value
+        result.std = numbers.get(result.deviation)
         result.f_opt = numbers.get(result.facts.get("f_opt"))
 
 
 def last_steps_or_runs(results: list[ResultCell], columns: Columns) -> list[ResultCell]:
-    """Several cells for one result are its steps or its runs, or else a mistake."""
+    """Return the cells that count, of those for one result: the last if they are steps, and all if they are runs.
+
+    Several cells that are neither are a mistake, and are refused.
+    """
     if len(results) == 1:
         return results
     for role in STEPS:
@@ -110,9 +117,12 @@ def last_steps_or_runs(results: list[ResultCell], columns: Columns) -> list[Resu
         for column in columns.having("left out", "remark")
         if column.number < first.cell.column and len({cell_at(row, column.number).text for row in rows}) > 1
     ]
-    raise InputError(
+    message = (
         f"{columns.place_of(second.cell)}: {first.facts['algorithm']} on {first.function} is also in "
         f"{columns.sheet.at(first.cell)}; keep one, or tell them apart with a dim or algorithm column"
-        + "".join(f". They differ in {heading}, which hep does not know" for heading in settings[:1] if heading)
-        + ". If each row is a run, give --rows runs" * of_runs
     )
+    if settings and settings[0]:
+        message += f". They differ in {settings[0]}, which hep does not know"
+    if of_runs:
+        message += ". If each row is a run, give --rows runs"
+    raise InputError(message)

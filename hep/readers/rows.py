@@ -22,8 +22,8 @@ from hep.readers.cells import (
 )
 from hep.readers.columns import STEPS, Column, Columns
 from hep.readers.entries import Facts
-from hep.readers.labels import like_functions, plain, read_function, read_label, read_suite, role_of
-from hep.readers.statistic_labels import OTHER, RESULT, STD, is_summary, kind_of, split_statistics, statistic_of
+from hep.readers.labels import letters_and_digits, like_functions, read_function, read_label, read_suite, role_of
+from hep.readers.statistic_labels import OTHER, RESULT, STD, is_summary, split_statistics, statistic_kind, statistic_of
 
 ABOUT_A_FUNCTION = ("f_opt", "dim", "budget", "runs")
 """Where functions stand across, a row may give one of these for each."""
@@ -44,7 +44,7 @@ class LabelledRow:
 
 
 def section_facts(row: Row) -> Facts:
-    """What a row with one cell, such as `D = 30`, says of the rows below it."""
+    """Return what a row with one cell, such as `D = 30`, says of the rows below it."""
     cells = filled(row)
     if len(cells) > 1 or is_number(cells[0]):
         return {}
@@ -56,10 +56,13 @@ class RowReader:
     """Reads the labels of a table's body. `left_out` then has the rows that hold no results."""
 
     def __init__(self, columns: Columns) -> None:
-        self.columns, self.left_out = columns, list[Row]()
+        self.columns = columns
+        self.left_out = list[Row]()
         self._labels = [column for column in columns.all if column.role not in (None, "left out", "remark", "index")]
         self._function = next(iter(columns.having("function")), None)
-        keys = columns.having("function") or columns.having("algorithm") * (columns.across == "functions")
+        keys = columns.having("function")
+        if not keys and columns.across == "functions":
+            keys = columns.having("algorithm")
         self._key = keys[0] if keys else None
         """The column in which summaries such as `Mean rank` stand."""
         own = Counter(cell.text for cell in self._key.cells) if self._key else Counter()
@@ -70,7 +73,7 @@ class RowReader:
         self._numbered = 2 * sum("function" in read_function(text) for text in named) >= len(named) > 0
 
     def read(self) -> Iterator[LabelledRow]:
-        """The rows of results, in order."""
+        """Yield the rows of results in order, each with what its labels say."""
         section: Facts = {}
         rows: list[tuple[Row, Facts]] = []
         for row in self.columns.block.body:
@@ -93,13 +96,13 @@ class RowReader:
                 yield LabelledRow(row, section | facts)
 
     def _is_label_alone(self, cell: SheetCell, said: Facts) -> bool:
-        """A function whose row is empty, or whose results are in the rows below it."""
+        """Whether a row's only cell names a function, whose results are then missing or in the rows below it."""
         if not self._function or cell.column != self._function.number or (said and "function" not in said):
             return False
         return "function" in said or is_number(cell) or (not self._numbered and like_functions([cell.text]))
 
     def _carry(self, rows: Rows) -> list[dict[Column, SheetCell]]:
-        """Each row's labels. One that is written once for several rows holds for them all."""
+        """Return each row's labels by column. One that is written once for several rows holds for them all."""
         labels = [{column: cell_at(row, column.number) for column in self._labels} for row in rows]
         for place, column in enumerate(self._labels):
             cells = [own[column] for own in labels]
@@ -113,14 +116,16 @@ class RowReader:
             for group in _cycles(inner):
                 given = [row for row in group if texts[row]]
                 for row in group:
-                    # A label may stand in the middle of its rows.
-                    holder = cells[row] if texts[row] else cells[given[0]] if len(given) == 1 else holder
+                    if texts[row]:
+                        holder = cells[row]
+                    elif len(given) == 1:  # A label may stand in the middle of its rows.
+                        holder = cells[given[0]]
                     labels[row][column] = holder or cells[row]
             self._mention_carried(column, [row for row, text in zip(rows, texts, strict=True) if not text])
         return labels
 
     def _mention_carried(self, column: Column, rows: Rows) -> None:
-        """Cells are merged from the left. So an empty label after one that is repeated may be a slip."""
+        """Note each empty label that follows a filled one. Cells are merged from the left, so it may be a slip."""
         before = [other.number for other in self._labels if other.number < column.number and other.role in _CARRIED]
         if doubtful := [f"row {row[0].row}" for row in rows if any(cell_at(row, number).text for number in before)]:
             self.columns.notes.append(
@@ -128,10 +133,11 @@ class RowReader:
             )
 
     def _facts(self, row: Row, labels: dict[Column, SheetCell]) -> Facts | None:
-        """None for a row that is no result."""
+        """Return what a row's labels say, or None if the row holds no result."""
         facts: Facts = {}
         if self._key:
-            own, text = cell_at(row, self._key.number).text, labels[self._key].text
+            own = cell_at(row, self._key.number).text
+            text = labels[self._key].text
             if self._function is None and role_of(text) in ABOUT_A_FUNCTION and not self._is_lettered(text):
                 return {"statistic": role_of(text)}
             if not self._is_result(text):
@@ -143,13 +149,11 @@ class RowReader:
         for column, cell in labels.items():
             if column.role in ("run", *STEPS) and cell.text and not is_number(cell) and is_summary(cell.text):
                 return None
-            if column.role == "algorithm" and plain(cell.text) in _TOTALS:
+            if column.role == "algorithm" and letters_and_digits(cell.text) in _TOTALS:
                 return None
             facts = self._read(column, cell) | facts
-        for role, given in (
-            ("function", "function" in facts or facts.get("name")),
-            ("algorithm", "algorithm" in facts),
-        ):
+        for role in ("function", "algorithm"):
+            given = role in facts or (role == "function" and facts.get("name"))
             if not given and (columns := self.columns.having(role)):
                 if not has_results(row) or is_summary(filled(row)[0].text):
                     return None
@@ -158,21 +162,26 @@ class RowReader:
         return facts
 
     def _is_lettered(self, text: str) -> bool:
-        """A row `D` gives the size only if it comes before the algorithms."""
+        """Whether a label such as `D` is an algorithm's letter. It gives the size only before all the algorithms."""
         return bool(self._key and len(text) == 1 and not all(map(role_of, takewhile(text.__ne__, self._key.texts))))
 
     def _is_result(self, text: str) -> bool:
         name = self._splits[text][0] if text in self._splits else text
-        if not text or plain(name) in self.columns.stated.function_names or self.columns.stated.names("column", text):
+        if (
+            not text
+            or letters_and_digits(name) in self.columns.stated.function_names
+            or self.columns.stated.names("column", text)
+        ):
             return True
         if self._function is None:
-            return not is_summary(name) or kind_of(name) == RESULT
+            return not is_summary(name) or statistic_kind(name) == RESULT
         if "function" in read_function(name) or is_number(SheetCell(0, 0, name)):
             return True
         return not is_summary(name) and (not self._numbered or like_functions([name]))
 
     def _read(self, column: Column, cell: SheetCell) -> Facts:
-        role, text = column.role or "", cell.text
+        role = column.role or ""
+        text = cell.text
         facts: Facts = {}
         if column is self._key and text in self._splits:
             text, statistic, holds = self._splits[text]
@@ -180,7 +189,7 @@ class RowReader:
         return facts | self.read_cell(role, replace(cell, text=text) if facts else cell)
 
     def read_cell(self, role: str, cell: SheetCell) -> Facts:
-        """What a label with this role says."""
+        """Return what a cell says, in a column or row that has this role."""
         text = cell.text
         if not text or (is_gap(cell) and role != "algorithm"):
             return {}
@@ -245,7 +254,7 @@ def _statistic(text: str) -> Facts:
 
 
 def _cycles(labels: list[list[str]]) -> Iterator[list[int]]:
-    """The places of each stretch in which no label comes twice."""
+    """Split the rows into stretches in which no label comes twice, and yield the indices of each."""
     group: dict[tuple[str, ...], int] = {}
     for place, label in enumerate(map(tuple, labels)):
         if label in group:

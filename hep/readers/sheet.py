@@ -23,7 +23,7 @@ _TRIED_ROWS = 60
 
 
 def read_sheets(file: File, notes: list[str]) -> list[Sheet]:
-    """The sheets of a workbook, the tables of a document, or a text file as one sheet."""
+    """Return the sheets of a workbook, the tables of a document, or a text file as one sheet. Adds to `notes`."""
     data = file.data()
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{file.name} is an old or encrypted Excel file; save it as .xlsx or CSV")
@@ -40,13 +40,13 @@ def read_sheets(file: File, notes: list[str]) -> list[Sheet]:
 
 
 def frame_sheet(frame: pd.DataFrame, name: str) -> Sheet:
-    """As pandas would save it: a row for each level of the columns, and the index in front."""
+    """Lay a DataFrame out as pandas would save it: a row for each level of the columns, and the index in front."""
     if not len(frame.columns):
         return Sheet(name, [])
     # pandas' own row numbers are needed only where no column labels the rows.
     bare = frame.select_dtypes(exclude="number").empty and not any(role_of(str(name)) for name in frame.columns)
     labelled = bare or any(frame.index.names) or not frame.index.equals(pd.RangeIndex(len(frame)))
-    levels = range(frame.index.nlevels * labelled)
+    levels = range(frame.index.nlevels if labelled else 0)
     index = pd.DataFrame({level: frame.index.get_level_values(level) for level in levels}, index=range(len(frame)))
     corner = list(frame.index.names)[: index.shape[1]]
     header = [[*corner, *frame.columns.get_level_values(level)] for level in range(frame.columns.nlevels)]
@@ -60,9 +60,14 @@ def _split(text: str, name: str) -> Sheet:
     declared = re.match(r'"?sep=(.)"?\n', text)
     if declared:
         text = "\n" + text[declared.end() :]
-    scores, failure = {}, None
-    # The comma comes late, since it also stands in numbers and names.
-    for delimiter in declared[1] if declared else ";\t|," + SPACES * (text.count("\t") < text.count("\n") / 2):
+        delimiters = declared[1]
+    else:
+        delimiters = ";\t|,"  # The comma comes late, since it also stands in numbers and names.
+        if text.count("\t") < text.count("\n") / 2:
+            delimiters += SPACES
+    scores = {}
+    failure = None
+    for delimiter in delimiters:
         try:
             rows = tidy_rows(list(islice(_lines(text, delimiter, name), _TRIED_ROWS)))
             scores[delimiter] = _score(rows, delimiter)
@@ -75,7 +80,7 @@ def _split(text: str, name: str) -> Sheet:
 
 
 def _score(rows: Rows, delimiter: str) -> tuple[bool, int]:
-    """Whether the delimiter finds a table at all, and how many rows it splits.
+    """Rate a delimiter by whether it finds a table at all, and then by how many rows it splits.
 
     Spaces count only where they leave no other delimiter in the rows of numbers: titles and names have them too.
     """

@@ -7,10 +7,10 @@ from functools import lru_cache
 from itertools import takewhile
 
 from hep.readers.entries import ERRORS, VALUES
-from hep.readers.labels import like_algorithms, like_functions, role_of, words
+from hep.readers.labels import like_algorithms, like_functions, role_of, words_in
 
 MEAN, STD, BEST, RESULT, OTHER = "mean", "std", "best", "result", "other"
-"""The kinds of statistic. A `RESULT` is headed only by what it measures, such as `error`."""
+"""The kinds of statistic. A `RESULT` is headed only by its quantity, such as `error`."""
 
 _STATISTIC_WORDS = {
     word: kind
@@ -24,7 +24,7 @@ _STATISTIC_WORDS = {
     }.items()
     for word in listed.split()
 }
-_MEASURE_WORDS = {
+_QUANTITY_WORDS = {
     **dict.fromkeys(("error", "errors", "err", "gap", "regret", "precision"), ERRORS),
     **dict.fromkeys(("fitness", "fit", "f", "fx", "fval", "fbest", "objective", "obj", "cost"), VALUES),
     **dict.fromkeys(("value", "values", "val", "result", "results", "loss", "y"), ""),
@@ -34,39 +34,49 @@ _FILLERS = frozenset("final of the so far found function s x raw standard st and
 
 @lru_cache(maxsize=4096)
 def statistic_of(text: str) -> tuple[str, str | None] | None:
-    """The kind of statistic and what it is of, if the text says nothing else. `Mean ± Std` is a mean."""
+    """Return the kind of statistic that a text names, and whether it is of `ERRORS` or `VALUES`, if it says so.
+
+    The result is None if the text says anything else. `Mean ± Std` is a mean.
+    """
     if re.fullmatch(r"\d+ ?%|[qp]\d\d?", text):  # a percentile
         return OTHER, None
     text = re.sub(r"(?i)\bs\. ?([de])\b", r"s\1", text)
-    own = words(re.sub(r"(?i)\b(mean|avg|std|best|final)(?=err|fit|val)", r"\1 ", text))
+    own = words_in(re.sub(r"(?i)\b(mean|avg|std|best|final)(?=err|fit|val)", r"\1 ", text))
     kinds = {_STATISTIC_WORDS[word] for word in own if word in _STATISTIC_WORDS}
-    measures = {_MEASURE_WORDS[word] for word in own if word in _MEASURE_WORDS}
-    if not (kinds or measures) or not all(w in _STATISTIC_WORDS or w in _MEASURE_WORDS or w in _FILLERS for w in own):
+    quantities = {_QUANTITY_WORDS[word] for word in own if word in _QUANTITY_WORDS}
+    if not (kinds or quantities) or not all(
+        w in _STATISTIC_WORDS or w in _QUANTITY_WORDS or w in _FILLERS for w in own
+    ):
         return None
     if "aside" in kinds or ("standard" in own and STD not in kinds):
         return OTHER, None
     if {MEAN, STD} <= kinds:
         kinds.remove(STD if _STATISTIC_WORDS.get(own[0]) != STD else MEAN)
-    holds = ERRORS if ERRORS in measures else VALUES if VALUES in measures or {BEST, MEAN} <= kinds else None
+    holds = None
+    if ERRORS in quantities:
+        holds = ERRORS
+    elif VALUES in quantities or {BEST, MEAN} <= kinds:
+        holds = VALUES
     return next((kind for kind in (STD, OTHER, MEAN, BEST) if kind in kinds), RESULT), holds
 
 
-def kind_of(text: str) -> str | None:
-    """Only the kind, of what `statistic_of` gives."""
+def statistic_kind(text: str) -> str | None:
+    """Return the kind of statistic that a text names, such as `MEAN`, or None if it names none."""
     return statistic[0] if (statistic := statistic_of(text)) else None
 
 
 def like_statistics(texts: Sequence[str]) -> bool:
     """Whether most of these labels are statistics, or a mean leads them. A mean of the other rows would come last."""
     known = [text for text in texts if statistic_of(text) or role_of(text) in ("f_opt", "runs")]
-    led = MEAN in map(kind_of, takewhile(known.__contains__, texts))
+    led = MEAN in map(statistic_kind, takewhile(known.__contains__, texts))
     return 2 * len(known) > len(texts) or (led and not like_functions(texts) and not like_algorithms(texts))
 
 
 def split_statistics(texts: Iterable[str]) -> dict[str, tuple[str, str, str | None]]:
-    """The name, statistic and measure of those texts that join them, such as `A_mean` or `Std (F1)`.
+    """Split the texts that join a name and a statistic, such as `A_mean` or `Std (F1)`.
 
-    `DE_best` may be a name, so a text is split only where the others bear that out.
+    Each maps to its name, followed by what `statistic_of` returns. `DE_best` may be a name, so a text is split only
+    where the others bear that out.
     """
     texts = set(texts)
     splits = {text: split for text in texts if not is_summary(text) and (split := _split_statistic(text))}
@@ -89,7 +99,10 @@ def split_statistics(texts: Iterable[str]) -> dict[str, tuple[str, str, str | No
 
 
 def _owner_of(text: str, averaged: Collection[str]) -> str | None:
-    """Nobody knows every statistic. But if `A` has a mean, `A_skew` and `skew (A)` are taken for more about `A`."""
+    """Return the name among the `averaged` that a text starts or ends with, or None.
+
+    Nobody knows every statistic. But if `A` has a mean, `A_skew` and `skew (A)` are taken for more about `A`.
+    """
     cuts = [cut.span() for cut in re.finditer(r"[ _:(]+", text)]
     names = [text[:start] for start, _ in reversed(cuts)] + [text[end:].removesuffix(")") for _, end in cuts]
     return next((name for name in names if name and name in averaged), None)
@@ -100,7 +113,7 @@ def _split_statistic(text: str) -> tuple[str, str, str | None] | None:
     pairs = [(text[:start], text[end:]) for start, end in cuts]
     pairs += [(text[end:].removesuffix(")"), text[:start]) for start, end in reversed(cuts)]
     for name, statistic in pairs:
-        single = sum(word in _STATISTIC_WORDS for word in words(statistic)) <= 1 or not re.search("[_/-]", statistic)
+        single = sum(word in _STATISTIC_WORDS for word in words_in(statistic)) <= 1 or not re.search("[_/-]", statistic)
         if name and single and len(statistic) > 1 and statistic != "fit" and (kind := statistic_of(statistic)):
             return name, *kind
         if name and role_of(statistic) == "evaluations":
@@ -113,16 +126,16 @@ _SUMMARY_PARTS = frozenset(
     """no number all over functions problems lose better worse equal similar same position place
     first geometric harmonic arithmetic weighted""".split()  # noqa: SIM905
 )
-"""Alone, each of these could be a name."""
+"""Words that mark a summary only together with others, since alone each could be a name."""
 
 
 def is_summary(text: str) -> bool:
     """Whether a label, such as `Mean rank` or `W/T/L`, stands for all the functions. `Sum Squares` does not."""
-    own = [word for word in words(text) if word not in _FILLERS]
-    if not words(text) or not {"rank", "ranks", "ranking", "friedman", "wilcoxon", "wins"}.isdisjoint(own):
+    own = [word for word in words_in(text) if word not in _FILLERS]
+    if not words_in(text) or not {"rank", "ranks", "ranking", "friedman", "wilcoxon", "wins"}.isdisjoint(own):
         return True
     if own[:1] == ["overall"] or re.fullmatch(r"(?i)\W?[wtlbes](\W+[wtlbes]){2}\W?", text):
         return True
     telling = _STATISTIC_WORDS.keys() | _TOTALS | (_SUMMARY_PARTS if len(own) > 1 else set())
-    known = all(word in telling or word in _MEASURE_WORDS for word in own)
+    known = all(word in telling or word in _QUANTITY_WORDS for word in own)
     return known and not telling.isdisjoint(own) and len(text) > 1

@@ -5,23 +5,23 @@ from dataclasses import replace
 from hep.readers.blocks import Block
 from hep.readers.cells import Rows, Sheet
 from hep.readers.entries import Stated
-from hep.readers.labels import whole_words, words
-from hep.readers.statistic_labels import BEST, MEAN, RESULT, kind_of
+from hep.readers.labels import whole_words, words_in
+from hep.readers.statistic_labels import BEST, MEAN, RESULT, statistic_kind
 
 _SAMPLE = 60
 
 
 def spelled_out(sheet: Sheet, block: Block, stated: Stated) -> tuple[Block, list[str]]:
-    """The table with the usual words in their place, and a note on each."""
+    """Return the table with the usual words, such as `mean`, in the place of these, and a note on each change."""
     if sheet.exported:
         return block, []
     cells = (cell for row in block.header + block.body[:_SAMPLE] for cell in row)
-    labels = {tuple(words(cell.text)): cell.text for cell in cells if not cell.text[:1].isdigit()}
+    labels = {tuple(words_in(cell.text)): cell.text for cell in cells if not cell.text[:1].isdigit()}
 
     def paired(word: str, partner: str, unless: tuple[str, ...]) -> bool:
         """Whether two labels differ only in these words, and no label names such a statistic already."""
         own = [text for key, text in labels.items() if word in key and _swapped(key, word, partner) in labels]
-        named = (kind_of(each) for key in labels for each in key if each not in (word, "value", "f"))
+        named = (statistic_kind(each) for key in labels for each in key if each not in (word, "value", "f"))
         return bool(own) and not any(kind in unless for kind in named) and not stated.names("column", *own)
 
     notes = []

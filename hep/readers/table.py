@@ -9,11 +9,11 @@ from hep.core.wording import count, listing
 from hep.readers.blocks import Block, aligned, is_comment
 from hep.readers.cells import Row, Sheet, cell_at, filled, has_results
 from hep.readers.columns import STEPS, Columns
-from hep.readers.entries import ERRORS, VALUES, Entry, Facts, NoResults, ProblemKey, Source, Stated, grouped
+from hep.readers.entries import ERRORS, VALUES, Facts, NoResults, ProblemKey, ResultEntry, Source, Stated, grouped
 from hep.readers.headings import no_means, read_headings
 from hep.readers.labels import read_function, role_of
 from hep.readers.names import Surroundings, without_citations
-from hep.readers.result_cells import ResultCell, choose, last_steps_or_runs, read_values
+from hep.readers.result_cells import ResultCell, last_steps_or_runs, preferred_cells, read_values
 from hep.readers.rows import ABOUT_A_FUNCTION, LabelledRow, RowReader, section_facts
 from hep.readers.sheet import SPACES
 from hep.readers.statistic_labels import MEAN, OTHER, RESULT, STD
@@ -26,7 +26,7 @@ _FEWEST_FOR_A_CONSTANT = 4
 
 
 def read_table(sheet: Sheet, block: Block, around: Surroundings, stated: Stated) -> Source:
-    """Raises `NoResults` if the table holds something else."""
+    """Read one table of a sheet as a source of its own. Raises `NoResults` if the table holds something else."""
     block, notes = spelled_out(sheet, block, stated)
     source = _Table(sheet, aligned(block, sheet.delimiter == SPACES), around, stated).read()
     source.notes += notes
@@ -56,7 +56,8 @@ class _Table:
             mealpy=around.is_mealpy(),
         )
         if self.columns.all[0].role and not role_of(corner) and corner:
-            names = [corner] * (self.columns.all[0].role == "statistic" and "\\" not in corner and "/" not in corner)
+            is_name = self.columns.all[0].role == "statistic" and "\\" not in corner and "/" not in corner
+            names = [corner] if is_name else []
             self.around = replace(self.around, captions=[corner, *self.around.captions], names=[*names, *around.names])
         read_headings(self.columns)
         self.rows = RowReader(self.columns)
@@ -79,7 +80,7 @@ class _Table:
         rows = list(self.rows.read())
         outer = self._outer_facts()
         groups = self._group(self._about_columns(rows), outer)
-        chosen = [own for cells in groups.values() if (own := choose(cells, self.columns))]
+        chosen = [own for cells in groups.values() if (own := preferred_cells(cells, self.columns))]
         if not chosen:
             raise no_means(self.columns)
         read_values([result for own in chosen for result in own], self.columns)
@@ -95,17 +96,18 @@ class _Table:
         self.source.layouts.append(self._layout(entries))
         return self.source
 
-    def _tidy_names(self, entries: list[Entry]) -> None:
-        """Takes off what a paper's table adds to an algorithm's name."""
+    def _tidy_names(self, entries: list[ResultEntry]) -> None:
+        """Take off what a paper's table adds to an algorithm's name: a citation, or the dagger of hep's own."""
         names = without_citations({entry.algorithm for entry in entries if entry.run is None})
         for entry in entries:
             if not self.sheet.exported:
                 entry.algorithm = names.get(entry.algorithm, entry.algorithm)
             elif entry.algorithm.endswith("†") and "†Reconstructed" in self.sheet.caption:
-                entry.algorithm, entry.reconstructed = entry.algorithm[:-1], True
+                entry.algorithm = entry.algorithm[:-1]
+                entry.reconstructed = True
 
     def _outer_facts(self) -> Facts:
-        """What holds wherever the cells do not say otherwise."""
+        """Return the facts that hold wherever the cells do not say otherwise."""
         facts = self.around.facts()
         sections = any("function" in section_facts(row) for row in self.block.body)
         if self.columns.having("function") or self.columns.across == "functions" or sections:
@@ -122,7 +124,7 @@ class _Table:
         return facts | {"algorithm": self.around.own_name()}
 
     def _about_columns(self, rows: list[LabelledRow]) -> list[LabelledRow]:
-        """Moves what rows such as `ideal` or `D` say to their columns, and gives the other rows."""
+        """Move what rows such as `ideal` or `D` say to their columns, and return the other rows."""
         others = []
         for row in rows:
             role = row.facts.get("statistic")
@@ -134,7 +136,7 @@ class _Table:
         return others
 
     def _group(self, rows: list[LabelledRow], outer: Facts) -> dict[tuple[object, ...], list[ResultCell]]:
-        """The cells that are of one algorithm on one problem, or of one of its runs."""
+        """Group the cells that are of one algorithm on one problem, or of one of its runs."""
         labelled = self.columns.having("function", "algorithm", "statistic", "run", "instance", *STEPS)
         averaged = any(column.facts.get("statistic") == MEAN for column in self.columns.having(None))
         counted = self.stated.rows == "runs" or not (labelled or averaged or any("function" in r.facts for r in rows))
@@ -160,10 +162,14 @@ class _Table:
         last = max(result.facts.get("milestone", 0) for result in results)
         if last not in (0, 1) and last < 100:
             self.source.cautions.append(f"{self.sheet.name} ends at milestone {last:g}, and is ranked by that.")
-        kept, gaps = list[ResultCell](), list[ResultCell]()
+        kept = list[ResultCell]()
+        gaps = list[ResultCell]()
         for result in results:
             missing = math.isnan(result.value) and not _is_lost(result.facts)
-            (gaps if missing or result.facts.get("milestone", 0) < last else kept).append(result)
+            if missing or result.facts.get("milestone", 0) < last:
+                gaps.append(result)
+            else:
+                kept.append(result)
         if infeasible := sum(bool(result.facts.get("infeasible")) for result in kept):
             self.source.notes.append(
                 f"{self.sheet.name} has {count(infeasible, 'infeasible result')}, taken as failed."
@@ -171,17 +177,17 @@ class _Table:
         if gaps and kept:
             places = listing([self.sheet.at(result.cell) for result in gaps], 4)
             functions = listing(list(dict.fromkeys(result.function for result in gaps)))
-            runs = any(result.facts.get("run") is not None for result in gaps)
-            self.source.notes.append(
-                f"{self.sheet.name} has no value in {places} (on {functions})."
-                + " Those runs are left out, which flatters an algorithm that failed there." * runs
-            )
+            note = f"{self.sheet.name} has no value in {places} (on {functions})."
+            if any(result.facts.get("run") is not None for result in gaps):
+                note += " Those runs are left out, which flatters an algorithm that failed there."
+            self.source.notes.append(note)
         return kept
 
-    def _entry(self, result: ResultCell, outer: Facts) -> Entry:
-        facts, run = result.facts, result.facts.get("run") is not None
+    def _entry(self, result: ResultCell, outer: Facts) -> ResultEntry:
+        facts = result.facts
+        run = result.facts.get("run") is not None
         guessed = {key for key in ("algorithm", "suite", "dim", "budget") if key in outer and key not in facts["own"]}
-        return Entry(
+        return ResultEntry(
             **{key: facts[key] for key in _FIELDS if key in facts},
             origin=self.sheet.name,
             value=math.nan if _is_lost(facts) else result.value,
@@ -192,8 +198,8 @@ class _Table:
             guessed=frozenset(guessed | facts.get("guessed", set())),
         )
 
-    def _refuse_curves(self, entries: list[Entry]) -> None:
-        """Rows that only count up may be the iterations of one run."""
+    def _refuse_curves(self, entries: list[ResultEntry]) -> None:
+        """Refuse a table whose values never rise down its rows, since those may be the iterations of one run."""
         if self.stated.rows or any(column.parts for column in self.columns.having("run")):
             return
         series = defaultdict(list)
@@ -207,8 +213,8 @@ class _Table:
                 "--rows runs"
             )
 
-    def _doubt_constants(self, entries: list[Entry]) -> None:
-        """Nobody knows every heading of a setting, but no algorithm has the same whole error on every function."""
+    def _doubt_constants(self, entries: list[ResultEntry]) -> None:
+        """Note each algorithm that has the same whole error on every function: it may be a setting's column."""
         if self.columns.across == "algorithms" and len(grouped(entries, "problem")) >= _FEWEST_FOR_A_CONSTANT:
             self.source.notes += [
                 f"{name} is {own[0].value:g} throughout {self.sheet.name}. If it is no algorithm, give --ignore."
@@ -217,7 +223,7 @@ class _Table:
             ]
 
     def _mention(self, chosen: list[list[ResultCell]], every: list[ResultCell]) -> None:
-        """Names all that has no part in the ranking, but for the deviations."""
+        """Add a note that names all that has no part in the ranking, but for the deviations."""
         used = [result for results in chosen for result in results]
         columns = {result.column for result in used}
         idle = [result for result in every if result.facts.get("statistic") != STD]
@@ -233,17 +239,15 @@ class _Table:
         others = {result.cell.row for result in idle if "statistic_label" not in result.facts}
         titles = [row for row in self.block.titles if not section_facts(row)]
         rows = [*titles, *self.rows.left_out, *(row for row in self.block.body if row[0].row in others)]
-        parts = [
-            *_named("column", unused),
-            *_named_rows(rows),
-            *[f"the rows of {listing(list(statistics), 12)}"] * bool(statistics),
-            *(f"all but the last {step} of each result" for step in {result.step for result in used} - {""}),
-        ]
+        parts = [*_named("column", unused), *_named_rows(rows)]
+        if statistics:
+            parts.append(f"the rows of {listing(list(statistics), 12)}")
+        parts += [f"all but the last {step} of each result" for step in {result.step for result in used} - {""}]
         self.source.notes += self.columns.notes
         if parts:
             self.source.notes.append(f"Left out of {self.sheet.name}: {'; '.join(parts)}.")
 
-    def _layout(self, entries: list[Entry]) -> str:
+    def _layout(self, entries: list[ResultEntry]) -> str:
         rows = [role for role in ("algorithm", "function", "statistic", "milestone") if self.columns.having(role)]
         runs = {entry.run is not None for entry in entries}
         across = self.columns.across.removesuffix("s")
@@ -253,9 +257,8 @@ class _Table:
             rows = ["run"]
         elif across == "algorithm" and not any("algorithm" in column.facts for column in self.columns.having(None)):
             across = "statistic"
-        return f"a row for each {listing(rows) or 'result'}" + f" and a column for each {across}" * (
-            across != "statistic"
-        )
+        layout = f"a row for each {listing(rows) or 'result'}"
+        return layout if across == "statistic" else f"{layout} and a column for each {across}"
 
 
 def _named_rows(rows: list[Row]) -> list[str]:
@@ -267,4 +270,7 @@ def _named_rows(rows: list[Row]) -> list[str]:
 
 
 def _named(noun: str, names: list[str]) -> list[str]:
-    return [f"{noun}{'s' * (len(names) > 1)} {listing(names, 24)}"] if names else []
+    if not names:
+        return []
+    plural = "s" if len(names) > 1 else ""
+    return [f"{noun}{plural} {listing(names, 24)}"]

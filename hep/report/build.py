@@ -19,13 +19,29 @@ from hep.results.merge import MergedResults, merge_campaigns
 from hep.store.folder import REPORT
 
 _SECTIONS = (
-    *(ranking_part, feasibility_part, functions_part, convergence_part, runtime_part, adaptation_part, sweeps_part),
-    *(effects_part, centre_bias_part, paper_part, failures_part, provenance_part),
+    ranking_part,
+    feasibility_part,
+    functions_part,
+    convergence_part,
+    runtime_part,
+    adaptation_part,
+    sweeps_part,
+    effects_part,
+    centre_bias_part,
+    paper_part,
+    failures_part,
+    provenance_part,
 )
 # A study that has factors or shifted twins was run to ask about them, so those answers come first.
 _FINDINGS = (
-    *(effects_part, centre_bias_part, ranking_part, feasibility_part),
-    *(functions_part, sweeps_part, runtime_part, paper_part),
+    effects_part,
+    centre_bias_part,
+    ranking_part,
+    feasibility_part,
+    functions_part,
+    sweeps_part,
+    runtime_part,
+    paper_part,
 )
 _OWN_FILES = {
     "pdf": "critical-difference a12 ecdf adaptation effects centre-bias convergence-[0-9]* sweep-[0-9]*",
@@ -34,25 +50,27 @@ _OWN_FILES = {
 
 
 def write_report(folders: Sequence[Path], to: Path | None = None, *, against: str | None = None) -> Path:
-    """Reports on one campaign, or on several merged, and returns the page's path.
+    """Write the report on one campaign, or on several merged, and return the page's path.
 
     `to` is a folder or an `.html` file. By default it is the campaign's folder, or `first+second` beside the first.
+    `against` names the variant that the others are tested against on each problem.
     """
     merged = merge_campaigns(folders, details=True)
     return write_merged(merged, to or _default_folder(merged), against=against)
 
 
 def write_merged(merged: MergedResults, to: Path, *, against: str | None = None) -> Path:
-    """The same for results that are merged already."""
+    """Write the report on results that are merged already to a folder or `.html` file, and return the page's path."""
     return write_analysis(StyledAnalysis(merged, against), to)
 
 
 def write_analysis(analysis: StyledAnalysis, to: Path) -> Path:
-    """The same for results that are analysed already."""
+    """Write the report on an analysis to a folder or an `.html` file, and return the page's path."""
     merged = analysis.merged
     path = to if to.suffix.lower() in (".html", ".htm") else to / REPORT
     prefix = "" if path.name == REPORT else f"{path.stem}-"
-    figures, tables = path.parent / f"{prefix}figures", path.parent / f"{prefix}tables"
+    figures = path.parent / f"{prefix}figures"
+    tables = path.parent / f"{prefix}tables"
     with figure_style():
         parts = {topic: part for topic in _SECTIONS if (part := topic(analysis))}
         page = Page(
@@ -80,8 +98,9 @@ def _title(merged: MergedResults) -> str:
 
 
 def _description(merged: MergedResults) -> str:
-    alone = len(merged.campaigns) == 1 and not merged.outside
-    return merged.campaigns[0].config.get("description") or "" if alone else ""
+    if len(merged.campaigns) != 1 or merged.outside:
+        return ""
+    return merged.campaigns[0].config.get("description") or ""
 
 
 def _default_folder(merged: MergedResults) -> Path:
@@ -93,7 +112,8 @@ def _default_folder(merged: MergedResults) -> Path:
 
 
 def _facts(analysis: StyledAnalysis) -> list[tuple[str, str]]:
-    runs, problems = analysis.runs, analysis.problems
+    runs = analysis.runs
+    problems = analysis.problems
 
     def span(values: Iterable[int]) -> str:
         given = sorted(set(values) - {0})

@@ -14,7 +14,7 @@ _OVERALL = "Geometric mean"
 
 
 def centre_bias_part(analysis: StyledAnalysis) -> ReportPart | None:
-    """Kudela's test; None unless functions ran both shifted and unshifted."""
+    """Build the section on Kudela's test, or return None unless functions ran both shifted and unshifted."""
     ratios = shift_ratios(analysis.runs)
     if ratios["ratio"].isna().all():
         return None
@@ -96,12 +96,15 @@ def _findings(analysis: StyledAnalysis, overall: pd.DataFrame) -> list[str]:
             if len(own) <= 6
             else f"{number(own['ratio'].min())} to {number(own['ratio'].max())}"
         )
-        functions = "up to " * (own["problems"].nunique() > 1) + count(own["problems"].max(), "function")
-        findings.append(
+        functions = count(own["problems"].max(), "function")
+        if own["problems"].nunique() > 1:
+            functions = f"up to {functions}"
+        finding = (
             f"{listing(names)} {'is' if one else 'are'} {'flagged' if flagged else 'not flagged'} for centre bias: a "
             f"shift of {shift:g} of the range multiplies {'its' if one else 'their'} mean error by {sizes} (geometric "
             f"mean over {functions}; the threshold is {THRESHOLD:g})."
-            + " Functions with a failed or infinite run are left out, which can hide a bias."
-            * bool(own["left_out"].any())
         )
+        if own["left_out"].any():
+            finding += " Functions with a failed or infinite run are left out, which can hide a bias."
+        findings.append(finding)
     return findings

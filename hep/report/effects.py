@@ -17,21 +17,20 @@ _MAX_FINDINGS = 12
 
 
 def effects_part(analysis: StyledAnalysis) -> ReportPart | None:
-    """Main effects and interactions; None without factors."""
+    """Build the section on main effects and interactions, or return None if the study has no factors."""
     runs = analysis.runs[analysis.runs["factors"].map(bool)]
     if runs.empty:
         return None
     cause = why_ranks(runs)  # one scale must serve every condition
-    logarithmic, designs = cause is None, _designs(analysis, runs)
-    found = [
-        factor_effects(
-            design.runs[design.runs["problem"].isin(problems)], design.levels, logarithmic=logarithmic
-        ).assign(
-            condition=", ".join(filter(None, [f"factors {listing([*design.levels])}" * (len(designs) > 1), label]))
-        )
-        for design in designs
-        for label, problems in analysis.conditions.items()
-    ]
+    logarithmic = cause is None
+    designs = _designs(analysis, runs)
+    found = []
+    for design in designs:
+        which = f"factors {listing([*design.levels])}" if len(designs) > 1 else ""
+        for label, problems in analysis.conditions.items():
+            own = design.runs[design.runs["problem"].isin(problems)]
+            table = factor_effects(own, design.levels, logarithmic=logarithmic)
+            found.append(table.assign(condition=", ".join(filter(None, [which, label]))))
     if not any(map(len, found)):
         note = "No effect can be measured yet: the variants that an effect compares share no finished seed."
         return ReportPart(Section("Ablation effects", [note]), [note])
@@ -68,13 +67,15 @@ def effects_part(analysis: StyledAnalysis) -> ReportPart | None:
 
 
 class _Design(NamedTuple):
+    """A set of factors that one command declared, with the runs from which their effects are estimated."""
+
     runs: pd.DataFrame
-    """Of the variants that have a level of each of its factors, and with those levels alone."""
+    """The runs of the variants that have a level of each of these factors. Their `factors` hold no others."""
     levels: Levels
 
 
 def _designs(analysis: StyledAnalysis, runs: pd.DataFrame) -> list[_Design]:
-    """The commands of a campaign may have declared different factors, which must not be taken for one design."""
+    """Split the runs by design, since a campaign's commands may have declared different factors."""
     cells = dict(zip(runs["variant"], runs["factors"], strict=True))
     sessions = [session for campaign in analysis.merged.campaigns for session in reversed(campaign.sessions)]
     declared = [factors for session in sessions if (factors := session.config.get("factors"))]
@@ -151,7 +152,7 @@ def _table(effects: pd.DataFrame) -> Table:
 
 
 def _findings(effects: pd.DataFrame, logarithmic: bool) -> list[str]:
-    """A finding for each main effect, and for each interaction of two factors that is clear."""
+    """Return a finding for each main effect, and for each interaction of two factors that is clear."""
     neutral = 1.0 if logarithmic else 0.0
     effects = effects.assign(
         clear=(effects["low"] > neutral) | (effects["high"] < neutral),
@@ -168,11 +169,11 @@ def _findings(effects: pd.DataFrame, logarithmic: bool) -> list[str]:
     return findings
 
 
-def _under(condition: str, words: str) -> str:
-    """The start of a sentence, such as `With shift 0.1, it`."""
+def _under(condition: str, start: str) -> str:
+    """Start a sentence with its condition, if it has one, as in `With shift 0.1, it`."""
     if condition:
-        words = f"{'' if condition == 'unshifted' else 'with '}{condition}, {words}"
-    return words[0].upper() + words[1:]
+        start = f"{'' if condition == 'unshifted' else 'with '}{condition}, {start}"
+    return start[0].upper() + start[1:]
 
 
 def _sentence(row: Any, logarithmic: bool, *, first: bool) -> str:
@@ -180,7 +181,8 @@ def _sentence(row: Any, logarithmic: bool, *, first: bool) -> str:
     if not logarithmic:
         change = f"moves a run by {number(row.effect)} percentile points"
     elif row.helps and row.clear:
-        change, low, high = f"divides the error by {number(1 / row.effect)}", 1 / high, 1 / low
+        change = f"divides the error by {number(1 / row.effect)}"
+        low, high = 1 / high, 1 / low
     else:
         change = f"multiplies the error by {number(row.effect)}"
     change += " (one seed gives no interval)" if pd.isna(low) else f" (95% interval {interval(low, high)})"

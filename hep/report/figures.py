@@ -26,11 +26,11 @@ from hep.results.merge import MergedResults
 
 # Okabe and Ito's colours, then Paul Tol's. Sixteen hues are more than any eye tells apart, so lines change too.
 COLOURS = (
-    *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#222222", "#882255"),
-    *("#332288", "#999933", "#44AA99", "#AA4499", "#117733", "#CC6677", "#888888", "#661100"),
-)
-INK, MUTED, RULE = "#1c2430", "#5c6675", "#dfe3e9"
-WIDTH = 9.6
+    "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#222222", "#882255",
+    "#332288", "#999933", "#44AA99", "#AA4499", "#117733", "#CC6677", "#888888", "#661100",
+)  # fmt: skip
+INK, MUTED = "#1c2430", "#5c6675"
+FIGURE_WIDTH = 9.6
 """Inches across a full-width figure."""
 
 _DASHES = ("solid", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)))
@@ -78,12 +78,12 @@ class VariantStyle:
 
     @property
     def colour(self) -> str:
-        """In hex. Colours repeat past sixteen variants."""
+        """The variant's colour as a hex code. Colours repeat past sixteen variants."""
         return COLOURS[self.place % len(COLOURS)]
 
     @property
     def tag(self) -> str:
-        """Marks its artists, so that the page can pick them out."""
+        """The id that marks all that is drawn for this variant, so that the page can pick it out."""
         return f"variant-{self.place}"
 
     @property
@@ -108,7 +108,7 @@ def figure_style() -> Iterator[None]:
 
 
 def label_powers(axis: Axis, ticks: int = 5) -> None:
-    """Labels an axis that holds log10 values, once it is filled. It draws much faster than a logarithmic one."""
+    """Label an axis that holds log10 values, once all is drawn on it. That is much faster than a logarithmic axis."""
     low, high = sorted(axis.get_view_interval())
     if np.floor(high) - np.ceil(low) >= 1:
         powers = np.asarray(MaxNLocator(ticks, integer=True, steps=[1, 2, 4, 5, 10]).tick_values(low, high))
@@ -119,7 +119,8 @@ def label_powers(axis: Axis, ticks: int = 5) -> None:
         else:
             values = np.asarray(MaxNLocator(ticks, steps=[1, 2, 5, 10]).tick_values(10**low, 10**high))
         values = values[values > 0]
-        powers, labels = np.log10(values), [_tick(value) for value in values]
+        powers = np.log10(values)
+        labels = [_tick(value) for value in values]
     inside = np.flatnonzero((low - 1e-9 <= powers) & (powers <= high + 1e-9))
     axis.set_ticks(powers[inside], [labels[place] for place in inside])
 
@@ -131,7 +132,7 @@ def _tick(value: float) -> str:
 
 
 def save_figure(figure: Figure, pdf: Path) -> str:
-    """Saves it as a PDF and returns it as SVG to set in a page."""
+    """Save the figure as a PDF, and return it as SVG to set in a page."""
     pdf.parent.mkdir(parents=True, exist_ok=True)
     if figure.get_layout_engine() is not None:
         figure.draw_without_rendering()
@@ -154,30 +155,40 @@ _LEGEND_ROW = 0.19
 
 
 def label_inches(labels: Iterable[str]) -> float:
-    """About how wide the longest is."""
+    """Estimate the width of the longest label, in inches."""
     return _CHARACTER * max(map(len, labels), default=0)
 
 
 def panels(
     titles: Sequence[str], columns: int, height: float, labels: tuple[str, str], legend: VariantStyles | None = None
 ) -> tuple[Figure, list[Axes]]:
-    """A grid of titled panels, each `height` inches high, that share the labels of x and y."""
+    """Return a figure with a grid of titled panels, and their axes.
+
+    Each panel is `height` inches high. `labels` has the labels of x and y, which all panels share.
+    """
     rows = math.ceil(len(titles) / columns)
     top = _legend_inches(legend) + 0.28
     total = top + rows * (height + 0.55) + 0.02
-    figure = Figure(figsize=(WIDTH, total))
-    step = (WIDTH - 0.3) / columns
+    figure = Figure(figsize=(FIGURE_WIDTH, total))
+    step = (FIGURE_WIDTH - 0.3) / columns
     grid = []
     for place, title in enumerate(titles):
         row, column = divmod(place, columns)
-        left, bottom = 0.8 + column * step, total - top - height - row * (height + 0.55)
-        axes = figure.add_axes((left / WIDTH, bottom / total, (step - 0.6) / WIDTH, height / total))
+        left = 0.8 + column * step
+        bottom = total - top - height - row * (height + 0.55)
+        axes = figure.add_axes((left / FIGURE_WIDTH, bottom / total, (step - 0.6) / FIGURE_WIDTH, height / total))
         room = int((step - 0.2) / _CHARACTER)
         axes.set_title(title if len(title) <= room else f"{title[: room - 15]}…{title[-14:]}")
         grid.append(axes)
-    figure.text(0.5 + 0.35 / WIDTH, 0.12 / total, labels[0], ha="center", color=MUTED)
+    figure.text(0.5 + 0.35 / FIGURE_WIDTH, 0.12 / total, labels[0], ha="center", color=MUTED)
     figure.text(
-        0.1 / WIDTH, (total - top + 0.55) / 2 / total, labels[1], ha="center", va="center", rotation=90, color=MUTED
+        0.1 / FIGURE_WIDTH,
+        (total - top + 0.55) / 2 / total,
+        labels[1],
+        ha="center",
+        va="center",
+        rotation=90,
+        color=MUTED,
     )
     if legend:
         _add_legend(figure, legend, points=False)
@@ -185,12 +196,15 @@ def panels(
 
 
 def row_axes(rows: Sequence[str], label: str, legend: VariantStyles | None = None) -> tuple[Figure, Axes]:
-    """Axes with one named row at each of y = 0, 1, ..., from the top."""
-    top, height = _legend_inches(legend) + 0.08, 0.24 * len(rows) + 0.1
+    """Return a figure and its axes, with one named row at each of y = 0, 1, ... from the top, and `label` under x."""
+    top = _legend_inches(legend) + 0.08
+    height = 0.24 * len(rows) + 0.1
     total = top + height + 0.45
-    left = min(label_inches(rows) + 0.3, 0.55 * WIDTH)
-    figure = Figure(figsize=(WIDTH, total))
-    axes = figure.add_axes((left / WIDTH, 0.45 / total, 1 - (left + 0.3) / WIDTH, height / total), xlabel=label)
+    left = min(label_inches(rows) + 0.3, 0.55 * FIGURE_WIDTH)
+    figure = Figure(figsize=(FIGURE_WIDTH, total))
+    axes = figure.add_axes(
+        (left / FIGURE_WIDTH, 0.45 / total, 1 - (left + 0.3) / FIGURE_WIDTH, height / total), xlabel=label
+    )
     axes.set_yticks(range(len(rows)), rows, color=INK, fontsize=8.5)
     axes.set_ylim(len(rows) - 0.4, -0.6)
     axes.spines["left"].set_visible(False)
@@ -200,7 +214,7 @@ def row_axes(rows: Sequence[str], label: str, legend: VariantStyles | None = Non
 
 
 def _legend_columns(looks: VariantStyles) -> int:
-    return max(1, min(len(looks), int(WIDTH / (0.65 + label_inches(look.name for look in looks.values())))))
+    return max(1, min(len(looks), int(FIGURE_WIDTH / (0.65 + label_inches(look.name for look in looks.values())))))
 
 
 def _legend_inches(looks: VariantStyles | None) -> float:
@@ -227,5 +241,5 @@ class StyledAnalysis(Analysis):
         self.looks = {name: VariantStyle(place, self.name(name)) for place, name in enumerate(order)}
 
     def looks_of(self, variants: Sequence[str]) -> VariantStyles:
-        """The styles of some variants, for a legend."""
+        """Return the styles of some variants, for a legend."""
         return {variant: self.looks[variant] for variant in variants}

@@ -1,4 +1,4 @@
-"""Every variant on every problem."""
+"""The sections of a report that show every variant on every problem."""
 
 from collections.abc import Callable
 from typing import Any
@@ -13,10 +13,10 @@ _MARKS = {"win": "+", "loss": "−", "tie": "≈"}
 
 
 def functions_part(analysis: StyledAnalysis) -> ReportPart:
-    """Means and medians, a row a problem."""
+    """Build the section with the tables of means and medians, which have a row for each problem."""
     compared = len(analysis.variants) > 1
     counted, lost = ("feasible", "failed or infeasible") if analysis.constrained else ("finished", "failed")
-    caption = f"Mean {analysis.measure} of the {counted} runs, with its standard deviation."
+    caption = f"Mean {analysis.value_name} of the {counted} runs, with its standard deviation."
     if analysis.floor_note:
         caption += f" {analysis.floor_note.capitalize()}."
     if compared:
@@ -32,12 +32,17 @@ def functions_part(analysis: StyledAnalysis) -> ReportPart:
         hint = count(cell.runs, "run") if cell.runs else "a stated mean"
         if cell.outcome in _MARKS:
             hint += f"; {p_clause(cell.p_value)}, A12 = {cell.a12:.2f}"
+        tone = ""
+        if cell.failed or cell.infeasible:
+            tone = "bad"
+        elif cell.lowest and compared:
+            tone = "best"
         return TableCell(
             number(cell.mean),
             sort=cell.mean,
             below=lost_runs(cell.failed, cell.infeasible) or spread,
             mark=_MARKS.get(cell.outcome, ""),
-            tone="bad" if cell.failed or cell.infeasible else "best" if cell.lowest and compared else "",
+            tone=tone,
             hint=hint,
         )
 
@@ -46,26 +51,16 @@ def functions_part(analysis: StyledAnalysis) -> ReportPart:
             return number_cell(cell.median)
         return TableCell(number(cell.median), sort=cell.median, below=f"{number(cell.best)} to {number(cell.worst)}")
 
-    elements: list[Element] = [
-        matrix(analysis, list(analysis.problems.index), mean, f"{caption} Click a heading to sort."),
-        Folded(
-            "Medians and ranges",
-            [
-                matrix(
-                    analysis,
-                    list(analysis.problems.index),
-                    median,
-                    f"The median run, and the best and the worst. A {lost} run is infinitely bad.",
-                )
-            ],
-        ),
-    ]
-    elements = elements[: 1 if analysis.runs.empty else None]
+    problems = list(analysis.problems.index)
+    elements: list[Element] = [matrix(analysis, problems, mean, f"{caption} Click a heading to sort.")]
+    if not analysis.runs.empty:
+        medians = f"The median run, and the best and the worst. A {lost} run is infinitely bad."
+        elements.append(Folded("Medians and ranges", [matrix(analysis, problems, median, medians)]))
     return ReportPart(Section("By function", elements), _findings(analysis), {"summary": summary_table(analysis)})
 
 
 def feasibility_part(analysis: StyledAnalysis) -> ReportPart | None:
-    """The share of runs that end feasible; None without constraints."""
+    """Build the section on the share of runs that end feasible, or return None if no problem has constraints."""
     if not (problems := analysis.constrained):
         return None
 
@@ -73,9 +68,8 @@ def feasibility_part(analysis: StyledAnalysis) -> ReportPart | None:
         if pd.isna(cell.feasible_share):  # a stated mean
             return number_cell(cell.feasible_share)
         below = f"{cell.runs - cell.failed - cell.infeasible} of {cell.runs}"
-        return TableCell(
-            percent(cell.feasible_share), cell.feasible_share, below, tone="bad" * (cell.feasible_share < 1)
-        )
+        tone = "bad" if cell.feasible_share < 1 else ""
+        return TableCell(percent(cell.feasible_share), cell.feasible_share, below, tone=tone)
 
     caption = (
         "The share of runs whose best point meets every constraint. On each problem a variant ranks behind all that "
@@ -84,13 +78,16 @@ def feasibility_part(analysis: StyledAnalysis) -> ReportPart | None:
     runs = analysis.runs[analysis.runs["problem"].isin(problems)]
     shares = (~runs["infeasible"] & (runs["status"] == "ok")).groupby(runs["variant"], observed=True).mean()
     short = [f"{percent(part)} for {analysis.name(name)}" for name, part in shares.sort_values().items() if part < 1]
-    rest = ["100% for the rest"] * (len(short) < len(shares))
+    rest = ["100% for the rest"] if len(short) < len(shares) else []
     finding = f"The share of feasible runs is {listing(short + rest)}." if short else "Every run ends feasible."
     return ReportPart(Section("Feasibility", [matrix(analysis, problems, share, caption)]), [finding])
 
 
 def matrix(analysis: StyledAnalysis, problems: list[str], show: Callable[[Any], TableCell], caption: str) -> Table:
-    """A row a problem and a column a variant, each cell made by `show` from a row of `by_variant_and_problem`."""
+    """Return a table with a row for each of the `problems` and a column for each variant that is shown.
+
+    `show` makes each cell from its row of `analysis.by_variant_and_problem`.
+    """
     cells = {cell.Index: cell for cell in analysis.by_variant_and_problem.itertuples()}
     rows = [
         [
@@ -106,7 +103,7 @@ def matrix(analysis: StyledAnalysis, problems: list[str], show: Callable[[Any], 
 
 
 def problem_cell(analysis: StyledAnalysis, problem: str) -> TableCell:
-    """The cell that heads a problem's row."""
+    """Return the cell that heads a problem's row."""
     about = analysis.problems.loc[problem]
     size = "" if "-D" in problem or not about["dim"] else f"{about['dim']}-\N{WORD JOINER}D"
     below = ", ".join(filter(None, [about["function"] and about["function_name"], size]))
@@ -114,7 +111,7 @@ def problem_cell(analysis: StyledAnalysis, problem: str) -> TableCell:
 
 
 def summary_table(analysis: StyledAnalysis) -> pd.DataFrame:
-    """`summary.csv`: a row for each variant and problem."""
+    """Return the table of `summary.csv`, with a row for each variant and problem."""
     cells = analysis.by_variant_and_problem.drop(columns=["compared", "lowest"]).reset_index()
     cells = cells if analysis.constrained else cells.drop(columns="infeasible")
     about = analysis.problems.loc[cells["problem"]].reset_index(drop=True).drop(columns="own_units")
@@ -133,7 +130,7 @@ def summary_table(analysis: StyledAnalysis) -> pd.DataFrame:
 def _findings(analysis: StyledAnalysis) -> list[str]:
     if not analysis.runs["value"].notna().any():
         all_failed = len(analysis.runs) and not analysis.runs["infeasible"].any()
-        return ["Every run failed; the causes are under Failures."] * bool(all_failed)
+        return ["Every run failed; the causes are under Failures."] if all_failed else []
     findings = []
     if len(analysis.variants) == 1:
         findings.append(f"{analysis.name(analysis.reference)} is the only variant, so there is nothing to rank.")
@@ -144,7 +141,7 @@ def _findings(analysis: StyledAnalysis) -> list[str]:
         where = f" at x = ({', '.join(number(x, 6) for x in point)})" if point is not None and len(point) <= 10 else ""
         findings.append(
             f"The best run is {analysis.name(best['variant'])} with seed {best['seed']}: "
-            f"f = {number(best['best_f'], 8)}{where}. That variant's median {analysis.measure} over "
+            f"f = {number(best['best_f'], 8)}{where}. That variant's median {analysis.value_name} over "
             f"{count(cell['runs'], 'run')} is {number(cell['median'])}."
         )
     return findings

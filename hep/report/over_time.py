@@ -23,26 +23,30 @@ _CURVE_POINTS = 48
 
 
 def convergence_part(analysis: StyledAnalysis) -> ReportPart | None:
-    """A panel a problem; None if no run finished."""
+    """Build the section of convergence plots, with a panel for each problem, or return None if no run finished."""
     runs = analysis.traced[analysis.traced["variant"].isin(analysis.shown)]
     by_problem = {name: own for name, own in runs.groupby("problem", observed=True) if (own["status"] == "ok").any()}
     if not by_problem:
         return None
     problems = list(by_problem)[:MAX_PANELS]
     columns = {1: 1, 2: 2, 4: 2, 3: 3, 5: 3, 6: 3, 9: 3}.get(len(problems), 4)
-    notes = " A suite's errors are cut off at 1e−8." * (not runs["own_units"].all())
-    notes += f" On {analysis.relative} that is a share of the best known value." * bool(analysis.relative)
-    notes += " Until it has a feasible point, a run counts as infinite." * bool(analysis.constrained)
-    notes += " A failed run counts as infinite, and is not drawn." * bool((runs["status"] != "ok").any())
+    caption = "The median of the runs, in a band from the lower to the upper quartile."
+    if not runs["own_units"].all():
+        caption += " A suite's errors are cut off at 1e−8."
+    if analysis.relative:
+        caption += f" On {analysis.relative} that is a share of the best known value."
+    if analysis.constrained:
+        caption += " Until it has a feasible point, a run counts as infinite."
+    if (runs["status"] != "ok").any():
+        caption += " A failed run counts as infinite, and is not drawn."
     elements: list[Element] = []
     for sheet, start in enumerate(range(0, len(problems), _PANELS_A_FIGURE), 1):
         own = problems[start : start + _PANELS_A_FIGURE]
-        labels = "Evaluations", analysis.measure.capitalize()
+        labels = "Evaluations", analysis.value_name.capitalize()
         height = {1: 3.0, 2: 2.3, 3: 1.8, 4: 1.4}[columns]
         figure, grid = panels([*map(analysis.title, own)], columns, height, labels, _traced_looks(analysis))
         for axes, problem in zip(grid, own, strict=True):
             _draw(axes, by_problem[problem], analysis.looks)
-        caption = f"The median of the runs, in a band from the lower to the upper quartile.{notes}"
         plot = Plot(f"convergence-{sheet}", figure, caption)
         elements.append(plot if sheet <= 3 else Folded(f"{own[0]} to {own[-1]}", [plot]))
     if len(by_problem) > MAX_PANELS:
@@ -57,7 +61,10 @@ def _traced_looks(analysis: StyledAnalysis) -> VariantStyles:
 
 
 def draw_band(axes: Axes, x: Floats, band: Floats, look: VariantStyle, among: int) -> None:
-    """A median with its quartiles, the paler the more variants share the panel."""
+    """Draw a median with a band between its quartiles, which is paler the more variants it is `among` in the panel.
+
+    `x` has shape (n,), and `band` has shape (3, n), as `quartiles` returns it.
+    """
     low, median, high = np.where(np.isfinite(band), band, np.nan)
     # A bare polygon is drawn in a fraction of the time that fill_between takes.
     outline = np.column_stack([np.r_[x, x[::-1]], np.r_[low, high[::-1]]])[
@@ -85,7 +92,12 @@ def _draw(axes: Axes, runs: pd.DataFrame, looks: Mapping[str, VariantStyle]) -> 
     logarithmic = errors or _spans_decades(list(bands.values()))
     for variant, band in bands.items():
         band = np.where(np.isfinite(band), band, np.inf) if sign < 0 else band
-        heights = np.log10(np.maximum(band, runs["log_floor"].iloc[0]) if errors else band) if logarithmic else band
+        if errors:
+            heights = np.log10(np.maximum(band, runs["log_floor"].iloc[0]))
+        elif logarithmic:
+            heights = np.log10(band)
+        else:
+            heights = band
         draw_band(axes, np.log10(evaluations), heights, looks[variant], len(bands))
     axes.margins(x=0)
     axes.autoscale_view()
@@ -95,7 +107,7 @@ def _draw(axes: Axes, runs: pd.DataFrame, looks: Mapping[str, VariantStyle]) -> 
 
 
 def _lengths(runs: pd.DataFrame) -> pd.Series:
-    """Each run's budget, or what it spent if its source names none."""
+    """Return each run's budget, or what it spent if its source names no budget."""
     return runs["budget"].where(runs["budget"] > 0, runs["evaluations"])
 
 
@@ -113,7 +125,7 @@ _OWN_UNITS = (
 
 
 def runtime_part(analysis: StyledAnalysis) -> ReportPart | None:
-    """ECDFs, success rates and running times; None if no optimum is known."""
+    """Build the section on ECDFs, success rates and running times, or return None if no optimum is known."""
     traced = analysis.traced
     known = list(traced.loc[traced["known"], "problem"].drop_duplicates().sort_values())
     if not known:
@@ -130,7 +142,7 @@ def runtime_part(analysis: StyledAnalysis) -> ReportPart | None:
     elements: list[Element] = [
         Folded("Success rates and expected running times", [matrix(analysis, known, _cell, caption)])
     ]
-    units = [_OWN_UNITS] * bool(analysis.problems.loc[known, "own_units"].any())
+    units = [_OWN_UNITS] if analysis.problems.loc[known, "own_units"].any() else []
     variants = analysis.traced_variants
     present = traced.groupby("problem", observed=True)["variant"].nunique()
     shared = [problem for problem in known if present[problem] == len(variants)]
@@ -141,9 +153,10 @@ def runtime_part(analysis: StyledAnalysis) -> ReportPart | None:
     if not (standard := [problem for problem in shared if not analysis.problems.loc[problem, "own_units"]]):
         return ReportPart(section)
     rates = analysis.by_variant_and_problem.loc[standard, "success_rate"].groupby("variant").mean()[variants]
-    return ReportPart(
-        section, ["On the suites' functions: " * (standard != shared) + _finding(analysis, rates, target)]
-    )
+    finding = _finding(analysis, rates, target)
+    if standard != shared:
+        finding = f"On the suites' functions: {finding}"
+    return ReportPart(section, [finding])
 
 
 def _cell(cell: Any) -> TableCell:
@@ -202,7 +215,7 @@ Readings = dict[str, dict[str, list[Floats]]]
 
 
 def adaptation_part(analysis: StyledAnalysis) -> ReportPart | None:
-    """The curves that the optimisers recorded, if any did."""
+    """Build the section on the curves that the optimisers recorded, or return None if none did."""
     runs = analysis.traced[(analysis.traced["status"] == "ok") & analysis.traced["variant"].isin(analysis.shown)]
     if runs.empty:
         return None

@@ -28,11 +28,11 @@ class TableCell:
     mark: str = ""
     """A sign after the text."""
     tone: str = ""
-    """`best`, `good`, `bad` or `faint`."""
+    """How the cell is styled, if at all: `best`, `good`, `bad` or `faint`."""
     hint: str = ""
-    """Shown on hovering."""
+    """Text that is shown while the pointer is over the cell."""
     look: VariantStyle | None = None
-    """Puts the variant's colour before the text."""
+    """The style of a variant whose colour is put before the text."""
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class Folded:
 
 
 Element = str | Table | Plot | Verbatim | Folded
-"""A string is a paragraph."""
+"""Anything that can stand in a section. A string is a paragraph."""
 
 
 @dataclass(frozen=True)
@@ -99,17 +99,20 @@ class Page:
 
 
 def number_cell(value: float, text: str | None = None) -> TableCell:
-    """A cell that sorts by this number, and shows it or else `text`."""
+    """Return a cell that sorts by this number. It shows `text` if that is given, and otherwise the number."""
     return TableCell(number(value) if text is None else text, sort=float(value))
 
 
 def variant_cell(look: VariantStyle) -> TableCell:
-    """A variant's name with its colour."""
+    """Return a cell with a variant's name and its colour."""
     return TableCell(look.name, look=look)
 
 
 def write_page(page: Page, path: Path, figures: Path | None = None) -> Path:
-    """Writes the page, and its plots as PDF in `figures`, by default a folder beside it. Call it in `figure_style`."""
+    """Write the page to `path` and return that. Call it inside `figure_style`.
+
+    Its plots are also saved as PDF in the folder `figures`, which by default is beside it.
+    """
     folder = figures or path.parent / "figures"
     environment = Environment(
         loader=PackageLoader("hep.report"),
@@ -135,4 +138,4 @@ class ReportPart:
     section: Section
     findings: Sequence[str] = ()
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    """Saved as CSV under these names."""
+    """The tables that are saved as CSV, by the name of the file."""

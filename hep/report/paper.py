@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from decimal import Decimal
+from typing import Any
 
 import pandas as pd
 
@@ -21,7 +22,7 @@ class PrintedTable:
 
     source: str
     subject: str
-    """The algorithm that the paper is about, as printed."""
+    """The algorithm that the paper is about, by its printed name."""
     methods: dict[str, str]
     """Our variant for each printed name that is not simply its name in capitals."""
     title: str
@@ -29,12 +30,12 @@ class PrintedTable:
     column: str
     """The column of the results table whose mean it prints."""
     key: str
-    """`algorithm`, or the setting of the subject that it sweeps."""
+    """What the table has a mean for on each function: `algorithm`, or the setting of the subject that it sweeps."""
     remark: str
     dim: int | None = None
 
     def method(self, printed: str) -> str:
-        """The variant that a printed name stands for."""
+        """Return the variant that a printed name stands for."""
         return self.methods.get(printed, printed.lower().replace("-", "_"))
 
 
@@ -43,16 +44,17 @@ TABLES = {name: PrintedTable(**fields) for name, fields in read_yaml(_FOLDER / "
 
 
 def printed_table(name: str) -> PrintedTable:
-    """The table that `paper=NAME` stands for."""
+    """Return the table that `paper=NAME` stands for. Raises `InputError` if there is none of that name."""
     if name not in TABLES:
         raise unknown("paper table", name, TABLES)
     return TABLES[name]
 
 
 def beside_printed(runs: pd.DataFrame, name: str) -> pd.DataFrame:
-    """A row for each variant and problem that the table prints, with `paper_mean` NaN where it is illegible.
+    """Set our runs beside the printed table `name`, with a row for each variant and problem that both have.
 
-    `within` says that the printed mean lies between our best and worst run, allowing for its printed precision.
+    `paper_mean` is NaN where the print is illegible. `within` says that the printed mean lies between our best and
+    worst run, allowing for its printed precision.
     """
     table = printed_table(name)
     runs = runs[(runs["suite"] == table.suite) & (runs["shift"] == 0) & (runs["status"] == "ok")]
@@ -62,10 +64,12 @@ def beside_printed(runs: pd.DataFrame, name: str) -> pd.DataFrame:
     runs = runs[runs["dim"] == runs["function"].map(sizes)]
     printed = _read(name)
     if table.key == "algorithm":
-        printed["key"], keys = printed["algorithm"].map(table.method), runs["method"]
+        printed["key"] = printed["algorithm"].map(table.method)
+        keys = runs["method"]
     else:
         runs = runs[runs["method"] == table.method(table.subject)]
-        printed["key"], keys = printed[table.key], [str(settings[table.key]) for settings in runs["settings"]]
+        printed["key"] = printed[table.key]
+        keys = [str(settings[table.key]) for settings in runs["settings"]]
     columns = ["problem", "variant", "reconstructed", "function", "budget", "key"]
     groups = runs.assign(key=pd.Series(keys, index=runs.index, dtype=object)).groupby(columns, observed=True)
     ours = groups[table.column].agg(runs="size", our_mean="mean", our_best="min", our_worst="max").reset_index()
@@ -83,7 +87,7 @@ def beside_printed(runs: pd.DataFrame, name: str) -> pd.DataFrame:
 
 
 def printed_ranks(name: str) -> pd.DataFrame:
-    """The paper's `average_rank` and `posthoc_p`, indexed by method; empty for the sweeps."""
+    """Return the paper's `average_rank` and `posthoc_p`, indexed by method. A sweep's table has none."""
     ranks = _read("ranks")
     ranks = ranks[ranks["experiment"] == name]
     return ranks.set_index(ranks["algorithm"].map(TABLES[name].method))[["average_rank", "posthoc_p"]].astype(float)
@@ -94,7 +98,7 @@ def _read(name: str) -> pd.DataFrame:
 
 
 def _half_unit(text: str) -> float:
-    """Half the last printed digit. A bare 0, -1 or 3 is a function's minimum, and is held to three digits."""
+    """Return half a unit of the last printed digit. A bare 0, -1 or 3 is a function's minimum, held to three digits."""
     value = Decimal(text)
     half = 0.5 * 10.0 ** int(value.as_tuple().exponent)
     return min(half, 0.005 * abs(float(value))) if value == value.to_integral_value() else half
@@ -104,7 +108,7 @@ _TITLE = "Beside the paper"
 
 
 def paper_part(analysis: StyledAnalysis) -> ReportPart | None:
-    """Our means beside the printed ones; None unless the study names a table."""
+    """Build the section with our means beside the printed ones, or return None unless the study names a table."""
     names = list(dict.fromkeys(filter(None, (campaign.config.get("paper") for campaign in analysis.merged.campaigns))))
     if not names:
         return None
@@ -113,7 +117,8 @@ def paper_part(analysis: StyledAnalysis) -> ReportPart | None:
         return ReportPart(
             Section(_TITLE, [f"The study names paper={names[0]}, but there are only {listing([*TABLES])}."])
         )
-    table, cells = printed_table(name), beside_printed(analysis.runs[~analysis.runs["outside"]], name)
+    table = printed_table(name)
+    cells = beside_printed(analysis.runs[~analysis.runs["outside"]], name)
     legible = cells[cells["paper_mean"].notna()]
     if legible.empty:
         note = f"No finished run matches a legible cell of the paper's {table.title} in variant, function and size."
@@ -134,19 +139,7 @@ def paper_part(analysis: StyledAnalysis) -> ReportPart | None:
 
 def _cells(analysis: StyledAnalysis, table: PrintedTable, cells: pd.DataFrame) -> Table:
     variants = [variant for variant in analysis.means.columns if variant in set(cells["variant"])]
-    shown = {
-        (cell.problem, cell.variant): TableCell(
-            number(cell.our_mean, _digits(cell.our_mean, table)),
-            sort=cell.our_mean,
-            below=number(cell.paper_mean, min(6, len(Decimal(cell.printed).as_tuple().digits)))
-            + "*" * (cell.legible == "repaired"),
-            mark="" if cell.within else "↑" if cell.our_mean > cell.paper_mean else "↓",
-            tone="" if cell.within else "bad" if cell.our_mean > cell.paper_mean else "good",
-            hint=f"our runs: {number(cell.our_best, 6)} to {number(cell.our_worst, 6)}"
-            + (f"; {cell.note}" if pd.notna(cell.note) else ""),
-        )
-        for cell in cells.itertuples()
-    }
+    shown = {(cell.problem, cell.variant): _cell(cell, table) for cell in cells.itertuples()}
     absent = number_cell(float("nan"))
     rows = [
         [problem_cell(analysis, problem), *(shown.get((problem, variant), absent) for variant in variants)]
@@ -165,13 +158,34 @@ def _cells(analysis: StyledAnalysis, table: PrintedTable, cells: pd.DataFrame) -
     return Table(["Function", *(variant_cell(analysis.looks[name]) for name in variants)], rows, caption, [footer])
 
 
+def _cell(cell: Any, table: PrintedTable) -> TableCell:
+    """Show a row of `beside_printed` as our mean above the paper's, marked if all our runs are on one side of that."""
+    printed = number(cell.paper_mean, min(6, len(Decimal(cell.printed).as_tuple().digits)))
+    if cell.legible == "repaired":
+        printed += "*"
+    if cell.within:
+        mark, tone = "", ""
+    elif cell.our_mean > cell.paper_mean:
+        mark, tone = "↑", "bad"
+    else:
+        mark, tone = "↓", "good"
+    hint = f"our runs: {number(cell.our_best, 6)} to {number(cell.our_worst, 6)}"
+    if pd.notna(cell.note):
+        hint += f"; {cell.note}"
+    ours = number(cell.our_mean, _digits(cell.our_mean, table))
+    return TableCell(ours, sort=cell.our_mean, below=printed, mark=mark, tone=tone, hint=hint)
+
+
 def _digits(value: float, table: PrintedTable) -> int:
-    """Function values far from zero differ only in their later digits."""
-    return 3 if table.column == "error" or abs(value) < 1 else 4 if abs(value) < 1e4 else 5
+    """Return how many digits of a mean to show. Function values far from zero differ only in their later digits."""
+    if table.column == "error" or abs(value) < 1:
+        return 3
+    return 4 if abs(value) < 1e4 else 5
 
 
 def _ranks(analysis: StyledAnalysis, name: str) -> pd.DataFrame:
-    ranking, printed = analysis.ranking, printed_ranks(name)
+    ranking = analysis.ranking
+    printed = printed_ranks(name)
     methods = analysis.runs.drop_duplicates("variant").set_index("variant")["method"]
     variants = [variant for variant in analysis.variants if methods[variant] in printed.index]
     if ranking is None or len(variants) < 2:
@@ -190,7 +204,8 @@ def _ranks(analysis: StyledAnalysis, name: str) -> pd.DataFrame:
 
 def _show_ranks(analysis: StyledAnalysis, ranks: pd.DataFrame, name: str) -> Table:
     table = TABLES[name]
-    algorithms, functions = len(printed_ranks(name)), len(SUITES[table.suite].functions)
+    algorithms = len(printed_ranks(name))
+    functions = len(SUITES[table.suite].functions)
     rows = [
         [
             variant_cell(analysis.looks[row.variant]),
@@ -216,7 +231,8 @@ def _finding(table: PrintedTable, cells: pd.DataFrame) -> str:
     def agreement(own: pd.DataFrame) -> str:
         return f"{own['within'].sum()} of {count(len(own), 'legible cell')}"
 
-    faithful, reconstructed = cells[~cells["reconstructed"]], cells[cells["reconstructed"]]
+    faithful = cells[~cells["reconstructed"]]
+    reconstructed = cells[cells["reconstructed"]]
     outside = cells[~cells["within"]]
     text = f"The mean printed in the paper's {table.title} lies within the range of our runs in {agreement(cells)}"
     if len(faithful) and len(reconstructed):
@@ -228,8 +244,6 @@ def _finding(table: PrintedTable, cells: pd.DataFrame) -> str:
     usual = [
         suite.budget(function, table.dim or suite.describe(function).default_dim) for function in cells["function"]
     ]
-    return text + (
-        "."
-        if (cells["budget"] == usual).all()
-        else ". These runs did not all have the suite's budget, so the figures are not comparable."
-    )
+    if (cells["budget"] == usual).all():
+        return f"{text}."
+    return f"{text}. These runs did not all have the suite's budget, so the figures are not comparable."

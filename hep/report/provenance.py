@@ -15,11 +15,15 @@ _MAX_CHARACTERS = 4000
 
 
 def failures_part(analysis: StyledAnalysis) -> ReportPart | None:
-    """The failed runs by cause, and those that are missing. Other people's results seldom show their failures."""
-    failed, missing = analysis.runs[analysis.runs["status"] != "ok"], analysis.merged.missing
+    """Build the section on the failed runs, by cause, and on those that are missing.
+
+    Other people's results seldom show their failures, so with only those and no failed run it returns None.
+    """
+    failed = analysis.runs[analysis.runs["status"] != "ok"]
+    missing = analysis.merged.missing
     if failed.empty and not analysis.merged.campaigns:
         return None
-    whose = " of the campaigns" * bool(analysis.merged.outside)
+    whose = " of the campaigns" if analysis.merged.outside else ""
     elements: list[Element] = [] if len(failed) else [f"No run{whose} failed."]
     if len(failed):
         failed = failed.assign(cause=[str(text).partition("\n")[0][:300] for text in failed["failure"]])
@@ -53,7 +57,7 @@ _RECORDED = {"Git commit": "git_commit", "Host": "host", "Platform": "platform",
 
 
 def provenance_part(analysis: StyledAnalysis) -> ReportPart:
-    """The commands, settings and versions behind the results."""
+    """Build the section on the commands, settings and versions behind the results."""
     elements = [element for campaign in analysis.merged.campaigns for element in _campaign(campaign)]
     rows: list[list[str | TableCell]] = [
         [
@@ -67,12 +71,14 @@ def provenance_part(analysis: StyledAnalysis) -> ReportPart:
         elements.append(Folded("Every variant's settings", [Table(["Variant", "Method", "Settings"], rows)]))
     if outside := analysis.merged.outside:
         elements += ["These results came from outside, and were understood as follows.", *outside.values()]
-    elements.append(
-        f"The {'campaigns’ ' * bool(outside)}runs took {_duration(analysis.runs['seconds'].sum())} in all. "
-        * bool(rows)
-        + f"This report was written by hep {VERSION}, with its tables as CSV and its figures as PDF in the folders "
+    closing = (
+        f"This report was written by hep {VERSION}, with its tables as CSV and its figures as PDF in the folders "
         "beside it."
     )
+    if rows:
+        subject = "The campaigns’ runs" if outside else "The runs"
+        closing = f"{subject} took {_duration(analysis.runs['seconds'].sum())} in all. {closing}"
+    elements.append(closing)
     return ReportPart(Section("Repeat it", elements))
 
 
@@ -82,7 +88,7 @@ def _campaign(campaign: StoredCampaign) -> list[Element]:
     commands = dict.fromkeys(session.provenance.get("command", "") for session in campaign.sessions)
 
     def recorded(key: str) -> str:
-        """Every value that it has had, since a campaign can be continued elsewhere."""
+        """List every value that a key of the provenance has had, since a campaign can be continued elsewhere."""
         return "; ".join(dict.fromkeys(_text(session.provenance.get(key)) for session in campaign.sessions))
 
     rows = [
@@ -106,5 +112,8 @@ def _text(value: Any) -> str:
 
 
 def _duration(seconds: float) -> str:
-    unit, size = ("h", 3600) if seconds >= 7200 else ("min", 60) if seconds >= 120 else ("s", 1)
-    return f"{number(seconds / size)} {unit}"
+    if seconds >= 7200:
+        return f"{number(seconds / 3600)} h"
+    if seconds >= 120:
+        return f"{number(seconds / 60)} min"
+    return f"{number(seconds)} s"

@@ -10,14 +10,14 @@ from matplotlib.figure import Figure
 from hep.analysis.ranking import Ranking, rank
 from hep.analysis.verdicts import leaders, origin_cautions, pairwise_test, ranking_sentences, score_sentences
 from hep.core.wording import ABSENT, count, listing, p_clause, p_value
-from hep.report.figures import INK, MUTED, WIDTH, StyledAnalysis, VariantStyle, label_inches, row_axes
+from hep.report.figures import FIGURE_WIDTH, INK, MUTED, StyledAnalysis, VariantStyle, label_inches, row_axes
 from hep.report.page import Element, Folded, Plot, ReportPart, Section, Table, TableCell, number_cell, variant_cell
 
 _RIVALS_IN_FINDINGS = 3
 
 
 def ranking_part(analysis: StyledAnalysis) -> ReportPart | None:
-    """Mean ranks and the tests between variants; None with only one."""
+    """Build the section on mean ranks and the tests between variants, or return None if there is only one variant."""
     ranking = analysis.ranking
     if len(analysis.variants) < 2:
         return None
@@ -35,7 +35,7 @@ def ranking_part(analysis: StyledAnalysis) -> ReportPart | None:
         Plot(
             "critical-difference",
             critical_difference(ranking, analysis.looks_of(analysis.shown)),
-            f"Mean ranks by mean {analysis.measure} over {count(len(ranking.means), 'problem')}. "
+            f"Mean ranks by mean {analysis.value_name} over {count(len(ranking.means), 'problem')}. "
             + (
                 f"A bar joins variants of which no two differ significantly ({pairwise_test(ranking)}, 5% level)."
                 if ranking.all_pairs
@@ -49,7 +49,7 @@ def ranking_part(analysis: StyledAnalysis) -> ReportPart | None:
         figure = a12_figure(analysis.rivals, analysis.looks_of(analysis.shown), reference)
         elements.append(Plot("a12", figure, f"A12 against {reference}, with 95% bootstrap intervals."))
     elements.append(Folded("Every pair", [_show_pairs(analysis, ranking)]))
-    leader, *standings = ranking_sentences(ranking, analysis.name, analysis.measure, analysis.reference)
+    leader, *standings = ranking_sentences(ranking, analysis.name, analysis.value_name, analysis.reference)
     by_scores = score_sentences(analysis.scores.values(), ranking, analysis.name)
     findings = [leader, *caution, *by_scores, *standings, *_rival_sentences(analysis)]
     firsts = {label: listing([*map(analysis.name, leaders(own.mean_ranks))], 3) for label, own in conditions.items()}
@@ -136,7 +136,12 @@ def _show_pairs(analysis: StyledAnalysis, ranking: Ranking) -> Table:
             (pair.a, pair.b, pair.wins, pair.losses),
             (pair.b, pair.a, pair.losses, pair.wins),
         ):
-            tone, mark = ("good", "+") if pair.better == own else ("bad", "−") if pair.better == other else ("", "")
+            if pair.better == own:
+                tone, mark = "good", "+"
+            elif pair.better == other:
+                tone, mark = "bad", "−"
+            else:
+                tone, mark = "", ""
             cell = number_cell(pair.p_holm, p_value(pair.p_holm))
             cells[own, other] = replace(cell, below=f"{wins}/{pair.ties}/{losses}", tone=tone, mark=mark)
     heads = [variant_cell(analysis.looks[variant]) for variant in analysis.shown]
@@ -159,7 +164,10 @@ def _rival_sentences(analysis: StyledAnalysis) -> list[str]:
         wins, ties, losses, a12, low, high = analysis.rivals.loc[variant]
         ahead, behind = analysis.name(variant), reference
         if a12 < 0.5:
-            ahead, behind, wins, losses, a12, low, high = behind, ahead, losses, wins, 1 - a12, 1 - high, 1 - low
+            # Tell it from the side of the one that is ahead.
+            ahead, behind = behind, ahead
+            wins, losses = losses, wins
+            a12, low, high = 1 - a12, 1 - high, 1 - low
         problems = wins + ties + losses
         record = (
             f"Tested problem by problem, {ahead} is significantly better than {behind} on {wins:.0f} of "
@@ -182,15 +190,16 @@ _BAR = 0.1
 
 
 def critical_difference(ranking: Ranking, looks: Mapping[str, VariantStyle]) -> Figure:
-    """Demšar's diagram. Its bars come from the pairwise tests, so there is no single critical distance to draw."""
-    ranks, k = ranking.mean_ranks, len(ranking.variants)
+    """Draw Demšar's diagram. Its bars come from the pairwise tests, so there is no single critical distance to draw."""
+    ranks = ranking.mean_ranks
+    k = len(ranking.variants)
     cliques = ranking.cliques()
     left = math.ceil(len(looks) / 2)
     # The vertical unit is the inch, downwards from the axis.
     first_line = 0.3 + _BAR * len(cliques)
     bottom = first_line + _LINE * (left - 0.3)
-    figure = Figure(figsize=(WIDTH, bottom + 0.5))
-    margin = min(0.36, (label_inches(look.name for look in looks.values()) + 0.8) / WIDTH)
+    figure = Figure(figsize=(FIGURE_WIDTH, bottom + 0.5))
+    margin = min(0.36, (label_inches(look.name for look in looks.values()) + 0.8) / FIGURE_WIDTH)
     axes = figure.add_axes((margin, 0, 1 - 2 * margin, 1), xlim=(1, k), ylim=(bottom, -0.5))
     axes.set_axis_off()
     axes.text((1 + k) / 2, -0.34, "Mean rank (lower is better)", ha="center", color=MUTED)
@@ -216,7 +225,7 @@ def critical_difference(ranking: Ranking, looks: Mapping[str, VariantStyle]) -> 
 
 
 def a12_figure(rivals: pd.DataFrame, looks: Mapping[str, VariantStyle], reference: str) -> Figure:
-    """A row a variant, with its A12 against the reference and the interval."""
+    """Draw a row for each variant, with its A12 against the reference and the interval of that."""
     shown = {variant: look for variant, look in looks.items() if variant in rivals.index}
     figure, axes = row_axes(
         [look.name for look in shown.values()], f"A12 against {reference} (above 0.5: the variant is better)"

@@ -1,5 +1,7 @@
 """Results over each swept setting."""
 
+import math
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -17,8 +19,9 @@ _MAX_REFERENCE_LINES = 4
 
 
 def sweeps_part(analysis: StyledAnalysis) -> ReportPart | None:
-    """A figure for each swept setting; None without a sweep."""
-    ranking, sweeps = analysis.ranking, find_sweeps(analysis.runs)
+    """Build the section with a figure for each swept setting, or return None if nothing was swept."""
+    ranking = analysis.ranking
+    sweeps = find_sweeps(analysis.runs)
     if ranking is None or not sweeps:
         return None
     idle = _idle_findings(analysis, sweeps)
@@ -43,9 +46,9 @@ def sweeps_part(analysis: StyledAnalysis) -> ReportPart | None:
         elements.append(Plot(f"sweep-{place}", _figure(analysis, lines[:_MAX_LINES], scores, logarithmic), caption))
         findings.append(_finding(analysis, ranking, lines))
         rows += [(setting, show_value(value), variant) for line in lines for variant, value in line.values.items()]
-    measure = "geometric_mean_error" if logarithmic else "mean_percentile"
+    value_name = "geometric_mean_error" if logarithmic else "mean_percentile"
     columns = ["value", "low", "high"]
-    figures = (10 ** scores[columns] if logarithmic else scores[columns]).rename(columns={"value": measure})
+    figures = (10 ** scores[columns] if logarithmic else scores[columns]).rename(columns={"value": value_name})
     table = pd.DataFrame(rows, columns=["setting", "value", "variant"])
     table = table.join(scores["mean_rank"], on="variant").join(figures, on="variant")
     return ReportPart(Section("Sweeps", elements), findings + idle, {"sweeps": table})
@@ -72,10 +75,8 @@ def _figure(analysis: StyledAnalysis, lines: list[Sweep], scores: pd.DataFrame, 
         places = _place_values(axes, values, all(line.numeric for line in lines))
         for line in lines:
             variants = list(line.values)
-            joined = line.numeric or len(lines) > 1
-            axes.plot(
-                [places[name] for name in variants], scores.loc[variants, column], color=MUTED, linewidth=0.8 * joined
-            )
+            width = 0.8 if line.numeric or len(lines) > 1 else 0.0
+            axes.plot([places[name] for name in variants], scores.loc[variants, column], color=MUTED, linewidth=width)
         for variant, x in places.items():
             look = analysis.looks[variant]
             axes.plot(x, scores.loc[variant, column], **look.point)
@@ -94,7 +95,7 @@ def _figure(analysis: StyledAnalysis, lines: list[Sweep], scores: pd.DataFrame, 
 
 
 def _place_values(axes: Axes, values: dict, numeric: bool) -> dict[str, float]:
-    """Where each variant stands on the x axis, which is labelled to match."""
+    """Label the x axis with the swept values, and return where each variant stands on it."""
     labels = {variant: show_value(value) for variant, value in values.items()}
     if numeric:
         decades = min(values.values()) > 0 and max(values.values()) >= 50 * min(values.values())
@@ -103,9 +104,9 @@ def _place_values(axes: Axes, values: dict, numeric: bool) -> dict[str, float]:
         order = list(dict.fromkeys(labels.values()))
         places = {variant: order.index(label) for variant, label in labels.items()}
     ticks = sorted({places[variant]: label for variant, label in labels.items()}.items())
-    ticks = ticks[:: -(-len(ticks) // 12)]
+    ticks = ticks[:: math.ceil(len(ticks) / 12)]
     crowded = sum(len(label) + 2 for _, label in ticks) > 60
-    axes.set_xticks(*zip(*ticks, strict=True), rotation=20 * crowded, ha="right" if crowded else "center")
+    axes.set_xticks(*zip(*ticks, strict=True), rotation=20 if crowded else 0, ha="right" if crowded else "center")
     return places
 
 

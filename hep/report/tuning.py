@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from hep.report.figures import COLOURS, INK, MUTED, WIDTH, figure_style
+from hep.report.figures import COLOURS, FIGURE_WIDTH, INK, MUTED, figure_style
 from hep.report.page import Element, Folded, Page, Plot, Section, Table, TableCell, Verbatim, number_cell, write_page
 from hep.report.tuning_findings import show_setting, tuning_cautions, tuning_findings
 from hep.store.folder import REPORT, latest_session
@@ -19,8 +19,9 @@ from hep.tuning.record import HeldOut, Trial, TuningRecord, Validation, load_rec
 
 
 def write_tuning_report(folder: Path, to: Path | None = None) -> Path:
-    """Write the page, for a study that has finished or not, and give its path."""
-    record, session = load_record(folder), latest_session(folder)
+    """Write the report on the tuning study in `folder`, finished or not, and return the page's path."""
+    record = load_record(folder)
+    session = latest_session(folder)
     with figure_style():
         sections = [_validation(record.validation), _path(record)] if record.validation else []
         sections += [_history(record), _importances(record), _slices(record)] if record.trials else []
@@ -42,7 +43,7 @@ def _facts(record: TuningRecord) -> list[tuple[str, str]]:
         "training run": sum(trial.runs for trial in record.trials),
         "test problem": len(record.validation.problems) if record.validation else 0,
     }
-    return [(f"{amount:,}", noun + "s" * (amount != 1)) for noun, amount in amounts.items() if amount]
+    return [(f"{amount:,}", noun if amount == 1 else f"{noun}s") for noun, amount in amounts.items() if amount]
 
 
 def _validation(found: Validation) -> Section:
@@ -56,7 +57,7 @@ def _validation(found: Validation) -> Section:
                 f"{row.a12:.2f}",
                 row.a12,
                 below=f"{row.a12_low:.2f} to {row.a12_high:.2f}",
-                tone="good" if row.a12_low > 0.5 else "bad" if row.a12_high < 0.5 else "",
+                tone=_tone(row),
             ),
         ]
         for title, row in zip(_problem_titles(found.problems), found.problems, strict=True)
@@ -77,11 +78,18 @@ def _validation(found: Validation) -> Section:
     )
 
 
+def _tone(row: HeldOut) -> str:
+    if row.a12_low > 0.5:
+        return "good"
+    return "bad" if row.a12_high < 0.5 else ""
+
+
 def _path(record: TuningRecord) -> Section:
     title = "Ablation path"
     if not record.path:
         return Section(title, ["The winner is the defaults, so there is no change to trace."])
-    defaults, winner = record.defaults, record.winner.settings
+    defaults = record.defaults
+    winner = record.winner.settings
     rows = [
         [
             TableCell(step.setting),
@@ -90,8 +98,11 @@ def _path(record: TuningRecord) -> Section:
         ]
         for step in record.path
     ]
-    conditional = any(record.is_conditional(step.setting) for step in record.path)
-    gaps = any(step.alone is None or step.so_far is None for step in record.path)
+    caption = ""
+    if any(step.alone is None or step.so_far is None for step in record.path):
+        caption += "A dash marks settings that were invalid or whose runs failed. "
+    if any(record.is_conditional(step.setting) for step in record.path):
+        caption += "A conditional setting is scored alone with the choice that it needs."
     return Section(
         title,
         [
@@ -99,12 +110,7 @@ def _path(record: TuningRecord) -> Section:
             "the line stops moving left, the remaining changes do not matter. These are scores on the training runs, "
             "on which the winner was chosen, so they flatter it.",
             Plot("ablation_path", _path_figure(record)),
-            Table(
-                ["Setting", "Default", "Winner", "Score alone", "Score with those above"],
-                rows,
-                "A dash marks settings that were invalid or whose runs failed. " * gaps
-                + "A conditional setting is scored alone with the choice that it needs." * conditional,
-            ),
+            Table(["Setting", "Default", "Winner", "Score alone", "Score with those above"], rows, caption),
         ],
     )
 
@@ -183,9 +189,9 @@ SLICES_ACROSS = 3
 
 
 def _history_figure(record: TuningRecord) -> Figure:
-    figure = Figure(figsize=(WIDTH, 3.2), layout="constrained")
+    figure = Figure(figsize=(FIGURE_WIDTH, 3.2), layout="constrained")
     axes = figure.subplots()
-    best = accumulate((trial.score or 0 if trial.state == "complete" else math.inf for trial in record.trials), min)
+    best = accumulate(((trial.score or 0) if trial.state == "complete" else math.inf for trial in record.trials), min)
     axes.step(range(len(record.trials)), list(best), where="post", color=ORANGE, linewidth=1, label="best so far")
     _draw_trials(axes, record, record.trials, lambda trial: trial.number)
     axes.set(xlabel="trial", ylabel=SCORE)
@@ -198,7 +204,7 @@ def _slices_figure(record: TuningRecord) -> Figure:
     names = list(record.defaults)
     across = min(SLICES_ACROSS, len(names))
     down = math.ceil(len(names) / across)
-    figure = Figure(figsize=(WIDTH, 0.5 + 2.3 * down), layout="constrained")
+    figure = Figure(figsize=(FIGURE_WIDTH, 0.5 + 2.3 * down), layout="constrained")
     grid = figure.subplots(down, across, sharey=True, squeeze=False, gridspec_kw={"wspace": 0.06})
     for axes, name in zip(grid.flat, names, strict=False):
         _draw_slice(axes, record, name)
@@ -221,7 +227,8 @@ def _importances_figure(record: TuningRecord) -> Figure:
 
 
 def _path_figure(record: TuningRecord) -> Figure:
-    defaults, winner = record.defaults, record.winner.settings
+    defaults = record.defaults
+    winner = record.winner.settings
     names = [step.setting for step in record.path]
     figure, axes = _rows(
         ["defaults", *(f"{name}: {show_setting(defaults[name])} → {show_setting(winner[name])}" for name in names)]
@@ -259,8 +266,8 @@ def _problem_titles(rows: Sequence[HeldOut]) -> list[str]:
 
 
 def _rows(labels: Sequence[str]) -> tuple[Figure, Axes]:
-    """Axes with a row for each label, the first at the top."""
-    figure = Figure(figsize=(WIDTH, 0.9 + 0.24 * len(labels)), layout="constrained")
+    """Return a figure and its axes, with a row for each label and the first at the top."""
+    figure = Figure(figsize=(FIGURE_WIDTH, 0.9 + 0.24 * len(labels)), layout="constrained")
     axes = figure.subplots()
     axes.set_yticks(range(len(labels)), labels, color=INK)
     axes.set_ylim(len(labels) - 0.4, -0.6)
@@ -279,11 +286,11 @@ def _draw_slice(axes: Axes, record: TuningRecord, name: str) -> None:
             if max(values) > 10 * min(values):
                 axes.xaxis.set_minor_formatter(NullFormatter())
         return
-    words = sorted(set(map(show_setting, values)))
-    _draw_trials(axes, record, trials, lambda trial: words.index(show_setting(trial.settings[name])))
-    axes.set_xticks(range(len(words)), words)
-    axes.set_xlim(-0.5, len(words) - 0.5)
-    if sum(map(len, words)) > 30:
+    labels = sorted(set(map(show_setting, values)))
+    _draw_trials(axes, record, trials, lambda trial: labels.index(show_setting(trial.settings[name])))
+    axes.set_xticks(range(len(labels)), labels)
+    axes.set_xlim(-0.5, len(labels) - 0.5)
+    if sum(map(len, labels)) > 30:
         axes.tick_params("x", labelrotation=90)
 
 
@@ -301,7 +308,8 @@ def _draw_trials(axes: Axes, record: TuningRecord, shown: list[Trial], place: Ca
     draw(by_state["complete"], "complete", "o", color=BLUE, markersize=4)
     draw(by_state["pruned"], "pruned", "o", color=MUTED, markersize=4, fillstyle="none")
     draw([each for each in shown if each.number == 0], "defaults", "s", color=INK)
-    draw([record.winner] * (record.winner in shown), "winner", "*", color=ORANGE, markersize=11)
+    if record.winner in shown:
+        draw([record.winner], "winner", "*", color=ORANGE, markersize=11)
     if failed := [place(trial) for trial in shown if trial.state == "failed"]:
         # They have no score, so they stand on the upper edge.
         edge = axes.get_xaxis_transform()

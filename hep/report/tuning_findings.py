@@ -9,17 +9,17 @@ from hep.tuning.record import Trial, TuningRecord
 
 
 def show_setting(value: Any) -> str:
-    """To four digits; `trials.csv` and `best.yaml` have them all."""
+    """Format a setting's value, a float to four digits. `trials.csv` and `best.yaml` have all its digits."""
     return f"{value:.4g}" if isinstance(value, float) else show_value(value)
 
 
 def show_settings(settings: Mapping[str, Any]) -> str:
-    """Such as `kappa=10, nu=6`."""
+    """Format settings as in `kappa=10, nu=6`."""
     return ", ".join(f"{name}={show_setting(value)}" for name, value in settings.items())
 
 
 def describe_trial(trial: Trial, winner: Trial) -> str:
-    """One line of the log. `winner` is the best trial so far."""
+    """Return the line of the log for a trial that has ended. `winner` is the best trial so far."""
     if trial.score is None:
         outcome = f"failed, {trial.failure}"
     elif trial.state == "pruned":
@@ -32,12 +32,12 @@ def describe_trial(trial: Trial, winner: Trial) -> str:
 
 
 def _changes(record: TuningRecord) -> dict[str, Any]:
-    """The winner's settings that differ from the defaults."""
+    """Return the winner's settings that differ from the defaults."""
     return {name: value for name, value in record.winner.settings.items() if value != record.defaults[name]}
 
 
 def verdict_sentence(record: TuningRecord) -> str:
-    """The verdict with its evidence, or why there is none."""
+    """State the verdict with its evidence, or say why there is none."""
     found = record.validation
     if found is None:
         return "The study has not finished, so there is no verdict yet; the same command carries on."
@@ -47,14 +47,14 @@ def verdict_sentence(record: TuningRecord) -> str:
 
 
 def tuning_findings(record: TuningRecord) -> list[str]:
-    """The verdict first."""
+    """Return the study's findings: the verdict, its advice, the best trial, and the change that gains most."""
     if not record.trials:
         return [verdict_sentence(record)]
     return [text for text in (verdict_sentence(record), _advice(record), _search(record), _causes(record)) if text]
 
 
 def tuning_cautions(record: TuningRecord) -> list[str]:
-    """The plan's cautions, then those that the trials and the validation add."""
+    """Return the plan's cautions, and then those that the trials and the validation add."""
     said = list(record.cautions)
     if failed := [trial for trial in record.trials if trial.state == "failed"]:
         said.append(
@@ -67,7 +67,8 @@ def tuning_cautions(record: TuningRecord) -> list[str]:
             "effect, or the problems may be too easy for the budget."
         )
     rows = record.validation.problems if record.validation else []
-    tuned, defaults = sum(row.tuned_failed for row in rows), sum(row.default_failed for row in rows)
+    tuned = sum(row.tuned_failed for row in rows)
+    defaults = sum(row.default_failed for row in rows)
     if tuned or defaults:
         said.append(
             f"On the test set {count(tuned, 'run')} of the winner and {defaults:,} of the defaults failed. "

@@ -22,12 +22,23 @@ _KEY = {"variant": "str", **_PLACE, "seed": "int64", "budget": "int64"}
 _IDS = {"variant_id": "str", "problem_id": "str"}
 RESULT_COLUMNS = {
     **_KEY,
-    **{"best_f": "float64", "error": "float64", "evaluations": "int64", "seconds": "float64", "status": "str"},
-    **{"best_x": "object", "method": "str", "settings": "object", "reconstructed": "bool", "function_name": "str"},
-    **{"f_opt": "float64", "failure": "object", "factors": "object", **_IDS},
+    "best_f": "float64",
+    "error": "float64",
+    "evaluations": "int64",
+    "seconds": "float64",
+    "status": "str",
+    "best_x": "object",
+    "method": "str",
+    "settings": "object",
+    "reconstructed": "bool",
+    "function_name": "str",
+    "f_opt": "float64",
+    "failure": "object",
+    "factors": "object",
+    **_IDS,
 }
 _LATER = {"library": "str", "maxcv": "float64", "feasible": "bool", "maximize": "bool", "inherited": "int64"}
-"""Apart from the rest, since a table that an earlier release made has none."""
+"""Columns that are kept out of `RESULT_COLUMNS`, since a table that an earlier release made lacks them."""
 _STORED = "variant", "problem", "seed", "budget", "best_f", "error", "evaluations", "seconds", "failure", "best_x"
 _DETAILS = {"trace": "object", "curves": "object"}
 
@@ -40,16 +51,18 @@ class StoredCampaign:
     sessions: list[Session]
     """Every command that added to it, oldest first."""
     results: pd.DataFrame
-    """See `load_results`."""
+    """A row for each run, with the columns that `load_results` describes."""
     missing: pd.DataFrame
-    """The runs that the latest `hep run` planned and has not stored."""
+    """A row for each run that the latest `hep run` planned and has not stored: its variant, problem, seed and budget.
+    """
     ids: StoreIds
+    """What identifies its variants and problems, in any campaign and under any label."""
     problems: dict[str, ProblemSpec]
-    """By `problem_id`."""
+    """The description of each problem, by its `problem_id`."""
 
     @property
     def name(self) -> str:
-        """That of its folder."""
+        """The campaign's name, which is that of its folder."""
         return self.folder.resolve().name
 
     @property
@@ -59,54 +72,86 @@ class StoredCampaign:
 
     @classmethod
     def read(cls, path: str | Path, details: bool = False) -> Self:
-        """The campaign in a folder, or of that name in `outputs`. It may still be running."""
+        """Read the campaign in the folder `path`, or of that name in `outputs`. It may still be running.
+
+        With `details`, the results have the columns `trace` and `curves` too.
+        """
         folder = find_campaign(path)
         with Store(folder) as store, store.snapshot():
-            sessions, ids, labels, specs = store.sessions(), store.identities(), store.labels(), store.problems()
+            sessions = store.sessions()
+            ids = store.identities()
+            labels = store.labels()
+            specs = store.problems()
             problems = {ids.problems[row]: spec for row, spec in specs.items()}
-            columns, missing = store.problem_columns(), _missing(store)
+            columns = store.problem_columns()
+            missing = _missing(store)
             arrays = ("trace", "curve_rows", "curves") if details else ()
             runs = store.rows(*_STORED, "session", "maxcv", "feasible", "inherited", *arrays)
+
+        def order(run: tuple[Any, ...]) -> tuple[Any, ...]:
+            _, problem, seed, budget, *_ = run
+            return columns[problem][0], budget, seed
+
         by_variant = defaultdict(list)
-        for run in sorted(runs, key=lambda run: (columns[run[1]][0], run[3], run[2])):
+        for run in sorted(runs, key=order):
             by_variant[run[0]].append(run)
-        rows, libraries = [], {}
+        rows = []
+        libraries = {}
         for row, variant, reconstructed in labels:
             for _, problem, seed, budget, best_f, error, spent, seconds, failure, x, session, *rest in by_variant[row]:
                 if (case := (row, problem, session)) not in libraries:
                     packages = sessions[session].provenance.get(PACKAGES, {})
                     libraries[case] = packages_behind(RunSpec(variant, specs[problem], budget, seed), packages)
                 place, name, f_opt = columns[problem]
-                found = best_f, error, spent or 0, seconds, "ok" if failure is None else "failed", x and decode_point(x)
+                status = "ok" if failure is None else "failed"
+                found = best_f, error, spent or 0, seconds, status, x and decode_point(x)
                 about = variant.method, variant.settings, reconstructed, name, f_opt, failure, variant.factors
                 maxcv, feasible, inherited, *blobs = rest
                 violation = (maxcv or 0.0, feasible != 0) if failure is None else (None, False)
                 later = libraries[case], *violation, specs[problem].maximize, inherited or 0
-                more = ids.variants[row], ids.problems[problem], *later, *(_details(*blobs) if details else ())
-                rows.append((variant.label, *place, seed, budget, *found, *about, *more))
+                identities = ids.variants[row], ids.problems[problem]
+                history = _details(*blobs) if details else ()
+                rows.append((variant.label, *place, seed, budget, *found, *about, *identities, *later, *history))
         table = _frame(rows, RESULT_COLUMNS | _LATER | (_DETAILS if details else {}))
         return cls(folder, list(sessions.values()), table, _frame(missing, _KEY), ids, problems)
 
     @classmethod
     def of_table(cls, table: pd.DataFrame, name: str) -> Self:
-        """A results table that a user holds, perhaps only some of its rows, in place of a campaign."""
+        """Wrap a results table that a user holds, or some of its rows, so that it can stand in for a campaign."""
         table = table.assign(library=table.get("library", ""))
         return cls(Path(name), [], table.reset_index(drop=True), _frame([], _KEY), StoreIds({}, {}, {}, {}, 0), {})
 
 
 def load_results(path: str | Path, details: bool = False) -> pd.DataFrame:
-    """The runs of the campaign in a folder, by variant, problem and seed. It may still be running.
+    """Return the runs of a campaign as a table with a row for each, ordered by variant, problem, budget and seed.
 
-    With `details`, the columns `trace` and `curves` hold each run's convergence and what its optimiser recorded.
-    A failed run has NaN for `best_f`, `error` and `maxcv`, None for its arrays, and its cause in `failure`.
+    `path` is the campaign's folder, or its name in `outputs`. The campaign may still be running. The columns are:
+    - `variant`: the label, such as `hep[kappa=10]`. `method` is the optimiser's name, `settings` a dict of its
+      settings, and `factors` a dict of its level of each factor.
+    - `reconstructed`: whether the algorithm's rule is our reconstruction. `library` names the library or plug-in behind
+      the run, with its version, and is otherwise empty.
+    - `suite`, `function`, `function_name`, `dim`, `instance`, `shift`, `f_opt` and `maximize`: the problem.
+    - `variant_id` and `problem_id`: what the variant and the problem are, in any campaign and under any label.
+    - `seed` and `budget`: the rest of what identifies the run.
+    - `best_x`, an array of shape (dim,), and `best_f`: the best point that was evaluated, and its value.
+    - `error`: `best_f - f_opt`, the reverse for a maximisation, or NaN where no optimum is known.
+    - `maxcv` and `feasible`: the largest violation of a constraint at `best_x`, and whether all are met.
+    - `evaluations` and `seconds`: what the run spent. `inherited` counts the evaluations that it took over from a
+      checkpoint which could not be replayed, and is usually 0.
+    - `status`: `ok` or `failed`. A failed run has NaN for `best_f`, `error` and `maxcv`, None for its arrays, and its
+      cause in `failure`.
+
+    `details` adds two columns. `trace` is an array of shape (n, 2), whose rows are an evaluation's number and the best
+    f so far. `curves` is a dict of what the optimiser recorded, with such an array for each name.
     """
     return StoredCampaign.read(path, details).results
 
 
 def without_milestones(folder: Path) -> int:
-    """How many finished runs have a trace that is not exact at the CEC milestones."""
+    """Count the finished runs whose trace is not exact at the milestones, where competitions record the error."""
     with Store(folder) as store, store.snapshot():
-        sessions, problems = store.sessions(), store.problems()
+        sessions = store.sessions()
+        problems = store.problems()
         exact = {name for name, suite in SUITES.items() if suite.traces_always_exact}
         return sum(
             EXACT_MILESTONES not in sessions[session].provenance and problems[problem].suite not in exact
@@ -115,12 +160,17 @@ def without_milestones(folder: Path) -> int:
 
 
 def describe_failures(store: Store, groups: Iterable[tuple[RunGroup, Sequence[int] | None]]) -> str | None:
-    """The failed runs among these groups and seeds (None is all), by cause, with one traceback. None if none failed."""
-    variants, problems = store.variants(), store.problems()
+    """Describe the failed runs by cause, with one traceback, or return None if no run failed.
+
+    `groups` pairs each group of runs with the seeds to look at, where None stands for all its seeds.
+    """
+    variants = store.variants()
+    problems = store.problems()
     causes: dict[str, list[tuple[str, str]]] = defaultdict(list)
     for group, seeds in groups:
         if rows := store.failures(group):
-            problem, wanted = problems[group.problem], None if seeds is None else set(seeds)
+            problem = problems[group.problem]
+            wanted = None if seeds is None else set(seeds)
             where = f"{variants[group.variant].label} on {problem.suite} F{problem.function}"
             for seed, failure in rows:
                 if wanted is None or seed in wanted:
@@ -137,10 +187,13 @@ def describe_failures(store: Store, groups: Iterable[tuple[RunGroup, Sequence[in
 
 
 def _missing(store: Store) -> list[tuple[Any, ...]]:
-    variants, columns, rows = store.variants(), store.problem_columns(), []
+    variants = store.variants()
+    columns = store.problem_columns()
+    rows = []
     for group, seeds in store.planned():
         if group.variant in variants and group.problem in columns:
-            start, stored = (variants[group.variant].label, *columns[group.problem][0]), store.seeds(group)
+            start = (variants[group.variant].label, *columns[group.problem][0])
+            stored = store.seeds(group)
             rows += [(*start, seed, group.budget) for seed in seeds if seed not in stored]
     return rows
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hep.core.errors import InputError
-from hep.core.runs import BEYOND_PLAIN, ProblemSpec
+from hep.core.runs import BEYOND_PLAIN, CUSTOM, ProblemSpec
 from hep.core.wording import count, listing
 from hep.results.campaign import StoredCampaign
 from hep.results.retired import retirement_notes, with_retired_aside
@@ -25,20 +25,24 @@ class MergedResults:
 
     campaigns: list[StoredCampaign]
     table: pd.DataFrame
+    """A row for each run, with the columns of `load_results`. `hep.readers` describes the rows of outside results."""
     missing: pd.DataFrame
     """Runs that were planned and are not stored."""
     notes: list[str]
-    """What merging did."""
+    """Sentences on what merging did, such as which runs it pooled and which it kept apart."""
     problems: dict[str, ProblemSpec] = field(default_factory=dict)
-    """By `problem_id`."""
+    """The description of each of the campaigns' problems, by its `problem_id`."""
     outside: dict[str, str] = field(default_factory=dict)
     """For each source of other people's results in the table, the line that says how it was understood."""
     cautions: list[str] = field(default_factory=list)
-    """What belongs right beside a ranking of them."""
+    """Warnings that must be shown right beside any ranking of these results."""
 
 
 def merge_campaigns(sources: Sequence[str | Path | StoredCampaign], *, details: bool) -> MergedResults:
-    """The runs of one variant on one problem are pooled and counted once, whatever the campaigns call them."""
+    """Join campaigns, given as folders or already read, into one table. With `details` it has the runs' traces.
+
+    The runs of one variant on one problem are pooled and counted once, whatever the campaigns call them.
+    """
     distinct_sources = {
         each if isinstance(each, StoredCampaign) else find_campaign(each).resolve(): each for each in sources
     }
@@ -66,6 +70,8 @@ def merge_campaigns(sources: Sequence[str | Path | StoredCampaign], *, details: 
 
 
 class _Merger:
+    """Takes in campaigns one by one, and settles which of their variants and problems are the same."""
+
     def __init__(self, campaigns: list[StoredCampaign]) -> None:
         self.tables: list[pd.DataFrame] = []
         self.missing: list[pd.DataFrame] = []
@@ -73,7 +79,7 @@ class _Merger:
         self.problems: dict[str, ProblemSpec] = {}
         self.factors: dict[str, dict[str, str]] = {}
         self._labels: dict[str, tuple[str, tuple[object, object]]] = {}
-        """The id behind each label so far, and its method and settings."""
+        """For each label so far, the id of its variant, and that variant's method and settings."""
         self._fingerprints: dict[str, Fingerprint] = {}
         self._unexamined: set[str] = set()
         successors = defaultdict(set)
@@ -83,10 +89,12 @@ class _Merger:
         self._successors = {old: new.pop() for old, new in successors.items() if len(new) == 1}
 
     def add(self, campaign: StoredCampaign, source: str) -> None:
-        table, absent = campaign.results, campaign.missing
+        table = campaign.results
+        absent = campaign.missing
         if table.empty:
             raise InputError(f"{campaign.folder} has no runs yet; `hep status` shows how far it is")
-        ids, problems = campaign.ids, campaign.problems
+        ids = campaign.ids
+        problems = campaign.problems
         if ids.outdated:
             self.notes.append(
                 f"{source} holds {count(ids.outdated, 'run')} from before a change to your code or data, kept by "
@@ -108,7 +116,7 @@ class _Merger:
         self.missing.append(absent.assign(variant=[labels.get(label, label) for label in absent["variant"]]))
 
     def _match_by_files(self, table: pd.DataFrame, source: str) -> pd.DataFrame:
-        """An earlier release knew a user's function by its source files alone."""
+        """Give today's ids to an earlier release's runs, which knew a user's function by its source files alone."""
         for column, name in (("variant_id", "variant"), ("problem_id", "function_name")):
             if len(names := table.loc[table[column].isin(list(self._successors)), name].unique()):
                 self.notes.append(
@@ -121,32 +129,37 @@ class _Merger:
     def _part_other_results(
         self, earlier: pd.DataFrame, table: pd.DataFrame, problems: dict[str, ProblemSpec]
     ) -> tuple[pd.DataFrame, set[str]]:
-        """One run cannot have two results. Gives the table with new ids for what must differ, and those of variants."""
+        """Set apart what has other results than an earlier campaign for the same seeds, since no run has two.
+
+        Returns the table with new ids for the problems or variants that must differ, and the variants' new ids.
+        """
         run = ["variant_id", "function", *_RUN]  # a function's number seeds its runs
         shared = earlier[[*run, "best_f"]].merge(table[[*run, "best_f", "method"]], on=run).dropna()
         noisy = [key for key, fingerprint in self._fingerprints.items() if not fingerprint.repeatable]
         shared = shared[~np.isclose(shared["best_f_x"], shared["best_f_y"], rtol=SAME_VALUE, atol=0)]
         shared = shared[~shared["problem_id"].isin(noisy)]
         # Of an objective that was never examined, unseen data are the likeliest cause.
-        doubted = shared["problem_id"].isin(self._unexamined) & (shared["method"] != "custom")
+        doubted = shared["problem_id"].isin(self._unexamined) & (shared["method"] != CUSTOM)
         blamed = set(shared.loc[doubted, "problem_id"])
         disputed = set(shared.loc[~shared["problem_id"].isin(blamed), "variant_id"])
         mark = f"-{len(self.tables) + 1}"
         problems |= {key + mark: problems[key] for key in blamed & problems.keys()}
         table = table.assign(
-            problem_id=[key + mark * (key in blamed) for key in table["problem_id"]],
-            variant_id=[key + mark * (key in disputed) for key in table["variant_id"]],
+            problem_id=[key + mark if key in blamed else key for key in table["problem_id"]],
+            variant_id=[key + mark if key in disputed else key for key in table["variant_id"]],
         )
         return table, {key + mark for key in disputed}
 
     def _mention_same_names(
         self, earlier: pd.DataFrame, table: pd.DataFrame, problems: dict[str, ProblemSpec], source: str
     ) -> None:
+        """Add a note for each problem that is named like an earlier one and yet differs, and say in what."""
         same = ["suite", "function_name", "dim", "shift", "instance"]
         earlier = earlier.drop_duplicates("problem_id")[[*same, "function", "problem_id"]]
         new = table[~table["problem_id"].isin(earlier["problem_id"])].drop_duplicates("problem_id")
         for pair in earlier.merge(new[[*same, "function", "problem_id"]], on=same).itertuples():
-            old, now = self.problems.get(pair.problem_id_x), problems.get(pair.problem_id_y)
+            old = self.problems.get(pair.problem_id_x)
+            now = problems.get(pair.problem_id_y)
             if old and now and (now.objective or pair.function_x == pair.function_y):
                 before, after = (self._fingerprints.get(key) for key in (pair.problem_id_x, pair.problem_id_y))
                 cause = "other bounds" if old.bounds != now.bounds else "other code, data or results"
@@ -155,21 +168,27 @@ class _Merger:
                 elif not now.objective:
                     cause = "its noise switched " + ("on" if now.noise else "off")
                 elif before and after and old.bounds == now.bounds:
-                    part = "code" if before.code != after.code else "data" if before.data != after.data else "values"
-                    cause = f"other {part}"
+                    if before.code != after.code:
+                        cause = "other code"
+                    elif before.data != after.data:
+                        cause = "other data"
+                    else:
+                        cause = "other values"
                 self.notes.append(
                     f"{pair.function_name} has {cause} in {source}, so there it is another problem "
                     f"({pair.problem_id_y}, not {pair.problem_id_x})."
                 )
 
     def _relabel(self, table: pd.DataFrame, disputed: set[str], source: str) -> dict[str, str]:
-        """One label for each variant, and one variant for each label."""
+        """Map the table's labels to merged ones, so that each variant has one label and each label one variant."""
         variants = list(table.drop_duplicates("variant").itertuples())
         own = {(row.variant, row.variant_id) for row in variants}
         first = {key: label for label, (key, _) in reversed(self._labels.items())}
         labels = {}
         for row in variants:
-            label, key, about = row.variant, row.variant_id, (row.method, row.settings)
+            label = row.variant
+            key = row.variant_id
+            about = (row.method, row.settings)
             taken, earlier = self._labels.get(label, (key, about))
             # Two labels that one study gives to one variant both stay.
             if key in first and (label not in self._labels or taken != key) and (first[key], key) not in own:
@@ -177,9 +196,14 @@ class _Merger:
                 self.notes.append(f"{row.variant} in {source} is the same variant as {label}, and is pooled with it.")
             elif taken != key:
                 label = f"{label} ({source})"
-                cause = "other settings" if earlier != about else "other code or data"
-                cause = f"the method {row.method}, not {earlier[0]}," if earlier[0] != row.method else cause
-                cause = "other results for the same seeds" if key in disputed else cause
+                if key in disputed:
+                    cause = "other results for the same seeds"
+                elif earlier[0] != row.method:
+                    cause = f"the method {row.method}, not {earlier[0]},"
+                elif earlier != about:
+                    cause = "other settings"
+                else:
+                    cause = "other code or data"
                 self.notes.append(
                     f"{row.variant} has {cause} in {source}, so its runs there are kept apart as {label}."
                 )
@@ -190,7 +214,7 @@ class _Merger:
 
 
 def _differ(key: str, old: ProblemSpec, new: ProblemSpec) -> bool:
-    """Constraints are told apart by their code, not their names."""
+    """Whether two problems differ in a field. Constraints are only counted: their code tells them apart, not names."""
     before, now = getattr(old, key), getattr(new, key)
     return len(before) != len(now) if key == "constraints" else before != now
 
@@ -208,7 +232,8 @@ def _library_notes(table: pd.DataFrame) -> list[str]:
 def _optimum_notes(table: pd.DataFrame) -> list[str]:
     notes = []
     for _, stated in table.drop_duplicates(["problem_id", "f_opt"]).groupby("problem_id", sort=False):
-        name, maximised = stated["function_name"].iloc[0], "maximize" in stated and stated["maximize"].any()
+        name = stated["function_name"].iloc[0]
+        maximised = "maximize" in stated and stated["maximize"].any()
         best = stated["f_opt"].max() if maximised else stated["f_opt"].min()
         if len(stated) > 1:
             which = (

@@ -14,7 +14,7 @@ from hep.results.campaign import StoredCampaign
 
 
 def variants_in(table: pd.DataFrame) -> list[VariantSpec]:
-    """Each label of a results table, as far as its columns describe the variant."""
+    """Return the variant behind each label of a results table, as far as the table's columns describe it."""
     return [
         VariantSpec(
             row.variant,
@@ -28,7 +28,10 @@ def variants_in(table: pd.DataFrame) -> list[VariantSpec]:
 
 
 def with_retired_aside(campaigns: Sequence[StoredCampaign]) -> list[StoredCampaign]:
-    """A retired variant gives up its label, and its place in a factorial design, to a later edition beside it."""
+    """Return the campaigns with a new label for each retired variant that has a later edition beside it.
+
+    Such a variant also gives up its place in a factorial design, if a later edition has one.
+    """
     own = [variants_in(campaign.results) for campaign in campaigns]
     newest: dict[str, int] = defaultdict(int)
     newest_in_design: dict[str, int] = defaultdict(int)
@@ -43,7 +46,8 @@ def with_retired_aside(campaigns: Sequence[StoredCampaign]) -> list[StoredCampai
         if aside:
             labels = {variant.label: retired_label(variant) for variant in aside}
             displaced = {variant.label for variant in aside if variant.edition < newest_in_design[variant.method]}
-            table, missing = campaign.results, campaign.missing
+            table = campaign.results
+            missing = campaign.missing
             pairs = zip(table["variant"], table["factors"], strict=True)
             factors: list[object] = [{} if label in displaced else levels for label, levels in pairs]
             campaign = replace(
@@ -56,7 +60,7 @@ def with_retired_aside(campaigns: Sequence[StoredCampaign]) -> list[StoredCampai
 
 
 def retirement_notes(table: pd.DataFrame) -> list[str]:
-    """A sentence for each cause of retirement, and one for the runs that went on from what other code had found."""
+    """Return a note for each cause of retirement, and one for runs that went on from what other code had found."""
     labels = defaultdict(list)
     for variant in filter(is_retired, variants_in(table)):
         labels[why_retired(variant)].append(variant.label)

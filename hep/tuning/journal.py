@@ -18,11 +18,17 @@ _STATES = {"complete": TrialState.COMPLETE, "pruned": TrialState.PRUNED, "failed
 
 
 class Journal:
-    """Carries on the folder's journal if that holds the first of these trials, and otherwise starts it again."""
+    """Optuna's journal of the trials, in a campaign's folder.
+
+    A journal that is already there is carried on if it holds the first of the `earlier` trials, and is otherwise
+    started again.
+    """
 
     @quiet_optuna()
     def __init__(self, folder: Path, space: Space, earlier: Sequence[Trial]) -> None:
-        self._path, self._name, self._space = (folder / JOURNAL).absolute(), folder.name, space
+        self._path = (folder / JOURNAL).absolute()
+        self._name = folder.name
+        self._space = space
         Path(f"{self._path}.lock").unlink(missing_ok=True)  # a killed driver's
         kept = None
         with suppress(Exception):  # Optuna raises all kinds of errors on a damaged journal
@@ -41,7 +47,7 @@ class Journal:
         self._study.add_trial(frozen)
 
     def _reopen(self, earlier: Sequence[Trial]) -> int | None:
-        """How many trials it holds, if they are the right ones."""
+        """Open the journal and return how many trials it holds, or None if they are not the first of `earlier`."""
         with self._path.open("rb+") as file:
             file.truncate(file.read().rfind(b"\n") + 1)  # Optuna cannot append to half a line
         self._study = optuna.load_study(study_name=self._name, storage=self._storage())
@@ -70,5 +76,5 @@ class Journal:
 
 
 def _rounded(trial: FrozenTrial) -> dict[str, object]:
-    """Optuna's third step of 0.1 is not quite our 0.3."""
+    """Return a trial's settings with floats rounded, since Optuna's third step of 0.1 is not quite our 0.3."""
     return {name: f"{value:.12g}" if isinstance(value, float) else value for name, value in trial.params.items()}

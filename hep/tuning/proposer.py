@@ -19,13 +19,13 @@ from hep.tuning.space import Space
 
 RANDOM_TRIALS = 10
 MIN_RESULTS = 4
-"""TPE takes over after the random trials, but not before it has been told of this many."""
+"""TPE takes over after the random trials, but not before it has been told the results of this many."""
 MIN_IMPORTANCE_TRIALS = 4
 
 
 @contextmanager
 def quiet_optuna() -> Iterator[None]:
-    """Without Optuna's log and warnings. It spans our calls of Optuna only, since the user's code may call it too."""
+    """Silence Optuna's log and warnings. Use it only around our own calls: the user's code may call Optuna too."""
     logger = logging.getLogger("optuna")
     before = logger.level
     logger.setLevel(logging.ERROR)
@@ -37,14 +37,17 @@ def quiet_optuna() -> Iterator[None]:
 
 
 class Proposer:
-    """Trial n is proposed from the scores of the trials up to n - batch, and the settings of those since.
+    """Proposes the settings of each trial in turn, after the `earlier` trials of a study that is resumed.
 
-    That is all it depends on, so neither the order in which runs end nor a resume can change it.
+    Trial n is proposed from the scores of the trials up to n - batch, and the settings of those since. That is all it
+    depends on, so neither the order in which runs end nor a resume can change it.
     """
 
     @quiet_optuna()
     def __init__(self, plan: TuningPlan, earlier: Sequence[Trial]) -> None:
-        self._space, self._config, self._batch = plan.space, plan.config, plan.batch
+        self._space = plan.space
+        self._config = plan.config
+        self._batch = plan.batch
         self._axes = {name: _axis(dimension) for name, dimension in plan.space.dimensions.items()}
         self._grid = islice(plan.space.grid(plan.config.seed), max(len(earlier) - 1, 0), None)
         self._study = optuna.create_study(direction="minimize")
@@ -55,7 +58,10 @@ class Proposer:
 
     @quiet_optuna()
     def ask(self, ended: Sequence[Trial]) -> dict[str, Any]:
-        """The next trial's active settings; the first trial's are the defaults. `ended` reaches to n - batch."""
+        """Return the active settings of the next trial, n. Those of the first trial are the defaults.
+
+        `ended` has the trials that have ended, in order, at least up to trial n - batch.
+        """
         number = len(self._entered)
         while self._told <= number - self._batch:
             self._tell(ended[self._told])
@@ -104,7 +110,7 @@ class Proposer:
 
 
 def _is_counted(dimension: Dimension) -> bool:
-    """The sampler sees choices and steps by their number, which no rounding can change."""
+    """Whether the sampler sees a dimension's values by their index, which no rounding can change."""
     return isinstance(dimension, Choices) or dimension.step is not None
 
 
@@ -121,12 +127,12 @@ def _place(dimension: Dimension, value: Any) -> float:
 
 
 def within(space: Space, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Optuna cannot be told of a default that lies outside the space."""
+    """Return the settings that lie inside the space, since Optuna cannot be told of a default that lies outside it."""
     return {name: value for name, value in settings.items() if value in space.dimensions[name]}
 
 
 def distribution(dimension: Dimension) -> BaseDistribution:
-    """The dimension in Optuna's terms."""
+    """Return Optuna's distribution for a dimension of the search space."""
     if isinstance(dimension, Choices):
         return CategoricalDistribution(dimension.values)
     if dimension.whole:
@@ -136,10 +142,11 @@ def distribution(dimension: Dimension) -> BaseDistribution:
 
 @quiet_optuna()
 def importances(space: Space, trials: Sequence[Trial]) -> dict[str, float]:
-    """Each setting's share by fANOVA, largest first; none if there is nothing to explain.
+    """Return each setting's share of the variation in score, by fANOVA, the largest first.
 
-    Pruned trials count with their projected scores, or the settings that ruin a run would seem not to matter. An
-    inactive setting gets a random value, since any value of it would have given the same score.
+    The result is empty if there is nothing to explain. Pruned trials count with their projected scores, or the settings
+    that ruin a run would seem not to matter. An inactive setting gets a random value, since any value of it would have
+    given the same score.
     """
     rng = np.random.default_rng(0)
     distributions = {name: distribution(dimension) for name, dimension in space.dimensions.items()}

@@ -33,6 +33,7 @@ class HeldOut:
     instance: int
     shift: float
     measure: Literal["error", "best_f"]
+    """What the medians are of: errors, or best function values where no optimum is known."""
     default_median: float
     tuned_median: float
     a12: float
@@ -61,7 +62,9 @@ class PathStep:
 
     setting: str
     alone: float | None
+    """The score of the defaults with only this setting changed."""
     so_far: float | None
+    """The score with this change and all those before it."""
 
 
 @dataclass
@@ -77,7 +80,7 @@ class TuningRecord:
     path: list[PathStep] = field(default_factory=list)
     validation: Validation | None = None
     defaults: dict[str, Any] = field(default_factory=dict)
-    """Of every setting that is searched. A trial's settings leave out those that its choices make inactive."""
+    """The default of every setting that is searched. A trial's settings leave out those that are inactive in it."""
     wrong_optima: list[int] = field(default_factory=list)
     """The places, among a trial's runs, of the problems whose stated optimum some run has beaten."""
 

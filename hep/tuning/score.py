@@ -9,7 +9,7 @@ import numpy as np
 import scipy  # loads its parts, which is slow, on first use
 
 from hep.analysis.rank_tests import Estimate, mean_a12
-from hep.analysis.values import LOST, Rule
+from hep.analysis.values import LOST, ValueRule
 from hep.core.arrays import Floats
 from hep.core.runs import ProblemSpec, RunResult
 from hep.problems.suites import problem_facts
@@ -31,17 +31,17 @@ class BelowOptimum(Exception):
 
 
 def has_optimum(problem: ProblemSpec) -> bool:
-    """A suite's problem always counts as having one."""
+    """Whether the problem's optimum is known. That of a suite's problem always counts as known."""
     return problem.objective is None or problem.f_opt is not None
 
 
-def rule_of(problem: ProblemSpec) -> Rule:
-    """What counts as zero and as a tie on this problem."""
-    return Rule.of(problem.suite, problem.f_opt if problem.objective else problem_facts(problem).f_opt)
+def rule_of(problem: ProblemSpec) -> ValueRule:
+    """Return the rule for what counts as zero and as a tie on this problem."""
+    return ValueRule.of(problem.suite, problem.f_opt if problem.objective else problem_facts(problem).f_opt)
 
 
 def run_value(result: RunResult) -> float:
-    """The value that `Rule` describes. A failed or infeasible run is the worst possible."""
+    """Return a run's error, or its best f, as `ValueRule` describes it. A failed or infeasible run gets inf."""
     if result.outcome is None or not result.outcome.feasible:
         return math.inf
     problem = result.spec.problem
@@ -50,12 +50,15 @@ def run_value(result: RunResult) -> float:
 
 
 def below_optimum(results: Sequence[RunResult]) -> set[ProblemSpec]:
-    """The problems on which a run ended below the stated optimum."""
+    """Return the problems on which a run ended below the stated optimum."""
     return {result.spec.problem for result in results if has_optimum(result.spec.problem) and run_value(result) < 0}
 
 
 class Baseline:
-    """The defaults' runs, against which every trial's are measured. The optimum of a `refuted` problem is wrong."""
+    """The defaults' runs, against which every trial's runs are scored.
+
+    `refuted` has the problems whose stated optimum has proved wrong. They are scored as if they had none.
+    """
 
     def __init__(self, results: Sequence[RunResult], refuted: Collection[ProblemSpec] = ()) -> None:
         self.refuted = set(refuted) | below_optimum(results)
@@ -69,15 +72,17 @@ class Baseline:
         }
 
     def refuting(self, problems: set[ProblemSpec]) -> "Baseline":
-        """The same, once these problems' optima have proved wrong too."""
+        """Return a copy of this baseline in which the optima of these problems count as wrong too."""
         other = copy(self)
         other.refuted = self.refuted | problems
         return other
 
     def scores(self, results: Sequence[RunResult]) -> Floats:
-        """A score for each run, in the defaults' order; the first few will do. Below 0 is better than the defaults.
+        """Return a score for each of a trial's runs. Below 0 is better than the defaults.
 
-        asinh is close to the gap up to about 1 and grows slowly beyond, so that no one problem rules the mean.
+        `results` must be in the order of the defaults' runs, and may be only the first few. A score is asinh of the gap
+        to the defaults' run. That is close to the gap up to about 1 and grows slowly beyond, so that no one problem
+        rules the mean. Raises `BelowOptimum` if a run refutes another problem's optimum.
         """
         if wrong := below_optimum(results) - self.refuted:
             raise BelowOptimum(wrong)
@@ -85,11 +90,12 @@ class Baseline:
         return np.arcsinh(np.clip(gaps, -MAX_GAP, MAX_GAP))
 
     def own_scores(self) -> Floats:
-        """The defaults against themselves, which is 0 on every run."""
+        """Return the scores of the defaults against themselves, which are 0 on every run."""
         return np.zeros(len(self._values))
 
     def _gap(self, place: int, found: float) -> float:
-        problem, default = self._problems[place], self._values[place]
+        problem = self._problems[place]
+        default = self._values[place]
         rule = rule_of(problem)
         if len(set(rule.compared([found, default]))) == 1:
             return 0.0
@@ -101,7 +107,7 @@ class Baseline:
 
 
 def _spread(values: Floats) -> float:
-    """The mean distance from the median; where all runs agree, their size."""
+    """Return the finite values' mean distance from their median or, where they all agree, their size."""
     finite = values[np.isfinite(values)]
     if not len(finite):
         return 1.0
@@ -110,8 +116,9 @@ def _spread(values: Floats) -> float:
 
 
 def pruning_stages(runs: int, prune: bool) -> list[int]:
-    """After how many runs a trial is looked at: each time after half as many again, and at its end."""
-    stages, look = [], FIRST_LOOK
+    """Return the numbers of runs after which a trial is looked at: each half as many again as the last, and all."""
+    stages = []
+    look = FIRST_LOOK
     while prune and look < 0.9 * runs:
         stages.append(look)
         look = math.ceil(1.5 * look)
@@ -119,27 +126,35 @@ def pruning_stages(runs: int, prune: bool) -> list[int]:
 
 
 def is_hopeless(scores: Floats, complete: Sequence[Floats]) -> bool:
-    """Whether first runs are behind the best complete trial's by a one-sided paired t-test, as in irace's t-race."""
+    """Whether a trial's first runs are behind the best complete trial's, by a one-sided paired t-test as in irace.
+
+    `scores` has a score for each run so far, and `complete` such an array, over all runs, for each complete trial.
+    """
     behind = scores - min(complete, key=np.mean)[: len(scores)]
     error = behind.std(ddof=1) / math.sqrt(len(behind))
     return bool(behind.mean() > scipy.special.stdtrit(len(behind) - 1, 1 - PRUNING_LEVEL) * error)
 
 
 def projected(scores: Floats, complete: Sequence[Floats]) -> float:
-    """A pruned trial's score: the best complete trial's, plus how far behind it was on the runs that both made."""
+    """Return a pruned trial's score: the best complete trial's, plus how far behind it was on the runs of both."""
     best = min(complete, key=np.mean)
     return float(best.mean() + (scores - best[: len(scores)]).mean())
 
 
 def validate(tuned: Sequence[RunResult], defaults: Sequence[RunResult]) -> Validation:
-    """The verdict is `better` or `worse` only if the interval of the mean A12 leaves out 0.5."""
+    """Judge the winner's runs on the test problems against the defaults' runs.
+
+    The verdict is `better` or `worse` only if the interval of the mean A12 leaves out 0.5.
+    """
     ours, theirs = _by_problem(tuned), _by_problem(defaults)
     pairs = {problem: _compared(ours[problem], theirs[problem]) for problem in ours}
     rows = [_row(problem, ours[problem], theirs[problem], mean_a12([pairs[problem]])) for problem in ours]
     effect = mean_a12(list(pairs.values()))
     if effect.low > 0.5:
         return Validation("better", *effect, rows)
-    return Validation("worse" if effect.high < 0.5 else "no clear difference", *effect, rows)
+    if effect.high < 0.5:
+        return Validation("worse", *effect, rows)
+    return Validation("no clear difference", *effect, rows)
 
 
 def _by_problem(results: Sequence[RunResult]) -> dict[ProblemSpec, list[RunResult]]:

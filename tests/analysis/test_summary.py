@@ -5,12 +5,12 @@ import pytest
 from hep.analysis.rank_tests import compare_by_problem, overall_effects
 from hep.analysis.summary import conditions, describe_problems, prepare, samples, summarise
 from hep.analysis.sweeps import bias_verdicts, find_sweeps, shift_ratios
-from hep.analysis.values import Rule
+from hep.analysis.values import ValueRule
 from tests.made_up import fail, results
 
 
 def test_on_a_suite_rounding_noise_is_a_tie_and_real_differences_are_not():
-    rule = Rule.of("cec2017", 500.0)
+    rule = ValueRule.of("cec2017", 500.0)
     assert list(rule.floored([1e-125, -4e-16, 1e-8, 2e-8, -3.0])) == [0, 0, 0, 2e-8, -3]
     errors = rule.compared([0.9949590570933, 0.9949590570945, 0.9949591, 1e299])
     assert errors[0] == errors[1] != errors[2]
@@ -20,9 +20,9 @@ def test_on_a_suite_rounding_noise_is_a_tie_and_real_differences_are_not():
 
 def test_a_users_objective_has_no_floor_and_ties_only_within_rounding():
     for f_opt in (None, 0.0):
-        assert list(Rule.of("custom", f_opt).compared([1e-20, 2e-20, 0.1 + 0.2, 0.3])) == [1e-20, 2e-20, 0.3, 0.3]
+        assert list(ValueRule.of("custom", f_opt).compared([1e-20, 2e-20, 0.1 + 0.2, 0.3])) == [1e-20, 2e-20, 0.3, 0.3]
     last_bit = np.spacing(1e6)
-    assert list(Rule.of("custom", 1e6).compared([-last_bit, last_bit, 1e-7])) == [0, 0, 1e-7]
+    assert list(ValueRule.of("custom", 1e6).compared([-last_bit, last_bit, 1e-7])) == [0, 0, 1e-7]
 
 
 def test_means_are_of_finished_runs_and_lost_runs_rank_last_by_their_share():

@@ -11,20 +11,24 @@ from hep.core.errors import InputError
 from hep.core.runs import CUSTOM
 from hep.core.wording import listing
 from hep.problems.suites import SUITES, get_problem
-from hep.readers.entries import ERRORS, VALUES, Entry, ProblemKey, Source, grouped
+from hep.readers.entries import ERRORS, VALUES, ProblemKey, ResultEntry, Source, grouped
 
 _PRINTED = 0.01
-"""Of an optimum: how far below it rounding can put a value."""
+"""Rounding in print can put a function value below its optimum by up to this share of the optimum."""
 _ON, _NEAR, _CLOSE = 1e-3, 0.05, 0.5
-"""Of an optimum: a value this near it is no coincidence; two are none; and two leave it in doubt."""
+"""Distances from an optimum, as shares of it, that suggest function values.
+
+One number within `_ON` is no coincidence, nor are two within `_NEAR`. Two within `_CLOSE` leave it in doubt.
+"""
 
 
 def to_errors(
     sources: Sequence[Source], stated: Mapping[Source, str | None], optima: Mapping[ProblemKey, float]
 ) -> None:
-    """Subtracts the optimum from function values. `optima` are the campaigns', with NaN where they know none.
+    """Work out which entries hold function values, and subtract their optima in place.
 
-    Afterwards `holds` is `ERRORS`, `VALUES` where no optimum is known, or None where nothing shows which.
+    `stated` has what the user said that each source holds. `optima` are the campaigns', with NaN where they know none.
+    Afterwards an entry's `holds` is `ERRORS`, `VALUES` where no optimum is known, or None where nothing shows which.
     """
     entries = [entry for source in sources for entry in source.entries]
     given = {entry.problem: entry.f_opt for entry in entries if entry.f_opt is not None}
@@ -36,8 +40,9 @@ def to_errors(
             f_opt = given.get(problem) if entry.f_opt is None and math.isnan(usual) else entry.f_opt
             if f_opt is None and entry.opfunu and problem.suite == "cec2017" and problem.function != 1:
                 f_opt = usual - 100  # its bias goes with its own number
-            close = f_opt is None or math.isclose(f_opt, usual, rel_tol=_PRINTED)
-            entry.f_opt = f_opt if not close else None if math.isnan(usual) else usual
+            if f_opt is None or math.isclose(f_opt, usual, rel_tol=_PRINTED):
+                f_opt = None if math.isnan(usual) else usual
+            entry.f_opt = f_opt
     for source in sources:
         for (said, _), own in _judged_together(source).items():
             origins = list(grouped(own, "origin"))
@@ -46,8 +51,11 @@ def to_errors(
     _check_alike(sources, optima)
 
 
-def _judged_together(source: Source) -> dict[tuple[str | None, str], list[Entry]]:
-    """Each table, but all of an algorithm's files where a file has one function, which is too little to tell by."""
+def _judged_together(source: Source) -> dict[tuple[str | None, str], list[ResultEntry]]:
+    """Group the entries that are judged as one, which are those of a table.
+
+    A file with one function is too little to tell by, so all such files of an algorithm make one group.
+    """
     groups = defaultdict(list)
     for origin, own in grouped(source.entries, "origin").items():
         single = len({(entry.algorithm, entry.problem.function) for entry in own}) == 1
@@ -56,7 +64,7 @@ def _judged_together(source: Source) -> dict[tuple[str | None, str], list[Entry]
     return groups
 
 
-def _suites_optimum(problem: ProblemKey, entries: list[Entry]) -> float:
+def _suites_optimum(problem: ProblemKey, entries: list[ResultEntry]) -> float:
     if not isinstance(problem.function, int):
         return math.nan
     if (suite := SUITES.get(problem.suite or "")) and problem.function in suite.functions:
@@ -68,8 +76,10 @@ def _suites_optimum(problem: ProblemKey, entries: list[Entry]) -> float:
     return math.nan
 
 
-def _decide(source: Source, origin: str, entries: list[Entry], stated: str | None, said: str | None) -> None:
-    holds, reason = stated, ""
+def _decide(source: Source, origin: str, entries: list[ResultEntry], stated: str | None, said: str | None) -> None:
+    """Settle what one group of entries holds, and convert it. `stated` is the user's word, and `said` the table's."""
+    holds = stated
+    reason = ""
     if not stated:
         _try_usual_bias(entries, said)
         holds, reason = _judge(source, origin, entries, said)
@@ -90,17 +100,18 @@ def _decide(source: Source, origin: str, entries: list[Entry], stated: str | Non
     converted = [entry for entry in entries if entry.holds == VALUES and entry.f_opt is not None]
     biased = [entry for entry in converted if entry.f_opt]
     if holds == VALUES and biased:
-        source.notes.append(
-            f"{origin} holds function values{reason}, so each function's optimum is subtracted."
-            + " They have few digits, which makes small errors coarse." * all(_digits(e.value) <= 4 for e in biased)
-            + " If they are errors, give --holds errors." * (not stated)
-        )
+        note = f"{origin} holds function values{reason}, so each function's optimum is subtracted."
+        if all(_digits(entry.value) <= 4 for entry in biased):
+            note += " They have few digits, which makes small errors coarse."
+        if not stated:
+            note += " If they are errors, give --holds errors."
+        source.notes.append(note)
     for entry in converted:
         _subtract(entry)
 
 
-def _judge(source: Source, origin: str, entries: list[Entry], said: str | None) -> tuple[str | None, str]:
-    """What the numbers are, and for a note why."""
+def _judge(source: Source, origin: str, entries: list[ResultEntry], said: str | None) -> tuple[str | None, str]:
+    """Return what the numbers are, and the reason as a clause for a note. Raises `InputError` if it is in doubt."""
     telling = [entry for entry in entries if entry.f_opt and math.isfinite(entry.value)]
     if not telling:
         return (ERRORS if said is None and any(entry.f_opt == 0 for entry in entries) else said), ""
@@ -109,7 +120,8 @@ def _judge(source: Source, origin: str, entries: list[Entry], said: str | None) 
         if sits and _count_near(telling, _ON) > 1:
             return VALUES, " though its headings say errors (none is below the optimum, and the best sit on it)"
         return ERRORS, ""
-    below_optimum, negative = sum(not _possible([e]) for e in telling), sum(e.value < -1e-6 for e in telling)
+    below_optimum = sum(not _possible([e]) for e in telling)
+    negative = sum(e.value < -1e-6 for e in telling)
     if below_optimum > negative or (below_optimum == negative > 0):
         if said == VALUES:
             source.notes.append(
@@ -136,8 +148,8 @@ def _judge(source: Source, origin: str, entries: list[Entry], said: str | None) 
     return ERRORS, ""
 
 
-def _try_usual_bias(entries: list[Entry], said: str | None) -> None:
-    """Without a suite, values that sit on 100 times their function's number are those of CEC2014 or CEC2017."""
+def _try_usual_bias(entries: list[ResultEntry], said: str | None) -> None:
+    """Give entries without a suite the optima of CEC2014 and CEC2017, 100 times their number, if they sit on them."""
     if said == ERRORS or any(entry.suite or entry.f_opt is not None or not entry.function for entry in entries):
         return
     for entry in entries:
@@ -147,13 +159,13 @@ def _try_usual_bias(entries: list[Entry], said: str | None) -> None:
             entry.f_opt = None
 
 
-def _possible(entries: Sequence[Entry]) -> bool:
-    """Whether these can be function values."""
+def _possible(entries: Sequence[ResultEntry]) -> bool:
+    """Whether these entries can be function values, which they cannot if one is below its optimum."""
     return not any(e.value < e.f_opt - _PRINTED * abs(e.f_opt) - 1e-6 for e in entries if e.f_opt is not None)
 
 
-def _count_near(entries: Sequence[Entry], share: float) -> int:
-    """On how many functions a number is within this share of an optimum that is not zero."""
+def _count_near(entries: Sequence[ResultEntry], share: float) -> int:
+    """Count the functions on which a number is within this share of an optimum that is not zero."""
     return len({e.problem.function for e in entries if e.f_opt and abs(e.value - e.f_opt) <= share * abs(e.f_opt)})
 
 
@@ -161,8 +173,9 @@ def _digits(value: float) -> int:
     return len(Decimal(repr(value)).normalize().as_tuple().digits)
 
 
-def _subtract(entry: Entry) -> None:
-    f_opt, entry.holds = entry.f_opt or 0.0, ERRORS
+def _subtract(entry: ResultEntry) -> None:
+    f_opt = entry.f_opt or 0.0
+    entry.holds = ERRORS
     if entry.trace is not None:
         entry.trace = entry.trace - np.array([0, f_opt])
     if f_opt and math.isfinite(entry.value):
@@ -173,7 +186,7 @@ def _subtract(entry: Entry) -> None:
 
 
 def _check_alike(sources: Sequence[Source], optima: Mapping[ProblemKey, float]) -> None:
-    """Function values with no known optimum cannot be ranked beside errors."""
+    """Refuse function values with no known optimum beside errors, and add a caution where that may be so."""
     errors = {problem for problem, f_opt in optima.items() if not math.isnan(f_opt)}
     errors |= {entry.problem for source in sources for entry in source.entries if entry.holds == ERRORS}
     for source in sources:
