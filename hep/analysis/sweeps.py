@@ -15,7 +15,7 @@ from hep.analysis.effects import average_over_problems, response
 from hep.analysis.summary import PROBLEM_KEY
 from hep.core.errors import InputError
 from hep.core.identity import optimiser_of
-from hep.core.runs import CUSTOM
+from hep.core.runs import CUSTOM, is_reference
 from hep.problems.suites import with_minimisers_everywhere
 from hep.results.retired import variants_in
 
@@ -43,8 +43,10 @@ def find_sweeps(runs: pd.DataFrame) -> list[Sweep]:
     retired = {variant.label: variant.edition for variant in variants_in(runs) if is_retired(variant)}
     for variant in runs.drop_duplicates("variant").itertuples():
         family = optimiser_of(getattr(variant, "variant_id", "")) if variant.method == CUSTOM else variant.method
-        with suppress(KeyError, InputError):  # a user's optimiser, or settings that this release would refuse
-            unused[variant.variant] = VARIANTS[family].typed(**variant.settings).unused()
+        # What a user's optimiser or part uses cannot be told from here. Only the runs can show that.
+        if family in VARIANTS and not any(map(is_reference, variant.settings.values())):
+            with suppress(InputError):  # settings that this release would refuse
+                unused[variant.variant] = VARIANTS[family].typed(**variant.settings).unused()
         for setting, value in variant.settings.items():
             rest = {name: other for name, other in variant.settings.items() if name != setting}
             alike = [family, retired.get(variant.variant), variant.factors or {}, rest]

@@ -51,23 +51,25 @@ def test_a_setting_is_searched_only_where_it_exists(tmp_path, sampler):
 
 
 def test_a_winner_without_the_setting_is_written_without_it(tmp_path):
-    done = tune(tmp_path, *branching(TAILS, DF.replace("low:1", "low:9"), "variant.df=7", "tune=grid"))
-    assert "leaves out the inactive df, which the winner's runs had at 7" in done.err
+    done = tune(tmp_path, *branching(TAILS, DF.replace("low:1", "low:9"), "variant.df=8", "tune=grid"))
+    assert "leaves out" not in done.err  # 8 is its default
     assert ("df" in best(tmp_path), len(trials(tmp_path))) == (False, 4)
 
 
 def test_a_built_in_variants_inactive_setting_is_left_out_too(tmp_path):
     space = "tune.space.nu=[0,6]", "tune.space.kappa={choices:[1],when:{nu:0}}"
-    tune(
+    done = tune(
         tmp_path,
         "name=study",
         "tracking=none",
         "report=false",
+        "variant.kappa=7",
         *space,
         "tune.trials=1",
         "budget=200",
         "suite.functions=[2,3]",
     )
+    assert "leaves out the inactive kappa, which the winner's runs had at 7" in done.err
     assert "kappa" not in best(tmp_path) and "threshold" in best(tmp_path)
 
 

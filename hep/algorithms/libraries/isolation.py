@@ -19,7 +19,7 @@ import numpy as np
 from hep.core.messages import log
 
 T = TypeVar("T")
-Entry = tuple[dict[str, Any], str, Any]
+Swap = tuple[dict[str, Any], str, Any]
 """A mapping, such as a module's names, a key, and its value in the other side's turn."""
 
 _MODULES = r"(cma|mealpy|nevergrad|pygmo|pymoo|bayes_opt|directsearch|sklearn|scipy|numpy|hep\.algorithms\.libraries)\b"
@@ -80,7 +80,7 @@ def _warn_once(package: str, what: str) -> None:
     log.warning(f"with this version of {package}, hep cannot seed {what}, so such a run may not repeat")
 
 
-def _mends(seed: int) -> Iterator[Entry]:
+def _mends(seed: int) -> Iterator[Swap]:
     """What is changed in the insides of other packages. Each is left out if its name is gone."""
     if entropy := _numpys_entropy():
         yield entropy, "randbits", random.Random(seed).getrandbits
@@ -105,7 +105,7 @@ class Turns:
         self._users_stream: Any = np.random.get_state(legacy=False)
         self._users_context = copy_context()
         self._muted = {name: _Muted(getattr(sys, name)) for name in ("stdout", "stderr")}
-        self._entries: list[Entry] = [
+        self._entries: list[Swap] = [
             *((vars(sys), name, stream) for name, stream in self._muted.items()),
             # `catch_warnings` at each turn would make Python show the user's warnings again at every evaluation.
             (vars(warnings), "filters", [_IGNORE_LIBRARIES, *warnings.filters]),
