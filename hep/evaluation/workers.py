@@ -1,6 +1,7 @@
 """A batch spread over processes of our own, or over a user's map function."""
 
 import multiprocessing
+import os
 import pickle
 import signal
 import sys
@@ -11,13 +12,14 @@ from functools import lru_cache
 from math import ceil, inf
 from multiprocessing.connection import Connection, wait
 from numbers import Integral
-from typing import Any
+from typing import IO, Any
 
 import cloudpickle
 import numpy as np
 
 from hep.core.arrays import Floats
 from hep.core.errors import InputError, in_one_line
+from hep.core.lifeline import exit_with_parent, hold_lifeline
 from hep.core.machine import how_it_ended, usable_cores
 from hep.evaluation.assessor import Assessed, Assessor, InTurn, SecondsLeft
 from hep.evaluation.thread_pools import thread_pools
@@ -120,6 +122,7 @@ class Forked(InTurn):
     def __init__(self, size: int) -> None:
         self._size = size
         self._processes: dict[Connection, Any] = {}
+        self._lifelines: dict[Connection, IO[bytes]] = {}
         self._thread_pools: Any = None
 
     def __call__(self, assessor: Assessor, points: Floats, seconds_left: SecondsLeft | None) -> Assessed:
@@ -175,11 +178,17 @@ class Forked(InTurn):
             raise InputError("a pool's worker cannot have workers of its own; use workers=1 here, or a map of threads")
         self._thread_pools = self._thread_pools or thread_pools()
         ours, theirs = multiprocessing.Pipe()
-        with theirs:
-            arguments = assessor, theirs, [ours, *self._processes], self._thread_pools
+        reading, writing = os.pipe()
+        lifeline = hold_lifeline(writing)
+        try:
+            arguments = assessor, theirs, reading, self._thread_pools
             process = multiprocessing.get_context("fork").Process(target=_serve, args=arguments, name="hep-worker")
             process.start()
+        finally:
+            theirs.close()
+            os.close(reading)
         self._processes[ours] = process
+        self._lifelines[ours] = lifeline
         return ours
 
     def _stop(self, pipes: list[Connection]) -> None:
@@ -190,6 +199,7 @@ class Forked(InTurn):
             process.join()
         for pipe in pipes:
             pipe.close()
+            self._lifelines.pop(pipe).close()
 
 
 def _end_programs_of(pid: int) -> None:
@@ -201,9 +211,9 @@ def _end_programs_of(pid: int) -> None:
             program.kill()
 
 
-def _serve(assessor: Assessor, pipe: Connection, inherited: list[Connection], threads: Any) -> None:
-    for other in inherited:  # or else the parent's death would not close them
-        other.close()
+def _serve(assessor: Assessor, pipe: Connection, lifeline: int, threads: Any) -> None:
+    """Be a worker: answer each batch of points with its table, or with the exception that it raised."""
+    exit_with_parent(lifeline)
     signal.signal(signal.SIGINT, lambda *_: None)  # the parent ends its workers
     threads.limit(limits=1)  # they share the cores, and GNU OpenMP hangs if it wakes threads from before a fork
     np.random.seed()  # or else each would draw the same noise

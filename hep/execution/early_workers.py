@@ -13,6 +13,7 @@ from dataclasses import replace
 from multiprocessing.connection import Connection
 
 from hep.algorithms.registry import VARIANTS
+from hep.core.lifeline import hold_lifeline
 from hep.core.runs import RunSpec, VariantSpec
 from hep.execution.packing import Backlog
 from hep.execution.worker import Child, WorkerProcess
@@ -87,5 +88,5 @@ def take_over(sockets: Sequence[str]) -> Child | None:
             if len(pipes) == 2:
                 for pipe in pipes:
                     os.set_inheritable(pipe, False)
-                return Child(Connection(pipes[0]), os.fdopen(pipes[1], "wb"))
+                return Child(Connection(pipes[0]), hold_lifeline(pipes[1]))
     return None

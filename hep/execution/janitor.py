@@ -1,11 +1,11 @@
 """A process that clears away a local Ray once the driver is done with it, or dead.
 
-Ray's agents outlive a driver that is killed, and Ray never removes its temporary folder.
+Ray's agents outlive a driver that is killed, and Ray never removes its temporary folder. The janitor's standard input
+is a lifeline, on which the driver sends one byte when Ray has started and another when it is done with Ray.
 """
 
 import select
 import shutil
-import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -25,20 +25,21 @@ def watched_folder(spared: str) -> Iterator[tuple[str, Callable[[], None]]]:
 
     A process is left to end by itself if one of its arguments is a folder whose name begins with `spared`.
     """
+    from hep.core.lifeline import TiedProcess  # not at the top: run as a script, this file may not find hep
+
     fits = len(bytes(Path(tempfile.gettempdir(), f"{_PREFIX}12345678"))) < _LONGEST_FOLDER
     folder = tempfile.mkdtemp(prefix=_PREFIX, dir=None if fits else "/tmp")
     command = [sys.executable, "-P", __file__, str(psutil.Process().pid), spared, folder]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, bufsize=0, start_new_session=True) as janitor:
+    with TiedProcess(command, start_new_session=True) as janitor:
 
         def nudge() -> None:
-            assert janitor.stdin is not None
             with suppress(BrokenPipeError):
-                janitor.stdin.write(b".")
+                janitor.lifeline.write(b".")
 
         try:
             yield folder, nudge
         finally:
-            nudge()  # closing the pipe is not enough if a fork of the driver still holds it
+            nudge()  # a fork made by C code would keep the lifeline open, and the driver would wait for ever
 
 
 def _family(parent: psutil.Process, folder: str) -> set[psutil.Process]:
@@ -55,12 +56,12 @@ def _family(parent: psutil.Process, folder: str) -> set[psutil.Process]:
 def _watch(driver: psutil.Process, folder: str, spared: str) -> None:
     # Orphans can no longer be traced to the driver, so processes are noted while Ray starts.
     known: set[psutil.Process] = set()
-    with open(0, "rb", buffering=0) as pipe:
-        while not select.select([pipe], [], [], 0.2)[0]:
+    with open(0, "rb", buffering=0) as lifeline:
+        while not select.select([lifeline], [], [], 0.2)[0]:
             known |= _family(driver, folder)
-        pipe.read(1)
+        lifeline.read(1)
         known |= _family(driver, folder)
-        pipe.read(1)
+        lifeline.read(1)
     for process in known | _family(driver, folder):
         with suppress(psutil.Error):  # psutil makes sure that the id has not passed to another process
             if not any(Path(word).name.startswith(spared) for word in process.cmdline()):

@@ -4,8 +4,6 @@ import faulthandler
 import gc
 import os
 import shutil
-import signal
-import subprocess
 import sys
 import tempfile
 from contextlib import suppress
@@ -17,14 +15,12 @@ from time import monotonic
 from typing import IO
 
 from hep.core.errors import in_one_line
+from hep.core.lifeline import TiedProcess, start_guard
 from hep.core.machine import how_it_ended
 from hep.core.runs import RunResult, RunSpec, with_references
 from hep.usercode.shipping import Workspace
 
 _MAIN = f"import sys; sys.path[:] = sys.argv[3:]; from {__name__} import serve; serve(int(sys.argv[1]), sys.argv[2])"
-# Reads from a pipe that closes when the parent dies, however it dies. A shell can then act where a thread could not:
-# on a run that is stuck holding the GIL, and on the programs that an objective has started.
-_GUARD = 'read _; rm -rf "$0"; kill -s KILL 0'
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _CRASH_LOG = "crash.txt"
 WORKER_PREFIX = "hep-worker-"
@@ -134,15 +130,13 @@ class WorkerProcess(Child):
         ours, theirs = Pipe()
         self.scratch = Path(tempfile.mkdtemp(prefix=WORKER_PREFIX)).resolve()
         with theirs:
-            self._process = subprocess.Popen(
+            self._process = TiedProcess(
                 [sys.executable, "-u", "-c", _MAIN, str(theirs.fileno()), self.scratch, *_import_path(workspace)],
-                stdin=subprocess.PIPE,
                 pass_fds=[theirs.fileno()],
                 env=os.environ | _ONE_THREAD,
                 start_new_session=True,
             )
-        assert self._process.stdin is not None
-        super().__init__(ours, self._process.stdin)
+        super().__init__(ours, self._process.lifeline)
 
     def _may_be_alive(self) -> bool:
         """A process forked by the objective can hold the connection open after a crash."""
@@ -156,8 +150,7 @@ class WorkerProcess(Child):
         stack = log.read_text(errors="replace").partition("\nExtension modules:")[0] if log.exists() else ""
         shutil.rmtree(self.scratch, ignore_errors=True)
         # The guard goes last, to finish the job should this process be killed first.
-        with suppress(ProcessLookupError, PermissionError):  # macOS refuses to signal a group of zombies
-            os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.kill_group()
         super().end()
         return f"Crash: the worker process {how_it_ended(self._process.returncode)}\n{stack}".rstrip()
 
@@ -174,8 +167,7 @@ def serve(descriptor: int, scratch: str) -> None:
     A list of runs is a rehearsal, which gets no answer.
     """
     os.set_inheritable(descriptor, False)
-    os.posix_spawn("/bin/sh", ["sh", "-c", _GUARD, scratch], {"PATH": os.defpath})
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    start_guard(scratch)
 
     from hep.execution.compute import compute_run
     from hep.kernels.backend.notices import IN_WORKER

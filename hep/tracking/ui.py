@@ -14,9 +14,8 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 from urllib.parse import quote
 
-import psutil
-
 from hep.core.errors import InputError
+from hep.core.lifeline import TiedProcess, with_guard
 from hep.study.credentials import scrub
 from hep.tracking.location import ENABLE_WORKSPACES, PRIVATE_VARIABLES, WORKSPACE
 
@@ -98,7 +97,7 @@ def serve(uri: str, port: int, *, with_workspaces: bool = False) -> Iterator[sub
         variables.pop(of_clients, None)
     command = [sys.executable, "-m", "mlflow", "server", f"--host={HOST}", f"--port={port}", "--workers=1"]
     with tempfile.TemporaryFile() as log:
-        server = subprocess.Popen(command, env=variables, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
+        server = TiedProcess(with_guard(command), env=variables, stdout=log, stderr=log, start_new_session=True)
         try:
             while not _answers(port):
                 if server.poll() is not None:
@@ -121,12 +120,9 @@ def _answers(port: int) -> bool:
             return False
 
 
-def _stop(server: subprocess.Popen[bytes]) -> None:
-    if server.poll() is not None:
-        return
-    family = [psutil.Process(server.pid), *psutil.Process(server.pid).children(recursive=True)]
+def _stop(server: TiedProcess) -> None:
+    """Ask the server to end, give it a few seconds, and then kill whatever is left of it."""
     server.terminate()
-    for process in psutil.wait_procs(family, timeout=STOP_SECONDS)[1]:
-        with contextlib.suppress(psutil.NoSuchProcess):
-            process.kill()
-    server.wait()
+    with contextlib.suppress(subprocess.TimeoutExpired):
+        server.wait(STOP_SECONDS)
+    server.kill_group()

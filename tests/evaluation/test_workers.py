@@ -4,16 +4,20 @@ import multiprocessing
 import os
 import random
 import signal
+import subprocess
+import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
+import psutil
 import pytest
 from scipy.optimize import rosen
 
 import hep
 from tests.evaluation.support import BOX, Recorded, bits, bowl, rugged
+from tests.execution.support import survivors
 
 
 @pytest.fixture(autouse=True)
@@ -102,6 +106,26 @@ def test_the_first_exception_of_a_batch_comes_out_with_the_result_so_far():
 def test_a_dead_worker_is_an_error_and_not_a_wait():
     with pytest.raises(RuntimeError, match="died of SIGKILL"):
         hep.minimize(lambda x: os.kill(os.getpid(), signal.SIGKILL), BOX, workers=2)
+
+
+SLOW_RUN = """
+import os, time
+import hep
+
+def slow(x):
+    os.write(1, b"%d\\n" % os.getpid())
+    time.sleep(600)
+
+hep.minimize(slow, [(0, 1)], workers=2, method=lambda objective, rng: objective([[0], [1]]))
+"""
+
+
+@pytest.mark.slow
+def test_the_workers_of_a_killed_run_end_in_the_middle_of_their_evaluations():
+    with subprocess.Popen([sys.executable, "-c", SLOW_RUN], stdout=subprocess.PIPE) as run:
+        workers = [psutil.Process(int(run.stdout.readline())) for _ in range(2)]
+        run.kill()
+    assert not survivors(workers)
 
 
 @pytest.mark.parametrize(
