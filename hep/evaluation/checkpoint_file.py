@@ -4,13 +4,11 @@ A record is written for each evaluation as it becomes known. Format 1 has only a
 for. Format 2 has the point too, and its first line adds `dim` and `inherited`.
 """
 
-import fcntl
 import json
 import os
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from errno import EACCES, EAGAIN
 from io import FileIO
 from pathlib import Path
 from time import monotonic
@@ -20,6 +18,7 @@ from zlib import crc32
 import numpy as np
 
 from hep.core.errors import InputError
+from hep.core.locks import LockTaken, open_locked
 
 FORMAT = 2
 ELSEWHERE = "give another path, or delete that file to start afresh"
@@ -51,7 +50,7 @@ class CheckpointFile:
         self._unsynced = False
         with self._explained():
             path.parent.mkdir(parents=True, exist_ok=True)
-            self._file = self._locked(path)
+            self._file = open_locked(path)
 
     def read(self) -> tuple[dict[str, Any], Records] | None:
         """The first line and the sound records. None if not even that line is whole."""
@@ -98,7 +97,7 @@ class CheckpointFile:
         with self._explained():
             target = self.path.resolve()
             draft = target.with_name(f"{target.name}.draft")
-            new = self._locked(draft)
+            new = open_locked(draft)
             try:
                 new.truncate(0)
                 _write(new, _first_line(about) + _sealed(records))
@@ -124,23 +123,12 @@ class CheckpointFile:
             if self._unsynced:
                 os.fsync(self._file.fileno())
 
-    def _locked(self, path: Path) -> FileIO:
-        """Unlike `flock`'s, this lock does not pass to forked workers, which may outlive a killed run for a while."""
-        file = path.open("a+b", buffering=0)
-        try:
-            fcntl.lockf(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            taken = not os.path.samestat(os.fstat(file.fileno()), path.stat())  # its holder has just replaced it
-        except OSError as error:
-            taken = error.errno in (EACCES, EAGAIN)  # any other is a file system without locks
-        if taken:
-            file.close()
-            raise InputError(f"the checkpoint {self.path} is in use by another process")
-        return file
-
     @contextmanager
     def _explained(self) -> Iterator[None]:
         try:
             yield
+        except LockTaken:
+            raise InputError(f"the checkpoint {self.path} is in use by another process") from None
         except OSError as error:
             raise InputError(f"cannot use {self.path} as a checkpoint: {error.strerror}") from None
 

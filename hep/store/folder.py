@@ -4,15 +4,14 @@ import json
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
-
-from filelock import FileLock, Timeout
 
 from hep.algorithms.packages import PACKAGES, package_versions
 from hep.core.errors import InputError
 from hep.core.files import dump_yaml, write_text
+from hep.core.locks import LockTaken, locked
 from hep.core.machine import provenance
 from hep.store import database
 from hep.store.reader import Session, Store
@@ -62,7 +61,7 @@ def open_for_writing(out: Path, name: str, config: dict[str, Any], command: str)
                 unused = bool(created) and store.is_empty()
                 raise
     finally:
-        lock.release()
+        lock.close()
         if unused:
             _remove(created)
 
@@ -71,22 +70,21 @@ def is_running(folder: Path) -> bool:
     """Whether a driver is at work on the campaign right now."""
     try:
         if (folder / _LOCK).exists():
-            with FileLock(folder / _LOCK, timeout=0):
+            with locked(folder / _LOCK, seconds=0):
                 pass
-    except Timeout:
+    except LockTaken:
         return True
     except OSError:  # a folder that we may only read
         pass
     return False
 
 
-def _acquire(folder: Path) -> FileLock:
-    # The system drops the lock when its holder dies, however that happens. The wait outlasts a look by `is_running`.
-    lock = FileLock(folder / _LOCK, timeout=0.5)
+def _acquire(folder: Path) -> ExitStack:
+    """Make the folder if need be, and take its lock. Closing the result releases the lock."""
+    lock = ExitStack()
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except Timeout:
+        lock.enter_context(locked(folder / _LOCK, seconds=0.5))  # the wait outlasts a look by `is_running`
+    except LockTaken:
         raise InputError(
             f"the campaign {folder.name!r} in {folder.parent} is already being run{_driver(folder)}; "
             "wait for that to end, or choose another name"

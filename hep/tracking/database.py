@@ -11,10 +11,10 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
-from filelock import FileLock
 from mlflow import MlflowClient
 from sqlalchemy import Engine, create_engine, inspect, text
 
+from hep.core.locks import locked
 from hep.core.machine import environment, is_on_local_disk
 from hep.study.credentials import without_credentials
 from hep.tracking import watchdog
@@ -179,8 +179,7 @@ def _create_file(path: Path, artifacts: str) -> None:
         raise MirrorError(f"MLflow cannot use {str(path)!r}, whose name is not UTF-8; name another in tracking.uri")
     if path.exists() and not _is_blank(path):
         return
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(path.with_name(f".{path.name}.lock")):
+    with locked(path.with_name(f".{path.name}.lock")):
         if not path.exists() or _is_blank(path):
             # MLflow cannot open a database whose migrations were cut short, so it gets its name last.
             draft = path.with_name(f".{path.name}.new")

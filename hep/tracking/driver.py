@@ -9,7 +9,6 @@ import signal
 import sqlite3
 import subprocess
 import sys
-import time
 from collections.abc import Callable, Mapping
 from contextlib import closing, suppress
 from enum import Enum, auto
@@ -18,6 +17,7 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 from hep.core.errors import InputError, in_one_line
+from hep.core.lifeline import TiedProcess
 from hep.core.machine import how_it_ended
 from hep.core.messages import OnProgress, Progress, ignore_progress, log
 from hep.store.folder import TUNING_RECORD
@@ -37,30 +37,33 @@ from hep.tracking.mirror import MirrorState
 from hep.tracking.retries import TIMEOUT
 
 FOLLOWER = "hep.tracking.follower"
-FOLLOWER_SECONDS = 3
-"""How long the last pass is left to a process of low priority, before a new one takes over."""
+ANSWER_SECONDS = 0.5
+"""A follower that has caught up says so within this time. Any other is replaced for the last pass."""
 Summarise = Callable[[Path], Figures]
 """Gives the figures of a campaign's variants. They come from the analysis, which this package does not know."""
 
 
-class Phase(Enum):
-    """What the mirror's process has last said of itself."""
+class Notice(Enum):
+    """What the driver and the mirror's process tell each other before the last pass."""
 
-    NEW = auto()
-    """It still has the usual priority."""
-    BEHIND = auto()
+    FOLLOWING = auto()
+    """From the process: it has lowered its priority, and logs runs as they are stored."""
+    STOP = auto()
+    """From the driver: the campaign has ended. A process that is following answers with one of the next two."""
     CAUGHT_UP = auto()
+    BEHIND = auto()
 
 
 class LastPass(NamedTuple):
-    """The driver's request that ends the following."""
+    """The driver's request for the last pass."""
 
     figures: Figures
     verify: bool = False
+    """Whether to ask MLflow what it holds, in place of trusting the ledger."""
 
 
 class MirrorProcess:
-    """The driver's end of `follower.py`."""
+    """Starts `follower.py` in a process of its own, and is the driver's end of the connection to it."""
 
     def __init__(self, folder: Path, to: Destination, variables: Mapping[str, str]) -> None:
         self._to = to
@@ -68,33 +71,35 @@ class MirrorProcess:
         with theirs:
             # Not on the command line: the URI may hold a password, which every user of the machine could read there.
             self._connection.send((folder.resolve(), to))
-            self._process = subprocess.Popen(
+            self._process = TiedProcess(
                 [sys.executable, "-P", "-m", FOLLOWER, str(theirs.fileno())],
                 env={**variables, **PRIVATE_VARIABLES, "PYTHONPATH": os.pathsep.join(_import_path())},
                 pass_fds=[theirs.fileno()],
-                stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,  # MLflow's log might quote credentials
             )
 
-    def phase(self) -> Phase:
-        """Ask only once. A process that has died counts as behind."""
-        phase = Phase.NEW
-        try:
-            while self._connection.poll():
-                phase = self._connection.recv()
-        except (EOFError, OSError):
-            return Phase.BEHIND
-        return phase
+    def stop_following(self) -> bool:
+        """Tell the process that the campaign has ended, and return whether it is fit to make the last pass.
 
-    def last_pass(
-        self, request: LastPass, progress: OnProgress, said: set[str], seconds: float | None = None
-    ) -> MirrorState:
-        """Wait for it, at most `seconds`, or raise `MirrorError`. Warnings that are not yet in `said` are logged."""
-        deadline = None if seconds is None else time.monotonic() + seconds
+        It is if it has not yet lowered its priority, or if little is left to do: then it has MLflow loaded, which saves
+        seconds. It is not if it is dead, stuck or behind, since a low priority cannot be raised again.
+        """
+        try:
+            self._connection.send(Notice.STOP)
+            if not self._connection.poll():
+                return True
+            self._connection.recv()  # Notice.FOLLOWING
+            return self._connection.poll(ANSWER_SECONDS) and self._connection.recv() is Notice.CAUGHT_UP
+        except (EOFError, OSError):
+            return False
+
+    def last_pass(self, request: LastPass, progress: OnProgress) -> MirrorState:
+        """Have the process make the last pass and wait for it, logging each warning once. Raises `MirrorError`."""
+        said: set[str] = set()
         with suppress(OSError):  # why it has died is told below
             self._connection.send(request)
-        while deadline is None or time.monotonic() < deadline:
+        while True:
             message = self._receive()
             if isinstance(message, MirrorState):
                 return message
@@ -105,7 +110,6 @@ class MirrorProcess:
             elif isinstance(message, str) and message not in said:
                 said.add(message)
                 log.warning(message)
-        raise MirrorError("the last pass takes too long")
 
     def _receive(self) -> object:
         """The next message, or None if there is none just yet."""
@@ -121,9 +125,12 @@ class MirrorProcess:
         raise MirrorError(f"the process that writes to {place} {how_it_ended(status)}")
 
     def close(self) -> None:
-        """End it at once, since a pass may be cut short anywhere."""
+        """End the process at once, since a pass may be cut short anywhere. It is safe to call this again."""
+        if self._connection.closed:
+            return
         self._process.kill()
         self._process.wait()
+        self._process.lifeline.close()
         self._connection.close()
         # Reading rolls back a write that was cut short, so that the file is whole for whoever copies it.
         with suppress(sqlite3.Error, OSError):
@@ -145,10 +152,24 @@ def _import_path() -> list[str]:
 
 
 def synchronise(folder: Path, to: Destination, summarise: Summarise, progress: OnProgress) -> MirrorState:
-    """One pass that asks MLflow what it holds, and does not trust the ledger. Raises `MirrorError`."""
-    request = LastPass(_figures(folder, summarise), verify=True)
-    with closing(_start(folder, to, os.environ)) as process:
-        return process.last_pass(request, progress, set())
+    """Make a last pass for `hep sync`, which asks MLflow what it holds. Raises `MirrorError`."""
+    return _last_pass(folder, to, os.environ, LastPass(_figures(folder, summarise), verify=True), progress)
+
+
+def _last_pass(
+    folder: Path,
+    to: Destination,
+    variables: Mapping[str, str],
+    request: LastPass,
+    progress: OnProgress,
+    follower: MirrorProcess | None = None,
+) -> MirrorState:
+    """Make the last pass in the follower if that is fit for it, and else in a new process. Either is ended after it."""
+    if follower and not follower.stop_following():
+        follower.close()
+        follower = None
+    with closing(follower or _start(folder, to, variables)) as process:
+        return process.last_pass(request, progress)
 
 
 def _start(folder: Path, to: Destination, variables: Mapping[str, str]) -> MirrorProcess:
@@ -196,7 +217,8 @@ class Mirror:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._stop_follower()
+        if self._follower:
+            self._follower.close()
 
     def finish(self, summarise: Summarise, progress: OnProgress = ignore_progress) -> None:
         """Log what is left, the summary and the report. A line says where the runs are, or why they are not there."""
@@ -207,7 +229,8 @@ class Mirror:
             log.info(f"MLflow: not waited for; {self._later}")
             return
         try:
-            state = self._last_pass(self._to, LastPass(_figures(self._folder, summarise)), progress)
+            request = LastPass(_figures(self._folder, summarise))
+            state = _last_pass(self._folder, self._to, self._variables, request, progress, self._follower)
         except MirrorError as error:
             log.warning(f"MLflow: {error}. The campaign is safe in its folder; {self._later}")
         except KeyboardInterrupt:
@@ -216,20 +239,6 @@ class Mirror:
         else:
             log.info(f"MLflow: {state.total:,} runs in {state.where}")
 
-    def _last_pass(self, to: Destination, request: LastPass, progress: OnProgress) -> MirrorState:
-        said: set[str] = set()
-        if self._follower:
-            phase = self._follower.phase()
-            if phase is Phase.NEW:
-                return self._follower.last_pass(request, progress, said)
-            # It has MLflow loaded, which saves seconds. But on a busy machine its low priority makes it slow.
-            if phase is Phase.CAUGHT_UP:
-                with suppress(MirrorError):
-                    return self._follower.last_pass(request, ignore_progress, said, FOLLOWER_SECONDS)
-        self._stop_follower()
-        self._follower = _start(self._folder, to, self._variables)
-        return self._follower.last_pass(request, progress, said)
-
     def _mention_other_experiment(self, name: str) -> None:
         """Whoever repeats a command and forgets `tracking.experiment` should learn that the runs go elsewhere."""
         with Store(self._folder) as store:
@@ -237,8 +246,3 @@ class Mirror:
         names = [each.get("experiment") or self._folder.name for each in configs if each.get("kind") != "none"]
         if len(names) > 1 and names[-2] != name:
             log.warning(f"MLflow: the runs go to the experiment {name!r}; any in {names[-2]!r} are left as they are")
-
-    def _stop_follower(self) -> None:
-        if self._follower:
-            self._follower.close()
-            self._follower = None

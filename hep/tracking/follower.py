@@ -1,56 +1,56 @@
-"""The mirror's own process. It follows a campaign while that is computed, and makes the last pass when asked.
-
-It lives while its connection to the driver is open, so it ends when the driver does.
-"""
+"""The mirror's own process. It follows a campaign while that is computed, and makes the last pass when asked."""
 
 import logging
 import os
-import queue
 import signal
 import sys
-import threading
 import time
-from contextlib import suppress
 from multiprocessing.connection import Connection
 from pathlib import Path
 
+from hep.core.lifeline import exit_with_parent
 from hep.core.messages import log
 from hep.tracking import watchdog
-from hep.tracking.driver import LastPass, Phase
+from hep.tracking.driver import LastPass, Notice
 from hep.tracking.location import Destination, MirrorError
-from hep.tracking.mirror import catch_up, connected, read_contents
+from hep.tracking.mirror import catch_up, open_mirror, read_contents
 from hep.tracking.retries import ServerBusy
 from hep.tracking.wording import describe_error
 
 HEAD_START_SECONDS = 2
 """A campaign shorter than this is not followed, so its last pass has the usual priority."""
 RETRY_SECONDS = 3
+QUICK_LISTING_SECONDS = 1
+"""If listing the campaign takes longer, the last pass would be slower at a low priority than in a new process."""
 
-Inbox = queue.SimpleQueue[LastPass]
 
-
-def follow(folder: Path, to: Destination, driver: Connection, inbox: Inbox) -> None:
-    """Log runs as they are stored, until the last pass is asked for."""
-    caught_up = False
-    while inbox.empty():
+def follow(folder: Path, to: Destination, driver: Connection) -> Notice:
+    """Log runs as they are stored until the driver says stop, and return whether little is left to do by then."""
+    while not driver.poll():
         pause: float = RETRY_SECONDS
         try:
-            with connected(folder, to, follower=True) as sync:
-                while inbox.empty():
+            with open_mirror(folder, to, follower=True) as sync:
+                while True:
                     started = time.monotonic()
-                    keys = sync.pending(contents := read_contents(folder, None))
+                    contents = read_contents(folder, None)
+                    keys = sync.pending(contents)
                     listing = time.monotonic() - started
                     for _ in sync.log(contents, keys):
                         pass
-                    if not caught_up:
-                        caught_up = True
-                        driver.send(Phase.CAUGHT_UP)
-                    _wait_for(inbox, max(1.0, 10 * listing))
+                    if _driver_speaks(driver, max(1.0, 10 * listing)):
+                        return Notice.CAUGHT_UP if listing < QUICK_LISTING_SECONDS else Notice.BEHIND
         except ServerBusy as busy:
             pause = max(pause, min(busy.asked_seconds, 3600))
         except Exception:  # it is tried again here, and reported by the last pass if it persists
             pass
-        _wait_for(inbox, pause)
+        _driver_speaks(driver, pause)
+    return Notice.BEHIND
+
+
+def _driver_speaks(driver: Connection, seconds: float) -> bool:
+    """Wait up to `seconds` for a message from the driver, and return whether there is one. It is left unread."""
+    with watchdog.limit(seconds + watchdog.LONG_SECONDS):
+        return driver.poll(seconds)
 
 
 class _ToDriver(logging.Handler):
@@ -63,49 +63,34 @@ class _ToDriver(logging.Handler):
 
 
 def last_pass(folder: Path, to: Destination, driver: Connection, request: LastPass) -> None:
-    """Sends warnings as text and each `Progress`, and at the end a `MirrorState` or a `MirrorError`."""
-
+    """Make the last pass, sending the driver warnings as text, each `Progress`, and a `MirrorState` or the error."""
     log.addHandler(_ToDriver(driver))
     log.setLevel(logging.WARNING)
     try:
         driver.send(catch_up(folder, to, request.figures, verify=request.verify, progress=driver.send))
-    except MirrorError as error:
-        driver.send(error)
     except BaseException as error:  # a plug-in may call `sys.exit`
         driver.send(MirrorError(describe_error(error, to)))
 
 
-def _wait_for(inbox: Inbox, seconds: float) -> None:
-    with watchdog.limit(seconds + watchdog.LONG_SECONDS), suppress(queue.Empty):
-        inbox.put(inbox.get(timeout=seconds))
-
-
-def _listen(driver: Connection, inbox: Inbox) -> None:
-    try:
-        while True:
-            inbox.put(driver.recv())
-    finally:
-        os._exit(0)
-
-
-def main(driver: Connection) -> None:
-    """The driver's first message is the campaign's folder and its destination."""
+def follow_and_finish(driver: Connection) -> None:
+    """Do all the work of the process. The driver's first message is the campaign's folder and its destination."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the driver, which then ends this process
+    exit_with_parent()
     watchdog.start()
     folder, to = driver.recv()
-    inbox = Inbox()
-    threading.Thread(target=_listen, args=(driver, inbox), daemon=True).start()
-    _wait_for(inbox, HEAD_START_SECONDS)
-    if inbox.empty():
-        driver.send(Phase.BEHIND)
+    if not _driver_speaks(driver, HEAD_START_SECONDS):
+        driver.send(Notice.FOLLOWING)
         os.nice(10)
-        follow(folder, to, driver, inbox)
-    last_pass(folder, to, driver, inbox.get())
+        driver.send(follow(folder, to, driver))
+    request = driver.recv()
+    if request is Notice.STOP:
+        request = driver.recv()
+    last_pass(folder, to, driver, request)
 
 
 if __name__ == "__main__":
     os.set_inheritable(int(sys.argv[1]), False)
     try:
-        main(Connection(int(sys.argv[1])))
+        follow_and_finish(Connection(int(sys.argv[1])))
     finally:
         os._exit(0)  # a plug-in's threads must not keep the process alive

@@ -5,8 +5,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from filelock import Timeout
-
 from hep.core.errors import InputError, in_one_line
 from hep.core.machine import environment
 from hep.core.messages import OnProgress, Progress, ignore_progress, log
@@ -46,15 +44,22 @@ def catch_up(
     bulk: bool = True,
     progress: OnProgress = ignore_progress,
 ) -> MirrorState:
-    """Log whatever MLflow lacks. With `verify`, ask MLflow what it holds in place of trusting the ledger."""
-    folder, contents = folder.resolve(), None
+    """Log whatever MLflow lacks of the campaign in `folder`, with its variants' `figures`, or raise `MirrorError`.
+
+    With `verify`, MLflow is asked what it holds in place of trusting the ledger. Without `bulk`, its client writes the
+    runs even where hep knows the database's tables.
+    """
+    folder = folder.resolve()
+    contents = None
     logged: set[str] = set()
     stalled = False
     while True:
-        before, reached = len(logged), False
+        before = len(logged)
+        reached = False
         try:
-            with connected(folder, to, verify=verify, bulk=bulk) as sync:
-                reached, contents = True, contents or read_contents(folder, figures)
+            with open_mirror(folder, to, verify=verify, bulk=bulk) as sync:
+                reached = True
+                contents = contents or read_contents(folder, figures)
                 # A parent may turn out to have been deleted in MLflow, and then its children have to join the new one.
                 for _ in range(2):
                     for keys in _log_pending(sync, contents, to, progress):
@@ -65,12 +70,8 @@ def catch_up(
                 found = sync.experiment
                 where = describe_place(to, folder, found.id, found.artifacts, found.workspace)
                 return MirrorState(len(contents.runs), len(logged & contents.runs.keys()), where)
-        except MirrorError:
-            raise
-        except Timeout:
-            raise MirrorError("another process is mirroring this campaign") from None
-        except ServerBusy as busy:
-            raise MirrorError(describe_error(busy, to)) from None
+        except (MirrorError, ServerBusy) as error:
+            raise MirrorError(describe_error(error, to)) from None
         except Exception as error:
             # A dropped request, or a run deleted under us, deserves another try for as long as tries get somewhere.
             if not reached or (stalled and len(logged) == before):
@@ -79,11 +80,14 @@ def catch_up(
 
 
 def _log_pending(sync: "Sync", contents: Contents, to: Destination, progress: OnProgress) -> Iterator[list[str]]:
-    """Yields the keys as they are logged."""
-    keys, done, told = sync.pending(contents), 0, False
+    """Log what is pending and tell `progress` of it. Yields the keys of each chunk that MLflow has taken."""
+    keys = sync.pending(contents)
+    done = 0
+    told = False
     for chunk in sync.log(contents, keys):
         yield [key for key in chunk if key not in sync.refused]
-        progress(Progress("mirroring", done := done + len(chunk), len(keys), len(sync.refused)))
+        done += len(chunk)
+        progress(Progress("mirroring", done, len(keys), len(sync.refused)))
         if len(sync.refused) >= MANY_REFUSED and not told:
             told = True
             log.warning(f"MLflow: {describe_refusals(sync.refused, to.uri)}. The others are still being tried")
@@ -97,14 +101,12 @@ def database_experiments(uri: str, out: Path) -> Listing:
             from hep.tracking.database import list_experiments, with_driver
 
             return list_experiments(with_driver(uri), own=uri == sqlite_uri(out / EMBEDDED_NAME))
-    except MirrorError as error:
-        raise InputError(str(error)) from None
     except Exception as error:
         raise InputError(describe_error(error, Destination(uri))) from None
 
 
 @contextmanager
-def connected(folder: Path, to: Destination, **options: bool) -> Iterator["Sync"]:
+def open_mirror(folder: Path, to: Destination, **options: bool) -> Iterator["Sync"]:
     """`open_sync`, with MLflow imported, kept from reporting, and its requests retried."""
     patience = Patience.from_environment()
     with environment(PRIVATE_VARIABLES):

@@ -7,8 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from filelock import FileLock
-
+from hep.core.locks import locked
 from hep.core.machine import environment
 from hep.store.folder import REPORT
 from hep.store.reader import Store
@@ -159,10 +158,13 @@ def open_sync(
     bulk: bool = True,
     follower: bool = False,
 ) -> Iterator[Sync]:
-    """Raises `filelock.Timeout` if another process is mirroring this campaign."""
+    """Connect a campaign to its experiment. Raises `LockTaken` if another process is mirroring the campaign.
+
+    With `verify`, MLflow is asked what it holds even if the ledger seems right. Without `bulk`, MLflow's client writes
+    the runs. A `follower` may be killed at any moment, so it starts nothing that would not survive that.
+    """
     with Store(folder) as store:
         uid = store.uid
-    (folder / STATE).mkdir(exist_ok=True)
     own = to.uri == sqlite_uri(folder.parent / EMBEDDED_NAME)
     if is_database(to.uri):
         from hep.tracking.direct import in_database  # a server needs neither SQLAlchemy nor Alembic
@@ -170,7 +172,7 @@ def open_sync(
         opened = in_database(folder, uid, to, patience, own=own, bulk=bulk, follower=follower)
     else:
         opened = _through_client(to.experiment_name(folder), to, patience)
-    with FileLock(folder / STATE / "lock", timeout=LOCK_SECONDS), opened as experiment:
+    with locked(folder / STATE / "lock", LOCK_SECONDS), opened as experiment:
 
         def is_ours(key: str) -> bool:
             # Beside the campaigns, a namesake is an earlier life of this one. Anywhere else it could be a colleague's.

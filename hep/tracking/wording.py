@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from hep.core.errors import first_line
+from hep.core.locks import LockTaken
 from hep.core.messages import log
 from hep.core.wording import count
 from hep.study.credentials import scrub, without_credentials
@@ -13,6 +14,7 @@ from hep.tracking.location import (
     EMBEDDED_NAME,
     ENABLE_WORKSPACES,
     Destination,
+    MirrorError,
     has_plugin,
     is_http,
     local_folder,
@@ -57,7 +59,11 @@ def describe_refusals(refused: Mapping[str, tuple[str, Exception]], uri: str) ->
 
 
 def describe_error(error: BaseException, to: Destination) -> str:
-    """Why the database or server could not be used."""
+    """Say why the database or server could not be used, whatever was raised."""
+    if isinstance(error, MirrorError):
+        return str(error)
+    if isinstance(error, LockTaken):
+        return "another process is mirroring this campaign"
     place = shown_uri(to.uri)
     cause = _cause(error, to.uri)
     if isinstance(error, ServerBusy):

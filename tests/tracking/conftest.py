@@ -12,10 +12,10 @@ class InThisProcess:
     def __init__(self, folder, to, variables):
         self._folder, self._to = folder, to
 
-    def phase(self):
-        return driver.Phase.NEW
+    def stop_following(self):
+        return True
 
-    def last_pass(self, request, progress, said):
+    def last_pass(self, request, progress):
         return catch_up(self._folder, self._to, request.figures, verify=request.verify, progress=progress)
 
     def close(self):

@@ -12,9 +12,10 @@ import hep as package
 from hep.analysis.standings import standings
 from hep.study.schema import TrackingConfig
 from hep.tracking import ui
-from hep.tracking.driver import FOLLOWER, Mirror, Phase
+from hep.tracking.driver import FOLLOWER, Mirror, MirrorProcess
 from hep.tracking.location import sqlite_uri
 from tests.commands import hep
+from tests.execution.support import survivors
 from tests.tracking.mlflow_checks import (
     assert_mirrors,
     client_for,
@@ -32,6 +33,10 @@ def is_alive(process):
     with contextlib.suppress(psutil.NoSuchProcess):
         return process.status() != psutil.STATUS_ZOMBIE
     return False
+
+
+def mirror_processes():
+    return [each for each in psutil.Process().children() if is_alive(each) and FOLLOWER in each.cmdline()]
 
 
 def test_the_follower_logs_beside_the_runs_and_dies_with_its_driver_at_no_cost(tmp_path, start):
@@ -57,18 +62,28 @@ def test_the_follower_logs_beside_the_runs_and_dies_with_its_driver_at_no_cost(t
     assert logged(database) == 10
 
 
-def test_a_follower_that_has_caught_up_finishes_the_mirror_and_its_warnings_are_shown(out, monkeypatch, caplog):
+@pytest.mark.parametrize("fault", [None, "suspend", "kill"])
+def test_the_last_pass_is_made_once_by_a_follower_that_has_caught_up_or_else_by_a_new_process(
+    out, monkeypatch, caplog, fault
+):
     words = "name=demo", "variant=hep,jso", "suite.functions=2", "budget=300", "launcher=serial", "report=false"
     assert hep("run", *words, "seeds=1", "--out", out).status == 0
     assert hep("run", *words, "seeds=3", "tracking=none", "--out", out).status == 0
-    monkeypatch.setattr("hep.tracking.driver.FOLLOWER_SECONDS", 120)
-    with Mirror(TrackingConfig(artifacts=str(out / "elsewhere")), out / "demo") as following:
-        follower = following._follower
-        wait_until(lambda: follower.phase() is Phase.CAUGHT_UP)
-        monkeypatch.setattr(follower, "phase", lambda: Phase.CAUGHT_UP)
-        following.finish(standings)
-        assert following._follower is follower, "no other process made the last pass"
-    assert "tracking.artifacts is ignored" in caplog.text
+    if not fault:
+        monkeypatch.setattr("hep.tracking.driver.ANSWER_SECONDS", 120)
+    started, steps = [], []
+    with Mirror(TrackingConfig(artifacts=str(out / "elsewhere")), out / "demo") as mirror:
+        wait_until(lambda: logged(out / "mlflow.db") == 6)
+        (follower,) = mirror_processes()
+        if fault:
+            getattr(follower, fault)()
+        monkeypatch.setattr(
+            "hep.tracking.driver.MirrorProcess", lambda *given: started.append(given) or MirrorProcess(*given)
+        )
+        mirror.finish(standings, steps.append)
+    assert len(started) == (1 if fault else 0)
+    assert {step.stage for step in steps} == {"mirroring"} and not mirror_processes()
+    assert caplog.text.count("tracking.artifacts is ignored") == 1
     assert_mirrors(client_for(out), out / "demo")
 
 
@@ -120,6 +135,15 @@ def test_a_server_that_goes_away_and_comes_back_gets_each_run_once(tmp_path, mon
     viewer.terminate()
     viewer.communicate()
     assert not any(map(is_alive, family))
+
+
+def test_the_server_of_a_ui_that_is_killed_ends_too(out, start):
+    viewer = start("ui", "--out", out, "--port", ui.choose_port(0))
+    assert viewer.stdout.readline().startswith("http://127.0.0.1:")
+    family = psutil.Process(viewer.pid).children(recursive=True)
+    viewer.kill()
+    viewer.communicate()
+    assert family and not survivors(family)
 
 
 def test_a_server_that_hangs_holds_up_nothing_for_long(tmp_path, monkeypatch):
