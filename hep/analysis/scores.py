@@ -9,9 +9,10 @@ import pandas as pd
 
 from hep.analysis.runtime import solving_time
 from hep.analysis.values import LOST
+from hep.analysis.wording import ABSENT
 from hep.core.arrays import Floats
 from hep.core.problem import OVERSHOOT
-from hep.core.wording import ABSENT, count, listing
+from hep.core.wording import count, listing
 from hep.problems.suite import ScoreOfMeans, ScoreOfRuns, Suite
 from hep.problems.suites import SUITES
 

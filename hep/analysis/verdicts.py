@@ -10,7 +10,8 @@ from hep.analysis.rank_tests import MIN_BOOTSTRAP_RUNS
 from hep.analysis.ranking import Ranking, mean_ranks_of
 from hep.analysis.scores import Score
 from hep.analysis.values import LOST, SIGNIFICANCE
-from hep.core.wording import count, listing, number, p_clause
+from hep.analysis.wording import number, p_clause
+from hep.core.wording import count, listing
 from hep.problems.suites import optimum_at_origin, trap_at_origin
 
 Namer = Callable[[str], str]

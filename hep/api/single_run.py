@@ -17,8 +17,9 @@ from scipy.optimize import OptimizeResult
 from hep.api.callbacks import Callback
 from hep.api.keywords import ChosenMethod, sort_keywords
 from hep.api.run_result import failed_result, final_result, result_so_far
+from hep.api.start_point import as_point, start_within
 from hep.core.arrays import Floats
-from hep.core.bounds import as_point, read_bounds, start_within, warn_if_all_fixed
+from hep.core.bounds import read_bounds, warn_if_all_fixed
 from hep.core.errors import MAX_BUDGET, InputError
 from hep.core.identity import digest
 from hep.core.messages import log

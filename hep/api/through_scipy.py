@@ -10,7 +10,8 @@ from scipy.optimize import Bounds, OptimizeResult
 from hep.api.callbacks import Callback
 from hep.api.keywords import method_in
 from hep.api.minimize import minimize
-from hep.core.bounds import as_point, is_bare_pair, read_bounds, start_within
+from hep.api.start_point import as_point, start_within
+from hep.core.bounds import is_bare_pair, read_bounds
 from hep.core.messages import log
 from hep.usercode.loading import imports_restored
 

@@ -12,12 +12,12 @@ import pandas as pd
 
 from hep.analysis.rank_tests import wins_ties_losses
 from hep.analysis.scores import scored_suites
+from hep.analysis.wording import p_value
 from hep.api.comparing import Comparison, compare
 from hep.cli.results import add_against
 from hep.cli.terminal import columns
 from hep.core.errors import InputError
 from hep.core.messages import log
-from hep.core.wording import p_value
 from hep.readers.options import EVERY_SOURCE, LISTS, OPTIONS
 
 

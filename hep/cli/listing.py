@@ -15,7 +15,6 @@ from hep.algorithms.registry import VARIANTS, get_variant, is_reconstructed, plu
 from hep.algorithms.signatures import REQUIRED, UNKNOWN
 from hep.cli.terminal import add_config_dir, columns
 from hep.core.errors import InputError, unknown
-from hep.core.files import read_yaml
 from hep.core.messages import log
 from hep.core.plugins import Plugin, plugins, unreadable_packages
 from hep.core.runs import CUSTOM
@@ -25,6 +24,7 @@ from hep.problems.suite import FunctionInfo, Suite
 from hep.problems.suites import SUITES, suite_plugins, usual_budget
 from hep.study.compose import load_study
 from hep.study.configs import Configs
+from hep.study.files import read_study_file as read_yaml
 from hep.study.ignored import name_is_taken
 from hep.study.schema import Study
 from hep.study.variants import with_every_setting

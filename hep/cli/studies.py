@@ -16,13 +16,14 @@ from numpy.typing import NDArray
 
 from hep.algorithms.registry import is_reconstructed
 from hep.analysis.values import Rule
+from hep.analysis.wording import lost_runs
 from hep.api.studies import plan_study, plan_tuning_study, run_plan, run_tuning
 from hep.cli.terminal import add_config_dir, columns, progress_bars
 from hep.core.errors import InputError
 from hep.core.files import dump_yaml
 from hep.core.messages import log
 from hep.core.runs import RunSpec, VariantSpec, references_of
-from hep.core.wording import count, lost_runs, some
+from hep.core.wording import count, some
 from hep.execution.staleness import Stamper
 from hep.problems.suites import problem_facts, problem_title
 from hep.report.tuning_findings import tuning_findings

@@ -1,4 +1,4 @@
-"""Bounds as people write them: a pair a variable, or the lows and then the highs. And a starting point within them."""
+"""Bounds as people write them: a pair a variable, or the lows and then the highs."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -6,16 +6,14 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hep.core.arrays import Floats
 from hep.core.errors import InputError
 from hep.core.messages import log
-from hep.core.problem import as_bounds, unmasked
-from hep.core.wording import count, likewise, show_pair, show_value
+from hep.core.problem import as_bounds
+from hep.core.wording import show_pair
 
 _SHOWN = 4
-_ROUNDING = 8  # units in the last place
 
 
 def read_bounds(bounds: Any, dim: int | None = None, name: str = "bounds") -> Floats:
@@ -98,33 +96,3 @@ def _if_sides(sides: Floats) -> str:
 
 def _show(box: Floats) -> str:
     return f"[{', '.join([*map(show_pair, box[:_SHOWN]), *['...'] * (len(box) > _SHOWN)])}]"
-
-
-def as_point(x0: ArrayLike) -> Floats:
-    """`x0` as a vector of its own."""
-    with suppress(TypeError, ValueError):
-        point = np.array(unmasked(x0), dtype=np.float64, ndmin=1)
-        if point.ndim == 1 and np.isfinite(point).all():
-            return point
-    raise InputError(f"x0 must be one point of finite numbers; got {x0!r:.60}")
-
-
-def start_within(box: Floats, x0: ArrayLike, *, move: bool = False) -> Floats:
-    """`x0` as a point of the box. One that is outside by more than rounding is refused, or with `move` moved in."""
-    point = as_point(x0)
-    if len(point) != len(box):
-        raise InputError(f"x0 has {count(len(point), 'variable')}, but bounds has {len(box)}")
-    inside = np.clip(point, *box.T)
-    if not (outside := np.flatnonzero(inside != point)).size:
-        return point
-    precision = np.finfo(np.float32 if np.asarray(x0).dtype == np.float32 else np.float64).eps
-    # A bound of 0 has no size of its own to measure rounding by.
-    size = np.maximum(np.abs(inside), np.minimum(box[:, 1] - box[:, 0], 1))
-    far = np.flatnonzero(np.abs(point - inside) > _ROUNDING * precision * size)
-    i = far[0] if far.size else outside[0]
-    where = f"x0[{i}] is {show_value(point.item(i))}, outside its bounds {show_pair(box[i])}"
-    if far.size and not move:
-        raise InputError(where)
-    others = likewise(len(outside))
-    log.warning(f"{where}{' by rounding' * (not far.size)}; the search starts at {show_value(inside.item(i))}{others}")
-    return inside

@@ -5,7 +5,6 @@ import re
 from importlib import import_module
 from pathlib import Path
 from typing import Any, ClassVar
-from unicodedata import normalize
 from uuid import uuid4
 
 import yaml
@@ -75,24 +74,68 @@ def _code_page(data: bytes) -> str | None:
 
 
 Tree = dict[str, Any]
-TEXT_KEYS = ("name", "label", "description", "paper")
-"""Taken as typed: a name `1.10` is no number, and a label `off` is no truth value."""
-
-_TAG = "tag:yaml.org,2002:"
+YAML_TAG = "tag:yaml.org,2002:"
 
 
-def read_yaml(path: Path) -> Tree:
-    """A file's mapping, or an error that gives the line at fault."""
+class YamlLoader(yaml.SafeLoader):
+    """Reads values as what they look like.
+
+    PyYAML's own loaders follow YAML 1.1, where 1e5 is text, 010 is 8, 1:30 is 90 and a key `on` is True.
+    """
+
+    yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {  # type: ignore[misc]
+        first: [(tag, rule) for tag, rule in rules if tag.removeprefix(YAML_TAG) in ("bool", "null", "merge")]
+        for first, rules in yaml.SafeLoader.yaml_implicit_resolvers.items()
+    }
+
+    example = "size: 10"
+    """A line that such a file might hold, for the message about one that holds none."""
+
+    def value_of(self, key: str, node: yaml.Node) -> Any:
+        """Return the value that stands under a key. A subclass can give some keys rules of their own."""
+        return self.construct_object(node, deep=True)
+
+    def pairs_of(self, node: yaml.MappingNode) -> list[tuple[str, yaml.Node]]:
+        """Return a mapping's keys as text, each with the node of its value. A key that is given twice is refused."""
+        seen = set()
+        for key, _ in node.value:
+            if not isinstance(key, yaml.ScalarNode):
+                raise yaml_fault("a key must be plain text", key)
+            if key.value in seen:
+                raise yaml_fault(f"the key {key.value!r} is given twice", key)
+            seen.add(key.value)
+        self.flatten_mapping(node)
+        return [(key.value, value) for key, value in node.value]
+
+    def _mapping(self, node: yaml.MappingNode) -> Tree:
+        return {key: self.value_of(key, value) for key, value in self.pairs_of(node)}
+
+
+def yaml_fault(problem: str, node: yaml.Node) -> yaml.MarkedYAMLError:
+    """Return the error for a loader to raise, so that `read_yaml` names the node's line."""
+    return yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark)
+
+
+_DIGITS = r"\d+(?:_\d+)*"
+_FLOAT = rf"[-+]?(?:(?:{_DIGITS}\.?\d*|\.\d+)(?:e[-+]?\d+)?|\.?inf|\.nan)$"
+YamlLoader.add_implicit_resolver(f"{YAML_TAG}int", re.compile(rf"[-+]?{_DIGITS}$"), None)
+YamlLoader.add_implicit_resolver(f"{YAML_TAG}float", re.compile(_FLOAT, re.IGNORECASE), None)
+YamlLoader.add_constructor(f"{YAML_TAG}int", lambda _, node: int(node.value))
+YamlLoader.add_constructor(f"{YAML_TAG}map", YamlLoader._mapping)
+
+
+def read_yaml(path: Path, loader: type[YamlLoader] = YamlLoader) -> Tree:
+    """Return the mapping in a YAML file, or raise an error that names the line at fault."""
     text = read_text(path)
     try:
-        content = yaml.load(text, _Loader)
+        content = yaml.load(text, loader)
     except yaml.MarkedYAMLError as error:
         raise InputError(f"{path}, {_explain(error, text)}") from None
     except (yaml.YAMLError, ValueError) as error:
         raise InputError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from None
     if not isinstance(content, dict) or not content:
         raise InputError(
-            f"{path} must hold `key: value` lines, such as `seeds: 25`{'' if content else '; it is empty'}"
+            f"{path} must hold `key: value` lines, such as `{loader.example}`{'' if content else '; it is empty'}"
         )
     return content
 
@@ -108,48 +151,6 @@ def _explain(error: yaml.MarkedYAMLError, text: str) -> str:
     if error.context_mark and error.context_mark.line != number:
         return f"line {number + 1}: {error.problem} ({error.context}, from line {error.context_mark.line + 1})"
     return f"line {number + 1}: {error.problem}"
-
-
-class _Loader(yaml.SafeLoader):
-    """PyYAML follows YAML 1.1, where 1e5 is text, 010 is 8, 1:30 is 90 and a key `on` is True."""
-
-    yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {  # type: ignore[misc]
-        first: [(tag, rule) for tag, rule in rules if tag.removeprefix(_TAG) in ("bool", "null", "merge")]
-        for first, rules in yaml.SafeLoader.yaml_implicit_resolvers.items()
-    }
-
-    def mapping(self, node: yaml.MappingNode, all_text: bool = False) -> Tree:
-        seen = set()
-        for key, _ in node.value:
-            if not isinstance(key, yaml.ScalarNode):
-                raise _fault("a key must be plain text", key)
-            if key.value in seen:
-                raise _fault(f"the key {key.value!r} is given twice", key)
-            seen.add(key.value)
-        self.flatten_mapping(node)
-        return {key.value: self._value(key.value, value, all_text) for key, value in node.value}
-
-    def _value(self, key: str, node: yaml.Node, as_text: bool) -> Any:
-        if isinstance(node, yaml.ScalarNode) and node.tag != f"{_TAG}null":
-            if as_text or key.rpartition(".")[2] in TEXT_KEYS:
-                return normalize("NFC", node.value)
-            if key in ("budget", "seeds") and re.fullmatch(r"\d{1,3}[.,]\d{3}", node.value):
-                raise _fault(f"{key}: {node.value} can be read two ways; write it without a separator", node)
-        if key == "only_with" and isinstance(node, yaml.MappingNode):
-            return self.mapping(node, all_text=True)
-        return self.construct_object(node, deep=True)
-
-
-def _fault(problem: str, node: yaml.Node) -> yaml.MarkedYAMLError:
-    return yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark)
-
-
-_DIGITS = r"\d+(?:_\d+)*"
-_FLOAT = rf"[-+]?(?:(?:{_DIGITS}\.?\d*|\.\d+)(?:e[-+]?\d+)?|\.?inf|\.nan)$"
-_Loader.add_implicit_resolver(f"{_TAG}int", re.compile(rf"[-+]?{_DIGITS}$"), None)
-_Loader.add_implicit_resolver(f"{_TAG}float", re.compile(_FLOAT, re.IGNORECASE), None)
-_Loader.add_constructor(f"{_TAG}int", lambda _, node: int(node.value))
-_Loader.add_constructor(f"{_TAG}map", _Loader.mapping)
 
 
 def write_text(path: Path, text: str) -> Path:

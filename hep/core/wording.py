@@ -1,53 +1,10 @@
-"""Numbers, lists and settings as they are written in sentences, labels and tables."""
+"""Counts, lists and settings as they are written in messages and labels."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hep.core.arrays import Floats
 from hep.core.runs import without_folder
-
-ABSENT = "–"
-
-
-def number(value: float, digits: int = 3) -> str:
-    """To so many significant digits: plainly from 0.001 to 99,999 and with an exponent beyond."""
-    if math.isnan(value):
-        return ABSENT
-    if math.isinf(value):
-        return "∞" if value > 0 else "−∞"
-    if value == 0:
-        return "0"
-    mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
-    if -3 <= int(exponent) < max(5, digits):
-        text = f"{float(f'{mantissa}e{exponent}'):,.{max(0, digits - 1 - int(exponent))}f}"
-    else:
-        text = f"{mantissa}e{int(exponent)}"
-    return text.replace("-", "−")
-
-
-def p_value(value: float) -> str:
-    """Two digits, or as many as show on which side of 0.05 it lies."""
-    if value == 0:
-        return "<1e−300"
-    return number(value, 4 if number(value, 2) == "0.050" else 2)
-
-
-def percent(share: float) -> str:
-    """Never 0% or 100% unless it is exactly that."""
-    if math.isnan(share):
-        return ABSENT
-    return "<1%" if 0 < share < 0.01 else ">99%" if 0.99 < share < 1 else f"{share:.0%}"
-
-
-def p_clause(value: float) -> str:
-    """Such as `p = 0.012`."""
-    return f"p = {p_value(value)}".replace("= <", "< ")
-
-
-def interval(low: float, high: float) -> str:
-    """Such as `0.500 to 2.00`, or a dash where there is none."""
-    return ABSENT if math.isnan(low) else f"{number(low)} to {number(high)}"
 
 
 def listing(names: Sequence[str], most: int = 6) -> str:
@@ -70,11 +27,6 @@ def likewise(variables: int) -> str:
 def show_pair(pair: Floats) -> str:
     """A variable's bounds, such as `(0, 1.5)`."""
     return f"({', '.join(map(show_value, pair.tolist()))})"
-
-
-def lost_runs(failed: int, infeasible: int) -> str:
-    """Such as `2 failed, 1 infeasible`; empty if there are none."""
-    return ", ".join(f"{amount} {kind}" for amount, kind in ((failed, "failed"), (infeasible, "infeasible")) if amount)
 
 
 def some(names: list[str], most: int = 8) -> str:

@@ -10,9 +10,10 @@ from typing import Any
 from hep.analysis.overview import Analysis
 from hep.analysis.ranking import Ranking
 from hep.analysis.verdicts import at_origin, origin_traps, pairwise_test
+from hep.analysis.wording import lost_runs, p_value
 from hep.core.files import write_text
 from hep.core.runs import CUSTOM
-from hep.core.wording import count, listing, lost_runs, p_value
+from hep.core.wording import count, listing
 from hep.readers.markup import EXACT_MEANS, MAXIMISED
 
 _COLUMNS, _ROWS = 4, 40

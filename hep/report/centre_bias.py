@@ -5,7 +5,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from hep.analysis.sweeps import THRESHOLD, bias_verdicts, shift_ratios
-from hep.core.wording import count, listing, number
+from hep.analysis.wording import number
+from hep.core.wording import count, listing
 from hep.problems.suites import with_minimisers_everywhere
 from hep.report.figures import MUTED, StyledAnalysis, label_powers, row_axes
 from hep.report.page import Element, Folded, Plot, ReportPart, Section, Table, TableCell, number_cell, variant_cell

@@ -8,7 +8,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from hep.analysis.effects import Levels, factor_effects, why_ranks
-from hep.core.wording import interval, listing, number
+from hep.analysis.wording import interval, number
+from hep.core.wording import listing
 from hep.report.figures import INK, MUTED, StyledAnalysis, label_powers, row_axes
 from hep.report.page import Element, Plot, ReportPart, Section, Table, TableCell, number_cell
 

@@ -5,7 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from hep.core.wording import count, listing, lost_runs, number, p_clause, percent
+from hep.analysis.wording import lost_runs, number, p_clause, percent
+from hep.core.wording import count, listing
 from hep.report.figures import StyledAnalysis
 from hep.report.page import Element, Folded, ReportPart, Section, Table, TableCell, number_cell, variant_cell
 

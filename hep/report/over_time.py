@@ -11,8 +11,9 @@ from matplotlib.patches import Polygon
 
 from hep.algorithms.settings import CURVES
 from hep.analysis.runtime import ecdf, error_trace, quartiles, read_steps
+from hep.analysis.wording import number, percent
 from hep.core.arrays import Floats
-from hep.core.wording import count, listing, number, percent
+from hep.core.wording import count, listing
 from hep.report.figures import StyledAnalysis, VariantStyle, VariantStyles, label_powers, panels
 from hep.report.functions import matrix, problem_cell
 from hep.report.page import Element, Folded, Plot, ReportPart, Section, Table, TableCell, number_cell, variant_cell

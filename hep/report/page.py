@@ -11,8 +11,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
+from hep.analysis.wording import number
 from hep.core.files import write_text
-from hep.core.wording import number
 from hep.report.figures import VariantStyle, save_figure
 
 

@@ -7,9 +7,10 @@ from typing import Any
 import pandas as pd
 
 from hep.analysis.rank_tests import mean_rank_p_values
+from hep.analysis.wording import ABSENT, number, p_value
 from hep.core.errors import unknown
 from hep.core.files import read_yaml, shipped_folder
-from hep.core.wording import ABSENT, count, listing, number, p_value
+from hep.core.wording import count, listing
 from hep.problems.suites import SUITES
 from hep.report.figures import StyledAnalysis
 from hep.report.functions import problem_cell

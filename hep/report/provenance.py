@@ -2,9 +2,10 @@
 
 from typing import Any
 
+from hep.analysis.wording import number
 from hep.core.files import dump_yaml
 from hep.core.version import VERSION
-from hep.core.wording import listing, number, show_value
+from hep.core.wording import listing, show_value
 from hep.report.figures import StyledAnalysis
 from hep.report.page import Element, Folded, ReportPart, Section, Table, TableCell, Verbatim, number_cell, variant_cell
 from hep.results.campaign import StoredCampaign

@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 
 from hep.analysis.ranking import Ranking, rank
 from hep.analysis.verdicts import leaders, origin_cautions, pairwise_test, ranking_sentences, score_sentences
-from hep.core.wording import ABSENT, count, listing, p_clause, p_value
+from hep.analysis.wording import ABSENT, p_clause, p_value
+from hep.core.wording import count, listing
 from hep.report.figures import FIGURE_WIDTH, INK, MUTED, StyledAnalysis, VariantStyle, label_inches, row_axes
 from hep.report.page import Element, Folded, Plot, ReportPart, Section, Table, TableCell, number_cell, variant_cell
 

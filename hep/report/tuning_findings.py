@@ -4,7 +4,8 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
-from hep.core.wording import count, listing, number, percent, show_value
+from hep.analysis.wording import number, percent
+from hep.core.wording import count, listing, show_value
 from hep.tuning.record import Trial, TuningRecord
 
 

@@ -13,10 +13,11 @@ from typing import Any
 from hep.algorithms.libraries.catalogue import library_of
 from hep.algorithms.registry import default_settings, unknown_variant, variant_plugins
 from hep.core.errors import InputError, unknown
-from hep.core.files import Tree, read_yaml, shipped_folder
+from hep.core.files import Tree, shipped_folder
 from hep.core.messages import log
 from hep.core.runs import CUSTOM
 from hep.problems.suites import suite_plugins
+from hep.study.files import read_study_file
 from hep.study.ordering import order_configs
 from hep.study.schema import TuningStudy, listed
 from hep.study.spelling import GROUPS, SUFFIXES, Pairs, as_tree, list_variants
@@ -107,7 +108,7 @@ class Configs:
         """Add a study file, with the studies that it extends. Gives its path for Hydra."""
         if file.resolve() in self._reading:
             raise InputError(f"{file} extends itself, through its defaults")
-        content = read_yaml(file)
+        content = read_study_file(file)
         self._reading.append(file.resolve())
         try:
             return self.add(list(self._variant_as_study(content, file).items()), file)
@@ -165,7 +166,7 @@ class Configs:
         if name not in (self.options(group) if option == name else ours):
             return Config({group: {"name": name} | ({"label": None} if group == "variant" else {})}, [])
         file = self.option(group, name) if option == name else ours[name]
-        content = read_yaml(file)
+        content = read_study_file(file)
         defaults = listed(content.pop("defaults", None) or [])
         for place, base in enumerate(defaults):
             if isinstance(base, str) and base != "_self_":

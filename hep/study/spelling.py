@@ -19,12 +19,13 @@ from omegaconf.errors import (
 )
 
 from hep.core.errors import InputError, first_line
-from hep.core.files import TEXT_KEYS, Tree
+from hep.core.files import Tree
 from hep.core.messages import log
 from hep.core.problem import as_bounds
 from hep.core.runs import CUSTOM, is_file_reference, is_reference, split_reference
 from hep.core.wording import show_value
 from hep.study.bounds import is_python, settled
+from hep.study.files import TEXT_KEYS
 from hep.study.ordering import version_base_kept
 from hep.study.schema import listed, map_text
 

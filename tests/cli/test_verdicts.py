@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from hep.analysis.overview import Analysis
 from hep.analysis.ranking import rank
 from hep.analysis.summary import mean_matrix, prepare, samples, summarise
-from hep.core.wording import p_value
+from hep.analysis.wording import p_value
 from hep.results.merge import merge_campaigns
 from tests.commands import hep
 from tests.scratch import BOWL, SEARCH, Scratch

@@ -5,7 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hep.core.wording import listing, number, p_value, percent
+from hep.analysis.wording import number, p_value, percent
+from hep.core.wording import listing
 from hep.report import build, page
 from tests.made_up import fail, merged, results
 

@@ -5,6 +5,7 @@ from hep.core.errors import InputError
 from hep.core.files import read_yaml
 from hep.problems.suites import SUITES
 from hep.study.configs import Configs
+from hep.study.files import read_study_file
 from tests.studies import plan_of, study_of
 
 
@@ -101,3 +102,10 @@ def test_hydra_and_minimize_read_a_variants_file_alike(name):
     (variant,) = plan_of(f"variant={name}").variants
     assert (variant.label, variant.method, variant.settings) == (name, name, VARIANTS[name].settings())
     assert VARIANTS[name].summary
+
+
+def test_only_a_studys_files_have_keys_with_rules_of_their_own(saved):
+    file = saved("name: 1.10\nfactor: {only_with: {local: off, size: [1]}}")
+    assert read_study_file(file) == {"name": "1.10", "factor": {"only_with": {"local": "off", "size": [1]}}}
+    assert read_yaml(file) == {"name": 1.1, "factor": {"only_with": {"local": False, "size": [1]}}}
+    assert read_yaml(saved("budget: 10.000")) == {"budget": 10.0}

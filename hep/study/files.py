@@ -1,0 +1,39 @@
+"""Reading the YAML files of a study, in which some keys have rules of their own."""
+
+import re
+from pathlib import Path
+from typing import Any
+from unicodedata import normalize
+
+import yaml
+
+from hep.core.files import YAML_TAG, Tree, YamlLoader, read_yaml, yaml_fault
+
+TEXT_KEYS = ("name", "label", "description", "paper")
+"""Their values are taken as typed: a name `1.10` is no number, and a label `off` is no truth value."""
+
+
+def read_study_file(path: Path) -> Tree:
+    """Return the mapping in the file of a study, or of a group such as `variant`. An error names the line at fault."""
+    return read_yaml(path, _StudyLoader)
+
+
+class _StudyLoader(YamlLoader):
+    example = "seeds: 25"
+
+    def value_of(self, key: str, node: yaml.Node) -> Any:
+        if key == "only_with" and isinstance(node, yaml.MappingNode):  # it names levels, which are text
+            return {factor: self._as_typed(factor, level) for factor, level in self.pairs_of(node)}
+        if key.rpartition(".")[2] in TEXT_KEYS:
+            return self._as_typed(key, node)
+        if key in ("budget", "seeds") and _is_scalar(node) and re.fullmatch(r"\d{1,3}[.,]\d{3}", node.value):
+            raise yaml_fault(f"{key}: {node.value} can be read two ways; write it without a separator", node)
+        return super().value_of(key, node)
+
+    def _as_typed(self, key: str, node: yaml.Node) -> Any:
+        """Return a single value as the text that was typed. A list, a mapping or null is read as usual."""
+        return normalize("NFC", node.value) if _is_scalar(node) else super().value_of(key, node)
+
+
+def _is_scalar(node: yaml.Node) -> bool:
+    return isinstance(node, yaml.ScalarNode) and node.tag != f"{YAML_TAG}null"
