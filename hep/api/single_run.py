@@ -98,7 +98,7 @@ class SingleRun:
                 self.objective = objective = RealObjective(self.problem.seeded(noise), budget, **options)
                 if checkpoint:
                     run = self._identity(objective, given, seed, start)
-                    checkpoint.begin(run, objective.assessor.news, len(box), kept)
+                    checkpoint.bind_run(run, objective.assessor.logged_width, len(box), kept)
                     _mention_resuming(checkpoint, workers)
             self.objective.workers = kept["workers"]
             self._resources = resources.pop_all()

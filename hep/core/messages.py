@@ -20,5 +20,5 @@ class Progress(NamedTuple):
 OnProgress = Callable[[Progress], object]
 
 
-def ignore_progress(progress: Progress) -> None:
+def ignore_progress(step: Progress) -> None:
     """The callback of those who give none."""

@@ -40,7 +40,7 @@ class Assessor:
         self.repairs = self._repair is not None
         """Whether it moves points. Then it takes them before their integers are rounded."""
         self.width = 1 + len(self.constraints) + self.dim
-        self.news = self.width if self._repair else self.width - self.dim
+        self.logged_width = self.width if self._repair else self.width - self.dim
         """How many of the first columns do not follow from the point that was asked for."""
         self._limits = np.array([self.constraints.lower, self.constraints.upper, self.tolerance])
         self._sign, self._warned = problem.sign, False

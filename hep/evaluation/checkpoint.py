@@ -75,7 +75,7 @@ class Checkpoint:
         """Where a file that `lacks_points` is kept, if the replay could not find them all."""
         return self.path.with_name(f"{self.path.name}.format1")
 
-    def begin(self, run: Mapping[str, Any], columns: int, dim: int, kept: Mapping[str, Any]) -> None:
+    def bind_run(self, run: Mapping[str, Any], columns: int, dim: int, kept: Mapping[str, Any]) -> None:
         """Refuses the log of another `run`. An evaluation has so many `columns`, and `kept` goes into `about`."""
         run = json.loads(json.dumps(run))
         if self.about:

@@ -140,10 +140,10 @@ class Repair:
         for _ in range(_STEPS if scale.any() else 0):
             if not _MET < miss < np.inf:
                 break
-            measured = slopes is None
+            fresh = slopes is None
             slopes = self._slopes(x, values, scale) if slopes is None else slopes
             trial = nearest_on_planes(x, slopes, self._bands.residuals(values), scale, self._box)
-            for _ in range(_HALVINGS if measured else 1):
+            for _ in range(_HALVINGS if fresh else 1):
                 if (trial_miss := self._miss(trial_values := self._constraints(trial))) < miss:
                     break
                 trial = x + (trial - x) / 2
@@ -153,7 +153,7 @@ class Repair:
                     slopes = _broyden(slopes, trial - x, self._levels(trial_values) - self._levels(values), scale)
                 x, values, miss = trial, trial_values, trial_miss
             if gain < 0.5:
-                if miss <= 1e-3 or self._planes is not None or (measured and gain < 0.01):
+                if miss <= 1e-3 or self._planes is not None or (fresh and gain < 0.01):
                     break
                 slopes = None
         return x, values

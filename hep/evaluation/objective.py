@@ -40,7 +40,7 @@ class RealObjective(Objective):
         checkpoint: Checkpoint | None = None,
         deadline: float | None = None,
         as_pointwise: bool = False,
-        **plain: Any,
+        **options: Any,
     ) -> None:
         self._variables = variables = Variables(problem.bounds, problem.integrality, problem.log_scale)
         self.assessor, self._sign = Assessor(problem, variables), problem.sign
@@ -51,7 +51,7 @@ class RealObjective(Objective):
             f_opt=problem.sign * problem.f_opt,
         )
         start = None if x0 is None else variables.start_at(x0)
-        super().__init__(seen, budget, target=problem.sign * target, x0=start, **plain)
+        super().__init__(seen, budget, target=problem.sign * target, x0=start, **options)
         self._takes_rows = False
         self._spread, self.checkpoint, self._deadline = spread or InTurn(), checkpoint, deadline
         self.off_the_log = False
@@ -129,7 +129,9 @@ class RealObjective(Objective):
                 places = waiting[start : start + len(part)]
                 table[places], known[places], self._has_evaluated = part, True, True
                 if self.checkpoint is not None:
-                    self.checkpoint.add(self.evaluations + places, points[places], part[:, : self.assessor.news])
+                    self.checkpoint.add(
+                        self.evaluations + places, points[places], part[:, : self.assessor.logged_width]
+                    )
                 if self._ends_within_batch and known[: self._needed(table, known)].all():
                     return
 
@@ -169,7 +171,7 @@ class RealObjective(Objective):
         """The rows of a `Assessor`'s table, from what a checkpoint keeps of them."""
         table = np.empty((len(points), self.assessor.width))
         table[:, -self.assessor.dim :] = points
-        table[:, : self.assessor.news] = columns
+        table[:, : self.assessor.logged_width] = columns
         return table
 
     def _confirm(self, checkpoint: Checkpoint, point: Floats, logged: Floats) -> None:

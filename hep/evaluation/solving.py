@@ -35,7 +35,7 @@ def solve(
     else:
         objective = RealObjective(problem.seeded(noise), budget, target=target, checkpoint=checkpoint)
         if checkpoint is not None:
-            checkpoint.begin({}, objective.assessor.news, problem.dim, {})
+            checkpoint.bind_run({}, objective.assessor.logged_width, problem.dim, {})
             checkpoint.doubted = checkpoint.lacks_points  # the name of such a file did not say which objective it is of
     run_or_resume(optimise, objective, rng, settings, quiet=True)
     return objective.outcome()

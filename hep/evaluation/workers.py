@@ -24,7 +24,7 @@ from hep.core.machine import how_it_ended, usable_cores
 from hep.evaluation.assessor import Assessed, Assessor, InTurn, SecondsLeft
 from hep.evaluation.thread_pools import thread_pools
 
-MAX_WORKERS = 1000
+MAX_FORKED_WORKERS = 1000
 
 
 def count_workers(workers: Any) -> int:
@@ -34,9 +34,9 @@ def count_workers(workers: Any) -> int:
         sizes = [getattr(pool, name, None) for name in ("_max_workers", "_processes")]
         return next((size for size in sizes if isinstance(size, int)), 1)
     size = int(workers) if isinstance(workers, Integral) and not isinstance(workers, bool) else 0
-    if size != -1 and not 1 <= size <= MAX_WORKERS:
+    if size != -1 and not 1 <= size <= MAX_FORKED_WORKERS:
         raise InputError(
-            f"workers must be a count from 1 to {MAX_WORKERS:,}, -1 for every core, or a map function such as "
+            f"workers must be a count from 1 to {MAX_FORKED_WORKERS:,}, -1 for every core, or a map function such as "
             f"pool.map; got {workers!r:.60}"
         )
     return usable_cores() if size == -1 else size
@@ -89,7 +89,7 @@ class _Task:
         """A map may also evaluate the objective in a way of its own, if there is nothing else to find out."""
         if not isinstance(result, _Result):
             with suppress(TypeError, ValueError):
-                if self._assessor.news == 1:
+                if self._assessor.logged_width == 1:
                     return np.array([[float(result), *x]])
             raise InputError(f"workers must return what its function returns, as map does; got {result!r:.60}")
         if not np.array_equal(result.asked, x):
@@ -182,7 +182,9 @@ class Forked(InTurn):
         lifeline = hold_lifeline(writing)
         try:
             arguments = assessor, theirs, reading, self._thread_pools
-            process = multiprocessing.get_context("fork").Process(target=_serve, args=arguments, name="hep-worker")
+            process = multiprocessing.get_context("fork").Process(
+                target=_evaluate_for_parent, args=arguments, name="hep-worker"
+            )
             process.start()
         finally:
             theirs.close()
@@ -211,7 +213,7 @@ def _end_programs_of(pid: int) -> None:
             program.kill()
 
 
-def _serve(assessor: Assessor, pipe: Connection, lifeline: int, threads: Any) -> None:
+def _evaluate_for_parent(assessor: Assessor, pipe: Connection, lifeline: int, threads: Any) -> None:
     """Be a worker: answer each batch of points with its table, or with the exception that it raised."""
     exit_with_parent(lifeline)
     signal.signal(signal.SIGINT, lambda *_: None)  # the parent ends its workers

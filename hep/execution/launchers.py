@@ -154,7 +154,7 @@ class AutoLauncher:
     def _in_worker(self, spec: RunSpec, alone: bool) -> RunResult:
         assert self._worker is not None
         try:
-            self._worker.begin(spec)
+            self._worker.submit(spec)
             while (result := self._worker.result(wait=0.25)) is None:
                 if not alone and self._worker.seconds > PATIENCE_SECONDS:
                     raise _WorthRay

@@ -42,7 +42,7 @@ class Backlog(deque[RunSpec]):
         return specs if isinstance(specs, Backlog) else cls(specs)
 
 
-def kind_of(spec: RunSpec) -> Hashable:
+def cost_class(spec: RunSpec) -> Hashable:
     """Runs of one kind cost about the same. Settings are left out, so that a tuner's new trials need no measuring."""
     variant, problem = spec.variant, spec.problem
     return variant.method, variant.optimizer, problem.suite, problem.function, problem.dim, spec.budget
@@ -53,7 +53,7 @@ class Costs:
 
     def __init__(self) -> None:
         self._seconds: dict[Hashable, float] = {}
-        self._measured = 0
+        self._runs_seen = 0
         self._coordinates = 0
         self.total_seconds = 0.0
 
@@ -62,26 +62,26 @@ class Costs:
         for result in results:
             if result.spec.variant.method == EXAMINE:  # a few evaluations say little of what a run costs
                 continue
-            kind, seconds = kind_of(result.spec), result.seconds + _OVERHEAD_SECONDS
+            kind, seconds = cost_class(result.spec), result.seconds + _OVERHEAD_SECONDS
             self._seconds[kind] = 0.7 * self._seconds.get(kind, seconds) + 0.3 * seconds
-            self._measured += 1
+            self._runs_seen += 1
             self._coordinates += result.spec.budget * result.spec.problem.dim
             self.total_seconds += seconds
 
     def guess(self, spec: RunSpec) -> float:
         """A run's seconds, from runs of its kind or, failing that, from its size."""
         rate = self.total_seconds / self._coordinates if self._coordinates else _COORDINATE_SECONDS
-        return self._seconds.get(kind_of(spec), rate * spec.budget * spec.problem.dim)
+        return self._seconds.get(cost_class(spec), rate * spec.budget * spec.problem.dim)
 
     def take(self, queue: deque[RunSpec], seconds: float, shares: int = 1) -> list[RunSpec]:
         """Take about `seconds` of work off the queue, leaving enough for the other `shares`.
 
         A run of unknown cost goes alone. Packs grow with the evidence, so the first results (or failures) come early.
         """
-        most = min(self._measured, len(queue) // shares)
+        most = min(self._runs_seen, len(queue) // shares)
         pack = [queue.popleft()]
-        left = seconds - self._seconds.get(kind_of(pack[0]), seconds)
-        while len(pack) < most and (left := left - self._seconds.get(kind_of(queue[0]), seconds)) > 0:
+        left = seconds - self._seconds.get(cost_class(pack[0]), seconds)
+        while len(pack) < most and (left := left - self._seconds.get(cost_class(queue[0]), seconds)) > 0:
             pack.append(queue.popleft())
         return pack
 

@@ -58,7 +58,7 @@ def import_ray() -> Any:
 
 
 @contextmanager
-def connected(ray: Any, **options: Any) -> Iterator[None]:
+def ray_connection(ray: Any, **options: Any) -> Iterator[None]:
     """`ray.init(**options)` and, after the block, `ray.shutdown()`. The process is then as it was before."""
     with ExitStack() as stack:
         logger = logging.getLogger("ray")

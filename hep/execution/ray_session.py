@@ -15,7 +15,7 @@ from hep.core.errors import CampaignStopped, InputError, in_one_line
 from hep.core.machine import environment, usable_cores
 from hep.core.messages import log
 from hep.execution.janitor import watched_folder
-from hep.execution.ray_habits import connected, import_ray, private, replaced_if_present
+from hep.execution.ray_habits import import_ray, private, ray_connection, replaced_if_present
 from hep.execution.worker import HEP_HOME, WORKER_PREFIX
 from hep.study.schema import LauncherConfig, host_and_port
 
@@ -162,7 +162,7 @@ def _start(ray: Any, cores: int, stack: ExitStack) -> None:
     stack.enter_context(replaced_if_present(_shortcuts()))
     options = {"num_cpus": cores, "include_dashboard": False, "object_store_memory": _OBJECT_STORE_BYTES}
     try:
-        stack.enter_context(connected(ray, address="local", _temp_dir=folder, job_config=_job(ray), **options))
+        stack.enter_context(ray_connection(ray, address="local", _temp_dir=folder, job_config=_job(ray), **options))
     except Exception as error:  # Ray raises a bare Exception when its processes take over 30 s
         raise CampaignStopped(
             f"Ray did not start on this machine ({error}); try again when it is less busy, or use launcher=serial"
@@ -187,7 +187,7 @@ def _join(ray: Any, address: str, stack: ExitStack) -> None:
     patience = {"RAY_gcs_server_port_wait_time_s": os.environ.get("RAY_gcs_server_port_wait_time_s", "1")}  # noqa: SIM112
     try:
         with environment(patience):
-            stack.enter_context(connected(ray, address=address, job_config=_job(ray)))
+            stack.enter_context(ray_connection(ray, address=address, job_config=_job(ray)))
     except (OSError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
         reason = " ".join(str(error).split())
         raise InputError(f"cannot join the Ray cluster at launcher.address={address}: {reason}") from error

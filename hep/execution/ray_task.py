@@ -52,7 +52,7 @@ def _compute(worker: Worker, pack: Sequence[RunSpec], allowed: float) -> Iterato
     deadline = monotonic() + allowed
     finished: list[RunResult] = []
     for spec in pack:
-        worker.begin(spec)
+        worker.submit(spec)
         while (result := worker.result(wait=0.25)) is None:
             if finished and monotonic() > deadline:  # a slow run must not hold back those before it
                 yield finished

@@ -20,7 +20,7 @@ from hep.core.machine import how_it_ended
 from hep.core.runs import RunResult, RunSpec, with_references
 from hep.usercode.shipping import Workspace
 
-_MAIN = f"import sys; sys.path[:] = sys.argv[3:]; from {__name__} import serve; serve(int(sys.argv[1]), sys.argv[2])"
+_MAIN = f"import sys; sys.path[:] = sys.argv[3:]; from {__name__} import work; work(int(sys.argv[1]), sys.argv[2])"
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _CRASH_LOG = "crash.txt"
 WORKER_PREFIX = "hep-worker-"
@@ -34,7 +34,7 @@ class WorkerUnusable(Exception):
 
 
 class Worker:
-    """Takes one run at a time: `begin` it, then ask for its `result` until there is one."""
+    """Takes one run at a time: `submit` it, then ask for its `result` until there is one."""
 
     def __init__(self, workspace: Workspace, timeout: float | None, child: "Child | None" = None) -> None:
         self.workspace = workspace
@@ -42,7 +42,7 @@ class Worker:
         self._child = child
         self._started: float | None = None
 
-    def begin(self, spec: RunSpec) -> None:
+    def submit(self, spec: RunSpec) -> None:
         """Hand over a run, starting the process if need be."""
         self._spec, self._retried = spec, False
         self._send()
@@ -161,7 +161,7 @@ def _import_path(workspace: Workspace) -> list[str]:
     return sorted(sys.path, key=lambda entry: Path(entry).resolve() in theirs)
 
 
-def serve(descriptor: int, scratch: str) -> None:
+def work(descriptor: int, scratch: str) -> None:
     """The child's side: answers each run with the readings of its stopwatch, then its result.
 
     A list of runs is a rehearsal, which gets no answer.

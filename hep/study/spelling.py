@@ -119,7 +119,7 @@ def _unquoted(value: Any) -> Any:
     return value.text if isinstance(value, QuotedString) else value
 
 
-def plain(value: Any, refer: Callable[[Callable[..., Any]], str], path: str = "") -> Any:
+def as_file_values(value: Any, refer: Callable[[Callable[..., Any]], str], path: str = "") -> Any:
     """What Python passes under the key `path`, as a file would hold it. `refer` gives the text for a function."""
     if path and re.fullmatch(r"\.suite(\.objectives?)?\.bounds", path):
         value = settled(list(value) if isinstance(value, Iterator) else value)
@@ -129,14 +129,14 @@ def plain(value: Any, refer: Callable[[Callable[..., Any]], str], path: str = ""
     if OmegaConf.is_config(value):  # its ${...} may point anywhere in the user's own config
         if isinstance(value, DictConfig) and "hydra" in value:  # that node is their application's
             value = OmegaConf.masked_copy(value, [str(key) for key in value if key != "hydra"])
-        return escaped(plain(filled_in(value), refer))
+        return escaped(as_file_values(filled_in(value), refer))
     if isinstance(value, Mapping):
         named = {key if isinstance(key, str) else show_value(key): item for key, item in value.items()}
-        return {key: plain(item, refer, f"{path}.{key}") for key, item in named.items()}
+        return {key: as_file_values(item, refer, f"{path}.{key}") for key, item in named.items()}
     if isinstance(value, list | tuple | range):
-        return [plain(item, refer, path if isinstance(item, Mapping) else "") for item in value]
+        return [as_file_values(item, refer, path if isinstance(item, Mapping) else "") for item in value]
     if hasattr(value, "tolist"):  # NumPy's and pandas'
-        return plain(value.tolist(), refer)
+        return as_file_values(value.tolist(), refer)
     if hasattr(value, "lb"):
         return as_bounds(value).tolist()
     if callable(value):
@@ -144,6 +144,9 @@ def plain(value: Any, refer: Callable[[Callable[..., Any]], str], path: str = ""
     if value is None or isinstance(value, str | int | float | os.PathLike):
         return os.fspath(value) if isinstance(value, os.PathLike) else value
     raise InputError(f"a study holds numbers, text, lists, mappings and functions; got {value!r:.60}")
+
+
+plain = as_file_values  # the name that api/studies.py imports
 
 
 def escaped(values: Any) -> Any:

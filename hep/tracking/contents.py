@@ -14,7 +14,7 @@ from hep.core.identity import digest, variant_key
 from hep.core.runs import ProblemSpec
 from hep.store.folder import REPORT
 from hep.store.reader import Store
-from hep.tracking.entries import Entry, factor_tags, origin_tags, run_entry, variant_params
+from hep.tracking.entries import MirrorEntry, factor_tags, origin_tags, run_entry, variant_params
 from hep.tracking.ui import LEVEL_TAG, saved_views
 
 Figures = Mapping[str, Mapping[str, float | str]]
@@ -64,10 +64,10 @@ class Contents:
         """The entry whose report the experiment's description links to."""
         self.views: dict[str, str] = {}
         """The experiment's saved views, as tags."""
-        self._parents: dict[str, Entry] = {}
+        self._parents: dict[str, MirrorEntry] = {}
         self.runs: dict[str, tuple[RunRow, str]] = {}
 
-    def add_parent(self, entry: Entry, parent: str | None = None, *, settled: bool = True) -> None:
+    def add_parent(self, entry: MirrorEntry, parent: str | None = None, *, settled: bool = True) -> None:
         """An entry that is not `settled` is logged only if MLflow lacks it."""
         files = {name: _stamp(file) if isinstance(file, Path) else str(file) for name, file in entry.files.items()}
         tags = {name: value for name, value in entry.tags.items() if name not in self.origin}
@@ -87,7 +87,7 @@ class Contents:
             key = f"{self.uid}-{row.id}-{row.finished:.3f}-{label}"
             self.runs[key], self.listed[key] = (row, ending), shared[place]
 
-    def load(self, keys: Sequence[str]) -> Iterator[Entry]:
+    def load(self, keys: Sequence[str]) -> Iterator[MirrorEntry]:
         """The entries of some keys, parents first. A run that the store has ceased to show is left out."""
         yield from (self._parents[key] for key in keys if key in self._parents)
         wanted = {self.runs[key][0].id: key for key in keys if key in self.runs}
@@ -128,7 +128,7 @@ def campaign_contents(folder: Path, figures: Figures | None) -> Contents:
             **words,
             **{name: value for name, value in metrics.items() if math.isfinite(value)},
         }
-        parent = Entry(
+        parent = MirrorEntry(
             key=f"{contents.uid}-variant-{entry_digest(variant.label, variant_key(variant))}",
             name=variant.label,
             **span(rows),

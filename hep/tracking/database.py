@@ -61,7 +61,7 @@ def with_driver(uri: str) -> str:
 
 
 @contextmanager
-def connect(uri: str) -> Iterator[Engine]:
+def _open_engine(uri: str) -> Iterator[Engine]:
     """An engine of our own. MLflow's would try for minutes to reach a server that is down."""
     patience = {"PGCONNECT_TIMEOUT": os.environ.get("PGCONNECT_TIMEOUT", str(BUSY_SECONDS))}
     engine = create_engine(uri, connect_args={"timeout": BUSY_SECONDS} if sqlite_path(uri) else {})
@@ -165,7 +165,7 @@ def _checked(
         _without_wal(path)  # whoever made it: in that mode it cannot be written to here, nor always be read
     if path and create_with:
         _create_file(path, create_with)
-    with connect(uri) as engine:
+    with _open_engine(uri) as engine:
         with watchdog.limit(BUSY_SECONDS + seconds):
             version = schema_of(engine, uri)
         if path and own:

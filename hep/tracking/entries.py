@@ -25,7 +25,7 @@ MAX_KEY, MAX_VALUE = 250, 6000
 
 
 @dataclass(frozen=True, kw_only=True)
-class Entry:
+class MirrorEntry:
     """One MLflow run."""
 
     key: str
@@ -44,7 +44,7 @@ class Entry:
     status: str = "FINISHED"
 
 
-def run_entry(key: str, name: str, run: StoredRun, tags: Mapping[str, object]) -> Entry:
+def run_entry(key: str, name: str, run: StoredRun, tags: Mapping[str, object]) -> MirrorEntry:
     """It ends when it was stored, and starts its own seconds before."""
     spec, outcome, seconds = run.result.spec, run.result.outcome, run.result.seconds
     problem = spec.problem
@@ -58,16 +58,22 @@ def run_entry(key: str, name: str, run: StoredRun, tags: Mapping[str, object]) -
         failure = run.result.failure or "failed"
         tags["hep.failure"] = failure.partition("\n")[0]
         files = {"failure.txt": failure.encode()}
-        return Entry(**common, params=params, tags=tags, metrics={"seconds": seconds}, files=files, status="FAILED")
+        return MirrorEntry(
+            **common, params=params, tags=tags, metrics={"seconds": seconds}, files=files, status="FAILED"
+        )
     metrics = {"seconds": seconds, "best_f": outcome.best_f, "error": outcome.error, "evaluations": outcome.evaluations}
     if has_constraints(problem):
         metrics |= {"maxcv": outcome.maxcv, "feasible": outcome.feasible}
     curves = {"best_so_far": _thinned(outcome.trace)}
     for name, rows in outcome.curves.items():
         curves[_free(f"curve.{name}" if name in metrics or name in curves else name, curves)] = _thinned(rows)
-    result = {"best_f": _plain(outcome.best_f), "best_x": _plain(outcome.best_x), "trace": _plain(outcome.trace)}
+    result = {
+        "best_f": _for_json(outcome.best_f),
+        "best_x": _for_json(outcome.best_x),
+        "trace": _for_json(outcome.trace),
+    }
     files = {"result.json": json.dumps(result).encode()}
-    return Entry(**common, params=params, tags=tags, metrics=metrics, curves=curves, files=files)
+    return MirrorEntry(**common, params=params, tags=tags, metrics=metrics, curves=curves, files=files)
 
 
 def variant_params(variant: VariantSpec, **more: object) -> dict[str, object]:
@@ -106,7 +112,7 @@ def _thinned(rows: Floats) -> list[tuple[int, float]]:
     return list({int(evaluation): value for evaluation, value in rows[chosen].tolist()}.items())
 
 
-def _plain(values: float | Floats) -> Any:
+def _for_json(values: float | Floats) -> Any:
     """JSON has no infinity, so what is not finite becomes null."""
     numbers = np.asarray(values)
     if (finite := np.isfinite(numbers)).all():
@@ -133,7 +139,7 @@ class Submission:
     status: str
 
 
-def submission(entry: Entry, run_id: str | None, tags: Mapping[str, object]) -> Submission:
+def submission(entry: MirrorEntry, run_id: str | None, tags: Mapping[str, object]) -> Submission:
     """With these further tags."""
     series = {**{name: [(0, float(value))] for name, value in entry.metrics.items()}, **entry.curves}
     return Submission(

@@ -15,7 +15,7 @@ from hep.study.credentials import split_login
 from hep.tracking import watchdog
 from hep.tracking.client import FIXED, PARENT_TAG, REVISION_TAG, Address, Experiment, MirroredRun, WatchedClient
 from hep.tracking.contents import Contents, Listed
-from hep.tracking.entries import Entry, submission
+from hep.tracking.entries import MirrorEntry, submission
 from hep.tracking.ledger import Ledger, LedgerLine
 from hep.tracking.location import (
     EMBEDDED_NAME,
@@ -64,7 +64,7 @@ class Sync:
 
     def log(self, contents: Contents, keys: Sequence[str]) -> Iterator[list[str]]:
         """Log these entries, yielding their keys as they are dealt with. One that is refused holds up no other."""
-        chunk: dict[str, Entry] = {}
+        chunk: dict[str, MirrorEntry] = {}
         for entry in contents.load(keys):
             if len(chunk) == self.experiment.chunk or contents.listed[entry.key].parent in chunk:
                 yield self._log_chunk(contents, list(chunk.values()))
@@ -92,7 +92,7 @@ class Sync:
             links.insert(0, f"[Open the campaign's report]({page})")
         self.experiment.describe(" · ".join(links), contents.views)
 
-    def _log_chunk(self, contents: Contents, entries: list[Entry], *, again: bool = False) -> list[str]:
+    def _log_chunk(self, contents: Contents, entries: list[MirrorEntry], *, again: bool = False) -> list[str]:
         watchdog.allow()
         ledger = self._ledger
         ledger.record({entry.key: _ABSENT for entry in entries if entry.key not in ledger.copies})

@@ -10,7 +10,7 @@ from hep.algorithms.editions import is_retired
 from hep.core.runs import without_folder
 from hep.store.folder import REPORT, TUNING_RECORD, TUNING_WINNER
 from hep.tracking.contents import Contents, RunRow, entry_digest, span
-from hep.tracking.entries import Entry, with_settings_as_params
+from hep.tracking.entries import MirrorEntry, with_settings_as_params
 from hep.tracking.ui import LEVEL_TAG, saved_views
 
 PRODUCTS = (TUNING_RECORD, REPORT, "trials.csv", "validation.csv", TUNING_WINNER)
@@ -39,7 +39,7 @@ def tuning_contents(folder: Path, *, final: bool) -> Contents:
         if runs := homes.get(name, {}):
             rows = [row for rows in runs.values() for row in rows]
             labels = json.dumps([contents.variants[number].label for number, _ in runs]).encode()
-            entry = Entry(
+            entry = MirrorEntry(
                 key=f"{study.key}-{entry_digest(name)}",
                 name=name,
                 **span(rows),
@@ -55,7 +55,7 @@ Runs = dict[tuple[int, str], list[RunRow]]
 """The runs under one parent, by their variant's row and the ending of their names."""
 
 
-def _add(contents: Contents, entry: Entry, study: Entry, runs: Runs) -> None:
+def _add(contents: Contents, entry: MirrorEntry, study: MirrorEntry, runs: Runs) -> None:
     contents.add_parent(entry, study.key)
     for (_, ending), rows in runs.items():
         contents.add_runs(rows, entry.key, ending)
@@ -97,11 +97,11 @@ def _homes(contents: Contents, record: dict[str, Any], winner: dict[str, Any] | 
     return homes
 
 
-def _study(contents: Contents, record: dict[str, Any], winner: dict[str, Any] | None) -> Entry:
+def _study(contents: Contents, record: dict[str, Any], winner: dict[str, Any] | None) -> MirrorEntry:
     validation, folder = record["validation"] or {}, contents.folder
     metrics = {"trials": len(record["trials"]), "best_score": winner["score"] if winner else 0.0}
     metrics |= {name: validation[name] for name in ("a12", "a12_low", "a12_high") if validation}
-    return Entry(
+    return MirrorEntry(
         key=f"{contents.uid}-{entry_digest(record['setup'])}",
         name=folder.name,
         **span(contents.rows),
@@ -113,9 +113,9 @@ def _study(contents: Contents, record: dict[str, Any], winner: dict[str, Any] | 
     )
 
 
-def _trial(contents: Contents, trial: dict[str, Any], study: Entry, rows: Sequence[RunRow]) -> Entry:
+def _trial(contents: Contents, trial: dict[str, Any], study: MirrorEntry, rows: Sequence[RunRow]) -> MirrorEntry:
     params = {"trial": trial["number"], "variant": study.params["variant"]}
-    return Entry(
+    return MirrorEntry(
         key=f"{study.key}-{entry_digest(trial)}",
         name=f"trial {trial['number']}",
         **(span(rows) if rows else {"start": study.start, "end": study.start}),

@@ -19,7 +19,9 @@ def runs(*names, budget=600):
 
 
 def workers():
-    return [each for each in psutil.Process().children(recursive=True) if "import serve" in " ".join(each.cmdline())]
+    return [
+        each for each in psutil.Process().children(recursive=True) if "worker import work" in " ".join(each.cmdline())
+    ]
 
 
 def test_workers_rehearse_different_algorithms_briefly_and_spare_ones_the_problems():
@@ -35,7 +37,7 @@ def test_each_is_taken_once_and_dies_with_its_new_owner():
     with early_workers(Backlog(specs), 1) as sockets:
         started, worker = workers(), Worker(gather_workspace(()), None, take_over(sockets))
         assert take_over(sockets) is None
-        worker.begin(specs[0])
+        worker.submit(specs[0])
         assert bits(worker.result(wait=180)) == bits(compute_run(specs[0]))
         assert len(started) == 1 and workers() == started
         worker.stop()
@@ -53,7 +55,7 @@ def test_one_that_has_died_is_replaced():
     with early_workers(Backlog(specs), 1) as sockets:
         worker = Worker(gather_workspace(()), None, take_over(sockets))
         workers()[0].kill()
-        worker.begin(specs[0])
+        worker.submit(specs[0])
         assert worker.result(wait=180).failure is None
         worker.stop()
 

@@ -11,7 +11,7 @@ from mlflow import MlflowClient
 from mlflow.utils.validation import _validate_metric_name, _validate_param
 
 from hep.tracking import bulk
-from hep.tracking.entries import Entry, submission
+from hep.tracking.entries import MirrorEntry, submission
 from tests.commands import hep
 from tests.tracking.mlflow_checks import (
     assert_mirrors,
@@ -115,7 +115,7 @@ names = st.text("ab./([ \0é\udce9", max_size=3) | st.sampled_from(["x" * 300, "
 
 @given(st.dictionaries(names, names))
 def test_any_names_become_as_many_keys_that_mlflow_accepts(params):
-    entry = Entry(key="", name="", start=0, end=0, params=params, metrics=dict.fromkeys(params, 1.0))
+    entry = MirrorEntry(key="", name="", start=0, end=0, params=params, metrics=dict.fromkeys(params, 1.0))
     accepted = submission(entry, None, {})
     assert len(accepted.params) == len(accepted.series) == len(params)
     for key, value in accepted.params.items():
