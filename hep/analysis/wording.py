@@ -6,7 +6,7 @@ ABSENT = "–"
 
 
 def number(value: float, digits: int = 3) -> str:
-    """To so many significant digits: plainly from 0.001 to 99,999 and with an exponent beyond."""
+    """Write a number to so many significant digits: plainly from 0.001 to 99,999, and with an exponent beyond."""
     if math.isnan(value):
         return ABSENT
     if math.isinf(value):
@@ -22,29 +22,38 @@ def number(value: float, digits: int = 3) -> str:
 
 
 def p_value(value: float) -> str:
-    """Two digits, or as many as show on which side of 0.05 it lies."""
+    """Write a p-value with two digits, or with as many as show on which side of 0.05 it lies."""
     if value == 0:
         return "<1e−300"
     return number(value, 4 if number(value, 2) == "0.050" else 2)
 
 
 def percent(share: float) -> str:
-    """Never 0% or 100% unless it is exactly that."""
+    """Write a share from 0 to 1 as a percentage, which is never 0% or 100% unless it is exactly that."""
     if math.isnan(share):
         return ABSENT
-    return "<1%" if 0 < share < 0.01 else ">99%" if 0.99 < share < 1 else f"{share:.0%}"
+    if 0 < share < 0.01:
+        return "<1%"
+    if 0.99 < share < 1:
+        return ">99%"
+    return f"{share:.0%}"
 
 
 def p_clause(value: float) -> str:
-    """Such as `p = 0.012`."""
+    """Write a p-value for a sentence, as in `p = 0.012`."""
     return f"p = {p_value(value)}".replace("= <", "< ")
 
 
 def interval(low: float, high: float) -> str:
-    """Such as `0.500 to 2.00`, or a dash where there is none."""
+    """Write an interval as in `0.500 to 2.00`, or a dash if `low` is NaN."""
     return ABSENT if math.isnan(low) else f"{number(low)} to {number(high)}"
 
 
 def lost_runs(failed: int, infeasible: int) -> str:
-    """Such as `2 failed, 1 infeasible`; empty if there are none."""
-    return ", ".join(f"{amount} {kind}" for amount, kind in ((failed, "failed"), (infeasible, "infeasible")) if amount)
+    """Count the runs without a usable result, as in `2 failed, 1 infeasible`. It is empty if there are none."""
+    parts = []
+    if failed:
+        parts.append(f"{failed} failed")
+    if infeasible:
+        parts.append(f"{infeasible} infeasible")
+    return ", ".join(parts)

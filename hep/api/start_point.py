@@ -15,7 +15,7 @@ _ROUNDING = 8  # units in the last place
 
 
 def as_point(x0: ArrayLike) -> Floats:
-    """`x0` as a vector of its own."""
+    """Return `x0` as a new array of shape (dim,), or refuse it."""
     with suppress(TypeError, ValueError):
         point = np.array(unmasked(x0), dtype=np.float64, ndmin=1)
         if point.ndim == 1 and np.isfinite(point).all():
@@ -24,7 +24,11 @@ def as_point(x0: ArrayLike) -> Floats:
 
 
 def start_within(box: Floats, x0: ArrayLike, *, move: bool = False) -> Floats:
-    """`x0` as a point of the box. One that is outside by more than rounding is refused, or with `move` moved in."""
+    """Return `x0` as a point of shape (dim,) within `box`, which has shape (dim, 2).
+
+    A point that is outside only by rounding is moved in. One that is further out is refused, or with `move` moved in
+    too.
+    """
     point = as_point(x0)
     if len(point) != len(box):
         raise InputError(f"x0 has {count(len(point), 'variable')}, but bounds has {len(box)}")
@@ -40,5 +44,7 @@ def start_within(box: Floats, x0: ArrayLike, *, move: bool = False) -> Floats:
     if far.size and not move:
         raise InputError(where)
     others = likewise(len(outside))
-    log.warning(f"{where}{' by rounding' * (not far.size)}; the search starts at {show_value(inside.item(i))}{others}")
+    if not far.size:
+        where += " by rounding"
+    log.warning(f"{where}; the search starts at {show_value(inside.item(i))}{others}")
     return inside

@@ -27,7 +27,7 @@ from hep.tracking.mirror import database_experiments
 
 
 def sync_arguments(parser: argparse.ArgumentParser) -> None:
-    """The options of `hep sync`."""
+    """Add the options of `hep sync` to its parser."""
     parser.add_argument("campaign", help="a campaign's folder, or its name in outputs")
     parser.add_argument(
         "overrides",
@@ -40,11 +40,13 @@ def sync_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def sync_command(args: argparse.Namespace) -> int:
-    """`hep sync`. It asks MLflow what it holds, and does not trust the ledger."""
-    folder, given = find_campaign(args.campaign), _given(args.overrides, "uri", "artifacts", "experiment")
+    """Run `hep sync`, which asks MLflow what it holds and logs the rest."""
+    folder = find_campaign(args.campaign)
+    given = _given(args.overrides, "uri", "artifacts", "experiment")
     session = latest_session(folder)
     uri = campaign_uri(session.config, given.get("uri"), folder.resolve().parent)
-    stored, started_in = session.config.get("tracking") or {}, Path(session.provenance.get("directory", ""))
+    stored = session.config.get("tracking") or {}
+    started_in = Path(session.provenance.get("directory", ""))
     artifacts = artifacts_uri(given.get("artifacts"), Path.cwd()) or artifacts_uri(stored.get("artifacts"), started_in)
     to = Destination(uri, artifacts, given.get("experiment") or stored.get("experiment"))
     try:
@@ -57,7 +59,7 @@ def sync_command(args: argparse.Namespace) -> int:
 
 
 def _given(overrides: list[str], *keys: str) -> dict[str, str]:
-    """The last value of each of these keys of `tracking` among the words."""
+    """Return the last value that the words give to each of these keys of `tracking`. Any other word is refused."""
     given = {}
     for override in overrides:
         key, _, value = override.partition("=")
@@ -71,7 +73,7 @@ def _given(overrides: list[str], *keys: str) -> dict[str, str]:
 
 
 def ui_arguments(parser: argparse.ArgumentParser) -> None:
-    """The options of `hep ui`."""
+    """Add the options of `hep ui` to its parser."""
     parser.add_argument(
         "words",
         nargs="*",
@@ -84,7 +86,7 @@ def ui_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def ui_command(args: argparse.Namespace) -> int:
-    """`hep ui`. It serves until it is interrupted."""
+    """Run `hep ui`, which serves until it is interrupted."""
     overrides = [word for word in args.words if word.startswith("tracking") and "=" in word]
     names = [word for word in args.words if word not in overrides]
     if len(names) > 1:
@@ -93,7 +95,9 @@ def ui_command(args: argparse.Namespace) -> int:
     folder = find_campaign(out / names[0] if (out / names[0]).is_dir() else names[0]).resolve() if names else None
     config = latest_session(folder).config if folder else {}
     given = _given(overrides, "uri", "experiment")
-    uri = campaign_uri(config, given.get("uri"), out := folder.parent if folder else out)
+    if folder:
+        out = folder.parent
+    uri = campaign_uri(config, given.get("uri"), out)
     if not is_database(uri):
         log.warning("the runs are on a server, which has its own UI")
         print(without_credentials(uri))

@@ -8,4 +8,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Evaluate = Callable[[Floats], Floats]
-"""From C-contiguous float64 rows, which it leaves unchanged, to a fresh float64 array with one value a row."""
+"""A function that takes C-contiguous float64 points of shape (n, dim), and leaves them unchanged.
+
+It returns their values as a fresh float64 array of shape (n,).
+"""

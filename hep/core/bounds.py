@@ -17,9 +17,11 @@ _SHOWN = 4
 
 
 def read_bounds(bounds: Any, dim: int | None = None, name: str = "bounds") -> Floats:
-    """`as_bounds`, but (lows, highs) are read too where they can be nothing else. Messages call them `name`.
+    """Return bounds as a box of shape (dim, 2), with a row (low, high) for each variable.
 
-    Two rows of two numbers can be either. They are pairs, as documented, unless there is reason to doubt it.
+    `bounds` is anything that `as_bounds` takes, or (lows, highs) where it can be nothing else. `dim` is the number of
+    variables, if that is known, and messages call the bounds `name`. Two rows of two numbers can be read either way.
+    They are taken as pairs, as documented, unless there is reason to doubt it.
     """
     bounds = list(bounds) if isinstance(bounds, Iterator) else bounds
     sides = _from_sides(bounds)
@@ -37,22 +39,21 @@ def read_bounds(bounds: Any, dim: int | None = None, name: str = "bounds") -> Fl
         return pairs
     fixes_more = _fixed(pairs) > _fixed(sides)
     if fixes_more and (_fixed(pairs) == len(pairs) or written_as_sides(bounds)):
-        raise InputError(
-            f"{name} holds a (low, high) pair a variable, so {_show(pairs)} would fix "
-            f"{'both variables' if _fixed(pairs) == len(pairs) else 'a variable'}. {_if_sides(sides)}"
-            + ". To fix variables, write a list of tuples"
-            * (name == "bounds")
-        )
+        fixed = "both variables" if _fixed(pairs) == len(pairs) else "a variable"
+        fault = f"{name} holds a (low, high) pair a variable, so {_show(pairs)} would fix {fixed}. {_if_sides(sides)}"
+        if name == "bounds":
+            fault += ". To fix variables, write a list of tuples"
+        raise InputError(fault)
     if fixes_more or written_as_sides(bounds):
-        fixing = ", which fixes one" * fixes_more
+        fixing = ", which fixes one" if fixes_more else ""
         log.warning(f"{name} is read as a (low, high) pair a variable, {_show(pairs)}{fixing}. {_if_sides(sides)}")
     return pairs
 
 
 def written_as_sides(bounds: Any) -> bool:
-    """Whether it is written as SciPy's `least_squares` has (lows, highs): two arrays, or a tuple of two lists.
+    """Whether the bounds are written as SciPy's `least_squares` has (lows, highs).
 
-    In the tuple one side may be a number.
+    That is as two arrays, or as a tuple of two lists. In the tuple, one side may be a number.
     """
     if not isinstance(bounds, tuple | list) or len(bounds) != 2 or is_bare_pair(bounds):
         return False
@@ -61,21 +62,21 @@ def written_as_sides(bounds: Any) -> bool:
 
 
 def is_bare_pair(bounds: Any) -> bool:
-    """Whether it is one (low, high) with no list around it."""
+    """Whether the bounds are one (low, high) with no list around it."""
     with suppress(TypeError):
         return len(bounds) == 2 and all(end is None or isinstance(end, Real) for end in bounds)
     return False
 
 
 def warn_if_all_fixed(box: Floats, name: str = "bounds") -> None:
-    """Such a run evaluates one point, which must not pass for a search."""
+    """Warn if a box of shape (dim, 2) holds only one point, since such a run must not pass for a search."""
     if _fixed(box) == len(box):
         hint = "" if (sides := _from_sides(box)) is None else f". {_if_sides(sides)}"
         log.warning(f"{name} fixes every variable, so one point is evaluated and nothing is optimised{hint}")
 
 
 def _from_sides(bounds: Any) -> Floats | None:
-    """The box that it stands for as (lows, highs), if that leaves anything to search. One side may be a number."""
+    """Read bounds as (lows, highs), of which one may be a number. Returns None if that leaves nothing to search."""
     with suppress(TypeError, ValueError):
         lows, highs = bounds
         if np.ndim(lows) or np.ndim(highs):
@@ -87,6 +88,7 @@ def _from_sides(bounds: Any) -> Floats | None:
 
 
 def _fixed(box: Floats) -> int:
+    """Count the variables whose two bounds are equal."""
     return int(np.count_nonzero(box[:, 0] == box[:, 1]))
 
 
@@ -95,4 +97,7 @@ def _if_sides(sides: Floats) -> str:
 
 
 def _show(box: Floats) -> str:
-    return f"[{', '.join([*map(show_pair, box[:_SHOWN]), *['...'] * (len(box) > _SHOWN)])}]"
+    pairs = [show_pair(pair) for pair in box[:_SHOWN]]
+    if len(box) > _SHOWN:
+        pairs.append("...")
+    return f"[{', '.join(pairs)}]"

@@ -27,10 +27,12 @@ def unknown(kind: str, name: object, valid: Iterable[str], also: Iterable[str] =
 
 
 def first_line(error: BaseException) -> str:
-    """The start of an error's message, or the name of its type if it has none."""
+    """Return the first line of an error's message, or the name of its type if it has none."""
     return str(error).strip().partition("\n")[0] or type(error).__name__
 
 
 def in_one_line(error: BaseException) -> str:
-    """Such as `OSError: no space left`, or `MemoryError` for an error with no message."""
-    return ": ".join(dict.fromkeys([type(error).__name__, first_line(error)]))
+    """Describe an error as in `OSError: no space left`, or as in `MemoryError` if it has no message."""
+    kind = type(error).__name__
+    message = first_line(error)
+    return kind if message == kind else f"{kind}: {message}"

@@ -24,7 +24,7 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 
 
 def read_text(path: str | Path) -> str:
-    """The file's text, as `decode_text` gives it."""
+    """Return a file's text in whatever encoding it was saved, or refuse a file that cannot be read."""
     try:
         data = Path(path).read_bytes()
     except OSError as error:
@@ -33,7 +33,10 @@ def read_text(path: str | Path) -> str:
 
 
 def decode_text(data: bytes, path: str | Path) -> str:
-    """A file's text, with plain line ends. A code page can only be guessed, so the guess is logged."""
+    """Return the bytes of the file at `path` as text, with plain line ends.
+
+    A code page can only be guessed, so the guess is logged.
+    """
     encoding = _unicode_encoding(data)
     guess = None if encoding else _code_page(data)
     try:
@@ -154,7 +157,7 @@ def _explain(error: yaml.MarkedYAMLError, text: str) -> str:
 
 
 def write_text(path: Path, text: str) -> Path:
-    """Replaces the file in one step, so that neither a reader nor a full disk meets half of it."""
+    """Write a file in one step, so that neither a reader nor a full disk meets half of it. Returns its path."""
     path.parent.mkdir(parents=True, exist_ok=True)
     if path.exists() and not path.is_file():
         path.write_text(text, encoding="utf-8", newline="")
@@ -169,7 +172,7 @@ def write_text(path: Path, text: str) -> Path:
 
 
 def file_stamp(file: Path) -> tuple[int, int] | None:
-    """Changes when the file is written."""
+    """Return a file's time and size, which change when it is written, or None if it cannot be found."""
     try:
         status = file.stat()
     except OSError:
@@ -178,10 +181,10 @@ def file_stamp(file: Path) -> tuple[int, int] | None:
 
 
 def shipped_folder(name: str) -> Path:
-    """`conf`, `experiments` or `ablations`, which are installed inside the package."""
+    """Return the path of `conf`, `experiments` or `ablations`, which are installed inside the package."""
     return Path(*import_module(f"hep.{name}").__path__)
 
 
 def dump_yaml(tree: Tree) -> str:
-    """YAML in the keys' own order."""
+    """Return a mapping as YAML, with its keys in their own order."""
     return yaml.safe_dump(tree, sort_keys=False, allow_unicode=True)

@@ -21,4 +21,4 @@ OnProgress = Callable[[Progress], object]
 
 
 def ignore_progress(step: Progress) -> None:
-    """The callback of those who give none."""
+    """Do nothing. It stands in when the user gives no `progress` callback."""

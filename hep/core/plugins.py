@@ -17,14 +17,14 @@ _NAME = re.compile(r"\w[\w.-]*(?<!\.yaml)(?<!\.yml)")
 
 
 class Plugin(NamedTuple):
-    """One entry point."""
+    """A variant or a suite that an installed package offers through an entry point."""
 
     kind: str
     """`variant` or `suite`."""
     name: str
     value: str
     package: str
-    """With its version."""
+    """The package's name and version."""
     rival: str = ""
     """Another package that offers the same name."""
 
@@ -32,7 +32,7 @@ class Plugin(NamedTuple):
         return f"the {self.kind} {self.name} of the package {self.package}"
 
     def reference(self) -> str:
-        """What it points to, as `module:name`."""
+        """Return what the entry point refers to, as `module:name`, or refuse a plug-in that cannot be used."""
         if self.rival:
             raise self.broken(f"the package {self.rival} offers that name too; uninstall one of them")
         if not _NAME.fullmatch(self.name):
@@ -42,17 +42,17 @@ class Plugin(NamedTuple):
         return reference
 
     def broken(self, cause: object) -> InputError:
-        """The error for whoever names it."""
+        """Return the error to raise when the user names this plug-in and it does not work."""
         return InputError(f"{self} cannot be used: {cause}")
 
 
 def plugins(kind: str) -> dict[str, Plugin]:
-    """The variants or the suites, by name."""
+    """Return the installed plug-ins of a `kind`, which is `variant` or `suite`, by their names."""
     return {name: plugin for (its_kind, name), plugin in _installed()[0].items() if its_kind == kind}
 
 
 def unreadable_packages() -> list[str]:
-    """A line for each package whose entry points speak of hep and cannot be read."""
+    """Return a line for each package whose entry points speak of hep and cannot be read."""
     return _installed()[1]
 
 
@@ -63,9 +63,13 @@ def _installed() -> tuple[dict[tuple[str, str], Plugin], list[str]]:
 
 @lru_cache(maxsize=1)
 def _scan(path: object) -> tuple[dict[tuple[str, str], Plugin], list[str]]:
-    """Package by package, since `metadata.entry_points` gives up at the first malformed file."""
+    """Return the plug-ins and the faults found. `path` serves only as the cache's key.
+
+    It goes package by package, since `metadata.entry_points` gives up at the first malformed file.
+    """
     found: dict[tuple[str, str], Plugin] = {}
-    faults, seen = [], set()
+    faults = []
+    seen = set()
     for distribution in metadata.distributions():
         with suppress(OSError, ValueError):
             if "[hep." not in (distribution.read_text("entry_points.txt") or ""):

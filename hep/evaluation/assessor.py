@@ -22,13 +22,15 @@ _INFEASIBLE = 1e18
 
 
 class Assessor:
-    """Gives a table with a row a point: the objective's value, the constraints' values, and the point itself.
+    """Evaluates a problem's objective and constraints, and ranks the points by what it finds.
 
-    The point comes back because equalities move it.
+    What it finds is a table with a row for each point: the objective's value, the constraints' values, and the point
+    itself. The point comes back because equalities move it.
     """
 
     def __init__(self, problem: Problem, variables: Variables) -> None:
-        self.evaluate, self.dim = problem.evaluate, problem.dim
+        self.evaluate = problem.evaluate
+        self.dim = problem.dim
         self.pointwise = isinstance(self.evaluate, Pointwise)
         parts = read_constraints(problem.constraints, problem.dim)
         probes = variables.at_shares(problem.start_bounds, np.random.default_rng(0).random((_PROBES, self.dim)))
@@ -38,15 +40,19 @@ class Assessor:
         if len(bands.precision):
             self._repair = Repair(self.constraints, bands, variables, problem.start_bounds, probes, values)
         self.repairs = self._repair is not None
-        """Whether it moves points. Then it takes them before their integers are rounded."""
+        """Whether it moves points onto equalities. Then it takes them before their integers are rounded."""
         self.width = 1 + len(self.constraints) + self.dim
         self.logged_width = self.width if self._repair else self.width - self.dim
-        """How many of the first columns do not follow from the point that was asked for."""
+        """How many columns a checkpoint logs: the first ones, which do not follow from the point that was asked for."""
         self._limits = np.array([self.constraints.lower, self.constraints.upper, self.tolerance])
-        self._sign, self._warned = problem.sign, False
+        self._sign = problem.sign
+        self._warned = False
 
     def __call__(self, points: Floats) -> Floats:
-        """The constraints come first, so a simulation that they share with the objective need only be cached once."""
+        """Evaluate points of shape (n, dim), in the user's units, and return their table, of shape (n, width).
+
+        The constraints come first, so a simulation that they share with the objective need only be cached once.
+        """
         table = np.empty((len(points), self.width))
         if self._repair:
             for row, point in zip(table, points, strict=True):
@@ -69,7 +75,11 @@ class Assessor:
         return table
 
     def judge(self, table: Floats) -> Floats:
-        """Four rows: each point's merit, its value to minimise, `maxcv`, and that again unless it is feasible."""
+        """Return the verdicts on a table of n points, as an array of shape (4, n).
+
+        Its rows are the merit that an optimiser sees, the objective's value as one to minimise, the largest violation
+        (`maxcv`), and that violation again but with 0 for a point that is feasible within the tolerance.
+        """
         verdicts = np.zeros((4, len(table)))
         verdicts[:2] = np.fmin(self._sign * table[:, 0], np.inf)  # NaN too becomes inf
         if len(self.constraints):
@@ -79,9 +89,10 @@ class Assessor:
 
 @lean_kernel
 def _judge(table: Floats, limits: Floats, verdicts: Floats) -> None:
-    """The merit, which is what an optimiser sees, puts points in the order of Deb's (2000) rules.
+    """Fill in the merits and violations of `verdicts`. The rows of `limits` are lower, upper and tolerance.
 
-    It depends on no other point, so values from early and late in a run can be compared.
+    The merit puts points in the order of Deb's (2000) rules. It depends on no other point, so values from early and
+    late in a run can be compared.
     """
     size = limits.shape[1]
     for i in range(len(table)):
@@ -89,16 +100,24 @@ def _judge(table: Floats, limits: Floats, verdicts: Floats) -> None:
         feasible = True
         for k in range(size):
             found, lower, upper = table[i, 1 + k], limits[0, k], limits[1, k]
-            excess = 0.0 if lower <= found <= upper else lower - found if found < lower else found - upper
+            if lower <= found <= upper:
+                excess = 0.0
+            elif found < lower:
+                excess = lower - found
+            else:
+                excess = found - upper
             excess = excess if excess < np.inf else np.inf
-            worst, total, feasible = max(worst, excess), total + excess, feasible and excess <= limits[2, k]
+            worst = max(worst, excess)
+            total += excess
+            feasible = feasible and excess <= limits[2, k]
         if not feasible:
             # A little of the other violations gives a slope where the worst one is flat.
             decades = math.log10(min(worst + 1e-3 * total / size, 1e308))
             verdicts[0, i] = _INFEASIBLE * 100 ** (decades / (abs(decades) + 8) if worst < np.inf else 1.0)
         elif verdicts[1, i] > _CEILING:
             verdicts[0, i] = _CEILING * min(1 + math.log(verdicts[1, i] / _CEILING), 1000)
-        verdicts[2, i], verdicts[3, i] = worst, 0.0 if feasible else worst
+        verdicts[2, i] = worst
+        verdicts[3, i] = 0.0 if feasible else worst
 
 
 Assessed = Generator[tuple[int, Floats], None, None]
@@ -107,10 +126,13 @@ SecondsLeft = Callable[[], float]
 
 
 class InTurn:
-    """Evaluates batches in this process. Its subclasses spread them."""
+    """Evaluates batches in this process. Its subclasses spread them over workers."""
 
     def __call__(self, assessor: Assessor, points: Floats, seconds_left: SecondsLeft | None) -> Assessed:
-        """Until the time is up, and one point at a time unless the objective takes rows."""
+        """Evaluate points of shape (n, dim) until the time is up, and yield the parts of their table.
+
+        They go one at a time, unless the objective takes rows.
+        """
         size = 1 if assessor.pointwise else len(points)
         for place in range(0, len(points), size):
             yield place, assessor(points[place : place + size])

@@ -17,7 +17,7 @@ from hep.core.wording import listing
 from hep.evaluation.checkpoint_file import ELSEWHERE, FORMAT, CheckpointFile, Records, new_records
 
 _VERSION = -1
-"""In place of an evaluation's number, in a record whose `asked` is a version of the user's functions."""
+"""A record with this `number` holds no evaluation. Its `asked` is a version of the user's functions."""
 
 
 class OtherRun(InputError):
@@ -40,7 +40,9 @@ class Checkpoint:
         """How long the run had taken when it was last written."""
         self.doubted = False
         """Whether the user's functions may not be those that gave the values."""
-        self._version, self._opened, self._written = version, monotonic(), False
+        self._version = version
+        self._opened = monotonic()
+        self._written = False
         self._records: Records = new_records(0, {"format": 1, "columns": 0})
         self._versions: set[int] = set()
         self._file = CheckpointFile(self.path)
@@ -52,12 +54,13 @@ class Checkpoint:
         if found and len(evaluations := _evaluations(found[1])):
             self.about, records = found
             self._versions = set(records["asked"][records["number"] == _VERSION].tolist())
-            self._records, self.seconds = evaluations, float(evaluations["seconds"].max())
+            self._records = evaluations
+            self.seconds = float(evaluations["seconds"].max())
         self._numbers: Ints = self._records["number"].copy()
 
     @property
     def evaluations(self) -> int:
-        """How many it held when it was opened."""
+        """How many evaluations the log held when it was opened."""
         return len(self._numbers)
 
     @property
@@ -72,11 +75,15 @@ class Checkpoint:
 
     @property
     def original(self) -> Path:
-        """Where a file that `lacks_points` is kept, if the replay could not find them all."""
+        """Where a copy of a file that `lacks_points` is kept, if the replay could not find all its points."""
         return self.path.with_name(f"{self.path.name}.format1")
 
     def bind_run(self, run: Mapping[str, Any], columns: int, dim: int, kept: Mapping[str, Any]) -> None:
-        """Refuses the log of another `run`. An evaluation has so many `columns`, and `kept` goes into `about`."""
+        """Say which run the log is for, or raise `OtherRun` if it holds another's evaluations.
+
+        `run` has all that tells one run from another; only its budget may grow. Each evaluation has `columns` numbers
+        and a point of `dim` variables. `kept` is stored too, and a later call finds it in `about`.
+        """
         run = json.loads(json.dumps(run))
         if self.about:
             old = self.about["run"]
@@ -91,20 +98,23 @@ class Checkpoint:
         self._header = {"format": FORMAT, "run": run, "columns": columns, "dim": dim, **kept}
         self._header["inherited"] = self.about.get("inherited", 0)
         if self.about.get("format") != FORMAT:
-            bare, self._records = self._records, new_records(len(self._records), self._header)
-            for field in ("number", "asked", "seconds", "columns") if len(bare) else ():
-                self._records[field] = bare[field]
+            bare = self._records
+            self._records = new_records(len(bare), self._header)
+            if len(bare):
+                for field in ("number", "asked", "seconds", "columns"):
+                    self._records[field] = bare[field]
         self._first_version = self._version() if self._version else None
         self.doubted = bool(self.about and self._version and self._first_version not in self._versions)
 
     def refusal(self, cause: str) -> OtherRun:
-        """The error for a log of some other run."""
+        """Return the error which says that the log is of some other run, and why."""
         return OtherRun(f"the checkpoint {self.path} is of another problem or run: {cause}; {ELSEWHERE}")
 
     def recall(self, first: int, points: Floats) -> tuple[Ints, Floats] | None:
-        """Of a batch that begins with evaluation number `first`: the places of the known points, and their columns.
+        """Look up a batch of points, of shape (n, dim), that begins with evaluation number `first`.
 
-        None if the log has other points in those places.
+        Returns the places in the batch of the k points that are logged, and their columns, of shape (k, columns).
+        Returns None if the log has other points in those places.
         """
         records = self._records[slice(*self._numbers.searchsorted([first, first + len(points)]))]
         places = records["number"] - first
@@ -115,11 +125,14 @@ class Checkpoint:
         return (places, records["columns"]) if same.all() else None
 
     def goes_beyond(self, evaluations: int) -> bool:
-        """Whether it holds any after the first so many."""
+        """Whether the log holds any evaluation after the first so many."""
         return bool(len(self._numbers) and self._numbers[-1] >= evaluations)
 
     def inherit_all(self) -> None:
-        """From now on nothing that it holds is replayed. The numbers close up, over any that workers never finished."""
+        """Mark every logged evaluation as inherited, so that none is replayed from now on.
+
+        They are numbered again, without the gaps of those that workers never finished.
+        """
         if self._written and (found := self._file.read()):
             # Of an evaluation that is in both, only the one in memory may know its point.
             self._records = _evaluations(np.concatenate([self._records, found[1]]))
@@ -127,32 +140,38 @@ class Checkpoint:
         self._header["inherited"] = len(self._records)
 
     def inheritance(self) -> tuple[Floats, Floats]:
-        """The points and the columns of the inherited evaluations. A point that is not known is NaN."""
+        """Return the points and the columns of the inherited evaluations, a row each. What is not known is NaN."""
         records = self._records[self._numbers < self.inherited]
-        points, columns = np.full((self.inherited, self._header["dim"]), np.nan), self._header["columns"]
+        points = np.full((self.inherited, self._header["dim"]), np.nan)
+        columns = self._header["columns"]
         values = np.full((self.inherited, columns), np.nan)  # a record that was damaged still counts
-        points[records["number"]], values[records["number"]] = records["point"], records["columns"]
+        points[records["number"]] = records["point"]
+        values[records["number"]] = records["columns"]
         return points, values
 
     def add(self, numbers: Ints, points: Floats, columns: Floats) -> None:
-        """Log new evaluations."""
+        """Log n new evaluations: their numbers in the run, their points (n, dim) and their columns (n, columns)."""
         if self.about != self._header:
             self._write_header()
         if not self._written:
             self._written = True
             self._note_version(self._first_version)
         records = self._new_records(numbers, _digests(points))
-        records["columns"], records["point"] = columns, points
+        records["columns"] = columns
+        records["point"] = points
         self._file.append(records)
 
     def close(self) -> None:
-        """A function that keeps a list of its calls has another version by now, and is the same function."""
+        """Note the present version of the user's functions, and close the file.
+
+        A function that keeps a list of its calls has another version by now, and is still the same function.
+        """
         with closing(self._file):
             if self._written:
                 self._note_version(self._version() if self._version else None)
 
     def _write_header(self) -> None:
-        """An existing log gets another when its format, its budget or what is inherited has changed."""
+        """Write the first line. An existing log is rewritten, since its format, budget or inheritance has changed."""
         if not self.about:
             self._file.start(self._header)
         else:
@@ -169,13 +188,14 @@ class Checkpoint:
 
     def _new_records(self, numbers: Ints, asked: list[int]) -> Records:
         records = np.zeros(len(numbers), self._records.dtype)
-        records["number"], records["asked"] = numbers, asked
+        records["number"] = numbers
+        records["asked"] = asked
         records["seconds"] = self.seconds + monotonic() - self._opened
         return records
 
 
 def _evaluations(records: Records) -> Records:
-    """In the order of their numbers, and of two with one number the first."""
+    """Return the records of evaluations in the order of their numbers. Of two with one number, the first is kept."""
     records = records[records["number"] != _VERSION]
     return records[np.unique(records["number"], return_index=True)[1]]
 

@@ -29,7 +29,7 @@ Records = np.ndarray
 
 
 def new_records(count: int, about: Mapping[str, Any]) -> Records:
-    """Empty records for the file that has this first line. A point is NaN for as long as it is not known."""
+    """Return empty records for a file whose first line is `about`. A point is NaN for as long as it is not known."""
     fields: list[Any] = [("check", "<u4"), ("number", "<i8"), ("asked", "<u8"), ("seconds", "<f4")]
     fields.append(("columns", "<f8", (about["columns"],)))
     if about["format"] == 1:
@@ -40,12 +40,12 @@ def new_records(count: int, about: Mapping[str, Any]) -> Records:
 
 
 class CheckpointFile:
-    """The open file, which this process alone may write."""
+    """An open checkpoint file, which this process alone may write."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self._end: int | None = None
-        """Where its whole records end, until it is first written."""
+        """Where the last whole record ends. It is set by reading, and None again after the first write."""
         self._synced = monotonic()
         self._unsynced = False
         with self._explained():
@@ -53,7 +53,7 @@ class CheckpointFile:
             self._file = open_locked(path)
 
     def read(self) -> tuple[dict[str, Any], Records] | None:
-        """The first line and the sound records. None if not even that line is whole."""
+        """Return the first line and the undamaged records, or None if not even that line is whole."""
         with self._explained():
             self._file.seek(0)
             if not _MARK.startswith(self._file.read(len(_MARK))):
@@ -65,7 +65,9 @@ class CheckpointFile:
             about = json.loads(content[:end])
             if about["format"] > FORMAT:
                 raise InputError(f"the checkpoint {self.path} is from a newer release of hep; upgrade to resume it")
-            kind, _ = new_records(0, about).dtype, about["run"].keys()
+            kind = new_records(0, about).dtype
+            if not isinstance(about["run"], dict):
+                raise TypeError
         except (json.JSONDecodeError, UnicodeError, LookupError, TypeError, AttributeError):
             raise InputError(f"the checkpoint {self.path} is damaged; {ELSEWHERE}") from None
         records = np.frombuffer(content, kind, (len(content) - end - 1) // kind.itemsize, end + 1)
@@ -74,14 +76,14 @@ class CheckpointFile:
         return about, records[records["check"] == _checks(records)]
 
     def start(self, about: Mapping[str, Any]) -> None:
-        """Make it the empty log of this run."""
+        """Empty the file, and write `about` as its first line."""
         with self._explained():
             self._file.truncate(0)
             self._end = None
             _write(self._file, _first_line(about))
 
     def append(self, records: Records) -> None:
-        """Each write reaches the system at once, so it outlives this process. The disk gets them within seconds."""
+        """Add records. They reach the system at once, so they outlive this process, and the disk within seconds."""
         with self._explained():
             if self._end is not None:
                 self._file.truncate(self._end)  # a record may be cut short
@@ -90,10 +92,11 @@ class CheckpointFile:
             self._unsynced = True
             if monotonic() > self._synced + _SYNC_SECONDS:
                 os.fsync(self._file.fileno())
-                self._synced, self._unsynced = monotonic(), False
+                self._synced = monotonic()
+                self._unsynced = False
 
     def replace(self, about: Mapping[str, Any], records: Records) -> None:
-        """Give it other contents, whole or not at all, whenever the process dies."""
+        """Give the file other contents, whole or not at all, whenever the process dies."""
         with self._explained():
             target = self.path.resolve()
             draft = target.with_name(f"{target.name}.draft")
@@ -108,17 +111,18 @@ class CheckpointFile:
                 new.close()
                 draft.unlink(missing_ok=True)
                 raise
-            old, self._file, self._end = self._file, new, None
+            old, self._file = self._file, new
+            self._end = None
             old.close()
 
     def copy_to(self, path: Path) -> None:
-        """Through the open file, since closing any other handle on it would end the lock."""
+        """Copy the file. It reads through the open handle, since closing any other would end the lock."""
         with self._explained(), path.open("wb") as copy:
             self._file.seek(0)
             shutil.copyfileobj(self._file, copy)
 
     def close(self) -> None:
-        """Once the disk has everything."""
+        """Wait until the disk has everything, and close the file."""
         with self._file, self._explained():
             if self._unsynced:
                 os.fsync(self._file.fileno())
@@ -138,12 +142,14 @@ def _first_line(about: Mapping[str, Any]) -> bytes:
 
 
 def _sealed(records: Records) -> bytes:
+    """Fill in the records' checksums, and return their bytes."""
     records["check"] = _checks(records)
     return records.tobytes()
 
 
 def _checks(records: Records) -> list[int]:
-    content, size = memoryview(records.tobytes()), records.itemsize
+    content = memoryview(records.tobytes())
+    size = records.itemsize
     return [crc32(content[start + 4 : start + size]) for start in range(0, len(content), size)]
 
 

@@ -24,7 +24,7 @@ _LIMITS_OF_TYPE = {"eq": (0.0, 0.0), "ineq": (0.0, np.inf)}
 
 @dataclass(frozen=True)
 class Constraint:
-    """One of those that were given."""
+    """One constraint as the user gave it: a function whose values must lie from `lower` to `upper`."""
 
     name: str
     fun: Callable[..., Any]
@@ -38,7 +38,7 @@ class Constraint:
     """What was given with it and has no effect."""
 
     def __call__(self, x: Floats) -> Floats:
-        """Its values at a point, of which it gets a copy."""
+        """Return the constraint's values at a point of shape (dim,), as a vector. The function gets a copy of it."""
         returned = self.fun(x[None].copy() if self.takes_rows else x.copy(), *self.args)
         if isinstance(returned, float):
             return np.array([returned])
@@ -51,7 +51,7 @@ class Constraint:
 
 
 def read_constraints(given: Any, dim: int, name: str = "constraints") -> list[Constraint]:
-    """Checks their form. None of them is called."""
+    """Return the user's constraints on `dim` variables as a flat list, or refuse their form. None is called."""
     if given is None:
         return []
     if isinstance(given, list | tuple | set | Iterator | ValuesView):
@@ -68,7 +68,7 @@ def read_constraints(given: Any, dim: int, name: str = "constraints") -> list[Co
 
 
 def about_ignored(parts: list[Constraint]) -> Iterator[str]:
-    """A line for each of SciPy's options that was given and has no effect."""
+    """Yield a line for each of SciPy's options that was given and has no effect."""
     for key, reason in _IGNORED.items():
         if names := [part.name for part in parts if key in part.ignored]:
             yield f"{key} of {some(names, 3)} is ignored: {reason}"
@@ -83,7 +83,8 @@ def _from_dictionary(given: Mapping[str, Any], name: str) -> Constraint:
         )
     args = given.get("args", ())
     args = tuple(args) if isinstance(args, tuple | list) else (args,)
-    return Constraint(name, given["fun"], *limits, args, ignored=("jac",) * (given.get("jac") is not None))
+    ignored = () if given.get("jac") is None else ("jac",)
+    return Constraint(name, given["fun"], *limits, args, ignored=ignored)
 
 
 def _from_scipy(given: Any, dim: int, name: str) -> Constraint:
@@ -104,27 +105,34 @@ def _from_scipy(given: Any, dim: int, name: str) -> Constraint:
             f"{name} needs numbers for lb and ub, with lb at most ub and np.inf for no limit; "
             f"got {given.lb!r:.40} and {given.ub!r:.40}"
         )
-    ignored = ("jac",) * callable(getattr(given, "jac", None))
-    ignored += ("keep_feasible",) * bool(np.any(getattr(given, "keep_feasible", False)))
-    return Constraint(name, fun, lower, upper, kinds="fiub", ignored=ignored)
+    ignored = []
+    if callable(getattr(given, "jac", None)):
+        ignored.append("jac")
+    if np.any(getattr(given, "keep_feasible", False)):
+        ignored.append("keep_feasible")
+    return Constraint(name, fun, lower, upper, kinds="fiub", ignored=tuple(ignored))
 
 
 class Constraints:
-    """All of a problem's. They are called once at `point`, which shows how many values each has.
+    """All the constraints of a problem, as one function with limits `lower` and `upper` for each of its values.
 
-    They take one point at a time. Beside a `vectorized` objective, one that indexes rows gets a row.
+    They are called once at `point`, which shows how many values each has. They take one point at a time. Beside a
+    `vectorized` objective, one that indexes rows gets an array of one row.
     """
 
     def __init__(self, parts: list[Constraint], point: Floats, *, vectorized: bool = False) -> None:
-        self._parts, self._sizes = [], []
-        first, limits = [np.empty(0)], [np.empty((2, 0))]
+        self._parts = []
+        self._sizes = []
+        first = [np.empty(0)]
+        limits = [np.empty((2, 0))]
         for part in parts:
             try:
                 values = part(point)
             except IndexError:
                 if not vectorized:
                     raise
-                values = (part := replace(part, takes_rows=True))(point)
+                part = replace(part, takes_rows=True)
+                values = part(point)
             if (given := np.size(part.lower)) not in (1, len(values)):
                 raise InputError(f"{part.name} has {count(len(values), 'value')}, but {count(given, 'limit')}")
             limits.append(np.array([np.broadcast_to(end, len(values)) for end in (part.lower, part.upper)]))
@@ -138,7 +146,7 @@ class Constraints:
         return len(self.lower)
 
     def __call__(self, x: Floats) -> Floats:
-        """The values at a point."""
+        """Return all the constraints' values at a point of shape (dim,), as one vector."""
         values = [part(x) for part in self._parts]
         for part, size, own in zip(self._parts, self._sizes, values, strict=True):
             if len(own) != size:
@@ -146,7 +154,7 @@ class Constraints:
         return values[0] if len(values) == 1 else np.concatenate(values)
 
     def of_rows(self, rows: Floats) -> Floats:
-        """A row of values for each point."""
+        """Return the constraints' values at points of shape (n, dim), with a row for each point."""
         if len(self._parts) == 1 and isinstance(self._parts[0].fun, RowConstraints):
             return self._parts[0].fun.evaluate(rows)
         return np.array([self(x) for x in rows])

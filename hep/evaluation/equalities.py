@@ -23,7 +23,12 @@ _HALVINGS = 8
 
 
 class Bands(NamedTuple):
-    """The narrow ranges. Each lies between two limits, which have a row each in the first three fields."""
+    """The equalities and narrow ranges of a problem. Each is a band between two limits.
+
+    For b bands the first three fields have shape (2, b), with a row for each limit. `places` says which of the
+    constraints' values it limits, and `signs` is -1 for a lower limit and 1 for an upper one. `limits` holds it times
+    that sign. `precision`, of shape (b,), says how closely each band has to be met.
+    """
 
     places: Ints
     signs: Floats
@@ -31,24 +36,27 @@ class Bands(NamedTuple):
     precision: Floats
 
     def excesses(self, values: Floats) -> Floats:
-        """By how much the constraints' values pass the two limits; negative if they do not."""
+        """Return by how much the constraints' values pass each limit, with shape (2, b); negative if they do not."""
         return self.signs * values[self.places] - self.limits
 
     def residuals(self, values: Floats) -> Floats:
-        """By how much the first excess has to fall."""
+        """Return by how much the excess over each band's first limit has to fall, with shape (b,)."""
         over = np.maximum(self.excesses(values), 0)
         return over[0] - over[1]
 
 
 def find_bands(constraints: Constraints, probes: Floats) -> tuple[Bands, Floats, Floats]:
-    """The bands; how far each value may pass its limits, which is 0 outside equalities; and the values at `probes`.
+    """Find the bands among the constraints, from their values at `probes`, which has shape (n, dim).
 
-    Only if the first two probes leave a band possible are the others evaluated.
+    Returns the bands; how far each value may pass its limits, which is 0 outside equalities; and a row of values for
+    each probe that was evaluated. Only if the first two probes leave a band possible are the others evaluated.
     """
-    size, tolerance = len(constraints), np.zeros(len(constraints))
+    size = len(constraints)
+    tolerance = np.zeros(len(constraints))
     limits = np.concatenate([-constraints.lower, constraints.upper])
     sides = np.flatnonzero(np.isfinite(limits))
-    values, pairs = [constraints.first_values], list[tuple[int, int, float]]()
+    values = [constraints.first_values]
+    pairs = list[tuple[int, int, float]]()
 
     def facing(amount: int) -> tuple[Floats, list[tuple[int, int, float]]]:
         values.extend(map(constraints, probes[len(values) : amount]))  # the user's code keeps NumPy's warnings
@@ -69,21 +77,25 @@ def find_bands(constraints: Constraints, probes: Floats) -> tuple[Bands, Floats,
             margin = min(width / 2, max(1e-6 * width, 1e-3 * precision))  # lest rounding leave a point outside
             found.append((sides[i], sides[j], margin, precision))
     columns = np.array(found).reshape(-1, 4).T
-    both, (margins, precisions) = columns[:2].astype(np.int64), columns[2:]
+    both = columns[:2].astype(np.int64)
+    margins, precisions = columns[2:]
     bands = Bands(both % max(1, size), np.where(both < size, -1.0, 1.0), limits[both] - margins, precisions)
     return bands, tolerance, np.array(values)
 
 
 def _facing(excess: Floats, places: Ints, limits: Floats) -> list[tuple[int, int, float]]:
-    """The pairs of limits whose excesses always have one sum, with the width of the range between them."""
-    pairs, taken = [], np.zeros(len(excess), dtype=bool)
-    changes, slack = excess[:, 1] - excess[:, 0], 1e-9 * np.ptp(excess, axis=1)
+    """Return the pairs of limits whose excesses always have one sum, with the width of the range between them."""
+    pairs = []
+    taken = np.zeros(len(excess), dtype=bool)
+    changes = excess[:, 1] - excess[:, 0]
+    slack = 1e-9 * np.ptp(excess, axis=1)
     for i in range(len(excess)):
         if taken[i]:
             continue
         taken[i] = True
         others = np.flatnonzero(((places == places[i]) | (np.abs(changes + changes[i]) < slack[i])) & ~taken)
-        own, sums = places[others] == places[i], excess[others] + excess[i]
+        own = places[others] == places[i]
+        sums = excess[others] + excess[i]
         widths = np.where(own, limits[others] + limits[i], -sums[:, 0])
         widths[~own & ~(np.ptp(sums, axis=1) < slack[i])] = np.inf
         if len(others) and widths.min() < np.inf:
@@ -107,7 +119,9 @@ class Repair:
         probes: Floats,
         values: Floats,
     ) -> None:
-        self._constraints, self._bands, self._variables = constraints, bands, variables
+        self._constraints = constraints
+        self._bands = bands
+        self._variables = variables
         self._box = np.ascontiguousarray(variables.box.T)
         self._widths = np.ptp(variables.search_range(start), axis=1)
         self._real = ~variables.whole & (self._widths > 0)
@@ -116,7 +130,10 @@ class Repair:
         nearest_on_planes(probes[0], np.zeros((1, len(start))), np.zeros(1), self._widths, self._box)
 
     def __call__(self, wish: Floats) -> tuple[Floats, Floats]:
-        """The point for one whose integers are not yet rounded, and the constraints' values there."""
+        """Return the repaired point for `wish`, and the constraints' values there.
+
+        `wish` has shape (dim,), and its integers are not yet rounded.
+        """
         x = self._variables.on_grid(wish)
         scale = np.where(self._variables.logarithmic, x * self._widths, self._widths)
         x, values = self._newton(x, scale * self._real)
@@ -127,21 +144,27 @@ class Repair:
         return x, values
 
     def _levels(self, values: Floats) -> Floats:
+        """Return the excess over each band's first limit, which is the function whose slopes Newton's method uses."""
         return self._bands.excesses(values)[0]
 
     def _miss(self, values: Floats) -> float:
-        """At most 1 once every band is met; inf for NaN."""
+        """Return the worst residual in units of its precision: at most 1 once every band is met, and inf for NaN."""
         miss = float(np.abs(self._bands.residuals(values) / self._bands.precision).max())
         return miss if miss < np.inf else np.inf
 
     def _newton(self, x: Floats, scale: Floats) -> tuple[Floats, Floats]:
-        values, slopes = self._constraints(x), self._planes
+        """Move `x` towards the bands, and return it with the constraints' values. A variable of scale 0 is held."""
+        values = self._constraints(x)
+        slopes = self._planes
         miss = self._miss(values)
-        for _ in range(_STEPS if scale.any() else 0):
+        if not scale.any():
+            return x, values
+        for _ in range(_STEPS):
             if not _MET < miss < np.inf:
                 break
             fresh = slopes is None
-            slopes = self._slopes(x, values, scale) if slopes is None else slopes
+            if slopes is None:
+                slopes = self._slopes(x, values, scale)
             trial = nearest_on_planes(x, slopes, self._bands.residuals(values), scale, self._box)
             for _ in range(_HALVINGS if fresh else 1):
                 if (trial_miss := self._miss(trial_values := self._constraints(trial))) < miss:
@@ -159,12 +182,12 @@ class Repair:
         return x, values
 
     def _slopes(self, x: Floats, values: Floats, scale: Floats) -> Floats:
-        steps = np.maximum(_DIFFERENCE * scale, 1e-12 * np.abs(x)) * (scale > 0)
+        steps = np.where(scale > 0, np.maximum(_DIFFERENCE * scale, 1e-12 * np.abs(x)), 0.0)
         ends = np.clip(np.where(x + steps <= self._box[1], x + steps, x - steps), *self._box)
         return np.nan_to_num(self._differences(x, self._levels(values), ends), posinf=0, neginf=0)
 
     def _differences(self, x: Floats, values: Floats, ends: Floats) -> Floats:
-        """The slopes from a point towards `ends`, one variable at a time."""
+        """Return the slopes from a point towards `ends`, found by moving one variable at a time."""
         slopes = np.zeros((len(values), len(x)))
         for j in np.flatnonzero(ends != x):
             moved = x.copy()
@@ -175,6 +198,7 @@ class Repair:
         return slopes
 
     def _slopes_if_linear(self, start: Floats, probes: Floats, values: Floats) -> Floats | None:
+        """Return the bands' slopes if they predict the `values` at all the probes, and else None."""
         x = probes[0]
         farther = np.where(x - start[:, 0] > start[:, 1] - x, start[:, 0], start[:, 1])
         slopes = self._differences(x, values[0], self._variables.on_grid(farther))
@@ -188,7 +212,9 @@ class Repair:
         They start from their fractions in `wish`, which lets a search say which of them it would rather give up.
         """
         assert self._planes is not None
-        (low, high), residuals, scale = self._box, self._bands.residuals(values), scale.copy()
+        low, high = self._box
+        residuals = self._bands.residuals(values)
+        scale = scale.copy()
         with np.errstate(invalid="ignore"):  # from a range that is wider by 1, into the box
             drawn_in = wish - np.nan_to_num((wish - (low + high) / 2) / (high - low + 1))
         moved = np.where(self._real, x, np.clip(drawn_in, low, high))
@@ -196,12 +222,13 @@ class Repair:
             left = residuals + (self._planes * (moved - x)).sum(axis=1)
             moved = nearest_on_planes(moved, self._planes, left, scale, self._box)
             surest = free[np.abs(moved - nearest_whole(moved))[free].argmin()]
-            moved[surest], scale[surest] = nearest_whole(moved[surest]), 0.0
+            moved[surest] = nearest_whole(moved[surest])
+            scale[surest] = 0.0
         return moved
 
 
 def _broyden(slopes: Floats, step: Floats, change: Floats, scale: Floats) -> Floats:
-    """The least change to the slopes that explains the last step, with each variable measured in its `scale`."""
+    """Return the slopes after the least change that explains the last step, each variable in units of its `scale`."""
     scale = np.where(scale > 0, scale, 1.0)
     along = step / scale
     if not (length := (along * along).sum()):

@@ -23,10 +23,12 @@ _NOISE_TRIALS = 5
 
 
 class RealObjective(Objective):
-    """`target` and `x0` are in the user's sign and units, as is the outcome; the attributes are in the optimiser's.
+    """An objective with constraints, integers, log scales, maximising, workers, a clock or a checkpoint.
 
-    The run ends at `deadline`, a reading of `monotonic`, once it has evaluated something. With `as_pointwise` a
-    target ends it within a batch, even though the function takes rows.
+    `target` and `x0` are in the user's sign and units, as is the outcome; the attributes are in the optimiser's.
+    `spread` evaluates the batches. The run ends at `deadline`, a reading of `monotonic`, once it has evaluated
+    something. With `as_pointwise` a target ends it within a batch, even though the function takes rows. Other `options`
+    go to `Objective`.
     """
 
     def __init__(
@@ -43,7 +45,8 @@ class RealObjective(Objective):
         **options: Any,
     ) -> None:
         self._variables = variables = Variables(problem.bounds, problem.integrality, problem.log_scale)
-        self.assessor, self._sign = Assessor(problem, variables), problem.sign
+        self.assessor = Assessor(problem, variables)
+        self._sign = problem.sign
         seen = replace(
             problem,
             bounds=variables.search_range(problem.bounds),
@@ -53,17 +56,24 @@ class RealObjective(Objective):
         start = None if x0 is None else variables.start_at(x0)
         super().__init__(seen, budget, target=problem.sign * target, x0=start, **options)
         self._takes_rows = False
-        self._spread, self.checkpoint, self._deadline = spread or InTurn(), checkpoint, deadline
+        self._spread = spread or InTurn()
+        self.checkpoint = checkpoint
+        self._deadline = deadline
         self.off_the_log = False
         """Whether the optimiser has asked for other points than the checkpoint holds. That has ended its turn."""
         self._lost: tuple[tuple[float, float], float] | None = None
+        """The standing and the value of the best inherited evaluation whose point is not known."""
         self._ends_within_batch = not np.isnan(target) and (self.assessor.pointwise or as_pointwise)
         self._has_evaluated = False
-        self._standing, self._best, self._maxcv = (inf, inf), np.empty(0), inf
+        self._standing = (inf, inf)
+        """The best point's violation and its value to minimise, by which points are compared in that order."""
+        self._best = np.empty(0)
+        self._maxcv = inf
 
     def outcome(self) -> Outcome:
-        """Without a feasible point, the best is the least violating."""
-        outcome, (violation, value) = super().outcome(), self._standing
+        """Return the run's result so far. Without a feasible point, the best is the least violating."""
+        outcome = super().outcome()
+        violation, value = self._standing
         return replace(
             outcome,
             best_x=self._best[-self.assessor.dim :].copy(),
@@ -89,22 +99,26 @@ class RealObjective(Objective):
             table[~known] = nan  # a value without its point must never be the result
         if len(rest := table[self.evaluations :]):
             self._count(rest)
-        self._so_far.batches, self.off_the_log, self.stopped = 1, False, self.reached_target
+        self._so_far.batches = 1
+        self.off_the_log = False
+        self.stopped = self.reached_target
         self._curves.clear()
 
     @property
     def lost_value(self) -> float | None:
-        """An inherited value that is better than the run's best, and whose point is not known."""
+        """An inherited value that is better than the run's best but whose point is not known, if there is one."""
         return self._lost[1] if self._lost and self._lost[0] < self._standing else None
 
     def best_as_start(self) -> Floats | None:
-        """The best point as the optimiser sees it, if any is known."""
+        """Return the best point as the optimiser sees it, or None if no point is known."""
         best = self._best[-self.assessor.dim :]
         return None if np.isnan(best).any() else self._variables.start_at(best.copy())[self._free]
 
     def _in_parts(self, rows: Floats) -> Floats:
+        """Return the merits of a batch. What the checkpoint holds is recalled, and the rest is evaluated."""
         points = self._variables.to_user(rows, rounded=not self.assessor.repairs)
-        table, known = np.empty((len(rows), self.assessor.width)), np.zeros(len(rows), dtype=bool)
+        table = np.empty((len(rows), self.assessor.width))
+        known = np.zeros(len(rows), dtype=bool)
         if self.checkpoint is not None:
             self._recall(self.checkpoint, points, table, known)
         try:
@@ -120,6 +134,7 @@ class RealObjective(Objective):
         return merits
 
     def _fill(self, points: Floats, table: Floats, known: Mask) -> None:
+        """Evaluate the points that are not yet `known`, writing into `table` and `known` as the answers arrive."""
         waiting = np.flatnonzero(~known[: self._needed(table, known)])
         if not len(waiting):
             return
@@ -127,7 +142,9 @@ class RealObjective(Objective):
         with closing(self._spread(self.assessor, points[waiting], clock)) as parts:
             for start, part in parts:
                 places = waiting[start : start + len(part)]
-                table[places], known[places], self._has_evaluated = part, True, True
+                table[places] = part
+                known[places] = True
+                self._has_evaluated = True
                 if self.checkpoint is not None:
                     self.checkpoint.add(
                         self.evaluations + places, points[places], part[:, : self.assessor.logged_width]
@@ -136,7 +153,7 @@ class RealObjective(Objective):
                     return
 
     def _needed(self, table: Floats, known: Mask) -> int:
-        """The rows up to the first that reaches the target, however the later ones may have overtaken it."""
+        """Return how many rows count: those up to the first that reaches the target, even if later ones came first."""
         if self._ends_within_batch:
             places = np.flatnonzero(known & (self._sign * np.where(known, table[:, 0], nan) <= self.target))
             if len(places) and len(places := places[self.assessor.judge(table[places])[3] == 0]):
@@ -148,34 +165,39 @@ class RealObjective(Objective):
         return self._deadline - monotonic() if self._has_evaluated else inf
 
     def _count(self, table: Floats) -> Floats:
+        """Count a table's rows as evaluations of the run, keep the best of them, and return their merits."""
         merits, values, maxcv, violations = self.assessor.judge(table)
         best = np.lexsort((values, violations))[0]
         if (standing := (violations.item(best), values.item(best))) < self._standing or not self.evaluations:
-            self._standing, self._best, self._maxcv = standing, table[best], maxcv.item(best)
+            self._standing = standing
+            self._best = table[best]
+            self._maxcv = maxcv.item(best)
         self.infeasible += int(np.count_nonzero(violations))
         self._so_far.add(table, np.where(violations == 0, values, inf))
         return merits
 
     def _recall(self, checkpoint: Checkpoint, points: Floats, table: Floats, known: Mask) -> None:
+        """Fill in the rows that the checkpoint holds, or end the optimiser's turn if it holds other points."""
         if self.off_the_log or (recalled := checkpoint.recall(self.evaluations, points)) is None:
             self.off_the_log = True
             raise RunEnded
         places, columns = recalled
         if len(places):
-            table[places], known[places] = self._table(points[places], columns), True
+            table[places] = self._table(points[places], columns)
+            known[places] = True
             # The last, since an x0 may be a point at which different functions agree.
             if checkpoint.doubted and len(finite := places[np.isfinite(columns[:, 0])]):
                 self._confirm(checkpoint, points[finite[-1:]], table[finite[-1]])
 
     def _table(self, points: Floats, columns: Floats) -> Floats:
-        """The rows of a `Assessor`'s table, from what a checkpoint keeps of them."""
+        """Rebuild the rows of an `Assessor`'s table from what a checkpoint keeps of them."""
         table = np.empty((len(points), self.assessor.width))
         table[:, -self.assessor.dim :] = points
         table[:, : self.assessor.logged_width] = columns
         return table
 
     def _confirm(self, checkpoint: Checkpoint, point: Floats, logged: Floats) -> None:
-        """One logged point is evaluated again, or a few times if the objective proves noisy."""
+        """Refuse the checkpoint unless a logged point still gives its row. A noisy objective is tried a few times."""
         # What is left of an equality is rounding, which no relative test can compare.
         slack = np.r_[0, self.assessor.tolerance, np.zeros(self.assessor.dim)]
 

@@ -20,9 +20,15 @@ _ITERATIONS = 30
 
 @kernel
 def nearest_on_planes(x: Floats, slopes: Floats, residuals: Floats, scale: Floats, box: Floats) -> Floats:
-    """A y with slopes (y - x) = -residuals. Each variable is measured in its `scale`, and a scale of 0 holds it."""
+    """Return the point y of the box that is nearest to `x` and has slopes (y - x) = -residuals.
+
+    `x` and `scale` have shape (dim,), `slopes` (planes, dim) and `residuals` (planes,). `box` has shape (2, dim): the
+    lower bounds, then the upper ones. Each variable moves in units of its `scale`, and a scale of 0 holds it.
+    """
     planes, dim = slopes.shape
-    a, b, room = np.zeros((planes, dim)), np.zeros(planes), np.zeros((2, dim))
+    a = np.zeros((planes, dim))
+    b = np.zeros(planes)
+    room = np.zeros((2, dim))
     for j in range(dim):
         if scale[j] > 0:
             room[0, j], room[1, j] = (box[0, j] - x[j]) / scale[j], (box[1, j] - x[j]) / scale[j]
@@ -36,19 +42,28 @@ def nearest_on_planes(x: Floats, slopes: Floats, residuals: Floats, scale: Float
             for j in range(dim):
                 a[i, j] = slopes[i, j] * scale[j] / steepest / sqrt(length)
             b[i] = residuals[i] / steepest / sqrt(length)
-    pull, out = _pulls(a, b, room), x.copy()
+    pull = _pulls(a, b, room)
+    out = x.copy()
     for j in range(dim):
         step = _step(pull[j], room[0, j], room[1, j])
         if abs(step) > 0:
-            inside = clip(x[j] + step * scale[j], box[0, j], box[1, j])
-            out[j] = box[0, j] if step <= room[0, j] else box[1, j] if step >= room[1, j] else inside
+            if step <= room[0, j]:
+                out[j] = box[0, j]
+            elif step >= room[1, j]:
+                out[j] = box[1, j]
+            else:
+                out[j] = clip(x[j] + step * scale[j], box[0, j], box[1, j])
     return out
 
 
 @inline
 def _ease(pull: float, down: float, up: float) -> float:
     """How far a variable moves for each unit of pull. Without a bound it is as if it had a whole range of room."""
-    return min(1.0, up if pull > 0 else -down if pull < 0 else max(up, -down))
+    if pull > 0:
+        return min(1.0, up)
+    if pull < 0:
+        return min(1.0, -down)
+    return min(1.0, max(up, -down))
 
 
 @inline
@@ -58,24 +73,30 @@ def _step(pull: float, down: float, up: float) -> float:
 
 @kernel
 def _pulls(a: Floats, b: Floats, room: Floats) -> Floats:
-    """aᵀλ, for the multipliers λ at which the steps that these pulls cause solve a step = -b."""
+    """Return the pull aᵀλ on each variable, for the multipliers λ whose steps s solve the system a s = -b."""
     planes, dim = a.shape
-    multipliers, pull, along, ease = np.zeros(planes), np.zeros(dim), np.zeros(dim), np.zeros(dim)
+    multipliers = np.zeros(planes)
+    pull = np.zeros(dim)
+    along = np.zeros(dim)
+    ease = np.zeros(dim)
     system = np.zeros((planes, planes + 1))
     for _ in range(_ITERATIONS):
         worst = size = 0.0
         for j in range(dim):
             ease[j] = _ease(pull[j], room[0, j], room[1, j])
-            ease[j] *= room[0, j] <= pull[j] * ease[j] <= room[1, j]
+            if not room[0, j] <= pull[j] * ease[j] <= room[1, j]:  # held by a bound
+                ease[j] = 0.0
         for i in range(planes):
             miss = b[i] + _RIDGE * multipliers[i]
             for j in range(dim):
                 miss += a[i, j] * _step(pull[j], room[0, j], room[1, j])
             for k in range(planes):
-                system[i, k] = _RIDGE * (i == k)
+                system[i, k] = _RIDGE if i == k else 0.0
                 for j in range(dim):
                     system[i, k] += a[i, j] * a[k, j] * ease[j]
-            system[i, planes], worst, size = -miss, max(worst, abs(miss)), max(size, abs(b[i]))
+            system[i, planes] = -miss
+            worst = max(worst, abs(miss))
+            size = max(size, abs(b[i]))
         if not worst > 1e-13 * size:
             break
         change = _solve(system)
@@ -96,13 +117,18 @@ def _pulls(a: Floats, b: Floats, room: Floats) -> Floats:
 
 @kernel
 def _line_search(pull: Floats, along: Floats, room: Floats, offset: float, curvature: float) -> float:
-    """The share of a Newton step, up to all of it, at which the dual stops falling. Found by bisection."""
-    low, high, share = 0.0, 1.0, 1.0
+    """Return the share of a Newton step, up to all of it, at which the dual stops falling. It uses bisection."""
+    low = 0.0
+    high = 1.0
+    share = 1.0
     for _ in range(100):
         slope = offset + share * curvature
         for j in range(len(pull)):
             slope += along[j] * _step(pull[j] + share * along[j], room[0, j], room[1, j])
-        low, high = (share, high) if slope <= 0 else (low, share)
+        if slope <= 0:
+            low = share
+        else:
+            high = share
         if high - low <= 1e-9 * high:
             break
         share = (low + high) / 2
@@ -111,7 +137,7 @@ def _line_search(pull: Floats, along: Floats, room: Floats, offset: float, curva
 
 @kernel
 def _solve(system: Floats) -> Floats:
-    """Gauss-Jordan on a positive definite matrix, whose last column is the right-hand side. It is used up."""
+    """Solve a positive definite system by Gauss-Jordan, overwriting it. Its last column is the right-hand side."""
     size = len(system)
     out = np.empty(size)
     for i in range(size):

@@ -24,11 +24,15 @@ def run_or_resume(
     *,
     quiet: bool = False,
 ) -> None:
-    """As `run_optimiser`, for an objective that may have a checkpoint. With `quiet`, the caller tells of inheriting."""
+    """Run an optimiser on an objective, first replaying or inheriting its checkpoint if it has one.
+
+    With `quiet`, it is left to the caller to tell the user that evaluations were inherited.
+    """
     if not isinstance(objective, RealObjective) or objective.checkpoint is None:
         run_optimiser(optimise, objective, rng, settings)
         return
-    checkpoint, budget = objective.checkpoint, objective.budget
+    checkpoint = objective.checkpoint
+    budget = objective.budget
     earlier_budget = checkpoint.about.get("run", {}).get("budget", budget)
     # A later start must not depend on how many random numbers the replay before it has taken.
     entropy = deepcopy(rng).integers(2**32, size=4).tolist()
@@ -38,7 +42,8 @@ def run_or_resume(
         if not checkpoint.inherited:
             returned = run_optimiser(optimise, objective, rng, settings)
         elif objective.remaining and not objective.stopped:
-            remainder, own_rng = _Remainder(objective), np.random.default_rng([*entropy, checkpoint.inherited])
+            remainder = _Remainder(objective)
+            own_rng = np.random.default_rng([*entropy, checkpoint.inherited])
             returned = run_optimiser(optimise, cast(Objective, remainder), own_rng, settings)
         else:
             return False
@@ -88,8 +93,10 @@ class _Remainder:
     """What is left of a run, as its optimiser sees it: a new run with a smaller budget, and the best point as `x0`."""
 
     def __init__(self, objective: RealObjective) -> None:
-        self._objective, self._spent = objective, objective.evaluations
-        self.budget, self.x0 = objective.remaining, objective.best_as_start()
+        self._objective = objective
+        self._spent = objective.evaluations
+        self.budget = objective.remaining
+        self.x0 = objective.best_as_start()
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._objective, name)

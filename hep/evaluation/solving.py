@@ -23,9 +23,10 @@ def solve(
     budget: int,
     checkpoint: Checkpoint | None = None,
 ) -> Outcome:
-    """A pure function of its arguments, unless it inherits evaluations.
+    """Run `optimise` with its `settings` on a problem, for at most `budget` evaluations, and return the outcome.
 
-    The name of a checkpoint's file must say which run it is of.
+    That is a pure function of the arguments, unless the run inherits evaluations from its `checkpoint`. The name of a
+    checkpoint's file must say which run it is of.
     """
     rng, noise = run_streams(seed, problem)
     stop_error = problem.protocol.stop_error

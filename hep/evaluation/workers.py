@@ -28,7 +28,7 @@ MAX_FORKED_WORKERS = 1000
 
 
 def count_workers(workers: Any) -> int:
-    """How many points `workers` evaluates at once. A map function counts as 1 unless its pool tells."""
+    """Return how many points the user's `workers` evaluates at once. A map counts as 1 unless its pool tells."""
     if callable(workers):
         pool = getattr(getattr(workers, "func", workers), "__self__", None)
         sizes = [getattr(pool, name, None) for name in ("_max_workers", "_processes")]
@@ -43,25 +43,35 @@ def count_workers(workers: Any) -> int:
 
 
 def spread_over(workers: Any, size: int) -> InTurn:
-    """What evaluates the batches of one run. `size` is from `count_workers`."""
-    return Mapped(workers, size) if callable(workers) else Forked(size) if size > 1 else InTurn()
+    """Return what evaluates the batches of one run, for the user's `workers`. `size` is from `count_workers`."""
+    if callable(workers):
+        return Mapped(workers, size)
+    return Forked(size) if size > 1 else InTurn()
 
 
 class Mapped(InTurn):
-    """`map(function, points)` gives the results in order, as SciPy's `workers` does."""
+    """Evaluates batches through a user's `map(function, points)`, which keeps their order, as in SciPy."""
 
     def __init__(self, function: Callable[..., Iterable[Any]], size: int) -> None:
-        self._map, self._size = function, size
+        self._map = function
+        self._size = size
         self._task: _Task | None = None
 
     def __call__(self, assessor: Assessor, points: Floats, seconds_left: SecondsLeft | None) -> Assessed:
-        """A pool cannot be called back, so against a clock it gets only what it can begin at once."""
+        """Evaluate points of shape (n, dim) through the map, and yield their table row by row.
+
+        Work that a pool has been given cannot be called back. So against a clock it gets only what it can begin at
+        once.
+        """
         self._task = self._task or _Task(assessor)
         size = self._size if seconds_left and self._size > 1 else len(points)
         for start in range(0, len(points), size):
-            part, given = points[start : start + size], 0
+            part = points[start : start + size]
+            given = 0
             results = self._map(self._task, list(part.copy()))
-            for given, result in enumerate(results if isinstance(results, Iterable) else (), 1):
+            if not isinstance(results, Iterable):
+                results = []  # which is refused below
+            for given, result in enumerate(results, 1):
                 if given > len(part):
                     break
                 yield start + given - 1, self._task.table(part[given - 1], result)
@@ -77,16 +87,22 @@ class _Task:
     """The function that a map gets. Any pool can pickle it, even if the objective is a lambda."""
 
     def __init__(self, assessor: Assessor) -> None:
-        self._assessor, self._pickled = assessor, b""
+        self._assessor = assessor
+        self._pickled = b""
 
     def __call__(self, x: Floats) -> Any:
         row = self._assessor(np.array([x], dtype=np.float64))[0]
         result = _Result(row[0])
-        result.asked, result.row = x, row
+        result.asked = x
+        result.row = row
         return result
 
     def table(self, x: Floats, result: Any) -> Floats:
-        """A map may also evaluate the objective in a way of its own, if there is nothing else to find out."""
+        """Return the table of one point from what the map gave for it.
+
+        A map may evaluate the objective in a way of its own and give a bare number, if there is nothing else to find
+        out.
+        """
         if not isinstance(result, _Result):
             with suppress(TypeError, ValueError):
                 if self._assessor.logged_width == 1:
@@ -114,9 +130,10 @@ class _Result(float):
 
 
 class Forked(InTurn):
-    """Copies of this process, made as they are needed. So they start at once, and nothing has to be pickled.
+    """Evaluates batches in forks of this process, which start at once and need nothing to be pickled.
 
-    The pools of the standard library can neither end an evaluation nor notice that their parent was killed.
+    They are made as they are needed. The pools of the standard library can neither end an evaluation nor notice that
+    their parent was killed.
     """
 
     def __init__(self, size: int) -> None:
@@ -126,9 +143,13 @@ class Forked(InTurn):
         self._thread_pools: Any = None
 
     def __call__(self, assessor: Assessor, points: Floats, seconds_left: SecondsLeft | None) -> Assessed:
-        """Of several exceptions the first in the batch is raised, once the points before it are done."""
+        """Evaluate points of shape (n, dim), and yield the parts of their table in the order that they finish.
+
+        Of several exceptions the first in the batch is raised, once the points before it are done.
+        """
         size = 1 if assessor.pointwise else ceil(len(points) / self._size)
-        waiting, busy = list(range(0, len(points), size))[::-1], dict[Connection, int]()
+        waiting = list(range(0, len(points), size))[::-1]
+        busy = dict[Connection, int]()
         failures: dict[int, BaseException] = {}
         try:
             while waiting or any(place < min(failures, default=inf) for place in busy.values()):
@@ -141,7 +162,8 @@ class Forked(InTurn):
                         pipe.send(points[place : place + size])
                 for pipe, answer in self._answers(busy, min(left, 1.0)):
                     if isinstance(answer, BaseException):
-                        failures[busy.pop(pipe)], waiting = answer, []
+                        failures[busy.pop(pipe)] = answer
+                        waiting = []
                     else:
                         yield busy.pop(pipe), answer
             if failures:
@@ -205,7 +227,7 @@ class Forked(InTurn):
 
 
 def _end_programs_of(pid: int) -> None:
-    """Those that an evaluation has started."""
+    """Kill the programs that a worker's evaluation has started."""
     import psutil  # slow, and most runs do without
 
     with suppress(psutil.Error):
@@ -232,7 +254,7 @@ def _evaluate_for_parent(assessor: Assessor, pipe: Connection, lifeline: int, th
 
 
 def _pickled_error(error: BaseException) -> bytes:
-    """As itself if it survives pickling, and in any case with its traceback as a note."""
+    """Pickle an error with its traceback as a note. One that does not survive pickling becomes a `RuntimeError`."""
     note = f"In a worker process:\n{''.join(traceback.format_tb(error.__traceback__)).rstrip()}"
     error.add_note(note)
     for dumps in (pickle.dumps, cloudpickle.dumps):

@@ -19,17 +19,18 @@ from hep.execution.packing import Backlog
 from hep.execution.worker import Child, WorkerProcess
 from hep.usercode.shipping import gather_workspace
 
-_REHEARSED_EVALUATIONS, _REHEARSED_COORDINATES = 20_000, 200_000
+_REHEARSED_EVALUATIONS = 20_000
+_REHEARSED_COORDINATES = 200_000
 _MOST_PROBLEMS = 30
 _SAMPLE = 2000
 _ONE_POINT = VariantSpec("random_search", "random_search", {})
 
 
 def rehearsals(sample: Sequence[RunSpec], workers: int) -> list[list[RunSpec]]:
-    """Short runs for each worker, chosen so that the workers compile different kernels at the same time.
+    """Return short runs for each worker, chosen so that the workers compile different kernels at the same time.
 
     They share out the algorithms, on the last problem, which is seldom solved before all of an algorithm has been used.
-    Those that are left without one take the problems.
+    Workers that are left without an algorithm take the problems.
     """
     known = {VARIANTS[spec.variant.method].algorithm: spec for spec in sample if spec.variant.method in VARIANTS}
     short = [
@@ -37,17 +38,20 @@ def rehearsals(sample: Sequence[RunSpec], workers: int) -> list[list[RunSpec]]:
         for spec in known.values()
     ]
     problems = list(dict.fromkeys(spec.problem for spec in sample))[:_MOST_PROBLEMS]
-    tries, spare = [RunSpec(_ONE_POINT, problem, 1, 0) for problem in problems], workers - len(short)
+    tries = [RunSpec(_ONE_POINT, problem, 1, 0) for problem in problems]
+    spare = workers - len(short)
     return [short[k::workers] or tries[k - len(short) :: spare] for k in range(workers)]
 
 
 @contextmanager
 def early_workers(backlog: Backlog, cores: int) -> Iterator[list[str]]:
-    """Gives the sockets at which `take_over` finds them. A machine that cannot start them does without."""
+    """Start the workers, and yield the sockets at which `take_over` finds them. Where none starts, there is none."""
     with ExitStack() as stack:
-        sockets, workspace = [], gather_workspace(())
+        sockets = []
+        workspace = gather_workspace(())
         with suppress(OSError):
-            for runs in rehearsals(backlog.sample(_SAMPLE), cores if backlog.growing else min(cores, len(backlog))):
+            workers = cores if backlog.growing else min(cores, len(backlog))
+            for runs in rehearsals(backlog.sample(_SAMPLE), workers):
                 child = WorkerProcess(workspace)
                 stack.callback(child.end)
                 child.connection.send(workspace)
@@ -58,7 +62,10 @@ def early_workers(backlog: Backlog, cores: int) -> Iterator[list[str]]:
 
 @contextmanager
 def _offered(child: WorkerProcess) -> Iterator[str]:
-    """The first to connect gets both pipes to the worker, which from then on dies with its new owner."""
+    """Offer a worker at a socket, and yield its path.
+
+    The first to connect gets the worker's connection and its lifeline, so from then on it dies with its new owner.
+    """
     path = str(child.scratch / "offer")
 
     def offer() -> None:
@@ -80,7 +87,7 @@ def _offered(child: WorkerProcess) -> Iterator[str]:
 
 
 def take_over(sockets: Sequence[str]) -> Child | None:
-    """An early worker that no one has yet, if there is one."""
+    """Take an early worker that no one has yet, or return None if there is none."""
     for path in sockets:
         with suppress(OSError), socket.socket(socket.AF_UNIX) as giver:
             giver.connect(path)

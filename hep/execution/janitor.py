@@ -21,7 +21,7 @@ _PREFIX = "hep-"
 
 @contextmanager
 def watched_folder(spared: str) -> Iterator[tuple[str, Callable[[], None]]]:
-    """A temporary folder for Ray, and a function to call once Ray has started in it.
+    """Start a janitor, and yield a temporary folder for Ray and a function to call once Ray has started in it.
 
     A process is left to end by itself if one of its arguments is a folder whose name begins with `spared`.
     """
@@ -43,7 +43,7 @@ def watched_folder(spared: str) -> Iterator[tuple[str, Callable[[], None]]]:
 
 
 def _family(parent: psutil.Process, folder: str) -> set[psutil.Process]:
-    """The parent's children that were started for this folder, and all their descendants."""
+    """Return the parent's children that were started for this folder, and all their descendants."""
     found = set()
     with suppress(psutil.Error):
         for child in parent.children():

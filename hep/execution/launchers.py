@@ -31,14 +31,14 @@ class Launcher(Protocol):
 
 
 def results_of(launcher: Launcher, specs: Sequence[RunSpec]) -> list[RunResult]:
-    """Wait for them all, and give them in the order of `specs`."""
+    """Compute the runs, and return their results in the order of `specs`."""
     results = {id(result.spec): result for batch in launcher.run(specs) for result in batch}
     return [results[id(spec)] for spec in specs]
 
 
 @contextmanager
 def open_launcher(config: LauncherConfig) -> Iterator[Launcher]:
-    """A launcher that starts nothing before it has work. An address where nothing listens is refused at once."""
+    """Yield a launcher that starts nothing before it has work. An address where nothing listens is refused at once."""
     with closing(_choose(config)) as launcher:
         yield launcher
 
@@ -47,8 +47,10 @@ def _choose(config: LauncherConfig) -> Launcher:
     if config.kind == "serial":
         if config.timeout is not None:
             log.warning("launcher=serial stays in this process, so launcher.timeout is not enforced")
-        for key in [key for key in ("address", "workers") if getattr(config, key) not in (None, 1)]:
-            log.warning(f"launcher=serial stays in this process, so launcher.{key} is ignored")
+        if config.address is not None:
+            log.warning("launcher=serial stays in this process, so launcher.address is ignored")
+        if config.workers not in (None, 1):
+            log.warning("launcher=serial stays in this process, so launcher.workers is ignored")
         return SerialLauncher()
     if config.address:
         address = find_cluster() if config.address == "auto" else config.address
@@ -73,7 +75,6 @@ class SerialLauncher:
 
     def close(self) -> None:
         """There is no process to end."""
-        pass
 
 
 RAY_SECONDS = 10.0
@@ -113,7 +114,8 @@ class AutoLauncher:
             except RayRefused as refusal:
                 log.warning(f"{refusal.reason}; going on without Ray, on one core")
                 self._ray.close()
-                self._on_ray, self._cores = False, 1
+                self._on_ray = False
+                self._cores = 1
                 yield from self._on_one_core(queue)
 
     def close(self) -> None:

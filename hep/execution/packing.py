@@ -25,26 +25,30 @@ class Backlog(deque[RunSpec]):
         self.unlisted = 0
         """How many more runs are certain to be listed."""
         self.kinds: Sequence[RunSpec] = ()
-        """For each of those, a run that differs from it only in the seed."""
+        """For each unlisted run, one that differs from it only in the seed."""
 
     def references(self) -> frozenset[str]:
-        """The users' functions that its runs call, listed or not."""
+        """Return the users' functions that its runs call, whether those runs are listed yet or not."""
         return references_of(chain(self, self.kinds))
 
     def sample(self, most: int) -> list[RunSpec]:
-        """About so many runs, from all over it."""
+        """Return up to `most` runs, spread evenly over the backlog."""
         runs = self.kinds if self.unlisted else self
         return list(islice(runs, 0, None, 1 + len(runs) // most))
 
     @classmethod
     def of(cls, specs: Sequence[RunSpec]) -> "Backlog":
-        """A backlog itself, or else a new one."""
+        """Return `specs` itself if it is a backlog, and else a new backlog of them."""
         return specs if isinstance(specs, Backlog) else cls(specs)
 
 
 def cost_class(spec: RunSpec) -> Hashable:
-    """Runs of one kind cost about the same. Settings are left out, so that a tuner's new trials need no measuring."""
-    variant, problem = spec.variant, spec.problem
+    """Return what runs of one kind, which cost about the same, have in common.
+
+    Settings are left out, so that the cost of a tuner's new trials is known from the start.
+    """
+    variant = spec.variant
+    problem = spec.problem
     return variant.method, variant.optimizer, problem.suite, problem.function, problem.dim, spec.budget
 
 
@@ -62,14 +66,15 @@ class Costs:
         for result in results:
             if result.spec.variant.method == EXAMINE:  # a few evaluations say little of what a run costs
                 continue
-            kind, seconds = cost_class(result.spec), result.seconds + _OVERHEAD_SECONDS
+            kind = cost_class(result.spec)
+            seconds = result.seconds + _OVERHEAD_SECONDS
             self._seconds[kind] = 0.7 * self._seconds.get(kind, seconds) + 0.3 * seconds
             self._runs_seen += 1
             self._coordinates += result.spec.budget * result.spec.problem.dim
             self.total_seconds += seconds
 
     def guess(self, spec: RunSpec) -> float:
-        """A run's seconds, from runs of its kind or, failing that, from its size."""
+        """Estimate a run's seconds from runs of its kind or, failing that, from its size."""
         rate = self.total_seconds / self._coordinates if self._coordinates else _COORDINATE_SECONDS
         return self._seconds.get(cost_class(spec), rate * spec.budget * spec.problem.dim)
 

@@ -21,7 +21,7 @@ _SIGACTION_BYTES = 256  # more than a `struct sigaction` takes on Linux or macOS
 
 
 def private(name: str) -> Any:
-    """The object with this dotted name, or None if this version of Ray has none."""
+    """Return the object with this dotted name, or None if this version of Ray has none."""
     try:
         return resolve_name(name)
     except (AttributeError, ImportError):
@@ -39,8 +39,10 @@ def replaced_if_present(replacements: Mapping[str, Any]) -> Iterator[None]:
 
 
 def import_ray() -> Any:
-    """The module `ray`, without the hooks, the folder on the path and the warning filter that it installs."""
-    path, hook, factory = list(sys.path), sys.excepthook, logging.getLogRecordFactory()
+    """Import and return `ray`, without the hooks, the folder on the path and the warning filter that it installs."""
+    path = list(sys.path)
+    hook = sys.excepthook
+    factory = logging.getLogRecordFactory()
     try:
         with (
             warnings.catch_warnings(),
@@ -52,14 +54,15 @@ def import_ray() -> Any:
         ):
             import ray
     finally:
-        sys.path[:], sys.excepthook = path, hook
+        sys.path[:] = path
+        sys.excepthook = hook
         logging.setLogRecordFactory(factory)
     return ray
 
 
 @contextmanager
 def ray_connection(ray: Any, **options: Any) -> Iterator[None]:
-    """`ray.init(**options)` and, after the block, `ray.shutdown()`. The process is then as it was before."""
+    """Call `ray.init(**options)`, and after the block `ray.shutdown()`. The process is then as it was before."""
     with ExitStack() as stack:
         logger = logging.getLogger("ray")
         stack.callback(logger.setLevel, logger.level)
@@ -105,7 +108,7 @@ def _variables_restored_with(stack: ExitStack) -> Iterator[None]:
 
 @contextmanager
 def _own_randomness() -> Iterator[None]:
-    """Ray draws ports and names from the module `random`, which the program may have seeded."""
+    """Keep the state of the module `random`, which the program may have seeded. Ray draws ports and names from it."""
     state = random.getstate()
     random.seed()
     try:
@@ -125,7 +128,8 @@ def _signals_kept() -> Iterator[None]:
     actions = {signal.Signals[name].value: ctypes.create_string_buffer(_SIGACTION_BYTES) for name in _SIGNALS}
     for number, action in actions.items():
         sigaction(number, None, action)
-    on_sigterm, traced_faults = signal.getsignal(signal.SIGTERM), faulthandler.is_enabled()
+    on_sigterm = signal.getsignal(signal.SIGTERM)
+    traced_faults = faulthandler.is_enabled()
     try:
         yield
     finally:

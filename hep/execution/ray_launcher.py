@@ -32,7 +32,8 @@ TASKS_PER_SECOND = 50
 """On a large cluster packs grow, so that the driver handles no more than about this many."""
 ATTEMPTS = 5
 """How often a run may lose its Ray worker or node before it is taken for the cause."""
-FIRST_PAUSE_SECONDS, LONGEST_PAUSE_SECONDS = 2.0, 30.0
+FIRST_PAUSE_SECONDS = 2.0
+LONGEST_PAUSE_SECONDS = 30.0
 CALM_SECONDS = 15.0
 """After so long without a kill for want of memory, more runs at a time are tried."""
 _COUNT_EVERY_SECONDS = 2.0
@@ -41,7 +42,7 @@ _COUNT_EVERY_SECONDS = 2.0
 @dataclass
 class _Task:
     runs: deque[RunSpec]
-    """Those not yet heard of."""
+    """The runs whose results have not yet arrived."""
     cuts: int
     """How often the number of runs at a time had been cut when it was sent."""
 
@@ -53,7 +54,7 @@ class _Work:
     losses: Counter[int] = field(default_factory=Counter)
     """By a run's `id`, how often it was in a task that died."""
     lost: list[RunSpec] = field(default_factory=list)
-    """Those runs, kept so that no other gets their `id`."""
+    """The runs counted in `losses`, kept so that no other gets their `id`."""
 
 
 class _MemoryBrake:
@@ -63,30 +64,38 @@ class _MemoryBrake:
         self.most = math.inf
         self.cuts = 0
         self.resumes = -math.inf
-        self._pause, self._calm = FIRST_PAUSE_SECONDS, CALM_SECONDS
-        self._changed, self._eased = -math.inf, False
+        self._pause = FIRST_PAUSE_SECONDS
+        self._calm = CALM_SECONDS
+        self._changed = -math.inf
+        self._eased = False
 
     def cut(self, running: int) -> None:
-        self.most, self.cuts = max(1, min(self.most, running) // 2), self.cuts + 1
+        self.most = max(1, min(self.most, running) // 2)
+        self.cuts += 1
         self.resumes = monotonic() + self._pause
         self._pause = min(2 * self._pause, LONGEST_PAUSE_SECONDS)
         if self._eased:  # that was too many again, so the next try can wait
             self._calm *= 2
-        self._changed, self._eased = self.resumes, False
+        self._changed = self.resumes
+        self._eased = False
 
     def ease(self) -> None:
-        """A task has got through."""
+        """Note that a task has got through, and allow more at a time if it has been calm for long enough."""
         self._pause = FIRST_PAUSE_SECONDS
         if self.most < math.inf and monotonic() > self._changed + self._calm:
-            self.most, self._changed, self._eased = self.most + max(1, self.most / 4), monotonic(), True
+            self.most += max(1, self.most / 4)
+            self._changed = monotonic()
+            self._eased = True
 
     def release(self) -> None:
-        """One run was too large even alone, so the others need not wait."""
-        self.most, self._calm, self._eased = math.inf, CALM_SECONDS, False
+        """Lift the limit. It is for when one run was too large even alone, so that the others need not wait."""
+        self.most = math.inf
+        self._calm = CALM_SECONDS
+        self._eased = False
 
 
 class RayLauncher:
-    """Starts or joins Ray when it first has work."""
+    """Computes runs on Ray, which it starts or joins when it first has work."""
 
     def __init__(self, config: LauncherConfig, costs: Costs | None = None) -> None:
         self._config = config
@@ -95,7 +104,8 @@ class RayLauncher:
         self._ray: Any = None
         self._shipped: frozenset[str] | None = None
         self._early: list[str] = []
-        self._cores, self._counted = -1, -math.inf
+        self._cores = -1
+        self._counted = -math.inf
         self._packages = package_versions()
         self._mentioned: set[str] = set()
         self._brake = _MemoryBrake()
@@ -125,7 +135,9 @@ class RayLauncher:
 
     def close(self) -> None:
         """Leave the cluster, and stop it if it is our own."""
-        self._ray = self._shipped = self._files = None
+        self._ray = None
+        self._shipped = None
+        self._files = None
         self._early = []
         self._session.close()
 
@@ -135,7 +147,8 @@ class RayLauncher:
             self._task = self._remote()
         if self._shipped is None or not references <= self._shipped:
             self._shipped = references | (self._shipped or frozenset())
-            self._key, self._files = uuid4().hex, self._ray.put(gather_workspace(self._shipped))
+            self._key = uuid4().hex
+            self._files = self._ray.put(gather_workspace(self._shipped))
 
     def _remote(self, **options: Any) -> Any:
         # Retries are ours: Ray's would repeat the runs of a pack that have already been delivered.
@@ -146,7 +159,8 @@ class RayLauncher:
         # A second task for each core hides the driver's delay, and shows an autoscaler that there is demand.
         window = 2 * cores
         if self._config.address and self._config.workers:
-            cores, window = min(cores, self._config.workers), min(window, self._config.workers)
+            cores = min(cores, self._config.workers)
+            window = min(window, self._config.workers)
         if self._brake.most < cores:
             cores = window = int(self._brake.most)
         if monotonic() < self._brake.resumes:
@@ -170,7 +184,8 @@ class RayLauncher:
                 raise CampaignStopped(f"no node can compute runs: {causes}. Mend that, and the same command carries on")
             if cores == 0 and self._cores != 0:
                 log.warning("the Ray cluster has no CPUs; waiting for a node to join")
-            self._cores, self._counted = cores, monotonic()
+            self._cores = cores
+            self._counted = monotonic()
         return self._cores
 
     def _ready(self, tasks: list[Any]) -> list[Any]:
@@ -178,11 +193,14 @@ class RayLauncher:
             sleep(max(0, self._brake.resumes - monotonic()))
             return []
         ready, _ = self._ray.wait(tasks, timeout=_COUNT_EVERY_SECONDS)
-        return ready and self._ray.wait(tasks, num_returns=len(tasks), timeout=0)[0]
+        if not ready:
+            return []
+        return self._ray.wait(tasks, num_returns=len(tasks), timeout=0)[0]
 
     def _read(self, task: Any, work: _Work) -> list[RunResult]:
-        """A task's next results. Once it has ended, well or badly, the runs it still owes go back in the queue."""
-        pack, results = work.owed[task].runs, []
+        """Return a task's next results. Once it has ended, well or badly, the runs that it owes are queued again."""
+        pack = work.owed[task].runs
+        results = []
         try:
             node, host, digest, packages, finished = pickle.loads(self._ray.get(next(task)))
             if isinstance(finished, WorkerUnusable):
@@ -211,7 +229,7 @@ class RayLauncher:
         return results
 
     def _blame(self, pack: deque[RunSpec], work: _Work, cause: str, error: Exception) -> list[RunResult]:
-        """Counts a loss against each run. Gives the failure of one that has had all its attempts."""
+        """Count a loss against each run of the pack, and return the failure of one that has had all its attempts."""
         work.losses.update(map(id, pack))
         work.lost += pack
         if len(pack) == 1 and work.losses[id(pack[0])] >= ATTEMPTS:
@@ -222,7 +240,8 @@ class RayLauncher:
         """Slow down. Says whether the task ran alone, since until then its neighbours may be the cause."""
         if task.cuts < self._brake.cuts:
             return False
-        alone, running = self._brake.most == 1, min(len(work.owed), self._cores)
+        alone = self._brake.most == 1
+        running = min(len(work.owed), self._cores)
         self._brake.cut(running)
         if not alone:
             log.warning(
@@ -233,7 +252,8 @@ class RayLauncher:
 
     def _leave_out(self, node: str, cause: str) -> None:
         if node not in self._unusable:
-            self._unusable[node], self._counted = cause, -math.inf
+            self._unusable[node] = cause
+            self._counted = -math.inf
             self._task = self._remote(scheduling_strategy=_avoiding(self._ray, list(self._unusable)))
             self._count_cores()
             log.warning(f"{cause}; going on without that node")
@@ -256,7 +276,7 @@ class RayLauncher:
 
 
 def _avoiding(ray: Any, nodes: list[str]) -> Any:
-    """The scheduling strategy that puts a task on any node but these."""
+    """Return the scheduling strategy that puts a task on any node but these."""
     from ray.util.scheduling_strategies import NodeLabelSchedulingStrategy, NotIn
 
     label = "ray.io/node-id" if release_of(ray) >= (2, 49) else "ray.io/node_id"

@@ -23,7 +23,7 @@ OLDEST_RAY, NEWEST_RAY = (2, 10), (2, 61)
 """The releases whose source has been read for what reaches the network. docs/contributing.md says how to add one."""
 FIRST_RAY_WITH_TOKENS = (2, 52)
 MAX_WORKERS_PER_CORE = 8
-"""More than one can serve an objective that mostly waits; many more would only use up the memory."""
+"""Several workers on a core can serve an objective that mostly waits. Many more would only use up the memory."""
 _NO_USAGE_REPORTS = {"RAY_USAGE_STATS_ENABLED": "0"}
 _NODE_SECONDS = 5  # for a `ray start` in the background to come up
 _OBJECT_STORE_BYTES = 500_000_000  # Ray would claim 30% of the memory; only the user's files and results go there
@@ -40,7 +40,10 @@ class RayRefused(InputError):
 
 @contextmanager
 def ray_session(address: str | None, cores: int) -> Iterator[Any]:
-    """The module `ray`, connected. A connection that the caller's program has already made is used as it is."""
+    """Yield the module `ray`, connected to the cluster at `address`, or else to a local one with so many `cores`.
+
+    A connection that the caller's program has already made is used as it is.
+    """
     ray = _ray()
     with ExitStack() as stack:
         if ray.is_initialized():
@@ -68,7 +71,7 @@ def _ray() -> Any:
 
 
 def release_of(ray: Any) -> tuple[int, ...]:
-    """The first two numbers of Ray's version."""
+    """Return the first two numbers of Ray's version."""
     return tuple(map(int, ray.__version__.split(".")[:2]))
 
 
@@ -79,7 +82,7 @@ def will_start_ray(address: str | None) -> bool:
 
 
 def find_cluster() -> str:
-    """What the address `auto` stands for: RAY_ADDRESS, or else the cluster that was started on this machine."""
+    """Return what the address `auto` stands for: RAY_ADDRESS, or else the cluster started on this machine."""
     if os.environ.get("RAY_ADDRESS", "auto") not in ("", "auto"):
         return os.environ["RAY_ADDRESS"]
     ray = _ray()
@@ -142,7 +145,10 @@ def _forget_settings() -> None:
 
 
 def _job(ray: Any) -> Any:
-    """Ray would put the driver's folder first on each worker's path, where a `random.py` or `hep.py` shadows ours."""
+    """Return a job's config that keeps the driver's folder off the workers' import path.
+
+    Ray would put it first, where a user's `random.py` or `hep.py` shadows the real one.
+    """
 
     class WithoutUsersFolders(ray.job_config.JobConfig):
         def _serialize(self) -> bytes:
@@ -171,7 +177,7 @@ def _start(ray: Any, cores: int, stack: ExitStack) -> None:
 
 
 def _shortcuts() -> dict[str, Any]:
-    """Seconds that a local Ray need not spend: on an autoscaler, on passing logs on, and on waiting for a tidy end."""
+    """Return replacements that save a local Ray seconds: no autoscaler, no passing logs on, and no tidy end."""
     node = "ray._private.node.Node"
     kill = private(f"{node}.kill_all_processes")
     return {
@@ -230,6 +236,6 @@ def check_reachable(address: str) -> None:
 
 
 def local_workers(config: LauncherConfig) -> int:
-    """How many runs at a time this machine takes."""
+    """Return how many runs at a time this machine takes."""
     cores = usable_cores()
     return min(config.workers or cores, MAX_WORKERS_PER_CORE * cores)

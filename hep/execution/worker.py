@@ -24,7 +24,7 @@ _MAIN = f"import sys; sys.path[:] = sys.argv[3:]; from {__name__} import work; w
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _CRASH_LOG = "crash.txt"
 WORKER_PREFIX = "hep-worker-"
-"""Of a worker's own temporary folder, which is among its arguments and its guard's."""
+"""Begins the name of a worker's temporary folder. That is among its arguments and its guard's, so it marks both."""
 HEP_HOME = Path(__file__).resolve().parents[2]
 """The folder from which hep itself is imported."""
 
@@ -44,7 +44,8 @@ class Worker:
 
     def submit(self, spec: RunSpec) -> None:
         """Hand over a run, starting the process if need be."""
-        self._spec, self._retried = spec, False
+        self._spec = spec
+        self._retried = False
         self._send()
 
     @property
@@ -53,7 +54,7 @@ class Worker:
         return 0.0 if self._started is None else monotonic() - self._started
 
     def result(self, wait: float) -> RunResult | None:
-        """The run's result, or None if it is still going after `wait` seconds."""
+        """Return the run's result, or None if it is still going after `wait` seconds."""
         end = monotonic() + wait
         while True:
             assert self._child is not None
@@ -105,10 +106,11 @@ class Child:
     """A worker as its owner sees it. Once the `lifeline` is closed, the worker's guard ends it."""
 
     def __init__(self, connection: Connection, lifeline: IO[bytes]) -> None:
-        self.connection, self.lifeline = connection, lifeline
+        self.connection = connection
+        self.lifeline = lifeline
 
     def receive(self, wait: float) -> RunResult | WorkerUnusable | float | None:
-        """Its next message, or a TimeoutError. An EOFError says that it is dead."""
+        """Return the worker's next message. Raises `TimeoutError` after `wait` seconds, or `EOFError` if it is dead."""
         if self.connection.poll(max(wait, 0)):
             return self.connection.recv()
         raise TimeoutError if self._may_be_alive() else EOFError
@@ -117,7 +119,7 @@ class Child:
         return True
 
     def end(self) -> str:
-        """End it, and say how it ended."""
+        """End the worker, and return the failure of a run that it was computing."""
         self.lifeline.close()
         self.connection.close()
         return "Crash: the worker process ended"
@@ -139,11 +141,11 @@ class WorkerProcess(Child):
         super().__init__(ours, self._process.lifeline)
 
     def _may_be_alive(self) -> bool:
-        """A process forked by the objective can hold the connection open after a crash."""
+        """Ask the system, since a process forked by the objective can hold the connection open after a crash."""
         return self._process.poll() is None
 
     def end(self) -> str:
-        """End it with the programs that it has started, and say how it ended."""
+        """End the worker with the programs that it has started, and say how it ended."""
         self._process.kill()
         self._process.wait()
         log = self.scratch / _CRASH_LOG
@@ -156,15 +158,16 @@ class WorkerProcess(Child):
 
 
 def _import_path(workspace: Workspace) -> list[str]:
-    """This process's, with the user's folders last, so that a `random.py` of theirs does not stand in for Python's."""
+    """Return `sys.path` with the user's folders last, so that a `random.py` of theirs does not hide Python's."""
     theirs = {workspace.cwd, *workspace.roots} - {HEP_HOME}
     return sorted(sys.path, key=lambda entry: Path(entry).resolve() in theirs)
 
 
 def work(descriptor: int, scratch: str) -> None:
-    """The child's side: answers each run with the readings of its stopwatch, then its result.
+    """Be the worker: answer each run with the readings of its stopwatch, and then with its result.
 
-    A list of runs is a rehearsal, which gets no answer.
+    `descriptor` is the connection to the owner, and `scratch` the worker's folder. A list of runs is a rehearsal, which
+    gets no answer.
     """
     os.set_inheritable(descriptor, False)
     start_guard(scratch)

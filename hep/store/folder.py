@@ -26,7 +26,7 @@ _LOCK = ".lock"
 
 
 def campaign_folder(out: Path, name: str) -> Path:
-    """The folder of a campaign, which is always directly inside `out`."""
+    """Return the folder of a campaign, which is always directly inside `out`, or refuse its name."""
     if not name.strip() or name.startswith(".") or "/" in name or "\\" in name or not name.isprintable():
         raise InputError(f"name {name!r} must be a plain folder name, with no slash or leading dot; --out says where")
     try:
@@ -42,7 +42,7 @@ def campaign_folder(out: Path, name: str) -> Path:
 
 @contextmanager
 def open_for_writing(out: Path, name: str, config: dict[str, Any], command: str) -> Iterator[Writer]:
-    """Become the campaign's driver, creating it if need be."""
+    """Lock a campaign, creating it if need be, record the command with its config, and yield the store's writer."""
     folder = campaign_folder(out, name)
     if (folder / database.STORE_FILE).exists():
         Store(folder).close()  # refuses a newer format before anything is touched
@@ -108,7 +108,7 @@ def _remove(created: list[Path]) -> None:
 
 
 def find_campaign(path: str | Path) -> Path:
-    """The folder meant by a path to it or to its store, or by the name of a campaign in `outputs`."""
+    """Return the folder meant by a path to it or to its store, or by the name of a campaign in `outputs`."""
     given = Path(path).expanduser()
     for folder in (given.parent if given.name == database.STORE_FILE else given, "outputs" / given):
         if (folder / database.STORE_FILE).is_file():
@@ -120,6 +120,6 @@ def find_campaign(path: str | Path) -> Path:
 
 
 def latest_session(folder: Path) -> Session:
-    """The config and provenance of the last command that wrote to the campaign."""
+    """Return the config and provenance of the last command that wrote to the campaign."""
     with Store(folder) as store:
         return next(reversed(store.sessions().values()), Session({}, {}))

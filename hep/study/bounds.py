@@ -13,12 +13,12 @@ _NAMES = {"None": None, "null": None, "inf": math.inf}
 
 
 def is_python(text: str) -> bool:
-    """Whether it has a tuple or a repeated list. A bracket after a name is one of Hydra's functions."""
+    """Whether the text has a tuple or a repeated list. A bracket after a name is one of Hydra's functions."""
     return bool(re.search(r"(?<!\w)\(|\*", text))
 
 
 def as_lists(bounds: Any) -> Any:
-    """A study's bounds as lists of numbers. What is wrong with the numbers is left for the plan to say."""
+    """Return a study's bounds as lists of numbers. What is wrong with the numbers is left for the plan to say."""
     if isinstance(bounds, str) or (isinstance(bounds, list) and is_python(_as_text(bounds))):
         text = _as_text(bounds)
         try:
@@ -33,12 +33,15 @@ def as_lists(bounds: Any) -> Any:
 
 
 def settled(bounds: Any) -> Any:
-    """Pairs in place of what is written as (lows, highs), which could no longer be told once its tuples are lists."""
+    """Turn bounds that are written as (lows, highs) into pairs, and return any others as they are.
+
+    It has to happen early, since the two forms can no longer be told apart once tuples have become lists.
+    """
     return read_bounds(bounds, name=KEY).tolist() if written_as_sides(bounds) and "${" not in str(bounds) else bounds
 
 
 def _as_text(value: Any) -> str:
-    """YAML splits `[(0, 1)]` at the comma, into the texts `(0` and `1)`."""
+    """Put back together what YAML has split: it reads `[(0, 1)]` as the texts `(0` and `1)`."""
     return f"[{', '.join(map(_as_text, value))}]" if isinstance(value, list) else str(value)
 
 
@@ -47,6 +50,7 @@ def _without_tuples(value: Any) -> Any:
 
 
 def _evaluated(node: ast.expr) -> Any:
+    """Return the value of an expression that has only numbers, lists, tuples, and sums or multiples of lists."""
     match node:
         case ast.List(items):
             return [*map(_evaluated, items)]

@@ -41,7 +41,10 @@ class Config:
 
 
 class Configs:
-    """A file of a group has Hydra's usual path, such as `suite/cec2017`. A study is given a path as it is added."""
+    """Finds and reads the configs of one study, and keeps each under a path by which Hydra asks for it.
+
+    A file of a group has Hydra's usual path, such as `suite/cec2017`. A study is given a path as it is added.
+    """
 
     def __init__(self, config_dirs: Sequence[Path] = ()) -> None:
         self._dirs = [Path(folder).expanduser() for folder in config_dirs]
@@ -54,10 +57,13 @@ class Configs:
         self._reading: list[Path] = []
 
     def options(self, group: str, *, shipped: bool = False) -> dict[str, Path]:
-        """The files of a group by name. One of the user's stands in for one of ours."""
-        ours = ["experiments", "ablations"] if group == "experiment" else []
-        folders = [*map(shipped_folder, ours)] or [shipped_folder("conf") / group]
-        folders += [] if shipped else [folder / group for folder in reversed(self._dirs)]
+        """Return the files of a group by name. One of the user's stands in for one of ours, unless `shipped` is set."""
+        if group == "experiment":
+            folders = [shipped_folder("experiments"), shipped_folder("ablations")]
+        else:
+            folders = [shipped_folder("conf") / group]
+        if not shipped:
+            folders += [folder / group for folder in reversed(self._dirs)]
         return {
             str(file.relative_to(folder).with_suffix("")): file
             for folder in folders
@@ -70,13 +76,13 @@ class Configs:
         return isinstance(name, str) and (name in self.options(group) or _needs_no_file(group, name))
 
     def refusal(self, group: str, name: Any) -> InputError:
-        """The error for a name that is not on offer."""
+        """Return the error for a name that the group does not offer."""
         if group == "variant":
             return unknown_variant(name, self.options(group))
         return unknown(group, name, [*self.options(group), *(suite_plugins() if group == "suite" else ())])
 
     def option(self, group: str, name: Any) -> Path:
-        """The file that `group=name` stands for."""
+        """Return the file that `group=name` stands for, with a warning if it hides one of ours."""
         if not isinstance(name, str) or name not in (options := self.options(group)):
             raise unknown(group, name, self.options(group))
         file = options[name]
@@ -86,8 +92,9 @@ class Configs:
         return file
 
     def find_study(self, word: str, folder: Path = Path()) -> Path:
-        """A file by its path, or an experiment by its name. A file of the user's own comes first."""
-        name, experiments = word.removeprefix("/").removeprefix("experiment/"), self.options("experiment")
+        """Return the study file that a path or an experiment's name stands for. The user's own files come first."""
+        name = word.removeprefix("/").removeprefix("experiment/")
+        experiments = self.options("experiment")
         for start, suffix in product([folder, *self._dirs], ("", *SUFFIXES)):
             path = start / Path(word + suffix).expanduser()
             if path.is_file() and (suffix or word not in experiments) and path.resolve() not in self._reading[-1:]:
@@ -118,37 +125,48 @@ class Configs:
             self._reading.pop()
 
     def add(self, pairs: Pairs, file: Path | None = None) -> str:
-        """Add the keys of a study. However it spells a choice in a group, Hydra gets it as an override."""
-        folders, defaults, chosen = self._folders(file), [], []
+        """Add the keys of a study, and return its path for Hydra.
+
+        However the study spells a choice in a group, Hydra gets it as an override.
+        """
+        folders = self._folders(file)
+        defaults = []
+        chosen = []
         entries = [entry for key, value in pairs if key == "defaults" for entry in listed(value or [])]
         for key, value in [*(pair for entry in entries for pair in _group_and_choice(entry)), *pairs]:
             if key is None:
                 defaults.append(value if value == "_self_" else self.add_file(self.find_study(value, folders[0])))
             elif key == "experiment" or (key not in _KEYS and isinstance(value, str) and self.options(key)):
                 if value is not None:  # a group that is no key, such as a user's debug/, holds studies too
-                    before_self = len(defaults) - (defaults[-1:] == ["_self_"])
+                    before_self = len(defaults) - 1 if defaults[-1:] == ["_self_"] else len(defaults)
                     defaults.insert(before_self, self.add_file(self.option(key, value)))
             elif key != "defaults":
                 chosen.append((key, value))
-        tree, choices, overrides = as_tree(chosen, folders), {}, []
+        tree = as_tree(chosen, folders)
+        choices = {}
+        overrides = []
         list_variants(tree, folders)
-        for group in [group for group in GROUPS if "name" in tree.get(group, {})]:
+        for group in GROUPS:
+            if "name" not in tree.get(group, {}):
+                continue
             name = choices[group] = tree[group].pop("name")
-            if re.search(r"\$\{" + "|," * (group == "suite"), str(name)):  # not one file
+            if "${" in str(name) or (group == "suite" and "," in str(name)):  # not one file
                 users = self.options(group).keys() - self.options(group, shipped=True).keys()
-                for own in users.intersection(str(name).split(",")):
-                    raise InputError(f"suite={name}: only the built-in suites can be joined, and {own} is a file")
-                tree[group][GROUPS[group]], name = name, None
+                if own := [each for each in str(name).split(",") if each in users]:
+                    raise InputError(f"suite={name}: only the built-in suites can be joined, and {own[0]} is a file")
+                tree[group][GROUPS[group]] = name
+                name = None
             elif not self.offers(group, name):
                 raise self.refusal(group, name)
             overrides.append({f"override /{group}": name})
-        defaults += ["_self_"] * ("_self_" not in defaults)
+        if "_self_" not in defaults:
+            defaults.append("_self_")
         path = f"study{len(self._configs)}"
         self._configs[path] = Config(tree, defaults + overrides, file, choices)
         return path
 
     def in_order(self, defaults: list[Any]) -> tuple[list[Config], dict[str, str | None]]:
-        """The configs that a defaults list comes to, each overruling those before it, and the choice in each group."""
+        """Return the configs that a defaults list comes to, and the choice in each group. Later configs win."""
         self._configs["root"] = Config({}, [*defaults, "_self_"])
         paths, choices = order_configs("root", self._defaults_of)
         return [self._configs[path] for path in paths], choices
@@ -162,7 +180,8 @@ class Configs:
         return self._configs[path].defaults
 
     def _read_option(self, group: str, option: str) -> Config:
-        name, ours = option.removeprefix(_SHIPPED), self.options(group, shipped=True)
+        name = option.removeprefix(_SHIPPED)
+        ours = self.options(group, shipped=True)
         if name not in (self.options(group) if option == name else ours):
             return Config({group: {"name": name} | ({"label": None} if group == "variant" else {})}, [])
         file = self.option(group, name) if option == name else ours[name]
@@ -173,8 +192,9 @@ class Configs:
                 base = re.sub(rf"^/?{group}/|@.*|\.ya?ml$", "", base)
                 if not self.offers(group, base):
                     raise InputError(f"{file}, defaults: {self.refusal(group, base)}")
-                beneath = base == name and (name in ours or _needs_no_file(group, name))
-                defaults[place] = f"/{group}/{_SHIPPED * beneath}{base}"
+                if base == name and (name in ours or _needs_no_file(group, name)):
+                    base = _SHIPPED + base
+                defaults[place] = f"/{group}/{base}"
         at_top = any(key.partition(".")[0] == group for key in content)  # as after `# @package _global_`
         tree = as_tree([(key if at_top else f"{group}.{key}", content[key]) for key in content], self._folders(file))
         own = tree.setdefault(group, {})
@@ -187,13 +207,17 @@ class Configs:
         return Config(tree, defaults, file)
 
     def _folders(self, file: Path | None) -> list[Path]:
-        """Where the paths in a file start. From a config folder, the user's code is often in the project around it."""
+        """Return where the paths in a file may start. A config folder's code is often in the project around it."""
         inside = [folder.resolve() for folder in self._dirs if file and file.resolve().is_relative_to(folder.resolve())]
-        return [file.parent if file else Path(), *([inside[0], inside[0].parent, Path()] if inside else [])]
+        folders = [file.parent if file else Path()]
+        if inside:
+            folders += [inside[0], inside[0].parent, Path()]
+        return folders
 
     def _variant_as_study(self, content: Tree, file: Path) -> Tree:
-        """A file in the style of conf/variant is a study of that one variant."""
-        name, bases = content.get("name"), [base for base in listed(content.get("defaults")) if base != "_self_"]
+        """Turn a file in the style of conf/variant into a study of that one variant. Any other is returned as it is."""
+        name = content.get("name")
+        bases = [base for base in listed(content.get("defaults")) if base != "_self_"]
         own = {key: value for key, value in content.items() if key != "defaults"}
         if len(bases) == 1 and self.offers("variant", bases[0]) and not own.keys() & _KEYS - {"name"}:
             return {"variants": [{"label": name or file.stem} | own | {"name": bases[0]}]}
@@ -211,7 +235,7 @@ def _needs_no_file(group: str, name: str) -> bool:
 
 
 def _group_and_choice(entry: Any) -> list[tuple[Any, Any]]:
-    """An entry of a study's defaults list. The group is None for another study, or for `_self_`."""
+    """Return the groups and choices in one entry of a defaults list. The group is None for a study or `_self_`."""
     if isinstance(entry, dict):
         return [(re.sub(r"^(override |optional |/)+", "", key), value) for key, value in entry.items()]
     group, _, name = str(entry).removeprefix("/").partition("/")

@@ -16,7 +16,7 @@ _SECRET_QUERY = re.compile(
 
 
 def without_credentials(text: str) -> str:
-    """`text` (a URI, one argument of a command, a message) with the user, password and tokens of its URIs left out.
+    """Return a URI, an argument of a command or a message without the user, password and tokens of its URIs.
 
     What is left of a URI still works, given MLFLOW_TRACKING_USERNAME and MLFLOW_TRACKING_PASSWORD.
     """
@@ -26,14 +26,14 @@ def without_credentials(text: str) -> str:
 
 
 def split_login(uri: str) -> tuple[str, str, str]:
-    """The URI without its `user:password@`, the user and the password; the last two are empty if absent."""
+    """Return the URI without its `user:password@`, the user and the password. The last two are empty if absent."""
     found = _USER_INFO.search(uri)
     user, _, password = (found[1] if found else "").partition(":")
     return _USER_INFO.sub("", uri), unquote(user), unquote(password)
 
 
 def scrub(message: str, uri: str) -> str:
-    """`message` without credentials, even where it quotes the secrets of `uri` outside a URI."""
+    """Return `message` without credentials, even where it quotes the secrets of `uri` outside a URI."""
     _, user, password = split_login(uri)
     message = without_credentials(message)
     for secret in filter(None, [password or user, *_SECRET_QUERY.findall(uri)]):

@@ -19,7 +19,7 @@ DefaultsOf = Callable[[str], list[Any] | None]
 
 
 def order_configs(root: str, defaults_of: DefaultsOf) -> tuple[list[str], dict[str, str | None]]:
-    """The paths that `root` comes to, each overruling those before it, and the choice in each group."""
+    """Return the paths of the configs that `root` comes to, and the choice in each group. Later configs win."""
     try:
         from hydra._internal.defaults_list import create_defaults_list
 
@@ -60,7 +60,7 @@ def _repository(defaults_of: DefaultsOf) -> Any:
 
 @contextmanager
 def version_base_kept() -> Iterator[None]:
-    """Where the application has not yet chosen a `version_base`, Hydra's parsers would choose 1.1 for it."""
+    """Restore Hydra's `version_base` after the block. Its parsers set 1.1 if the application has not chosen one."""
     with ExitStack() as stack:
         with suppress(ImportError, AttributeError):  # the class is private
             from hydra.version import VersionBase

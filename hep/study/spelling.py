@@ -53,13 +53,15 @@ _INSTEAD_OF_HYDRA = {
 
 
 def read_words(words: Sequence[str], variants: Sequence[str]) -> tuple[str | None, Pairs]:
-    """The study that the words name, and their keys. A sweep is a list, and `glob(...)` picks from `variants`.
+    """Return the study that a command's words name, if any, and their keys with their values.
 
-    `+key` is no way round the schema: it is plain `key`.
+    A sweep becomes a list, and `glob(...)` picks from `variants`. `+key` is no way round the schema: it means `key`.
     """
     named = next((word for word in words if not _OVERRIDE.fullmatch(word) or os.path.isfile(word)), None)  # noqa: PTH113
     matches = []
-    for word in [word for word in words if word is not named]:
+    for word in words:
+        if word is named:
+            continue
         if not (match := _OVERRIDE.fullmatch(word)):
             raise InputError(
                 f"{word!r} is not of the form key=value. Only one study can be named, and a list has no spaces "
@@ -76,7 +78,9 @@ def _value(key: str, text: str, variants: Sequence[str]) -> Any:
         raise InputError(f"{key}= has no value; write {key}=VALUE with no space")
     if key.removeprefix("variant.") in _AS_TYPED or key.startswith("hydra"):
         quoted = len(text) > 1 and text[0] == text[-1] and text[0] in "'\""
-        return text[1:-1] if quoted else None if text == "null" else text
+        if quoted:
+            return text[1:-1]
+        return None if text == "null" else text
     if key == "suite.bounds" and is_python(text) and text[0] not in "'\"":
         return text  # read once its ${...} are filled in
     if key in ("suite", "suite.objective", "suite.objectives"):
@@ -120,11 +124,16 @@ def _unquoted(value: Any) -> Any:
 
 
 def as_file_values(value: Any, refer: Callable[[Callable[..., Any]], str], path: str = "") -> Any:
-    """What Python passes under the key `path`, as a file would hold it. `refer` gives the text for a function."""
+    """Convert a value that was passed from Python to what a study's file would hold.
+
+    `refer` gives the text that stands for a function. `path` is the value's key, such as `.suite.bounds`.
+    """
     if path and re.fullmatch(r"\.suite(\.objectives?)?\.bounds", path):
         value = settled(list(value) if isinstance(value, Iterator) else value)
     if re.fullmatch(r"\.suite(\.objectives?)?\.constraints", path) and not OmegaConf.is_config(value):
-        each = [] if value is None else value if isinstance(value, list | tuple) else [value]
+        if value is None:
+            return []
+        each = value if isinstance(value, list | tuple) else [value]
         return [item if isinstance(item, str) else refer(item) for item in each]  # SciPy's forms travel as functions do
     if OmegaConf.is_config(value):  # its ${...} may point anywhere in the user's own config
         if isinstance(value, DictConfig) and "hydra" in value:  # that node is their application's
@@ -150,12 +159,12 @@ plain = as_file_values  # the name that api/studies.py imports
 
 
 def escaped(values: Any) -> Any:
-    """Values that are filled in already, with what is left of `${` kept as text."""
+    """Escape each `${` in values that are filled in already, so that it stays text."""
     return map_text(values, lambda text: text.replace("${", r"\${"))
 
 
 def filled_in(config: Any) -> Any:
-    """An OmegaConf config as plain values, with `${key}` and `${oc.env:NAME}` filled in."""
+    """Return an OmegaConf config as plain values, with `${key}` and `${oc.env:NAME}` filled in."""
     try:
         return OmegaConf.to_container(config, resolve=True, throw_on_missing=True, enum_to_str=True)
     except OmegaConfBaseException as error:
@@ -163,7 +172,7 @@ def filled_in(config: Any) -> Any:
 
 
 def as_input_error(error: OmegaConfBaseException) -> InputError:
-    """OmegaConf's error in one line that names the key."""
+    """Return OmegaConf's error as one line that names the key."""
     reason = first_line(error)
     if isinstance(error, MissingMandatoryValue):
         return InputError(f"{error.full_key} is ??? in the study; give it a value")
@@ -173,7 +182,11 @@ def as_input_error(error: OmegaConfBaseException) -> InputError:
 
 
 def as_tree(pairs: Pairs, folders: Sequence[Path]) -> Tree:
-    """Dotted keys nested, a group's choice under `name`, factors in full, and users' files found from `folders`."""
+    """Return keys and their values as a nested mapping, in the one spelling that the schema knows.
+
+    Dotted keys are nested, a group's choice goes under `name`, and factors are written in full. The user's files get
+    their full paths, from the first of the `folders` that has them.
+    """
     tree: Tree = {}
     for key, value in pairs:
         path = key.replace("hydra/", "hydra.").split(".")
@@ -189,21 +202,26 @@ def as_tree(pairs: Pairs, folders: Sequence[Path]) -> Tree:
         suite["objectives"] = suite.pop("objective")
     elif suite.get("objective"):
         suite.setdefault("objectives", None)
-    for name, factor in tree["factors"].items() if isinstance(tree.get("factors"), dict) else ():
-        if isinstance(factor, list):  # `kappa: [30, 10]` is short for a level for each value of that setting
-            tree["factors"][name] = {"levels": {show_value(value): {name: value} for value in factor}}
+    if isinstance(tree.get("factors"), dict):
+        for name, factor in tree["factors"].items():
+            if isinstance(factor, list):  # `kappa: [30, 10]` is short for a level for each value of that setting
+                tree["factors"][name] = {"levels": {show_value(value): {name: value} for value in factor}}
     return dict(map_text(tree, lambda text: _anchored(text, folders) if is_file_reference(text) else text))
 
 
 def _put(tree: Tree, path: Sequence[str], value: Any) -> None:
+    """Set the value at a path of keys. A mapping is merged into the one that is there."""
     key, *rest = path
     if not rest and not isinstance(value, dict):
         tree[key] = value
         return
     if not isinstance(tree.get(key), dict):
         tree[key] = {}
-    for inner, item in [(rest, value)] if rest else [([name], item) for name, item in value.items()]:
-        _put(tree[key], inner, item)
+    if rest:
+        _put(tree[key], rest, value)
+    else:
+        for name, item in value.items():
+            _put(tree[key], [name], item)
 
 
 def _anchored(text: str, folders: Sequence[Path]) -> str:
@@ -230,7 +248,7 @@ def list_variants(tree: Tree, folders: Sequence[Path]) -> None:
 
 
 def _entries(item: Any, folders: Sequence[Path]) -> list[Tree]:
-    """What one item of a list stands for: a name, several with commas, a file, a function, or a mapping."""
+    """Return a mapping for each variant in one item: a name, several with commas, a file, a function or a mapping."""
     if isinstance(item, dict):
         name = item.get("name", CUSTOM if "optimizer" in item else None)
         if name is None:

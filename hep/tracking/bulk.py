@@ -19,7 +19,7 @@ from hep.tracking.entries import Submission
 from hep.tracking.retries import Patience
 
 KNOWN_SCHEMAS = {"f4a9b2c7d1e6"}
-"""Values of `alembic_version`."""
+"""The versions of MLflow's tables, as in `alembic_version`, that this module can write."""
 KNOWN_DIALECTS = {"sqlite", "postgresql"}
 
 
@@ -45,14 +45,14 @@ class BulkExperiment(Experiment):
     """Reads and writes runs by SQL. The experiment itself is left to the client."""
 
     chunk = 200
-    """Takes a fraction of a second, so that other campaigns do not wait long for a SQLite file."""
+    """So many take a fraction of a second, so that other campaigns do not wait long for a SQLite file."""
 
     def __init__(self, engine: Engine, client: MlflowClient, patience: Patience, address: Address) -> None:
         super().__init__(client, patience, address)
         self._engine = engine
 
     def find(self, keys: Collection[str] | None = None, *, unfinished: bool = False) -> list[MirroredRun]:
-        """Our runs: all, those of some keys, or those that were never ended."""
+        """Return the runs that hep has logged: all, those of some `keys`, or those that were never ended."""
         if keys is not None and not keys:
             return []
         key, revision = (
@@ -78,7 +78,7 @@ class BulkExperiment(Experiment):
             db.execute(update(RUNS).where(RUNS.c.run_uuid.in_(run_ids)).values(gone))
 
     def log(self, submissions: Sequence[Submission]) -> list[str]:
-        """Create or complete each one's run, all or none, and give their ids."""
+        """Create or complete each submission's run, all or none, and return their ids."""
         ids = [each.run_id or self._new_id(each) for each in submissions]
         with self._engine.connect() as db:
             state = select(EXPERIMENTS.c.lifecycle_stage).where(EXPERIMENTS.c.experiment_id == int(self.id))
@@ -106,7 +106,10 @@ class BulkExperiment(Experiment):
         return ids
 
     def _new_id(self, new: Submission) -> str:
-        """The same at each attempt, which so leaves no folder behind. In the order of time, which indexes like."""
+        """Return an id for a new run. It is the same at each attempt, so that a failed one leaves no folder behind.
+
+        Ids rise with time, which suits the database's indexes.
+        """
         return f"{new.end:011x}{digest(self.id, new.key, length=21)}"
 
 

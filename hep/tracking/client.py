@@ -34,7 +34,7 @@ _OUR_NOTE = re.compile(r"(\[[^]]*\]\(#/experiments/\S*workflowType\S*\)( · )?)*
 
 
 class MirroredRun(NamedTuple):
-    """One of our runs, as MLflow has it."""
+    """A run that hep has logged, as MLflow has it."""
 
     key: str
     run_id: str
@@ -48,15 +48,17 @@ class Address(NamedTuple):
     name: str
     workspace: str | None
     artifacts: str | None
-    """None leaves the place to MLflow."""
+    """Where its files go. None leaves the place to MLflow."""
     home: str
+    """The value of its `HOME_TAG`."""
 
 
 class WatchedClient:
     """Stands in for the client of a server or a plug-in, and gives each call a limited time."""
 
     def __init__(self, uri: str, patience: Patience) -> None:
-        self.tracking_uri, self._seconds = uri, patience.call_seconds()
+        self.tracking_uri = uri
+        self._seconds = patience.call_seconds()
         with watchdog.limit(self._seconds):
             self._client = MlflowClient(uri)
 
@@ -65,14 +67,16 @@ class WatchedClient:
 
 
 class Experiment:
-    """The experiment at this address, created or restored if need be."""
+    """The MLflow experiment at an address, which is created or restored if need be."""
 
     chunk = 1
     """How many runs `log` takes at a time."""
 
     def __init__(self, client: MlflowClient, patience: Patience, address: Address) -> None:
-        self._client, self._patience = client, patience
-        self.name, self.workspace = address.name, address.workspace
+        self._client = client
+        self._patience = patience
+        self.name = address.name
+        self.workspace = address.workspace
         found = client.get_experiment_by_name(self.name) or self._create(address)
         self.id: str = found.experiment_id
         self.artifacts: str = found.artifact_location
@@ -94,7 +98,8 @@ class Experiment:
             client.set_experiment_tag(self.id, HOME_TAG, FIXED)
 
     def _create(self, address: Address) -> Any:
-        client, tags = self._client, {KIND_TAG: KIND, HOME_TAG: address.home}
+        client = self._client
+        tags = {KIND_TAG: KIND, HOME_TAG: address.home}
         if address.artifacts:  # an experiment's place can never be changed, so it has to work first
             self._write_files(address.artifacts, {})
         try:
@@ -112,12 +117,12 @@ class Experiment:
             raise
 
     def sign_in(self, uid: str, campaign: str) -> None:
-        """Note whose runs those with this id are, where the experiment's name does not say it."""
+        """Note that the runs with this `uid` are of this campaign, unless the experiment's name says so already."""
         if self._tags.get(GUEST_TAG + uid, self.name) != campaign:
             self._client.set_experiment_tag(self.id, GUEST_TAG + uid, campaign)
 
     def campaign_of(self, key: str) -> str:
-        """The name of the campaign that logged the run with this key."""
+        """Return the name of the campaign that logged the run with this key."""
         return self._tags.get(GUEST_TAG + key.partition("-")[0], self.name)
 
     def set_stamp(self, stamp: str) -> None:
@@ -134,7 +139,7 @@ class Experiment:
             self._client.set_experiment_tag(self.id, key, value)
 
     def find(self, keys: Collection[str] | None = None, *, unfinished: bool = False) -> list[MirroredRun]:
-        """Our runs: all, those of some keys, or those that were never ended."""
+        """Return the runs that hep has logged: all, those of some `keys`, or those that were never ended."""
         if keys is None:
             return self._search("attributes.status = 'RUNNING'" if unfinished else "")
         return [run for key in keys for run in self._search(f"tags.`{KEY_TAG}` = '{key}'")]
@@ -145,7 +150,7 @@ class Experiment:
             self._client.delete_run(run_id)
 
     def log(self, submissions: Sequence[Submission]) -> list[str]:
-        """Create or complete each one's run, and give their ids. Safe to repeat from wherever it was cut short."""
+        """Create or complete each submission's run, and return their ids. It is safe to repeat if it was cut short."""
         return [self._log(each) for each in submissions]
 
     def _search(self, query: str) -> list[MirroredRun]:
@@ -164,7 +169,8 @@ class Experiment:
     def _log(self, new: Submission) -> str:
         run = self._client.get_run(new.run_id) if new.run_id else None
         if run is None or run.info.lifecycle_stage == "deleted":
-            run, stamp = self._create_run(new), new.end
+            run = self._create_run(new)
+            stamp = new.end
         else:
             stamp = max(new.end, round(1000 * time.time()))  # of two values at one step, the later counts
             if run.info.run_name != new.name:
@@ -218,7 +224,7 @@ class Experiment:
 
 
 def repository_finder() -> Callable[..., Any] | None:
-    """MLflow's function from an artifact URI to its store. It is private, so it may be gone."""
+    """Return MLflow's function from an artifact URI to its store, or None if that private name is gone."""
     with suppress(ImportError, ValueError):
         from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
@@ -228,7 +234,7 @@ def repository_finder() -> Callable[..., Any] | None:
 
 
 def mirrored(run_id: str, status: str, artifacts: str, key: str, revision: str | None) -> MirroredRun:
-    """A run's revision counts only if the run was ended and its files are there."""
+    """Describe a run that was found in MLflow. Its revision counts only if it was ended and its files are there."""
     whole = status != "RUNNING" and ((folder := local_folder(artifacts)) is None or folder.is_dir())
     return MirroredRun(key, run_id, revision if whole else None)
 

@@ -20,14 +20,14 @@ from hep.tracking.ui import LEVEL_TAG, saved_views
 Figures = Mapping[str, Mapping[str, float | str]]
 """The summary figures of each variant, by its label, the best-ranked first. Those that are words become tags."""
 MAX_REPORT_BYTES = 500_000_000
-"""For all the parents' copies together. In a large sweep only the best-ranked variants get one."""
+"""The limit for all the parents' copies of the report together. In a large sweep only the best-ranked get one."""
 
 
 class Listed(NamedTuple):
     """An entry that MLflow should hold."""
 
     revision: str | None
-    """Changes when it has to be logged again. None if whatever MLflow has of it will do for now."""
+    """It changes when the entry has to be logged again. None if whatever MLflow has of it will do for now."""
     parent: str | None
     """The key of an entry that is listed earlier."""
 
@@ -45,12 +45,14 @@ class RunRow(NamedTuple):
 
 
 class Contents:
-    """A campaign at one moment. Its runs are read in full only when they are logged."""
+    """The entries that a campaign has at one moment. Its runs are read in full only when they are logged."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         with Store(folder) as store, store.snapshot():
-            self.uid, self.variants, self.ids = store.uid, store.variants(), store.identities()
+            self.uid = store.uid
+            self.variants = store.variants()
+            self.ids = store.identities()
             self.rows = [RunRow(*row) for row in store.rows(*RunRow._fields)]
             self._places = _short_places(store.problems(), {(row.problem, row.budget) for row in self.rows})
             self._packages = {key: each.provenance.get(PACKAGES, {}) for key, each in store.sessions().items()}
@@ -68,14 +70,15 @@ class Contents:
         self.runs: dict[str, tuple[RunRow, str]] = {}
 
     def add_parent(self, entry: MirrorEntry, parent: str | None = None, *, settled: bool = True) -> None:
-        """An entry that is not `settled` is logged only if MLflow lacks it."""
+        """List an entry that stands above runs. One that is not `settled` is logged only if MLflow lacks it."""
         files = {name: _stamp(file) if isinstance(file, Path) else str(file) for name, file in entry.files.items()}
         tags = {name: value for name, value in entry.tags.items() if name not in self.origin}
         revision = entry_digest(entry.metrics, tags, entry.start, entry.end, entry.status, files)
-        self._parents[entry.key], self.listed[entry.key] = entry, Listed(revision if settled else None, parent)
+        self._parents[entry.key] = entry
+        self.listed[entry.key] = Listed(revision if settled else None, parent)
 
     def add_runs(self, rows: Sequence[RunRow], parent: str, ending: str = "") -> None:
-        """Runs of one variant. `ending` completes names that their siblings would otherwise share."""
+        """List runs of one variant under `parent`. `ending` completes names that their siblings would else share."""
         variant = self.variants[rows[0].variant]
         # The label is a param, which MLflow cannot change. The time tells apart what two copies of a folder added.
         label = entry_digest(variant.label)[:8]
@@ -85,10 +88,11 @@ class Contents:
                 revision = entry_digest(self._id_tags(row), dict(variant.factors), self._places[place], ending)
                 shared[place] = Listed(revision, parent)
             key = f"{self.uid}-{row.id}-{row.finished:.3f}-{label}"
-            self.runs[key], self.listed[key] = (row, ending), shared[place]
+            self.runs[key] = (row, ending)
+            self.listed[key] = shared[place]
 
     def load(self, keys: Sequence[str]) -> Iterator[MirrorEntry]:
-        """The entries of some keys, parents first. A run that the store has ceased to show is left out."""
+        """Yield the entries of some keys, parents first. A run that the store has ceased to show is left out."""
         yield from (self._parents[key] for key in keys if key in self._parents)
         wanted = {self.runs[key][0].id: key for key in keys if key in self.runs}
         with Store(self.folder) as store:
@@ -102,12 +106,12 @@ class Contents:
                 yield replace(entry, files={**entry.files, REPORT: None}) if row is self.rows[0] else entry
 
     def _id_tags(self, row: RunRow) -> dict[str, str]:
-        """Tags, since the id of an older store's objective changes once that has been examined."""
+        """Return a run's ids. They are tags, since an older store's objective gets another once it is examined."""
         return {"variant_id": self.ids.variants[row.variant], "problem_id": self.ids.problems[row.problem]}
 
 
 def campaign_contents(folder: Path, figures: Figures | None) -> Contents:
-    """A parent for each variant. Without `figures`, a new parent is shown as running."""
+    """List a campaign's runs under a parent for each variant. Without `figures`, a new parent shows as running."""
     contents = Contents(folder)
     contents.views = saved_views(
         "variant", "mean_rank", ["mean_rank", "a12", "wins", "ties", "losses", "runs", "failed"], []
@@ -115,11 +119,13 @@ def campaign_contents(folder: Path, figures: Figures | None) -> Contents:
     by_variant = defaultdict(list)
     for row in contents.rows:
         by_variant[row.variant].append(row)
-    report, places = folder / REPORT, {label: place for place, label in enumerate(figures or {})}
+    report = folder / REPORT
+    places = {label: place for place, label in enumerate(figures or {})}
     copies = 1 + MAX_REPORT_BYTES // (1 + report.stat().st_size) if figures is not None and report.is_file() else 0
     ranked = sorted(by_variant, key=lambda number: places.get(contents.variants[number].label, len(places)))
     for place, number in enumerate(ranked):
-        variant, rows = contents.variants[number], by_variant[number]
+        variant = contents.variants[number]
+        rows = by_variant[number]
         own = (figures or {}).get(variant.label, {})
         metrics = {name: value for name, value in own.items() if not isinstance(value, str)}
         words = {name: value for name, value in own.items() if isinstance(value, str)}
@@ -146,18 +152,18 @@ def campaign_contents(folder: Path, figures: Figures | None) -> Contents:
         )
         contents.add_parent(parent, settled=figures is not None)
         contents.add_runs(rows, parent.key)
-        if place == 0 < copies:
+        if place == 0 and copies > 0:
             contents.report_key = parent.key
     return contents
 
 
 def span(rows: Sequence[RunRow]) -> dict[str, Any]:
-    """The `start` and `end` of the parent of these runs."""
+    """Return the `start` and `end` of the parent of these runs."""
     return {"start": min(row.finished - row.seconds for row in rows), "end": max(row.finished for row in rows)}
 
 
 def entry_digest(*parts: object) -> str:
-    """A hash for a key or a revision."""
+    """Return a hash of the parts, for a key or a revision."""
     return digest(*parts, length=24)  # the length of the keys that existing mirrors hold
 
 
@@ -168,7 +174,7 @@ def _stamp(file: Path) -> tuple[int, int] | None:
 
 
 def _short_places(problems: Mapping[int, ProblemSpec], pairs: set[tuple[int, int]]) -> dict[tuple[int, int], str]:
-    """For each problem and budget a name such as `F5` or `F5 30-D`, with no more than tells it from the others."""
+    """Name each pair of problem and budget, as in `F5` or `F5 30-D`, with no more than tells it from the others."""
     levels: dict[tuple[object, ...], set[object]] = defaultdict(set)
     parts = {}
     for number, budget in pairs:

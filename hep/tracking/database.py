@@ -34,7 +34,7 @@ from hep.tracking.workspaces import choose_workspace, has_own_artifacts, uses_wo
 
 BUSY_SECONDS = 20
 _ARTIFACT_ROOT = "_MLFLOW_SERVER_ARTIFACT_ROOT"
-"""Private. Without it, the artifacts of an experiment that cannot name their place go to MLflow's `./mlruns`."""
+"""A private variable of MLflow's. Without it, an experiment that cannot name its artifacts' place gets `./mlruns`."""
 _CREATION_LOCK = int.from_bytes(b"hep")
 
 
@@ -45,13 +45,13 @@ class Database(NamedTuple):
     client: MlflowClient
     schema: str | None
     workspace: str | None
-    """None if it is used without workspaces."""
+    """None if the database is used without workspaces."""
     places_artifacts: bool
-    """Whether the workspace has a place of its own for them."""
+    """Whether the workspace has a place of its own for artifacts."""
 
 
 def with_driver(uri: str) -> str:
-    """The driver that SQLAlchemy takes for `postgresql://` depends on its version, and not on what is installed."""
+    """Name an installed driver in a `postgresql://` URI. SQLAlchemy would choose one by its own version."""
     if not uri.startswith("postgresql://"):
         return uri
     for driver in ("psycopg2", "psycopg"):
@@ -62,7 +62,7 @@ def with_driver(uri: str) -> str:
 
 @contextmanager
 def _open_engine(uri: str) -> Iterator[Engine]:
-    """An engine of our own. MLflow's would try for minutes to reach a server that is down."""
+    """Yield an engine of our own. MLflow's would try for minutes to reach a server that is down."""
     patience = {"PGCONNECT_TIMEOUT": os.environ.get("PGCONNECT_TIMEOUT", str(BUSY_SECONDS))}
     engine = create_engine(uri, connect_args={"timeout": BUSY_SECONDS} if sqlite_path(uri) else {})
     try:
@@ -73,9 +73,10 @@ def _open_engine(uri: str) -> Iterator[Engine]:
 
 
 def schema_of(engine: Engine, uri: str) -> str | None:
-    """The version of MLflow's tables, or None if they are still to be made. Refuses any but the installed MLflow's.
+    """Return the version of MLflow's tables, or None if they are still to be made.
 
-    MLflow itself would migrate an older database in place, unasked, and one that is cut short is lost.
+    Any but the installed MLflow's is refused. MLflow itself would migrate an older database in place, unasked, and one
+    whose migration is cut short is lost.
     """
     with engine.connect() as db:
         tables = inspect(db).get_table_names()
@@ -87,7 +88,8 @@ def schema_of(engine: Engine, uri: str) -> str | None:
     installed, earlier = _schemas()
     if version == installed:
         return version
-    place, other = shown_uri(uri), "move it away" if path else "name another in tracking.uri"
+    place = shown_uri(uri)
+    other = "move it away" if path else "name another in tracking.uri"
     if "experiments" not in tables:
         raise MirrorError(f"{place} is not MLflow's database, and was left untouched; {other}")
     if earlier is None:
@@ -102,7 +104,7 @@ def schema_of(engine: Engine, uri: str) -> str | None:
 
 @cache
 def _schemas() -> tuple[str | None, set[str] | None]:
-    """The installed MLflow's version of the tables, and those before it if they can be told."""
+    """Return the installed MLflow's version of the tables, and the versions before it if they can be told."""
     with suppress(Exception):  # where MLflow keeps its migrations is private
         import mlflow.store
         from alembic.script import ScriptDirectory
@@ -135,7 +137,11 @@ def _disconnect(client: MlflowClient) -> None:
 
 @contextmanager
 def open_database(uri: str, artifacts: str, seconds: float, *, own: bool, may_be_killed: bool) -> Iterator[Database]:
-    """The database, which has `seconds` to answer. `own` is for the file beside the campaigns."""
+    """Open a database that has `seconds` to answer, and make its tables if need be.
+
+    `artifacts` is where new experiments keep their files, and `own` says that it is the file beside the campaigns. A
+    process that `may_be_killed` makes the tables only where that takes one step.
+    """
     with _checked(uri, own=own, create_with=artifacts, seconds=seconds) as (engine, version):
         if version is None and may_be_killed and engine.dialect.name != "postgresql":
             raise MirrorError("its tables cannot be made in one step, so that is left to the last pass")
@@ -159,7 +165,7 @@ def open_database(uri: str, artifacts: str, seconds: float, *, own: bool, may_be
 def _checked(
     uri: str, *, own: bool, create_with: str | None = None, seconds: float = 0
 ) -> Iterator[tuple[Engine, str | None]]:
-    """An engine and the schema's version. Given a place for artifacts, a SQLite file that is missing is made."""
+    """Yield an engine and its schema's version. Given a place for artifacts, a missing SQLite file is made."""
     path = sqlite_path(uri)
     if path and path.is_file() and not is_on_local_disk(path):
         _without_wal(path)  # whoever made it: in that mode it cannot be written to here, nor always be read
@@ -198,7 +204,7 @@ def _is_blank(path: Path) -> bool:
 
 
 def _without_wal(path: Path) -> None:
-    """A write-ahead log is unsafe on a network file system, and the setting travels with each copy of the file."""
+    """Turn off SQLite's write-ahead log, which is unsafe on a network file system and travels with each copy."""
     # While another process has the file open the change is refused, and left to the next pass.
     with suppress(sqlite3.OperationalError), closing(sqlite3.connect(path, timeout=1)) as db:
         db.execute("PRAGMA locking_mode = EXCLUSIVE")  # which needs no shared memory

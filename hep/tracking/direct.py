@@ -18,16 +18,23 @@ from hep.tracking.moves import WITH_DATABASE, follow_move
 from hep.tracking.retries import Patience
 
 MAX_ARTIFACT_URI = 200
-"""The length of a column of MLflow's, which only SQLite lets pass."""
+"""The length of MLflow's column for a run's artifact URI. Only SQLite takes a longer one."""
 
 
 @contextmanager
 def in_database(
     folder: Path, uid: str, to: Destination, patience: Patience, *, own: bool, bulk: bool, follower: bool
 ) -> Iterator[Experiment]:
-    """`own` is for the file beside the campaigns. Without `bulk`, MLflow's client writes the runs."""
-    uri, path, name = with_driver(to.uri), sqlite_path(to.uri), to.experiment_name(folder)
-    root, home = (path.parent / ARTIFACTS, WITH_DATABASE) if path else (folder.parent / ARTIFACTS, uid)
+    """Open the database, and yield the experiment of the campaign that has this `folder` and `uid`.
+
+    `own` says that the database is the file beside the campaigns. Without `bulk`, MLflow's client writes the runs. A
+    `follower` may be killed at any moment.
+    """
+    uri = with_driver(to.uri)
+    path = sqlite_path(to.uri)
+    name = to.experiment_name(folder)
+    root = (path or folder).parent / ARTIFACTS
+    home = WITH_DATABASE if path else uid
     base = to.artifacts or root.as_uri()
     artifacts = experiment_folder(base, name)
     with open_database(uri, base, patience.call_seconds(), own=own, may_be_killed=follower) as database:
@@ -58,6 +65,7 @@ def in_database(
 
 
 def _obstacle_to_bulk(database: Database, artifacts: str) -> str | None:
+    """Say why hep cannot write straight into these tables, or return None if it can."""
     if database.schema not in KNOWN_SCHEMAS:
         return f"hep does not know the schema {database.schema} of MLflow {mlflow.__version__}"
     if (dialect := database.engine.dialect.name) not in KNOWN_DIALECTS:

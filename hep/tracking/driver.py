@@ -112,7 +112,7 @@ class MirrorProcess:
                 log.warning(message)
 
     def _receive(self) -> object:
-        """The next message, or None if there is none just yet."""
+        """Return the next message, or None if there is none just yet. Raises `MirrorError` if the process is dead."""
         ended = self._process.poll() is not None
         with suppress(EOFError, OSError):
             if self._connection.poll(0.2):
@@ -140,7 +140,7 @@ class MirrorProcess:
 
 
 def _import_path() -> list[str]:
-    """The driver's, which may lead to hep or to a plug-in, but without the folders that Python adds unasked.
+    """Return the driver's `sys.path`, which may lead to hep or a plug-in, without what Python adds unasked.
 
     A user's `mlflow.py` or `hep/` in the current folder, or beside the script, must not stand in for the real one.
     """
@@ -180,7 +180,7 @@ def _start(folder: Path, to: Destination, variables: Mapping[str, str]) -> Mirro
 
 
 def _figures(folder: Path, summarise: Summarise) -> Figures:
-    """Empty for a tuning study. Also if the analysis fails, since the runs can be logged all the same."""
+    """Return the variants' figures. A tuning study has none, and if the analysis fails the runs go without."""
     if (folder / TUNING_RECORD).exists():
         return {}
     try:
@@ -198,7 +198,7 @@ class Mirror:
         self._folder = folder.resolve()
         self._later = f"`hep sync {shlex.quote(str(folder))}` completes it"
         self._variables = dict(os.environ)
-        """As they are at the start, whatever the user's code does to them."""
+        """The environment as it is at the start, whatever the user's code does to it later."""
         self._to: Destination | None = None
         self._follower: MirrorProcess | None = None
 

@@ -20,33 +20,36 @@ from hep.store.reader import StoredRun
 
 T = TypeVar("T")
 CURVE_POINTS = 30
-"""Each point is a row in MLflow's database. The artifact has the whole trace."""
-MAX_KEY, MAX_VALUE = 250, 6000
+"""Curves are thinned to so many points, since each is a row in MLflow's database. The artifact has the whole trace."""
+MAX_KEY = 250
+MAX_VALUE = 6000
 
 
 @dataclass(frozen=True, kw_only=True)
 class MirrorEntry:
-    """One MLflow run."""
+    """What one MLflow run should hold. It stands for a stored run, or for a parent of some."""
 
     key: str
-    """What it is a copy of. MLflow holds one run a key."""
+    """It names what the entry is a copy of. MLflow holds one run for each key."""
     name: str
     start: float
     end: float
-    """Both in seconds since the epoch."""
+    """The start and the end are in seconds since the epoch."""
     params: Mapping[str, object] = field(default_factory=dict)
-    """One that the run already has is left as it is, since MLflow cannot change it."""
+    """A param that the run already has is left as it is, since MLflow cannot change it."""
     metrics: Mapping[str, float] = field(default_factory=dict)
     curves: Mapping[str, Sequence[tuple[int, float]]] = field(default_factory=dict)
     tags: Mapping[str, object] = field(default_factory=dict)
     files: Mapping[str, bytes | Path | None] = field(default_factory=dict)
-    """Every logged run has some, so that a run without any is known to have lost them. None removes a file."""
+    """Every logged run has files, so a run without any is known to have lost them. None removes a file."""
     status: str = "FINISHED"
 
 
 def run_entry(key: str, name: str, run: StoredRun, tags: Mapping[str, object]) -> MirrorEntry:
-    """It ends when it was stored, and starts its own seconds before."""
-    spec, outcome, seconds = run.result.spec, run.result.outcome, run.result.seconds
+    """Return the entry of a stored run. It ends when the run was stored, and starts the run's seconds before."""
+    spec = run.result.spec
+    outcome = run.result.outcome
+    seconds = run.result.seconds
     problem = spec.problem
     place = {name: getattr(problem, name) for name in ("suite", "function", "dim", "instance", "shift", "objective")}
     for name, value in problem.beyond_plain().items():
@@ -77,25 +80,28 @@ def run_entry(key: str, name: str, run: StoredRun, tags: Mapping[str, object]) -
 
 
 def variant_params(variant: VariantSpec, **more: object) -> dict[str, object]:
-    """A user's file is named without its folder, which changes when the project moves."""
+    """Return a variant's params. A user's file is named without its folder, which changes if the project moves."""
     params = {"variant": variant.label, "method": variant.method, "optimizer": variant.optimizer, **more}
     return with_settings_as_params(params, variant.settings)
 
 
 def with_settings_as_params(params: Mapping[str, object], settings: Mapping[str, object]) -> dict[str, object]:
-    """Params that are None are left out. A user's optimiser may well have a setting called `method`."""
+    """Join params and settings, leaving out params that are None.
+
+    A setting that is named like a param gets the prefix `setting.`: a user's optimiser may well have a `method`.
+    """
     named = {f"setting.{name}" if name in params else name: value for name, value in settings.items()}
     given = {name: value for name, value in params.items() if value is not None}
     return {name: value if name == "variant" else without_folder(value) for name, value in (given | named).items()}
 
 
 def factor_tags(variant: VariantSpec) -> dict[str, object]:
-    """Its place in a factorial study."""
+    """Return the tags that give a variant's level of each factor in a factorial study."""
     return {f"factor.{factor}": level for factor, level in variant.factors.items()}
 
 
 def origin_tags(uid: str, name: str, provenance: Mapping[str, object]) -> dict[str, object]:
-    """The tags that say which campaign, release and commit a run came from."""
+    """Return the tags that say which campaign, release and commit a run came from."""
     commit = provenance.get("git_commit")
     return {
         "hep.campaign": uid,
@@ -107,13 +113,13 @@ def origin_tags(uid: str, name: str, provenance: Mapping[str, object]) -> dict[s
 
 
 def _thinned(rows: Floats) -> list[tuple[int, float]]:
-    """Evenly spaced rows, the first and the last among them."""
+    """Return evenly spaced rows of a curve, the first and the last among them, as (evaluation, value)."""
     chosen = np.linspace(0, len(rows) - 1, min(len(rows), CURVE_POINTS)).round().astype(int)
     return list({int(evaluation): value for evaluation, value in rows[chosen].tolist()}.items())
 
 
 def _for_json(values: float | Floats) -> Any:
-    """JSON has no infinity, so what is not finite becomes null."""
+    """Return numbers as JSON can hold them. It has no infinity, so what is not finite becomes null."""
     numbers = np.asarray(values)
     if (finite := np.isfinite(numbers)).all():
         return numbers.tolist()
@@ -126,11 +132,11 @@ class Submission:
 
     key: str
     run_id: str | None
-    """Its run, if that exists already."""
+    """The id of its MLflow run, if that exists already."""
     name: str
     start: int
     end: int
-    """Both in milliseconds."""
+    """The start and the end are in milliseconds since the epoch."""
     params: dict[str, str]
     series: dict[str, list[tuple[int, float]]]
     """Each metric's steps and values, in order."""
@@ -140,7 +146,7 @@ class Submission:
 
 
 def submission(entry: MirrorEntry, run_id: str | None, tags: Mapping[str, object]) -> Submission:
-    """With these further tags."""
+    """Convert an entry, with further `tags`, to what MLflow accepts. `run_id` is its run, if that exists already."""
     series = {**{name: [(0, float(value))] for name, value in entry.metrics.items()}, **entry.curves}
     return Submission(
         key=entry.key,
@@ -157,7 +163,7 @@ def submission(entry: MirrorEntry, run_id: str | None, tags: Mapping[str, object
 
 
 def _finite(points: Sequence[tuple[int, float]]) -> list[tuple[int, float]]:
-    """MLflow keeps an infinity as the largest float."""
+    """Sort a curve's points, and replace each infinity by the largest float, as MLflow does."""
     return [
         (step, math.copysign(sys.float_info.max, value) if math.isinf(value) else value)
         for step, value in sorted(points)
@@ -165,7 +171,10 @@ def _finite(points: Sequence[tuple[int, float]]) -> list[tuple[int, float]]:
 
 
 def _keyed(values: dict[str, T]) -> dict[str, T]:
-    """A name that MLflow accepts is kept. Others that come to the same key, as `f(x)` and `f[x]` do, are numbered."""
+    """Give each value a key that MLflow accepts.
+
+    A name that it accepts is kept. Others that come to the same key, as `f(x)` and `f[x]` do, are numbered.
+    """
     keyed = {name: value for name, value in values.items() if _key(name) == name}
     for name in sorted(values.keys() - keyed.keys()):
         keyed[_free(_key(name), keyed)] = values[name]
@@ -173,6 +182,7 @@ def _keyed(values: dict[str, T]) -> dict[str, T]:
 
 
 def _free(key: str, taken: Mapping[str, object]) -> str:
+    """Return the key itself, or with the first number added that makes it differ from those that are `taken`."""
     numbered = (f"{key[: MAX_KEY - 8]}.{number}" for number in itertools.count(2))
     return next(each for each in itertools.chain([key], numbered) if each not in taken)
 
@@ -183,6 +193,6 @@ def _key(name: str) -> str:
 
 
 def _text(value: object) -> str:
-    """A file's name need not be valid Unicode, and PostgreSQL takes no NUL."""
+    """Return a value as text that MLflow can store. A file's name need not be Unicode, and PostgreSQL takes no NUL."""
     text = json.dumps(value) if isinstance(value, list | dict) else str(value)
     return text.encode(errors="backslashreplace").decode().replace("\0", "\\0")[:MAX_VALUE]

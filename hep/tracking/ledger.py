@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 
 class LedgerLine(NamedTuple):
-    """An entry's run in MLflow."""
+    """The id and the revision of the MLflow run that holds an entry."""
 
     run_id: str | None = None
     """None from just before the run is created until it is complete: after a crash there may or may not be one."""
@@ -20,10 +20,12 @@ class Ledger:
     def __init__(self, path: Path) -> None:
         self._path = path
         self.stamp: str | None = None
-        """Also kept as a tag of the experiment. If the two differ, someone else has written there since."""
+        """A random mark that the experiment has as a tag too. If the two differ, someone else has written there."""
         self.copies: dict[str, LedgerLine] = {}
+        if not path.exists():
+            return
         try:
-            for line in path.read_text(encoding="utf-8").splitlines() if path.exists() else []:
+            for line in path.read_text(encoding="utf-8").splitlines():
                 self._apply(*json.loads(line))
         except (ValueError, TypeError):
             self.reset({})
@@ -42,7 +44,8 @@ class Ledger:
 
     def reset(self, copies: dict[str, LedgerLine]) -> None:
         """Start again from these copies, without a stamp."""
-        self.stamp, self.copies = None, copies
+        self.stamp = None
+        self.copies = copies
         lines = [["copy", key, *copy] for key, copy in copies.items()]
         self._path.write_text("".join(json.dumps(line) + "\n" for line in lines), encoding="utf-8")
 

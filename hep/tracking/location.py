@@ -20,7 +20,8 @@ PRIVATE_VARIABLES = {
     "MLFLOW_MODEL_CATALOG_URI": "",
     "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
 }
-WORKSPACE, ENABLE_WORKSPACES = "MLFLOW_WORKSPACE", "MLFLOW_ENABLE_WORKSPACES"
+WORKSPACE = "MLFLOW_WORKSPACE"
+ENABLE_WORKSPACES = "MLFLOW_ENABLE_WORKSPACES"
 DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
 _SCHEMES = ("http", "https", "databricks", "databricks-uc", *DATABASES)
 _FOR_FILES = ("file", "ftp", "sftp", "s3", "gs", "hdfs", "dbfs", "wasbs")
@@ -43,29 +44,29 @@ class Destination(NamedTuple):
     experiment: str | None = None
 
     def experiment_name(self, folder: Path) -> str:
-        """The one that the user has named, or else the campaign's."""
+        """Return the experiment's name: the one that the user has given, or else that of the campaign's folder."""
         return self.experiment or folder.name
 
 
 def sqlite_uri(path: Path) -> str:
-    """The URI of a database file."""
+    """Return the URI of a database file."""
     # SQLAlchemy decodes the path and cuts it at `?`: unescaped, such a path would open another file.
     return SQLITE + quote(os.fsencode(path.resolve()))
 
 
 def sqlite_path(uri: str) -> Path | None:
-    """The file behind a SQLite URI, or None for any other URI."""
+    """Return the file behind a SQLite URI, or None for any other URI."""
     path = uri.removeprefix(SQLITE)
     return Path(unquote(path, errors="surrogateescape")).expanduser() if path and path != uri else None
 
 
 def shown_uri(uri: str) -> str:
-    """For a message: a SQLite file by its path, and anything else without its login."""
+    """Write a URI for a message: a SQLite file by its path, and anything else without its login."""
     return str(sqlite_path(uri) or without_credentials(uri))
 
 
 def tracking_uri(given: str | None, out: Path) -> str:
-    """The URI that the campaigns under `out` are mirrored to. Refuses one that could never work."""
+    """Return the URI that the campaigns under `out` are mirrored to, or refuse one that could never work."""
     uri = given or os.environ.get("MLFLOW_TRACKING_URI")
     if not uri:
         return sqlite_uri(out / EMBEDDED_NAME)
@@ -74,7 +75,10 @@ def tracking_uri(given: str | None, out: Path) -> str:
 
 
 def check_uri(uri: str, key: str) -> None:
-    """Refuses a slip. A scheme that may be a plug-in's passes, installed or not, and is left to MLflow's client."""
+    """Refuse a URI that is plainly a slip, calling it `key` in the message.
+
+    A scheme that may be a plug-in's passes, installed or not, and is left to MLflow's client.
+    """
     scheme, _, rest = uri.partition("://")
     if uri in ("databricks", "databricks-uc") or (uri.startswith(SQLITE) and uri != SQLITE):
         return
@@ -99,7 +103,7 @@ def has_plugin(uri: str) -> bool:
 
 
 def campaign_uri(config: Mapping[str, Any], given: str | None, out: Path) -> str:
-    """Where a campaign with this stored config is mirrored, unless another URI is given."""
+    """Return the URI that is `given`, or else the one that a campaign with this stored config is mirrored to."""
     own = (config.get("tracking") or {}).get("uri")
     # The stored URI has lost its credentials, which the variable may still have.
     if own == without_credentials(os.environ.get("MLFLOW_TRACKING_URI", "")):
@@ -108,34 +112,36 @@ def campaign_uri(config: Mapping[str, Any], given: str | None, out: Path) -> str
 
 
 def is_database(uri: str) -> bool:
-    """We open a database ourselves. A server, or a plug-in's store, is left to MLflow's client."""
+    """Whether the URI names a database, which hep opens itself. Anything else is left to MLflow's client."""
     return uri.partition(":")[0].partition("+")[0] in DATABASES
 
 
 def is_http(uri: str) -> bool:
-    """Whether it is the address of an MLflow server, with its UI."""
+    """Whether the URI is the address of an MLflow server, which has its own UI."""
     return uri.startswith(("http://", "https://"))
 
 
 def named_workspace() -> str | None:
-    """The one in MLflow's variable, which `mlflow.set_workspace` sets too."""
+    """Return the workspace in MLFLOW_WORKSPACE, which `mlflow.set_workspace` sets too, or None."""
     return os.environ.get(WORKSPACE, "").strip() or None
 
 
 def artifacts_uri(given: str | None, start: Path) -> str | None:
-    """`tracking.artifacts` as a URI. A folder is relative to `start`."""
-    if not given or _URI.match(given):
-        return given and given.rstrip("/")
+    """Return the value of `tracking.artifacts` as a URI. A folder is relative to `start`."""
+    if not given:
+        return given
+    if _URI.match(given):
+        return given.rstrip("/")
     return (start / Path(given).expanduser()).resolve().as_uri()
 
 
 def local_folder(uri: str) -> Path | None:
-    """Where an artifact URI is on this machine, or None if it is a remote store's."""
+    """Return where an artifact URI is on this machine, or None if it is a remote store's."""
     if uri.startswith("file:"):
         return Path(unquote(urlsplit(uri).path))
     return None if _URI.match(uri) else Path(uri)
 
 
 def experiment_folder(artifacts: str, name: str) -> str:
-    """An experiment's own place under an artifact URI. It is one folder, even if the name is a path."""
+    """Return an experiment's own place under an artifact URI. It is one folder, even if the name is a path."""
     return f"{artifacts}/{quote(name.replace('/', '_').lstrip('.') or '_')}"

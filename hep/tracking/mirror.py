@@ -27,11 +27,11 @@ IMPORT_SECONDS = 40
 
 
 class MirrorState(NamedTuple):
-    """A mirror that has caught up."""
+    """The outcome of a last pass: how many runs MLflow has, how many of them this pass logged, and where they are."""
 
     total: int
     logged: int
-    """Both count the campaign's own runs, without their parents."""
+    """`total` and `logged` count the campaign's own runs, without their parents."""
     where: str
 
 
@@ -76,7 +76,8 @@ def catch_up(
             # A dropped request, or a run deleted under us, deserves another try for as long as tries get somewhere.
             if not reached or (stalled and len(logged) == before):
                 raise MirrorError(describe_error(error, to)) from None
-            stalled = verify = len(logged) == before
+            stalled = len(logged) == before
+            verify = stalled  # the ledger may be what is wrong
 
 
 def _log_pending(sync: "Sync", contents: Contents, to: Destination, progress: OnProgress) -> Iterator[list[str]]:
@@ -107,7 +108,7 @@ def database_experiments(uri: str, out: Path) -> Listing:
 
 @contextmanager
 def open_mirror(folder: Path, to: Destination, **options: bool) -> Iterator["Sync"]:
-    """`open_sync`, with MLflow imported, kept from reporting, and its requests retried."""
+    """Import MLflow with its usage reports off, and yield `open_sync`'s connection, whose requests are retried."""
     patience = Patience.from_environment()
     with environment(PRIVATE_VARIABLES):
         with watchdog.limit(IMPORT_SECONDS + patience.call_seconds()):
@@ -119,7 +120,7 @@ def open_mirror(folder: Path, to: Destination, **options: bool) -> Iterator["Syn
 
 
 def _import_mlflow() -> None:
-    """It takes seconds, reads `PRIVATE_VARIABLES`, and loads every plug-in."""
+    """Import MLflow, which takes seconds, reads `PRIVATE_VARIABLES` and loads every plug-in."""
     try:
         from mlflow import MlflowClient  # noqa: F401
     except (Exception, SystemExit) as error:
@@ -127,7 +128,7 @@ def _import_mlflow() -> None:
 
 
 def read_contents(folder: Path, figures: Figures | None) -> Contents:
-    """What MLflow should hold of the campaign. Only the last pass has `figures`."""
+    """Return what MLflow should hold of the campaign. Only the last pass has `figures`."""
     if (folder / TUNING_RECORD).exists():
         return tuning_contents(folder, final=figures is not None)
     return campaign_contents(folder, figures)

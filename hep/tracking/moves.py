@@ -13,9 +13,10 @@ WITH_DATABASE = "database"
 
 
 def follow_move(engine: Engine, home: str, root: Path, writing: str | None = None) -> None:
-    """Point the experiments that we made with this home at their folders under `root`.
+    """Point the experiments that hep made with this `home` at their folders under `root`.
 
-    MLflow keeps their old, absolute place. Unless it is the one `writing`, a folder has to have come along.
+    MLflow keeps their old, absolute place. An experiment is changed only if its folder has come along, or if it is the
+    one named in `writing`, whose files can be written again.
     """
     with engine.begin() as db:
         if home == WITH_DATABASE:
@@ -30,7 +31,7 @@ def follow_move(engine: Engine, home: str, root: Path, writing: str | None = Non
 
 
 def _mark_ours(db: Connection) -> None:
-    """An experiment that we made without the tag is known by its kind, its place and its first run."""
+    """Tag the experiments that hep made without `HOME_TAG`. They are known by their kind, place and first run."""
     query = """SELECT experiment_id, name, artifact_location FROM experiments e
         WHERE experiment_id NOT IN (SELECT experiment_id FROM experiment_tags WHERE key = :home)
         AND experiment_id IN (SELECT experiment_id FROM experiment_tags WHERE key = :kind_tag AND value = :kind)

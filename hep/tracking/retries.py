@@ -27,9 +27,9 @@ BACKOFF = "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR"
 JITTER = "MLFLOW_HTTP_REQUEST_BACKOFF_JITTER"
 HEED_RETRY_AFTER = "MLFLOW_HTTP_RESPECT_RETRY_AFTER_HEADER"
 MAX_WAIT_SECONDS = 120
-"""For all the waits of one request together, or for each of them if the user has set the number of retries."""
+"""The limit for all the waits of one request together, or for each if the user has set the number of retries."""
 SLOWEST_UPLOAD = 20_000
-"""Bytes a second."""
+"""An upload counts as hung if it is slower than so many bytes a second."""
 
 _BUSY = {408, 429, 502, 503, 504}
 _NOT_PROCESSED = {408, 429}
@@ -50,7 +50,10 @@ class Setback(NamedTuple):
 
 
 class ServerBusy(BaseException):
-    """Waiting did not help. It ends the pass: MLflow would swallow an `Exception`, or we would try the next run."""
+    """The server stayed busy through all the retries, which ends the pass.
+
+    It is no `Exception`: MLflow would swallow one, or we would go on to the next run.
+    """
 
     def __init__(self, setback: Setback, tries: int) -> None:
         if setback.asked_seconds > MAX_WAIT_SECONDS:
@@ -81,14 +84,14 @@ class Patience(NamedTuple):
 
     @classmethod
     def from_environment(cls) -> "Patience":
-        """The defaults are MLflow's, but for its timeout of two minutes."""
+        """Read the user's variables. The defaults are MLflow's, except for its timeout of two minutes."""
         retries = _number(RETRIES, -1)
         heeds = os.environ.get(HEED_RETRY_AFTER, "true").lower() not in ("false", "0")
         timeout = max(1, math.ceil(_number(TIMEOUT, 20)))
         return cls(None if retries < 0 else int(retries), timeout, _number(BACKOFF, 2), _number(JITTER, 1), heeds)
 
     def call_seconds(self, upload_bytes: int = 0) -> float:
-        """After this long a call counts as hung. The timeout holds once for connecting, and once for the reply."""
+        """Return after how long a call counts as hung. The timeout holds once to connect, and once for the reply."""
         return 2 * self.timeout + 10 + upload_bytes / SLOWEST_UPLOAD
 
     def once(self, make: Callable[[], T], find: Callable[[], T | None]) -> T:
@@ -115,7 +118,7 @@ def _number(variable: str, default: float) -> float:
 
 
 def _unconfirmed(error: BaseException | None) -> Setback | None:
-    """MLflow wraps what `requests` raises."""
+    """Return the setback of an `_UnconfirmedError` behind this error, if any. MLflow wraps what `requests` raises."""
     while error:
         if isinstance(error, _UnconfirmedError):
             return error.setback
@@ -128,19 +131,27 @@ class _Waits:
 
     def __init__(self, patience: Patience) -> None:
         self._patience = patience
-        self._tries, self._waited = 0, 0.0
+        self._tries = 0
+        self._waited = 0.0
 
     def wait(self, setback: Setback) -> bool:
         """Sleep until the next try, or say that there is none. A server that stays busy raises `ServerBusy`."""
-        patience, busy = self._patience, setback.status in _BUSY
+        patience = self._patience
+        busy = setback.status in _BUSY
         self._tries += 1
         seconds = (setback.asked_seconds if patience.heeds_retry_after else 0) or self._backoff()
         if patience.retries is None:
             # Only a server that says it is busy is worth minutes. One that is down or broken is left to a later pass.
-            retries = 7 if busy else 0 if setback.timed_out else 1
+            if busy:
+                retries = 7
+            elif setback.timed_out:
+                retries = 0
+            else:
+                retries = 1
             too_long = self._waited + seconds > MAX_WAIT_SECONDS
         else:
-            retries, too_long = patience.retries, seconds > MAX_WAIT_SECONDS
+            retries = patience.retries
+            too_long = seconds > MAX_WAIT_SECONDS
         if self._tries > retries or too_long:
             if busy:
                 raise ServerBusy(setback, self._tries)
@@ -151,7 +162,7 @@ class _Waits:
         return True
 
     def _backoff(self) -> float:
-        """As in MLflow, the first retry comes at once."""
+        """Return the seconds to wait, which double with each try. As in MLflow, the first retry comes at once."""
         if self._tries == 1:
             return 0
         doubled = self._patience.backoff * 2 ** min(self._tries - 1, 30)
@@ -177,7 +188,9 @@ def _send_patiently(adapter: Any, send: Any, patience: Patience, request: Any, *
 
     # With MLflow's policy, even one of no retries, a reply of 429 would be raised without its headers.
     adapter.max_retries = requests.adapters.HTTPAdapter().max_retries
-    path, body, waits = urlsplit(request.url).path, request.body, _Waits(patience)
+    path = urlsplit(request.url).path
+    body = request.body
+    waits = _Waits(patience)
     safe = request.method != "POST" or path.endswith(_SAFE_TO_REPEAT)
     start = body.tell() if hasattr(body, "seekable") and body.seekable() else None
     can_resend = start is not None or isinstance(body, bytes | str | None)
@@ -187,7 +200,8 @@ def _send_patiently(adapter: Any, send: Any, patience: Patience, request: Any, *
         try:
             reply = send(adapter, request, *args, **options)
         except (requests.ConnectionError, requests.Timeout) as error:
-            failure, setback = error, Setback(None, timed_out=isinstance(error, requests.Timeout))
+            failure = error
+            setback = Setback(None, timed_out=isinstance(error, requests.Timeout))
         else:
             if reply.status_code not in {*_BUSY, _SERVER_ERROR}:
                 return reply
@@ -207,7 +221,7 @@ def _send_patiently(adapter: Any, send: Any, patience: Patience, request: Any, *
 
 
 def _asked_seconds(header: str) -> float:
-    """`Retry-After` is a number of seconds or a date."""
+    """Return the wait that a `Retry-After` header asks for. It holds a number of seconds or a date."""
     with suppress(ValueError):
         return max(0.0, float(header))
     with suppress(ValueError, OverflowError):

@@ -44,7 +44,11 @@ class Sync:
         """The entries that MLflow would not take, by key, each with its name and the error."""
 
     def reconcile(self, is_ours: Callable[[str], bool], *, verify: bool) -> None:
-        """Make the ledger true of the keys that are ours: from all runs, or else from the doubtful ones."""
+        """Bring the ledger into line with MLflow, for the keys that are this campaign's.
+
+        All runs are looked up with `verify`, or if someone else has written there since. Otherwise only those are whose
+        logging may have been cut short.
+        """
         ledger = self._ledger
         if verify or ledger.stamp is None or ledger.stamp != self.experiment.stamp:
             ledger.reset(self._one_each(run for run in self.experiment.find() if is_ours(run.key)))
@@ -52,8 +56,9 @@ class Sync:
         self._new_stamp()
 
     def pending(self, contents: Contents) -> list[str]:
-        """The keys that MLflow lacks, or holds in another revision or under another parent."""
-        copies, pending = self._ledger.copies, dict[str, None]()
+        """Return the keys that MLflow lacks, or holds in another revision or under another parent."""
+        copies = self._ledger.copies
+        pending = dict[str, None]()
         for key, listed in contents.listed.items():
             copy = copies.get(key, _ABSENT)
             outdated = listed.revision is not None and copy.revision != self._revision(listed)
@@ -75,9 +80,11 @@ class Sync:
 
     def finish(self, contents: Contents) -> None:
         """Delete the runs that the campaign no longer shows, such as a failure made good, and link to the report."""
-        copies, size = self._ledger.copies, self.experiment.chunk
+        copies = self._ledger.copies
+        size = self.experiment.chunk
         gone = [key for key in copies if key not in contents.listed]
-        for keys in (gone[start : start + size] for start in range(0, len(gone), size)):
+        for start in range(0, len(gone), size):
+            keys = gone[start : start + size]
             self.experiment.delete([run_id for key in keys if (run_id := copies[key].run_id)])
             self._ledger.retire(keys)
         # A server may act on a request long after we gave up on it, and so create a run that we made again.
@@ -85,7 +92,8 @@ class Sync:
             if run.key in copies and copies[run.key].run_id != run.run_id:
                 self.experiment.delete([run.run_id])
         views = {"List the best first": BEST_FIRST, "Show the tree with its figures": TREE}
-        number, workspace = self.experiment.id, self.experiment.workspace
+        number = self.experiment.id
+        workspace = self.experiment.workspace
         links = [f"[{text}]({runs_link('', number, view, workspace).lstrip('/')})" for text, view in views.items()]
         if carrier := copies.get(contents.report_key or "", _ABSENT).run_id:
             page = f"#/experiments/{number}/runs/{carrier}/artifacts/{REPORT}?{link_query(workspace)}"
@@ -127,7 +135,7 @@ class Sync:
         return self._ledger.copies.get(listed.parent or "", _ABSENT).run_id
 
     def _revision(self, listed: Listed) -> str:
-        """With the parent's id, so that the children of a parent that was deleted in MLflow join the new one."""
+        """Return an entry's revision with its parent's id, so that it joins a parent that has been made again."""
         return f"{listed.revision}-{(self._parent_id(listed) or '')[-8:]}"
 
     def _look_up(self, keys: Sequence[str]) -> None:

@@ -14,11 +14,16 @@ from hep.tracking.entries import MirrorEntry, with_settings_as_params
 from hep.tracking.ui import LEVEL_TAG, saved_views
 
 PRODUCTS = (TUNING_RECORD, REPORT, "trials.csv", "validation.csv", TUNING_WINNER)
-VALIDATION, PATH, OTHERS = "validation", "ablation path", "other runs"
+VALIDATION = "validation"
+PATH = "ablation path"
+OTHERS = "other runs"
 
 
 def tuning_contents(folder: Path, *, final: bool) -> Contents:
-    """Unless the pass is `final`, runs wait until their trial has ended, so that they are logged only once."""
+    """List the entries of a tuning study.
+
+    Unless the pass is `final`, runs wait until their trial has ended, so that they are logged only once.
+    """
     record = json.loads((folder / TUNING_RECORD).read_bytes())
     contents = Contents(folder)
     searched = [key.removeprefix("tune.space.") for key in record["setup"] if key.startswith("tune.space.")]
@@ -62,7 +67,7 @@ def _add(contents: Contents, entry: MirrorEntry, study: MirrorEntry, runs: Runs)
 
 
 def _homes(contents: Contents, record: dict[str, Any], winner: dict[str, Any] | None) -> dict[int | str, Runs]:
-    """The runs by a trial's number or a group's name. Of trials with the same settings, the first gets the runs."""
+    """Group the runs by a trial's number or a group's name. Of trials with equal settings, the first gets the runs."""
     defaults: dict[str, Any] = record.get("defaults") or next((trial["settings"] for trial in record["trials"]), {})
 
     def changes(settings: Mapping[str, Any]) -> frozenset[tuple[str, object]]:
@@ -81,12 +86,14 @@ def _homes(contents: Contents, record: dict[str, Any], winner: dict[str, Any] | 
     superseded = {number for number, each in contents.variants.items() if each.edition < newest and is_retired(each)}
     homes: dict[int | str, Runs] = defaultdict(lambda: defaultdict(list))
     for row in contents.rows:
-        own, label = changed[row.variant], contents.variants[row.variant].label
+        own = changed[row.variant]
+        label = contents.variants[row.variant].label
         home: int | str
         if row.variant in superseded:  # the record is of the search that started again
             home, ending = OTHERS, f", {label}"
         elif str(row.seed) not in training_seeds:
-            home, ending = VALIDATION, f", trial {numbers[own]}" if own in numbers else f", {label}"
+            home = VALIDATION
+            ending = f", trial {numbers[own]}" if own in numbers else f", {label}"
         elif own in numbers:
             home, ending = numbers[own], ""
         elif own < best:
@@ -98,9 +105,11 @@ def _homes(contents: Contents, record: dict[str, Any], winner: dict[str, Any] | 
 
 
 def _study(contents: Contents, record: dict[str, Any], winner: dict[str, Any] | None) -> MirrorEntry:
-    validation, folder = record["validation"] or {}, contents.folder
+    validation = record["validation"] or {}
+    folder = contents.folder
     metrics = {"trials": len(record["trials"]), "best_score": winner["score"] if winner else 0.0}
-    metrics |= {name: validation[name] for name in ("a12", "a12_low", "a12_high") if validation}
+    if validation:
+        metrics |= {name: validation[name] for name in ("a12", "a12_low", "a12_high")}
     return MirrorEntry(
         key=f"{contents.uid}-{entry_digest(record['setup'])}",
         name=folder.name,

@@ -45,25 +45,25 @@ class Listing(NamedTuple):
     uri: str
     with_workspaces: bool
     experiments: list[ShownExperiment]
-    """Those with runs, the latest first."""
+    """The experiments that have runs, the latest first."""
 
 
 def link_query(workspace: str | None) -> str:
-    """What every link into the interface needs after its `?`."""
+    """Return what every link into the interface needs after its `?`."""
     return f"{WORKFLOW}&workspace={quote(workspace)}" if workspace else WORKFLOW
 
 
 def runs_link(server: str, experiment_id: str, view: str = "", workspace: str | None = None) -> str:
-    """The page that lists an experiment's runs, in one of its saved views if that is given."""
+    """Return the link to an experiment's runs, in one of its saved views if that is given."""
     page = f"{server.rstrip('/')}/#/experiments/{experiment_id}/runs?{link_query(workspace)}"
     return f"{page}&viewStateShareKey={view}" if view else page
 
 
 def saved_views(kind: str, order: str, metrics: Sequence[str], params: Sequence[str], *others: str) -> dict[str, str]:
-    """The experiment's tags that put our figures into columns, which MLflow shows none of by itself.
+    """Return the experiment's tags that show `metrics` and `params` as columns, which MLflow does not do by itself.
 
-    It nests runs only while they are in the order of time, so the parents of a `kind` by the metric `order` are a view
-    of their own. The tree also shows the `others` metrics.
+    There are two views, since MLflow nests runs only while they are in the order of time. One lists the parents of a
+    `kind` by the metric `order`. The other is the tree, which also shows the `others` metrics.
     """
     columns = [*(f"metrics.`{name}`" for name in metrics), *(f"params.`{name}`" for name in params)]
     ranked = {"orderByKey": f"metrics.`{order}`", "orderByAsc": True, "searchFilter": f"tags.`{LEVEL_TAG}` = '{kind}'"}
@@ -78,7 +78,7 @@ def saved_views(kind: str, order: str, metrics: Sequence[str], params: Sequence[
 
 
 def choose_port(wish: int | None) -> int:
-    """The port asked for, or else the usual one, or else any that is free."""
+    """Return the port that was asked for. Without a `wish` it is the usual one, or else any that is free."""
     for port in [USUAL_PORT, 0] if wish is None else [wish]:
         with contextlib.suppress(OSError, OverflowError), socket.create_server((HOST, port)) as probe:
             return probe.getsockname()[1]
@@ -87,7 +87,10 @@ def choose_port(wish: int | None) -> int:
 
 @contextlib.contextmanager
 def serve(uri: str, port: int, *, with_workspaces: bool = False) -> Iterator[subprocess.Popen[bytes]]:
-    """An MLflow server on this database, answering by the time the block starts and gone when it ends."""
+    """Start an MLflow server on this database. It answers by the time the block starts, and is gone when it ends.
+
+    It also ends if this process is killed.
+    """
     # A server that finds Docker removes containers there which it takes for its own leftovers.
     path = [folder for folder in os.get_exec_path() if not shutil.which("docker", path=folder)]
     variables = {**os.environ, **PRIVATE_VARIABLES, "PATH": os.pathsep.join(path), "MLFLOW_BACKEND_STORE_URI": uri}

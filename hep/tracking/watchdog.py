@@ -8,12 +8,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 LONG_SECONDS = 900
-"""For any step without a limit of its own, such as listing a million runs."""
+"""The limit for any step without a limit of its own, such as listing a million runs."""
 _started = False
 
 
 def start() -> None:
-    """Only for a process that does nothing but mirror. In any other, this module has no effect."""
+    """Turn the watchdog on, in a process that does nothing but mirror. In any other, this module has no effect."""
     global _started
     signal.signal(signal.SIGALRM, signal.SIG_DFL)
     _started = True
@@ -28,7 +28,7 @@ def allow(seconds: float = LONG_SECONDS) -> None:
 
 @contextmanager
 def limit(seconds: float) -> Iterator[None]:
-    """Give the block this long."""
+    """End the process if the block takes longer than `seconds`."""
     allow(seconds)
     try:
         yield

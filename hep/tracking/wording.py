@@ -32,7 +32,7 @@ _NO_LOGIN = ("error code 401", "error code 403", "UNAUTHENTICATED", "PERMISSION_
 
 
 def describe_place(to: Destination, folder: Path, experiment_id: str, artifacts: str, workspace: str | None) -> str:
-    """Where a campaign is mirrored, with its experiment, workspace and artifacts unless they go without saying."""
+    """Say where a campaign is mirrored, with its experiment, workspace and artifacts unless they go without saying."""
     place = _shown(artifacts)
     if to.artifacts and not Path(place).is_relative_to(_shown(to.artifacts)):
         reason = "the experiment or its workspace" if workspace else "the experiment exists, and"
@@ -53,7 +53,7 @@ def describe_place(to: Destination, folder: Path, experiment_id: str, artifacts:
 
 
 def describe_refusals(refused: Mapping[str, tuple[str, Exception]], uri: str) -> str:
-    """How many entries MLflow would not take, and the first one's name and cause."""
+    """Say how many entries MLflow would not take, with the first one's name and cause."""
     name, error = next(iter(refused.values()))
     return f"{count(len(refused), 'run')} could not be logged, first {name!r} ({_cause(error, uri)[:300]})"
 
@@ -90,7 +90,7 @@ def describe_error(error: BaseException, to: Destination) -> str:
 
 
 def _cause(error: BaseException, uri: str) -> str:
-    """The database's own words, where MLflow and SQLAlchemy have wrapped them."""
+    """Return an error's first line without credentials, in the database's own words if they have been wrapped."""
     inner = getattr(error, "orig", None) or getattr(error.__cause__, "orig", None) or error
     return scrub(first_line(inner), uri).rstrip(".")
 

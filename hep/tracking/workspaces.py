@@ -12,7 +12,7 @@ DEFAULT = "default"
 
 
 def workspaces_in(engine: Engine) -> set[str]:
-    """The names of the database's workspaces, but for the default one, which every database has."""
+    """Return the names of the database's workspaces, except the default one, which every database has."""
     with engine.connect() as db:
         if "workspaces" not in inspect(db).get_table_names():
             return set()
@@ -21,14 +21,14 @@ def workspaces_in(engine: Engine) -> set[str]:
 
 
 def uses_workspaces(others: set[str]) -> bool:
-    """Whether a database with these workspaces is opened with them. It is if it has any, unless the user says."""
+    """Whether to open the database with workspaces: as MLFLOW_ENABLE_WORKSPACES says, or else if it has `others`."""
     if wish := os.environ.get(ENABLE_WORKSPACES):
         return wish.lower() in ("true", "1")
     return bool(others)
 
 
 def choose_workspace(others: set[str]) -> str | None:
-    """The workspace to write to, or None if the database is used without workspaces."""
+    """Return the workspace to write to, or None if the database is used without workspaces."""
     named = named_workspace()
     if not uses_workspaces(others):
         if named not in (None, DEFAULT):
@@ -40,7 +40,7 @@ def choose_workspace(others: set[str]) -> str | None:
 
 
 def has_own_artifacts(client: MlflowClient, name: str, others: set[str]) -> bool:
-    """Whether the workspace says where artifacts go. It is made if it is the database's first."""
+    """Whether the workspace says where artifacts go. A missing one is made if it would be the database's first."""
     known = {workspace.name: workspace for workspace in client.list_workspaces()}
     if name in known:
         return bool(known[name].default_artifact_root)
