@@ -139,7 +139,8 @@ class Forked(InTurn):
     def __init__(self, size: int) -> None:
         self._size = size
         self._processes: dict[Connection, Any] = {}
-        self._lifelines: dict[Connection, IO[bytes]] = {}
+        self._lifeline: tuple[IO[bytes], IO[bytes]] | None = None
+        """Its reading and its writing end. All the workers share it, since a process may open only so many files."""
         self._thread_pools: Any = None
 
     def __call__(self, assessor: Assessor, points: Floats, seconds_left: SecondsLeft | None) -> Assessed:
@@ -176,6 +177,10 @@ class Forked(InTurn):
     def close(self) -> None:
         """End the processes."""
         self._stop(list(self._processes))
+        if self._lifeline:
+            for end in self._lifeline:
+                end.close()
+            self._lifeline = None
 
     def _answers(self, busy: Iterable[Connection], seconds: float) -> list[tuple[Connection, Any]]:
         # What an objective has forked can hold the pipe open after a crash.
@@ -199,20 +204,17 @@ class Forked(InTurn):
         if multiprocessing.current_process().daemon:
             raise InputError("a pool's worker cannot have workers of its own; use workers=1 here, or a map of threads")
         self._thread_pools = self._thread_pools or thread_pools()
+        if self._lifeline is None:
+            reading, writing = os.pipe()
+            self._lifeline = os.fdopen(reading, "rb", buffering=0), hold_lifeline(writing)
         ours, theirs = multiprocessing.Pipe()
-        reading, writing = os.pipe()
-        lifeline = hold_lifeline(writing)
-        try:
-            arguments = assessor, theirs, reading, self._thread_pools
+        with theirs:
+            arguments = assessor, theirs, self._lifeline[0].fileno(), self._thread_pools
             process = multiprocessing.get_context("fork").Process(
                 target=_evaluate_for_parent, args=arguments, name="hep-worker"
             )
             process.start()
-        finally:
-            theirs.close()
-            os.close(reading)
         self._processes[ours] = process
-        self._lifelines[ours] = lifeline
         return ours
 
     def _stop(self, pipes: list[Connection]) -> None:
@@ -223,7 +225,6 @@ class Forked(InTurn):
             process.join()
         for pipe in pipes:
             pipe.close()
-            self._lifelines.pop(pipe).close()
 
 
 def _end_programs_of(pid: int) -> None:
