@@ -5,13 +5,12 @@ from functools import wraps
 from typing import Any, NamedTuple, cast
 
 import numpy as np
-from numba import typeof, types
-from numba.extending import models, overload_attribute, overload_method, register_model, typeof_impl
 
 from hep.core.arrays import Floats
 from hep.core.trace import BestSoFar, least_of, note_improvements
 from hep.kernels.backend.addresses import Bundle, call_function, draw_normals, matrix_at
 from hep.kernels.backend.compile import F, kernel
+from hep.kernels.backend.methods import compile_methods
 from hep.kernels.rows import copy_row
 
 _COORDINATES_A_CALL = 2_000_000
@@ -26,13 +25,18 @@ def compilable(steps: F) -> F:
     nothing, and a loop has to return once the objective is `pausing`.
 
     It must not return a named tuple. numba crashes if Ctrl-C is pending while it makes one.
+
+    While a name that it reads is replaced, it runs as Python on every objective, and so follows the replacement.
     """
 
     @wraps(steps)
     def run(objective: Any, *arguments: Any) -> Any:
+        if compiled.replaced:
+            return steps(objective, *arguments)
         return objective.run(compiled, *arguments)
 
     compiled: Any = kernel(steps)
+    compiled.also_runs = (*_OBJECTIVE_METHODS, BestSoFar.add)  # `_evaluate` stands in for the last
     vars(run).update(kernel=compiled, _numba_type_=compiled._numba_type_)
     return cast(F, run)
 
@@ -46,6 +50,7 @@ _STATE = np.dtype(
     ],
     align=True,
 )
+_NOTES, _MARKS_AND_LEVELS, _BEST_X, _BOX = range(4)  # the matrices in a run's bundle
 
 
 class CompiledObjective(NamedTuple):
@@ -53,6 +58,33 @@ class CompiledObjective(NamedTuple):
 
     state: Any
     budget: int
+
+    def evaluate(self, rows: Floats) -> Floats:
+        """Evaluate and count a batch, as `Objective.evaluate` does. Rows past the run's end get infinity."""
+        return _evaluate(self.state, rows)
+
+    @property
+    def lower(self) -> Floats:
+        """The lower bounds, of shape (dim,)."""
+        return matrix_at(self.state.bundle, _BOX, np.float64)[0]
+
+    @property
+    def upper(self) -> Floats:
+        """The upper bounds, of shape (dim,)."""
+        return matrix_at(self.state.bundle, _BOX, np.float64)[1]
+
+    @property
+    def evaluations(self) -> int:
+        """How many evaluations have been spent."""
+        return self.state.evaluations
+
+    @property
+    def pausing(self) -> bool:
+        """Whether a loop has to return to Python, because the run has ended or to let Ctrl-C be heard."""
+        return self.state.evaluations >= self.state.pause_at
+
+
+_OBJECTIVE_METHODS = compile_methods(CompiledObjective, "evaluate", "lower", "upper", "evaluations", "pausing")
 
 
 class CompiledRun:
@@ -64,14 +96,16 @@ class CompiledRun:
     def __init__(
         self, function: tuple[int, ...], so_far: BestSoFar, lower: Floats, upper: Floats, budget: int, target: float
     ) -> None:
-        self._so_far, self._state, self._best_x = so_far, np.zeros(1, _STATE), np.empty((1, len(lower)))
-        self._bundle = Bundle(so_far.notes, so_far.rules, self._best_x, np.array([lower, upper]))
+        self._so_far = so_far
+        self._state = np.zeros(1, _STATE)
+        self._best_x = np.empty((1, len(lower)))
+        self._bundle = Bundle(so_far.notes, so_far.marks_and_levels, self._best_x, np.array([lower, upper]))
         self._fixed = budget, *function, self._bundle.address, target
         self._objective = CompiledObjective(self._state[0], budget)
         self._evaluations_a_call = 1 + _COORDINATES_A_CALL // len(lower)
 
     def run(self, steps: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-        """For a run that has evaluated something, and has not ended."""
+        """Call the compiled `steps` and return their result. The run must have evaluated a point, and not ended."""
         so_far = self._so_far
         pause_at = so_far.evaluations + self._evaluations_a_call
         self._state[0] = (
@@ -92,7 +126,7 @@ class CompiledRun:
 
 @kernel
 def _evaluate(state: Any, rows: Floats) -> Floats:
-    """`Objective.evaluate` and `BestSoFar.add`."""
+    """Do in compiled code what `Objective.evaluate` and `BestSoFar.add` do in Python."""
     values = np.empty(len(rows))
     count = 0 if state.best_f <= state.target else min(len(rows), state.budget - state.evaluations)
     for i in range(len(rows)):
@@ -104,49 +138,13 @@ def _evaluate(state: Any, rows: Floats) -> Floats:
         call_function(state.function, state.data, rows[:count], counted)
         least = least_of(counted)
         if least < state.best_f:
-            notes, rules = matrix_at(state.bundle, 0, np.float64), matrix_at(state.bundle, 1, np.float64)
-            state.length, best = note_improvements(counted, state.evaluations, notes, state.length, rules)
+            notes = matrix_at(state.bundle, _NOTES, np.float64)
+            marks_and_levels = matrix_at(state.bundle, _MARKS_AND_LEVELS, np.float64)
+            state.length, best = note_improvements(counted, state.evaluations, notes, state.length, marks_and_levels)
             state.best_f = least
-            copy_row(matrix_at(state.bundle, 2, np.float64), 0, rows, best)
+            copy_row(matrix_at(state.bundle, _BEST_X, np.float64), 0, rows, best)
         state.evaluations += count
         state.batches += 1
         if state.best_f <= state.target or state.evaluations == state.budget:
             state.pause_at = 0
     return values
-
-
-class _ObjectiveType(types.NamedTuple):
-    """numba's type of a `CompiledObjective`. What is defined for it does not touch a user's own named tuples."""
-
-
-register_model(_ObjectiveType)(models.TupleModel)
-
-
-@typeof_impl.register(CompiledObjective)
-def _(objective: CompiledObjective, context: Any) -> _ObjectiveType:
-    return _ObjectiveType([typeof(field) for field in objective], CompiledObjective)
-
-
-@overload_method(_ObjectiveType, "evaluate", strict=False)
-def _(objective: Any, rows: Any) -> Any:
-    return lambda objective, rows: _evaluate(objective.state, rows)
-
-
-@overload_attribute(_ObjectiveType, "lower", strict=False)
-def _(objective: Any) -> Any:
-    return lambda objective: matrix_at(objective.state.bundle, 3, np.float64)[0]
-
-
-@overload_attribute(_ObjectiveType, "upper", strict=False)
-def _(objective: Any) -> Any:
-    return lambda objective: matrix_at(objective.state.bundle, 3, np.float64)[1]
-
-
-@overload_attribute(_ObjectiveType, "evaluations", strict=False)
-def _(objective: Any) -> Any:
-    return lambda objective: objective.state.evaluations
-
-
-@overload_attribute(_ObjectiveType, "pausing", strict=False)
-def _(objective: Any) -> Any:
-    return lambda objective: objective.state.evaluations >= objective.state.pause_at

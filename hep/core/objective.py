@@ -22,7 +22,11 @@ class RunEnded(BaseException):
 
 
 class Objective:
-    """Call it with a point or with rows. Variables with equal bounds are hidden, and filled in on evaluation.
+    """The function that an optimiser minimises. It counts evaluations, keeps the best point and ends the run.
+
+    It evaluates `problem` at most `budget` times, and stops sooner at a value no higher than `target`. `x0`, of shape
+    (problem.dim,), is where the user wants to start. `watch(objective)` is called after each batch, and ends the run by
+    returning True. Variables with equal bounds are hidden from the optimiser, and filled in on evaluation.
 
     This class serves a plain problem, in one process. `hep.evaluation` extends it to all others.
     """
@@ -41,11 +45,17 @@ class Objective:
     ) -> None:
         self._free = problem.bounds[:, 0] < problem.bounds[:, 1]
         self.lower, self.upper = np.array(problem.bounds[self._free].T, dtype=np.float64, order="C")
+        """The box, each of shape (dim,). A bound is infinite where the problem has none."""
         self.start_lower, self.start_upper = np.array(problem.start_bounds[self._free].T, dtype=np.float64, order="C")
+        """The range in which to begin, each of shape (dim,) and always finite."""
         self.dim = len(self.lower)
+        """The number of variables that the optimiser sees."""
         self.budget = budget
+        """How many evaluations the run has in all."""
         self.x0 = None if x0 is None else x0[self._free]
+        """The user's starting point, of shape (dim,), or None."""
         self.target = target
+        """The run ends at a value no higher than this. NaN if there is no target."""
         self.workers = 1
         """How many points are evaluated at once."""
         self.clipped = 0
@@ -55,6 +65,7 @@ class Objective:
         self.stopped = False
         """Whether the target, the clock or `watch`, which sees the objective after each batch, has ended the run."""
         self.out_of_time = False
+        """Whether the run's time limit has passed."""
         self.raised: Exception | None = None
         """The last exception that the user's function, or `watch`, has raised."""
         self._problem = problem
@@ -67,12 +78,12 @@ class Objective:
 
     @property
     def evaluations(self) -> int:
-        """How many have been spent."""
+        """How many evaluations have been spent."""
         return self._so_far.evaluations
 
     @property
     def batches(self) -> int:
-        """In how many batches they were spent."""
+        """In how many batches the evaluations were spent."""
         return self._so_far.batches
 
     @property
@@ -81,7 +92,11 @@ class Objective:
         return self.budget - self._so_far.evaluations
 
     def __call__(self, x: ArrayLike) -> Any:
-        """A float for a point, or an array for rows. A point outside the box is moved to its edge."""
+        """Evaluate a point `x` of shape (dim,) for a float, or rows of shape (n, dim) for an array of shape (n,).
+
+        A point outside the box is moved to its edge, and a value of NaN comes back as infinity. Once the budget is
+        spent or the target reached, this raises `RunEnded`, which the optimiser must let pass.
+        """
         points = np.asarray(x, dtype=np.float64)
         if points.ndim not in (1, 2) or points.shape[-1] != self.dim:
             raise InputError(
@@ -98,7 +113,11 @@ class Objective:
         return float(values[0]) if points.ndim == 1 else values
 
     def evaluate(self, rows: Floats) -> Floats:
-        """The same without the checks, for one or more C-contiguous rows that are known to lie in the box."""
+        """Evaluate `rows` as a call of the objective does, but without checking or clipping them.
+
+        `rows` must be a C-contiguous float64 array of shape (n, dim), with n ≥ 1 and every point in the box. The values
+        have shape (n,).
+        """
         so_far = self._so_far
         room = self.budget - so_far.evaluations
         if self.stopped or not room:
@@ -132,7 +151,10 @@ class Objective:
         return CompiledRun(addresses, self._so_far, self.lower, self.upper, self.budget, self.target)
 
     def run(self, steps: Any, *arguments: Any) -> Any:
-        """Take `compilable` steps: in compiled code, if nothing between two batches needs Python."""
+        """Call the kernel `steps` of a `compilable` function with this objective and `arguments`, and give its result.
+
+        It runs in compiled code if nothing between two batches needs Python.
+        """
         if self._compiled is None or self.stopped or not 0 < self.evaluations < self.budget:
             return steps.py_func(self, *arguments)
         result = self._compiled.run(steps, arguments)
@@ -147,7 +169,7 @@ class Objective:
         return whole
 
     def _in_parts(self, rows: Floats) -> Floats:
-        """Evaluates and counts a batch that may end part-way."""
+        """Evaluate and count a batch that may end part-way."""
         known: list[float] = []
         try:
             self._evaluate.extend(known, rows, self.target)
@@ -159,11 +181,11 @@ class Objective:
 
     @property
     def reached_target(self) -> bool:
-        """Whether a feasible point has."""
+        """Whether a feasible point has reached the target."""
         return self._so_far.best_f <= self.target
 
     def record(self, **values: float) -> None:
-        """Add a point to each named curve of the run, such as `roughness`."""
+        """Add a point to the run's curve of each name, as in `record(roughness=3.5)`. The curves are stored."""
         for name, value in values.items():
             self._curves[name].add(self.evaluations, float(value))
 
@@ -184,7 +206,7 @@ class Objective:
 
 
 Optimiser = Callable[..., object]
-"""`optimise(objective, rng, **settings)`."""
+"""A function `optimise(objective, rng, **settings)`, which calls the objective until that ends the run."""
 
 
 def run_optimiser(
@@ -207,7 +229,7 @@ def run_optimiser(
 
 
 def interrupt_behind(error: BaseException | None) -> KeyboardInterrupt | None:
-    """Ctrl-C that lands in compiled code comes out as a SystemError, caused by the interrupt."""
+    """The Ctrl-C that caused `error`, if any. One that lands in compiled code comes out as a SystemError."""
     while isinstance(error, SystemError):
         error = error.__cause__
     return error if isinstance(error, KeyboardInterrupt) else None
@@ -215,7 +237,8 @@ def interrupt_behind(error: BaseException | None) -> KeyboardInterrupt | None:
 
 def _disguised(error: BaseException, own: Exception | None) -> Exception | None:
     """`own`, if `error` stands in for it, as SciPy's RuntimeError does for a function's TypeError or ValueError."""
-    cause, seen = error.__cause__, set()
+    cause = error.__cause__
+    seen = set()
     while cause is not None and cause is not own and id(cause) not in seen:
         seen.add(id(cause))
         cause = cause.__cause__

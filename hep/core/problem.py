@@ -19,7 +19,7 @@ EVALUATIONS_PER_DIM = 10_000
 CEC_FRACTIONS = (0.01, 0.02, 0.03, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 """The shares of the budget at which the error is recorded, as in CEC2017, unless a suite has its own."""
 OVERSHOOT = 0.05
-"""Of the budget: in other people's results a last generation may end a run this much after it, or before."""
+"""In other people's results, a last generation may end a run after the budget, or before, by this share of it."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Protocol:
 
 
 def _fifth_root(number: int) -> int:
-    """Rounded down, and found bit by bit."""
+    """The fifth root of a whole number, rounded down. It is found bit by bit."""
     root = 0
     for bit in range(number.bit_length() // 5, -1, -1):
         if (root + 2**bit) ** 5 <= number:
@@ -68,34 +68,44 @@ def _fifth_root(number: int) -> int:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Problem:
-    """Call it with a point for a float, or with rows for an array."""
+    """A function to optimise, with its box, optimum and budget. Call it with a point or with rows of points."""
 
     suite: str
     function: int
+    """Its number in the suite, counted from 1."""
     name: str
     evaluate: Evaluate = field(repr=False)
+    """From C-contiguous float64 rows of shape (n, dim) to their values, of shape (n,), without checks."""
     bounds: Floats = field(repr=False)
-    """Shape (dim, 2); infinite where the problem has no box."""
+    """A row of (low, high) for each variable, of shape (dim, 2). Infinite where the problem has no box."""
     start_bounds: Floats = field(repr=False)
+    """The range in which runs begin, of shape (dim, 2) and always finite."""
     budget: int
+    """The evaluations that a run gets unless it is given others."""
     f_opt: float = float("nan")
+    """The best value, or NaN if that is unknown."""
     x_opt: Floats | None = field(default=None, repr=False)
+    """A point of shape (dim,) that has the best value, or None if none is known."""
     instance: int = 1
+    """Which of the function's random instances it is. Only `bbob` has more than one."""
     shift: float = 0.0
+    """By what share of the box its minimiser has been moved from the origin."""
     protocol: Protocol = field(default=Protocol(), repr=False)
     with_noise: Callable[[np.random.Generator], Evaluate] | None = field(default=None, repr=False)
     """For a noisy problem: builds `evaluate` on a given stream of noise."""
     start_group: int | None = field(default=None, repr=False)
     """The function whose starting points this one shares, where the suite asks for that."""
     constraints: Any = field(default=None, repr=False)
-    """In any form that `minimize` takes. A suite's are `RowConstraints`."""
+    """Its constraints, in any form that `minimize` takes. A suite's are `RowConstraints`."""
     integrality: Flags | None = None
+    """For each variable, whether it is an integer. None if none is."""
     log_scale: Flags | None = None
+    """For each variable, whether it is searched on a log scale. None if none is."""
     maximize: bool = False
 
     @property
     def sign(self) -> float:
-        """What turns its values into ones to minimise, and back."""
+        """The factor, 1 or -1, that turns its values into ones to minimise, and back."""
         return -1.0 if self.maximize else 1.0
 
     @property
@@ -113,20 +123,23 @@ class Problem:
         return self if self.with_noise is None else replace(self, evaluate=self.with_noise(rng))
 
     def __call__(self, x: ArrayLike) -> Any:
-        """Evaluate, with no budget and no regard to the box."""
+        """Evaluate a point `x` of shape (dim,) for a float, or rows of shape (n, dim) for an array of shape (n,).
+
+        No budget is counted, and a point may lie outside the box.
+        """
         points = _as_points(x, self.dim, f"{self.suite} F{self.function}")
         return float(self.evaluate(points[None])[0]) if points.ndim == 1 else self.evaluate(points)
 
 
 @dataclass(frozen=True)
 class RowConstraints:
-    """A suite's constraints. Call it with a point for the values that must be at most 0, or with rows for rows."""
+    """A suite's m constraints, whose values must all be at most 0."""
 
     evaluate: Callable[[Floats], Floats]
     dim: int
 
     def __call__(self, x: ArrayLike) -> Floats:
-        """Evaluate, with no regard to the box."""
+        """The values (m,) of a point `x` of shape (dim,), or the values (n, m) of rows (n, dim), in the box or not."""
         points = _as_points(x, self.dim, "a constraint of this problem")
         return self.evaluate(points[None])[0] if points.ndim == 1 else self.evaluate(points)
 
@@ -143,7 +156,10 @@ def _as_points(x: ArrayLike, dim: int, taker: str) -> Floats:
 
 
 def run_streams(seed: int, problem: Problem) -> tuple[np.random.Generator, np.random.Generator]:
-    """The optimiser's stream and the noise's. A shifted twin shares both with its original, which pairs their runs."""
+    """A run's two generators: the optimiser's and the noise's.
+
+    A shifted twin shares both with its original, which pairs their runs.
+    """
     start = problem.function if problem.start_group is None else problem.start_group
     where = (crc32(problem.suite.encode()), problem.dim, problem.instance)
     search = np.random.SeedSequence(seed, spawn_key=(0, start, *where))
@@ -175,7 +191,7 @@ def as_array(returned: Any) -> np.ndarray:
 
 
 def as_values(returned: Any, count: int) -> Floats:
-    """What an objective returned for so many points, checked."""
+    """Check what an objective returned for `count` points, and give it as an array of shape (count,)."""
     if type(returned) is np.ndarray and returned.shape == (count,) and returned.dtype.kind == "f":
         return returned.astype(np.float64)
     if type(returned) is list and len(returned) == count and _UNMASKABLE.issuperset(map(type, returned)):
@@ -212,14 +228,17 @@ class Pointwise:
                 return
 
     def __call__(self, rows: Floats) -> Floats:
-        """Every row's value."""
+        """The values, of shape (n,), of the points in `rows`, of shape (n, dim)."""
         values: list[float] = []
         self.extend(values, rows, float("nan"))
         return np.array(values, dtype=np.float64)
 
 
 def as_evaluate(fun: Callable[..., Any], *, vectorized: bool, args: tuple[Any, ...] = ()) -> Evaluate:
-    """`fun` gets copies, which it may change, and what it returns is checked."""
+    """Wrap a user's `fun(x, *args)` as a function of rows. With `vectorized` it gets all rows at once.
+
+    `fun` gets copies, which it may change, and what it returns is checked.
+    """
     if not callable(fun):
         raise InputError(f"the objective must be a function; got {fun!r:.60}")
     if vectorized:
@@ -249,10 +268,11 @@ def as_bounds(bounds: Any, dim: int | None = None) -> Floats:
         raise InputError(f"bounds has {len(pairs):,} variables; the limit is {MAX_DIM:,}")
     for i, (low, high) in enumerate(pairs.tolist()):
         if not low <= high or low == np.inf or high == -np.inf:
-            fault = "; it needs two numbers, the lower one first"
-        elif high - low == np.inf and np.isfinite([low, high]).all():
-            fault = ", too wide for floating point; narrow it"
-        else:
-            continue
-        raise InputError(f"bounds[{i}] is ({show_value(low)}, {show_value(high)}){fault}")
+            raise InputError(f"{_show_pair(i, low, high)}; it needs two numbers, the lower one first")
+        if high - low == np.inf and np.isfinite([low, high]).all():
+            raise InputError(f"{_show_pair(i, low, high)}, too wide for floating point; narrow it")
     return pairs
+
+
+def _show_pair(index: int, low: float, high: float) -> str:
+    return f"bounds[{index}] is ({show_value(low)}, {show_value(high)})"

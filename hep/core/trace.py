@@ -15,7 +15,7 @@ _CURVE_POINTS = 128
 
 @lean_kernel
 def least_of(values: Floats) -> float:
-    """The smallest value, once NaN has been replaced by +inf."""
+    """Replace NaN by +inf in `values` itself, and return the smallest value."""
     least = np.inf
     for i in range(len(values)):
         values[i] = values[i] if values[i] < np.inf else np.inf
@@ -29,13 +29,17 @@ def mention_compiling() -> None:
 
 
 @lean_kernel
-def note_improvements(values: Floats, before: int, notes: Floats, length: int, rules: Floats) -> tuple[int, int]:
-    """Extend the notes; return their length and the index of the best value.
+def note_improvements(
+    values: Floats, before: int, notes: Floats, length: int, marks_and_levels: Floats
+) -> tuple[int, int]:
+    """Add a batch's improvements to the first `length` rows of `notes`. Return the new length and the best's index.
 
-    A row of the notes is (evaluation, value, the last evaluation at which a better value may overwrite it, the first
-    mark not yet passed, the first level not yet reached). `rules` holds the marks and the levels.
+    `values` came after `before` evaluations. A row of the notes is (evaluation, value, the last evaluation at which a
+    better value may overwrite it, the first mark not yet passed, the first level not yet reached). `marks_and_levels`
+    has a row of evaluation counts and one of values, at both of which the trace has to be exact.
     """
-    marks, levels, best = rules[0], rules[1], 0
+    marks, levels = marks_and_levels[0], marks_and_levels[1]
+    best = 0
     for i, value in enumerate(values):
         last, count = notes[length - 1], before + i + 1
         if value < last[1] or count == 1:
@@ -45,7 +49,8 @@ def note_improvements(values: Floats, before: int, notes: Floats, length: int, r
             keep_until = marks[mark]
             while value <= levels[level]:
                 level, keep_until = level + 1, 0.0
-            length += count > last[2]
+            if count > last[2]:
+                length += 1
             row, best = notes[length - 1], i
             row[0], row[1], row[2], row[3], row[4] = count, value, keep_until, mark, level
     return length, best
@@ -60,24 +65,26 @@ class BestSoFar:
         self.best_x: Floats | None = None
         spaced = np.rint(10 ** (np.arange(ceil(_COUNTS_A_DECADE * log10(budget)) + 1) / _COUNTS_A_DECADE))
         marks = np.unique([*spaced, *protocol.milestones(budget)])
-        self.rules = np.full((2, max(len(marks), len(ERROR_LEVELS)) + 1), np.nan)
-        self.rules[0, : len(marks)] = marks
-        self.rules[1, : len(ERROR_LEVELS)] = value_at_error(f_opt, ERROR_LEVELS * protocol.error_unit)
+        self.marks_and_levels = np.full((2, max(len(marks), len(ERROR_LEVELS)) + 1), np.nan)
+        self.marks_and_levels[0, : len(marks)] = marks
+        self.marks_and_levels[1, : len(ERROR_LEVELS)] = value_at_error(f_opt, ERROR_LEVELS * protocol.error_unit)
         self.notes = np.zeros((len(marks) + len(ERROR_LEVELS) + 1, 5))
         self.length = 1  # row 0 only seeds the cursors
 
     def add(self, rows: Floats, values: Floats) -> None:
-        """Count a batch. NaN becomes +inf in `values` itself."""
+        """Count a batch: `rows` (n, dim) and their `values` (n,). NaN becomes +inf in `values` itself."""
         least = least_of(values)
         if least < self.best_f or self.best_x is None:
-            self.length, best = note_improvements(values, self.evaluations, self.notes, self.length, self.rules)
+            self.length, best = note_improvements(
+                values, self.evaluations, self.notes, self.length, self.marks_and_levels
+            )
             self.best_x, self.best_f = rows[best].copy(), least
         self.evaluations += len(values)
         self.batches += 1
 
     @property
     def trace(self) -> Floats:
-        """Rows of (evaluation, best f so far)."""
+        """The improvements that were kept, as rows of (evaluation, best f so far)."""
         return self.notes[1 : self.length, :2].copy()
 
 
@@ -100,5 +107,6 @@ class Curve:
         if self._offered % self._stride == 0:
             self.points.append((evaluation, value))
             if len(self.points) > _CURVE_POINTS:
-                self.points, self._stride = self.points[::2], 2 * self._stride
+                self.points = self.points[::2]
+                self._stride *= 2
         self._offered += 1

@@ -7,15 +7,13 @@ finite range that it states.
 """
 
 from math import factorial, log
-from typing import Any
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 from numpy import float32, int32, uint64
 from numpy.typing import NDArray
 
-from hep.kernels.backend.compile import bits_of, fma, from_bits, inline, kernel, lean_kernel
+from hep.kernels.backend.compile import inline, kernel, lean_kernel
+from hep.kernels.backend.single import bits_of, from_bits, multiply_add, put_pair
 from hep.kernels.rows import SPARE, repeat
 
 HALF_PI = float32(np.pi / 2)
@@ -33,35 +31,35 @@ _ROUNDER = float32(1.5 * 2**23)  # adding it leaves the nearest integer in the l
 def _horner(x: float32, coefficients: tuple[float32, ...]) -> float32:
     total = coefficients[0]
     for coefficient in coefficients[1:]:
-        total = fma(total, x, coefficient)
+        total = multiply_add(total, x, coefficient)
     return total
 
 
 @inline
 def sin32(x: float32) -> float32:
-    """For |x| <= π/2; relative error below 3e-7."""
+    """sin x for |x| <= π/2, with relative error below 3e-7."""
     return x * _horner(x * x, _SINE)
 
 
 @inline
 def log32(x: float32) -> float32:
-    """For positive, normal, finite x; relative error below 4e-7."""
+    """ln x for positive, normal, finite x, with relative error below 4e-7."""
     bits = bits_of(x)
     exponent = int32(int32(bits - _ROOT_HALF) >> int32(23))
     m = from_bits(bits - int32(exponent << int32(23)))  # x = m 2^exponent with m in [√½, √2)
     s = (m - float32(1)) / (m + float32(1))
-    return fma(float32(exponent), _LN2, s * _horner(s * s, _ARTANH))
+    return multiply_add(float32(exponent), _LN2, s * _horner(s * s, _ARTANH))
 
 
 @inline
 def exp32(x: float32) -> float32:
-    """Relative error below 4e-7 for |x| <= 80; beyond that it keeps its value at ±80."""
+    """exp x, with relative error below 4e-7 for |x| <= 80. Beyond that it keeps its value at ±80."""
     x = x if x < float32(80) else float32(80)
     x = x if x > float32(-80) else float32(-80)
-    rounded = fma(x, _LOG2E, _ROUNDER)
+    rounded = multiply_add(x, _LOG2E, _ROUNDER)
     k = rounded - _ROUNDER
     power = from_bits(int32(bits_of(rounded) + int32(127)) << int32(23))
-    return power * _horner(fma(-k, _LN2_REST, fma(-k, _LN2, x)), _EXP)
+    return power * _horner(multiply_add(-k, _LN2_REST, multiply_add(-k, _LN2, x)), _EXP)
 
 
 Stream = NDArray[uint64]
@@ -86,26 +84,15 @@ def _mix(z: uint64) -> uint64:
 
 @inline
 def uniform(stream: Stream) -> float:
-    """One double in [0, 1)."""
+    """Draw one double in [0, 1)."""
     stream[0] += _GAMMA
     return np.int64(_mix(stream[0]) >> uint64(11)) * 2.0**-53
 
 
 @inline
 def below(stream: Stream, stop: int) -> int:
-    """One integer in [0, stop)."""
+    """Draw one integer in [0, stop)."""
     return int(uniform(stream) * stop)
-
-
-@intrinsic
-def _put_pair(typing_context: Any, out: Any, at: Any, word: Any) -> Any:
-    """64 bits into out[at] and out[at + 1]."""
-
-    def generate(context: Any, builder: Any, signature: Any, operands: Any) -> None:
-        place = builder.gep(context.make_array(out)(context, builder, operands[0]).data, [operands[1]])
-        builder.store(operands[2], builder.bitcast(place, operands[2].type.as_pointer()), align=4)
-
-    return types.void(out, types.intp, types.uint64), generate
 
 
 @lean_kernel
@@ -114,13 +101,13 @@ def _fill_words(stream: Stream, out: Draws, first: int, count: int) -> None:
     counter = stream[0]
     for i in range((count + 1) // 2):
         counter += _GAMMA
-        _put_pair(out, first + 2 * i, _mix(counter))
+        put_pair(out, first + 2 * i, _mix(counter))
     stream[0] = counter
 
 
 @kernel
 def words(stream: Stream, count: int) -> Draws:
-    """Words of 32 random bits, which the caller turns into draws in place."""
+    """Draw `count` words of 32 random bits, which the caller turns into draws in place."""
     out = np.empty(count + 1, float32)
     _fill_words(stream, out, 0, count)
     return out[:count]
@@ -128,19 +115,20 @@ def words(stream: Stream, count: int) -> Draws:
 
 @inline
 def _unit(bits: float32) -> float32:
-    """In (0, 1), from all but the sign bit, and finest near 0, where the transforms below put their tails."""
-    u = fma(float32(int32(bits_of(bits) & int32(0x7FFFFFFF))), float32(2.0**-31), float32(2.0**-32))
+    """A number in (0, 1), from all bits but the sign. It is finest near 0, where the transforms put their tails."""
+    u = multiply_add(float32(int32(bits_of(bits) & int32(0x7FFFFFFF))), float32(2.0**-31), float32(2.0**-32))
     return u if u < _BELOW_ONE else _BELOW_ONE
 
 
 @inline
 def _signed(value: float32, bits: float32) -> float32:
+    """`value` with a random sign, taken from the one of `bits` that `_unit` leaves out."""
     return from_bits(bits_of(value) ^ (bits_of(bits) & int32(-(2**31))))
 
 
 @kernel
 def uniforms(stream: Stream, count: int) -> Draws:
-    """In (0, 1)."""
+    """Draw `count` uniform numbers in (0, 1)."""
     out = words(stream, count)
     for i in range(count):
         out[i] = _unit(out[i])
@@ -149,7 +137,10 @@ def uniforms(stream: Stream, count: int) -> Draws:
 
 @kernel
 def normals(stream: Stream, count: int) -> Draws:
-    """Box and Muller's transform on a quarter circle, with two random signs."""
+    """Draw `count` standard normal numbers, by Box and Muller's transform on a quarter circle with two random signs.
+
+    For uniform u and v, the two halves are ±r sin(πv/2) and ±r cos(πv/2), with r = sqrt(-2 log(u)).
+    """
     half = (count + 1) // 2
     out = np.empty(2 * half + 1, float32)
     _fill_words(stream, out, 0, half)
@@ -165,7 +156,7 @@ def normals(stream: Stream, count: int) -> Draws:
 
 @kernel
 def cauchys(stream: Stream, count: int) -> Draws:
-    """Standard Cauchy, as the cotangent of a uniform angle."""
+    """Draw `count` standard Cauchy numbers, each the cotangent of a uniform angle."""
     out = words(stream, count)
     for i in range(count):
         angle = HALF_PI * _unit(out[i])
@@ -175,7 +166,7 @@ def cauchys(stream: Stream, count: int) -> Draws:
 
 @kernel
 def laplaces(stream: Stream, count: int) -> Draws:
-    """Density exp(-|z|) / 2."""
+    """Draw `count` numbers of the density exp(-|z|) / 2."""
     out = words(stream, count)
     for i in range(count):
         out[i] = _signed(log32(_unit(out[i])), out[i])
@@ -184,14 +175,21 @@ def laplaces(stream: Stream, count: int) -> Draws:
 
 @kernel
 def stables(stream: Stream, alphas: NDArray[np.float64], each: int) -> Draws:
-    """`each` symmetric α-stable draws of scale 1 for every α in turn, cut off at 1e30.
+    """Draw `each` symmetric α-stable numbers of scale 1 for every one of `alphas` in turn, cut off at 1e30.
 
-    Chambers, Mallows and Stuck (1976), with V uniform on ±π/2 and W exponential, rearranged to need one power:
-    sin(αV) / cos V · (cos((1 - α) V) / (W cos V))^((1 - α) / α). The tail comes from |V| near π/2, so every angle is
-    written in terms of the gap π/2 - |V|. Short loops keep the processor's pipeline full.
+    The result is flat, of shape (len(alphas) * each,). The method is that of Chambers, Mallows and Stuck (1976), with V
+    uniform on ±π/2 and W exponential, rearranged to need one power:
+
+        α = np.repeat(alphas, each)
+        z = sin(α * V) / cos(V) * (cos((1 - α) * V) / (W * cos(V))) ** ((1 - α) / α)
+
+    The tail comes from |V| near π/2, so every angle is written in terms of the gap π/2 - |V|. Short loops keep the
+    processor's pipeline full.
     """
     count = len(alphas) * each
-    out, base, alpha = words(stream, count), words(stream, count), np.empty(count + SPARE, float32)
+    out = words(stream, count)
+    base = words(stream, count)
+    alpha = np.empty(count + SPARE, float32)
     for i in range(len(alphas)):
         repeat(alphas[i], alpha, i * each, each)
     one = float32(1)
@@ -200,10 +198,10 @@ def stables(stream: Stream, alphas: NDArray[np.float64], each: int) -> Draws:
     for i in range(count):
         a, gap = alpha[i], HALF_PI * _unit(out[i])
         secant = one / sin32(gap)
-        angle, supplement = a * (HALF_PI - gap), fma(a, gap, (float32(2) - a) * HALF_PI)
+        angle, supplement = a * (HALF_PI - gap), multiply_add(a, gap, (float32(2) - a) * HALF_PI)
         out[i] = _signed(sin32(angle if angle < supplement else supplement) * secant, out[i])
         skew = abs(one - a)
-        base[i] = sin32(fma(skew, gap, (one - skew) * HALF_PI)) * secant / base[i]
+        base[i] = sin32(multiply_add(skew, gap, (one - skew) * HALF_PI)) * secant / base[i]
     for i in range(count):
         base[i] = (one - alpha[i]) / alpha[i] * log32(base[i])
     for i in range(count):

@@ -20,7 +20,8 @@ _libm_sin, _libm_cos, _libm_log = libm("sin"), libm("cos"), libm("log")
 
 def _economised(taylor: list[Fraction], low: float, high: float, terms: int) -> tuple[float, ...]:
     """A series cut to `terms` by subtracting Chebyshev polynomials on [low, high]: nearly the minimax polynomial."""
-    zero, slope = Fraction(0), 2 / Fraction(high - low)
+    zero = Fraction(0)
+    slope = 2 / Fraction(high - low)
     intercept = -1 - slope * Fraction(low)
     chebyshev = [[Fraction(1)], [intercept, slope]]
     while len(chebyshev) < len(taylor):
@@ -49,7 +50,7 @@ def _sin_near_zero(r: Lanes) -> Lanes:
 
 @inline
 def sin(x: Lanes) -> Lanes:
-    """Relative error below 5e-16."""
+    """sin x, with relative error below 5e-16."""
     k = rint(x * (1 / math.pi))
     value = negate_if_odd(_sin_near_zero(fma(k, -_PI[2], fma(k, -_PI[1], fma(k, -_PI[0], x)))), k)
     huge = abs(x) > _LARGEST_ANGLE
@@ -58,7 +59,7 @@ def sin(x: Lanes) -> Lanes:
 
 @inline
 def cos(x: Lanes) -> Lanes:
-    """Absolute error below 5e-16. Never above 1, and exactly 1 for |x| < 1e-8."""
+    """cos x, with absolute error below 5e-16. Never above 1, and exactly 1 for |x| < 1e-8."""
     k = rint(x * (1 / math.pi))
     square = fma(k, -_PI[1], fma(k, -_PI[0], x)) ** 2
     value = negate_if_odd(fma(square, polynomial(square, _C), 1.0), k)
@@ -81,7 +82,7 @@ def cos_2pi(t: Lanes) -> Lanes:
 
 @inline
 def exp(x: Lanes) -> Lanes:
-    """Relative error below 3e-16, or one unit where the result is subnormal. exp(0) is exactly 1."""
+    """exp x, with relative error below 3e-16, or one unit where the result is subnormal. exp(0) is exactly 1."""
     x = where(x < -746.0, -746.0, where(x > 710.0, 710.0, x))
     k = rint(x * (1 / _LN2[0]))
     r = fma(k, -_LN2[1], fma(k, -_LN2[0], x))
@@ -91,7 +92,7 @@ def exp(x: Lanes) -> Lanes:
 
 @inline
 def log(x: Lanes) -> Lanes:
-    """Relative error below 5e-16."""
+    """ln x, with relative error below 5e-16."""
     k = exponent(x * math.sqrt(2.0))
     mantissa = x * two_to(-k)
     s = (mantissa - 1.0) / (mantissa + 1.0)

@@ -24,7 +24,7 @@ _STEPS_A_ROW = 30  # two or three are usual
 
 @kernel
 def product(a: Floats, b: Floats) -> Floats:
-    """a @ b, for C-contiguous matrices."""
+    """a @ b, for C-contiguous matrices of shapes (m, k) and (k, n)."""
     out = np.empty((len(a), b.shape[1]))
     _multiply(a, b, out)
     return out
@@ -32,8 +32,12 @@ def product(a: Floats, b: Floats) -> Floats:
 
 @lean_kernel
 def _multiply(a: Floats, b: Floats, out: Floats) -> None:
-    """Four rows at a time, so that no sum waits for the one before. Past the end, the last row is made again."""
-    n, last = b.shape[1], len(a) - 1
+    """out = a @ b, four rows at a time, so that no sum waits for the one before.
+
+    Past the end, the last row is made again.
+    """
+    n = b.shape[1]
+    last = len(a) - 1
     for j in range(0, n, WIDTH):
         for i in range(0, len(a), 4):
             i1, i2, i3 = min(i + 1, last), min(i + 2, last), min(i + 3, last)
@@ -59,8 +63,12 @@ def dot(u: Floats, v: Floats) -> float:
 
 @kernel
 def decompose(matrix: Floats, values: Floats, vectors: Floats) -> None:
-    """Fill in the eigenvalues of a symmetric matrix, the least first, and its eigenvectors as rows (section 8.3)."""
-    n, scale = len(matrix), 1e-300
+    """Fill in the eigenvalues of a symmetric matrix, the least first, and its eigenvectors as rows (section 8.3).
+
+    `matrix` and `vectors` have shape (n, n), and `values` (n,). In NumPy it is `values, vectors.T = eigh(matrix)`.
+    """
+    n = len(matrix)
+    scale = 1e-300
     for i in range(n):
         for j in range(i + 1):
             scale = max(scale, abs(matrix[i, j]))
@@ -92,7 +100,10 @@ def _add_multiple(target: Floats, factor: float, source: Floats) -> None:
 
 @lean_kernel
 def _tridiagonalise(a: Floats, diagonal: Floats, beside: Floats, spare: Floats) -> None:
-    """By Householder's reflections I - v vᵀ (section 8.3.1). Row k of `a` is left with its v, right of the diagonal."""
+    """Reduce `a` to `diagonal` and the entries `beside` it, by Householder's reflections I - v vᵀ (section 8.3.1).
+
+    Row k of `a` is left with its v, right of the diagonal.
+    """
     n = len(a)
     for k in range(n):
         v, w = a[k, k + 1 :], spare[k + 1 :]
@@ -119,7 +130,10 @@ def _tridiagonalise(a: Floats, diagonal: Floats, beside: Floats, spare: Floats) 
 
 @lean_kernel
 def _join_reflections(a: Floats, q: Floats, spare: Floats) -> None:
-    """Their product, a basis vector to a row. Taken from the last, each touches only a corner of it (section 5.1.6)."""
+    """Fill `q` with the product of the reflections in `a`, a basis vector to a row.
+
+    Taken from the last, each touches only a corner of it (section 5.1.6).
+    """
     n = len(a)
     for i in range(n):
         for j in range(n):
@@ -139,7 +153,8 @@ def _join_reflections(a: Floats, q: Floats, spare: Floats) -> None:
 @lean_kernel
 def _diagonalise(diagonal: Floats, beside: Floats, q: Floats) -> None:
     """The symmetric QR algorithm. It works on the last block in which nothing beside the diagonal is negligible."""
-    last, steps = len(diagonal) - 1, 0
+    last = len(diagonal) - 1
+    steps = 0
     while last > 0 and steps < _STEPS_A_ROW * len(diagonal):
         first = last
         while first > 0 and not _is_negligible(beside[first - 1], diagonal[first - 1], diagonal[first]):

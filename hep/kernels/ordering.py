@@ -1,64 +1,36 @@
 """Sorting a population by fitness, which may be infinite but is never NaN. Ties keep their order."""
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from hep.kernels.backend.arrays import BLOCK, count_before
 from hep.kernels.backend.compile import kernel, lean_kernel
-from hep.kernels.backend.internals import cgutils
-from hep.kernels.backend.lanes import spread
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 _ALL_PAIRS = 1000
 """Up to this size, comparing all pairs in vector registers beats a sort's mispredicted branches."""
-_BLOCK = 16
 
 
 @kernel
 def argsort(f: Floats) -> Ints:
-    """The indices from the best to the worst."""
-    order, spare = np.empty(len(f), np.int64), np.empty(4 * (len(f) + _BLOCK), np.int64)
+    """The indices of `f` (n,) from the best to the worst, as `np.argsort(f, kind="stable")` gives them."""
+    order, spare = np.empty(len(f), np.int64), np.empty(4 * (len(f) + BLOCK), np.int64)
     if len(f) <= _ALL_PAIRS:
-        _sort_by_counting(f, np.empty(2 * (len(f) + _BLOCK)), spare, order)
+        _sort_by_counting(f, np.empty(2 * (len(f) + BLOCK)), spare, order)
     else:
         _sort_by_merging(f, spare, order)
     return order
 
 
-@intrinsic
-def _count_before(typing_context: Any, settled: Any, astray: Any, first: Any, places: Any) -> Any:
-    """For `_BLOCK` of `astray` from `first` on: how many of `settled` are no larger, and of `astray` smaller."""
-
-    def generate(context: Any, builder: Any, signature: Any, operands: Any) -> None:
-        def block(k: int) -> Any:
-            start = builder.gep(
-                context.make_array(signature.args[k])(context, builder, operands[k]).data, [operands[2]]
-            )
-            return builder.bitcast(start, ir.VectorType(start.type.pointee, _BLOCK).as_pointer())
-
-        own, whole = builder.load(block(1), align=8), ir.VectorType(ir.IntType(64), _BLOCK)
-        counts = cgutils.alloca_once_value(builder, whole(None))
-        for k, symbol in enumerate(("<=", "<")):
-            others = context.make_array(signature.args[k])(context, builder, operands[k])
-            with cgutils.for_range(builder, others.nitems) as loop:
-                other = spread(builder, builder.load(builder.gep(others.data, [loop.index])), _BLOCK)
-                before = builder.sext(builder.fcmp_ordered(symbol, other, own), whole)
-                builder.store(builder.sub(builder.load(counts), before), counts)
-        builder.store(builder.load(counts), block(3), align=8)
-
-    return types.void(settled, astray, types.intp, places), generate
-
-
 @lean_kernel
 def _sort_by_counting(f: Floats, values: Floats, spare: Ints, order: Ints) -> None:
-    """Much of a population is in order already. Only the values that lie below an earlier one are compared."""
-    room = len(f) + _BLOCK
+    """Fill `order` by counting, for each value, those that come before it. `values` and `spare` are workspace.
+
+    Much of a population is in order already, so only the values that lie below an earlier one are compared.
+    """
+    room = len(f) + BLOCK
     astray, who, places, taken = values[room:], spare[room:], spare[2 * room :], spare[3 * room :]
     in_order = strays = np.uint64(0)
     highest = -np.inf
@@ -68,8 +40,8 @@ def _sort_by_counting(f: Floats, values: Floats, spare: Ints, order: Ints) -> No
         strays += np.uint64(value < highest)
         in_order = np.uint64(i + 1) - strays
         highest = value if value > highest else highest
-    for first in range(0, int(strays), _BLOCK):
-        _count_before(values[:in_order], astray[:strays], first, places)
+    for first in range(0, int(strays), BLOCK):
+        count_before(values[:in_order], astray[:strays], first, places)
     for k in range(strays):
         place = np.uint64(places[k])
         order[place + np.uint64(taken[place])] = who[k]
@@ -82,8 +54,9 @@ def _sort_by_counting(f: Floats, values: Floats, spare: Ints, order: Ints) -> No
 
 @lean_kernel
 def _sort_by_merging(f: Floats, spare: Ints, order: Ints) -> None:
-    """numba's own sort takes seconds to compile."""
-    size, width = len(f), 1
+    """Fill `order` by a merge sort. numba's own sort takes seconds to compile."""
+    size = len(f)
+    width = 1
     for i in range(size):
         order[i] = i
     while width < size:
@@ -101,7 +74,11 @@ def _sort_by_merging(f: Floats, spare: Ints, order: Ints) -> None:
 
 @lean_kernel
 def restore_order(x: Floats, sigma: Floats, f: Floats) -> None:
-    """Sort in place by insertion, which is quickest when only a few rows are out of place."""
+    """Sort `f` (n,) in place, and the rows of `x` and `sigma` (n, dim) with it.
+
+    That is `order = argsort(f); x[:], sigma[:], f[:] = x[order], sigma[order], f[order]`. It sorts by insertion, which
+    is quickest when only a few rows are out of place.
+    """
     for i in range(1, len(f)):
         while i > 0 and f[i] < f[i - 1]:
             f[i], f[i - 1] = f[i - 1], f[i]
@@ -114,7 +91,7 @@ def restore_order(x: Floats, sigma: Floats, f: Floats) -> None:
 
 @lean_kernel
 def greatest(values: Floats) -> float:
-    """Of values that are neither negative nor NaN. numba's `max` takes longer to compile."""
+    """The largest of `values`, which are neither negative nor NaN. numba's `max` takes longer to compile."""
     top = 0.0
     for i in range(len(values)):
         top = values[i] if values[i] > top else top

@@ -1,1 +1,5 @@
 """The steps that optimisers are composed of."""
+
+from hep.kernels.replacements import watch_package
+
+watch_package(__name__)

@@ -92,7 +92,7 @@ def _valley(a: Lanes, b: Lanes) -> Lanes:
 
 @formula
 def rosenbrock(z: Points) -> Lanes:
-    """Moved so that its minimum is at z = 0."""
+    """Σ (100 (w_i² - w_{i+1})² + (w_i - 1)²) of w = z + 1, so that its minimum is at z = 0."""
     total = broadcast(0.0)
     for i in range(len(z) - 1):
         total += _valley(z[i] + 1, z[i + 1] + 1)
@@ -101,8 +101,9 @@ def rosenbrock(z: Points) -> Lanes:
 
 @formula
 def uncentred_griewank_rosenbrock(z: Points) -> Lanes:
-    """Its minimum is at z = 1."""
-    total, previous = broadcast(0.0), z[-1]
+    """Griewank's function of Rosenbrock's on each cyclic pair, with its minimum at z = 1."""
+    total = broadcast(0.0)
+    previous = z[-1]
     for i in range(len(z)):
         r = _valley(previous, z[i])
         # Past 1e11 the cosine is lost in the rounding of r²/4000, and not worth libm's time.
@@ -138,7 +139,7 @@ def _sum_of_cosines(z: Points) -> Lanes:
 
 @formula
 def ackley(z: Points) -> Lanes:
-    """Grouped so that the origin gives exactly 0."""
+    """20 - 20 exp(-0.2 √(Σ z_i² / n)) + e - exp(Σ cos 2πz_i / n), grouped so that the origin gives exactly 0."""
     n = len(z)
     return 20 * (1 - exp(-0.2 * sqrt(sum_of_squares(z) / n))) + math.e * (1 - exp(_sum_of_cosines(z) / n - 1))
 
@@ -174,7 +175,8 @@ def weierstrass(z: Points) -> Lanes:
 @formula
 def scaffer_6(z: Points) -> Lanes:
     """Σ (0.5 + (sin² √q - 0.5) / (1 + 0.001 q)²), with q the squared length of each cyclic pair."""
-    total, previous = broadcast(0.0), z[-1]
+    total = broadcast(0.0)
+    previous = z[-1]
     for i in range(len(z)):
         q = previous**2 + z[i] ** 2
         total += 0.5 + (sin(sqrt(q)) ** 2 - 0.5) / (1 + 0.001 * q) ** 2
@@ -275,7 +277,7 @@ def schwefel(z: Points) -> Lanes:
 
 @formula
 def lunacek(z: Points) -> Lanes:
-    """z is the point t followed by its rotation, which only the cosines see."""
+    """Lunacek's bi-Rastrigin function. z is the point t followed by its rotation, which only the cosines see."""
     n = len(z) // 2
     c = 1 - 1 / (2 * math.sqrt(n + 20) - 8.2)
     mu = -math.sqrt(5.25 / c)
@@ -288,7 +290,7 @@ def lunacek(z: Points) -> Lanes:
 
 @inline
 def nearest_half(t: Lanes) -> Lanes:
-    """Ties go away from zero, as in the organisers' code."""
+    """t rounded to a multiple of 1/2. Ties go away from zero, as in the organisers' code."""
     size = 0.5 * floor(2 * abs(t) + 0.5)
     return where(t < 0, -size, size)
 
@@ -302,11 +304,11 @@ def _step(z: Points) -> Points:
 
 @formula
 def stepped_scaffer_6(z: Points) -> Lanes:
-    """With each |z_i| ≥ 1/2 rounded to the nearest half."""
+    """`scaffer_6` after each |z_i| ≥ 1/2 is rounded to the nearest half."""
     return scaffer_6(_step(z))
 
 
 @formula
 def stepped_rastrigin(z: Points) -> Lanes:
-    """With each |z_i| ≥ 1/2 rounded to the nearest half."""
+    """`rastrigin` after each |z_i| ≥ 1/2 is rounded to the nearest half."""
     return rastrigin(_step(z))

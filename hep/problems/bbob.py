@@ -62,7 +62,8 @@ class Bbob(Suite):
         )
 
     def build(self, function: int, dim: int, *, noise: bool, shift: float, instance: int) -> Problem:
-        """The instance as `ioh` draws it."""
+        """Build the instance as `ioh` draws it."""
         evaluate = _Instance(function, instance, dim)
-        box, best = np.full((dim, 2), (-_EDGE, _EDGE)), evaluate.source.optimum
+        box = np.full((dim, 2), (-_EDGE, _EDGE))
+        best = evaluate.source.optimum
         return self._problem(function, evaluate, box, f_opt=float(best.y), x_opt=np.array(best.x), instance=instance)

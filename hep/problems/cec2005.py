@@ -59,8 +59,13 @@ class Cec2005(Suite):
     traces_always_exact = True
 
     def protocol(self, function: int, dim: int | None = None) -> Protocol:
-        """Its own milestones, and a level of success that loosens for the harder functions."""
-        success = 1e-6 if function <= 5 else 1e-2 if function <= 16 else 1e-1
+        """The session's own milestones, and a level of success that loosens for the harder functions."""
+        if function <= 5:
+            success = 1e-6
+        elif function <= 16:
+            success = 1e-2
+        else:
+            success = 1e-1
         return Protocol(
             stop_error=1e-8,
             success_error=success,
@@ -81,7 +86,7 @@ class Cec2005(Suite):
         )
 
     def build(self, function: int, dim: int, *, noise: bool, shift: float, instance: int) -> Problem:
-        """From the organisers' data, with its noise unless that is turned off."""
+        """Build the problem from the organisers' data, with its noise unless that is turned off."""
         from hep.problems.cec2005_functions import assemble
         from hep.problems.compiled import Blend
 

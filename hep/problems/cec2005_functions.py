@@ -12,7 +12,7 @@ from hep.core.arrays import Evaluate, Floats
 from hep.kernels.backend.compile import lean_kernel
 from hep.kernels.backend.lanes import WIDTH, where
 from hep.kernels.maths import cos, sin
-from hep.kernels.points import gather, store
+from hep.kernels.points import column_lanes, store
 from hep.problems.base_formulas import nearest_half
 from hep.problems.cec_data import cec2005_arrays
 from hep.problems.compiled import Blend, Component, Shifted
@@ -38,10 +38,18 @@ _COMPOSITIONS: dict[int, list[tuple[str, float, float]]] = {
 }
 # fmt: on
 
+# The function under whose number the data is kept, where that is not the usual one.
+_OFFSETS_FROM = {4: 2, 10: 9}
+_ROTATIONS_FROM = {16: 16, 17: 16, 22: 22}
+
 
 def _array(function: int, name: str) -> Floats:
-    if function < 15:
-        module = "unimodal" if function <= 5 else "basic_multimodal" if function <= 12 else "expanded_multimodal"
+    if function <= 5:
+        module = "unimodal"
+    elif function <= 12:
+        module = "basic_multimodal"
+    elif function <= 14:
+        module = "expanded_multimodal"
     else:
         module = f"f{function}"
     return cec2005_arrays(module)[f"F{function}.{name}"]
@@ -49,10 +57,11 @@ def _array(function: int, name: str) -> Floats:
 
 @lean_kernel
 def _fill_harmonics(rows: Floats, result: Floats) -> None:
+    """result = np.hstack([sin(rows), cos(rows)])."""
     count, dim = rows.shape
     for j in range(dim):
         for first in range(0, count, WIDTH):
-            x = gather(rows, first, j)
+            x = column_lanes(rows, first, j)
             store(result[:, j], first, sin(x))
             store(result[:, dim + j], first, cos(x))
 
@@ -66,9 +75,10 @@ def _harmonics(rows: Floats) -> Floats:
 
 @lean_kernel
 def _snap_in_place(centre: Floats, rows: Floats) -> None:
+    """rows = where(abs(rows - centre) < 0.5, rows, nearest_half(rows))."""
     for j in range(min(len(centre), rows.shape[1])):
         for first in range(0, len(rows), WIDTH):
-            x = gather(rows, first, j)
+            x = column_lanes(rows, first, j)
             store(rows[:, j], first, where(abs(x - centre[j]) < 0.5, x, nearest_half(x)))
 
 
@@ -92,7 +102,7 @@ def _schwefel_2_13(dim: int, bias: float) -> tuple[Evaluate, Floats]:
 
 
 def _single(function: int, dim: int, bias: float) -> tuple[Evaluate, Floats]:
-    centre = _array({4: 2, 10: 9}.get(function, function), "offsets")[:dim].copy()
+    centre = _array(_OFFSETS_FROM.get(function, function), "offsets")[:dim].copy()
     if function in _UNROTATED:
         return Shifted(_UNROTATED[function], centre, bias), centre
     if function == 4:
@@ -114,7 +124,7 @@ def _composition(function: int, dim: int, bias: float) -> tuple[Evaluate, Floats
     if function == 15:
         rotations = np.tile(np.eye(dim), (10, 1, 1))
     else:
-        rotations = _array({16: 16, 17: 16, 22: 22}.get(function, family), f"matrices{dim}D")
+        rotations = _array(_ROTATIONS_FROM.get(function, family), f"matrices{dim}D")
     if function == 19:
         recipe[0] = ("ackley", 0.1, 1 / 64)
     if function == 20:

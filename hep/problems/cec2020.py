@@ -50,7 +50,7 @@ class Cec2020(CecSuite):
         return Protocol(stop_error=1e-8, milestone_base=dim or self.describe(function).default_dim)
 
     def budget(self, function: int, dim: int) -> int:
-        """The competition's."""
+        """The evaluations that the competition allows in this dimension."""
         return _BUDGETS[dim]
 
     def _placement(self, function: int, dim: int, component: int) -> Placement:

@@ -61,7 +61,7 @@ class Cec2022(CecSuite):
         return Protocol(stop_error=1e-8, milestone_base=base, records_evaluations=True)
 
     def budget(self, function: int, dim: int) -> int:
-        """The competition's."""
+        """The evaluations that the competition allows in this dimension."""
         return _BUDGETS[dim]
 
     def _placement(self, function: int, dim: int, component: int) -> Placement:

@@ -52,7 +52,7 @@ _SHA256 = {
     "cec2022_D10": "b7ea6c06c6ef3a04d7ba3c65051ac4ef4a694e58066c3ef1c314eba0896ac43f",
     "cec2022_D20": "e8526d5e9ab845d73dbfb4823d11c26978c7b64ef249cf587795821bc700c082",
 }
-"""Of one file, or of all the text files that a suite needs in one dimension."""
+"""The checksum of one file, or of all the text files that a suite needs in one dimension."""
 
 
 def _installed(package: str) -> Path | None:
@@ -62,7 +62,7 @@ def _installed(package: str) -> Path | None:
 
 
 def _read_checked(suite: str, folders: Sequence[tuple[str, str]], names: Sequence[str], key: str) -> list[bytes]:
-    """Files from the first of these (package, folder) pairs that has them intact. `key` names their checksum."""
+    """Read files from the first (package, folder) pair that has them intact. `key` names their checksum."""
     faults = []
     for package, inside in folders:
         if (root := _installed(package)) is None:
@@ -115,7 +115,7 @@ def _parse(source: bytes) -> dict[str, Floats]:
 
 
 def _keep(arrays: dict[str, Floats], path: Path) -> None:
-    """Written aside and then moved, because other processes may be reading."""
+    """Save arrays to a file. It is written aside and then moved, because other processes may be reading."""
     path.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=path.parent) as folder:
         np.savez(Path(folder, path.name), **arrays)  # type: ignore[arg-type]
@@ -149,7 +149,7 @@ class Placement(NamedTuple):
 
 
 def _component(shifts: Floats, rotations: Floats, shuffles: Floats | None, component: int) -> Placement:
-    """From the organisers' layout: a line of `shifts` for each component, and the rest stacked."""
+    """Cut out one component's data. The organisers have a line of `shifts` for each, and stack the rest."""
     dim = rotations.shape[1]
     own = slice(component * dim, (component + 1) * dim)
     shuffle = np.arange(dim) if shuffles is None else shuffles[own].astype(np.int64)
@@ -162,14 +162,17 @@ def _archive(suite: str, dim: int) -> dict[str, Floats]:
 
 
 def cec2014_placement(function: int, dim: int, component: int) -> Placement:
-    """Its archives stack a composition's components."""
+    """The data of a CEC2014 function's component, counted from 0. The archives stack a composition's components."""
     arrays = _archive("cec2014", dim)
     shuffles = arrays.get(f"shuffle_{function}")
     return _component(arrays[f"shift_{function}"], arrays[f"rotation_{function}"], shuffles, component)
 
 
 def cec2017_placement(function: int, dim: int, component: int) -> Placement:
-    """Its archives have names like `shift_3` and, for a composition, `rotation_21_0`."""
+    """The data of a CEC2017 function's component, counted from 0.
+
+    The archives have names like `shift_3` and, for a composition, `rotation_21_0`.
+    """
     arrays = _archive("cec2017", dim)
     key = f"{function}_{component}" if f"shift_{function}_{component}" in arrays else str(function)
     return _component(arrays[f"shift_{key}"], arrays[f"rotation_{key}"], arrays.get(f"shuffle_{key}"), 0)
@@ -183,12 +186,12 @@ class TextFiles:
     folders: tuple[tuple[str, str], ...]
     """Each package that has the files, and where. The first that is installed and intact is read."""
     numbers: tuple[int, ...]
-    """Those in the files' names."""
+    """The numbers that the functions have in the files' names."""
     shuffled: tuple[int, ...]
     """The numbers that have a shuffle."""
 
     def placement(self, number: int, dim: int, component: int) -> Placement:
-        """Of a component, counted from 0."""
+        """The data of a component, counted from 0, of the function that has this `number` in the files' names."""
         arrays = _text_arrays(self, dim)
         shuffles = arrays[f"shuffle_data_{number}_D{dim}"].ravel() - 1 if number in self.shuffled else None
         return _component(arrays[f"shift_data_{number}"], arrays[f"M_{number}_D{dim}"], shuffles, component)

@@ -42,7 +42,7 @@ class Hybrid:
     """The blocks' lengths, in each dimension where the shares are not whole."""
 
     def lengths(self, dim: int) -> Sequence[int]:
-        """Of the blocks."""
+        """The number of variables in each block."""
         return self.uneven.get(dim) or [math.ceil(share * dim / 10) for share in self.tenths.values()]
 
 
@@ -71,7 +71,7 @@ class CecFunction:
 
     @property
     def parts(self) -> list[Part]:
-        """What is not a composition has one."""
+        """The components of a composition. Any other function is its own single component."""
         return self.definition if isinstance(self.definition, list) else [Part(self.definition)]
 
     @property
@@ -144,8 +144,9 @@ class CecSuite(Suite):
         )
 
     def build(self, function: int, dim: int, *, noise: bool, shift: float, instance: int) -> Problem:
-        """From the organisers' data."""
+        """Build the problem from the organisers' data."""
         entry = self.table[function]
         places = [self._placement(function, dim, component) for component in range(len(entry.parts))]
-        box, x_opt = np.full((dim, 2), (-_EDGE, _EDGE)), self._minimiser(function, places[0])
+        box = np.full((dim, 2), (-_EDGE, _EDGE))
+        x_opt = self._minimiser(function, places[0])
         return self._problem(function, _compile(entry, places), box, f_opt=float(entry.bias), x_opt=x_opt)

@@ -157,7 +157,7 @@ class Classic39(Suite):
         )
 
     def build(self, function: int, dim: int, *, noise: bool, shift: float, instance: int) -> Problem:
-        """The function, or with `shift` its twin."""
+        """Build the function or, with `shift`, its twin whose minimiser is moved away from the origin."""
         from hep.problems.compiled import Shifted
 
         entry = _FUNCTIONS[function]

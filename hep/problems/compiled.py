@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -17,9 +18,11 @@ from numpy.typing import NDArray
 from hep.core.arrays import Floats, Ints
 from hep.kernels.backend.addresses import Bundle, CompiledFunction, matrix_at
 from hep.kernels.backend.compile import inline, lean_kernel
+from hep.kernels.backend.frozen import refuse_replaced
 from hep.kernels.backend.lanes import WIDTH, broadcast, fma, sqrt, where
 from hep.kernels.maths import exp
 from hep.kernels.points import Points, as_points, call, fetch, formula_at, load, store, workspace
+from hep.kernels.replacements import replaced_in
 
 Indices = NDArray[np.uint64]
 """Unsigned, since numba checks every signed index for being negative."""
@@ -28,16 +31,38 @@ _MODULES = ("base_formulas", "classic_formulas", "small_formulas")
 
 
 @cache
-def formula_address(name: str) -> int:
-    """The suites name their formulas in text, so that they can be listed without importing numba."""
+def _home(formula: str) -> ModuleType:
+    """The module of a formula. The suites name formulas in text, so that they can be listed without importing numba."""
     modules = (import_module(f"hep.problems.{module}") for module in _MODULES)
-    return formula_at(next(getattr(module, name) for module in modules if hasattr(module, name)))
+    return next(module for module in modules if hasattr(module, formula))
+
+
+def formula_address(name: str) -> int:
+    """Compile or load the formula of this name, and give its address."""
+    return formula_at(getattr(_home(name), name))
+
+
+class _OfFormulas(CompiledFunction):
+    """A function whose kernel calls formulas by their addresses."""
+
+    def __init__(self, kernel: Any, dim: int, formulas: set[str]) -> None:
+        super().__init__(kernel, dim)
+        self._formulas = formulas
+
+    def _refuse_replaced(self) -> None:
+        super()._refuse_replaced()
+        for name in self._formulas:
+            home = vars(_home(name))
+            refuse_replaced(sorted(replaced_in(home, [name])) or home[name].replaced, "a suite's function")
 
 
 @lean_kernel
 def _evaluate_shifted(bundle: int, rows: Floats, values: Floats) -> None:
+    """values = formula(scale * (rows - centre)) + bias, for `WIDTH` rows at a time."""
     formula, numbers = matrix_at(bundle, 0, np.int64)[0, 0], matrix_at(bundle, 1, np.float64)[0]
-    z, bias, scale = as_points(matrix_at(bundle, 2, np.float64)), numbers[-2], numbers[-1]
+    z = as_points(matrix_at(bundle, 2, np.float64))
+    bias = numbers[-2]
+    scale = numbers[-1]
     for first in range(0, len(rows), WIDTH):
         undefined = load(rows, first, z)
         for j in range(len(z)):
@@ -45,12 +70,12 @@ def _evaluate_shifted(bundle: int, rows: Floats, values: Floats) -> None:
         store(values, first, call(formula, z) + bias + undefined)
 
 
-class Shifted(CompiledFunction):
+class Shifted(_OfFormulas):
     """formula(scale (x - centre)) + bias, for each row x."""
 
     def __init__(self, formula: str, centre: Floats, bias: float = 0.0, scale: float = 1.0) -> None:
         self._made_from = formula, np.array(centre, dtype=np.float64), bias, scale
-        super().__init__(_evaluate_shifted, len(centre))
+        super().__init__(_evaluate_shifted, len(centre), {formula})
 
     def _pack(self) -> Bundle:
         formula, centre, bias, scale = self._made_from
@@ -134,22 +159,30 @@ def _weigh(weights: Points, reach: Floats, sharp: bool) -> None:
 
 @lean_kernel
 def _evaluate_blend(bundle: int, rows: Floats, values: Floats) -> None:
-    """A row of `terms` has a component, a formula's address, its first and end group, and the length of its point.
+    """Fill `values` for `WIDTH` rows at a time. With N the draw that it finds in `values`, a point x gets:
 
-    A row of `groups` has its first and end place in `columns` and `factors`, then where each of its sums goes.
-    `table` has a column for each component: its centre, then its height, -1/(2Dσ²), noise and lift. `whole` has the
-    blend's `sharp`, `noise` and `bias`.
+        value[c] = sum(formula(A @ (x - centre[c])) for formula, A in terms[c])
+        heights = height * value * (1 + noise * abs(N)) + lift
+        f = (weights @ heights) * (1 + blend_noise * abs(N)) + bias
+
+    A row of `terms` has a component, a formula's address, its first and end group, and the length of its point. A row
+    of `groups` has its first and end place in `columns` and `factors`, then where each of its sums goes. `table` has a
+    column for each component: its centre, then its height, -1/(2Dσ²), noise and lift. `whole` has the blend's `sharp`,
+    `noise` and `bias`.
     """
     terms, groups = matrix_at(bundle, 0, np.int64), matrix_at(bundle, 1, np.uint64)
-    columns, factors = matrix_at(bundle, 2, np.uint64)[0], matrix_at(bundle, 3, np.float64)
-    table, whole = matrix_at(bundle, 4, np.float64), matrix_at(bundle, 5, np.float64)[0]
+    columns = matrix_at(bundle, 2, np.uint64)[0]
+    factors = matrix_at(bundle, 3, np.float64)
+    table = matrix_at(bundle, 4, np.float64)
+    whole = matrix_at(bundle, 5, np.float64)[0]
     dim, count = rows.shape[1], table.shape[1]
     x, rest = _split(as_points(matrix_at(bundle, 6, np.float64)), dim)
     moved, rest = _split(rest, dim)
     weights, rest = _split(rest, count)
     heights, z = _split(rest, count)
     for first in range(0, len(rows), WIDTH):
-        undefined, draw = load(rows, first, x), abs(fetch(values, first))
+        undefined = load(rows, first, x)
+        draw = abs(fetch(values, first))
         t = 0
         for c in range(count):
             distance = value = broadcast(0.0)
@@ -172,7 +205,7 @@ def _evaluate_blend(bundle: int, rows: Floats, values: Floats) -> None:
         store(values, first, total * (1 + whole[1] * draw) + whole[2] + undefined)
 
 
-class Blend(CompiledFunction):
+class Blend(_OfFormulas):
     """The weighted mean of the components, times 1 + noise |N|, plus a bias. N is 0 but in `with_noise`.
 
     With `sharp` the weights are CEC2017's, which have a pole at each centre, and otherwise CEC2005's.
@@ -183,13 +216,15 @@ class Blend(CompiledFunction):
     ) -> None:
         self._made_from = components, bias, sharp, noise
         self._quiet: Blend | None = None
-        super().__init__(_evaluate_blend, len(components[0].centre))
+        formulas = {formula for component in components for formula, _ in component.terms}
+        super().__init__(_evaluate_blend, len(components[0].centre), formulas)
 
     def _pack(self) -> Bundle:
         if self._quiet is not None:  # each run has noise of its own, and need not pack the matrices again
             return self._quiet._bundle
         components, bias, sharp, noise = self._made_from
-        dim, longest = self._dim, max(len(matrix) for part in components for _, matrix in part.terms)
+        dim = self._dim
+        longest = max(len(matrix) for part in components for _, matrix in part.terms)
         table, terms, factors = [], [], []
         groups: list[list[int]] = []
         columns: list[int] = []

@@ -19,7 +19,7 @@ _ROOT_2 = sqrt(2)
 
 
 def _cube(x: Floats) -> Floats:
-    """Products round alike on every processor, which NumPy's powers do not."""
+    """x³ as a product, which rounds alike on every processor. NumPy's powers do not."""
     return x * x * x
 
 
@@ -139,7 +139,8 @@ class Engineering(Suite):
 
     def _describe(self, function: int) -> FunctionInfo:
         design = _DESIGNS[function - 1]
-        dim, sides = len(design.box), [interval(*side) for side in design.box]
+        dim = len(design.box)
+        sides = [interval(*side) for side in design.box]
         return FunctionInfo(
             name=design.name,
             default_dim=dim,
@@ -151,12 +152,12 @@ class Engineering(Suite):
         )
 
     def protocol(self, function: int, dim: int | None = None) -> Protocol:
-        """The best known values are themselves within 1e-8 of the lowest found."""
+        """Errors are relative to the best known value, which is itself within 1e-8 of the lowest found."""
         unit = _DESIGNS[function - 1].f_opt
         return Protocol(stop_error=self.error_floor * unit, success_error=1e-4 * unit, error_unit=unit)
 
     def build(self, function: int, dim: int, *, noise: bool, shift: float, instance: int) -> Problem:
-        """It rounds its integers itself, for those who call it from elsewhere."""
+        """Build the design problem. It rounds its integers itself, for those who call it from elsewhere."""
         design = _DESIGNS[function - 1]
         return self._problem(
             function,

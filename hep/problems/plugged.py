@@ -18,7 +18,7 @@ _KEYS = ("objective", "bounds", "name", "f_opt", "vectorized", *BEYOND_PLAIN)
 
 
 class PluggedFunction(NamedTuple):
-    """One entry, checked."""
+    """One entry of a plug-in's suite, after it has been checked."""
 
     suite: str
     number: int
@@ -35,7 +35,7 @@ class PluggedFunction(NamedTuple):
     maximize: bool
 
     def problem(self, dim: int | None = None) -> ProblemSpec:
-        """`dim` counts only for a function that has any."""
+        """The spec of its problem. `dim` counts only if its bounds hold for any number of variables."""
         bounds = self.pairs * (dim or USUAL_DIM) if self.any_dim else self.pairs
         own = {key: getattr(self, key) for key in _KEYS if key != "bounds"}
         own |= checked_flags(bounds, self.integrality, self.log_scale)
@@ -43,8 +43,9 @@ class PluggedFunction(NamedTuple):
 
 
 def plugged_functions(plugin: Plugin) -> list[PluggedFunction]:
-    """Imports the plug-in. Whatever is wrong with it is an `InputError` that names its package."""
-    reference, functions = plugin.reference(), []
+    """Import a plug-in and check its entries. Whatever is wrong with it is an `InputError` that names its package."""
+    reference = plugin.reference()
+    functions = []
     try:
         entries = load_list(reference)
     except InputError as error:
@@ -60,10 +61,15 @@ def plugged_functions(plugin: Plugin) -> list[PluggedFunction]:
 def _function(suite: str, number: int, entry: Any, reference: str) -> PluggedFunction:
     if not isinstance(entry, Mapping) or not {"objective", "bounds"} <= entry.keys():
         raise InputError(f"an entry is a mapping with an objective and its bounds; got {entry!r:.60}")
-    for key in [key for key in entry if key not in _KEYS]:
-        raise unknown("key", key, _KEYS)
-    objective, any_dim, given = entry["objective"], is_bare_pair(entry["bounds"]), entry.get("constraints")
-    constraints = (given if is_reference(given) else f"{reference}_constraints",) if given else ()
+    for key in entry:
+        if key not in _KEYS:
+            raise unknown("key", key, _KEYS)
+    objective = entry["objective"]
+    any_dim = is_bare_pair(entry["bounds"])
+    given = entry.get("constraints")
+    constraints: tuple[str, ...] = ()
+    if given:
+        constraints = (given if is_reference(given) else f"{reference}_constraints",)
     if is_reference(objective):
         reference, name = objective, split_reference(objective)[1]
     else:
@@ -75,6 +81,18 @@ def _function(suite: str, number: int, entry: Any, reference: str) -> PluggedFun
     f_opt = None if entry.get("f_opt") is None else float(as_number("f_opt", entry["f_opt"]))
     name = " ".join(str(entry.get("name") or (name if name.isidentifier() else f"F{number}")).split())
     pairs = tuple((low, high) for low, high in box.tolist())
-    more = constraints, entry.get("integrality"), entry.get("log_scale"), bool(entry.get("maximize"))
-    checked_flags(pairs, *more[1:3])
-    return PluggedFunction(suite, number, reference, name, pairs, any_dim, f_opt, bool(entry.get("vectorized")), *more)
+    checked_flags(pairs, entry.get("integrality"), entry.get("log_scale"))
+    return PluggedFunction(
+        suite=suite,
+        number=number,
+        objective=reference,
+        name=name,
+        pairs=pairs,
+        any_dim=any_dim,
+        f_opt=f_opt,
+        vectorized=bool(entry.get("vectorized")),
+        constraints=constraints,
+        integrality=entry.get("integrality"),
+        log_scale=entry.get("log_scale"),
+        maximize=bool(entry.get("maximize")),
+    )

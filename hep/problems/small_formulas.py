@@ -129,25 +129,25 @@ def _shekel(x: Points, wells: int) -> Lanes:
 
 @formula
 def shekel_5(x: Points) -> Lanes:
-    """F14: the first five wells."""
+    """F14: Shekel's function with the first five of its wells."""
     return _shekel(x, 5)
 
 
 @formula
 def shekel_7(x: Points) -> Lanes:
-    """F15: the first seven wells."""
+    """F15: Shekel's function with the first seven of its wells."""
     return _shekel(x, 7)
 
 
 @formula
 def shekel_10(x: Points) -> Lanes:
-    """F16: all ten wells."""
+    """F16: Shekel's function with all ten of its wells."""
     return _shekel(x, 10)
 
 
 @formula
 def beale(x: Points) -> Lanes:
-    """F18: only the first two variables count."""
+    """F18: Beale's function, in which only the first two variables count."""
     a, b = x[0], x[1]
     return (1.5 - a * (1 - b)) ** 2 + (2.25 - a * (1 - b**2)) ** 2 + (2.625 - a * (1 - b**3)) ** 2
 

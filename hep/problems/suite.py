@@ -20,9 +20,9 @@ class FunctionInfo:
     dims: tuple[int, ...] | None
     """None where any dimension from `min_dim` to `max_dim` will do."""
     box: str
-    """For reading, such as `[-5, 5]`."""
+    """The box as text, such as `[-5, 5]`."""
     f_opt: float | None
-    """None where it depends on the instance."""
+    """The least value, or None where it depends on the instance."""
     budget: int
     min_dim: int = 1
     max_dim: int = MAX_DIM
@@ -41,7 +41,7 @@ class OriginTrap:
 
     functions: tuple[int, ...]
     error: float
-    """At the origin."""
+    """The error that they have at the origin."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class ScoreOfMeans:
     title: str
     functions: tuple[int, ...]
     dims: Mapping[int, float]
-    """With their weights."""
+    """Each dimension that counts, with its weight."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class ScoreOfRuns:
 
 
 def interval(low: float, high: float) -> str:
-    """A side of a box, for reading."""
+    """A side of a box as text, such as `[-5, 5]`."""
     return f"[{low:g}, {high:g}]"
 
 
@@ -75,7 +75,7 @@ def _is_whole(value: object) -> bool:
 
 
 class Suite(ABC):
-    """Only `build` imports numba or reads data."""
+    """A family of numbered benchmark functions. Only `build` imports numba or reads data."""
 
     name: str
     summary: str
@@ -144,7 +144,7 @@ class Suite(ABC):
         return int(dim)
 
     def _problem(self, function: int, evaluate: Evaluate, box: Floats, **fields: Any) -> Problem:
-        """For `build`: the problem that starts anywhere in its box, unless `fields` say otherwise."""
+        """Make the problem that `build` returns. It starts anywhere in its box, unless `fields` say otherwise."""
         usual: dict[str, Any] = {"name": self._describe(function).name, "bounds": box, "start_bounds": box.copy()}
         usual |= {"budget": self.budget(function, len(box)), "protocol": self.protocol(function, len(box))}
         return Problem(suite=self.name, function=function, evaluate=evaluate, **usual | fields)

@@ -10,6 +10,7 @@ from hep.core.problem import EVALUATIONS_PER_DIM, Problem, Protocol, as_bounds, 
 from hep.core.runs import CUSTOM, ProblemSpec, split_reference, without_folder
 from hep.core.settings import as_number
 from hep.evaluation.constraints import read_constraints
+from hep.kernels.replacements import when_names_change
 from hep.problems.bbob import Bbob
 from hep.problems.cec2005 import Cec2005
 from hep.problems.cec2014 import Cec2014
@@ -39,9 +40,10 @@ def suite_plugins() -> dict[str, Plugin]:
 def get_problem(
     suite: str, function: int, dim: int | None = None, *, noise: bool = True, shift: float = 0.0, instance: int = 1
 ) -> Problem:
-    """A benchmark function with its box, optimum and budget.
+    """A benchmark function with its box, optimum and budget, as a `Problem` that can be called.
 
-    `dim` defaults to the function's usual size. `noise=False` silences a noisy function. `shift` gives f(x + s) in
+    `suite` is a name such as `"cec2017"`, and `function` its number there, counted from 1. `dim` is the number of
+    variables, by default the function's usual one. `noise=False` silences a noisy function. `shift` gives f(x + s) in
     the same box, each coordinate of s being that fraction of the range. Only `bbob` has more than one `instance`.
     """
     if not isinstance(suite, str) or suite not in SUITES:
@@ -64,7 +66,7 @@ def _plugged_problem(suite: str, function: int, dim: int | None) -> Problem:
 
 
 def protocol_of(suite: str, function: int, dim: int | None = None) -> Protocol:
-    """A user's own objective has the default one."""
+    """How the runs on a function are stopped and recorded. A user's own objective has the default protocol."""
     known = SUITES.get(suite)
     return known.protocol(function, dim) if known and function in known.functions else Protocol()
 
@@ -109,33 +111,41 @@ class ProblemFacts(NamedTuple):
 
 @cache
 def problem_facts(spec: ProblemSpec) -> ProblemFacts:
-    """Builds the problem, so that damaged data or a missing extra shows before any run."""
+    """Build the problem and give its facts, so that damaged data or a missing extra shows before any run."""
     problem = build_problem(spec)
     return ProblemFacts(problem_name(spec), problem.f_opt, problem.budget, problem.is_plain and not spec.constraints)
 
 
+# A problem that was built from a replaced constant must not outlive the replacement.
+when_names_change(_benchmark.cache_clear)
+when_names_change(problem_facts.cache_clear)
+
+
 def problem_name(spec: ProblemSpec) -> str:
-    """Such as `Rastrigin`, or the name of a user's objective."""
+    """The problem's short name, such as `Rastrigin`, or the name of a user's objective."""
     if spec.objective:
         return spec.name or split_reference(spec.objective)[1]
     return SUITES[spec.suite].describe(spec.function).name
 
 
 def usual_budget(spec: ProblemSpec) -> int:
-    """As in `problem_facts`, but with nothing compiled."""
+    """The budget that `problem_facts` would give, found without compiling anything."""
     return problem_facts(spec).budget if spec.objective else SUITES[spec.suite].budget(spec.function, spec.dim)
 
 
 def has_constraints(spec: ProblemSpec) -> bool:
-    """Whether a run on it can end infeasible."""
+    """Whether a run on this problem can end infeasible."""
     return bool(spec.constraints) if spec.objective else SUITES[spec.suite].describe(spec.function).constrained
 
 
 def problem_title(problem: ProblemSpec, *, instance: bool = False) -> str:
-    """Such as `classic39 F2 Rastrigin, shift 0.1`."""
+    """The problem's full name, such as `classic39 F2 Rastrigin, shift 0.1`."""
     title = f"{problem.suite} F{problem.function} {problem_name(problem)}"
-    title += f", shift {problem.shift:g}" if problem.shift else ""
-    return title + (f", instance {problem.instance}" if instance and problem.instance != 1 else "")
+    if problem.shift:
+        title += f", shift {problem.shift:g}"
+    if instance and problem.instance != 1:
+        title += f", instance {problem.instance}"
+    return title
 
 
 def optimum_at_origin(suite: object, function: object, shift: object) -> bool:

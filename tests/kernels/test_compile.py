@@ -120,3 +120,35 @@ def test_bounds_are_checked_in_the_users_functions_and_not_in_kernels(package):
 @pytest.mark.slow
 def test_code_that_was_less_optimised_serves_no_other_process(package):
     assert [call(package, NUMBA_OPT=level)[1] for level in "1313"] == [True, True, False, False]
+
+
+ADDED = "from hep.kernels.backend.compile import {0}\n\nADDED = 1\n\n@{0}\ndef inner(x):\n    return x + ADDED\n"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["inline", "kernel"])
+@pytest.mark.parametrize("replace", ["setattr(inner, 'ADDED', {})", "vars(inner).update(ADDED={})"])
+def test_a_replaced_constant_is_neither_compiled_nor_cached(package, kind, replace):
+    (package / "inner.py").write_text(ADDED.format(kind))
+    refused = (
+        f"from hep.kernels import inner, outer; import pytest; {replace.format(5)}; "
+        f"pytest.raises(RuntimeError, outer.outer, 1).match('inner.ADDED has been replaced'); {replace.format(1)}"
+    )
+    assert [call(package, first=refused), call(package, first=refused)] == [(2, True), (2, False)]
+
+
+@pytest.mark.slow
+def test_a_cached_kernel_calls_the_kernel_that_it_imported_whatever_has_taken_that_name(package):
+    (package / "inner.py").write_text(CALLEE.format(1) + "\n@kernel\ndef other(x):\n    return x + 5\n")
+    assert call(package) == (2, True)
+    assert call(package, first="from hep.kernels import inner, outer; inner.inner = inner.other") == (2, False)
+
+
+@pytest.mark.slow
+def test_an_edit_is_seen_through_a_package_that_passes_a_name_on(package):
+    (package / "offered").mkdir()
+    (package / "offered" / "__init__.py").write_text("from hep.kernels.inner import inner\n")
+    (package / "outer.py").write_text(OUTER.replace("hep.kernels.inner", "hep.kernels.offered"))
+    assert call(package) == (2, True)
+    (package / "inner.py").write_text(INNER.format(5))
+    assert call(package) == (6, True)

@@ -9,7 +9,7 @@ import pytest
 from hep.kernels.backend.compile import kernel
 from hep.kernels.backend.lanes import WIDTH
 from hep.kernels.maths import abs_sin_pi, cos, cos_2pi, exp, log, power, sin, whole_power
-from hep.kernels.points import gather, store
+from hep.kernels.points import column_lanes, store
 
 NAMES = ("sin", "cos", "abs_sin_pi", "cos_2pi", "exp", "log", "power", "whole_power")
 TINIEST, LARGEST = math.ulp(0.0), np.finfo(float).max
@@ -18,7 +18,7 @@ TINIEST, LARGEST = math.ulp(0.0), np.finfo(float).max
 @kernel
 def _apply(column, y, n, results):
     for first in range(0, len(column), WIDTH):
-        x = gather(column, first, 0)
+        x = column_lanes(column, first, 0)
         values = (sin(x), cos(x), abs_sin_pi(x), cos_2pi(x), exp(x), log(x), power(x, y), whole_power(x, n))
         for k in range(len(values)):
             store(results[k], first, values[k])

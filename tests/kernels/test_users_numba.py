@@ -6,6 +6,7 @@ import numba
 import numpy as np
 import pytest
 
+from hep.kernels.backend.compile import while_compiling
 from tests.commands import python
 
 
@@ -42,3 +43,13 @@ def test_with_the_jit_disabled_kernels_compile_and_the_users_functions_do_not(tm
     cold = python(script, NUMBA_DISABLE_JIT="1", NUMBA_CACHE_DIR=str(tmp_path))
     assert "compiling" in cold.err
     assert cold.out == python(script, NUMBA_DISABLE_JIT="1", NUMBA_CACHE_DIR=str(tmp_path)).out == python(RUN).out
+
+
+def test_compiling_is_reported_only_within_the_block():
+    events = []
+    with while_compiling(lambda: events.append(1), lambda: events.append(-1)):
+        numba.njit(lambda x: 2 * x)(1)
+    heard = len(events)
+    numba.njit(lambda x: 3 * x)(1)
+    depths = np.cumsum(events)
+    assert len(events) == heard > 0 and depths.min() == depths[-1] == 0

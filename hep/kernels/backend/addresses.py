@@ -15,14 +15,16 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from hep.kernels.backend.frozen import refuse_replaced
 from hep.kernels.backend.internals import cgutils
 from hep.kernels.backend.symbols import address_of
+from hep.kernels.replacements import replaced_names
 
 Floats = NDArray[np.float64]
 
 
 def caller_of(signature: Any) -> Any:
-    """For kernels: `call(address, *arguments)`, of a kernel that has this signature and raises nothing."""
+    """Make `call(address, *arguments)`, by which kernels call a kernel that has this signature and raises nothing."""
 
     @intrinsic
     def call(typing_context: Any, address: Any, *arguments: Any) -> Any:
@@ -56,8 +58,10 @@ def matrix_at(typing_context: Any, address: Any, index: Any, dtype: Any) -> Any:
         number = operands[0].type
         entry = builder.gep(builder.inttoptr(operands[0], number.as_pointer()), [builder.mul(operands[1], number(3))])
         start, rows, columns = (builder.load(builder.gep(entry, [number(k)])) for k in range(3))
-        matrix, size = context.make_array(kind)(context, builder), number(kind.dtype.bitwidth // 8)
-        data, strides = builder.inttoptr(start, matrix.data.type), [builder.mul(columns, size), size]
+        matrix = context.make_array(kind)(context, builder)
+        size = number(kind.dtype.bitwidth // 8)
+        data = builder.inttoptr(start, matrix.data.type)
+        strides = [builder.mul(columns, size), size]
         context.populate_array(matrix, data=data, shape=[rows, columns], strides=strides, itemsize=size, meminfo=None)
         return matrix._getvalue()
 
@@ -83,9 +87,13 @@ class CompiledFunction(ABC):
     @abstractmethod
     def _pack(self) -> Bundle: ...
 
+    def _refuse_replaced(self) -> None:
+        """Raise if a kernel that it reaches by address reads a replaced name. A call by address checks nothing."""
+        refuse_replaced(self._kernel.replaced, self._kernel.__name__)
+
     @property
     def _bundle(self) -> Bundle:
-        """If two threads pack it at once, both get the first. Its address must hold for as long as the function."""
+        """Its data, packed on first use. If two threads pack at once, both get the first, whose address must last."""
         return vars(self).get("_packed") or vars(self).setdefault("_packed", self._pack())
 
     def addresses(self) -> tuple[int, ...] | None:
@@ -93,15 +101,19 @@ class CompiledFunction(ABC):
 
         None if kernels cannot draw its noise.
         """
+        if replaced_names():
+            self._refuse_replaced()
         if self.rng is not None and not _normal_filler():
             return None
         noise = (0, 0) if self.rng is None else (_normal_filler(), self.rng.bit_generator.ctypes.bit_generator.value)
         return address_of(self._kernel, _OF_ROWS.args), self._bundle.address, *noise
 
     def __call__(self, rows: Floats) -> Floats:
-        """Every row's value."""
+        """The values, of shape (n,), of the points in `rows`, of shape (n, dim)."""
         if rows.shape[1] != self._dim:
             raise ValueError("the rows do not have the problem's dimension")
+        if replaced_names():
+            self._refuse_replaced()
         values = np.zeros(len(rows)) if self.rng is None else self.rng.standard_normal(len(rows))
         self._kernel(self._bundle.address, np.ascontiguousarray(rows), values)
         return values

@@ -24,7 +24,8 @@ class _Files(caching.IndexDataCacheFile):
     """
 
     def save(self, key: Any, data: Any) -> None:
-        base, stamp = self._index_name.removesuffix(".nbi"), self._source_stamp[:8]
+        base = self._index_name.removesuffix(".nbi")
+        stamp = self._source_stamp[:8]
         name = f"{base}.{stamp}.{text_digest(repr((self._source_stamp, self._version, key)))}.nbc"
         self._save_data(name, data)
         try:
@@ -44,9 +45,11 @@ class Cache(caching.FunctionCache):
 
     def __init__(self, function: Callable[..., Any], form: str) -> None:
         super().__init__(function)
-        name, stamp = f"{self._impl.filename_base}-{form}", source_digest(Path(function.__code__.co_filename))
+        name = f"{self._impl.filename_base}-{form}"
+        stamp = source_digest(Path(function.__code__.co_filename))
         del self._cache_file  # fails if numba keeps its files under another name, and so would not use ours
-        self._cache_file, self.lock = _Files(self.cache_path, name, stamp), Path(self.cache_path, f"{name}.lock")
+        self._cache_file = _Files(self.cache_path, name, stamp)
+        self.lock = Path(self.cache_path, f"{name}.lock")
         self._settings = repr([getattr(config, setting, None) for setting in _SHAPING_SETTINGS])
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
@@ -59,7 +62,7 @@ class Cache(caching.FunctionCache):
         return True
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        """For numba."""
+        """Give numba the cached machine code for a signature. If there is none, say that compiling begins."""
         with suppress(Exception):
             if (compiled := super().load_overload(signature, context)) is not None:
                 return compiled
@@ -67,7 +70,10 @@ class Cache(caching.FunctionCache):
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        """For numba, which calls each of `reload_init` before it loads the code again."""
+        """Write the machine code for a signature to disk.
+
+        The kernels that it calls are added to `reload_init`, which numba runs before it loads the code again.
+        """
         try:
             if config.OPT == 0 and compiled.library.has_dynamic_globals:  # numba would warn the user of our code
                 return

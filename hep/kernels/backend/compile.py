@@ -1,25 +1,34 @@
 """The decorators that compile kernels.
 
 No fast-math flag is ever set: NaN and inf keep their meaning, and a vectorised loop gives the same bits as its scalar
-remainder. A fused multiply-add is asked for by name, with `fma`.
+remainder. A fused multiply-add is asked for by name, with `lanes.fma` or `single.multiply_add`.
 """
 
 import fcntl
 import gc
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeVar, cast
+from weakref import WeakSet
 
-from llvmlite import ir
 from numba import config, types
-from numba.extending import intrinsic, lower_builtin
+from numba.extending import lower_builtin
 
-from hep.kernels.backend.internals import AbstractTemplate, CPUDispatcher, cgutils, global_compiler_lock, unsupported
+from hep.kernels.backend.frozen import refuse_replaced, replaced_under
+from hep.kernels.backend.internals import (
+    AbstractTemplate,
+    CPUDispatcher,
+    cgutils,
+    event,
+    global_compiler_lock,
+    unsupported,
+)
 from hep.kernels.backend.notices import announce_compiling, announce_no_cache
 from hep.kernels.backend.sources import source_digest
 from hep.kernels.backend.symbols import link
+from hep.kernels.replacements import replaced_names, when_names_change
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -29,7 +38,7 @@ _USUAL_SETTINGS = {"DISABLE_JIT": 0, "BOUNDSCHECK": None, "DEBUGINFO_DEFAULT": 0
 
 @contextmanager
 def _usual_settings() -> Iterator[None]:
-    """Only while numba's lock is held, so that none of the user's functions is compiled meanwhile."""
+    """Use numba's usual settings in a block. Hold its lock, so that no user's function is compiled meanwhile."""
     config.reload_config()  # or else the compiler would, and a changed environment would undo ours
     theirs = {name: getattr(config, name) for name in _USUAL_SETTINGS if hasattr(config, name)}
     vars(config).update({name: _USUAL_SETTINGS[name] for name in theirs})
@@ -45,14 +54,47 @@ def announce_if_cold(function: Any) -> None:
         announce_compiling()
 
 
-class _Kernel(CPUDispatcher):
-    """Other kernels call it by a symbol. numba would copy it into each of them, and compile it again every time."""
+@contextmanager
+def while_compiling(on_start: Callable[[], None], on_end: Callable[[], None]) -> Iterator[None]:
+    """Within the block, call `on_start` whenever numba begins to compile or load a function, and `on_end` after it.
+
+    That includes the user's functions, and waiting for a turn. Kernels compile those they call, so the calls nest.
+    """
+
+    class Listener(event.Listener):
+        def on_start(self, _: object) -> None:
+            on_start()
+
+        def on_end(self, _: object) -> None:
+            on_end()
+
+    with event.install_listener("numba:compiler_lock", Listener()):
+        yield
+
+
+class _Compiled(CPUDispatcher):
+    """A function that is never compiled, nor loaded from the cache, while a name that it reads is replaced."""
+
+    also_runs: Sequence[Any] = ()
+    """Functions on which it depends without naming them."""
+
+    def compile(self, signature: Any) -> Any:
+        """numba calls this for each new signature."""
+        refuse_replaced(replaced_under(self, *self.also_runs), self.__name__)
+        return super().compile(signature)
+
+
+class _Kernel(_Compiled):
+    """A cached function that kernels call by a symbol. numba would copy it into each, and compile it every time."""
 
     disk: Any = None
     """Its `Cache`, if it can have one."""
+    replaced: Sequence[str] = ()
+    """The replaced names that it reads, itself or through what it calls."""
 
     def compile(self, signature: Any) -> Any:
         """Workers that start cold together take turns at a kernel: one compiles it, and the others find it cached."""
+        refuse_replaced(self.replaced, self.__name__)
         if signature in self.overloads:
             return self.overloads[signature].entry_point
         # A run's stopwatch pauses on numba's lock, so the wait is not timed.
@@ -73,7 +115,7 @@ class _Kernel(CPUDispatcher):
 
     @cached_property
     def for_kernels(self) -> "_Kernel":
-        """The same without an entry point for Python, which would add a third to its compiling time."""
+        """This kernel without an entry point for Python, which would add a third to its compiling time."""
         return _cached(self.py_func, self.targetoptions | {"no_cpython_wrapper": True})
 
     @cached_property
@@ -102,11 +144,32 @@ class _Kernel(CPUDispatcher):
         return types.Function(Typing)
 
 
+class _RefusedKernel(_Kernel):
+    """The class of a kernel while it reads a replaced name. So the calls of all other kernels pay for no check."""
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        refuse_replaced(self.replaced, self.__name__)
+        return super().__call__(*arguments, **keywords)
+
+
+_KERNELS: WeakSet[_Kernel] = WeakSet()
+
+
+def _review_kernels() -> None:
+    """Refuse the kernels that read a replaced name, and give the others back the machine code that they had."""
+    for each in list(_KERNELS):
+        each.replaced = replaced_under(each, *each.also_runs) if replaced_names() else ()
+        each.__class__ = _RefusedKernel if each.replaced else _Kernel
+
+
+when_names_change(_review_kernels)
+
 _OPTIONS = {"nopython": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def _cached(function: Callable[..., Any], options: dict[str, Any]) -> _Kernel:
     dispatcher = _Kernel(function, targetoptions=options)
+    _KERNELS.add(dispatcher)
     try:
         from hep.kernels.backend.cache import Cache
 
@@ -126,7 +189,7 @@ def kernel(function: F, **options: bool) -> F:
 
 
 def lean_kernel(function: F) -> F:
-    """A kernel that neither makes nor returns arrays. Without reference counts, calls and slices cost less."""
+    """Compile a kernel that neither makes nor returns arrays. Without reference counts, calls and slices cost less."""
     return kernel(function, _nrt=False)
 
 
@@ -138,28 +201,4 @@ def inline(function: F) -> F:
     """
     source_digest(Path(function.__code__.co_filename))  # reads the source now
     options = _OPTIONS | {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True}
-    return cast(F, CPUDispatcher(function, targetoptions=options))  # `numba.jit` heeds NUMBA_DISABLE_JIT
-
-
-@intrinsic
-def fma(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
-    """a * b + c in the type of `a`, fused where the processor can."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        operand = arguments[0].type
-        function_type = ir.FunctionType(operand, [operand] * 3)
-        return builder.call(builder.module.declare_intrinsic("llvm.fmuladd", [operand], function_type), arguments)
-
-    return a(a, a, a), generate
-
-
-@intrinsic
-def bits_of(typing_context: Any, x: Any) -> Any:
-    """A number in single precision, read as an int32."""
-    return types.int32(types.float32), lambda _, builder, __, x: builder.bitcast(x[0], cgutils.int32_t)
-
-
-@intrinsic
-def from_bits(typing_context: Any, bits: Any) -> Any:
-    """The inverse of `bits_of`."""
-    return types.float32(types.int32), lambda _, builder, __, bits: builder.bitcast(bits[0], ir.FloatType())
+    return cast(F, _Compiled(function, targetoptions=options))  # `numba.jit` heeds NUMBA_DISABLE_JIT

@@ -9,6 +9,7 @@ __all__ = [
     "CPUDispatcher",
     "Conversion",
     "cgutils",
+    "event",
     "global_compiler_lock",
     "infer_global",
     "unsupported",
@@ -25,7 +26,7 @@ def unsupported(error: Exception) -> UnsupportedNumba:
 
 
 try:
-    from numba.core import cgutils
+    from numba.core import cgutils, event
     from numba.core.compiler_lock import global_compiler_lock
     from numba.core.registry import CPUDispatcher
     from numba.core.typeconv import Conversion

@@ -12,12 +12,12 @@ IN_WORKER = "HEP_IN_WORKER"
 
 
 def announce_compiling() -> None:
-    """A kernel was not in the cache."""
+    """Say that a kernel was not in the cache, and has to be compiled."""
     _say("compiling kernels for this machine; later runs will find them cached")
 
 
 def announce_no_cache() -> None:
-    """The cache rests on numba's insides, and this version has others."""
+    """Say that there is no cache: it rests on numba's insides, and this version has others."""
     _say(f"hep cannot use the cache of numba {numba.__version__}, so each process compiles its kernels again")
 
 

@@ -10,13 +10,13 @@ _IMPORT = re.compile(r"^from (hep[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def text_digest(text: str) -> str:
-    """24 hexadecimal digits."""
+    """A hash of the text, in 24 hexadecimal digits."""
     return hashlib.sha256(text.encode()).hexdigest()[:24]
 
 
 @cache
 def _text(source: Path) -> str:
-    """As it was on import. A later edit must not put the new source's stamp on what this process compiles."""
+    """A file's text as it was on import. A later edit must not put its stamp on what this process compiles."""
     return source.read_text(encoding="utf-8")
 
 
@@ -25,15 +25,22 @@ def _imported(source: Path) -> list[Path]:
     modules = []
     for package, names in _IMPORT.findall(_text(source)):
         modules += [package, *(f"{package}.{name}" for name in re.findall(r"\w+", names))]
-    return [path for module in modules if (path := _ROOT / f"{module.replace('.', '/')}.py").is_file()]
+    stems = [_ROOT.joinpath(*module.split(".")) for module in modules]
+    return [path for stem in stems for path in (stem.with_suffix(".py"), stem / "__init__.py") if path.is_file()]
 
 
-@cache
-def source_digest(source: Path) -> str:
-    """A hash of a module and of all it imports from hep. numba alone misses edits to code inlined from another file."""
-    seen, pending = set(), [source]
+def source_files(source: Path) -> list[Path]:
+    """A module's file, and all that it reaches through lines of `from hep... import`."""
+    seen = set()
+    pending = [source]
     while pending:
         if (path := pending.pop()) not in seen:
             seen.add(path)
             pending += _imported(path)
-    return text_digest("".join(map(_text, sorted(seen))))
+    return sorted(seen)
+
+
+@cache
+def source_digest(source: Path) -> str:
+    """A hash of a module's `source_files`. numba alone misses edits to code that is inlined from another file."""
+    return text_digest("".join(map(_text, source_files(source))))

@@ -9,6 +9,7 @@ from typing import Any
 from llvmlite import binding
 
 from hep.kernels.backend.sources import text_digest
+from hep.kernels.replacements import original
 
 _SYMBOL = re.compile(r"hep_\w+_[0-9a-f]{24}")
 _LINKERS: dict[str, Callable[[], None]] = {}
@@ -37,5 +38,5 @@ def linkers_for(llvm_text: str) -> list[Callable[[], None]]:
 
 
 def _link_by_name(module: str, name: str, arguments: tuple[Any, ...]) -> None:
-    function = getattr(import_module(module), name)
+    function = original(import_module(module), name)
     link(getattr(function, "kernel", function).for_kernels, arguments)
