@@ -10,7 +10,7 @@ from hep.operators.population import start_points
 
 
 def random_search(objective: Objective, rng: np.random.Generator, settings: Settings) -> None:
-    """Uniform points in the start range, a hundred a batch."""
+    """Evaluate uniform points in the start range, a hundred a batch."""
     while True:
         objective.evaluate(start_points(objective, rng, 100))
 
@@ -19,14 +19,17 @@ _REACH = 10
 
 
 def finite_box(objective: Objective) -> tuple[Floats, Floats]:
-    """For libraries, which need a box: a missing bound is put `_REACH` start ranges away."""
+    """The lower and upper bounds for libraries, which need a box. A missing bound is `_REACH` start ranges away."""
     margin = _REACH * (objective.start_upper - objective.start_lower)
     lower = np.where(np.isfinite(objective.lower), objective.lower, objective.start_lower - margin)
     return lower, np.where(np.isfinite(objective.upper), objective.upper, objective.start_upper + margin)
 
 
 def scipy_de(objective: Objective, rng: np.random.Generator, settings: ScipyDeSettings) -> None:
-    """A generation is one batch. It neither stops at a tolerance nor polishes, but restarts when all values agree."""
+    """Run SciPy's differential evolution, with each generation as one batch.
+
+    It neither stops at a tolerance nor polishes, but restarts when all values agree.
+    """
     from scipy.optimize import Bounds, differential_evolution  # slow, and random search does without
 
     lower, upper = finite_box(objective)

@@ -5,7 +5,6 @@ that end a search.
 """
 
 from math import inf, log
-from statistics import median
 
 import numpy as np
 
@@ -19,14 +18,13 @@ from hep.kernels.ordering import argsort
 from hep.kernels.rows import clip
 from hep.operators.covariance import Strategy, new_strategy, sample, update
 from hep.operators.population import start_points
-from hep.operators.stalling import Record, has_stalled, is_sound, new_record
+from hep.operators.stalling import Past, has_stalled, new_past
 
-_DOUBLINGS = 9
-_HOPE = 3.0  # times the spread of the recent values
+_DOUBLINGS = 9  # the most by which BIPOP's large population grows
 
 
 def cmaes(objective: Objective, rng: np.random.Generator, settings: CmaSettings) -> None:
-    """One search, or with `restart` one after another, each with twice the population."""
+    """Make one search or, with `restart`, one after another, each with twice the population."""
     size = settings.population or usual_size(objective.dim)
     while True:
         search(objective, rng, size, settings.sigma0)
@@ -54,101 +52,77 @@ def bipop_cmaes(objective: Objective, rng: np.random.Generator, settings: BipopS
 
 
 def usual_size(dim: int) -> int:
-    """Hansen's default population."""
+    """Hansen's default population for `dim` variables."""
     return 4 + int(3 * log(dim))
 
 
 def search(objective: Objective, rng: np.random.Generator, size: int, sigma: float, allowance: float = inf) -> int:
-    """From a uniform point until it stalls or has spent its allowance. Returns the evaluations spent."""
-    before, folding, start = objective.evaluations, Folding(objective), start_points(objective, rng, 1)
+    """Search from a uniform point, with `size` points a generation, and return the evaluations spent.
+
+    `sigma` is the first step size, in widths of the box. The search ends when it stalls, or has spent `allowance`.
+    """
+    before = objective.evaluations
+    folding = Folding(objective)
+    start = start_points(objective, rng, 1)
     objective.evaluate(start)
     strategy = new_strategy(folding.unfold(start[0]), sigma, size)
-    stream, record, stop = new_stream(rng), new_record(strategy), float(before + allowance)
-    while not _generations(objective, stream, strategy, record, folding.frame, stop):
+    stream = new_stream(rng)
+    past = new_past(strategy)
+    stop = float(before + allowance)
+    while not _generations(objective, stream, strategy, past, folding.frame, stop):
         pass  # compiled code pauses now and then
     return objective.evaluations - before
 
 
 @compilable
 def _generations(
-    objective: Objective, stream: Stream, strategy: Strategy, record: Record, frame: Floats, stop: float
+    objective: Objective, stream: Stream, strategy: Strategy, past: Past, frame: Floats, stop: float
 ) -> bool:
-    """True once the search has stalled, or the run has spent `stop` evaluations."""
+    """Run generations. Return True once the search has stalled or the run has spent `stop`, and False at a pause."""
     while not objective.pausing:
         if objective.evaluations >= stop:
             return True
-        z = _draws(stream, len(strategy.parameters.weights), len(strategy.m))
+        z = normal_rows(stream, len(strategy.parameters.weights), len(strategy.m))
         y, x = sample(strategy, z)
         f = objective.evaluate(_fold(x, frame))
         order = argsort(f)
         update(strategy, z, y, order)
-        if has_stalled(strategy, record, f, order):
+        if has_stalled(strategy, past, f, order):
             return True
     return False
 
 
-def search_from(
-    objective: Objective, stream: Stream, start: Floats, record: float, size: int, sigma: float, allowance: float
-) -> tuple[Floats, float]:
-    """The best point and value of a search for `hep_auto`, which ends sooner than Hansen's rules would end it.
-
-    It ends when its values agree, stagnate, or lie too close together to hope to pass the `record`.
-    """
-    folding, stop = Folding(objective), objective.evaluations + allowance
-    strategy = new_strategy(folding.unfold(start), sigma, size)
-    recent, patience = 5 + 10 * objective.dim // size, 20 + 30 * objective.dim // size  # generations
-    best_x, best_f, found_at = start, inf, 0
-    medians: list[float] = []
-
-    def is_spent() -> bool:
-        if len(medians) <= recent:
-            return False
-        spread = max(medians[-recent:]) - best_f
-        if not spread > 1e-13 * abs(best_f) or best_f - record > _HOPE * spread:
-            return True
-        waited = len(medians) > max(2 * patience, found_at + patience)
-        return waited and median(medians[-patience:]) >= median(medians[-2 * patience : -patience])
-
-    while objective.evaluations < stop and not is_spent() and is_sound(strategy):
-        z = _draws(stream, size, objective.dim)
-        y, x = sample(strategy, z)
-        points = folding.fold(x)
-        f = objective.evaluate(points)
-        order = argsort(f)
-        update(strategy, z, y, order)
-        if f[order[0]] < best_f:
-            best_x, best_f, found_at = points[order[0]], f.item(order[0]), len(medians)
-        medians.append(f.item(order[size // 2]))
-    return best_x, best_f
-
-
 @kernel
-def _draws(stream: Stream, size: int, dim: int) -> Floats:
-    """A row of standard normal draws for each point."""
-    single, z = normals(stream, size * dim), np.empty((size, dim))
+def normal_rows(stream: Stream, size: int, dim: int) -> Floats:
+    """Standard normal draws of shape (size, dim)."""
+    single = normals(stream, size * dim)
+    z = np.empty((size, dim))
     for k in range(size):
         for i in range(dim):
             z[k, i] = single[k * dim + i]
     return z
 
 
-_MARGIN = 0.05
+_MARGIN = 0.05  # of the box, along each face
 
 
 class Folding:
-    """The start range becomes the unit cube. As in Hansen's boundary transformation, the map is linear inside,
-    a parabola within a margin of each face, and mirrored beyond it, so a face is an ordinary point."""
+    """Maps the unbounded coordinates of a strategy, in which the start range is the unit cube, into the box.
+
+    As in Hansen's boundary transformation, the map is linear inside, a parabola within a margin of each face, and
+    mirrored beyond it, so a face is an ordinary point.
+    """
 
     def __init__(self, objective: Objective) -> None:
         width = objective.start_upper - objective.start_lower
         self.frame = np.array([objective.start_lower, width, objective.lower, objective.upper])
 
     def fold(self, rows: Floats) -> Floats:
-        """From the strategy's coordinates to points in the box."""
+        """The points in the box for `rows` in the strategy's coordinates, both of shape (n, dim)."""
         return _fold(rows, self.frame)
 
     def unfold(self, point: Floats) -> Floats:
-        """The inverse of `fold`, for one point."""
+        """The strategy's coordinates for one point in the box, both of shape (dim,)."""
         origin, width, lower, upper = self.frame
         unit = (point - origin) / width
         edge = np.minimum(unit, 1 - unit)
@@ -158,6 +132,7 @@ class Folding:
 
 @kernel
 def _fold(rows: Floats, frame: Floats) -> Floats:
+    """Do the work of `Folding.fold`. `frame` has the rows origin, width, lower bound and upper bound."""
     out = np.empty(rows.shape)
     for i in range(len(rows)):
         for j in range(rows.shape[1]):

@@ -17,7 +17,8 @@ _TRANSPOSON = 2  # genes
 def jg_ga(objective: Objective, rng: np.random.Generator, settings: GaSettings) -> None:
     """Selects, jumps, crosses and mutates; the best of parents and children survive."""
     x, f = sorted_start(objective, rng, settings.population)
-    stream, width = new_stream(rng), objective.start_upper - objective.start_lower
+    stream = new_stream(rng)
+    width = objective.start_upper - objective.start_lower
     power = 1 / (settings.distribution_index + 1)
     while True:
         children = _mating_pool(stream, x)
@@ -32,7 +33,7 @@ def jg_ga(objective: Objective, rng: np.random.Generator, settings: GaSettings) 
 
 @kernel
 def _mating_pool(stream: Stream, x: Floats) -> Floats:
-    """Binary tournaments; `x` is sorted, so the lower index wins."""
+    """Choose as many parents as `x` has rows, by binary tournaments. `x` is sorted, so the lower index wins."""
     pool = np.empty_like(x)
     for i in range(len(x)):
         copy_row(pool, i, x, min(below(stream, len(x)), below(stream, len(x))))
@@ -41,6 +42,7 @@ def _mating_pool(stream: Stream, x: Floats) -> Floats:
 
 @inline
 def _polynomial(u: float, power: float) -> float:
+    """Turn a uniform draw into a step of polynomial mutation, from -1 to 1."""
     return (2 * u) ** power - 1 if u < 0.5 else 1 - (2 - 2 * u) ** power
 
 
@@ -51,7 +53,8 @@ def _jump(stream: Stream, x: Floats, rate: float, width: Floats, power: float) -
     length = min(_TRANSPOSON, dim)
     for i in range(size):
         if uniform(stream) < rate:
-            first, within = below(stream, dim - length + 1), uniform(stream) < 0.5
+            first = below(stream, dim - length + 1)
+            within = uniform(stream) < 0.5
             other = (i + 1 + below(stream, size - 1)) % size
             for j in range(first, first + length):
                 u = uniform(stream)
@@ -77,6 +80,7 @@ def _cross(stream: Stream, x: Floats, rate: float) -> None:
 
 @kernel
 def _mutate(stream: Stream, x: Floats, rate: float, width: Floats, power: float) -> None:
+    """Give each gene a polynomial mutation with probability `rate`, in place."""
     u = uniforms(stream, x.size).reshape(x.shape)
     for i in range(len(x)):
         for j in range(x.shape[1]):

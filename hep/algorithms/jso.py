@@ -29,7 +29,8 @@ def _generations(objective: Objective, stream: Stream, history: History, rules: 
     while not objective.pausing:
         x, _, archive, memory, _ = history
         t = objective.evaluations / objective.budget
-        choices, best = _choose(stream, memory, len(x), t), max(2, round(0.25 * (1 - t / 2) * len(x)))
+        choices = _choose(stream, memory, len(x), t)
+        best = max(2, round(0.25 * (1 - t / 2) * len(x)))
         children = current_to_pbest(stream, x, archive, best, choices, objective.lower, objective.upper)
         history = select(objective, stream, history, rules, children, choices)
     return history
@@ -37,11 +38,24 @@ def _generations(objective: Objective, stream: Stream, history: History, rules: 
 
 @kernel
 def _choose(stream: Stream, memory: Floats, size: int, t: float) -> Floats:
-    """Each child's F, CR and pull towards the best, which are held back early in a run."""
+    """Draw rows of each child's F, CR and pull towards the best, which are held back early in a run."""
     memory[0, -1] = memory[1, -1] = 0.9  # whatever the last cell has learnt
     choices = recall(stream, memory, size)
+    largest_scale = 0.7 if t < 0.6 else 1.0
+    if t < 0.25:
+        least_rate = 0.7
+    elif t < 0.5:
+        least_rate = 0.6
+    else:
+        least_rate = 0.0
+    if t < 0.2:
+        pull = 0.7
+    elif t < 0.4:
+        pull = 0.8
+    else:
+        pull = 1.2
     for i in range(size):
-        choices[0, i] = min(choices[0, i], 0.7 if t < 0.6 else 1.0)
-        choices[1, i] = max(choices[1, i], 0.7 if t < 0.25 else 0.6 if t < 0.5 else 0.0)
-        choices[2, i] = choices[0, i] * (0.7 if t < 0.2 else 0.8 if t < 0.4 else 1.2)
+        choices[0, i] = min(choices[0, i], largest_scale)
+        choices[1, i] = max(choices[1, i], least_rate)
+        choices[2, i] = choices[0, i] * pull
     return choices

@@ -21,7 +21,7 @@ from hep.operators.differential import walls
 from hep.operators.population import sorted_start
 
 Move = Callable[[Stream, Floats, Floats, float], Floats]
-"""From the stream, the population, its leaders and a to the next population."""
+"""`move(stream, x, leaders, a)` gives the next population. a is the papers' parameter that falls from 2 to 0."""
 
 
 def gwo(objective: Objective, rng: np.random.Generator, settings: GwoSettings) -> None:
@@ -31,14 +31,17 @@ def gwo(objective: Objective, rng: np.random.Generator, settings: GwoSettings) -
 
 def woa(objective: Objective, rng: np.random.Generator, settings: WoaSettings) -> None:
     """Each whale encircles the best point so far or another whale, or spirals about the best."""
-    b, program = settings.spiral, settings.rules == "program"
+    b = settings.spiral
+    program = settings.rules == "program"
     _follow(objective, rng, settings.population, 1, lambda stream, x, best, a: swim(stream, x, best, a, b, program))
 
 
 def _follow(objective: Objective, rng: np.random.Generator, size: int, leading: int, move: Move) -> None:
     """Everyone moves, for better or worse, while a falls from 2 to 0. Only the leaders are remembered."""
     x, f = sorted_start(objective, rng, size)
-    stream, leaders, leader_f = new_stream(rng), x[:leading], f[:leading]
+    stream = new_stream(rng)
+    leaders = x[:leading]
+    leader_f = f[:leading]
     while True:
         x = move(stream, x, leaders, 2 * objective.remaining / (objective.budget - size))
         _confine(x, objective.lower, objective.upper)
@@ -63,7 +66,10 @@ def _encircle(leader: float, x: float, big_a: float, big_c: float) -> float:
 
 @kernel
 def hunt(stream: Stream, x: Floats, leaders: Floats, a: float) -> Floats:
-    """Equations 3.5 to 3.7, with A = 2 a r₁ - a and C = 2 r₂ drawn for each wolf, leader and coordinate."""
+    """Move the wolves `x` (size, dim) about the three `leaders` (3, dim), and return their new places.
+
+    These are equations 3.5 to 3.7, with A = 2 a r₁ - a and C = 2 r₂ drawn for each wolf, leader and coordinate.
+    """
     moved = np.zeros_like(x)
     for k in range(3):
         r = uniforms(stream, 2 * x.size).reshape(2, x.shape[0], x.shape[1])
@@ -75,10 +81,11 @@ def hunt(stream: Stream, x: Floats, leaders: Floats, a: float) -> Floats:
 
 @kernel
 def swim(stream: Stream, x: Floats, best: Floats, a: float, b: float, program: bool) -> Floats:
-    """Equations 2.5 to 2.8. A whale has one A and one C for all coordinates, as in the authors' program.
+    """Move the whales `x` (size, dim) about `best` (1, dim) by equations 2.5 to 2.8, and return their new places.
 
-    With `program` it also follows that where the paper differs: the other whale is drawn for each coordinate, and may
-    have moved already, and the least l falls from -1 to -2.
+    A whale has one A and one C for all coordinates, as in the authors' program. With `program` it also follows that
+    where the paper differs: the other whale is drawn for each coordinate, and may have moved already, and the least l
+    falls from -1 to -2.
     """
     moved = x.copy()
     others, least = (moved, a / 2 - 2) if program else (x, -1.0)

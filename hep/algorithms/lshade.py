@@ -16,7 +16,8 @@ from hep.operators.success_history import History, HistoryRules, recall, select,
 
 def lshade(objective: Objective, rng: np.random.Generator, settings: LshadeSettings) -> None:
     """current-to-pbest/1/bin with an archive. Each generation's successes overwrite one cell of the memory."""
-    size, paper = settings.population or 18 * objective.dim, settings.rules == "paper"
+    size = settings.population or 18 * objective.dim
+    paper = settings.rules == "paper"
     rules = HistoryRules(size, settings.archive, learning_rate=1.0, archive_winners=not paper, retire_for_good=paper)
     history, stream = start_history(objective, rng, size, np.full((2, settings.memory), 0.5))
     while True:
@@ -27,7 +28,8 @@ def lshade(objective: Objective, rng: np.random.Generator, settings: LshadeSetti
 def _generations(objective: Objective, stream: Stream, history: History, rules: HistoryRules, elite: float) -> History:
     while not objective.pausing:
         x, _, archive, memory, _ = history
-        choices, best = recall(stream, memory, len(x)), max(2, round(elite * len(x)))
+        choices = recall(stream, memory, len(x))
+        best = max(2, round(elite * len(x)))
         children = current_to_pbest(stream, x, archive, best, choices, objective.lower, objective.upper)
         history = select(objective, stream, history, rules, children, choices)
     return history

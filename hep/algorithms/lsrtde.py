@@ -24,14 +24,21 @@ def lsrtde(objective: Objective, rng: np.random.Generator, settings: LsrtdeSetti
     """Two populations, the newest successes and the best so far. The success rate sets F and the size of the elite."""
     first_size = settings.population or 20 * objective.dim
     top, top_f = sorted_start(objective, rng, first_size)
-    new, new_f, oldest = top.copy(), top_f.copy(), 0
-    stream, success_rate, memory, cell = new_stream(rng), 0.5, np.ones(settings.memory), 0
+    new = top.copy()
+    new_f = top_f.copy()
+    oldest = 0
+    stream = new_stream(rng)
+    success_rate = 0.5
+    memory = np.ones(settings.memory)
+    cell = 0
     limits = np.array([objective.lower, objective.upper, objective.start_lower, objective.start_upper])
     while True:
         scales, crossed = choose(stream, memory, success_rate, *new.shape)
         elite = max(2, int(0.7 * exp(-7 * success_rate) * len(new)))
         children, parents = breed(stream, new, argsort(new_f), top, elite, settings.pressure, scales, crossed, limits)
-        child_f, parent_f, gains = objective.evaluate(children), new_f[parents], np.empty(len(new))
+        child_f = objective.evaluate(children)
+        parent_f = new_f[parents]
+        gains = np.empty(len(new))
         oldest = _admit(new, new_f, oldest, children, child_f, parent_f, gains)
         won = child_f <= parent_f
         success_rate = np.count_nonzero(won) / len(won)
@@ -49,7 +56,7 @@ def lsrtde(objective: Objective, rng: np.random.Generator, settings: LsrtdeSetti
 
 
 def choose(stream: Stream, memory: Floats, success_rate: float, size: int, dim: int) -> tuple[Floats, Floats]:
-    """Each child's F, and a row with 1 for each coordinate that it takes from its mutant."""
+    """Draw each child's F (size,), and the coordinates that it takes from its mutant, as 1s in (size, dim)."""
     scales, rates = _draw(stream, memory, 0.4 + 0.25 * tanh(5 * success_rate), size)
     crossed = np.ones((size, dim))
     keep_some(stream, crossed, rates)
@@ -58,8 +65,10 @@ def choose(stream: Stream, memory: Floats, success_rate: float, size: int, dim: 
 
 @kernel
 def _draw(stream: Stream, memory: Floats, mean_scale: float, size: int) -> tuple[Floats, Floats]:
-    """F needs no second draw to stay in [0, 1]: both ends are over 17 deviations from its mean."""
-    normal, scales, rates = normals(stream, 2 * size), np.empty(size), np.empty(size)
+    """Draw each child's F and CR. F needs no second draw to stay in [0, 1], whose ends are 17 deviations away."""
+    normal = normals(stream, 2 * size)
+    scales = np.empty(size)
+    rates = np.empty(size)
     for i in range(size):
         scales[i] = mean_scale + 0.02 * normal[i]
         rates[i] = clip(memory[below(stream, len(memory))] + 0.05 * normal[size + i], 0.0, 1.0)
@@ -68,7 +77,7 @@ def _draw(stream: Stream, memory: Floats, mean_scale: float, size: int) -> tuple
 
 @inline
 def _rank(stream: Stream, size: int, pressure: float) -> int:
-    """Rank r with a probability in proportion to exp(-pressure r / size), by inverting its distribution."""
+    """Draw a rank r with a probability in proportion to exp(-pressure r / size), by inverting its distribution."""
     u = uniform(stream)
     return min(size - 1, int(size * (-log1p(u * expm1(-pressure)) / pressure if pressure else u)))
 
@@ -91,7 +100,8 @@ def breed(
     leaves the box is drawn afresh.
     """
     size = len(new)
-    children, parents = np.empty_like(new), np.empty(size, np.int64)
+    children = np.empty_like(new)
+    parents = np.empty(size, np.int64)
     for k in range(size):
         i = parents[k] = below(stream, size)
         p = a = other_than(stream, elite, i, i)
@@ -118,5 +128,6 @@ def _admit(
         gains[k] = gain(parent_f[k], child_f[k])
         if child_f[k] <= parent_f[k]:
             copy_row(new, oldest, children, k)
-            new_f[oldest], oldest = child_f[k], (oldest + 1) % len(new)
+            new_f[oldest] = child_f[k]
+            oldest = (oldest + 1) % len(new)
     return oldest

@@ -14,13 +14,15 @@ from hep.kernels.rows import clip, clip_rows, copy_row
 from hep.operators.differential import other_than
 from hep.operators.population import sorted_start, start_points
 
-_LONGEST_ABSENCE = 100
+_LONGEST_ABSENCE = 100  # generations for which all of CLPSO's swarm may stay outside the box
 
 
 def iiw_pso(objective: Objective, rng: np.random.Generator, settings: PsoSettings) -> None:
     """A global-best swarm whose inertia changes linearly over the budget."""
     x, f = sorted_start(objective, rng, settings.population)
-    stream, velocity, own_best = new_stream(rng), np.zeros_like(x), x.copy()
+    stream = new_stream(rng)
+    velocity = np.zeros_like(x)
+    own_best = x.copy()
     limits = np.array(
         [objective.lower, objective.upper, np.maximum(abs(objective.start_lower), abs(objective.start_upper))]
     )
@@ -35,7 +37,10 @@ def iiw_pso(objective: Objective, rng: np.random.Generator, settings: PsoSetting
 def _fly(
     stream: Stream, x: Floats, v: Floats, own_best: Floats, leader: int, inertia: float, c: float, limits: Floats
 ) -> None:
-    """`limits` has the rows lower bound, upper bound and top speed. A particle that hits a wall stops there."""
+    """Update the places `x` and the velocities `v` in place. A particle that hits a wall stops there.
+
+    `limits` has the rows lower bound, upper bound and top speed.
+    """
     u = uniforms(stream, 2 * x.size).reshape(2, x.shape[0], x.shape[1])
     for i in range(len(x)):
         for j in range(x.shape[1]):
@@ -52,10 +57,15 @@ def clpso(objective: Objective, rng: np.random.Generator, settings: ClpsoSetting
     A particle outside the box flies on and is not evaluated.
     """
     x = start_points(objective, rng, settings.population)
-    stream, own_best, own_f = new_stream(rng), x.copy(), objective.evaluate(x).copy()
+    stream = new_stream(rng)
+    own_best = x.copy()
+    own_f = objective.evaluate(x).copy()
     top_speed = settings.top_speed * (objective.start_upper - objective.start_lower)
-    velocity, chances = top_speed * rng.uniform(-1, 1, x.shape), learning_chances(len(x))
-    exemplars, failures, absence = np.empty(x.shape, np.int64), np.full(len(x), settings.refresh_gap), 0
+    velocity = top_speed * rng.uniform(-1, 1, x.shape)
+    chances = learning_chances(len(x))
+    exemplars = np.empty(x.shape, np.int64)
+    failures = np.full(len(x), settings.refresh_gap)
+    absence = 0
     last = max(1, ceil(objective.remaining / len(x)) - 1)
     for t in count():
         inertia = settings.inertia_start + (settings.inertia_end - settings.inertia_start) * min(1, t / last)
@@ -68,7 +78,8 @@ def clpso(objective: Objective, rng: np.random.Generator, settings: ClpsoSetting
         if not absence:
             f = np.full(len(x), np.inf)
             f[inside] = objective.evaluate(x[inside])
-            failures = np.where(f < own_f, 0, failures + inside)
+            failures[inside] += 1
+            failures[f < own_f] = 0
             _remember(own_best, own_f, x, f)
 
 
@@ -81,11 +92,15 @@ def learning_chances(size: int) -> Floats:
 def refresh_exemplars(
     stream: Stream, exemplars: Ints, failures: Ints, gap: int, chances: Floats, own_f: Floats
 ) -> None:
-    """After `gap` failures: for each coordinate the particle itself or, once at least, the fitter of two others."""
+    """Draw a new row of `exemplars` (size, dim) for each particle that has had `gap` failures.
+
+    Each coordinate's exemplar is the particle itself or, at least once in a row, the fitter of two others.
+    """
     size, dim = exemplars.shape
     for i in range(size):
         if failures[i] >= gap:
-            failures[i], alone = 0, True
+            failures[i] = 0
+            alone = True
             for j in range(dim):
                 learns = uniform(stream) < chances[i]
                 exemplars[i, j] = _fitter_of_two(stream, own_f, i) if learns else i
@@ -105,6 +120,7 @@ def _fitter_of_two(stream: Stream, f: Floats, but: int) -> int:
 def _learn(
     stream: Stream, x: Floats, v: Floats, own_best: Floats, exemplars: Ints, inertia: float, c: float, top: Floats
 ) -> None:
+    """Pull each coordinate towards its exemplar's best point, and move the particles in place."""
     for i in range(len(x)):
         for j in range(x.shape[1]):
             pull = uniform(stream) * (own_best[exemplars[i, j], j] - x[i, j])
@@ -114,6 +130,7 @@ def _learn(
 
 @lean_kernel
 def _remember(own_best: Floats, own_f: Floats, x: Floats, f: Floats) -> None:
+    """Update each particle's best point and value in place."""
     for i in range(len(f)):
         if f[i] < own_f[i]:
             copy_row(own_best, i, x, i)

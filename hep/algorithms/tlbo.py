@@ -14,8 +14,11 @@ from hep.operators.population import sorted_start
 def tlbo_fl(objective: Objective, rng: np.random.Generator, settings: PopulationSettings) -> None:
     """Students learn in turn, each from the class as it is by then, so points are evaluated one at a time."""
     x, f = sorted_start(objective, rng, settings.population)
-    stream, box, trial = new_stream(rng), np.array([objective.lower, objective.upper]), np.empty((1, objective.dim))
-    fitness, best = f.tolist(), 0
+    stream = new_stream(rng)
+    box = np.array([objective.lower, objective.upper])
+    trial = np.empty((1, objective.dim))
+    fitness = f.tolist()
+    best = 0
 
     def improves(student: int) -> bool:
         nonlocal best

@@ -30,7 +30,7 @@ class Parameters(NamedTuple):
     expected_norm: float
     """E‖N(0, I)‖."""
     decompose_every: int
-    """Generations."""
+    """The generations between two eigendecompositions of C."""
 
 
 class Strategy(NamedTuple):
@@ -38,7 +38,7 @@ class Strategy(NamedTuple):
 
     m: Floats
     sigma: Floats
-    """One number."""
+    """The step size, in an array of one so that it can change."""
     C: Floats
     B: Floats
     D: Floats
@@ -46,12 +46,12 @@ class Strategy(NamedTuple):
     p_sigma: Floats
     p_c: Floats
     generations: Ints
-    """One number: how many updates there have been."""
+    """How many updates there have been, likewise in an array of one."""
     parameters: Parameters
 
 
 def default_parameters(n: int, size: int) -> Parameters:
-    """Table 1, for n variables and `size` points a generation."""
+    """The parameters of the tutorial's table 1, for n variables and `size` points a generation."""
     raw = log((size + 1) / 2) - np.log(np.arange(1, size + 1))  # (49)
     better, worse = raw[: size // 2], raw[size // 2 :]
     mu_eff = float(better.sum() ** 2 / np.square(better).sum())
@@ -77,7 +77,7 @@ def default_parameters(n: int, size: int) -> Parameters:
 
 
 def new_strategy(mean: Floats, sigma: float, size: int) -> Strategy:
-    """A round distribution about `mean`, from which `size` points are drawn in each generation."""
+    """A round distribution of deviation `sigma` about `mean` (n,), for `size` points in each generation."""
     n = len(mean)
     return Strategy(
         m=np.array(mean, dtype=np.float64),
@@ -94,7 +94,7 @@ def new_strategy(mean: Floats, sigma: float, size: int) -> Strategy:
 
 @kernel
 def sample(strategy: Strategy, z: Floats) -> tuple[Floats, Floats]:
-    """The steps y and the points x, from a row of standard normal draws z for each."""
+    """Turn standard normal draws `z` into the steps y and the points x, and return both. All have shape (size, n)."""
     m, sigma, B, D = strategy.m, strategy.sigma[0], strategy.B, strategy.D
     size, n = z.shape
     scaled, x = np.empty((size, n)), np.empty((size, n))
@@ -110,13 +110,16 @@ def sample(strategy: Strategy, z: Floats) -> tuple[Floats, Floats]:
 
 @kernel
 def update(strategy: Strategy, z: Floats, y: Floats, order: Ints) -> None:
-    """Learn from the generation that `sample` made of z. `order` has its rows from the best to the worst."""
+    """Change the strategy in place, to learn from the generation that `sample` made.
+
+    `z` and `y` (size, n) are its draws and steps, and `order` (size,) lists their rows from the best to the worst.
+    """
     m, sigma, C, B, D, p_sigma, p_c, generations, parameters = strategy
     w, mu_eff, c_sigma, d_sigma, c_c, c_1, c_mu, expected_norm, decompose_every = parameters
     size, n = z.shape
     generations[0] += 1
 
-    # Selection and recombination.
+    # Selection and recombination: y_w = w[:μ] @ y[order[:μ]], and z_w likewise.
     y_w, z_w = np.zeros(n), np.zeros(n)
     for rank in range(size // 2):
         for i in range(n):
@@ -126,7 +129,7 @@ def update(strategy: Strategy, z: Floats, y: Floats, order: Ints) -> None:
         m[i] += sigma[0] * y_w[i]  # (42)
 
     # Step-size control. The tutorial's C^(-1/2) y is its B z, and so has the length of z.
-    whitened = np.zeros(n)
+    whitened = np.zeros(n)  # z_w @ B
     for i in range(n):
         for j in range(n):
             whitened[j] += z_w[i] * B[i, j]
@@ -140,14 +143,15 @@ def update(strategy: Strategy, z: Floats, y: Floats, order: Ints) -> None:
     h_sigma = 1.0 if unbiased_length < (1.4 + 2 / (n + 1)) * expected_norm else 0.0
     for i in range(n):
         p_c[i] = (1 - c_c) * p_c[i] + h_sigma * sqrt(c_c * (2 - c_c) * mu_eff) * y_w[i]  # (45)
-    weighted, weight_sum = np.empty((n, size)), 0.0
+    weighted = np.empty((n, size))
+    weight_sum = 0.0
     for rank in range(size):
         k = order[rank]
         weight = w[rank] if w[rank] >= 0 else w[rank] * n / dot(z[k], z[k])  # (46)
         for i in range(n):
             weighted[i, k] = weight * y[k, i]
         weight_sum += w[rank]
-    rank_mu = product(weighted, y)
+    rank_mu = product(weighted, y)  # Σ weight_k outer(y_k, y_k)
     kept = 1 + c_1 * (1 - h_sigma) * c_c * (2 - c_c) - c_1 - c_mu * weight_sum
     for i in range(n):
         for j in range(n):

@@ -19,7 +19,7 @@ _STAGNATION_EVERY = 10  # generations; its medians cost more than an update in a
 _BEST, _MEDIAN, _NEAR_BEST = range(3)
 
 
-class Record(NamedTuple):
+class Past(NamedTuple):
     """What the rules need to know of a search's past."""
 
     first_sigma: float
@@ -27,9 +27,9 @@ class Record(NamedTuple):
     """Each generation's best value, its median and one near the best, in three rows that wrap around."""
 
 
-def new_record(strategy: Strategy) -> Record:
-    """For a search that has not begun."""
-    return Record(strategy.sigma.item(), np.empty((3, _LONGEST_MEMORY)))
+def new_past(strategy: Strategy) -> Past:
+    """An empty past, for a search that has not begun."""
+    return Past(strategy.sigma.item(), np.empty((3, _LONGEST_MEMORY)))
 
 
 @lean_kernel
@@ -40,9 +40,14 @@ def is_sound(strategy: Strategy) -> bool:
 
 
 @kernel
-def has_stalled(strategy: Strategy, record: Record, f: Floats, order: Ints) -> bool:
-    """Call it after each update, with that generation's values and their order. It adds them to the record."""
-    n, size, done, values = len(strategy.m), len(f), strategy.generations[0], record.values
+def has_stalled(strategy: Strategy, past: Past, f: Floats, order: Ints) -> bool:
+    """Add a generation to `past`, and return whether any rule ends the search. Call it after each update.
+
+    `f` (size,) has that generation's values, and `order` their indices from the best to the worst.
+    """
+    n, size = len(strategy.m), len(f)
+    done = strategy.generations[0]
+    values = past.values
     newest = (done - 1) % _LONGEST_MEMORY
     values[_BEST, newest] = f[order[0]]
     values[_MEDIAN, newest] = f[order[size // 2]]
@@ -50,7 +55,7 @@ def has_stalled(strategy: Strategy, record: Record, f: Floats, order: Ints) -> b
     return (
         not is_sound(strategy)
         or done >= 100 + 50 * (n + 3) * (n + 3) / sqrt(size)  # MaxIter
-        or _has_collapsed(strategy, record.first_sigma)
+        or _has_collapsed(strategy, past.first_sigma)
         or _is_flat(values, done, n, size)
         or (done % _STAGNATION_EVERY == 0 and _stagnates(values, done, n, size))
     )
@@ -58,12 +63,13 @@ def has_stalled(strategy: Strategy, record: Record, f: Floats, order: Ints) -> b
 
 @lean_kernel
 def _has_collapsed(strategy: Strategy, first_sigma: float) -> bool:
-    """The rules that look at the distribution."""
+    """Whether one of the rules that look at the distribution ends the search."""
     m, sigma, C, B, D = strategy.m, strategy.sigma[0], strategy.C, strategy.B, strategy.D
     if D[-1] > 1e7 * D[0]:  # ConditionCov
         return True
     axis = strategy.generations[0] % len(m)
-    axis_has_effect, widest = False, 0.0
+    axis_has_effect = False
+    widest = 0.0
     for i in range(len(m)):
         deviation = sigma * sqrt(C[i, i])
         if m[i] + 0.2 * deviation == m[i]:  # NoEffectCoord
@@ -76,14 +82,16 @@ def _has_collapsed(strategy: Strategy, first_sigma: float) -> bool:
 @lean_kernel
 def _is_flat(values: Floats, done: int, n: int, size: int) -> bool:
     """The best value has been the same for long, or many points have shared it in a third of the last n generations."""
-    span, unchanged = min(10 + ceil(30 * n / size), _LONGEST_MEMORY), 0
+    span = min(10 + ceil(30 * n / size), _LONGEST_MEMORY)
+    unchanged = 0
     newest = values[_BEST, (done - 1) % _LONGEST_MEMORY]
     while unchanged < min(span, done) and values[_BEST, (done - 1 - unchanged) % _LONGEST_MEMORY] == newest:
         unchanged += 1
     shared = 0
     for generation in range(max(0, done - n), done):
         column = generation % _LONGEST_MEMORY
-        shared += values[_BEST, column] == values[_NEAR_BEST, column]
+        if values[_BEST, column] == values[_NEAR_BEST, column]:
+            shared += 1
     return unchanged == span or (done >= n and shared > n / 3)  # EqualFunValues of the tutorial, and of the paper
 
 
@@ -102,7 +110,7 @@ def _stagnates(values: Floats, done: int, n: int, size: int) -> bool:
 
 @kernel
 def _median(values: Floats, first: int, count: int) -> float:
-    """Of `count` generations, from the one numbered `first`."""
+    """The median of `values` over `count` generations, from the one numbered `first`."""
     chosen = np.empty(count)
     for i in range(count):
         chosen[i] = values[(first + i) % _LONGEST_MEMORY]

@@ -37,14 +37,17 @@ History = tuple[Floats, Floats, Floats, Floats, int]
 
 
 def start_history(objective: Objective, rng: np.random.Generator, size: int, memory: Floats) -> tuple[History, Stream]:
-    """Uniform points, an empty archive, and the stream for all that follows."""
+    """Start from `size` uniform points, an empty archive and `memory` (2, cells). Also return the run's stream."""
     x, f = sorted_start(objective, rng, size)
     return (x, f, x[:0], memory, 0), new_stream(rng)
 
 
 @lean_kernel
 def shrunk_size(first_size: int, evaluations: int, budget: int) -> float:
-    """On the line from `first_size` to 4 over the budget. Algorithms differ in how they round it."""
+    """The population's size after so many evaluations, on the line from `first_size` to 4 over the budget.
+
+    It is not rounded, since algorithms differ in how they do that.
+    """
     return first_size + (_LAST_SIZE - first_size) * float(evaluations) / budget
 
 
@@ -52,7 +55,10 @@ def shrunk_size(first_size: int, evaluations: int, budget: int) -> float:
 def select(
     objective: Objective, stream: Stream, history: History, rules: HistoryRules, children: Floats, choices: Floats
 ) -> History:
-    """Evaluate the children, made with the F and CR in `choices`. Then select, archive, learn and shrink."""
+    """Evaluate the children, then select, archive, learn and shrink. Return the history for the next generation.
+
+    `children` (size, dim) has one for each parent, and `choices` (3, size) the F and CR that made them.
+    """
     parents, parent_f, archive, memory, cell = history
     child_f = objective.evaluate(children)
     size = round(shrunk_size(rules.first_size, objective.evaluations, objective.budget))
@@ -65,12 +71,15 @@ def select(
 
 @kernel
 def recall(stream: Stream, memory: Floats, size: int) -> Floats:
-    """Rows of F, CR and F again, as `current_to_pbest` takes them. Each child's lie about a random cell, in [0, 1].
+    """Draw the choices (3, size) for `current_to_pbest`: a row of F, one of CR, and F again as the pull.
 
-    F is Cauchy, drawn until positive, and CR is normal.
+    Each child's lie in [0, 1], about a random cell of `memory` (2, cells). F is Cauchy, drawn until positive, and CR is
+    normal.
     """
     choices = np.empty((3, size))
-    normal, cauchy, used = normals(stream, size), cauchys(stream, 2 * size), 0
+    normal = normals(stream, size)
+    cauchy = cauchys(stream, 2 * size)
+    used = 0
     for i in range(size):
         cell = below(stream, memory.shape[1])
         choices[1, i] = 0.0 if memory[1, cell] == RETIRED else clip(memory[1, cell] + 0.1 * normal[i], 0.0, 1.0)
@@ -86,17 +95,22 @@ def recall(stream: Stream, memory: Floats, size: int) -> Floats:
 
 @inline
 def _overwrite(old: Draws, new: Draws) -> None:
-    """In place, since an array that a loop replaces has its references counted in every round."""
+    """old[:] = new. An array that a loop replaces instead has its references counted in every round."""
     for k in range(len(old)):
         old[k] = new[k]
 
 
 @lean_kernel
 def remember(memory: Floats, cell: int, choices: Floats, gains: Floats, learning_rate: float, for_good: bool) -> int:
-    """Move a cell towards what succeeded, if anything did, and return the cell whose turn is next."""
+    """Move a cell of `memory` towards what succeeded, if anything did, and return the cell whose turn is next.
+
+    `choices` (3, size) is from `recall`, and `gains` (size,) says by how much each child improved on its parent. With
+    `for_good`, a retired cell never learns a CR again.
+    """
     if greatest(gains) == 0:
         return cell
-    kept, rate = 1 - learning_rate, lehmer_mean(choices[1], gains)
+    kept = 1 - learning_rate
+    rate = lehmer_mean(choices[1], gains)
     retired = rate == 0 or (for_good and memory[1, cell] == RETIRED)
     memory[0, cell] = kept * memory[0, cell] + learning_rate * lehmer_mean(choices[0], gains)
     memory[1, cell] = RETIRED if retired else kept * memory[1, cell] + learning_rate * rate

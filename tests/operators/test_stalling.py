@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hep.operators.covariance import new_strategy
-from hep.operators.stalling import has_stalled, new_record
+from hep.operators.stalling import has_stalled, new_past
 
 N, SIZE = 5, 10
 SPREAD = np.arange(SIZE, dtype=np.float64)
@@ -17,12 +17,12 @@ def improving(generation):
 
 def last_generation(values, change=lambda strategy: None, size=SIZE):
     strategy = new_strategy(np.full(N, 0.5), 0.3, size)
-    record = new_record(strategy)
+    past = new_past(strategy)
     change(strategy)
     while True:
         strategy.generations[0] += 1
         f = np.array(values(strategy.generations[0]), dtype=np.float64)
-        if has_stalled(strategy, record, f, np.argsort(f)):
+        if has_stalled(strategy, past, f, np.argsort(f)):
             return strategy.generations[0]
 
 

@@ -12,7 +12,9 @@ from hep.core.arrays import Floats
 from hep.kernels.backend.compile import kernel, lean_kernel
 from hep.kernels.matrices import dot
 
-_SELF_SCALING = 0.7  # the power of the overestimate by which all curvatures shrink
+_SELF_SCALING = 0.7  # the power of the overestimate by which all curvatures shrink; 1 would trust one step fully
+_DAMPED_BELOW = 1e-3  # a curvature below this share of the expected one is too near zero, or negative, to be learnt
+_DAMPED_CURVATURE = 0.2  # the share that is learnt in its place, as Powell has it
 
 
 # The kernels are plain loops. Those round alike on every processor, which BLAS does not, and differences would magnify
@@ -21,8 +23,12 @@ _SELF_SCALING = 0.7  # the power of the overestimate by which all curvatures shr
 
 @kernel
 def newton_step(z: Floats, gradient: Floats, x: Floats, box: Floats) -> tuple[Floats, float]:
-    """-ZᵀZg and the slope along it, with those variables held that it or the gradient would push out of the box."""
-    free, whitened, step, slope = np.empty(len(x)), np.empty(len(x)), np.empty(len(x)), 0.0
+    """Return the step -ZᵀZg for the gradient g at `x`, and the slope along it.
+
+    Variables that the step or the gradient would push out of the box are held, which may change `z`.
+    """
+    free, whitened, step = np.empty(len(x)), np.empty(len(x)), np.empty(len(x))
+    slope = 0.0
     for j in range(len(x)):
         free[j], step[j] = gradient[j], -gradient[j]
     for attempt in range(len(x) + 2):
@@ -30,7 +36,9 @@ def newton_step(z: Floats, gradient: Floats, x: Floats, box: Floats) -> tuple[Fl
         for j in range(len(x)):
             if (x[j] <= box[0, j] and step[j] < 0) or (x[j] >= box[1, j] and step[j] > 0):
                 decouple(z, j)
-                free[j], blocked = free[j] if attempt else 0.0, True
+                blocked = True
+                if attempt == 0:
+                    free[j] = 0.0
         if attempt and not blocked:
             break
         _times(z, free, whitened)
@@ -42,7 +50,8 @@ def newton_step(z: Floats, gradient: Floats, x: Floats, box: Floats) -> tuple[Fl
 @kernel
 def decouple(z: Floats, j: int) -> None:
     """Forget how variable j varies with the others, so that no direction but its own moves it."""
-    column, row, moves_others = np.empty(len(z)), np.empty(len(z)), False
+    column, row = np.empty(len(z)), np.empty(len(z))
+    moves_others = False
     for k in range(len(z)):
         column[k] = z[k, j]
         moves_others |= k > j and z[j, k] != 0
@@ -60,8 +69,13 @@ def decouple(z: Floats, j: int) -> None:
 
 @kernel
 def learn_curvature(z: Floats, step: Floats, change: Floats, x: Floats, box: Floats) -> None:
-    """BFGS for a step and the change of gradient along it. Variables that stayed on a bound take no part."""
-    n, s, y = len(step), step.copy(), np.empty(len(step))  # s becomes Z⁻ᵀ step
+    """Update `z` in place by BFGS, for a `step` that ended at `x` and the `change` of gradient along it.
+
+    Variables that stayed on a bound take no part.
+    """
+    n = len(step)
+    s = step.copy()  # becomes Z⁻ᵀ step
+    y = np.empty(n)  # becomes Z change
     for k in range(n):
         s[k] /= z[k, k]
         for j in range(k + 1, n):
@@ -72,8 +86,9 @@ def learn_curvature(z: Floats, step: Floats, change: Floats, x: Floats, box: Flo
     expected, found = dot(s, s), dot(s, y)
     if not 0 < expected < inf:
         return
-    if found < 1e-3 * expected:  # Powell's damping keeps the estimate positive definite
-        share, found = 0.8 * expected / (expected - found), 0.2 * expected
+    if found < _DAMPED_BELOW * expected:  # Powell's damping keeps the estimate positive definite
+        share = (1 - _DAMPED_CURVATURE) * expected / (expected - found)
+        found = _DAMPED_CURVATURE * expected
         for k in range(n):
             y[k] = share * y[k] + (1 - share) * s[k]
     elif found < expected:
@@ -114,12 +129,14 @@ def _rotate(z: Floats, k: int, a: float, b: float) -> float:
 
 @lean_kernel
 def _times(z: Floats, v: Floats, out: Floats) -> None:
+    """out = z @ v."""
     for k in range(len(v)):
         out[k] = dot(z[k, k:], v[k:])
 
 
 @lean_kernel
 def _minus_transposed_times(z: Floats, v: Floats, out: Floats) -> None:
+    """out = -z.T @ v."""
     for j in range(len(v)):
         total = 0.0
         for k in range(j + 1):

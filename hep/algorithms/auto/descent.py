@@ -18,26 +18,42 @@ from hep.kernels.rows import clip
 from hep.operators.differential import walls
 
 _EPSILON = 2.0**-52
+_FIRST_REACH = 0.3  # of the box: a first step that is far too short costs more trials than one that is too long
+
+# Probes for the gradient
 _FIRST_PROBES = (1e-7, 1e-4)  # of the box; the longer one serves values in single precision
-_PROBE = 1e-4  # of the last step
+_PROBE = 1e-4  # of the last step, so that the probes shrink as the descent converges
 _CLEAR_OF_NOISE = 4.0  # times the root of the noise, which balances its error against the curvature's
+_CLEAR_OF_ROUNDING = 4  # times the rounding error of a coordinate, so that a probe really moves it
+_OTHER_PROBE = 10  # a probe that is so many times shorter or longer can be expected to give another gradient
+_RETRIES = (-1.0, 0.5)  # times a probe that has met NaN: the other side, and then nearer
+
+# Line searches
 _NEAR_ENOUGH = 0.3  # a line search ends when it would change its step by less than this share
-_TRIALS = 6  # for a line search; twice as many while it has found nothing better
-_FAILURES = 2  # line searches that may find nothing
-_HOPE = 10.0  # times the last three gains
-_WALLED = 3  # steps that meet infeasible points. Along a constraint a descent only crawls
 _GOOD_ENOUGH = 0.9  # in place of `_NEAR_ENOUGH`, where another trial costs as much as another step
+_TRIALS = 6  # for a line search that has found something better; a new gradient then gains more
+_FRUITLESS_TRIALS = 12  # for one that has not, since giving up may end the descent
+_LONGEST_GROWTH = 10  # from one trial to the next, since a parabola says little far from its points
+_BACKTRACKING = (0.01, 0.5)  # the least and the most that is kept of a step that was too long, for the same reason
+_BACKTRACKING_FROM_NAN = 0.3  # what is kept of a step that met no value, and so gives no parabola
+_PAST_BOUND = 1e-9  # the share by which a step overshoots a bound, so that rounding cannot leave it just inside
+
+# Giving up
+_FAILURES = 2  # line searches that may find nothing: one may be the fault of its probes
+_RECENT_GAINS = 3  # steps by which the pace of a descent is judged, since single gains vary widely
+_GAINS_BEHIND = 10.0  # a descent that trails the record by so many times those gains will not catch up
+_WALLED = 3  # steps that meet infeasible points. Along a constraint a descent only crawls
 
 
 class Descent:
-    """From a point and its value; `x` and `f` are the best so far. The first step tries `reach` in each variable.
+    """A descent from the point `x`, of shape (dim,), whose value is `f`. Those attributes hold the best so far.
 
-    Lengths are in widths of the box and values in units of the first slope, so no unit of the user's matters.
-    If a `batch` of points costs no more time than one, each trial of a line search comes with the probes for the next
-    gradient (Byrd, Schnabel and Shultz 1988).
+    The first step tries `reach` in each variable. Lengths are in widths of the box and values in units of the first
+    slope, so no unit of the user's matters. If a `batch` of points costs no more time than one, each trial of a line
+    search comes with the probes for the next gradient (Byrd, Schnabel and Shultz 1988).
     """
 
-    def __init__(self, objective: Objective, x: Floats, f: float, reach: float = 0.3, batch: int = 1) -> None:
+    def __init__(self, objective: Objective, x: Floats, f: float, reach: float = _FIRST_REACH, batch: int = 1) -> None:
         self.x, self.f = x, f
         self._gains: list[float] = []
         self._reach = reach
@@ -57,15 +73,19 @@ class Descent:
         return self._walls >= _WALLED
 
     def run(self, evaluations: int, record: float = inf) -> tuple[Floats, float]:
-        """Step for about so many evaluations, or until the last steps give no hope of passing the record."""
+        """Take steps for about so many evaluations, and return the best point and its value.
+
+        It ends sooner if the last steps give no hope of passing `record`, the best value found elsewhere.
+        """
         stop = self._objective.evaluations + evaluations
         while self._objective.evaluations < stop and self.step():
-            if len(self._gains) >= 3 and self.f - record > _HOPE * sum(self._gains[-3:]):
+            recent = self._gains[-_RECENT_GAINS:]
+            if len(recent) == _RECENT_GAINS and self.f - record > _GAINS_BEHIND * sum(recent):
                 break
         return self.x, self.f
 
     def step(self) -> bool:
-        """One gradient and one line search. False once it has converged, or has met noise, a plateau, NaN or a wall."""
+        """Take a gradient and search along a line. False if converged, or at noise, a plateau, NaN or a wall."""
         infeasible = self._objective.infeasible
         going = self._step()
         if self._objective.infeasible > infeasible:
@@ -73,7 +93,10 @@ class Descent:
         return going and not self.is_walled
 
     def _step(self) -> bool:
-        if not (isfinite(self.f) and (self._next_gradient() if self._unit else self._first_gradient())):
+        if not isfinite(self.f):
+            return False
+        has_gradient = self._next_gradient() if self._unit else self._first_gradient()
+        if not has_gradient:
             return False
         direction, slope = newton_step(self._directions, self._gradient, self.x, self._box)
         slope *= self._unit
@@ -89,15 +112,20 @@ class Descent:
         return self._probe_otherwise(noise)
 
     def _probe_otherwise(self, noise: float) -> bool:
-        """After a wrong gradient: its probes were too long, or lost in the noise that the shortest steps have shown."""
+        """Choose another length of probe after a line search has failed, and return whether to go on.
+
+        The gradient was wrong: its probes were too long, or lost in the `noise` that the shortest steps have shown.
+        """
         if not (noise < inf and self.f):
             return False
         self._noise = max(self._noise, noise / abs(self.f))
-        tried, self._probe = self._probe, self._shortest_probe()
-        if self._probe < tried / 10:
+        tried = self._probe
+        self._probe = self._shortest_probe()
+        if self._probe < tried / _OTHER_PROBE:
             return True
-        if self._probe > 10 * tried:  # then the curvature was learnt from noise
-            self._directions, self._unit = np.eye(len(self.x)), 0.0
+        if self._probe > _OTHER_PROBE * tried:  # then the curvature was learnt from noise
+            self._directions = np.eye(len(self.x))
+            self._unit = 0.0
         self._failures += 1
         return self._failures < _FAILURES
 
@@ -108,13 +136,16 @@ class Descent:
         return _CLEAR_OF_NOISE * sqrt(self._noise * abs(self.f) / self._unit)
 
     def _first_gradient(self) -> bool:
-        for length in _FIRST_PROBES[self._failures > 0 :]:
+        lengths = _FIRST_PROBES[1:] if self._failures else _FIRST_PROBES
+        for length in lengths:
             gradient = self._differences(length)
             if (steepest := np.abs(gradient).max()) != 0:
                 break
         if not 0 < steepest < inf:
             return False
-        self._gradient, self._unit, self._probe = gradient / steepest, float(steepest), length
+        self._gradient = gradient / steepest
+        self._unit = float(steepest)
+        self._probe = length
         self._directions *= sqrt(self._reach / sqrt(np.square(self._gradient).mean()))
         return True
 
@@ -127,13 +158,14 @@ class Descent:
         return True
 
     def _differences(self, length: float, unit: float = 1.0) -> Floats:
-        """A probe that meets NaN is tried on the other side, and then nearer."""
+        """The gradient in `unit`s, from probes of this length. One that meets NaN is tried in other places."""
         if self.x.tobytes() in self._ahead:
             probes, values = self._ahead[self.x.tobytes()]
         else:
-            values = self._objective.evaluate(probes := _probes(self.x, self._directions, length, 1.0, self._box))
+            probes = _probes(self.x, self._directions, length, 1.0, self._box)
+            values = self._objective.evaluate(probes)
         self._ahead.clear()
-        for factor in (-1.0, 0.5):
+        for factor in _RETRIES:
             if inf not in values.tolist():
                 break
             failed = values == inf
@@ -142,11 +174,14 @@ class Descent:
         return _gradient(probes, values, self.x, self.f, unit, self._box)
 
     def _line_search(self, direction: Floats, slope: float) -> tuple[Floats, float, float]:
-        """By parabolas, along the path that the box bends. If nothing is better, it also estimates the noise."""
+        """Search by parabolas along the path that the box bends. Return the best point, its value and the noise.
+
+        The noise is estimated only if nothing is better than the start, and is NaN otherwise.
+        """
         t, first_bound = _first_trials(self.x, direction, self._box)
         steps, values, points, best = [0.0], [self.f], [self.x], 0
         near_enough = _GOOD_ENOUGH if self._looks_ahead and self._gains else _NEAR_ENOUGH
-        for trial in range(2 * _TRIALS):
+        for trial in range(_FRUITLESS_TRIALS):
             point = np.empty((1, len(direction)))
             if not _move_along(self.x, direction, t, self._box, points[best], point) or t in steps:
                 break
@@ -181,11 +216,19 @@ def _noise(steps: list[float], values: list[float]) -> float:
 
 
 def _next_step(steps: list[float], values: list[float], best: int, slope: float) -> float:
-    """The lowest point of a parabola around the best trial, or NaN if there is none."""
+    """The step to try next: the lowest point of a parabola around the best trial, or NaN if there is none."""
     if best == 0 or len(steps) == 2:
         excess = values[1] - values[0] - slope * steps[1]
-        share = 0.3 if not isfinite(excess) else -slope * steps[1] / (2 * excess) if excess > 0 else inf
-        return steps[1] * (min(share, 10) if best else min(max(share, 0.01), 0.5))
+        if not isfinite(excess):
+            share = _BACKTRACKING_FROM_NAN
+        elif excess > 0:
+            share = -slope * steps[1] / (2 * excess)
+        else:
+            share = inf
+        if best:
+            return steps[1] * min(share, _LONGEST_GROWTH)
+        least, most = _BACKTRACKING
+        return steps[1] * min(max(share, least), most)
     middle = min(best, len(steps) - 2)
     (a, b, c), (fa, fb, fc) = steps[middle - 1 : middle + 2], values[middle - 1 : middle + 2]
     left = (fb - fa) / (b - a)
@@ -193,13 +236,17 @@ def _next_step(steps: list[float], values: list[float], best: int, slope: float)
     vertex = (a + b) / 2 - left / bend * (c - a) / 2 if 0 < bend < inf else nan
     if best == middle:
         return vertex
-    return min(vertex, 10 * c) if vertex > b else 10 * c
+    return min(vertex, _LONGEST_GROWTH * c) if vertex > b else _LONGEST_GROWTH * c
 
 
 @kernel
 def _probes(x: Floats, directions: Floats, length: float, factor: float, box: Floats) -> Floats:
-    """Row k moves variable k towards its farther bound, by enough to survive rounding, and later ones with it."""
-    probes, directions = np.empty(directions.shape), directions.copy()
+    """The points for forward differences, one a row.
+
+    Row k moves variable k towards its farther bound, by enough to survive rounding, and later ones with it.
+    """
+    probes = np.empty(directions.shape)
+    directions = directions.copy()
     for k in range(len(x)):
         if not box[0, k] < x[k] < box[1, k]:  # clipping would bend a long probe out of its valley
             decouple(directions, k)
@@ -207,7 +254,7 @@ def _probes(x: Floats, directions: Floats, length: float, factor: float, box: Fl
         low, high = walls(box[0, k], box[1, k])
         side = factor if high - x[k] >= x[k] - low else -factor
         own = abs(directions[k, k]) * box[2, k]
-        stretch = side * np.sign(directions[k, k]) * max(length, 4 * _EPSILON * abs(x[k]) / own)
+        stretch = side * np.sign(directions[k, k]) * max(length, _CLEAR_OF_ROUNDING * _EPSILON * abs(x[k]) / own)
         for j in range(len(x)):
             there = x[j] + stretch * directions[k, j] * box[2, j]
             probes[k, j] = clip(there, *walls(box[0, j], box[1, j])) if there == there else x[j]
@@ -216,7 +263,7 @@ def _probes(x: Floats, directions: Floats, length: float, factor: float, box: Fl
 
 @kernel
 def _gradient(probes: Floats, values: Floats, x: Floats, f: float, unit: float, box: Floats) -> Floats:
-    """From where the probes really lie, after rounding and clipping, by back substitution."""
+    """Solve for the gradient by back substitution, from where the probes really lie after rounding and clipping."""
     gradient = np.empty(len(x))
     for k in range(len(x) - 1, -1, -1):
         change = (values[k] - f) / unit
@@ -228,7 +275,7 @@ def _gradient(probes: Floats, values: Floats, x: Floats, f: float, unit: float, 
 
 @lean_kernel
 def _move_along(x: Floats, direction: Floats, t: float, box: Floats, best: Floats, point: Floats) -> bool:
-    """Fills the one row of `point`, and says whether it is any other than `best`."""
+    """Put x + t direction, clipped, into the one row of `point`, and return whether it differs from `best`."""
     other = False
     for j in range(len(x)):
         point[0, j] = clip(x[j] + t * direction[j] * box[2, j], *walls(box[0, j], box[1, j]))
@@ -244,4 +291,4 @@ def _first_trials(x: Floats, direction: Floats, box: Floats) -> tuple[float, flo
         if direction[j] != 0:
             first = min(first, 1 / abs(direction[j]))
             bound = min(bound, (box[1 if direction[j] > 0 else 0, j] - x[j]) / box[2, j] / direction[j])
-    return first, bound * (1 + 1e-9)
+    return first, bound * (1 + _PAST_BOUND)

@@ -10,9 +10,9 @@ from hep.core.objective import Objective
 from hep.kernels.ordering import argsort
 from hep.operators.covariance import Strategy, new_strategy, sample, update
 from hep.operators.population import start_points
-from hep.operators.stalling import has_stalled, new_record
+from hep.operators.stalling import has_stalled, new_past
 
-_SIGMA = 0.2
+_SIGMA = 0.2  # in widths of the box: wide enough to look beyond the basin in which the other parts work
 
 
 class FullBatches:
@@ -34,11 +34,11 @@ class FullBatches:
         return getattr(self._objective, name)
 
     def run(self, steps: Any, *arguments: Any) -> Any:
-        """`compilable` steps stay in Python, where their batches can be filled."""
+        """Run `compilable` steps as Python, where their batches can be filled."""
         return steps.py_func(self, *arguments)
 
     def evaluate(self, rows: Floats) -> Floats:
-        """The values of these rows alone."""
+        """Evaluate `rows` together with enough other points to fill the batch, and return the values of `rows`."""
         idle = -len(rows) % self._size
         if idle and not len(self._waiting):
             self._next_generation()
@@ -57,8 +57,10 @@ class FullBatches:
         if strategy is None or self._learn(strategy):
             start = start_points(self._objective, self._rng, 1)[0] if self._start is None else self._start[0]
             strategy = new_strategy(self._folding.unfold(start), _SIGMA, self._population)
-            self._strategy, self._record, self._start = strategy, new_record(strategy), None
-        self._draws, self._values = self._rng.standard_normal((self._population, self._objective.dim)), []
+            self._strategy, self._past = strategy, new_past(strategy)
+            self._start = None
+        self._draws = self._rng.standard_normal((self._population, self._objective.dim))
+        self._values = []
         self._steps, x = sample(strategy, self._draws)
         self._waiting = self._folding.fold(x)
 
@@ -67,4 +69,4 @@ class FullBatches:
         f = np.array(self._values)
         order = argsort(f)
         update(strategy, self._draws, self._steps, order)
-        return has_stalled(strategy, self._record, f, order)
+        return has_stalled(strategy, self._past, f, order)

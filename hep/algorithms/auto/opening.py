@@ -1,19 +1,21 @@
 """`hep_auto`: the searches that pay soonest go first, and wide searches get all that they leave.
 
 No part depends on the problem's units: lengths are shares of the box, and values are compared only with each other.
+The parts have the names of docs/hep-auto.md, which also says on what the numbers in this package were tuned.
 """
 
 from dataclasses import replace
 from math import inf
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from hep.algorithms import cma
 from hep.algorithms.auto.descent import Descent
 from hep.algorithms.auto.full_batches import FullBatches
 from hep.algorithms.auto.separable import is_separable, search_axes
-from hep.algorithms.auto.wide import child_of, search_widely
+from hep.algorithms.auto.short_cma import short_cma
+from hep.algorithms.auto.wide import child_of, wide
+from hep.algorithms.cma import usual_size
 from hep.algorithms.settings.differential import RESTART_DIMS, AutoSettings, wide_needs, wide_overtakes
 from hep.core.arrays import Floats
 from hep.core.errors import InputError
@@ -21,17 +23,43 @@ from hep.core.objective import Objective
 from hep.kernels.draws import new_stream
 from hep.operators.population import sorted_start
 
-_OPENING_DIMS = 1000  # a descent keeps a square matrix
-_NOISY = 1e-4  # of the spread of the first values
-_NO_FUNNEL = 0.15
-_MULTISTART_EVALUATIONS = 400  # a variable, where there is no funnel at all
-_NEARBY_EVALUATIONS = (200, 1200)  # a variable: the fewest that are of use, and the most
-_NEARBY_SHARE = 0.6
+_OPENING_DIMS = 1000  # the most variables for an opening, since a descent keeps a square matrix
 _MANY_WORKERS = 5  # with fewer, little is gained for giving up the very run that one worker makes
+
+# descent
+_NOISY = 1e-4  # a value that moves by this share of the spread of the first values drowns the slopes
+_DESCENT_STEPS = 50  # enough for a long curved valley, together with the next
+_DESCENT_STEPS_A_VARIABLE = 30  # the curvature takes longer to learn in more variables
+_DESCENT_BUDGET_PARTS = 5  # a descent gets one such part at most, lest crawling along a kink take a large budget
+_DESCENT_EVALUATIONS_A_VARIABLE = 250  # what it may take all the same, since on a small budget nothing does better
+
+# multistart
+_SAMPLE_SIZE = 30  # points on which a bowl is fitted, so that even in few variables a good fit is no accident
+_SAMPLE_SIZE_A_VARIABLE = 10  # and more for each variable, which adds a term to the bowl
+_SAMPLES_LEFT = 2  # a sample is drawn only if so many could be paid for, which leaves something to act on it
+_MULTISTART_EVALUATIONS_A_VARIABLE = 400  # what it gets where there is no funnel at all
+_MULTISTART_POWER = 2  # of the misfit, so that a fair funnel leaves nearly everything to the populations
+
+# nearby
+_NO_FUNNEL = 0.15  # a bowl that explains less of the ranks than this does not fit at all
+_NEARBY_FEWEST_A_VARIABLE = 200  # with fewer evaluations left, its searches are of no use
+_NEARBY_MOST_A_VARIABLE = 1200  # evaluations; the rest of a large budget is for the later parts
+_NEARBY_SHARE = 0.6  # the most that it takes of what is left, for the same reason
+_NEARBY_POPULATIONS = 3  # times CMA-ES's usual population, to average over the pits
+_NEARBY_LOG_SIGMAS = (-2.5, -1.0)  # the range of log10 σ, in widths of the box, since the pits' size is unknown
+
+# cma
+_CMA_GENERATIONS = 150  # about what a search needs to converge, together with the next
+_CMA_GENERATIONS_A_VARIABLE = 15  # it has more of a shape to learn in more variables
+_CMA_MOST_POPULATIONS = 8  # times the usual population, so that a large budget leaves something for the next part
+_CMA_SIGMA = 0.15  # in widths of the box: wide enough to leave the basin of the best point
 
 
 def hep_auto(objective: Objective, rng: np.random.Generator, settings: AutoSettings) -> None:
-    """The opening is played again while too little is left for a wide search, or if those are switched off."""
+    """Play the opening, and then make wide searches until the run ends.
+
+    The opening is played again while too little is left for a wide search, or if those are switched off.
+    """
     dim = objective.dim
     if dim > _OPENING_DIMS and not settings.wide:
         raise InputError(f"above {_OPENING_DIMS:,} variables hep_auto has only its wide searches; leave wide=true")
@@ -40,15 +68,18 @@ def hep_auto(objective: Objective, rng: np.random.Generator, settings: AutoSetti
     if settings.batch_size > 1 and dim <= RESTART_DIMS:
         objective = cast(Objective, FullBatches(objective, child_of(rng), settings.batch_size))
     while settings.has_opening and dim <= _OPENING_DIMS:
-        opening = _Opening(objective, rng, settings)
-        has_slopes = opening.descend()
-        if dim <= RESTART_DIMS:
-            if has_slopes:
-                opening.restart()
-            opening.evolve()
+        _Opening(objective, rng, settings).play()
         if settings.wide and objective.remaining >= wide_needs(dim):
             break
-    search_widely(objective, rng, settings)
+    wide(objective, rng, settings)
+
+
+class _Sample(NamedTuple):
+    """Uniform points and their values, the best first, with their `funnel_fit`."""
+
+    x: Floats
+    f: Floats
+    funnel: float
 
 
 class _Opening:
@@ -56,89 +87,122 @@ class _Opening:
 
     def __init__(self, objective: Objective, rng: np.random.Generator, settings: AutoSettings) -> None:
         self._objective, self._settings = objective, settings
-        self._first_x, self._first_f = sorted_start(objective, rng, settings.whole_batches(max(2, objective.dim)))
+        dim = objective.dim
+        self._first_x, self._first_f = sorted_start(objective, rng, settings.whole_batches(max(2, dim)))
         self._x, self._f = self._first_x[0], self._first_f.item(0)
         self._rng = child_of(rng)
-        self._walled = False
         self._stream = new_stream(self._rng)
-        # Enough steps for a long curved valley, unless crawling along a kink would take much of a large budget.
-        dim = objective.dim
-        self._longest_descent = min((50 + 30 * dim) * (dim + 2), max(250 * dim, objective.budget // 5))
+        steps = _DESCENT_STEPS + _DESCENT_STEPS_A_VARIABLE * dim
+        affordable = max(_DESCENT_EVALUATIONS_A_VARIABLE * dim, objective.budget // _DESCENT_BUDGET_PARTS)
+        self._longest_descent = min(steps * (dim + 2), affordable)  # a step is a gradient and about two trials
 
-    def descend(self) -> bool:
-        """False if noise drowns the slopes.
+    def play(self) -> None:
+        """Run parts 1 to 5 in turn, as far as they are switched on and suit the problem."""
+        settings = self._settings
+        can_descend = self.descent()
+        if self._objective.dim > RESTART_DIMS:
+            return
+        if can_descend and (settings.multistart or settings.nearby) and (sample := self._sample()):
+            if settings.multistart:
+                self.multistart(sample)
+            if settings.nearby:
+                self.nearby(sample)
+        if settings.cma:
+            self.cma()
 
-        One step solves a sphere or a slope, so it comes even before the test for a sum of separate terms.
+    def descent(self) -> bool:
+        """Part 1: go downhill from the best point. Returns False if noise or constraints make descents useless.
+
+        One step solves a sphere or a slope, so it comes first. Then `axes` has its turn, and the descent goes on.
         """
-        objective, settings = self._objective, self._settings
-        descent = self._descent(self._x, self._f)
+        settings = self._settings
+        descent = self._new_descent(self._x, self._f)
         going = settings.descent and descent.step()
-        self._note(descent.x, descent.f)
+        self._keep_if_best(descent.x, descent.f)
         if settings.descent and self._is_noisy():
             return False
-        if settings.axes and is_separable(objective, self._rng, self._first_x[:2], self._first_f[:2]):
-            self._note(*search_axes(objective, self._x, self._f))
-            descent, going = self._descent(self._x, self._f), settings.descent
+        if settings.axes and self.axes():
+            descent = self._new_descent(self._x, self._f)
+            going = settings.descent
         if going:
-            self._note(*descent.run(self._longest_descent))
-        self._walled = descent.is_walled
+            self._keep_if_best(*descent.run(self._longest_descent))
+        return not descent.is_walled
+
+    def axes(self) -> bool:
+        """Part 2: if the objective is a sum of one term for each variable, search every axis and return True."""
+        if not is_separable(self._objective, self._rng, self._first_x[:2], self._first_f[:2]):
+            return False
+        self._keep_if_best(*search_axes(self._objective, self._x, self._f))
         return True
 
-    def restart(self) -> None:
-        """The less a sample looks like one funnel, the less a population can learn, and the more goes to restarts."""
-        objective, settings, dim = self._objective, self._settings, self._objective.dim
-        size = settings.whole_batches(30 + 10 * dim)
-        if not (settings.multistart or settings.nearby) or objective.remaining < 2 * size or self._walled:
-            return
-        x, f = sorted_start(objective, self._rng, size)
-        self._note(x[0], f.item(0))
-        funnel = funnel_fit((x - objective.start_lower) / (objective.start_upper - objective.start_lower), f)
-        if settings.multistart:
-            self._descend_from(x, f, (1 - funnel) ** 2 * min(objective.remaining, _MULTISTART_EVALUATIONS * dim))
-        fewest, most = _NEARBY_EVALUATIONS
-        if settings.nearby and funnel < _NO_FUNNEL and objective.remaining >= fewest * dim:
-            self._search_nearby(min(_NEARBY_SHARE * objective.remaining, most * dim))
+    def multistart(self, sample: _Sample) -> None:
+        """Part 3: descend from the sample's points, the best first.
 
-    def evolve(self) -> None:
-        """CMA-ES with the largest population, up to eight times the usual, that can converge in what is left."""
-        objective, usual = self._objective, cma.usual_size(self._objective.dim)
-        if self._settings.cma and (objective.remaining < wide_overtakes(objective.dim) or not self._settings.wide):
-            generations = 150 + 15 * objective.dim
-            self._cma(max(usual, min(objective.remaining // generations, 8 * usual)), 0.15, inf)
+        The less the sample looks like one funnel, the less a population can learn, and the more is spent here.
+        """
+        objective = self._objective
+        most = min(objective.remaining, _MULTISTART_EVALUATIONS_A_VARIABLE * objective.dim)
+        stop = objective.evaluations + (1 - sample.funnel) ** _MULTISTART_POWER * most
+        for point, value in zip(sample.x, sample.f.tolist(), strict=True):
+            end, end_value = self._new_descent(point, value).run(self._longest_descent, record=self._f)
+            self._keep_if_best(end, end_value)
+            if objective.evaluations >= stop or end_value == value:  # the latter on a plateau
+                break
 
-    def _descent(self, x: Floats, f: float) -> Descent:
+    def nearby(self, sample: _Sample) -> None:
+        """Part 4: if no bowl fits the sample, make short CMA-ES searches around the best point.
+
+        On ground that is rough at every scale, a population looks past the pits in which a descent ends.
+        """
+        objective, dim = self._objective, self._objective.dim
+        if sample.funnel < _NO_FUNNEL and objective.remaining >= _NEARBY_FEWEST_A_VARIABLE * dim:
+            stop = objective.evaluations + min(_NEARBY_SHARE * objective.remaining, _NEARBY_MOST_A_VARIABLE * dim)
+            while (left := stop - objective.evaluations) > 0:
+                sigma = 10 ** self._rng.uniform(*_NEARBY_LOG_SIGMAS)
+                self._cma_from_best(_NEARBY_POPULATIONS * usual_size(dim), sigma, left)
+
+    def cma(self) -> None:
+        """Part 5: unless a wide search would do better, run CMA-ES with the largest population that can converge."""
+        objective, dim = self._objective, self._objective.dim
+        if objective.remaining < wide_overtakes(dim) or not self._settings.wide:
+            generations = _CMA_GENERATIONS + _CMA_GENERATIONS_A_VARIABLE * dim
+            largest = min(objective.remaining // generations, _CMA_MOST_POPULATIONS * usual_size(dim))
+            self._cma_from_best(max(usual_size(dim), largest), _CMA_SIGMA, inf)
+
+    def _new_descent(self, x: Floats, f: float) -> Descent:
         return Descent(self._objective, x, f, batch=self._settings.batch_size)
 
     def _is_noisy(self) -> bool:
         """Whether the first point's value, asked for again, moves by enough to drown the differences."""
-        first, again = self._first_f.item(0), self._objective.evaluate(self._first_x[:1]).item()
+        first = self._first_f.item(0)
+        again = self._objective.evaluate(self._first_x[:1]).item()
         return _NOISY * (self._first_f.item(len(self._first_f) // 2) - first) < abs(again - first) < inf
 
-    def _descend_from(self, x: Floats, f: Floats, evaluations: float) -> None:
-        stop = self._objective.evaluations + evaluations
-        for point, value in zip(x, f.tolist(), strict=True):
-            end, end_value = self._descent(point, value).run(self._longest_descent, record=self._f)
-            self._note(end, end_value)
-            if self._objective.evaluations >= stop or end_value == value:  # the latter on a plateau
-                break
+    def _sample(self) -> _Sample | None:
+        """Draw and evaluate the points for parts 3 and 4. None if too little is left for that."""
+        objective = self._objective
+        size = self._settings.whole_batches(_SAMPLE_SIZE + _SAMPLE_SIZE_A_VARIABLE * objective.dim)
+        if objective.remaining < _SAMPLES_LEFT * size:
+            return None
+        x, f = sorted_start(objective, self._rng, size)
+        self._keep_if_best(x[0], f.item(0))
+        in_unit_cube = (x - objective.start_lower) / (objective.start_upper - objective.start_lower)
+        return _Sample(x, f, funnel_fit(in_unit_cube, f))
 
-    def _search_nearby(self, evaluations: float) -> None:
-        """On ground that is rough at every scale, a population looks past the pits in which a descent ends."""
-        stop = self._objective.evaluations + evaluations
-        while (left := stop - self._objective.evaluations) > 0:
-            self._cma(3 * cma.usual_size(self._objective.dim), 10 ** self._rng.uniform(-2.5, -1), left)
-
-    def _cma(self, size: int, sigma: float, allowance: float) -> None:
+    def _cma_from_best(self, size: int, sigma: float, allowance: float) -> None:
         size = self._settings.whole_batches(size)
-        self._note(*cma.search_from(self._objective, self._stream, self._x, self._f, size, sigma, allowance))
+        self._keep_if_best(*short_cma(self._objective, self._stream, self._x, self._f, size, sigma, allowance))
 
-    def _note(self, point: Floats, value: float) -> None:
+    def _keep_if_best(self, point: Floats, value: float) -> None:
         if value < self._f:
             self._x, self._f = point, value
 
 
 def funnel_fit(x: Floats, f: Floats) -> float:
-    """The share of the ranks' variance that a round bowl explains (adjusted R²). 1 if all values are the same."""
+    """The share of the ranks' variance that a round bowl explains (adjusted R²). 1 if all values are the same.
+
+    `x` has the points, of shape (n, dim), and `f` their values, of shape (n,).
+    """
     ranks = np.searchsorted(np.sort(f), f).astype(np.float64)
     if not ranks.any():
         return 1.0

@@ -7,10 +7,17 @@ from hep.core.objective import Objective
 from hep.kernels.backend.compile import kernel
 from hep.kernels.rows import clip
 
+_FARTHEST = 1e150  # where there is no box, squares of coordinates must stay finite
+
 
 def simplex_search(objective: Objective, start: Floats, steps: Floats, evaluations: int) -> tuple[Floats, float]:
-    """The best point and value after about `evaluations`, or once all values agree. The first edges are `steps`."""
-    box, stop, n = np.array([objective.lower, objective.upper]), objective.evaluations + evaluations, max(2, len(start))
+    """Search from `start` for about `evaluations`, or until all values agree. Return the best point and its value.
+
+    `steps` has the length of the first simplex's edge along each axis. Both have the shape (dim,).
+    """
+    box = np.array([objective.lower, objective.upper])
+    stop = objective.evaluations + evaluations
+    n = max(2, len(start))
     expansion, contraction, shrinkage = 1 + 2 / n, 0.75 - 0.5 / n, 1 - 1 / n
     inward = np.where(start + steps <= objective.upper, steps, -steps)
     x = np.clip(np.vstack([start, start + np.diag(inward)]), *box)
@@ -48,5 +55,5 @@ def _through_centroid(x: Floats, worst: int, factor: float, box: Floats) -> Floa
         for i in range(len(x)):
             total += x[i, j] - x[worst, j]
         free = x[worst, j] + (1 + factor) * total / (len(x) - 1)
-        point[0, j] = clip(clip(free, -1e150, 1e150), box[0, j], box[1, j])
+        point[0, j] = clip(clip(free, -_FARTHEST, _FARTHEST), box[0, j], box[1, j])
     return point
