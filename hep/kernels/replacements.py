@@ -33,7 +33,7 @@ def watch_package(name: str) -> None:
 
 def replaced_names() -> list[str]:
     """The full names, such as `hep.algorithms.hybrid.levy_mutation`, that do not have the value from their source."""
-    return sorted(_REPLACED) if _REPLACED else []
+    return sorted(_REPLACED)
 
 
 def when_names_change(listener: Callable[[], None]) -> None:
@@ -96,11 +96,13 @@ def _watch(module: ModuleType) -> None:
     inherited = _inherited_replacements(module) if _REPLACED else {}
     _ORIGINALS[module.__name__] = namespace, namespace | inherited
     module.__class__ = _WatchedModule
-    for value in list(namespace.values()):
+    for value in namespace.values():
         if _is_array(value):  # a change in place would reach neither `__setattr__` nor compiled code
             value.flags.writeable = False
-        elif _is_new_submodule(value, module):
-            _watch(value)
+    if "__path__" in namespace:  # a package's `__init__.py` may have imported some of its modules
+        for name, other in list(sys.modules.items()):
+            if name.startswith(module.__name__) and _is_new_submodule(other, module):
+                _watch(other)
     if _REPLACED:  # its kernels may also read a replaced name of another module
         _REPLACED.update(replaced_in(namespace, inherited))
         _tell_listeners()

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import hep
-from hep.algorithms import jso
+from hep.algorithms import hybrid, jso
 from hep.algorithms.auto import opening
 from hep.core import trace
 from hep.kernels import ReplacedInKernel, draws
@@ -52,6 +52,18 @@ def test_a_loop_follows_a_replaced_function_until_it_is_put_back(module, name, m
         patched, _ = jso_run()
     assert patched != stock and share < 0.05
     assert jso_run() == (stock, share) and replaced_names() == []
+
+
+def test_a_suites_function_gets_the_mutation_that_was_put_into_hep(monkeypatch):
+    problem, levy_mutation = hep.get_problem("cec2017", 5, 10), hybrid.levy_mutation
+
+    def damped(*arguments):
+        children, steps = levy_mutation(*arguments)
+        return children, steps / 2
+
+    stock, _ = agreed("hep", problem, 5000)
+    monkeypatch.setattr(hybrid, "levy_mutation", damped)
+    assert agreed("hep", problem, 5000)[0] != stock
 
 
 def test_a_loop_that_reads_no_replaced_name_stays_compiled(monkeypatch):

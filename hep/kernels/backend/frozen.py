@@ -38,9 +38,10 @@ def replaced_under(*functions: Any) -> list[str]:
 def refuse_replaced(names: Sequence[str], kernel: str) -> None:
     """Raise `ReplacedInKernel` if there are any `names`, which the kernel of that name would have to follow."""
     if names:
+        verb = "has" if len(names) == 1 else "have"
         raise ReplacedInKernel(
-            f"{', '.join(names)} has been replaced, but {kernel} is compiled from hep's source and cannot follow that; "
-            "put it back, and pass your own part as a setting (docs/parts.md) or edit the source"
+            f"{' and '.join(names)} {verb} been replaced, but {kernel} is compiled and cannot follow that; "
+            "undo it, and pass your own part as a setting (docs/parts.md) or edit the source"
         )
 
 
