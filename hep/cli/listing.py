@@ -24,7 +24,7 @@ from hep.problems.suite import FunctionInfo, Suite
 from hep.problems.suites import SUITES, suite_plugins, usual_budget
 from hep.study.compose import load_study
 from hep.study.configs import Configs
-from hep.study.files import read_study_file as read_yaml
+from hep.study.files import read_study_file
 from hep.study.ignored import name_is_taken
 from hep.study.schema import Study
 from hep.study.variants import with_every_setting
@@ -152,7 +152,7 @@ def _own(configs: Configs, group: str) -> dict[str, str]:
 
 
 def _study(name: str, file: Path) -> list[str]:
-    content = read_yaml(file)
+    content = read_study_file(file)
     command = "tune" if any(key.partition(".")[0] == "tune" for key in content) else "run"
     return [f"  hep {command} {name}", " ".join(str(content.get("description", "")).split())]
 

@@ -16,8 +16,8 @@ from hep.cli.terminal import messages_shown
 from hep.core.errors import CampaignStopped, InputError, unknown
 from hep.core.messages import log
 from hep.core.version import VERSION
-from hep.kernels import UnsupportedNumba
-from hep.study.credentials import without_credentials
+from hep.kernels import ReplacedInKernel, UnsupportedNumba
+from hep.study.credentials import log_without_credentials, without_credentials
 
 COMMANDS = {
     "run": ("studies", "run a study, or what is still missing of it"),
@@ -39,6 +39,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 @messages_shown()
+@log_without_credentials()
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command in `argv`, by default the process's own arguments, and return its exit status.
 
@@ -51,7 +52,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             status = _dispatch(list(sys.argv[1:] if argv is None else argv))
             sys.stdout.flush()
             return status
-    except (InputError, UnsupportedNumba) as error:
+    except (InputError, ReplacedInKernel, UnsupportedNumba) as error:
         log.warning(f"error: {error}")
         return 2
     except KeyboardInterrupt:

@@ -4,6 +4,7 @@ A population `x` has one point a row, and `f` has the value of each. No function
 docs/parts.md shows how to use them.
 """
 
+from hep.kernels.replacements import watch_package
 from hep.parts.differential import (
     archive_beaten,
     binomial_crossover,
@@ -60,3 +61,5 @@ __all__ = [
     "start_population",
     "tournament",
 ]
+
+watch_package(__name__)

@@ -7,7 +7,7 @@ import numpy as np
 from hep.core.arrays import Floats
 from hep.core.errors import InputError
 from hep.core.problem import Problem
-from hep.problems.suite import FunctionInfo, Suite, interval
+from hep.problems.suite import FunctionInfo, Suite, box_text
 
 _EDGE = 5.0
 _MAX_DIM = 1000  # an instance holds dense rotations, which take cubic time to draw
@@ -56,7 +56,7 @@ class Bbob(Suite):
             dims=None,
             min_dim=2,
             max_dim=_MAX_DIM,
-            box=interval(-_EDGE, _EDGE),
+            box=box_text(-_EDGE, _EDGE),
             f_opt=None,
             budget=self.budget(function, 10),
         )

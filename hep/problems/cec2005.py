@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hep.core.problem import Problem, Protocol
-from hep.problems.suite import FunctionInfo, Suite, interval
+from hep.problems.suite import FunctionInfo, Suite, box_text
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class Cec2005(Suite):
             name=entry.name,
             default_dim=10,
             dims=(2, 10, 30, 50),
-            box=interval(*entry.box) if entry.bounded else f"none; start in {interval(*entry.box)}",
+            box=box_text(*entry.box) if entry.bounded else f"none; start in {box_text(*entry.box)}",
             f_opt=float(entry.bias),
             budget=self.budget(function, 10),
             noisy=entry.noisy,

@@ -11,7 +11,7 @@ import numpy as np
 from hep.core.arrays import Evaluate, Floats
 from hep.core.problem import Problem
 from hep.problems.cec_data import Placement
-from hep.problems.suite import FunctionInfo, Suite, interval
+from hep.problems.suite import FunctionInfo, Suite, box_text
 
 if TYPE_CHECKING:
     from hep.problems.compiled import Term
@@ -138,7 +138,7 @@ class CecSuite(Suite):
             name=entry.name,
             default_dim=10,
             dims=entry.dims,
-            box=interval(-_EDGE, _EDGE),
+            box=box_text(-_EDGE, _EDGE),
             f_opt=float(entry.bias),
             budget=self.budget(function, 10),
         )

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hep.core.problem import Problem, Protocol
-from hep.problems.suite import FunctionInfo, Suite, interval
+from hep.problems.suite import FunctionInfo, Suite, box_text
 
 ODD_SQUARE_CENTRE = (1, 1.3, 0.8, -0.4, -1.3, 1.6, -0.2, -0.6, 0.5, 1.4) * 2
 
@@ -23,7 +23,7 @@ class _Function:
     formula: str
     dim: int
     box: Box | Callable[[int], Box]
-    """One interval for all the variables, or one for each."""
+    """One box_text for all the variables, or one for each."""
     generations: int
     optimum: Optimum | Callable[[int], Optimum]
     """A function of the dimension, where that is free."""
@@ -150,7 +150,7 @@ class Classic39(Suite):
             default_dim=entry.dim,
             dims=None if callable(entry.optimum) else (entry.dim,),
             min_dim=entry.min_dim,
-            box=" × ".join(interval(*side) for side in entry.box_at(entry.dim)),
+            box=" × ".join(box_text(*side) for side in entry.box_at(entry.dim)),
             f_opt=float(f_opt),
             budget=self.budget(function, entry.dim),
             shiftable=not np.asarray(x_opt).any(),

@@ -12,7 +12,7 @@ import numpy as np
 from hep.core.arrays import Floats
 from hep.core.problem import Problem, Protocol, RowConstraints
 from hep.core.variables import nearest_whole
-from hep.problems.suite import FunctionInfo, Suite, interval
+from hep.problems.suite import FunctionInfo, Suite, box_text
 
 Values = Sequence[Floats]
 _ROOT_2 = sqrt(2)
@@ -140,7 +140,7 @@ class Engineering(Suite):
     def _describe(self, function: int) -> FunctionInfo:
         design = _DESIGNS[function - 1]
         dim = len(design.box)
-        sides = [interval(*side) for side in design.box]
+        sides = [box_text(*side) for side in design.box]
         return FunctionInfo(
             name=design.name,
             default_dim=dim,

@@ -65,7 +65,7 @@ class ScoreOfRuns:
     """How many the competition asks for on each problem."""
 
 
-def interval(low: float, high: float) -> str:
+def box_text(low: float, high: float) -> str:
     """A side of a box as text, such as `[-5, 5]`."""
     return f"[{low:g}, {high:g}]"
 

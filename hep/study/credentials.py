@@ -2,6 +2,8 @@
 
 import logging
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from urllib.parse import unquote
 
 from hep.core.messages import log
@@ -41,10 +43,16 @@ def scrub(message: str, uri: str) -> str:
     return message
 
 
-def _strip_credentials(record: logging.LogRecord) -> bool:
-    record.msg = without_credentials(str(record.msg))
-    return True
+@contextmanager
+def log_without_credentials() -> Iterator[None]:
+    """Within the block, leave credentials out of every URI in hep's log. It spans a command or a study."""
 
+    def strip(record: logging.LogRecord) -> bool:
+        record.msg = without_credentials(str(record.msg))
+        return True
 
-# Only code that has read a study or names a server can log a URI, and all such code imports this module.
-log.addFilter(_strip_credentials)
+    log.addFilter(strip)
+    try:
+        yield
+    finally:
+        log.removeFilter(strip)

@@ -38,7 +38,6 @@ from process_state import left_as_it_was
 np.random.standard_normal()  # NumPy keeps the second of the pair
 with left_as_it_was():
     import hep
-import hep.core.messages  # gives hep's own logger its filter
 
 def bowl(x):
     return float(x @ x)

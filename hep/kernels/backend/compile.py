@@ -102,7 +102,7 @@ class _Kernel(_Compiled):
             # Slow the first time, and needs no turn. It imports parts of numba, which must see the user's settings.
             self.targetctx.refresh()
             if self.disk is not None:
-                with suppress(OSError):
+                with suppress(OSError):  # the lock of core/locks.py, which this lower layer cannot import
                     fcntl.flock(turn.enter_context(self.disk.lock.open("a")), fcntl.LOCK_EX)
             if gc.isenabled():  # compiling makes millions of objects, and the collector's rounds cost a tenth of it
                 gc.disable()
