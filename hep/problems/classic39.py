@@ -23,7 +23,7 @@ class _Function:
     formula: str
     dim: int
     box: Box | Callable[[int], Box]
-    """One box_text for all the variables, or one for each."""
+    """One interval for all the variables, or one for each."""
     generations: int
     optimum: Optimum | Callable[[int], Optimum]
     """A function of the dimension, where that is free."""
