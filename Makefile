@@ -9,7 +9,7 @@ PIP_INSTALL := $(BIN)/python -m pip install --disable-pip-version-check
 PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 PAPER := paper_cec2005 paper_classic39 paper_cec2017 paper_kappa paper_nu
 
-.PHONY: run test test-slow lint paper bench
+.PHONY: run test test-slow lint seal paper bench
 
 run: .venv/has-bbob
 	$(BIN)/hep run quickstart $(ARGS)
@@ -25,6 +25,10 @@ lint: .venv/has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Records hep's code as shipped. Any later difference from the record is an edit, and makes stored runs stale.
+seal: .venv/has-dev
+	$(BIN)/python -m hep.execution.shipped_code
 
 paper: .venv/has-bbob
 	for study in $(PAPER); do $(BIN)/hep run $$study $(ARGS) || exit; done

@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from hep.core import own_files as _own_files  # noqa: F401 (it notes the state of the files, as of this import)
 from hep.core.errors import CampaignStopped, InputError
 from hep.core.version import VERSION as __version__
 

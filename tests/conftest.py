@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 
 from hep.core.machine import own_digest
+from hep.core.own_files import edited_since_import
 
 # Set before anything imports Ray or MLflow, so that a test which imports them directly reports to no one.
 os.environ.update(
@@ -53,5 +54,13 @@ def pytest_sessionstart():
 
 def pytest_terminal_summary(terminalreporter):
     """Tests that compare two processes' code, or expect stored runs to be reused, rightly fail after an edit."""
-    if own_digest.__wrapped__() != own_digest():
+    if edited_since_import():
         terminalreporter.write_line("hep's code was edited while the tests ran. Run any that failed again.", red=True)
+    elif terminalreporter.stats.get("failed"):
+        from hep.execution.shipped_code import is_sealed
+
+        if not is_sealed():
+            line = (
+                "hep's code is not as last sealed, so edited variants have other ids and stale runs. Run `make seal`."
+            )
+            terminalreporter.write_line(line, red=True)

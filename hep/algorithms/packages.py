@@ -14,7 +14,7 @@ PACKAGES = "packages"
 
 
 def package_versions() -> dict[str, str]:
-    """Such as `pymoo 0.6.2`, for every library and plug-in that is installed here."""
+    """The package and version, such as `pymoo 0.6.2`, of every library and plug-in that is installed here."""
     added = [*variant_plugins().values(), *plugins("suite").values()]
     return _library_versions() | {f"{plugin.kind} {plugin.name}": plugin.package for plugin in added}
 
@@ -26,7 +26,8 @@ def _library_versions() -> dict[str, str]:
 
 
 def packages_behind(spec: RunSpec, versions: Mapping[str, str]) -> str:
-    """Those of `package_versions` that the run depends on. Empty for hep's own variants on its own suites."""
+    """The entries of `versions` that the run depends on, as text. Empty for hep's own variants on its own suites."""
     keys = [library_of(spec.variant.method) or f"variant {spec.variant.method}"]
-    keys += [f"suite {spec.problem.suite}"] * bool(spec.problem.objective)
+    if spec.problem.objective:
+        keys.append(f"suite {spec.problem.suite}")
     return ", ".join(dict.fromkeys(versions[key] for key in keys if key in versions))

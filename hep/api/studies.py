@@ -17,6 +17,7 @@ from hep.api.results import ShownAsTables, write_any_report
 from hep.core.errors import InputError
 from hep.core.files import Tree
 from hep.core.messages import OnProgress, Progress, ignore_progress, log
+from hep.core.own_files import edited_since_import, refuse_if_edited
 from hep.core.wording import count
 from hep.execution.launchers import open_launcher
 from hep.execution.runner import Runner
@@ -37,7 +38,7 @@ from hep.tuning.plan import TuningPlan, plan_tuning, refuse_change
 from hep.tuning.record import TuningRecord
 from hep.tuning.resume import stored_record
 from hep.tuning.search import run_search
-from hep.usercode.loading import imports_restored
+from hep.usercode.loading import campaign_code, imports_restored
 from hep.usercode.passed import passing_functions
 
 StudyWord = str | os.PathLike[str] | Mapping[Any, Any]
@@ -59,9 +60,12 @@ class Campaign(StoredCampaign, ShownAsTables):
 
     def _shown(self) -> tuple[list[str], list[pd.DataFrame]]:
         failed = (self.results["status"] != "ok").sum()
-        title = f"{self.name}: {count(len(self.results), 'run')}" + f", of which {failed:,} failed" * bool(failed)
+        title = f"{self.name}: {count(len(self.results), 'run')}"
+        if failed:
+            title += f", of which {failed:,} failed"
         infeasible = (~self.results["feasible"]).sum() - failed
-        title += f"; {infeasible:,} found no feasible point, and are left out here" * bool(infeasible)
+        if infeasible:
+            title += f"; {infeasible:,} found no feasible point, and are left out here"
         legend = "The mean error of the finished runs, or their mean best f where no optimum is known"
         return [f"{title}. {legend}:"], [self.summary()]
 
@@ -111,7 +115,9 @@ def run(
 
     `words` are those of `hep run`: a study's name or file, or else a mapping of its keys, and `key=value` overrides.
     `keys` are a study file's keys, and override as words do. Wherever a file takes `file.py:name`, they also take the
-    function. `progress` is called with a `Progress` as runs arrive.
+    function. `out` is the folder that holds campaigns, and `config_dir` one or more folders of your own config files.
+    With `keep_stale`, stored runs are reused even if their code or data has changed. `progress` is called with a
+    `Progress` as runs arrive.
 
     Bad input raises `InputError`. A run that fails does not: it has the status `failed` in the results, and is logged.
     """
@@ -141,11 +147,12 @@ def _loaded(
 ) -> Iterator[tuple[S, str]]:
     """The study, whose functions hold until the block ends, and the call as provenance records it."""
     with imports_restored(), passing_functions() as refer:
-        given, keys = [plain(word, refer) for word in words], plain(keys, refer)
+        given = [plain(word, refer) for word in words]
+        keys = plain(keys, refer)
         texts, mappings = [w for w in given if isinstance(w, str)], [w for w in given if isinstance(w, dict)]
         if len(mappings) > 1 or len(texts) + len(mappings) < len(given):
             raise InputError("give words as text, at most one mapping, and any other key by name, as in seeds=5")
-        for flag in [word for word in texts if word.startswith("-")]:
+        if flag := next((word for word in texts if word.startswith("-")), None):
             raise InputError(f"{flag} is for the command line; here the options are out=, config_dir= and keep_stale=")
         folders = [config_dir] if isinstance(config_dir, str | os.PathLike) else config_dir
         arguments = [repr(word) for word in map_text(given, without_credentials)]
@@ -187,7 +194,8 @@ def run_plan(
         with closing(runner):
             runner.complete(plan, progress, study.checkpoint)
         on_stored(store)
-        failures, infeasible = describe_failures(store, store.planned()), len(store.rows("id", feasible=0))
+        failures = describe_failures(store, store.planned())
+        infeasible = len(store.rows("id", feasible=0))
     if infeasible:
         log.warning(f"{count(infeasible, 'run')} found no feasible point; see the columns `feasible` and `maxcv`")
     if failures:
@@ -226,7 +234,8 @@ def run_tuning(
         if (now := monotonic()) >= next_save:
             write_progress(record, folder)
             # A long study is slow to write, and a trial that is not saved costs little: its runs are stored.
-            next_save = now + 20 * (monotonic() - now) * (len(record.trials) >= SAVE_EVERY_TRIAL_UP_TO)
+            if len(record.trials) >= SAVE_EVERY_TRIAL_UP_TO:
+                next_save = now + 20 * (monotonic() - now)
         log.info(describe_trial(record.trials[-1], record.winner))
         progress(Progress("tuning", len(record.trials), plan.trials, sum(t.state == "failed" for t in record.trials)))
 
@@ -255,8 +264,10 @@ def _campaign(
     study: Study, folder: Path, command: str, keep_stale: bool, progress: OnProgress
 ) -> Iterator[tuple[Store, Runner]]:
     """The campaign, open for writing and mirrored meanwhile. Once the block is done it is reported."""
+    refuse_if_edited()
     with (
-        open_launcher(study.launcher) as launcher,  # first, so that a bad address leaves nothing written
+        campaign_code(),
+        open_launcher(study.launcher) as launcher,  # before the store, so that a bad address leaves nothing written
         open_for_writing(folder.parent, study.name, as_config(study), command) as store,
         Mirror(study.tracking, folder) as mirror,
     ):
@@ -265,6 +276,8 @@ def _campaign(
         except KeyboardInterrupt:
             log.warning(f"the finished runs are stored in {folder}; the same command carries on")
             raise
+        if edited := edited_since_import():
+            log.warning(f"{edited[0]} was edited while the runs were computed, so some may have run the edited code")
         log.info(f"campaign: {folder}")
         later = f"`hep report {shlex.quote(str(folder))}`"
         try:

@@ -6,7 +6,7 @@ import math
 import shutil
 from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -24,11 +24,14 @@ from hep.core.files import dump_yaml
 from hep.core.messages import log
 from hep.core.runs import RunSpec, VariantSpec, references_of
 from hep.core.wording import count, some
-from hep.execution.staleness import Stamper
+from hep.execution.pending import Repeats
+from hep.execution.staleness import describe_causes
+from hep.execution.survey import Findings, count_seeds, foresee, seeds_reused
 from hep.problems.suites import problem_facts, problem_title
 from hep.report.tuning_findings import tuning_findings
 from hep.store.database import STORE_FILE
-from hep.store.reader import RunGroup, Store
+from hep.store.reader import Store
+from hep.store.stamped import RunGroup
 from hep.study.compose import load_study
 from hep.study.plan import Plan
 from hep.study.schema import Study, TuningStudy, as_config
@@ -98,12 +101,12 @@ def tune_arguments(parser: ArgumentParser) -> None:
 
 
 def run_command(args: Namespace) -> int:
-    """`hep run`."""
+    """Carry out `hep run`, and return its exit status."""
     study = load_study(Study, args.words, config_dirs=args.config_dir)
     folder, plan = plan_study(study, args.out)
     if args.cfg or args.dry_run:
         with Store(folder) if (folder / STORE_FILE).exists() else nullcontext() as store:
-            return _show_only(study, args, folder, lambda: _dry_run(plan, store))
+            return _show_only(study, args, folder, lambda: _dry_run(plan, store, keep_stale=args.keep_stale))
 
     def show(store: Store) -> None:
         print(f"\n{error_table(plan, store)}\n", flush=True)
@@ -117,11 +120,12 @@ def run_command(args: Namespace) -> int:
 
 
 def tune_command(args: Namespace) -> int:
-    """`hep tune`."""
+    """Carry out `hep tune`, and return its exit status."""
     study = load_study(TuningStudy, args.words, config_dirs=args.config_dir)
     folder, plan = plan_tuning_study(study, args.out)
     if args.cfg or args.dry_run:
-        usual, given = usual_space(plan.space.base), study.tune.space or {}
+        usual = usual_space(plan.space.base)
+        given = study.tune.space or {}
         study.tune.space = {name: given.get(name) or usual[name] for name in plan.space.dimensions}
         study.tune.batch = plan.batch
         return _show_only(study, args, folder, lambda: str(plan))
@@ -131,7 +135,7 @@ def tune_command(args: Namespace) -> int:
 
     with progress_bars() as progress:
         options = {"keep_stale": args.keep_stale, "progress": progress}
-        return int(run_tuning(study, plan, folder, args.command_line, on_verdict=show, **options).any_failed)
+        return 1 if run_tuning(study, plan, folder, args.command_line, on_verdict=show, **options).any_failed else 0
 
 
 def _show_only(study: Study, args: Namespace, folder: Path, plan_text: Callable[[], str]) -> int:
@@ -145,34 +149,56 @@ def _show_only(study: Study, args: Namespace, folder: Path, plan_text: Callable[
     return 0
 
 
-def _dry_run(plan: Plan, store: Store | None) -> str:
+def _dry_run(plan: Plan, store: Store | None, *, keep_stale: bool) -> str:
+    """The tables of what is stored and what would be computed, and what the command would do about changed code."""
     cases = plan.problems_with_budgets()
-    groups, seeds = store.find_groups(plan.variants, cases) if store else {}, set(plan.seeds)
-    rows, left, evaluations, unchecked, code = [], 0, 0, 0, Stamper()
+    seeds = np.fromiter(plan.seeds, np.int64)
+    groups = store.find_groups(plan.variants, cases) if store else {}
+    variants = {variant.label: variant for variant in plan.variants}
+    asked = {
+        group: Repeats(RunSpec(variants[label], problem, budget, 0), seeds)
+        for (label, problem, budget), group in groups.items()
+    }
+    found = Findings({group: each.like for group, each in asked.items()})
+    if store and not keep_stale:
+        found = foresee(store, asked)
+    reused = seeds_reused(store, found) if store else {}
+    rows = []
+    left = 0
+    evaluations = 0
     for variant in plan.variants:
         stored = 0
         for problem, budget in cases:
-            done = 0
-            if store and (group := groups.get((variant.label, problem, budget))):
-                done = sum(ok for seed, (_, ok) in store.seeds(group).items() if seed in seeds)
-                unchecked += code.edits(store, group, RunSpec(variant, problem, budget, 0))
-            stored, evaluations = stored + done, evaluations + (len(seeds) - done) * budget
+            group = groups.get((variant.label, problem, budget))
+            done = int(np.isin(seeds, reused[group]).sum()) if group else 0
+            stored += done
+            evaluations += (len(seeds) - done) * budget
         missing = len(cases) * len(seeds) - stored
         left += missing
         rows.append([_heading(variant), f"{stored:,}", f"{missing:,}"])
     problems = [[problem_title(p, instance=True), str(p.dim), f"{budget:,}"] for p, budget in cases]
-    parts = [
+    lines = [f"{plan}; {left:,} to compute, with at most {evaluations:,} evaluations", *_about_changes(found, asked)]
+    if retired := [old.label for old in store.retired_beside(plan.variants)] if store else []:
+        lines.append(f"The stored runs of {some(retired, 4)} are of a retired edition: they are kept, but not reused")
+    if not keep_stale and any(problem.objective for _, problem, _ in groups):
+        lines.append("A dry run evaluates nothing, so it cannot tell whether your objective's values have changed")
+    tables = [
         columns([["variant", "stored", "to compute"], *rows], right=(1, 2)),
         columns([["problem", "dim", "budget"], *problems], right=(1, 2)),
-        f"{plan}; {left:,} to compute, with at most {evaluations:,} evaluations",
     ]
-    if retired := [old.label for old in store.retired_beside(plan.variants)] if store else []:
-        parts[-1] += f"\nThe stored runs of {some(retired, 4)} are of a retired edition: they are kept, but not reused"
-    if unchecked:
-        parts[-1] += f"\nThe code has changed: {count(unchecked, 'stored run')} would be repeated to see what holds"
-    if any(problem.objective for _, problem, _ in groups):
-        parts[-1] += "\nA dry run evaluates nothing, so it cannot tell whether your objective or its data has changed"
-    return "\n\n".join(parts)
+    return "\n\n".join([*tables, "\n".join(lines)])
+
+
+def _about_changes(found: Findings, asked: dict[RunGroup, Repeats]) -> Iterator[str]:
+    recomputed = count_seeds(found.recomputed(asked))
+    if recomputed:
+        yield f"{count(recomputed, 'stale run')} would be recomputed, since {describe_causes(found)} changed"
+    if aside := count_seeds(found.lost) - recomputed:
+        yield f"{count(aside, 'stale run')} that this command does not ask for would be set aside"
+    if back := sum(map(len, found.returning.values())):
+        yield f"{count(back, 'run')} that the same code made earlier would be taken back"
+    if found.doubtful:
+        yield f"The code has changed: {count(len(found.doubtful), 'stored run')} would be repeated to see what holds"
 
 
 def error_table(plan: Plan, store: Store) -> str:
@@ -185,7 +211,8 @@ def error_table(plan: Plan, store: Store) -> str:
         f_opt = problem_facts(problem).f_opt
         known = not math.isnan(f_opt)
         measure = "" if known else " (best f, maximised)" if problem.maximize else " (best f)"
-        place = problem_title(problem) + f", budget {budget:,}" * swept + measure, str(problem.dim)
+        title = f"{problem_title(problem)}, budget {budget:,}" if swept else problem_title(problem)
+        place = title + measure, str(problem.dim)
         found[place][label].append(group)
         rules[place] = Rule.of(problem.suite, f_opt), *((1.0, "error") if known else (problem.sign, "best_f"))
 
@@ -204,7 +231,7 @@ def error_table(plan: Plan, store: Store) -> str:
 
 
 def _cells(rule: Rule, sign: float, runs: list[NDArray[np.void]]) -> list[str]:
-    """From each variant's runs, each with its `value` and whether it is `feasible`."""
+    """One row's cells, from an array for each variant in which a run has its `value` and whether it is `feasible`."""
     samples = [np.where(own["feasible"] == 0, np.nan, sign * own["value"]) for own in runs]
     ranked = rule.compared_means(samples)
     cells = []
@@ -213,8 +240,11 @@ def _cells(rule: Rule, sign: float, runs: list[NDArray[np.void]]) -> list[str]:
         mark = " *" if standing == ranked.min() < np.inf and len(samples) > 1 else ""
         infeasible = int(np.count_nonzero(own["feasible"] == 0))
         lost = lost_runs(len(own) - len(finished) - infeasible, infeasible)
-        mean = f"{sum(map(float, finished)) / max(1, len(finished)):.3e}{mark}" + f" ({lost})" * bool(lost)
-        cells.append(mean if len(finished) else lost if infeasible else "failed")
+        if len(finished):
+            mean = f"{sum(map(float, finished)) / len(finished):.3e}{mark}"
+            cells.append(f"{mean} ({lost})" if lost else mean)
+        else:
+            cells.append(lost if infeasible else "failed")
     return cells
 
 
@@ -231,4 +261,4 @@ def _side_by_side(table: list[list[str]]) -> list[list[list[str]]]:
 
 
 def _heading(variant: VariantSpec) -> str:
-    return variant.label + " (reconstructed)" * is_reconstructed(variant.method)
+    return f"{variant.label} (reconstructed)" if is_reconstructed(variant.method) else variant.label

@@ -14,7 +14,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from hep.core.identity import bytes_digest
+from hep.core.identity import bytes_digest, digest
+from hep.core.own_files import computing_files, own_source
 from hep.core.version import VERSION
 
 EXACT_MILESTONES = "exact_checkpoints"
@@ -62,26 +63,31 @@ def _git(folder: Path, *arguments: str) -> str:
     return subprocess.run(command, cwd=folder, capture_output=True, check=True, timeout=10).stdout.decode().strip()
 
 
-_COMPUTING = (
-    *("core/*.py", "kernels/**/*.py", "problems/*.py", "operators/*.py", "algorithms/**/*.py"),
-    *("evaluation/*.py", "execution/compute.py"),
-)
 _LIBRARIES = ("numpy", "scipy", "numba", "ioh")
 
 
 @cache
+def computing_digest() -> str:
+    """A digest of the text of hep's files that compute a run."""
+    return bytes_digest([own_source(file).encode() for file in computing_files()])
+
+
+def with_libraries(code: str) -> str:
+    """A digest of `code` together with the versions of the numerical libraries."""
+    return digest(code, installed(*_LIBRARIES))
+
+
+@cache
 def own_digest() -> str:
-    """Changes with any of hep's code that computes a run, and with the numerical libraries."""
-    package = Path(__file__).parents[1]
-    sources = [file.read_bytes() for pattern in _COMPUTING for file in sorted(package.glob(pattern))]
-    return bytes_digest([*sources, repr(installed(*_LIBRARIES)).encode()])
+    """A digest that changes with any of hep's text that computes a run, and with the numerical libraries."""
+    return with_libraries(computing_digest())
 
 
 _LOCAL_FILE_SYSTEMS = {"apfs", "btrfs", "ext2", "ext3", "ext4", "f2fs", "hfs", "overlay", "tmpfs", "xfs", "zfs"}
 
 
 def is_on_local_disk(path: Path) -> bool:
-    """False on a network file system, and on any that we do not know."""
+    """Whether the path is on a local file system. One that we do not know counts as a network's."""
     import psutil
 
     real = path.resolve()
@@ -101,7 +107,7 @@ def usable_cores() -> int:
 
 @contextmanager
 def environment(variables: Mapping[str, str]) -> Iterator[None]:
-    """Set these for the length of the block."""
+    """Set these environment variables for the length of the block."""
     before = {name: os.environ[name] for name in variables if name in os.environ}
     os.environ.update(variables)
     try:

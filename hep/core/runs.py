@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import PurePath
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,9 +14,22 @@ from hep.core.errors import InputError
 CUSTOM = "custom"
 
 EXAMINE = "(examine)"
+"""The method of a run that only examines a user's objective."""
 
 ERROR_LEVELS = 10.0 ** (np.arange(10, -41, -1) / 5)
 """COCO's 51 targets, 1e2 to 1e-8. A trace holds the exact evaluation at which each was first reached."""
+
+
+class InputFile(NamedTuple):
+    """A file that the user's code has read, loaded or started, with the contents that it had then."""
+
+    base: int
+    """What `path` starts from: the place of a function, for its folder, or a mark of `hep.usercode.inputs`."""
+    path: str
+    full_path: str
+    digest: str
+    borrowed: bool = False
+    """Whether another function read it, in code that the two share. It is watched then, but is no part of an id."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +55,8 @@ class Outcome:
     """An equality is met within a tolerance, so `maxcv` does not tell."""
     inherited: int = 0
     """The evaluations that it took over from a checkpoint which the optimiser could not repeat."""
+    files: tuple[InputFile, ...] = ()
+    """What the user's optimiser or parts have read. The store keeps the list with the run's stamp."""
 
 
 @dataclass(frozen=True)
@@ -96,11 +111,11 @@ class ProblemSpec:
 
     @property
     def sign(self) -> float:
-        """What turns its values into ones to minimise, and back."""
+        """The factor, 1 or -1, that turns its values into ones to minimise, and back."""
         return -1.0 if self.maximize else 1.0
 
     def beyond_plain(self) -> dict[str, Any]:
-        """Those of `BEYOND_PLAIN` that it has."""
+        """The fields named in `BEYOND_PLAIN` that are set, with their values."""
         return {key: getattr(self, key) for key in BEYOND_PLAIN if getattr(self, key)}
 
 
@@ -135,6 +150,8 @@ class Examination:
     """The first error that it raised."""
     seconds: float = 0.0
     """The least that an evaluation took."""
+    files: tuple[InputFile, ...] = ()
+    """Where the files of `data` were found."""
 
 
 @dataclass(frozen=True)
@@ -187,7 +204,7 @@ def is_file_reference(value: Any) -> bool:
 
 
 def without_folder(value: Any) -> Any:
-    """A user's file is known by its name alone, so that a project can move without its runs being computed again."""
+    """A reference without its file's folder, so that a project can move and keep its runs. Other values are kept."""
     if is_passed(value):
         return split_reference(value)[1]
     return PurePath(value).name if is_file_reference(value) else value

@@ -10,18 +10,19 @@ from hep.core.identity import digest, problem_key, variant_key
 from hep.core.messages import log
 from hep.core.runs import RunResult
 from hep.core.wording import count, some
+from hep.execution.compute import LISTED_FILES
 from hep.execution.pending import Repeats
 from hep.execution.staleness import Staleness
-from hep.store.reader import RunGroup
+from hep.store.stamped import RunGroup
 
 SLOW_SECONDS = 1e-3
 """An evaluation that takes this long is some tens of times the work of logging it."""
 
 
 class RunCheckpoints:
-    """A file is named `RUN-vCODE-SEED`, for the run and for the versions of the user's objective and optimiser.
+    """A file is named `RUN-vCODE-SEED`, for the run and for the versions of the user's code and edits to hep.
 
-    So an edit to those starts the run afresh, while an upgrade of hep, even to another edition, keeps its evaluations.
+    So an edit starts the run afresh, while an upgrade of hep, even to another edition, keeps its evaluations.
     """
 
     def __init__(self, campaign: Path) -> None:
@@ -29,8 +30,9 @@ class RunCheckpoints:
         self._continued: list[str] = []
 
     def assign(self, groups: dict[RunGroup, Repeats], staleness: Staleness, wanted: bool | None) -> None:
-        """Gives the runs their files, in place. With None for `wanted`, only those on a slow objective."""
-        noisy, stems = [], {}
+        """Give the runs in `groups` their files. If `wanted` is None, only those on a slow objective get one."""
+        noisy = []
+        stems = {}
         for group, (like, seeds) in groups.items():
             check = staleness.objective(group)
             if check is None or not (check.seconds >= SLOW_SECONDS if wanted is None else wanted):
@@ -39,14 +41,17 @@ class RunCheckpoints:
                 noisy.append(check.name)
                 continue
             what = digest(variant_key(replace(like.variant, edition=1)), problem_key(like.problem), group.budget)
-            optimiser = staleness.stamp(group, like).variant
-            stem = f"{what}-v{digest(check.version, optimiser and optimiser.version)}"
-            groups[group], stems[stem] = Repeats(replace(like, checkpoint=str(self._folder / stem)), seeds), seeds
+            stamp = staleness.stamp(group, like)
+            edits = filter(None, [stamp.variant_edits, stamp.problem_edits])
+            stem = f"{what}-v{digest(check.version, stamp.variant and stamp.variant.version, *edits)}"
+            groups[group] = Repeats(replace(like, checkpoint=str(self._folder / stem)), seeds)
+            stems[stem] = seeds
             self._folder.mkdir(exist_ok=True)
             if check.seen_before:
                 self._adopt(what, stem, seeds)
         if noisy:
-            (log.warning if wanted else log.info)(
+            say = log.warning if wanted else log.info
+            say(
                 f"the runs on {some(list(dict.fromkeys(noisy)), 4)} keep no checkpoints: a replay would skip draws of "
                 "its seeded noise, and so change the result"
             )
@@ -62,11 +67,14 @@ class RunCheckpoints:
                 file.rename(renamed)
 
     def discard(self, results: Iterable[RunResult]) -> None:
-        """For runs that are stored, with what earlier code left of them. One that has failed keeps its file."""
+        """Delete the files of runs that are stored, and those that earlier code left. A failed run keeps its file."""
         for result in results:
             if result.outcome and result.spec.checkpoint:
                 what, _, seed = Path(result.spec.checkpoint).name.split("-")
-                for file in self._folder.glob(f"{what}-*-{seed}"):
+                for file in [
+                    *self._folder.glob(f"{what}-*-{seed}"),
+                    *self._folder.glob(f"{what}-*-{seed}{LISTED_FILES}"),
+                ]:
                     file.unlink(missing_ok=True)
                 if result.outcome.inherited:
                     self._continued.append(result.spec.variant.label)

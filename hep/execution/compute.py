@@ -4,38 +4,40 @@ An examination of a user's objective travels as a run too, so that it happens wh
 is survived as theirs is.
 """
 
+import json
 import random
 import sys
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext, suppress
 from copy import deepcopy
+from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
 from time import perf_counter
+from types import FrameType
 from typing import Any
 
 import numpy as np
 from numba.core import event
 
 from hep.algorithms.registry import get_variant
-from hep.core.arrays import Floats
 from hep.core.errors import InputError
 from hep.core.identity import unusual_settings
-from hep.core.objective import interrupt_behind
-from hep.core.problem import Problem
-from hep.core.runs import EXAMINE, Examination, ProblemSpec, RunResult, RunSpec, VariantSpec, references
-from hep.core.variables import Variables
+from hep.core.objective import Objective, interrupt_behind, run_optimiser
+from hep.core.own_files import PACKAGE
+from hep.core.runs import EXAMINE, InputFile, RunResult, RunSpec, VariantSpec, references, variant_references
 from hep.evaluation.checkpoint import Checkpoint, OtherRun
-from hep.evaluation.constraints import Constraints
 from hep.evaluation.solving import solve
 from hep.evaluation.thread_pools import thread_pools
+from hep.execution.examination import examine
 from hep.problems.suites import build_problem
-from hep.usercode.fingerprint import content_digest
-from hep.usercode.loading import edits_ignored, load_function, load_value, recording_files
+from hep.usercode.inputs import Inputs, compare_files, recording_inputs
+from hep.usercode.loading import edits_ignored, load_function, load_value
+from hep.usercode.opened import RebuiltLibrary
 
 Watcher = Callable[[float | None], None]
-"""Told the seconds so far whenever the stopwatch starts, and None whenever it pauses."""
+"""A function that is told the seconds so far whenever the stopwatch starts, and None whenever it pauses."""
 
 
 class Stopwatch(event.Listener):
@@ -59,7 +61,7 @@ class Stopwatch(event.Listener):
                 self.seconds += perf_counter() - self._since
 
     def on_start(self, _: object) -> None:
-        """Numba starts compiling."""
+        """Pause, since numba starts compiling."""
         self._pauses += 1
         if self._pauses == 1:
             self.seconds += perf_counter() - self._since
@@ -67,7 +69,7 @@ class Stopwatch(event.Listener):
                 self._watcher(None)
 
     def on_end(self, _: object) -> None:
-        """Numba has finished compiling."""
+        """Go on, if numba has finished all its compiling."""
         self._pauses -= 1
         if not self._pauses:
             self._resume()
@@ -78,7 +80,8 @@ class Stopwatch(event.Listener):
         self._since = perf_counter()
 
 
-_PACKAGE = Path(__file__).parents[1]
+LISTED_FILES = ".files"
+"""The suffix of the list of files that is kept beside a checkpoint."""
 
 
 def compute_run(spec: RunSpec, watcher: Watcher | None = None) -> RunResult:
@@ -100,10 +103,15 @@ def compute_run(spec: RunSpec, watcher: Watcher | None = None) -> RunResult:
             with (
                 _thread_pools(len(sys.modules)).limit(limits=1),
                 _global_streams(spec.seed) if users_code else nullcontext(),
-                _checkpoint(spec, stopwatch) as checkpoint,
+                _noting_inputs(spec.variant) as inputs,
+                _checkpoint(spec, stopwatch, inputs) as checkpoint,
                 stopwatch.running(),
             ):
                 outcome = solve(optimise, settings, problem, seed=spec.seed, budget=spec.budget, checkpoint=checkpoint)
+            if inputs:
+                outcome = replace(outcome, files=inputs.files())
+    except RebuiltLibrary:  # no run is to blame: a worker is replaced, and the user's own process must be
+        raise
     except (Exception, SystemExit) as error:
         if isinstance(error, OtherRun) and spec.checkpoint:  # of an objective that has changed since
             Path(spec.checkpoint).unlink(missing_ok=True)
@@ -114,16 +122,53 @@ def compute_run(spec: RunSpec, watcher: Watcher | None = None) -> RunResult:
     return RunResult(spec, stopwatch.seconds, outcome)
 
 
+def _noting_inputs(variant: VariantSpec) -> AbstractContextManager[Inputs | None]:
+    """A block in which the files that the user's optimiser or parts open are noted. A stock variant needs none."""
+    if own := variant_references(variant):
+        return recording_inputs(own, variant.settings, is_foreign=_is_beneath_objective)
+    return nullcontext()
+
+
+def _is_beneath_objective(stack: list[FrameType]) -> bool:
+    """Whether the run's own objective is being evaluated, and not merely that of a `minimize` inside the optimiser."""
+    codes = [frame.f_code for frame in stack]
+    return codes.count(Objective.evaluate.__code__) >= max(1, codes.count(run_optimiser.__code__))
+
+
 @contextmanager
-def _checkpoint(spec: RunSpec, stopwatch: Stopwatch) -> Iterator[Checkpoint | None]:
-    """A node that does not see the campaign's folder does without, as does a run that its predecessor still holds."""
+def _checkpoint(spec: RunSpec, stopwatch: Stopwatch, inputs: Inputs | None) -> Iterator[Checkpoint | None]:
+    """Open the run's checkpoint, if it has one.
+
+    A node that does not see the campaign's folder does without, as does a run that its predecessor still holds.
+    """
     checkpoint = None
     if spec.checkpoint and Path(spec.checkpoint).parent.is_dir():
+        if inputs:
+            _tie_to_inputs(Path(spec.checkpoint), inputs)
         with suppress(InputError):
             checkpoint = Checkpoint(spec.checkpoint)
             stopwatch.seconds = checkpoint.seconds
     with closing(checkpoint) if checkpoint else nullcontext():
         yield checkpoint
+
+
+def _tie_to_inputs(checkpoint: Path, inputs: Inputs) -> None:
+    """Keep the list of what the optimiser has read beside the checkpoint, which is dropped once any of it changes."""
+    listing = checkpoint.with_suffix(LISTED_FILES)
+    with suppress(OSError, ValueError):  # there is none, or its writer was killed
+        earlier = [InputFile(*fields) for fields in json.loads(listing.read_bytes())]
+        if compare_files(earlier, inputs.references).changed:
+            checkpoint.unlink(missing_ok=True)
+            listing.unlink()
+
+    def save() -> None:
+        with suppress(OSError):
+            if (files := inputs.settled_files()) or listing.exists():
+                listing.write_text(json.dumps(files))
+
+    inputs.recording.on_change = save
+    if not listing.exists():
+        save()
 
 
 def _optimiser(variant: VariantSpec) -> Callable[..., Any]:
@@ -132,7 +177,7 @@ def _optimiser(variant: VariantSpec) -> Callable[..., Any]:
 
 @lru_cache(maxsize=1)
 def _thread_pools(modules_imported: int) -> Any:
-    """Looking for libraries takes milliseconds, so it is done again only after an import."""
+    """The libraries' thread pools. Looking for them takes milliseconds, so it is done again only after an import."""
     return thread_pools()
 
 
@@ -140,7 +185,9 @@ def _thread_pools(modules_imported: int) -> Any:
 def _global_streams(seed: int) -> Iterator[None]:
     """Make a run repeat even if the user's code draws from `random` or `np.random`."""
     stream: Any = np.random  # its type stubs lack two of its public functions
-    python_state, numpy_state, bits = random.getstate(), stream.get_state(legacy=False), stream.get_bit_generator()
+    python_state = random.getstate()
+    numpy_state = stream.get_state(legacy=False)
+    bits = stream.get_bit_generator()
     if type(bits) is not np.random.MT19937:  # the user has chosen another kind, which a worker would not have
         stream.set_bit_generator(np.random.MT19937())
     random.seed(seed)
@@ -156,67 +203,7 @@ def _global_streams(seed: int) -> Iterator[None]:
 def _describe_failure(error: BaseException) -> str:
     message = f"sys.exit({error.code!r}) was called" if isinstance(error, SystemExit) else " ".join(str(error).split())
     report = traceback.TracebackException.from_exception(error)
-    if theirs := [frame for frame in report.stack if not Path(frame.filename).is_relative_to(_PACKAGE)]:
+    if theirs := [frame for frame in report.stack if not Path(frame.filename).is_relative_to(PACKAGE)]:
         report.stack = traceback.StackSummary.from_list(theirs)
     cause = f"{type(error).__name__}: {message}" if message else type(error).__name__
     return f"{cause}\n{''.join(report.format())}".rstrip()
-
-
-TEST_POINTS = 2
-_NOISY_PASSES = 5
-_GOLDEN_RATIO = (5**0.5 - 1) / 2
-
-
-def examination_run(problem: ProblemSpec, points: Floats) -> RunSpec:
-    """The run that gives an `Examination` of the objective, with its values at these points."""
-    return RunSpec(VariantSpec(EXAMINE, EXAMINE, {"points": points}), problem, 2 * TEST_POINTS + len(points), 0)
-
-
-def examine(spec: RunSpec, problem: Problem, seeded: Callable[[], AbstractContextManager[None]]) -> Examination:
-    """`seeded` fixes the global random streams, as in a run."""
-    failures: list[str] = []
-    seconds: list[float] = []
-
-    def values_at(points: Floats) -> list[float]:
-        values = []
-        for point in points:
-            try:
-                began, value = perf_counter(), problem(point)
-                seconds.append(perf_counter() - began)
-                values.append(problem.sign * np.inf if np.isnan(value) else value)
-            except (Exception, SystemExit) as error:
-                failures.append(f"{type(error).__name__}: {error}")
-                values.append(np.nan)
-        return values
-
-    def tested() -> list[float]:
-        values = values_at(points)
-        if problem.constraints:
-            constraints = Constraints(problem.constraints, points[0], vectorized=spec.problem.vectorized)
-            found = np.concatenate([constraints.first_values, *map(constraints, points[1:])])
-            values += np.where(np.isnan(found), np.inf, found).tolist()
-        return values
-
-    def agree(first: list[float], second: list[float]) -> bool:
-        return all(a == b or np.isnan(a) or np.isnan(b) for a, b in zip(first, second, strict=True))
-
-    steps = np.arange(1, TEST_POINTS * problem.dim + 1, dtype=np.float64).reshape(TEST_POINTS, -1)
-    shares = steps * _GOLDEN_RATIO % 1
-    points = Variables(problem.bounds, problem.integrality, problem.log_scale).at_shares(problem.bounds, shares)
-    with recording_files(spec.problem.references) as opened:
-        with seeded():
-            passes = [tested(), tested()]
-            noisy = not agree(*passes)
-            asked = [] if noisy else values_at(spec.variant.settings["points"])
-        if noisy:
-            with seeded():
-                passes.append(tested())
-        repeatable = agree(passes[0], passes[-1])
-        while not repeatable and len(passes) < _NOISY_PASSES:
-            passes.append(tested())
-    inputs, data = opened.inputs(), dict[str, str]()
-    for file in sorted(inputs):
-        data[file.name] = data.get(file.name, "") + content_digest(file)
-    outputs = sorted({file.name for file in (opened.read.keys() - inputs) | opened.written})
-    failure = failures[0] if failures else None
-    return Examination(data, outputs, passes, noisy, repeatable, asked, failure, min(seconds, default=0.0))

@@ -8,15 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from hep.core.arrays import Floats
-from hep.core.identity import CodeStamp, digest
+from hep.core.identity import digest
 from hep.core.messages import log
 from hep.core.runs import ProblemSpec, RunResult, without_folder
 from hep.core.wording import count, some
-from hep.execution.compute import TEST_POINTS, examination_run
+from hep.execution.examination import TEST_POINTS, examination_run
 from hep.execution.launchers import Launcher, results_of
 from hep.store.database import decode_point
+from hep.store.reader import Store
+from hep.store.stamped import RunGroup
 from hep.store.writer import Writer
-from hep.usercode.fingerprint import SAME_VALUE, Fingerprint, captured_data, code_digest, joint_digest
+from hep.usercode.fingerprint import SAME_VALUE, Fingerprint, captured_data, code_digest, input_digest, joint_digest
+from hep.usercode.inputs import digests_by_name, files_named_by, find_again
 
 CHECK_SECONDS = 30.0
 """What evaluating stored best points may take in all, going by what the stored runs took."""
@@ -44,7 +47,8 @@ class ObjectiveCheck:
 
 class _BestPoint(NamedTuple):
     run: int
-    code: str
+    version: str
+    """That of the objective when the run was computed. Empty for the runs of the first release."""
     value: float
     point: Floats
 
@@ -62,16 +66,13 @@ def check_objectives(
     # The best points may have taken longer than `launcher.timeout`, which must not hide a change to the data.
     again = [row for row, result in results.items() if result.examined is None and stored[row][0]]
     results |= _examine(launcher, {row: (problems[row], []) for row in again})
-    checks, said = {}, _Messages()
+    checks = {}
+    said = _Messages()
     for row, problem in problems.items():
         result = results[row]
         check = checks[row] = _recognise(store, row, problem, result)
         sample, total = stored[row]
-        still = [
-            place
-            for place, best in enumerate(sample)
-            if (code := CodeStamp.parse(best.code, problem).objective) and code.version in ("", check.version)
-        ]
+        still = [place for place, best in enumerate(sample) if best.version in ("", check.version)]
         if still:
             said.add(check, result, _compare(check, result, sample, still), total)
             if row in again and check.fingerprint.repeatable:
@@ -86,46 +87,77 @@ def _examine(launcher: Launcher, work: Mapping[int, tuple[ProblemSpec, list[_Bes
 
 
 def declare_changed(store: Writer, check: ObjectiveCheck, cause: str) -> None:
-    """A run has shown a change that the fingerprint does not, so the objective needs a version of its own."""
+    """Give the objective a new version, since a run has shown a change that its fingerprint does not."""
     check.causes |= {check.version: cause, "": cause}
     check.version = digest(check.version, "changed")
     store.save_fingerprint(check.version, check.fingerprint)
 
 
 def _best_points(store: Writer, problem: int, seconds: float) -> tuple[list[_BestPoint], int]:
-    """As many as there is time for, from all over the campaign, and how many there are."""
+    """As many stored best points as there is time for, from all over the campaign, and how many there are in all."""
     runs = store.rows("id", "seconds", "evaluations", problem=problem, failure=None)
     if not runs:
         return [], 0
     each = sum(run[1] for run in runs) / sum(run[2] for run in runs)
     size = int(min(len(runs), MOST_POINTS, max(FEWEST_POINTS, seconds / each if each else math.inf)))
-    rows = [
-        store.rows("id", "code", "best_f", "best_x", id=runs[place][0])[0]
-        for place in np.linspace(0, len(runs) - 1, size).round().astype(int)
-    ]
-    return [_BestPoint(run, code, value, decode_point(point)) for run, code, value, point in rows], len(runs)
+    objectives = {(each.group, each.code): each.stamp.objective for each in store.stamped(problem)}
+    points = []
+    for place in np.linspace(0, len(runs) - 1, size).round().astype(int):
+        run = runs[place][0]
+        ((variant, budget, code, value, x),) = store.rows("variant", "budget", "code", "best_f", "best_x", id=run)
+        if objective := objectives[RunGroup(variant, problem, budget), code]:
+            points.append(_BestPoint(run, objective.version, value, decode_point(x)))
+    return points, len(runs)
 
 
 def problem_code_name(problem: ProblemSpec) -> str:
-    """For messages about changes, which an objective and its constraints share."""
-    return str(without_folder(problem.objective)) + " with its constraints" * bool(problem.constraints)
+    """What messages about changes call an objective and its constraints, which share one version."""
+    name = str(without_folder(problem.objective))
+    return f"{name} with its constraints" if problem.constraints else name
+
+
+def foresee_objective(store: Store, row: int, problem: ProblemSpec) -> ObjectiveCheck:
+    """What `check_objectives` would find from the objective's code and data files alone. Nothing is evaluated."""
+    name = problem_code_name(problem)
+    code = joint_digest(code_digest, problem.references)
+    captured = captured_data(problem.references)
+    check = ObjectiveCheck(name, Fingerprint(code, captured, [], [[math.nan]], repeatable=True), version="unknown")
+    for version, old in reversed(store.fingerprints(row).items()):
+        found = find_again(store.files(version), problem.references) or files_named_by(problem.references)
+        data = digests_by_name((file, input_digest(file)) for file in found if file.name in old.data)
+        if change := replace(old, code=code, data=old.data | data | captured).change_since(old, name):
+            check.causes[version] = change
+        else:
+            check.version = _after_declared_changes(store, version, old)
+            check.fingerprint = old
+    return check
+
+
+def _after_declared_changes(store: Store, version: str, now: Fingerprint) -> str:
+    """The latest version that `declare_changed` has made of this one. Its runs may all be hidden or still to come."""
+    while (later := store.fingerprint(digest(version, "changed"))) and not now.change_since(later, ""):
+        version = digest(version, "changed")
+    return version
 
 
 def _recognise(store: Writer, row: int, problem: ProblemSpec, result: RunResult) -> ObjectiveCheck:
-    name, code = problem_code_name(problem), joint_digest(code_digest, problem.references)
+    name = problem_code_name(problem)
+    code = joint_digest(code_digest, problem.references)
     captured = captured_data(problem.references)
     now = Fingerprint(code, captured, [], [[math.nan]], repeatable=True)
     if examined := result.examined:
         now = Fingerprint(code, examined.data | captured, examined.outputs, examined.values, examined.repeatable)
-    known = store.fingerprints(row, problem)
+    known = store.fingerprints(row)
     changes = {version: now.change_since(old, name) for version, old in known.items()}
     version = next((version for version, change in changes.items() if change is None), now.version())
     while changes.get(version):  # too slight a change to show in the digits that a version is made of
         version = digest(version, "changed")
+    version = _after_declared_changes(store, version, now)
     if (old := known.get(version)) and old.evaluated:
-        now = replace(old, outputs=sorted({*old.outputs, *now.outputs}))
+        # A file that an earlier release did not watch, such as a shared library, is watched from now on.
+        now = replace(old, data=now.data | old.data, outputs=sorted({*old.outputs, *now.outputs}))
     seen_before = store.fingerprint(version) is not None
-    store.save_fingerprint(version, now)
+    store.save_fingerprint(version, now, examined.files if examined else ())
     causes = {other: change or f"the values of {name}" for other, change in changes.items() if other != version}
     seconds = result.examined.seconds if result.examined else 0.0
     return ObjectiveCheck(name, now, version, causes, seconds=seconds, seen_before=seen_before)
@@ -158,7 +190,9 @@ class _Messages:
         if check.suspect is not None:
             kind = "a stored best point of {} no longer gives its stored value"
         elif points:
-            kind, self._points, self._stored = "", self._points + points, self._stored + stored
+            kind = ""
+            self._points += points
+            self._stored += stored
         elif examined and not examined.repeatable:
             kind = (
                 "{} has noise that no seed fixes, so stored runs are kept without being repeated: the code and the "
@@ -176,6 +210,7 @@ class _Messages:
         if self._points < self._stored:
             points = f"{self._points:,} of the {self._stored:,} stored best points"
         for kind, names in self._names.items():
-            (log.warning if kind else log.info)(
-                (kind or f"checked {{}} at {points}: the values are unchanged").replace("{}", some(list(names), 4), 1)
-            )
+            if kind:
+                log.warning(kind.replace("{}", some(list(names), 4), 1))
+            else:
+                log.info(f"checked {some(list(names), 4)} at {points}: the values are unchanged")

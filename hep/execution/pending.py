@@ -22,7 +22,7 @@ class Repeats(NamedTuple):
     seeds: Ints
 
     def runs(self) -> Iterator[RunSpec]:
-        """One by one."""
+        """Yield the runs one by one, so that they need not all be in memory."""
         like, stem = self.like, self.like.checkpoint
         for seed in map(int, self.seeds):
             yield RunSpec(like.variant, like.problem, like.budget, seed, stem and f"{stem}-{seed}")
@@ -34,10 +34,11 @@ def total(pending: Sequence[Repeats]) -> int:
 
 
 def take_spread(pending: list[Repeats], wanted: int) -> list[RunSpec]:
-    """Take out the first run, the last, and others evenly between. None, if there are no more than are wanted."""
+    """Take out the first run, the last, and others evenly between. Takes none if there are no more than `wanted`."""
     if (size := total(pending)) <= wanted:
         return []
-    places, start = np.array([i * (size - 1) // (wanted - 1) for i in range(wanted)]), 0
+    places = np.array([i * (size - 1) // (wanted - 1) for i in range(wanted)])
+    start = 0
     taken: list[RunSpec] = []
     for k, (like, seeds) in enumerate(pending):
         if len(own := places[(start <= places) & (places < start + len(seeds))] - start):
@@ -49,8 +50,10 @@ def take_spread(pending: list[Repeats], wanted: int) -> list[RunSpec]:
 
 def computed(launcher: Launcher, first: Sequence[RunSpec], pending: Sequence[Repeats]) -> Iterator[list[RunResult]]:
     """The results of `first` and then the pending runs, in batches as they arrive."""
-    backlog, unlisted = Backlog(first), (spec for each in pending for spec in each.runs())
-    backlog.unlisted, backlog.kinds = total(pending), [each.like for each in pending if len(each.seeds)]
+    backlog = Backlog(first)
+    unlisted = (spec for each in pending for spec in each.runs())
+    backlog.unlisted = total(pending)
+    backlog.kinds = [each.like for each in pending if len(each.seeds)]
 
     def list_more() -> None:
         more = min(backlog.unlisted, max(0, LISTED - len(backlog)))

@@ -1,11 +1,9 @@
 """Computing the runs that a store lacks."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from hep.core.arrays import Ints
 from hep.core.errors import CampaignStopped
 from hep.core.messages import OnProgress, Progress, ignore_progress, log
 from hep.core.runs import RunResult, RunSpec, failure_kind
@@ -15,7 +13,7 @@ from hep.execution.launchers import Launcher
 from hep.execution.pending import Repeats, computed, take_spread, total
 from hep.execution.staleness import Staleness
 from hep.execution.stream import Home, RunStream, store_finished
-from hep.store.reader import RunGroup
+from hep.store.stamped import RunGroup
 from hep.store.writer import Writer
 from hep.study.plan import Plan
 
@@ -38,27 +36,15 @@ class Runner:
         """End the launcher's processes, so that they hold no memory while the report is made."""
         self._launcher.close()
 
-    def results(self, specs: Sequence[RunSpec]) -> list[RunResult]:
-        """The result of each run, in order, computed only if the store has none. A failure is a result too."""
-        groups = self._enter(specs)
-        self._refresh(groups, whole_campaign=False)
-        untried, failed = self._missing(_as_repeats(groups, {}))
-        self._compute(groups, untried + failed)
-        ids: dict[int, int] = {}
-        for group, members in groups.items():
-            stored = self._store.seeds(group)
-            ids |= {id(spec): stored[spec.seed][0] for spec in members}
-        found = {run.id: run.result for run in self._store.read(set(ids.values()))}
-        return [replace(found[ids[id(spec)]], spec=spec) for spec in specs]
-
     def stream(self) -> RunStream:
-        """For a caller whose next runs depend on the results so far."""
-        return RunStream(self._store, self._launcher, self._fresh_homes)
+        """A way to order runs for a caller that needs their results, or whose next runs depend on those so far."""
+        return RunStream(self._store, self._launcher, self._fresh_homes, self._staleness.files_hold)
 
     def _fresh_homes(self, specs: Sequence[RunSpec]) -> list[Home]:
         """Each run's home, once the stale runs of those groups have been hidden."""
         groups = self._enter(specs)
-        self._refresh(groups, whole_campaign=False)
+        asked = {group: Repeats(runs[0], np.array([spec.seed for spec in runs])) for group, runs in groups.items()}
+        self._staleness.refresh(asked, whole_campaign=False)
         return list(map(self._homes(groups), specs))
 
     def _homes(self, groups: Groups) -> Callable[[RunSpec], Home]:
@@ -73,10 +59,10 @@ class Runner:
         """Bring the campaign up to the plan, saying how it goes. `checkpoint` is the study's key."""
         groups = self._enter(plan.first_runs())
         self._store.set_plan(list(groups), plan.seeds)
-        planned = dict.fromkeys(groups, np.fromiter(plan.seeds, np.int64))
+        seeds = np.fromiter(plan.seeds, np.int64)
+        wanted = {group: Repeats(members[0], seeds) for group, members in groups.items()}
         self._mention_other_budgets(groups)
-        recomputing = self._refresh(groups, whole_campaign=True)
-        wanted = _as_repeats(groups, planned)
+        recomputing = self._staleness.refresh(wanted, whole_campaign=True)
         self._checkpoints.assign(wanted, self._staleness, checkpoint)
         untried, failed = self._missing(wanted)
         missing = total(untried + failed)
@@ -112,14 +98,6 @@ class Runner:
             budgets = some([f"{budget}" for budget in others])
             log.warning(f"the campaign also keeps runs with budget {budgets}; use another name= to report these alone")
 
-    def _refresh(self, groups: Groups, *, whole_campaign: bool) -> bool:
-        """Hide what changed code or data no longer gives, and add it to the work. Says whether there was any."""
-        asked = {group: members[0] for group, members in groups.items()}
-        stale = self._staleness.refresh(asked, whole_campaign=whole_campaign)
-        for group, spec in stale:
-            groups.setdefault(group, []).append(spec)
-        return bool(stale)
-
     def _missing(self, wanted: Mapping[RunGroup, Repeats]) -> tuple[list[Repeats], list[Repeats]]:
         """The runs never tried, and those that failed."""
         untried, failed = [], []
@@ -133,22 +111,19 @@ class Runner:
                 untried.append(Repeats(like, seeds))
         return untried, failed
 
-    def _compute(
-        self,
-        groups: Groups,
-        pending: list[Repeats],
-        sample: Sequence[RunSpec] = (),
-        progress: OnProgress = ignore_progress,
-    ) -> None:
+    def _compute(self, groups: Groups, pending: list[Repeats], sample: list[RunSpec], progress: OnProgress) -> None:
+        """Compute the sample and then the pending runs. Unlike a stream this keeps no results, so memory stays flat."""
         if not (size := len(sample) + total(pending)):
             return
         home_of = self._homes(groups)
-        watch, done, failures = _CommonFailure(sample), 0, 0
+        watch = _CommonFailure(sample)
+        done = failures = 0
         progress(Progress("computing", 0, size))
         for batch in computed(self._launcher, sample, pending):
             store_finished(self._store, [(*home_of(result.spec), result) for result in batch])
             self._checkpoints.discard(batch)
-            done, failures = done + len(batch), failures + sum(result.failure is not None for result in batch)
+            done += len(batch)
+            failures += sum(result.failure is not None for result in batch)
             progress(Progress("computing", done, size, failures))
             if (failure := watch.hopeless(batch)) and failures < size:
                 raise CampaignStopped(f"the first {failures} runs all failed in the same way:\n{failure}")
@@ -163,21 +138,9 @@ class _CommonFailure:
         self._causes: set[str] = set()
 
     def hopeless(self, batch: list[RunResult]) -> str | None:
-        """The failure that they share, once that is so."""
+        """Take in a batch of results. Returns the failure that all share once the whole sample has it, or else None."""
         if self._on:
             self._out -= {id(result.spec) for result in batch}
             self._causes |= {failure_kind(result.failure or "") for result in batch}
             self._on = len(self._causes) <= 1 and all(result.failure for result in batch)
         return batch[0].failure if self._on and not self._out else None
-
-
-def _as_repeats(groups: Groups, planned: Mapping[RunGroup, Ints]) -> dict[RunGroup, Repeats]:
-    """Each group with its planned seeds, and then those of its other runs."""
-    repeats = {}
-    for group, members in groups.items():
-        seeds = np.fromiter(dict.fromkeys(spec.seed for spec in members), np.int64)
-        if group in planned:
-            others = seeds[~np.isin(seeds, planned[group])]
-            seeds = np.concatenate([planned[group], others]) if len(others) else planned[group]
-        repeats[group] = Repeats(members[0], seeds)
-    return repeats

@@ -6,10 +6,10 @@ from itertools import islice
 from typing import cast
 from weakref import WeakValueDictionary
 
-from hep.core.runs import RunResult, RunSpec
+from hep.core.runs import InputFile, RunResult, RunSpec
 from hep.execution.launchers import Launcher
 from hep.execution.packing import Backlog
-from hep.store.reader import RunGroup
+from hep.store.stamped import RunGroup
 from hep.store.writer import Writer
 
 MOST_SPARE = 5000
@@ -42,20 +42,36 @@ class Ticket:
 
 
 class RunStream:
-    """The store shows only the runs that were needed, so what it shows does not depend on the number of workers."""
+    """Takes orders for runs, and computes those that the store lacks, some of them ahead of need.
 
-    def __init__(self, store: Writer, launcher: Launcher, homes: Callable[[Sequence[RunSpec]], list[Home]]) -> None:
-        self._store, self._launcher, self._homes = store, launcher, homes
+    The store shows only the runs that were needed, so what it shows does not depend on the number of workers.
+    `homes` says where runs are stored, and `files_hold` whether what a stored run has read is unchanged.
+    """
+
+    def __init__(
+        self,
+        store: Writer,
+        launcher: Launcher,
+        homes: Callable[[Sequence[RunSpec]], list[Home]],
+        files_hold: Callable[[RunSpec, tuple[InputFile, ...]], bool],
+    ) -> None:
+        self._store, self._launcher, self._homes, self._files_hold = store, launcher, homes, files_hold
         self._backlog = Backlog(growing=True)
         self._arriving: Iterator[list[RunResult]] = iter(())
         self._tickets: WeakValueDictionary[tuple[RunGroup, int], Ticket] = WeakValueDictionary()
         self._out: dict[int, Ticket] = {}
-        """Those that the launcher was given, by the `id` of their spec."""
+        """The tickets that the launcher was given, by the `id` of their spec."""
 
     def close(self) -> None:
         """Cancel whatever is still under way."""
         if isinstance(self._arriving, Generator):
             self._arriving.close()
+
+    def results(self, specs: Sequence[RunSpec]) -> list[RunResult]:
+        """Order these runs, wait for them, and return their results in the same order. A failure is a result too."""
+        tickets = self.order(specs)
+        self.wait(tickets)
+        return self.collect(tickets)
 
     def order(self, specs: Sequence[RunSpec]) -> list[Ticket]:
         """A ticket for each run, with its result if the store has one. Nothing is computed for them yet."""
@@ -78,7 +94,7 @@ class RunStream:
         return [cast(RunResult, ticket.result) for ticket in tickets]
 
     def wait(self, tickets: Sequence[Ticket], meanwhile: Sequence[Ticket] = ()) -> None:
-        """Until these runs have finished. Those `meanwhile` are needed too, but later."""
+        """Wait until these runs have finished. Those in `meanwhile` are needed too, but later."""
         while tickets := [ticket for ticket in tickets if ticket.result is None]:
             self.advance([*tickets, *meanwhile])
 
@@ -95,7 +111,8 @@ class RunStream:
             batch = next(self._arriving)
         arrived = [self._out.pop(id(result.spec)) for result in batch]
         for ticket, result in zip(arrived, batch, strict=True):
-            ticket.result, ticket.shown = result, ticket in needed
+            ticket.result = result
+            ticket.shown = ticket in needed
         self._add([ticket for ticket in arrived if ticket.shown])
         self._add([t for t in arrived if not t.shown and t.result and t.result.outcome], spare=True)
 
@@ -106,13 +123,17 @@ class RunStream:
                 yield ticket.spec
 
     def _read(self, tickets: list[Ticket]) -> None:
-        """A run that failed is left to be tried again."""
+        """Give the tickets the results that the store has. A run that failed is left to be tried again."""
         seeds = {group: self._store.seeds(group) for group in {ticket.group for ticket in tickets}}
         stored: dict[int, Ticket] = {}
         for ticket in tickets:
             number, ticket.shown = seeds[ticket.group].get(ticket.spec.seed, (0, False))
-            if row := number if ticket.shown else self._store.spare_run(ticket.group, ticket.spec.seed, ticket.stamp):
-                stored[row] = ticket
+            if ticket.shown:
+                stored[number] = ticket
+            elif spare := self._store.spare_run(ticket.group, ticket.spec.seed, ticket.stamp):
+                number, files = spare
+                if self._files_hold(ticket.spec, files):
+                    stored[number] = ticket
         for run in self._store.read(stored, spare=True):
             stored[run.id].result = replace(run.result, spec=stored[run.id].spec)
 

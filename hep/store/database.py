@@ -104,12 +104,12 @@ def connect(path: Path) -> sqlite3.Connection:
 
 
 def format_of(db: sqlite3.Connection) -> int:
-    """It can change under a reader."""
+    """The store's format as of now. It can rise while a reader has the store open."""
     return int(db.execute("PRAGMA user_version").fetchone()[0])
 
 
 def upgrade(db: sqlite3.Connection, wanted: int) -> None:
-    """To that format at least, whole or not at all, in a transaction that the caller commits."""
+    """Bring the store to that format at least, whole or not at all, in a transaction that the caller commits."""
     for version in range(format_of(db) + 1, wanted + 1):
         if not db.in_transaction:
             db.execute("BEGIN")
@@ -120,7 +120,7 @@ def upgrade(db: sqlite3.Connection, wanted: int) -> None:
 
 
 def start_writing(db: sqlite3.Connection, path: Path) -> None:
-    """A write-ahead log makes commits cheap and lets readers in, but is unsafe on a network file system."""
+    """Choose the journal. A write-ahead log makes commits cheap and lets readers in, but is unsafe over a network."""
     if is_on_local_disk(path) and _set_journal(db, "wal"):
         db.execute("PRAGMA synchronous = NORMAL")
     else:
@@ -133,7 +133,10 @@ def stop_writing(db: sqlite3.Connection) -> None:
 
 
 def _set_journal(db: sqlite3.Connection, mode: str) -> bool:
-    """A reader can hold up the change, and then the store stays as it is: both modes are correct on a local disk."""
+    """Set the journal's mode, and return whether that worked.
+
+    A reader can hold up the change, and then the store stays as it is: both modes are correct on a local disk.
+    """
     changed = False
     db.execute("PRAGMA busy_timeout = 1000")
     with suppress(sqlite3.OperationalError):
@@ -207,7 +210,7 @@ def encode_problem(problem: ProblemSpec) -> str:
 
 
 def decode_problem(spec: str) -> ProblemSpec:
-    """Older stores have `noise=False` also for functions that have no noise."""
+    """The problem in the column `spec`. Older stores have `noise=False` also for functions that have no noise."""
     fields = json.loads(spec)
     suite = SUITES.get(fields["suite"])
     noise = fields["noise"] or not (suite and suite.describe(fields["function"]).noisy)
@@ -222,7 +225,7 @@ def encode_arrays(outcome: Outcome) -> tuple[bytes, bytes, str, bytes]:
 
 
 def decode_point(blob: bytes) -> Floats:
-    """The column `best_x`."""
+    """The numbers in the column `best_x`, or in any other blob, as a flat array."""
     return np.frombuffer(blob, dtype="<f8").astype(np.float64)
 
 
@@ -233,7 +236,8 @@ def decode_rows(blob: bytes) -> Floats:
 
 def decode_curves(curve_rows: str, blob: bytes) -> dict[str, Floats]:
     """The curves by name. `curve_rows` says how many rows of `blob` each has."""
-    rows, curves = decode_rows(blob), {}
+    rows = decode_rows(blob)
+    curves = {}
     for name, length in json.loads(curve_rows).items():
         curves[name], rows = rows[:length], rows[length:]
     return curves

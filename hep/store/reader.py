@@ -3,12 +3,13 @@
 import json
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cache
 from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,22 +17,31 @@ from numpy.typing import NDArray
 from hep.algorithms.editions import is_retired
 from hep.core import identity
 from hep.core.identity import CodeStamp
-from hep.core.runs import Outcome, ProblemSpec, RunResult, RunSpec, VariantSpec
+from hep.core.runs import InputFile, Outcome, ProblemSpec, RunResult, RunSpec, VariantSpec
 from hep.store import database
 from hep.store.database import decode_curves, decode_point, decode_problem, decode_rows, decode_variant
+from hep.store.stamped import RunGroup, StampedRuns, StoreIds, work_out_ids
 from hep.usercode.fingerprint import Fingerprint
 
 _OF_GROUP = "variant = ? AND problem = ? AND budget = ?"
 IN_GROUP = f"current AND {_OF_GROUP}"
 """The SQL condition for the runs of a `RunGroup`."""
+_HIDDEN = (
+    "NOT current AND failure IS NULL AND id NOT IN (SELECT CAST(value AS INTEGER) FROM meta WHERE key GLOB 'spare *')"
+)
+"""The SQL condition for the finished runs that were hidden as stale. A spare run is not current either."""
 
 
-class RunGroup(NamedTuple):
-    """The runs that differ only in their seed, by the store's ids."""
+def condition_for(runs: StampedRuns) -> tuple[str, tuple[object, ...]]:
+    """The SQL condition for these runs, and its parameters."""
+    if runs.current:
+        return f"{IN_GROUP} AND code = ?", (*runs.group, runs.code)
+    return f"id BETWEEN ? AND ? AND {_HIDDEN} AND {_OF_GROUP} AND code = ?", (*runs.id_range, *runs.group, runs.code)
 
-    variant: int
-    problem: int
-    budget: int
+
+def check_key(group: RunGroup, code: str) -> str:
+    """The key under which the table `meta` says what checks have found of a group's runs with this stamp."""
+    return " ".join(map(str, ["checked", *group, code]))
 
 
 @dataclass(frozen=True)
@@ -51,29 +61,6 @@ class StoredRun:
     finished: float
     """Seconds since the epoch."""
     session: int
-
-
-class StampedRuns(NamedTuple):
-    """The shown runs of a group that have one stamp."""
-
-    group: RunGroup
-    stamp: CodeStamp
-    finished: int
-    """How many of them did not fail."""
-
-
-@dataclass(frozen=True)
-class StoreIds:
-    """What `identity.py` calls a store's variants and problems, by their rows."""
-
-    variants: dict[int, str]
-    problems: dict[int, str]
-    by_files: dict[str, str]
-    """For each id with users' code, the one it has in a store that records only the source files."""
-    fingerprints: dict[str, Fingerprint]
-    """By `problem_id`, for the objectives that have been examined."""
-    outdated: int
-    """The runs from before a change to the user's code or data, which `--keep-stale` has kept."""
 
 
 @dataclass
@@ -110,7 +97,7 @@ class Store:
 
     @contextmanager
     def snapshot(self) -> Iterator[None]:
-        """Queries inside see the store at one moment."""
+        """Make all the queries in the block see the store at one moment."""
         self._query("SAVEPOINT snapshot")
         try:
             yield
@@ -119,7 +106,7 @@ class Store:
 
     @property
     def uid(self) -> str:
-        """Names this campaign wherever its folder goes."""
+        """A random name for this campaign, which stays the same wherever its folder goes."""
         return str(self._query("SELECT value FROM meta WHERE key = 'uid'")[0][0])
 
     def sessions(self) -> dict[int, Session]:
@@ -192,54 +179,55 @@ class Store:
             if problem_row is not None
         }
 
-    def stamped(self) -> list[StampedRuns]:
-        """The runs with users' code, oldest first."""
-        problems = self.problems()
-        rows = self._query(
-            "SELECT variant, problem, budget, code, count(*) - count(failure) FROM shown "
-            "WHERE code LIKE '%-%' GROUP BY variant, problem, budget, code ORDER BY max(id)"
-        )
-        return [StampedRuns(RunGroup(*row[:3]), CodeStamp.parse(row[3], problems[row[1]]), row[4]) for row in rows]
+    def stamped(self, problem: int | None = None) -> list[StampedRuns]:
+        """All the current and hidden runs, or those on one problem, by group and stamp. The oldest come first."""
+        with self.snapshot():
+            specs = {row: decode_problem(spec) for row, spec in self._query("SELECT id, spec FROM problems")}
+            checks = dict(self._query("SELECT key, value FROM meta WHERE key GLOB 'checked *'"))
+            rows = self._query(
+                "SELECT variant, problem, budget, code, current, min(id), max(id), count(*) - count(failure), "
+                "min(CASE WHEN failure IS NULL AND inherited IS NULL THEN id END), "
+                f"min(CASE WHEN failure IS NULL THEN id END) FROM runs {self._join(database.WITH_EDITIONS)} "
+                f"WHERE (current OR {_HIDDEN}) AND problem = coalesce(?, problem) "
+                "GROUP BY variant, problem, budget, code, current ORDER BY max(id)",
+                problem,
+            )
+        stamped = []
+        for *key, code, current, lowest, highest, finished, own, first in rows:
+            group = RunGroup(*key)
+            check = json.loads(checks.get(check_key(group, code), "{}"))
+            stamps = tuple(CodeStamp.parse(text, specs[group.problem]) for text in [code, *check.get("holds", ())])
+            runs = group, code, stamps, bool(current), (lowest, highest), finished, own or first
+            stamped.append(StampedRuns(*runs, repeatable=own is not None, set_aside=check.get("set_aside", False)))
+        return stamped
+
+    def seeds_stamped(self, runs: StampedRuns) -> NDArray[np.int64]:
+        """The seeds of these runs."""
+        condition, values = condition_for(runs)
+        sql = f"SELECT seed FROM runs WHERE {condition}"
+        with database.explained(self.path):
+            return np.fromiter((seed for (seed,) in self._db.execute(sql, values)), np.int64)
 
     def identities(self) -> StoreIds:
-        """A user's function is the one that computed the newest run."""
+        """The ids of the variants and problems that are shown."""
         with self.snapshot():
-            variants, problems, stamped = self.variants(), self.problems(), self.stamped()
-        stamped.sort(key=lambda runs: runs.finished > 0)
-        optimisers = {runs.group.variant: code for runs in stamped if (code := runs.stamp.variant)}
-        objectives = {runs.group.problem: code for runs in stamped if (code := runs.stamp.objective)}
-        by_files: dict[str, str] = {}
+            variants = self.variants()
+            problems = self.problems()
+            # Only users' code and edits to hep add to a stamp, and most large campaigns have neither.
+            any_own = self._query("SELECT 1 FROM shown WHERE code GLOB '*[-+]*' LIMIT 1")
+            stamped = [runs for runs in self.stamped() if runs.current] if any_own else []
+            shown = [runs for runs in stamped if runs.group.variant in variants and runs.group.problem in problems]
+            return work_out_ids(variants, problems, shown, cache(self.files), self.fingerprint)
 
-        def name(make: Callable[..., str], spec: object, code: identity.UserCode | None) -> str:
-            if code is None:
-                return make(spec)
-            if code.version:
-                by_files[make(spec, code.version)] = make(spec, code.files)
-            return make(spec, code.identity)
+    def files(self, key: str) -> tuple[InputFile, ...]:
+        """The files listed under this key, which is a stamp's `files` or the version of an objective."""
+        rows = self._query("SELECT value FROM meta WHERE key = ?", f"files {key}") if key else []
+        return tuple(InputFile(*fields) for fields in json.loads(rows[0][0])) if rows else ()
 
-        variant_ids = {row: name(identity.variant_id, spec, optimisers.get(row)) for row, spec in variants.items()}
-        problem_ids: dict[int, str] = {}
-        for row, spec in sorted(problems.items(), key=lambda item: item[1].function):
-            problem = name(identity.problem_id, spec, objectives.get(row))
-            # An objective that a study lists twice is seeded differently each time, and was meant to count twice.
-            problem_ids[row] = (
-                f"{problem}-F{spec.function}" if spec.objective and problem in problem_ids.values() else problem
-            )
-        outdated = 0
-        for group, stamp, finished in stamped:
-            newest = CodeStamp(stamp.hep, objectives.get(group.problem), optimisers.get(group.variant))
-            outdated += 0 if newest.has_code_of(stamp) else finished
-        known = {
-            problem_ids[row]: found for row, code in objectives.items() if (found := self.fingerprint(code.version))
-        }
-        return StoreIds(variant_ids, problem_ids, by_files, known, outdated)
-
-    def fingerprints(self, problem: int, spec: ProblemSpec) -> dict[str, Fingerprint]:
+    def fingerprints(self, problem: int) -> dict[str, Fingerprint]:
         """The versions of a user's objective that have runs: those of the current runs first, then the newest."""
-        codes = self._query(
-            "SELECT code FROM runs WHERE problem = ? GROUP BY code ORDER BY max(current) DESC, max(id) DESC", problem
-        )
-        versions = dict.fromkeys(code.version for (text,) in codes if (code := CodeStamp.parse(text, spec).objective))
+        stamped = sorted(self.stamped(problem), key=lambda runs: (runs.current, runs.id_range[1]), reverse=True)
+        versions = dict.fromkeys(runs.stamp.objective.version for runs in stamped if runs.stamp.objective)
         return {version: found for version in versions if (found := self.fingerprint(version))}
 
     def fingerprint(self, version: str) -> Fingerprint | None:
@@ -253,7 +241,10 @@ class Store:
         return {seed: (number, bool(ok)) for seed, number, ok in rows}
 
     def array(self, group: RunGroup, **columns: str) -> NDArray[np.void]:
-        """As `rows`, with a named field for each expression, in a few bytes a run. `seed` is whole, and NULL is NaN."""
+        """A group's shown runs, oldest first, as a structured array that takes a few bytes a run.
+
+        Each keyword names a field and gives its SQL expression. `seed` is a whole number, and NULL becomes NaN.
+        """
         fields = np.dtype([(name, np.int64 if name == "seed" else np.float64) for name in columns])
         sql = f"SELECT {', '.join(columns.values())} FROM {self._joined('shown')} WHERE {_OF_GROUP} ORDER BY id"
         with database.explained(self.path):
@@ -284,8 +275,12 @@ class Store:
         )
 
     def _joined(self, runs: str) -> str:
-        """`maxcv` and `feasible` are NULL where nothing is violated, and `inherited` where nothing is."""
-        violations, continued = self._join(database.WITH_VIOLATIONS), self._join(database.WITH_EDITIONS)
+        """The SQL that joins `runs` with all the other tables about a run.
+
+        `maxcv` and `feasible` are NULL where nothing is violated, and `inherited` where nothing is inherited.
+        """
+        violations = self._join(database.WITH_VIOLATIONS)
+        continued = self._join(database.WITH_EDITIONS)
         return f"{runs} LEFT JOIN arrays ON arrays.run = id {violations} {continued}"
 
     def _join(self, since: int) -> str:
@@ -295,15 +290,6 @@ class Store:
             has_table = database.format_of(self._db) >= since
         nulls = ", ".join(f"NULL AS {column}" for column in ("run", *columns))
         return f"LEFT JOIN {table if has_table else f'(SELECT {nulls})'} AS {table} ON {table}.run = id"
-
-    def first_runs(self, group: RunGroup, problem: ProblemSpec) -> list[tuple[CodeStamp, int]]:
-        """Each stamp among the group's finished runs, with its first run: if possible, one that inherited nothing."""
-        rows = self._query(
-            "SELECT code, coalesce(min(CASE WHEN inherited IS NULL THEN id END), min(id)) "
-            f"FROM runs {self._join(database.WITH_EDITIONS)} WHERE {IN_GROUP} AND failure IS NULL GROUP BY code",
-            *group,
-        )
-        return [(CodeStamp.parse(code, problem), number) for code, number in rows]
 
     def tally(self) -> dict[int, tuple[int, int]]:
         """By variant, how many runs succeeded and how many failed."""
@@ -344,7 +330,8 @@ class Store:
                     *chunk,
                 )
                 if any(row[1] not in variants or row[2] not in problems for row in rows):
-                    variants, problems = self.variants(), self.problems()
+                    variants = self.variants()
+                    problems = self.problems()
             for number, variant, problem, budget, seed, finished, session, seconds, failure, *found in rows:
                 spec = RunSpec(variants[variant], problems[problem], budget, seed)
                 outcome = _outcome(*found) if failure is None else None

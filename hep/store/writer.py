@@ -4,34 +4,37 @@ import json
 import sqlite3
 import time
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 
 from hep.algorithms.editions import is_retired, retired_label, why_retired
 from hep.algorithms.registry import is_reconstructed
-from hep.core.identity import CodeStamp, problem_place
+from hep.core.arrays import Ints
+from hep.core.identity import CodeStamp, digest, files_key_of, problem_place, with_files_key
 from hep.core.messages import log
-from hep.core.runs import ProblemSpec, RunResult, VariantSpec, without_folder
+from hep.core.runs import InputFile, ProblemSpec, RunResult, VariantSpec, without_folder
 from hep.core.wording import extend_label, listing
 from hep.problems.suites import problem_facts
 from hep.store import database
 from hep.store.database import decode_variant, encode_arrays, encode_problem, encode_variant, unique_text
-from hep.store.reader import IN_GROUP, RunGroup, Session, Store
+from hep.store.reader import IN_GROUP, Session, Store, check_key, condition_for
+from hep.store.stamped import RunGroup, StampedRuns
 from hep.usercode.fingerprint import Fingerprint
 
 _HIDE_FAILURE = f"UPDATE runs SET current = 0 WHERE {IN_GROUP} AND seed = ? AND failure IS NOT NULL"
 
 
 def _spare_key(*run: object) -> str:
-    """Its key in the table `meta` tells a spare run from a stale one, which is not current either."""
+    """The key in the table `meta` that tells a spare run from a stale one, which is not current either."""
     return " ".join(map(str, ["spare", *run]))
 
 
 def _label_aside(spec: str, successor: VariantSpec) -> str | None:
     """Another label for a stored optimiser whose label goes to a different one; None if only settings differ."""
-    earlier, label = decode_variant(spec), successor.label
+    earlier = decode_variant(spec)
+    label = successor.label
     if is_retired(earlier):  # nobody could ask for its runs again, and so bring them back
         return extend_label(label, {"edition": earlier.edition})
     if without_folder(earlier.optimizer) not in (None, without_folder(successor.optimizer)):
@@ -88,7 +91,7 @@ class Writer(Store):
         return ids
 
     def _make_way_for(self, variants: Sequence[VariantSpec]) -> None:
-        """The retired editions of these methods get labels of their own. Tuning asks often, so each is done once."""
+        """Give the retired editions of these methods labels of their own. Tuning asks often, so each is done once."""
         new = [variant for variant in variants if variant.method not in self._methods_shown]
         self._methods_shown |= {variant.method for variant in new}
         renamed = defaultdict(list)
@@ -113,7 +116,7 @@ class Writer(Store):
         return int(self._db.execute("INSERT INTO variants VALUES (NULL, ?, ?, ?)", row).lastrowid or 0)
 
     def _vacate_label(self, variant: VariantSpec) -> None:
-        """Runs with different settings must never be pooled under one label."""
+        """Take the label from any other variant that has it, since different settings must never be pooled."""
         label = variant.label
         for (spec,) in self._query("SELECT spec FROM labels JOIN variants v ON v.id = variant WHERE label = ?", label):
             if renamed := _label_aside(spec, variant):
@@ -132,7 +135,9 @@ class Writer(Store):
             if not all(problem_facts(problem).is_plain for problem in problems):
                 database.upgrade(db, database.WITH_VIOLATIONS)
             for problem, number in zip(problems, self.find_problems(problems), strict=True):
-                place, spec, about = problem_place(problem), encode_problem(problem), problem_facts(problem)
+                place = problem_place(problem)
+                spec = encode_problem(problem)
+                about = problem_facts(problem)
                 if number is None:
                     row = unique_text(problem), spec, about.name, about.f_opt
                     db.execute("INSERT OR IGNORE INTO problems VALUES (NULL, ?, ?, ?, ?, NULL)", row)
@@ -151,19 +156,20 @@ class Writer(Store):
 
     def set_plan(self, groups: Sequence[RunGroup], seeds: Sequence[int]) -> None:
         """Record what was asked for, so that readers can tell what is missing."""
-        with self._transaction() as db:
-            db.execute("REPLACE INTO meta VALUES ('plan', ?)", (json.dumps({"blocks": groups, "seeds": list(seeds)}),))
+        with self._transaction():
+            self._set_meta("plan", {"blocks": groups, "seeds": list(seeds)})
 
     def add(self, results: Iterable[tuple[RunGroup, str, RunResult]], *, spare: bool = False) -> None:
         """Store results, each with its group and its stamp, in place of failed attempts.
 
         A run that has already succeeded is left as it is, so a batch can safely be added twice. `spare` runs were
-        computed ahead of need, and are not shown until they are claimed.
+        computed ahead of need, and are not shown until they are claimed. A stamp gains the key to its run's files.
         """
         now = time.time()
         with self._transaction() as db:
             for group, code, result in results:
-                key, outcome = (*group, result.spec.seed), result.outcome
+                key = (*group, result.spec.seed)
+                outcome = result.outcome
                 if not spare:
                     db.execute(_HIDE_FAILURE, key)
                 found: tuple[object, ...]
@@ -172,9 +178,10 @@ class Writer(Store):
                     found = ((result.failure or "failed").encode(errors="replace").decode(), None, None, None)
                 else:
                     found = (None, float(outcome.best_f), float(outcome.error), int(outcome.evaluations))
+                stamp = with_files_key(code, self._list_files(outcome.files)) if outcome and outcome.files else code
                 cursor = db.execute(
                     "INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING",
-                    (*key, not spare, code, self._session, now, result.seconds, *found),
+                    (*key, not spare, stamp, self._session, now, result.seconds, *found),
                 )
                 if outcome is not None and cursor.rowcount:
                     row = cursor.lastrowid, *encode_arrays(outcome)
@@ -186,59 +193,75 @@ class Writer(Store):
                         database.upgrade(db, database.WITH_EDITIONS)
                         db.execute("INSERT INTO continued VALUES (?, ?)", (cursor.lastrowid, outcome.inherited))
                     if spare:
-                        db.execute("REPLACE INTO meta VALUES (?, ?)", (_spare_key(*key, code), cursor.lastrowid))
+                        self._set_meta(_spare_key(*key, code), cursor.lastrowid)
 
-    def spare_run(self, group: RunGroup, seed: int, code: str) -> int | None:
-        """The id of a run that was computed ahead of need, by the code with this stamp."""
-        rows = self._query("SELECT value FROM meta WHERE key = ?", _spare_key(*group, seed, code))
-        return int(rows[0][0]) if rows else None
+    def spare_run(self, group: RunGroup, seed: int, code: str) -> tuple[int, tuple[InputFile, ...]] | None:
+        """The id of a run that the code with this stamp computed ahead of need, and the files that it read."""
+        found = "SELECT id, code FROM runs WHERE id = (SELECT value FROM meta WHERE key = ?)"
+        rows = self._query(found, _spare_key(*group, seed, code))
+        return (rows[0][0], self.files(files_key_of(rows[0][1]))) if rows else None
 
     def claim(self, runs: Iterable[tuple[RunGroup, int, str]]) -> None:
         """Show these spare runs, each given by its group, seed and stamp."""
         with self._transaction() as db:
             for group, seed, code in runs:
                 db.execute(_HIDE_FAILURE, (*group, seed))
-                db.execute("UPDATE OR IGNORE runs SET current = 1 WHERE id = ?", (self.spare_run(group, seed, code),))
-                db.execute("DELETE FROM meta WHERE key = ?", (_spare_key(*group, seed, code),))
+                key = (_spare_key(*group, seed, code),)
+                db.execute(
+                    "UPDATE OR IGNORE runs SET current = 1 WHERE id = (SELECT value FROM meta WHERE key = ?)", key
+                )
+                db.execute("DELETE FROM meta WHERE key = ?", key)
 
-    def confirm(self, group: RunGroup, old_code: str, new_code: str) -> None:
-        """Record that the new code gives what the old code gave."""
-        with self._transaction() as db:
-            db.execute(f"UPDATE runs SET code = ? WHERE {IN_GROUP} AND code = ?", (new_code, *group, old_code))
+    def confirm(self, runs: StampedRuns, stamp: CodeStamp, files: Iterable[InputFile]) -> None:
+        """Record that the runs hold for this stamp too, and have read these files. They keep their own stamp."""
+        with self._transaction():
+            latest = str(replace(stamp, files=self._list_files(files)))
+            earlier = [text for text in map(str, runs.stamps[1:]) if text != latest]
+            self._note_check(runs.group, runs.code, holds=[*earlier, latest])
 
-    def hide(
-        self, stale: Collection[tuple[RunGroup, str]], now: Mapping[RunGroup, str]
-    ) -> tuple[list[tuple[RunGroup, int]], int]:
-        """Stop showing each group's runs with this stamp, and show again those that have the group's stamp of now.
+    def change_view(
+        self,
+        stale: Iterable[StampedRuns],
+        refuted: Iterable[tuple[RunGroup, str]],
+        returning: Mapping[StampedRuns, Ints],
+    ) -> None:
+        """Hide the stale runs, and show again these seeds of the returning ones.
 
-        Gives the hidden seeds, and how many of them have such a run: undoing an edit costs nothing.
+        `refuted` has the group and code of the runs whose repeat differed, which no later repeat may bring back.
         """
-        hidden, restored = [], 0
         with self._transaction() as db:
-            for group, code in stale:
-                seeds = self._query(f"SELECT seed FROM runs WHERE {IN_GROUP} AND code = ?", *group, code)
-                db.execute(f"UPDATE runs SET current = 0 WHERE {IN_GROUP} AND code = ?", (*group, code))
-                hidden += [(group, seed) for (seed,) in seeds]
-            gaps = set(hidden)
-            for *key, seed, code, number in self._query(
-                "SELECT variant, problem, budget, seed, code, id FROM runs WHERE NOT current AND failure IS NULL"
-            ):
-                group = RunGroup(*key)
-                if (group, seed) in gaps and code == now.get(group) and (group, code) not in stale:
-                    restored += db.execute("UPDATE OR IGNORE runs SET current = 1 WHERE id = ?", (number,)).rowcount
-        return hidden, restored
+            for runs in stale:
+                db.execute(f"UPDATE runs SET current = 0 WHERE {IN_GROUP} AND code = ?", (*runs.group, runs.code))
+                self._note_check(runs.group, runs.code, set_aside=True)
+            for group, code in refuted:
+                self._note_check(group, code, set_aside=False)
+            for runs, seeds in returning.items():
+                condition, values = condition_for(runs)
+                ids = dict(self._query(f"SELECT seed, id FROM runs WHERE {condition} ORDER BY id", *values))
+                for seed in map(int, seeds):
+                    db.execute(_HIDE_FAILURE, (*runs.group, seed))
+                    db.execute("UPDATE OR IGNORE runs SET current = 1 WHERE id = ?", (ids[seed],))
 
-    def take_back(self, variant: int, problem: int, spec: ProblemSpec, version: str) -> int:
-        """Show again a variant's hidden runs on this version of a user's objective. Gives how many there were."""
-        hidden = "SELECT id, code FROM runs WHERE NOT current AND failure IS NULL AND variant = ? AND problem = ?"
-        restored = 0
-        with self._transaction() as db:
-            for number, code in self._query(f"{hidden} ORDER BY id DESC", variant, problem):
-                if (objective := CodeStamp.parse(code, spec).objective) and objective.version == version:
-                    restored += db.execute("UPDATE OR IGNORE runs SET current = 1 WHERE id = ?", (number,)).rowcount
-        return restored
+    def _note_check(self, group: RunGroup, code: str, **found: object) -> None:
+        key = check_key(group, code)
+        rows = self._query("SELECT value FROM meta WHERE key = ?", key)
+        self._set_meta(key, json.loads(rows[0][0]) | found if rows else found)
 
-    def save_fingerprint(self, version: str, fingerprint: Fingerprint) -> None:
-        """Keep what was found out about one version of a user's objective."""
-        with self._transaction() as db:
-            db.execute("REPLACE INTO meta VALUES (?, ?)", (f"objective {version}", json.dumps(asdict(fingerprint))))
+    def _list_files(self, files: Iterable[InputFile]) -> str:
+        """Keep a list of files and return its key, which is the same wherever the project is. No files need none."""
+        files = sorted(files)
+        if not files:
+            return ""
+        key = digest([each._replace(full_path="") for each in files], length=12)
+        self._set_meta(f"files {key}", files)
+        return key
+
+    def _set_meta(self, key: str, value: object) -> None:
+        self._db.execute("REPLACE INTO meta VALUES (?, ?)", (key, json.dumps(value)))
+
+    def save_fingerprint(self, version: str, fingerprint: Fingerprint, files: Sequence[InputFile] = ()) -> None:
+        """Keep what was found out about one version of a user's objective, and where its data files were."""
+        with self._transaction():
+            self._set_meta(f"objective {version}", asdict(fingerprint))
+            if files:
+                self._set_meta(f"files {version}", files)

@@ -39,7 +39,7 @@ class Entrant:
 
 
 class Race:
-    """`baseline` is None until the defaults, which enter first, have ended."""
+    """The queue of trials under way. `baseline` is None until the defaults, which enter first, have ended."""
 
     def __init__(self, plan: TuningPlan, stream: RunStream, baseline: Baseline | None, complete: list[Floats]) -> None:
         self.baseline = baseline
@@ -99,7 +99,8 @@ class Race:
             results = [cast(RunResult, ticket.result) for ticket in entrant.tickets[:runs]]
             if len(entrant.scores) < runs:
                 entrant.scores = self.baseline.scores(results)
-            scores, start = entrant.scores[:runs], (entrant.number, entrant.settings)
+            scores = entrant.scores[:runs]
+            start = (entrant.number, entrant.settings)
             if failure := first_failure(results):
                 entrant.end = Trial(*start, "failed", None, runs, failure.partition("\n")[0])
             elif runs == len(entrant.tickets):
@@ -133,7 +134,7 @@ def first_failure(results: Sequence[RunResult]) -> str | None:
 
 
 def baseline_of(defaults: Sequence[RunResult], refuted: Collection[ProblemSpec] = ()) -> Baseline:
-    """Stops the study if one of the defaults' runs failed."""
+    """The baseline that the defaults' runs give. The study is stopped if one of them failed."""
     if failure := first_failure(defaults):
         raise CampaignStopped(f"every trial is scored against the defaults, and they failed on {failure}")
     return Baseline(defaults, refuted)

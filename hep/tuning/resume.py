@@ -13,7 +13,7 @@ from hep.core.errors import InputError
 from hep.core.messages import log
 from hep.core.runs import RunResult, RunSpec, VariantSpec
 from hep.core.wording import count, show_value
-from hep.execution.runner import Runner
+from hep.execution.stream import RunStream
 from hep.store.database import STORE_FILE
 from hep.store.folder import REPORT, TUNING_RECORD, TUNING_WINNER
 from hep.store.reader import Store
@@ -27,7 +27,7 @@ CHECKED_RUNS = 20_000
 
 
 def stored_record(folder: Path) -> TuningRecord | None:
-    """None for a study that has no trial yet. Refuses a folder that holds a campaign of `hep run`."""
+    """The folder's tuning record, or None if it has no trial yet. A campaign of `hep run` is refused."""
     if (folder / TUNING_RECORD).exists():
         record = load_record(folder)
         return record if record.trials else None
@@ -62,17 +62,18 @@ class Start(NamedTuple):
     """The run scores of each complete trial."""
 
 
-def resume(plan: TuningPlan, runner: Runner, record: TuningRecord) -> Start:
+def resume(plan: TuningPlan, stream: RunStream, record: TuningRecord) -> Start:
     """The recorded trials, up to the first whose runs no longer give its result. Failed runs are tried again."""
     if _shown(record.defaults) != _shown(plan.space.defaults):
         log.warning("the defaults have changed, so the search starts again")
         return Start(None, [], [])
-    defaults = runner.results(runs_on(plan.space.base, plan.train))
+    defaults = stream.results(runs_on(plan.space.base, plan.train))
     baseline = baseline_of(defaults, {plan.train[place].problem for place in record.wrong_optima})
-    start, wanted = Start(baseline, record.trials[:1], [baseline.own_scores()]), record.trials[: plan.trials]
+    start = Start(baseline, record.trials[:1], [baseline.own_scores()])
+    wanted = record.trials[: plan.trials]
     # The steps grow, so that little is computed for trials that a change of code has made void.
     while step := wanted[len(start.trials) :][: min(len(start.trials), 1 + CHECKED_RUNS // len(plan.train))]:
-        results = iter(runner.results(_runs_of(plan, step)))
+        results = iter(stream.results(_runs_of(plan, step)))
         for trial in step:
             if not _stands(trial, list(islice(results, trial.runs)), baseline, start.complete):
                 log.warning(
@@ -89,7 +90,7 @@ def resume(plan: TuningPlan, runner: Runner, record: TuningRecord) -> Start:
 
 
 def _runs_of(plan: TuningPlan, trials: Sequence[Trial]) -> list[RunSpec]:
-    """Trials with the same settings share one variant, since the store takes each label once."""
+    """The runs that these trials made. Equal settings share one variant, since the store takes each label once."""
     variants: dict[str, VariantSpec] = {}
     specs = []
     for trial in trials:
@@ -100,7 +101,7 @@ def _runs_of(plan: TuningPlan, trials: Sequence[Trial]) -> list[RunSpec]:
 
 
 def _stands(trial: Trial, results: Sequence[RunResult], baseline: Baseline, complete: list[Floats]) -> bool:
-    """Adds a complete trial's scores to `complete`."""
+    """Whether these results still give the trial's score. If so, a complete trial's scores join `complete`."""
     if (failed := bool(first_failure(results))) or trial.score is None:
         return trial.score is None and (failed or not results)
     try:
@@ -116,5 +117,5 @@ def _stands(trial: Trial, results: Sequence[RunResult], baseline: Baseline, comp
 
 
 def _shown(settings: Mapping[str, Any]) -> dict[str, str]:
-    """As `tuning.json` keeps them, and without the folder of a user's file."""
+    """The settings as text, as `tuning.json` keeps them, and without the folder of a user's file."""
     return {name: show_value(value) for name, value in json.loads(json.dumps(settings, default=repr)).items()}

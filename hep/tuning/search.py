@@ -22,7 +22,7 @@ from hep.tuning.resume import Start, resume, set_aside_if_retired
 from hep.tuning.score import Baseline, BelowOptimum, below_optimum, validate
 
 OnTrial = Callable[[TuningRecord], object]
-"""Gets the record whenever a trial has been added to it."""
+"""A function that gets the record whenever a trial has been added to it."""
 
 
 def run_search(
@@ -35,8 +35,8 @@ def run_search(
         earlier = None
     if earlier is None:
         _new_record(plan).save(folder)
-    start = resume(plan, runner, earlier) if earlier else Start(None, [], [])
     with closing(runner.stream()) as stream:
+        start = resume(plan, stream, earlier) if earlier else Start(None, [], [])
         while True:
             race = Race(plan, stream, start.baseline, start.complete)
             try:
@@ -72,7 +72,8 @@ def _search(
     record.trials += earlier
     if race.baseline:
         _note_refuted(record, plan, race.baseline)
-    proposer, journal = Proposer(plan, earlier), Journal(folder, plan.space, earlier)
+    proposer = Proposer(plan, earlier)
+    journal = Journal(folder, plan.space, earlier)
     filler: list[Ticket] = []
     while (ended := len(record.trials)) < plan.trials:
         for number in range(ended + len(race.entrants), min(ended + plan.batch, plan.trials)):

@@ -2,7 +2,7 @@
 
 import ast
 import hashlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
@@ -13,12 +13,10 @@ import numpy as np
 from hep.core.files import file_stamp
 from hep.core.identity import bytes_digest, digest
 from hep.core.runs import is_passed, split_reference
-from hep.usercode.loading import source_files
 from hep.usercode.passed import passed_function
-from hep.usercode.sources import find_sources, syntax_tree
+from hep.usercode.reach import Statement, essence_text, reachable_from, statements_in
+from hep.usercode.sources import full_path, source_files
 
-_LOGGING = {"debug", "info", "warning", "warn"}
-_DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
 SAME_VALUE = 1e-9
 """Two evaluations at one point may differ by this share, since machines and batch sizes round differently."""
 
@@ -28,7 +26,7 @@ class Fingerprint:
     """An objective as one command found it."""
 
     code: str
-    """See `code_digest`."""
+    """A digest of the user's code that it can reach."""
     data: dict[str, str]
     """The digest of each file that it read, by name."""
     outputs: list[str]
@@ -49,7 +47,7 @@ class Fingerprint:
         return len(self.values) > 2
 
     def version(self) -> str:
-        """The same on another machine, whose last digits may differ."""
+        """A digest of the code, data and values. It holds on another machine, whose last digits may differ."""
         values = [f"{value:.6g}" for value in self.values[0]] if self.repeatable else None
         return digest(self.code, sorted(self.data.values()), values)
 
@@ -83,24 +81,27 @@ class Fingerprint:
 
 
 def code_digest(reference: str) -> str:
-    """Of the user's code that this function can reach. Nothing is run.
+    """A digest of the user's code that this function can reach. Nothing is run.
 
     Comments, docstrings, layout, annotations, printing, logging, the files' names, and definitions that the function
     never uses are no part of it.
     """
-    return passed_function(reference).code if is_passed(reference) else _code_digest(reference, _reachable(reference))
+    if is_passed(reference):
+        return passed_function(reference).code
+    return _code_digest(reference, reachable_from(reference))
 
 
-def _code_digest(reference: str, reachable: dict[Path, list[ast.stmt]]) -> str:
-    if not reachable:  # an installed library
+def _code_digest(reference: str, statements: list[Statement]) -> str:
+    if not statements:  # an installed library
         return digest(reference)
-    return digest(
-        split_reference(reference)[1], sorted([*map(ast.unparse, statements)] for statements in reachable.values())
-    )
+    texts: dict[Path, list[str]] = {}
+    for each in statements:
+        texts.setdefault(each.file, []).append(ast.unparse(each.tree))
+    return digest(split_reference(reference)[1], sorted(texts.values()))
 
 
 def files_digest(reference: str) -> str:
-    """Of the source files as they are, which any edit changes."""
+    """A digest of the function's source files as they are, which any edit changes."""
     if is_passed(reference):
         return code_digest(reference)
     return bytes_digest([file.read_bytes() for file in source_files(reference)])
@@ -112,39 +113,72 @@ def joint_digest(of_one: Callable[[str], str], references: Sequence[str]) -> str
 
 
 def captured_data(references: Sequence[str]) -> dict[str, str]:
-    """What a function that was passed as an object holds counts as one more file that it reads."""
+    """A digest of what the passed functions among these hold, in the form of one more data file."""
     passed = [reference for reference in references if is_passed(reference)]
     return {"what it captures": joint_digest(lambda each: passed_function(each).version, passed)} if passed else {}
 
 
 def optimiser_version(reference: str) -> str:
-    """Its code, and the files that this names only in calls that read them.
-
-    Unlike an objective, an optimiser cannot be tried briefly to see what it opens.
-    """
+    """A digest of an optimiser's or part's code, and of its `named_data`. Its runs list whatever else they open."""
     if is_passed(reference):
         return passed_function(reference).version
-    data, reachable = set(), _reachable(reference)
-    for source, statements in reachable.items():
-        nodes = [node for statement in statements for node in ast.walk(statement)]
+    statements = reachable_from(reference)
+    code = _code_digest(reference, statements)
+    data = sorted(set(named_data(statements).values()))
+    return digest(code, data) if data else code
+
+
+def named_data(statements: list[Statement]) -> dict[Path, str]:
+    """The files that these statements name only in calls that read them, each with its digest."""
+    data: dict[Path, str] = {}
+    for source in {each.file for each in statements}:
+        nodes = [node for each in statements if each.file == source for node in ast.walk(each.tree)]
         read = {inner for node in nodes if _reads_a_file(node) for inner in ast.walk(node)}
         texts = [node for node in nodes if isinstance(node, ast.Constant) and isinstance(node.value, str)]
         for name in {str(text.value) for text in texts} - {str(text.value) for text in texts if text not in read}:
             with suppress(OSError, ValueError):  # most text is not a path at all
-                data |= {content_digest(file) for file in (source.parent / name, Path(name)) if file.is_file()}
-    code = _code_digest(reference, reachable)
-    return digest(code, sorted(data)) if data else code
+                files = [full_path(file) for file in (source.parent / name, Path(name)) if file.is_file()]
+                data |= {file: _content_digest(file, file_stamp(file)) for file in files}
+    return data
 
 
-def content_digest(file: Path) -> str:
-    """Of a data file. It is read again only once it has changed."""
-    return _content_digest(file.absolute(), file_stamp(file))
+def library_use(reference: str) -> tuple[set[str], set[str]]:
+    """The modules that a function imports, and the words by which it may name something in them."""
+    if is_passed(reference):
+        function = passed_function(reference)
+        modules, words = set(function.modules), set(function.words)
+        statements = statements_in({file for sources in function.imported for file in sources.own})
+    else:
+        where, name = split_reference(reference)
+        modules = {where}
+        words = set(name.split("."))
+        statements = reachable_from(reference)
+    for statement in statements:
+        words |= statement.words
+        for node in ast.walk(statement.tree):
+            if isinstance(node, ast.Import):
+                modules.update(alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom) and not node.level:
+                modules.update(f"{node.module}.{alias.name}" for alias in node.names)
+    return modules, words
+
+
+def input_digest(file: Path) -> str:
+    """A digest of a file that a run depends on. Of a Python file, only what can change a value counts."""
+    digest_of = _essence_digest if file.suffix == ".py" else _content_digest
+    return digest_of(file.absolute(), file_stamp(file))
 
 
 @cache
 def _content_digest(file: Path, stamp: object) -> str:
+    """`stamp` is there for the cache, so that a file is read again only once it has changed."""
     with file.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()[:16]
+
+
+@cache
+def _essence_digest(file: Path, stamp: object) -> str:
+    return digest(essence_text(file))
 
 
 def _reads_a_file(node: ast.AST) -> bool:
@@ -152,83 +186,7 @@ def _reads_a_file(node: ast.AST) -> bool:
         return False
     name = getattr(node.func, "attr", None) or getattr(node.func, "id", "")
     if name == "open":
-        modes = [
-            *node.args[isinstance(node.func, ast.Name) :],
-            *(word.value for word in node.keywords if word.arg == "mode"),
-        ]
+        after_path = node.args[1:] if isinstance(node.func, ast.Name) else node.args
+        modes = [*after_path, *(word.value for word in node.keywords if word.arg == "mode")]
         return all(getattr(mode, "value", None) in ("r", "rb", "rt") for mode in modes[:1])
     return name.startswith(("read_", "load")) or name in ("genfromtxt", "fromfile")
-
-
-def _reachable(reference: str) -> dict[Path, list[ast.stmt]]:
-    """By file, the statements on which the function can depend."""
-    where, name = split_reference(reference)
-    files = find_sources(where).own
-    statements = [(file, each) for file in files for each in _top_level(_Essence().visit(syntax_tree(file)))]
-    defined = {each.name for _, each in statements if isinstance(each, _DEFINITIONS)}
-    used, waiting = {name.partition(".")[0]}, {each: _provides(each, defined) for _, each in statements}
-    while reached := [each for each, names in waiting.items() if names is None or names & used]:
-        for each in reached:
-            del waiting[each]
-            used.update(_mentions(each))
-    kept: dict[Path, list[ast.stmt]] = {}
-    for file, statement in statements:
-        if statement not in waiting:
-            kept.setdefault(file, []).append(statement)
-    return kept
-
-
-class _Essence(ast.NodeTransformer):
-    """Drops what cannot change a value."""
-
-    def visit_Expr(self, node: ast.Expr) -> ast.AST | None:
-        call = node.value.func if isinstance(node.value, ast.Call) else None
-        talks = getattr(call, "id", None) == "print" or getattr(call, "attr", None) in _LOGGING
-        return None if talks or isinstance(node.value, ast.Constant) else node
-
-    def visit_FunctionDef(self, node: ast.FunctionDef) -> ast.AST:
-        node.returns = None
-        return self.generic_visit(node)
-
-    def visit_arg(self, node: ast.arg) -> ast.AST:
-        return ast.arg(node.arg)
-
-    def visit_AnnAssign(self, node: ast.AnnAssign) -> ast.AST:
-        return ast.copy_location(ast.Assign([node.target], node.value), node) if node.value else node
-
-
-def _top_level(module: ast.Module) -> Iterator[ast.stmt]:
-    """The statements that an import runs, with one name to an import."""
-    for statement in module.body:
-        if isinstance(statement, ast.Import):
-            yield from (ast.Import([alias]) for alias in statement.names)
-        elif isinstance(statement, ast.ImportFrom):
-            yield from (ast.ImportFrom(statement.module, [alias], statement.level) for alias in statement.names)
-        elif isinstance(statement, ast.If) and ast.unparse(statement.test) == "__name__ == '__main__'":
-            yield from statement.orelse
-        else:
-            yield statement
-
-
-def _provides(statement: ast.stmt, defined: set[str]) -> set[str] | None:
-    """The names through which alone a statement can matter; None if it may matter anyway."""
-    if isinstance(statement, _DEFINITIONS):
-        # The user's own decorator may enter it in a table.
-        registered = any(defined.intersection(_mentions(decorator)) for decorator in statement.decorator_list)
-        return None if registered else {statement.name}
-    if isinstance(statement, ast.Import | ast.ImportFrom):
-        (alias,) = statement.names
-        return None if alias.name == "*" else {alias.asname or alias.name.partition(".")[0]}
-    if isinstance(statement, ast.Assign):
-        parts = [node for target in statement.targets for node in ast.walk(target)]
-        if not any(isinstance(node, ast.Attribute | ast.Subscript) for node in parts):
-            return {node.id for node in parts if isinstance(node, ast.Name)}
-    return None
-
-
-def _mentions(tree: ast.AST) -> Iterator[str]:
-    """Every word that may name a definition. Text may do so through `getattr`."""
-    for node in ast.walk(tree):
-        for kind, key in ((ast.Name, "id"), (ast.Attribute, "attr"), (ast.alias, "name"), (ast.Constant, "value")):
-            if isinstance(node, kind) and isinstance(word := getattr(node, key), str):
-                yield word

@@ -6,7 +6,7 @@ import sysconfig
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import takewhile
 from pathlib import Path
 
@@ -31,7 +31,7 @@ class Workspace:
     places: dict[str, Path]
     """The full path of each file that a reference names."""
     functions: dict[str, PassedFunction]
-    """Those that were passed as objects, by reference."""
+    """The functions that were passed as objects, by reference."""
     leading: list[Path]
     """The roots in which the program that passed them looks before its libraries."""
     taken: float = field(default_factory=time.time)
@@ -56,7 +56,14 @@ class Workspace:
             for path, content in (self.data | self.code).items():
                 here(path).parent.mkdir(parents=True, exist_ok=True)
                 here(path).write_bytes(content)
-        PASSED.update(self.functions)
+                # A file that is written just as a run begins would pass for the run's output.
+                os.utime(here(path), (time.time() - 1,) * 2)
+        for reference, function in self.functions.items():
+            imported = [
+                replace(sources, own={here(file): name for file, name in sources.own.items()})
+                for sources in function.imported
+            ]
+            PASSED[reference] = replace(function, imported=imported)
         os.chdir(here(self.cwd))
         sys.path[:] = [*map(str, map(here, self.leading)), *sys.path, *map(str, map(here, self.roots))]
         return relocate
@@ -74,15 +81,20 @@ class Workspace:
 def gather_workspace(references: Iterable[str]) -> Workspace:
     """A copy of the files behind these references, as they are now."""
     references = frozenset(references)
-    roots, places = [], {}
+    roots = []
+    places = {}
     code: dict[Path, bytes] = {}
     named: set[Path] = set()
     functions = {reference: PASSED[reference] for reference in references & PASSED.keys()}
     before_python = takewhile(lambda entry: entry != sysconfig.get_path("stdlib"), sys.path if functions else [])
-    leading = [Path(entry).absolute() for entry in filter(_is_users, before_python)]
+    leading = [Path(entry).absolute() for entry in filter(_is_users_folder, before_python)]
     for function in functions.values():
         named.update(function.data_files)
-        roots += [Path(entry).absolute() for entry in filter(_is_users, sys.path)]
+        for sources in function.imported:
+            code |= {file: file.read_bytes() for file in sources.own}
+            named.update(data_files(sources))
+            roots += sources.roots
+        roots += [Path(entry).absolute() for entry in filter(_is_users_folder, sys.path)]
     for where in sorted({split_reference(reference)[0] for reference in references - functions.keys()}):
         with suppress(InputError):  # the run that needs a missing file will say so
             sources = find_sources(where)
@@ -96,12 +108,13 @@ def gather_workspace(references: Iterable[str]) -> Workspace:
     )
 
 
-def _is_users(entry: str) -> bool:
+def _is_users_folder(entry: str) -> bool:
     return not f"{entry}{os.sep}".startswith(library_folders())
 
 
 def _read_smallest(files: Iterable[Path]) -> dict[Path, bytes]:
-    contents, room = {}, MAX_DATA_BYTES
+    contents = {}
+    room = MAX_DATA_BYTES
     for size, file in sorted((file.stat().st_size, file) for file in files):
         if size <= room and os.access(file, os.R_OK):
             contents[file] = file.read_bytes()

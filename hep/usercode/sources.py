@@ -13,6 +13,7 @@ from functools import cache
 from pathlib import Path
 
 from hep.core.errors import InputError, unknown
+from hep.core.runs import is_passed, split_reference
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Sources:
     own: dict[Path, str]
     """The user's files, the named one first, each with the name it is imported under."""
     installed: Path | None = None
-    """In their place, the file of a module that is installed."""
+    """The module's file if it is installed. There are no files of the user's then."""
 
     @property
     def files(self) -> list[Path]:
@@ -35,19 +36,44 @@ class Sources:
 
 def find_sources(where: str) -> Sources:
     """The sources of `file.py` or of `package.module`."""
-    search = [Path(entry).resolve() for entry in os.environ.get("PYTHONPATH", "").split(os.pathsep) if entry]
     if where.endswith(".py"):
-        return _file_sources(where, search)
+        return _file_sources(where, _python_path())
+    return users_sources(where) or _installed_sources(where)
+
+
+def source_files(reference: str) -> list[Path]:
+    """The file that a reference names, then the user's own modules that it imports. Nothing is run."""
+    return find_sources(split_reference(reference)[0]).files
+
+
+def folder_of(reference: str) -> Path | None:
+    """The folder of the user's file that a reference names. None for a function that is installed or was passed."""
+    if is_passed(reference):
+        return None
+    return next((file.parent for file in find_sources(split_reference(reference)[0]).own), None)
+
+
+def users_sources(module: str) -> Sources | None:
+    """The sources of a module of the user's own, or None if it is installed or is nowhere. Nothing is imported."""
     for root in (Path(entry).resolve() for entry in (".", *sys.path)):
-        if not _is_library(root, where) and (file := _module_file(root, where)):
-            return _follow_imports(file, where, [root, *search])
-    return _installed_sources(where)
+        if not _is_library(root, module) and (file := _module_file(root, module)):
+            return _follow_imports(file, module, [root, *_python_path()])
+    return None
+
+
+def _python_path() -> list[Path]:
+    return [Path(entry).resolve() for entry in os.environ.get("PYTHONPATH", "").split(os.pathsep) if entry]
 
 
 def data_files(sources: Sources) -> list[Path]:
     """The files that the code names in a string, by a path from its own folder or the current one."""
     texts = [(text, file.parent) for file in sources.own for text in _strings(syntax_tree(file))]
     return sorted({file for text, folder in texts for file in named_files(text, folder, Path.cwd())})
+
+
+def full_path(path: str | Path) -> Path:
+    """The absolute path without `..`. Links are not followed, since a link may later lead to another file."""
+    return Path(os.path.normpath(Path(path).absolute()))
 
 
 def named_files(text: str, *folders: Path) -> list[Path]:
@@ -93,7 +119,8 @@ def _module_file(root: Path, module: str) -> Path | None:
 
 def _follow_imports(first: Path, module: str, roots: list[Path]) -> Sources:
     roots = list(dict.fromkeys(roots))
-    own, pending = {first: module}, [first]
+    own = {first: module}
+    pending = [first]
     while pending:
         importer = pending.pop()
         for name in _with_parents([own[importer], *_imports(importer, own[importer])]):

@@ -12,7 +12,10 @@ import pytest
 
 from hep.algorithms.registry import VARIANTS
 from hep.analysis.summary import prepare
+from hep.core.runs import ProblemSpec, RunSpec, VariantSpec
+from hep.execution.stamps import Stamper
 from hep.results.merge import merge_campaigns
+from hep.usercode.fingerprint import optimiser_version
 from tests.commands import hep
 from tests.scratch import BOWL, SEARCH, Scratch
 from tests.studies import outcomes
@@ -238,3 +241,12 @@ def test_a_format_1_campaign_merges_with_a_new_one_of_the_same_files(old):
 
 def test_traces_of_format_1_are_not_passed_off_as_exact_at_the_milestones(old):
     assert "cannot give the exact value at each milestone for 9 runs" in old.export("campaign", "cec")[1]
+
+
+def test_a_stamp_says_which_setting_has_which_function(scratch):
+    file = scratch.write("mine.py", "def a(): return 1\ndef b(): return 2\n")
+    a, b = f"{file}:a", f"{file}:b"
+    given = {"roughness": a}, {"shapes": a}, {"mutation": a, "selection": b}, {"selection": a, "mutation": b}
+    runs = [RunSpec(VariantSpec("hep", "hep", settings), ProblemSpec("classic39", 1, 2), 10, 0) for settings in given]
+    versions = [Stamper().stamp(run).variant.version for run in runs]
+    assert len(set(versions)) == 4 and versions[0] == optimiser_version(a)

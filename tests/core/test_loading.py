@@ -5,8 +5,8 @@ import pytest
 
 from hep import InputError
 from hep.core.runs import is_reference
-from hep.usercode.loading import edits_ignored, load_function, source_files
-from hep.usercode.sources import data_files, find_sources
+from hep.usercode.loading import edits_ignored, load_function
+from hep.usercode.sources import data_files, find_sources, source_files
 
 
 @pytest.fixture(autouse=True)

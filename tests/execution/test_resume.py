@@ -6,7 +6,7 @@ from contextlib import closing
 
 import pytest
 
-from hep.execution import staleness
+from hep.execution import stamps
 from hep.results.campaign import StoredCampaign
 from tests.studies import Project, outcomes
 
@@ -118,10 +118,14 @@ def test_an_edit_to_a_sibling_module_that_changes_results_recomputes_them(projec
     assert (project.computed, rows_in_store(project)) == (3, 6)
 
 
-def test_stale_runs_outside_this_command_are_recomputed_too(project):
+def test_stale_runs_outside_this_command_are_set_aside_until_they_are_asked_for(project):
     before = project.table()
     project.edit("helper.py", "1", "2")
-    project.run("seeds=1", "variant.step=0.5")
+    said = project.run("seeds=1", "variant.step=0.5").err
+    assert "setting aside 3 stale runs that this command does not ask for" in said
+    assert (project.computed, list(project.table().variant)) == (1, ["custom[step=0.5]"])
+    project.run()
+    assert project.computed == 3
     assert list(project.table().query("variant == 'custom'").best_f) == list(2 * before.best_f)
 
 
@@ -135,7 +139,7 @@ def test_keep_stale_puts_the_check_off(project):
 
 
 def test_a_new_release_of_hep_is_checked_like_an_edit(project, monkeypatch):
-    monkeypatch.setattr(staleness, "own_digest", lambda: "another")
+    monkeypatch.setattr(stamps, "release_digest", lambda: "another")
     assert "the code has changed" in project.run().err
     assert project.computed == 1
 

@@ -12,7 +12,7 @@ import pytest
 import hep
 from hep.algorithms import editions
 from hep.algorithms.editions import Change, edition_today
-from hep.execution import staleness
+from hep.execution import stamps
 from hep.tracking.tuning_contents import tuning_contents
 
 STORED = Path(__file__).with_name("before_editions")
@@ -170,7 +170,7 @@ def test_a_killed_run_of_a_retired_edition_keeps_its_evaluations_and_is_marked(o
     assert (run.inherited, run.evaluations, calls) == (60, 100, 100 - 60 + 1)
     assert "1 run of cmaes went on from a checkpoint" in old.report("killed_cmaes")[0]
     # No repeat could give it again, so the next upgrade must not take it for stale.
-    monkeypatch.setattr(staleness, "own_digest", lambda: "another")
+    monkeypatch.setattr(stamps, "release_digest", lambda: "another")
     assert "nothing to compute" in resume_killed(old, monkeypatch, "cmaes")[0]
 
 

@@ -62,15 +62,15 @@ def test_any_outcome_comes_back_bit_for_bit(tmp_path):
         check()
 
 
-def test_a_runner_gives_results_in_order_and_computes_each_once(tmp_path):
+def test_a_stream_gives_results_in_order_and_computes_each_once(tmp_path):
     project = Project(tmp_path)
     runs = plan_of(tmp_path / "study.yaml", "variant.step=1,2").runs()
     with open_for_writing(tmp_path, "c", {}, "") as store, open_launcher(LauncherConfig("serial")) as launcher:
-        runner = Runner(store, launcher)
-        first = runner.results(runs[:4])
+        stream = Runner(store, launcher).stream()
+        first = stream.results(runs[:4])
         with Store(store.folder) as reader:
             seen = reader.ids()
-            again = runner.results([*runs[::-1], runs[0]])
+            again = stream.results([*runs[::-1], runs[0]])
             assert [run.result.spec for run in reader.read(reader.ids(after=seen[-1]))] == [runs[5], runs[4]]
     assert [result.spec for result in again] == [*runs[::-1], runs[0]]
     assert bits(again[-1].outcome) == bits(first[0].outcome)
