@@ -142,7 +142,7 @@ def test_an_edit_to_a_suite_makes_another_problem(clone):
 
 @pytest.mark.slow
 def test_an_edit_counts_for_a_users_optimiser_that_calls_it(clone):
-    calls = "hep.minimize(objective, [(-5, 5)] * objective.dim, variant='random_search', seed=int(rng.integers(99)))"
+    calls = "hep.minimize(objective, [(-5, 5)] * objective.dim, method='random_search', seed=int(rng.integers(99)))"
     clone.write("mine.py", f"import hep\ndef search(objective, rng):\n    {calls}\n")
     clone.study("a", *clone.optimiser())
     assert clone.table("a").variant_id[0].count("-") == 1, "what hep opens for it is not its data"
