@@ -302,7 +302,7 @@ def passed(name, launcher, objective=lambda x: float(x @ x), variant="random_sea
     ).results
 
 
-@pytest.mark.parametrize("launcher", ["serial", "auto"])
+@pytest.mark.parametrize("launcher", ["serial", "auto", "ray"])
 @pytest.mark.parametrize(
     ("function", "file", "text"),
     [(from_data, "step1.txt", "{}"), (from_module, "steps.py", "STEP = {}"), (from_module, "step1.txt", "{}")],
