@@ -28,7 +28,11 @@ WRAPPERS: dict[str, Callable[..., Any]] = {
     "selection": lambda f, size, rng: hep.parts.tournament(f, size, rng),
     "local_search": lambda objective, x, f, rng: hep.parts.nelder_mead(objective, x, f, rng),
 }
-CONTESTANTS = {"stock": {}, **{name: {name: part} for name, part in WRAPPERS.items()}, "all five": WRAPPERS}
+CONTESTANTS: dict[str, Any] = {
+    "stock": {},
+    **{name: {name: part} for name, part in WRAPPERS.items()},
+    "all five": WRAPPERS,
+}
 
 
 def serve() -> None:

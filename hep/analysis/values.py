@@ -172,6 +172,3 @@ def _says(table: "pd.DataFrame", column: str, answer: bool) -> NDArray[np.bool_]
     None is marked if the column is absent, as it is from outside results and the tables that the first release made.
     """
     return (table[column] == answer).to_numpy(dtype=bool) if column in table else np.zeros(len(table), dtype=bool)
-
-
-Rule = ValueRule  # the name that cli/studies.py still imports

@@ -28,13 +28,14 @@ from hep.core.problem import EVALUATIONS_PER_DIM, Problem, as_evaluate, run_stre
 from hep.core.runs import CUSTOM
 from hep.core.settings import as_number
 from hep.core.variables import Variables, as_flags
-from hep.core.wording import count
+from hep.core.wording import count, some
 from hep.evaluation.assessor import InTurn
 from hep.evaluation.checkpoint import Checkpoint
 from hep.evaluation.constraints import about_ignored, read_constraints
 from hep.evaluation.objective import RealObjective
 from hep.evaluation.resuming import run_or_resume
 from hep.evaluation.workers import count_workers, spread_over
+from hep.kernels.replacements import replaced_names
 from hep.usercode.passed import present_version
 
 Seed = int | np.random.Generator | np.random.RandomState | np.random.SeedSequence | None
@@ -104,6 +105,11 @@ class SingleRun:
             self._resources = resources.pop_all()
         for note in self._method.notes(self._settings, [(self.objective.dim, budget)]):
             log.warning(note)
+        if names := replaced_names():
+            log.warning(
+                f"replacing {some(names)} changes only the code that looks it up in that very module; to change a "
+                'step of HEP, pass it as a part, as in minimize(..., method="hep", mutation=mine)'
+            )
 
     def finish(self) -> OptimizeResult:
         """Let the optimiser work to the end. An exception carries the result so far."""

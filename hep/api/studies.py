@@ -2,7 +2,7 @@
 
 import os
 import shlex
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,20 +18,23 @@ from hep.core.errors import InputError
 from hep.core.files import Tree
 from hep.core.messages import OnProgress, Progress, ignore_progress, log
 from hep.core.own_files import edited_since_import, refuse_if_edited
-from hep.core.wording import count
+from hep.core.runs import RunSpec
+from hep.core.wording import count, some
 from hep.execution.launchers import open_launcher
+from hep.execution.own_reach import refuse_replacements
 from hep.execution.runner import Runner
-from hep.export.tables import trials_table, write_outcome, write_progress
+from hep.export.tables import trials_table, write_outcome, write_trials_so_far
+from hep.kernels.replacements import replaced_names
 from hep.problems.suites import problem_facts
 from hep.report.tuning_findings import describe_trial, tuning_cautions, tuning_findings, verdict_sentence
 from hep.results.campaign import StoredCampaign, describe_failures
 from hep.store.folder import TUNING_RECORD, campaign_folder, open_for_writing
 from hep.store.reader import Store
 from hep.study.compose import S, load_study
-from hep.study.credentials import without_credentials
+from hep.study.credentials import log_without_credentials, without_credentials
 from hep.study.plan import Plan, make_plan
 from hep.study.schema import Study, TuningStudy, as_config, map_text
-from hep.study.spelling import plain
+from hep.study.spelling import as_file_values
 from hep.tracking.driver import Mirror
 from hep.tracking.location import check_uri
 from hep.tuning.plan import TuningPlan, plan_tuning, refuse_change
@@ -146,9 +149,9 @@ def _loaded(
     schema: type[S], words: Sequence[StudyWord], keys: Tree, config_dir: Folder | Sequence[Folder]
 ) -> Iterator[tuple[S, str]]:
     """The study, whose functions hold until the block ends, and the call as provenance records it."""
-    with imports_restored(), passing_functions() as refer:
-        given = [plain(word, refer) for word in words]
-        keys = plain(keys, refer)
+    with log_without_credentials(), imports_restored(), passing_functions() as refer:
+        given = [as_file_values(word, refer) for word in words]
+        keys = as_file_values(keys, refer)
         texts, mappings = [w for w in given if isinstance(w, str)], [w for w in given if isinstance(w, dict)]
         if len(mappings) > 1 or len(texts) + len(mappings) < len(given):
             raise InputError("give words as text, at most one mapping, and any other key by name, as in seeds=5")
@@ -167,6 +170,7 @@ def plan_study(study: Study, out: Path) -> tuple[Path, Plan]:
     if (folder / TUNING_RECORD).exists():
         raise InputError(f"{folder} is a tuning campaign, whose report this would replace; choose another name=")
     plan = make_plan(study)
+    _heed_replacements(plan.first_runs())
     if study.paper is not None:
         from hep.report.paper import printed_table
 
@@ -210,6 +214,7 @@ def plan_tuning_study(study: TuningStudy, out: Path) -> tuple[Path, TuningPlan]:
     plan = plan_tuning(study, earlier.setup if earlier else None)
     if earlier:
         refuse_change(folder.name, earlier.setup, plan.setup)
+    _heed_replacements(RunSpec(plan.space.base, *case) for case in (*plan.train, *plan.test))
     for caution in plan.cautions:
         log.warning(f"warning: {caution}")
     return folder, plan
@@ -232,7 +237,7 @@ def run_tuning(
     def on_trial(record: TuningRecord) -> None:
         nonlocal next_save
         if (now := monotonic()) >= next_save:
-            write_progress(record, folder)
+            write_trials_so_far(record, folder)
             # A long study is slow to write, and a trial that is not saved costs little: its runs are stored.
             if len(record.trials) >= SAVE_EVERY_TRIAL_UP_TO:
                 next_save = now + 20 * (monotonic() - now)
@@ -251,6 +256,13 @@ def run_tuning(
     if any_failed:
         log.warning(f"some runs failed; `hep status {shlex.quote(str(folder))}` shows their causes")
     return Tuned(folder.absolute(), record, any_failed)
+
+
+def _heed_replacements(specs: Iterable[RunSpec]) -> None:
+    """Refuse runs that would read a replaced name of hep's. A line names any that they would not."""
+    if names := replaced_names():
+        refuse_replacements(specs)
+        log.warning(f"the replacement of {some(names)} has no effect, since no run of this study reads it there")
 
 
 def _checked_folder(study: Study, out: Path) -> Path:

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hep.algorithms.registry import is_reconstructed
-from hep.analysis.values import Rule
+from hep.analysis.values import ValueRule
 from hep.analysis.wording import lost_runs
 from hep.api.studies import plan_study, plan_tuning_study, run_plan, run_tuning
 from hep.cli.terminal import add_config_dir, columns, progress_bars
@@ -214,7 +214,7 @@ def error_table(plan: Plan, store: Store) -> str:
         title = f"{problem_title(problem)}, budget {budget:,}" if swept else problem_title(problem)
         place = title + measure, str(problem.dim)
         found[place][label].append(group)
-        rules[place] = Rule.of(problem.suite, f_opt), *((1.0, "error") if known else (problem.sign, "best_f"))
+        rules[place] = ValueRule.of(problem.suite, f_opt), *((1.0, "error") if known else (problem.sign, "best_f"))
 
     def runs_of(groups: list[RunGroup], column: str) -> NDArray[np.void]:
         runs = np.concatenate([store.array(group, seed="seed", value=column, feasible="feasible") for group in groups])
@@ -230,7 +230,7 @@ def error_table(plan: Plan, store: Store) -> str:
     return f"Mean error over {count(len(seeds), 'seed')}{legend}\n\n" + "\n\n".join(map(columns, _side_by_side(table)))
 
 
-def _cells(rule: Rule, sign: float, runs: list[NDArray[np.void]]) -> list[str]:
+def _cells(rule: ValueRule, sign: float, runs: list[NDArray[np.void]]) -> list[str]:
     """One row's cells, from an array for each variant in which a run has its `value` and whether it is `feasible`."""
     samples = [np.where(own["feasible"] == 0, np.nan, sign * own["value"]) for own in runs]
     ranked = rule.compared_means(samples)

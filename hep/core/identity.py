@@ -66,6 +66,16 @@ def variant_id(variant: VariantSpec, code: str = "", edits: str = "", files: Col
     return "-".join(parts)
 
 
+def id_under_defaults(variant: str, settings: Mapping[str, Any], defaults: Mapping[str, Any]) -> str:
+    """Today's `variant_id` for one of hep 0.1.0, which counted a user's setting even if it was at its default."""
+    given = {key: without_folder(value) for key, value in settings.items()}
+    stem, _, last = variant.rpartition("-")
+    if last != digest(given)[:12]:
+        return variant
+    unusual = unusual_settings(defaults, given)
+    return f"{stem}-{digest(unusual)[:12]}" if unusual else stem
+
+
 def optimiser_of(variant: str) -> str:
     """The part of a `variant_id` that a user's optimiser keeps under any settings."""
     return "-".join(variant.split("-")[:2])

@@ -19,7 +19,6 @@ from types import FrameType
 from typing import Any
 
 import numpy as np
-from numba.core import event
 
 from hep.algorithms.registry import get_variant
 from hep.core.errors import InputError
@@ -31,6 +30,9 @@ from hep.evaluation.checkpoint import Checkpoint, OtherRun
 from hep.evaluation.solving import solve
 from hep.evaluation.thread_pools import thread_pools
 from hep.execution.examination import examine
+from hep.execution.own_reach import refuse_replacements
+from hep.kernels.backend.compile import while_compiling
+from hep.kernels.replacements import replaced_names
 from hep.problems.suites import build_problem
 from hep.usercode.inputs import Inputs, compare_files, recording_inputs
 from hep.usercode.loading import edits_ignored, load_function, load_value
@@ -40,7 +42,7 @@ Watcher = Callable[[float | None], None]
 """A function that is told the seconds so far whenever the stopwatch starts, and None whenever it pauses."""
 
 
-class Stopwatch(event.Listener):
+class Stopwatch:
     """Times a run, without the time that numba takes to compile or load kernels."""
 
     def __init__(self, watcher: Watcher | None = None) -> None:
@@ -54,13 +56,13 @@ class Stopwatch(event.Listener):
         """Time the block."""
         self._resume()
         try:
-            with event.install_listener("numba:compiler_lock", self):
+            with while_compiling(self._on_compiling, self._on_compiled):
                 yield
         finally:
             if not self._pauses:
                 self.seconds += perf_counter() - self._since
 
-    def on_start(self, _: object) -> None:
+    def _on_compiling(self) -> None:
         """Pause, since numba starts compiling."""
         self._pauses += 1
         if self._pauses == 1:
@@ -68,7 +70,7 @@ class Stopwatch(event.Listener):
             if self._watcher:
                 self._watcher(None)
 
-    def on_end(self, _: object) -> None:
+    def _on_compiled(self) -> None:
         """Go on, if numba has finished all its compiling."""
         self._pauses -= 1
         if not self._pauses:
@@ -108,6 +110,8 @@ def compute_run(spec: RunSpec, watcher: Watcher | None = None) -> RunResult:
                 stopwatch.running(),
             ):
                 outcome = solve(optimise, settings, problem, seed=spec.seed, budget=spec.budget, checkpoint=checkpoint)
+            if replaced_names():  # by the user's code, in this run or an earlier one of the process
+                refuse_replacements([spec])
             if inputs:
                 outcome = replace(outcome, files=inputs.files())
     except RebuiltLibrary:  # no run is to blame: a worker is replaced, and the user's own process must be

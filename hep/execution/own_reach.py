@@ -4,10 +4,13 @@ import ast
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache
+from itertools import starmap
 from pathlib import Path
 from typing import NamedTuple
 
-from hep.algorithms.registry import Algorithm
+from hep.algorithms.libraries.catalogue import library_of
+from hep.algorithms.registry import VARIANTS, Algorithm
+from hep.core.errors import InputError
 from hep.core.identity import digest
 from hep.core.own_files import (
     CALLABLE_IN_A_RUN,
@@ -16,9 +19,12 @@ from hep.core.own_files import (
     files_along,
     files_behind,
     modules_held_by,
+    own_module_file,
     own_name,
     own_source,
 )
+from hep.core.runs import RunSpec, variant_references
+from hep.kernels.replacements import replaced_names
 from hep.problems.suites import SUITES
 from hep.usercode.fingerprint import library_use
 from hep.usercode.reach import Statement, mentions, names_provided, portable_text, reachable, top_level
@@ -92,6 +98,38 @@ def users_reach(reference: str) -> Reach:
     modules += [CALLABLE_IN_A_RUN[word] for word in words & CALLABLE_IN_A_RUN.keys()]
     modules += [f"{module}.{word}" for module in modules for word in words if module != "hep" and word.isidentifier()]
     return _reach(modules, words, lambda file: _is_in(file, "usercode"))
+
+
+def variant_reach(method: str, references: Iterable[str]) -> Reach:
+    """What a run of this variant can reach on any problem, through the user's functions too."""
+    reach = common_reach().union(*map(users_reach, references))
+    if method in VARIANTS:
+        return reach | algorithm_reach(VARIANTS[method].algorithm)
+    if library := library_of(method):
+        return reach | library_reach(library)
+    return reach
+
+
+def problem_reach(suite: str, references: Iterable[str]) -> Reach:
+    """What a suite's functions can reach, or else the user's objective and constraints."""
+    if suite in SUITES:
+        return suite_reach(suite)
+    return frozenset().union(*map(users_reach, references))
+
+
+def refuse_replacements(specs: Iterable[RunSpec]) -> None:
+    """Refuse runs that can reach a name which has been replaced inside hep, since no stamp would show that."""
+    specs = list(specs)
+    variants = {(spec.variant.method, variant_references(spec.variant)) for spec in specs}
+    problems = {(spec.problem.suite, spec.problem.references) for spec in specs}
+    reach = frozenset().union(*starmap(variant_reach, variants), *starmap(problem_reach, problems))
+    for full_name in replaced_names():
+        module, _, name = full_name.rpartition(".")
+        if (file := own_module_file(module)) and Definition(own_name(file), name) in reach:
+            raise InputError(
+                f"{full_name} has been replaced, and a campaign could not tell these runs from those of hep as it is "
+                "shipped; undo that, and pass your function as a part, as in variant.mutation=mine.py:name"
+            )
 
 
 def _reach(modules: list[str], names: Iterable[str], leave_out: Callable[[Path], bool] = lambda file: False) -> Reach:

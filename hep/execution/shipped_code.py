@@ -11,8 +11,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from hep.algorithms.libraries.catalogue import LIBRARIES, library_of
-from hep.algorithms.registry import ALGORITHMS, VARIANTS
+from hep.algorithms.libraries.catalogue import LIBRARIES
+from hep.algorithms.registry import ALGORITHMS
 from hep.core.identity import digest
 from hep.core.machine import computing_digest, with_libraries
 from hep.core.own_files import PACKAGE, computing_files, own_name, own_source
@@ -25,8 +25,9 @@ from hep.execution.own_reach import (
     common_reach,
     definition_digests,
     library_reach,
+    problem_reach,
     suite_reach,
-    users_reach,
+    variant_reach,
 )
 from hep.problems.suites import SUITES
 
@@ -51,23 +52,12 @@ def describe_edits(edits: Edits) -> str:
 
 def variant_edits(method: str, references: Iterable[str]) -> Edits:
     """The edits that a run of this variant can reach, through the user's functions too, on any problem."""
-    if not _edits():
-        return {}
-    reach = common_reach().union(*map(users_reach, references))
-    if method in VARIANTS:
-        reach |= algorithm_reach(VARIANTS[method].algorithm)
-    elif library := library_of(method):
-        reach |= library_reach(library)
-    return _edits_in(reach)
+    return _edits_in(variant_reach(method, references)) if _edits() else {}
 
 
 def problem_edits(suite: str, references: Iterable[str]) -> Edits:
     """The edits that a suite's functions can reach, or else the user's objective and constraints."""
-    if not _edits():
-        return {}
-    if suite in SUITES:
-        return _edits_in(suite_reach(suite))
-    return _edits_in(frozenset().union(*map(users_reach, references)))
+    return _edits_in(problem_reach(suite, references)) if _edits() else {}
 
 
 @cache

@@ -83,6 +83,3 @@ def trials_table(record: TuningRecord) -> pd.DataFrame:
 def _write_trials(record: TuningRecord, folder: Path) -> None:
     write_csv(trials_table(record), folder / "trials.csv")
     record.save(folder)
-
-
-write_progress = write_trials_so_far  # the name that api/studies.py still imports

@@ -77,10 +77,10 @@ def require_within(array: Floats, low: float, high: float, what: str, rule: str)
 
 @lean_kernel
 def _all_within(array: Floats, low: float, high: float) -> bool:
-    within = np.True_
+    within: Any = True
     for value in array.flat:
         within &= (low <= value) & (value <= high)
-    return bool(within)
+    return within
 
 
 def in_short(value: Any) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hep.core.errors import InputError
+from hep.core.identity import id_under_defaults, optimiser_of
 from hep.core.runs import BEYOND_PLAIN, CUSTOM, ProblemSpec
 from hep.core.wording import count, listing
 from hep.results.campaign import StoredCampaign
@@ -87,6 +88,7 @@ class _Merger:
             for new, old in campaign.ids.by_files.items():
                 successors[old].add(new)
         self._successors = {old: new.pop() for old, new in successors.items() if len(new) == 1}
+        self._defaults = {key: own for campaign in campaigns for key, own in campaign.ids.defaults.items()}
 
     def add(self, campaign: StoredCampaign, source: str) -> None:
         table = campaign.results
@@ -103,7 +105,7 @@ class _Merger:
         self._fingerprints = ids.fingerprints | self._fingerprints
         unexamined = {key for key, spec in problems.items() if spec.objective and key not in ids.fingerprints}
         self._unexamined |= {self._successors.get(key, key) for key in unexamined}
-        table = self._match_by_files(table, source)
+        table = self._match_by_files(self._under_defaults(table), source)
         problems = {self._successors.get(key, key): spec for key, spec in problems.items()}
         disputed: set[str] = set()
         if self.tables:
@@ -114,6 +116,17 @@ class _Merger:
         labels = self._relabel(table, disputed, source)
         self.tables.append(table.assign(variant=table["variant"].map(labels)))
         self.missing.append(absent.assign(variant=[labels.get(label, label) for label in absent["variant"]]))
+
+    def _under_defaults(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Give today's ids to an earlier release's runs, in which a user's setting was given at its default."""
+        renamed = {
+            row.variant_id: id_under_defaults(row.variant_id, row.settings, defaults)
+            for row in table.drop_duplicates("variant_id").itertuples()
+            if (defaults := self._defaults.get(optimiser_of(row.variant_id)))
+        }
+        if all(old == new for old, new in renamed.items()):
+            return table
+        return table.assign(variant_id=[renamed.get(key, key) for key in table["variant_id"]])
 
     def _match_by_files(self, table: pd.DataFrame, source: str) -> pd.DataFrame:
         """Give today's ids to an earlier release's runs, which knew a user's function by its source files alone."""

@@ -2,10 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
-from hep.core.identity import CodeStamp, problem_id, variant_id
+from hep.core.identity import CodeStamp, optimiser_of, problem_id, variant_id
 from hep.core.runs import InputFile, ProblemSpec, VariantSpec
 from hep.usercode.fingerprint import Fingerprint
 
@@ -57,6 +57,8 @@ class StoreIds:
     """By `problem_id`, for the objectives that have been examined."""
     outdated: int
     """The runs from before a change to the code or data, which `--keep-stale` has kept."""
+    defaults: dict[str, Mapping[str, Any]] = field(default_factory=dict)
+    """By the `optimiser_of` an id in `variants` or `by_files`, the defaults of the user's optimiser."""
 
 
 def work_out_ids(
@@ -96,6 +98,9 @@ def work_out_ids(
         ids.variants[row] = variant_id(variant, code.identity if code else "", stamp.variant_edits, digests)
         if code and code.version and not stamp.variant_edits:
             ids.by_files[ids.variants[row]] = variant_id(variant, code.files)
+        if code and variant.optimizer and variant.defaults:
+            for name in (ids.variants[row], variant_id(variant, code.files)):
+                ids.defaults[optimiser_of(name)] = variant.defaults
     for row, spec in sorted(problems.items(), key=lambda item: item[1].function):
         stamp = of_problem.get(row, unstamped)
         code = stamp.objective

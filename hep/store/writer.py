@@ -112,7 +112,10 @@ class Writer(Store):
         if (number := self.find_variant(variant)) is not None:
             self._db.execute("UPDATE variants SET spec = ? WHERE id = ?", (spec, number))
             return number
-        row = unique_text(variant), spec, is_reconstructed(variant.method)
+        text = unique_text(variant)
+        while self._query("SELECT 1 FROM variants WHERE identity = ?", text):  # a row whose settings have grown since
+            text += " "
+        row = text, spec, is_reconstructed(variant.method)
         return int(self._db.execute("INSERT INTO variants VALUES (NULL, ?, ?, ?)", row).lastrowid or 0)
 
     def _vacate_label(self, variant: VariantSpec) -> None:

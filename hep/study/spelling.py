@@ -155,9 +155,6 @@ def as_file_values(value: Any, refer: Callable[[Callable[..., Any]], str], path:
     raise InputError(f"a study holds numbers, text, lists, mappings and functions; got {value!r:.60}")
 
 
-plain = as_file_values  # the name that api/studies.py imports
-
-
 def escaped(values: Any) -> Any:
     """Escape each `${` in values that are filled in already, so that it stays text."""
     return map_text(values, lambda text: text.replace("${", r"\${"))

@@ -158,3 +158,18 @@ def test_kappa_on_hep_auto_says_that_it_switches_the_rule_for_alpha(scratch, cap
     caplog.clear()
     hep.run(*SMALL, *QUIET, "variant=hep_auto", "variant.roughness=fdc", out=scratch.folder)
     assert "giving roughness also switches" in caplog.text
+
+
+def test_a_releases_runs_with_a_default_given_are_pooled_with_todays(scratch):
+    shutil.copytree(Path(__file__).parents[1] / "store" / "given_defaults", scratch.folder, dirs_exist_ok=True)
+    scratch.run("new", scratch.folder / "study.yaml", "variant.step=1,2,3", "seeds=[7]")
+    assert len(scratch.compare("runs", "new")["mean_ranks"]) == 3
+
+
+def test_a_keyword_may_come_and_go(scratch, file):
+    for signature, words in (("", []), (", more=1", []), (", more=2", ["variant.more=1"]), ("", [])):
+        file.write_text(
+            OPTIMISERS.replace("rng, step=0.1, shape=(1, 2)):", f"rng, step=0.1, shape=(1, 2){signature}):")
+        )
+        scratch.run("a", *SMALL, f"variant={file}:core", *words)
+    assert scratch.table("a")["best_f"].tolist()[-1] == minimized(f"{file}:core")

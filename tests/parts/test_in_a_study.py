@@ -195,3 +195,38 @@ def test_a_parts_keyword_takes_a_function_too(scratch):
     file = scratch.write("mine.py", text)
     scratch.run("a", *SMALL, "variant=hep", f"variant.selection={file}:by", f"variant.rule={file}:elitist")
     assert np.array_equal(scratch.table("a")["best_f"], stock())
+
+
+PATCHING = """
+from hep.algorithms import hybrid
+
+stock = hybrid.levy_mutation
+
+def patch():
+    hybrid.levy_mutation = lambda *arguments: stock(*arguments)
+
+def loss(x):
+    patch()
+    return float(x @ x)
+"""
+
+
+def test_a_campaign_never_stores_a_patched_run_as_stock(scratch, monkeypatch):
+    from hep.algorithms import hybrid
+
+    monkeypatch.setattr(hybrid, "levy_mutation", lambda *arguments: None)
+    refusal = "hep.algorithms.hybrid.levy_mutation has been replaced"
+    for command in ("run", "tune"):
+        assert refusal in scratch.run("a", *SMALL, "variant=hep", command=command, status=2).err
+    assert not scratch.campaign("a").exists()
+    assert "hybrid.levy_mutation has no effect" in scratch.run("a", *SMALL, "variant=jso").err
+    monkeypatch.undo()
+    monkeypatch.setattr(hybrid, "levy_mutation", hybrid.levy_mutation)  # so that it is put back after the test
+    scratch.write("model.py", PATCHING)
+    assert refusal in scratch.run("b", *scratch.own(), "variant=hep", status=1).err
+
+
+def test_minimize_says_how_far_a_replacement_reaches(monkeypatch, caplog):
+    expected = stock()
+    monkeypatch.setattr(hep.parts, "levy_mutation", None)
+    assert stock() == expected and "replacing hep.parts.levy_mutation changes only" in caplog.text
