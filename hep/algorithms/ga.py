@@ -25,7 +25,7 @@ def jg_ga(objective: Objective, rng: np.random.Generator, settings: GaSettings) 
         _jump(stream, children, settings.jump_rate, width, power)
         _cross(stream, children, settings.crossover_rate)
         _mutate(stream, children, settings.mutation_rate, width, power)
-        clip_rows(children, objective.lower, objective.upper)
+        clip_rows(children, objective.lower, objective.upper, children)
         everyone = np.concatenate([f, objective.evaluate(children)])
         best = argsort(everyone)[: len(x)]
         x, f = gather(x, children, best), everyone[best]

@@ -10,7 +10,6 @@ from hep.core.arrays import Floats
 from hep.core.compiled import compilable
 from hep.core.objective import Objective
 from hep.kernels.draws import Stream
-from hep.kernels.ordering import restore_order
 from hep.operators.mutation import levy_mutation
 from hep.operators.nelder_mead import CENTROIDS, simplex_steps
 from hep.operators.population import tournament
@@ -73,7 +72,6 @@ def _generations(
         values = objective.evaluate(children)
         x, sigma, f, _ = tournament(stream, opponents, x, sigma, f, children, steps, values)
         if nu:
-            simplex_steps(objective, stream, x, f, nu, centroid_rate, centroid_weight)
-            restore_order(x, sigma, f)
+            simplex_steps(objective, stream, x, sigma, f, nu, centroid_rate, centroid_weight)
         left -= 1
     return x, sigma, f, left

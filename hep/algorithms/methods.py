@@ -12,9 +12,9 @@ from typing import Any
 
 from hep.algorithms.libraries.catalogue import LibraryVariant
 from hep.algorithms.registry import Variant, get_variant, plugged_optimiser
-from hep.algorithms.settings.parts import PARTS
+from hep.algorithms.settings.parts import PARTS, UserPart
 from hep.algorithms.signatures import REQUIRED, UNKNOWN, Keywords, keywords_of, never_read
-from hep.algorithms.user_parts import UserPart, as_shipped_name, function_name, users_parts
+from hep.algorithms.user_parts import as_shipped_name, function_name, users_parts
 from hep.core.errors import InputError, unknown
 from hep.core.identity import unusual_settings
 from hep.core.messages import log

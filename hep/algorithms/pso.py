@@ -72,7 +72,7 @@ def clpso(objective: Objective, rng: np.random.Generator, settings: ClpsoSetting
         refresh_exemplars(stream, exemplars, failures, settings.refresh_gap, chances, own_f)
         _learn(stream, x, velocity, own_best, exemplars, inertia, settings.acceleration, top_speed)
         if absence == _LONGEST_ABSENCE:  # a swarm that never comes back would never end the run
-            clip_rows(x, objective.lower, objective.upper)
+            clip_rows(x, objective.lower, objective.upper, x)
         inside = ((x >= objective.lower) & (x <= objective.upper)).all(axis=1)
         absence = 0 if inside.any() else absence + 1
         if not absence:

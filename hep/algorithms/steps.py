@@ -11,18 +11,25 @@ from typing import Any
 import numpy as np
 
 from hep.algorithms.settings import HepSettings, SelfAdaptiveSettings, TournamentSettings
-from hep.algorithms.settings.parts import PartChoice
-from hep.algorithms.user_parts import UserPart
+from hep.algorithms.settings.parts import PartChoice, UserPart
 from hep.core.arrays import Floats, Ints
 from hep.core.errors import InputError
 from hep.core.objective import Objective
 from hep.kernels.draws import Stream
 from hep.kernels.ordering import restore_order
-from hep.kernels.rows import clip_rows
 from hep.operators.nelder_mead import CENTROIDS, simplex_steps
 from hep.operators.population import keep_chosen, tournament
 from hep.operators.roughness import Measure, named_measure, shapes_by_rank
-from hep.parts.checks import LARGEST, as_floats, as_values, in_short, require_alphas, require_within
+from hep.parts.checks import (
+    LARGEST,
+    as_array,
+    as_floats,
+    as_values,
+    clipped_to_box,
+    in_short,
+    require_alphas,
+    require_within,
+)
 from hep.parts.running import AS_IN_HEP, RUNNING, Mutation, RunningVariant
 
 Shapes = Callable[[float, int], Floats]
@@ -38,14 +45,16 @@ _ROUNDING = 1e-9  # by which a user's roughness may pass the ends of its range
 
 
 def _caller(part: UserPart, running: RunningVariant) -> Callable[..., Any]:
-    """Calls the user's function, and lets the shipped parts that it calls know of the run."""
-    rng = running.rng
-    assert rng is not None
+    """The user's function with its keywords and `rng` filled in. The shipped parts that it calls know of the run."""
+    function = partial(part.function, **part.values) if part.values else part.function
+    if part.takes_rng == "by name":
+        function = partial(function, rng=running.rng)
+    last = (running.rng,) if part.takes_rng == "by position" else ()
 
     def call(*arguments: Any) -> Any:
         before = RUNNING.set(running)
         try:
-            return part(arguments, rng)
+            return function(*arguments, *last)
         finally:
             RUNNING.reset(before)
 
@@ -53,18 +62,9 @@ def _caller(part: UserPart, running: RunningVariant) -> Callable[..., Any]:
 
 
 def _as_pair(returned: Any, part: UserPart, names: str) -> tuple[Any, Any]:
-    if not isinstance(returned, tuple | list) or len(returned) != 2:
+    if not isinstance(returned, (tuple, list)) or len(returned) != 2:
         raise InputError(f"{part} must return two arrays, {names}; got {in_short(returned)}")
     return returned[0], returned[1]
-
-
-def _in_box(points: Floats, objective: Objective, what: str) -> Floats:
-    """A copy that is clipped to the box, since the user may still hold the array."""
-    require_within(points, -np.inf, np.inf, what, "numbers")
-    inside = points.copy()
-    clip_rows(inside, objective.lower, objective.upper)
-    require_within(inside, -LARGEST, LARGEST, what, "finite where a variable has no bound")
-    return inside
 
 
 def roughness_step(
@@ -105,15 +105,15 @@ def mutation_step(
 ) -> Mutate:
     """The making of one child from each parent. `shipped` is the variant's own mutation."""
     part = getattr(settings, "mutation", None)  # `eep` has no such setting
+    floor, lower, upper = settings.sigma_floor, objective.lower, objective.upper
     if not isinstance(part, UserPart):
-        floor, lower, upper = settings.sigma_floor, objective.lower, objective.upper
         return lambda x, sigma, alphas: shipped(stream, x, sigma, alphas, floor, lower, upper)
     call = _caller(part, RunningVariant(vars(settings), rng, stream, shipped))
     its_children, its_steps = f"the children from {part}", f"the steps from {part}"
 
     def mutate(x: Floats, sigma: Floats, alphas: Floats) -> tuple[Floats, Floats]:
         children, steps = _as_pair(call(x.copy(), sigma.copy(), alphas.copy()), part, "children and steps")
-        children = _in_box(as_floats(children, its_children, x.shape), objective, its_children)
+        children = clipped_to_box(as_floats(children, its_children, x.shape), lower, upper, its_children)
         steps = as_floats(steps, its_steps, x.shape)
         require_within(steps, 0.0, LARGEST, its_steps, "step sizes, which are finite and not negative")
         return children, steps
@@ -126,25 +126,24 @@ def selection_step(settings: TournamentSettings, rng: np.random.Generator, strea
     part = settings.selection
     if not isinstance(part, UserPart):
         return partial(tournament, stream, settings.opponents)
-    call = _caller(part, RunningVariant(vars(settings), rng, stream))
+    call, size = _caller(part, RunningVariant(vars(settings), rng, stream)), settings.population
+    its_indices, last = f"the indices from {part}", 2 * size - 1
+    their_range = f"0 to {last}"
 
     def select(
         x: Floats, sigma: Floats, f: Floats, children: Floats, steps: Floats, child_f: Floats
     ) -> tuple[Floats, Floats, Floats, Ints]:
-        chosen = _as_indices(call(np.concatenate((f, child_f)), len(f)), part, len(f))
+        chosen = _as_indices(call(np.concatenate((f, child_f)), size), part, size)
+        require_within(chosen, 0, last, its_indices, their_range)
         return keep_chosen(chosen, x, sigma, f, children, steps, child_f)
 
     return select
 
 
 def _as_indices(returned: Any, part: UserPart, size: int) -> Ints:
-    try:
-        chosen = np.asarray(returned)
-    except ValueError:  # rows of unequal length
-        chosen = np.asarray(None)
+    chosen = as_array(returned)
     if chosen.shape != (size,) or chosen.dtype.kind not in "iu":
         raise InputError(f"{part} must return {size} whole numbers, as indices into f; got {in_short(returned)}")
-    require_within(chosen.astype(np.float64), 0.0, 2.0 * size - 1, f"the indices from {part}", f"0 to {2 * size - 1}")
     return chosen.astype(np.int64)
 
 
@@ -156,8 +155,7 @@ def local_search_step(settings: HepSettings, objective: Objective, rng: np.rando
 
         def take_simplex_steps(x: Floats, sigma: Floats, f: Floats) -> tuple[Floats, Floats, Floats]:
             if nu:
-                simplex_steps(objective, stream, x, f, nu, rate, weight)
-                restore_order(x, sigma, f)
+                simplex_steps(objective, stream, x, sigma, f, nu, rate, weight)
             return x, sigma, f
 
         return take_simplex_steps
@@ -166,7 +164,7 @@ def local_search_step(settings: HepSettings, objective: Objective, rng: np.rando
 
     def improve(x: Floats, sigma: Floats, f: Floats) -> tuple[Floats, Floats, Floats]:
         new_x, new_f = _as_pair(call(objective, x, f), part, "x and f")  # these two are not needed again
-        x = _in_box(as_floats(new_x, its_x, sigma.shape), objective, its_x)
+        x = clipped_to_box(as_floats(new_x, its_x, sigma.shape), objective.lower, objective.upper, its_x)
         f = as_values(new_f, its_f, len(sigma)).copy()
         restore_order(x, sigma, f)
         return x, sigma, f

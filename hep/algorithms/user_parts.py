@@ -1,51 +1,18 @@
 """A user's function as a part of a built-in algorithm: which settings it adds, and how it is called."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from inspect import Parameter
-from typing import Any, Literal
+from typing import Any
 
-import numpy as np
-
-from hep.algorithms.settings.parts import PARTS, is_users_part
-from hep.algorithms.signatures import REQUIRED, Keywords, keywords_of, signatures_of
+from hep.algorithms.settings.parts import PARTS, UserPart, is_users_part
+from hep.algorithms.signatures import REQUIRED, keywords_of, signatures_of
 from hep.core.errors import InputError
 from hep.core.runs import is_reference, without_folder
 from hep.usercode.loading import load_function
 
 _POSITIONAL = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD)
-
-
-@dataclass(frozen=True)
-class UserPart:
-    """A function of the user's in the place of one of `PARTS`."""
-
-    setting: str
-    """The part that it replaces, such as `mutation`."""
-    name: str
-    """What messages call the function, such as `mine.py:damped`."""
-    function: Callable[..., Any]
-    keywords: Keywords
-    takes_rng: Literal["by position", "by name", "no"]
-    values: Mapping[str, Any] = field(default_factory=dict)
-    """The keywords that it is called with."""
-
-    def __str__(self) -> str:
-        return f"the {self.setting} {self.name}"
-
-    def __call__(self, arguments: tuple[Any, ...], rng: np.random.Generator) -> Any:
-        """Call the function with the part's arguments, which are given without `rng`."""
-        if self.takes_rng == "by position":
-            return self.function(*arguments, rng, **self.values)
-        if self.takes_rng == "by name":
-            return self.function(*arguments, rng=rng, **self.values)
-        return self.function(*arguments, **self.values)
-
-    def shares(self, variants_own: Mapping[str, Any]) -> list[str]:
-        """Its keywords that get the variant's value. One that `functools.partial` has bound keeps that value."""
-        bound = self.function.keywords if isinstance(self.function, partial) else {}
-        return [key for key in self.keywords.defaults if key in variants_own and key not in bound]
 
 
 def users_parts(settings: Mapping[str, Any]) -> list[UserPart]:

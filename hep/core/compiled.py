@@ -1,5 +1,6 @@
 """Steps of an optimiser that are written once, and run as Python or, on a built-in function, wholly compiled."""
 
+import struct
 from collections.abc import Callable
 from functools import wraps
 from typing import Any, NamedTuple, cast
@@ -8,7 +9,7 @@ import numpy as np
 
 from hep.core.arrays import Floats
 from hep.core.trace import BestSoFar, least_of, note_improvements
-from hep.kernels.backend.addresses import Bundle, call_function, draw_normals, matrix_at
+from hep.kernels.backend.addresses import Bundle, call_function, draw_normals, matrix_at, record_finder
 from hep.kernels.backend.compile import F, kernel
 from hep.kernels.backend.methods import compile_methods
 from hep.kernels.rows import copy_row
@@ -50,38 +51,43 @@ _STATE = np.dtype(
     ],
     align=True,
 )
+_state_at = record_finder(_STATE)
+_CHANGING = struct.Struct("qqqdq")
+"""The first five fields of `_STATE`, which pass in every call. NumPy would take four times as long over them."""
 _NOTES, _MARKS_AND_LEVELS, _BEST_X, _BOX = range(4)  # the matrices in a run's bundle
 
 
 class CompiledObjective(NamedTuple):
     """What compiled steps get in place of the objective. It holds no array, whose references would be counted."""
 
-    state: Any
+    address: int
+    """That of the run's `_STATE`."""
     budget: int
 
     def evaluate(self, rows: Floats) -> Floats:
         """Evaluate and count a batch, as `Objective.evaluate` does. Rows past the run's end get infinity."""
-        return _evaluate(self.state, rows)
+        return _evaluate(_state_at(self.address), rows)
 
     @property
     def lower(self) -> Floats:
         """The lower bounds, of shape (dim,)."""
-        return matrix_at(self.state.bundle, _BOX, np.float64)[0]
+        return matrix_at(_state_at(self.address).bundle, _BOX, np.float64)[0]
 
     @property
     def upper(self) -> Floats:
         """The upper bounds, of shape (dim,)."""
-        return matrix_at(self.state.bundle, _BOX, np.float64)[1]
+        return matrix_at(_state_at(self.address).bundle, _BOX, np.float64)[1]
 
     @property
     def evaluations(self) -> int:
         """How many evaluations have been spent."""
-        return self.state.evaluations
+        return _state_at(self.address).evaluations
 
     @property
     def pausing(self) -> bool:
         """Whether a loop has to return to Python, because the run has ended or to let Ctrl-C be heard."""
-        return self.state.evaluations >= self.state.pause_at
+        state = _state_at(self.address)
+        return state.evaluations >= state.pause_at
 
 
 _OBJECTIVE_METHODS = compile_methods(CompiledObjective, "evaluate", "lower", "upper", "evaluations", "pausing")
@@ -97,29 +103,24 @@ class CompiledRun:
         self, function: tuple[int, ...], so_far: BestSoFar, lower: Floats, upper: Floats, budget: int, target: float
     ) -> None:
         self._so_far = so_far
-        self._state = np.zeros(1, _STATE)
         self._best_x = np.empty((1, len(lower)))
         self._bundle = Bundle(so_far.notes, so_far.marks_and_levels, self._best_x, np.array([lower, upper]))
-        self._fixed = budget, *function, self._bundle.address, target
-        self._objective = CompiledObjective(self._state[0], budget)
+        state = np.array([(0, 0, 0, 0.0, 0, budget, *function, self._bundle.address, target)], _STATE)
+        self._state_bytes = state.view(np.uint8).data
+        self._objective = CompiledObjective(state.ctypes.data, budget)
         self._evaluations_a_call = 1 + _COORDINATES_A_CALL // len(lower)
 
     def run(self, steps: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
         """Call the compiled `steps` and return their result. The run must have evaluated a point, and not ended."""
         so_far = self._so_far
         pause_at = so_far.evaluations + self._evaluations_a_call
-        self._state[0] = (
-            so_far.evaluations,
-            so_far.batches,
-            so_far.length,
-            so_far.best_f,
-            pause_at,
-            *self._fixed,
+        _CHANGING.pack_into(
+            self._state_bytes, 0, so_far.evaluations, so_far.batches, so_far.length, so_far.best_f, pause_at
         )
         try:
             return steps(self._objective, *arguments)
         finally:  # an interrupt must not lose the evaluations before it
-            evaluations, batches, length, best_f, *_ = self._state.item(0)
+            evaluations, batches, length, best_f, _ = _CHANGING.unpack_from(self._state_bytes)
             best_x = self._best_x[0].copy() if best_f < so_far.best_f else so_far.best_x
             vars(so_far).update(evaluations=evaluations, batches=batches, length=length, best_f=best_f, best_x=best_x)
 

@@ -155,11 +155,12 @@ class Objective:
 
         It runs in compiled code if nothing between two batches needs Python.
         """
-        if self._compiled is None or self.stopped or not 0 < self.evaluations < self.budget:
+        so_far = self._so_far
+        if self._compiled is None or self.stopped or not 0 < so_far.evaluations < self.budget:
             return steps.py_func(self, *arguments)
         result = self._compiled.run(steps, arguments)
-        self.stopped = self.reached_target
-        if self.stopped or not self.remaining:
+        self.stopped = so_far.best_f <= self.target
+        if self.stopped or so_far.evaluations == self.budget:
             raise RunEnded
         return result
 

@@ -33,7 +33,7 @@ def watch_package(name: str) -> None:
 
 def replaced_names() -> list[str]:
     """The full names, such as `hep.algorithms.hybrid.levy_mutation`, that do not have the value from their source."""
-    return sorted(_REPLACED)
+    return sorted(_REPLACED) if _REPLACED else []  # each batch of a suite's function asks
 
 
 def when_names_change(listener: Callable[[], None]) -> None:

@@ -45,12 +45,12 @@ def clip_lanes(value: Lanes, low: Lanes, high: Lanes) -> Lanes:
 
 
 @lean_kernel
-def clip_rows(x: Floats, lower: Floats, upper: Floats) -> None:
-    """Clip the rows of `x` (n, dim) in place to the bounds (dim,), as `np.clip(x, lower, upper, out=x)`.
+def clip_rows(x: Floats, lower: Floats, upper: Floats, out: Floats) -> None:
+    """Clip the rows of `x` (n, dim) to the bounds (dim,), as `np.clip(x, lower, upper, out)`. `out` may be `x`.
 
     NaN goes to `lower`. Where stretches overlap, clipping twice does no harm.
     """
     n = x.shape[1]
     for i in range(len(x)):
         for j in range(0, n, WIDTH):
-            put(x, i, j, n, clip_lanes(take(x, i, j, n), take(lower, 0, j, n), take(upper, 0, j, n)))
+            put(out, i, j, n, clip_lanes(take(x, i, j, n), take(lower, 0, j, n), take(upper, 0, j, n)))

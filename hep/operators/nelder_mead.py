@@ -10,7 +10,8 @@ from hep.core.compiled import compilable
 from hep.core.objective import Objective
 from hep.kernels.backend.compile import kernel, lean_kernel
 from hep.kernels.draws import Stream, uniform
-from hep.kernels.rows import clip, copy_row
+from hep.kernels.ordering import argsort, restore_order
+from hep.kernels.rows import clip, clip_rows, copy_row, gather
 
 # The weight of each of x_1 and x_2 in the rare centroid of line 7. As printed it is 1/3, which pulls to the origin.
 CENTROIDS = {"printed": 1 / 3, "midpoint": 1 / 2}
@@ -21,12 +22,22 @@ _STAGE = 3  # a triple is the row (index of x_1, of x_2, of x_3, stage)
 
 @compilable
 def simplex_steps(
+    objective: Objective, stream: Stream, x: Floats, sigma: Floats, f: Floats, nu: int, rate: float, weight: float
+) -> None:
+    """Improve the ν fittest of a sorted population in place, and sort it again. Each individual keeps its σ.
+
+    `x` and `sigma` are (size, dim), and `f` is (size,). `rate` is the chance of the rare centroid, and `weight` its
+    entry in `CENTROIDS`.
+    """
+    _step_triples(objective, stream, x, f, nu, rate, weight)
+    restore_order(x, sigma, f)
+
+
+@compilable
+def _step_triples(
     objective: Objective, stream: Stream, x: Floats, f: Floats, nu: int, rate: float, weight: float
 ) -> None:
-    """Improve the first ν rows of `x` (size, dim) and `f` (size,) in place. They come sorted, and may not stay so.
-
-    `rate` is the chance of the rare centroid, and `weight` its entry in `CENTROIDS`.
-    """
+    """Algorithm 4 on the first ν rows, which come sorted and may not stay so."""
     lower, upper = objective.lower, objective.upper
     triples, trials = form_triples(x, nu), np.empty((2 * nu // 3, x.shape[1]))
     centroids = _reflect(stream, x, triples, trials, lower, upper, rate, weight)
@@ -35,6 +46,34 @@ def simplex_steps(
         count = _accept_or_shrink(x, f, triples, trials, objective.evaluate(trials[:count]))
     if count:
         _accept_shrunk(f, triples, objective.evaluate(trials[:count]))
+
+
+@compilable
+def improve_fittest(
+    objective: Objective, stream: Stream, x: Floats, f: Floats, nu: int, rate: float, weight: float
+) -> None:
+    """Improve the ν fittest of a population in any order, in place. Each point stays in its row."""
+    rows, points, values = _fittest(x, f, nu, objective.lower, objective.upper)
+    _step_triples(objective, stream, points, values, nu, rate, weight)
+    _put_back(x, f, rows, points, values)
+
+
+@kernel
+def _fittest(x: Floats, f: Floats, nu: int, lower: Floats, upper: Floats) -> tuple[Ints, Floats, Floats]:
+    """The indices, points and values of the ν fittest, best first. A point is clipped, as it was to be evaluated."""
+    rows = argsort(f)[:nu]
+    points, values = gather(x, x, rows), np.empty(nu)
+    clip_rows(points, lower, upper, points)
+    for k in range(nu):
+        values[k] = f[rows[k]]
+    return rows, points, values
+
+
+@lean_kernel
+def _put_back(x: Floats, f: Floats, rows: Ints, points: Floats, values: Floats) -> None:
+    for k in range(len(rows)):
+        copy_row(x, rows[k], points, k)
+        f[rows[k]] = values[k]
 
 
 @kernel

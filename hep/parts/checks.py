@@ -6,10 +6,12 @@ They run in every generation, so the passing case is kept quick.
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hep.core.arrays import Floats
 from hep.core.errors import InputError
 from hep.kernels.backend.compile import lean_kernel
+from hep.kernels.rows import clip_rows
 
 Shape = tuple[int, ...]
 LARGEST = float(np.finfo(np.float64).max)
@@ -26,11 +28,16 @@ def as_floats(value: Any, what: str, shape: Shape | None = None) -> Floats:
     return value
 
 
-def _converted(value: Any, what: str) -> Floats:
+def as_array(value: Any) -> NDArray[Any]:
+    """`np.asarray`, which here gives an array of objects for rows of unequal length too."""
     try:
-        array = np.asarray(value)
-    except ValueError:  # rows of unequal length
-        array = np.asarray(None)
+        return np.asarray(value)
+    except ValueError:
+        return np.asarray(None)
+
+
+def _converted(value: Any, what: str) -> Floats:
+    array = as_array(value)
     if array.dtype.kind not in "fiu":
         raise InputError(f"{what} must be an array of real numbers; got {in_short(value)}")
     return np.array(array, dtype=np.float64, order="C")
@@ -56,11 +63,11 @@ def as_values(value: Any, what: str, size: int | None = None) -> Floats:
 def for_each_row(value: Any, what: str, size: int) -> Floats:
     """One number, or one for each of `size` rows, as a vector of that length."""
     numbers = as_floats(value, what)
-    if numbers.ndim == 0:
-        return np.full(size, numbers)
-    if numbers.shape != (size,):
+    if numbers.shape == (size,):
+        return numbers
+    if numbers.ndim:
         raise InputError(f"{what} must be one number, or one for each of the {size} rows; got shape {numbers.shape}")
-    return numbers
+    return np.full(size, numbers)
 
 
 def require_alphas(alphas: Floats, what: str) -> None:
@@ -68,19 +75,35 @@ def require_alphas(alphas: Floats, what: str) -> None:
     require_within(alphas, SMALLEST, 2.0, what, "above 0 and at most 2")
 
 
-def require_within(array: Floats, low: float, high: float, what: str, rule: str) -> None:
-    """Refuse an array from `as_floats` with NaN or a number outside [low, high]. `rule` says that range in words."""
+def require_within(array: NDArray[Any], low: float, high: float, what: str, rule: str) -> None:
+    """Refuse a C-contiguous array with NaN or a number outside [low, high]. `rule` says that range in words."""
     if not _all_within(array, low, high):
         place = tuple(np.argwhere(~((low <= array) & (array <= high)))[0].tolist())
         raise InputError(f"{what} must be {rule}; got {array[place]} at {list(place)}")
 
 
 @lean_kernel
-def _all_within(array: Floats, low: float, high: float) -> bool:
+def _all_within(array: NDArray[Any], low: float, high: float) -> bool:
     within: Any = True
     for value in array.flat:
         within &= (low <= value) & (value <= high)
     return within
+
+
+def clipped_to_box(points: Floats, lower: Floats, upper: Floats, what: str) -> Floats:
+    """A copy of `points` (size, dim), clipped to the bounds (dim,). Refuses NaN, and infinity where no bound is."""
+    inside = np.empty(points.shape)
+    if not _clip_finite(points, lower, upper, inside):
+        require_within(points, -np.inf, np.inf, what, "numbers")
+        require_within(inside, -LARGEST, LARGEST, what, "finite where a variable has no bound")
+    return inside
+
+
+@lean_kernel
+def _clip_finite(points: Floats, lower: Floats, upper: Floats, out: Floats) -> bool:
+    """Write the clipped points to `out`, and return whether all the points are finite."""
+    clip_rows(points, lower, upper, out)
+    return _all_within(points, -LARGEST, LARGEST)
 
 
 def in_short(value: Any) -> str:

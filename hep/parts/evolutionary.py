@@ -12,10 +12,9 @@ from hep.core.arrays import Floats, Ints
 from hep.core.errors import MAX_POPULATION, InputError, unknown
 from hep.core.objective import Objective
 from hep.core.settings import as_number
-from hep.kernels.rows import clip_rows
 from hep.operators import mutation, population
 from hep.operators import roughness as measures
-from hep.operators.nelder_mead import CENTROIDS, simplex_steps
+from hep.operators.nelder_mead import CENTROIDS, improve_fittest
 from hep.parts.checks import as_floats, as_population, as_values, for_each_row, require_alphas
 from hep.parts.running import RUNNING, stream_of, variants_setting
 
@@ -134,9 +133,5 @@ def nelder_mead(
     if (weight := CENTROIDS.get(variants_setting("centroid") if centroid is None else centroid)) is None:
         raise unknown("centroid", centroid, CENTROIDS)
     if nu:
-        fittest = f.argsort(kind="stable")[:nu]
-        points, values = x.take(fittest, axis=0), f[fittest]
-        clip_rows(points, objective.lower, objective.upper)  # the objective gave their values at the edge
-        simplex_steps(objective, stream_of(rng), points, values, nu, rate, weight)
-        x[fittest], f[fittest] = points, values
+        improve_fittest(objective, stream_of(rng), x, f, nu, rate, weight)
     return x, f

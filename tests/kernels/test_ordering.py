@@ -44,5 +44,5 @@ def test_row_kernels_are_their_numpy_namesakes(rows, dim, cube):
     assert np.array_equal(gather(a, b, chosen), np.vstack([a, b])[chosen])
     upper = np.ones(dim) if cube else rng.random(dim)
     expected = np.clip(a, -upper, upper)
-    clip_rows(a, -upper, upper)
+    clip_rows(a, -upper, upper, a)
     assert np.array_equal(a, expected)

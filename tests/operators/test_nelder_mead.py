@@ -6,7 +6,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hep.kernels.draws import new_stream
-from hep.kernels.ordering import restore_order
 from hep.operators.nelder_mead import CENTROIDS, form_triples, simplex_steps
 from hep.operators.population import Population
 from tests.objectives import watched
@@ -19,10 +18,7 @@ def step(function, x=(X1, X2, X3), f=(1, 2, 3), *, box=10, rate=0.0, centroid="p
     objective, seen = watched(function, [(-box, box)] * len(x[0]))
     sigma = np.arange(1.0, len(x) + 1)[:, None]
     population = Population(np.array(x, dtype=float), sigma, np.array(f, dtype=float))
-    simplex_steps(
-        objective, new_stream(np.random.default_rng(0)), population.x, population.f, nu, rate, CENTROIDS[centroid]
-    )
-    restore_order(*population)
+    simplex_steps(objective, new_stream(np.random.default_rng(0)), *population, nu, rate, CENTROIDS[centroid])
     return [(tuple(x), sigma[0], f) for x, sigma, f in zip(*population, strict=True)], [tuple(point) for point in seen]
 
 

@@ -1,11 +1,10 @@
 """The settings of the kinds of differential evolution, `hep_auto` among them."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from hep.algorithms.settings.common import KAPPA_RANGE, RULES, unused_by
-from hep.algorithms.settings.parts import check_part
+from hep.algorithms.settings.parts import PartChoice, check_part
 from hep.core.errors import MAX_POPULATION, InputError
 from hep.core.settings import Settings, setting
 
@@ -71,7 +70,7 @@ class AutoSettings(Settings):
     noise: float = setting(0.1, above=0)
     learning_rate: float = setting(0.5, low=0, high=1)
     alpha: float | str | None = setting("auto", above=0, high=2, choices=("auto",))  # see `fixed_alpha`
-    roughness: str | Callable[..., float] | None = None  # None: likeness
+    roughness: PartChoice | None = None  # None: likeness
     kappa: int | None = setting(None, low=1)  # None: 30
     simplex: int = setting(20, low=0)  # evaluations a variable for each simplex search
     simplex_size: float = setting(0.1, above=0)

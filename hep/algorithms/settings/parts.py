@@ -1,13 +1,13 @@
 """The settings that stand for a part of an algorithm, which a user may replace by a function of their own."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, Literal, NamedTuple
 
+from hep.algorithms.signatures import Keywords
 from hep.core.errors import InputError, unknown
 from hep.core.runs import is_reference
-
-PartChoice = str | Callable[..., Any]
-"""The name of a shipped part, `file.py:name`, or a function."""
 
 MEASURES = (
     "nbc_count",
@@ -44,9 +44,36 @@ PARTS = {
 }
 
 
+@dataclass(frozen=True)
+class UserPart:
+    """A function of the user's in the place of one of `PARTS`."""
+
+    setting: str
+    """The part that it replaces, such as `mutation`."""
+    name: str
+    """What messages call the function, such as `mine.py:damped`."""
+    function: Callable[..., Any]
+    keywords: Keywords
+    takes_rng: Literal["by position", "by name", "no"]
+    values: Mapping[str, Any] = field(default_factory=dict)
+    """The keywords that it is called with."""
+
+    def __str__(self) -> str:
+        return f"the {self.setting} {self.name}"
+
+    def shares(self, variants_own: Mapping[str, Any]) -> list[str]:
+        """Its keywords that get the variant's value. One that `functools.partial` has bound keeps that value."""
+        bound = self.function.keywords if isinstance(self.function, partial) else {}
+        return [key for key in self.keywords.defaults if key in variants_own and key not in bound]
+
+
+PartChoice = str | Callable[..., Any] | UserPart
+"""The name of a shipped part, `file.py:name`, or a function. An algorithm gets a `UserPart` for either of the last."""
+
+
 def is_users_part(choice: object) -> bool:
     """Whether the value of a part's setting is a user's function, or names one."""
-    return callable(choice) or is_reference(choice)
+    return callable(choice) or isinstance(choice, UserPart) or is_reference(choice)
 
 
 def check_part(setting: str, choice: object) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import from_dtype, types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
@@ -66,6 +66,23 @@ def matrix_at(typing_context: Any, address: Any, index: Any, dtype: Any) -> Any:
         return matrix._getvalue()
 
     return kind(types.int64, types.int64, dtype), generate
+
+
+def record_finder(dtype: np.dtype[Any]) -> Any:
+    """Make `record_at(address)` for kernels: the record of this dtype that lies there, to be read and written in place.
+
+    An address passes from Python to a kernel a microsecond sooner than a record does.
+    """
+    kind = from_dtype(dtype)
+
+    @intrinsic
+    def record_at(typing_context: Any, address: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+            return builder.inttoptr(operands[0], context.get_value_type(kind))
+
+        return kind(types.int64), generate
+
+    return record_at
 
 
 _OF_ROWS = types.none(types.int64, types.float64[:, ::1], types.float64[::1])
