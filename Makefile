@@ -36,6 +36,7 @@ paper: .venv/has-bbob
 bench: .venv/has-bench
 	$(BIN)/python benchmarks/optimisers.py
 	$(BIN)/python benchmarks/differential.py
+	$(BIN)/python benchmarks/parts.py
 	$(BIN)/python benchmarks/suites.py
 
 $(BIN)/python:

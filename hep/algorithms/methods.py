@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from typing import Any
 
+from hep.algorithms.libraries.adapter import NamedValues
 from hep.algorithms.libraries.catalogue import LibraryVariant
 from hep.algorithms.registry import Variant, get_variant, plugged_optimiser
 from hep.algorithms.settings.parts import PARTS, UserPart
@@ -21,8 +22,6 @@ from hep.core.messages import log
 from hep.core.runs import CUSTOM, VariantSpec, is_reference, without_folder
 from hep.core.wording import show_value
 from hep.usercode.loading import load_function
-
-NamedValues = dict[str, Any]
 
 _ENTRY_KEYS = ("name", "label", "optimizer")
 """In a study these describe a variant, so a user's keyword of that name stays at its default and is not recorded."""

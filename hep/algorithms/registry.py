@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from hep.algorithms import settings as s
 from hep.algorithms.libraries.catalogue import LIBRARIES, LibraryVariant, library_of
-from hep.algorithms.user_parts import users_parts, with_values
+from hep.algorithms.user_parts import users_parts, with_keywords
 from hep.core.errors import InputError, unknown
 from hep.core.files import read_text, read_yaml, shipped_folder
 from hep.core.plugins import Plugin, plugins
@@ -111,7 +111,7 @@ class Variant:
         if parts := users_parts(settings):
             own = self.own(settings)
             added = {key: value for key, value in settings.items() if key not in vars(own)}
-            algorithm(objective, rng, replace(own, **with_values(parts, vars(own), added)))
+            algorithm(objective, rng, replace(own, **with_keywords(parts, vars(own), added)))
         else:
             algorithm(objective, rng, self.typed(**settings))
 

@@ -82,7 +82,7 @@ def fits_part(setting: str, choice: Any) -> bool:
     return "rng" in needed or len(needed) == len(expected) or needed == [name for name in expected if name != "rng"]
 
 
-def with_values(
+def with_keywords(
     parts: list[UserPart], variants_own: Mapping[str, Any], others: Mapping[str, Any]
 ) -> dict[str, UserPart]:
     """By setting, each part with the keywords that it is called with.

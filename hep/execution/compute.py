@@ -20,7 +20,7 @@ from typing import Any
 
 import numpy as np
 
-from hep.algorithms.registry import get_variant
+from hep.algorithms.methods import find_method
 from hep.core.errors import InputError
 from hep.core.identity import unusual_settings
 from hep.core.objective import Objective, interrupt_behind, run_optimiser
@@ -35,7 +35,7 @@ from hep.kernels.backend.compile import while_compiling
 from hep.kernels.replacements import replaced_names
 from hep.problems.suites import build_problem
 from hep.usercode.inputs import Inputs, compare_files, recording_inputs
-from hep.usercode.loading import edits_ignored, load_function, load_value
+from hep.usercode.loading import edits_ignored, load_value
 from hep.usercode.opened import RebuiltLibrary
 
 Watcher = Callable[[float | None], None]
@@ -99,8 +99,9 @@ def compute_run(spec: RunSpec, watcher: Watcher | None = None) -> RunResult:
                 with _thread_pools(len(sys.modules)).limit(limits=1), stopwatch.running():
                     examined = examine(spec, problem, partial(_global_streams, spec.seed))
                 return RunResult(spec, stopwatch.seconds, examined=examined)
-            optimise = _optimiser(spec.variant)
-            settings = deepcopy(unusual_settings(spec.variant.defaults, spec.variant.settings))
+            method = find_method(spec.variant.optimizer or spec.variant.method, spec.variant.settings)
+            # A function keeps a default of its own, such as a tuple, which the store has as a list.
+            optimise, settings = method.optimise, deepcopy(unusual_settings(method.defaults, spec.variant.settings))
             # A sum split among threads is rounded differently, so a run has one thread wherever it is computed.
             with (
                 _thread_pools(len(sys.modules)).limit(limits=1),
@@ -173,10 +174,6 @@ def _tie_to_inputs(checkpoint: Path, inputs: Inputs) -> None:
     inputs.recording.on_change = save
     if not listing.exists():
         save()
-
-
-def _optimiser(variant: VariantSpec) -> Callable[..., Any]:
-    return load_function(variant.optimizer) if variant.optimizer else get_variant(variant.method).optimise
 
 
 @lru_cache(maxsize=1)

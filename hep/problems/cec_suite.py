@@ -50,7 +50,7 @@ Form = str | Unrotated | Hybrid
 """A formula's name stands for that formula of the shifted, scaled and rotated point."""
 
 
-class Part(NamedTuple):
+class Term(NamedTuple):
     """A component of a composition, with its λ and σ."""
 
     form: Form
@@ -66,13 +66,13 @@ class CecFunction:
 
     name: str
     bias: float
-    definition: Form | list[Part]
+    definition: Form | list[Term]
     dims: tuple[int, ...]
 
     @property
-    def parts(self) -> list[Part]:
+    def parts(self) -> list[Term]:
         """The components of a composition. Any other function is its own single component."""
-        return self.definition if isinstance(self.definition, list) else [Part(self.definition)]
+        return self.definition if isinstance(self.definition, list) else [Term(self.definition)]
 
     @property
     def shuffled(self) -> bool:

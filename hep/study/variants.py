@@ -14,7 +14,7 @@ from hep.core.errors import InputError
 from hep.core.files import Tree
 from hep.core.identity import unusual_settings, variant_key
 from hep.core.messages import log
-from hep.core.runs import CUSTOM, VariantSpec, is_reference
+from hep.core.runs import CUSTOM, VariantSpec, is_passed, is_reference
 from hep.core.wording import extend_label
 from hep.study.factors import Combination, factorial_design
 from hep.study.ignored import about_entry
@@ -103,6 +103,11 @@ def _stored_settings(method: Method, given: Tree) -> Tree:
     if method.variant:
         for reference in filter(is_reference, settings.values()):
             load_function(reference)
+    elif passed := [key for key, value in settings.items() if is_passed(value)]:
+        raise InputError(
+            f"in a study, {passed[0]} of {method.name} cannot be a function; pass functools.partial(optimiser, "
+            f"{passed[0]}=function) as the optimiser"
+        )
     own = {key: settings.pop(key) for key in default_settings(method.variant.name)} if method.variant else {}
     try:
         return own | json.loads(json.dumps(settings, sort_keys=True))

@@ -34,7 +34,7 @@ def is_users(value: Any) -> bool:
     return place is not None and not place.startswith(library_folders())
 
 
-class Contents:
+class FunctionContents:
     """All that a function can reach, as digests that are the same in another process or notebook cell.
 
     A pickle will not do for that, since it holds file names, line numbers and the order of sets.
@@ -153,7 +153,7 @@ class Contents:
         return self._digest((function.__code__, given, used, attributes))
 
 
-class LenientContents(Contents):
+class LenientContents(FunctionContents):
     """What cannot be pickled, such as a lock or an open file, counts by its type alone."""
 
     def _parts(self, value: Any) -> Any:

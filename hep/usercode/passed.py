@@ -21,7 +21,7 @@ import cloudpickle
 
 from hep.core.errors import InputError
 from hep.core.runs import is_file_reference, without_folder
-from hep.usercode.contents import CACHED, Contents, LenientContents, is_users
+from hep.usercode.contents import CACHED, FunctionContents, LenientContents, is_users
 from hep.usercode.sources import Sources, named_files, users_sources
 
 
@@ -73,7 +73,7 @@ def passing_functions() -> Iterator[Callable[[Callable[..., Any]], str]]:
     def refer(function: Callable[..., Any]) -> str:
         name = _name(function)
         try:
-            contents = Contents(function)
+            contents = FunctionContents(function)
             key = name, contents.version
             if key not in references:
                 # Tables tell functions apart by name, and all closures of one factory have the same.
@@ -124,12 +124,12 @@ _FRESH_VERSION = """
 import sys
 sys.path[:] = sys.argv[2:]
 from hep.usercode.loading import load_function
-from hep.usercode.contents import Contents
-sys.stdout.write(Contents(load_function(sys.argv[1])).version)
+from hep.usercode.contents import FunctionContents
+sys.stdout.write(FunctionContents(load_function(sys.argv[1])).version)
 """
 
 
-def _keep(function: Any, contents: Contents, name: str, copies: int) -> str:
+def _keep(function: Any, contents: FunctionContents, name: str, copies: int) -> str:
     class Pickler(cloudpickle.Pickler):
         def reducer_override(self, value: Any) -> Any:
             if isinstance(value, CodeType):  # cloudpickle drops its file's name, by which opened data is traced to it

@@ -1,6 +1,7 @@
 """`minimize`, `run`, `tune` and `check_optimiser` agree on what an optimiser's settings are."""
 
 import shutil
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -173,3 +174,16 @@ def test_a_keyword_may_come_and_go(scratch, file):
         )
         scratch.run("a", *SMALL, f"variant={file}:core", *words)
     assert scratch.table("a")["best_f"].tolist()[-1] == minimized(f"{file}:core")
+
+
+def test_a_function_as_an_optimisers_setting_is_refused_in_a_study_with_the_way_round(scratch):
+    def optimise(objective, rng, propose=None):
+        objective(propose(objective))
+
+    def lowest(objective):
+        return objective.lower
+
+    with pytest.raises(InputError, match=r"pass functools.partial\(optimiser, propose=function\)"):
+        hep.run(*SMALL, *QUIET, variant={"name": optimise, "propose": lowest}, out=scratch.folder)
+    campaign = hep.run(*SMALL, *QUIET, variant=partial(optimise, propose=lowest), out=scratch.folder)
+    assert campaign.results["best_f"].tolist() == [minimized(optimise, propose=lowest)]

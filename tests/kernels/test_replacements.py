@@ -18,7 +18,7 @@ from hep.kernels import ReplacedInKernel, draws
 from hep.kernels.backend import compile as compiling
 from hep.kernels.backend import single
 from hep.kernels.backend.frozen import names_read
-from hep.kernels.backend.sources import source_files
+from hep.kernels.backend.sources import files_imported
 from hep.kernels.replacements import is_watched, replaced_names
 from hep.operators import differential, roughness, success_history
 from hep.problems import base_formulas
@@ -134,7 +134,7 @@ def test_every_kernel_is_watched_and_stamped_with_all_that_it_reads():
     for kernel in own:
         assert is_watched(kernel.py_func.__globals__), f"{kernel.__module__} needs `watch_package`"
         read = {Path(namespace["__file__"]) for namespace, _ in names_read(kernel, *kernel.also_runs)}
-        assert read <= set(source_files(Path(kernel.py_func.__code__.co_filename))), kernel
+        assert read <= set(files_imported(Path(kernel.py_func.__code__.co_filename))), kernel
 
 
 RUN = """

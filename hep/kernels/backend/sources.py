@@ -29,7 +29,7 @@ def _imported(source: Path) -> list[Path]:
     return [path for stem in stems for path in (stem.with_suffix(".py"), stem / "__init__.py") if path.is_file()]
 
 
-def source_files(source: Path) -> list[Path]:
+def files_imported(source: Path) -> list[Path]:
     """A module's file, and all that it reaches through lines of `from hep... import`."""
     seen = set()
     pending = [source]
@@ -42,5 +42,5 @@ def source_files(source: Path) -> list[Path]:
 
 @cache
 def source_digest(source: Path) -> str:
-    """A hash of a module's `source_files`. numba alone misses edits to code that is inlined from another file."""
-    return text_digest("".join(map(_text, source_files(source))))
+    """A hash of a module's `files_imported`. numba alone misses edits to code that is inlined from another file."""
+    return text_digest("".join(map(_text, files_imported(source))))
