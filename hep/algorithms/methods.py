@@ -51,10 +51,14 @@ class Method:
     def defaults(self) -> NamedValues:
         """The defaults that are stored with a variant. Settings that equal them are no part of its identity.
 
-        A library's are left out, as are those of the user's that are not plain values.
+        A library's are left out, as are those of the user's that are not plain values or not certain.
         """
         own = self.variant.declared if isinstance(self.variant, Variant) else {}
-        recorded = {key: value for key, value in sorted(self.users.defaults.items()) if _can_record(key, value)}
+        recorded = {
+            key: value
+            for key, value in sorted(self.users.defaults.items())
+            if _can_record(key, value) and key not in self.users.unsure
+        }
         return own | json.loads(json.dumps(recorded))
 
     def takes(self, key: str) -> bool:
@@ -218,6 +222,7 @@ def _added_by(parts: list[UserPart], variants_own: NamedValues) -> Keywords:
         defaults,
         takes_any=any(part.keywords.takes_any for part in parts),
         decorator_takes_any=any(part.keywords.decorator_takes_any for part in parts),
+        unsure=frozenset(key for part in parts for key in part.keywords.unsure),
     )
 
 

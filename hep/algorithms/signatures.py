@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from inspect import Parameter, Signature
 from textwrap import dedent
 from tokenize import TokenError
+from types import FunctionType
 from typing import Any
 
 from hep.core.errors import InputError
@@ -28,6 +29,8 @@ class Keywords:
     """Whether it has `**settings`."""
     decorator_takes_any: bool = False
     """Whether only a decorator has. That may keep a keyword for itself, or hand it on to be refused."""
+    unsure: frozenset[str] = frozenset()
+    """The keywords beneath a decorator that may give them other defaults."""
 
 
 def keywords_of(function: Callable[..., Any], arguments: Sequence[str], name: str) -> Keywords:
@@ -36,7 +39,9 @@ def keywords_of(function: Callable[..., Any], arguments: Sequence[str], name: st
     A decorator that hands `**settings` on has its own keywords, and those of the function that it wraps.
     """
     defaults: dict[str, Any] = {}
-    for depth, signature in enumerate(signatures_of(function)):
+    unsure: set[str] = set()
+    untouched = True
+    for depth, (layer, signature) in enumerate(_layers(function)):
         try:
             given = signature.bind_partial(*arguments).arguments
         except TypeError:
@@ -45,24 +50,49 @@ def keywords_of(function: Callable[..., Any], arguments: Sequence[str], name: st
             raise InputError(f"{name} must take ({', '.join(arguments)}, **settings); it takes {signature}") from None
         rest = [each for each in signature.parameters.values() if each.name not in given]
         for each in rest:
-            if each.kind in (Parameter.POSITIONAL_OR_KEYWORD, Parameter.KEYWORD_ONLY):
-                defaults.setdefault(each.name, UNKNOWN if depth and each.default is REQUIRED else each.default)
+            if each.kind in (Parameter.POSITIONAL_OR_KEYWORD, Parameter.KEYWORD_ONLY) and each.name not in defaults:
+                defaults[each.name] = UNKNOWN if depth and each.default is REQUIRED else each.default
+                if not untouched:
+                    unsure.add(each.name)
         if not any(each.kind is Parameter.VAR_KEYWORD for each in rest):
-            return Keywords(defaults, decorator_takes_any=depth > 0)
-    return Keywords(defaults, takes_any=True)
+            return Keywords(defaults, decorator_takes_any=depth > 0, unsure=frozenset(unsure))
+        untouched = untouched and hasattr(layer, "__wrapped__") and _only_hands_on(layer)
+    return Keywords(defaults, takes_any=True, unsure=frozenset(unsure))
 
 
-def signatures_of(function: Callable[..., Any]) -> Iterator[Signature]:
+def _only_hands_on(wrapper: Callable[..., Any]) -> bool:
+    """Whether the source of a decorator's wrapper shows that it does nothing with `**settings` but pass them on."""
+    if not inspect.isfunction(wrapper) or (source := _source(wrapper)) is None:
+        return False
+    name = inspect.getfullargspec(wrapper).varkw
+    uses = [node for node in ast.walk(source) if isinstance(node, ast.Name) and node.id == name]
+    passed_on = [node.value for node in ast.walk(source) if isinstance(node, ast.keyword) and node.arg is None]
+    return bool(uses) and all(use in passed_on for use in uses)
+
+
+def _source(function: FunctionType) -> ast.stmt | None:
+    """The statement that defines this very function, and not one that it wraps. None if that is not at hand."""
+    try:
+        return ast.parse(dedent(inspect.getsource(function.__code__))).body[0]
+    except (OSError, SyntaxError, IndexError, TokenError):
+        return None
+
+
+def signatures_of(function: Callable[..., Any]) -> list[Signature]:
     """The signature of each decorator from the outside in, and last that of the function itself."""
+    return [signature for _, signature in _layers(function)]
+
+
+def _layers(function: Callable[..., Any]) -> Iterator[tuple[Callable[..., Any], Signature]]:
     layers = [function]
     while (inner := getattr(layers[-1], "__wrapped__", None)) is not None and inner not in layers:
         # What a method wraps is not bound to its object.
         layers.append(inner.__get__(function.__self__) if inspect.ismethod(function) else inner)
     for layer in layers:
         with suppress(ValueError):  # compiled code may have none
-            yield inspect.signature(layer, follow_wrapped=False)
+            yield layer, inspect.signature(layer, follow_wrapped=False)
     with suppress(ValueError):  # this also sees through a `functools.partial` and a callable object
-        yield inspect.signature(function)
+        yield function, inspect.signature(function)
 
 
 def never_read(function: Callable[..., Any], given: Iterable[str]) -> list[str]:
@@ -72,10 +102,7 @@ def never_read(function: Callable[..., Any], given: Iterable[str]) -> list[str]:
     """
     if not inspect.isfunction(function) or hasattr(function, "__wrapped__"):
         return []
-    try:
-        definition = ast.parse(dedent(inspect.getsource(function))).body[0]
-    except (OSError, SyntaxError, IndexError, TokenError):
-        return []
+    definition = _source(function)
     if not isinstance(definition, ast.FunctionDef) or definition.name != function.__name__:
         return []
     read = {node.id for statement in definition.body for node in ast.walk(statement) if isinstance(node, ast.Name)}

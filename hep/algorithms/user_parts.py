@@ -36,7 +36,7 @@ def load_part(setting: str, choice: str | Callable[..., Any]) -> UserPart:
         if "rng" in expected and _has_place_for_rng(function, len(arguments)):
             return UserPart(setting, name, function, keywords_of(function, expected, name), "by position")
     except InputError:
-        signature = next(signatures_of(function))
+        signature = signatures_of(function)[0]
         raise InputError(f"the {setting} {name} must take ({', '.join(expected)}); it takes {signature}") from None
     return UserPart(setting, name, function, keywords, "no")
 
@@ -74,7 +74,7 @@ def fits_part(setting: str, choice: Any) -> bool:
     """Whether a value names a function that needs just the arguments of this part, with or without `rng`."""
     if not is_reference(choice):
         return False
-    signatures = list(signatures_of(load_function(choice)))
+    signatures = signatures_of(load_function(choice))
     if not signatures:
         return False
     needed = [p.name for p in signatures[-1].parameters.values() if p.kind in _POSITIONAL and p.default is REQUIRED]

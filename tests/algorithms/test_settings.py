@@ -43,6 +43,11 @@ def popping(function):
 def passing(function):
     return functools.wraps(function)(lambda *arguments, **settings: function(*arguments, **settings))
 
+@functools.wraps(core)
+def redefaulted(objective, rng, **settings):
+    settings.setdefault("step", 0.5)
+    core(objective, rng, **settings)
+
 class Optimiser:
     @passing
     def __call__(self, objective, rng, step=0.1, shape=(1, 2), extra=0.0):
@@ -121,6 +126,12 @@ def test_a_default_that_is_given_makes_no_second_variant(scratch, file, kind):
     assert "nothing to compute" in scratch.run("a", *SMALL, *given).err and len(scratch.table("a")) == 1
     scratch.run("b", *SMALL, *given)
     assert scratch.table("a")["variant_id"].tolist() == scratch.table("b")["variant_id"].tolist()
+
+
+def test_a_default_that_a_decorator_may_change_is_not_taken_for_granted(scratch, file):
+    scratch.run("a", *SMALL, f"variant={file}:redefaulted")
+    scratch.run("a", *SMALL, f"variant={file}:redefaulted", "variant.step=[0.1]")
+    assert scratch.table("a")["best_f"].tolist() == [minimized(f"{file}:plain", step=step) for step in (0.5, 0.1)]
 
 
 def test_a_changed_default_is_another_variant(scratch, file):
