@@ -83,14 +83,24 @@ def test_a_list_is_a_sweep_and_a_line_says_how_to_pass_one(scratch):
     assert scratch.table("b")["settings"][0] == {"mutation": [0.4, 0.9]}
 
 
+PYMOO_OPERATORS = """
+from pymoo.operators.crossover.sbx import SBX
+from pymoo.operators.mutation.pm import PM
+
+wide, rough = SBX(eta=1), PM(eta=1)
+"""
+
+
 @pytest.mark.skipif(not is_here("pymoo"), reason="pymoo is not installed")
 def test_a_setting_can_be_an_object_in_a_file(scratch):
-    file = scratch.write("parts.py", "from pymoo.operators.crossover.sbx import SBX\nwide = SBX(eta=1)\n")
+    file = scratch.write("parts.py", PYMOO_OPERATORS)
     scratch.run("a", *SMALL, "variant=pymoo.GA", "variant.pop_size=10", f"variant.crossover={file}:wide")
     scratch.run("b", *SMALL, "variant=pymoo.GA", "variant.pop_size=10")
     assert set(scratch.table("a")["best_f"]).isdisjoint(scratch.table("b")["best_f"])
-    both = f"variant.crossover={file}:wide", f"variant.mutation={file}:wide"
-    assert "only one setting can be code" in scratch.run("c", *SMALL, "variant=pymoo.GA", *both, status=2).err
+    both = f"variant.crossover={file}:wide", f"variant.mutation={file}:rough"
+    done = scratch.run("c", *SMALL, "variant=hep,pymoo.GA", "variant.pop_size=10", *both)
+    assert "variant.mutation does not apply to hep" in done.err
+    assert set(scratch.table("a")["best_f"]).isdisjoint(scratch.table("c")["best_f"])
 
 
 @pytest.mark.parametrize(

@@ -20,10 +20,10 @@ SEEDS = "seeds=60"
 
 
 def gated(folder):
-    """A project whose runs wait once as many have started as the file `gate` says."""
+    """A project whose runs wait once as many have started as the file `gate` has bytes. To read it would make it data."""
     project = Project(folder)
     wait = """    gate = Path(__file__).with_name("gate")
-    while gate.exists() and gate.with_name("calls").stat().st_size > int(gate.read_text()):
+    while gate.exists() and gate.with_name("calls").stat().st_size > gate.stat().st_size:
         __import__("time").sleep(0.02)
     while True:"""
     project.edit("mine.py", "    while True:", wait)
@@ -43,7 +43,7 @@ def driving(project, *overrides, gate=None):
     """A driver; with `gate`, one that has finished that many runs and hangs in the next."""
     (project.folder / "calls").write_text("")
     if gate is not None:
-        (project.folder / "gate").write_text(str(gate))
+        (project.folder / "gate").write_text("." * gate)
     # A shell's background job inherits an ignored SIGINT.
     with start_hep(
         *project.words(SEEDS, *overrides), preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
