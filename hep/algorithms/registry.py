@@ -94,7 +94,7 @@ class Variant:
         for key in overrides:
             if key not in vars(self.defaults):
                 raise unknown(f"{self.name} setting", key, vars(self.defaults))
-        return replace(self.defaults, **overrides)
+        return replace(self.defaults, **overrides) if overrides else self.defaults
 
     def own(self, settings: Mapping[str, Any]) -> Settings:
         """Its settings with these changed, leaving out any that a user's parts have added."""

@@ -20,7 +20,7 @@ SEEDS = "seeds=60"
 
 
 def gated(folder):
-    """A project whose runs wait once as many have started as the file `gate` has bytes. To read it would make it data."""
+    """A project whose runs wait once as many have started as the file `gate` has bytes. If read, it would be data."""
     project = Project(folder)
     wait = """    gate = Path(__file__).with_name("gate")
     while gate.exists() and gate.with_name("calls").stat().st_size > gate.stat().st_size:

@@ -54,21 +54,25 @@ def announce_if_cold(function: Any) -> None:
         announce_compiling()
 
 
+class _CompileListener(event.Listener):
+    def __init__(self, on_start: Callable[[], None], on_end: Callable[[], None]) -> None:
+        self._on_start = on_start
+        self._on_end = on_end
+
+    def on_start(self, _: object) -> None:
+        self._on_start()
+
+    def on_end(self, _: object) -> None:
+        self._on_end()
+
+
 @contextmanager
 def while_compiling(on_start: Callable[[], None], on_end: Callable[[], None]) -> Iterator[None]:
     """Within the block, call `on_start` whenever numba begins to compile or load a function, and `on_end` after it.
 
     That includes the user's functions, and waiting for a turn. Kernels compile those they call, so the calls nest.
     """
-
-    class Listener(event.Listener):
-        def on_start(self, _: object) -> None:
-            on_start()
-
-        def on_end(self, _: object) -> None:
-            on_end()
-
-    with event.install_listener("numba:compiler_lock", Listener()):
+    with event.install_listener("numba:compiler_lock", _CompileListener(on_start, on_end)):
         yield
 
 
