@@ -1,7 +1,7 @@
 """CEC2014, bound-constrained (Liang, Qu and Suganthan), as the organisers' code defines it."""
 
 from hep.problems.cec_data import Placement, cec2014_placement
-from hep.problems.cec_suite import CecFunction, CecSuite, Form, Hybrid, Term, Unrotated
+from hep.problems.cec_suite import CecFunction, CecSuite, Form, Hybrid, Part, Unrotated
 from hep.problems.suite import OriginTrap
 
 _SIMPLE: dict[int, tuple[str, Form]] = {
@@ -34,18 +34,18 @@ HYBRIDS = {
 
 # fmt: off
 COMPOSITIONS = {
-    23: [Term("rosenbrock", 1, 10), Term("elliptic", 1e-6, 20), Term("cigar", 1e-26, 30), Term("discus", 1e-6, 40),
-         Term(Unrotated("elliptic"), 1e-6, 50)],
-    24: [Term(Unrotated("schwefel"), 1, 20), Term("rastrigin", 1, 20), Term("hgbat", 1, 20)],
-    25: [Term("schwefel", 0.25, 10), Term("rastrigin", 1, 30), Term("elliptic", 1e-7, 50)],
-    26: [Term("schwefel", 0.25, 10), Term("happy_cat", 1, 10), Term("elliptic", 1e-7, 10),
-         Term("weierstrass", 2.5, 10), Term("griewank", 10, 10)],
-    27: [Term("hgbat", 10, 10), Term("rastrigin", 10, 10), Term("schwefel", 2.5, 10), Term("weierstrass", 25, 20),
-         Term("elliptic", 1e-6, 20)],
-    28: [Term("griewank_rosenbrock", 2.5, 10), Term("happy_cat", 10, 20), Term("schwefel", 2.5, 30),
-         Term("scaffer_6", 5e-4, 40), Term("elliptic", 1e-6, 50)],
-    29: [Term(HYBRIDS[17], 1, 10), Term(HYBRIDS[18], 1, 30), Term(HYBRIDS[19], 1, 50)],
-    30: [Term(HYBRIDS[20], 1, 10), Term(HYBRIDS[21], 1, 30), Term(HYBRIDS[22], 1, 50)],
+    23: [Part("rosenbrock", 1, 10), Part("elliptic", 1e-6, 20), Part("cigar", 1e-26, 30), Part("discus", 1e-6, 40),
+         Part(Unrotated("elliptic"), 1e-6, 50)],
+    24: [Part(Unrotated("schwefel"), 1, 20), Part("rastrigin", 1, 20), Part("hgbat", 1, 20)],
+    25: [Part("schwefel", 0.25, 10), Part("rastrigin", 1, 30), Part("elliptic", 1e-7, 50)],
+    26: [Part("schwefel", 0.25, 10), Part("happy_cat", 1, 10), Part("elliptic", 1e-7, 10),
+         Part("weierstrass", 2.5, 10), Part("griewank", 10, 10)],
+    27: [Part("hgbat", 10, 10), Part("rastrigin", 10, 10), Part("schwefel", 2.5, 10), Part("weierstrass", 25, 20),
+         Part("elliptic", 1e-6, 20)],
+    28: [Part("griewank_rosenbrock", 2.5, 10), Part("happy_cat", 10, 20), Part("schwefel", 2.5, 30),
+         Part("scaffer_6", 5e-4, 40), Part("elliptic", 1e-6, 50)],
+    29: [Part(HYBRIDS[17], 1, 10), Part(HYBRIDS[18], 1, 30), Part(HYBRIDS[19], 1, 50)],
+    30: [Part(HYBRIDS[20], 1, 10), Part(HYBRIDS[21], 1, 30), Part(HYBRIDS[22], 1, 50)],
 }
 # fmt: on
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from hep.core.arrays import Floats
 from hep.problems.cec_data import Placement, cec2017_placement
-from hep.problems.cec_suite import CecFunction, CecSuite, Form, Hybrid, Term, Unrotated
+from hep.problems.cec_suite import CecFunction, CecSuite, Form, Hybrid, Part, Unrotated
 from hep.problems.suite import ScoreOfMeans
 
 _SIMPLE: dict[int, tuple[str, Form]] = {
@@ -35,20 +35,20 @@ HYBRIDS = {
 
 # fmt: off
 COMPOSITIONS = {
-    21: [Term("rosenbrock", 1, 10), Term("elliptic", 1e-6, 20), Term("rastrigin", 1, 30)],
-    22: [Term("rastrigin", 1, 10), Term("griewank", 10, 20), Term("schwefel", 1, 30)],
-    23: [Term("rosenbrock", 1, 10), Term("ackley", 10, 20), Term("schwefel", 1, 30), Term("rastrigin", 1, 40)],
-    24: [Term("ackley", 10, 10), Term("elliptic", 1e-6, 20), Term("griewank", 10, 30), Term("rastrigin", 1, 40)],
-    25: [Term("rastrigin", 10, 10), Term("happy_cat", 1, 20), Term("ackley", 10, 30), Term("discus", 1e-6, 40),
-         Term("rosenbrock", 1, 50)],
-    26: [Term("scaffer_6", 5e-4, 10), Term("schwefel", 1, 20), Term("griewank", 10, 20), Term("rosenbrock", 1, 30),
-         Term("rastrigin", 10, 40)],
-    27: [Term("hgbat", 10, 10), Term("rastrigin", 10, 20), Term("schwefel", 2.5, 30), Term("cigar", 1e-26, 40),
-         Term("elliptic", 1e-6, 50), Term("scaffer_6", 5e-4, 60)],
-    28: [Term("ackley", 10, 10), Term("griewank", 10, 20), Term("discus", 1e-6, 30), Term("rosenbrock", 1, 40),
-         Term("happy_cat", 1, 50), Term("scaffer_6", 5e-4, 60)],
-    29: [Term(HYBRIDS[15], 1, 10), Term(HYBRIDS[16], 1, 30), Term(HYBRIDS[17], 1, 50)],
-    30: [Term(HYBRIDS[15], 1, 10), Term(HYBRIDS[18], 1, 30), Term(HYBRIDS[19], 1, 50)],
+    21: [Part("rosenbrock", 1, 10), Part("elliptic", 1e-6, 20), Part("rastrigin", 1, 30)],
+    22: [Part("rastrigin", 1, 10), Part("griewank", 10, 20), Part("schwefel", 1, 30)],
+    23: [Part("rosenbrock", 1, 10), Part("ackley", 10, 20), Part("schwefel", 1, 30), Part("rastrigin", 1, 40)],
+    24: [Part("ackley", 10, 10), Part("elliptic", 1e-6, 20), Part("griewank", 10, 30), Part("rastrigin", 1, 40)],
+    25: [Part("rastrigin", 10, 10), Part("happy_cat", 1, 20), Part("ackley", 10, 30), Part("discus", 1e-6, 40),
+         Part("rosenbrock", 1, 50)],
+    26: [Part("scaffer_6", 5e-4, 10), Part("schwefel", 1, 20), Part("griewank", 10, 20), Part("rosenbrock", 1, 30),
+         Part("rastrigin", 10, 40)],
+    27: [Part("hgbat", 10, 10), Part("rastrigin", 10, 20), Part("schwefel", 2.5, 30), Part("cigar", 1e-26, 40),
+         Part("elliptic", 1e-6, 50), Part("scaffer_6", 5e-4, 60)],
+    28: [Part("ackley", 10, 10), Part("griewank", 10, 20), Part("discus", 1e-6, 30), Part("rosenbrock", 1, 40),
+         Part("happy_cat", 1, 50), Part("scaffer_6", 5e-4, 60)],
+    29: [Part(HYBRIDS[15], 1, 10), Part(HYBRIDS[16], 1, 30), Part(HYBRIDS[17], 1, 50)],
+    30: [Part(HYBRIDS[15], 1, 10), Part(HYBRIDS[18], 1, 30), Part(HYBRIDS[19], 1, 50)],
 }
 # fmt: on
 

@@ -3,14 +3,14 @@
 from hep.core.problem import Protocol
 from hep.problems import cec2014, cec2017
 from hep.problems.cec_data import Placement, TextFiles
-from hep.problems.cec_suite import CecFunction, CecSuite, Hybrid, Term, Unrotated
+from hep.problems.cec_suite import CecFunction, CecSuite, Hybrid, Part, Unrotated
 from hep.problems.suite import ScoreOfRuns
 
 _BUDGETS = {10: 200_000, 20: 1_000_000}
 _DIMS = tuple(_BUDGETS)
 
 
-def _reweighted(parts: list[Term], sigmas: list[int], lifts: list[int]) -> list[Term]:
+def _reweighted(parts: list[Part], sigmas: list[int], lifts: list[int]) -> list[Part]:
     return [part._replace(sigma=sigma, lift=lift) for part, sigma, lift in zip(parts, sigmas, lifts, strict=True)]
 
 

@@ -50,7 +50,7 @@ Form = str | Unrotated | Hybrid
 """A formula's name stands for that formula of the shifted, scaled and rotated point."""
 
 
-class Term(NamedTuple):
+class Part(NamedTuple):
     """A component of a composition, with its λ and σ."""
 
     form: Form
@@ -66,13 +66,13 @@ class CecFunction:
 
     name: str
     bias: float
-    definition: Form | list[Term]
+    definition: Form | list[Part]
     dims: tuple[int, ...]
 
     @property
-    def parts(self) -> list[Term]:
+    def parts(self) -> list[Part]:
         """The components of a composition. Any other function is its own single component."""
-        return self.definition if isinstance(self.definition, list) else [Term(self.definition)]
+        return self.definition if isinstance(self.definition, list) else [Part(self.definition)]
 
     @property
     def shuffled(self) -> bool:

@@ -22,8 +22,8 @@ MEASURES = (
 CONSTANT_MEASURES = ("constant_low", "constant_mid", "constant_high")
 
 
-class Part(NamedTuple):
-    """One step of an algorithm."""
+class PartSpec(NamedTuple):
+    """What is fixed about one step of an algorithm, whichever function takes it."""
 
     arguments: tuple[str, ...]
     """What its function is called with."""
@@ -34,13 +34,13 @@ class Part(NamedTuple):
 
 
 PARTS = {
-    "roughness": Part(
+    "roughness": PartSpec(
         ("x", "f"), ("likeness", *MEASURES, *CONSTANT_MEASURES, "random"), ("threshold", "likeness_power")
     ),
-    "shapes": Part(("roughness", "size"), ("shapes_by_rank",), ("alpha",)),
-    "mutation": Part(("x", "sigma", "alphas", "rng"), ("levy_mutation",), ("sigma_floor", "order")),
-    "selection": Part(("f", "size", "rng"), ("tournament",), ("opponents",)),
-    "local_search": Part(("objective", "x", "f", "rng"), ("nelder_mead",), ("nu", "centroid_rate", "centroid")),
+    "shapes": PartSpec(("roughness", "size"), ("shapes_by_rank",), ("alpha",)),
+    "mutation": PartSpec(("x", "sigma", "alphas", "rng"), ("levy_mutation",), ("sigma_floor", "order")),
+    "selection": PartSpec(("f", "size", "rng"), ("tournament",), ("opponents",)),
+    "local_search": PartSpec(("objective", "x", "f", "rng"), ("nelder_mead",), ("nu", "centroid_rate", "centroid")),
 }
 
 
