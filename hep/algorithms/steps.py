@@ -159,7 +159,7 @@ def local_search_step(settings: HepSettings, objective: Objective, rng: np.rando
             return x, sigma, f
 
         return take_simplex_steps
-    call = _caller(part, RunningVariant(vars(settings), rng, stream))
+    call = _caller(part, RunningVariant(vars(settings), rng, stream, box=(objective.lower, objective.upper)))
     its_x, its_f = f"the x from {part}", f"the f from {part}"
 
     def improve(x: Floats, sigma: Floats, f: Floats) -> tuple[Floats, Floats, Floats]:

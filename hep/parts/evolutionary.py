@@ -3,14 +3,15 @@
 A setting that is left as None has the value of the variant that is running, or else that of `hep`.
 """
 
+from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hep.core.arrays import Floats, Ints
 from hep.core.errors import MAX_POPULATION, InputError, unknown
-from hep.core.objective import Objective
 from hep.core.settings import as_number
 from hep.operators import mutation, population
 from hep.operators import roughness as measures
@@ -97,7 +98,7 @@ def tournament(f: ArrayLike, size: int, rng: np.random.Generator, opponents: int
 
 
 def nelder_mead(
-    objective: Objective,
+    objective: Any,
     x: ArrayLike,
     f: ArrayLike,
     rng: np.random.Generator,
@@ -108,8 +109,9 @@ def nelder_mead(
     """Algorithm 4: the ν fittest points form triples, and each triple takes one Nelder-Mead step.
 
     Args:
-        objective: The objective that hep gave to your part or optimiser. Each triple spends 1 to 4 evaluations.
-        x: The population in any order, with the shape (size, objective.dim).
+        objective: The objective that hep gave to your part or optimiser, or any function of one point. Each triple
+            spends 1 to 4 evaluations.
+        x: The population in any order, with the shape (size, dim).
         f: Its values, with the shape (size,).
         rng: The source of the random numbers.
         nu: ν, a multiple of 3 that is at most `size`.
@@ -119,8 +121,8 @@ def nelder_mead(
     Returns:
         A new `x` and `f`. A point that has moved is in the row that it had.
     """
-    if not hasattr(objective, "evaluate"):
-        raise InputError(f"nelder_mead: objective must be the one that hep gave you; got {objective!r:.60}")
+    if not hasattr(objective, "pausing"):
+        objective = _PlainFunction(objective, as_population(x, "nelder_mead: x").shape[1])
     f = as_values(f, "nelder_mead: f").copy()
     x = as_floats(x, "nelder_mead: x", (len(f), objective.dim)).copy()
     nu = variants_setting("nu") if nu is None else as_number("nelder_mead: nu", nu, whole=True, low=0)
@@ -135,3 +137,21 @@ def nelder_mead(
     if nu:
         improve_fittest(objective, stream_of(rng), x, f, nu, rate, weight)
     return x, f
+
+
+class _PlainFunction:
+    """A function of one point, with what `compilable` steps need of an objective. It has the box of the run, if any."""
+
+    def __init__(self, function: Callable[[Floats], float], dim: int) -> None:
+        self._function = function
+        self.dim = dim
+        box = RUNNING.get().box
+        self.lower, self.upper = box if box and len(box[0]) == dim else no_box(dim)
+
+    def evaluate(self, rows: Floats) -> Floats:
+        found = [self._function(row) for row in rows.copy()]
+        values = as_floats(found, "nelder_mead: the objective's values", (len(rows),))
+        return np.where(np.isnan(values), np.inf, values)
+
+    def run(self, steps: Any, *arguments: Any) -> Any:
+        return steps.py_func(self, *arguments)

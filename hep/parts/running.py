@@ -39,6 +39,8 @@ class RunningVariant(NamedTuple):
     """What the stock variant's kernels draw from. It was seeded by `rng`."""
     mutation: Mutation | None = None
     """The variant's own way to mutate, if that is not HEP's."""
+    box: tuple[Floats, Floats] | None = None
+    """The lower and the upper bounds, for a local search."""
 
 
 _OUTSIDE_A_RUN = RunningVariant(AS_IN_HEP)

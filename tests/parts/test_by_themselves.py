@@ -83,6 +83,13 @@ def test_the_order_of_a_population_does_not_matter():
     assert np.array_equal(mixed[0][order], ordered[0]) and not np.array_equal(mixed[0], X)
 
 
+def test_nelder_mead_takes_a_plain_function_too():
+    found = parts.nelder_mead(lambda point: np.square(point).sum(), X, F, np.random.default_rng(0))
+    unboxed = watched(lambda point: np.square(point).sum(), [(-99, 99)] * 3)[0]
+    assert np.array_equal(found[0], parts.nelder_mead(unboxed, X, F, np.random.default_rng(0))[0])
+    assert found[1] == pytest.approx(np.square(found[0]).sum(axis=1)) and found[1].sum() < F.sum()
+
+
 @given(st.integers(2, 9), st.data())
 def test_other_rows_are_distinct(size, data):
     count = data.draw(st.integers(1, size - 1))

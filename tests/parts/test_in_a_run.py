@@ -110,6 +110,13 @@ def test_each_part_decides_its_step():
     assert next_sigma[:, 0].tolist() == [9, 3, 3, 6]
 
 
+def test_a_local_search_may_wrap_its_objective():
+    def improve(objective, x, f, rng):
+        return parts.nelder_mead(lambda point: objective(point), x, f, rng)
+
+    assert np.array_equal(points(local_search=improve), points())
+
+
 def test_other_alphas_give_levy_steps_in_cep():
     def with_tails(x, sigma, alphas, rng):
         assert alphas.tolist() == [2] * len(x)
