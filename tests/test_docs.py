@@ -68,6 +68,7 @@ def test_the_pages_code_runs(page, tmp_path):
     run_in(tmp_path, sys.executable, __file__, page)
 
 
+@pytest.mark.slow
 def test_the_tutorial_gives_what_it_says(tmp_path):
     printed, text = run_in(tmp_path, sys.executable, __file__, TUTORIAL), TUTORIAL.read_text(encoding="utf-8")
     found = [float(number) for number in printed.partition("]")[0].lstrip("[").split()]

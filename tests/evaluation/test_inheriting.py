@@ -59,6 +59,7 @@ PROBLEMS = [
 
 
 @given(st.sampled_from(PROBLEMS), st.integers(0, 40), st.integers(50, 100), st.integers(101, 199), st.integers(0, 9))
+@pytest.mark.slow
 def test_all_are_kept_and_counted_and_the_rest_resumes_too(tmp_path_factory, problem, same, first, second, seed):
     folder, fun = tmp_path_factory.mktemp("run"), Recorded(rugged)
     call = {"bounds": BOX, "budget": 200, "seed": seed, **problem}

@@ -60,6 +60,7 @@ def test_a_kernel_is_compiled_once_and_again_after_an_edit_to_what_it_inlines(pa
 CALLEE = "from hep.kernels.backend.compile import kernel\n\n@kernel\ndef inner(x):\n    return x + {}\n"
 
 
+@pytest.mark.slow
 def test_a_cached_kernel_finds_the_kernel_that_it_calls(package):
     (package / "inner.py").write_text(CALLEE.format(1))
     assert [call(package), call(package)] == [(2, True), (2, False)]

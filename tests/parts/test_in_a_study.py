@@ -211,6 +211,7 @@ def loss(x):
 """
 
 
+@pytest.mark.slow
 def test_a_campaign_never_stores_a_patched_run_as_stock(scratch, monkeypatch):
     from hep.algorithms import hybrid
 

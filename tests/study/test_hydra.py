@@ -53,6 +53,7 @@ def test_a_users_folder_gives_a_variant_a_suite_and_an_experiment(scratch, words
     assert "nothing to compute" in hep("run", "out/first/config.yaml", *typed, "--out", "out").err
 
 
+@pytest.mark.slow
 def test_editing_a_shipped_file_changes_that_variant_alone(scratch):
     site = scratch.folder / "site"
     shutil.copytree(ROOT / "hep", site / "hep")
