@@ -94,7 +94,8 @@ class Variant:
         for key in overrides:
             if key not in vars(self.defaults):
                 raise unknown(f"{self.name} setting", key, vars(self.defaults))
-        return replace(self.defaults, **overrides) if overrides else self.defaults
+        changed = {key: value for key, value in overrides.items() if value is not getattr(self.defaults, key)}
+        return replace(self.defaults, **changed) if changed else self.defaults
 
     def own(self, settings: Mapping[str, Any]) -> Settings:
         """Its settings with these changed, leaving out any that a user's parts have added."""

@@ -188,6 +188,7 @@ def _a12(row: pd.Series) -> str:
 
 _LINE = 0.22
 _BAR = 0.1
+_WIDEST_MARGIN = 0.36
 
 
 def critical_difference(ranking: Ranking, looks: Mapping[str, VariantStyle]) -> Figure:
@@ -199,8 +200,10 @@ def critical_difference(ranking: Ranking, looks: Mapping[str, VariantStyle]) -> 
     # The vertical unit is the inch, downwards from the axis.
     first_line = 0.3 + _BAR * len(cliques)
     bottom = first_line + _LINE * (left - 0.3)
-    figure = Figure(figsize=(FIGURE_WIDTH, bottom + 0.5))
-    margin = min(0.36, (label_inches(look.name for look in looks.values()) + 0.8) / FIGURE_WIDTH)
+    label_room = label_inches(look.name for look in looks.values()) + 0.8
+    width = max(FIGURE_WIDTH, label_room / _WIDEST_MARGIN)  # a label that names a user's part is long
+    figure = Figure(figsize=(width, bottom + 0.5))
+    margin = label_room / width
     axes = figure.add_axes((margin, 0, 1 - 2 * margin, 1), xlim=(1, k), ylim=(bottom, -0.5))
     axes.set_axis_off()
     axes.text((1 + k) / 2, -0.34, "Mean rank (lower is better)", ha="center", color=MUTED)
