@@ -21,7 +21,8 @@ _FLOAT64 = np.dtype(np.float64)
 
 def as_floats(value: Any, what: str, shape: Shape | None = None) -> Floats:
     """`value` as a C-contiguous float64 array, which must have `shape` if that is given. Messages call it `what`."""
-    if type(value) is not np.ndarray or value.dtype is not _FLOAT64 or not value.flags.carray:
+    # A cached kernel's arrays have a dtype of their own, which is equal to NumPy's but not the same object.
+    if type(value) is not np.ndarray or value.dtype != _FLOAT64 or not value.flags.carray:
         value = _converted(value, what)
     if shape is not None and value.shape != shape:
         raise InputError(f"{what} must have the shape {shape}; got {value.shape}")

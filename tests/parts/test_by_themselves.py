@@ -1,6 +1,7 @@
 """The functions of `hep.parts`, as a user calls them outside a run."""
 
 import inspect
+import pickle
 from copy import deepcopy
 from itertools import permutations
 
@@ -10,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hep import InputError, parts
+from hep.parts.checks import as_floats
 from tests.objectives import watched
 
 X = np.random.default_rng(0).uniform(-1, 1, (6, 3))
@@ -72,6 +74,12 @@ def test_an_array_of_the_wrong_shape_never_reaches_a_kernel(name):
 def test_the_docstring_says_what_each_argument_is(name):
     function = getattr(parts, name)
     assert all(f"{argument}: " in function.__doc__ for argument in inspect.signature(function).parameters)
+
+
+def test_an_array_that_is_already_right_is_not_copied():
+    children, _ = parts.levy_mutation(X, abs(X), 1.5, RNG)
+    for array in (children, pickle.loads(pickle.dumps(X))):
+        assert as_floats(array, "x") is array
 
 
 def test_the_order_of_a_population_does_not_matter():
