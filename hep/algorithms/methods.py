@@ -15,13 +15,14 @@ from hep.algorithms.libraries.catalogue import LibraryVariant
 from hep.algorithms.registry import Variant, get_variant, plugged_optimiser
 from hep.algorithms.settings.parts import PARTS, UserPart
 from hep.algorithms.signatures import REQUIRED, UNKNOWN, Keywords, keywords_of, never_read
-from hep.algorithms.user_parts import as_shipped_name, function_name, users_parts
+from hep.algorithms.user_parts import as_shipped_name, users_parts
 from hep.core.errors import InputError, unknown
 from hep.core.identity import unusual_settings
 from hep.core.messages import log
 from hep.core.runs import CUSTOM, VariantSpec, is_reference, without_folder
 from hep.core.wording import show_value
 from hep.usercode.loading import load_function
+from hep.usercode.passed import function_name
 
 _ENTRY_KEYS = ("name", "label", "optimizer")
 """In a study these describe a variant, so a user's keyword of that name stays at its default and is not recorded."""

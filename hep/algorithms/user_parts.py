@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import partial
 from inspect import Parameter
 from typing import Any
 
@@ -11,6 +10,7 @@ from hep.algorithms.signatures import REQUIRED, keywords_of, signatures_of
 from hep.core.errors import InputError
 from hep.core.runs import is_reference, without_folder
 from hep.usercode.loading import load_function
+from hep.usercode.passed import function_name
 
 _POSITIONAL = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD)
 
@@ -51,13 +51,6 @@ def _has_place_for_rng(function: Callable[..., Any], place: int) -> bool:
         if not any(each.kind is Parameter.VAR_POSITIONAL for each in parameters):
             return False
     return True
-
-
-def function_name(function: Callable[..., Any]) -> str:
-    """What messages call a function that was passed as an object."""
-    while isinstance(function, partial):
-        function = function.func
-    return getattr(function, "__name__", type(function).__name__)
 
 
 def as_shipped_name(setting: str, choice: Any) -> Any:

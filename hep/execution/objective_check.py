@@ -116,16 +116,20 @@ def problem_code_name(problem: ProblemSpec) -> str:
     return f"{name} with its constraints" if problem.constraints else name
 
 
+def _unevaluated(problem: ProblemSpec) -> Fingerprint:
+    """What is known of an objective before it is called: its code, and the values that it captures."""
+    code = joint_digest(code_digest, problem.references)
+    return Fingerprint(code, captured_data(problem.references), [], [[math.nan]], repeatable=True)
+
+
 def foresee_objective(store: Store, row: int, problem: ProblemSpec) -> ObjectiveCheck:
     """What `check_objectives` would find from the objective's code and data files alone. Nothing is evaluated."""
-    name = problem_code_name(problem)
-    code = joint_digest(code_digest, problem.references)
-    captured = captured_data(problem.references)
-    check = ObjectiveCheck(name, Fingerprint(code, captured, [], [[math.nan]], repeatable=True), version="unknown")
+    name, now = problem_code_name(problem), _unevaluated(problem)
+    check = ObjectiveCheck(name, now, version="unknown")
     for version, old in reversed(store.fingerprints(row).items()):
         found = find_again(store.files(version), problem.references) or files_named_by(problem.references)
         data = digests_by_name((file, input_digest(file)) for file in found if file.name in old.data)
-        if change := replace(old, code=code, data=old.data | data | captured).change_since(old, name):
+        if change := replace(old, code=now.code, data=old.data | data | now.data).change_since(old, name):
             check.causes[version] = change
         else:
             check.version = _after_declared_changes(store, version, old)
@@ -141,12 +145,9 @@ def _after_declared_changes(store: Store, version: str, now: Fingerprint) -> str
 
 
 def _recognise(store: Writer, row: int, problem: ProblemSpec, result: RunResult) -> ObjectiveCheck:
-    name = problem_code_name(problem)
-    code = joint_digest(code_digest, problem.references)
-    captured = captured_data(problem.references)
-    now = Fingerprint(code, captured, [], [[math.nan]], repeatable=True)
+    name, now = problem_code_name(problem), _unevaluated(problem)
     if examined := result.examined:
-        now = Fingerprint(code, examined.data | captured, examined.outputs, examined.values, examined.repeatable)
+        now = Fingerprint(now.code, examined.data | now.data, examined.outputs, examined.values, examined.repeatable)
     known = store.fingerprints(row)
     changes = {version: now.change_since(old, name) for version, old in known.items()}
     version = next((version for version, change in changes.items() if change is None), now.version())

@@ -71,7 +71,7 @@ def passing_functions() -> Iterator[Callable[[Callable[..., Any]], str]]:
     before = set(PASSED)
 
     def refer(function: Callable[..., Any]) -> str:
-        name = _name(function)
+        name = _name_in_reference(function)
         try:
             contents = FunctionContents(function)
             key = name, contents.version
@@ -95,12 +95,17 @@ def passing_functions() -> Iterator[Callable[[Callable[..., Any]], str]]:
             _loaded.pop(PASSED.pop(reference).version, None)
 
 
-def _name(function: Any) -> str:
+def function_name(function: Callable[..., Any]) -> str:
+    """What messages call a function that was passed as an object."""
     while isinstance(function, partial):
         function = function.func
+    return getattr(function, "__name__", type(function).__name__)
+
+
+def _name_in_reference(function: Any) -> str:
     if not callable(function):
         return "constraint"
-    return re.sub(r"^\d|\W", "", getattr(function, "__name__", type(function).__name__)) or "function"
+    return re.sub(r"^\d|\W", "", function_name(function)) or "function"
 
 
 def _importable(function: Any, version: str) -> str | None:

@@ -80,7 +80,7 @@ def named_files(text: str, *folders: Path) -> list[Path]:
     """The files to which this is a relative path from one of the folders."""
     with suppress(OSError, ValueError):  # most strings are not paths at all
         if not Path(text).is_absolute():
-            return [Path(os.path.normpath(folder / text)) for folder in folders if (folder / text).is_file()]
+            return [full_path(folder / text) for folder in folders if (folder / text).is_file()]
     return []
 
 
