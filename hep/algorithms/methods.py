@@ -12,15 +12,15 @@ from typing import Any
 
 from hep.algorithms.libraries.adapter import NamedValues
 from hep.algorithms.libraries.catalogue import LibraryVariant
-from hep.algorithms.registry import Variant, get_variant, plugged_optimiser
-from hep.algorithms.settings.parts import PARTS, UserPart
+from hep.algorithms.registry import ALGORITHMS, VARIANTS, Variant, get_variant, plugged_optimiser
+from hep.algorithms.settings.parts import PARTS, UserPart, is_users_part
 from hep.algorithms.signatures import REQUIRED, UNKNOWN, Keywords, keywords_of, never_read
 from hep.algorithms.user_parts import as_shipped_name, users_parts
 from hep.core.errors import InputError, unknown
 from hep.core.identity import unusual_settings
 from hep.core.messages import log
 from hep.core.runs import CUSTOM, VariantSpec, is_reference, without_folder
-from hep.core.wording import show_value
+from hep.core.wording import listing, show_value
 from hep.usercode.loading import load_function
 from hep.usercode.passed import function_name
 
@@ -89,9 +89,9 @@ class Method:
         """
         if isinstance(self.variant, LibraryVariant):
             return self.variant.settings(**given)
-        for key in given:
+        for key, value in given.items():
             if not self.takes(key):
-                raise self.refusal(key)
+                raise misplaced_part(self.name, key, [value]) or self.refusal(key)
         if missing := self.missing(given):
             raise InputError(f"{self._why_needed(missing[0])}; set {prefix}{missing[0]}")
         if self.variant is None:
@@ -195,6 +195,14 @@ def find_method(method: str | Callable[..., object], given: Mapping[str, Any] | 
 def method_of(variant: VariantSpec) -> Method:
     """The optimiser of one of a study's variants."""
     return find_method(str(variant.optimizer) if variant.method == CUSTOM else variant.method, variant.settings)
+
+
+def misplaced_part(name: str, key: str, values: Iterable[Any]) -> InputError | None:
+    """The error for a user's function as a part that the optimiser `name` does not have. None for any other slip."""
+    if key not in PARTS or not any(map(is_users_part, values)):
+        return None
+    having = [other for other, variant in VARIANTS.items() if other in ALGORITHMS and key in variant.declared]
+    return InputError(f"a {key} of your own does not fit {name}; it can go into {listing(having, len(having))}")
 
 
 def _users_method(function: Callable[..., object], name: str) -> Method:

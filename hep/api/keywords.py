@@ -9,7 +9,7 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 
 from hep.algorithms.libraries.catalogue import RESERVED, library_of
-from hep.algorithms.methods import Method, find_method
+from hep.algorithms.methods import Method, find_method, misplaced_part
 from hep.core.errors import InputError
 from hep.core.messages import log
 from hep.usercode.loading import imports_restored
@@ -115,7 +115,7 @@ def sort_keywords(
         elif method.takes(key):
             settings[key], given_as[key] = value, key
         elif not _asks_nothing(key, value):
-            faults.append(_fault(method, key, own))
+            faults.append(str(misplaced_part(method.name, key, [value]) or _fault(method, key, own)))
     faults += [f"{method.name} needs the setting {key}" for key in method.missing(settings)]
     if faults:
         raise InputError(". ".join(faults))

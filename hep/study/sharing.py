@@ -5,7 +5,7 @@ from enum import IntEnum
 from typing import Any
 
 from hep.algorithms.libraries.catalogue import library_of
-from hep.algorithms.methods import Method, find_method
+from hep.algorithms.methods import Method, find_method, misplaced_part
 from hep.algorithms.registry import VARIANTS
 from hep.algorithms.settings.parts import PARTS
 from hep.algorithms.user_parts import fits_part
@@ -119,7 +119,7 @@ def with_shared(entries: list[Tree], shared: Tree, levels: Sequence[Tree]) -> li
     for key, value in shared.items():
         claims = takers.claims(key, listed(value))
         if max(claims) is Claim.NONE:
-            raise _unknown_setting(key, entries, takers)
+            raise _unknown_setting(key, value, entries, takers)
         having = [entry for entry, claim in zip(result, claims, strict=True) if claim == max(claims)]
         if all(key in entry and entry[key] not in (value, [value]) for entry in having):
             log.warning(f"variant.{key} is ignored: every variant that has that setting gives a value of its own")
@@ -131,8 +131,10 @@ def with_shared(entries: list[Tree], shared: Tree, levels: Sequence[Tree]) -> li
     return result
 
 
-def _unknown_setting(key: str, entries: list[Tree], takers: Takers) -> InputError:
+def _unknown_setting(key: str, value: Any, entries: list[Tree], takers: Takers) -> InputError:
     names = list(dict.fromkeys(entry["name"] for entry in entries))
+    if refusal := misplaced_part(some(names), key, listed(value)):
+        return refusal
     if len(names) == 1 and library_of(names[0]):
         return takers.methods[0][0].refusal(key)
     return unknown(f"{some(names)} setting", key, takers.names())

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from hep.algorithms.methods import method_of
+from hep.algorithms.methods import method_of, misplaced_part
 from hep.algorithms.registry import VARIANTS
 from hep.algorithms.settings.parts import PARTS
 from hep.core.errors import InputError, unknown
@@ -191,7 +191,8 @@ def _known_settings(base: VariantSpec, wanted: Mapping[str, Any]) -> dict[str, A
             known.setdefault(name, list(default) if isinstance(default, tuple) else default)
     for name in wanted:
         if name not in known and not any(method.takes(name) for method in methods):
-            raise unknown(f"tune.space setting of {base.label}", name, known)
+            misplaced = misplaced_part(base.label, name, _choices(wanted[name]))
+            raise misplaced or unknown(f"tune.space setting of {base.label}", name, known)
         if name not in known or not isinstance(known[name], str | int | float | list | dict | None):
             raise InputError(f"tune.space.{name} has no default to compare with; give one as variant.{name}=...")
     return known

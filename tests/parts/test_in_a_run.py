@@ -63,6 +63,24 @@ def test_so_it_does_in_every_kind_of_ep(method):
     assert not np.array_equal(points(method, selection=lambda f, size, rng: np.arange(size)), points(method))
 
 
+@pytest.mark.parametrize(
+    ("method", "part", "having"),
+    [
+        ("hep_auto", "mutation", "hep, cep, fep, lep, scep, mcep and frep"),
+        ("fep", "local_search", "hep"),
+        ("jso", "roughness", "hep and hep_auto"),
+    ],
+)
+def test_a_method_without_the_part_names_those_that_have_it(method, part, having):
+    with pytest.raises(InputError, match=f"^a {part} of your own does not fit {method}; it can go into {having}$"):
+        points(method, **{part: WRAPPERS[part]})
+
+
+def test_a_number_for_a_mutation_is_still_taken_for_scipys():
+    with pytest.raises(InputError, match="tunes one of SciPy's algorithms"):
+        points("hep_auto", mutation=0.7)
+
+
 @pytest.mark.parametrize("name", PARTS["roughness"].shipped)
 def test_each_measure_is_offered_by_its_name(name):
     expected = points(roughness=name, kappa=1)

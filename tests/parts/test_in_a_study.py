@@ -163,6 +163,15 @@ def test_a_slip_gets_a_message_that_names_it(scratch, mine, words, status, messa
     assert message in scratch.run("a", *SMALL, "variant=hep", *(w.format(mine) for w in words), status=status).err
 
 
+def test_a_variant_without_the_part_names_those_that_have_it(scratch, mine):
+    message = "a mutation of your own does not fit hep_auto; it can go into hep, cep, fep, lep, scep, mcep and frep"
+    assert message in scratch.run("a", *SMALL, "variant=hep_auto", f"variant.mutation={mine}:damped", status=2).err
+    study = scratch.study(variants=[{"name": "hep_auto", "mutation": f"{mine}:damped"}])
+    assert message in scratch.run("a", study, *SMALL, status=2).err
+    space = f"tune.space.mutation=[levy_mutation,{mine}:damped]"
+    assert message in scratch.run("t", *SMALL, "variant=hep_auto", space, command="tune", status=2).err
+
+
 def test_a_librarys_mutation_stays_the_librarys(scratch, mine, caplog):
     both, scipy = "variant=hep,scipy.differential_evolution", "scipy.differential_evolution"
     assert labels(both, "variant.mutation=0.7") == ["hep", f"{scipy}[mutation=0.7]"]
