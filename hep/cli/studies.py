@@ -195,7 +195,7 @@ def _about_changes(found: Findings, asked: dict[RunGroup, Repeats]) -> Iterator[
         yield f"{count(recomputed, 'stale run')} would be recomputed, since {describe_causes(found)} changed"
     if aside := count_seeds(found.lost) - recomputed:
         yield f"{count(aside, 'stale run')} that this command does not ask for would be set aside"
-    if back := sum(map(len, found.returning.values())):
+    if back := count_seeds(found.returning):
         yield f"{count(back, 'run')} that the same code made earlier would be taken back"
     if found.doubtful:
         yield f"The code has changed: {count(len(found.doubtful), 'stored run')} would be repeated to see what holds"

@@ -207,7 +207,7 @@ class Staleness:
         retired = sum(len(seeds) for runs, seeds in back.items() if is_retired(found.specs[runs.group].variant))
         if retired:
             log.warning(f"taking back {count(retired, 'run')} of a retired edition, made on today's objective")
-        restored = sum(map(len, back.values())) - retired
+        restored = count_seeds(back) - retired
         _tell(found, count_seeds(recomputed), restored, how_to_ask=whole_campaign)
         return count_seeds(recomputed) > 0
 

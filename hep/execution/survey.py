@@ -49,8 +49,8 @@ class Findings:
         }
 
 
-def count_seeds(seeds: Mapping[RunGroup, Ints]) -> int:
-    """How many runs these are."""
+def count_seeds(seeds: Mapping[RunGroup, Ints] | Mapping[StampedRuns, Ints]) -> int:
+    """How many runs these seeds make in all."""
     return sum(map(len, seeds.values()))
 
 
