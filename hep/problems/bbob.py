@@ -1,6 +1,6 @@
 """The 24 noiseless BBOB functions (Hansen, Finck, Ros and Auger), as IOHexperimenter computes them."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -47,6 +47,13 @@ class Bbob(Suite):
     name = "bbob"
     summary = "the 24 noiseless BBOB functions with their instances, through the package ioh"
     functions = tuple(range(1, len(_NAMES) + 1))
+    classes: ClassVar = {
+        "separable": range(1, 6),
+        "low or moderate conditioning": range(6, 10),
+        "high conditioning and unimodal": range(10, 15),
+        "multimodal with adequate global structure": range(15, 20),
+        "multimodal with weak global structure": range(20, 25),
+    }
     instances = 100_000  # ioh's seed, 10,000 times the instance, must fit in 32 bits
 
     def _describe(self, function: int) -> FunctionInfo:

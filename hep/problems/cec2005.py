@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -56,6 +57,12 @@ class Cec2005(Suite):
     name = "cec2005"
     summary = "the 25 functions of the CEC2005 special session"
     functions = tuple(_FUNCTIONS)
+    classes: ClassVar = {
+        "unimodal": range(1, 6),
+        "basic multimodal": range(6, 13),
+        "expanded multimodal": range(13, 15),
+        "hybrid composition": range(15, 26),
+    }
     traces_always_exact = True
 
     def protocol(self, function: int, dim: int | None = None) -> Protocol:

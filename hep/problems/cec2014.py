@@ -1,5 +1,7 @@
 """CEC2014, bound-constrained (Liang, Qu and Suganthan), as the organisers' code defines it."""
 
+from typing import ClassVar
+
 from hep.problems.cec_data import Placement, cec2014_placement
 from hep.problems.cec_suite import CecFunction, CecSuite, Form, Hybrid, Part, Unrotated
 from hep.problems.suite import OriginTrap
@@ -64,6 +66,12 @@ class Cec2014(CecSuite):
     summary = "the 30 bound-constrained functions of the CEC2014 competition"
     table = _TABLE
     functions = tuple(_TABLE)
+    classes: ClassVar = {
+        "unimodal": range(1, 4),
+        "simple multimodal": range(4, 17),
+        "hybrid": range(17, 23),
+        "composition": range(23, 31),
+    }
     origin_trap = OriginTrap(tuple(COMPOSITIONS), error=200.0)  # the third component is centred there
 
     def _placement(self, function: int, dim: int, component: int) -> Placement:

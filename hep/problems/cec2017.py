@@ -1,5 +1,7 @@
 """CEC2017, bound-constrained (Awad, Ali, Suganthan, Liang and Qu), as the organisers' code defines and numbers it."""
 
+from typing import ClassVar
+
 import numpy as np
 
 from hep.core.arrays import Floats
@@ -70,6 +72,12 @@ class Cec2017(CecSuite):
     summary = "the 30 bound-constrained functions of the CEC2017 competition"
     table = _TABLE
     functions = tuple(_TABLE)
+    classes: ClassVar = {
+        "unimodal": range(1, 4),
+        "simple multimodal": range(4, 11),
+        "hybrid": range(11, 21),
+        "composition": range(21, 31),
+    }
     traces_always_exact = True
     # The competition dropped F2, which is numerically unstable.
     score = ScoreOfMeans("CEC2017", (1, *range(3, 31)), {10: 0.1, 30: 0.2, 50: 0.3, 100: 0.4})

@@ -1,6 +1,7 @@
 """CEC2020, bound-constrained, as the organisers' final code of January 2020 defines it."""
 
 from dataclasses import replace
+from typing import ClassVar
 
 from hep.core.problem import Protocol
 from hep.problems import cec2014, cec2017
@@ -43,6 +44,12 @@ class Cec2020(CecSuite):
     summary = "the 10 bound-constrained functions of the CEC2020 competition, with data from the package minionpy"
     table = _TABLE
     functions = tuple(_TABLE)
+    classes: ClassVar = {
+        "unimodal": range(1, 2),
+        "basic": range(2, 5),
+        "hybrid": range(5, 8),
+        "composition": range(8, 11),
+    }
     own_layout = True
 
     def protocol(self, function: int, dim: int | None = None) -> Protocol:

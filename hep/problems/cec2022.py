@@ -1,5 +1,7 @@
 """CEC2022, bound-constrained, as the organisers' code defines it."""
 
+from typing import ClassVar
+
 from hep.core.problem import Protocol
 from hep.problems import cec2014, cec2017
 from hep.problems.cec_data import Placement, TextFiles
@@ -52,6 +54,12 @@ class Cec2022(CecSuite):
     summary = "the 12 bound-constrained functions of the CEC2022 competition, with data from ioh or minionpy"
     table = _TABLE
     functions = tuple(_TABLE)
+    classes: ClassVar = {
+        "unimodal": range(1, 2),
+        "basic": range(2, 6),
+        "hybrid": range(6, 9),
+        "composition": range(9, 13),
+    }
     own_layout = True
     score = ScoreOfRuns("CEC2022", functions, _DIMS, runs=30)
 

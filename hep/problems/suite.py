@@ -1,10 +1,10 @@
 """What every suite offers: a cheap description of its functions, checks on a request, and the problem itself."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, ClassVar
 
 from hep.core.arrays import Evaluate, Floats
 from hep.core.errors import MAX_DIM, InputError
@@ -80,6 +80,8 @@ class Suite(ABC):
     name: str
     summary: str
     functions: tuple[int, ...]
+    classes: ClassVar[Mapping[str, Sequence[int]]] = {}
+    """The functions of each class, under the name that the suite's own report gives it."""
     instances = 1
     """Instances are numbered from 1 to this."""
     minimisers_everywhere: tuple[int, ...] = ()

@@ -12,6 +12,7 @@ from hep.algorithms.packages import PACKAGES, packages_behind
 from hep.core.machine import EXACT_MILESTONES
 from hep.core.runs import ProblemSpec, RunSpec, failure_kind
 from hep.core.wording import count, some
+from hep.problems.choosing import function_class
 from hep.problems.suites import SUITES
 from hep.store.database import decode_curves, decode_point, decode_rows
 from hep.store.folder import find_campaign
@@ -112,7 +113,7 @@ class StoredCampaign:
                 identities = ids.variants[row], ids.problems[problem]
                 history = _details(*blobs) if details else ()
                 rows.append((variant.label, *place, seed, budget, *found, *about, *identities, *later, *history))
-        table = _frame(rows, RESULT_COLUMNS | _LATER | (_DETAILS if details else {}))
+        table = with_function_classes(_frame(rows, RESULT_COLUMNS | _LATER | (_DETAILS if details else {})))
         return cls(folder, list(sessions.values()), table, _frame(missing, _KEY), ids, problems)
 
     @classmethod
@@ -131,6 +132,7 @@ def load_results(path: str | Path, details: bool = False) -> pd.DataFrame:
     - `reconstructed`: whether the algorithm's rule is our reconstruction. `library` names the library or plug-in behind
       the run, with its version, and is otherwise empty.
     - `suite`, `function`, `function_name`, `dim`, `instance`, `shift`, `f_opt` and `maximize`: the problem.
+    - `function_class`: the function's class in the words of its suite, such as `hybrid`. It is empty if there are none.
     - `variant_id` and `problem_id`: what the variant and the problem are, in any campaign and under any label.
     - `seed` and `budget`: the rest of what identifies the run.
     - `best_x`, an array of shape (dim,), and `best_f`: the best point that was evaluated, and its value.
@@ -145,6 +147,13 @@ def load_results(path: str | Path, details: bool = False) -> pd.DataFrame:
     f so far. `curves` is a dict of what the optimiser recorded, with such an array for each name.
     """
     return StoredCampaign.read(path, details).results
+
+
+def with_function_classes(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table that has the columns `suite` and `function` with the column `function_class` too."""
+    functions = list(zip(table["suite"], table["function"], strict=True))
+    classes = {function: function_class(*function) for function in set(functions)}
+    return table.assign(function_class=pd.Series([classes[each] for each in functions], table.index, dtype="str"))
 
 
 def without_milestones(folder: Path) -> int:

@@ -207,6 +207,8 @@ class Study:
     checkpoint: bool | None = None
     """Whether a run on a user's objective can resume part-way. By default those on a slow one can."""
     report: bool = True
+    view: dict[str, Any] = field(default_factory=dict)
+    """Which results the campaign's report and exports show, and how: see `hep.results.view`."""
     tracking: TrackingConfig = field(default_factory=TrackingConfig)
 
     def __post_init__(self) -> None:
