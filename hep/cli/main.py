@@ -25,7 +25,7 @@ COMMANDS = {
     "report": ("results", "write the report of one campaign, or of several merged"),
     "compare": ("comparing", "rank and test campaigns and other people's results"),
     "export": ("results", "write a campaign as CSV, LaTeX, or IOHprofiler or CEC files"),
-    "status": ("results", "show how far a campaign is, and what failed"),
+    "status": ("status", "show how far a campaign is, and what failed"),
     "sync": ("tracking", "complete a campaign's mirror in MLflow"),
     "ui": ("tracking", "start MLflow's UI on this machine"),
     "list": ("listing", "show the variants, suites, functions and shipped studies"),

@@ -1,64 +1,10 @@
-"""The commands that read campaigns: `hep status`, `hep report` and `hep export`."""
+"""The commands that read campaigns: `hep report` and `hep export`."""
 
 from argparse import ArgumentParser, Namespace
-from collections import Counter, defaultdict
-from datetime import timedelta
 from pathlib import Path
 
 from hep.api.results import EXPORT_FILES, export, write_any_report
-from hep.cli.terminal import columns
-from hep.core.wording import count
-from hep.results.campaign import describe_failures
-from hep.store.folder import TUNING_RECORD, TUNING_WINNER, find_campaign, is_running
-from hep.store.reader import Store
-
-
-def status_arguments(parser: ArgumentParser) -> None:
-    """Add the options of `hep status` to its parser."""
-    parser.add_argument("campaign", help="its folder, such as outputs/quickstart")
-
-
-def status_command(args: Namespace) -> int:
-    """Print how far a campaign is and what failed, even while it runs. Returns the exit status."""
-    folder = find_campaign(args.campaign)
-    running = is_running(folder)
-    with Store(folder) as store, store.snapshot():
-        labels = defaultdict(list)
-        missing = Counter[int]()
-        tally = store.tally()
-        for row, variant, _ in store.labels():
-            labels[row].append(variant.label)
-        for group, seeds in store.planned():
-            missing[group.variant] += len(set(seeds).difference(store.seeds(group)))
-        counts = [(" = ".join(names), *tally.get(row, (0, 0)), missing[row]) for row, names in labels.items()]
-        failed = sum(failed for _, failed in tally.values())
-        counts.append(("total", sum(ok for ok, _ in tally.values()), failed, missing.total()))
-        print(f"{folder}: {_state(store, running, missing.total(), failed)}")
-        if sessions := list(store.sessions().values()):
-            latest = sessions[-1].provenance
-            print("last command: {command}\nstarted {started} on {host}, process {pid}".format_map(latest))
-        rows = [[name, *(f"{amount:,}" for amount in amounts)] for name, *amounts in counts]
-        print("\n" + columns([["variant", "ok", "failed", "missing"], *rows], right=(1, 2, 3)))
-        if failures := describe_failures(store, [(group, None) for group in store.groups()]):
-            print(f"\n{failures}")
-    return 0
-
-
-def _state(store: Store, running: bool, missing: int, failed: int) -> str:
-    if running:
-        if not missing:
-            return "running"
-        state = f"running; {count(missing, 'run')} to go"
-        if seconds_a_run := store.pace():
-            state += f", about {timedelta(seconds=round(missing * seconds_a_run))} at the pace so far"
-        return state
-    if missing:
-        return f"stopped with {count(missing, 'run')} to go; the same command carries on"
-    if store.is_empty():
-        return "stopped before its first run; the same command carries on"
-    if (store.folder / TUNING_RECORD).exists() and not (store.folder / TUNING_WINNER).exists():
-        return "stopped before its verdict; the same command carries on"
-    return f"finished, with {count(failed, 'failed run')}" if failed else "finished"
+from hep.store.folder import find_campaign
 
 
 def report_arguments(parser: ArgumentParser) -> None:
