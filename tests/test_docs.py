@@ -30,7 +30,7 @@ SHRUNK_TUNING = {**SHRUNK, "tune.trials": "3", "tune.test_seeds": "5"}
 
 def shrink(words):
     overrides = {"run": SHRUNK, "tune": SHRUNK_TUNING}.get(words[0], {})
-    kept = [word for word in words if word.partition("=")[0] not in overrides]
+    kept = [word for word in words if word.partition("=")[0] not in (*overrides, "budget_per_dim")]
     return kept + [f"{key}={value}" for key, value in overrides.items()]
 
 

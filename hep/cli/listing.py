@@ -19,6 +19,7 @@ from hep.core.messages import log
 from hep.core.plugins import Plugin, plugins, unreadable_packages
 from hep.core.runs import CUSTOM
 from hep.core.wording import show_value
+from hep.problems.choosing import function_class
 from hep.problems.plugged import plugged_functions
 from hep.problems.suite import FunctionInfo, Suite
 from hep.problems.suites import SUITES, suite_plugins, usual_budget
@@ -167,11 +168,11 @@ def _summary(name: str) -> str:
 
 
 def _suite(suite: Suite) -> str:
-    rows = [["", "name", "dimensions", "box", "optimum", "budget", ""]]
+    rows = [["", "name", "dimensions", "box", "optimum", "budget", "class" if suite.classes else ""]]
     for function in suite.functions:
         info = suite.describe(function)
         optimum = "by instance" if info.f_opt is None else f"{info.f_opt:.10g}"
-        marks = []
+        marks = [function_class(suite.name, function)] if suite.classes else []
         if info.noisy:
             marks.append("noisy")
         if info.shiftable:

@@ -44,11 +44,12 @@ examples:
   hep run quickstart
   hep run --config-dir conf +experiment=mine budget=1e3,1e4 --cfg job
   hep run name=demo suite=cec2017 suite.dims=[10,30] variant=hep,jso seeds=25
+  hep run suite=cec2017 suite.functions=1,3-10,hybrid budget_per_dim=1000 --dry-run
   hep run variant=hep variant.kappa=10,30 suite.functions=[2,3,4] budget=1e5
   hep run suite=custom suite.objective=model.py:loss suite.bounds=[[0,1],[-5,5]]
 
 keys:
-  name  seeds  budget  checkpoint  report  experiment
+  name  seeds  budget  budget_per_dim  checkpoint  report  experiment
   suite     .functions .dims .instances .shift .noise .objective .bounds .f_opt .vectorized
             .constraints .integrality .log_scale .maximize
   variant   .<setting> .label .optimizer

@@ -1,6 +1,6 @@
 """Counts, lists and settings as they are written in messages and labels."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from hep.core.arrays import Floats
@@ -34,6 +34,17 @@ def show_pair(pair: Floats) -> str:
 def some(names: list[str], most: int = 8) -> str:
     """Join the first `most` names with commas, and say how many others there are."""
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+def spans(numbers: Iterable[int], prefix: str = "") -> str:
+    """Write whole numbers in order, with neighbours joined into ranges, as in `F1, F3-F10` for the `prefix` F."""
+    ends: list[list[int]] = []
+    for number in sorted(set(numbers)):
+        if ends and ends[-1][1] == number - 1:
+            ends[-1][1] = number
+        else:
+            ends.append([number, number])
+    return some([f"{prefix}{low}" if low == high else f"{prefix}{low}-{prefix}{high}" for low, high in ends])
 
 
 def extend_label(label: str, settings: Mapping[str, Any]) -> str:

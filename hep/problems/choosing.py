@@ -3,6 +3,8 @@
 import re
 from collections.abc import Sequence
 
+from hep.core.errors import InputError
+from hep.core.wording import listing, spans
 from hep.problems.suites import SUITES
 
 _RANGE = re.compile(r"f?(\d{1,9})(?:\s*(?:-|–|\.\.)\s*f?(\d{1,9}))?", re.IGNORECASE)
@@ -38,6 +40,34 @@ def classes_named(word: str, suite: str) -> list[str]:
     if exact := [name for name in names if _words(name) == wanted]:
         return exact
     return [name for name in names if wanted and set(wanted) <= set(_words(name))]
+
+
+def about_partial_name(key: str, word: str, suite: str) -> str | None:
+    """Return the line that says which classes a word was taken for, if it is only a part of their names."""
+    names = classes_named(word, suite)
+    if not names or _words(names[0]) == _words(word):
+        return None
+    return f"{key}: {word} is taken as {listing([_with_numbers(name, suite) for name in names])} of {suite}"
+
+
+def not_functions(key: str, word: int | str, suites: Sequence[str]) -> InputError:
+    """Return the error for a word that is a backwards range, or that names no class of any of these suites."""
+    if numbers_named(word) is None:
+        fault = f"{word!r} is not a number, a range or a class"
+    else:
+        fault = f"the range {word} runs backwards"
+    choices = []
+    for suite in suites:
+        if classes := [_with_numbers(name, suite) for name in classes_of(suite)]:
+            choices.append(f"the classes of {suite} are {listing(classes)}")
+        else:
+            choices.append(f"{suite} has no classes")
+    return InputError(f"{key}: {fault}. Give numbers, or ranges such as 1-3; {'; '.join(choices)}")
+
+
+def _with_numbers(name: str, suite: str) -> str:
+    """Write a class with its functions, as in `'hybrid' (F11-F20)`."""
+    return f"{name!r} ({spans(classes_of(suite)[name], 'F')})"
 
 
 def _words(text: str) -> list[str]:

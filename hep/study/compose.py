@@ -20,7 +20,7 @@ from hep.core.messages import log
 from hep.core.runs import CUSTOM
 from hep.core.wording import show_value
 from hep.study.configs import Config, Configs
-from hep.study.schema import Study, TuningStudy, checked, listed
+from hep.study.schema import BUDGET_KEYS, Study, TuningStudy, checked, listed
 from hep.study.sharing import Takers
 from hep.study.spelling import GROUPS, SUFFIXES, as_input_error, filled_in, read_words
 
@@ -54,6 +54,7 @@ def load_study(
     studies = [config for config in ordered if config.choices is not None]
     base, *files, given = studies
     suite = _drop_replaced(studies, choices["suite"])
+    replaced_budgets = _drop_replaced_budgets(ordered)
     _pick_variants(given.tree, [config.tree for config in (base, *files)])
 
     # The suite's own name is what `hep run` takes, so a tuning study needs another.
@@ -63,6 +64,8 @@ def load_study(
     _settle_variants(values, given.tree, configs)
     study: S = checked(schema, values, final=True)
 
+    for line in replaced_budgets:
+        log.warning(line)
     for key, value in pairs:
         if value != last[key]:
             log.warning(f"{key}={show_value(value)} is ignored: a later word sets the same key")
@@ -92,7 +95,7 @@ def _merged(schema: type, ordered: Sequence[Config]) -> Tree:
 def _packed(tree: Tree) -> Tree:
     """The tree with its long lists of numbers as bytes, since OmegaConf takes a millisecond for every few items."""
     packed = {key: _packed(value) if isinstance(value, dict) else value for key, value in tree.items()}
-    for key in {"seeds", "budget", "bounds"} & tree.keys():
+    for key in {"seeds", *BUDGET_KEYS, "bounds"} & tree.keys():
         if isinstance(tree[key], list) and len(tree[key]) > 100 and '"' not in (text := json.dumps(tree[key])):
             packed[key] = text.encode()
     return packed
@@ -138,6 +141,27 @@ def _drop_replaced(studies: Sequence[Config], suite_file: str | None) -> str:
     if any(dropped):
         log.warning(f"suite={suite} replaces the study's suite, with its functions and dimensions")
     return suite
+
+
+def _drop_replaced_budgets(ordered: Sequence[Config]) -> list[str]:
+    """Let a later `budget` replace an earlier `budget_per_dim`, and the reverse. Gives the lines that say so."""
+    lines = []
+    in_force: Tree = {}
+    for config in ordered:
+        given = [key for key in BUDGET_KEYS if config.tree.get(key) is not None]
+        if len(given) > 1:
+            reason = "budget and budget_per_dim are both given; keep one of them"
+            raise InputError(f"{config.file}: {reason}" if config.file else reason)
+        if given:
+            (key,) = given
+            (other,) = set(BUDGET_KEYS) - {key}
+            if in_force.get(other) is not None and other not in config.tree:
+                lines.append(
+                    f"{key}={show_value(config.tree[key])} replaces the study's {other}={show_value(in_force[other])}"
+                )
+            config.tree[other] = None
+        in_force |= {key: config.tree[key] for key in BUDGET_KEYS if key in config.tree}
+    return lines
 
 
 def _pick_variants(given: Tree, earlier: Sequence[Tree]) -> None:

@@ -11,6 +11,7 @@ from hep.core.files import YAML_TAG, Tree, YamlLoader, read_yaml, yaml_fault
 
 TEXT_KEYS = ("name", "label", "description", "paper")
 """Their values are taken as typed: a name `1.10` is no number, and a label `off` is no truth value."""
+_COUNTS = ("budget", "budget_per_dim", "seeds")
 
 
 def read_study_file(path: Path) -> Tree:
@@ -26,7 +27,7 @@ class _StudyLoader(YamlLoader):
             return {factor: self._as_typed(factor, level) for factor, level in self.pairs_of(node)}
         if key.rpartition(".")[2] in TEXT_KEYS:
             return self._as_typed(key, node)
-        if key in ("budget", "seeds") and _is_scalar(node) and re.fullmatch(r"\d{1,3}[.,]\d{3}", node.value):
+        if key in _COUNTS and _is_scalar(node) and re.fullmatch(r"\d{1,3}[.,]\d{3}", node.value):
             raise yaml_fault(f"{key}: {node.value} can be read two ways; write it without a separator", node)
         return super().value_of(key, node)
 

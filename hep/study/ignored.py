@@ -11,6 +11,7 @@ from hep.core.runs import BEYOND_PLAIN, CUSTOM, ProblemSpec, VariantSpec
 from hep.core.wording import show_value, some
 from hep.evaluation.constraints import about_ignored
 from hep.problems.suites import build_problem
+from hep.study.functions import about_classes
 from hep.study.schema import FactorConfig, Study, SuiteConfig
 
 
@@ -80,6 +81,7 @@ def _about_lists(given: Tree, methods: Sequence[Method]) -> Iterator[str]:
 
 def about_suite(suite: SuiteConfig, problems: Sequence[ProblemSpec]) -> Iterator[str]:
     """The lines on the `suite` keys. `problems` are those that the keys stand for."""
+    yield from about_classes("suite.functions", suite.functions, suite.names())
     own = [problem for problem in problems if problem.objective]
     for name in dict.fromkeys(problem.suite for problem in problems if not problem.objective):
         if plugin := plugins("suite").get(name):

@@ -15,6 +15,7 @@ from hep.core.variables import checked_flags
 from hep.core.wording import count, some
 from hep.problems.plugged import PluggedFunction, plugged_functions
 from hep.problems.suites import SUITES, suite_plugins, usual_budget
+from hep.study.functions import chosen_functions, is_named_by_number
 from hep.study.ignored import about_budgets, about_checkpoint, about_suite
 from hep.study.schema import ObjectiveConfig, Study, SuiteConfig
 from hep.study.variants import expand_variants
@@ -59,7 +60,8 @@ def make_plan(study: Study) -> Plan:
     variants, problems, budgets = expand_variants(study), expand_problems(study.suite), study.budget_list()
     if len(budgets) * len(problems) > MAX_RUNS:
         raise InputError(f"{count(len(budgets), 'budget')} on each problem are past the limit of {MAX_RUNS:,} runs")
-    plan = Plan(variants, {problem: budgets or [usual_budget(problem)] for problem in problems}, study.seed_list())
+    by_problem = {problem: study.budget_list(problem.dim) or [usual_budget(problem)] for problem in problems}
+    plan = Plan(variants, by_problem, study.seed_list())
     if len(plan) > MAX_RUNS:
         raise InputError(f"{plan}, past the limit of {MAX_RUNS:,}; lower seeds, or split the study")
     unreached = about_budgets(variants, plan.problems_with_budgets())
@@ -75,7 +77,7 @@ _SHARED = ("bounds", "f_opt", "vectorized", *BEYOND_PLAIN)
 
 def expand_problems(suite: SuiteConfig) -> list[ProblemSpec]:
     """Each function at each size, shift and instance, without repeats."""
-    names = list(dict.fromkeys(name.strip() for name in suite.name.split(",")))
+    names = suite.names()
     for dim in suite.dims or ():
         as_number("suite.dims", dim, whole=True, low=1, high=MAX_DIM)
     for shift in suite.shift or ():
@@ -90,9 +92,7 @@ def expand_problems(suite: SuiteConfig) -> list[ProblemSpec]:
 
 def _benchmarks(name: str, config: SuiteConfig) -> list[ProblemSpec]:
     if name not in SUITES:
-        if name not in suite_plugins():
-            raise unknown("suite", name, [*SUITES, *suite_plugins(), CUSTOM])
-        return _plugged(name, plugged_functions(suite_plugins()[name]), config)
+        return _plugged(name, _plugged_functions(name), config)
     suite = SUITES[name]
     functions = _chosen(name, suite.functions, config)
     sizes = _sizes(name, functions, config)
@@ -112,6 +112,12 @@ def _benchmarks(name: str, config: SuiteConfig) -> list[ProblemSpec]:
     ]
 
 
+def _plugged_functions(name: str) -> list[PluggedFunction]:
+    if name not in suite_plugins():
+        raise unknown("suite", name, [*SUITES, *suite_plugins(), CUSTOM])
+    return plugged_functions(suite_plugins()[name])
+
+
 def _plugged(name: str, functions: list[PluggedFunction], config: SuiteConfig) -> list[ProblemSpec]:
     chosen = [functions[number - 1] for number in _chosen(name, range(1, len(functions) + 1), config)]
     if any(config.shift or ()):
@@ -122,10 +128,18 @@ def _plugged(name: str, functions: list[PluggedFunction], config: SuiteConfig) -
 
 
 def _chosen(name: str, functions: Sequence[int], config: SuiteConfig) -> list[int]:
-    for function in config.functions or ():
-        if function not in functions:
-            raise InputError(f"suite.functions: {name} has no function {function}; it has 1 to {len(functions)}")
-    return list(dict.fromkeys(config.functions or functions))
+    if not config.functions:
+        return list(functions)
+    return chosen_functions("suite.functions", config.functions, name, len(functions))
+
+
+def count_functions(name: str, config: SuiteConfig) -> int:
+    """How many functions one of the study's suites has, whether they are chosen or not."""
+    if name == CUSTOM:
+        return len(_entries(config))
+    if name in SUITES:
+        return len(SUITES[name].functions)
+    return len(_plugged_functions(name))
 
 
 def _sizes(name: str, functions: list[int], config: SuiteConfig) -> list[tuple[int, int]]:
@@ -138,8 +152,9 @@ def _sizes(name: str, functions: list[int], config: SuiteConfig) -> list[tuple[i
     for dim in config.dims:
         lacking = [function for function, info in about.items() if not info.allows(dim)]
         skipped = [function for function in lacking if function not in one_size]
-        if len(lacking) == len(functions) or (skipped and config.functions):
-            SUITES[name].check((skipped or lacking)[0], dim)  # raises, naming the dimensions it has
+        named = [function for function in skipped if is_named_by_number(function, config.functions or ())]
+        if len(lacking) == len(functions) or named:
+            SUITES[name].check((named or skipped or lacking)[0], dim)  # raises, naming the dimensions it has
         if skipped:
             they_are = "it is" if len(skipped) == 1 else "they are"
             log.warning(f"{name} leaves out {_numbers(skipped)} in dimension {dim}, where {they_are} not defined")
@@ -153,13 +168,19 @@ def _numbers(functions: Iterable[int]) -> str:
     return some([f"F{function}" for function in functions], most=30)
 
 
-def _own(suite: SuiteConfig) -> list[ProblemSpec]:
-    """A user's objectives, numbered from 1 in the order given."""
+def _entries(suite: SuiteConfig) -> list[ObjectiveConfig]:
+    """A user's objectives as the study lists them, under either key."""
     if suite.objective and suite.objectives:
         raise InputError("suite.objective and suite.objectives are both given; list every objective under one")
     entries = suite.objectives or [ObjectiveConfig(objective) for objective in suite.objective or ()]
     if not entries or not all(entry.objective for entry in entries):
         raise InputError("suite=custom needs your objective, as in suite.objective=model.py:loss")
+    return entries
+
+
+def _own(suite: SuiteConfig) -> list[ProblemSpec]:
+    """A user's objectives, numbered from 1 in the order given."""
+    entries = _entries(suite)
     if suite.name == CUSTOM and suite.instances != [1]:
         raise InputError("suite.instances does not apply to your own objective; use more seeds")
     if any(suite.shift or ()):

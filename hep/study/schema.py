@@ -15,6 +15,11 @@ from hep.study.bounds import as_lists
 from hep.study.credentials import without_credentials
 
 MAX_SEED = 2**63 - 1
+BUDGET_KEYS = ("budget", "budget_per_dim")
+"""The two ways to give a budget. A study has at most one of them."""
+FunctionWord = int | str
+"""A function's number, a range such as `1-10`, or a class such as `hybrid`."""
+_FUNCTIONS = {"type": list[FunctionWord] | None}
 
 
 def host_and_port(address: str) -> tuple[str, int]:
@@ -110,8 +115,8 @@ class TuneConfig:
     prune: bool = True
     space: Any = None
     """Setting -> a list of choices, or `{low, high, step, log, when}`. By default the algorithm's own choice."""
-    train: list[int] | None = None
-    test: list[int] | None = None
+    train: list[Any] | None = field(default=None, metadata=_FUNCTIONS)
+    test: list[Any] | None = field(default=None, metadata=_FUNCTIONS)
     test_suite: str | None = None
     test_dims: list[int] | None = None
     test_seeds: int = 15
@@ -154,7 +159,7 @@ class SuiteConfig:
 
     name: str = "classic39"
     """A suite, or several joined by commas."""
-    functions: list[int] | None = None
+    functions: list[Any] | None = field(default=None, metadata=_FUNCTIONS)
     dims: list[int] | None = None
     instances: list[int] = field(default_factory=lambda: [1])
     shift: list[float] | None = None
@@ -172,6 +177,10 @@ class SuiteConfig:
 
     def __post_init__(self) -> None:
         self.bounds = as_lists(self.bounds)
+
+    def names(self) -> list[str]:
+        """The distinct suites that `name` joins."""
+        return list(dict.fromkeys(name.strip() for name in self.name.split(",")))
 
 
 @dataclass
@@ -203,6 +212,8 @@ class Study:
     """A count, or a list of seeds."""
     budget: Any = field(default=None, metadata={"type": int | list[int] | None})
     """A list is a sweep."""
+    budget_per_dim: Any = field(default=None, metadata={"type": int | list[int] | None})
+    """In place of `budget`: the evaluations for each of a problem's variables."""
     launcher: LauncherConfig = field(default_factory=LauncherConfig)
     checkpoint: bool | None = None
     """Whether a run on a user's objective can resume part-way. By default those on a slow one can."""
@@ -212,8 +223,10 @@ class Study:
     tracking: TrackingConfig = field(default_factory=TrackingConfig)
 
     def __post_init__(self) -> None:
-        for budget in self.budget_list():
-            as_number("budget", budget, whole=True, low=1, high=MAX_BUDGET)
+        for key in BUDGET_KEYS:
+            if (budgets := getattr(self, key)) is not None:
+                for budget in listed(budgets):
+                    as_number(key, budget, whole=True, low=1, high=MAX_BUDGET)
         if isinstance(self.seeds, list):
             for seed in self.seeds:
                 as_number("each of seeds", seed, whole=True, low=0, high=MAX_SEED)
@@ -226,9 +239,17 @@ class Study:
         """The distinct seeds. A count starts from 0."""
         return list(dict.fromkeys(self.seeds)) if isinstance(self.seeds, list) else range(self.seeds)
 
-    def budget_list(self) -> list[int]:
-        """The distinct budgets; none where each problem keeps its own."""
-        return [] if self.budget is None else list(dict.fromkeys(listed(self.budget)))
+    def budget_list(self, dim: int = 1) -> list[int]:
+        """The distinct budgets of a problem with `dim` variables; none where each problem keeps its own."""
+        if self.budget_per_dim is None:
+            return [] if self.budget is None else list(dict.fromkeys(listed(self.budget)))
+        budgets = [each * dim for each in dict.fromkeys(listed(self.budget_per_dim))]
+        if max(budgets) > MAX_BUDGET:
+            raise InputError(
+                f"budget_per_dim gives {max(budgets):,} evaluations in dimension {dim}, "
+                f"past the limit of {MAX_BUDGET:,}"
+            )
+        return budgets
 
 
 @dataclass
@@ -295,19 +316,43 @@ def _convert(value: Any, kind: Any, key: str, final: bool) -> Any:
     unfilled = not final and isinstance(value, str) and ("${" in value or value == "???")
     if kind is Any or unfilled or (value is None and NoneType in arguments):
         return value
+    if kind == FunctionWord:
+        return _function_word(value, key)
     if origin is UnionType:
         fitting = [option for option in arguments if (get_origin(option) is list) == isinstance(value, list)]
         return _convert(value, next((option for option in fitting if option is not NoneType), arguments[0]), key, final)
     if origin is list:
         if value == []:
             raise InputError(f"{key} is an empty list; give it a value, or leave it out")
-        return [_convert(item, arguments[0], key, final) for item in listed(value)]
+        entries = _split_at_commas(listed(value)) if arguments[0] == FunctionWord else listed(value)
+        return [_convert(entry, arguments[0], key, final) for entry in entries]
     if origin is dict:
         items = _as_mapping({} if value is None else value, key).items()
         return {name: _convert(item, arguments[1], f"{key}.{name}", final) for name, item in items}
     if isinstance(kind, type) and is_dataclass(kind):
         return checked(kind, value, key, final=final)
     return _scalar(value, kind, key)
+
+
+def _split_at_commas(entries: list[Any]) -> list[Any]:
+    """In a file or a keyword, `1,3-10` arrives as one text. The commas of a `${...}` are its own."""
+    parts = []
+    for entry in entries:
+        if isinstance(entry, str) and "${" not in entry:
+            parts += [part.strip() for part in entry.split(",")]
+        else:
+            parts.append(entry)
+    return parts
+
+
+def _function_word(value: Any, key: str) -> FunctionWord:
+    """A number as a whole one. Other text is kept, since only the suite can tell what it means."""
+    if isinstance(value, str):
+        try:
+            float(value)
+        except ValueError:
+            return value
+    return int(_scalar(value, int, key))
 
 
 def _as_mapping(value: Any, key: str) -> dict[str, Any]:

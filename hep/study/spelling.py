@@ -27,7 +27,7 @@ from hep.core.wording import show_value
 from hep.study.bounds import is_python, settled
 from hep.study.files import TEXT_KEYS
 from hep.study.ordering import version_base_kept
-from hep.study.schema import listed, map_text
+from hep.study.schema import BUDGET_KEYS, listed, map_text
 
 MAX_SWEEP = 100_000
 SUFFIXES = (".yaml", ".yml")
@@ -89,8 +89,8 @@ def _value(key: str, text: str, variants: Sequence[str]) -> Any:
         )
     if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})*,0\d\d", text):
         raise InputError(f"{key}={text} would be a sweep over {text.replace(',', ' and ')}; leave out the separator")
-    if key == "budget" and re.fullmatch(r"\d\d?,\d{3}", text):
-        log.warning(f"budget={text} is a sweep over {text.replace(',', ' and ')}; for one number, leave out the comma")
+    if key in BUDGET_KEYS and re.fullmatch(r"\d\d?,\d{3}", text):
+        log.warning(f"{key}={text} is a sweep over {text.replace(',', ' and ')}; for one number, leave out the comma")
     try:
         with version_base_kept():
             override = OverridesParser.create().parse_override(f"key={text}")

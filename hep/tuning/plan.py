@@ -9,17 +9,18 @@ from typing import NamedTuple
 import numpy as np
 
 from hep.algorithms.methods import method_of
-from hep.core.errors import MAX_RUNS, InputError, unknown
+from hep.core.errors import MAX_RUNS, InputError
 from hep.core.identity import unusual_settings
 from hep.core.messages import log
-from hep.core.runs import BEYOND_PLAIN, CUSTOM, ProblemSpec, VariantSpec
+from hep.core.runs import BEYOND_PLAIN, ProblemSpec, VariantSpec
 from hep.core.wording import count, extend_label, show_value, some
-from hep.problems.suites import SUITES, optimum_at_origin, problem_facts, suite_plugins
+from hep.problems.suites import optimum_at_origin, problem_facts
+from hep.study.functions import about_classes
 from hep.study.ignored import about_budgets, about_suite
-from hep.study.plan import expand_problems
-from hep.study.schema import MAX_SEED, Study, SuiteConfig, TuneConfig, TuningStudy
+from hep.study.schema import MAX_SEED, Study, TuneConfig, TuningStudy
 from hep.study.variants import expand_variants, with_settings
 from hep.tuning.space import Space, build_space
+from hep.tuning.split import split_problems
 
 USUAL_BATCH = 12
 """Keeps 16 workers busy even if a trial has only three runs."""
@@ -69,8 +70,8 @@ class TuningPlan:
 
 def plan_tuning(study: TuningStudy, stored: Mapping[str, str] | None = None) -> TuningPlan:
     """The plan, with everything checked that can be without running. `stored` is the set-up of a resumed study."""
-    config, (budget, *other_budgets) = study.tune, study.budget_list() or [0]
-    if other_budgets:
+    config = study.tune
+    if len(study.budget_list()) > 1:
         raise InputError("hep tune takes one budget, since the best settings depend on it; tune once for each")
     base, *others = expand_variants(study)
     if others:
@@ -84,7 +85,7 @@ def plan_tuning(study: TuningStudy, stored: Mapping[str, str] | None = None) -> 
         raise InputError(
             f"the study has up to {runs:,} runs, past the limit of {MAX_RUNS:,}; lower tune.trials or seeds"
         )
-    budgets = {problem: budget or problem_facts(problem).budget for problem in (*train, *test)}
+    budgets = {problem: _budget_of(study, problem) for problem in (*train, *test)}
     unreached = about_budgets([base], budgets.items(), space.dimensions)
     for note in dict.fromkeys([*about_suite(study.suite, [*train, *test]), *_ignored(study, config), *unreached]):
         log.warning(note)
@@ -100,6 +101,19 @@ def plan_tuning(study: TuningStudy, stored: Mapping[str, str] | None = None) -> 
         setup=_setup(study, config, space, train, test) | _label_as_stored(space.base, stored or {}),
         cautions=_cautions(train, test) + _about_dimensions(space),
     )
+
+
+def _budget_of(study: Study, problem: ProblemSpec) -> int:
+    given = study.budget_list(problem.dim)
+    return given[0] if given else problem_facts(problem).budget
+
+
+def _budget_text(study: Study, problems: Sequence[ProblemSpec]) -> str:
+    """The budget as the set-up has it. Where all problems get the same, it does not matter which key gave it."""
+    budgets = {budget for problem in problems for budget in study.budget_list(problem.dim)}
+    if len(budgets) > 1:
+        return f"{study.budget_list(dim=1)[0]} x dim"
+    return _distinct(budgets) or "the suite's own"
 
 
 def _label_as_stored(base: VariantSpec, stored: Mapping[str, str]) -> dict[str, str]:
@@ -159,7 +173,7 @@ def _setup(
         "suite.f_opt": _distinct(problem.f_opt for problem in own),
         **{f"suite.{key}": _beyond_plain(own, key) for key in BEYOND_PLAIN},
         "seeds": _distinct(sorted(study.seed_list())),
-        "budget": _distinct(study.budget_list()) or "the suite's own",
+        "budget": _budget_text(study, both),
         **{f"tune.{key}": show_value(getattr(config, key)) for key in ("sampler", "seed", "batch", "prune")},
     }
     return {key: text for key, text in setup.items() if text}
@@ -182,6 +196,9 @@ def _functions(problems: Sequence[ProblemSpec]) -> str:
 
 
 def _ignored(study: Study, config: TuneConfig) -> Iterator[str]:
+    suites = study.suite.names()
+    yield from about_classes("tune.train", config.train, suites)
+    yield from about_classes("tune.test", config.test, config.test_suite.split(",") if config.test_suite else suites)
     if study.paper is not None:
         yield "paper is ignored: a tuning report has no printed table to stand beside"
     if study.checkpoint:
@@ -224,68 +241,5 @@ def _cautions(train: list[ProblemSpec], test: list[ProblemSpec]) -> list[str]:
     return cautions
 
 
-SHIFT = 0.1
-"""Of the range: how far a minimiser at the origin is moved unless `suite.shift` is given."""
-
-
-def split_problems(suite: SuiteConfig, config: TuneConfig) -> tuple[list[ProblemSpec], list[ProblemSpec]]:
-    """The training and the test problems. They are the same where there is only one function to tune on."""
-    if config.test_suite not in (None, suite.name):
-        train = _problems(suite, "tune.train", config.train)
-        return train, _problems(_other_suite(suite, config), "tune.test", config.test)
-    train_functions, test_functions = _split_functions(suite, config)
-    held_out = replace(suite, dims=config.test_dims or suite.dims)
-    return _problems(suite, "tune.train", train_functions), _problems(held_out, "tune.test", test_functions)
-
-
 def _at_origin(problems: Sequence[ProblemSpec]) -> list[ProblemSpec]:
     return [problem for problem in problems if optimum_at_origin(problem.suite, problem.function, problem.shift)]
-
-
-def _has_twin(problem: ProblemSpec) -> bool:
-    return problem.suite in SUITES and SUITES[problem.suite].describe(problem.function).shiftable
-
-
-def _other_suite(suite: SuiteConfig, config: TuneConfig) -> SuiteConfig:
-    name = str(config.test_suite)
-    if name not in (known := [*SUITES, *suite_plugins()]):
-        raise unknown("tune.test_suite", name, known)
-    if name in suite.name.split(","):
-        raise InputError(f"tune.test_suite={name} is also in the suite that is tuned on; hold out another, or none")
-    dims = config.test_dims or (None if suite.name == CUSTOM else suite.dims)
-    return SuiteConfig(name=name, dims=dims, shift=suite.shift, noise=suite.noise)
-
-
-def _split_functions(suite: SuiteConfig, config: TuneConfig) -> tuple[list[int], list[int]]:
-    train, test = config.train, config.test
-    if train and test:
-        if shared := sorted(set(train) & set(test)):
-            raise InputError(f"tune.train and tune.test must be disjoint, but both have {_listed(shared)}")
-        return train, test
-    pool = sorted({problem.function for problem in expand_problems(replace(suite, shift=None))})
-    if len(pool) == 1 and (train or test) in (None, pool):
-        return pool, pool
-    if given := train or test:
-        rest = [function for function in pool if function not in given]
-        if not rest:
-            used, lacking = ("train", "test") if train else ("test", "train")
-            raise InputError(f"tune.{used} takes every function of the suite; leave some for tune.{lacking}")
-        return train or rest, test or rest
-    # Suites list their functions by kind, so one of each pair of neighbours gives both halves every kind.
-    rng = np.random.default_rng(config.seed)
-    held_out = [int(rng.choice(pair)) for pair in zip(pool[::2], pool[1::2], strict=False)]
-    return [function for function in pool if function not in held_out], held_out
-
-
-def _problems(suite: SuiteConfig, key: str, functions: list[int] | None) -> list[ProblemSpec]:
-    try:
-        problems = expand_problems(replace(suite, functions=functions or suite.functions))
-    except InputError as error:
-        raise InputError(str(error).replace("suite.functions", key) if functions else str(error)) from None
-    if suite.shift is None:
-        problems = [replace(problem, shift=SHIFT) if _has_twin(problem) else problem for problem in problems]
-    return sorted(problems, key=lambda each: (each.suite, each.function, each.dim, each.instance, each.shift))
-
-
-def _listed(functions: list[int]) -> str:
-    return ", ".join(f"F{function}" for function in functions)

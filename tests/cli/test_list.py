@@ -18,7 +18,7 @@ def test_everything_is_listed():
 
 def test_a_function_has_its_name_dimensions_box_optimum_and_budget():
     assert ["F2", "Rastrigin", "30, or any", "[-5.12, 5.12]", "0", "300,100", "shiftable"] in rows("classic39")
-    assert ["F1", "Sphere", "10, 2, 30, 50", "[-100, 100]", "-450", "100,000"] in rows("cec2005")
+    assert ["F1", "Sphere", "10, 2, 30, 50", "[-100, 100]", "-450", "100,000", "unimodal"] in rows("cec2005")
 
 
 def test_reconstructed_variants_are_marked():

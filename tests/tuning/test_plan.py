@@ -10,8 +10,9 @@ from hep.core.runs import VariantSpec
 from hep.study.compose import load_study
 from hep.study.schema import SuiteConfig, TuneConfig, TuningStudy
 from hep.tuning.dimensions import parse_dimension
-from hep.tuning.plan import plan_tuning, refuse_change, split_problems
+from hep.tuning.plan import plan_tuning, refuse_change
 from hep.tuning.space import build_space, usual_space
+from hep.tuning.split import split_problems
 from tests.commands import QUIET, hep
 from tests.tuning.studies import own, tune
 
