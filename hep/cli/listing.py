@@ -1,4 +1,4 @@
-"""`hep list`: the studies, the variants, other libraries' optimisers, and each suite's functions."""
+"""`hep list`: the studies, the variants, other libraries' optimisers, each suite's functions, and campaigns."""
 
 import inspect
 import sys
@@ -38,8 +38,10 @@ def list_arguments(parser: ArgumentParser) -> None:
         "topics",
         nargs="*",
         metavar="TOPIC",
-        help="suites, variants and studies, which are the default; or the name of one suite, library or variant",
+        help="suites, variants and studies, which are the default; campaigns; or the name of one suite, library or "
+        "variant",
     )
+    parser.add_argument("--out", type=Path, metavar="DIR", help="the folder whose campaigns are listed (outputs)")
     add_config_dir(parser)
 
 
@@ -47,14 +49,21 @@ def list_command(args: Namespace) -> int:
     """Print the topics that were asked for. Returns the exit status."""
     for fault in unreadable_packages():
         log.warning(fault)
+    if args.out and "campaigns" not in args.topics:
+        log.warning("--out is ignored: it is for `hep list campaigns`")
+    out = (args.out or Path("outputs")).expanduser()
     with redirect_stdout(sys.stderr):  # what a plug-in prints as it is imported is no part of the list
-        parts = [_describe(topic, args.config_dir) for topic in args.topics or ("suites", "variants", "studies")]
+        parts = [_describe(topic, args.config_dir, out) for topic in args.topics or ("suites", "variants", "studies")]
     print("\n\n".join(parts))
     return 0
 
 
-def _describe(topic: str, config_dirs: list[Path]) -> str:
+def _describe(topic: str, config_dirs: list[Path], out: Path) -> str:
     configs = Configs(config_dirs)
+    if topic == "campaigns":
+        from hep.cli.campaigns import list_campaigns  # it loads pandas, which the other topics do without
+
+        return list_campaigns(out)
     if topic == "studies":
         return f"Studies\n{columns([_study(name, file) for name, file in configs.options('experiment').items()])}"
     if topic == "variants":
@@ -83,7 +92,8 @@ def _describe(topic: str, config_dirs: list[Path]) -> str:
         heading = f"The optimisers of {package_versions()[topic]}, to be named as {topic}.{LIBRARIES[topic].example}"
         return f"{heading}\n{textwrap.indent(names, '  ')}"
     installed = [*LIBRARIES, *suite_plugins(), *variant_plugins()]
-    raise unknown("topic", topic, ["studies", "variants", "suites", *SUITES, *configs.options("variant"), *installed])
+    general = ["studies", "variants", "suites", "campaigns"]
+    raise unknown("topic", topic, [*general, *SUITES, *configs.options("variant"), *installed])
 
 
 def _libraries() -> str:

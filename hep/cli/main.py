@@ -26,9 +26,10 @@ COMMANDS = {
     "compare": ("comparing", "rank and test campaigns and other people's results"),
     "export": ("results", "write a campaign as CSV, LaTeX, or IOHprofiler or CEC files"),
     "status": ("status", "show how far a campaign is, and what failed"),
+    "drop": ("dropping", "hide some of a campaign's runs, without deleting them"),
     "sync": ("tracking", "complete a campaign's mirror in MLflow"),
     "ui": ("tracking", "start MLflow's UI on this machine"),
-    "list": ("listing", "show the variants, suites, functions and shipped studies"),
+    "list": ("listing", "show the variants, suites, functions and shipped studies, or your campaigns"),
 }
 """For each command, the module of `hep.cli` that has its `NAME_arguments` and `NAME_command`, and what it does."""
 

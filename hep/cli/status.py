@@ -1,5 +1,6 @@
 """`hep status`: how far a campaign is, and what failed."""
 
+import shlex
 from argparse import ArgumentParser, Namespace
 from collections import Counter, defaultdict
 from datetime import timedelta
@@ -7,6 +8,7 @@ from datetime import timedelta
 from hep.cli.terminal import columns
 from hep.core.wording import count
 from hep.results.campaign import describe_failures
+from hep.store.dropped import count_runs
 from hep.store.folder import TUNING_RECORD, TUNING_WINNER, find_campaign, is_running
 from hep.store.reader import Store
 
@@ -22,12 +24,13 @@ def status_command(args: Namespace) -> int:
     running = is_running(folder)
     with Store(folder) as store, store.snapshot():
         labels = defaultdict(list)
-        missing = Counter[int]()
+        missing = missing_runs(store)
         tally = store.tally()
+        dropped = store.dropped()
+        with_dropped = {group.variant for group in dropped}
         for row, variant, _ in store.labels():
-            labels[row].append(variant.label)
-        for group, seeds in store.planned():
-            missing[group.variant] += len(set(seeds).difference(store.seeds(group)))
+            if row in tally or missing[row] or row not in with_dropped:
+                labels[row].append(variant.label)
         counts = [(" = ".join(names), *tally.get(row, (0, 0)), missing[row]) for row, names in labels.items()]
         failed = sum(failed for _, failed in tally.values())
         counts.append(("total", sum(ok for ok, _ in tally.values()), failed, missing.total()))
@@ -37,9 +40,29 @@ def status_command(args: Namespace) -> int:
             print("last command: {command}\nstarted {started} on {host}, process {pid}".format_map(latest))
         rows = [[name, *(f"{amount:,}" for amount in amounts)] for name, *amounts in counts]
         print("\n" + columns([["variant", "ok", "failed", "missing"], *rows], right=(1, 2, 3)))
+        if hidden := count_runs(dropped):
+            undo = shlex.join(["hep", "drop", str(folder), "--undo", "--dry-run"])
+            print(f"\nNot counted: {count(hidden, 'dropped run')}, which `{undo}` lists")
         if failures := describe_failures(store, [(group, None) for group in store.groups()]):
             print(f"\n{failures}")
     return 0
+
+
+def missing_runs(store: Store) -> Counter[int]:
+    """Count, by the variant's row, the runs that the latest `hep run` planned and has not stored."""
+    missing = Counter[int]()
+    for group, seeds in store.planned():
+        missing[group.variant] += len(set(seeds).difference(store.seeds(group)))
+    return missing
+
+
+def stopped_short(store: Store) -> str | None:
+    """Say where a campaign stopped that lacks no planned run and yet is not finished. None if it is finished."""
+    if store.is_empty():
+        return "before its first run"
+    if (store.folder / TUNING_RECORD).exists() and not (store.folder / TUNING_WINNER).exists():
+        return "before its verdict"
+    return None
 
 
 def _state(store: Store, running: bool, missing: int, failed: int) -> str:
@@ -52,8 +75,6 @@ def _state(store: Store, running: bool, missing: int, failed: int) -> str:
         return state
     if missing:
         return f"stopped with {count(missing, 'run')} to go; the same command carries on"
-    if store.is_empty():
-        return "stopped before its first run; the same command carries on"
-    if (store.folder / TUNING_RECORD).exists() and not (store.folder / TUNING_WINNER).exists():
-        return "stopped before its verdict; the same command carries on"
+    if point := stopped_short(store):
+        return f"stopped {point}; the same command carries on"
     return f"finished, with {count(failed, 'failed run')}" if failed else "finished"

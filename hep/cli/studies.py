@@ -6,7 +6,7 @@ import math
 import shutil
 from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -14,22 +14,20 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from hep.algorithms.registry import is_reconstructed
 from hep.analysis.values import ValueRule
 from hep.analysis.wording import lost_runs
 from hep.api.studies import plan_study, plan_tuning_study, run_plan, run_tuning
+from hep.cli.dry_run import dry_run, variant_heading
 from hep.cli.terminal import add_config_dir, columns, progress_bars
 from hep.core.errors import InputError
 from hep.core.files import dump_yaml
 from hep.core.messages import log
-from hep.core.runs import RunSpec, VariantSpec, references_of
-from hep.core.wording import count, some
-from hep.execution.pending import Repeats
-from hep.execution.staleness import describe_causes
-from hep.execution.survey import Findings, count_seeds, foresee, seeds_reused
+from hep.core.runs import references_of
+from hep.core.wording import count
 from hep.problems.suites import problem_facts, problem_title
 from hep.report.tuning_findings import tuning_findings
 from hep.store.database import STORE_FILE
+from hep.store.dropped import Rehearsal
 from hep.store.reader import Store
 from hep.store.stamped import RunGroup
 from hep.study.compose import load_study
@@ -106,8 +104,8 @@ def run_command(args: Namespace) -> int:
     study = load_study(Study, args.words, config_dirs=args.config_dir)
     folder, plan = plan_study(study, args.out)
     if args.cfg or args.dry_run:
-        with Store(folder) if (folder / STORE_FILE).exists() else nullcontext() as store:
-            return _show_only(study, args, folder, lambda: _dry_run(plan, store, keep_stale=args.keep_stale))
+        with Rehearsal(folder) if (folder / STORE_FILE).exists() else nullcontext() as store:
+            return _show_only(study, args, folder, lambda: dry_run(plan, store, keep_stale=args.keep_stale))
 
     def show(store: Store) -> None:
         print(f"\n{error_table(plan, store)}\n", flush=True)
@@ -150,58 +148,6 @@ def _show_only(study: Study, args: Namespace, folder: Path, plan_text: Callable[
     return 0
 
 
-def _dry_run(plan: Plan, store: Store | None, *, keep_stale: bool) -> str:
-    """The tables of what is stored and what would be computed, and what the command would do about changed code."""
-    cases = plan.problems_with_budgets()
-    seeds = np.fromiter(plan.seeds, np.int64)
-    groups = store.find_groups(plan.variants, cases) if store else {}
-    variants = {variant.label: variant for variant in plan.variants}
-    asked = {
-        group: Repeats(RunSpec(variants[label], problem, budget, 0), seeds)
-        for (label, problem, budget), group in groups.items()
-    }
-    found = Findings({group: each.like for group, each in asked.items()})
-    if store and not keep_stale:
-        found = foresee(store, asked)
-    reused = seeds_reused(store, found) if store else {}
-    rows = []
-    left = 0
-    evaluations = 0
-    for variant in plan.variants:
-        stored = 0
-        for problem, budget in cases:
-            group = groups.get((variant.label, problem, budget))
-            done = int(np.isin(seeds, reused[group]).sum()) if group else 0
-            stored += done
-            evaluations += (len(seeds) - done) * budget
-        missing = len(cases) * len(seeds) - stored
-        left += missing
-        rows.append([_heading(variant), f"{stored:,}", f"{missing:,}"])
-    problems = [[problem_title(p, instance=True), str(p.dim), f"{budget:,}"] for p, budget in cases]
-    lines = [f"{plan}; {left:,} to compute, with at most {evaluations:,} evaluations", *_about_changes(found, asked)]
-    if retired := [old.label for old in store.retired_beside(plan.variants)] if store else []:
-        lines.append(f"The stored runs of {some(retired, 4)} are of a retired edition: they are kept, but not reused")
-    if not keep_stale and any(problem.objective for _, problem, _ in groups):
-        lines.append("A dry run evaluates nothing, so it cannot tell whether your objective's values have changed")
-    tables = [
-        columns([["variant", "stored", "to compute"], *rows], right=(1, 2)),
-        columns([["problem", "dim", "budget"], *problems], right=(1, 2)),
-    ]
-    return "\n\n".join([*tables, "\n".join(lines)])
-
-
-def _about_changes(found: Findings, asked: dict[RunGroup, Repeats]) -> Iterator[str]:
-    recomputed = count_seeds(found.recomputed(asked))
-    if recomputed:
-        yield f"{count(recomputed, 'stale run')} would be recomputed, since {describe_causes(found)} changed"
-    if aside := count_seeds(found.lost) - recomputed:
-        yield f"{count(aside, 'stale run')} that this command does not ask for would be set aside"
-    if back := count_seeds(found.returning):
-        yield f"{count(back, 'run')} that the same code made earlier would be taken back"
-    if found.doubtful:
-        yield f"The code has changed: {count(len(found.doubtful), 'stored run')} would be repeated to see what holds"
-
-
 def error_table(plan: Plan, store: Store) -> str:
     """The plan's mean errors, a row a function and a column a variant. Instances are pooled."""
     seeds = np.asarray(plan.seeds, dtype=np.int64)
@@ -221,7 +167,7 @@ def error_table(plan: Plan, store: Store) -> str:
         runs = np.concatenate([store.array(group, seed="seed", value=column, feasible="feasible") for group in groups])
         return runs[np.isin(runs["seed"], seeds)]
 
-    table = [["function", "dim", *map(_heading, plan.variants)]]
+    table = [["function", "dim", *map(variant_heading, plan.variants)]]
     for place, groups in found.items():
         rule, sign, column = rules[place]
         table.append(
@@ -259,7 +205,3 @@ def _side_by_side(table: list[list[str]]) -> list[list[list[str]]]:
             parts.append([])
         parts[-1].append(index)
     return [[[row[i] for i in (0, 1, *part)] for row in table] for part in parts]
-
-
-def _heading(variant: VariantSpec) -> str:
-    return f"{variant.label} (reconstructed)" if is_reconstructed(variant.method) else variant.label

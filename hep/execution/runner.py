@@ -1,6 +1,7 @@
 """Computing the runs that a store lacks."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from hep.execution.launchers import Launcher
 from hep.execution.pending import Repeats, computed, take_spread, total
 from hep.execution.staleness import Staleness
 from hep.execution.stream import Home, RunStream, store_finished
+from hep.store.dropped import RunIds, count_shown, dropped_among
 from hep.store.stamped import RunGroup
 from hep.store.writer import Writer
 from hep.study.plan import Plan
@@ -62,7 +64,8 @@ class Runner:
         seeds = np.fromiter(plan.seeds, np.int64)
         wanted = {group: Repeats(members[0], seeds) for group, members in groups.items()}
         self._mention_other_budgets(groups)
-        recomputing = self._staleness.refresh(wanted, whole_campaign=True)
+        with self._taking_back(dropped_among(self._store, groups, plan.seeds)):
+            recomputing = self._staleness.refresh(wanted, whole_campaign=True)
         self._checkpoints.assign(wanted, self._staleness, checkpoint)
         untried, failed = self._missing(wanted)
         missing = total(untried + failed)
@@ -77,6 +80,16 @@ class Runner:
         sample = [] if kept else take_spread(untried or failed, SAMPLE_RUNS)
         self._compute(groups, untried + failed, sample, progress)
         self._checkpoints.finish()
+
+    @contextmanager
+    def _taking_back(self, dropped: RunIds) -> Iterator[None]:
+        """Show dropped runs again, so that the block checks them like any others. A line counts those that hold."""
+        self._store.take_back(dropped)
+        try:
+            yield
+        finally:
+            if back := count_shown(self._store, dropped):
+                log.warning(f"taking back {count(back, 'dropped run')} that this command asks for")
 
     def _enter(self, specs: Sequence[RunSpec]) -> Groups:
         """The runs by group. Specs share their parts, which are told apart by `id` since hashing them is slow."""

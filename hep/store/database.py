@@ -28,8 +28,11 @@ WITH_VIOLATIONS = 2
 WITH_EDITIONS = 3
 """A variant's spec may have an `edition`, and a run that has inherited evaluations has a row for that."""
 
+_SHOWN = """SELECT * FROM runs
+    WHERE current AND +variant IN (SELECT variant FROM labels)
+    AND +problem IN (SELECT id FROM problems WHERE place IS NOT NULL)"""
 # best_f and error have no declared type, since a REAL column drops the sign of -0.0. SQLite stores NaN as NULL.
-_SCHEMA = """
+_SCHEMA = f"""
 PRAGMA user_version = 1;
 CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE sessions (id INTEGER PRIMARY KEY, provenance TEXT NOT NULL, config TEXT NOT NULL);
@@ -51,16 +54,20 @@ CREATE UNIQUE INDEX current_runs ON runs (variant, problem, budget, seed) WHERE 
 CREATE TABLE arrays (
     run INTEGER PRIMARY KEY REFERENCES runs, best_x BLOB NOT NULL, trace BLOB NOT NULL, curve_rows TEXT NOT NULL,
     curves BLOB NOT NULL);
-CREATE VIEW shown AS SELECT * FROM runs
-    WHERE current AND +variant IN (SELECT variant FROM labels)
-    AND +problem IN (SELECT id FROM problems WHERE place IS NOT NULL);
+CREATE VIEW shown AS {_SHOWN};
 """
 LATER_TABLES = {
     WITH_VIOLATIONS: ("violations", {"maxcv": "REAL", "feasible": "INTEGER"}),
     WITH_EDITIONS: ("continued", {"inherited": "INTEGER"}),
 }
 """The table that each format adds, and the type of each column besides `run`."""
-_PATIENCE_MS = 600_000
+PATIENCE_SECONDS = 600
+GLANCE_SECONDS = 2
+"""How long to wait for a store that is locked: when a command needs it, and when it is only one of many."""
+
+
+class NewerStore(InputError):
+    """A store has a format that this release does not know."""
 
 
 def create(path: Path) -> None:
@@ -77,15 +84,15 @@ def create(path: Path) -> None:
     draft.replace(path)
 
 
-def connect(path: Path) -> sqlite3.Connection:
-    """Open an existing store of a format that this release knows."""
+def connect(path: Path, patience: float = PATIENCE_SECONDS) -> sqlite3.Connection:
+    """Open an existing store of a format that this release knows. A query waits `patience` seconds for a lock."""
     with explained(path):
         # Readers ask for rw too, so that they can roll back what a killed writer left. On a read-only file SQLite
         # falls back to reading.
-        db = sqlite3.connect(f"{path.absolute().as_uri()}?mode=rw", uri=True, timeout=_PATIENCE_MS / 1000)
+        db = sqlite3.connect(f"{path.absolute().as_uri()}?mode=rw", uri=True, timeout=patience)
         try:
             if (found := format_of(db)) > FORMAT:
-                raise InputError(
+                raise NewerStore(
                     f"{path} was written by a newer release of hep (store format {found}; hep {VERSION} reads up to "
                     f"{FORMAT}). Upgrade hep to open it; it was left untouched"
                 )
@@ -119,6 +126,24 @@ def upgrade(db: sqlite3.Connection, wanted: int) -> None:
         db.execute(f"PRAGMA user_version = {version}")
 
 
+def shadow_with_copies(db: sqlite3.Connection) -> None:
+    """Give this connection its own `runs`, `meta` and `shown`, so that a change to them never reaches the store.
+
+    SQLite looks for a name among the temporary tables first. The arrays, which are most of a store, are not copied.
+    """
+    db.executescript(f"""
+        PRAGMA temp_store = MEMORY;
+        BEGIN;
+        CREATE TEMP TABLE runs AS SELECT * FROM main.runs;
+        CREATE UNIQUE INDEX temp.run_ids ON runs (id);
+        CREATE UNIQUE INDEX temp.current_runs ON runs (variant, problem, budget, seed) WHERE current;
+        CREATE TEMP TABLE meta AS SELECT * FROM main.meta;
+        CREATE UNIQUE INDEX temp.meta_keys ON meta (key);
+        CREATE TEMP VIEW shown AS {_SHOWN};
+        COMMIT;
+    """)
+
+
 def start_writing(db: sqlite3.Connection, path: Path) -> None:
     """Choose the journal. A write-ahead log makes commits cheap and lets readers in, but is unsafe over a network."""
     if is_on_local_disk(path) and _set_journal(db, "wal"):
@@ -141,7 +166,7 @@ def _set_journal(db: sqlite3.Connection, mode: str) -> bool:
     db.execute("PRAGMA busy_timeout = 1000")
     with suppress(sqlite3.OperationalError):
         changed = db.execute(f"PRAGMA journal_mode = {mode}").fetchone() == (mode,)
-    db.execute(f"PRAGMA busy_timeout = {_PATIENCE_MS}")
+    db.execute(f"PRAGMA busy_timeout = {1000 * PATIENCE_SECONDS}")
     return changed
 
 

@@ -47,7 +47,9 @@ def open_for_writing(out: Path, name: str, config: dict[str, Any], command: str)
     if (folder / database.STORE_FILE).exists():
         Store(folder).close()  # refuses a newer format before anything is touched
     created = [path for path in (folder, *folder.parents) if not path.exists()]
-    lock = _acquire(folder)
+    lock = _acquire(
+        folder, if_taken="wait for that to end, or choose another name", if_closed="choose another --out or name"
+    )
     unused = False
     try:
         session = Session(provenance(command) | {PACKAGES: package_versions()}, config)
@@ -66,6 +68,21 @@ def open_for_writing(out: Path, name: str, config: dict[str, Any], command: str)
             _remove(created)
 
 
+@contextmanager
+def open_for_changing(folder: Path) -> Iterator[Writer]:
+    """Lock a campaign that exists, and yield a writer that may hide and show runs but add none."""
+    with (
+        _acquire(folder, if_taken="wait for that to end", if_closed="check its permissions"),
+        Writer(folder, None) as store,
+    ):
+        yield store
+
+
+def is_tuning(store: Store) -> bool:
+    """Whether the campaign is one of `hep tune`."""
+    return (store.folder / TUNING_RECORD).exists() or any("tune" in each.config for each in store.sessions().values())
+
+
 def is_running(folder: Path) -> bool:
     """Whether a driver is at work on the campaign right now."""
     try:
@@ -79,18 +96,20 @@ def is_running(folder: Path) -> bool:
     return False
 
 
-def _acquire(folder: Path) -> ExitStack:
-    """Make the folder if need be, and take its lock. Closing the result releases the lock."""
+def _acquire(folder: Path, *, if_taken: str, if_closed: str) -> ExitStack:
+    """Make the folder if need be, and take its lock. Closing the result releases the lock.
+
+    The keywords are the advice for a lock that is taken, and for a folder that cannot be written.
+    """
     lock = ExitStack()
     try:
         lock.enter_context(locked(folder / _LOCK, seconds=0.5))  # the wait outlasts a look by `is_running`
     except LockTaken:
         raise InputError(
-            f"the campaign {folder.name!r} in {folder.parent} is already being run{_driver(folder)}; "
-            "wait for that to end, or choose another name"
+            f"the campaign {folder.name!r} in {folder.parent} is already being run{_driver(folder)}; {if_taken}"
         ) from None
     except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror}; choose another --out or name") from None
+        raise InputError(f"cannot write to {folder}: {error.strerror}; {if_closed}") from None
     return lock
 
 
@@ -117,6 +136,18 @@ def find_campaign(path: str | Path) -> Path:
     stores = [*near.glob(f"*/{database.STORE_FILE}")] or [*Path("outputs").glob(f"*/{database.STORE_FILE}")]
     hint = f"; there are {', '.join(sorted(str(store.parent) for store in stores)[:10])}" if stores else ""
     raise InputError(f"{path} is not a campaign (a folder with {database.STORE_FILE}){hint}")
+
+
+def campaigns_in(out: Path) -> list[Path]:
+    """Return the folders directly inside `out` that have a store, sound or not, by name."""
+    try:
+        entries = sorted(out.iterdir())
+    except FileNotFoundError:
+        return []
+    except OSError as error:
+        raise InputError(f"cannot read {out}: {error.strerror}; --out takes the folder that holds campaigns") from None
+    # Unlike `Path.exists`, this does not raise for a folder that we may not enter.
+    return [entry for entry in entries if os.path.lexists(entry / database.STORE_FILE)]
 
 
 def latest_session(folder: Path) -> Session:

@@ -26,10 +26,13 @@ from hep.usercode.fingerprint import Fingerprint
 _OF_GROUP = "variant = ? AND problem = ? AND budget = ?"
 IN_GROUP = f"current AND {_OF_GROUP}"
 """The SQL condition for the runs of a `RunGroup`."""
+DROPPED = "dropped"
+"""With a group and a seed, the key in the table `meta` that marks a dropped run. Its value is the run's id."""
 _HIDDEN = (
-    "NOT current AND failure IS NULL AND id NOT IN (SELECT CAST(value AS INTEGER) FROM meta WHERE key GLOB 'spare *')"
+    "NOT current AND failure IS NULL AND id NOT IN (SELECT CAST(value AS INTEGER) FROM meta WHERE key GLOB 'spare *') "
+    f"AND NOT EXISTS (SELECT 1 FROM meta WHERE key = printf('{DROPPED} %d %d %d %d', variant, problem, budget, seed))"
 )
-"""The SQL condition for the finished runs that were hidden as stale. A spare run is not current either."""
+"""The SQL condition for the finished runs that were hidden as stale. Spare and dropped runs are not current either."""
 
 
 def condition_for(runs: StampedRuns) -> tuple[str, tuple[object, ...]]:
@@ -74,10 +77,10 @@ class _VariantIndex:
 class Store:
     """An open `results.db`, for use in a `with` block."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, patience: float = database.PATIENCE_SECONDS) -> None:
         self.folder = folder
         self.path = folder / database.STORE_FILE
-        self._db = database.connect(self.path)
+        self._db = database.connect(self.path, patience)
         self._variant_rows: dict[str, _VariantIndex] = {}
         """By the user's defaults under which the keys were worked out."""
 
@@ -306,10 +309,23 @@ class Store:
         return not self._query("SELECT 1 FROM runs LIMIT 1")
 
     def planned(self) -> Iterator[tuple[RunGroup, list[int]]]:
-        """What the latest `hep run` asked for, as groups with their seeds."""
+        """What the latest `hep run` asked for, as groups with their seeds, without what has been dropped since."""
+        dropped = self.dropped()
         for (text,) in self._query("SELECT value FROM meta WHERE key = 'plan'"):
             plan = json.loads(text)
-            yield from ((RunGroup(*group), plan["seeds"]) for group in plan["blocks"])
+            for group in map(RunGroup._make, plan["blocks"]):
+                if group not in dropped:
+                    yield group, plan["seeds"]
+                elif seeds := [seed for seed in plan["seeds"] if seed not in dropped[group]]:
+                    yield group, seeds
+
+    def dropped(self) -> dict[RunGroup, dict[int, int]]:
+        """By group and seed, the id of each run that `hep drop` has hidden, or 0 if the seed had no run to show."""
+        dropped: dict[RunGroup, dict[int, int]] = {}
+        for key, run in self._query(f"SELECT key, value FROM meta WHERE key GLOB '{DROPPED} *'"):
+            *group, seed = map(int, key.split()[1:])
+            dropped.setdefault(RunGroup(*group), {})[seed] = int(run)
+        return dropped
 
     def ids(self, after: int = 0) -> list[int]:
         """The runs that are shown, oldest first. A run that is computed again gets a new id, and loses its old one."""

@@ -19,6 +19,7 @@ from hep.core.wording import extend_label, listing
 from hep.problems.suites import problem_facts
 from hep.store import database
 from hep.store.database import decode_variant, encode_arrays, encode_problem, encode_variant, unique_text
+from hep.store.dropped import RunIds, hide_runs, show_runs
 from hep.store.reader import IN_GROUP, Session, Store, check_key, condition_for
 from hep.store.stamped import RunGroup, StampedRuns
 from hep.usercode.fingerprint import Fingerprint
@@ -47,17 +48,21 @@ def _label_aside(spec: str, successor: VariantSpec) -> str | None:
 
 
 class Writer(Store):
-    """The driver's view of the store. `open_for_writing` sees to it that there is only one."""
+    """The driver's view of the store. The campaign's lock sees to it that there is only one.
 
-    def __init__(self, folder: Path, session: Session) -> None:
+    A command that adds no runs has no `session`, so the campaign keeps the config of the last one that did.
+    """
+
+    def __init__(self, folder: Path, session: Session | None) -> None:
         if not (folder / database.STORE_FILE).exists():
             database.create(folder / database.STORE_FILE)
         super().__init__(folder)
         self._methods_shown: set[str] = set()
         with self._transaction() as db:
             database.start_writing(db, self.path)
-            row = json.dumps(session.provenance), json.dumps(session.config)
-            self._session = db.execute("INSERT INTO sessions VALUES (NULL, ?, ?)", row).lastrowid
+            if session is not None:
+                row = json.dumps(session.provenance), json.dumps(session.config)
+                self._session = db.execute("INSERT INTO sessions VALUES (NULL, ?, ?)", row).lastrowid
 
     def close(self) -> None:
         """Leave the store as one file, and close it."""
@@ -244,6 +249,16 @@ class Writer(Store):
                 for seed in map(int, seeds):
                     db.execute(_HIDE_FAILURE, (*runs.group, seed))
                     db.execute("UPDATE OR IGNORE runs SET current = 1 WHERE id = ?", (ids[seed],))
+
+    def drop(self, runs: RunIds) -> None:
+        """Hide these runs until they are taken back."""
+        with self._transaction() as db:
+            hide_runs(db, runs)
+
+    def take_back(self, runs: RunIds) -> None:
+        """Show these dropped runs again."""
+        with self._transaction() as db:
+            show_runs(db, runs)
 
     def _note_check(self, group: RunGroup, code: str, **found: object) -> None:
         key = check_key(group, code)
