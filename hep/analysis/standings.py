@@ -1,9 +1,13 @@
 """Each variant of a campaign in a few figures, for those who see no report."""
 
 import math
+from collections import defaultdict
 from pathlib import Path
 
+import pandas as pd
+
 from hep.analysis.overview import Analysis
+from hep.problems.suites import SUITES
 from hep.results.campaign import StoredCampaign
 from hep.results.merge import merge_campaigns
 
@@ -11,8 +15,8 @@ from hep.results.merge import merge_campaigns
 def standings(folder: Path) -> dict[str, dict[str, float | str]]:
     """Return each variant's figures in the campaign in `folder`, by label, in the order of the report's ranking.
 
-    They are its counts of runs, its mean rank and seconds, and its record against the reference. A figure that the runs
-    do not give is NaN.
+    They are its counts of runs, its mean rank and seconds, its record against the reference, and its mean on each
+    problem that it has run. A figure that the runs do not give is NaN.
     """
     if (campaign := StoredCampaign.read(folder)).results.empty:
         return {}
@@ -31,4 +35,31 @@ def standings(folder: Path) -> dict[str, dict[str, float | str]]:
         own = {"wins": 0, "ties": len(analysis.samples[analysis.reference]), "losses": 0}
         figures.loc[analysis.reference, [*own, "a12", "a12_low", "a12_high"]] = [*own.values(), 0.5, 0.5, 0.5]
     against = {"against": analysis.reference} if len(analysis.variants) > 1 else {}
-    return {variant: figures.loc[variant].astype(float).to_dict() | against for variant in analysis.variants}
+    means = _means_by_problem(analysis)
+    return {
+        variant: figures.loc[variant].astype(float).to_dict() | means[variant] | against
+        for variant in analysis.variants
+    }
+
+
+def _means_by_problem(analysis: Analysis) -> dict[str, dict[str, float]]:
+    """Return each variant's mean on each of its problems, as the report's table has it."""
+    keys = {name: _problem_key(problem) for name, problem in analysis.problems.iterrows()}
+    means: dict[str, dict[str, float]] = defaultdict(dict)
+    for variant, problem, mean in analysis.summary[["variant", "problem", "mean"]].itertuples(index=False):
+        means[variant][keys[problem]] = float(mean)
+    return means
+
+
+def _problem_key(problem: pd.Series) -> str:
+    """Name a problem's mean, as in `mean_error.cec2017.F05.10D.budget100000`.
+
+    Unlike the report's short names, it says everything, and so stays the same whatever else the campaign comes to hold.
+    """
+    function = f"F{problem['function']:02d}"  # MLflow sorts its metrics as text
+    if problem["suite"] not in SUITES:
+        function += f"_{problem['function_name']}"
+    parts = ["mean_error" if problem["known"] else "mean_best_f", problem["suite"], function, f"{problem['dim']}D"]
+    if problem["shift"]:
+        parts.append(f"shift{problem['shift']:.15g}")
+    return ".".join([*parts, f"budget{problem['budget']}"])

@@ -130,13 +130,20 @@ def _clear(db: Connection, runs: dict[str, Submission]) -> set[tuple[str, str]]:
         names = [
             {"run": run, "name": name}
             for run, new in runs.items()
-            for name in (_tags(new) if part is TAGS else new.series)
+            for name in (*(_tags(new) if part is TAGS else new.series), *_void(db, part, run, new))
         ]
         _execute(db, delete(part).where(part.c.run_uuid == bindparam("run"), part.c.key == bindparam("name")), names)
     return {
         (run, key)
         for run, key in db.execute(select(PARAMS.c.run_uuid, PARAMS.c.key).where(PARAMS.c.run_uuid.in_(runs)))
     }
+
+
+def _void(db: Connection, part: TableClause, run: str, new: Submission) -> list[str]:
+    """Return the keys that a run has in this table, and that no longer apply."""
+    if new.passing is None:
+        return []
+    return new.void(db.scalars(select(part.c.key).where(part.c.run_uuid == run).distinct()))
 
 
 def _insert_data(db: Connection, runs: dict[str, Submission], held: set[tuple[str, str]]) -> None:

@@ -176,11 +176,15 @@ class Experiment:
             if run.info.run_name != new.name:
                 self._client.update_run(run.info.run_id, name=new.name)
         self._write_files(run.info.artifact_uri, new.files, run.info.run_id)
+        for tag in new.void(run.data.tags):
+            self._client.delete_tag(run.info.run_id, tag)
+        # The client cannot delete a metric, so one that no longer applies becomes NaN.
+        series = new.series | {name: [(0, math.nan)] for name in new.void(run.data.metrics)}
         self._client.log_batch(
             run.info.run_id,
             metrics=[
                 Metric(name, value, stamp, step)
-                for name, points in new.series.items()
+                for name, points in series.items()
                 if not _holds(run, name, points[-1][1])
                 for step, value in points
             ],

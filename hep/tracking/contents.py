@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -21,6 +22,8 @@ Figures = Mapping[str, Mapping[str, float | str]]
 """The summary figures of each variant, by its label, the best-ranked first. Those that are words become tags."""
 MAX_REPORT_BYTES = 500_000_000
 """The limit for all the parents' copies of the report together. In a large sweep only the best-ranked get one."""
+_PASSING_FIGURES = re.compile(r"mean_(error|best_f)\..+|wins|ties|losses|a12(_low|_high)?|against|infeasible")
+"""The figures that a variant loses when a problem's runs are hidden, or those of its last rival."""
 
 
 class Listed(NamedTuple):
@@ -149,6 +152,7 @@ def campaign_contents(folder: Path, figures: Figures | None) -> Contents:
             },
             files={"summary.json": json.dumps(summary).encode(), REPORT: report if place < copies else None},
             status="RUNNING" if figures is None else "FINISHED",
+            passing=None if figures is None else _PASSING_FIGURES,
         )
         contents.add_parent(parent, settled=figures is not None)
         contents.add_runs(rows, parent.key)

@@ -5,7 +5,7 @@ import json
 import math
 import re
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
@@ -43,6 +43,8 @@ class MirrorEntry:
     files: Mapping[str, bytes | Path | None] = field(default_factory=dict)
     """Every logged run has files, so a run without any is known to have lost them. None removes a file."""
     status: str = "FINISHED"
+    passing: re.Pattern[str] | None = None
+    """Matches the keys of the metrics and tags that it may cease to have. What MLflow still holds of those is void."""
 
 
 def run_entry(key: str, name: str, run: StoredRun, tags: Mapping[str, object]) -> MirrorEntry:
@@ -143,6 +145,13 @@ class Submission:
     tags: dict[str, str]
     files: Mapping[str, bytes | Path | None]
     status: str
+    passing: re.Pattern[str] | None = None
+
+    def void(self, held: Iterable[str]) -> list[str]:
+        """Return those of the keys that its run has `held` so far, of metrics or tags, that no longer apply."""
+        if self.passing is None:
+            return []
+        return [key for key in held if self.passing.fullmatch(key) and key not in self.series and key not in self.tags]
 
 
 def submission(entry: MirrorEntry, run_id: str | None, tags: Mapping[str, object]) -> Submission:
@@ -159,6 +168,7 @@ def submission(entry: MirrorEntry, run_id: str | None, tags: Mapping[str, object
         tags=_keyed({name: _text(value) for name, value in {**entry.tags, **tags}.items() if value is not None}),
         files=entry.files,
         status=entry.status,
+        passing=entry.passing,
     )
 
 
