@@ -13,10 +13,11 @@ from hep.cli.terminal import columns
 from hep.core.errors import InputError, in_one_line
 from hep.core.messages import log
 from hep.core.wording import count, listing
-from hep.store.dropped import Rehearsal, RunIds, count_runs
+from hep.store.dropped import RunIds, count_runs
 from hep.store.folder import REPORT, find_campaign, is_tuning, open_for_changing
 from hep.store.matching import KEYS, Condition, Matcher, read_conditions, show_values
 from hep.store.reader import Store
+from hep.store.rehearsal import Rehearsal
 
 _EXAMPLES = f"""\
 examples:

@@ -1,62 +1,54 @@
 """What `hep run --dry-run` prints."""
 
+from collections import Counter
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
 from hep.algorithms.registry import is_reconstructed
+from hep.cli.duration import about_duration
 from hep.cli.terminal import columns
-from hep.core.runs import RunSpec, VariantSpec
+from hep.core.identity import variant_key
+from hep.core.runs import VariantSpec
 from hep.core.wording import count, some
-from hep.execution.pending import Repeats
+from hep.execution.pending import Repeats, total
 from hep.execution.staleness import describe_causes
 from hep.execution.survey import Findings, count_seeds, foresee, seeds_reused
+from hep.execution.unmeasured import to_measure
 from hep.problems.suites import problem_title
-from hep.store.dropped import Rehearsal, RunIds, count_shown, dropped_among
-from hep.store.reader import Store
+from hep.store.database import STORE_FILE
+from hep.store.dropped import count_shown, dropped_among
+from hep.store.rehearsal import Rehearsal
 from hep.store.stamped import RunGroup
 from hep.study.plan import Plan
+from hep.study.schema import LauncherConfig
 
 
-def dry_run(plan: Plan, store: Rehearsal | None, *, keep_stale: bool) -> str:
-    """The tables of what is stored and what would be computed, and what the command would do about changed code."""
-    cases = plan.problems_with_budgets()
+def dry_run(plan: Plan, folder: Path, launcher: LauncherConfig, *, keep_stale: bool) -> str:
+    """The tables of what is stored and what would be computed, what else would be done, and how long it would take."""
     seeds = np.fromiter(plan.seeds, np.int64)
-    groups = store.find_groups(plan.variants, cases) if store else {}
-    variants = {variant.label: variant for variant in plan.variants}
-    asked = {
-        group: Repeats(RunSpec(variants[label], problem, budget, 0), seeds)
-        for (label, problem, budget), group in groups.items()
-    }
-    found = Findings({group: each.like for group, each in asked.items()})
-    dropped: RunIds = {}
-    if store:
-        dropped = dropped_among(store, asked, plan.seeds)
-        store.take_back(dropped)
-        if not keep_stale:
-            found = foresee(store, asked)
-    reused = seeds_reused(store, found) if store else {}
-    rows = []
-    left = 0
-    evaluations = 0
-    for variant in plan.variants:
-        stored = 0
-        for problem, budget in cases:
-            group = groups.get((variant.label, problem, budget))
-            done = int(np.isin(seeds, reused[group]).sum()) if group else 0
-            stored += done
-            evaluations += (len(seeds) - done) * budget
-        missing = len(cases) * len(seeds) - stored
-        left += missing
-        rows.append([variant_heading(variant), f"{stored:,}", f"{missing:,}"])
+    pending = [Repeats(like, seeds) for like in plan.first_runs()]
+    about_store: list[str] = []
+    if (folder / STORE_FILE).exists():
+        with Rehearsal(folder) as store:
+            pending, about_store = _foresee_command(store, plan, pending, keep_stale=keep_stale)
+    left = Counter[str]()
+    for each in pending:
+        left[each.like.variant.label] += len(each.seeds)
+    runs_a_variant = len(plan) // len(plan.variants)
+    rows = [
+        [variant_heading(variant), f"{runs_a_variant - left[variant.label]:,}", f"{left[variant.label]:,}"]
+        for variant in plan.variants
+    ]
+    cases = plan.problems_with_budgets()
     problems = [[problem_title(p, instance=True), str(p.dim), f"{budget:,}"] for p, budget in cases]
-    lines = [f"{plan}; {left:,} to compute, with at most {evaluations:,} evaluations", *_about_changes(found, asked)]
-    if store and (back := _taken_back(store, dropped, found)):
-        lines.append(f"{count(back, 'dropped run')} that this command asks for would be taken back")
-    if retired := [old.label for old in store.retired_beside(plan.variants)] if store else []:
-        lines.append(f"The stored runs of {some(retired, 4)} are of a retired edition: they are kept, but not reused")
-    if not keep_stale and any(problem.objective for _, problem, _ in groups):
-        lines.append("A dry run evaluates nothing, so it cannot tell whether your objective's values have changed")
+    evaluations = sum(each.like.budget * len(each.seeds) for each in pending)
+    lines = [
+        f"{plan}; {left.total():,} to compute, with at most {evaluations:,} evaluations",
+        *about_store,
+        *about_duration(_each_once(pending), folder, launcher),
+    ]
     tables = [
         columns([["variant", "stored", "to compute"], *rows], right=(1, 2)),
         columns([["problem", "dim", "budget"], *problems], right=(1, 2)),
@@ -64,14 +56,44 @@ def dry_run(plan: Plan, store: Rehearsal | None, *, keep_stale: bool) -> str:
     return "\n\n".join([*tables, "\n".join(lines)])
 
 
-def _taken_back(store: Store, dropped: RunIds, found: Findings) -> int:
-    """How many of the dropped runs that are asked for have finished, and are not stale."""
-    holding = {group: dict(ids) for group, ids in dropped.items()}
-    for runs in found.stale:
-        if runs.group in holding:
-            for seed in store.seeds_stamped(runs).tolist():
-                holding[runs.group].pop(seed, None)
-    return count_shown(store, holding)
+def _foresee_command(
+    store: Rehearsal, plan: Plan, wanted: list[Repeats], *, keep_stale: bool
+) -> tuple[list[Repeats], list[str]]:
+    """Which of the wanted runs the command would compute, and the lines on what it would do with the stored ones."""
+    groups = store.find_groups(plan.variants, plan.problems_with_budgets())
+    homes = [groups.get((like.variant.label, like.problem, like.budget)) for like, _ in wanted]
+    asked = {group: each for group, each in zip(homes, wanted, strict=True) if group}
+    dropped = dropped_among(store, asked, plan.seeds)
+    store.take_back(dropped)
+    found = Findings({group: each.like for group, each in asked.items()}) if keep_stale else foresee(store, asked)
+    reused = seeds_reused(store, found)
+    missing = [
+        Repeats(like, seeds[~np.isin(seeds, reused[group])] if group else seeds)
+        for group, (like, seeds) in zip(homes, wanted, strict=True)
+    ]
+    lines = list(_about_changes(found, asked))
+    if dropped or plan.diversity:  # what follows asks the store for the runs that the checks would leave in view
+        store.change_view(found.stale, found.returning)
+    if back := count_shown(store, dropped):
+        lines.append(f"{count(back, 'dropped run')} that this command asks for would be taken back")
+    repeats = list(to_measure(store, asked).values()) if plan.diversity else []
+    if repeats:
+        lines.append(f"{count(total(repeats), 'stored run')} would be computed again to measure their diversity")
+    if retired := [old.label for old in store.retired_beside(plan.variants)]:
+        lines.append(f"The stored runs of {some(retired, 4)} are of a retired edition: they are kept, but not reused")
+    if not keep_stale and any(problem.objective for _, problem, _ in groups):
+        lines.append("A dry run evaluates nothing, so it cannot tell whether your objective's values have changed")
+    return [*missing, *repeats], lines
+
+
+def _each_once(pending: list[Repeats]) -> list[Repeats]:
+    """The runs without those that only repeat others under a second label, since those are computed once."""
+    distinct = {
+        (variant_key(like.variant), like.problem, like.budget, seeds[0]): Repeats(like, seeds)
+        for like, seeds in pending
+        if len(seeds)
+    }
+    return list(distinct.values())
 
 
 def _about_changes(found: Findings, asked: dict[RunGroup, Repeats]) -> Iterator[str]:

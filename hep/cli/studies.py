@@ -7,7 +7,6 @@ import shutil
 from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from collections import defaultdict
 from collections.abc import Callable
-from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -26,8 +25,6 @@ from hep.core.runs import references_of
 from hep.core.wording import count
 from hep.problems.suites import problem_facts, problem_title
 from hep.report.tuning_findings import tuning_findings
-from hep.store.database import STORE_FILE
-from hep.store.dropped import Rehearsal
 from hep.store.reader import Store
 from hep.store.stamped import RunGroup
 from hep.study.compose import load_study
@@ -47,7 +44,7 @@ examples:
   hep run suite=custom suite.objective=model.py:loss suite.bounds=[[0,1],[-5,5]]
 
 keys:
-  name  seeds  budget  budget_per_dim  checkpoint  report  experiment
+  name  seeds  budget  budget_per_dim  checkpoint  diversity  report  experiment
   suite     .functions .dims .instances .shift .noise .objective .bounds .f_opt .vectorized
             .constraints .integrality .log_scale .maximize
   variant   .<setting> .label .optimizer
@@ -104,8 +101,8 @@ def run_command(args: Namespace) -> int:
     study = load_study(Study, args.words, config_dirs=args.config_dir)
     folder, plan = plan_study(study, args.out)
     if args.cfg or args.dry_run:
-        with Rehearsal(folder) if (folder / STORE_FILE).exists() else nullcontext() as store:
-            return _show_only(study, args, folder, lambda: dry_run(plan, store, keep_stale=args.keep_stale))
+        keep_stale = args.keep_stale
+        return _show_only(study, args, folder, lambda: dry_run(plan, folder, study.launcher, keep_stale=keep_stale))
 
     def show(store: Store) -> None:
         print(f"\n{error_table(plan, store)}\n", flush=True)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from hep.core.arrays import Floats
 from hep.core.compiled import CompiledRun
+from hep.core.diversity import Diversity
 from hep.core.errors import InputError
 from hep.core.problem import Pointwise, Problem
 from hep.core.runs import Outcome
@@ -26,7 +27,8 @@ class Objective:
 
     It evaluates `problem` at most `budget` times, and stops sooner at a value no higher than `target`. `x0`, of shape
     (problem.dim,), is where the user wants to start. `watch(objective)` is called after each batch, and ends the run by
-    returning True. Variables with equal bounds are hidden from the optimiser, and filled in on evaluation.
+    returning True. Variables with equal bounds are hidden from the optimiser, and filled in on evaluation. With
+    `diversity`, the outcome has a curve of how widely the batches were spread.
 
     This class serves a plain problem, in one process. `hep.evaluation` extends it to all others.
     """
@@ -42,6 +44,7 @@ class Objective:
         target: float = float("nan"),
         x0: Floats | None = None,
         watch: Callable[["Objective"], bool] | None = None,
+        diversity: bool = False,
     ) -> None:
         self._free = problem.bounds[:, 0] < problem.bounds[:, 1]
         self.lower, self.upper = np.array(problem.bounds[self._free].T, dtype=np.float64, order="C")
@@ -75,6 +78,12 @@ class Objective:
         self._watch = watch
         self._so_far = BestSoFar(budget, problem.f_opt, problem.protocol)
         self._curves: defaultdict[str, Curve] = defaultdict(Curve)
+        self._diversity = Diversity(self._widths()) if diversity else None
+
+    def _widths(self) -> Floats:
+        """The length of each side of the box, or of the range in which to begin where the box has no end."""
+        sides = self.upper - self.lower
+        return np.where(np.isfinite(sides), sides, self.start_upper - self.start_lower)
 
     @property
     def evaluations(self) -> int:
@@ -124,14 +133,15 @@ class Objective:
             raise RunEnded
         if len(rows) > room:
             rows = rows[:room]
-        if self._has_fixed:
-            rows = self._with_fixed(rows)
+        whole = self._with_fixed(rows) if self._has_fixed else rows
         try:
             if self._takes_rows:
-                values = self._evaluate(rows)
-                so_far.add(rows, values)
+                values = self._evaluate(whole)
+                so_far.add(whole, values)
             else:
-                values = self._in_parts(rows)
+                values = self._in_parts(whole)
+            if self._diversity is not None:
+                self._diversity.add(rows[: len(values)], so_far.evaluations)
             watched = self._watch is not None and self._watch(self)
             self.stopped = watched or self.out_of_time or so_far.best_f <= self.target
         except Exception as error:
@@ -145,6 +155,8 @@ class Objective:
     def _compiled(self) -> CompiledRun | None:
         function = self._evaluate
         if not (isinstance(function, CompiledFunction) and self._takes_rows) or self._has_fixed or self._watch:
+            return None
+        if self._diversity is not None:  # it has to see each batch
             return None
         if (addresses := function.addresses()) is None:
             return None
@@ -196,13 +208,14 @@ class Objective:
         if so_far.best_x is None:
             raise InputError("the optimiser returned without evaluating a point; it must call objective(x)")
         error, floor = so_far.best_f - self._problem.f_opt, self._problem.protocol.stop_error
+        curves = {name: np.array(curve.points, dtype=np.float64) for name, curve in self._curves.items()}
         return Outcome(
             best_x=so_far.best_x.copy(),
             best_f=so_far.best_f,
             error=0.0 if floor is not None and error <= floor else error,
             evaluations=so_far.evaluations,
             trace=so_far.trace,
-            curves={name: np.array(curve.points, dtype=np.float64) for name, curve in self._curves.items()},
+            curves=curves if self._diversity is None else self._diversity.beside(curves, so_far.evaluations),
         )
 
 

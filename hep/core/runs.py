@@ -133,6 +133,8 @@ class RunSpec:
     seed: int
     checkpoint: str | None = field(default=None, compare=False)
     """The file from which it resumes, which changes nothing in the result."""
+    diversity: bool = field(default=False, compare=False)
+    """Whether the spread of its batches is recorded as a curve, which changes nothing else in the result."""
 
 
 @dataclass(frozen=True)

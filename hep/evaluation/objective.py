@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hep.core.arrays import Floats
+from hep.core.diversity import Diversity
 from hep.core.messages import log
 from hep.core.objective import Objective, RunEnded
 from hep.core.problem import Problem
@@ -103,6 +104,8 @@ class RealObjective(Objective):
         self.off_the_log = False
         self.stopped = self.reached_target
         self._curves.clear()
+        if self._diversity is not None:
+            self._diversity = Diversity(self._widths())
 
     @property
     def lost_value(self) -> float | None:

@@ -22,19 +22,22 @@ def solve(
     seed: int,
     budget: int,
     checkpoint: Checkpoint | None = None,
+    diversity: bool = False,
 ) -> Outcome:
     """Run `optimise` with its `settings` on a problem, for at most `budget` evaluations, and return the outcome.
 
     That is a pure function of the arguments, unless the run inherits evaluations from its `checkpoint`. The name of a
-    checkpoint's file must say which run it is of.
+    checkpoint's file must say which run it is of. `diversity` adds that curve, and changes nothing else.
     """
     rng, noise = run_streams(seed, problem)
     stop_error = problem.protocol.stop_error
     target = np.nan if stop_error is None else float(value_at_error(problem.f_opt, np.array(stop_error)))
     if problem.is_plain and checkpoint is None:
-        objective = Objective(problem.seeded(noise), budget, target=target)
+        objective = Objective(problem.seeded(noise), budget, target=target, diversity=diversity)
     else:
-        objective = RealObjective(problem.seeded(noise), budget, target=target, checkpoint=checkpoint)
+        objective = RealObjective(
+            problem.seeded(noise), budget, target=target, checkpoint=checkpoint, diversity=diversity
+        )
         if checkpoint is not None:
             checkpoint.bind_run({}, objective.assessor.logged_width, problem.dim, {})
             checkpoint.doubted = checkpoint.lacks_points  # the name of such a file did not say which objective it is of

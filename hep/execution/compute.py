@@ -110,7 +110,15 @@ def compute_run(spec: RunSpec, watcher: Watcher | None = None) -> RunResult:
                 _checkpoint(spec, stopwatch, inputs) as checkpoint,
                 stopwatch.running(),
             ):
-                outcome = solve(optimise, settings, problem, seed=spec.seed, budget=spec.budget, checkpoint=checkpoint)
+                outcome = solve(
+                    optimise,
+                    settings,
+                    problem,
+                    seed=spec.seed,
+                    budget=spec.budget,
+                    checkpoint=checkpoint,
+                    diversity=spec.diversity,
+                )
             if replaced_names():  # by the user's code, in this run or an earlier one of the process
                 refuse_replacements([spec])
             if inputs:

@@ -25,7 +25,7 @@ class Repeats(NamedTuple):
         """Yield the runs one by one, so that they need not all be in memory."""
         like, stem = self.like, self.like.checkpoint
         for seed in map(int, self.seeds):
-            yield RunSpec(like.variant, like.problem, like.budget, seed, stem and f"{stem}-{seed}")
+            yield RunSpec(like.variant, like.problem, like.budget, seed, stem and f"{stem}-{seed}", like.diversity)
 
 
 def total(pending: Sequence[Repeats]) -> int:

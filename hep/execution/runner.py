@@ -14,6 +14,7 @@ from hep.execution.launchers import Launcher
 from hep.execution.pending import Repeats, computed, take_spread, total
 from hep.execution.staleness import Staleness
 from hep.execution.stream import Home, RunStream, store_finished
+from hep.execution.unmeasured import Measuring
 from hep.store.dropped import RunIds, count_shown, dropped_among
 from hep.store.stamped import RunGroup
 from hep.store.writer import Writer
@@ -70,16 +71,23 @@ class Runner:
         untried, failed = self._missing(wanted)
         missing = total(untried + failed)
         kept = total(list(wanted.values())) - missing
+        measuring = Measuring(self._store, wanted) if plan.diversity else None
+        repeats = list(measuring.repeats.values()) if measuring else []
         # After stale runs were hidden, some of those stored are new and must not be passed off as reused.
-        if not (missing or recomputing):
+        if repeats:
+            besides = f", besides {count(missing, 'other run')}" if missing else ""
+            log.info(f"computing {count(total(repeats), 'stored run')} again to measure their diversity{besides}")
+        elif not (missing or recomputing):
             log.info(f"nothing to compute: all {count(kept, 'run')} are stored")
         elif (kept or failed) and not recomputing:
             again = f", {total(failed):,} of which failed before" if failed else ""
             log.info(f"{count(kept, 'run')} already stored; computing {missing:,}{again}")
         # Failed runs go last, so that they can never keep the untried ones from their turn.
         sample = [] if kept else take_spread(untried or failed, SAMPLE_RUNS)
-        self._compute(groups, untried + failed, sample, progress)
+        self._compute(groups, untried + repeats + failed, sample, progress, measuring)
         self._checkpoints.finish()
+        if measuring:
+            measuring.finish()
 
     @contextmanager
     def _taking_back(self, dropped: RunIds) -> Iterator[None]:
@@ -124,7 +132,14 @@ class Runner:
                 untried.append(Repeats(like, seeds))
         return untried, failed
 
-    def _compute(self, groups: Groups, pending: list[Repeats], sample: list[RunSpec], progress: OnProgress) -> None:
+    def _compute(
+        self,
+        groups: Groups,
+        pending: list[Repeats],
+        sample: list[RunSpec],
+        progress: OnProgress,
+        measuring: Measuring | None,
+    ) -> None:
         """Compute the sample and then the pending runs. Unlike a stream this keeps no results, so memory stays flat."""
         if not (size := len(sample) + total(pending)):
             return
@@ -133,7 +148,8 @@ class Runner:
         done = failures = 0
         progress(Progress("computing", 0, size))
         for batch in computed(self._launcher, sample, pending):
-            store_finished(self._store, [(*home_of(result.spec), result) for result in batch])
+            rows = [(*home_of(result.spec), result) for result in batch]
+            store_finished(self._store, measuring.take_repeats(rows) if measuring else rows)
             self._checkpoints.discard(batch)
             done += len(batch)
             failures += sum(result.failure is not None for result in batch)

@@ -5,6 +5,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from hep.algorithms.editions import is_retired
+from hep.core.arrays import Floats
+from hep.core.diversity import is_diversity
 from hep.core.errors import CampaignStopped
 from hep.core.identity import CodeStamp
 from hep.core.messages import log
@@ -144,13 +146,13 @@ class Staleness:
     def _settle(self, repeated: list[tuple[_Repeat, RunResult]], asked: Asked) -> set[tuple[RunGroup, str]]:
         """Confirm the runs whose repeat agrees, and return the group and code of those whose repeat does not."""
         for each, result in repeated:
-            if result.outcome and not _same(each.stored, result):
+            if result.outcome and not same_result(each.stored, result):
                 self._blame_objective(each)
         refuted = set()
         confirmed = False
         for each, result in repeated:
             known = self._survey.known_changes(each.runs, each.spec)
-            if result.outcome and not known and _same(each.stored, result):
+            if result.outcome and not known and same_result(each.stored, result):
                 self._confirm(each.runs, each.spec, result.outcome.files)
                 confirmed = True
             elif known or result.outcome or each.runs.group in asked:
@@ -246,8 +248,11 @@ def _where(specs: Iterable[RunSpec]) -> str:
     return some(list(dict.fromkeys(places)), 4)
 
 
-def _same(stored: RunResult, repeated: RunResult) -> bool:
-    """Whether two results agree to the bit, except that a later release may keep more of a run's trace."""
+def same_result(stored: RunResult, repeated: RunResult) -> bool:
+    """Whether two results agree to the bit, except that a later release may keep more of a run's trace.
+
+    One of them may have measured its diversity and the other not.
+    """
     old, new = stored.outcome, repeated.outcome
     if old is None or new is None:
         return False
@@ -257,8 +262,12 @@ def _same(stored: RunResult, repeated: RunResult) -> bool:
             float(each.error).hex(),
             each.evaluations,
             each.maxcv,
-            encode_arrays(replace(each, trace=old.trace)),
+            encode_arrays(replace(each, trace=old.trace, curves=_without_diversity(each.curves))),
         )
         for each in (old, new)
     ]
     return ends[0] == ends[1] and {row.tobytes() for row in old.trace} <= {row.tobytes() for row in new.trace}
+
+
+def _without_diversity(curves: Mapping[str, Floats]) -> dict[str, Floats]:
+    return {name: curve for name, curve in curves.items() if not is_diversity(name)}

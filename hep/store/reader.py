@@ -54,6 +54,11 @@ class Session:
     provenance: dict[str, Any]
     config: dict[str, Any]
 
+    @property
+    def measured_diversity(self) -> bool:
+        """Whether hep added the curve `diversity` to the runs of this command. Tuning ignores that key."""
+        return bool(self.config.get("diversity")) and "tune" not in self.config
+
 
 @dataclass(frozen=True)
 class StoredRun:

@@ -19,12 +19,11 @@ from hep.core.wording import extend_label, listing
 from hep.problems.suites import problem_facts
 from hep.store import database
 from hep.store.database import decode_variant, encode_arrays, encode_problem, encode_variant, unique_text
-from hep.store.dropped import RunIds, hide_runs, show_runs
-from hep.store.reader import IN_GROUP, Session, Store, check_key, condition_for
+from hep.store.dropped import RunIds
+from hep.store.hiding import HIDE_FAILURE, hide_dropped, hide_stale, show_again, show_dropped
+from hep.store.reader import Session, Store, check_key
 from hep.store.stamped import RunGroup, StampedRuns
 from hep.usercode.fingerprint import Fingerprint
-
-_HIDE_FAILURE = f"UPDATE runs SET current = 0 WHERE {IN_GROUP} AND seed = ? AND failure IS NOT NULL"
 
 
 def _spare_key(*run: object) -> str:
@@ -167,19 +166,27 @@ class Writer(Store):
         with self._transaction():
             self._set_meta("plan", {"blocks": groups, "seeds": list(seeds)})
 
-    def add(self, results: Iterable[tuple[RunGroup, str, RunResult]], *, spare: bool = False) -> None:
+    def add(
+        self,
+        results: Iterable[tuple[RunGroup, str, RunResult]],
+        *,
+        spare: bool = False,
+        in_place_of: Iterable[int] = (),
+    ) -> None:
         """Store results, each with its group and its stamp, in place of failed attempts.
 
         A run that has already succeeded is left as it is, so a batch can safely be added twice. `spare` runs were
         computed ahead of need, and are not shown until they are claimed. A stamp gains the key to its run's files.
+        `in_place_of` has the ids of finished runs that are hidden to make way for these.
         """
         now = time.time()
         with self._transaction() as db:
+            db.executemany("UPDATE runs SET current = 0 WHERE id = ?", [(run,) for run in in_place_of])
             for group, code, result in results:
                 key = (*group, result.spec.seed)
                 outcome = result.outcome
                 if not spare:
-                    db.execute(_HIDE_FAILURE, key)
+                    db.execute(HIDE_FAILURE, key)
                 found: tuple[object, ...]
                 if outcome is None:
                     # A message may quote a file name that is not valid Unicode.
@@ -213,7 +220,7 @@ class Writer(Store):
         """Show these spare runs, each given by its group, seed and stamp."""
         with self._transaction() as db:
             for group, seed, code in runs:
-                db.execute(_HIDE_FAILURE, (*group, seed))
+                db.execute(HIDE_FAILURE, (*group, seed))
                 key = (_spare_key(*group, seed, code),)
                 db.execute(
                     "UPDATE OR IGNORE runs SET current = 1 WHERE id = (SELECT value FROM meta WHERE key = ?)", key
@@ -239,26 +246,22 @@ class Writer(Store):
         """
         with self._transaction() as db:
             for runs in stale:
-                db.execute(f"UPDATE runs SET current = 0 WHERE {IN_GROUP} AND code = ?", (*runs.group, runs.code))
+                hide_stale(db, runs)
                 self._note_check(runs.group, runs.code, set_aside=True)
             for group, code in refuted:
                 self._note_check(group, code, set_aside=False)
             for runs, seeds in returning.items():
-                condition, values = condition_for(runs)
-                ids = dict(self._query(f"SELECT seed, id FROM runs WHERE {condition} ORDER BY id", *values))
-                for seed in map(int, seeds):
-                    db.execute(_HIDE_FAILURE, (*runs.group, seed))
-                    db.execute("UPDATE OR IGNORE runs SET current = 1 WHERE id = ?", (ids[seed],))
+                show_again(db, runs, seeds)
 
     def drop(self, runs: RunIds) -> None:
         """Hide these runs until they are taken back."""
         with self._transaction() as db:
-            hide_runs(db, runs)
+            hide_dropped(db, runs)
 
     def take_back(self, runs: RunIds) -> None:
         """Show these dropped runs again."""
         with self._transaction() as db:
-            show_runs(db, runs)
+            show_dropped(db, runs)
 
     def _note_check(self, group: RunGroup, code: str, **found: object) -> None:
         key = check_key(group, code)

@@ -29,6 +29,7 @@ class Plan:
     variants: list[VariantSpec]
     budgets: dict[ProblemSpec, list[int]]
     seeds: Sequence[int]
+    diversity: bool = False
 
     def __len__(self) -> int:
         return len(self.variants) * len(self.problems_with_budgets()) * len(self.seeds)
@@ -52,7 +53,10 @@ class Plan:
     def runs(self) -> list[RunSpec]:
         """Every run. Neighbours share their problem and variant, so that a worker sets each up once."""
         cases = product(self.problems_with_budgets(), self.variants, self.seeds)
-        return [RunSpec(variant, problem, budget, seed) for (problem, budget), variant, seed in cases]
+        return [
+            RunSpec(variant, problem, budget, seed, diversity=self.diversity)
+            for (problem, budget), variant, seed in cases
+        ]
 
 
 def make_plan(study: Study) -> Plan:
@@ -61,7 +65,7 @@ def make_plan(study: Study) -> Plan:
     if len(budgets) * len(problems) > MAX_RUNS:
         raise InputError(f"{count(len(budgets), 'budget')} on each problem are past the limit of {MAX_RUNS:,} runs")
     by_problem = {problem: study.budget_list(problem.dim) or [usual_budget(problem)] for problem in problems}
-    plan = Plan(variants, by_problem, study.seed_list())
+    plan = Plan(variants, by_problem, study.seed_list(), study.diversity)
     if len(plan) > MAX_RUNS:
         raise InputError(f"{plan}, past the limit of {MAX_RUNS:,}; lower seeds, or split the study")
     unreached = about_budgets(variants, plan.problems_with_budgets())

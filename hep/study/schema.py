@@ -217,6 +217,8 @@ class Study:
     launcher: LauncherConfig = field(default_factory=LauncherConfig)
     checkpoint: bool | None = None
     """Whether a run on a user's objective can resume part-way. By default those on a slow one can."""
+    diversity: bool = False
+    """Whether each run records how widely its batches are spread, as a curve of that name."""
     report: bool = True
     view: dict[str, Any] = field(default_factory=dict)
     """Which results the campaign's report and exports show, and how: see `hep.results.view`."""

@@ -203,6 +203,8 @@ def _ignored(study: Study, config: TuneConfig) -> Iterator[str]:
         yield "paper is ignored: a tuning report has no printed table to stand beside"
     if study.checkpoint:
         yield "checkpoint is ignored: a tuning study resumes from its finished runs alone"
+    if study.diversity:
+        yield "diversity is ignored: a tuning report has no curves; measure it with `hep run` on the winner's best.yaml"
     # A function's own name is its label unless another is given.
     if study.variants[0].get("label") not in (None, str(study.variants[0].get("optimizer")).rpartition(":")[2]):
         yield "the variant's label is not used: trials are known by their settings"

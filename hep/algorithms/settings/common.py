@@ -8,8 +8,13 @@ from hep.core.settings import Settings, setting
 CURVES = {
     "roughness": ("Roughness", "Roughness runs from 1 to the size of the population."),
     "mean_alpha": ("Mean α of the population", "The lower α is, the heavier the steps' tails."),
+    "diversity": (
+        "Diversity",
+        "With diversity=true, diversity is the mean distance of a batch's points from their centroid, in a box scaled "
+        "to a unit diagonal. Points drawn evenly from the box have about 0.28.",
+    ),
 }
-"""The title of each curve that these optimisers record, and how to read it."""
+"""The title of each curve that these optimisers or the objective record, and how to read it."""
 KAPPA_RANGE = {"low": 1, "high": 200, "log": True}
 RULES = ("program", "paper")
 """What to follow where the authors' paper and their program differ. Their published figures are the program's."""
