@@ -8,6 +8,7 @@ from typing import NamedTuple
 from hep.cli.status import missing_runs, stopped_short
 from hep.cli.terminal import columns
 from hep.core.errors import InputError, in_one_line
+from hep.core.runs import without_folder
 from hep.core.wording import count, some, spans
 from hep.store.database import GLANCE_SECONDS, NewerStore
 from hep.store.folder import campaigns_in, is_running, is_tuning
@@ -56,10 +57,10 @@ def _row(folder: Path) -> _Row:
         tally = store.tally()
         failed = sum(failed for _, failed in tally.values())
         runs = failed + sum(ok for ok, _ in tally.values())
-        labels = [variant.label for row, variant, _ in store.labels() if row in tally]
-        variants = some(labels, 4)
-        if labels and is_tuning(store):
-            variants = f"tuning of {labels[0]}"
+        shown = [variant for row, variant, _ in store.labels() if row in tally]
+        variants = some([variant.label for variant in shown], 4)
+        if shown and is_tuning(store):  # each trial is a variant, under a long label
+            variants = f"tuning of {without_folder(shown[0].optimizer) or shown[0].method}"
         state = _state(store, running)
         return _Row(folder.name, state, f"{runs:,}", f"{failed:,}", _last_run(store), variants, _problems(store))
 

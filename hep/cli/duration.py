@@ -13,8 +13,8 @@ from hep.execution.ray_session import local_workers
 from hep.study.schema import LauncherConfig
 
 _FAR = 10
-"""Past this ratio of budgets, what a run costs to set up weighs very differently in the two."""
-_ADVICE = "To get one, run the study with seeds=1 first, or with a smaller budget under another name="
+"""From this ratio of budgets on, what a run costs to set up weighs very differently in the two."""
+_ADVICE = "To get one, run the study with seeds=1 first"
 
 
 def about_duration(pending: Sequence[Repeats], campaign: Path, launcher: LauncherConfig) -> Iterator[str]:
@@ -56,7 +56,7 @@ def _grounds(found: Estimate, pending: Sequence[Repeats]) -> Iterator[str]:
     for basis in Basis:
         if runs := found.bases[basis]:
             yield f"  {count(runs, 'run')} from {basis.value}"
-    if found.stretch > _FAR:
+    if found.stretch >= _FAR:
         yield f"It is rough, since the stored budgets differ from these by a factor of up to {found.stretch:,.0f}"
     if hosts := sorted({timing.host for timing in found.timings} - {socket.gethostname(), ""}):
         yield f"Some of those runs were timed on another machine: {some(hosts, 4)}"

@@ -8,7 +8,7 @@ import numpy as np
 
 from hep.core.runs import RunSpec
 from hep.store.database import GLANCE_SECONDS
-from hep.store.reader import Store
+from hep.store.rehearsal import Rehearsal
 
 _OUTLIER = 3
 """A run counts as at most so many times as slow as the median. A process's first run also pays for its imports."""
@@ -30,15 +30,17 @@ class Timing:
 
 
 def read_timings(folder: Path) -> list[Timing]:
-    """Return the timings of the runs that the campaign in `folder` shows."""
+    """Return the timings of the runs that the campaign in `folder` shows, and of its dropped ones."""
     costs = defaultdict(list)
-    with Store(folder, GLANCE_SECONDS) as store, store.snapshot():
-        variants = store.variants()
-        problems = store.problems()
-        sessions = store.sessions()
-        columns = "variant", "problem", "budget", "session", "evaluations < budget", "seconds", "evaluations"
-        for *kind, seconds, evaluations in store.rows(*columns, failure=None, inherited=None):
-            costs[tuple(kind)].append((seconds, evaluations))
+    columns = "variant", "problem", "budget", "session", "evaluations < budget", "seconds", "evaluations"
+    with Rehearsal(folder, GLANCE_SECONDS) as store:
+        store.take_back(store.dropped())
+        with store.snapshot():
+            variants = store.variants()
+            problems = store.problems()
+            sessions = store.sessions()
+            for *kind, seconds, evaluations in store.rows(*columns, failure=None, inherited=None):
+                costs[tuple(kind)].append((seconds, evaluations))
     timings = []
     for (variant, problem, budget, number, ended_early), rows in costs.items():
         session = sessions[number]
