@@ -28,7 +28,7 @@ def test_the_record_is_of_todays_code():
 def test_every_file_of_the_packages_that_compute_is_watched():
     packages = "kernels", "problems", "operators", "parts", "algorithms", "evaluation"
     files = {file for package in packages for file in (PACKAGE / package).rglob("*.py")}
-    assert {file.name for file in files - set(computing_files())} <= {"editions.py", "packages.py"}
+    assert {file.name for file in files - set(computing_files())} <= {"choosing.py", "editions.py", "packages.py"}
     assert not {"report", "analysis", "cli", "store"} & {file.parent.name for file in computing_files()}
 
 
