@@ -78,7 +78,7 @@ def _describe(topic: str, config_dirs: list[Path], out: Path) -> str:
         custom = "Suite custom: your own objectives (suite.objective=model.py:loss suite.bounds=[[0,1],[-5,5]])"
         return "\n\n".join([*map(_suite, SUITES.values()), *added, *own, custom])
     if topic in SUITES:
-        return _suite(SUITES[topic])
+        return _suite(SUITES[topic], with_classes=bool(SUITES[topic].classes))
     if topic != CUSTOM and configs.offers("variant", topic):
         (settings,) = with_every_setting(load_study(Study, [], {"variant": topic}, config_dirs=config_dirs))
         settings = _defaults_elsewhere(settings["name"]) | settings
@@ -177,12 +177,12 @@ def _summary(name: str) -> str:
     return f"{summary} (reconstructed)" if is_reconstructed(name) else summary
 
 
-def _suite(suite: Suite) -> str:
-    rows = [["", "name", "dimensions", "box", "optimum", "budget", "class" if suite.classes else ""]]
+def _suite(suite: Suite, *, with_classes: bool = False) -> str:
+    rows = [["", "name", "dimensions", "box", "optimum", "budget", "class" if with_classes else ""]]
     for function in suite.functions:
         info = suite.describe(function)
         optimum = "by instance" if info.f_opt is None else f"{info.f_opt:.10g}"
-        marks = [function_class(suite.name, function)] if suite.classes else []
+        marks = [function_class(suite.name, function)] if with_classes else []
         if info.noisy:
             marks.append("noisy")
         if info.shiftable:

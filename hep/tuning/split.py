@@ -47,6 +47,7 @@ def _split_functions(suite: SuiteConfig, config: TuneConfig) -> tuple[list[int],
         if shared := sorted(set(train) & set(test)):
             raise InputError(f"tune.train and tune.test must be disjoint, but both have {_listed(shared)}")
         return train, test
+    _as_numbers(suite, "suite.functions", suite.functions)  # refuses a class that the split would mix up
     pool = sorted({problem.function for problem in expand_problems(replace(suite, shift=None))})
     if len(pool) == 1 and (train or test) in (None, pool):
         return pool, pool
@@ -63,7 +64,7 @@ def _split_functions(suite: SuiteConfig, config: TuneConfig) -> tuple[list[int],
 
 
 def _as_numbers(suite: SuiteConfig, key: str, words: list[FunctionWord] | None) -> list[int] | None:
-    """The numbers that one side of the split names. Suites that are joined are split by the same numbers."""
+    """The numbers of the functions that a key names. Suites that are joined are split by the same numbers."""
     if not words:
         return None
     first, *others = [chosen_functions(key, words, name, count_functions(name, suite)) for name in suite.names()]

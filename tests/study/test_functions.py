@@ -62,6 +62,7 @@ def test_a_part_of_a_name_gets_a_line(tmp_path):
         ("run suite.functions=hybrid", "classic39 has no classes"),
         ("tune suite=cec2017 tune.train=simplest", "tune.train: 'simplest' is not a number, a range or a class"),
         ("tune suite=cec2017 tune.train=1-11 tune.test=hybrid", "both have F11"),
+        ("tune suite=cec2014,cec2017 suite.functions=hybrid", "suite.functions names a class that has other numbers"),
         ("tune suite=cec2014,cec2017 tune.test=hybrid", "tune.test names a class that has other numbers"),
     ],
 )
