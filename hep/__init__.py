@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from hep.api.comparing import compare
     from hep.api.conformance import check_optimiser
     from hep.api.minimize import minimize
+    from hep.api.results import manuscript
     from hep.api.studies import run, tune
     from hep.api.through_scipy import scipy_method
     from hep.problems.suites import get_problem
@@ -27,6 +28,7 @@ __all__ = [
     "compare",
     "get_problem",
     "load_results",
+    "manuscript",
     "minimize",
     "parts",
     "run",
@@ -41,6 +43,7 @@ _HOMES = {
     "compare": "hep.api.comparing",
     "get_problem": "hep.problems.suites",
     "load_results": "hep.results.campaign",
+    "manuscript": "hep.api.results",
     "minimize": "hep.api.minimize",
     "run": "hep.api.studies",
     "scipy_method": "hep.api.through_scipy",

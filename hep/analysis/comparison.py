@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from hep.analysis.cautions import gaps, origin_cautions, reconstructed_note
 from hep.analysis.overview import Analysis
 from hep.analysis.ranking import Ranking
 from hep.analysis.scores import Score
 from hep.analysis.summary import describe_axis
-from hep.analysis.verdicts import gaps, origin_cautions, reconstructed_note
 from hep.core.errors import InputError
 from hep.core.wording import count, listing
 
@@ -33,7 +33,8 @@ def compare_sources(analysis: Analysis) -> RankedSources:
     """Return the analysis's ranking with its notes. Raises `InputError`, with the cause, if nothing can be ranked."""
     merged = analysis.merged
     ranking = analysis.ranking
-    merging = f". {' '.join(merged.notes[:3])}" if merged.notes else ""
+    said = merged.notes + merged.view_notes()
+    merging = f". {' '.join(said[:3])}" if said else ""
     if len(analysis.variants) < 2:
         message = f"{analysis.variants[0]} is the only algorithm; add a campaign or a table to compare it with"
         if _may_be_turned(analysis):

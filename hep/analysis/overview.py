@@ -5,14 +5,24 @@ from functools import cached_property
 import pandas as pd
 
 from hep.algorithms.registry import REFERENCES
+from hep.analysis.groups import ALL, CLASS, PLURALS, Group, Split, find_splits, rank_groups
 from hep.analysis.rank_tests import compare_by_problem, overall_effects
-from hep.analysis.ranking import rank
+from hep.analysis.ranking import Ranking, rank
+from hep.analysis.reference import RECORD_COLUMNS, record_of
 from hep.analysis.runtime import success
 from hep.analysis.scores import Score, competition_scores
-from hep.analysis.stated import with_stated_means
-from hep.analysis.summary import conditions, describe_problems, mean_matrix, prepare, samples, summarise
+from hep.analysis.stated import compare_with_stated, with_stated_means
+from hep.analysis.summary import (
+    conditions,
+    describe_problems,
+    mean_matrix,
+    prepare,
+    samples,
+    sections,
+    summarise,
+    varying_axes,
+)
 from hep.analysis.values import ValueRule
-from hep.core.errors import InputError, unknown
 from hep.core.identity import without_instance
 from hep.core.wording import listing
 from hep.problems.suites import RELATIVE_SUITES, has_constraints, protocol_of
@@ -22,19 +32,23 @@ from hep.results.merge import MergedResults
 class Analysis:
     """Merged runs with their summary and ranking. The slower statistics are worked out on first use.
 
-    `against` names the reference. The attributes `runs`, `summary`, `means`, `samples` and `ranking` are what
-    `prepare`, `summarise`, `mean_matrix`, `samples` and `rank` return.
+    The attributes `runs`, `summary`, `means`, `samples` and `ranking` are what `prepare`, `summarise`, `mean_matrix`,
+    `samples` and `rank` return. Variants are called by their printed names, since a view has been applied already.
     """
 
-    def __init__(self, merged: MergedResults, against: str | None = None) -> None:
+    def __init__(self, merged: MergedResults) -> None:
         self.merged = merged
+        self.presentation = merged.presentation
         flags = {name: merged.table.get(name, False) for name in ("outside", "mean_only")}
         rows = prepare(merged.table.assign(**_targets(merged.table), **flags))
+        self.rows = rows
+        """The runs and the stated means together."""
         self.runs = rows[~rows["mean_only"]]
         self.stated = rows[rows["mean_only"]]
         """The means that outside tables state without their runs."""
         self.problems = describe_problems(rows)
         self.conditions = conditions(self.problems)
+        self.sections = sections(self.problems)
         self.summary = summarise(self.runs)
         self.stated_ties = 0
         """How many stated means were made equal to a mean of runs, because they tie with it."""
@@ -45,15 +59,15 @@ class Analysis:
         self.ranking = rank(self.means, self.samples)
         self.variants: list[str] = self.ranking.variants if self.ranking else list(self.means.columns)
         """The variants' labels, the best-ranked first."""
-        if against is not None and against not in self.variants:
-            raise unknown("variant", against, self.variants)
+        self.listed: list[str] = list(self.means.columns)
+        """The variants in the view's order, or else in that of their studies and sources, as a paper has them."""
+        self.order = self.listed if self.presentation.ordered else self.variants
+        """The variants as a report has them: in the view's order, or else the best-ranked first."""
         ids = self.runs.get("variant_id", self.runs["variant"])
         self.usual_reference = next(iter(self.runs.loc[ids.isin(REFERENCES), "variant"]), None)
         """The variant that declares itself the reference, if it ran with its own settings."""
         with_runs = [variant for variant in self.variants if self.samples[variant]]
-        if against is not None and against not in with_runs:
-            raise InputError(f"--against {against} has only means, and the tests on each problem need single runs")
-        self.reference = against or self.usual_reference or (with_runs or self.variants)[0]
+        self.reference = self.presentation.against or self.usual_reference or (with_runs or self.variants)[0]
         """The variant against which the others are tested problem by problem."""
         self.reconstructed = list(rows.loc[rows["reconstructed"], "variant"].unique())
 
@@ -61,11 +75,12 @@ class Analysis:
         """Return the variant's label as it is printed, which ends in † if it is a reconstruction."""
         return f"{variant}†" if variant in self.reconstructed else variant
 
-    def title(self, problem: str) -> str:
-        """Return a problem's name with that of its function put in, such as `F2 Rastrigin, shift 0.1`."""
-        head, comma, rest = problem.partition(",")
+    def title(self, problem: str, shorter: str | None = None) -> str:
+        """Return a problem's name, or a `shorter` one, with its function's put in, as in `F2 Rastrigin, shift 0.1`."""
+        shown = shorter or problem
+        head, comma, rest = shown.partition(",")
         name = self.problems.loc[problem, "function_name"]
-        return problem if not name or name in problem else f"{head} {name}{comma}{rest}"
+        return shown if not name or name in shown else f"{head} {name}{comma}{rest}"
 
     @property
     def value_name(self) -> str:
@@ -132,8 +147,48 @@ class Analysis:
 
     @cached_property
     def tests(self) -> pd.DataFrame:
-        """The rank-sum test of each variant against the reference on each problem, from `compare_by_problem`."""
-        return compare_by_problem(self.samples, self.reference)
+        """The test of each variant against the reference on each problem: of their runs, or else of their means."""
+        tests = compare_by_problem(self.samples, self.reference)
+        if len(self.stated) and len(of_means := compare_with_stated(self.summary, self.stated, self.reference)):
+            return pd.concat([tests, of_means], ignore_index=True) if len(tests) else of_means
+        return tests
+
+    @cached_property
+    def groups(self) -> list[Group]:
+        """The ranking within each size and each class of functions, and each budget, shift or suite of several."""
+        return rank_groups(self.problems, self.means, self.samples)
+
+    @cached_property
+    def telling_groups(self) -> list[Group]:
+        """The groups that can be set beside another of their kind.
+
+        Sizes count only if a function ran at several. Otherwise they are merely what the functions happen to have.
+        """
+        kinds = [group.by for group in self.groups if group.by in (CLASS, *varying_axes(self.problems))]
+        return [group for group in self.groups if kinds.count(group.by) > 1]
+
+    @cached_property
+    def splits(self) -> list[Split]:
+        """The pairs of variants on which the groups disagree with each other, or with the test over all problems."""
+        return find_splits(self.ranking, self.telling_groups) if self.ranking else []
+
+    def rankings_by(self, by: str) -> dict[str, Ranking]:
+        """Return the rankings within the telling groups of one kind by their labels, or with `all` the one of all."""
+        if by == ALL:
+            return {ALL: self.ranking} if self.ranking and len(self.variants) > 1 else {}
+        return {group.label: group.ranking for group in self.telling_groups if group.by == by}
+
+    @cached_property
+    def records(self) -> pd.DataFrame:
+        """The rows of `record_of` the reference: on all problems, where `by` is `all`, and in each telling group."""
+        tables = [
+            record_of(self.reference, ranking, self.tests, self.listed).assign(by=by, group=label)
+            for by in (ALL, *PLURALS)
+            for label, ranking in self.rankings_by(by).items()
+            if self.reference in ranking.variants
+        ]
+        table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+        return table.assign(reference=self.reference).reindex(columns=["by", "group", "reference", *RECORD_COLUMNS])
 
     @cached_property
     def rivals(self) -> pd.DataFrame:

@@ -179,24 +179,31 @@ Samples = Mapping[str, Mapping[str, Floats]]
 """The values of the runs, by variant and then by problem, as `summary.samples` returns them."""
 
 
+RANK_SUM, WELCH = "rank-sum", "welch"
+TEST_COLUMNS = ["problem", "variant", "p_value", "a12", "outcome", "test"]
+
+
+def outcome_of(p_value: float, lead: float) -> str:
+    """Return `win`, `tie` or `loss` for the side that a positive `lead` favours."""
+    if p_value >= SIGNIFICANCE:
+        return "tie"
+    return "win" if lead > 0 else "loss"
+
+
 def compare_by_problem(samples: Samples, reference: str) -> pd.DataFrame:
     """Run a rank-sum test on each problem that a variant shares with the reference, and return a row for each.
 
-    The columns are `problem`, `variant`, `p_value`, `a12`, and `outcome`: a `win`, `tie` or `loss` for the variant.
+    The columns are `problem`, `variant`, `p_value`, `a12`, `outcome`, which is a `win`, `tie` or `loss` for the
+    variant, and the name of the `test`.
     """
     rows = []
     for variant, problems in samples.items():
         for problem, runs in problems.items():
             if variant != reference and problem in samples[reference]:
                 p_value, lead = rank_sum(runs, samples[reference][problem])
-                if p_value >= SIGNIFICANCE:
-                    outcome = "tie"
-                elif lead > 0:
-                    outcome = "win"
-                else:
-                    outcome = "loss"
-                rows.append((problem, variant, p_value, a12(runs, samples[reference][problem]), outcome))
-    return pd.DataFrame(rows, columns=["problem", "variant", "p_value", "a12", "outcome"])
+                effect = a12(runs, samples[reference][problem])
+                rows.append((problem, variant, p_value, effect, outcome_of(p_value, lead), RANK_SUM))
+    return pd.DataFrame(rows, columns=TEST_COLUMNS)
 
 
 def wins_ties_losses(tests: pd.DataFrame) -> list[int]:
@@ -207,11 +214,14 @@ def wins_ties_losses(tests: pd.DataFrame) -> list[int]:
 def overall_effects(samples: Samples, reference: str, tests: pd.DataFrame) -> pd.DataFrame:
     """Sum up the `tests` of `compare_by_problem` in a row for each variant but the reference.
 
-    The columns are its `wins`, `ties` and `losses`, and its mean `a12`, with the interval `a12_low` to `a12_high`.
+    The columns are its `wins`, `ties` and `losses`, and its mean `a12`, with the interval `a12_low` to `a12_high`. A12
+    takes single runs, and is NaN without them.
     """
     rows = []
     for variant, own in tests.groupby("variant", sort=False):
-        pairs = [(samples[variant][problem], samples[reference][problem]) for problem in own["problem"]]
-        rows.append((variant, *wins_ties_losses(own), *mean_a12(pairs)))
+        with_runs = own.loc[own["test"] == RANK_SUM, "problem"]
+        pairs = [(samples[variant][problem], samples[reference][problem]) for problem in with_runs]
+        effect = mean_a12(pairs) if pairs else Estimate(np.nan, np.nan, np.nan)
+        rows.append((variant, *wins_ties_losses(own), *effect))
     columns = ["variant", "wins", "ties", "losses", "a12", "a12_low", "a12_high"]
     return pd.DataFrame(rows, columns=columns).set_index("variant")

@@ -34,8 +34,8 @@ class Ranking:
     `a` is ranked above `b`. `wins`, `ties` and `losses` count the problems on which a's mean is better, equal and
     worse. `p_holm` is `p_value` after Holm's correction. `better` names the significantly better one, or is None.
     """
-    over_runs: bool
-    """Whether the pairwise tests are rank-sum tests of the runs, as they are when there is only one problem."""
+    runs: Mapping[str, Floats] | None
+    """Each variant's runs, if the pairs were tested on those."""
     by_ratios: bool = False
     """Whether the signed-rank tests weigh ratios of means and not differences, since units are the user's own."""
 
@@ -43,6 +43,11 @@ class Ranking:
     def variants(self) -> list[str]:
         """The variants' labels, the best-ranked first."""
         return list(self.mean_ranks.index)
+
+    @property
+    def over_runs(self) -> bool:
+        """Whether the pairwise tests are rank-sum tests of the runs, as they are when there is only one problem."""
+        return self.runs is not None
 
     @property
     def all_pairs(self) -> bool:
@@ -100,8 +105,9 @@ def rank(means: pd.DataFrame, samples: Mapping[str, Mapping[str, Floats]] | None
     if samples is not None and len(complete) == 1 and all(complete.index[0] in samples[name] for name in complete):
         runs = {variant: samples[variant][complete.index[0]] for variant in complete}
     left_out = [problem for problem in means.index if problem not in complete.index]
-    pairwise = _pairwise(complete, runs, by_ratios)
-    return Ranking(complete, left_out, mean_ranks, friedman(complete), pairwise, runs is not None, by_ratios)
+    control = complete.columns[0] if len(complete.columns) > MAX_ALL_PAIRS else None
+    pairwise = pairwise_tests(complete, runs, by_ratios, control)
+    return Ranking(complete, left_out, mean_ranks, friedman(complete), pairwise, runs, by_ratios)
 
 
 def mean_ranks_of(means: pd.DataFrame) -> pd.Series:
@@ -114,10 +120,12 @@ def mean_ranks_of(means: pd.DataFrame) -> pd.Series:
     return mean_ranks[sorted(ranks, key=lambda variant: (mean_ranks[variant], ranks[variant].tolist()))]
 
 
-def _pairwise(means: pd.DataFrame, runs: Mapping[str, Floats] | None, by_ratios: bool) -> pd.DataFrame:
+def pairwise_tests(
+    means: pd.DataFrame, runs: Mapping[str, Floats] | None, by_ratios: bool, control: str | None
+) -> pd.DataFrame:
+    """Return the table of `Ranking.pairwise`: for every pair, or for those that hold the variant `control`."""
     columns = {name: means[name].to_numpy() for name in means}
-    best, *others = columns
-    pairs = combinations(columns, 2) if len(columns) <= MAX_ALL_PAIRS else ((best, other) for other in others)
+    pairs = combinations(columns, 2) if control is None else ((control, name) for name in columns if name != control)
     rows = []
     for a, b in pairs:
         x, y = columns[a], columns[b]

@@ -77,7 +77,9 @@ def competition_scores(means: pd.DataFrame, problems: pd.DataFrame, runs: pd.Dat
         if isinstance(rule, ScoreOfMeans):
             table = score_of_means(means.loc[counted.index], counted["dim"].map(rule.dims).astype(float))
             meaning = f"The {title}, out of 100, is relative to these variants and {covers}."
-            scores[suite.name] = Score(title, table, full_size, meaning, 2, notes)
+            scores[suite.name] = Score(
+                title, table, full_size, meaning, 2, notes + _budget_notes(suite, counted, title)
+            )
         else:
             own_runs = runs[runs["problem"].isin(counted.index)]
             table, remarks = _score_of_runs(suite, rule, own_runs, list(means.columns), title)
@@ -102,6 +104,21 @@ def score_of_means(errors: pd.DataFrame, weights: pd.Series) -> pd.DataFrame:
         }
     )
     return table.assign(score=_points(table["se"]) + _points(table["sr"]), problems=len(errors))
+
+
+def _budget_notes(suite: Suite, problems: pd.DataFrame, title: str) -> list[str]:
+    """Return a note if any of these problems had another budget than the competition's."""
+    others = dict.fromkeys(
+        f"{row.budget:,} in place of {official:,} at {row.dim}-D"
+        for row in problems.sort_values("dim").itertuples()
+        if row.budget and row.budget != (official := suite.budget(row.function, row.dim))
+    )
+    if not others:
+        return []
+    return [
+        f"The runs had another budget than the competition's ({listing([*others], 4)}), so the {title} is not "
+        "comparable with its results."
+    ]
 
 
 def _points(sums: pd.Series) -> pd.Series:

@@ -2,14 +2,17 @@
 
 import math
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 from hep.analysis.overview import Analysis
+from hep.core.errors import InputError
 from hep.problems.suites import SUITES
 from hep.results.campaign import StoredCampaign
-from hep.results.merge import merge_campaigns
+from hep.results.merge import MergedResults, Presentation, merge_campaigns
+from hep.results.view import apply_view
 
 
 def standings(folder: Path) -> dict[str, dict[str, float | str]]:
@@ -20,7 +23,8 @@ def standings(folder: Path) -> dict[str, dict[str, float | str]]:
     """
     if (campaign := StoredCampaign.read(folder)).results.empty:
         return {}
-    analysis = Analysis(merge_campaigns([campaign], details=False))
+    merged = merge_campaigns([campaign], details=False)
+    analysis = Analysis(replace(merged, presentation=Presentation(against=_reference(merged))))
     ranking = analysis.ranking
     counts = analysis.summary.groupby("variant")[["runs", "failed", "infeasible"]].sum()
     counts = counts if analysis.constrained else counts.drop(columns="infeasible")
@@ -40,6 +44,15 @@ def standings(folder: Path) -> dict[str, dict[str, float | str]]:
         variant: figures.loc[variant].astype(float).to_dict() | means[variant] | against
         for variant in analysis.variants
     }
+
+
+def _reference(merged: MergedResults) -> str | None:
+    """Return the label of the reference in the campaign's view. The mirror has all runs, so no other key applies."""
+    try:
+        shown = apply_view(merged).presentation
+    except InputError:  # which the report has told already
+        return None
+    return shown.against and shown.labels.get(shown.against, shown.against)
 
 
 def _means_by_problem(analysis: Analysis) -> dict[str, dict[str, float]]:

@@ -29,7 +29,7 @@ def with_problems(table: pd.DataFrame) -> pd.DataFrame:
         table = table.assign(function_name="")
     table = _by_identity(table.assign(function_name=table["function_name"].fillna("")))
     problems = table[PROBLEM_KEY].drop_duplicates().sort_values(PROBLEM_KEY)
-    axes = _varying(problems)
+    axes = varying_axes(problems)
     shared_numbers = problems.groupby(["suite", "function"])["function_name"].transform("nunique") > 1
     lookalikes = problems.groupby(PROBLEM_KEY[:-2])["identity"].transform("nunique") > 1
     names = []
@@ -79,23 +79,49 @@ def conditions(problems: pd.DataFrame) -> dict[str, list[str]]:
     nothing was repeated there is one group, with an empty label. A function without a shifted twin belongs to every
     shift, so that each shift stands for the whole suite.
     """
-    axes = _varying(problems)
+    axes = varying_axes(problems)
     if not axes:
         return {"": list(problems.index)}
-    untwinned = problems.groupby(_FUNCTION)["shift"].transform("nunique") == 1
     groups = {}
     for levels in problems[axes].drop_duplicates().sort_values(axes).to_dict("records"):
         member = pd.Series(True, index=problems.index)
         for axis, level in levels.items():
-            matches = problems[axis] == level
-            if axis == "shift":
-                matches |= untwinned
-            member &= matches
+            member &= at_level(problems, axis, level)
         groups[", ".join(describe_axis(axis, level) for axis, level in levels.items())] = list(problems.index[member])
     return groups
 
 
-def _varying(problems: pd.DataFrame) -> list[str]:
+def sections(problems: pd.DataFrame) -> dict[str, dict[str, str]]:
+    """Divide the problems among tables or figures: one for each size, and for each suite, shift and budget of several.
+
+    The result maps a label such as `30-D` to its problems, each with the shorter name that it has there. If a division
+    would leave each problem by itself, there is one section with an empty label.
+    """
+    axes = varying_axes(problems)
+    if not axes or not problems.duplicated(axes).any():
+        return {"": {problem: problem for problem in problems.index}}
+    divided = {}
+    for levels, own in problems.groupby(axes):
+        parts = [describe_axis(axis, level) for axis, level in zip(axes, levels, strict=True)]
+        names = {}
+        for problem, suite in own["suite"].items():
+            name = problem.removeprefix(f"{suite} ") if "suite" in axes else problem
+            for part in parts:
+                name = name.replace(f", {part}", "", 1)
+            names[problem] = name
+        divided[", ".join(parts)] = names
+    return divided
+
+
+def at_level(problems: pd.DataFrame, axis: str, level: Any) -> pd.Series:
+    """Mark the problems of one suite, size, shift or budget. A function without a shifted twin is at every shift."""
+    matches = problems[axis] == level
+    if axis == "shift":
+        matches |= problems.groupby(_FUNCTION)["shift"].transform("nunique") == 1
+    return matches
+
+
+def varying_axes(problems: pd.DataFrame) -> list[str]:
     """Return those of `suite`, `dim`, `shift` and `budget` that are needed to tell the problems apart."""
     within = {"dim": _FUNCTION, "shift": _FUNCTION, "budget": [*_FUNCTION, "dim"]}
     axes = [axis for axis, key in within.items() if problems.groupby(key)[axis].nunique().max() > 1]

@@ -1,9 +1,11 @@
-"""Results along one axis: variants that differ in one setting, and Kudela's test of problems that differ in shift."""
+"""Variants that differ in one setting or two, and Kudela's test of problems that differ in shift."""
 
 import json
 from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ from hep.analysis.summary import PROBLEM_KEY
 from hep.core.errors import InputError
 from hep.core.identity import optimiser_of
 from hep.core.runs import CUSTOM, is_reference
+from hep.core.wording import show_value
 from hep.problems.suites import with_minimisers_everywhere
 from hep.results.retired import variants_in
 
@@ -27,40 +30,104 @@ class Sweep:
     setting: str
     values: dict[str, Any]
     """Each variant's value, in rising order if they are numbers."""
+    fixed: dict[str, Any]
+    """What the variants share: their other settings and levels of factors, and under the empty key their method."""
     idle: bool = False
     """Whether the setting has no effect: the variants do not use it, or their every run ends alike."""
 
     @property
     def numeric(self) -> bool:
         """Whether the values can stand on an axis."""
-        return all(isinstance(value, int | float) and not isinstance(value, bool) for value in self.values.values())
+        return are_numbers(list(self.values.values()))
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Variants that differ only in two settings."""
+
+    settings: tuple[str, str]
+    values: dict[str, tuple[Any, Any]]
+    """Each variant's values of the two."""
+    fixed: dict[str, Any]
+
+
+def are_numbers(values: Sequence[Any]) -> bool:
+    """Whether the values of a setting can stand on an axis."""
+    return all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
 
 
 def find_sweeps(runs: pd.DataFrame) -> list[Sweep]:
     """Find every set of two or more variants of one optimiser that differ in a single setting, factors aside."""
-    groups: dict[tuple[str, str], dict[str, Any]] = defaultdict(dict)
+    variants = list(runs.drop_duplicates("variant").itertuples())
     unused: dict[str, dict[str, str]] = defaultdict(dict)
-    retired = {variant.label: variant.edition for variant in variants_in(runs) if is_retired(variant)}
-    for variant in runs.drop_duplicates("variant").itertuples():
-        family = optimiser_of(getattr(variant, "variant_id", "")) if variant.method == CUSTOM else variant.method
+    for variant in variants:
+        family = _family(variant)
         # What a user's optimiser or part uses cannot be told from here. Only the runs can show that.
         if family in VARIANTS and not any(map(is_reference, variant.settings.values())):
             with suppress(InputError):  # settings that this release would refuse
                 unused[variant.variant] = VARIANTS[family].typed(**variant.settings).unused()
-        for setting, value in variant.settings.items():
-            rest = {name: other for name, other in variant.settings.items() if name != setting}
-            alike = [family, retired.get(variant.variant), variant.factors or {}, rest]
-            group = groups[setting, json.dumps(alike, sort_keys=True, default=str)]
-            if value not in group.values():
-                group[variant.variant] = value
     sweeps = []
-    for (setting, _), values in groups.items():
-        if len(values) > 1:
-            idle = all(setting in unused[name] for name in values) or _end_alike(runs[runs["variant"].isin(values)])
-            sweep = Sweep(setting, values)
-            ordered = dict(sorted(values.items(), key=lambda item: item[1])) if sweep.numeric else values
-            sweeps.append(Sweep(setting, ordered, idle))
+    settings = dict.fromkeys(name for variant in variants for name in variant.settings)
+    for (setting,), found, fixed in _differing_only_in(runs, [(name,) for name in settings]):
+        values = {variant: value for variant, (value,) in found.items()}
+        idle = all(setting in unused[name] for name in values) or _end_alike(runs[runs["variant"].isin(values)])
+        if are_numbers(list(values.values())):
+            values = dict(sorted(values.items(), key=lambda item: item[1]))
+        sweeps.append(Sweep(setting, values, fixed, idle))
     return sweeps
+
+
+def find_grids(runs: pd.DataFrame, sweeps: Sequence[Sweep]) -> list[Grid]:
+    """Find every set of four or more variants that differ in two of the swept settings, and in nothing else."""
+    pairs = list(combinations(dict.fromkeys(sweep.setting for sweep in sweeps), 2))
+    return [
+        Grid((first, second), values, fixed)
+        for (first, second), values, fixed in _differing_only_in(runs, pairs)
+        if len(values) >= 4 and all(len({str(cell[side]) for cell in values.values()}) > 1 for side in (0, 1))
+    ]
+
+
+def _family(variant: Any) -> str:
+    return optimiser_of(getattr(variant, "variant_id", "")) if variant.method == CUSTOM else str(variant.method)
+
+
+def _differing_only_in(
+    runs: pd.DataFrame, choices: Sequence[tuple[str, ...]]
+) -> Iterator[tuple[tuple[str, ...], dict[str, Any], dict[str, Any]]]:
+    """For each choice of settings, yield it with the values of each set of variants that differ in nothing else.
+
+    The third item is what those variants share.
+    """
+    retired = {variant.label: variant.edition for variant in variants_in(runs) if is_retired(variant)}
+    groups: dict[tuple[tuple[str, ...], str], tuple[dict[str, Any], dict[str, Any]]] = {}
+    for variant in runs.drop_duplicates("variant").itertuples():
+        for settings in choices:
+            if not set(settings) <= variant.settings.keys():
+                continue
+            rest = {name: value for name, value in variant.settings.items() if name not in settings}
+            alike = [_family(variant), retired.get(variant.variant), variant.factors or {}, rest]
+            fixed = {"": str(variant.variant).partition("[")[0] if variant.method == CUSTOM else variant.method}
+            key = settings, json.dumps(alike, sort_keys=True, default=str)
+            values, _ = groups.setdefault(key, ({}, fixed | rest | (variant.factors or {})))
+            if (own := tuple(variant.settings[name] for name in settings)) not in values.values():
+                values[variant.variant] = own
+    yield from ((settings, values, fixed) for (settings, _), (values, fixed) in groups.items() if len(values) > 1)
+
+
+def told_apart(fixed: Sequence[dict[str, Any]]) -> list[str]:
+    """Name each of several sweeps or grids by what its `fixed` does not share with all the others, as in `nu=3`."""
+    methods_differ = len({own[""] for own in fixed}) > 1
+    names = []
+    for own in fixed:
+        kin = [other for other in fixed if other[""] == own[""]]
+        parts = [own[""]] if methods_differ else []
+        parts += [
+            f"{key}={show_value(value)}"
+            for key, value in own.items()
+            if any(key not in other or other[key] != value for other in kin)
+        ]
+        names.append(", ".join(parts) or own[""])
+    return names
 
 
 def _end_alike(runs: pd.DataFrame) -> bool:

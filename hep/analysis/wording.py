@@ -1,6 +1,8 @@
 """Results and statistics as they are written in sentences and tables."""
 
 import math
+from numbers import Integral
+from typing import Any
 
 ABSENT = "–"
 
@@ -57,3 +59,13 @@ def lost_runs(failed: int, infeasible: int) -> str:
     if infeasible:
         parts.append(f"{infeasible} infeasible")
     return ", ".join(parts)
+
+
+def rank_sum_text(total: float) -> str:
+    """Write Wilcoxon's R+ or R−, which is whole or ends in a half."""
+    return ABSENT if math.isnan(total) else f"{total:.1f}".removesuffix(".0")
+
+
+def record_text(wins: Any, ties: Any, losses: Any) -> str:
+    """Write wins, ties and losses as in `3 / 1 / 0`, or a dash if they are missing."""
+    return f"{wins} / {ties} / {losses}" if isinstance(wins, Integral) else ABSENT

@@ -1,38 +1,21 @@
 """`hep.compare`: campaigns and other people's results, read, ranked and reported together."""
 
-import logging
 import os
-from collections import Counter
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import pandas as pd
 
 from hep.analysis.comparison import RankedSources, compare_sources
+from hep.analysis.groups import Group
 from hep.analysis.overview import Analysis
-from hep.analysis.scores import needs_traces
 from hep.analysis.summary import mean_matrix
-from hep.analysis.verdicts import ranking_sentences, score_sentences
+from hep.analysis.verdicts import group_findings, ranking_sentences, score_sentences
 from hep.api.results import ShownAsTables, writable
+from hep.api.sources import Given, GivenView, log_sources, read_in_view, view_keys
 from hep.core.errors import InputError
 from hep.core.messages import log
-from hep.core.wording import some
-from hep.readers.competition import is_competition_file
-from hep.readers.description import describe_campaign
-from hep.readers.entries import Source, Stated
-from hep.readers.files import is_outside
-from hep.readers.joining import join_sources
-from hep.readers.labels import letters_and_digits
-from hep.readers.options import Options
-from hep.readers.reading import read_frame, read_paths
-from hep.results.campaign import RESULT_COLUMNS, StoredCampaign
-from hep.results.merge import MergedResults, merge_campaigns
-from hep.store.database import STORE_FILE
-
-Given: TypeAlias = StoredCampaign | pd.DataFrame | str | os.PathLike[str]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,22 +41,40 @@ class Comparison(RankedSources, ShownAsTables):
 
     @property
     def by_problem(self) -> pd.DataFrame:
-        """The rank-sum tests against the reference, `against`, on each problem where both sides have single runs.
+        """The tests against the reference, `against`, on each problem.
 
         There is a row for each `problem` and `variant`, which is the other algorithm. `p_value` is unadjusted, `a12` is
         the chance that a run of the variant ends better than one of the reference, and `outcome` is `win`, `tie` or
-        `loss` for the variant, at the 5% level.
+        `loss` for the variant, at the 5% level. `test` is `rank-sum` where both sides have single runs. It is `welch`,
+        and `a12` is NaN, where one has only a mean, a deviation and a number of runs.
         """
         return self._analysis.tests
+
+    @property
+    def groups(self) -> list[Group]:
+        """The ranking within each size and each class of functions, and within each budget, shift or suite of several.
+
+        Each has `by`, such as `dim` or `class`, its `value`, and a `ranking` with `mean_ranks` and `pairwise`.
+        """
+        return self._analysis.groups
+
+    @property
+    def record(self) -> pd.DataFrame:
+        """How the reference fares against each `rival`, from its own side, on all problems and in each `group`.
+
+        `r_plus` and `r_minus` are Wilcoxon's rank sums for and against it, and `p_holm` is as in `pairwise`. `verdict`
+        says whether it is `better`, `worse` or `neither`. `wins`, `ties` and `losses` are its own, in `by_problem`.
+        """
+        return self._analysis.records
 
     @property
     def means(self) -> pd.DataFrame:
         """The mean errors as they were read, with a row for each problem and a column for each algorithm.
 
-        The best-ranked algorithm comes first. A cell is NaN where the algorithm has no mean for the problem. Where no
-        optimum is known, it holds the mean function value.
+        The best-ranked algorithm comes first, unless the view gives an order. A cell is NaN where the algorithm has no
+        mean for the problem. Where no optimum is known, it holds the mean function value.
         """
-        return mean_matrix(self._analysis.runs, self._analysis.summary, "mean")[self.ranking.variants]
+        return mean_matrix(self._analysis.runs, self._analysis.summary, "mean")[self._analysis.order]
 
     @property
     def mean_ranks(self) -> pd.Series:
@@ -114,8 +115,12 @@ class Comparison(RankedSources, ShownAsTables):
 
     def sentences(self) -> list[str]:
         """Return the findings as sentences: who leads, what stands against that, and how sure it is."""
-        leader, *rest = ranking_sentences(self.ranking, self.name, "value")
-        return [leader, *self.cautions, *score_sentences(self.scores.values(), self.ranking, self.name), *rest]
+        splits = self._analysis.splits
+        leader, *rest = ranking_sentences(self.ranking, splits, self.name, "value")
+        by_scores = score_sentences(self.scores.values(), self.ranking, self.name)
+        about = [self.ranking.variants[0], self.against]
+        by_groups = group_findings(self._analysis.telling_groups, splits, self.name, about)
+        return [leader, *self.cautions, *by_scores, *rest, *by_groups]
 
     def _shown(self) -> tuple[list[str], list[pd.DataFrame]]:
         points = {score.title: score.table["score"] for score in self.scores.values() if score.table is not None}
@@ -124,7 +129,11 @@ class Comparison(RankedSources, ShownAsTables):
 
 
 def compare(
-    *sources: Given, report: str | os.PathLike[str] | None = None, against: str | None = None, **options: Any
+    *sources: Given,
+    report: str | os.PathLike[str] | None = None,
+    against: str | None = None,
+    view: GivenView = None,
+    **options: Any,
 ) -> Comparison:
     """Rank and test campaigns and other people's results on the problems that they share, as `hep compare` does.
 
@@ -135,11 +144,13 @@ def compare(
 
     `report` is a folder or an `.html` file, to which the HTML report is then written. `against` names the algorithm
     that the others are tested against on each problem. By default that is `hep`, if it ran with its default settings,
-    and otherwise the best-ranked algorithm that has single runs.
+    and otherwise the best-ranked algorithm that has single runs. `view` says which results are shown and under what
+    names, as in `view={"variants": {"hep": "HEP", "jso": "jSO"}, "dims": [10]}`. It may also be the path of a file.
 
     The `options` state what a file does not. Each takes one value for all sources but campaigns, or a mapping from a
     source to its value, as in `dim={"rivals.csv": 30}`:
     - `suite`, `dim` and `budget`: the suite's name, the number of variables, and the evaluations that a run had;
+    - `runs`: how many runs each mean and deviation stand for;
     - `algorithm` and `function`: the name of either, for a file that has only one and does not name it;
     - `holds`: `"errors"` or `"values"`, for what the numbers are;
     - `rows`: `"functions"`, `"algorithms"` or `"runs"`, for what a table's rows are;
@@ -151,85 +162,22 @@ def compare(
     """
     if not sources:
         raise InputError("compare needs a campaign or a table")
-    merged = read_sources(sources, options, traces=report is not None)
+    merged = read_in_view(sources, view_keys(view, against), options, traces=report is not None)
     page = None
     if report is None:
-        analysis = Analysis(merged, against)
+        analysis = Analysis(merged)
         ranked = compare_sources(analysis)
     else:
         # Imported here, since Matplotlib is slow to load.
         from hep.report.build import write_analysis
         from hep.report.figures import StyledAnalysis
 
-        analysis = StyledAnalysis(merged, against)
+        analysis = StyledAnalysis(merged)
         ranked = compare_sources(analysis)
         path = Path(report).expanduser()
         with writable(path, "--report"):
             page = write_analysis(analysis, path)
-    lines = [*map(describe_campaign, merged.campaigns), *merged.outside.values()]
-    level = logging.WARNING if merged.outside else logging.INFO
-    for line in lines:
-        log.log(level, f"Read {line}")
+    lines = log_sources(merged)
     for note in ranked.notes:
         log.warning(note)
     return Comparison(**vars(ranked), sources=lines, report=page, _analysis=analysis)
-
-
-class _SortedSources:
-    """The sources, sorted into campaigns and outside results that are still to be read."""
-
-    def __init__(self, sources: Sequence[Given], *, traces: bool) -> None:
-        self.traces = traces
-        self.campaigns: list[StoredCampaign | Path] = []
-        self.readers: dict[str, Callable[[str, Stated], Source]] = {}
-        self.names: dict[str, str] = {}
-        """Maps each way in which an option may refer to an outside source to that source's name."""
-        self._paths: dict[object, dict[Path, Path]] = {}
-        """For each source, a mapping from each of its resolved paths to that path as it was given."""
-        for place, source in enumerate(sources, 1):
-            self._add(source, f"DataFrame {place}")
-        file_names = Counter(next(iter(own.values())).name for own in self._paths.values())
-        for own in self._paths.values():
-            paths = list(own.values())
-            name = some([*map(str, paths)], 1)
-            self.readers[name] = partial(read_paths, paths)
-            self.names |= {str(alias): name for alias in (*paths, *own)}
-            if file_names[paths[0].name] == 1:
-                self.names.setdefault(paths[0].name, name)
-
-    def _add(self, source: Given, name: str) -> None:
-        if isinstance(source, StoredCampaign):
-            lacking = self.traces and "trace" not in source.results and (source.folder / STORE_FILE).is_file()
-            self.campaigns.append(source.folder if lacking else source)
-        elif isinstance(source, pd.DataFrame) and set(RESULT_COLUMNS) <= set(source.columns):
-            self.campaigns.append(StoredCampaign.of_table(source, name))
-        elif isinstance(source, pd.DataFrame):
-            self.readers[name] = partial(read_frame, source)
-            self.names[name] = name
-        elif not isinstance(source, str | os.PathLike):
-            raise InputError(
-                f"compare takes campaigns, paths and DataFrames, one by one; got a {type(source).__name__}"
-            )
-        elif is_outside(path := Path(source).expanduser()):
-            # `folder/*.txt` gives hundreds of a competition's files, which are one source.
-            place = path.resolve()
-            together = is_competition_file(path.name) and path.suffix.lower() == ".txt"
-            self._paths.setdefault((place.parent,) if together else place, {}).setdefault(place, path)
-        else:
-            self.campaigns.append(path)
-
-
-def read_sources(given: Sequence[Given], stated_options: dict[str, Any], *, traces: bool) -> MergedResults:
-    """Read all that `compare` was given into one results table. With `traces`, campaigns bring their runs' traces."""
-    sources = _SortedSources(given, traces=traces)
-    options = Options(stated_options, sources.names)
-    merged = merge_campaigns(sources.campaigns, details=traces) if sources.campaigns else None
-    if merged and not traces and needs_traces(merged.table["suite"].unique()):
-        return read_sources(given, stated_options, traces=True)
-    if merged and not sources.readers:
-        return merged
-    own_names = frozenset(map(letters_and_digits, merged.table["function_name"].unique()) if merged else ())
-    stated = {name: options.stated(name, own_names) for name in sources.readers}
-    outside = [read(name, stated[name]) for name, read in sources.readers.items()]
-    outside[-1].notes += options.apply(outside)
-    return join_sources(merged, outside, {source: stated[source.name].holds for source in outside})

@@ -1,26 +1,34 @@
-"""What is made of stored results: reports and exports."""
+"""What is made of results: reports, manuscripts and exports."""
 
 import errno
 import html
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from hep.analysis.overview import Analysis
 from hep.analysis.summary import prepare
+from hep.api.kept_view import note_reference, noted_reference
+from hep.api.sources import Given, GivenView, log_sources, read_in_view, view_keys
 from hep.core.errors import InputError
 from hep.core.messages import log
-from hep.core.wording import count
+from hep.core.wording import count, listing
 from hep.export.latex import write_latex
 from hep.export.tables import write_csv
 from hep.export.traces import write_cec, write_ioh
+from hep.readers.files import is_outside
 from hep.results.campaign import without_milestones
-from hep.results.merge import merge_campaigns
-from hep.store.folder import TUNING_RECORD
+from hep.results.merge import MergedResults
+from hep.store.folder import REPORT, TUNING_RECORD, find_campaign
 
-EXPORT_FILES = {"csv": "results.csv", "latex": "tables.tex", "ioh": None, "cec": None}
+if TYPE_CHECKING:
+    from hep.report.manuscript import Manuscript
+
+EXPORT_FILES = {"csv": "results.csv", "latex": "tables.tex", "manuscript": None, "ioh": None, "cec": None}
 """The formats of `hep export`, with the usual name of those that are one file."""
 
 
@@ -41,50 +49,157 @@ class ShownAsTables:
         return "\n".join([*parts, *(table.to_html(max_rows=60, float_format="{:.4g}".format) for table in tables)])
 
 
-def write_any_report(folders: Sequence[Path], to: Path | None = None, against: str | None = None) -> Path:
-    """Write the report on the campaigns in `folders`, and return the page's path.
+def write_any_report(
+    sources: Sequence[Given],
+    to: Path | None = None,
+    view: Mapping[str, Any] | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Path:
+    """Write the report on campaigns and other people's results, and return the page's path.
 
-    A single tuning campaign gets its tuning report, unless `to` or `against` asks for the report on its runs.
+    A single tuning campaign gets its tuning report, unless `to` or a `view` asks for the report on its runs.
     """
     # Imported here, since Matplotlib is slow to load.
-    from hep.report.build import write_report
+    from hep.report.build import default_folder, write_report
     from hep.report.tuning import write_tuning_report
 
-    with writable(to or folders[0]):
-        if len(folders) == 1 and (folders[0] / TUNING_RECORD).is_file() and not (to or against):
-            return write_tuning_report(folders[0])
-        return write_report(folders, to and to.expanduser(), against=against)
+    folder = _only_campaign(sources)
+    if folder and (folder / TUNING_RECORD).is_file() and not (to or view or options):
+        with writable(folder):
+            return write_tuning_report(folder)
+    merged = read_in_view(sources, view or {}, options or {}, traces=True)
+    to = to.expanduser() if to else default_folder(merged)
+    with writable(to):
+        page = write_report(merged, to)
+    if merged.outside:
+        log_sources(merged)
+    for note in merged.view_notes():
+        log.warning(note)
+    return page
 
 
-def export(campaign: str, kind: str, to: str, against: str | None = None) -> Path:
-    """Write a campaign in the format `kind`, a key of `EXPORT_FILES`, and return the file or folder written."""
-    merged = merge_campaigns([campaign], details=kind != "csv")
+def report_on_request(
+    sources: Sequence[Given], to: Path | None, view: Mapping[str, Any], options: Mapping[str, Any]
+) -> Path:
+    """Write a report as `hep report` does. If it is a campaign's own, the next `hep run` keeps its reference."""
+    page = write_any_report(sources, to, view, options)
+    if (folder := _only_campaign(sources)) and page.resolve() == (folder / REPORT).resolve():
+        note_reference(folder, view)
+    return page
+
+
+def rewrite_report(folder: Path) -> Path:
+    """Write a campaign's report again after its runs have changed, with the reference that it had."""
+    if reference := noted_reference(folder):
+        with suppress(InputError):  # its runs are no longer shown
+            return write_any_report([folder], view={"against": reference})
+        log.warning(f"the report's reference was {reference}, which it no longer shows")
+        note_reference(folder, {})
+    return write_any_report([folder])
+
+
+def _only_campaign(sources: Sequence[Given]) -> Path | None:
+    """Return the folder of the one source, if that is a campaign's path."""
+    if len(sources) == 1 and isinstance(sources[0], str | os.PathLike):
+        path = Path(sources[0]).expanduser()
+        return None if is_outside(path) else find_campaign(path)
+    return None
+
+
+def manuscript(*sources: Given, view: GivenView = None, against: str | None = None, **options: Any) -> "Manuscript":
+    """Build the tables and figures that `hep export --format manuscript` writes, so that they can be changed first.
+
+    The arguments are those of `hep.compare`. `view["style"]` names the page: `ieee`, which is the default, `acm`,
+    `elsevier`, `springer`, or a Matplotlib style file. The result has the Matplotlib `figures`, their `captions` and
+    `data`, and the `tables` as LaTeX, each by name. Its `write(folder)` saves them all.
+    """
+    from hep.report.manuscript import make_manuscript
+
+    merged = read_in_view(sources, view_keys(view, against), options, traces=True)
+    made = make_manuscript(merged)
+    if merged.outside:
+        log_sources(merged)
+    for note in made.notes:
+        log.warning(note)
+    return made
+
+
+def export(
+    sources: Sequence[Given],
+    kind: str,
+    to: str,
+    view: Mapping[str, Any] | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Path:
+    """Write what a view shows in the format `kind`, a key of `EXPORT_FILES`, and return the file or folder written."""
     path = Path(to).expanduser()
-    folder = merged.campaigns[0].folder
+    view = view or {}
+    if kind == "manuscript":
+        from hep.report.manuscript import earlier_files
+
+        with writable(path):
+            earlier_files(path)  # refuses the folder before any figure is drawn
+            return manuscript(*sources, view=view, **(options or {})).write(path)
+    merged = read_in_view(sources, view, options or {}, traces=kind != "csv")
     if (name := EXPORT_FILES[kind]) and (path.is_dir() or to.endswith("/")):
         path /= name
-    if path.suffix == ".db" or (path.parent.resolve() == folder.resolve() and path.suffix in (".yaml", ".json")):
-        raise InputError(f"--to {path} could overwrite a file of the campaign; choose another name")
+    _spare_sources(path, sources, merged)
     with writable(path):
         if kind == "csv":
-            write_csv(merged.table, path)
+            write_csv(merged.table.drop(columns=["trace", "curves"], errors="ignore"), path)
         elif kind == "latex":
-            write_latex(Analysis(merged, against), path)
+            write_latex(Analysis(merged), path)
         else:
-            _export_traces(prepare(merged.table), kind, path)
-    if kind == "cec" and (coarse := without_milestones(folder)):
+            _export_traces(_with_traces(prepare(merged.table), kind), kind, path)
+    if kind == "cec" and (coarse := sum(without_milestones(campaign.folder) for campaign in merged.campaigns)):
         log.warning(
             f"cannot give the exact value at each milestone for {count(coarse, 'run')}: the release that stored them "
             "did not record it. Their values are from up to 11% fewer evaluations, and may be too high. For exact "
             "files, run the study again under a new name"
         )
-    if against and kind != "latex":
-        log.warning(f"--against is ignored: only latex has tests, and {kind} has none")
-    for note in merged.notes:
+    _log_export(merged, kind, view)
+    return path
+
+
+def _spare_sources(path: Path, sources: Sequence[Given], merged: MergedResults) -> None:
+    """Refuse to write over a campaign's own files, or over a table that is being read."""
+    folders = [campaign.folder.resolve() for campaign in merged.campaigns]
+    if path.suffix == ".db" or (path.parent.resolve() in folders and path.suffix in (".yaml", ".json")):
+        raise InputError(f"--to {path} could overwrite a file of the campaign; choose another name")
+    read = [Path(source).expanduser().resolve() for source in sources if isinstance(source, str | os.PathLike)]
+    if path.is_file() and path.resolve() in read:
+        raise InputError(f"--to {path} is one of the sources, and would be overwritten; choose another name")
+
+
+def _log_export(merged: MergedResults, kind: str, view: Mapping[str, Any]) -> None:
+    if merged.outside:
+        log_sources(merged)
+    if view.get("against") and kind != "latex":
+        log.warning(f"--against is ignored: only latex and manuscript have tests, and {kind} has none")
+    unused = ["panels", "x_axis", "y_axis"] if kind == "latex" else ["panels", "x_axis", "y_axis", "style"]
+    if given := [f"view.{key}" for key in unused if view.get(key)]:
+        log.warning(f"the format {kind} has no use for {listing(given)}")
+    for note in merged.view_notes() + merged.notes + merged.cautions:
         log.warning(note)
     if len(merged.missing):
         log.warning(f"the campaign is not complete: it lacks {count(len(merged.missing), 'planned run')}")
-    return path
+
+
+def _with_traces(runs: pd.DataFrame, kind: str) -> pd.DataFrame:
+    """Return the runs that `cec` or `ioh` files can hold. Other people's need a trace and a budget, or are left out."""
+    if "outside" not in runs:
+        return runs
+    usable = ~runs["outside"] | (runs["trace"].notna() & (runs["budget"] > 0) & (runs["function"] > 0))
+    usable = usable.groupby([runs["variant"], runs["problem"]], observed=True).transform("all")
+    lacking = listing(list(runs.loc[~usable, "variant"].unique()))
+    cause = (
+        f"{kind} files need each run's trace, budget and function number, which the sources do not give for {lacking}"
+    )
+    if not usable.any():
+        raise InputError(cause)
+    if lacking:
+        log.warning(f"{cause}; those results are left out")
+    return runs[usable]
 
 
 def _export_traces(runs: pd.DataFrame, kind: str, path: Path) -> None:

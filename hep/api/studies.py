@@ -13,8 +13,10 @@ import pandas as pd
 
 from hep.analysis.standings import standings
 from hep.analysis.summary import mean_matrix, prepare, summarise
-from hep.api.results import ShownAsTables, write_any_report
-from hep.core.errors import InputError
+from hep.api.kept_view import note_reference, settle_view
+from hep.api.results import EXPORT_FILES, ShownAsTables, export, report_on_request, write_any_report
+from hep.api.sources import GivenView, view_keys
+from hep.core.errors import InputError, unknown
 from hep.core.files import Tree
 from hep.core.messages import OnProgress, Progress, ignore_progress, log
 from hep.core.own_files import edited_since_import, refuse_if_edited
@@ -52,9 +54,15 @@ SAVE_EVERY_TRIAL_UP_TO = 200
 class Campaign(StoredCampaign, ShownAsTables):
     """A campaign as `hep.run` left it: `results` has a row a run, and `folder` is where it is stored."""
 
-    def report(self, to: Folder | None = None, *, against: str | None = None) -> Path:
-        """Write the report of all that the folder now holds, as `hep report` does, and give the page's path."""
-        return write_any_report([self.folder], None if to is None else Path(to), against)
+    def report(self, to: Folder | None = None, *, against: str | None = None, view: GivenView = None) -> Path:
+        """Write the report of what the folder now holds, as `hep report` does, and give the page's path."""
+        return report_on_request([self.folder], None if to is None else Path(to), view_keys(view, against), {})
+
+    def export(self, format: str, to: Folder, *, against: str | None = None, view: GivenView = None) -> Path:
+        """Write what the folder now holds in a format of `hep export`, and give the file or folder that was written."""
+        if format not in EXPORT_FILES:
+            raise unknown("format", format, EXPORT_FILES)
+        return export([self.folder], format, os.fspath(to), view_keys(view, against))
 
     def summary(self) -> pd.DataFrame:
         """A row a problem and a column a variant, with the mean error, or the mean best f where no optimum is known."""
@@ -170,6 +178,7 @@ def plan_study(study: Study, out: Path) -> tuple[Path, Plan]:
     if (folder / TUNING_RECORD).exists():
         raise InputError(f"{folder} is a tuning campaign, whose report this would replace; choose another name=")
     plan = make_plan(study)
+    settle_view(study, plan, folder)
     _heed_replacements(plan.first_runs())
     if study.paper is not None:
         from hep.report.paper import printed_table
@@ -194,6 +203,7 @@ def run_plan(
     for problem in plan.budgets:
         problem_facts(problem)  # damaged data is refused before anything is written
     with _campaign(study, folder, command, keep_stale, progress) as (store, runner):
+        note_reference(folder, {})  # the campaign's own view has it now
         log.info(f"{study.name}: {plan}")
         with closing(runner):
             runner.complete(plan, progress, study.checkpoint)

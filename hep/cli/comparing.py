@@ -10,43 +10,31 @@ from typing import Any
 
 import pandas as pd
 
+from hep.analysis.groups import ALL, Group
 from hep.analysis.rank_tests import wins_ties_losses
+from hep.analysis.ranking import Ranking
 from hep.analysis.scores import scored_suites
-from hep.analysis.wording import p_value
+from hep.analysis.verdicts import problem_test
+from hep.analysis.wording import ABSENT, p_value, rank_sum_text
 from hep.api.comparing import Comparison, compare
-from hep.cli.results import add_against
+from hep.cli.sources import add_source_arguments, asked_by
 from hep.cli.terminal import columns
-from hep.core.errors import InputError
 from hep.core.messages import log
-from hep.readers.options import EVERY_SOURCE, LISTS, OPTIONS
 
 
 def compare_arguments(parser: ArgumentParser) -> None:
     """Add the options of `hep compare` to its parser."""
-    parser.add_argument(
-        "sources",
-        nargs="+",
-        type=Path,
-        metavar="SOURCE",
-        help="a campaign's folder; a table as CSV, xlsx, Markdown or LaTeX; or a folder or archive of such tables, of "
-        "a CEC competition's files, or of IOHprofiler's or COCO's logs",
-    )
+    add_source_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print the results as JSON")
     parser.add_argument(
         "--report", "--to", type=Path, metavar="PATH", help="also write the HTML report, to a folder or an .html file"
     )
-    add_against(parser)
-    group = parser.add_argument_group(
-        "what a file does not say", "Each holds for all sources but campaigns, or for one if written as SOURCE=VALUE."
-    )
-    for option, (form, meaning) in OPTIONS.items():
-        group.add_argument(f"--{option}", action="append", default=[], metavar=form, help=meaning)
 
 
 def compare_command(args: Namespace) -> int:
     """Compare the sources and print the ranking. Returns the exit status."""
-    options = {name: _by_source(name, words, args.sources) for name in OPTIONS if (words := getattr(args, name))}
-    comparison = compare(*args.sources, report=args.report, against=args.against, **options)
+    asked = asked_by(args)
+    comparison = compare(*asked.sources, report=args.report, view=asked.view, **asked.options)
     if args.json:
         # The text has the cautions among its sentences, where JSON would hide them from a person.
         for caution in comparison.cautions:
@@ -57,32 +45,11 @@ def compare_command(args: Namespace) -> int:
     return 0
 
 
-def _by_source(option: str, words: list[str], sources: list[Path]) -> dict[str, Any]:
-    """Sort the words given for an option, each `VALUE` or `SOURCE=VALUE`, into a mapping from source to value.
-
-    An algorithm's name may hold `=` too, so a word is split only where what stands before it looks like a source.
-    """
-    values: dict[str, list[str]] = {}
-    for word in words:
-        splits = [(Path(word[:place]), word[place + 1 :]) for place, sign in enumerate(word) if sign == "=" and place]
-        known = [(path, value) for path, value in splits if path in sources or str(path) in [s.name for s in sources]]
-        mistyped = [(path, value) for path, value in splits if path.suffix[1:].isalpha() or option in ("dim", "suite")]
-        source, value = next(iter(known + mistyped), (EVERY_SOURCE, word))
-        values.setdefault(str(source), []).append(value)
-    if option not in LISTS and any(len(set(own)) > 1 for own in values.values()):
-        raise InputError(f"--{option} is given twice; write it as --{option} SOURCE=VALUE for each source")
-    return {source: own if option in LISTS else own[0] for source, own in values.items()}
-
-
 def _as_json(comparison: Comparison) -> dict[str, Any]:
     ranking = comparison.ranking
     return {
-        "friedman": asdict(ranking.friedman) if ranking.friedman else {"statistic": None, "p_value": None},
-        "mean_ranks": ranking.mean_ranks.to_dict(),
-        "pairwise": ranking.pairwise.to_dict("records"),
-        "pairwise_test": "rank-sum" if ranking.over_runs else "signed-rank",
-        "problems": list(ranking.means.index),
-        "left_out": ranking.left_out,
+        **_ranking_as_json(ranking),
+        "groups": [_group_as_json(group) for group in comparison.groups],
         **{f"{suite.name}_score": _points(comparison.score(suite.name)) for suite in scored_suites()},
         "reconstructed": comparison.reconstructed,
         "sources": comparison.sources,
@@ -91,10 +58,33 @@ def _as_json(comparison: Comparison) -> dict[str, Any]:
             for name, means in comparison.means.items()
         },
         "against": comparison.against if len(comparison.by_problem) else None,
-        "by_problem": comparison.by_problem.to_dict("records"),
+        "by_problem": _rows(comparison.by_problem),
+        "record": _rows(comparison.record),
+        "findings": comparison.sentences(),
         "report": comparison.report and str(comparison.report),
         "notes": comparison.notes + comparison.cautions,
     }
+
+
+def _ranking_as_json(ranking: Ranking) -> dict[str, Any]:
+    return {
+        "friedman": asdict(ranking.friedman) if ranking.friedman else {"statistic": None, "p_value": None},
+        "mean_ranks": ranking.mean_ranks.to_dict(),
+        "pairwise": ranking.pairwise.to_dict("records"),
+        "pairwise_test": "rank-sum" if ranking.over_runs else "signed-rank",
+        "problems": list(ranking.means.index),
+        "left_out": ranking.left_out,
+    }
+
+
+def _group_as_json(group: Group) -> dict[str, Any]:
+    suite = {"suite": group.suite} if group.suite else {}
+    return {"by": group.by, "value": group.value, **suite, **_ranking_as_json(group.ranking)}
+
+
+def _rows(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """Return a table's rows, with None for what is missing."""
+    return [{key: None if pd.isna(value) else value for key, value in row.items()} for row in table.to_dict("records")]
 
 
 def _points(table: pd.DataFrame | None) -> dict[str, float | None] | None:
@@ -118,8 +108,33 @@ def _as_text(comparison: Comparison) -> str:
         for pair in ranking.pairwise.itertuples()
     ]
     sentences = [textwrap.fill(text, 100, break_on_hyphens=False) for text in comparison.sentences()]
-    parts = ["\n".join(sentences), columns(ranks), columns(pairs), _records(comparison), str(comparison.report or "")]
-    return "\n\n".join(filter(None, parts))
+    tables = [columns(ranks), _group_ranks(comparison), columns(pairs), _record(comparison), _records(comparison)]
+    return "\n\n".join(filter(None, ["\n".join(sentences), *tables, str(comparison.report or "")]))
+
+
+def _group_ranks(comparison: Comparison) -> str:
+    """Tabulate the mean ranks within each group that is one of several of its kind; empty if there are none."""
+    kinds = [group.by for group in comparison.groups]
+    variants = comparison.ranking.variants
+    rows = []
+    for group in comparison.groups:
+        if kinds.count(group.by) > 1:
+            ranks = group.ranking.mean_ranks
+            cells = [f"{ranks[variant]:.2f}" if variant in ranks else ABSENT for variant in variants]
+            rows.append([group.label, str(len(group.ranking.means)), *cells])
+    return columns([["mean ranks within", "problems", *map(comparison.name, variants)], *rows]) if rows else ""
+
+
+def _record(comparison: Comparison) -> str:
+    """Tabulate the signed-rank tests from the reference's side; empty if there is only one problem."""
+    if comparison.ranking.over_runs:
+        return ""
+    reference = comparison.name(comparison.against)
+    rows = [
+        [comparison.name(row.rival), *map(rank_sum_text, (row.r_plus, row.r_minus)), p_value(row.p_holm), row.verdict]
+        for row in comparison.record[comparison.record["by"] == ALL].itertuples()
+    ]
+    return columns([[f"{reference} against", "R+", "R-", "p (Holm)", f"{reference} is"], *rows])
 
 
 def _records(comparison: Comparison) -> str:
@@ -129,5 +144,5 @@ def _records(comparison: Comparison) -> str:
         return ""
     records = {name: "/".join(map(str, wins_ties_losses(own))) for name, own in tests.groupby("variant")}
     rows = [[comparison.name(name), records[name]] for name in comparison.ranking.variants if name in records]
-    title = f"wins/ties/losses against {comparison.name(comparison.against)} (rank-sum test on each problem, 5%)"
+    title = f"wins/ties/losses against {comparison.name(comparison.against)}, at 5% by {problem_test(tests)}"
     return columns([["algorithm", title], *rows])

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hep.algorithms.editions import is_retired
-from hep.api.results import write_any_report
+from hep.api.results import rewrite_report
 from hep.cli.terminal import columns
 from hep.core.errors import InputError, in_one_line
 from hep.core.messages import log
@@ -160,7 +160,7 @@ def _refresh_report(store: Store) -> None:
         log.warning(f"no run is left to report, so {page} is as it was and still shows the dropped runs")
         return
     try:
-        log.info(f"report: {write_any_report([store.folder])}")
+        log.info(f"report: {rewrite_report(store.folder)}")
     except Exception as error:  # the store has been changed, so this is no longer a refusal
         again = f"`hep report {shlex.quote(str(store.folder))}` tries again"
         log.warning(f"report: not written ({in_one_line(error)}), so {page} is out of date; {again}")

@@ -22,9 +22,9 @@ from hep.study.credentials import log_without_credentials, without_credentials
 COMMANDS = {
     "run": ("studies", "run a study, or what is still missing of it"),
     "tune": ("studies", "search a variant's settings, and validate the winner on held-out problems"),
-    "report": ("results", "write the report of one campaign, or of several merged"),
+    "report": ("results", "write the report on campaigns and other people's results"),
     "compare": ("comparing", "rank and test campaigns and other people's results"),
-    "export": ("results", "write a campaign as CSV, LaTeX, or IOHprofiler or CEC files"),
+    "export": ("results", "write results as a manuscript, or as LaTeX, CSV, IOHprofiler or CEC files"),
     "status": ("status", "show how far a campaign is, and what failed"),
     "drop": ("dropping", "hide some of a campaign's runs, without deleting them"),
     "sync": ("tracking", "complete a campaign's mirror in MLflow"),

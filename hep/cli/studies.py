@@ -50,6 +50,7 @@ keys:
   variant   .<setting> .label .optimizer
   launcher  .address .workers .timeout
   tracking  .uri .experiment .artifacts .wait
+  view      .variants .against .functions .dims .budgets .panels .x_axis .y_axis .style
 
 `hep list` shows the studies, variants and suites."""
 

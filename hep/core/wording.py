@@ -36,7 +36,7 @@ def some(names: list[str], most: int = 8) -> str:
     return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
 
 
-def spans(numbers: Iterable[int], prefix: str = "") -> str:
+def spans(numbers: Iterable[int], prefix: str = "", most: int = 8) -> str:
     """Write whole numbers in order, with neighbours joined into ranges, as in `F1, F3-F10` for the `prefix` F."""
     ends: list[list[int]] = []
     for number in sorted(set(numbers)):
@@ -44,7 +44,7 @@ def spans(numbers: Iterable[int], prefix: str = "") -> str:
             ends[-1][1] = number
         else:
             ends.append([number, number])
-    return some([f"{prefix}{low}" if low == high else f"{prefix}{low}-{prefix}{high}" for low, high in ends])
+    return some([f"{prefix}{low}" if low == high else f"{prefix}{low}-{prefix}{high}" for low, high in ends], most)
 
 
 def extend_label(label: str, settings: Mapping[str, Any]) -> str:

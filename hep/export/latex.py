@@ -1,232 +1,214 @@
-"""LaTeX tables in the booktabs style."""
+"""All the LaTeX tables of an analysis, and a file that holds floats and compiles alone."""
 
-import math
-import re
-import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
+import pandas as pd
+
+from hep.analysis.groups import ALL, PLURALS, Group, Split
 from hep.analysis.overview import Analysis
 from hep.analysis.ranking import Ranking
-from hep.analysis.verdicts import at_origin, origin_traps, pairwise_test
-from hep.analysis.wording import lost_runs, p_value
+from hep.analysis.sizes import seconds_by_size, seconds_columns, seconds_legend
+from hep.analysis.verdicts import pairwise_test, record_legend, split_sentence
+from hep.analysis.wording import number, p_clause, p_value, rank_sum_text, record_text
 from hep.core.files import write_text
-from hep.core.runs import CUSTOM
-from hep.core.wording import count, listing
-from hep.readers.markup import EXACT_MEANS, MAXIMISED
+from hep.core.wording import count
+from hep.export.captions import dagger, pooling_notes, runs_and_budget, setting, table_notes
+from hep.export.latex_cells import ABSENT, Cells, bold, mark
+from hep.export.latex_floats import LatexTable, Row, as_float, divided
+from hep.export.latex_means import mean_tables
+from hep.export.latex_text import escape
+from hep.export.pages import ARTICLE, PageStyle, page_style
 
-_COLUMNS, _ROWS = 4, 40
-_MARKS = {"win": "+", "loss": "-", "tie": r"\approx"}
-# \@nodocument is \relax once a document has begun. So the file can be compiled alone, or \input as it is.
-_OPENING = r"""% Compile this file alone, or \input it in a document that loads booktabs and graphicx.
-\expandafter\ifx\csname @nodocument\endcsname\relax
-  \def\hepend{}
-\else
-  \documentclass{article}
-  \usepackage[margin=2cm]{geometry}
-  \usepackage{booktabs}
-  \usepackage{graphicx}
-  \def\hepend{\end{document}}
-  \begin{document}
-\fi
-"""
-# The default font encoding has no glyphs of its own for several of these, but its typewriter font has.
-_ESCAPES = {
-    **{character: f"\\{character}" for character in "&%$#_{}"},
-    **{character: rf"\texttt{{\char{ord(character)}}}" for character in '"~^`'},
-    **{character: f"{{{character}}}" for character in "[]*"},
-    **{"\\": r"\textbackslash{}", "<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"},
-    **{"−": "$-$", "→": r"$\rightarrow$", "×": r"$\times$", "–": r"\textendash{}", "—": r"\textemdash{}", "’": "'"},
-}
-_GREEK = {  # Unicode spells it LAMDA.
-    letter: (name.capitalize() if letter.isupper() else name)
-    for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
-    for name in [unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda")]
-}
+_FLOATS_AT_ONCE = 30
+"""LaTeX can hold back 52 floats, and one table may be several."""
+_MAX_SPLITS = 4
+_HEADING_EMS = 6.0
+_OUTCOMES = {"better": "loss", "neither": "tie", "worse": "win"}
+"""A rival's outcome for each verdict on the reference."""
 
 
 def write_latex(analysis: Analysis, path: Path) -> Path:
-    """Write the ranking, and then the means by function in as many tables as fit them to the page. Returns `path`."""
-    tables = [*_ranking_tables(analysis, analysis.ranking)] if analysis.ranking and len(analysis.variants) > 1 else []
-    tables += _mean_tables(analysis)
-    # LaTeX can hold back only so many floats.
-    spaced = [table + ("\n\\clearpage" if place % 12 == 0 else "") for place, table in enumerate(tables, 1)]
-    return write_text(path, "\n\n".join([_OPENING, *spaced, "\\hepend\n"]))
+    """Write all the tables to one file, and return its path."""
+    page = page_style(analysis.presentation.style, ARTICLE)
+    floats = [text for texts in latex_tables(analysis, page).values() for text in texts]
+    return write_text(path, document(analysis, page, floats, ["booktabs"]))
 
 
-def escape(text: str) -> str:
-    """Escape text so that pdfLaTeX sets it as typed. A character without a font becomes its code, such as U+4E2D."""
-    escaped = "".join(map(_escape_character, unicodedata.normalize("NFC", text)))
-    return re.sub(r"([-'])(?=\1)", r"\1{}", escaped)  # Doubled, these would be joined into a dash or a quote.
+def document(analysis: Analysis, page: PageStyle, floats: Sequence[str], packages: Sequence[str]) -> str:
+    r"""Return a file that can be compiled alone, or `\input` as it is."""
+    if analysis.presentation.maths and "acmart" not in page.preamble:  # which has their symbols, and refuses amssymb
+        packages = [*packages, "amsmath", "amssymb"]
+    preamble = [*page.preamble.splitlines(), rf"\usepackage{{{','.join(packages)}}}"]
+    # \@nodocument is \relax once a document has begun.
+    opening = [
+        rf"% Written by hep. Compile this file alone, or \input it in a document that loads {', '.join(packages)}.",
+        r"\expandafter\ifx\csname @nodocument\endcsname\relax",
+        r"  \def\hepstart{}\def\hepend{}",
+        r"\else",
+        r"  \def\hepstart{",
+        *(f"    {line}" for line in preamble),
+        rf"    \begin{{document}}{page.opening}}}",
+        r"  \def\hepend{\end{document}}",
+        r"\fi",
+        r"\hepstart",
+    ]
+    spaced = [text + ("\n\\clearpage" if place % _FLOATS_AT_ONCE == 0 else "") for place, text in enumerate(floats, 1)]
+    return "\n\n".join(["\n".join(opening), *spaced, "\\hepend\n"])
 
 
-def _escape_character(character: str) -> str:
-    if character in _ESCAPES:
-        return _ESCAPES[character]
-    if character in _GREEK:
-        return f"$\\{_GREEK[character]}$"
-    if character.isspace():
-        return " "
-    parts = unicodedata.normalize("NFD", character)
-    accented = parts[0].isascii() and ord(character) < 0x17F and "\u0328" not in parts
-    return (
-        character
-        if (accented and character.isprintable()) or character in "ßæÆøØłŁœŒ°±µ"
-        else f"U+{ord(character):04X}"
-    )
+def latex_tables(analysis: Analysis, page: PageStyle) -> dict[str, list[str]]:
+    """Return the floats of each table by its name, in the order in which a paper has them."""
+    cells = Cells(analysis, page)
+    summaries = []
+    if analysis.ranking and len(analysis.variants) > 1:
+        summaries.append(_ranking(analysis, analysis.ranking, cells))
+    for by in dict.fromkeys(group.by for group in analysis.telling_groups):
+        summaries.append(_ranks_within(analysis, [g for g in analysis.telling_groups if g.by == by], cells))
+    summaries += [_record(analysis, own, cells) for _, own in analysis.records.groupby("by", sort=False)]
+    if len(seconds := seconds_by_size(analysis)):
+        summaries.append(_seconds(analysis, seconds, cells))
+    tables = {table.label: divided(table, page) for table in summaries} | mean_tables(analysis, page)
+    return {name: [as_float(part, page) for part in parts] for name, parts in tables.items()}
 
 
-def _ranking_tables(analysis: Analysis, ranking: Ranking) -> Iterator[str]:
-    leader = ranking.variants[0]
-    tests = ranking.pairwise[ranking.pairwise["a"] == leader].set_index("b")
+def _by_name(by: str) -> str:
+    return "by-size" if by == "dim" else f"by-{by}"
+
+
+def _basis(analysis: Analysis, problems: Collection[str]) -> str:
+    """Say what a table rests on, as in `29 problems on CEC2017 at 10-D, with 25 runs of 1,000 evaluations`."""
+    return f"{count(len(problems), 'problem')}{setting(analysis, problems)}, with {runs_and_budget(analysis, problems)}"
+
+
+def _notes(analysis: Analysis, problems: Sequence[str], splits: Sequence[Split], cells: Cells) -> list[str]:
+    """Return the notes of a table that sums up problems, with the `splits` that its reader could be misled by."""
+    splits = sorted(splits, key=lambda split: not split.opposed)
+    notes = [split_sentence(split, analysis.name) for split in splits[:_MAX_SPLITS]]
+    if len(splits) > _MAX_SPLITS:
+        notes.append(f"The tests within groups show {count(len(splits) - _MAX_SPLITS, 'more such case')}.")
+    return [*map(cells.prose, notes + pooling_notes(analysis, problems) + table_notes(analysis, problems))]
+
+
+def _splits_of_reference(analysis: Analysis) -> list[Split]:
+    return [split for split in analysis.splits if analysis.reference in (split.a, split.b)]
+
+
+def _ranking(analysis: Analysis, ranking: Ranking, cells: Cells) -> LatexTable:
+    records = analysis.records[analysis.records["by"] == ALL].set_index("rival")
     scores = [(score, score.table["score"]) for score in analysis.scores.values() if score.table is not None]
     rows = []
     for variant, mean_rank in ranking.mean_ranks.items():
-        rank = _bold(f"{mean_rank:.2f}", mean_rank == ranking.mean_ranks.min())
-        test = "--"
-        if variant != leader:
-            better = tests.loc[variant, "better"]
-            if better == leader:
-                mark = _MARKS["loss"]
-            elif better == variant:
-                mark = _MARKS["win"]
-            else:
-                mark = _MARKS["tie"]
-            test = f"{_p(tests.loc[variant, 'p_holm'])}\\,$^{{{mark}}}$"
-        points = [_bold(escape(score.show(own[variant])), own[variant] == own.max()) for score, own in scores]
-        rows.append([_name(analysis, variant), rank, *points, test])
-    caption = f"Mean ranks over {count(len(ranking.means), 'problem')}. "
+        rank = bold(f"{mean_rank:.2f}", mean_rank == ranking.mean_ranks.min())
+        points = [bold(escape(score.show(own[variant])), own[variant] == own.max()) for score, own in scores]
+        test = ABSENT
+        if variant in records.index:
+            test = _p(records.loc[variant, "p_holm"]) + mark(_OUTCOMES[records.loc[variant, "verdict"]])
+        rows.append(Row([cells.first(variant), rank, *points, test]))
+    problems = list(ranking.means.index)
+    caption = (
+        f"Mean ranks over {_basis(analysis, problems)}. A variant is significantly better (+) or worse (−) than "
+        f"{analysis.name(analysis.reference)}, or neither (≈), by the {pairwise_test(ranking)} at the 5% level."
+    )
+    about = []
     if friedman := ranking.friedman:
-        caption += f"Friedman's $\\chi^2$ = {friedman.statistic:.2f}, $p$ = {_p(friedman.p_value)}. "
-    caption += f"The last column is the {pairwise_test(ranking)}: {_legend(analysis, leader)}"
-    if centred := [problem for problem in at_origin(analysis) if problem in ranking.means.index]:
-        caption += f" The optimum of {len(centred)} of the problems is the origin, to which some optimisers are drawn."
-    for error, trapped in origin_traps(analysis).items():
-        caption += (
-            f" On {len(trapped)} of the problems the origin, to which some optimisers are drawn, is a local optimum "
-            f"with an error of {error:g}."
-        )
+        about.append(f"Friedman's χ² = {friedman.statistic:.2f}, {p_clause(friedman.p_value)}.")
     for score in analysis.scores.values():
-        if score.table is not None:
-            caption += f" {escape(score.meaning)}"
-        caption += "".join(f" {escape(note)}" for note in score.notes)
-    header = ["Variant", "Mean rank", *(escape(score.title) for score, _ in scores), "$p$"]
-    for part in _chunks(rows, _ROWS):
-        yield _table(header, [part], caption + _dagger_note(analysis, analysis.variants))
-
-
-def _mean_tables(analysis: Analysis) -> Iterator[str]:
-    cells = {cell.Index: cell for cell in analysis.by_variant_and_problem.itertuples()}
-    compared = len(analysis.variants) > 1
-    caption = f"Mean $\\pm$ standard deviation of the {analysis.value_name}{_setting(analysis)}"
-    caption += f"; {analysis.floor_note.replace('1e−8', '$10^{-8}$')}." if analysis.floor_note else "."
-    if analysis.summary["failed"].any():
-        caption += " Means are of the finished runs, but a variant with failed runs ranks behind those with none."
-    if analysis.summary["infeasible"].any():
-        caption += " Means are of the feasible runs, but a variant with infeasible runs ranks behind those with none."
-    if maximised := list(analysis.problems.index[analysis.problems["negated"]]):
-        caption += f" {MAXIMISED} {escape(listing(maximised))}."
-    if compared:
-        caption += " The mean that ranks first of all variants is bold. By the rank-sum test, "
-        caption += _legend(analysis, analysis.reference)
-    for variants in _chunks(list(analysis.means.columns), _COLUMNS):
-        for problems in _chunks(list(analysis.problems.index), _ROWS):
-            groups = [
-                [
-                    [escape(name), *(_cell(cells.get((name, variant)), compared) for variant in variants)]
-                    for name in problems
-                ]
-            ]
-            # Three digits would make ties, so `hep compare` reads the ranked means from a comment.
-            exact = analysis.means.loc[problems, variants].to_numpy().tolist()
-            comments = [f"{EXACT_MEANS} {' '.join(map(repr, means))}" for means in exact]
-            if compared and problems[-1] == analysis.problems.index[-1]:
-                groups.append([[r"$+$ / $\approx$ / $-$", *(_record(analysis, variant) for variant in variants)]])
-            header = ["Function", *(_name(analysis, variant) for variant in variants)]
-            yield _table(header, groups, caption + _dagger_note(analysis, variants), comments)
-
-
-def _setting(analysis: Analysis) -> str:
-    """Name the suite and the size for a caption, where all problems share them and so no row gives them."""
-    suites, dims = (set(analysis.problems[column]) for column in ("suite", "dim"))
-    suite = f" on {escape(min(suites))}" if len(suites) == 1 and suites != {CUSTOM} else ""
-    return suite + (f" at {min(dims)}-D" if len(dims) == 1 else "")
-
-
-def _cell(cell: Any, compared: bool) -> str:
-    if cell is None:
-        return "--"
-    text = _bold(_number(cell.mean), cell.lowest and compared)
-    if not math.isnan(cell.std):
-        text += f" $\\pm$ {_number(cell.std)}"
-    if lost := lost_runs(cell.failed, cell.infeasible):
-        text += f" ({lost})"
-    return text + (f"\\,$^{{{_MARKS[cell.outcome]}}}$" if cell.outcome in _MARKS else "")
-
-
-def _record(analysis: Analysis, variant: str) -> str:
-    if variant not in analysis.rivals.index:
-        return "--"
-    return " / ".join(f"{value:.0f}" for value in analysis.rivals.loc[variant, ["wins", "ties", "losses"]])
-
-
-def _table(header: list[str], groups: Sequence[Sequence[list[str]]], caption: str, comments: Sequence[str] = ()) -> str:
-    lines = [[" & ".join(row) + r" \\" for row in rows] for rows in [[header], *groups]]
-    for place, comment in enumerate(comments):
-        lines[1][place] += f"\n{comment}"
-    body = "\n\\midrule\n".join(map("\n".join, lines))
-    return "\n".join(
-        [
-            r"\begin{table}[htbp]",
-            r"\centering\footnotesize",
-            f"\\caption{{{caption}}}",
-            r"\smallskip",
-            r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
-            f"\\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}",
-            r"\toprule",
-            body,
-            r"\bottomrule",
-            r"\end{tabular}}",
-            r"\end{table}",
-        ]
+        about += score.notes if score.table is None else [score.meaning, *score.notes]
+    return LatexTable(
+        "ranking",
+        cells.prose(caption + dagger(analysis, analysis.variants)),
+        ["Variant", "Mean rank", *(escape(score.title) for score, _ in scores), "$p$"],
+        [rows],
+        [*map(cells.prose, about), *_notes(analysis, problems, _splits_of_reference(analysis), cells)],
     )
 
 
-def _legend(analysis: Analysis, reference: str) -> str:
-    return (
-        f"significantly better ($+$) or worse ($-$) than {_name(analysis, reference)} at the 5\\% level, "
-        r"or neither ($\approx$)."
+def _problems_of(rankings: Iterable[Ranking]) -> list[str]:
+    return list(dict.fromkeys(problem for ranking in rankings for problem in ranking.means.index))
+
+
+def _ranks_within(analysis: Analysis, groups: Sequence[Group], cells: Cells) -> LatexTable:
+    def rank(group: Group, variant: str) -> str:
+        ranks = group.ranking.mean_ranks
+        return bold(f"{ranks[variant]:.2f}", ranks[variant] == ranks.min()) if variant in ranks else ABSENT
+
+    rows = [Row([cells.first(variant), *(rank(group, variant) for group in groups)]) for variant in analysis.listed]
+    friedman = [_p(group.ranking.friedman.p_value) if group.ranking.friedman else ABSENT for group in groups]
+    totals = [Row(["Problems", *(str(len(g.ranking.means)) for g in groups)]), Row(["Friedman's $p$", *friedman])]
+    by = groups[0].by
+    problems = _problems_of(group.ranking for group in groups)
+    caption = (
+        f"Mean ranks within the {PLURALS[by]}, and Friedman's test of each: {_basis(analysis, problems)}. Lower is "
+        "better, and the lowest is bold."
+    )
+    notes = []
+    if any(len(group.ranking.variants) < len(analysis.variants) for group in groups):
+        notes.append("Each column ranks the variants that have results there.")
+    return LatexTable(
+        f"ranks-{_by_name(by)}",
+        cells.prose(caption + dagger(analysis, analysis.variants)),
+        ["Variant", *(cells.heading(group.label, _HEADING_EMS) for group in groups)],
+        [rows, totals],
+        notes + _group_notes(analysis, by, problems, cells),
     )
 
 
-def _name(analysis: Analysis, variant: str) -> str:
-    dagger = r"$^\dagger$" if variant in analysis.reconstructed else ""
-    return escape(variant) + dagger
+def _group_notes(analysis: Analysis, by: str, problems: Sequence[str], cells: Cells) -> list[str]:
+    return [*map(cells.prose, pooling_notes(analysis, problems, by) + table_notes(analysis, problems))]
 
 
-def _dagger_note(analysis: Analysis, variants: Sequence[str]) -> str:
-    marked = any(variant in analysis.reconstructed for variant in variants)
-    return r" $^\dagger$Reconstructed from an outline, not the published algorithm." if marked else ""
+def _record(analysis: Analysis, records: pd.DataFrame, cells: Cells) -> LatexTable:
+    """Return the table of the reference's record on all problems, or within the groups of one kind."""
+    by = records["by"].iloc[0]
+    has_tests = records["wins"].notna().any()
+    blocks = []
+    for label, own in records.groupby("group", sort=False):
+        heading = rf"\emph{{{escape(label)}}} ({count(own['problems'].iloc[0], 'problem')})"
+        rows = [] if by == ALL else [Row([heading])]
+        for row in own.itertuples():
+            sums = [escape(rank_sum_text(total)) for total in (row.r_plus, row.r_minus)]
+            tests = [escape(record_text(row.wins, row.ties, row.losses)).replace(" ", "")] if has_tests else []
+            rows.append(Row([cells.first(row.rival), *sums, _p(row.p_value), _p(row.p_holm), row.verdict, *tests]))
+        blocks.append(rows)
+    reference = analysis.name(analysis.reference)
+    rankings = list(analysis.rankings_by(by).values())
+    problems = _problems_of(rankings)
+    if by == ALL:
+        notes = _notes(analysis, problems, _splits_of_reference(analysis), cells)
+        scope = "over"
+    else:
+        notes = _group_notes(analysis, by, problems, cells)
+        scope = f"within the {PLURALS[by]}:"
+    test = pairwise_test(max(rankings, key=lambda ranking: len(ranking.means)))
+    caption = (
+        f"{reference} against each rival {scope} {_basis(analysis, problems)}. The test is the {test}, and R+ counts "
+        f"for {reference}."
+    )
+    return LatexTable(
+        "against" if by == ALL else f"against-{_by_name(by)}",
+        cells.prose(caption + dagger(analysis, analysis.variants)),
+        ["Rival", "R$+$", "R$-$", "$p$", "Holm's $p$", "Verdict", *(["W/T/L"] if has_tests else [])],
+        blocks,
+        [cells.prose(record_legend(analysis, by)), *notes],
+    )
 
 
-def _number(value: float) -> str:
-    if math.isnan(value):
-        return "--"
-    if math.isinf(value):
-        return r"$\infty$" if value > 0 else r"$-\infty$"
-    return f"{value:.2e}".replace("-", "$-$") if value else "0"
+def _seconds(analysis: Analysis, seconds: pd.DataFrame, cells: Cells) -> LatexTable:
+    wide = seconds_columns(seconds, analysis.listed)
+    rows = [Row([cells.first(variant), *(escape(number(each)) for each in own)]) for variant, own in wide.iterrows()]
+    sizes = wide.columns.get_level_values(0)
+    heads = [cells.heading(size if sizes.is_unique else f"{size}, {budget}", _HEADING_EMS) for size, budget in wide]
+    problems = list(analysis.runs.loc[~analysis.runs["outside"], "problem"].unique())
+    left_out = table_notes(analysis, [])
+    return LatexTable(
+        "seconds",
+        cells.prose(f"Seconds a run by size, over {_basis(analysis, problems)}.{dagger(analysis, wide.index)}"),
+        ["Variant", *heads],
+        [rows],
+        [*map(cells.prose, [seconds_legend(analysis), *left_out])],
+    )
 
 
 def _p(value: float) -> str:
     return escape(p_value(value))
-
-
-def _bold(text: str, best: bool) -> str:
-    return f"\\textbf{{{text}}}" if best else text
-
-
-def _chunks(items: list[Any], most: int) -> list[list[Any]]:
-    """Split the items into as few parts of at most `most` as hold them, of nearly equal size."""
-    size = math.ceil(len(items) / math.ceil(len(items) / most))
-    return [items[start : start + size] for start in range(0, len(items), size)]

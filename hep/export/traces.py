@@ -98,7 +98,11 @@ def _lines(trace: Floats, evaluations: int) -> str:
 
 def _describe_run(run: Any, trace: Floats) -> dict[str, Any]:
     evaluation, value = trace[trace[:, 1].argmax() if run.negated else trace[:, 1].argmin()].tolist()
-    best = {"evals": int(evaluation), "y": value, "x": run.best_x.tolist() if run.status == "ok" else []}
+    best = {
+        "evals": int(evaluation),
+        "y": value,
+        "x": [] if run.best_x is None or run.status != "ok" else run.best_x.tolist(),
+    }
     return {"instance": int(run.instance), "evals": _spent(run), "best": best}
 
 

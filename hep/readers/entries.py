@@ -54,6 +54,10 @@ class ResultEntry:
     std: float | None = None
     runs: int | None = None
     """How many runs a mean stands for."""
+    rounding: float = 0.0
+    """How far a mean may be from the true one, since it was printed with few digits."""
+    assumed: tuple[str, ...] = ()
+    """Those of `suite`, `dim` and `budget` that were taken from the other sources, since its own does not say."""
     holds: str | None = None
     """Whether `value` is an error or a function value: `ERRORS`, `VALUES`, or None if nothing says so."""
     f_opt: float | None = None
@@ -98,6 +102,7 @@ class Stated:
     suite: str | None = None
     dim: int | None = None
     budget: int | None = None
+    runs: int | None = None
     algorithm: str | None = None
     function: str | None = None
     holds: str | None = None

@@ -5,6 +5,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -22,12 +23,14 @@ from hep.readers.entries import ERRORS, VALUES, ProblemKey, ResultEntry, Source,
 from hep.readers.errors_or_values import to_errors
 from hep.readers.functions import match_functions
 from hep.readers.overlaps import settle_overlaps
-from hep.results.campaign import StoredCampaign
+from hep.results.campaign import StoredCampaign, with_function_classes
 from hep.results.merge import MergedResults
 
 COMPETITION = "CEC"
 """The name that stands for the suite of competition files when no source names it."""
 
+_USUAL_DIGITS = 3
+"""The fewest significant digits that a table is taken to have, should all its means happen to end in zeros."""
 _CAMPAIGN_KEY = ["suite", "function", "dim", "shift", "budget", "problem_id"]
 
 
@@ -44,6 +47,8 @@ def join_sources(
     _check_unnamed(sources, bool(problems))
     said = {source: extent_of(source.entries) for source in sources}
     _complete_problems(sources, set(problems))
+    for source in sources:
+        _note_rounding(source.entries)
     to_errors(sources, holds, {key: row.f_opt for key, row in problems.items()})
     taken = set(_campaign_results(merged.table)) if merged else set()
     for source in sources:
@@ -64,12 +69,13 @@ def join_sources(
     table = pd.DataFrame(sorted(rows, key=lambda row: order[row["variant"]]))
     if merged:
         table = pd.concat([merged.table.assign(outside=False, mean_only=False), table], ignore_index=True)
+    table = with_function_classes(table)
     merged = merged or MergedResults([], table, StoredCampaign.of_table(table, "").missing, [])
     return replace(
         merged,
         table=table,
         outside={source.name: describe_source(source, said[source]) for source in sources},
-        notes=[*merged.notes, *dict.fromkeys(note for source in sources for note in source.notes)],
+        reading_notes=[*merged.reading_notes, *dict.fromkeys(note for source in sources for note in source.notes)],
         cautions=[caution for source in sources for caution in source.cautions],
     )
 
@@ -130,10 +136,12 @@ def _complete_problems(sources: Sequence[Source], known: set[ProblemKey]) -> Non
         assumed: dict[str, set[Any]] = {name: set() for name in ("suite", "dim", "shift", "budget")}
         for key, entries in grouped(source.entries, "problem").items():
             full = completed[key]._replace(suite=completed[key].suite or suite)
-            for name, values in assumed.items():
-                if getattr(key, name) is None and getattr(full, name) is not None and (name != "shift" or shifted):
-                    values.add(getattr(full, name))
+            filled = [name for name in assumed if getattr(key, name) is None and getattr(full, name) is not None]
+            for name in filled:
+                if name != "shift" or shifted:
+                    assumed[name].add(getattr(full, name))
             for entry in entries:
+                entry.assumed = tuple(name for name in filled if name != "shift")
                 entry.dim, entry.shift, entry.budget, entry.identity = full[2:]
                 entry.suite = full.suite or (COMPETITION if competition else None)
         if parts := [f"{name} {listing([*map(_show, sorted(own))], 4)}" for name, own in assumed.items() if own]:
@@ -165,6 +173,20 @@ def _complete(key: ProblemKey, known: list[ProblemKey], source: str) -> ProblemK
             )
         values[place] = choices[0] if choices else None
     return ProblemKey(*values)  # type: ignore[arg-type]
+
+
+def _note_rounding(entries: list[ResultEntry]) -> None:
+    """Give each stated mean half a unit of its last digit, before an optimum is subtracted from it.
+
+    3.00e+02 has been read as 300, so the digits are taken to be the most that any mean of its table shows.
+    """
+    means = [entry for entry in entries if entry.run is None and entry.value and math.isfinite(entry.value)]
+    for own in grouped(means, "origin").values():
+        numbers = [Decimal(repr(float(entry.value))).normalize() for entry in own]
+        digits = max(len(number.as_tuple().digits) for number in numbers)
+        last_place = min(int(number.as_tuple().exponent) for number in numbers)
+        for entry, number in zip(own, numbers, strict=True):
+            entry.rounding = 0.5 * 10.0 ** max(number.adjusted() + 1 - max(digits, _USUAL_DIGITS), min(0, last_place))
 
 
 def _show(value: Any) -> str:
@@ -279,6 +301,8 @@ def _rows(key: ProblemKey, entries: list[ResultEntry], campaign: Any) -> Iterato
             "mean_only": entry.run is None,
             "stated_runs": entry.runs or 0,
             "stated_std": math.nan if entry.std is None else entry.std,
+            "stated_rounding": entry.rounding,
+            "assumed": entry.assumed,
             "stated_evaluations": 0 if "evaluations" in entry.guessed else entry.evaluations or 0,
             "milestones": entry.milestones,
             "logged": entry.logged,

@@ -15,6 +15,11 @@ MAXIMISED = "Higher is better on"
 _LOST = re.compile(r"\d (failed|infeasible)\)")
 EXACT_MEANS = "% ranked by:"
 """In hep's own LaTeX, a comment that starts with this follows each row, and has its means in full."""
+FULL_NAME = "% problem:"
+"""One that starts with this has the problem's name in full, where the row leaves some of it to the caption."""
+NO_RESULTS = "% no results"
+"""This one marks a row that holds something else than means, or on a line of its own a whole table."""
+_OWN_COMMENTS = f"{EXACT_MEANS}|{FULL_NAME}|{NO_RESULTS}$"
 
 _DASH_LINE = re.compile(r"\s*\|?\s*:?-+:?\s*([|+]\s*:?-+:?\s*)+\|?\s*")
 _CAPTION_LINES = 3
@@ -78,6 +83,7 @@ _CAPTION = re.compile(rf"\\caption\*?{_OPTION}\s*({_GROUP})")
 _LAYOUT = re.compile(
     rf"\\(?:(?:top|mid|bottom)rule|hline|addlinespace|end(?:first)?head|end(?:last)?foot|centering|bigstrut){_OPTION}"
     rf"|\\(?:multirow{_OPTION}\{{[^}}]*\}}{_OPTION}(?:\*|{_GROUP}){_OPTION}|multicolumn\{{\d+\}}{_GROUP})"
+    r"|\\parbox\[\w\]\{[\d.]+em\}"
     r"|\\(?:cline|cmidrule|hhline|(?:row|cell|text)?color|label|cite[pt]?|ref|tnote|footnote|[hv]space|[hv]?phantom"
     rf"|noalign|rotatebox|Xhline)\*?{_OPTION}(?:\([lr]*\))?{_GROUP}"
 )
@@ -93,7 +99,8 @@ def latex_tables(text: str, name: str, is_latex: bool) -> list[Sheet]:
     """Return a sheet for each `tabular` in the text. A file that `is_latex` may also be the bare rows of one."""
     if not is_latex and "\\begin{" not in text:
         return []
-    text = re.sub(rf"(?<!\\)(?!{EXACT_MEANS})%.*", "", text)
+    text = re.sub(rf"(?m)^.*\\\\.* {NO_RESULTS}$", "", text)
+    text = re.sub(rf"(?m)(?<!\\)(?!{_OWN_COMMENTS})%.*", "", text)
     text = _STACKED.sub(lambda cell: (cell[1] or cell[2] or "").replace("\\\\", " "), text)
     found = [(match.start(1), match.end(1)) for match in _TABULAR.finditer(text)]
     if not found and is_latex and "&" in text:
@@ -120,10 +127,14 @@ def _latex_caption(text: str, start: int, end: int) -> str:
 
 def _latex_rows(body: str, line: int) -> list[Row]:
     rows: list[Row] = []
+    if body.lstrip().startswith(NO_RESULTS):
+        return rows
     for source in re.split(r"\\\\\*?(?:\[[-\d.]+\w+\])?|\\tabularnewline", body):
         if rows and (exact := re.search(f"{EXACT_MEANS}(.*)", source)):
             rows[-1] = _with_exact_means(rows[-1], exact[1].split())
-        bare = _CAPTION.sub("", re.sub(f"{EXACT_MEANS}.*", "", source))
+        if rows and (name := re.search(f"{FULL_NAME}(.*)", source)):
+            rows[-1] = [replace(rows[-1][0], text=latex_as_text(name[1])), *rows[-1][1:]]
+        bare = _CAPTION.sub("", re.sub(f"(?m)(?:{_OWN_COMMENTS}).*", "", source))
         cells = []
         for cell in re.split(r"(?<!\\)&", bare):
             span = re.search(r"\\multicolumn\{(\d{1,3})\}", cell)

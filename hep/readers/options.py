@@ -13,6 +13,7 @@ OPTIONS = {
     "suite": ("NAME", "the suite of its functions, such as cec2017"),
     "dim": ("N", "the number of variables"),
     "budget": ("N", "the evaluations that a run had"),
+    "runs": ("N", "the runs that each mean and deviation stand for"),
     "algorithm": ("NAME", "the algorithm, where a file has one and does not name it"),
     "function": ("NAME", "the function, such as F5, where a file has one and does not name it"),
     "holds": (f"{ERRORS}|{VALUES}", "whether its numbers are errors or function values"),
@@ -67,7 +68,7 @@ class Options:
                         f"--ignore leaves out every algorithm of {source.name}; leave the source out instead"
                     )
                 source.notes.append(f"Left out of {source.name}, as asked: {listing(left, 24)}.")
-        for option in ("suite", "dim", "budget", "algorithm"):
+        for option in ("suite", "dim", "budget", "runs", "algorithm"):
             values = self._values.get(option, {})
             for name, value in values.items():
                 own = [
@@ -89,7 +90,7 @@ class Options:
 def _checked(option: str, value: Any) -> Any:
     if option in LISTS:
         return [str(item) for item in (value if isinstance(value, list | tuple) else [value])]
-    if option in ("dim", "budget"):
+    if option in ("dim", "budget", "runs"):
         return as_number(f"--{option}", _number(value), whole=True, low=1)
     if not str(value).strip():
         raise InputError(f"--{option} needs a value")

@@ -1,30 +1,39 @@
 """Writes a report: the page, its figures as PDF and its tables as CSV."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
-from hep.analysis.verdicts import cautions
+from hep.analysis.cautions import cautions
 from hep.export.tables import write_csv
+from hep.report.by_problem import boxes_part, convergence_part
 from hep.report.centre_bias import centre_bias_part
+from hep.report.curves import curves_part
 from hep.report.effects import effects_part
 from hep.report.figures import StyledAnalysis, figure_style
 from hep.report.functions import feasibility_part, functions_part
-from hep.report.over_time import adaptation_part, convergence_part, runtime_part
-from hep.report.page import Page, write_page
+from hep.report.groups import groups_part, reference_part
+from hep.report.page import Page, ReportPart, write_page
 from hep.report.paper import paper_part
 from hep.report.provenance import failures_part, provenance_part
 from hep.report.ranking import ranking_part
+from hep.report.running_time import runtime_part
+from hep.report.sizes import scaling_part, seconds_part
 from hep.report.sweeps import sweeps_part
-from hep.results.merge import MergedResults, merge_campaigns
+from hep.results.merge import MergedResults
 from hep.store.folder import REPORT
 
 _SECTIONS = (
     ranking_part,
+    reference_part,
+    groups_part,
+    scaling_part,
     feasibility_part,
     functions_part,
     convergence_part,
+    boxes_part,
     runtime_part,
-    adaptation_part,
+    seconds_part,
+    curves_part,
     sweeps_part,
     effects_part,
     centre_bias_part,
@@ -44,24 +53,22 @@ _FINDINGS = (
     paper_part,
 )
 _OWN_FILES = {
-    "pdf": "critical-difference a12 ecdf adaptation effects centre-bias convergence-[0-9]* sweep-[0-9]*",
-    "csv": "ranking pairwise summary sweeps effects centre_bias centre_bias_ratios paper paper_ranks",
+    "pdf": "critical-difference critical-difference-* a12 sizes ecdf seconds adaptation adaptation-[0-9]* effects "
+    "centre-bias convergence-[0-9]* boxes-[0-9]* sweep-[0-9]* heat-map-[0-9]*",
+    "csv": "ranking pairwise against groups groups_pairwise sizes summary seconds curves sweeps effects centre_bias "
+    "centre_bias_ratios paper paper_ranks",
 }
 
 
-def write_report(folders: Sequence[Path], to: Path | None = None, *, against: str | None = None) -> Path:
-    """Write the report on one campaign, or on several merged, and return the page's path.
-
-    `to` is a folder or an `.html` file. By default it is the campaign's folder, or `first+second` beside the first.
-    `against` names the variant that the others are tested against on each problem.
-    """
-    merged = merge_campaigns(folders, details=True)
-    return write_merged(merged, to or _default_folder(merged), against=against)
+def write_report(merged: MergedResults, to: Path) -> Path:
+    """Write the report on some results to a folder or an `.html` file, and return the page's path."""
+    return write_analysis(StyledAnalysis(merged), to)
 
 
-def write_merged(merged: MergedResults, to: Path, *, against: str | None = None) -> Path:
-    """Write the report on results that are merged already to a folder or `.html` file, and return the page's path."""
-    return write_analysis(StyledAnalysis(merged, against), to)
+def report_parts(analysis: StyledAnalysis) -> tuple[list[ReportPart], list[str]]:
+    """Return the parts for which there is data, and their findings. Call it inside `figure_style`."""
+    parts = {topic: part for topic in _SECTIONS if (part := topic(analysis))}
+    return list(parts.values()), [finding for topic in _FINDINGS if topic in parts for finding in parts[topic].findings]
 
 
 def write_analysis(analysis: StyledAnalysis, to: Path) -> Path:
@@ -72,21 +79,21 @@ def write_analysis(analysis: StyledAnalysis, to: Path) -> Path:
     figures = path.parent / f"{prefix}figures"
     tables = path.parent / f"{prefix}tables"
     with figure_style():
-        parts = {topic: part for topic in _SECTIONS if (part := topic(analysis))}
+        parts, findings = report_parts(analysis)
         page = Page(
             title=_title(merged),
             description=_description(merged),
             facts=_facts(analysis),
-            findings=[finding for topic in _FINDINGS if topic in parts for finding in parts[topic].findings],
+            findings=findings,
             cautions=cautions(analysis, len(analysis.shown)),
-            sections=[part.section for part in parts.values()],
+            sections=[part.section for part in parts],
             looks=[analysis.looks[variant] for variant in analysis.shown],
         )
         # What an earlier report left must not pass for part of this one.
         for folder, ending in ((figures, "pdf"), (tables, "csv")):
             for stale in [file for name in _OWN_FILES[ending].split() for file in folder.glob(f"{name}.{ending}")]:
                 stale.unlink(missing_ok=True)
-        for part in parts.values():
+        for part in parts:
             for name, table in part.tables.items():
                 write_csv(table, tables / f"{name}.csv", digits=10)
         return write_page(page, path, figures)
@@ -103,12 +110,16 @@ def _description(merged: MergedResults) -> str:
     return merged.campaigns[0].config.get("description") or ""
 
 
-def _default_folder(merged: MergedResults) -> Path:
-    first, *others = merged.campaigns
-    if not others:
-        return first.folder
-    name = "+".join(campaign.name for campaign in merged.campaigns)
-    return first.folder.resolve().parent / (name if len(name) < 120 else f"{first.name}+{len(others)}-more")
+def default_folder(merged: MergedResults) -> Path:
+    """Return where a report goes by default: into the campaign's folder, or into `first+second` beside the first."""
+    first, *others = [*(campaign.name for campaign in merged.campaigns), *(Path(name).stem for name in merged.outside)]
+    name = "+".join([first, *others])
+    if len(name) >= 120:
+        name = f"{first}+{len(others)}-more"
+    if not merged.campaigns:
+        return Path(f"{name}-report")
+    folder = merged.campaigns[0].folder
+    return folder.resolve().parent / name if others else folder
 
 
 def _facts(analysis: StyledAnalysis) -> list[tuple[str, str]]:

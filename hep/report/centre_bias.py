@@ -1,6 +1,5 @@
 """Whether a variant leans on the optimum being at the centre of the box."""
 
-import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -8,8 +7,10 @@ from hep.analysis.sweeps import THRESHOLD, bias_verdicts, shift_ratios
 from hep.analysis.wording import number
 from hep.core.wording import count, listing
 from hep.problems.suites import with_minimisers_everywhere
-from hep.report.figures import MUTED, StyledAnalysis, label_powers, row_axes
+from hep.report.figures import MUTED, StyledAnalysis
+from hep.report.layouts import row_axes
 from hep.report.page import Element, Folded, Plot, ReportPart, Section, Table, TableCell, number_cell, variant_cell
+from hep.report.scales import use_log
 
 _OVERALL = "Geometric mean"
 
@@ -32,7 +33,8 @@ def centre_bias_part(analysis: StyledAnalysis) -> ReportPart | None:
         Plot(
             "centre-bias",
             _figure(analysis, ratios, overall, several),
-            "The dashed line is the threshold for the geometric mean.",
+            "Kudela's test of centre bias. The dashed line is the threshold for the geometric mean.",
+            pd.concat([ratios, overall[["variant", "shift", "ratio"]].assign(problem=_OVERALL)]),
         ),
         Table(
             ["Variant", "Shift", "Functions", "Left out", _OVERALL, "Verdict"],
@@ -61,15 +63,15 @@ def _figure(analysis: StyledAnalysis, ratios: pd.DataFrame, overall: pd.DataFram
         points["row"] += points["shift"].map(", shift {:g}".format)
     rows = list(dict.fromkeys(points["row"]))
     looks = analysis.looks_of([variant for variant in analysis.shown if variant in set(points["variant"])])
-    figure, axes = row_axes(rows, "Mean error on the shifted twin / on the original", looks)
-    axes.axvline(0, color=MUTED, linewidth=0.8)
-    axes.axvline(np.log10(THRESHOLD), color=MUTED, linewidth=0.8, linestyle="dashed")
+    figure, axes = row_axes(analysis.canvas, rows, "Mean error on the shifted twin / on the original", looks)
+    use_log(axes, "x", 6)
+    axes.axvline(1, color=MUTED, linewidth=0.8)
+    axes.axvline(THRESHOLD, color=MUTED, linewidth=0.8, linestyle="dashed")
     axes.axhspan(len(rows) - overall["shift"].nunique() - 0.5, len(rows), color="#f0f2f6", zorder=0)
     for place, (variant, look) in enumerate(looks.items()):
         own = points[points["variant"] == variant]
         offset = 0.5 * ((place + 0.5) / len(looks) - 0.5)
-        axes.plot(np.log10(own["ratio"]), own["row"].map(rows.index) + offset, **look.point)
-    label_powers(axes.xaxis, 8)
+        axes.plot(own["ratio"], own["row"].map(rows.index) + offset, **look.point)
     return figure
 
 

@@ -10,8 +10,10 @@ from matplotlib.figure import Figure
 from hep.analysis.effects import Levels, factor_effects, why_ranks
 from hep.analysis.wording import interval, number
 from hep.core.wording import listing
-from hep.report.figures import INK, MUTED, StyledAnalysis, label_powers, row_axes
+from hep.report.figures import INK, MUTED, Canvas, StyledAnalysis
+from hep.report.layouts import row_axes
 from hep.report.page import Element, Plot, ReportPart, Section, Table, TableCell, number_cell
+from hep.report.scales import use_log
 
 _ESTIMATES = ["effect", "low", "high", "low_across", "high_across"]
 _MAX_FINDINGS = 12
@@ -46,24 +48,26 @@ def effects_part(analysis: StyledAnalysis) -> ReportPart | None:
         if logarithmic
         else f"the change in a run's percentile among all runs on its problem (since {cause})"
     )
+    shown = shown[["term", "condition", *shown.columns.drop(["term", "condition"])]]
     elements: list[Element] = [
         f"An effect is {change}, on going from a factor's baseline to another level, averaged over the other factors. "
         "An interaction (×) is how much one factor's effect changes when the other is switched too. A nested factor "
         "is measured only where it applies. A failed or infinite run counts as the worst run on its problem.",
         Plot(
             "effects",
-            _figure(effects, logarithmic),
-            "Thick lines are 95% intervals for these problems, from the noise of the seeds. Thin lines are 95% "
-            "intervals for problems like these, from how much the effect varies between them.",
+            _figure(analysis.canvas, shown, logarithmic),
+            "The effect of switching each factor from its baseline. Thick lines are 95% intervals for these problems, "
+            "from the noise of the seeds. Thin lines are 95% intervals for problems like these, from how much the "
+            "effect varies between them.",
+            shown,
         ),
         _table(shown),
     ]
-    columns = ["term", "condition", *shown.columns.drop(["term", "condition"])]
     pooled = [note for design in designs for note in _pooling(design)]
     return ReportPart(
         Section("Ablation effects", [*pooled, *elements]),
         _findings(shown, logarithmic) + pooled,
-        {"effects": shown[columns]},
+        {"effects": shown},
     )
 
 
@@ -116,18 +120,19 @@ def _pooling(design: _Design) -> list[str]:
     return [f"Several variants have the same levels, such as {listing(names, 3)}. Effects are averaged over them."]
 
 
-def _figure(effects: pd.DataFrame, logarithmic: bool) -> Figure:
+def _figure(canvas: Canvas, effects: pd.DataFrame, logarithmic: bool) -> Figure:
     labels = [", ".join(filter(None, [row.term, row.condition])) for row in effects.itertuples()]
     axis = "Error ratio (below 1 is better)" if logarithmic else "Change in percentile (below 0 is better)"
-    figure, axes = row_axes(labels, axis)
-    axes.axvline(0, color=MUTED, linewidth=0.8)
+    figure, axes = row_axes(canvas, labels, axis)
+    if logarithmic:
+        use_log(axes, "x", 6)
+    neutral = 1.0 if logarithmic else 0.0
+    axes.axvline(neutral, color=MUTED, linewidth=0.8)
     for y, row in enumerate(effects.itertuples()):
-        colour = INK if row.low > 0 or row.high < 0 else "#9aa3b0"
+        colour = INK if row.low > neutral or row.high < neutral else "#9aa3b0"
         axes.plot([row.low_across, row.high_across], [y, y], color=colour, linewidth=0.8)
         axes.plot([row.low, row.high], [y, y], color=colour, linewidth=3.5, solid_capstyle="butt")
         axes.plot(row.effect, y, "o", color="white", markeredgecolor=colour)
-    if logarithmic:
-        label_powers(axes.xaxis, 8)
     return figure
 
 

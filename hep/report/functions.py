@@ -5,10 +5,12 @@ from typing import Any
 
 import pandas as pd
 
+from hep.analysis.verdicts import problem_test
 from hep.analysis.wording import lost_runs, number, p_clause, percent
 from hep.core.wording import count, listing
 from hep.report.figures import StyledAnalysis
 from hep.report.page import Element, Folded, ReportPart, Section, Table, TableCell, number_cell, variant_cell
+from hep.results.campaign import with_function_classes
 
 _MARKS = {"win": "+", "loss": "−", "tie": "≈"}
 
@@ -25,14 +27,16 @@ def functions_part(analysis: StyledAnalysis) -> ReportPart:
     if len(analysis.tests):
         caption += (
             " A variant is significantly better (+) or worse (−) than "
-            f"{analysis.name(analysis.reference)}, or neither (≈), by the rank-sum test at 5%."
+            f"{analysis.name(analysis.reference)}, or neither (≈), by {problem_test(analysis.tests)} at 5%."
         )
 
     def mean(cell: Any) -> TableCell:
         spread = "" if pd.isna(cell.std) else f"± {number(cell.std, 2)}"
         hint = count(cell.runs, "run") if cell.runs else "a stated mean"
         if cell.outcome in _MARKS:
-            hint += f"; {p_clause(cell.p_value)}, A12 = {cell.a12:.2f}"
+            hint += f"; {p_clause(cell.p_value)}"
+            if pd.notna(cell.a12):
+                hint += f", A12 = {cell.a12:.2f}"
         tone = ""
         if cell.failed or cell.infeasible:
             tone = "bad"
@@ -125,7 +129,8 @@ def summary_table(analysis: StyledAnalysis) -> pd.DataFrame:
     for table, unsaid in ((about, ["function", "dim", "budget"]), (cells, ["runs"])):
         table[unsaid] = table[unsaid].astype("Int64").replace(0, pd.NA)
     problem = about.pop("identity").rename("problem_id")
-    return pd.concat([about, cells.drop(columns=["problem", "variant"]), problem], axis=1)
+    table = pd.concat([about, cells.drop(columns=["problem", "variant", "test"]), problem, cells["test"]], axis=1)
+    return with_function_classes(table)
 
 
 def _findings(analysis: StyledAnalysis) -> list[str]:

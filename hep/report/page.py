@@ -1,7 +1,7 @@
 """A self-contained HTML page, built from plain elements whose text is always escaped."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import quote
@@ -45,7 +45,7 @@ class Table:
     footer: Sequence[Sequence[str | TableCell]] = ()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Plot:
     """A figure, set in the page and saved beside it."""
 
@@ -53,6 +53,10 @@ class Plot:
     """The PDF's name, without its ending."""
     figure: Figure
     caption: str = ""
+    data: pd.DataFrame | None = None
+    """The numbers that are drawn, which a manuscript has beside the figure."""
+    is_saved: bool = True
+    """Whether a report saves it as a PDF too, which takes several times as long as setting it in the page."""
 
 
 @dataclass(frozen=True)
@@ -125,7 +129,7 @@ def write_page(page: Page, path: Path, figures: Path | None = None) -> Path:
         kind=lambda element: type(element).__name__,
         as_cell=lambda cell: cell if isinstance(cell, TableCell) else TableCell(cell),
         pieces=re.compile(r"(?<=[_,=])|(?=\[)").split,  # where a long label may wrap
-        svg=lambda plot: Markup(save_figure(plot.figure, folder / f"{plot.name}.pdf")),
+        svg=lambda plot: Markup(save_figure(plot.figure, folder / f"{plot.name}.pdf" if plot.is_saved else None)),
         pdf=lambda plot: quote(f"{folder.name}/{plot.name}.pdf"),
     )
     return write_text(path, environment.get_template("page.html").render(page=page))
@@ -139,3 +143,15 @@ class ReportPart:
     findings: Sequence[str] = ()
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     """The tables that are saved as CSV, by the name of the file."""
+
+    def plots(self) -> list[Plot]:
+        """Return the section's figures in their order, folded or not."""
+        return list(_plots_among(self.section.elements))
+
+
+def _plots_among(elements: Sequence[Element]) -> Iterator[Plot]:
+    for element in elements:
+        if isinstance(element, Plot):
+            yield element
+        elif isinstance(element, Folded):
+            yield from _plots_among(element.elements)

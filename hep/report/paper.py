@@ -188,7 +188,7 @@ def _ranks(analysis: StyledAnalysis, name: str) -> pd.DataFrame:
     ranking = analysis.ranking
     printed = printed_ranks(name)
     methods = analysis.runs.drop_duplicates("variant").set_index("variant")["method"]
-    variants = [variant for variant in analysis.variants if methods[variant] in printed.index]
+    variants = [variant for variant in analysis.variants if methods.get(variant) in printed.index]
     if ranking is None or len(variants) < 2:
         return pd.DataFrame()
     table = pd.DataFrame({"variant": variants, "reconstructed": [name in analysis.reconstructed for name in variants]})

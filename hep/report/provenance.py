@@ -70,6 +70,9 @@ def provenance_part(analysis: StyledAnalysis) -> ReportPart:
     ]
     if rows:
         elements.append(Folded("Every variant's settings", [Table(["Variant", "Method", "Settings"], rows)]))
+    if labels := analysis.presentation.labels:
+        renamed = listing([f"{label} as {name}" for name, label in labels.items()], len(labels))
+        elements.append(f"The view prints {renamed}.")
     if outside := analysis.merged.outside:
         elements += ["These results came from outside, and were understood as follows.", *outside.values()]
     closing = (

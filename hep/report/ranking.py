@@ -1,18 +1,17 @@
 """Which variant is better, by how much, and how sure that is."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 
 import pandas as pd
-from matplotlib.figure import Figure
 
+from hep.analysis.cautions import origin_cautions
 from hep.analysis.ranking import Ranking, rank
-from hep.analysis.verdicts import leaders, origin_cautions, pairwise_test, ranking_sentences, score_sentences
+from hep.analysis.verdicts import group_findings, pairwise_test, problem_test, ranking_sentences, score_sentences
 from hep.analysis.wording import ABSENT, p_clause, p_value
-from hep.core.wording import count, listing
-from hep.report.figures import FIGURE_WIDTH, INK, MUTED, StyledAnalysis, VariantStyle, label_inches, row_axes
-from hep.report.page import Element, Folded, Plot, ReportPart, Section, Table, TableCell, number_cell, variant_cell
+from hep.report.figures import StyledAnalysis
+from hep.report.page import Element, Folded, ReportPart, Section, Table, TableCell, number_cell, variant_cell
+from hep.report.rank_figures import a12_plot, ranks_plot
 
 _RIVALS_IN_FINDINGS = 3
 
@@ -29,34 +28,23 @@ def ranking_part(analysis: StyledAnalysis) -> ReportPart | None:
         return ReportPart(Section("Ranking", [finding]), [finding, *_rival_sentences(analysis)])
     conditions = _by_condition(analysis)
     table = _ranking_table(analysis, ranking, conditions)
-    reference = analysis.name(analysis.reference)
     caution = analysis.merged.cautions + origin_cautions(analysis, ranking, analysis.name)
     elements: list[Element] = [
         *caution,
-        Plot(
-            "critical-difference",
-            critical_difference(ranking, analysis.looks_of(analysis.shown)),
-            f"Mean ranks by mean {analysis.value_name} over {count(len(ranking.means), 'problem')}. "
-            + (
-                f"A bar joins variants of which no two differ significantly ({pairwise_test(ranking)}, 5% level)."
-                if ranking.all_pairs
-                else "With so many variants only the best-ranked is tested against the others, and no bars are drawn."
-            ),
-        ),
+        ranks_plot(analysis, ranking),
         _show_ranking(analysis, ranking, table, list(conditions)),
         *(" ".join(score.notes) for score in analysis.scores.values() if score.notes),
     ]
-    if len(analysis.variants) > 2 and analysis.rivals.index.isin(analysis.shown).any():
-        figure = a12_figure(analysis.rivals, analysis.looks_of(analysis.shown), reference)
-        elements.append(Plot("a12", figure, f"A12 against {reference}, with 95% bootstrap intervals."))
-    elements.append(Folded("Every pair", [_show_pairs(analysis, ranking)]))
-    leader, *standings = ranking_sentences(ranking, analysis.name, analysis.value_name, analysis.reference)
+    if len(analysis.variants) > 2 and (plot := a12_plot(analysis)):
+        elements.append(plot)
+    elements.append(Folded("Every pair", [pairs_table(analysis, ranking)]))
+    splits = analysis.splits
+    leader, *standings = ranking_sentences(ranking, splits, analysis.name, analysis.value_name, analysis.reference)
     by_scores = score_sentences(analysis.scores.values(), ranking, analysis.name)
-    findings = [leader, *caution, *by_scores, *standings, *_rival_sentences(analysis)]
-    firsts = {label: listing([*map(analysis.name, leaders(own.mean_ranks))], 3) for label, own in conditions.items()}
-    if len(set(firsts.values())) > 1:
-        places = [f"{names} ({label})" for label, names in firsts.items()]
-        findings.append(f"First place depends on the conditions: {listing(places)}.")
+    by_groups = group_findings(
+        analysis.telling_groups, splits, analysis.name, [ranking.variants[0], analysis.reference]
+    )
+    findings = [leader, *caution, *by_scores, *standings, *by_groups, *_rival_sentences(analysis)]
     return ReportPart(
         Section("Ranking", elements), findings, {"ranking": table.reset_index(), "pairwise": ranking.pairwise}
     )
@@ -106,7 +94,8 @@ def _show_ranking(analysis: StyledAnalysis, ranking: Ranking, table: pd.DataFram
             TableCell("A12", below="95% interval"),
         ]
         caption = (
-            "A win or a loss is a problem on which the rank-sum test of the runs is significant at 5%, unadjusted. "
+            f"A variant's win or loss is a problem on which {problem_test(analysis.tests)} is significant at 5%, "
+            "unadjusted. "
             f"Vargha and Delaney's A12 is the chance that a run of the variant ends better than a run of {reference}, "
             "a tie counting half, averaged over problems."
         )
@@ -130,7 +119,8 @@ def _against_reference(analysis: StyledAnalysis, variant: str, row: pd.Series) -
     return [number_cell(row["wins"] - row["losses"], record), number_cell(row["a12"], _a12(row))]
 
 
-def _show_pairs(analysis: StyledAnalysis, ranking: Ranking) -> Table:
+def pairs_table(analysis: StyledAnalysis, ranking: Ranking) -> Table:
+    """Return the table with the test of each variant that is shown against each other one."""
     cells = {}
     for pair in ranking.pairwise.itertuples():
         for own, other, wins, losses in (
@@ -145,10 +135,11 @@ def _show_pairs(analysis: StyledAnalysis, ranking: Ranking) -> Table:
                 tone, mark = "", ""
             cell = number_cell(pair.p_holm, p_value(pair.p_holm))
             cells[own, other] = replace(cell, below=f"{wins}/{pair.ties}/{losses}", tone=tone, mark=mark)
-    heads = [variant_cell(analysis.looks[variant]) for variant in analysis.shown]
+    shown = [variant for variant in analysis.shown if variant in ranking.variants]
+    heads = [variant_cell(analysis.looks[variant]) for variant in shown]
     rows = [
-        [head, *(cells.get((own, other), number_cell(float("nan"))) for other in analysis.shown)]
-        for own, head in zip(analysis.shown, heads, strict=True)
+        [head, *(cells.get((own, other), number_cell(float("nan"))) for other in shown)]
+        for own, head in zip(shown, heads, strict=True)
     ]
     caption = (
         f"The p-value of the {pairwise_test(ranking)}: + where the row is significantly better than the column, "
@@ -164,7 +155,7 @@ def _rival_sentences(analysis: StyledAnalysis) -> list[str]:
     for variant in rivals if len(rivals) <= _RIVALS_IN_FINDINGS else rivals[:1]:
         wins, ties, losses, a12, low, high = analysis.rivals.loc[variant]
         ahead, behind = analysis.name(variant), reference
-        if a12 < 0.5:
+        if a12 < 0.5 or (pd.isna(a12) and wins < losses):
             # Tell it from the side of the one that is ahead.
             ahead, behind = behind, ahead
             wins, losses = losses, wins
@@ -178,65 +169,14 @@ def _rival_sentences(analysis: StyledAnalysis) -> list[str]:
         chance = (
             f"A run of {ahead} beats a run of {behind} with probability {a12:.2f} (A12, ties counting half{bounds})."
         )
-        sentences.append(record + chance if problems > 1 else chance)
+        if pd.isna(a12):
+            sentences.append(record.strip())
+        else:
+            sentences.append(record + chance if problems > 1 else chance)
     return sentences
 
 
 def _a12(row: pd.Series) -> str:
+    if pd.isna(row["a12"]):
+        return ABSENT
     return f"{row['a12']:.2f}" + ("" if pd.isna(row["a12_low"]) else f" ({row['a12_low']:.2f}–{row['a12_high']:.2f})")
-
-
-_LINE = 0.22
-_BAR = 0.1
-_WIDEST_MARGIN = 0.36
-
-
-def critical_difference(ranking: Ranking, looks: Mapping[str, VariantStyle]) -> Figure:
-    """Draw Demšar's diagram. Its bars come from the pairwise tests, so there is no single critical distance to draw."""
-    ranks = ranking.mean_ranks
-    k = len(ranking.variants)
-    cliques = ranking.cliques()
-    left = math.ceil(len(looks) / 2)
-    # The vertical unit is the inch, downwards from the axis.
-    first_line = 0.3 + _BAR * len(cliques)
-    bottom = first_line + _LINE * (left - 0.3)
-    label_room = label_inches(look.name for look in looks.values()) + 0.8
-    width = max(FIGURE_WIDTH, label_room / _WIDEST_MARGIN)  # a label that names a user's part is long
-    figure = Figure(figsize=(width, bottom + 0.5))
-    margin = label_room / width
-    axes = figure.add_axes((margin, 0, 1 - 2 * margin, 1), xlim=(1, k), ylim=(bottom, -0.5))
-    axes.set_axis_off()
-    axes.text((1 + k) / 2, -0.34, "Mean rank (lower is better)", ha="center", color=MUTED)
-    axes.plot([1, k], [0, 0], color=INK, linewidth=0.9, clip_on=False)
-    for tick in range(1, k + 1, math.ceil(k / 20)):
-        axes.plot([tick, tick], [0, -0.06], color=INK, linewidth=0.9, clip_on=False)
-        axes.text(tick, -0.11, str(tick), ha="center")
-    for place, (variant, look) in enumerate(looks.items()):
-        on_left = place < left
-        y = first_line + _LINE * (place if on_left else len(looks) - 1 - place)
-        edge = 1 - 0.02 * (k - 1) if on_left else k + 0.02 * (k - 1)
-        x = ranks[variant]
-        axes.plot([x, x, edge], [0, y, y], clip_on=False, **look.line)
-        axes.plot(x, 0, clip_on=False, zorder=4, **look.point)
-        text = f"{look.name}  {x:.2f}  " if on_left else f"  {x:.2f}  {look.name}"
-        axes.text(edge, y, text, ha="right" if on_left else "left", va="center", gid=look.tag)
-    for row, (first, last) in enumerate(cliques):
-        ends = [ranks.iloc[first] - 0.006 * (k - 1), ranks.iloc[last] + 0.006 * (k - 1)]
-        axes.plot(
-            ends, [0.16 + _BAR * row] * 2, color=INK, linewidth=3, solid_capstyle="round", clip_on=False, zorder=3
-        )
-    return figure
-
-
-def a12_figure(rivals: pd.DataFrame, looks: Mapping[str, VariantStyle], reference: str) -> Figure:
-    """Draw a row for each variant, with its A12 against the reference and the interval of that."""
-    shown = {variant: look for variant, look in looks.items() if variant in rivals.index}
-    figure, axes = row_axes(
-        [look.name for look in shown.values()], f"A12 against {reference} (above 0.5: the variant is better)"
-    )
-    axes.set_xlim(-0.01, 1.01)
-    axes.axvline(0.5, color=MUTED, linewidth=0.8)
-    for row, (variant, look) in enumerate(shown.items()):
-        axes.plot(rivals.loc[variant, ["a12_low", "a12_high"]], [row, row], color=look.colour, gid=look.tag)
-        axes.plot(rivals.loc[variant, "a12"], row, **look.point)
-    return figure

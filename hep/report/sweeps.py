@@ -1,21 +1,30 @@
-"""Results over each swept setting."""
+"""Results over each swept setting, and over each pair of them."""
 
+import itertools
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 
 from hep.analysis.effects import why_ranks
 from hep.analysis.ranking import Ranking
-from hep.analysis.sweeps import Sweep, find_sweeps, mean_response
+from hep.analysis.sweeps import Grid, Sweep, are_numbers, find_grids, find_sweeps, mean_response, told_apart
+from hep.analysis.wording import number
 from hep.core.wording import listing, show_value
-from hep.report.figures import MUTED, StyledAnalysis, label_powers, panels
+from hep.report.figures import MUTED, StyledAnalysis, VariantStyle
+from hep.report.layouts import line_height, panels, text_inches, widest
 from hep.report.page import Element, Plot, ReportPart, Section
+from hep.report.scales import use_linear, use_log
 
 _MAX_LINES = 12
 _MAX_REFERENCE_LINES = 4
+_MAX_GRIDS = 6
+_ERROR, _PERCENTILE = "geometric_mean_error", "mean_percentile"
 
 
 def sweeps_part(analysis: StyledAnalysis) -> ReportPart | None:
@@ -28,30 +37,28 @@ def sweeps_part(analysis: StyledAnalysis) -> ReportPart | None:
     if not (sweeps := [sweep for sweep in sweeps if not sweep.idle]):
         return ReportPart(Section("Sweeps", idle), idle)
     runs = analysis.runs[analysis.runs["problem"].isin(ranking.means.index)]
-    scores = mean_response(runs).reindex(ranking.variants).assign(mean_rank=ranking.mean_ranks)
     cause = why_ranks(runs)
-    logarithmic = cause is None
-    elements: list[Element] = [*idle]
-    findings, rows = [], []
+    responses = mean_response(runs).reindex(ranking.variants)
+    scores = (responses if cause else 10**responses).rename(columns={"value": _PERCENTILE if cause else _ERROR})
+    scores.insert(0, "mean_rank", ranking.mean_ranks)
+    elements: list[Element] = [*idle, *_heat_maps(analysis, find_grids(analysis.runs, sweeps), scores)]
+    findings, tables = [], []
     for place, setting in enumerate(dict.fromkeys(sweep.setting for sweep in sweeps), 1):
-        lines = [sweep for sweep in sweeps if sweep.setting == setting]
-        lines.sort(key=lambda sweep: ranking.mean_ranks[list(sweep.values)].min())
+        in_study_order = [sweep for sweep in sweeps if sweep.setting == setting]
+        lines = sorted(in_study_order, key=lambda sweep: ranking.mean_ranks[list(sweep.values)].min())
         caption = f"Over {setting}; lower is better in both panels. Bars are 95% intervals for the noise of the seeds."
         if cause:
             caption += f" Percentiles stand in for errors, since {cause}."
         if len(lines) > 1:
-            caption += f" A grey line joins variants that differ only in {setting}."
+            caption += f" A line joins variants that differ only in {setting}."
         if len(lines) > _MAX_LINES:
             caption += f" These are the best {_MAX_LINES} of {len(lines)} such lines."
-        elements.append(Plot(f"sweep-{place}", _figure(analysis, lines[:_MAX_LINES], scores, logarithmic), caption))
+        rows = [(setting, show_value(value), variant) for line in lines for variant, value in line.values.items()]
+        tables.append(pd.DataFrame(rows, columns=["setting", "value", "variant"]).join(scores, on="variant"))
+        drawn = [line for line in in_study_order if line in lines[:_MAX_LINES]]
+        elements.append(Plot(f"sweep-{place}", _figure(analysis, drawn, scores), caption, tables[-1]))
         findings.append(_finding(analysis, ranking, lines))
-        rows += [(setting, show_value(value), variant) for line in lines for variant, value in line.values.items()]
-    value_name = "geometric_mean_error" if logarithmic else "mean_percentile"
-    columns = ["value", "low", "high"]
-    figures = (10 ** scores[columns] if logarithmic else scores[columns]).rename(columns={"value": value_name})
-    table = pd.DataFrame(rows, columns=["setting", "value", "variant"])
-    table = table.join(scores["mean_rank"], on="variant").join(figures, on="variant")
-    return ReportPart(Section("Sweeps", elements), findings + idle, {"sweeps": table})
+    return ReportPart(Section("Sweeps", elements), findings + idle, {"sweeps": pd.concat(tables)})
 
 
 def _idle_findings(analysis: StyledAnalysis, sweeps: list[Sweep]) -> list[str]:
@@ -65,49 +72,134 @@ def _idle_findings(analysis: StyledAnalysis, sweeps: list[Sweep]) -> list[str]:
     ]
 
 
-def _figure(analysis: StyledAnalysis, lines: list[Sweep], scores: pd.DataFrame, logarithmic: bool) -> Figure:
+def _figure(analysis: StyledAnalysis, lines: list[Sweep], scores: pd.DataFrame) -> Figure:
     values = {variant: value for line in lines for variant, value in line.values.items()}
-    outside = [variant for variant in analysis.variants if variant not in values]
-    outside = outside if len(outside) <= _MAX_REFERENCE_LINES else []
-    titles = ["Mean rank", "Geometric mean of the errors" if logarithmic else "Mean percentile among the runs"]
-    figure, (left, right) = panels(titles, 2, 2.4, (lines[0].setting, ""), analysis.looks_of(outside))
-    for axes, column in ((left, "mean_rank"), (right, "value")):
+    others = [variant for variant in analysis.order if variant not in values]
+    others = others if len(others) <= _MAX_REFERENCE_LINES else []
+    line_looks = _line_looks(analysis, lines, others) if len(lines) > 1 else []
+    legend = {f"line {look.place}": look for look in line_looks} | dict(analysis.looks_of(others))
+    columns = _measures(scores)
+    figure, grid = panels(analysis.canvas, list(columns.values()), (lines[0].setting, ""), legend)
+    for axes, column in zip(grid, columns, strict=True):
+        (use_log if column == _ERROR else use_linear)(axes, "y")
         places = _place_values(axes, values, all(line.numeric for line in lines))
-        for line in lines:
-            variants = list(line.values)
-            width = 0.8 if line.numeric or len(lines) > 1 else 0.0
-            axes.plot([places[name] for name in variants], scores.loc[variants, column], color=MUTED, linewidth=width)
-        for variant, x in places.items():
+        for place, line in enumerate(lines):
+            xs, ys = [places[name] for name in line.values], scores.loc[list(line.values), column]
+            if line_looks:
+                axes.plot(xs, ys, **line_looks[place].styled_line(marker="none"))
+            elif line.numeric:
+                axes.plot(xs, ys, color=MUTED, linewidth=0.8)
+            for variant, x, y in zip(line.values, xs, ys, strict=True):
+                look = line_looks[place] if line_looks else analysis.looks[variant]
+                tag = analysis.looks[variant].tag
+                axes.plot(x, y, **look.point)[0].set_gid(tag)
+                if column != "mean_rank":
+                    axes.plot([x, x], scores.loc[variant, ["low", "high"]], color=look.colour, gid=tag)
+        for variant in others:
             look = analysis.looks[variant]
-            axes.plot(x, scores.loc[variant, column], **look.point)
-            if column == "value":
-                axes.plot([x, x], scores.loc[variant, ["low", "high"]], color=look.colour, gid=look.tag)
-        for variant in outside:
-            look = analysis.looks[variant]
-            axes.axhline(scores.loc[variant, column], **look.line)
-            if column == "value" and pd.notna(scores.loc[variant, "low"]):
-                axes.axhspan(
-                    *scores.loc[variant, ["low", "high"]], color=look.colour, alpha=0.12, linewidth=0, gid=look.tag
-                )
-    if logarithmic:
-        label_powers(right.yaxis)
+            axes.axhline(scores.loc[variant, column], **look.styled_line(markevery=[1], clip_on=False))
+            if column != "mean_rank" and pd.notna(scores.loc[variant, "low"]):
+                low, high = scores.loc[variant, ["low", "high"]]
+                axes.axhspan(low, high, color=look.colour, alpha=0.12, linewidth=0, gid=look.tag)
     return figure
+
+
+def _measures(scores: pd.DataFrame) -> dict[str, str]:
+    """Return the two columns that are drawn, with their titles."""
+    if _ERROR in scores:
+        return {"mean_rank": "Mean rank", _ERROR: "Geometric mean of the errors"}
+    return {"mean_rank": "Mean rank", _PERCENTILE: "Mean percentile among the runs"}
+
+
+def _line_looks(analysis: StyledAnalysis, lines: list[Sweep], others: list[str]) -> list[VariantStyle]:
+    """Give each line a style that none of the `others` in its figure has, and a name that tells it from the rest."""
+    taken = {analysis.looks[variant].place for variant in others}
+    free = (place for place in itertools.count() if place not in taken)
+    names = told_apart([line.fixed for line in lines])
+    return [VariantStyle(next(free), name, printed=analysis.canvas.printed, is_variant=False) for name in names]
 
 
 def _place_values(axes: Axes, values: dict, numeric: bool) -> dict[str, float]:
     """Label the x axis with the swept values, and return where each variant stands on it."""
     labels = {variant: show_value(value) for variant, value in values.items()}
     if numeric:
-        decades = min(values.values()) > 0 and max(values.values()) >= 50 * min(values.values())
-        places = {variant: float(np.log10(value) if decades else value) for variant, value in values.items()}
+        places = {variant: float(value) for variant, value in values.items()}
+        if min(places.values()) > 0 and max(places.values()) >= 50 * min(places.values()):
+            use_log(axes, "x")
     else:
         order = list(dict.fromkeys(labels.values()))
         places = {variant: order.index(label) for variant, label in labels.items()}
-    ticks = sorted({places[variant]: label for variant, label in labels.items()}.items())
-    ticks = ticks[:: math.ceil(len(ticks) / 12)]
-    crowded = sum(len(label) + 2 for _, label in ticks) > 60
-    axes.set_xticks(*zip(*ticks, strict=True), rotation=20 if crowded else 0, ha="right" if crowded else "center")
+    _label_x(axes, sorted({places[variant]: label for variant, label in labels.items()}.items()))
     return places
+
+
+def _label_x(axes: Axes, ticks: list[tuple[float, str]]) -> None:
+    """Put ticks at these rising places. Long labels are slanted, and one too near the last is left out."""
+    scaled = axes.xaxis.get_transform().transform(np.array([place for place, _ in ticks], dtype=float))
+    inches = (scaled - scaled[0]) / (np.ptp(scaled) or 1) * 0.8 * _inches(axes)[0]
+    slanted = widest(label for _, label in ticks) > max(0.45, 0.8 * _inches(axes)[0] / len(ticks))
+    kept = [0]
+    for place in range(1, len(ticks)):
+        room = line_height() if slanted else (text_inches(ticks[place][1]) + text_inches(ticks[kept[-1]][1]) + 0.06) / 2
+        if inches[place] - inches[kept[-1]] >= room:
+            kept.append(place)
+    slant: dict[str, Any] = {"rotation": 20, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
+    axes.set_xticks([ticks[place][0] for place in kept], [ticks[place][1] for place in kept], **slant)
+
+
+def _inches(axes: Axes) -> tuple[float, float]:
+    return axes.bbox.width / axes.figure.dpi, axes.bbox.height / axes.figure.dpi
+
+
+def _heat_maps(analysis: StyledAnalysis, grids: list[Grid], scores: pd.DataFrame) -> list[Element]:
+    """Draw the grids of two settings, those with the best variants first."""
+    grids = sorted(grids, key=lambda grid: scores.loc[list(grid.values), "mean_rank"].min())
+    elements: list[Element] = []
+    for place, grid in enumerate(grids[:_MAX_GRIDS], 1):
+        caption = f"Over {grid.settings[0]} and {grid.settings[1]}"
+        alike = [other for other in grids if other.settings == grid.settings]
+        if len(alike) > 1:
+            caption += f", with {told_apart([other.fixed for other in alike])[alike.index(grid)]}"
+        caption += ". Lower and lighter is better in both panels, and the best cell has a frame."
+        cells = pd.DataFrame(list(grid.values.values()), index=list(grid.values), columns=["x", "y"], dtype=object)
+        figure, axes_grid = panels(analysis.canvas, list(_measures(scores).values()), grid.settings)
+        for axes, column in zip(axes_grid, _measures(scores), strict=True):
+            _draw_heat(axes, cells, scores[column])
+        named = cells.map(show_value).set_axis([f"setting.{name}" for name in grid.settings], axis=1)
+        elements.append(Plot(f"heat-map-{place}", figure, caption, named.join(scores).reset_index(names="variant")))
+    if len(grids) > _MAX_GRIDS:
+        elements.append(f"These are the {_MAX_GRIDS} of {len(grids)} heat maps that hold the best variants.")
+    return elements
+
+
+def _draw_heat(axes: Axes, cells: pd.DataFrame, scores: pd.Series) -> None:
+    """Colour a cell for each variant, whose values of the two settings are the columns `x` and `y` of `cells`."""
+    xs, ys = (
+        list(dict.fromkeys(map(show_value, sorted(values) if are_numbers(values) else values)))
+        for values in (list(cells["x"]), list(cells["y"]))
+    )
+    matrix = np.full((len(ys), len(xs)), np.nan)
+    for variant, x, y in cells.itertuples():
+        matrix[ys.index(show_value(y)), xs.index(show_value(x))] = scores[variant]
+    norm = LogNorm() if scores.name == _ERROR else Normalize()
+    # Cividis grows lighter at an even rate, and so reads the same in grey.
+    mesh = axes.pcolormesh(range(len(xs)), range(len(ys)), matrix, shading="nearest", cmap="cividis_r", norm=norm)
+    axes.grid(False)
+    _label_x(axes, list(enumerate(xs)))
+    width, height = _inches(axes)
+    every = math.ceil(len(ys) * line_height() / height)
+    axes.set_yticks(range(0, len(ys), every), ys[::every])
+    filled = [(x, y, matrix[y, x]) for y, x in np.argwhere(np.isfinite(matrix))]
+    texts = [f"{value:.2f}" if scores.name == "mean_rank" else number(value) for _, _, value in filled]
+    if every == 1 and len(xs) * (widest(texts) + 0.04) <= width:
+        for (x, y, value), text in zip(filled, texts, strict=True):
+            axes.text(x, y, text, ha="center", va="center", color="white" if norm(value) > 0.5 else "black")
+    else:
+        bar = axes.figure.colorbar(mesh, ax=axes)
+        (use_log if scores.name == _ERROR else use_linear)(bar.ax, "y")
+    for x, y, value in filled:
+        if value == np.nanmin(matrix):
+            axes.add_patch(Rectangle((x - 0.5, y - 0.5), 1, 1, fill=False, linewidth=1.5, clip_on=False, zorder=3))
 
 
 def _finding(analysis: StyledAnalysis, ranking: Ranking, lines: list[Sweep]) -> str:

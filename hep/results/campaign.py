@@ -15,6 +15,7 @@ from hep.core.wording import count, some
 from hep.problems.choosing import function_class
 from hep.problems.suites import SUITES
 from hep.store.database import decode_curves, decode_point, decode_rows
+from hep.store.dropped import count_runs
 from hep.store.folder import find_campaign
 from hep.store.reader import RunGroup, Session, Store, StoreIds
 
@@ -60,6 +61,10 @@ class StoredCampaign:
     """What identifies its variants and problems, in any campaign and under any label."""
     problems: dict[str, ProblemSpec]
     """The description of each problem, by its `problem_id`."""
+    dropped: int = 0
+    """How many runs `hep drop` has hidden."""
+    dropped_seeds: int = 0
+    """How many of those have runs beside them that differ only in the seed, and are shown."""
 
     @property
     def name(self) -> str:
@@ -70,6 +75,11 @@ class StoredCampaign:
     def config(self) -> dict[str, Any]:
         """The resolved config of the latest command."""
         return self.sessions[-1].config if self.sessions else {}
+
+    @property
+    def view(self) -> dict[str, Any]:
+        """The keys of the view that its studies have given."""
+        return kept_view(self.sessions)
 
     @classmethod
     def read(cls, path: str | Path, details: bool = False) -> Self:
@@ -86,6 +96,8 @@ class StoredCampaign:
             problems = {ids.problems[row]: spec for row, spec in specs.items()}
             columns = store.problem_columns()
             missing = _missing(store)
+            dropped = store.dropped()
+            thinned = {group: dropped[group] for group in store.groups() if group in dropped} if dropped else {}
             arrays = ("trace", "curve_rows", "curves") if details else ()
             runs = store.rows(*_STORED, "session", "maxcv", "feasible", "inherited", *arrays)
 
@@ -114,7 +126,8 @@ class StoredCampaign:
                 history = _details(*blobs) if details else ()
                 rows.append((variant.label, *place, seed, budget, *found, *about, *identities, *later, *history))
         table = with_function_classes(_frame(rows, RESULT_COLUMNS | _LATER | (_DETAILS if details else {})))
-        return cls(folder, list(sessions.values()), table, _frame(missing, _KEY), ids, problems)
+        hidden = count_runs(dropped), count_runs(thinned)
+        return cls(folder, list(sessions.values()), table, _frame(missing, _KEY), ids, problems, *hidden)
 
     @classmethod
     def of_table(cls, table: pd.DataFrame, name: str) -> Self:
@@ -147,6 +160,12 @@ def load_results(path: str | Path, details: bool = False) -> pd.DataFrame:
     f so far. `curves` is a dict of what the optimiser recorded, with such an array for each name.
     """
     return StoredCampaign.read(path, details).results
+
+
+def kept_view(sessions: Iterable[Session]) -> dict[str, Any]:
+    """Return the keys of a campaign's view. Each holds until a later command sets it again, or to null."""
+    keys = {key: value for session in sessions for key, value in (session.config.get("view") or {}).items()}
+    return {key: value for key, value in keys.items() if value is not None}
 
 
 def with_function_classes(table: pd.DataFrame) -> pd.DataFrame:

@@ -20,6 +20,27 @@ from hep.usercode.fingerprint import SAME_VALUE, Fingerprint
 _RUN = ["problem_id", "budget", "seed"]
 
 
+@dataclass(frozen=True)
+class Presentation:
+    """What a view says beyond which rows a table has. Variants are called by their printed names here."""
+
+    against: str | None = None
+    """The reference, if one was chosen."""
+    ordered: bool = False
+    """Whether the user has chosen the order in which the table has its variants."""
+    labels: dict[str, str] = field(default_factory=dict)
+    """The label of each variant that is printed under another name."""
+    maths: dict[str, str] = field(default_factory=dict)
+    """Each name that has maths in it, as it was written with `$` signs."""
+    left_out: str = ""
+    """The sentence on what the view hides, if it hides anything."""
+    panels: frozenset[tuple[str, int, str]] = frozenset()
+    """The suite, number and name of each function that is to be drawn in a panel. Empty for all of them."""
+    x_axis: str | None = None
+    y_axis: str | None = None
+    style: str | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class MergedResults:
     """The runs of some campaigns, each counted once."""
@@ -37,6 +58,14 @@ class MergedResults:
     """For each source of other people's results in the table, the line that says how it was understood."""
     cautions: list[str] = field(default_factory=list)
     """Warnings that must be shown right beside any ranking of these results."""
+    reading_notes: list[str] = field(default_factory=list)
+    """Sentences on how the sources and the view were read. They are for the user, where `notes` are for any reader."""
+    presentation: Presentation = field(default_factory=Presentation)
+    """How the results are to be shown, once `apply_view` has picked them."""
+
+    def view_notes(self) -> list[str]:
+        """Return the sentence on what the view leaves out, if it does, and the `reading_notes`."""
+        return [*filter(None, [self.presentation.left_out]), *self.reading_notes]
 
 
 def merge_campaigns(sources: Sequence[str | Path | StoredCampaign], *, details: bool) -> MergedResults:
@@ -67,7 +96,10 @@ def merge_campaigns(sources: Sequence[str | Path | StoredCampaign], *, details: 
     absent = pd.concat(merger.missing).drop_duplicates()
     stored = pd.MultiIndex.from_frame(distinct[list(absent.columns)])
     absent = absent[~pd.MultiIndex.from_frame(absent).isin(stored)]
-    return MergedResults(campaigns, distinct, absent, notes, merger.problems)
+    if thinned := sum(campaign.dropped_seeds for campaign in campaigns):
+        notes.append(f"Some seeds were dropped and others kept, which can flatter a variant: {count(thinned, 'run')}.")
+    dropped = [f"`hep drop` hides {count(each.dropped, 'run')} of {each.name}." for each in campaigns if each.dropped]
+    return MergedResults(campaigns, distinct, absent, notes, merger.problems, reading_notes=dropped)
 
 
 class _Merger:
@@ -94,6 +126,8 @@ class _Merger:
         table = campaign.results
         absent = campaign.missing
         if table.empty:
+            if campaign.dropped:
+                raise InputError(f"all runs of {campaign.folder} are dropped; `hep drop --undo` takes them back")
             raise InputError(f"{campaign.folder} has no runs yet; `hep status` shows how far it is")
         ids = campaign.ids
         problems = campaign.problems

@@ -8,6 +8,7 @@ from unicodedata import normalize
 import yaml
 
 from hep.core.files import YAML_TAG, Tree, YamlLoader, read_yaml, yaml_fault
+from hep.study.view import as_typed
 
 TEXT_KEYS = ("name", "label", "description", "paper")
 """Their values are taken as typed: a name `1.10` is no number, and a label `off` is no truth value."""
@@ -25,6 +26,8 @@ class _StudyLoader(YamlLoader):
     def value_of(self, key: str, node: yaml.Node) -> Any:
         if key == "only_with" and isinstance(node, yaml.MappingNode):  # it names levels, which are text
             return {factor: self._as_typed(factor, level) for factor, level in self.pairs_of(node)}
+        if key.partition(".")[0] == "view":
+            return as_typed(self, node)
         if key.rpartition(".")[2] in TEXT_KEYS:
             return self._as_typed(key, node)
         if key in _COUNTS and _is_scalar(node) and re.fullmatch(r"\d{1,3}[.,]\d{3}", node.value):

@@ -13,6 +13,7 @@ from hep.core.errors import MAX_BUDGET, MAX_RUNS, InputError, unknown
 from hep.core.settings import as_number
 from hep.study.bounds import as_lists
 from hep.study.credentials import without_credentials
+from hep.study.view import View
 
 MAX_SEED = 2**63 - 1
 BUDGET_KEYS = ("budget", "budget_per_dim")
@@ -221,10 +222,11 @@ class Study:
     """Whether each run records how widely its batches are spread, as a curve of that name."""
     report: bool = True
     view: dict[str, Any] = field(default_factory=dict)
-    """Which results the campaign's report and exports show, and how: see `hep.results.view`."""
+    """Which results the campaign's report and exports show, and how. These are the keys of `View`."""
     tracking: TrackingConfig = field(default_factory=TrackingConfig)
 
     def __post_init__(self) -> None:
+        View.of(self.view)
         for key in BUDGET_KEYS:
             if (budgets := getattr(self, key)) is not None:
                 for budget in listed(budgets):

@@ -28,6 +28,7 @@ from hep.study.bounds import is_python, settled
 from hep.study.files import TEXT_KEYS
 from hep.study.ordering import version_base_kept
 from hep.study.schema import BUDGET_KEYS, listed, map_text
+from hep.study.view import as_section, parse_view_value
 
 MAX_SWEEP = 100_000
 SUFFIXES = (".yaml", ".yml")
@@ -76,6 +77,8 @@ def read_words(words: Sequence[str], variants: Sequence[str]) -> tuple[str | Non
 def _value(key: str, text: str, variants: Sequence[str]) -> Any:
     if not text:
         raise InputError(f"{key}= has no value; write {key}=VALUE with no space")
+    if key.startswith("view."):
+        return parse_view_value(key.removeprefix("view."), text)
     if key.removeprefix("variant.") in _AS_TYPED or key.startswith("hydra"):
         quoted = len(text) > 1 and text[0] == text[-1] and text[0] in "'\""
         if quoted:
@@ -192,6 +195,8 @@ def as_tree(pairs: Pairs, folders: Sequence[Path]) -> Tree:
         key = f"hydra.{next(iter(tree['hydra']), '')}" if isinstance(tree["hydra"], dict) else "hydra"
         instead = _INSTEAD_OF_HYDRA.get(key, "Hydra only composes the study, so leave its own keys out")
         raise InputError(f"{key.replace('.launcher', '/launcher')} is not used by hep: {instead}")
+    if "view" in tree:
+        tree["view"] = as_section(tree["view"], folders)
     suite = tree.get("suite", {})
     if isinstance(suite.get("name"), list):
         suite["name"] = ",".join(map(str, suite["name"]))

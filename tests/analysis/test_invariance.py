@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from hep.analysis.effects import factor_effects
 from hep.analysis.overview import Analysis
+from hep.results.view import apply_view
 from tests.made_up import fail, merged, results
 
 pytestmark = pytest.mark.slow
@@ -78,7 +79,9 @@ def test_multiplying_each_objective_by_a_constant_changes_no_verdict(table, cons
 def test_failing_its_worst_runs_never_helps_a_variant(table, share):
     own = table["variant"] == "b"
     place = table[own].groupby("function")["best_f"].rank(pct=True).reindex(table.index)
-    before, after = (Analysis(merged(each), against="a") for each in (table, fail(table, place > 1 - share)))
+    before, after = (
+        Analysis(apply_view(merged(each), {"against": "a"})) for each in (table, fail(table, place > 1 - share))
+    )
     ranks = [analysis.means.rank(axis=1)["b"] for analysis in (before, after)]
     assert (ranks[1] >= ranks[0]).all() and after.rivals.loc["b", "a12"] <= before.rivals.loc["b", "a12"]
     effects = [factor_effects(each.runs, LEVELS, logarithmic=False)["effect"][0] for each in (before, after)]

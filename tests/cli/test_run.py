@@ -73,7 +73,7 @@ def test_a_dry_run_shows_the_plan_and_writes_nothing(project):
 def test_the_report_is_written_at_the_end_and_its_failure_loses_nothing(project, monkeypatch):
     assert "report.html" in project.run("report=true").err
     assert (project.campaign / "report.html").is_file()
-    monkeypatch.setattr(build, "write_report", lambda *folders, against: 1 / 0)
+    monkeypatch.setattr(build, "write_report", lambda merged, to: 1 / 0)
     done = project.run("report=true", "seeds=4")
     assert done.status == 0 and "report: not written (ZeroDivisionError" in done.err
     assert len(project.table()) == 4

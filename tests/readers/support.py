@@ -3,7 +3,7 @@
 import pandas as pd
 from openpyxl import Workbook
 
-from hep.api.comparing import read_sources
+from hep.api.sources import read_sources
 from hep.results.campaign import StoredCampaign
 from tests import made_up
 
@@ -41,7 +41,7 @@ def means(*sources, by=("variant", "label"), **options):
 
 def notes(*sources, **options):
     merged = read_sources(sources, options, traces=False)
-    return " ".join([*merged.outside.values(), *merged.notes, *merged.cautions])
+    return " ".join([*merged.outside.values(), *merged.notes, *merged.reading_notes, *merged.cautions])
 
 
 def campaign(suite="cec2017", functions=(1, 3, 4), dims=(10,), budget=100_000):

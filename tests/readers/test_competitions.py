@@ -47,7 +47,7 @@ def ours(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def files(ours, tmp_path_factory):
-    return export(str(ours[0].folder), "cec", str(tmp_path_factory.mktemp("files")))
+    return export([ours[0].folder], "cec", str(tmp_path_factory.mktemp("files")))
 
 
 @pytest.mark.parametrize("dim", [10, 20])
@@ -68,14 +68,14 @@ def test_the_score_is_the_same_wherever_it_is_shown(ours, files, tmp_path, monke
     assert spent["quick"].equals(spent["close"])  # so only the traces tell them apart
     own = hep.compare(done)
     assert own.cec2022["score"].to_dict() == expected and own.cec2017 is None
-    for source in (done.folder, files, export(str(done.folder), "ioh", str(tmp_path))):
+    for source in (done.folder, files, export([done.folder], "ioh", str(tmp_path))):
         back = json.loads(command("compare", source, "--json").out)
         assert (back["cec2022_score"], back["mean_ranks"]) == (expected, own.mean_ranks.to_dict())
         assert any("another budget" in note for note in back["notes"])
         assert not any("exactly when" in note for note in back["notes"])
     assert re.search(r"CEC2022 score \(2 of 24 problems\)\n.*\b(16|8)\.0\n", command("compare", files).out)
     assert re.search(r"CEC2022 score\n(.*\n)*?quick +\S+ +16.0\n", repr(own))
-    latex = export(str(done.folder), "latex", str(tmp_path)).read_text()
+    latex = export([done.folder], "latex", str(tmp_path)).read_text()
     assert re.search(r"\nquick & .* & \\textbf\{16\.0\} &", latex) and re.search(r"\nclose & .* & 8\.0 &", latex)
     assert "had another budget" in latex
     monkeypatch.setattr(page, "save_figure", lambda figure, pdf: "")
@@ -207,11 +207,11 @@ def test_cec2014s_local_optimum_at_the_origin_has_a_caution_of_its_own(tmp_path)
 
 
 def test_the_report_and_latex_have_that_caution_and_no_test_of_centre_bias(tmp_path, monkeypatch):
-    from hep.report.build import write_merged
+    from hep.report.build import write_report
 
     monkeypatch.setattr(page, "save_figure", lambda figure, pdf: "")
     merged = made_up.merged(made_up.results({"a": 0, "b": 1}, [23], suite="cec2014", dim=10))
-    text = write_merged(merged, tmp_path).read_text()
+    text = write_report(merged, tmp_path).read_text()
     assert "this problem has a local optimum at the origin" in text and "Centre bias" not in text
     assert "local optimum with an error of 200" in write_latex(Analysis(merged), tmp_path / "t.tex").read_text()
 

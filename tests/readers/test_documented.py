@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from hep import readers
-from hep.api.comparing import read_sources
+from hep.api.sources import read_sources
 from tests.readers.support import saved
 
 

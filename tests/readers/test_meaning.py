@@ -233,7 +233,7 @@ def test_options_fill_gaps_and_correct_names_but_not_cells(tmp_path):
         (["--dim", "c.csv=10"], "unknown source for --dim"),
         (["--holds", "value"], "did you mean 'values'"),
         (["--algorithm", "X"], "--algorithm could replace a and b"),
-        (["--against", "a"], "has only means"),
+        (["--against", "c"], "unknown variant 'c'"),
         (["--ignore", "a", "--ignore", "b"], "no results"),
     ],
 )

@@ -3,7 +3,7 @@ import shutil
 
 import pytest
 
-from hep.report.build import write_merged
+from hep.report.build import write_report
 from tests.made_up import fail, merged, results
 
 pytestmark = pytest.mark.slow
@@ -22,7 +22,7 @@ def opened(tmp_path_factory):
     from playwright.sync_api import sync_playwright
 
     table = fail(results({"hep": 0, AWKWARD: 1, MARKUP: 2}, [1, 2, 4, 10]), [0], f"{MARKUP}\n{MARKUP}")
-    written = write_merged(merged(table, description=MARKUP), tmp_path_factory.mktemp("report"))
+    written = write_report(merged(table, description=MARKUP), tmp_path_factory.mktemp("report"))
     assert all(pdf.read_bytes().startswith(b"%PDF") for pdf in written.parent.glob("figures/*"))
     alone = shutil.copy(written, tmp_path_factory.mktemp("mailed") / "report.html")
     errors, requests = [], []

@@ -8,6 +8,7 @@ import pytest
 from hep.analysis.wording import number, p_value, percent
 from hep.core.wording import listing
 from hep.report import build, page
+from hep.results.view import apply_view
 from tests.made_up import fail, merged, results
 
 
@@ -17,7 +18,7 @@ def report(tmp_path, monkeypatch):
     monkeypatch.setattr(page, "save_figure", lambda figure, pdf: "")
 
     def text(table, against=None, **config):
-        html = build.write_merged(merged(table, **config), tmp_path, against=against).read_text()
+        html = build.write_report(apply_view(merged(table, **config), {"against": against}), tmp_path).read_text()
         words = unescape(re.sub(r"<style.*?</style>|<script.*?</script>|<[^>]*>", " ", html, flags=re.S))
         assert not re.search(r"\b(nan|None|inf)\b", words)
         return " ".join(words.split())
@@ -92,7 +93,7 @@ def test_effects_follow_the_declared_baseline(report, tmp_path):
     assert "Switching trick (off → on) helps: it divides the error by 10.0" in text
     assert pd.read_csv(tmp_path / "tables/effects.csv")["effect"].item() == pytest.approx(0.1)
     report(results({"a": 0}, [1], 1))
-    assert [file.name for file in (tmp_path / "tables").iterdir()] == ["summary.csv"]
+    assert {file.stem for file in (tmp_path / "tables").iterdir()} == {"summary", "seconds", "curves"}
 
 
 def test_a_sweep_of_more_variants_than_colours_names_its_best_value(report):

@@ -179,7 +179,8 @@ def test_a_list_in_the_winners_settings_stays_one_setting(scratch, shape):
 def test_compare_says_what_it_assumed_of_a_table(scratch):
     scratch.run("a", "suite=cec2017", "suite.functions=[1,3]", "suite.dims=30")
     bare = scratch.write("bare.csv", "function,rival\n1,5\n3,7\n")
-    (note,) = scratch.compare("a", bare)["notes"]
+    note, score_note = scratch.compare("a", bare)["notes"]
+    assert "another budget than the competition" in score_note
     assert f"Assumed for {bare}" in note and "suite cec2017; dim 30; budget 50" in note
     full = scratch.write("full.csv", "suite,function,dim,budget,rival\ncec2017,1,30,50,5\ncec2017,3,30,50,7\n")
     assert scratch.compare("a", full)["notes"] == []

@@ -1,0 +1,129 @@
+"""Any mix of campaigns and other people's results, read into one table and narrowed to a view."""
+
+import logging
+import os
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from hep.analysis.scores import needs_traces
+from hep.core.errors import InputError
+from hep.core.messages import log
+from hep.core.wording import some
+from hep.readers.competition import is_competition_file
+from hep.readers.description import describe_campaign
+from hep.readers.entries import Source, Stated
+from hep.readers.files import is_outside
+from hep.readers.joining import join_sources
+from hep.readers.labels import letters_and_digits
+from hep.readers.options import Options
+from hep.readers.reading import read_frame, read_paths
+from hep.results.campaign import RESULT_COLUMNS, StoredCampaign
+from hep.results.merge import MergedResults, merge_campaigns
+from hep.results.view import apply_view
+from hep.store.database import STORE_FILE
+from hep.study.view import View, read_view_file
+
+Given: TypeAlias = StoredCampaign | pd.DataFrame | str | os.PathLike[str]
+GivenView: TypeAlias = Mapping[str, Any] | str | os.PathLike[str] | None
+"""The keys of a view, or the path of a file that has them."""
+
+
+def view_keys(view: GivenView, against: str | None = None) -> dict[str, Any]:
+    """Return the checked keys of a view, with `against` as its reference if that is given."""
+    if isinstance(view, str | os.PathLike):
+        keys = read_view_file(Path(view))
+    elif isinstance(view, Mapping | None):
+        keys = {str(key).removeprefix("view."): value for key, value in (view or {}).items()}
+        if against is not None and keys.get("against") not in (None, against):
+            raise InputError(f"--against {against} and view.against={keys['against']} name two references; give one")
+    else:
+        raise InputError(f"view must be a mapping, such as {{'dims': [10]}}, or a file; got {view!r:.60}")
+    if against is not None:
+        keys["against"] = against
+    View.of(keys)
+    return keys
+
+
+def read_in_view(
+    given: Sequence[Given], view: Mapping[str, Any], options: Mapping[str, Any], *, traces: bool
+) -> MergedResults:
+    """Read the sources, and return what the view shows of them. With `traces`, campaigns bring their runs' traces.
+
+    `options` state what other people's files do not.
+    """
+    if not given:
+        raise InputError("there is nothing to read; give a campaign or a table")
+    return apply_view(read_sources(given, options, traces=traces), view)
+
+
+def log_sources(merged: MergedResults) -> list[str]:
+    """Log how each source was understood, and return those lines. They are warnings if anything had to be guessed."""
+    lines = [*map(describe_campaign, merged.campaigns), *merged.outside.values()]
+    for line in lines:
+        log.log(logging.WARNING if merged.outside else logging.INFO, f"Read {line}")
+    return lines
+
+
+class _SortedSources:
+    """The sources, sorted into campaigns and outside results that are still to be read."""
+
+    def __init__(self, sources: Sequence[Given], *, traces: bool) -> None:
+        self.traces = traces
+        self.campaigns: list[StoredCampaign | Path] = []
+        self.readers: dict[str, Callable[[str, Stated], Source]] = {}
+        self.names: dict[str, str] = {}
+        """Maps each way in which an option may refer to an outside source to that source's name."""
+        self._paths: dict[object, dict[Path, Path]] = {}
+        """For each source, a mapping from each of its resolved paths to that path as it was given."""
+        for place, source in enumerate(sources, 1):
+            self._add(source, f"DataFrame {place}")
+        file_names = Counter(next(iter(own.values())).name for own in self._paths.values())
+        for own in self._paths.values():
+            paths = list(own.values())
+            name = some([*map(str, paths)], 1)
+            self.readers[name] = partial(read_paths, paths)
+            self.names |= {str(alias): name for alias in (*paths, *own)}
+            if file_names[paths[0].name] == 1:
+                self.names.setdefault(paths[0].name, name)
+
+    def _add(self, source: Given, name: str) -> None:
+        if isinstance(source, StoredCampaign):
+            lacking = self.traces and "trace" not in source.results and (source.folder / STORE_FILE).is_file()
+            self.campaigns.append(source.folder if lacking else source)
+        elif isinstance(source, pd.DataFrame) and set(RESULT_COLUMNS) <= set(source.columns):
+            self.campaigns.append(StoredCampaign.of_table(source, name))
+        elif isinstance(source, pd.DataFrame):
+            self.readers[name] = partial(read_frame, source)
+            self.names[name] = name
+        elif not isinstance(source, str | os.PathLike):
+            raise InputError(
+                f"the sources are campaigns, paths and DataFrames, one by one; got a {type(source).__name__}"
+            )
+        elif is_outside(path := Path(source).expanduser()):
+            # `folder/*.txt` gives hundreds of a competition's files, which are one source.
+            place = path.resolve()
+            together = is_competition_file(path.name) and path.suffix.lower() == ".txt"
+            self._paths.setdefault((place.parent,) if together else place, {}).setdefault(place, path)
+        else:
+            self.campaigns.append(path)
+
+
+def read_sources(given: Sequence[Given], stated_options: Mapping[str, Any], *, traces: bool) -> MergedResults:
+    """Read all the sources into one results table, to which no view is applied yet."""
+    sources = _SortedSources(given, traces=traces)
+    options = Options(stated_options, sources.names)
+    merged = merge_campaigns(sources.campaigns, details=traces) if sources.campaigns else None
+    if merged and not traces and needs_traces(merged.table["suite"].unique()):
+        return read_sources(given, stated_options, traces=True)
+    if merged and not sources.readers:
+        return merged
+    own_names = frozenset(map(letters_and_digits, merged.table["function_name"].unique()) if merged else ())
+    stated = {name: options.stated(name, own_names) for name in sources.readers}
+    outside = [read(name, stated[name]) for name, read in sources.readers.items()]
+    outside[-1].notes += options.apply(outside)
+    return join_sources(merged, outside, {source: stated[source.name].holds for source in outside})

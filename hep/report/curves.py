@@ -1,0 +1,165 @@
+"""What was recorded during the runs, such as the roughness or the diversity: by size, and by function."""
+
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from hep.algorithms.settings import CURVES
+from hep.analysis.runtime import quartiles, read_steps
+from hep.core.arrays import Floats
+from hep.core.wording import count, listing
+from hep.export.traces import file_names
+from hep.report.by_problem import MAX_PANELS, Grids, band_table, draw_band, has_bands, problem_grids
+from hep.report.figures import StyledAnalysis
+from hep.report.functions import problem_cell
+from hep.report.layouts import panels, panels_a_figure
+from hep.report.page import Element, Folded, Plot, ReportPart, Section, Table, TableCell, number_cell, variant_cell
+from hep.report.scales import spans_decades, use_linear, use_log
+
+_SHARES = np.linspace(0, 1, 51)
+_X_LABEL = "Share of the budget"
+
+Readings = dict[str, dict[str, list[Floats]]]
+"""One curve's values at `_SHARES` of the budget in each run, by problem and then by variant."""
+
+
+def curves_part(analysis: StyledAnalysis) -> ReportPart | None:
+    """Build the section on the curves that the runs recorded, or return None if none did."""
+    runs = analysis.traced[analysis.traced["status"] == "ok"]
+    if runs.empty or not (curves := _read(runs)):
+        return None
+    shown = {
+        name: kept
+        for name, readings in curves.items()
+        if (kept := {problem: own for problem, each in readings.items() if (own := _shown(analysis, each))})
+    }
+    elements: list[Element] = [*_gaps(analysis, runs, curves), *_overviews(analysis, shown)]
+    if len(analysis.problems) > 1:
+        files = file_names(shown)
+        # However many curves there are, each gets its share of a report's panels.
+        most = max(1, MAX_PANELS // max(1, len(shown)))
+        for name, readings in shown.items():
+            by_function = _by_function(analysis, name, f"curve-{files[name]}", readings, most)
+            elements.append(Folded(f"{_title(name)}, by function", [*by_function, _means(analysis, readings)]))
+    return ReportPart(Section("Recorded curves", elements), tables={"curves": _table(curves)})
+
+
+def _read(runs: pd.DataFrame) -> dict[str, Readings]:
+    curves: dict[str, Readings] = {}
+    for run in runs.itertuples():
+        for name, curve in run.curves.items():
+            if len(curve):
+                values = read_steps(curve, _SHARES * run.budget)
+                curves.setdefault(name, {}).setdefault(run.problem, {}).setdefault(run.variant, []).append(values)
+    return curves
+
+
+def _shown(analysis: StyledAnalysis, by_variant: dict[str, list[Floats]]) -> dict[str, list[Floats]]:
+    return {variant: by_variant[variant] for variant in analysis.shown if variant in by_variant}
+
+
+def _title(name: str) -> str:
+    return CURVES[name][0] if name in CURVES else name
+
+
+def _gaps(analysis: StyledAnalysis, runs: pd.DataFrame, curves: dict[str, Readings]) -> list[str]:
+    """Say which recorded curves the figures lack, and which only some of a variant's runs have."""
+    sizes = runs["variant"].value_counts()
+    notes = []
+    hidden: set[str] = set()
+    for name, readings in curves.items():
+        having = Counter[str]()
+        for by_variant in readings.values():
+            having.update({variant: len(rows) for variant, rows in by_variant.items()})
+        hidden |= having.keys() - set(analysis.shown)
+        if some := [f"{held:,} of {count(sizes[v], 'run')} of {v}" for v, held in having.items() if held < sizes[v]]:
+            notes.append(f"Only {listing(some, 4)} recorded {name}.")
+    if hidden:
+        notes.append(f"The curves of {listing(sorted(hidden))} are not drawn. curves.csv has them.")
+    return notes
+
+
+def _caption(analysis: StyledAnalysis, names: list[str], variants: int, over: str) -> str:
+    what = "median and quartiles" if has_bands(analysis, variants) else "median"
+    meanings = "".join(f" {CURVES[name][1]}" for name in names if name in CURVES)
+    return f"the {what} over {over}. A run that stopped early keeps its last value.{meanings}"
+
+
+def _overviews(analysis: StyledAnalysis, curves: dict[str, Readings]) -> list[Plot]:
+    """Draw each curve over all the functions of each size."""
+    cells = []
+    for name, readings in curves.items():
+        for label, problems in analysis.sections.items():
+            pooled: dict[str, list[Floats]] = {}
+            for problem in problems:
+                for variant, rows in readings.get(problem, {}).items():
+                    pooled.setdefault(variant, []).extend(rows)
+            if pooled:
+                cells.append((name, label, pooled))
+    looks = analysis.looks_of([variant for variant in analysis.shown if any(variant in cell[2] for cell in cells)])
+    room = panels_a_figure(analysis.canvas, looks)
+    plots = []
+    for number, start in enumerate(range(0, len(cells), room), 1):
+        own = cells[start : start + room]
+        titles = [", ".join(filter(None, [_title(name), label])) for name, label, _ in own]
+        figure, grid = panels(analysis.canvas, titles, (_X_LABEL, ""), looks)
+        tables = [
+            _draw(analysis, axes, pooled, len(looks)).assign(curve=name, problems=label or "all")
+            for axes, (name, label, pooled) in zip(grid, own, strict=True)
+        ]
+        names = list(dict.fromkeys(name for name, _, _ in own))
+        caption = f"What the runs recorded: {_caption(analysis, names, len(looks), 'all runs and functions')}"
+        plots.append(Plot("adaptation" if number == 1 else f"adaptation-{number}", figure, caption, pd.concat(tables)))
+    return plots
+
+
+def _by_function(analysis: StyledAnalysis, name: str, file: str, readings: Readings, most: int) -> list[Element]:
+    looks = analysis.looks_of([v for v in analysis.shown if any(v in own for own in readings.values())])
+
+    def draw(axes: Axes, problem: str) -> pd.DataFrame:
+        return _draw(analysis, axes, readings[problem], len(looks))
+
+    caption = f"{_title(name)} by function{{where}}: {_caption(analysis, [name], len(looks), 'the runs')}"
+    grids = Grids(file, caption, (_X_LABEL, _title(name)), looks, draw, is_saved=False)
+    return problem_grids(analysis, readings, grids, unfolded=MAX_PANELS, most=most)
+
+
+def _draw(analysis: StyledAnalysis, axes: Axes, by_variant: dict[str, list[Floats]], variants: int) -> pd.DataFrame:
+    bands = {variant: quartiles(rows) for variant, rows in by_variant.items()}
+    medians = np.array([band[1] for band in bands.values()])
+    # A count such as the roughness reads best on a linear axis, and what shrinks as a search converges does not.
+    if spans_decades(medians) and np.nanmin(medians) < 0.1:
+        use_log(axes, "y", 4)
+    else:
+        use_linear(axes, "y", 4)
+    use_linear(axes, "x", 2)
+    for variant, band in bands.items():
+        draw_band(axes, _SHARES, band, analysis.looks[variant], len(bands), shaded=has_bands(analysis, variants))
+    axes.margins(x=0)
+    return band_table("share_of_budget", _SHARES, bands)
+
+
+def _means(analysis: StyledAnalysis, readings: Readings) -> Table:
+    variants = [variant for variant in analysis.shown if any(variant in own for own in readings.values())]
+    rows = [
+        [
+            problem_cell(analysis, problem),
+            *(number_cell(float(np.mean(readings.get(problem, {}).get(variant, np.nan)))) for variant in variants),
+        ]
+        for problem in analysis.problems.index
+    ]
+    header: list[str | TableCell] = ["Function", *(variant_cell(analysis.looks[variant]) for variant in variants)]
+    return Table(header, rows, "The mean over the runs and over the budget.")
+
+
+def _table(curves: dict[str, Readings]) -> pd.DataFrame:
+    """Return the table of `curves.csv`: each curve's median by problem and variant, at each tenth of the budget."""
+    rows = [
+        (name, problem, variant, len(values), *quartiles(values)[1, ::5])
+        for name, readings in curves.items()
+        for problem, by_variant in readings.items()
+        for variant, values in by_variant.items()
+    ]
+    return pd.DataFrame(rows, columns=["curve", "problem", "variant", "runs", *(f"at_{x:.1f}" for x in _SHARES[::5])])

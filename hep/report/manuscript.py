@@ -1,0 +1,135 @@
+"""A report's tables and figures at the size of a publisher's page, as files that a paper can take as they are."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from hep.analysis.cautions import cautions
+from hep.core.errors import InputError
+from hep.core.files import write_text
+from hep.export.latex import document, latex_tables
+from hep.export.latex_floats import float_name, placement
+from hep.export.latex_text import prose
+from hep.export.pages import PAGES, POINTS_AN_INCH, PageStyle, page_style
+from hep.export.tables import write_csv
+from hep.report.build import report_parts
+from hep.report.figures import PRINT_SETTINGS, Canvas, StyledAnalysis, figure_style, save_pdf
+from hep.results.merge import MergedResults
+from hep.store.database import STORE_FILE
+from hep.store.folder import REPORT
+
+MAIN_FILE = "results.tex"
+_SIGNATURE = "% Written by hep."
+_CAPTION_POINTS = 95
+"""What a figure leaves of the page's height for its caption."""
+
+
+@dataclass(eq=False)
+class Manuscript:
+    """The tables and figures of a paper, each by the name of its file. Change any, and then `write` them all."""
+
+    figures: dict[str, Figure]
+    """Matplotlib's figures, each at the width of the page's column or text."""
+    captions: dict[str, str]
+    """The figures' captions, as LaTeX."""
+    data: dict[str, pd.DataFrame]
+    """The numbers that each figure shows."""
+    tables: dict[str, str]
+    """The tables as LaTeX, with their captions, labels and notes."""
+    findings: list[str]
+    """The findings of the report, as plain sentences."""
+    notes: list[str]
+    """Sentences on what was assumed or left out, and on what else limits the findings."""
+    _analysis: StyledAnalysis = field(repr=False)
+    _page: PageStyle = field(repr=False)
+
+    def __repr__(self) -> str:
+        return f"Manuscript(tables={list(self.tables)}, figures={list(self.figures)})"
+
+    def write(self, to: str | Path) -> Path:
+        """Write `tables/*.tex`, `figures/*.pdf` with their CSV files and `results.tex` in a folder, and return it.
+
+        What an earlier manuscript there had and this one has not is removed. Other files are left alone.
+        """
+        folder = Path(to).expanduser()
+        for stale in earlier_files(folder):
+            stale.unlink(missing_ok=True)
+        floats = [self._opening()]
+        for name, text in self.tables.items():
+            write_text(folder / "tables" / f"{name}.tex", f"{text}\n")
+            floats.append(rf"\input{{tables/{name}.tex}}")
+        with figure_style(PRINT_SETTINGS | self._page.matplotlib):
+            for name, figure in self.figures.items():
+                save_pdf(figure, folder / "figures" / f"{name}.pdf")
+                if name in self.data:
+                    write_csv(self.data[name], folder / "figures" / f"{name}.csv", digits=10)
+                floats.append(self._float(name, figure))
+        floats.append(r"\clearpage")  # acmart would lose floats that still wait when it balances its last page
+        write_text(folder / MAIN_FILE, document(self._analysis, self._page, floats, ["booktabs", "graphicx"]))
+        return folder
+
+    def _opening(self) -> str:
+        maths = self._analysis.presentation.maths
+        paragraphs = [prose(finding, maths) for finding in self.findings]
+        return "\n\n".join([r"\section*{Results}", r"\begingroup\sloppy", *paragraphs, r"\par\endgroup"])
+
+    def _float(self, name: str, figure: Figure) -> str:
+        width = figure.get_figwidth() * POINTS_AN_INCH
+        environment = float_name("figure", width, self._page)
+        # The figure keeps its size. Only a narrower page than the one it was drawn for would shrink it.
+        size = rf"width=\ifdim\linewidth<{width:.2f}pt\linewidth\else{width:.2f}pt\fi"
+        lines = [
+            rf"\begin{{{environment}}}[{placement(environment)}]",
+            r"\centering",
+            rf"\includegraphics[{size}]{{figures/{name}.pdf}}",
+            rf"\caption{{{self.captions.get(name, '')}}}",
+            rf"\label{{fig:{name}}}",
+            rf"\end{{{environment}}}",
+        ]
+        return "\n".join(lines)
+
+
+def earlier_files(folder: Path) -> list[Path]:
+    """Return the tables and figures of a manuscript in the folder, or refuse a folder in which files would be lost."""
+    if (folder / STORE_FILE).exists() or (folder / REPORT).exists():
+        raise InputError(f"{folder} holds a campaign or a report, whose figures would be replaced; name another folder")
+    if not (folder / MAIN_FILE).exists():
+        return []
+    text = (folder / MAIN_FILE).read_text(encoding="utf-8", errors="replace")
+    if not text.startswith(_SIGNATURE):
+        raise InputError(f"{folder / MAIN_FILE} was not written by hep, and would be replaced; name another folder")
+    # Only what hep has labelled as its own: a user may have added lines to the file.
+    figures = re.findall(r"\\else[\d.]+pt\\fi\]\{figures/([\w.-]+)\.pdf\}", text)
+    tables = re.findall(r"\\input\{tables/((?:ranking|ranks|against|seconds|results)[\w.-]*\.tex)\}", text)
+    stale = [folder / "figures" / f"{name}.{ending}" for name in figures for ending in ("pdf", "csv")]
+    return stale + [folder / "tables" / name for name in tables]
+
+
+def make_manuscript(merged: MergedResults) -> Manuscript:
+    """Build the tables and figures of some results, for the page that their view names or else for IEEE's."""
+    page = page_style(merged.presentation.style, PAGES["ieee"])
+    column, width = page.column / POINTS_AN_INCH, page.width / POINTS_AN_INCH
+    if "figure.figsize" in page.matplotlib:
+        column = width = page.matplotlib["figure.figsize"][0]
+    canvas = Canvas(column, width, (page.height - _CAPTION_POINTS) / POINTS_AN_INCH, printed=True)
+    analysis = StyledAnalysis(merged, canvas)
+    with figure_style(PRINT_SETTINGS | page.matplotlib):
+        parts, findings = report_parts(analysis)
+    plots = [plot for part in parts for plot in part.plots()]
+    # LaTeX keeps figures in their order, and fills its pages only if those of a kind come together.
+    plots.sort(key=lambda plot: (plot.figure.get_figwidth(), plot.figure.get_figheight() > 0.55 * canvas.height))
+    hidden = len(analysis.variants) - len(analysis.shown)
+    ending = f" The {hidden} lowest-ranked variants are not drawn." if hidden else ""
+    return Manuscript(
+        figures={plot.name: plot.figure for plot in plots},
+        captions={plot.name: prose(plot.caption + ending, merged.presentation.maths) for plot in plots},
+        data={plot.name: plot.data.reset_index(drop=True) for plot in plots if plot.data is not None},
+        tables={name: "\n\n".join(floats) for name, floats in latex_tables(analysis, page).items()},
+        findings=findings,
+        notes=merged.cautions + cautions(analysis, len(analysis.variants)),
+        _analysis=analysis,
+        _page=page,
+    )

@@ -1,0 +1,251 @@
+"""The one place where a view is applied: it picks, orders and renames the rows of a results table."""
+
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from hep.core.errors import InputError, unknown
+from hep.core.wording import listing, spans
+from hep.problems.choosing import classes_named, classes_of, numbers_named
+from hep.results.maths import checked_maths, maths_as_text
+from hep.results.merge import MergedResults, Presentation
+from hep.study.view import ShownVariant, View
+
+
+def apply_view(merged: MergedResults, given: Mapping[str, Any] | None = None) -> MergedResults:
+    """Return the results that a view shows, under their printed names. Their `presentation` has the rest of the view.
+
+    The keys that are `given` count for more than those that a campaign keeps. A given name that the results lack is
+    refused. A kept one is passed over with a note, since a study may name what has not run yet.
+    """
+    viewer = _Viewer(merged, dict(given or {}))
+    view = viewer.view
+    entries = viewer.chosen_variants()
+    viewer.keep("variant", [entry.label for entry in entries])
+    for key, column in (("dims", "dim"), ("budgets", "budget")):
+        viewer.keep_levels(key, column)
+    viewer.keep_functions()
+    present = set(viewer.table["variant"])
+    if empty := [entry.label for entry in entries if entry.label not in present]:
+        viewer.notes.append(f"The view's problems have no results of {listing(empty)}.")
+    entries = [entry for entry in entries if entry.label in present]
+
+    names = printed_names(entries)
+    places = {label: place for place, label in enumerate(names)}
+    table = viewer.table.sort_values("variant", key=lambda labels: labels.map(places), kind="stable")
+    presentation = Presentation(
+        against=viewer.reference(names),
+        ordered=view.variants is not None,
+        labels={name: label for label, name in names.items() if name != label},
+        maths={names[entry.label]: str(entry.name) for entry in entries if entry.maths},
+        left_out=_left_out(merged.table, table),
+        panels=viewer.functions_named("panels"),
+        x_axis=view.x_axis,
+        y_axis=view.y_axis,
+        style=view.style,
+    )
+    return replace(
+        merged,
+        table=_renamed(table, names),
+        missing=_renamed(viewer.missing, names),
+        reading_notes=merged.reading_notes + viewer.notes,
+        presentation=presentation,
+    )
+
+
+class _Viewer:
+    """Narrows a results table and its missing runs, key by key."""
+
+    def __init__(self, merged: MergedResults, given: dict[str, Any]) -> None:
+        self.all = self.table = merged.table
+        self.missing = merged.missing
+        self.notes: list[str] = []
+        self._given = given
+        self._kept = View()
+        self._others: set[str] = set()
+        """The variants of other sources than the campaign whose view is the default."""
+        if with_views := [campaign for campaign in merged.campaigns if campaign.view]:
+            first, *later = with_views
+            self._kept = View.of(first.view)
+            if len(merged.campaigns) > 1 or merged.outside:
+                self._others = set(self.all["variant"]) - set(first.results["variant"])
+            if unused := [campaign.name for campaign in later if campaign.view != first.view]:
+                self.notes.append(f"The view of {first.name} is used, and not that of {listing(unused)}.")
+        asked = View.of(given)
+        self.view = replace(self._kept, **{key: getattr(asked, key) for key in given})
+
+    def _lacks(self, key: str, value: object, error: InputError) -> None:
+        """Refuse a value of a given key that matches nothing, or note such a value of a kept one."""
+        if key in self._given:
+            raise error
+        self.notes.append(f"The campaign's view.{key} has {value}, which is passed over: no result here has it.")
+
+    def keep(self, column: str, values: Iterable[Any]) -> None:
+        """Keep the rows that have one of these values in the column."""
+        self._keep_rows(lambda table: table[column].isin(list(values)))
+
+    def _keep_rows(self, wanted: Callable[[pd.DataFrame], Any]) -> None:
+        self.table = self.table.loc[wanted(self.table)]
+        self.missing = self.missing.loc[wanted(self.missing)]
+
+    def chosen_variants(self) -> list[ShownVariant]:
+        """Return the variants to show, in order. A campaign's own view hides no other source's."""
+        labels = list(dict.fromkeys([*self.all["variant"], *self.missing["variant"]]))
+        kept = {entry.label: entry for entry in self._kept.variants or ()}
+        by_name = {_plain(entry): entry for entry in kept.values() if entry.label in labels}
+        entries = []
+        for entry in self.view.variants or ():
+            if entry.label in labels:
+                entries.append(entry if entry.name else kept.get(entry.label, entry))
+            elif entry.label in by_name:
+                known = by_name[entry.label]
+                entries.append(entry._replace(label=known.label) if entry.name else known)
+            else:
+                self._lacks("variants", entry.label, _in_key("variants", unknown("variant", entry.label, labels)))
+        if not entries:
+            return [ShownVariant(label) for label in labels]
+        if "variants" not in self._given:
+            entries += [ShownVariant(label) for label in labels if label in self._others and label not in kept]
+        if not self.all["variant"].isin([entry.label for entry in entries]).any():
+            raise InputError("the variants of view.variants have no runs yet; `hep status` shows how far they are")
+        return entries
+
+    def keep_levels(self, key: str, column: str) -> None:
+        """Keep the sizes or the budgets that the view asks for."""
+        levels = sorted(set(self.table[column]))
+        found = []
+        for level in getattr(self.view, key) or ():
+            if level in levels:
+                found.append(level)
+                continue
+            held = listing([str(each) if each else f"some that need --{column}" for each in levels], 12)
+            self._lacks(
+                key, level, InputError(f"view.{key}: the results in view have no {column} {level}, only {held}")
+            )
+        if found:
+            self.keep(column, found)
+
+    def keep_functions(self) -> None:
+        """Keep the functions that the view asks for."""
+        if not (chosen := self.functions_named("functions")):
+            return
+        numbered = {(suite, number) for suite, number, _ in chosen}
+        self.table = self.table[[function in chosen for function in _functions(self.table)]]
+        planned = zip(self.missing["suite"], self.missing["function"], strict=True)
+        self.missing = self.missing.loc[pd.Series([each in numbered for each in planned], self.missing.index, bool)]
+
+    def functions_named(self, key: str) -> frozenset[tuple[str, int, str]]:
+        """Return the suite, number and name of each function in view that the words of this key stand for."""
+        functions = list(dict.fromkeys(_functions(self.table)))
+        chosen: set[tuple[str, int, str]] = set()
+        for word in getattr(self.view, key) or ():
+            if matches := [function for function in functions if _is_named(word, *function)]:
+                chosen.update(matches)
+            else:
+                self._lacks(key, word, _no_such_function(key, word, functions))
+        return frozenset(chosen)
+
+    def reference(self, names: Mapping[str, str]) -> str | None:
+        """Return the printed name of the reference, or None if the view has none that is shown."""
+        against = self.view.against
+        if against is None or against in names:
+            return against and names[against]
+        if against in names.values():
+            return against
+        error = unknown("variant", against, dict.fromkeys([*names, *names.values()]))
+        if against in set(self.all["variant"]):
+            error = InputError(f"the reference {against} is left out by the view; choose one that is shown")
+        self._lacks("against", against, error)
+        return None
+
+
+def _in_key(key: str, error: InputError) -> InputError:
+    return InputError(f"view.{key}: {error}")
+
+
+def _functions(table: pd.DataFrame) -> list[tuple[str, int, str]]:
+    return list(zip(table["suite"], table["function"], table["function_name"].fillna(""), strict=True))
+
+
+def _is_named(word: str, suite: str, number: int, name: str) -> bool:
+    if (numbers := numbers_named(word)) is not None and number:
+        return number in numbers
+    in_class = any(number in classes_of(suite)[each] for each in classes_named(word, suite))
+    return in_class or _letters(word) == _letters(name)
+
+
+def _letters(text: str) -> str:
+    return re.sub(r"[\s_-]", "", text.casefold())
+
+
+def _no_such_function(key: str, word: str, functions: Sequence[tuple[str, int, str]]) -> InputError:
+    classes = [
+        name for suite, number, _ in functions for name, members in classes_of(suite).items() if number in members
+    ]
+    held = _function_list(functions)
+    if classes:
+        held += f"; their classes are {listing(list(dict.fromkeys(classes)), 12)}"
+    return InputError(f"view.{key}: no function in view is {word}. There are {held}")
+
+
+def _plain(entry: ShownVariant) -> str:
+    """Return what is printed for a variant where maths cannot be set."""
+    if entry.name is None:
+        return entry.label
+    return maths_as_text(checked_maths(entry.name)) if entry.maths else entry.name
+
+
+def printed_names(entries: Sequence[ShownVariant]) -> dict[str, str]:
+    """Map each label to its printed name. Two variants under one name would be pooled, so that is refused."""
+    names = {entry.label: _plain(entry) for entry in entries}
+    for name, times in Counter(_plain(entry) for entry in entries).items():
+        if times > 1:
+            labels = listing([entry.label for entry in entries if _plain(entry) == name])
+            raise InputError(f"view.variants would print {labels} alike, as {name}; give each a name of its own")
+    return names
+
+
+def _renamed(table: pd.DataFrame, names: Mapping[str, str]) -> pd.DataFrame:
+    changed = {label: name for label, name in names.items() if name != label}
+    table = table.reset_index(drop=True)
+    return table.assign(variant=[changed.get(label, label) for label in table["variant"]]) if changed else table
+
+
+def _left_out(before: pd.DataFrame, after: pd.DataFrame) -> str:
+    """Return the sentence on what the view hides, which is empty if it hides nothing."""
+    if len(before) == len(after):
+        return ""
+    parts = []
+    if variants := list(before.loc[~before["variant"].isin(after["variant"]), "variant"].unique()):
+        parts.append(listing(variants, 12))
+    shown = set(_functions(after))
+    if functions := [function for function in dict.fromkeys(_functions(before)) if function not in shown]:
+        parts.append(_function_list(functions, with_suites=before["suite"].nunique() > 1))
+    if dims := sorted(set(before["dim"]) - set(after["dim"])):
+        parts.append(listing([f"{dim}-D" if dim else "results without a size" for dim in dims], 12))
+    # A budget that goes with a hidden size or function needs no mention of its own.
+    problem = ["suite", "function", "dim"]
+    at_hand = before[[*problem, "budget"]].merge(after[problem].drop_duplicates()).drop_duplicates()
+    kept = pd.MultiIndex.from_frame(at_hand).isin(pd.MultiIndex.from_frame(after[[*problem, "budget"]]))
+    budgets = set(at_hand.loc[~kept, "budget"])
+    if not parts:
+        budgets |= set(before["budget"]) - set(after["budget"])
+    if budgets:
+        amounts = listing([f"{budget:,}" if budget else "an unstated number of" for budget in sorted(budgets)], 12)
+        parts.append(f"the runs of {amounts} evaluations")
+    return f"The view leaves out {'; '.join(parts)}."
+
+
+def _function_list(functions: Sequence[tuple[str, int, str]], *, with_suites: bool = False) -> str:
+    """List functions as in `F2, F11-F20`."""
+    parts = []
+    for suite in dict.fromkeys(suite for suite, _, _ in functions):
+        own = [(number, name) for other, number, name in functions if other == suite]
+        numbered = spans((number for number, _ in own if number), "F", most=len(own))
+        listed = ", ".join(filter(None, [numbered, listing([name for number, name in own if not number], 12)]))
+        parts.append(f"{listed} of {suite}" if with_suites and suite else listed)
+    return listing(parts)
