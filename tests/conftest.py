@@ -1,4 +1,6 @@
 import os
+import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -30,6 +32,26 @@ def reference():
     if not (SHARED / "reference").is_dir() and not (os.environ.get("CI") and SHARED.exists()):
         pytest.skip("the reference values in ../shared/reference are not on this machine")
     return SHARED / "reference"
+
+
+@pytest.fixture(scope="session")
+def latex():
+    """A function that compiles a LaTeX file, which must end well, and returns its log. In CI it is never skipped."""
+    has_classes = (
+        shutil.which("kpsewhich") and not subprocess.run(["kpsewhich", "acmart.cls"], capture_output=True).returncode
+    )
+    if not (has_classes and shutil.which("pdffonts")) and not os.environ.get("CI"):
+        pytest.skip(
+            "LaTeX with the publishers' classes, or poppler-utils, is not installed; .ci/run names the packages"
+        )
+
+    def compiled(file):
+        command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "-no-shell-escape", file.name]
+        done = subprocess.run(command, cwd=file.parent, capture_output=True, text=True, errors="replace")
+        assert done.returncode == 0, done.stdout[-2000:]
+        return file.with_suffix(".log").read_text(errors="replace")
+
+    return compiled
 
 
 @pytest.fixture

@@ -56,3 +56,9 @@ def merged(table, **config):
     sessions = [Session({"command": "hep run made-up"}, config)]
     campaign = replace(StoredCampaign.of_table(table, "made-up"), sessions=sessions)
     return MergedResults([campaign], table.reset_index(drop=True), table.iloc[:0], [])
+
+
+def campaign_table(table):
+    """The table with the ids that a campaign's has, so that `hep.compare` takes it for one."""
+    problems = table["suite"] + "-F" + table["function"].astype(str) + "-" + table["dim"].astype(str) + "D"
+    return table.assign(variant_id=table["variant"], problem_id=problems)

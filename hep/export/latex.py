@@ -65,7 +65,9 @@ def latex_tables(analysis: Analysis, page: PageStyle) -> dict[str, list[str]]:
         summaries.append(_ranking(analysis, analysis.ranking, cells))
     for by in dict.fromkeys(group.by for group in analysis.telling_groups):
         summaries.append(_ranks_within(analysis, [g for g in analysis.telling_groups if g.by == by], cells))
-    summaries += [_record(analysis, own, cells) for _, own in analysis.records.groupby("by", sort=False)]
+    for _, records in analysis.records.groupby("by", sort=False):
+        if records["r_plus"].notna().any():  # on single problems there is no more to say than the other tables do
+            summaries.append(_record(analysis, records, cells))
     if len(seconds := seconds_by_size(analysis)):
         summaries.append(_seconds(analysis, seconds, cells))
     tables = {table.label: divided(table, page) for table in summaries} | mean_tables(analysis, page)
@@ -113,6 +115,8 @@ def _ranking(analysis: Analysis, ranking: Ranking, cells: Cells) -> LatexTable:
     about = []
     if friedman := ranking.friedman:
         about.append(f"Friedman's χ² = {friedman.statistic:.2f}, {p_clause(friedman.p_value)}.")
+    if ranking.too_few_problems:
+        about.append("There are too few problems for any difference to be significant.")
     for score in analysis.scores.values():
         about += score.notes if score.table is None else [score.meaning, *score.notes]
     return LatexTable(

@@ -1,12 +1,11 @@
 """A table as a LaTeX float in the booktabs style. It is never scaled: what does not fit its page is divided."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeVar
 
-from hep.export.latex_text import ems
+from hep.export.latex_text import BOX, ems
 from hep.export.pages import NARROWEST_COLUMN, PageStyle
 from hep.readers.markup import NO_RESULTS, latex_as_text
 
@@ -65,9 +64,9 @@ def _lines(latex: str, points_a_character: float, width: float) -> int:
 
 def _cell_lines(cell: str) -> int:
     """Return about how many lines a cell takes. It is more than one only for a box, whose lines are seldom full."""
-    if not (box := re.match(r"\\parbox\[\w\]\{([\d.]+)em\}(.*)", cell)):
+    if not (box := BOX.match(cell)):
         return 1
-    return 1 + int(1.3 * ems(box[2], in_times=False) / float(box[1]))
+    return 1 + int(1.3 * ems(cell[box.end() :], in_times=False) / float(box["ems"]))
 
 
 def _height(table: LatexTable, size: int, width: float) -> float:
@@ -167,6 +166,7 @@ def as_float(table: LatexTable, page: PageStyle) -> str:
         cells = (
             " & ".join(row.cells) if len(row.cells) > 1 else rf"\multicolumn{{{columns}}}{{@{{}}l}}{{{row.cells[0]}}}"
         )
+        cells = BOX.sub(lambda box: f"{box['start']}{{{fit.size * float(box['ems']):.1f}pt}}", cells)
         gap = f"[{row.gap:g}pt]" if row.gap else ""
         return rf"{cells} \\{gap}{row.comment}"
 

@@ -50,11 +50,14 @@ _LAYOUTS = [
     for deviations in places
     for name_ems in (math.inf, _NAME_EMS)
 ]
-"""The best comes first, and the narrowest last."""
+"""The best comes first."""
 
 
 def mean_tables(analysis: Analysis, page: PageStyle) -> dict[str, list[LatexTable]]:
-    """Return the tables of each size, by the name of their file. All have the best layout in which each is whole."""
+    """Return the tables of each size, by the name of their file.
+
+    All have one layout: the best in which each is whole, or else the one that takes the fewest parts.
+    """
     files = file_names(label.replace("-D", "d").replace(",0", "0") for label in analysis.sections).values()
     labels = [f"results-{file.lower()}" for file in files] if len(files) > 1 else ["results"]
     cells = {cell.Index: cell for cell in analysis.by_variant_and_problem.itertuples()}
@@ -62,8 +65,10 @@ def mean_tables(analysis: Analysis, page: PageStyle) -> dict[str, list[LatexTabl
         _Section(analysis, page, cells, label, names)
         for label, names in zip(labels, analysis.sections.values(), strict=True)
     ]
-    layout = next((each for each in _LAYOUTS if all(section.fits(each) for section in sections)), _LAYOUTS[-1])
-    return {section.label: section.tables(layout) for section in sections}
+    whole = next((layout for layout in _LAYOUTS if all(section.fits(layout) for section in sections)), None)
+    layouts = [whole] if whole else [_Layout(deviations, True, _NAME_EMS) for deviations in (_BELOW, _APART)]
+    choices = [{section.label: section.tables(layout) for section in sections} for layout in layouts]
+    return min(choices, key=lambda tables: sum(map(len, tables.values())))
 
 
 class _Section:
@@ -111,8 +116,14 @@ class _Section:
         return ["Function" if layout.name_ems == math.inf else "Func.", *names]
 
     def _row_name(self, problem: str) -> str:
-        dim = self.analysis.problems.loc[problem, "dim"]
+        """Return what heads a problem's row. A number means nothing to a reader unless it is a suite's."""
         name = self.names[problem]
+        if self.analysis.problems.loc[problem, "own_units"]:
+            name = self.analysis.title(problem, name)
+        return self._with_size(problem, name)
+
+    def _with_size(self, problem: str, name: str) -> str:
+        dim = self.analysis.problems.loc[problem, "dim"]
         return f"{name}, {dim}-D" if self.has_sizes and dim and f"{dim}-D" not in name else name
 
     def _means(self, problems: Sequence[str], variants: Sequence[str], layout: _Layout) -> LatexTable:
@@ -200,9 +211,8 @@ class _Section:
         """Return what `hep compare` needs of a row: its problem, and the means in full, as three digits make ties."""
         exact = self.analysis.means.loc[problem, list(variants)].tolist()
         comments = f"\n{EXACT_MEANS} {' '.join(map(repr, exact))}"
-        if self.names[problem] != problem:
-            shown = self._row_name(problem)
-            comments += f"\n{FULL_NAME} {escape(problem + shown.removeprefix(self.names[problem]))}"
+        if (in_full := self._with_size(problem, problem)) != self._row_name(problem):
+            comments += f"\n{FULL_NAME} {escape(in_full)}"
         return comments
 
 

@@ -81,6 +81,9 @@ def prose(text: str, maths: Mapping[str, str]) -> str:
     )
 
 
+BOX = re.compile(r"(?P<start>\\parbox\[\w\])\{(?P<ems>[\d.]+)em\}")
+"""The start of a cell whose text is broken into lines. An em is the font's size here, which TeX's may exceed."""
+
 # Widths in ems, of Computer Modern at 7 pt. Its larger sizes are narrower.
 _DIGIT, _SIGN, _MARK, _LETTER, _CAPITAL = 0.57, 0.9, 1.03, 0.63, 0.89
 _MODERN = {**dict.fromkeys(".,:;'[]|il ", 0.38), **dict.fromkeys("()Ifjrst-", 0.47), **dict.fromkeys("mwMW%@—", 1.16)}
@@ -92,10 +95,10 @@ _BOLD = 1.15
 
 def ems(latex: str, *, in_times: bool) -> float:
     """Return a width in ems that a cell of ours will not exceed by more than its column's padding."""
-    if box := re.match(r"\\parbox\[\w\]\{([\d.]+)em\}", latex):
-        return float(box[1])
-    # Signs are set as maths, in one width for all fonts.
-    latex = re.sub(r"\$[-+]\$", "≈", latex.replace(r"\hphantom", ""))
+    if box := BOX.match(latex):
+        return float(box["ems"])
+    # Signs are set as maths, in one width for all fonts, and a character's code takes the room of its six.
+    latex = re.sub(r"\$[-+]\$|(?<=U)\+", "≈", latex.replace(r"\hphantom", ""))
     latex, marks = re.subn(r"\\,\$\^\{[^}]*\}\$", "", latex)
 
     def plain(text: str) -> float:

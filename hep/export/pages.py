@@ -31,12 +31,12 @@ class PageStyle:
     """The settings of a user's style file."""
 
 
+# Where its own fonts are not installed, acmart falls back on some that microtype refuses to expand.
+_ACMART = "\n".join([r"\PassOptionsToPackage{expansion=false}{microtype}", r"\documentclass[sigconf,nonacm]{acmart}"])
 # Of a class's usual layouts each has the lowest page, and for one column the narrowest, so that all of them will do.
 PAGES = {
     "ieee": PageStyle(r"\documentclass[journal]{IEEEtran}", 252.0, 516.0, 672.0, in_times=True),
-    "acm": PageStyle(
-        r"\documentclass[sigconf,nonacm]{acmart}", 241.14, 506.29, 626.0, opening=r"\title{Experiments}\maketitle"
-    ),
+    "acm": PageStyle(_ACMART, 241.14, 506.29, 626.0, opening=r"\title{Experiments}\maketitle"),
     "elsevier": PageStyle(r"\documentclass{elsarticle}", 345.0, 345.0, 548.0),
     "springer": PageStyle(r"\documentclass{llncs}", 347.12, 347.12, 549.0),
 }

@@ -83,7 +83,7 @@ _CAPTION = re.compile(rf"\\caption\*?{_OPTION}\s*({_GROUP})")
 _LAYOUT = re.compile(
     rf"\\(?:(?:top|mid|bottom)rule|hline|addlinespace|end(?:first)?head|end(?:last)?foot|centering|bigstrut){_OPTION}"
     rf"|\\(?:multirow{_OPTION}\{{[^}}]*\}}{_OPTION}(?:\*|{_GROUP}){_OPTION}|multicolumn\{{\d+\}}{_GROUP})"
-    r"|\\parbox\[\w\]\{[\d.]+em\}"
+    r"|\\parbox\[\w\]\{[\d.]+(?:em|pt)\}"
     r"|\\(?:cline|cmidrule|hhline|(?:row|cell|text)?color|label|cite[pt]?|ref|tnote|footnote|[hv]space|[hv]?phantom"
     rf"|noalign|rotatebox|Xhline)\*?{_OPTION}(?:\([lr]*\))?{_GROUP}"
 )

@@ -105,7 +105,8 @@ def draw_band(axes: Axes, x: Floats, band: Floats, look: VariantStyle, among: in
         outline = np.column_stack([np.r_[x[both], x[both][::-1]], np.r_[low[both], high[both][::-1]]])
         axes.add_artist(Polygon(outline, color=look.colour, alpha=min(0.16, 0.45 / among), linewidth=0, gid=look.tag))
         axes.update_datalim(outline)
-    axes.plot(x, median, linewidth=rcParams["lines.linewidth"] * (1.07 if among <= 4 else 0.8), **look.line)
+    if np.isfinite(median).any():  # Matplotlib fails to space markers along a line without points
+        axes.plot(x, median, linewidth=rcParams["lines.linewidth"] * (1.07 if among <= 4 else 0.8), **look.line)
 
 
 def band_table(x_name: str, x: Floats, bands: dict[str, Floats]) -> pd.DataFrame:

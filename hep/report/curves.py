@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from hep.algorithms.settings import CURVES
 from hep.analysis.runtime import quartiles, read_steps
 from hep.core.arrays import Floats
+from hep.core.diversity import DIVERSITY
 from hep.core.wording import count, listing
 from hep.export.traces import file_names
 from hep.report.by_problem import MAX_PANELS, Grids, band_table, draw_band, has_bands, problem_grids
@@ -83,6 +84,9 @@ def _gaps(analysis: StyledAnalysis, runs: pd.DataFrame, curves: dict[str, Readin
 
 def _caption(analysis: StyledAnalysis, names: list[str], variants: int, over: str) -> str:
     what = "median and quartiles" if has_bands(analysis, variants) else "median"
+    sessions = [session for campaign in analysis.merged.campaigns for session in campaign.sessions]
+    if not any(session.measured_diversity for session in sessions):  # a curve of that name is then the user's own
+        names = [name for name in names if name != DIVERSITY]
     meanings = "".join(f" {CURVES[name][1]}" for name in names if name in CURVES)
     return f"the {what} over {over}. A run that stopped early keeps its last value.{meanings}"
 

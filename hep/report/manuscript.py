@@ -10,9 +10,10 @@ from matplotlib.figure import Figure
 from hep.analysis.cautions import cautions
 from hep.core.errors import InputError
 from hep.core.files import write_text
+from hep.core.wording import listing
 from hep.export.latex import document, latex_tables
 from hep.export.latex_floats import float_name, placement
-from hep.export.latex_text import prose
+from hep.export.latex_text import escape, prose
 from hep.export.pages import PAGES, POINTS_AN_INCH, PageStyle, page_style
 from hep.export.tables import write_csv
 from hep.report.build import report_parts
@@ -23,6 +24,7 @@ from hep.store.folder import REPORT
 
 MAIN_FILE = "results.tex"
 _SIGNATURE = "% Written by hep."
+_FEW_PROBLEMS = 12
 _CAPTION_POINTS = 95
 """What a figure leaves of the page's height for its caption."""
 
@@ -55,8 +57,7 @@ class Manuscript:
         What an earlier manuscript there had and this one has not is removed. Other files are left alone.
         """
         folder = Path(to).expanduser()
-        for stale in earlier_files(folder):
-            stale.unlink(missing_ok=True)
+        earlier = earlier_files(folder)
         floats = [self._opening()]
         for name, text in self.tables.items():
             write_text(folder / "tables" / f"{name}.tex", f"{text}\n")
@@ -69,6 +70,8 @@ class Manuscript:
                 floats.append(self._float(name, figure))
         floats.append(r"\clearpage")  # acmart would lose floats that still wait when it balances its last page
         write_text(folder / MAIN_FILE, document(self._analysis, self._page, floats, ["booktabs", "graphicx"]))
+        for stale in set(earlier) - set(earlier_files(folder)):
+            stale.unlink(missing_ok=True)
         return folder
 
     def _opening(self) -> str:
@@ -108,6 +111,18 @@ def earlier_files(folder: Path) -> list[Path]:
     return stale + [folder / "tables" / name for name in tables]
 
 
+def _about_the_print(analysis: StyledAnalysis) -> list[str]:
+    """Return notes on what a user may want to change before the manuscript goes into a paper."""
+    notes = []
+    if unset := [name for name in analysis.listed if escape(name).count("U+") > name.count("U+")]:
+        notes.append(f"pdfLaTeX has no font for some characters of {listing(unset)}; view.variants can rename them.")
+    if len(analysis.shown) < len(analysis.variants):
+        notes.append(f"The figures show {len(analysis.shown)} of the {len(analysis.variants)} variants.")
+    if not analysis.presentation.panels and len(analysis.problems) > _FEW_PROBLEMS:
+        notes.append(f"The figures have a panel for each of {len(analysis.problems)} problems; view.panels picks some.")
+    return notes
+
+
 def make_manuscript(merged: MergedResults) -> Manuscript:
     """Build the tables and figures of some results, for the page that their view names or else for IEEE's."""
     page = page_style(merged.presentation.style, PAGES["ieee"])
@@ -122,14 +137,14 @@ def make_manuscript(merged: MergedResults) -> Manuscript:
     # LaTeX keeps figures in their order, and fills its pages only if those of a kind come together.
     plots.sort(key=lambda plot: (plot.figure.get_figwidth(), plot.figure.get_figheight() > 0.55 * canvas.height))
     hidden = len(analysis.variants) - len(analysis.shown)
-    ending = f" The {hidden} lowest-ranked variants are not drawn." if hidden else ""
+    ending = f" Of the variants, the best-ranked {len(analysis.shown)} are drawn." if hidden else ""
     return Manuscript(
         figures={plot.name: plot.figure for plot in plots},
         captions={plot.name: prose(plot.caption + ending, merged.presentation.maths) for plot in plots},
         data={plot.name: plot.data.reset_index(drop=True) for plot in plots if plot.data is not None},
         tables={name: "\n\n".join(floats) for name, floats in latex_tables(analysis, page).items()},
         findings=findings,
-        notes=merged.cautions + cautions(analysis, len(analysis.variants)),
+        notes=merged.cautions + cautions(analysis, len(analysis.variants)) + _about_the_print(analysis),
         _analysis=analysis,
         _page=page,
     )

@@ -2,8 +2,6 @@
 
 import csv
 import json
-import shutil
-import subprocess
 from importlib.resources import files
 
 import numpy as np
@@ -120,14 +118,12 @@ def test_latex_bolds_the_best_mean_and_escapes_names(campaign, tmp_path):
     assert escape("[a]--κ é 中\\") == r"{[}a{]}-{}-$\kappa$ é U+4E2D\textbackslash{}"
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
-def test_latex_compiles_alone_and_inside_a_paper(campaign, tmp_path):
+def test_latex_compiles_alone_and_inside_a_paper(campaign, tmp_path, latex):
     exported(campaign, "latex", tmp_path / "tables.tex")
     paper = r"\documentclass{article}\usepackage{booktabs,graphicx}\begin{document}\input{tables}End.\end{document}"
     (tmp_path / "paper.tex").write_text(paper)
     for name in ("tables", "paper"):
-        done = subprocess.run(["pdflatex", "-interaction=nonstopmode", name], cwd=tmp_path, capture_output=True)
-        assert done.returncode == 0, done.stdout.decode()
+        assert "Overfull" not in latex(tmp_path / f"{name}.tex")
 
 
 def test_cec_files_have_a_row_a_milestone_and_a_column_a_run(campaign, tmp_path):

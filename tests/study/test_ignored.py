@@ -183,7 +183,7 @@ def test_compare_says_what_it_assumed_of_a_table(scratch):
     assert "another budget than the competition" in score_note
     assert f"Assumed for {bare}" in note and "suite cec2017; dim 30; budget 50" in note
     full = scratch.write("full.csv", "suite,function,dim,budget,rival\ncec2017,1,30,50,5\ncec2017,3,30,50,7\n")
-    assert scratch.compare("a", full)["notes"] == []
+    assert scratch.compare("a", full)["notes"] == [score_note]
 
 
 def test_compare_says_when_it_joins_an_algorithm_from_two_tables(scratch):

@@ -10,8 +10,8 @@ CURVES = {
     "mean_alpha": ("Mean α of the population", "The lower α is, the heavier the steps' tails."),
     "diversity": (
         "Diversity",
-        "With diversity=true, diversity is the mean distance of a batch's points from their centroid, in a box scaled "
-        "to a unit diagonal. Points drawn evenly from the box have about 0.28.",
+        "Diversity is the mean distance of a batch's points from their centroid, in a box scaled to a unit diagonal. "
+        "Points drawn evenly from the box have about 0.28.",
     ),
 }
 """The title of each curve that these optimisers or the objective record, and how to read it."""
