@@ -69,7 +69,7 @@ def test_the_pages_code_runs(page, tmp_path):
 
 
 @pytest.mark.slow
-def test_the_tutorial_gives_what_it_says(tmp_path):
+def test_the_tutorial_gives_what_it_says(tmp_path, latex):
     printed, text = run_in(tmp_path, sys.executable, __file__, TUTORIAL), TUTORIAL.read_text(encoding="utf-8")
     found = [float(number) for number in printed.partition("]")[0].lstrip("[").split()]
     assert sorted([found[:3], found[3:]]) == [[1, 0.1, 9], [2, 0.3, 4]]
@@ -79,6 +79,7 @@ def test_the_tutorial_gives_what_it_says(tmp_path):
     assert quoted in html.unescape((tmp_path / "outputs/question/report.html").read_text(encoding="utf-8"))
     included = re.findall(r"^\\in\w+(?:\[.*\])?\{(.*)\}", text, re.MULTILINE)
     assert len(included) == 2 and all((tmp_path / name).stat().st_size for name in included)
+    assert "Overfull" not in latex(tmp_path / "paper/results.tex")
 
 
 @pytest.mark.slow

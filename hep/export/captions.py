@@ -62,13 +62,19 @@ def dagger(analysis: Analysis, variants: Collection[str]) -> str:
     return " †Reconstructed from an outline, not the published algorithm." if marked else ""
 
 
+def left_out(analysis: Analysis) -> str:
+    """Return the sentence on what the view hides, for a reader who knows of no view. It is empty if nothing is."""
+    hidden = analysis.presentation.left_out
+    return hidden and f"This comparison leaves out {hidden}."
+
+
 def table_notes(analysis: Analysis, problems: Collection[str]) -> list[str]:
     """Return all that a reader of a table on these problems must know and its caption does not say."""
     merged = analysis.merged
     rows = analysis.rows[analysis.rows["problem"].isin(problems)]
     runs = rows[~rows["mean_only"]]
     notes = [
-        merged.presentation.left_out.replace("The view leaves out", "This comparison leaves out"),
+        left_out(analysis),
         *_about_outside(rows[rows["outside"]]),
         *_about_origin(analysis, problems),
         *merged.cautions,

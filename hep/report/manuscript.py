@@ -11,6 +11,7 @@ from hep.analysis.cautions import cautions
 from hep.core.errors import InputError
 from hep.core.files import write_text
 from hep.core.wording import listing
+from hep.export.captions import left_out
 from hep.export.latex import document, latex_tables
 from hep.export.latex_floats import float_name, placement
 from hep.export.latex_text import escape, prose
@@ -75,8 +76,8 @@ class Manuscript:
         return folder
 
     def _opening(self) -> str:
-        maths = self._analysis.presentation.maths
-        paragraphs = [prose(finding, maths) for finding in self.findings]
+        sentences = filter(None, [*self.findings, left_out(self._analysis)])
+        paragraphs = [prose(sentence, self._analysis.presentation.maths) for sentence in sentences]
         return "\n\n".join([r"\section*{Results}", r"\begingroup\sloppy", *paragraphs, r"\par\endgroup"])
 
     def _float(self, name: str, figure: Figure) -> str:

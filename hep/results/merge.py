@@ -33,7 +33,7 @@ class Presentation:
     maths: dict[str, str] = field(default_factory=dict)
     """Each name that has maths in it, as it was written with `$` signs."""
     left_out: str = ""
-    """The sentence on what the view hides, if it hides anything."""
+    """What the view hides, listed for a sentence. It is empty if the view hides nothing."""
     panels: frozenset[tuple[str, int, str]] = frozenset()
     """The suite, number and name of each function that is to be drawn in a panel. Empty for all of them."""
     x_axis: str | None = None
@@ -65,7 +65,8 @@ class MergedResults:
 
     def view_notes(self) -> list[str]:
         """Return the sentence on what the view leaves out, if it does, and the `reading_notes`."""
-        return [*filter(None, [self.presentation.left_out]), *self.reading_notes]
+        hidden = self.presentation.left_out
+        return [f"The view leaves out {hidden}.", *self.reading_notes] if hidden else list(self.reading_notes)
 
 
 def merge_campaigns(sources: Sequence[str | Path | StoredCampaign], *, details: bool) -> MergedResults:

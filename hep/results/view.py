@@ -216,7 +216,7 @@ def _renamed(table: pd.DataFrame, names: Mapping[str, str]) -> pd.DataFrame:
 
 
 def _left_out(before: pd.DataFrame, after: pd.DataFrame) -> str:
-    """Return the sentence on what the view hides, which is empty if it hides nothing."""
+    """List what the view hides, as in `gwo; F2; 50-D`. The text is empty if it hides nothing."""
     if len(before) == len(after):
         return ""
     parts = []
@@ -237,7 +237,7 @@ def _left_out(before: pd.DataFrame, after: pd.DataFrame) -> str:
     if budgets:
         amounts = listing([f"{budget:,}" if budget else "an unstated number of" for budget in sorted(budgets)], 12)
         parts.append(f"the runs of {amounts} evaluations")
-    return f"The view leaves out {'; '.join(parts)}."
+    return "; ".join(parts)
 
 
 def _function_list(functions: Sequence[tuple[str, int, str]], *, with_suites: bool = False) -> str:
