@@ -16,19 +16,23 @@ _FUNCTION = ["suite", "function", "function_name", "shift"]
 def over_sizes(analysis: Analysis) -> pd.DataFrame:
     """Return a row for each `variant` and `dim`, with its `mean_rank` and `error` on the same `functions`.
 
-    Only the functions that are ranked at every size count, or a change with the size could be one of functions. Each
-    counts at its largest budget. `error` is the geometric mean of the mean errors, and NaN where errors have no
-    logarithms. The table is empty unless there are two sizes.
+    Only the variants that have every size count, on the functions that they all have at every size. Otherwise a change
+    with the size could be one of functions or rivals. Each function counts at its largest budget. `error` is the
+    geometric mean of the mean errors, and NaN where errors have no logarithms. The table is empty unless there are two
+    sizes.
     """
     columns = ["variant", "dim", "functions", "mean_rank", "error"]
-    if analysis.ranking is None:
+    problems = analysis.problems[analysis.problems["dim"] > 0]
+    problems = problems[problems.groupby(_FUNCTION)["dim"].transform("nunique") > 1]
+    has_size = analysis.means.loc[problems.index].notna().groupby(problems["dim"]).any()
+    variants = [variant for variant in analysis.order if has_size[variant].all()]
+    if problems.empty or not variants:
         return pd.DataFrame(columns=columns)
-    problems = analysis.problems.loc[analysis.ranking.means.index]
-    problems = problems[problems["dim"] > 0].sort_values("budget").drop_duplicates([*_FUNCTION, "dim"], keep="last")
-    problems = problems[problems.groupby(_FUNCTION)["dim"].transform("size") > 1]
-    problems = problems[problems.groupby(_FUNCTION)["dim"].transform("size") == problems["dim"].nunique()]
-    means = analysis.ranking.means.loc[problems.index]
-    runs = analysis.runs[analysis.runs["problem"].isin(problems.index)]
+    problems = problems[analysis.means.loc[problems.index, variants].notna().all(axis=1)]
+    problems = problems.sort_values("budget").drop_duplicates([*_FUNCTION, "dim"], keep="last")
+    problems = problems[problems.groupby(_FUNCTION)["dim"].transform("size") == len(has_size)]
+    means = analysis.means.loc[problems.index, variants]
+    runs = analysis.runs[analysis.runs["problem"].isin(problems.index) & analysis.runs["variant"].isin(variants)]
     logs = pd.DataFrame(np.nan, means.index, means.columns)
     if problems["known"].all() and why_ranks(runs) is None and np.isfinite(means).all(axis=None):
         optima = analysis.rows.groupby("problem", observed=True)["f_opt"].min()
@@ -37,7 +41,7 @@ def over_sizes(analysis: Analysis) -> pd.DataFrame:
             logs.loc[problem] = np.log10(row.clip(lower=floor))
     rows = [
         (variant, dim, len(own), means.loc[own].rank(axis=1)[variant].mean(), 10 ** logs.loc[own, variant].mean())
-        for variant in analysis.order
+        for variant in variants
         for dim, own in problems.groupby("dim").groups.items()
     ]
     return pd.DataFrame(rows, columns=columns)

@@ -13,7 +13,7 @@ from hep.analysis.overview import Analysis
 from hep.analysis.summary import mean_matrix
 from hep.analysis.verdicts import group_findings, ranking_sentences, score_sentences
 from hep.api.results import ShownAsTables, writable
-from hep.api.sources import Given, GivenView, log_sources, read_in_view, view_keys
+from hep.api.sources import Given, GivenView, log_sources, log_unused_keys, read_in_view, view_keys
 from hep.core.errors import InputError
 from hep.core.messages import log
 
@@ -162,7 +162,8 @@ def compare(
     """
     if not sources:
         raise InputError("compare needs a campaign or a table")
-    merged = read_in_view(sources, view_keys(view, against), options, traces=report is not None)
+    keys = view_keys(view, against)
+    merged = read_in_view(sources, keys, options, traces=report is not None)
     page = None
     if report is None:
         analysis = Analysis(merged)
@@ -178,6 +179,7 @@ def compare(
         with writable(path, "--report"):
             page = write_analysis(analysis, path)
     lines = log_sources(merged)
+    log_unused_keys(keys, "a comparison", has_figures=report is not None, has_page=False)
     for note in ranked.notes:
         log.warning(note)
     return Comparison(**vars(ranked), sources=lines, report=page, _analysis=analysis)

@@ -13,7 +13,7 @@ import pandas as pd
 from hep.analysis.overview import Analysis
 from hep.analysis.summary import prepare
 from hep.api.kept_view import note_reference, noted_reference
-from hep.api.sources import Given, GivenView, log_sources, read_in_view, view_keys
+from hep.api.sources import Given, GivenView, log_sources, log_unused_keys, read_in_view, view_keys
 from hep.core.errors import InputError
 from hep.core.messages import log
 from hep.core.wording import count, listing
@@ -73,6 +73,7 @@ def write_any_report(
         page = write_report(merged, to)
     if merged.outside:
         log_sources(merged)
+    log_unused_keys(view or {}, "a report", has_figures=True, has_page=False)
     for note in merged.view_notes():
         log.warning(note)
     return page
@@ -176,9 +177,7 @@ def _log_export(merged: MergedResults, kind: str, view: Mapping[str, Any]) -> No
         log_sources(merged)
     if view.get("against") and kind != "latex":
         log.warning(f"--against is ignored: only latex and manuscript have tests, and {kind} has none")
-    unused = ["panels", "x_axis", "y_axis"] if kind == "latex" else ["panels", "x_axis", "y_axis", "style"]
-    if given := [f"view.{key}" for key in unused if view.get(key)]:
-        log.warning(f"the format {kind} has no use for {listing(given)}")
+    log_unused_keys(view, f"the format {kind}", has_figures=False, has_page=kind == "latex")
     for note in merged.view_notes() + merged.notes + merged.cautions:
         log.warning(note)
     if len(merged.missing):

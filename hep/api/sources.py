@@ -13,7 +13,7 @@ import pandas as pd
 from hep.analysis.scores import needs_traces
 from hep.core.errors import InputError
 from hep.core.messages import log
-from hep.core.wording import some
+from hep.core.wording import listing, some
 from hep.readers.competition import is_competition_file
 from hep.readers.description import describe_campaign
 from hep.readers.entries import Source, Stated
@@ -59,6 +59,15 @@ def read_in_view(
     if not given:
         raise InputError("there is nothing to read; give a campaign or a table")
     return apply_view(read_sources(given, options, traces=traces), view)
+
+
+def log_unused_keys(view: Mapping[str, Any], what: str, *, has_figures: bool, has_page: bool) -> None:
+    """Say which given keys of a view have no effect on `what` is made."""
+    unused = [] if has_figures else ["panels", "x_axis", "y_axis"]
+    if not has_page:
+        unused.append("style")
+    if given := [f"view.{key}" for key in unused if view.get(key)]:
+        log.warning(f"{what} has no use for {listing(given)}")
 
 
 def log_sources(merged: MergedResults) -> list[str]:

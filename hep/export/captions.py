@@ -49,7 +49,7 @@ def runs_and_budget(analysis: Analysis, problems: Collection[str]) -> str:
     text = f"{_span(runs)} {'run' if max(runs) == 1 else 'runs'}" if runs else "an unstated number of runs"
     about = analysis.problems.loc[list(problems)]
     if not about["budget"].all():
-        return f"{text} with an unstated budget"
+        return f"{text} and an unstated budget"
     per_dim = set(about["budget"] / about["dim"])
     if about["budget"].nunique() > 1 and len(per_dim) == 1 and min(per_dim).is_integer():
         return f"{text} of {int(min(per_dim)):,} × D evaluations"

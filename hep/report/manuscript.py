@@ -1,6 +1,7 @@
 """A report's tables and figures at the size of a publisher's page, as files that a paper can take as they are."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -59,20 +60,25 @@ class Manuscript:
         """
         folder = Path(to).expanduser()
         earlier = earlier_files(folder)
-        floats = [self._opening()]
+        own = _files_of(folder, self.tables, self.figures)
+        if not (folder / MAIN_FILE).exists() and (taken := [file for file in own if file.exists()]):
+            raise InputError(f"{taken[0]} is of no manuscript of hep's, and would be replaced; name another folder")
+        floats = [
+            self._opening(),
+            *(rf"\input{{tables/{name}.tex}}" for name in self.tables),
+            *(self._float(name, figure) for name, figure in self.figures.items()),
+            r"\clearpage",  # acmart would lose floats that still wait when it balances its last page
+        ]
+        write_text(folder / MAIN_FILE, document(self._analysis, self._page, floats, ["booktabs", "graphicx"]))
+        for stale in set(earlier) - set(own):
+            stale.unlink(missing_ok=True)
         for name, text in self.tables.items():
             write_text(folder / "tables" / f"{name}.tex", f"{text}\n")
-            floats.append(rf"\input{{tables/{name}.tex}}")
         with figure_style(PRINT_SETTINGS | self._page.matplotlib):
             for name, figure in self.figures.items():
                 save_pdf(figure, folder / "figures" / f"{name}.pdf")
                 if name in self.data:
                     write_csv(self.data[name], folder / "figures" / f"{name}.csv", digits=10)
-                floats.append(self._float(name, figure))
-        floats.append(r"\clearpage")  # acmart would lose floats that still wait when it balances its last page
-        write_text(folder / MAIN_FILE, document(self._analysis, self._page, floats, ["booktabs", "graphicx"]))
-        for stale in set(earlier) - set(earlier_files(folder)):
-            stale.unlink(missing_ok=True)
         return folder
 
     def _opening(self) -> str:
@@ -105,11 +111,15 @@ def earlier_files(folder: Path) -> list[Path]:
     text = (folder / MAIN_FILE).read_text(encoding="utf-8", errors="replace")
     if not text.startswith(_SIGNATURE):
         raise InputError(f"{folder / MAIN_FILE} was not written by hep, and would be replaced; name another folder")
-    # Only what hep has labelled as its own: a user may have added lines to the file.
+    # Only lines of the form that hep writes, since a user may have added lines to the file.
     figures = re.findall(r"\\else[\d.]+pt\\fi\]\{figures/([\w.-]+)\.pdf\}", text)
-    tables = re.findall(r"\\input\{tables/((?:ranking|ranks|against|seconds|results)[\w.-]*\.tex)\}", text)
-    stale = [folder / "figures" / f"{name}.{ending}" for name in figures for ending in ("pdf", "csv")]
-    return stale + [folder / "tables" / name for name in tables]
+    tables = re.findall(r"\\input\{tables/((?:ranking|ranks|against|seconds|results)[\w.-]*)\.tex\}", text)
+    return _files_of(folder, tables, figures)
+
+
+def _files_of(folder: Path, tables: Iterable[str], figures: Iterable[str]) -> list[Path]:
+    of_figures = [folder / "figures" / f"{name}.{ending}" for name in figures for ending in ("pdf", "csv")]
+    return [folder / "tables" / f"{name}.tex" for name in tables] + of_figures
 
 
 def _about_the_print(analysis: StyledAnalysis) -> list[str]:

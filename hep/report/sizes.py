@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from hep.analysis.sizes import over_sizes, seconds_by_size, seconds_columns, seconds_legend
-from hep.core.wording import count
+from hep.core.wording import count, listing
 from hep.report.figures import StyledAnalysis, VariantStyles
 from hep.report.layouts import panels
 from hep.report.page import Element, Plot, ReportPart, Section, Table, TableCell, number_cell, variant_cell
@@ -21,11 +21,12 @@ def scaling_part(analysis: StyledAnalysis) -> ReportPart | None:
     columns = {}
     if table["error"].notna().all():
         columns["error"] = "Geometric mean of the mean errors"
-    if len(analysis.variants) > 1:
+    present = set(table["variant"])
+    if len(present) > 1:
         columns["mean_rank"] = "Mean rank"
     if not columns:
         return None
-    looks = analysis.looks_of(analysis.shown)
+    looks = analysis.looks_of([variant for variant in analysis.shown if variant in present])
     figure, grid = panels(analysis.canvas, list(columns.values()), ("Dimension", ""), looks)
     for axes, column in zip(grid, columns, strict=True):
         (use_log if column == "error" else use_linear)(axes, "y")
@@ -34,6 +35,8 @@ def scaling_part(analysis: StyledAnalysis) -> ReportPart | None:
         f"Results against size, on the {count(table['functions'].iloc[0], 'function')} that every variant has at every "
         "size. Lower is better."
     )
+    if absent := [analysis.name(variant) for variant in analysis.order if variant not in present]:
+        caption += f" Left out for want of a size: {listing(absent)}."
     if "error" not in columns:
         caption += " Errors are not shown, since some are unknown, negative or of runs that were lost."
     elif analysis.floor_note:

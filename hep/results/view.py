@@ -10,7 +10,7 @@ import pandas as pd
 
 from hep.core.errors import InputError, unknown
 from hep.core.wording import listing, spans
-from hep.problems.choosing import classes_named, classes_of, numbers_named
+from hep.problems.choosing import about_partial_name, classes_named, classes_of, numbers_named
 from hep.results.maths import checked_maths, maths_as_text
 from hep.results.merge import MergedResults, Presentation
 from hep.study.view import ShownVariant, View
@@ -145,6 +145,10 @@ class _Viewer:
         for word in getattr(self.view, key) or ():
             if matches := [function for function in functions if _is_named(word, *function)]:
                 chosen.update(matches)
+                suites = dict.fromkeys(suite for suite, _, _ in matches)
+                self.notes += [
+                    f"{line}." for suite in suites if (line := about_partial_name(f"view.{key}", word, suite))
+                ]
             else:
                 self._lacks(key, word, _no_such_function(key, word, functions))
         return frozenset(chosen)

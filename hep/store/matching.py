@@ -1,6 +1,5 @@
 """Which of a campaign's runs some words pick, such as `variant=gwo budget=300`."""
 
-import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
@@ -8,6 +7,7 @@ from typing import NamedTuple
 from hep.core.errors import InputError, unknown
 from hep.core.runs import ProblemSpec
 from hep.core.wording import listing, show_value, some, spans
+from hep.core.words import split_outermost, unquoted
 from hep.problems.choosing import about_partial_name, classes_named, function_class, not_functions, numbers_named
 from hep.store.dropped import RunIds
 from hep.store.reader import Store
@@ -55,27 +55,20 @@ def read_conditions(words: Sequence[str]) -> list[Condition]:
                 f"{word} is a count in a study, so it can be read two ways; write seed={text} for that one seed, "
                 "or a range such as seed=0-4"
             )
-        if not all(values := _split(text)):
+        if not all(values := _values_in(word, text)):
             raise InputError(f"{word} lacks a value; write {spelling}=A or {spelling}=A,B with no space")
         conditions[key] = Condition(key, spelling, values)
     return list(conditions.values())
 
 
-def _split(text: str) -> list[str]:
+def _values_in(word: str, text: str) -> list[str]:
     """Split `a,b` or `[a,b]` at its commas, but not at those in a label's brackets or in quotes."""
     if text.startswith("[") and text.endswith("]"):
         text = text[1:-1]
-    parts = [""]
-    depth = 0
-    for piece in re.findall(r"""(?<![^,\s])(?:'[^']*'|"[^"]*")|.""", text):
-        if piece == "," and not depth:
-            parts.append("")
-        elif len(piece) > 1:
-            parts[-1] += piece[1:-1]
-        else:
-            depth += {"[": 1, "]": -1}.get(piece, 0)
-            parts[-1] += piece
-    return [part.strip() for part in parts]
+    try:
+        return [unquoted(part) for part in split_outermost(text, ",")]
+    except ValueError as error:
+        raise InputError(f"cannot read {word}: {error}; put such a label in quotes") from None
 
 
 class Matcher:

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields
 from pathlib import Path
@@ -14,6 +14,7 @@ import yaml
 from hep.core.errors import InputError, unknown
 from hep.core.files import YAML_TAG, Tree, YamlLoader, read_yaml
 from hep.core.settings import as_number
+from hep.core.words import split_outermost, unquoted
 from hep.problems.choosing import numbers_named
 
 STYLES = ("ieee", "acm", "elsevier", "springer")
@@ -84,7 +85,7 @@ def _items(key: str, value: Any) -> list[Any]:
         value = parse_view_value(key, value)
     elif hasattr(value, "tolist"):  # NumPy's and pandas'
         value = value.tolist()
-    items = list(value) if isinstance(value, list | tuple | range) else [value]
+    items = list(value) if isinstance(value, Iterable) and not isinstance(value, str | Mapping) else [value]
     if not items or items == [{}]:
         raise InputError(f"view.{key} is empty; give it a value, or leave it out")
     return items
@@ -226,9 +227,9 @@ def parse_view_value(key: str, text: str) -> Any:
     if text == "null":
         return None
     if key not in ("variants", "functions", "panels", "dims", "budgets"):
-        return _unquoted(text)
+        return unquoted(text)
     try:
-        return _parsed(text) if len(_split(text, ",")) == 1 else _parsed(f"[{text}]")
+        return _parsed(text) if len(split_outermost(text, ",")) == 1 else _parsed(f"[{text}]")
     except ValueError as error:
         raise InputError(f"cannot read view.{key}={text}: {error}. Quote the whole word for the shell") from None
 
@@ -237,43 +238,13 @@ def _parsed(text: str) -> Any:
     text = text.strip()
     inner = text[1:-1]
     if text.startswith("[") and text.endswith("]"):
-        return [_parsed(item) for item in _split(inner, ",") if item.strip()]
+        return [_parsed(item) for item in split_outermost(inner, ",") if item.strip()]
     if text.startswith("{") and text.endswith("}"):
         mapping = {}
-        for item in filter(str.strip, _split(inner, ",")):
-            label, *name = _split(item, ":")
-            if (label := _unquoted(label)) in mapping:
+        for item in filter(str.strip, split_outermost(inner, ",")):
+            label, *name = split_outermost(item, ":")
+            if (label := unquoted(label)) in mapping:
                 raise ValueError(f"{label} is named twice")
             mapping[label] = _parsed(":".join(name)) if name else None
         return mapping
-    return None if text == "null" else _unquoted(text)
-
-
-def _unquoted(text: str) -> str:
-    text = text.strip()
-    return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else text
-
-
-def _split(text: str, separator: str) -> list[str]:
-    """Split text at each separator that is outside all brackets and quotes."""
-    cuts = [place for place, character in _outermost(text) if character == separator]
-    return [text[start + 1 : end] for start, end in zip([-1, *cuts], [*cuts, len(text)], strict=True)]
-
-
-def _outermost(text: str) -> Iterator[tuple[int, str]]:
-    """Yield the characters that are outside all brackets and quotes, with their places."""
-    depth = 0
-    quote = ""
-    for place, character in enumerate(text):
-        if quote:
-            quote = "" if character == quote else quote
-        elif character in "'\"" and text[:place].rstrip()[-1:] in "[{,:":  # elsewhere it is an apostrophe
-            quote = character
-        elif character in "[{(":
-            depth += 1
-        elif character in "]})":
-            depth -= 1
-        elif not depth:
-            yield place, character
-    if depth or quote:
-        raise ValueError("a bracket or a quote has no partner")
+    return None if text == "null" else unquoted(text)

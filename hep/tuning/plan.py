@@ -203,6 +203,8 @@ def _ignored(study: Study, config: TuneConfig) -> Iterator[str]:
         yield "paper is ignored: a tuning report has no printed table to stand beside"
     if study.checkpoint:
         yield "checkpoint is ignored: a tuning study resumes from its finished runs alone"
+    if study.view:
+        yield "view has no effect on the tuning report; it is kept for `hep compare` and `hep export` on the runs"
     if study.diversity:
         yield "diversity is ignored: a tuning report has no curves; measure it with `hep run` on the winner's best.yaml"
     # A function's own name is its label unless another is given.

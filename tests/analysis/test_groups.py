@@ -153,6 +153,13 @@ def test_the_error_against_size_is_of_the_functions_that_every_size_has():
     assert np.log10(found["error"]).to_numpy() == pytest.approx([-2, 1, -1, 0], abs=1e-4)
 
 
+def test_a_variant_that_lacks_a_size_does_not_take_the_others_out_of_that_figure(crossed):
+    found = over_sizes(Analysis(merged(crossed[(crossed["variant"] != "weak") | (crossed["dim"] == 10)])))
+    assert set(zip(found["variant"], found["dim"], strict=True)) == {
+        (v, d) for v in ("ours", "lshade") for d in (10, 30)
+    }
+
+
 def test_seconds_are_of_the_problems_that_all_variants_have():
     table = sizes({"a": 0, "b": 0}, {"a": 0, "b": 0}, [1, 3])
     table["seconds"] = table["dim"] * table["function"]

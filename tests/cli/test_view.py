@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hep as api
+from hep.analysis.standings import standings
 from hep.study.view import ShownVariant, View, read_view
 from tests.commands import hep
 from tests.made_up import campaign_table, fail, results
@@ -179,6 +180,10 @@ def test_a_studys_view_is_kept_key_by_key_and_hides_no_other_source(scratch):
     study = scratch.study(view={"variants": {"de": "DE", "hep": "HEP"}, "against": "de"})
     scratch.run("kept", study, *SMALL, "seeds=3", "report=true")
     assert reference_of(scratch, "kept") == "DE"
+    mirrored = standings(scratch.campaign("kept"))
+    assert {label: own["against"] for label, own in mirrored.items()} == dict.fromkeys(
+        ["hep", "random_search", "de"], "de"
+    )
     assert "keeps view.variants and view.against from an earlier" in scratch.run("kept", *SMALL, "seeds=4").err
     result = scratch.compare("kept", scratch.write("theirs.csv", "function,Rival\nF1,1\n"))
     assert (list(result["means"]), result["against"]) == (["DE", "HEP", "Rival"], "DE")

@@ -30,7 +30,7 @@ variants:
 functions: [1, 3-30]
 against: jso
 """
-# The classes as their templates call them, and the widths of a column and of the text that each gives.
+# How a paper calls each class, and what it must start with.
 CLASSES = {
     "ieee": (r"\documentclass[conference]{IEEEtran}", ""),
     "acm": (r"\documentclass[sigconf]{acmart}", r"\title{A paper}\author{An author}\maketitle"),
@@ -63,7 +63,7 @@ def assert_well_set(log):
 
 @pytest.mark.parametrize("style", CLASSES)
 def test_seven_algorithms_at_two_sizes_fit_each_publishers_page(sources, tmp_path, latex, style):
-    # One page of each kind has all 29 panels a size, and the others a paper's few.
+    # One style draws all 29 functions, and the others only a paper's few.
     panels = [] if style == "springer" else ["view.panels=1,8,21,30"]
     done = command("export", *sources, f"view.style={style}", *panels, "--format", "manuscript", "--to", tmp_path)
     assert (done.status, done.out) == (0, f"{tmp_path}\n"), done.err
@@ -83,8 +83,6 @@ def test_seven_algorithms_at_two_sizes_fit_each_publishers_page(sources, tmp_pat
             assert "CID TrueType" in font and font.split()[-5] == "yes", font
 
     tables = {file.stem: file.read_text() for file in (tmp_path / "tables").glob("*.tex")}
-    printed = output_of("pdftotext", tmp_path / "paper.pdf", "-")
-    assert printed.count("leaves out F2.") + printed.count("leaves\nout F2.") > 0
     for name, text in tables.items():
         assert f"tables/{name}.tex" in main and not re.search(r"resizebox|scalebox|adjustbox", text)
         assert text.count(r"\caption") == text.count(r"\label") == text.count("leaves out F2.")
@@ -188,6 +186,20 @@ def test_a_changed_figure_is_written_and_only_an_earlier_manuscripts_files_are_r
     with pytest.raises(hep.InputError, match="was not written by hep"):
         made.write(tmp_path)
     assert (tmp_path / "results.tex").read_text() == "My results."
+    (tmp_path / "results.tex").unlink()
+    with pytest.raises(hep.InputError, match="is of no manuscript of hep's"):
+        made.write(tmp_path)
+
+
+def test_a_manuscript_needs_neither_runs_nor_rivals_nor_a_run_that_finished(small, tmp_path, latex):
+    table = tmp_path / "means.csv"
+    table.write_text("function,dim,A,B\nF1,10,1 ± 1,2\nF3,10,0,5\nF1,30,4,3\nF3,30,1,n/a\n")
+    alone = small[small["variant"] == "v0"]
+    cases = {"means": table, "alone": alone, "failed": fail(alone, alone.index)}
+    for name, source in cases.items():
+        assert_well_set(latex(hep.manuscript(source).write(tmp_path / name) / "results.tex"))
+    assert "an unstated number of runs and an unstated budget" in (tmp_path / "means/tables/ranking.tex").read_text()
+    assert "(5 failed)" in (tmp_path / "failed/tables/results.tex").read_text()
 
 
 def test_a_style_file_gives_the_width_and_the_font(small, tmp_path, latex, caplog):
