@@ -109,7 +109,7 @@ def group_findings(groups: Sequence[Group], splits: Sequence[Split], name: Namer
         if firsts and not set.intersection(*map(set, firsts.values())):
             labels: dict[str, list[str]] = {}
             for group, first in firsts.items():
-                labels.setdefault(listing([*map(name, first)], 3), []).append(group.label)
+                labels.setdefault(listing([*map(name, first)]), []).append(group.label)
             places = [f"{names} ({listing(own)})" for names, own in labels.items()]
             sentences.append(f"First place differs between the {plural}: {'; '.join(places)}.")
 

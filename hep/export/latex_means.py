@@ -19,7 +19,7 @@ from hep.readers.markup import EXACT_MEANS, FULL_NAME, MAXIMISED, NO_RESULTS
 
 _BESIDE, _BELOW, _APART = "beside", "below", "apart"
 """Where the deviations stand: beside the means, below them, or in a table of their own."""
-_NAME_EMS = 5.0
+_NAME_EMS = 5.6
 """A variant's name is broken into lines past this width, if the table needs that to fit."""
 
 
@@ -138,7 +138,7 @@ class _Section:
             rows.append(Row([self.text.first(self._row_name(problem)), *cells], self._comments(problem, variants)))
             if layout.deviations == _BELOW and has_deviations:
                 below = [_spread(cell, layout, variant in marked) for cell, variant in zip(own, variants, strict=True)]
-                rows.append(Row(["", *below], f" {NO_RESULTS}", gap=1.0))
+                rows.append(Row(["", *below], f" {NO_RESULTS}", gap=0.5))
         totals = []
         if marked:
             records = {name: "/".join(map(str, wins_ties_losses(own))) for name, own in tests.groupby("variant")}

@@ -79,13 +79,14 @@ def problem_grids(
 def _sheets(
     analysis: StyledAnalysis, problems: list[str], looks: VariantStyles
 ) -> Iterator[tuple[str, dict[str, str]]]:
-    """Yield the label of each figure's section, and its problems with their names there."""
-    room = panels_a_figure(analysis.canvas, looks)
+    """Yield what tells each figure from the others, such as `10-D, part 1 of 2`, and its problems with their names."""
     for label, names in analysis.sections.items():
         if own := [problem for problem in names if problem in problems]:
-            size = room if not analysis.canvas.printed else math.ceil(len(own) / math.ceil(len(own) / room))
+            size = panels_a_figure(analysis.canvas, looks, len(own))
             for start in range(0, len(own), size):
-                yield label, {problem: names[problem] for problem in own[start : start + size]}
+                sheet = {problem: names[problem] for problem in own[start : start + size]}
+                part = f"part {start // size + 1} of {math.ceil(len(own) / size)}" if size < len(own) else ""
+                yield ", ".join(filter(None, [label, part])), sheet
 
 
 def has_bands(analysis: StyledAnalysis, variants: int) -> bool:

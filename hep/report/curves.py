@@ -36,13 +36,16 @@ def curves_part(analysis: StyledAnalysis) -> ReportPart | None:
         for name, readings in curves.items()
         if (kept := {problem: own for problem, each in readings.items() if (own := _shown(analysis, each))})
     }
-    elements: list[Element] = [*_gaps(analysis, runs, curves), *_overviews(analysis, shown)]
+    remarks = {name: _remarks(analysis, runs, name, readings) for name, readings in curves.items()}
+    elements: list[Element] = [*_overviews(analysis, shown, remarks)]
+    if undrawn := [name for name in curves if name not in shown]:
+        elements.append(f"Only variants that the figures leave out recorded {listing(undrawn)}; see curves.csv.")
     if len(analysis.problems) > 1:
         files = file_names(shown)
         # However many curves there are, each gets its share of a report's panels.
         most = max(1, MAX_PANELS // max(1, len(shown)))
         for name, readings in shown.items():
-            by_function = _by_function(analysis, name, f"curve-{files[name]}", readings, most)
+            by_function = _by_function(analysis, name, f"curve-{files[name]}", readings, remarks[name], most)
             elements.append(Folded(f"{_title(name)}, by function", [*by_function, _means(analysis, readings)]))
     return ReportPart(Section("Recorded curves", elements), tables={"curves": _table(curves)})
 
@@ -65,33 +68,28 @@ def _title(name: str) -> str:
     return CURVES[name][0] if name in CURVES else name
 
 
-def _gaps(analysis: StyledAnalysis, runs: pd.DataFrame, curves: dict[str, Readings]) -> list[str]:
-    """Say which recorded curves the figures lack, and which only some of a variant's runs have."""
-    sizes = runs["variant"].value_counts()
-    notes = []
-    hidden: set[str] = set()
-    for name, readings in curves.items():
-        having = Counter[str]()
-        for by_variant in readings.values():
-            having.update({variant: len(rows) for variant, rows in by_variant.items()})
-        hidden |= having.keys() - set(analysis.shown)
-        if some := [f"{held:,} of {count(sizes[v], 'run')} of {v}" for v, held in having.items() if held < sizes[v]]:
-            notes.append(f"Only {listing(some, 4)} recorded {name}.")
-    if hidden:
-        notes.append(f"The curves of {listing(sorted(hidden))} are not drawn. curves.csv has them.")
-    return notes
-
-
-def _caption(analysis: StyledAnalysis, names: list[str], variants: int, over: str) -> str:
-    what = "median and quartiles" if has_bands(analysis, variants) else "median"
+def _remarks(analysis: StyledAnalysis, runs: pd.DataFrame, name: str, readings: Readings) -> str:
+    """Return the sentences for a curve's captions: how to read it, and which runs lack it or are not drawn."""
     sessions = [session for campaign in analysis.merged.campaigns for session in campaign.sessions]
-    if not any(session.measured_diversity for session in sessions):  # a curve of that name is then the user's own
-        names = [name for name in names if name != DIVERSITY]
-    meanings = "".join(f" {CURVES[name][1]}" for name in names if name in CURVES)
-    return f"the {what} over {over}. A run that stopped early keeps its last value.{meanings}"
+    is_users_own = name == DIVERSITY and not any(session.measured_diversity for session in sessions)
+    text = f" {CURVES[name][1]}" if name in CURVES and not is_users_own else ""
+    sizes = runs["variant"].value_counts()
+    having = Counter[str]()
+    for by_variant in readings.values():
+        having.update({variant: len(rows) for variant, rows in by_variant.items()})
+    if some := [f"{held:,} of {count(sizes[v], 'run')} of {v}" for v, held in having.items() if held < sizes[v]]:
+        text += f" Only {listing(some, 4)} recorded {name}."
+    if hidden := [variant for variant in having if variant not in analysis.shown]:
+        text += f" That of {listing(hidden, 4)} is not drawn."
+    return text
 
 
-def _overviews(analysis: StyledAnalysis, curves: dict[str, Readings]) -> list[Plot]:
+def _caption(analysis: StyledAnalysis, variants: int, over: str) -> str:
+    what = "median and quartiles" if has_bands(analysis, variants) else "median"
+    return f"the {what} over {over}. A run that stopped early keeps its last value."
+
+
+def _overviews(analysis: StyledAnalysis, curves: dict[str, Readings], remarks: dict[str, str]) -> list[Plot]:
     """Draw each curve over all the functions of each size."""
     cells = []
     for name, readings in curves.items():
@@ -103,7 +101,7 @@ def _overviews(analysis: StyledAnalysis, curves: dict[str, Readings]) -> list[Pl
             if pooled:
                 cells.append((name, label, pooled))
     looks = analysis.looks_of([variant for variant in analysis.shown if any(variant in cell[2] for cell in cells)])
-    room = panels_a_figure(analysis.canvas, looks)
+    room = panels_a_figure(analysis.canvas, looks, len(cells))
     plots = []
     for number, start in enumerate(range(0, len(cells), room), 1):
         own = cells[start : start + room]
@@ -113,19 +111,21 @@ def _overviews(analysis: StyledAnalysis, curves: dict[str, Readings]) -> list[Pl
             _draw(analysis, axes, pooled, len(looks)).assign(curve=name, problems=label or "all")
             for axes, (name, label, pooled) in zip(grid, own, strict=True)
         ]
-        names = list(dict.fromkeys(name for name, _, _ in own))
-        caption = f"What the runs recorded: {_caption(analysis, names, len(looks), 'all runs and functions')}"
+        caption = f"What the runs recorded: {_caption(analysis, len(looks), 'all runs and functions')}"
+        caption += "".join(dict.fromkeys(remarks[name] for name, _, _ in own))
         plots.append(Plot("adaptation" if number == 1 else f"adaptation-{number}", figure, caption, pd.concat(tables)))
     return plots
 
 
-def _by_function(analysis: StyledAnalysis, name: str, file: str, readings: Readings, most: int) -> list[Element]:
+def _by_function(
+    analysis: StyledAnalysis, name: str, file: str, readings: Readings, remarks: str, most: int
+) -> list[Element]:
     looks = analysis.looks_of([v for v in analysis.shown if any(v in own for own in readings.values())])
 
     def draw(axes: Axes, problem: str) -> pd.DataFrame:
         return _draw(analysis, axes, readings[problem], len(looks))
 
-    caption = f"{_title(name)} by function{{where}}: {_caption(analysis, [name], len(looks), 'the runs')}"
+    caption = f"{_title(name)} by function{{where}}: {_caption(analysis, len(looks), 'the runs')}{remarks}"
     grids = Grids(file, caption, (_X_LABEL, _title(name)), looks, draw, is_saved=False)
     return problem_grids(analysis, readings, grids, unfolded=MAX_PANELS, most=most)
 

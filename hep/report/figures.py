@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 
 from hep.analysis.overview import Analysis
@@ -27,6 +28,8 @@ FIGURE_WIDTH = 9.6
 
 _DASHES = ("solid", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (8, 2)))
 _MARKERS = "os^DXvPp"
+_PALEST_PRINT = 0.52
+"""Thin lines that are lighter than this in grey, where 1 is white, fade on paper."""
 _MARKER_GAP = 0.3
 """The distance between the markers on a printed line, as a share of its panel's diagonal."""
 _SETTINGS: dict[Any, Any] = {
@@ -107,7 +110,12 @@ class VariantStyle:
     @property
     def colour(self) -> str:
         """The variant's colour as a hex code. Colours repeat past sixteen variants."""
-        return COLOURS[self.place % len(COLOURS)]
+        colour = COLOURS[self.place % len(COLOURS)]
+        if not self.printed:
+            return colour
+        red, green, blue = to_rgb(colour)
+        darker = min(1.0, _PALEST_PRINT / (0.299 * red + 0.587 * green + 0.114 * blue))  # the grey of ITU-R BT.601
+        return to_hex((darker * red, darker * green, darker * blue))
 
     @property
     def tag(self) -> str:

@@ -67,12 +67,14 @@ def widest(texts: Iterable[str]) -> float:
     return max(map(text_inches, texts), default=0.0)
 
 
-def panels_a_figure(canvas: Canvas, legend: VariantStyles) -> int:
-    """Return how many small panels fit one figure."""
+def panels_a_figure(canvas: Canvas, legend: VariantStyles, panels: int) -> int:
+    """Return how many of so many small `panels` to put in each figure. Printed ones get nearly equal shares."""
     if not canvas.printed:
         return _SCREEN_PANELS
     down = (canvas.height - _legend_inches(legend, canvas.width) - 0.2) / (0.88 * _scaled(_LEAST_PANEL))
-    return max(1, int(down)) * max(1, int(canvas.width / _scaled(_LEAST_PANEL)))
+    across = max(1, int(canvas.width / _scaled(_LEAST_PANEL)))
+    rows = max(1, math.ceil(panels / across))
+    return across * math.ceil(rows / math.ceil(rows / max(1, int(down))))
 
 
 def _scaled(inches: float) -> float:

@@ -84,7 +84,9 @@ class Manuscript:
     def _opening(self) -> str:
         sentences = filter(None, [*self.findings, left_out(self._analysis)])
         paragraphs = [prose(sentence, self._analysis.presentation.maths) for sentence in sentences]
-        return "\n\n".join([r"\section*{Results}", r"\begingroup\sloppy", *paragraphs, r"\par\endgroup"])
+        return "\n\n".join(
+            [r"\section*{Results}\suppressfloats[t]", r"\begingroup\sloppy", *paragraphs, r"\par\endgroup"]
+        )
 
     def _float(self, name: str, figure: Figure) -> str:
         width = figure.get_figwidth() * POINTS_AN_INCH
@@ -145,8 +147,8 @@ def make_manuscript(merged: MergedResults) -> Manuscript:
     with figure_style(PRINT_SETTINGS | page.matplotlib):
         parts, findings = report_parts(analysis)
     plots = [plot for part in parts for plot in part.plots()]
-    # LaTeX keeps figures in their order, and fills its pages only if those of a kind come together.
-    plots.sort(key=lambda plot: (plot.figure.get_figwidth(), plot.figure.get_figheight() > 0.55 * canvas.height))
+    # LaTeX keeps figures in their order, and fills its pages only if those of one width come together.
+    plots.sort(key=lambda plot: plot.figure.get_figwidth())
     hidden = len(analysis.variants) - len(analysis.shown)
     ending = f" Of the variants, the best-ranked {len(analysis.shown)} are drawn." if hidden else ""
     return Manuscript(

@@ -15,7 +15,7 @@ from hep.report.figures import MUTED, Canvas, StyledAnalysis, VariantStyles
 from hep.report.layouts import line_height, name_within, row_axes, text_inches, widest
 from hep.report.page import Plot
 
-_WIDEST_MARGIN = 0.34
+_WIDEST_MARGIN = 0.29
 """The most that the names on one side may take of the diagram's width."""
 
 

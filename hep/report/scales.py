@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.ticker import Formatter, FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import Formatter, LogLocator, MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 
 from hep.core.arrays import Floats
@@ -30,10 +30,10 @@ def use_log(axes: Axes, which: str, ticks: int = 5) -> None:
 
 
 def use_linear(axes: Axes, which: str, ticks: int = 5) -> None:
-    """Label a linear `x` or `y` axis with whole numbers, since a common factor would stand in the title's place."""
+    """Label a linear `x` or `y` axis without a common factor, since that would stand in the title's place."""
     axis: Axis = getattr(axes, f"{which}axis")
     axis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 2.5, 5, 10]))
-    axis.set_major_formatter(FuncFormatter(lambda value, _: _plain(value)))
+    axis.set_major_formatter(_PlainLabels())
 
 
 class _Powers(LogLocator):
@@ -56,25 +56,28 @@ class _Powers(LogLocator):
         return values[(10**low * (1 - 1e-9) <= values) & (values <= 10**high * (1 + 1e-9))]
 
 
-class _PowerLabels(Formatter):
-    """Writes ticks as powers of ten if all of them are, and otherwise plainly."""
+class _PlainLabels(Formatter):
+    """Writes ticks in full, or all with an exponent if any would be long."""
 
     def __call__(self, x: float, pos: int | None = None) -> str:
-        return _plain(x)
+        return self.format_ticks([x])[0]
+
+    def format_ticks(self, values: list[float]) -> list[str]:
+        if all(value == 0 or 1e-3 <= abs(value) < 1e5 for value in values):
+            texts = [f"{value + 0.0:.10g}" for value in values]
+        else:
+            texts = [np.format_float_scientific(value, 9, trim="-", exp_digits=1) if value else "0" for value in values]
+        return [text.replace("+", "").replace("-", "−") for text in texts]
+
+
+class _PowerLabels(_PlainLabels):
+    """Writes ticks as powers of ten if all of them are, and otherwise plainly."""
 
     def format_ticks(self, values: list[float]) -> list[str]:
         powers = np.log10(values)
         if len(values) > 1 and np.allclose(powers, powers.round(), rtol=0, atol=1e-9):
             return [f"10{str(round(power)).translate(_SUPERSCRIPTS)}" for power in powers]
-        return [_plain(value) for value in values]
-
-
-def _plain(value: float) -> str:
-    if value == 0 or 1e-3 <= abs(value) < 1e5:
-        text = f"{value + 0.0:.10g}"
-    else:
-        text = np.format_float_scientific(value, precision=9, trim="-", exp_digits=1).replace("+", "")
-    return text.replace("-", "−")
+        return super().format_ticks(values)
 
 
 def spans_decades(values: ArrayLike) -> bool:

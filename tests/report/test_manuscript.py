@@ -234,7 +234,9 @@ def test_every_recorded_curve_is_drawn_by_size_and_by_function():
         {f"c{place}": np.array([[1, place + run.dim * run.function]]) for place in range(8)}
         for run in table.itertuples()
     ]
+    del table.loc[0, "curves"]["c0"]
     made = hep.manuscript(campaign_table(table))
+    assert all("Only 3 of 4 runs of a recorded c0." in made.captions[name] for name in ("adaptation", "curve-c0-1"))
     assert made.data["adaptation"].groupby(["curve", "problems"])["median"].first()["c7"].to_dict() == {
         "2-D": 10,
         "5-D": 14.5,
