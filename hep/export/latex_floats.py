@@ -75,7 +75,7 @@ def _height(table: LatexTable, size: int, width: float) -> float:
     """Return a height that the float will not exceed. Classes set captions in up to 10 pt."""
     rows = [Row(table.header), *(row for block in table.blocks for row in block)]
     body = sum(max(map(_cell_lines, row.cells)) * table.leading * size + row.gap for row in rows)
-    body += _RAISED * sum(any("$^" in cell for cell in row.cells) for row in rows)
+    body += _RAISED * sum(any("$^" in cell.partition(r"\hphantom")[0] for cell in row.cells) for row in rows)
     caption = 12 * (1 + _lines(table.caption, 4.8, width))
     notes = 1.2 * _NOTE_SIZE * _lines(" ".join(table.notes), 0.56 * _NOTE_SIZE, width)
     return caption + body + 6 * (len(table.blocks) + 1) + notes + 20
