@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 
 EXPORT_FILES = {"csv": "results.csv", "latex": "tables.tex", "manuscript": None, "ioh": None, "cec": None}
 """The formats of `hep export`, with the usual name of those that are one file."""
+_NOT_IN_CSV = ["trace", "curves", "stated_rounding", "assumed", "stated_evaluations", "milestones", "logged"]
+"""The columns of other people's results that only the analysis has a use for."""
 
 
 class ShownAsTables:
@@ -147,11 +149,11 @@ def export(
     _spare_sources(path, sources, merged)
     with writable(path):
         if kind == "csv":
-            write_csv(merged.table.drop(columns=["trace", "curves"], errors="ignore"), path)
+            write_csv(merged.table.drop(columns=_NOT_IN_CSV, errors="ignore"), path)
         elif kind == "latex":
             write_latex(Analysis(merged), path)
         else:
-            _export_traces(_with_traces(prepare(merged.table), kind), kind, path)
+            _export_traces(prepare(_own_runs(merged.table, kind)), kind, path)
     if kind == "cec" and (coarse := sum(without_milestones(campaign.folder) for campaign in merged.campaigns)):
         log.warning(
             f"cannot give the exact value at each milestone for {count(coarse, 'run')}: the release that stored them "
@@ -184,21 +186,16 @@ def _log_export(merged: MergedResults, kind: str, view: Mapping[str, Any]) -> No
         log.warning(f"the campaign is not complete: it lacks {count(len(merged.missing), 'planned run')}")
 
 
-def _with_traces(runs: pd.DataFrame, kind: str) -> pd.DataFrame:
-    """Return the runs that `cec` or `ioh` files can hold. Other people's need a trace and a budget, or are left out."""
-    if "outside" not in runs:
-        return runs
-    usable = ~runs["outside"] | (runs["trace"].notna() & (runs["budget"] > 0) & (runs["function"] > 0))
-    usable = usable.groupby([runs["variant"], runs["problem"]], observed=True).transform("all")
-    lacking = listing(list(runs.loc[~usable, "variant"].unique()))
-    cause = (
-        f"{kind} files need each run's trace, budget and function number, which the sources do not give for {lacking}"
-    )
-    if not usable.any():
-        raise InputError(cause)
-    if lacking:
-        log.warning(f"{cause}; those results are left out")
-    return runs[usable]
+def _own_runs(table: pd.DataFrame, kind: str) -> pd.DataFrame:
+    """Return the campaigns' runs. Other people's traces have gaps, which these files would pass off as exact."""
+    if "outside" not in table or not table["outside"].any():
+        return table
+    others = listing(list(table.loc[table["outside"], "variant"].unique()))
+    cause = f"{kind} files need exact traces, which only campaigns have, and not the sources of {others}"
+    if table["outside"].all():
+        raise InputError(f"{cause}; export them as csv")
+    log.warning(f"{cause}; those results are left out")
+    return table[~table["outside"]]
 
 
 def _export_traces(runs: pd.DataFrame, kind: str, path: Path) -> None:

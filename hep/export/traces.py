@@ -101,7 +101,7 @@ def _describe_run(run: Any, trace: Floats) -> dict[str, Any]:
     best = {
         "evals": int(evaluation),
         "y": value,
-        "x": [] if run.best_x is None or run.status != "ok" else run.best_x.tolist(),
+        "x": run.best_x.tolist() if run.status == "ok" else [],
     }
     return {"instance": int(run.instance), "evals": _spent(run), "best": best}
 

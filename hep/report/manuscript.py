@@ -127,7 +127,8 @@ def _files_of(folder: Path, tables: Iterable[str], figures: Iterable[str]) -> li
 def _about_the_print(analysis: StyledAnalysis) -> list[str]:
     """Return notes on what a user may want to change before the manuscript goes into a paper."""
     notes = []
-    if unset := [name for name in analysis.listed if escape(name).count("U+") > name.count("U+")]:
+    plain = [name for name in analysis.listed if name not in analysis.presentation.maths]
+    if unset := [name for name in plain if escape(name).count("U+") > name.count("U+")]:
         notes.append(f"pdfLaTeX has no font for some characters of {listing(unset)}; view.variants can rename them.")
     if len(analysis.shown) < len(analysis.variants):
         notes.append(f"The figures show {len(analysis.shown)} of the {len(analysis.variants)} variants.")

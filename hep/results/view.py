@@ -2,10 +2,11 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from hep.core.errors import InputError, unknown
@@ -25,9 +26,9 @@ def apply_view(merged: MergedResults, given: Mapping[str, Any] | None = None) ->
     viewer = _Viewer(merged, dict(given or {}))
     view = viewer.view
     entries = viewer.chosen_variants()
-    viewer.keep("variant", [entry.label for entry in entries])
-    for key, column in (("dims", "dim"), ("budgets", "budget")):
-        viewer.keep_levels(key, column)
+    viewer.keep_values("variants", "variant", [entry.label for entry in entries])
+    viewer.keep_levels("dims", "dim")
+    viewer.keep_levels("budgets", "budget")
     viewer.keep_functions()
     present = set(viewer.table["variant"])
     if empty := [entry.label for entry in entries if entry.label not in present]:
@@ -43,7 +44,7 @@ def apply_view(merged: MergedResults, given: Mapping[str, Any] | None = None) ->
         labels={name: label for label, name in names.items() if name != label},
         maths={names[entry.label]: str(entry.name) for entry in entries if entry.maths},
         left_out=_left_out(merged.table, table),
-        panels=viewer.functions_named("panels"),
+        panels=viewer.panels(),
         x_axis=view.x_axis,
         y_axis=view.y_axis,
         style=view.style,
@@ -84,13 +85,22 @@ class _Viewer:
             raise error
         self.notes.append(f"The campaign's view.{key} has {value}, which is passed over: no result here has it.")
 
-    def keep(self, column: str, values: Iterable[Any]) -> None:
-        """Keep the rows that have one of these values in the column."""
-        self._keep_rows(lambda table: table[column].isin(list(values)))
+    def keep_values(self, key: str, column: str, values: list[Any]) -> None:
+        """Keep the rows that have one of these values in the column, as the view's `key` asks."""
+        self._keep(key, self.table[column].isin(values), self.missing[column].isin(values))
 
-    def _keep_rows(self, wanted: Callable[[pd.DataFrame], Any]) -> None:
-        self.table = self.table.loc[wanted(self.table)]
-        self.missing = self.missing.loc[wanted(self.missing)]
+    def _keep(self, key: str, results: Sequence[bool], missing: Sequence[bool]) -> None:
+        """Keep the rows that are marked, unless no result would be left."""
+        if any(results):
+            self.table = self.table.loc[np.asarray(results, dtype=bool)]
+            self.missing = self.missing.loc[np.asarray(missing, dtype=bool)]
+        else:
+            self._leaves_nothing(key)
+
+    def _leaves_nothing(self, key: str) -> None:
+        if key in self._given:
+            raise InputError(f"view.{key} matches no result that the view's other keys leave, or none has run yet")
+        self.notes.append(f"The campaign's view.{key} is passed over, since it would leave nothing to show.")
 
     def chosen_variants(self) -> list[ShownVariant]:
         """Return the variants to show, in order. A campaign's own view hides no other source's."""
@@ -111,38 +121,46 @@ class _Viewer:
         if "variants" not in self._given:
             entries += [ShownVariant(label) for label in labels if label in self._others and label not in kept]
         if not self.all["variant"].isin([entry.label for entry in entries]).any():
-            raise InputError("the variants of view.variants have no runs yet; `hep status` shows how far they are")
+            self._leaves_nothing("variants")
+            return [ShownVariant(label) for label in labels]
         return entries
 
     def keep_levels(self, key: str, column: str) -> None:
         """Keep the sizes or the budgets that the view asks for."""
-        levels = sorted(set(self.table[column]))
+        levels = sorted(set(self.all[column]))
         found = []
         for level in getattr(self.view, key) or ():
             if level in levels:
                 found.append(level)
                 continue
             held = listing([str(each) if each else f"some that need --{column}" for each in levels], 12)
-            self._lacks(
-                key, level, InputError(f"view.{key}: the results in view have no {column} {level}, only {held}")
-            )
+            self._lacks(key, level, InputError(f"view.{key}: the results have no {column} {level}, only {held}"))
         if found:
-            self.keep(column, found)
+            self.keep_values(key, column, found)
 
     def keep_functions(self) -> None:
         """Keep the functions that the view asks for."""
-        if not (chosen := self.functions_named("functions")):
-            return
-        numbered = {(suite, number) for suite, number, _ in chosen}
-        self.table = self.table[[function in chosen for function in _functions(self.table)]]
-        planned = zip(self.missing["suite"], self.missing["function"], strict=True)
-        self.missing = self.missing.loc[pd.Series([each in numbered for each in planned], self.missing.index, bool)]
+        if chosen := self._functions_named("functions"):
+            numbered = {(suite, number) for suite, number, _ in chosen}
+            planned = zip(self.missing["suite"], self.missing["function"], strict=True)
+            results = [function in chosen for function in _functions(self.table)]
+            self._keep("functions", results, [function in numbered for function in planned])
 
-    def functions_named(self, key: str) -> frozenset[tuple[str, int, str]]:
-        """Return the suite, number and name of each function in view that the words of this key stand for."""
-        functions = list(dict.fromkeys(_functions(self.table)))
+    def panels(self) -> frozenset[tuple[str, int, str]]:
+        """Return the functions that are to get a panel, of those that are left. It is empty if all are to."""
+        if not (chosen := self._functions_named("panels")):
+            return chosen
+        if not (shown := chosen.intersection(_functions(self.table))):
+            self.notes.append("view.panels is passed over, since the view leaves out all of those functions.")
+        return shown
+
+    def _functions_named(self, key: str) -> frozenset[tuple[str, int, str]]:
+        """Return the suite, number and name of each function of the results that the words of this key stand for."""
+        if not getattr(self.view, key):
+            return frozenset()
+        functions = list(dict.fromkeys(_functions(self.all)))
         chosen: set[tuple[str, int, str]] = set()
-        for word in getattr(self.view, key) or ():
+        for word in getattr(self.view, key):
             if matches := [function for function in functions if _is_named(word, *function)]:
                 chosen.update(matches)
                 suites = dict.fromkeys(suite for suite, _, _ in matches)
@@ -193,7 +211,7 @@ def _no_such_function(key: str, word: str, functions: Sequence[tuple[str, int, s
     held = _function_list(functions)
     if classes:
         held += f"; their classes are {listing(list(dict.fromkeys(classes)), 12)}"
-    return InputError(f"view.{key}: no function in view is {word}. There are {held}")
+    return InputError(f"view.{key}: no function of the results is {word}. There are {held}")
 
 
 def _plain(entry: ShownVariant) -> str:

@@ -103,6 +103,13 @@ def test_a_view_of_a_real_campaign_is_that_of_a_smaller_one_and_changes_nothing(
     assert (campaign / "results.db").read_bytes() == before
 
 
+def test_keys_are_met_together_and_refused_only_if_nothing_is_left():
+    table = WHOLE[(WHOLE["function"] != 12) | (WHOLE["dim"] == 10)]
+    assert len(api.compare(table, view={"functions": [11, 12], "dims": 30, "budgets": 200}).means) == 1
+    with pytest.raises(api.InputError, match=r"view\.functions matches no result that the view's other keys leave"):
+        api.compare(table, view={"functions": 12, "dims": 30})
+
+
 def test_json_has_a_group_for_each_size_and_class(campaign):
     groups = compared(campaign)["groups"]
     named = [("dim", 10), ("dim", 30), ("class", "unimodal"), ("class", "simple multimodal"), ("class", "hybrid")]
@@ -137,7 +144,7 @@ def test_every_command_takes_a_view_and_any_mix_of_sources(campaign, scratch):
         "HEP": 9,
     }
     done = hep("export", *words, "--format", "cec", "--to", scratch.folder / "cec")
-    assert "do not give for <i>R&$x$; those results are left out" in done.err
+    assert "not the sources of <i>R&$x$; those results are left out" in done.err
     assert {file.name.partition("_")[0] for file in (scratch.folder / "cec").iterdir()} == {"1.10", "HEP"}
 
 
