@@ -137,11 +137,11 @@ def split_sentence(split: Split, name: Namer) -> str:
 
     claim = f"{name(first)} is significantly better than {name(other)} {where(first)}"
     if second:
-        overall = f"Over all problems {name(split.overall)} is the better" if split.overall else "Pooling hides both"
+        overall = f"The whole ranking favours {name(split.overall)}" if split.overall else "Pooling hides both"
         return f"The {PLURALS[split.verdicts[0].group.by]} disagree: {claim}, but worse {where(other)}. {overall}."
     if split.overall:
-        return f"{claim}, although it is significantly worse over all problems."
-    return f"{claim}, though not over all problems."
+        return f"{claim}, although it is significantly worse in the whole ranking."
+    return f"{claim}, though not in the whole ranking."
 
 
 def score_sentences(scores: Iterable[Score], ranking: Ranking, name: Namer) -> list[str]:

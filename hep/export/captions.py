@@ -1,5 +1,6 @@
 """What a printed table says of its runs, and the cautions that travel with it. All is plain text here."""
 
+import math
 from collections.abc import Collection, Sequence
 
 import pandas as pd
@@ -83,6 +84,9 @@ def table_notes(analysis: Analysis, problems: Collection[str]) -> list[str]:
     ]
     if len(merged.missing):
         notes.append(f"The campaign is not complete: it lacks {count(len(merged.missing), 'planned run')}.")
+    lost = runs[(runs["variant"] == analysis.reference) & (runs["compared"] == math.inf)]
+    if rows.loc[rows["mean_only"], "problem"].isin(lost["problem"]).any():
+        notes.append(f"No published mean is tested on a problem where {analysis.name(analysis.reference)} lost runs.")
     sizes = runs.groupby(["problem", "variant"], observed=True).size()
     if len(analysis.variants) > 1 and len(sizes) and sizes.median() < MIN_BOOTSTRAP_RUNS:
         notes.append("With so few runs, the tests on each problem have little or no power.")

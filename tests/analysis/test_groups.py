@@ -8,6 +8,7 @@ from scipy import stats
 import hep
 from hep.analysis.overview import Analysis
 from hep.analysis.sizes import over_sizes, seconds_by_size
+from hep.api.results import export
 from hep.results.view import apply_view
 from tests.made_up import campaign_table, fail, merged, results
 
@@ -47,6 +48,18 @@ def test_the_same_holds_for_budgets_and_for_classes():
     for parts, said in ((by_budget, "The budgets disagree"), (by_class, "The classes of functions disagree")):
         text = " ".join(hep.compare(campaign_table(pd.concat(parts, ignore_index=True))).sentences())
         assert said in text and "cannot be told apart" not in text
+
+
+def test_a_difference_at_one_size_that_pooling_hides_or_reverses_is_said():
+    few = [1, *range(3, 10)]
+    at_10 = results({"a": 0, "b": 0.1}, few, 1, suite="cec2017", dim=10, noise=0)
+    level = results({"a": 0, "b": 0}, FUNCTIONS, 1, suite="cec2017", dim=30, noise=1)
+    text = " ".join(hep.compare(campaign_table(pd.concat([at_10, level]))).sentences())
+    assert "a is significantly better than b at 10-D (p = 0.0078), though not in the whole ranking." in text
+    assert "cannot be told apart" not in text
+    behind = results({"a": 3, "b": 0}, FUNCTIONS, 1, suite="cec2017", dim=30)
+    text = " ".join(hep.compare(campaign_table(pd.concat([at_10, behind]))).sentences())
+    assert "The sizes disagree" in text and "The whole ranking favours b." in text
 
 
 def test_groups_that_agree_give_no_such_finding():
@@ -143,6 +156,8 @@ def test_runs_that_were_lost_leave_no_mean_to_test(tmp_path):
     table = campaign_table(fail(results({"ours": 0}, [1, 3], suite="cec2017", dim=10), [0]))
     path = published(tmp_path, "theirs,1,51,5,1", "theirs,3,51,5,1")
     assert list(hep.compare(table, path).by_problem["problem"]) == ["F3"]
+    latex = export([table, path], "latex", str(tmp_path)).read_text()
+    assert "No published mean is tested on a problem where ours lost runs." in latex
 
 
 def test_the_error_against_size_is_of_the_functions_that_every_size_has():
