@@ -7,7 +7,8 @@ from hep.core.errors import InputError
 from hep.core.wording import listing, spans
 from hep.problems.suites import SUITES
 
-_RANGE = re.compile(r"f?(\d{1,9})(?:\s*(?:-|–|\.\.)\s*f?(\d{1,9}))?", re.IGNORECASE)
+# A seed may have 19 digits, which no float holds.
+_RANGE = re.compile(r"f?(\d{1,19})(?:\s*(?:-|–|\.\.)\s*f?(\d{1,19}))?", re.IGNORECASE)
 
 
 def numbers_named(word: int | str) -> range | None:

@@ -85,6 +85,14 @@ def test_bad_input_gets_one_message_and_writes_nothing(benchmarks, words, messag
     assert contents(benchmarks) == before
 
 
+@pytest.mark.parametrize("word", [f"{2**53 + 1}", f"{2**53 + 1}-{10**19 - 1}"])
+def test_a_seed_too_long_for_a_float_is_told_from_its_neighbour(tmp_path, word):
+    project = Project(tmp_path)
+    project.run(f"seeds=[{2**53},{2**53 + 1}]")
+    assert hep("drop", project.campaign, f"seed={word}").status == 0
+    assert list(project.table().seed) == [2**53]
+
+
 def test_a_dry_run_and_a_running_campaign_are_left_alone(project):
     before = contents(project.campaign)
     with locked(project.campaign / ".lock"):
