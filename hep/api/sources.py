@@ -104,7 +104,7 @@ class _SortedSources:
         if isinstance(source, StoredCampaign):
             lacking = self.traces and "trace" not in source.results and (source.folder / STORE_FILE).is_file()
             self.campaigns.append(source.folder if lacking else source)
-        elif isinstance(source, pd.DataFrame) and set(RESULT_COLUMNS) <= set(source.columns):
+        elif isinstance(source, pd.DataFrame) and _is_results_table(source):
             self.campaigns.append(StoredCampaign.of_table(source, name))
         elif isinstance(source, pd.DataFrame):
             self.readers[name] = partial(read_frame, source)
@@ -120,6 +120,13 @@ class _SortedSources:
             self._paths.setdefault((place.parent,) if together else place, {}).setdefault(place, path)
         else:
             self.campaigns.append(path)
+
+
+def _is_results_table(table: pd.DataFrame) -> bool:
+    """Whether this is a campaign's own table. One that went through CSV has text for its dicts, and is read as that."""
+    if not set(RESULT_COLUMNS) <= set(table.columns):
+        return False
+    return not any(isinstance(cell, str) for cell in table["factors"])
 
 
 def read_sources(given: Sequence[Given], stated_options: Mapping[str, Any], *, traces: bool) -> MergedResults:

@@ -99,6 +99,11 @@ def test_a_real_campaigns_export_ties_with_it(campaign, tmp_path, kind):
     assert all(both[name] == both[f"{name} ({path})"] for name in own.mean_ranks.index)
 
 
+def test_an_export_read_by_pandas_ranks_as_its_campaign(campaign, tmp_path):
+    table = pd.read_csv(exported(campaign, "csv", tmp_path))
+    assert hep.compare(table).pairwise.equals(hep.compare(campaign).pairwise)
+
+
 def test_an_edited_latex_table_is_read_as_it_shows(campaign, tmp_path):
     path = exported(campaign, "latex", tmp_path)
     path.write_text(re.sub(r"(?m)^F5 & [^&]*", "F5 & 7.00e+00 ", path.read_text()))
