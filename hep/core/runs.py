@@ -156,6 +156,13 @@ class Examination:
     """Where the files of `data` were found."""
 
 
+class Machine(NamedTuple):
+    """Where a run was computed. See `hep.core.processor`."""
+
+    host: str
+    processor: str
+
+
 @dataclass(frozen=True)
 class RunResult:
     """A run's outcome, or its failure."""
@@ -168,6 +175,8 @@ class RunResult:
     """The cause of a failure in one line, then the traceback if there is one."""
     examined: Examination | None = None
     """In place of an outcome, if the run was an examination of the objective."""
+    machine: Machine | None = None
+    """Where it was computed, or None for the machine of the command that stores it."""
 
 
 def failure_kind(failure: str) -> str:

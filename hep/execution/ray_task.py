@@ -8,6 +8,7 @@ from time import monotonic
 from hep.algorithms.packages import package_versions
 from hep.core.errors import InputError
 from hep.core.machine import own_digest
+from hep.core.processor import this_machine
 from hep.core.runs import RunResult, RunSpec
 from hep.core.version import VERSION
 from hep.execution.early_workers import take_over
@@ -32,7 +33,7 @@ def compute_pack(version: str, key: str, fetch: Callable[[], Workspace], order: 
         _workers[key] = Worker(fetch(), timeout, take_over(early))
     try:
         for results in _compute(_workers[key], pack, allowed):
-            fields = [(result.seconds, result.outcome, result.failure, result.examined) for result in results]
+            fields = [(each.seconds, each.outcome, each.failure, each.examined, this_machine()) for each in results]
             yield _answer(fields)
     except WorkerUnusable as error:
         yield _answer(error)

@@ -39,7 +39,15 @@ RESULT_COLUMNS = {
     "factors": "object",
     **_IDS,
 }
-_LATER = {"library": "str", "maxcv": "float64", "feasible": "bool", "maximize": "bool", "inherited": "int64"}
+_LATER = {
+    "library": "str",
+    "maxcv": "float64",
+    "feasible": "bool",
+    "maximize": "bool",
+    "inherited": "int64",
+    "host": "str",
+    "processor": "str",
+}
 """Columns that are kept out of `RESULT_COLUMNS`, since a table that an earlier release made lacks them."""
 _STORED = "variant", "problem", "seed", "budget", "best_f", "error", "evaluations", "seconds", "failure", "best_x"
 _DETAILS = {"trace": "object", "curves": "object"}
@@ -99,7 +107,7 @@ class StoredCampaign:
             dropped = store.dropped()
             thinned = {group: dropped[group] for group in store.groups() if group in dropped} if dropped else {}
             arrays = ("trace", "curve_rows", "curves") if details else ()
-            runs = store.rows(*_STORED, "session", "maxcv", "feasible", "inherited", *arrays)
+            runs = store.rows(*_STORED, "session", "maxcv", "feasible", "inherited", "host", "processor", *arrays)
 
         def order(run: tuple[Any, ...]) -> tuple[Any, ...]:
             _, problem, seed, budget, *_ = run
@@ -119,9 +127,10 @@ class StoredCampaign:
                 status = "ok" if failure is None else "failed"
                 found = best_f, error, spent or 0, seconds, status, x and decode_point(x)
                 about = variant.method, variant.settings, reconstructed, name, f_opt, failure, variant.factors
-                maxcv, feasible, inherited, *blobs = rest
+                maxcv, feasible, inherited, host, processor, *blobs = rest
+                machine = sessions[session].machine if host is None else (host, processor)
                 violation = (maxcv or 0.0, feasible != 0) if failure is None else (None, False)
-                later = libraries[case], *violation, specs[problem].maximize, inherited or 0
+                later = libraries[case], *violation, specs[problem].maximize, inherited or 0, *machine
                 identities = ids.variants[row], ids.problems[problem]
                 history = _details(*blobs) if details else ()
                 rows.append((variant.label, *place, seed, budget, *found, *about, *identities, *later, *history))
@@ -153,6 +162,8 @@ def load_results(path: str | Path, details: bool = False) -> pd.DataFrame:
     - `maxcv` and `feasible`: the largest violation of a constraint at `best_x`, and whether all are met.
     - `evaluations` and `seconds`: what the run spent. `inherited` counts the evaluations that it took over from a
       checkpoint which could not be replayed, and is usually 0.
+    - `host` and `processor`: where the run was computed. Processors whose names end in different marks give other last
+      bits. Both are empty for the runs of releases that did not record them.
     - `status`: `ok` or `failed`. A failed run has NaN for `best_f`, `error` and `maxcv`, None for its arrays, and its
       cause in `failure`.
 

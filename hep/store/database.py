@@ -21,12 +21,14 @@ from hep.core.version import VERSION
 from hep.problems.suites import SUITES
 
 STORE_FILE = "results.db"
-FORMAT = 3
+FORMAT = 4
 """The newest that this release knows. A store stays in the oldest format that can hold what it has."""
 WITH_VIOLATIONS = 2
 """A problem's spec may have the keys of `BEYOND_PLAIN`, and a run that violates a constraint has a row for that."""
 WITH_EDITIONS = 3
 """A variant's spec may have an `edition`, and a run that has inherited evaluations has a row for that."""
+WITH_MACHINES = 4
+"""A run that was not computed on the machine of its command has a row that says where."""
 
 _SHOWN = """SELECT * FROM runs
     WHERE current AND +variant IN (SELECT variant FROM labels)
@@ -59,6 +61,7 @@ CREATE VIEW shown AS {_SHOWN};
 LATER_TABLES = {
     WITH_VIOLATIONS: ("violations", {"maxcv": "REAL", "feasible": "INTEGER"}),
     WITH_EDITIONS: ("continued", {"inherited": "INTEGER"}),
+    WITH_MACHINES: ("elsewhere", {"host": "TEXT", "processor": "TEXT"}),
 }
 """The table that each format adds, and the type of each column besides `run`."""
 PATIENCE_SECONDS = 600

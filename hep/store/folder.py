@@ -13,6 +13,7 @@ from hep.core.errors import InputError
 from hep.core.files import dump_yaml, write_text
 from hep.core.locks import LockTaken, locked
 from hep.core.machine import provenance
+from hep.core.processor import this_machine
 from hep.store import database
 from hep.store.reader import Session, Store
 from hep.store.writer import Writer
@@ -52,7 +53,7 @@ def open_for_writing(out: Path, name: str, config: dict[str, Any], command: str)
     )
     unused = False
     try:
-        session = Session(provenance(command) | {PACKAGES: package_versions()}, config)
+        session = Session(provenance(command) | this_machine()._asdict() | {PACKAGES: package_versions()}, config)
         with Writer(folder, session) as store:
             write_text(folder / "config.yaml", dump_yaml(config))
             write_text(folder / "provenance.json", json.dumps(session.provenance, indent=2) + "\n")

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from hep.algorithms.editions import is_retired
 from hep.core import identity
 from hep.core.identity import CodeStamp
-from hep.core.runs import InputFile, Outcome, ProblemSpec, RunResult, RunSpec, VariantSpec
+from hep.core.runs import InputFile, Machine, Outcome, ProblemSpec, RunResult, RunSpec, VariantSpec
 from hep.store import database
 from hep.store.database import decode_curves, decode_point, decode_problem, decode_rows, decode_variant
 from hep.store.stamped import RunGroup, StampedRuns, StoreIds, work_out_ids
@@ -53,6 +53,13 @@ class Session:
 
     provenance: dict[str, Any]
     config: dict[str, Any]
+
+    @property
+    def machine(self) -> Machine:
+        """Where its runs were computed, unless they name another machine. Empty if its release did not record it."""
+        if "processor" not in self.provenance:  # its host is known, but not whether the runs went to a cluster
+            return Machine("", "")
+        return Machine(self.provenance["host"], self.provenance["processor"])
 
     @property
     def measured_diversity(self) -> bool:
@@ -285,11 +292,10 @@ class Store:
     def _joined(self, runs: str) -> str:
         """The SQL that joins `runs` with all the other tables about a run.
 
-        `maxcv` and `feasible` are NULL where nothing is violated, and `inherited` where nothing is inherited.
+        `maxcv` and `feasible` are NULL where nothing is violated, `inherited` where nothing is inherited, and `host`
+        and `processor` where the run was computed on its session's machine.
         """
-        violations = self._join(database.WITH_VIOLATIONS)
-        continued = self._join(database.WITH_EDITIONS)
-        return f"{runs} LEFT JOIN arrays ON arrays.run = id {violations} {continued}"
+        return f"{runs} LEFT JOIN arrays ON arrays.run = id {' '.join(map(self._join, database.LATER_TABLES))}"
 
     def _join(self, since: int) -> str:
         """The join of runs with the table that this format adds. An older store gives NULL in its columns."""
@@ -341,11 +347,12 @@ class Store:
         pending = iter(ids)
         variants: dict[int, VariantSpec] = {}
         problems: dict[int, ProblemSpec] = {}
+        machines: dict[int, Machine] = {}
         while chunk := list(islice(pending, 500)):
             with self.snapshot():
                 rows = self._query(
-                    "SELECT id, variant, problem, budget, seed, finished, session, seconds, failure, best_f, error, "
-                    "evaluations, best_x, trace, curve_rows, curves, maxcv, feasible, inherited "
+                    "SELECT id, variant, problem, budget, seed, finished, session, seconds, failure, host, processor, "
+                    "best_f, error, evaluations, best_x, trace, curve_rows, curves, maxcv, feasible, inherited "
                     f"FROM {self._joined('runs' if spare else 'shown')} "
                     f"WHERE id IN ({','.join('?' * len(chunk))}) ORDER BY id",
                     *chunk,
@@ -353,10 +360,14 @@ class Store:
                 if any(row[1] not in variants or row[2] not in problems for row in rows):
                     variants = self.variants()
                     problems = self.problems()
-            for number, variant, problem, budget, seed, finished, session, seconds, failure, *found in rows:
+                if any(row[6] not in machines for row in rows):
+                    machines = {number: session.machine for number, session in self.sessions().items()}
+            for number, variant, problem, budget, seed, finished, session, seconds, failure, *rest in rows:
+                host, processor, *found = rest
                 spec = RunSpec(variants[variant], problems[problem], budget, seed)
                 outcome = _outcome(*found) if failure is None else None
-                yield StoredRun(number, RunResult(spec, seconds, outcome, failure), finished, session)
+                machine = machines[session] if host is None else Machine(host, processor)
+                yield StoredRun(number, RunResult(spec, seconds, outcome, failure, machine=machine), finished, session)
 
 
 def _outcome(

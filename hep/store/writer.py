@@ -62,6 +62,7 @@ class Writer(Store):
             if session is not None:
                 row = json.dumps(session.provenance), json.dumps(session.config)
                 self._session = db.execute("INSERT INTO sessions VALUES (NULL, ?, ?)", row).lastrowid
+                self._machine = session.machine
 
     def close(self) -> None:
         """Leave the store as one file, and close it."""
@@ -198,6 +199,9 @@ class Writer(Store):
                     "INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING",
                     (*key, not spare, stamp, self._session, now, result.seconds, *found),
                 )
+                if cursor.rowcount and result.machine and result.machine != self._machine:
+                    database.upgrade(db, database.WITH_MACHINES)
+                    db.execute("INSERT INTO elsewhere VALUES (?, ?, ?)", (cursor.lastrowid, *result.machine))
                 if outcome is not None and cursor.rowcount:
                     row = cursor.lastrowid, *encode_arrays(outcome)
                     db.execute("INSERT INTO arrays VALUES (?, ?, ?, ?, ?)", row)

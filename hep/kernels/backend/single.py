@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from llvmlite import ir
-from numba import types
+from llvmlite import binding, ir
+from numba import config, types
 from numba.extending import intrinsic
 
 from hep.kernels.backend.internals import cgutils
@@ -23,6 +23,12 @@ def multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
         return builder.call(builder.module.declare_intrinsic("llvm.fmuladd", [operand], function_type), arguments)
 
     return a(a, a, a), generate
+
+
+def fuses_multiply_add() -> bool:
+    """Whether `multiply_add` is fused in this process. Only x86 processors come both with it and without."""
+    features = binding.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES
+    return "+fma" in features.split(",") or not binding.get_process_triple().startswith("x86")
 
 
 @intrinsic
