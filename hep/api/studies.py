@@ -31,6 +31,7 @@ from hep.problems.suites import problem_facts
 from hep.report.tuning_findings import describe_trial, tuning_cautions, tuning_findings, verdict_sentence
 from hep.results.campaign import StoredCampaign, describe_failures
 from hep.store.folder import TUNING_RECORD, campaign_folder, open_for_writing
+from hep.store.processors import describe_mixture
 from hep.store.reader import Store
 from hep.study.compose import S, load_study
 from hep.study.credentials import log_without_credentials, without_credentials
@@ -210,6 +211,8 @@ def run_plan(
         on_stored(store)
         failures = describe_failures(store, store.planned())
         infeasible = len(store.rows("id", feasible=0))
+        if mixture := describe_mixture(store):
+            log.warning(mixture)
     if infeasible:
         log.warning(f"{count(infeasible, 'run')} found no feasible point; see the columns `feasible` and `maxcv`")
     if failures:
@@ -289,7 +292,7 @@ def _campaign(
     refuse_if_edited()
     with (
         campaign_code(),
-        open_launcher(study.launcher) as launcher,  # before the store, so that a bad address leaves nothing written
+        open_launcher(study.launcher, folder) as launcher,  # before the store, so that a bad address writes nothing
         open_for_writing(folder.parent, study.name, as_config(study), command) as store,
         Mirror(study.tracking, folder) as mirror,
     ):

@@ -1,16 +1,20 @@
 """`hep status`: how far a campaign is, and what failed."""
 
 import shlex
+import time
 from argparse import ArgumentParser, Namespace
 from collections import Counter, defaultdict
 from datetime import timedelta
 
 from hep.cli.terminal import columns
 from hep.core.wording import count
+from hep.execution.under_way import RunUnderWay, runs_under_way
 from hep.results.campaign import describe_failures
 from hep.store.dropped import count_runs
 from hep.store.folder import TUNING_RECORD, TUNING_WINNER, find_campaign, is_running
 from hep.store.reader import Store
+
+MOST_UNDER_WAY = 100
 
 
 def status_arguments(parser: ArgumentParser) -> None:
@@ -40,12 +44,25 @@ def status_command(args: Namespace) -> int:
             print("last command: {command}\nstarted {started} on {host}, process {pid}".format_map(latest))
         rows = [[name, *(f"{amount:,}" for amount in amounts)] for name, *amounts in counts]
         print("\n" + columns([["variant", "ok", "failed", "missing"], *rows], right=(1, 2, 3)))
+        if running and sessions and (under_way := runs_under_way(folder, sessions[-1].provenance["pid"])):
+            print(f"\n{_under_way(under_way)}")
         if hidden := count_runs(dropped):
             undo = shlex.join(["hep", "drop", str(folder), "--undo", "--dry-run"])
             print(f"\nNot counted: {count(hidden, 'dropped run')}, which `{undo}` lists")
         if failures := describe_failures(store, [(group, None) for group in store.groups()]):
             print(f"\n{failures}")
     return 0
+
+
+def _under_way(runs: list[RunUnderWay]) -> str:
+    """The table of the runs that have begun and not ended. Of very many it has the oldest."""
+    now = time.time()
+    rows = [
+        [run.variant, run.problem, f"{run.seed}", run.host, f"{timedelta(seconds=max(0, round(now - run.began)))}"]
+        for run in runs[:MOST_UNDER_WAY]
+    ]
+    title = f"{count(len(runs), 'run')} under way" + (f"; the oldest {len(rows)}" if len(rows) < len(runs) else "")
+    return f"{title}:\n" + columns([["variant", "problem", "seed", "host", "age"], *rows], right=(2, 4))
 
 
 def missing_runs(store: Store) -> Counter[int]:

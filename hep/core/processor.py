@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from hep.core.identity import bytes_digest
-from hep.core.runs import Machine
+from hep.core.runs import Machine, RunResult
 
 _MARK_LENGTH = 6
 
@@ -22,6 +22,11 @@ def this_machine() -> Machine:
     return Machine(socket.gethostname(), f"{_model()} [{_arithmetic_mark()}]")
 
 
+def processor_of(result: RunResult) -> str:
+    """The processor that has computed a result."""
+    return (result.machine or this_machine()).processor
+
+
 def model_of(processor: str) -> str:
     """The processor's name without the mark of its arithmetic."""
     return processor.rpartition(" [")[0]
@@ -30,6 +35,14 @@ def model_of(processor: str) -> str:
 def arithmetic_of(processor: str) -> str:
     """The mark of a processor's arithmetic. Processors with different marks give other last bits."""
     return processor.rpartition(" [")[2].removesuffix("]")
+
+
+def is_other_kind(first: str, second: str) -> bool:
+    """Whether two processors are both known, and may give other last bits.
+
+    Two models can differ in code that the mark does not reach, so this holds of any two that are not named alike.
+    """
+    return bool(first and second) and first != second
 
 
 def _model() -> str:

@@ -22,6 +22,8 @@ from hep.core.locks import LockTaken, open_locked
 
 FORMAT = 2
 ELSEWHERE = "give another path, or delete that file to start afresh"
+LISTED_FILES = ".files"
+"""The suffix of the list of the optimiser's input files, which a campaign keeps beside a checkpoint."""
 _MARK = b"hep checkpoint "
 _SYNC_SECONDS = 5.0
 

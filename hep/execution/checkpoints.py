@@ -10,7 +10,7 @@ from hep.core.identity import digest, problem_key, variant_key
 from hep.core.messages import log
 from hep.core.runs import RunResult
 from hep.core.wording import count, some
-from hep.execution.compute import LISTED_FILES
+from hep.evaluation.checkpoint_file import LISTED_FILES
 from hep.execution.pending import Repeats
 from hep.execution.staleness import Staleness
 from hep.store.stamped import RunGroup

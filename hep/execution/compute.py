@@ -27,6 +27,7 @@ from hep.core.objective import Objective, interrupt_behind, run_optimiser
 from hep.core.own_files import PACKAGE
 from hep.core.runs import EXAMINE, InputFile, RunResult, RunSpec, VariantSpec, references, variant_references
 from hep.evaluation.checkpoint import Checkpoint, OtherRun
+from hep.evaluation.checkpoint_file import LISTED_FILES
 from hep.evaluation.solving import solve
 from hep.evaluation.thread_pools import thread_pools
 from hep.execution.examination import examine
@@ -80,10 +81,6 @@ class Stopwatch:
         if self._watcher:
             self._watcher(self.seconds)
         self._since = perf_counter()
-
-
-LISTED_FILES = ".files"
-"""The suffix of the list of files that is kept beside a checkpoint."""
 
 
 def compute_run(spec: RunSpec, watcher: Watcher | None = None) -> RunResult:
@@ -152,7 +149,7 @@ def _is_beneath_objective(stack: list[FrameType]) -> bool:
 def _checkpoint(spec: RunSpec, stopwatch: Stopwatch, inputs: Inputs | None) -> Iterator[Checkpoint | None]:
     """Open the run's checkpoint, if it has one.
 
-    A node that does not see the campaign's folder does without, as does a run that its predecessor still holds.
+    A run whose predecessor still holds the file does without.
     """
     checkpoint = None
     if spec.checkpoint and Path(spec.checkpoint).parent.is_dir():

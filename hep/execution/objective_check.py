@@ -10,15 +10,25 @@ import numpy as np
 from hep.core.arrays import Floats
 from hep.core.identity import digest
 from hep.core.messages import log
+from hep.core.processor import is_other_kind, processor_of
 from hep.core.runs import ProblemSpec, RunResult, without_folder
 from hep.core.wording import count, some
 from hep.execution.examination import TEST_POINTS, examination_run
 from hep.execution.launchers import Launcher, results_of
 from hep.store.database import decode_point
+from hep.store.processors import runs_by_processor
 from hep.store.reader import Store
 from hep.store.stamped import RunGroup
 from hep.store.writer import Writer
-from hep.usercode.fingerprint import SAME_VALUE, Fingerprint, captured_data, code_digest, input_digest, joint_digest
+from hep.usercode.fingerprint import (
+    SAME_VALUE,
+    Fingerprint,
+    captured_data,
+    code_digest,
+    input_digest,
+    joint_digest,
+    value_tolerance,
+)
 from hep.usercode.inputs import digests_by_name, files_named_by, find_again
 
 CHECK_SECONDS = 30.0
@@ -51,6 +61,7 @@ class _BestPoint(NamedTuple):
     """That of the objective when the run was computed. Empty for the runs of the first release."""
     value: float
     point: Floats
+    processor: str
 
 
 def check_objectives(
@@ -101,12 +112,14 @@ def _best_points(store: Writer, problem: int, seconds: float) -> tuple[list[_Bes
     each = sum(run[1] for run in runs) / sum(run[2] for run in runs)
     size = int(min(len(runs), MOST_POINTS, max(FEWEST_POINTS, seconds / each if each else math.inf)))
     objectives = {(each.group, each.code): each.stamp.objective for each in store.stamped(problem)}
+    usual = {number: session.machine.processor for number, session in store.sessions().items()}
     points = []
     for place in np.linspace(0, len(runs) - 1, size).round().astype(int):
         run = runs[place][0]
-        ((variant, budget, code, value, x),) = store.rows("variant", "budget", "code", "best_f", "best_x", id=run)
+        columns = "variant", "budget", "code", "best_f", "best_x", "session", "processor"
+        ((variant, budget, code, value, x, session, processor),) = store.rows(*columns, id=run)
         if objective := objectives[RunGroup(variant, problem, budget), code]:
-            points.append(_BestPoint(run, objective.version, value, decode_point(x)))
+            points.append(_BestPoint(run, objective.version, value, decode_point(x), processor or usual[session]))
     return points, len(runs)
 
 
@@ -149,7 +162,9 @@ def _recognise(store: Writer, row: int, problem: ProblemSpec, result: RunResult)
     if examined := result.examined:
         now = Fingerprint(now.code, examined.data | now.data, examined.outputs, examined.values, examined.repeatable)
     known = store.fingerprints(row)
-    changes = {version: now.change_since(old, name) for version, old in known.items()}
+    elsewhere = any(is_other_kind(other, processor_of(result)) for other in runs_by_processor(store, row))
+    tolerance = value_tolerance(elsewhere)
+    changes = {version: now.change_since(old, name, tolerance) for version, old in known.items()}
     version = next((version for version, change in changes.items() if change is None), now.version())
     while changes.get(version):  # too slight a change to show in the digits that a version is made of
         version = digest(version, "changed")
@@ -170,12 +185,14 @@ def _compare(check: ObjectiveCheck, result: RunResult, sample: list[_BestPoint],
         return 0
     sizes = np.abs(check.fingerprint.values[0][:TEST_POINTS])
     slack = _ROUNDING * min(sizes[np.isfinite(sizes)], default=0.0)
+
+    def agrees(best: _BestPoint, value: float) -> bool:
+        tolerance = value_tolerance(is_other_kind(best.processor, processor_of(result)))
+        return math.isclose(best.value, value, rel_tol=tolerance, abs_tol=slack * tolerance / SAME_VALUE)
+
     pairs = [(sample[place], value) for place in places if not math.isnan(value := result.examined.asked[place])]
     pairs = [(best, value) for best, value in pairs if best.value is not None]  # NaN, at an infeasible point
-    check.suspect = next(
-        (best.run for best, value in pairs if not math.isclose(best.value, value, rel_tol=SAME_VALUE, abs_tol=slack)),
-        None,
-    )
+    check.suspect = next((best.run for best, value in pairs if not agrees(best, value)), None)
     return len(pairs)
 
 

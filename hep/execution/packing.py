@@ -11,6 +11,11 @@ _OVERHEAD_SECONDS = 3e-4
 """What a run costs beyond its own `seconds`."""
 _COORDINATE_SECONDS = 1e-8
 """About the least that an evaluation costs for each dimension."""
+OVERDUE_FACTOR = 4
+OVERDUE_SECONDS = 20.0
+"""A run is overdue once it has taken that many times as long as the slowest of its kind, and at least this long."""
+LOADING_SECONDS = 60.0
+"""What is allowed on top of that for loading and compiling."""
 
 
 class Backlog(deque[RunSpec]):
@@ -57,6 +62,7 @@ class Costs:
 
     def __init__(self) -> None:
         self._seconds: dict[Hashable, float] = {}
+        self._longest: dict[Hashable, float] = {}
         self._runs_seen = 0
         self._coordinates = 0
         self.total_seconds = 0.0
@@ -69,6 +75,8 @@ class Costs:
             kind = cost_class(result.spec)
             seconds = result.seconds + _OVERHEAD_SECONDS
             self._seconds[kind] = 0.7 * self._seconds.get(kind, seconds) + 0.3 * seconds
+            if result.outcome and seconds > self._longest.get(kind, 0):
+                self._longest[kind] = seconds
             self._runs_seen += 1
             self._coordinates += result.spec.budget * result.spec.problem.dim
             self.total_seconds += seconds
@@ -77,6 +85,14 @@ class Costs:
         """Estimate a run's seconds from runs of its kind or, failing that, from its size."""
         rate = self.total_seconds / self._coordinates if self._coordinates else _COORDINATE_SECONDS
         return self._seconds.get(cost_class(spec), rate * spec.budget * spec.problem.dim)
+
+    def is_overdue(self, spec: RunSpec, seconds: float, age: float) -> bool:
+        """Whether a run has taken far too long: so many `seconds` of its own, or so long since it was begun."""
+        if age < OVERDUE_SECONDS or not self._longest:
+            return False
+        usual = self._longest.get(cost_class(spec)) or max(self.guess(spec), *self._longest.values())
+        allowed = max(OVERDUE_SECONDS, OVERDUE_FACTOR * usual)
+        return seconds > allowed or age > allowed + LOADING_SECONDS
 
     def take(self, queue: deque[RunSpec], seconds: float, shares: int = 1) -> list[RunSpec]:
         """Take about `seconds` of work off the queue, leaving enough for the other `shares`.
@@ -89,6 +105,12 @@ class Costs:
         while len(pack) < most and (left := left - self._seconds.get(cost_class(queue[0]), seconds)) > 0:
             pack.append(queue.popleft())
         return pack
+
+
+def describe_overdue(spec: RunSpec, host: str, age: float) -> str:
+    """The line which says that a second copy of a run is started."""
+    run = f"{spec.variant.label} on {spec.problem.suite} F{spec.problem.function} seed {spec.seed}"
+    return f"{run} is far overdue, after {age:.0f} s on {host}; starting a second copy, and the first to end counts"
 
 
 BATCH_SECONDS = 0.2

@@ -9,7 +9,9 @@ from hep.core.arrays import Floats
 from hep.core.diversity import is_diversity
 from hep.core.errors import CampaignStopped
 from hep.core.identity import CodeStamp
+from hep.core.machine import installed
 from hep.core.messages import log
+from hep.core.processor import is_other_kind, model_of, processor_of
 from hep.core.runs import InputFile, RunResult, RunSpec
 from hep.core.wording import count, some
 from hep.execution.launchers import Launcher, results_of
@@ -17,6 +19,8 @@ from hep.execution.objective_check import ObjectiveCheck, check_objectives, decl
 from hep.execution.pending import Repeats
 from hep.execution.survey import Findings, Survey, count_seeds
 from hep.store.database import encode_arrays
+from hep.store.processors import run_made_on
+from hep.store.reader import StoredRun
 from hep.store.stamped import RunGroup, StampedRuns
 from hep.store.writer import Writer
 
@@ -29,9 +33,18 @@ class _Repeat(NamedTuple):
 
     spec: RunSpec
     runs: StampedRuns
-    stored: RunResult
+    stored: StoredRun
     suspect: bool
     """Whether it was chosen because its best point gave another value."""
+
+    @classmethod
+    def of(cls, stored: StoredRun, runs: StampedRuns, like: RunSpec, suspect: bool = False) -> "_Repeat":
+        """The repeat of a stored run, whose variant and problem are today those of `like`."""
+        return cls(replace(like, seed=stored.result.spec.seed), runs, stored, suspect)
+
+
+_FURTHER_REPEATS = 4
+"""How often another stored run is tried, when a cluster has sent the repeat to another kind of processor."""
 
 
 class Staleness:
@@ -123,10 +136,9 @@ class Staleness:
         Returns all the results, and the group and code of the runs whose repeat differed.
         """
         chosen = {runs: runs.first for runs in found.doubtful if runs.first} | dict(suspects)
-        stored = {run.id: run.result for run in self._store.read(chosen.values(), spare=True)}
+        stored = {run.id: run for run in self._store.read(chosen.values(), spare=True)}
         repeats = [
-            _Repeat(replace(found.specs[runs.group], seed=stored[run].spec.seed), runs, stored[run], runs in suspects)
-            for runs, run in chosen.items()
+            _Repeat.of(stored[run], runs, found.specs[runs.group], runs in suspects) for runs, run in chosen.items()
         ]
         if repeats:
             reason = "" if all(each.suspect for each in repeats) else "the code has changed; "
@@ -138,21 +150,60 @@ class Staleness:
         if all(result.failure for result in results) and any(group in asked for group, _ in work):
             # Most likely a slip in the edit, which should not cost the stored runs.
             raise CampaignStopped(f"the changed code fails, so the stored runs were left alone:\n{results[0].failure}")
-        refuted = self._settle(list(zip(repeats, results, strict=False)), asked)
+        refuted = self._settle(self._like_for_like(list(zip(repeats, results, strict=False))), asked)
         for runs in found.trusted:
             self._confirm(runs, found.specs[runs.group], ())
         return [(group, result) for (group, _), result in zip(work, results, strict=True)], refuted
 
+    def _like_for_like(self, repeated: list[tuple[_Repeat, RunResult]]) -> list[tuple[_Repeat, RunResult]]:
+        """Replace the repeats that tell nothing, since they differ on another kind of processor.
+
+        Each gives way to one of a run that the repeat's own kind has computed. Without any, the runs stay unchecked.
+        """
+        telling, unchecked = [], []
+        for left in range(_FURTHER_REPEATS, -1, -1):
+            again = []
+            for each, result in repeated:
+                if not self._processor_explains(each, result):
+                    telling.append((each, result))
+                elif left and (run := run_made_on(self._store, each.runs, processor_of(result))):
+                    again.append(_Repeat.of(run, each.runs, each.spec))
+                else:
+                    unchecked.append(each)
+            results = results_of(self._launcher, [each.spec for each in again]) if again else []
+            repeated = list(zip(again, results, strict=True))
+        if kept := [each for each in unchecked if each.runs.current]:
+            processors = some(sorted({processor_of(each.stored.result) for each in kept}), 3)
+            log.warning(
+                f"the runs of {_where(each.spec for each in kept)} were computed on another kind of processor "
+                f"({processors}), where a seed gives other bits, so no repeat can check them. They are kept: if the "
+                "change can alter results, use another name="
+            )
+        return telling
+
+    def _processor_explains(self, repeat: _Repeat, result: RunResult) -> bool:
+        """Whether a repeat differs, and would have done so with no change at all."""
+        if repeat.suspect or not result.outcome or same_result(repeat.stored.result, result):
+            return False
+        then, now = processor_of(repeat.stored.result), processor_of(result)
+        if not is_other_kind(then, now):
+            return False
+        if model_of(then) != model_of(now):
+            return True
+        # On one processor, another release of a library can change the mark too, and that makes runs stale.
+        versions = self._store.sessions()[repeat.stored.session].provenance["versions"]
+        return installed("numpy", "numba").items() <= versions.items()
+
     def _settle(self, repeated: list[tuple[_Repeat, RunResult]], asked: Asked) -> set[tuple[RunGroup, str]]:
         """Confirm the runs whose repeat agrees, and return the group and code of those whose repeat does not."""
         for each, result in repeated:
-            if result.outcome and not same_result(each.stored, result):
+            if result.outcome and not same_result(each.stored.result, result):
                 self._blame_objective(each)
         refuted = set()
         confirmed = False
         for each, result in repeated:
             known = self._survey.known_changes(each.runs, each.spec)
-            if result.outcome and not known and same_result(each.stored, result):
+            if result.outcome and not known and same_result(each.stored.result, result):
                 self._confirm(each.runs, each.spec, result.outcome.files)
                 confirmed = True
             elif known or result.outcome or each.runs.group in asked:

@@ -3,22 +3,26 @@
 import faulthandler
 import gc
 import os
+import re
 import shutil
 import sys
 import tempfile
-from contextlib import suppress
+from collections import Counter
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from pathlib import Path
 from time import monotonic
-from typing import IO
+from typing import IO, NamedTuple
 
 from hep.core.errors import in_one_line
 from hep.core.lifeline import TiedProcess, start_guard
 from hep.core.machine import how_it_ended
-from hep.core.runs import RunResult, RunSpec, with_references
+from hep.core.processor import this_machine
+from hep.core.runs import Machine, RunResult, RunSpec, references, with_references
 from hep.usercode.shipping import Workspace
+from hep.usercode.watching import FilesRead, FileWatch
 
 _MAIN = f"import sys; sys.path[:] = sys.argv[3:]; from {__name__} import work; work(int(sys.argv[1]), sys.argv[2])"
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -27,17 +31,51 @@ WORKER_PREFIX = "hep-worker-"
 """Begins the name of a worker's temporary folder. That is among its arguments and its guard's, so it marks both."""
 HEP_HOME = Path(__file__).resolve().parents[2]
 """The folder from which hep itself is imported."""
+TIMEOUT = "Timeout"
+"""Begins the failure of a run that took too long."""
+VAIN_REPLACEMENTS = 5
+SLOW_FAILURE_SECONDS = 10.0
+REPLACE_EVERY = 100
+"""A new process costs a second or so. Once one type of error has come from `VAIN_REPLACEMENTS` fresh processes, it is
+the runs' own. Then the process is replaced only for one in so many, and for those that took `SLOW_FAILURE_SECONDS`."""
 
 
 class WorkerUnusable(Exception):
     """The machine cannot set up a worker, as when its disk is full. No run is to blame."""
 
 
-class Worker:
-    """Takes one run at a time: `submit` it, then ask for its `result` until there is one."""
+Message = RunResult | WorkerUnusable | Machine | FilesRead | float | None
+"""What the process says. A number is a reading of the run's stopwatch as that starts, and None says that it pauses."""
 
-    def __init__(self, workspace: Workspace, timeout: float | None, child: "Child | None" = None) -> None:
+
+class _WatchFiles(NamedTuple):
+    """Asks the process to tell of the files that its runs read. See `FileWatch`."""
+
+    since: int
+
+
+class Worker:
+    """Takes one run at a time: `submit` it, then ask for its `result` until there is one.
+
+    A failure may be the doing of earlier runs, as when they have leaked file handles, and may harm later ones. So the
+    process is then replaced, and a run that did not have it fresh is tried again. With `watch_since`, it notes the
+    files that runs read, of those that are older than this time in ns.
+    """
+
+    def __init__(
+        self, workspace: Workspace, timeout: float | None, child: "Child | None" = None, watch_since: int | None = None
+    ) -> None:
         self.workspace = workspace
+        self.read: dict[str, str] = {}
+        """The digests of the files that finished runs have read."""
+        self.reading: dict[str, str] = {}
+        """Those of the run under way, some of which it may yet write."""
+        self._watch_since = watch_since
+        self._machine: Machine | None = None
+        self._is_fresh = True
+        self._unread: list[Message] = []
+        self._failures = Counter[str]()
+        self._fresh_failures = Counter[str]()
         self._timeout = float("inf") if timeout is None else timeout
         self._child = child
         self._started: float | None = None
@@ -46,6 +84,7 @@ class Worker:
         """Hand over a run, starting the process if need be."""
         self._spec = spec
         self._retried = False
+        self.reading = {}
         self._send()
 
     @property
@@ -59,7 +98,8 @@ class Worker:
         while True:
             assert self._child is not None
             try:
-                message = self._child.receive(min(end - monotonic(), self._timeout - self.seconds))
+                patience = min(end - monotonic(), self._timeout - self.seconds)
+                message = self._unread.pop(0) if self._unread else self._child.receive(patience)
             except TimeoutError:
                 if self.seconds >= self._timeout:
                     self.stop()
@@ -68,23 +108,64 @@ class Worker:
                     return None
             except (EOFError, OSError):
                 if self._retried:
-                    return RunResult(self._spec, self.seconds, failure=self.stop())
-                # The process may have been killed from outside, or damaged by an earlier run.
-                self.stop()
-                self._retried = True
-                self._send()
+                    return RunResult(self._spec, self.seconds, failure=self.stop(), machine=self._machine)
+                self._try_again()  # the process may have been killed from outside, or damaged by an earlier run
             else:
                 if isinstance(message, WorkerUnusable):
                     self.stop()
                     raise message
-                if isinstance(message, RunResult):
-                    late = message.seconds > self._timeout
-                    return self._timed_out(message.seconds) if late else replace(message, spec=self._spec)
-                self._started = None if message is None else monotonic() - message
+                if not isinstance(message, RunResult):
+                    self._note(message)
+                elif result := self._finish(message):
+                    return result
+
+    def hear_files(self) -> None:
+        """Bring `reading` up to date with all that the process has said so far."""
+        with suppress(TimeoutError, EOFError, OSError):  # `result` will find a process that is dead
+            while self._child:
+                if isinstance(message := self._child.receive(0), FilesRead):
+                    self._note(message)
+                else:
+                    self._unread.append(message)
+
+    def _note(self, message: Machine | FilesRead | float | None) -> None:
+        if isinstance(message, Machine):
+            self._machine = message
+        elif isinstance(message, FilesRead):
+            (self.read if message.final else self.reading).update(message.digests)
+        else:
+            self._started = None if message is None else monotonic() - message
+
+    def _finish(self, result: RunResult) -> RunResult | None:
+        """Return the result as the caller gets it, or None if the run is tried again."""
+        was_fresh, self._is_fresh = self._is_fresh, False
+        if result.seconds > self._timeout:
+            return self._timed_out(result.seconds)
+        if result.failure and self._calls_for_new_process(result, was_fresh):
+            if not was_fresh:
+                self._try_again()
+                return None
+            self.stop()
+        return replace(result, spec=self._spec, machine=self._machine)
+
+    def _calls_for_new_process(self, failed: RunResult, was_fresh: bool) -> bool:
+        kind = re.split(r"[:\n]", str(failed.failure), maxsplit=1)[0]
+        self._failures[kind] += 1
+        self._fresh_failures[kind] += was_fresh
+        if self._fresh_failures[kind] <= VAIN_REPLACEMENTS or failed.seconds >= SLOW_FAILURE_SECONDS:
+            return True
+        return self._failures[kind] % REPLACE_EVERY == 0
+
+    def _try_again(self) -> None:
+        self.stop()
+        self._retried = True
+        self._send()
 
     def stop(self) -> str | None:
         """End the process, if there is one, and say how it ended. The next run starts another."""
         child, self._child = self._child, None
+        self._is_fresh = True
+        self._unread.clear()
         return child.end() if child else None
 
     def _send(self) -> None:
@@ -96,10 +177,13 @@ class Worker:
                 except OSError as error:
                     raise WorkerUnusable(in_one_line(error)) from error
                 self._child.connection.send(self.workspace)
+                if self._watch_since is not None:
+                    self._child.connection.send(_WatchFiles(self._watch_since))
             self._child.connection.send(self._spec)
 
     def _timed_out(self, seconds: float) -> RunResult:
-        return RunResult(self._spec, seconds, failure=f"Timeout: timed out after launcher.timeout={self._timeout:g} s")
+        failure = f"{TIMEOUT}: timed out after launcher.timeout={self._timeout:g} s"
+        return RunResult(self._spec, seconds, failure=failure, machine=self._machine)
 
 
 class Child:
@@ -109,7 +193,7 @@ class Child:
         self.connection = connection
         self.lifeline = lifeline
 
-    def receive(self, wait: float) -> RunResult | WorkerUnusable | float | None:
+    def receive(self, wait: float) -> Message:
         """Return the worker's next message. Raises `TimeoutError` after `wait` seconds, or `EOFError` if it is dead."""
         if self.connection.poll(max(wait, 0)):
             return self.connection.recv()
@@ -180,19 +264,28 @@ def work(descriptor: int, scratch: str) -> None:
     connection = Connection(descriptor)
     with suppress(EOFError, ConnectionError):
         workspace = connection.recv()
+        shipped = Path(scratch, "files")
         try:
             faulthandler.enable(os.open(Path(scratch, _CRASH_LOG), os.O_WRONLY | os.O_CREAT))
-            relocate = workspace.enter(Path(scratch, "files"))
+            relocate = workspace.enter(shipped)
         except OSError as error:
-            connection.recv()  # the run, which would otherwise reset the connection as this process ends
+            while not isinstance(connection.recv(), RunSpec):  # a run left unread would reset the connection
+                pass
             connection.send(WorkerUnusable(in_one_line(error)))
             return
+        connection.send(this_machine())
+        watch = None
         while True:
             order = connection.recv()
-            if isinstance(order, list):
+            if isinstance(order, _WatchFiles):
+                watch = FileWatch(order.since, shipped, connection.send)
+            elif isinstance(order, list):
                 gc.disable()  # one collection after compiling costs less than one after each kernel
                 for spec in order:
                     compute_run(spec)
                 gc.enable()
             else:
-                connection.send(compute_run(with_references(order, relocate), connection.send))
+                spec = with_references(order, relocate)
+                with watch.over(references(spec)) if watch and references(spec) else nullcontext():
+                    result = compute_run(spec, connection.send)
+                connection.send(result)

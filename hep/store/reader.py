@@ -310,6 +310,14 @@ class Store:
         rows = self._query("SELECT variant, count(*) - count(failure), count(failure) FROM shown GROUP BY variant")
         return {variant: (ok, failed) for variant, ok, failed in rows}
 
+    def count_by(self, *columns: str, problem: int | None = None) -> list[Any]:
+        """Each combination of these columns among the finished runs that are shown, with its number of runs."""
+        listed = ", ".join(columns)
+        where = "failure IS NULL AND problem = coalesce(?, problem)"
+        return self._query(
+            f"SELECT {listed}, count(*) FROM {self._joined('shown')} WHERE {where} GROUP BY {listed}", problem
+        )
+
     def pace(self) -> float:
         """The seconds that each run of the latest command has taken to arrive; 0 until that can be told."""
         latest = "session = (SELECT max(id) FROM sessions)"

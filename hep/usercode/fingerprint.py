@@ -19,6 +19,13 @@ from hep.usercode.sources import full_path, source_files
 
 SAME_VALUE = 1e-9
 """Two evaluations at one point may differ by this share, since machines and batch sizes round differently."""
+_SAME_VALUE_ELSEWHERE = 1e-5
+"""The share between two kinds of processor, which an objective in single precision shows in its seventh digit."""
+
+
+def value_tolerance(other_processor: bool) -> float:
+    """The share by which two evaluations at one point may differ, if they were made on one processor or on two."""
+    return _SAME_VALUE_ELSEWHERE if other_processor else SAME_VALUE
 
 
 @dataclass(frozen=True)
@@ -51,7 +58,7 @@ class Fingerprint:
         values = [f"{value:.6g}" for value in self.values[0]] if self.repeatable else None
         return digest(self.code, sorted(self.data.values()), values)
 
-    def change_since(self, old: "Fingerprint", name: str) -> str | None:
+    def change_since(self, old: "Fingerprint", name: str, tolerance: float = SAME_VALUE) -> str | None:
         """What makes this another objective, to go in the phrase `since ... changed`."""
         if self.code != old.code:
             return f"the code of {name}"
@@ -63,9 +70,12 @@ class Fingerprint:
         new = sorted(file for file, content in now.items() if content not in before.values())
         if new and set(before.values()) - set(now.values()):
             return f"the data of {name} ({', '.join(new)})"
-        return f"the values of {name}" if self.evaluated and old.evaluated and self._values_differ(old) else None
+        if self.evaluated and old.evaluated and self.values_differ(old, tolerance):
+            return f"the values of {name}"
+        return None
 
-    def _values_differ(self, old: "Fingerprint") -> bool:
+    def values_differ(self, old: "Fingerprint", tolerance: float) -> bool:
+        """Whether the test points give other values, by more than this share or else by more than the noise."""
         if self.repeatable != old.repeatable:
             return True
         before, now = np.array(old.values), np.array(self.values)
@@ -73,7 +83,7 @@ class Fingerprint:
             return True
         with np.errstate(invalid="ignore"):
             if self.repeatable:
-                same = np.isclose(before[0], now[0], rtol=SAME_VALUE, atol=0)
+                same = np.isclose(before[0], now[0], rtol=tolerance, atol=0)
                 return bool((~same & ~np.isnan(before[0]) & ~np.isnan(now[0])).any())
             # Chance all but never leaves a gap between two samples that is wider than both, at every point.
             gap = np.maximum(before.min(axis=0) - now.max(axis=0), now.min(axis=0) - before.max(axis=0))

@@ -66,20 +66,23 @@ class Recording:
     started_program: bool = False
     callers: set[FrameType] = field(default_factory=set)
     """The frames that led to the recording. One may be in the user's script, which does not make all of hep theirs."""
+    overhears: bool = False
+    """Whether, as the outermost recording, it notes what happens during the inner ones too."""
 
     def is_output(self, opening: Opening) -> bool:
         """Whether the file was written since the recording began, by Python or by anything else."""
         if opening.file in self.written:
             return True
         if not self.started_program or opening.is_code:
-            return self._is_recent(opening.stamp, self.began)
+            return is_written_since(opening.stamp, self.began)
         # A program may have changed it after it was opened, or removed it.
         now = file_stamp(opening.file)
-        return now is None or self._is_recent(now, self.began - _CLOCK_TICK_NS)
+        return now is None or is_written_since(now, self.began - _CLOCK_TICK_NS)
 
-    @staticmethod
-    def _is_recent(stamp: tuple[int, int] | None, since: int) -> bool:
-        return stamp is not None and since <= stamp[0] <= time.time_ns()
+
+def is_written_since(stamp: tuple[int, int] | None, since: int) -> bool:
+    """Whether a file with this `file_stamp` was written after that time in ns. A time in the future says nothing."""
+    return stamp is not None and since <= stamp[0] <= time.time_ns()
 
 
 _recordings: list[Recording] = []
@@ -124,8 +127,10 @@ def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
         return
     _in_hook.active = True  # digesting a file opens it
     try:
-        with suppress(TypeError, ValueError, OSError, InputError):  # a descriptor, or no path at all
-            _HANDLERS[event](_recordings[-1], *arguments)
+        outermost = _recordings[:1] if len(_recordings) > 1 and _recordings[0].overhears else []
+        for recording in (*outermost, _recordings[-1]):
+            with suppress(TypeError, ValueError, OSError, InputError):  # a descriptor, or no path at all
+                _HANDLERS[event](recording, *arguments)
     finally:
         _in_hook.active = False
 

@@ -9,7 +9,7 @@ import pytest
 
 import hep
 from hep.core.errors import CampaignStopped
-from hep.execution import launchers, ray_launcher
+from hep.execution import launchers, memory_brake, ray_launcher
 from hep.execution.launchers import open_launcher
 from hep.study.schema import LauncherConfig
 from tests.execution.support import cause, in_order, own_run, write_files
@@ -56,7 +56,7 @@ def test_runs_killed_for_want_of_memory_wait_and_go_fewer_at_a_time(files, monke
     monkeypatch.setenv("RAY_memory_usage_threshold", "0.001")  # so Ray's own monitor kills every task
     monkeypatch.setenv("RAY_memory_monitor_refresh_ms", "100")
     monkeypatch.setattr(ray_launcher, "ATTEMPTS", 2)
-    monkeypatch.setattr(ray_launcher, "FIRST_PAUSE_SECONDS", 0.05)
+    monkeypatch.setattr(memory_brake, "FIRST_PAUSE_SECONDS", 0.05)
     pauses = []
     monkeypatch.setattr(ray_launcher, "sleep", lambda seconds: pauses.append(seconds) or time.sleep(seconds))
     specs = [own_run(files, "faults.py:slow", seed, budget=10_000) for seed in range(2)]
@@ -70,8 +70,8 @@ def test_runs_killed_for_want_of_memory_wait_and_go_fewer_at_a_time(files, monke
 
 
 def test_the_brake_eases_after_a_calm_and_waits_longer_once_that_has_failed(monkeypatch):
-    brake, now = ray_launcher._MemoryBrake(), [0]
-    monkeypatch.setattr(ray_launcher, "monotonic", lambda: now[0])
+    brake, now = memory_brake.MemoryBrake(), [0]
+    monkeypatch.setattr(memory_brake, "monotonic", lambda: now[0])
 
     def most_at(seconds):
         now[0] = seconds

@@ -7,7 +7,7 @@ import psutil
 import pytest
 
 from hep import InputError
-from hep.execution import ray_launcher
+from hep.execution import ray_launcher, ray_reports
 from hep.execution.compute import compute_run
 from hep.execution.launchers import open_launcher
 from hep.execution.ray_session import FIRST_RAY_WITH_TOKENS, kept_to_this_machine, release_of
@@ -114,6 +114,6 @@ def test_a_worker_with_another_version_of_hep_is_named(launcher, files, monkeypa
 
 
 def test_a_worker_with_other_code_is_mentioned_once(launcher, files, monkeypatch, caplog):
-    monkeypatch.setattr(ray_launcher, "own_digest", lambda: "edited")
+    monkeypatch.setattr(ray_reports, "own_digest", lambda: "edited")
     list(launcher.run([own_run(files, "faults.py:fine", seed) for seed in range(2)]))
     assert caplog.text.count("is not the driver's") == 1
