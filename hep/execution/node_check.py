@@ -54,13 +54,13 @@ def difference(expected: Expected, result: RunResult, shipped: Container[Path]) 
     read = {Path(file.full_path): file.digest for file in found.files} if found else {}
     for file in expected.examined.files:
         path = Path(file.full_path)
-        if file.digest in read.values() or path in shipped or (found and path.name in found.outputs):
+        if file.digest in read.values() or (found and path.name in found.outputs):
             continue
-        namesake = next((other for other in read if other.name == path.name), None)
-        if namesake or digest_here(file.full_path) not in (None, file.digest):
-            return f"has another {namesake or path} than {expected.owner}"
-        if digest_here(file.full_path) is None:
-            return f"cannot find {path}, which {name} reads"
+        if namesake := next((other for other in read if other.name == path.name), None):
+            return f"has another {namesake} than {expected.owner}"
+        # The node may not have opened it this time, if another function had already loaded it.
+        if path not in shipped and (digest := digest_here(file.full_path)) != file.digest:
+            return f"has another {path} than {expected.owner}" if digest else f"cannot find {path}, which {name} reads"
     if failure := failure_of(result):
         return f"cannot evaluate {name} ({failure.splitlines()[0][:200]}), though {expected.owner} can"
     assert found is not None
@@ -89,6 +89,11 @@ class Standard:
         self._objectives: dict[ProblemSpec, Expected] = {}
         self._files: dict[str, tuple[str, str]] = {}
         """By the name of each file that a node has read: the digest that it should have, and whose that is."""
+
+    @property
+    def age(self) -> int:
+        """The time in ns since the command began."""
+        return time.time_ns() - self._began
 
     def learn(self, result: RunResult, host: str | None = None) -> bool:
         """Take an examination from the driver, or else from that host. Returns whether nodes are now held to it."""

@@ -16,7 +16,7 @@ SHUNNED_SECONDS = 90.0
 """How long a silent node gets no runs. Ray takes about a minute to find that a node without power is dead."""
 RECENT_RUNS = 20
 FEWEST_STRIKES = 3
-_BY_CHANCE = 0.01
+_BY_CHANCE = 0.002
 
 
 @dataclass
@@ -66,7 +66,7 @@ class Nodes:
             self._nodes[name].alive = False
         self._count()
         if gone:
-            hosts = listing([self._nodes[name].host for name in gone])
+            hosts = listing(sorted(self._nodes[name].host for name in gone))
             log.warning(f"{hosts} left the cluster, which now has {count(self.cores, 'CPU')} for runs")
         if not self.cores and not self._said_empty:
             log.warning("the Ray cluster has no CPUs; waiting for a node to join")
@@ -81,7 +81,7 @@ class Nodes:
                 joined.append(Node(each["NodeManagerHostname"], each["NodeManagerAddress"], cores, each["Alive"]))
                 self._nodes[each["NodeID"]] = joined[-1]
         self._count()
-        if self._announce and (hosts := [node.host for node in joined if node.alive and node.cores]):
+        if self._announce and (hosts := sorted(node.host for node in joined if node.alive and node.cores)):
             cpus = count(self.cores, "CPU")
             if self._has_looked:
                 log.info(f"{listing(hosts)} joined the cluster, which now has {cpus} for runs")
@@ -159,10 +159,14 @@ class Nodes:
 def fails_beyond_chance(node: Node, other: Node, runs: int) -> bool:
     """Whether a node's recent strikes are too many to be those of an objective that fails now and then on any node.
 
-    The chance of so many comes from the binomial law, at the rate of the `other` node. A long campaign of so many
-    `runs` gives chance more tries, and so needs more evidence.
+    It is Fisher's exact test against all the runs of the `other` node. A long campaign of so many `runs` gives chance
+    more tries, and so needs more evidence.
     """
+    if node.strikes == node.runs >= FEWEST_STRIKES:  # nothing at all has succeeded on it
+        return True
     size, strikes = len(node.recent), sum(node.recent)
-    rate = (other.strikes + 1) / (other.runs + 2)
-    chance = sum(math.comb(size, k) * rate**k * (1 - rate) ** (size - k) for k in range(strikes, size + 1))
-    return strikes >= FEWEST_STRIKES and chance * max(1, runs / RECENT_RUNS) ** 2 < _BY_CHANCE
+    failed = strikes + other.strikes
+    succeeded = size + other.runs - failed
+    as_many = sum(math.comb(failed, k) * math.comb(succeeded, size - k) for k in range(strikes, size + 1))
+    chance = as_many / math.comb(failed + succeeded, size)
+    return chance * max(1, runs / RECENT_RUNS) < _BY_CHANCE

@@ -158,6 +158,7 @@ class RayLauncher:
             order.checkpoints = take_along(spec for spec in pack if not work.has_timed_out(spec))
         if self._checks_nodes:
             order.code = computing_digest()
+            order.command_age = self.standard.age
             order.expected = self.standard.for_runs(pack)
         placement = self._nodes.placement(only, twin.node if twin else None)
         placed = self._compute_pack.options(scheduling_strategy=placement)

@@ -1,5 +1,6 @@
 """A Ray task, as its node sees it: a pack of runs handed one by one to a worker process."""
 
+import os
 import pickle
 import socket
 import time
@@ -12,6 +13,7 @@ from time import monotonic
 from typing import Any, NamedTuple
 
 import numpy as np
+import psutil
 
 from hep.algorithms.packages import package_versions
 from hep.core.errors import InputError, in_one_line
@@ -43,6 +45,8 @@ class Order:
     code: str | None = None
     """The driver's digest of hep's code, or None if the node is not checked."""
     expected: dict[ProblemSpec, Expected] = field(default_factory=dict)
+    command_age: int = 0
+    """The time in ns since the driver's command began. The two machines' clocks may differ."""
 
 
 class Report(NamedTuple):
@@ -98,7 +102,7 @@ def compute_pack(version: str, key: str, fetch: Callable[[], Workspace], pickled
     while _kept:
         _kept.popitem()[1].worker.stop()
     if kept is None:
-        since = time.time_ns() if order.code else None
+        since = _first_possible_run(order) if order.code else None
         kept = Kept(Worker(fetch(), order.timeout, take_over(order.early), watch_since=since))
     try:
         for report in PackOnNode(order, kept, ray.get_runtime_context().get_node_id()).reports():
@@ -107,6 +111,12 @@ def compute_pack(version: str, key: str, fetch: Callable[[], Workspace], pickled
         kept.worker.stop()
         raise
     _kept[key] = kept
+
+
+def _first_possible_run(order: Order) -> int:
+    """When, in ns, the command had begun and this node had joined. A file that is newer is a run's own output."""
+    node_started = psutil.Process(os.getppid()).create_time()  # Ray's raylet starts each of its workers
+    return max(time.time_ns() - order.command_age, int(node_started * 1e9))
 
 
 class PackOnNode:

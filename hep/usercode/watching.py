@@ -47,6 +47,8 @@ class FileWatch:
 
         def inputs(files: set[Path]) -> dict[str, str]:
             openings = [recording.read[file] for file in files if not file.is_relative_to(self._shipped)]
+            # A library that looks for its plug-ins reads the records of the packages that are being developed.
+            openings = [each for each in openings if each.file.parent.suffix != ".egg-info"]
             old = [each for each in openings if not is_written_since(each.stamp, self._since)]
             return {str(each.file): each.digest for each in old if not recording.is_output(each)}
 
