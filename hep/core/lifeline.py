@@ -6,24 +6,29 @@ whoever reads the other end then wakes up. What it does next depends on what the
 - `exit_with_parent` ends only its own process. That one can stay in its parent's session, and so keeps the terminal
   and, on Linux, a priority that counts against its parent's.
 - `start_guard` ends a process that has a session of its own, together with all the programs that it has started.
+- `temporary_folder` only removes a folder.
 - `execution/janitor.py` looks for Ray's processes one by one, since hep does not start them itself.
 
 This file imports nothing of hep's, because it also runs as a script.
 """
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
 from weakref import WeakSet
 
 # A shell can act where a thread could not: on a process that is stuck holding the GIL, or has become another program.
 _GUARD = 'read _; [ -z "$0" ] || rm -rf "$0"; kill -s KILL 0'
+# This one waits in a subshell that outlives it, since Ray kills the children of a worker that it ends.
+_SWEEPER = 'exec 3<&0; (read _ <&3; rm -rf "$0") &'
 _not_for_forks: WeakSet[IO[bytes]] = WeakSet()
 
 
@@ -90,6 +95,19 @@ def start_guard(folder: str = "") -> None:
     """
     os.posix_spawn("/bin/sh", ["sh", "-c", _GUARD, folder], {"PATH": os.defpath})
     _empty_stdin()
+
+
+@contextmanager
+def temporary_folder(prefix: str) -> Iterator[Path]:
+    """Yield a new folder, which is removed after the block or when this process dies."""
+    folder = tempfile.mkdtemp(prefix=prefix)
+    sweeper = TiedProcess(["/bin/sh", "-c", _SWEEPER, folder], start_new_session=True)
+    with sweeper.lifeline:
+        sweeper.wait()
+        try:
+            yield Path(folder)
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 def with_guard(command: Sequence[str]) -> list[str]:

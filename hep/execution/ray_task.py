@@ -7,8 +7,6 @@ import time
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from time import monotonic
 from typing import Any, NamedTuple
 
@@ -17,6 +15,7 @@ import psutil
 
 from hep.algorithms.packages import package_versions
 from hep.core.errors import InputError, in_one_line
+from hep.core.lifeline import temporary_folder
 from hep.core.machine import computing_digest, own_digest
 from hep.core.runs import ProblemSpec, RunResult, RunSpec
 from hep.core.version import VERSION
@@ -157,7 +156,7 @@ class PackOnNode:
             folder = None
             for spec in order.pack:
                 if spec.checkpoint and order.checkpoints is not None:
-                    folder = folder or Path(stack.enter_context(TemporaryDirectory(prefix="hep-checkpoints-")))
+                    folder = folder or stack.enter_context(temporary_folder("hep-checkpoints-"))
                     self._away = Away(spec, order.checkpoints, folder)
                 result = yield from self._result(self._away.spec if self._away else spec)
                 if result.failure:

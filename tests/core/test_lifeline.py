@@ -2,11 +2,12 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import psutil
 import pytest
 
-from tests.execution.support import command_lines, survivors
+from tests.execution.support import command_lines, survivors, wait_for
 
 pytestmark = pytest.mark.slow
 
@@ -41,3 +42,20 @@ def test_a_fork_of_the_parent_keeps_no_child_alive(child, processes):
         parent.kill()
         assert len(started) == processes and not survivors(started)
         assert command_lines([fork])
+
+
+def test_a_temporary_folder_goes_when_its_owner_is_killed():
+    script = """
+import time
+from hep.core.lifeline import temporary_folder
+
+with temporary_folder("hep-test-") as folder:
+    (folder / "file").touch()
+    print(folder, flush=True)
+    time.sleep(600)
+"""
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, text=True) as owner:
+        folder = Path(owner.stdout.readline().strip())
+        assert (folder / "file").exists()
+        owner.kill()
+    wait_for(lambda: not folder.exists(), seconds=30)
