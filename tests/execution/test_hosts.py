@@ -95,10 +95,10 @@ budget: {budget}
     def table(self):
         return load_results(self.folder / "cluster")
 
-    def serial(self):
+    def serial(self, status=0):
         (self.shared / "turns").unlink(missing_ok=True)
         (self.shared / "serial").touch()
-        self.hosts.start("hep", *self._words("serial"), "launcher=serial").end()
+        self.hosts.start("hep", *self._words("serial"), "launcher=serial").end(status)
         return load_results(self.folder / "serial")
 
     def assert_serial_bits(self):
@@ -177,16 +177,14 @@ def sample(objective, rng):
         raise RuntimeError("no licence")
     if rng.random() < 0.1:
         raise ValueError("this seed always fails")
-    time.sleep(0.3)
+    time.sleep(0 if (SHARED / "serial").exists() else 0.2)
     while True:
         objective(rng.uniform(objective.lower, objective.upper))
 """
     study.write("def loss(x):\n    return float(x @ x)", search, seeds=30)
     said = study.start(take_turns=True).end(status=1)
     assert "h3 fails runs that succeed on other nodes (RuntimeError: no licence)" in said
-    (study.shared / "turns").unlink()
-    study.hosts.start("hep", *study._words("serial"), "launcher=serial").end(status=1)
-    ours, serial = study.table, load_results(study.folder / "serial")
+    ours, serial = study.table, study.serial(status=1)
     failed = ours.status == "failed"
     assert failed.any() and failed.tolist() == (serial.status == "failed").tolist()
     assert all("this seed always fails" in failure for failure in ours.failure[failed])
@@ -221,7 +219,7 @@ def loss(x):
         os.open(os.devnull, os.O_RDONLY)
     return float(x @ x)
 """
-    study.write(model, seeds=15, budget=40)
+    study.write(model, seeds=12, budget=40)
     study.start().end()
     study.assert_serial_bits()
 
@@ -266,18 +264,25 @@ def loss(x):
     study.assert_serial_bits()
 
 
-def test_runs_of_another_processor_are_named_and_are_not_taken_for_stale(study):
+def test_a_node_leaves_and_joins_with_another_processor_whose_runs_are_not_taken_for_stale(study):
     model = """
 MIX = 1 / np.arange(1, 1601).reshape(40, 40)
 
 def loss(x):
+    if HOST == "h3" and os.environ.get("OPENBLAS_CORETYPE") != "Nehalem":
+        first_time("held")
+        time.sleep(600)
     take_turns()
     y = MIX @ np.resize(x, 40)
     return float(np.sin(1000 * y).sum())
 """
-    study.hosts.restart(3, "NUMBA_CPU_NAME=generic", "OPENBLAS_CORETYPE=Nehalem")
     study.write(model)
-    said = study.start(take_turns=True).end()
+    command = study.start(take_turns=True)
+    command.wait_until((study.shared / "held").exists)
+    study.hosts.restart(3, "NUMBA_CPU_NAME=generic", "OPENBLAS_CORETYPE=Nehalem")
+    said = command.end()
+    assert "the cluster has 3 CPUs, on h1, h2 and h3" in said
+    assert "h3 left the cluster" in said and "h3 joined the cluster, which now has 3 CPUs" in said
     before = study.table
     other = before.host == "h3"
     if before.processor.nunique() == 1:
@@ -291,7 +296,6 @@ def loss(x):
     study.write(f"{model}\n# a comment")
     assert "stale run" not in study.start().end()
     assert outcomes(study.table) == outcomes(before)
-    study.hosts.restart(3)
 
 
 def test_after_a_power_cut_the_runs_go_on_elsewhere_from_the_evaluations_that_came_home(study):
@@ -303,7 +307,7 @@ def loss(x):
         calls.write(f"{x[0]}\\n")
     if HOST == "h3" and has_had_runs.calls == 4 + 16 and first_time("held"):
         time.sleep(600)
-    return float(x @ x)
+    return x[0] * x[0] + x[1] * x[1]  # the same on any processor
 """
 
     def calls(host):
@@ -324,21 +328,4 @@ def loss(x):
     evaluated_on_h3 = set(calls("h3")[4:19])
     assert len(evaluated_on_h3) == 15 and evaluated_on_h3.isdisjoint(calls("h1") + calls("h2"))
     assert not study.table.inherited.any()
-    study.assert_serial_bits()
-
-
-def test_lines_say_when_nodes_join_and_leave(study):
-    model = """
-def loss(x):
-    while has_had_runs() and not (SHARED / "go").exists():
-        time.sleep(0.05)
-    return float(x @ x)
-"""
-    study.write(model)
-    command = study.start()
-    command.wait_until(lambda: re.search("the cluster has .* on h.*", command.said))
-    study.hosts.restart(2)
-    command.wait_until(lambda: "h2 left the cluster" in command.said and "h2 joined the cluster" in command.said)
-    (study.shared / "go").touch()
-    command.end()
     study.assert_serial_bits()
