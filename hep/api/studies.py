@@ -7,7 +7,7 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from time import monotonic
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -15,6 +15,8 @@ from hep.analysis.standings import standings
 from hep.analysis.summary import mean_matrix, prepare, summarise
 from hep.api.kept_view import note_reference, settle_view
 from hep.api.results import EXPORT_FILES, ShownAsTables, export, report_on_request, write_any_report
+from hep.api.shards import ShardSummary, run_shard
+from hep.api.slurm import submit_study
 from hep.api.sources import GivenView, view_keys
 from hep.core.errors import InputError, unknown
 from hep.core.files import Tree
@@ -25,12 +27,13 @@ from hep.core.wording import count, some
 from hep.execution.launchers import open_launcher
 from hep.execution.own_reach import refuse_replacements
 from hep.execution.runner import Runner
+from hep.execution.slurm import Submission
 from hep.export.tables import trials_table, write_outcome, write_trials_so_far
 from hep.kernels.replacements import replaced_names
 from hep.problems.suites import problem_facts
 from hep.report.tuning_findings import describe_trial, tuning_cautions, tuning_findings, verdict_sentence
 from hep.results.campaign import StoredCampaign, describe_failures
-from hep.store.folder import TUNING_RECORD, campaign_folder, open_for_writing
+from hep.store.folder import TUNING_RECORD, campaign_folder, has_batch_jobs, open_for_writing
 from hep.store.reader import Store
 from hep.study.compose import S, load_study
 from hep.study.credentials import log_without_credentials, without_credentials
@@ -121,7 +124,7 @@ def run(
     keep_stale: bool = False,
     progress: OnProgress | None = None,
     **keys: Any,
-) -> Campaign:
+) -> Campaign | Any:
     """Run a study, or what its campaign in `out` still lacks.
 
     `words` are those of `hep run`: a study's name or file, or else a mapping of its keys, and `key=value` overrides.
@@ -131,11 +134,14 @@ def run(
     `Progress` as runs arrive.
 
     Bad input raises `InputError`. A run that fails does not: it has the status `failed` in the results, and is logged.
+
+    With `shard` or `launcher="slurm"` there is no campaign to show yet, and the result is a `ShardSummary` or a
+    `Submission`.
     """
     with _loaded(Study, words, keys, config_dir) as (study, command):
         folder, plan = plan_study(study, Path(out))
-        run_plan(study, plan, folder, command, keep_stale=keep_stale, progress=progress or ignore_progress)
-    return Campaign.read(folder.absolute())
+        ending = run_plan(study, plan, folder, command, keep_stale=keep_stale, progress=progress or ignore_progress)
+    return ending.batch_job or Campaign.read(folder.absolute())
 
 
 def tune(
@@ -178,7 +184,8 @@ def plan_study(study: Study, out: Path) -> tuple[Path, Plan]:
     if (folder / TUNING_RECORD).exists():
         raise InputError(f"{folder} is a tuning campaign, whose report this would replace; choose another name=")
     plan = make_plan(study)
-    settle_view(study, plan, folder)
+    if study.shard is None:  # a shard shows nothing, and must not lock the store
+        settle_view(study, plan, folder)
     _heed_replacements(plan.first_runs())
     if study.paper is not None:
         from hep.report.paper import printed_table
@@ -187,6 +194,14 @@ def plan_study(study: Study, out: Path) -> tuple[Path, Plan]:
         if all(problem.suite != suite for problem in plan.budgets):
             log.warning(f"paper={study.paper} has no effect on these runs: that table is of {suite}")
     return folder, plan
+
+
+class Ending(NamedTuple):
+    """How a command of `hep run` has ended."""
+
+    any_failed: bool
+    batch_job: ShardSummary | Submission | None = None
+    """What it has done in place of completing the campaign."""
 
 
 def run_plan(
@@ -198,10 +213,15 @@ def run_plan(
     keep_stale: bool,
     progress: OnProgress,
     on_stored: Callable[[Store], object] = lambda store: None,
-) -> bool:
-    """Compute what the campaign lacks, then report and mirror it. Says whether every run succeeded."""
+) -> Ending:
+    """Compute what the campaign lacks, then report and mirror it; or else compute a shard, or submit jobs."""
     for problem in plan.budgets:
         problem_facts(problem)  # damaged data is refused before anything is written
+    if shard := study.own_shard():
+        summary = run_shard(study, shard, plan, folder, command, keep_stale=keep_stale, progress=progress)
+        return Ending(summary.failed > 0, summary)
+    if study.launcher.kind == "slurm":
+        return Ending(False, submit_study(study, plan, folder, command, _run_in_job, keep_stale=keep_stale))
     with _campaign(study, folder, command, keep_stale, progress) as (store, runner):
         note_reference(folder, {})  # the campaign's own view has it now
         log.info(f"{study.name}: {plan}")
@@ -214,12 +234,19 @@ def run_plan(
         log.warning(f"{count(infeasible, 'run')} found no feasible point; see the columns `feasible` and `maxcv`")
     if failures:
         log.warning(failures)
-    return not failures
+    return Ending(bool(failures))
+
+
+def _run_in_job(study: Study, out: Path, command: str, keep_stale: bool) -> bool:
+    folder, plan = plan_study(study, out)
+    return not run_plan(study, plan, folder, command, keep_stale=keep_stale, progress=ignore_progress).any_failed
 
 
 def plan_tuning_study(study: TuningStudy, out: Path) -> tuple[Path, TuningPlan]:
     """The campaign's folder, and the space and problems to search. Nothing is written."""
     folder = _checked_folder(study, out)
+    if has_batch_jobs(folder):
+        raise InputError(f"{folder} is a campaign of `hep run`, with shards; choose another name=")
     earlier = stored_record(folder)
     plan = plan_tuning(study, earlier.setup if earlier else None)
     if earlier:

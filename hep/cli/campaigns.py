@@ -1,16 +1,18 @@
 """`hep list campaigns`: a row for each campaign in a folder."""
 
+import os
 from collections import defaultdict
 from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
+from hep.cli.batch_status import BatchStatus
 from hep.cli.status import missing_runs, stopped_short
 from hep.cli.terminal import columns
 from hep.core.errors import InputError, in_one_line
 from hep.core.runs import without_folder
 from hep.core.wording import count, some, spans
-from hep.store.database import GLANCE_SECONDS, NewerStore
+from hep.store.database import GLANCE_SECONDS, STORE_FILE, NewerStore
 from hep.store.folder import campaigns_in, is_running, is_tuning
 from hep.store.reader import Store
 
@@ -53,6 +55,9 @@ def _state_of_unread(folder: Path, error: Exception) -> str:
 
 def _row(folder: Path) -> _Row:
     running = is_running(folder)
+    batch = BatchStatus(folder, GLANCE_SECONDS)
+    if not os.path.lexists(folder / STORE_FILE):
+        return _Row(folder.name, _state_of_jobs(batch) or "not gathered", "0", "0")
     with Store(folder, GLANCE_SECONDS) as store, store.snapshot():
         tally = store.tally()
         failed = sum(failed for _, failed in tally.values())
@@ -62,7 +67,15 @@ def _row(folder: Path) -> _Row:
         if shown and is_tuning(store):  # each trial is a variant, under a long label
             variants = f"tuning of {without_folder(shown[0].optimizer) or shown[0].method}"
         state = _state(store, running)
+        if not running:
+            state = _state_of_jobs(batch) or state
         return _Row(folder.name, state, f"{runs:,}", f"{failed:,}", _last_run(store), variants, _problems(store))
+
+
+def _state_of_jobs(batch: BatchStatus) -> str | None:
+    if batch.is_queued:
+        return f"queued, {batch.waiting.runs:,} in shards"
+    return f"not gathered, {batch.waiting.runs:,} in shards" if batch.waiting.runs else None
 
 
 def _state(store: Store, running: bool) -> str:

@@ -2,53 +2,75 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from hep.algorithms.registry import is_reconstructed
+from hep.api.shards import seeds_in_share
+from hep.api.slurm import job_count
 from hep.cli.duration import about_duration
 from hep.cli.terminal import columns
 from hep.core.identity import variant_key
 from hep.core.runs import VariantSpec
 from hep.core.wording import count, some
+from hep.execution.gathering import Gathering
 from hep.execution.pending import Repeats, total
+from hep.execution.runner import enter, wanted_runs
 from hep.execution.staleness import describe_causes
 from hep.execution.survey import Findings, count_seeds, foresee, seeds_reused
 from hep.execution.unmeasured import to_measure
 from hep.problems.suites import problem_title
 from hep.store.database import STORE_FILE
 from hep.store.dropped import count_shown, dropped_among
+from hep.store.holdings import waiting_in
+from hep.store.private_copy import private_copy
+from hep.store.reader import Session
 from hep.store.rehearsal import Rehearsal
 from hep.store.stamped import RunGroup
+from hep.store.writer import Writer
 from hep.study.plan import Plan
-from hep.study.schema import LauncherConfig
+from hep.study.schema import Study
+from hep.study.shares import Share, share_of
 
 
-def dry_run(plan: Plan, folder: Path, launcher: LauncherConfig, *, keep_stale: bool) -> str:
+def dry_run(study: Study, plan: Plan, folder: Path, *, keep_stale: bool) -> str:
     """The tables of what is stored and what would be computed, what else would be done, and how long it would take."""
+    shard = study.own_shard()
+    share = share_of(plan, shard) if shard else None
     seeds = np.fromiter(plan.seeds, np.int64)
-    pending = [Repeats(like, seeds) for like in plan.first_runs()]
+    wanted = [Repeats(like, seeds if share is None else share.seeds_like(like)) for like in plan.first_runs()]
+    pending = wanted
     about_store: list[str] = []
-    if (folder / STORE_FILE).exists():
+    waiting = waiting_in(folder).runs
+    if share is not None or waiting:
+        with _with_shards_runs(folder, plan, share) as copy:
+            pending, about_store = _foresee_command(copy, plan, wanted, keep_stale=keep_stale)
+    elif (folder / STORE_FILE).exists():
         with Rehearsal(folder) as store:
-            pending, about_store = _foresee_command(store, plan, pending, keep_stale=keep_stale)
-    left = Counter[str]()
-    for each in pending:
-        left[each.like.variant.label] += len(each.seeds)
-    runs_a_variant = len(plan) // len(plan.variants)
+            pending, about_store = _foresee_command(store, plan, wanted, keep_stale=keep_stale)
+    if waiting:
+        about_store.insert(0, f"{count(waiting, 'run')} in shard files count as stored, as far as they are asked for")
+    asked = _by_label(wanted)
+    left = _by_label(pending)
     rows = [
-        [variant_heading(variant), f"{runs_a_variant - left[variant.label]:,}", f"{left[variant.label]:,}"]
+        [variant_heading(variant), f"{asked[variant.label] - left[variant.label]:,}", f"{left[variant.label]:,}"]
         for variant in plan.variants
     ]
     cases = plan.problems_with_budgets()
     problems = [[problem_title(p, instance=True), str(p.dim), f"{budget:,}"] for p, budget in cases]
     evaluations = sum(each.like.budget * len(each.seeds) for each in pending)
+    whose = "" if share is None else f"shard {shard} has {len(share):,} of them; "
     lines = [
-        f"{plan}; {left.total():,} to compute, with at most {evaluations:,} evaluations",
+        f"{plan}; {whose}{left.total():,} to compute, with at most {evaluations:,} evaluations",
         *about_store,
-        *about_duration(_each_once(pending), folder, launcher),
     ]
+    jobs = job_count(study.launcher, plan) if study.launcher.kind == "slurm" else 1
+    if study.launcher.kind == "slurm":
+        lines.append(f"An array of {count(jobs, 'shard')} would be submitted to SLURM, and a job that gathers them")
+    lines += about_duration(_each_once(pending), folder, study.launcher, jobs)
     tables = [
         columns([["variant", "stored", "to compute"], *rows], right=(1, 2)),
         columns([["problem", "dim", "budget"], *problems], right=(1, 2)),
@@ -56,24 +78,41 @@ def dry_run(plan: Plan, folder: Path, launcher: LauncherConfig, *, keep_stale: b
     return "\n\n".join([*tables, "\n".join(lines)])
 
 
+def _by_label(runs: list[Repeats]) -> Counter[str]:
+    counts = Counter[str]()
+    for like, seeds in runs:
+        counts[like.variant.label] += len(seeds)
+    return counts
+
+
+@contextmanager
+def _with_shards_runs(folder: Path, plan: Plan, share: Share | None) -> Iterator[Writer]:
+    """Yield a copy of the campaign's store, or of a share of it, that has taken in the shards' runs on trust."""
+    choose = None if share is None else partial(seeds_in_share, plan, share)
+    with private_copy(folder, Session({}, {}), choose) as copy:
+        wanted = wanted_runs(enter(copy, plan.first_runs()), plan, share)
+        Gathering(copy, wanted, None, share).take_in(quietly=True)
+        yield copy
+
+
 def _foresee_command(
-    store: Rehearsal, plan: Plan, wanted: list[Repeats], *, keep_stale: bool
+    store: Rehearsal | Writer, plan: Plan, wanted: list[Repeats], *, keep_stale: bool
 ) -> tuple[list[Repeats], list[str]]:
     """Which of the wanted runs the command would compute, and the lines on what it would do with the stored ones."""
     groups = store.find_groups(plan.variants, plan.problems_with_budgets())
     homes = [groups.get((like.variant.label, like.problem, like.budget)) for like, _ in wanted]
-    asked = {group: each for group, each in zip(homes, wanted, strict=True) if group}
+    asked = {group: each for group, each in zip(homes, wanted, strict=True) if group and len(each.seeds)}
     dropped = dropped_among(store, asked, plan.seeds)
     store.take_back(dropped)
     found = Findings({group: each.like for group, each in asked.items()}) if keep_stale else foresee(store, asked)
     reused = seeds_reused(store, found)
     missing = [
-        Repeats(like, seeds[~np.isin(seeds, reused[group])] if group else seeds)
+        Repeats(like, seeds[~np.isin(seeds, reused[group])] if group in asked else seeds)
         for group, (like, seeds) in zip(homes, wanted, strict=True)
     ]
     lines = list(_about_changes(found, asked))
     if dropped or plan.diversity:  # what follows asks the store for the runs that the checks would leave in view
-        store.change_view(found.stale, found.returning)
+        store.change_view(found.stale, (), found.returning)
     if back := count_shown(store, dropped):
         lines.append(f"{count(back, 'dropped run')} that this command asks for would be taken back")
     repeats = list(to_measure(store, asked).values()) if plan.diversity else []

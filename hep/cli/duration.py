@@ -17,8 +17,8 @@ _FAR = 10
 _ADVICE = "To get one, run the study with seeds=1 first"
 
 
-def about_duration(pending: Sequence[Repeats], campaign: Path, launcher: LauncherConfig) -> Iterator[str]:
-    """Yield the lines on the time that the pending runs of the campaign in this folder will take."""
+def about_duration(pending: Sequence[Repeats], campaign: Path, launcher: LauncherConfig, jobs: int) -> Iterator[str]:
+    """Yield the lines on the time that the pending runs of the campaign in this folder will take, in so many `jobs`."""
     if not pending:
         return
     found = estimate(pending, campaign)
@@ -26,7 +26,7 @@ def about_duration(pending: Sequence[Repeats], campaign: Path, launcher: Launche
         yield f"No time estimate, since no run like these is stored in {campaign.parent}. {_ADVICE}"
     else:
         which = f" for {found.bases.total():,} of the {total(pending):,} runs" if found.unknown else ""
-        yield f"Estimated time{which}: {_wall_time(found, launcher)}"
+        yield f"Estimated time{which}: {_wall_time(found, launcher, jobs)}"
         yield from (f"  {line}" for line in _grounds(found, pending))
         if found.unknown:
             yield f"  No estimate for {_described(found.unknown)}, since nothing like them is stored. {_ADVICE}"
@@ -34,10 +34,13 @@ def about_duration(pending: Sequence[Repeats], campaign: Path, launcher: Launche
         yield f"  The timings of {some(found.unread, 4)} could not be read; `hep list campaigns` says why"
 
 
-def _wall_time(found: Estimate, launcher: LauncherConfig) -> str:
+def _wall_time(found: Estimate, launcher: LauncherConfig, jobs: int) -> str:
     alone = f"{_duration(found.seconds)} on one core"
     if launcher.kind == "serial":
         return f"about {alone}"
+    if launcher.kind == "slurm":
+        each = max(found.seconds / (jobs * (launcher.cpus or 1)), found.longest)
+        return f"about {_duration(each)} in each of {count(jobs, 'job')} ({alone})"
     if launcher.address and not launcher.workers:
         return f"about {alone}, to be shared among the cluster's workers; launcher.workers=N gives the time for N"
     # More workers than cores take turns, and so gain nothing.

@@ -5,9 +5,11 @@ from argparse import ArgumentParser, Namespace
 from collections import Counter, defaultdict
 from datetime import timedelta
 
+from hep.cli.batch_status import BatchStatus
 from hep.cli.terminal import columns
 from hep.core.wording import count
 from hep.results.campaign import describe_failures
+from hep.store.database import STORE_FILE
 from hep.store.dropped import count_runs
 from hep.store.folder import TUNING_RECORD, TUNING_WINNER, find_campaign, is_running
 from hep.store.reader import Store
@@ -20,7 +22,11 @@ def status_arguments(parser: ArgumentParser) -> None:
 
 def status_command(args: Namespace) -> int:
     """Print how far a campaign is and what failed, even while it runs. Returns the exit status."""
-    folder = find_campaign(args.campaign)
+    folder = find_campaign(args.campaign, needs_store=False)
+    batch = BatchStatus(folder)
+    if not (folder / STORE_FILE).exists():
+        print(f"{folder}: {batch.state() or 'no run has finished yet'}\n{batch.text()}", end="")
+        return 0
     running = is_running(folder)
     with Store(folder) as store, store.snapshot():
         labels = defaultdict(list)
@@ -34,7 +40,8 @@ def status_command(args: Namespace) -> int:
         counts = [(" = ".join(names), *tally.get(row, (0, 0)), missing[row]) for row, names in labels.items()]
         failed = sum(failed for _, failed in tally.values())
         counts.append(("total", sum(ok for ok, _ in tally.values()), failed, missing.total()))
-        print(f"{folder}: {_state(store, running, missing.total(), failed)}")
+        state = _state(store, running, missing.total(), failed)
+        print(f"{folder}: {state if running else batch.state() or state}")
         if sessions := list(store.sessions().values()):
             latest = sessions[-1].provenance
             print("last command: {command}\nstarted {started} on {host}, process {pid}".format_map(latest))
@@ -45,6 +52,7 @@ def status_command(args: Namespace) -> int:
             print(f"\nNot counted: {count(hidden, 'dropped run')}, which `{undo}` lists")
         if failures := describe_failures(store, [(group, None) for group in store.groups()]):
             print(f"\n{failures}")
+    print(batch.text(), end="")
     return 0
 
 

@@ -23,6 +23,7 @@ from hep.core.files import dump_yaml
 from hep.core.messages import log
 from hep.core.runs import references_of
 from hep.core.wording import count
+from hep.execution.slurm import Submission
 from hep.problems.suites import problem_facts, problem_title
 from hep.report.tuning_findings import tuning_findings
 from hep.store.reader import Store
@@ -42,13 +43,16 @@ examples:
   hep run suite=cec2017 suite.functions=1,3-10,hybrid budget_per_dim=1000 --dry-run
   hep run variant=hep variant.kappa=10,30 suite.functions=[2,3,4] budget=1e5
   hep run suite=custom suite.objective=model.py:loss suite.bounds=[[0,1],[-5,5]]
+  hep run quickstart shard=3/50
+  hep run quickstart launcher=slurm launcher.jobs=50 launcher.minutes=60
 
 keys:
-  name  seeds  budget  budget_per_dim  checkpoint  diversity  report  experiment
+  name  seeds  budget  budget_per_dim  checkpoint  diversity  report  experiment  shard
   suite     .functions .dims .instances .shift .noise .objective .bounds .f_opt .vectorized
             .constraints .integrality .log_scale .maximize
   variant   .<setting> .label .optimizer
   launcher  .address .workers .timeout
+            for slurm: .jobs .minutes .cpus .memory .partition .account .at_once .requeues .setup .options
   tracking  .uri .experiment .artifacts .wait
   view      .variants .against .functions .dims .budgets .panels .x_axis .y_axis .style
 
@@ -102,8 +106,7 @@ def run_command(args: Namespace) -> int:
     study = load_study(Study, args.words, config_dirs=args.config_dir)
     folder, plan = plan_study(study, args.out)
     if args.cfg or args.dry_run:
-        keep_stale = args.keep_stale
-        return _show_only(study, args, folder, lambda: dry_run(plan, folder, study.launcher, keep_stale=keep_stale))
+        return _show_only(study, args, folder, lambda: dry_run(study, plan, folder, keep_stale=args.keep_stale))
 
     def show(store: Store) -> None:
         print(f"\n{error_table(plan, store)}\n", flush=True)
@@ -113,7 +116,11 @@ def run_command(args: Namespace) -> int:
         atexit.register(gc.freeze)
     with progress_bars() as progress:
         options = {"keep_stale": args.keep_stale, "progress": progress}
-        return 0 if run_plan(study, plan, folder, args.command_line, on_stored=show, **options) else 1
+        ending = run_plan(study, plan, folder, args.command_line, on_stored=show, **options)
+    if isinstance(jobs := ending.batch_job, Submission):
+        shards = count(len(jobs.shards), "shard")
+        print(f"Submitted the array {jobs.array} of {shards}, and the job {jobs.gatherer} that gathers them")
+    return 1 if ending.any_failed else 0
 
 
 def tune_command(args: Namespace) -> int:

@@ -1,6 +1,7 @@
 """How long some runs will take, going by the most similar runs that the campaigns in a folder have stored."""
 
 import math
+import os
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -12,6 +13,7 @@ from hep.core.identity import method_with_edition, problem_key, variant_key
 from hep.core.runs import RunSpec, references, references_of, without_folder
 from hep.execution.checkpoints import SLOW_SECONDS
 from hep.execution.pending import Repeats
+from hep.store.database import STORE_FILE
 from hep.store.folder import campaigns_in
 from hep.store.timings import Timing, read_timings
 
@@ -52,6 +54,8 @@ def estimate(pending: Sequence[Repeats], campaign: Path) -> Estimate:
     own_code = references_of(each.like for each in pending)
     index = _Index()
     for folder in campaigns_in(campaign.parent):
+        if not os.path.lexists(folder / STORE_FILE):
+            continue
         try:
             timings = read_timings(folder)
         except Exception:  # a damaged store can fail in any way, and should cost no more than its timings

@@ -1,6 +1,7 @@
 """The runs that are still to be computed, in a few bytes each until a launcher is near them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache
 from itertools import islice
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ from hep.core.arrays import Ints
 from hep.core.runs import RunResult, RunSpec
 from hep.execution.launchers import Launcher
 from hep.execution.packing import Backlog
+from hep.store.stamped import RunGroup
 
 LISTED = 30_000
 """How many runs a launcher sees at a time: enough to fill thousands of cores."""
@@ -31,6 +33,13 @@ class Repeats(NamedTuple):
 def total(pending: Sequence[Repeats]) -> int:
     """How many runs these are."""
     return sum(len(each.seeds) for each in pending)
+
+
+def seed_test(asked: Mapping[RunGroup, Repeats]) -> Callable[[RunGroup, int], bool]:
+    """Return the function that tells whether a seed of a group is asked for. Groups may share one array of seeds."""
+    arrays = {id(seeds): seeds for _, seeds in asked.values()}
+    as_set = cache(lambda array: set(arrays[array].tolist()))
+    return lambda group, seed: group in asked and seed in as_set(id(asked[group].seeds))
 
 
 def take_spread(pending: list[Repeats], wanted: int) -> list[RunSpec]:

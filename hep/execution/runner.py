@@ -10,6 +10,7 @@ from hep.core.messages import OnProgress, Progress, ignore_progress, log
 from hep.core.runs import RunResult, RunSpec, failure_kind
 from hep.core.wording import count, some
 from hep.execution.checkpoints import RunCheckpoints
+from hep.execution.gathering import Gathering
 from hep.execution.launchers import Launcher
 from hep.execution.pending import Repeats, computed, take_spread, total
 from hep.execution.staleness import Staleness
@@ -19,11 +20,35 @@ from hep.store.dropped import RunIds, count_shown, dropped_among
 from hep.store.stamped import RunGroup
 from hep.store.writer import Writer
 from hep.study.plan import Plan
+from hep.study.shares import Share
 
 SAMPLE_RUNS = 10
 """So many runs from all over a new campaign go first. If they all fail alike, the rest would too."""
 
 Groups = dict[RunGroup, list[RunSpec]]
+
+
+def enter(store: Writer, specs: Sequence[RunSpec]) -> Groups:
+    """Enter the runs' variants and problems in the store, and return the runs by group."""
+    # Specs share their parts, which are told apart by `id` since hashing them is slow.
+    variants = {id(spec.variant): spec.variant for spec in specs}
+    problems = {id(spec.problem): spec.problem for spec in specs}
+    variant_ids = dict(zip(variants, store.show_variants(list(variants.values())), strict=True))
+    problem_ids = dict(zip(problems, store.show_problems(list(problems.values())), strict=True))
+    groups: Groups = {}
+    for spec in specs:
+        group = RunGroup(variant_ids[id(spec.variant)], problem_ids[id(spec.problem)], spec.budget)
+        groups.setdefault(group, []).append(spec)
+    return groups
+
+
+def wanted_runs(groups: Groups, plan: Plan, share: Share | None) -> dict[RunGroup, Repeats]:
+    """The seeds that the plan asks for in each of its groups, or those of them that are in the share."""
+    if share is None:
+        seeds = np.fromiter(plan.seeds, np.int64)
+        return {group: Repeats(members[0], seeds) for group, members in groups.items()}
+    own = {group: Repeats(members[0], share.seeds_like(members[0])) for group, members in groups.items()}
+    return {group: each for group, each in own.items() if len(each.seeds)}
 
 
 class Runner:
@@ -32,6 +57,7 @@ class Runner:
     def __init__(self, store: Writer, launcher: Launcher, *, keep_stale: bool = False) -> None:
         self._store = store
         self._launcher = launcher
+        self._keep_stale = keep_stale
         self._checkpoints = RunCheckpoints(store.folder)
         self._staleness = Staleness(store, launcher, keep_stale=keep_stale)
 
@@ -45,7 +71,7 @@ class Runner:
 
     def _fresh_homes(self, specs: Sequence[RunSpec]) -> list[Home]:
         """Each run's home, once the stale runs of those groups have been hidden."""
-        groups = self._enter(specs)
+        groups = enter(self._store, specs)
         asked = {group: Repeats(runs[0], np.array([spec.seed for spec in runs])) for group, runs in groups.items()}
         self._staleness.refresh(asked, whole_campaign=False)
         return list(map(self._homes(groups), specs))
@@ -58,14 +84,20 @@ class Runner:
             homes |= {(id(spec.variant), id(spec.problem), group.budget): home for spec in members}
         return lambda spec: homes[id(spec.variant), id(spec.problem), spec.budget]
 
-    def complete(self, plan: Plan, progress: OnProgress = ignore_progress, checkpoint: bool | None = None) -> None:
-        """Bring the campaign up to the plan, saying how it goes. `checkpoint` is the study's key."""
-        groups = self._enter(plan.first_runs())
+    def complete(
+        self,
+        plan: Plan,
+        progress: OnProgress = ignore_progress,
+        checkpoint: bool | None = None,
+        share: Share | None = None,
+    ) -> None:
+        """Bring the store up to the plan, or to a shard's `share` of it. `checkpoint` is the study's key."""
+        groups = enter(self._store, plan.first_runs())
         self._store.set_plan(list(groups), plan.seeds)
-        seeds = np.fromiter(plan.seeds, np.int64)
-        wanted = {group: Repeats(members[0], seeds) for group, members in groups.items()}
+        wanted = wanted_runs(groups, plan, share)
         self._mention_other_budgets(groups)
         with self._taking_back(dropped_among(self._store, groups, plan.seeds)):
+            Gathering(self._store, wanted, None if self._keep_stale else self._launcher, share).take_in()
             recomputing = self._staleness.refresh(wanted, whole_campaign=True)
         self._checkpoints.assign(wanted, self._staleness, checkpoint)
         untried, failed = self._missing(wanted)
@@ -84,8 +116,11 @@ class Runner:
             log.info(f"{count(kept, 'run')} already stored; computing {missing:,}{again}")
         # Failed runs go last, so that they can never keep the untried ones from their turn.
         sample = [] if kept else take_spread(untried or failed, SAMPLE_RUNS)
-        self._compute(groups, untried + repeats + failed, sample, progress, measuring)
-        self._checkpoints.finish()
+        self._compute(
+            {group: groups[group] for group in wanted}, untried + repeats + failed, sample, progress, measuring
+        )
+        if share is None:  # other shards still need the checkpoints' folder
+            self._checkpoints.finish()
         if measuring:
             measuring.finish()
 
@@ -98,18 +133,6 @@ class Runner:
         finally:
             if back := count_shown(self._store, dropped):
                 log.warning(f"taking back {count(back, 'dropped run')} that this command asks for")
-
-    def _enter(self, specs: Sequence[RunSpec]) -> Groups:
-        """The runs by group. Specs share their parts, which are told apart by `id` since hashing them is slow."""
-        variants = {id(spec.variant): spec.variant for spec in specs}
-        problems = {id(spec.problem): spec.problem for spec in specs}
-        variant_ids = dict(zip(variants, self._store.show_variants(list(variants.values())), strict=True))
-        problem_ids = dict(zip(problems, self._store.show_problems(list(problems.values())), strict=True))
-        groups: Groups = {}
-        for spec in specs:
-            group = RunGroup(variant_ids[id(spec.variant)], problem_ids[id(spec.problem)], spec.budget)
-            groups.setdefault(group, []).append(spec)
-        return groups
 
     def _mention_other_budgets(self, groups: Groups) -> None:
         asked = {(group.problem, group.budget) for group in groups}

@@ -12,7 +12,7 @@ from hep.core.diversity import DIVERSITY, OWN_DIVERSITY
 from hep.core.messages import log
 from hep.core.runs import RunResult
 from hep.core.wording import count, some
-from hep.execution.pending import Repeats
+from hep.execution.pending import Repeats, seed_test
 from hep.execution.staleness import same_result
 from hep.store.reader import Store
 from hep.store.stamped import RunGroup
@@ -87,11 +87,11 @@ class Measuring:
                 f"{some(list(self._with_own_curve), 4)} is stored as {OWN_DIVERSITY}"
             )
         variants = self._store.variants()
-        seeds = {int(seed) for seed in next(iter(self._asked.values())).seeds}
+        is_asked = seed_test(self._asked)
         asked = []
         unasked = []
         for variant, problem, budget, seed, _ in _unmeasured(self._store):
-            if RunGroup(variant, problem, budget) in self._asked and seed in seeds:
+            if is_asked(RunGroup(variant, problem, budget), seed):
                 asked.append(variants[variant].label)
             else:
                 unasked.append(variants[variant].label)

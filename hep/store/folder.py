@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import shutil
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -16,12 +17,17 @@ from hep.core.machine import provenance
 from hep.core.processor import this_machine
 from hep.store import database
 from hep.store.reader import Session, Store
+from hep.store.shard_file import shard_paths
 from hep.store.writer import Writer
 
 REPORT = "report.html"
 TUNING_RECORD = "tuning.json"
 """Only a campaign of `hep tune` has it."""
 TUNING_WINNER = "best.yaml"
+
+SLURM = "slurm"
+"""The folder with the scripts and logs of what `launcher=slurm` has submitted."""
+SUBMISSION = "submission.json"
 
 _LOCK = ".lock"
 
@@ -41,6 +47,11 @@ def campaign_folder(out: Path, name: str) -> Path:
     return out.expanduser() / name
 
 
+def new_session(command: str, config: dict[str, Any]) -> Session:
+    """Return the record of a command that starts here and now."""
+    return Session(provenance(command) | this_machine()._asdict() | {PACKAGES: package_versions()}, config)
+
+
 @contextmanager
 def open_for_writing(out: Path, name: str, config: dict[str, Any], command: str) -> Iterator[Writer]:
     """Lock a campaign, creating it if need be, record the command with its config, and yield the store's writer."""
@@ -53,7 +64,7 @@ def open_for_writing(out: Path, name: str, config: dict[str, Any], command: str)
     )
     unused = False
     try:
-        session = Session(provenance(command) | this_machine()._asdict() | {PACKAGES: package_versions()}, config)
+        session = new_session(command, config)
         with Writer(folder, session) as store:
             write_text(folder / "config.yaml", dump_yaml(config))
             write_text(folder / "provenance.json", json.dumps(session.provenance, indent=2) + "\n")
@@ -61,7 +72,7 @@ def open_for_writing(out: Path, name: str, config: dict[str, Any], command: str)
                 yield store
             except InputError:
                 # Some bad input, such as a cluster's address, shows only now. It too should leave nothing behind.
-                unused = bool(created) and store.is_empty()
+                unused = bool(created) and store.is_empty() and not has_batch_jobs(folder)
                 raise
     finally:
         lock.close()
@@ -127,12 +138,36 @@ def _remove(created: list[Path]) -> None:
             parent.rmdir()
 
 
-def find_campaign(path: str | Path) -> Path:
-    """Return the folder meant by a path to it or to its store, or by the name of a campaign in `outputs`."""
+def has_batch_jobs(folder: Path) -> bool:
+    """Whether a folder has shard files or submitted jobs, which make it a campaign before it has a store."""
+    try:
+        return bool(shard_paths(folder) or submission_records(folder))
+    except OSError:  # a folder that we may not enter
+        return False
+
+
+def submission_records(folder: Path) -> list[Path]:
+    """Return the files that say what `launcher=slurm` has submitted for a campaign, the oldest first."""
+    return sorted((folder / SLURM).glob(f"*/{SUBMISSION}"))
+
+
+def find_campaign(path: str | Path, *, needs_store: bool = True) -> Path:
+    """Return the folder meant by a path to it or to its store, or by the name of a campaign in `outputs`.
+
+    With `needs_store`, a campaign whose shards have never been gathered is refused.
+    """
     given = Path(path).expanduser()
     for folder in (given.parent if given.name == database.STORE_FILE else given, "outputs" / given):
         if (folder / database.STORE_FILE).is_file():
             return folder
+        if has_batch_jobs(folder):
+            if not needs_store:
+                return folder
+            raise InputError(
+                f"{folder} has no results yet, since its shards have not been gathered. The shards' command without "
+                "`shard` does that, as does the last job of launcher=slurm; see "
+                f"`hep status {shlex.quote(str(folder))}`"
+            )
     near = next((folder for folder in (given, given.parent) if folder.is_dir()), Path())
     stores = [*near.glob(f"*/{database.STORE_FILE}")] or [*Path("outputs").glob(f"*/{database.STORE_FILE}")]
     hint = f"; there are {', '.join(sorted(str(store.parent) for store in stores)[:10])}" if stores else ""
@@ -140,7 +175,7 @@ def find_campaign(path: str | Path) -> Path:
 
 
 def campaigns_in(out: Path) -> list[Path]:
-    """Return the folders directly inside `out` that have a store, sound or not, by name."""
+    """Return the folders directly inside `out` that have batch jobs or a store, sound or not, by name."""
     try:
         entries = sorted(out.iterdir())
     except FileNotFoundError:
@@ -148,7 +183,7 @@ def campaigns_in(out: Path) -> list[Path]:
     except OSError as error:
         raise InputError(f"cannot read {out}: {error.strerror}; --out takes the folder that holds campaigns") from None
     # Unlike `Path.exists`, this does not raise for a folder that we may not enter.
-    return [entry for entry in entries if os.path.lexists(entry / database.STORE_FILE)]
+    return [entry for entry in entries if os.path.lexists(entry / database.STORE_FILE) or has_batch_jobs(entry)]
 
 
 def latest_session(folder: Path) -> Session:

@@ -9,7 +9,7 @@ from hep.store import database
 from hep.store.dropped import RunIds
 from hep.store.hiding import hide_stale, show_again, show_dropped
 from hep.store.reader import Store
-from hep.store.stamped import StampedRuns
+from hep.store.stamped import RunGroup, StampedRuns
 
 
 class Rehearsal(Store):
@@ -31,8 +31,13 @@ class Rehearsal(Store):
             with self._on_copies() as db:
                 show_dropped(db, runs)
 
-    def change_view(self, stale: Iterable[StampedRuns], returning: Mapping[StampedRuns, Ints]) -> None:
-        """Hide the stale runs, and show again these seeds of the returning ones."""
+    def change_view(
+        self,
+        stale: Iterable[StampedRuns],
+        refuted: Iterable[tuple[RunGroup, str]],
+        returning: Mapping[StampedRuns, Ints],
+    ) -> None:
+        """Hide the stale runs, and show again these seeds of the returning ones. Only a `Writer` notes `refuted`."""
         with self._on_copies() as db:
             for runs in stale:
                 hide_stale(db, runs)

@@ -8,22 +8,51 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from hep.algorithms.editions import is_retired, retired_label, why_retired
 from hep.algorithms.registry import is_reconstructed
 from hep.core.arrays import Ints
-from hep.core.identity import CodeStamp, digest, files_key_of, problem_place, with_files_key
+from hep.core.identity import CodeStamp, files_key_of, problem_place, with_files_key
 from hep.core.messages import log
-from hep.core.runs import InputFile, ProblemSpec, RunResult, VariantSpec, without_folder
+from hep.core.runs import InputFile, Machine, ProblemSpec, RunResult, VariantSpec, without_folder
 from hep.core.wording import extend_label, listing
 from hep.problems.suites import problem_facts
 from hep.store import database
 from hep.store.database import decode_variant, encode_arrays, encode_problem, encode_variant, unique_text
 from hep.store.dropped import RunIds
 from hep.store.hiding import HIDE_FAILURE, hide_dropped, hide_stale, show_again, show_dropped
-from hep.store.reader import Session, Store, check_key
+from hep.store.holdings import Holdings, taken_key
+from hep.store.reader import Session, check_key
+from hep.store.shard_file import files_key
 from hep.store.stamped import RunGroup, StampedRuns
 from hep.usercode.fingerprint import Fingerprint
+
+
+class Arrival(NamedTuple):
+    """A finished run that a shard has computed, and how it enters the store."""
+
+    group: RunGroup
+    code: str
+    result: RunResult
+    finished: float
+    shown: bool
+    """If not, it is set aside as a stale run is, and comes back like one."""
+    in_place_of: int | None
+    """The id of a finished run that is hidden to make way for it."""
+    also_holds: CodeStamp | None
+    """A stamp besides its own for which it is known to hold."""
+
+
+class _Author(NamedTuple):
+    """The command that has computed some runs."""
+
+    session: int
+    machine: Machine
+
+
+def _session_texts(session: Session) -> tuple[str, str]:
+    return json.dumps(session.provenance), json.dumps(session.config)
 
 
 def _spare_key(*run: object) -> str:
@@ -46,7 +75,7 @@ def _label_aside(spec: str, successor: VariantSpec) -> str | None:
     return None
 
 
-class Writer(Store):
+class Writer(Holdings):
     """The driver's view of the store. The campaign's lock sees to it that there is only one.
 
     A command that adds no runs has no `session`, so the campaign keeps the config of the last one that did.
@@ -59,10 +88,14 @@ class Writer(Store):
         self._methods_shown: set[str] = set()
         with self._transaction() as db:
             database.start_writing(db, self.path)
-            if session is not None:
-                row = json.dumps(session.provenance), json.dumps(session.config)
-                self._session = db.execute("INSERT INTO sessions VALUES (NULL, ?, ?)", row).lastrowid
-                self._machine = session.machine
+        if session is not None:
+            self.begin_session(session)
+
+    def begin_session(self, session: Session) -> None:
+        """Record the command that adds the runs from now on."""
+        with self._transaction() as db:
+            number = db.execute("INSERT INTO sessions VALUES (NULL, ?, ?)", _session_texts(session)).lastrowid
+        self._author = _Author(number or 0, session.machine)
 
     def close(self) -> None:
         """Leave the store as one file, and close it."""
@@ -184,35 +217,85 @@ class Writer(Store):
         with self._transaction() as db:
             db.executemany("UPDATE runs SET current = 0 WHERE id = ?", [(run,) for run in in_place_of])
             for group, code, result in results:
-                key = (*group, result.spec.seed)
-                outcome = result.outcome
-                if not spare:
-                    db.execute(HIDE_FAILURE, key)
-                found: tuple[object, ...]
-                if outcome is None:
-                    # A message may quote a file name that is not valid Unicode.
-                    found = ((result.failure or "failed").encode(errors="replace").decode(), None, None, None)
-                else:
-                    found = (None, float(outcome.best_f), float(outcome.error), int(outcome.evaluations))
-                stamp = with_files_key(code, self._list_files(outcome.files)) if outcome and outcome.files else code
-                cursor = db.execute(
-                    "INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING",
-                    (*key, not spare, stamp, self._session, now, result.seconds, *found),
-                )
-                if cursor.rowcount and result.machine and result.machine != self._machine:
-                    database.upgrade(db, database.WITH_MACHINES)
-                    db.execute("INSERT INTO elsewhere VALUES (?, ?, ?)", (cursor.lastrowid, *result.machine))
-                if outcome is not None and cursor.rowcount:
-                    row = cursor.lastrowid, *encode_arrays(outcome)
-                    db.execute("INSERT INTO arrays VALUES (?, ?, ?, ?, ?)", row)
-                    if outcome.maxcv:
-                        violation = cursor.lastrowid, outcome.maxcv, outcome.feasible
-                        db.execute("INSERT INTO violations VALUES (?, ?, ?)", violation)
-                    if outcome.inherited:
-                        database.upgrade(db, database.WITH_EDITIONS)
-                        db.execute("INSERT INTO continued VALUES (?, ?)", (cursor.lastrowid, outcome.inherited))
-                    if spare:
-                        self._set_meta(_spare_key(*key, code), cursor.lastrowid)
+                run = self._insert(group, code, result, now, self._author, shown=not spare)
+                if run and spare and result.outcome:
+                    self._set_meta(_spare_key(*group, result.spec.seed, code), run)
+
+    def _insert(
+        self, group: RunGroup, code: str, result: RunResult, finished: float, author: _Author, *, shown: bool
+    ) -> int | None:
+        """Insert a run and return its id, or None if it is to be shown and its seed already has a finished run."""
+        db = self._db
+        key = (*group, result.spec.seed)
+        outcome = result.outcome
+        if shown:
+            db.execute(HIDE_FAILURE, key)
+        found: tuple[object, ...]
+        if outcome is None:
+            # A message may quote a file name that is not valid Unicode.
+            found = ((result.failure or "failed").encode(errors="replace").decode(), None, None, None)
+        else:
+            found = (None, float(outcome.best_f), float(outcome.error), int(outcome.evaluations))
+        cursor = db.execute(
+            "INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT DO NOTHING",
+            (*key, shown, self._whole_stamp(code, result), author.session, finished, result.seconds, *found),
+        )
+        if not cursor.rowcount:
+            return None
+        run = cursor.lastrowid
+        if result.machine and result.machine != author.machine:
+            database.upgrade(db, database.WITH_MACHINES)
+            db.execute("INSERT INTO elsewhere VALUES (?, ?, ?)", (run, *result.machine))
+        if outcome is not None:
+            db.execute("INSERT INTO arrays VALUES (?, ?, ?, ?, ?)", (run, *encode_arrays(outcome)))
+            if outcome.maxcv:
+                db.execute("INSERT INTO violations VALUES (?, ?, ?)", (run, outcome.maxcv, outcome.feasible))
+            if outcome.inherited:
+                database.upgrade(db, database.WITH_EDITIONS)
+                db.execute("INSERT INTO continued VALUES (?, ?)", (run, outcome.inherited))
+        return run
+
+    def _whole_stamp(self, code: str, result: RunResult) -> str:
+        """The stamp with the key to the files that the run has read, which are listed under it."""
+        files = result.outcome.files if result.outcome else ()
+        return with_files_key(code, self._list_files(files)) if files else code
+
+    def add_from_shard(self, uid: str, session: Session, arrivals: Iterable[Arrival]) -> int:
+        """Store runs of the shard file with this `uid`, under that shard's own session. Returns the session's row.
+
+        This command must not have added a run of its own yet, since its session gets another row.
+        """
+        with self._transaction() as db:
+            author = _Author(self._shards_session(uid, session), session.machine)
+            checks: dict[str, dict[str, object]] = defaultdict(dict)
+            for each in arrivals:
+                if each.in_place_of:
+                    db.execute("UPDATE runs SET current = 0 WHERE id = ?", (each.in_place_of,))
+                self._insert(each.group, each.code, each.result, each.finished, author, shown=each.shown)
+                if each.also_holds or not each.shown:
+                    check = checks[check_key(each.group, self._whole_stamp(each.code, each.result))]
+                    if each.also_holds:
+                        check["holds"] = [str(each.also_holds)]
+                    if not each.shown:
+                        check["set_aside"] = True
+            for key, check in checks.items():
+                self._set_meta(key, check | self._meta(key, {}))  # what a repeat has found counts for more
+        self._author = self._author._replace(session=self._query("SELECT max(id) FROM sessions")[0][0])
+        return author.session
+
+    def _shards_session(self, uid: str, session: Session) -> int:
+        """The row of a shard's session. A new one goes in before this command's own, which has to stay the latest."""
+        if (number := self._meta(f"shard {uid}")) is None:
+            number = self._author.session
+            self._db.execute("UPDATE sessions SET id = id + 1 WHERE id = ?", (number,))
+            self._db.execute("INSERT INTO sessions VALUES (?, ?, ?)", (number, *_session_texts(session)))
+            self._set_meta(f"shard {uid}", number)
+        return int(number)
+
+    def note_taken_in(self, file: Path, state: tuple[int, int] | None) -> None:
+        """Record that the store has all the runs of a shard file, for as long as that keeps this time and size."""
+        with self._transaction():
+            self._set_meta(taken_key(self.folder, file), state)
 
     def spare_run(self, group: RunGroup, seed: int, code: str) -> tuple[int, tuple[InputFile, ...]] | None:
         """The id of a run that the code with this stamp computed ahead of need, and the files that it read."""
@@ -269,17 +352,18 @@ class Writer(Store):
 
     def _note_check(self, group: RunGroup, code: str, **found: object) -> None:
         key = check_key(group, code)
-        rows = self._query("SELECT value FROM meta WHERE key = ?", key)
-        self._set_meta(key, json.loads(rows[0][0]) | found if rows else found)
+        self._set_meta(key, self._meta(key, {}) | found)
 
     def _list_files(self, files: Iterable[InputFile]) -> str:
-        """Keep a list of files and return its key, which is the same wherever the project is. No files need none."""
+        """Keep a list of files and return its key."""
         files = sorted(files)
-        if not files:
-            return ""
-        key = digest([each._replace(full_path="") for each in files], length=12)
-        self._set_meta(f"files {key}", files)
+        if key := files_key(files):
+            self._set_meta(f"files {key}", files)
         return key
+
+    def _meta(self, key: str, default: Any = None) -> Any:
+        rows = self._query("SELECT value FROM meta WHERE key = ?", key)
+        return json.loads(rows[0][0]) if rows else default
 
     def _set_meta(self, key: str, value: object) -> None:
         self._db.execute("REPLACE INTO meta VALUES (?, ?)", (key, json.dumps(value)))

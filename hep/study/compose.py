@@ -18,7 +18,7 @@ from hep.core.errors import InputError
 from hep.core.files import Tree, shipped_folder
 from hep.core.messages import log
 from hep.core.runs import CUSTOM
-from hep.core.wording import show_value
+from hep.core.wording import listing, show_value
 from hep.study.configs import Config, Configs
 from hep.study.schema import BUDGET_KEYS, Study, TuningStudy, checked, listed
 from hep.study.sharing import Takers
@@ -72,6 +72,9 @@ def load_study(
     for key in ("uri", "artifacts", "experiment"):
         if study.tracking.kind == "none" and getattr(study.tracking, key):
             log.warning(f"tracking.{key} is ignored, since tracking=none")
+    if study.launcher.kind != "slurm" and (unused := [f"launcher.{key}" for key in study.launcher.slurm_keys()]):
+        verb = "is" if len(unused) == 1 else "are"
+        log.warning(f"{listing(unused, 10)} {verb} ignored, since the launcher is {study.launcher.kind} and not slurm")
     return study
 
 

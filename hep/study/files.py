@@ -8,10 +8,12 @@ from unicodedata import normalize
 import yaml
 
 from hep.core.files import YAML_TAG, Tree, YamlLoader, read_yaml, yaml_fault
+from hep.study.batch_keys import AS_TYPED
 from hep.study.view import as_typed
 
 TEXT_KEYS = ("name", "label", "description", "paper")
 """Their values are taken as typed: a name `1.10` is no number, and a label `off` is no truth value."""
+_SCHEDULERS_NAMES = [f"launcher.{key}" for key in AS_TYPED]
 _COUNTS = ("budget", "budget_per_dim", "seeds")
 
 
@@ -28,7 +30,9 @@ class _StudyLoader(YamlLoader):
             return {factor: self._as_typed(factor, level) for factor, level in self.pairs_of(node)}
         if key.partition(".")[0] == "view":
             return as_typed(self, node)
-        if key.rpartition(".")[2] in TEXT_KEYS:
+        if key == "launcher" and isinstance(node, yaml.MappingNode):
+            return {name: self.value_of(f"launcher.{name}", value) for name, value in self.pairs_of(node)}
+        if key.rpartition(".")[2] in TEXT_KEYS or key in _SCHEDULERS_NAMES:
             return self._as_typed(key, node)
         if key in _COUNTS and _is_scalar(node) and re.fullmatch(r"\d{1,3}[.,]\d{3}", node.value):
             raise yaml_fault(f"{key}: {node.value} can be read two ways; write it without a separator", node)

@@ -11,6 +11,7 @@ from urllib.parse import urlsplit
 from hep.algorithms.registry import VARIANTS, default_settings
 from hep.core.errors import MAX_BUDGET, MAX_RUNS, InputError, unknown
 from hep.core.settings import as_number
+from hep.study.batch_keys import SLURM_KEYS, Shard, check_slurm_keys, read_shard
 from hep.study.bounds import as_lists
 from hep.study.credentials import without_credentials
 from hep.study.view import View
@@ -21,6 +22,7 @@ BUDGET_KEYS = ("budget", "budget_per_dim")
 FunctionWord = int | str
 """A function's number, a range such as `1-10`, or a class such as `hybrid`."""
 _FUNCTIONS = {"type": list[FunctionWord] | None}
+_MAY_BE_EMPTY = {"may_be_empty": True}
 
 
 def host_and_port(address: str) -> tuple[str, int]:
@@ -37,7 +39,7 @@ def host_and_port(address: str) -> tuple[str, int]:
     )
 
 
-LAUNCHERS = ("auto", "serial", "ray")
+LAUNCHERS = ("auto", "serial", "ray", "slurm")
 MAX_WORKERS = 100_000
 
 
@@ -52,6 +54,23 @@ class LauncherConfig:
     """The most runs at a time; by default one for each core."""
     timeout: float | None = None
     """The seconds a run may take."""
+    # The rest is for `slurm`. docs/configuration.md has the defaults.
+    jobs: int | None = None
+    """How many shards the array has."""
+    minutes: int | None = None
+    """The time limit of each job."""
+    cpus: int | None = None
+    memory: str | None = None
+    partition: str | None = None
+    account: str | None = None
+    at_once: int | None = None
+    """The most shards that run at a time."""
+    requeues: int | None = None
+    """How often a job that meets its time limit goes back into the queue."""
+    setup: list[str] | None = field(default=None, metadata=_MAY_BE_EMPTY)
+    """Lines for the shell, which each job runs first."""
+    options: Any = None
+    """Further options of `sbatch`, as a mapping from each one's long name to its value."""
 
     def __post_init__(self) -> None:
         if self.kind not in LAUNCHERS:
@@ -64,6 +83,16 @@ class LauncherConfig:
             raise InputError(f"launcher.workers must be a whole number from 1 to {MAX_WORKERS:,}; got {self.workers!r}")
         if self.timeout is not None and not (type(self.timeout) in (int, float) and 0 < self.timeout < math.inf):
             raise InputError(f"launcher.timeout must be a positive number of seconds, or null; got {self.timeout!r}")
+        check_slurm_keys(self.slurm_keys())
+        if self.kind == "slurm" and self.address:
+            raise InputError(
+                "launcher=slurm submits jobs that each compute on their own node, so they have no use for the Ray "
+                "cluster at launcher.address; leave out one of the two"
+            )
+
+    def slurm_keys(self) -> dict[str, Any]:
+        """Those of the keys for `slurm` that are given, with their values."""
+        return {key: getattr(self, key) for key in SLURM_KEYS if getattr(self, key) is not None}
 
 
 TRACKERS = ("mlflow", "none")
@@ -131,9 +160,6 @@ class TuneConfig:
                 raise InputError(f"tune.{key} must be from {least} to {MAX_COUNT:,}; got {getattr(self, key)}")
         if self.seed < 0:
             raise InputError(f"tune.seed must be 0 or more; got {self.seed}")
-
-
-_MAY_BE_EMPTY = {"may_be_empty": True}
 
 
 @dataclass
@@ -216,6 +242,8 @@ class Study:
     budget_per_dim: Any = field(default=None, metadata={"type": int | list[int] | None})
     """In place of `budget`: the evaluations for each of a problem's variables."""
     launcher: LauncherConfig = field(default_factory=LauncherConfig)
+    shard: Any = None
+    """`K/N`, for a command that computes only the Kth of N shares of the runs, into a file of its own."""
     checkpoint: bool | None = None
     """Whether a run on a user's objective can resume part-way. By default those on a slow one can."""
     diversity: bool = False
@@ -238,6 +266,25 @@ class Study:
             raise InputError(f"seeds={self.seeds} is past the limit of {MAX_RUNS:,} runs; seeds=[N] is the one seed N")
         elif self.seeds < 1:
             raise InputError(f"seeds must be at least 1, or a list such as [0]; got {self.seeds}")
+        self._check_batch_jobs()
+
+    def _check_batch_jobs(self) -> None:
+        if self.own_shard() is None:
+            return
+        if self.launcher.kind == "slurm":
+            raise InputError(
+                "launcher=slurm makes its own shards, as many as launcher.jobs; leave out shard, or add launcher=auto "
+                "to compute this shard here"
+            )
+        if self.launcher.address:
+            raise InputError(
+                "a shard computes on the cores of its own job, and not on the Ray cluster at launcher.address; leave "
+                "out one of the two"
+            )
+
+    def own_shard(self) -> Shard | None:
+        """The shard that this command is, if it is one."""
+        return None if self.shard is None else read_shard(self.shard)
 
     def seed_list(self) -> Sequence[int]:
         """The distinct seeds. A count starts from 0."""
@@ -262,6 +309,14 @@ class TuningStudy(Study):
 
     seeds: Any = field(default=3, metadata={"type": int | list[int]})
     tune: TuneConfig = field(default_factory=TuneConfig)
+
+    def _check_batch_jobs(self) -> None:
+        if self.shard is not None or self.launcher.kind == "slurm":
+            key = "launcher=slurm" if self.shard is None else "shard"
+            raise InputError(
+                f"tuning cannot be split into shards, since each trial depends on those before it; leave out {key}. "
+                "Run `hep tune` in one job, which uses all its cores and carries on when it is submitted again"
+            )
 
 
 def as_config(study: Study) -> dict[str, Any]:

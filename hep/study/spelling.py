@@ -24,6 +24,7 @@ from hep.core.messages import log
 from hep.core.problem import as_bounds
 from hep.core.runs import CUSTOM, is_file_reference, is_reference, split_reference
 from hep.core.wording import show_value
+from hep.study.batch_keys import AS_TYPED
 from hep.study.bounds import is_python, settled
 from hep.study.files import TEXT_KEYS
 from hep.study.ordering import version_base_kept
@@ -44,7 +45,9 @@ _OVERRIDE = re.compile(
 _BOUNDS_IN_MAPPING = re.compile(r"([{,]\s*bounds\s*:\s*)([\[(][^:{}'\"]*?)(?=\s*(?:,\s*\w+\s*:|\}))")
 _AS_TYPED = (*TEXT_KEYS, "experiment", "tracking.uri", "tracking.artifacts", "tracking.experiment", "launcher.address")
 _INSTEAD_OF_HYDRA = {
-    "hydra.launcher": "use launcher=ray, with launcher.address=HOST:PORT for a cluster, or launcher=serial",
+    "hydra.launcher": (
+        "use launcher=ray, with launcher.address=HOST:PORT for a cluster, or launcher=slurm, or launcher=serial"
+    ),
     "hydra.run": "a campaign goes to the folder OUT/NAME, so use --out OUT and name=NAME",
     "hydra.sweep": "a campaign goes to the folder OUT/NAME, so use --out OUT and name=NAME",
     "hydra.sweeper": "commas sweep a key, as in variant.kappa=10,30, and `hep tune` searches with Optuna",
@@ -79,7 +82,7 @@ def _value(key: str, text: str, variants: Sequence[str]) -> Any:
         raise InputError(f"{key}= has no value; write {key}=VALUE with no space")
     if key.startswith("view."):
         return parse_view_value(key.removeprefix("view."), text)
-    if key.removeprefix("variant.") in _AS_TYPED or key.startswith("hydra"):
+    if key.removeprefix("variant.") in _AS_TYPED or key.startswith("hydra") or _is_for_a_scheduler(key, text):
         quoted = len(text) > 1 and text[0] == text[-1] and text[0] in "'\""
         if quoted:
             return text[1:-1]
@@ -116,6 +119,15 @@ def _value(key: str, text: str, variants: Sequence[str]) -> Any:
     if len(values) > MAX_SWEEP:
         raise InputError(f"the sweep of {key} is past the limit of {MAX_SWEEP:,} values")
     return values
+
+
+def _is_for_a_scheduler(key: str, text: str) -> bool:
+    """Whether a value is the text of a batch job, in which a comma is no sweep and `007` no number."""
+    if key == "launcher.setup":
+        return not text.startswith("[")
+    if key.startswith("launcher.options."):
+        return text not in ("true", "false")
+    return key in ("shard", *(f"launcher.{name}" for name in AS_TYPED))
 
 
 def _unquoted(value: Any) -> Any:
