@@ -14,7 +14,15 @@ from hep.core.errors import CampaignStopped, InputError
 from hep.core.messages import log
 from hep.core.own_files import refuse_if_edited
 from hep.core.wording import count
-from hep.execution.slurm import USUAL_JOBS, USUAL_MINUTES, Submission, check_can_submit, latest_submission, submit
+from hep.execution.slurm import (
+    INTERRUPTED,
+    USUAL_JOBS,
+    USUAL_MINUTES,
+    Submission,
+    check_can_submit,
+    latest_submission,
+    submit,
+)
 from hep.execution.slurm_queue import PENDING, RUNNING, UNKNOWN, job_states
 from hep.execution.stopping import stopped_by_scheduler
 from hep.study.credentials import log_without_credentials, without_credentials
@@ -71,7 +79,7 @@ class StudyJob:
             log.warning("interrupted")
         if signal.SIGUSR2 in stop.received:
             signal.raise_signal(signal.SIGUSR2)  # for submitit, whose handler is back in place and requeues the job
-        return 130
+        return INTERRUPTED
 
 
 def job_count(config: LauncherConfig, plan: Plan) -> int:

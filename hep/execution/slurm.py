@@ -21,6 +21,8 @@ from hep.store.folder import SLURM, SUBMISSION, submission_records
 from hep.study.batch_keys import sbatch_options
 from hep.study.schema import LauncherConfig
 
+INTERRUPTED = 130
+"""The exit status of a job that a signal has stopped."""
 USUAL_JOBS = 10
 USUAL_MINUTES = 60
 USUAL_REQUEUES = 3
@@ -90,7 +92,8 @@ class Job:
         """Do the work, and leave word of how it ended, since not every cluster keeps accounts."""
         self.status_file.unlink(missing_ok=True)
         status = self.work()
-        write_text(self.status_file, f"{status}\n")
+        if status != INTERRUPTED:  # SLURM may yet requeue a job that it has stopped, so only SLURM can tell its state
+            write_text(self.status_file, f"{status}\n")
         if status:
             sys.exit(status)
 

@@ -27,7 +27,7 @@ class Stop:
         """The signals so far, the first one first."""
         self.over = threading.Event()
         """Set once the work has ended, and there is nothing left to interrupt."""
-        self._interrupt: weakref.ref[_TimeIsUp] | None = None
+        self._interrupts: list[weakref.ref[_TimeIsUp]] = []
         self._interrupted = -math.inf
 
     def __call__(self, number: int, frame: FrameType | None) -> None:
@@ -40,12 +40,16 @@ class Stop:
 
     def heed(self) -> None:
         """Interrupt again if the interrupt was swallowed. An objective that did that may have made up a value."""
-        if self._interrupt and self._interrupt() is None:
+        if self._was_swallowed():
             raise self._new_interrupt()
+
+    def _was_swallowed(self) -> bool:
+        """An interrupt that is on its way out is still referred to. One that was caught and dropped is gone."""
+        return any(interrupt() is None for interrupt in self._interrupts)
 
     def _new_interrupt(self) -> _TimeIsUp:
         interrupt = _TimeIsUp()
-        self._interrupt = weakref.ref(interrupt)
+        self._interrupts.append(weakref.ref(interrupt))
         self._interrupted = monotonic()
         return interrupt
 

@@ -19,6 +19,7 @@ from hep.study.plan import Plan
 _Kind = tuple[str, ProblemSpec, int]
 """What runs that differ only in their seed have in common: the variant's key, the problem and the budget."""
 _NO_SEEDS = np.zeros(0, np.int64)
+_GOLDEN_RATIO = 0.6180339887498949
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +53,11 @@ def share_of(plan: Plan, shard: Shard) -> Share:
     shards = min(shard.of, distinct_runs(plan))
     own = {}
     if shard.number <= shards:
-        for kind, counts in _dealt(variants, cases, len(seeds), shards):
-            if size := counts[shard.number - 1]:
-                start = counts[: shard.number - 1].sum()
-                own[kind] = seeds[start : start + size]
+        for place, (kind, owners) in enumerate(_dealt(variants, cases, len(seeds), shards)):
+            # Each kind starts at another seed. Otherwise the seeds that a study gains later would fall to a few shards.
+            start = int(place * _GOLDEN_RATIO % 1 * len(seeds))
+            if len(taken := seeds[np.roll(owners, start) == shard.number - 1]):
+                own[kind] = taken
     return Share(shard, deal, own)
 
 
@@ -66,7 +68,7 @@ def _work(problem: ProblemSpec, budget: int) -> float:
 def _dealt(
     variants: list[str], cases: list[tuple[ProblemSpec, int]], seeds: int, shards: int
 ) -> Iterator[tuple[_Kind, Ints]]:
-    """Yield each kind of run with how many of its seeds each shard gets. `cases` come with the largest first.
+    """Yield each kind of run with a shard, from 0, for each of its seeds. `cases` come with the largest first.
 
     Seeds are shared out evenly as far as they go, and each of the rest goes to the shard that has the least so far.
     Nobody knows beforehand which variants, functions or sizes are dear. So the work that a shard has of the run's own
@@ -76,18 +78,17 @@ def _dealt(
     if each and rest:  # with a second round to deal, a shard that has a large run more can get fewer small ones
         each -= 1
         rest += shards
+    evenly = np.tile(np.arange(shards), each)
     loads: dict[Hashable, Floats] = defaultdict(lambda: np.zeros(shards))
     for problem, budget in cases:
         work = _work(problem, budget)
         for variant in variants:
-            counts = np.full(shards, each, np.int64)
-            if rest:
-                alike = ["all", ("variant", variant), (problem.suite, problem.function), (problem.dim, budget)]
-                load = np.sum([loads[key] for key in alike], axis=0)
-                for _ in range(rest):
-                    least = load.argmin()
-                    counts[least] += 1
-                    load[least] += len(alike) * work
-                for key in alike:
-                    loads[key] += (counts - each) * work
-            yield (variant, problem, budget), counts
+            alike = ["all", ("variant", variant), (problem.suite, problem.function), (problem.dim, budget)]
+            load = np.sum([loads[key] for key in alike], axis=0)
+            chosen = np.empty(rest, np.int64)
+            for turn in range(rest):
+                chosen[turn] = least = load.argmin()
+                load[least] += len(alike) * work
+            for key in alike:
+                loads[key] += np.bincount(chosen, minlength=shards) * work
+            yield (variant, problem, budget), np.concatenate([evenly, chosen])
