@@ -17,12 +17,15 @@ from typing import Any
 from hep.core.errors import CampaignStopped, InputError
 from hep.core.files import write_text
 from hep.core.machine import environment
+from hep.core.messages import log
 from hep.store.folder import SLURM, SUBMISSION, submission_records
 from hep.study.batch_keys import sbatch_options
 from hep.study.schema import LauncherConfig
 
 INTERRUPTED = 130
 """The exit status of a job that a signal has stopped."""
+OUT_OF_TIME = 124
+"""That of a job which has met its time limit, and is not requeued."""
 USUAL_JOBS = 10
 USUAL_MINUTES = 60
 USUAL_REQUEUES = 3
@@ -91,7 +94,11 @@ class Job:
     def __call__(self) -> None:
         """Do the work, and leave word of how it ended, since not every cluster keeps accounts."""
         self.status_file.unlink(missing_ok=True)
-        status = self.work()
+        try:
+            status = self.work()
+        except _submitit().core.utils.UncompletedJobError:
+            log.warning("the time is up, and launcher.requeues allows no further try; the same command carries on")
+            status = OUT_OF_TIME
         if status != INTERRUPTED:  # SLURM may yet requeue a job that it has stopped, so only SLURM can tell its state
             write_text(self.status_file, f"{status}\n")
         if status:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from hep.execution.slurm import Submission, status_file
+from hep.execution.slurm import OUT_OF_TIME, Submission, status_file
 
 PENDING, RUNNING, DONE, FAILED, UNKNOWN = STATES = "pending", "running", "done", "failed", "unknown"
 _ANSWER_SECONDS = 30
@@ -71,6 +71,8 @@ def job_states(submission: Submission) -> JobStates:
 def _own_word(file: Path) -> JobState | None:
     with suppress(OSError, ValueError):
         status = int(file.read_bytes())
+        if status == OUT_OF_TIME:
+            return JobState(FAILED, "TIMEOUT")
         return JobState(FAILED, f"exit status {status}") if status else JobState(DONE)
     return None
 

@@ -150,23 +150,29 @@ def test_status_follows_the_array_with_and_without_slurms_commands(project, clus
 
 
 @pytest.mark.slow
-def test_a_job_is_requeued_at_its_time_limit_and_the_campaign_is_gathered_though_another_fails(project, cluster):
-    assert submit(project, "launcher.jobs=2", "launcher.minutes=1", "launcher.workers=1").status == 0
+def test_a_job_is_requeued_at_its_time_limit_and_the_campaign_is_gathered_though_jobs_fail(project, cluster):
+    assert (
+        submit(project, "launcher.jobs=2", "launcher.minutes=1", "launcher.workers=1", "launcher.requeues=1").status
+        == 0
+    )
     project.edit("study.yaml", "budget: 20", "budget: 999")  # the jobs keep to the study that was submitted
 
     def time_is_up():
         wait_for((project.folder / "hanging").exists)
+        (project.folder / "hanging").unlink()
         cluster.signal_step(signal.SIGUSR2)
 
     assert cluster.run("101_0", time_is_up, HANG_IN_RUN="4") == "PENDING"
     assert project.finished_in_files() == 3
-    assert cluster.run("101_0") == "COMPLETED"
-    assert project.finished_in_files() == 6
+    assert cluster.run("101_0", time_is_up, HANG_IN_RUN="3") == "FAILED"
+    assert project.finished_in_files() == 5
+    assert "Traceback" not in next(project.campaign.glob("slurm/*/101_0_0_log.out")).read_text()
     cluster.set_states({"101_1": "OUT_OF_MEMORY"})
     assert cluster.run("102") == "COMPLETED"
     said = hep("status", project.campaign).out
-    assert said.startswith(f"{project.campaign}: finished") and "1 done, 1 failed" in said and "102: done" in said
-    assert "took in 6 runs from 2 shard files" in next(project.campaign.glob("slurm/*/102_0_log.out")).read_text()
+    assert said.startswith(f"{project.campaign}: finished") and "102: done" in said
+    assert "2 failed\n  TIMEOUT: shard 1\n  OUT_OF_MEMORY: shard 2" in said
+    assert "took in 5 runs from 2 shard files" in next(project.campaign.glob("slurm/*/102_0_log.out")).read_text()
     project.assert_serial("budget=20")
 
 
