@@ -320,8 +320,16 @@ class TuningStudy(Study):
 
 
 def as_config(study: Study) -> dict[str, Any]:
-    """The study as plain values that are safe to store. Saved as YAML, it is a study file."""
-    return dict(map_text(asdict(study), without_credentials))
+    """The study as plain values that are safe to store. Saved as YAML, it is a study file.
+
+    The keys of batch jobs are left out unless they are given, since most studies have no use for them.
+    """
+    config = dict(map_text(asdict(study), without_credentials))
+    if study.shard is None:
+        del config["shard"]
+    for key in SLURM_KEYS - study.launcher.slurm_keys().keys():
+        del config["launcher"][key]
+    return config
 
 
 def map_text(value: Any, change: Callable[[str], str]) -> Any:
