@@ -6,11 +6,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from hep.core.wording import count, spans
-from hep.execution.gathering import describe_shard_failures
 from hep.execution.slurm import latest_submission
 from hep.execution.slurm_queue import FAILED, PENDING, RUNNING, STATES, UNKNOWN, JobState, job_states
 from hep.store.database import PATIENCE_SECONDS
-from hep.store.holdings import waiting_in
+from hep.store.holdings import describe_shard_failures, waiting_in
 from hep.store.shard_file import ShardFile, UnreadableShard, shard_paths
 
 _HOW_TO_GATHER = "the shards' command without `shard` takes them in"

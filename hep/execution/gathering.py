@@ -16,14 +16,14 @@ from hep.core.errors import InputError
 from hep.core.files import file_stamp
 from hep.core.identity import CodeStamp, UserCode
 from hep.core.messages import log
-from hep.core.runs import RunSpec, failure_kind
-from hep.core.wording import count, listing, some
+from hep.core.runs import RunSpec
+from hep.core.wording import count, some
 from hep.execution.launchers import Launcher
 from hep.execution.objective_check import ObjectiveCheck, check_objectives
 from hep.execution.pending import Repeats, seed_test
 from hep.execution.staleness import same_result
 from hep.execution.stamps import Stamper
-from hep.store.holdings import Holder
+from hep.store.holdings import Holder, describe_shard_failures, name_shards
 from hep.store.shard_file import ShardFile, ShardRun, UnreadableShard
 from hep.store.stamped import RunGroup
 from hep.store.writer import Arrival, Writer
@@ -234,25 +234,9 @@ class _Tally:
     def tell_of_stale_runs(self) -> None:
         for change, shards in self.stale.items():
             log.warning(
-                f"setting aside {count(shards.total(), 'stale run')} of {_shards(list(shards))}: {change} changed "
+                f"setting aside {count(shards.total(), 'stale run')} of {name_shards(list(shards))}: {change} changed "
                 "since then, or is not the same there as here"
             )
-
-
-def describe_shard_failures(failures: list[tuple[str, str]]) -> list[str]:
-    """Return a line for each of the commonest causes. `failures` has the shard and the cause of each failed run."""
-    by_kind = defaultdict(list)
-    for shard, failure in failures:
-        by_kind[failure_kind(failure)].append((shard, failure))
-    lines = []
-    for alike in sorted(by_kind.values(), key=len, reverse=True)[:5]:
-        shards = _shards(list(dict.fromkeys(shard for shard, _ in alike)))
-        lines.append(f"{count(len(alike), 'run')} failed in {shards} ({alike[0][1].splitlines()[0][:300]})")
-    return lines
-
-
-def _shards(names: list[str]) -> str:
-    return f"{'shard' if len(names) == 1 else 'the shards'} {listing(names, 4)}"
 
 
 def _files(paths: list[Path]) -> str:

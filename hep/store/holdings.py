@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 from hep.core.files import file_stamp
 from hep.core.identity import problem_key, variant_key
-from hep.core.wording import count, some
+from hep.core.runs import failure_kind
+from hep.core.wording import count, listing, some
 from hep.store.database import PATIENCE_SECONDS, STORE_FILE
 from hep.store.reader import IN_GROUP, Store
 from hep.store.shard_file import ShardFile, ShardRun, UnreadableShard, shard_paths
@@ -117,6 +118,23 @@ def _lacking(file: ShardFile, store: Holdings | None, hidden: set[StampedSeed]) 
             if (holder and (run.failure or holder.code == run.stamp)) or (group, run.seed, run.stamp) in hidden:
                 continue
         yield (variant_keys[run.variant], problem_keys[run.problem], run.budget), run
+
+
+def describe_shard_failures(failures: list[tuple[str, str]]) -> list[str]:
+    """Return a line for each of the commonest causes. `failures` has the shard and the cause of each failed run."""
+    by_kind = defaultdict(list)
+    for shard, failure in failures:
+        by_kind[failure_kind(failure)].append((shard, failure))
+    lines = []
+    for alike in sorted(by_kind.values(), key=len, reverse=True)[:5]:
+        shards = name_shards(list(dict.fromkeys(shard for shard, _ in alike)))
+        lines.append(f"{count(len(alike), 'run')} failed in {shards} ({alike[0][1].splitlines()[0][:300]})")
+    return lines
+
+
+def name_shards(names: list[str]) -> str:
+    """Name some shards in a message, as in `the shards 1/5 on node1 and 2/5 on node2`."""
+    return f"{'shard' if len(names) == 1 else 'the shards'} {listing(names, 4)}"
 
 
 def waiting_notes(campaign: Path) -> list[str]:
