@@ -16,6 +16,7 @@ from pathlib import Path, PurePosixPath
 from hep.core.errors import InputError
 from hep.core.files import decode_text
 from hep.store.database import STORE_FILE
+from hep.store.folder import has_batch_jobs
 
 TABLE_ENDINGS = (".csv", ".tsv", ".tab", ".txt", ".dat", ".md", ".markdown", ".tex", ".xlsx", ".xlsm", ".xls")
 _ARCHIVE = re.compile(r"\.(zip|tar|tgz|tar\.(gz|bz2|xz))$", re.IGNORECASE)
@@ -52,7 +53,7 @@ def is_outside(path: Path) -> bool:
     """Whether a path is meant as other people's results, and not as a campaign or a folder of campaigns."""
     if path.is_dir():
         stores = (path / STORE_FILE, Path("outputs", path, STORE_FILE), *path.glob(f"*/{STORE_FILE}"))
-        return not any(store.exists() for store in stores)
+        return not (any(store.exists() for store in stores) or has_batch_jobs(path))
     known = path.suffix.lower() in TABLE_ENDINGS or bool(_ARCHIVE.search(path.name))
     return path.name != STORE_FILE and (path.exists() or known)
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from hep.algorithms.packages import PACKAGES, packages_behind
 from hep.core.machine import EXACT_MILESTONES
+from hep.core.messages import log
 from hep.core.runs import ProblemSpec, RunSpec, failure_kind
 from hep.core.wording import count, some
 from hep.problems.choosing import function_class
@@ -17,6 +18,7 @@ from hep.problems.suites import SUITES
 from hep.store.database import decode_curves, decode_point, decode_rows
 from hep.store.dropped import count_runs
 from hep.store.folder import find_campaign
+from hep.store.holdings import waiting_notes
 from hep.store.reader import RunGroup, Session, Store, StoreIds
 
 _PLACE = {"suite": "str", "function": "int64", "dim": "int64", "instance": "int64", "shift": "float64"}
@@ -170,7 +172,10 @@ def load_results(path: str | Path, details: bool = False) -> pd.DataFrame:
     `details` adds two columns. `trace` is an array of shape (n, 2), whose rows are an evaluation's number and the best
     f so far. `curves` is a dict of what the optimiser recorded, with such an array for each name.
     """
-    return StoredCampaign.read(path, details).results
+    campaign = StoredCampaign.read(path, details)
+    for note in waiting_notes(campaign.folder):
+        log.warning(note)
+    return campaign.results
 
 
 def kept_view(sessions: Iterable[Session]) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from hep.core.wording import count, listing
 from hep.results.campaign import StoredCampaign
 from hep.results.retired import retirement_notes, with_retired_aside
 from hep.store.folder import find_campaign
+from hep.store.holdings import waiting_notes
 from hep.usercode.fingerprint import SAME_VALUE, Fingerprint
 
 _RUN = ["problem_id", "budget", "seed"]
@@ -100,7 +101,8 @@ def merge_campaigns(sources: Sequence[str | Path | StoredCampaign], *, details: 
     if thinned := sum(campaign.dropped_seeds for campaign in campaigns):
         notes.append(f"Some seeds were dropped and others kept, which can flatter a variant: {count(thinned, 'run')}.")
     dropped = [f"`hep drop` hides {count(each.dropped, 'run')} of {each.name}." for each in campaigns if each.dropped]
-    return MergedResults(campaigns, distinct, absent, notes, merger.problems, reading_notes=dropped)
+    waiting = [note for each in campaigns if each.sessions for note in waiting_notes(each.folder)]
+    return MergedResults(campaigns, distinct, absent, notes, merger.problems, reading_notes=dropped + waiting)
 
 
 class _Merger:
