@@ -231,8 +231,6 @@ def run_plan(
         on_stored(store)
         failures = describe_failures(store, store.planned())
         infeasible = len(store.rows("id", feasible=0))
-        if mixture := describe_mixture(store):
-            log.warning(mixture)
     if infeasible:
         log.warning(f"{count(infeasible, 'run')} found no feasible point; see the columns `feasible` and `maxcv`")
     if failures:
@@ -328,6 +326,8 @@ def _campaign(
         except KeyboardInterrupt:
             log.warning(f"the finished runs are stored in {folder}; the same command carries on")
             raise
+        if mixture := describe_mixture(store):
+            log.warning(mixture)
         if edited := edited_since_import():
             log.warning(f"{edited[0]} was edited while the runs were computed, so some may have run the edited code")
         log.info(f"campaign: {folder}")

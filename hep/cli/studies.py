@@ -51,7 +51,7 @@ keys:
   suite     .functions .dims .instances .shift .noise .objective .bounds .f_opt .vectorized
             .constraints .integrality .log_scale .maximize
   variant   .<setting> .label .optimizer
-  launcher  .address .workers .timeout
+  launcher  .address .workers .timeout .trust_nodes
             for slurm: .jobs .minutes .cpus .memory .partition .account .at_once .requeues .setup .options
   tracking  .uri .experiment .artifacts .wait
   view      .variants .against .functions .dims .budgets .panels .x_axis .y_axis .style

@@ -16,6 +16,7 @@ from hep.core.errors import InputError
 from hep.core.files import file_stamp
 from hep.core.identity import CodeStamp, UserCode
 from hep.core.messages import log
+from hep.core.processor import is_other_kind, this_machine
 from hep.core.runs import RunSpec
 from hep.core.wording import count, some
 from hep.execution.launchers import Launcher
@@ -28,7 +29,7 @@ from hep.store.shard_file import ShardFile, ShardRun, UnreadableShard
 from hep.store.stamped import RunGroup
 from hep.store.writer import Arrival, Writer
 from hep.study.shares import Share
-from hep.usercode.fingerprint import Fingerprint
+from hep.usercode.fingerprint import Fingerprint, value_tolerance
 
 _RUNS_A_TRANSACTION = 1000
 
@@ -153,7 +154,8 @@ class Gathering:
             if change := self._change_to_code(like, stamp, run):
                 return _Verdict(change)
             if stamp.objective and stamp.objective.version != (check := self._objectives[group.problem]).version:
-                if change := _change_to_objective(check, theirs[0] if theirs else None):
+                tolerance = value_tolerance(is_other_kind(file.head.provenance["processor"], this_machine().processor))
+                if change := _change_to_objective(check, theirs[0] if theirs else None, tolerance):
                     return _Verdict(change)
                 if theirs and theirs[0].evaluated and check.fingerprint.evaluated:
                     return _Verdict(also_holds=replace(stamp, objective=UserCode(stamp.objective.files, check.version)))
@@ -175,12 +177,12 @@ class Gathering:
         return check_objectives(self._store, self._launcher, problems, best_points=False)
 
 
-def _change_to_objective(check: ObjectiveCheck, theirs: Fingerprint | None) -> str | None:
+def _change_to_objective(check: ObjectiveCheck, theirs: Fingerprint | None, tolerance: float) -> str | None:
     """What sets a shard's version of an objective apart from the one that is found here, if anything does."""
     ours = check.fingerprint
     if theirs is None or theirs.version() == ours.version():  # then a repeated run has told the two apart
         return f"the values of {check.name}"
-    if change := ours.change_since(theirs, check.name):
+    if change := ours.change_since(theirs, check.name, tolerance):
         return change
     # An objective may do without a file that it cannot find, and still give the same values at the test points.
     written = {*ours.outputs, *theirs.outputs}

@@ -17,7 +17,14 @@ from hep.core.trace import mention_compiling
 from hep.execution.compute import compute_run
 from hep.execution.packing import Backlog, Costs, describe_overdue, run_batch
 from hep.execution.ray_launcher import RayLauncher
-from hep.execution.ray_session import RayRefused, check_reachable, find_cluster, local_workers, will_start_ray
+from hep.execution.ray_session import (
+    RayDidNotStart,
+    RayRefused,
+    check_reachable,
+    find_cluster,
+    local_workers,
+    will_start_ray,
+)
 from hep.execution.under_way import Board
 from hep.execution.worker import Worker, WorkerUnusable
 from hep.study.schema import LauncherConfig
@@ -51,6 +58,8 @@ def open_launcher(config: LauncherConfig, campaign: Path | None = None) -> Itera
 
 
 def _choose(config: LauncherConfig, board: Board) -> Launcher:
+    if config.trust_nodes and (config.kind == "serial" or will_start_ray(config.address)):
+        log.warning("the runs stay on this machine, so launcher.trust_nodes is ignored")
     if config.kind == "serial":
         if config.timeout is not None:
             log.warning("launcher=serial stays in this process, so launcher.timeout is not enforced")
@@ -133,7 +142,7 @@ class AutoLauncher:
             self._stop_worker()
             try:
                 yield from self._ray.run(queue)
-            except RayRefused as refusal:
+            except (RayRefused, RayDidNotStart) as refusal:
                 log.warning(f"{refusal.reason}; going on without Ray, on one core")
                 self._ray.close()
                 self._on_ray = False

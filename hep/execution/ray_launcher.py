@@ -103,7 +103,7 @@ class RayLauncher:
     def _prepare(self, references: frozenset[str]) -> None:
         if self._ray is None:
             self._is_own = will_start_ray(self._config.address)
-            self._checks_nodes = not self._is_own and not getattr(self._config, "trust_nodes", False)
+            self._checks_nodes = not self._is_own and not self._config.trust_nodes
             self._ray = self._session.enter_context(ray_session(self._config.address, local_workers(self._config)))
             # Retries are ours: Ray's would repeat the runs of a pack that have already been delivered.
             self._compute_pack = self._ray.remote(num_cpus=1, max_retries=0)(compute_pack)

@@ -38,6 +38,14 @@ class RayRefused(InputError):
         self.reason = reason
 
 
+class RayDidNotStart(CampaignStopped):
+    """Ray has failed to come up on this machine. The message adds what to do to the `reason`."""
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(f"{reason}; try again when it is less busy, or use launcher=serial")
+        self.reason = reason
+
+
 @contextmanager
 def ray_session(address: str | None, cores: int) -> Iterator[Any]:
     """Yield the module `ray`, connected to the cluster at `address`, or else to a local one with so many `cores`.
@@ -170,9 +178,7 @@ def _start(ray: Any, cores: int, stack: ExitStack) -> None:
     try:
         stack.enter_context(ray_connection(ray, address="local", _temp_dir=folder, job_config=_job(ray), **options))
     except Exception as error:  # Ray raises a bare Exception when its processes take over 30 s
-        raise CampaignStopped(
-            f"Ray did not start on this machine ({error}); try again when it is less busy, or use launcher=serial"
-        ) from error
+        raise RayDidNotStart(f"Ray did not start on this machine ({error})") from error
     started()
 
 

@@ -54,6 +54,8 @@ class LauncherConfig:
     """The most runs at a time; by default one for each core."""
     timeout: float | None = None
     """The seconds a run may take."""
+    trust_nodes: bool = False
+    """Whether a cluster's nodes get runs without being checked for the driver's code and data."""
     # The rest is for `slurm`. docs/configuration.md has the defaults.
     jobs: int | None = None
     """How many shards the array has."""
@@ -322,11 +324,13 @@ class TuningStudy(Study):
 def as_config(study: Study) -> dict[str, Any]:
     """The study as plain values that are safe to store. Saved as YAML, it is a study file.
 
-    The keys of batch jobs are left out unless they are given, since most studies have no use for them.
+    The keys of batch jobs, and `trust_nodes`, are left out unless they are given. Most studies have no use for them.
     """
     config = dict(map_text(asdict(study), without_credentials))
     if study.shard is None:
         del config["shard"]
+    if not study.launcher.trust_nodes:
+        del config["launcher"]["trust_nodes"]
     for key in SLURM_KEYS - study.launcher.slurm_keys().keys():
         del config["launcher"][key]
     return config

@@ -59,6 +59,18 @@ def test_with_a_ray_that_cannot_be_kept_off_the_network_the_runs_stay_on_one_cor
     assert caplog.text.count("cannot be kept off the network; going on without Ray, on one core") == 1
 
 
+@pytest.mark.slow
+def test_if_ray_does_not_come_up_the_runs_stay_on_one_core(files, monkeypatch, caplog):
+    def too_busy(**options):
+        raise Exception("The current node timed out during startup")
+
+    monkeypatch.setattr("ray.init", too_busy)
+    monkeypatch.setattr(launchers, "RAY_SECONDS", 0)
+    specs = [own_run(files, "faults.py:fine", seed) for seed in range(4)]
+    assert list(map(bits, run_all(specs, workers=2))) == [bits(compute_run(spec)) for spec in specs]
+    assert "timed out during startup); going on without Ray, on one core" in caplog.text
+
+
 def test_a_crash_fails_its_own_run_and_a_killed_worker_costs_a_retry(files):
     specs = [own_run(files, f"faults.py:{name}") for name in ("crashes", "killed_once", "leaves")]
     crashed, retried, left = run_all(specs, workers=1)

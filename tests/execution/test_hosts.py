@@ -144,6 +144,13 @@ def test_a_node_whose_objective_differs_gets_no_runs(study, value, on_h3, line):
     assert re.search(line, run_until_h3_is_left_out(study))
 
 
+def test_nodes_can_be_taken_on_trust(study):
+    study.write('def loss(x):\n    take_turns()\n    return float((PRIVATE / "build").read_text()[0]) * float(x @ x)')
+    study.give("build", h1="1, built on h1", h2="1, built on h2", h3="1, built on h3")
+    study.start("launcher.trust_nodes=true", take_turns=True).end()
+    assert set(study.table.host) == {"h1", "h2", "h3"}
+
+
 def test_an_old_file_that_no_test_point_reads_is_found_before_a_run_is_stored(study):
     model = f"""{UNTIL_NAMED}
 def loss(x):

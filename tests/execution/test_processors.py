@@ -58,6 +58,11 @@ def test_a_mixture_is_named_and_only_a_real_change_makes_its_runs_stale(project)
     assert project.table().processor.tolist()[4:] == [this_machine().processor] * 4
     assert set(project.table().host) == {this_machine().host}
 
+    elsewhere(project, "seeds=12", "shard=1/1")
+    said = project.run("seeds=12").err
+    assert "took in 4 runs" in said and "stale run" not in said and project.computed <= 2  # those are repeats
+    assert project.table().processor.tolist()[8:] == project.table().processor.tolist()[:4]
+
     project.edit("helper.py", "SCALE = 1", "SCALE = 2")
-    said = project.run("seeds=8").err
-    assert "recomputing 8 stale runs" in said and "mixes" not in said
+    said = project.run("seeds=12").err
+    assert "recomputing 12 stale runs" in said and "mixes" not in said
