@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from hep.core.identity import bytes_digest, digest
+from hep.core.messages import log
 from hep.core.own_files import computing_files, own_source
 from hep.core.version import VERSION
 
@@ -99,10 +100,73 @@ def is_on_local_disk(path: Path) -> bool:
 def usable_cores() -> int:
     """The cores this process may use, which a batch system or a container can make fewer than the machine has."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    with suppress(OSError, ValueError):  # no such file, or the quota is "max"
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-        cores = min(cores, math.ceil(quota / period))
-    return cores
+    return min([cores, *_quotas(_ROOT), *_batch_counts()])
+
+
+_ROOT = Path("/")
+_BATCH_COUNTS = ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "PBS_NUM_PPN", "NSLOTS", "LSB_DJOB_NUMPROC")
+
+
+def _batch_counts() -> list[int]:
+    """Each count of cores that a batch system has given this job. Not every one binds a job to its cores."""
+    given = {name: os.environ.get(name, "") for name in _BATCH_COUNTS}
+    if "PBS_JOBID" in os.environ:  # elsewhere this name may mean anything
+        given["NCPUS"] = os.environ.get("NCPUS", "")
+    words = os.environ.get("LSB_MCPU_HOSTS", "").split()
+    for host, slots in zip(words[::2], words[1::2], strict=False):
+        if host.partition(".")[0] == socket.gethostname().partition(".")[0]:
+            given["LSB_MCPU_HOSTS"] = slots
+    return [cores for name, text in given.items() if text and (cores := _as_count(name, text))]
+
+
+@cache
+def _as_count(name: str, text: str) -> int | None:
+    """The count in an environment variable. The cache sees to it that a bad one is mentioned once."""
+    with suppress(ValueError):
+        if int(text) > 0:
+            return int(text)
+    log.warning(f"{name} is ignored, since {text!r:.40} is not a count of cores")
+    return None
+
+
+def _quotas(root: Path) -> Iterator[int]:
+    """Yield each CPU quota that holds for this process, in cores."""
+    for folder in _cgroup_folders(root):
+        for files in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):  # versions 2 and 1
+            with suppress(OSError, ValueError):  # no such file, or the quota is "max"
+                quota, period = map(int, " ".join((folder / name).read_text() for name in files).split())
+                if quota > 0 and period > 0:  # version 1 has -1 for no quota
+                    yield math.ceil(quota / period)
+
+
+def _cgroup_folders(root: Path) -> set[Path]:
+    """The folders of this process's cgroups for the CPU, and of those above them as far as they are mounted."""
+    groups = {}
+    for line in _lines_of(root / "proc/self/cgroup"):
+        controllers, _, group = line.partition(":")[2].partition(":")
+        if not controllers or "cpu" in controllers.split(","):
+            groups["cgroup" if controllers else "cgroup2"] = Path(group)
+    # By place, each mount's kind and the group at its top. A container often has only its own group mounted.
+    mounts = {"/sys/fs/cgroup": ("cgroup2", "/"), "/sys/fs/cgroup/cpu": ("cgroup", "/")}
+    for line in _lines_of(root / "proc/self/mountinfo"):
+        with suppress(ValueError):
+            mount, file_system = line.split(" - ")
+            _, _, _, top, place, *_ = mount.split()
+            kind, *_, options = file_system.split()
+            if kind == "cgroup2" or (kind == "cgroup" and "cpu" in options.split(",")):
+                mounts[place] = kind, top
+    folders = set()
+    for place, (kind, top) in mounts.items():
+        own = groups.get(kind, Path(top))
+        below = own.relative_to(top) if own.is_relative_to(top) and ".." not in own.parts else Path()
+        folders |= {root / place.lstrip("/") / each for each in (below, *below.parents)}
+    return folders
+
+
+def _lines_of(path: Path) -> list[str]:
+    with suppress(OSError):
+        return path.read_text(encoding="utf-8", errors="surrogateescape").splitlines()
+    return []
 
 
 @contextmanager
