@@ -6,13 +6,14 @@ import pickle
 import signal
 import sys
 import traceback
-from collections.abc import Callable, Iterable
+from collections import Counter
+from collections.abc import Callable, Container, Iterable
 from contextlib import suppress
 from functools import lru_cache
 from math import ceil, inf
 from multiprocessing.connection import Connection, wait
 from numbers import Integral
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import cloudpickle
 import numpy as np
@@ -21,10 +22,14 @@ from hep.core.arrays import Floats
 from hep.core.errors import InputError, in_one_line
 from hep.core.lifeline import exit_with_parent, hold_lifeline
 from hep.core.machine import how_it_ended, usable_cores
+from hep.core.messages import log
 from hep.evaluation.assessor import Assessed, Assessor, InTurn, SecondsLeft
 from hep.evaluation.thread_pools import thread_pools
 
 MAX_FORKED_WORKERS = 1000
+MOST_TRIES = 5
+"""A point at which so many workers die is taken for the cause. Kills from outside may well hit one twice."""
+_MOST_LINES = 10
 
 
 def count_workers(workers: Any) -> int:
@@ -129,11 +134,20 @@ class _Result(float):
     row: Floats
 
 
+class _Mishap(NamedTuple):
+    """What a worker gives in place of a table."""
+
+    error: BaseException | None
+    """What the evaluation raised, or None if the worker has died."""
+    blames_worker: str = ""
+    """What is wrong with the worker, to follow `a worker process`. Empty if another one would do no better."""
+
+
 class Forked(InTurn):
     """Evaluates batches in forks of this process, which start at once and need nothing to be pickled.
 
-    They are made as they are needed. The pools of the standard library can neither end an evaluation nor notice that
-    their parent was killed.
+    They are made as they are needed, and one that dies or is worn out is replaced. The pools of the standard library
+    can neither do that, nor end an evaluation, nor notice that their parent was killed.
     """
 
     def __init__(self, size: int) -> None:
@@ -142,6 +156,7 @@ class Forked(InTurn):
         self._lifeline: tuple[IO[bytes], IO[bytes]] | None = None
         """Its reading and its writing end. All the workers share it, since a process may open only so many files."""
         self._thread_pools: Any = None
+        self._replaced = 0
 
     def __call__(self, assessor: Assessor, points: Floats, seconds_left: SecondsLeft | None) -> Assessed:
         """Evaluate points of shape (n, dim), and yield the parts of their table in the order that they finish.
@@ -152,26 +167,35 @@ class Forked(InTurn):
         waiting = list(range(0, len(points), size))[::-1]
         busy = dict[Connection, int]()
         failures: dict[int, BaseException] = {}
+        tries = Counter[int]()
+
+        def hand_out(place: int, pipe: Connection) -> None:
+            busy[pipe] = place
+            tries[place] += 1
+            with suppress(ConnectionError):  # it has died, which the wait will show
+                pipe.send(points[place : place + size])
+
         try:
             while waiting or any(place < min(failures, default=inf) for place in busy.values()):
                 if (left := seconds_left() if seconds_left else inf) <= 0:
                     break
                 while waiting and len(busy) < self._size:
-                    pipe = next((each for each in self._processes if each not in busy), None) or self._start(assessor)
-                    busy[pipe] = place = waiting.pop()
-                    with suppress(ConnectionError):  # it has died, which the wait will show
-                        pipe.send(points[place : place + size])
+                    hand_out(waiting.pop(), self._idle_worker(busy) or self._start(assessor))
                 for pipe, answer in self._answers(busy, min(left, 1.0)):
-                    if isinstance(answer, BaseException):
-                        failures[busy.pop(pipe)] = answer
-                        waiting = []
+                    place = busy.pop(pipe)
+                    if not isinstance(answer, _Mishap):
+                        yield place, answer
+                    elif answer.blames_worker and tries[place] < MOST_TRIES:
+                        self._discard(pipe, f"{answer.blames_worker}; a new one repeats its evaluation")
+                        hand_out(place, self._start(assessor))
                     else:
-                        yield busy.pop(pipe), answer
+                        failures[place] = answer.error or _deadly(points[place : place + size], answer.blames_worker)
+                        waiting = []
             if failures:
                 raise failures[min(failures)]
         finally:
             for pipe in busy:
-                _end_programs_of(self._processes[pipe].pid)
+                _end_programs_of(self._processes[pipe])
             self._stop(list(busy))
 
     def close(self) -> None:
@@ -195,10 +219,24 @@ class Forked(InTurn):
         process.join(1)
         process.kill()
         process.join()
-        return RuntimeError(
-            f"a worker process {how_it_ended(process.exitcode)}. If the objective cannot run in a forked process, "
-            "give workers the map of a pool of your own"
-        )
+        return _Mishap(None, how_it_ended(process.exitcode))
+
+    def _idle_worker(self, busy: Container[Connection]) -> Connection | None:
+        for pipe in [each for each in self._processes if each not in busy]:
+            if self._processes[pipe].is_alive():
+                return pipe
+            self._discard(pipe, f"{how_it_ended(self._processes[pipe].exitcode)} while idle; a new one takes its place")
+        return None
+
+    def _discard(self, pipe: Connection, why: str) -> None:
+        """End a worker that is about to be replaced, and say so."""
+        _end_programs_of(self._processes[pipe])
+        self._stop([pipe])
+        self._replaced += 1
+        if self._replaced < _MOST_LINES:
+            log.warning(f"a worker process {why}")
+        elif self._replaced == _MOST_LINES:
+            log.warning(f"a worker process {why}. Any more are replaced without a word")
 
     def _start(self, assessor: Assessor) -> Connection:
         if multiprocessing.current_process().daemon:
@@ -227,12 +265,22 @@ class Forked(InTurn):
             pipe.close()
 
 
-def _end_programs_of(pid: int) -> None:
-    """Kill the programs that a worker's evaluation has started."""
+def _deadly(points: Floats, how: str) -> RuntimeError:
+    """The error for points at which one worker after another has died."""
+    with np.printoptions(threshold=12, linewidth=200):
+        where = f"x = {points[0]}" if len(points) == 1 else f"the {len(points)} points from x = {points[0]} on"
+    return RuntimeError(
+        f"a worker process {how} at {where}, which {MOST_TRIES} workers have now tried in turn. If the objective "
+        "cannot run in a forked process, give workers the map of a pool of your own"
+    )
+
+
+def _end_programs_of(worker: Any) -> None:
+    """Kill the programs that a worker's evaluation has started. Those of a dead one can no longer be found."""
     import psutil  # slow, and most runs do without
 
     with suppress(psutil.Error):
-        for program in psutil.Process(pid).children(recursive=True):
+        for program in psutil.Process(worker.pid).children(recursive=True) if worker.is_alive() else []:
             program.kill()
 
 
@@ -242,26 +290,44 @@ def _evaluate_for_parent(assessor: Assessor, pipe: Connection, lifeline: int, th
     signal.signal(signal.SIGINT, lambda *_: None)  # the parent ends its workers
     threads.limit(limits=1)  # they share the cores, and GNU OpenMP hangs if it wakes threads from before a fork
     np.random.seed()  # or else each would draw the same noise
+    is_fresh = True
     with suppress(EOFError, ConnectionError):
         while True:
             points = pipe.recv()
             try:
                 answer = pickle.dumps(assessor(points))
             except BaseException as error:
-                answer = _pickled_error(error)
+                is_worn = not is_fresh and _shows_wear(error)
+                answer = _pickled_mishap(error, f"may be worn out ({in_one_line(error)})" if is_worn else "")
+            is_fresh = False
             for stream in filter(None, (sys.stdout, sys.stderr)):
                 stream.flush()
             pipe.send_bytes(answer)
 
 
-def _pickled_error(error: BaseException) -> bytes:
+def _shows_wear(error: BaseException) -> bool:
+    """Whether earlier evaluations may have used up what this one lacked, such as file handles or memory.
+
+    Any other exception is the objective's own word, and has to come out even if a second try would not raise it.
+    """
+    if not isinstance(error, Exception):
+        return False
+    try:
+        os.close(os.open(os.devnull, os.O_RDONLY))
+    except OSError:
+        return True
+    behind = error, error.__cause__, error.__context__
+    return any(isinstance(each, OSError | MemoryError) for each in behind)
+
+
+def _pickled_mishap(error: BaseException, blames_worker: str) -> bytes:
     """Pickle an error with its traceback as a note. One that does not survive pickling becomes a `RuntimeError`."""
     note = f"In a worker process:\n{''.join(traceback.format_tb(error.__traceback__)).rstrip()}"
     error.add_note(note)
     for dumps in (pickle.dumps, cloudpickle.dumps):
         with suppress(Exception):
-            pickle.loads(pickled := dumps(error))
+            pickle.loads(pickled := dumps(_Mishap(error, blames_worker)))
             return pickled
     stand_in = RuntimeError(in_one_line(error))
     stand_in.add_note(note)
-    return pickle.dumps(stand_in)
+    return pickle.dumps(_Mishap(stand_in, blames_worker))

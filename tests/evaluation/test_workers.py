@@ -1,14 +1,17 @@
 """Several evaluations at once, and the clock. How much faster that is, benchmarks/workers.py measures."""
 
+import faulthandler
 import multiprocessing
 import os
 import random
+import resource
 import signal
 import subprocess
 import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import suppress
 
 import numpy as np
 import psutil
@@ -103,9 +106,96 @@ def test_the_first_exception_of_a_batch_comes_out_with_the_result_so_far():
     assert caught.value.result.fun == -1 and "in fun" in caught.value.__notes__[0]
 
 
-def test_a_dead_worker_is_an_error_and_not_a_wait():
-    with pytest.raises(RuntimeError, match="died of SIGKILL"):
-        hep.minimize(lambda x: os.kill(os.getpid(), signal.SIGKILL), BOX, workers=2)
+def segfault():
+    faulthandler.disable()
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    os.kill(os.getpid(), signal.SIGSEGV)
+
+
+DEATHS = {
+    "died of SIGKILL": lambda: os.kill(os.getpid(), signal.SIGKILL),
+    "exited with status 0": lambda: os._exit(0),
+    "died of SIGSEGV": segfault,
+}
+
+
+@pytest.mark.parametrize("how", DEATHS)
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_a_run_outlives_its_workers_and_counts_each_evaluation_once(tmp_path, caplog, how, vectorized):
+    def plain(x):
+        return rosen(x.T)
+
+    def mortal(x):
+        calls.append(x)
+        if len(calls) == 3 and (lives := sorted(tmp_path.glob("life*"))):
+            with suppress(FileNotFoundError):
+                lives[0].unlink()
+                DEATHS[how]()
+        return plain(x)
+
+    calls = []
+    for number in range(3):
+        (tmp_path / f"life{number}").touch()
+    options = {"method": "de", "budget": 600, "seed": 0, "vectorized": vectorized}
+    result = hep.minimize(mortal, BOX, workers=2, checkpoint=tmp_path / "log", **options)
+    assert bits(result) == bits(hep.minimize(plain, BOX, checkpoint=tmp_path / "serial", **options))
+    assert result.nfev == 600 and (tmp_path / "log").stat().st_size < (tmp_path / "serial").stat().st_size + 32
+    assert caplog.text.count(f"a worker process {how}") == 3
+
+
+def test_workers_that_are_killed_while_idle_are_replaced(caplog):
+    def kill_all(_):
+        for worker in multiprocessing.active_children():
+            if worker.name == "hep-worker":
+                worker.kill()
+                worker.join()
+
+    options = {"method": "de", "budget": 600, "seed": 0}
+    assert bits(hep.minimize(rugged, BOX, workers=2, callback=kill_all, **options)) == bits(
+        hep.minimize(rugged, BOX, **options)
+    )
+    assert caplog.text.count("while idle") == 10 and "Any more are replaced without a word" in caplog.text
+
+
+def test_a_point_that_kills_every_worker_is_an_error_with_the_result_so_far(tmp_path):
+    def fun(x):
+        if x[0] == 2:
+            (tmp_path / str(os.getpid())).touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return -x[0]
+
+    with pytest.raises(RuntimeError, match=r"died of SIGKILL .* at x = \[2\.\], which 5 workers") as caught:
+        hep.minimize(fun, [(0, 5)], workers=2, method=lambda objective, rng: objective([[0], [1], [2]]))
+    assert (caught.value.result.nfev, caught.value.result.fun, len([*tmp_path.iterdir()])) == (2, -1, 5)
+
+
+@pytest.mark.parametrize("in_own_words", [False, True])
+def test_a_worker_whose_file_handles_are_used_up_is_replaced(caplog, in_own_words):
+    def leaks(x):
+        if not handles:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (psutil.Process().num_fds() + 30,) * 2)
+        with suppress(OSError if in_own_words else ()):
+            handles.append(os.open(os.devnull, os.O_RDONLY))
+            return rugged(x)
+        raise ValueError("the simulator did not start")
+
+    handles = []
+    options = {"budget": 200, "seed": 0}
+    assert bits(hep.minimize(leaks, BOX, workers=2, **options)) == bits(hep.minimize(rugged, BOX, **options))
+    assert "may be worn out" in caplog.text
+
+
+@pytest.mark.parametrize(("error", "always", "tries"), [(ValueError, False, 1), (FileNotFoundError, True, 2)])
+def test_an_exception_that_a_new_worker_does_not_mend_comes_out_as_itself(tmp_path, error, always, tries):
+    def fun(x):
+        if x[0] == 1 and (always or not [*tmp_path.iterdir()]):
+            (tmp_path / str(os.getpid())).touch()
+            raise error("mine")
+        return 0.0
+
+    with pytest.raises(error, match="mine"):
+        hep.minimize(fun, [(0, 1)], workers=2, method=lambda objective, rng: [objective([0]), objective([1])])
+    assert len([*tmp_path.iterdir()]) == tries
 
 
 SLOW_RUN = """
