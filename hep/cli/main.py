@@ -27,6 +27,7 @@ COMMANDS = {
     "export": ("results", "write results as a manuscript, or as LaTeX, CSV, IOHprofiler or CEC files"),
     "status": ("status", "show how far a campaign is, and what failed"),
     "drop": ("dropping", "hide some of a campaign's runs, without deleting them"),
+    "repair": ("repair", "rebuild a campaign's damaged store from what can still be read"),
     "sync": ("tracking", "complete a campaign's mirror in MLflow"),
     "ui": ("tracking", "start MLflow's UI on this machine"),
     "list": ("listing", "show the variants, suites, functions and shipped studies, or your campaigns"),
@@ -90,7 +91,10 @@ def _dispatch(words: list[str]) -> int:
     except SystemExit:  # after --help
         return 0
     args.command_line = shlex.join(["hep", *map(without_credentials, words)])
-    return int(getattr(module, f"{name}_command")(args))
+    from hep.store.soundness import damage_explained  # slow, and `--help` does without
+
+    with damage_explained():
+        return int(getattr(module, f"{name}_command")(args))
 
 
 def _usage() -> str:

@@ -1,10 +1,12 @@
 """The format of `results.db`: its tables, its version, how it is opened, and how specs and arrays are written in it."""
 
 import json
+import shlex
 import sqlite3
 import uuid
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import asdict
 from pathlib import Path
 
@@ -29,6 +31,8 @@ WITH_EDITIONS = 3
 """A variant's spec may have an `edition`, and a run that has inherited evaluations has a row for that."""
 WITH_MACHINES = 4
 """A run that was not computed on the machine of its command has a row that says where."""
+_NO_FORMAT = 2**16
+"""A number from here on is taken for damage to the header, and not for the format of a later release."""
 
 _SHOWN = """SELECT * FROM runs
     WHERE current AND +variant IN (SELECT variant FROM labels)
@@ -73,6 +77,35 @@ class NewerStore(InputError):
     """A store has a format that this release does not know."""
 
 
+class DamagedStore(InputError):
+    """The store at `path` cannot be used as it is. `sign` is what has shown that."""
+
+    def __init__(self, path: Path, sign: object) -> None:
+        command = shlex.join(["hep", "repair", str(path.parent)])
+        super().__init__(
+            f"{path} is damaged or not a store of hep ({sign}). `{command}` rebuilds it from what can still be read, "
+            "and keeps the damaged file"
+        )
+        self._given = path, str(sign)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return DamagedStore, self._given
+
+
+_opened: ContextVar[set[Path] | None] = ContextVar("opened", default=None)
+
+
+@contextmanager
+def stores_opened() -> Iterator[set[Path]]:
+    """Yield a set that gains the path of each store that is opened during the block."""
+    paths: set[Path] = set()
+    token = _opened.set(paths)
+    try:
+        yield paths
+    finally:
+        _opened.reset(token)
+
+
 def create(path: Path) -> None:
     """Make an empty store. It appears whole or not at all, whenever the process dies."""
     draft = path.with_suffix(".new")
@@ -94,23 +127,27 @@ def connect(path: Path, patience: float = PATIENCE_SECONDS) -> sqlite3.Connectio
         # falls back to reading.
         db = sqlite3.connect(f"{path.absolute().as_uri()}?mode=rw", uri=True, timeout=patience)
         try:
-            if (found := format_of(db)) > FORMAT:
-                raise NewerStore(
-                    f"{path} was written by a newer release of hep (store format {found}; hep {VERSION} reads up to "
-                    f"{FORMAT}). Upgrade hep to open it; it was left untouched"
-                )
+            refuse_newer(path, found := format_of(db))
             tables = {name for (name,) in db.execute("SELECT name FROM sqlite_master")}
+            if not 1 <= found <= FORMAT:
+                raise DamagedStore(path, "it names no format of hep's")
             if any(since <= found and table not in tables for since, (table, _) in LATER_TABLES.items()):
-                raise InputError(
-                    f"{path} lacks a table of its format, so it is damaged or from a newer release of hep; it was left "
-                    "untouched"
-                )
-            if found < 1:
-                raise InputError(f"{path} is not a store of hep; move it away, or choose another campaign")
+                raise DamagedStore(path, "it lacks a table of its format, unless it is from a newer release of hep")
         except BaseException:
             db.close()
             raise
+    if (paths := _opened.get()) is not None:
+        paths.add(path)
     return db
+
+
+def refuse_newer(path: Path, found: int) -> None:
+    """Refuse the store at `path` if the format that was found in it is of a later release."""
+    if FORMAT < found < _NO_FORMAT:
+        raise NewerStore(
+            f"{path} was written by a newer release of hep (store format {found}; hep {VERSION} reads up to "
+            f"{FORMAT}). Upgrade hep to open it; it was left untouched"
+        )
 
 
 def format_of(db: sqlite3.Connection) -> int:
@@ -185,11 +222,13 @@ def explained(path: Path) -> Iterator[None]:
                 f"cannot write to {path} ({error}); is the disk full? The runs stored so far are safe: make room, and "
                 "the same command carries on"
             ) from None
-        if kind in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT):
-            raise InputError(f"{path} is damaged or not a store of hep ({error}); restore it or move it away") from None
+        if kind in (sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_CORRUPT) or str(error) == "unsupported file format":
+            raise DamagedStore(path, error) from None
         if kind in (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_BUSY):
             raise InputError(f"cannot use {path} ({error}); check its permissions, and what else has it open") from None
         raise
+    except UnicodeDecodeError:  # in SQLite's own message, which quotes the schema
+        raise DamagedStore(path, "its schema is not text") from None
 
 
 def unique_text(spec: VariantSpec | ProblemSpec) -> str:
