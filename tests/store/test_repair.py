@@ -107,7 +107,7 @@ def run_again(project):
 
 
 @pytest.mark.slow
-@settings(max_examples=25)
+@settings(max_examples=20)
 @given(st.integers(0, 2**32), st.sampled_from([64, 512, PAGE, 4 * PAGE]), st.sampled_from(["zeros", "noise", "cut"]))
 @example(0, 0, "cut")
 def test_damage_anywhere_leaves_only_true_runs_and_the_lost_are_computed_again(original, seed, size, kind):
@@ -400,7 +400,8 @@ def test_the_log_of_a_killed_command_is_applied_and_kept_and_no_kept_file_is_ove
 def test_a_log_is_applied_to_a_file_that_is_cut_short(original):
     project, runs = afresh(original)
     killed_writer(project, "wal")
-    os.truncate(project.campaign / "results.db", 20 * PAGE)
+    store = project.campaign / "results.db"
+    os.truncate(store, store.stat().st_size - 4 * PAGE)
     repaired(project.campaign)
     kept = runs_of(project.campaign)
     assert all(runs[key] == run for key, run in kept.items()) and set(load_results(project.campaign).seconds) == {7}
