@@ -72,11 +72,13 @@ def open_for_writing(out: Path, name: str, config: dict[str, Any], command: str)
 @contextmanager
 def open_for_changing(folder: Path) -> Iterator[Writer]:
     """Lock a campaign that exists, and yield a writer that may hide and show runs but add none."""
-    with (
-        _acquire(folder, if_taken="wait for that to end", if_closed="check its permissions"),
-        Writer(folder, None) as store,
-    ):
+    with lock_for_changing(folder), Writer(folder, None) as store:
         yield store
+
+
+def lock_for_changing(folder: Path) -> ExitStack:
+    """Take the lock of a campaign that exists, for use in a `with` block, or refuse one that is running."""
+    return _acquire(folder, if_taken="wait for that to end", if_closed="check its permissions")
 
 
 def is_tuning(store: Store) -> bool:

@@ -16,10 +16,12 @@ from numpy.typing import NDArray
 
 from hep.algorithms.editions import is_retired
 from hep.core import identity
+from hep.core.errors import InputError
 from hep.core.identity import CodeStamp
 from hep.core.runs import InputFile, Machine, Outcome, ProblemSpec, RunResult, RunSpec, VariantSpec
 from hep.store import database
 from hep.store.database import decode_curves, decode_point, decode_problem, decode_rows, decode_variant
+from hep.store.soundness import blame_damage
 from hep.store.stamped import RunGroup, StampedRuns, StoreIds, work_out_ids
 from hep.usercode.fingerprint import Fingerprint
 
@@ -99,8 +101,10 @@ class Store:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         self.close()
+        if not isinstance(error, InputError):
+            blame_damage([self.path], error)
 
     def close(self) -> None:
         """Close the connection."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from hep.store import database
 from hep.store.database import STORE_FILE
-from hep.store.folder import _acquire, is_running
+from hep.store.folder import is_running, lock_for_changing
 from hep.store.lost_specs import Planner
 from hep.store.pages import HEADER_BYTES, read_header
 from hep.store.rebuild import Losses, rebuild
@@ -38,7 +38,7 @@ def repair(folder: Path, plan: Planner, find_uid: Callable[[], str | None]) -> R
     is_at_rest = not is_running(folder) and not _logs_of(store)
     if is_at_rest and _is_sound(store):
         return None
-    with _acquire(folder, if_taken="wait for that to end", if_closed="check its permissions"), _work(folder) as work:
+    with lock_for_changing(folder), _work(folder) as work:
         source = _with_log_applied(store, work / "with_log.db") if _logs_of(store) else store
         _refuse_newer(source, shown_as=store)
         if not is_at_rest and _is_sound(source):

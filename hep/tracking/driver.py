@@ -20,6 +20,7 @@ from hep.core.errors import InputError, in_one_line
 from hep.core.lifeline import TiedProcess
 from hep.core.machine import how_it_ended
 from hep.core.messages import OnProgress, Progress, ignore_progress, log
+from hep.store.database import DamagedStore
 from hep.store.folder import TUNING_RECORD
 from hep.store.reader import Store
 from hep.study.schema import TrackingConfig
@@ -185,6 +186,8 @@ def _figures(folder: Path, summarise: Summarise) -> Figures:
         return {}
     try:
         return summarise(folder)
+    except DamagedStore:
+        raise
     except Exception as error:
         log.warning(f"MLflow: the variants have no summary ({in_one_line(error)})")
         return {}

@@ -8,6 +8,7 @@ from hep.core.errors import first_line
 from hep.core.locks import LockTaken
 from hep.core.messages import log
 from hep.core.wording import count
+from hep.store.database import DamagedStore
 from hep.study.credentials import scrub, without_credentials
 from hep.tracking.location import (
     ARTIFACTS,
@@ -60,7 +61,7 @@ def describe_refusals(refused: Mapping[str, tuple[str, Exception]], uri: str) ->
 
 def describe_error(error: BaseException, to: Destination) -> str:
     """Say why the database or server could not be used, whatever was raised."""
-    if isinstance(error, MirrorError):
+    if isinstance(error, MirrorError | DamagedStore):
         return str(error)
     if isinstance(error, LockTaken):
         return "another process is mirroring this campaign"

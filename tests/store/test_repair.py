@@ -13,7 +13,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from hep import load_results
+from hep import InputError, load_results
 from hep.core.locks import locked
 from hep.store import database
 from hep.store.pages import HEADER_BYTES, PageFile, read_header
@@ -352,6 +352,13 @@ def test_damage_is_named_where_it_shows_late_or_passes_for_an_empty_campaign(ori
     write_over(project.campaign, root * PAGE - 1000, bytes(PAGE))
     done = hep("drop", project.campaign, "seed=1")
     assert done.status == 2 and f"`hep repair {project.campaign}`" in done.err
+
+
+def test_python_too_is_told_of_the_command(original):
+    project, _ = afresh(original)
+    sql(project.campaign, "UPDATE variants SET spec = '{'")
+    with pytest.raises(InputError, match="hep repair"):
+        load_results(project.campaign)
 
 
 def test_a_newer_store_and_a_running_campaign_are_refused(original):

@@ -28,3 +28,14 @@ def test_mlflow_ends_with_each_run_once_though_ids_are_used_again_and_the_uid_wa
     assert sorted(seed for seed in before if before[seed] == after[seed]) == ["0", "2", "3"]
     with Store(project.campaign) as store:
         assert store.uid == uid and sql(project.campaign, "SELECT seed FROM runs WHERE id = 5") != [(4,)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_tuning", [False, True])
+def test_a_damaged_store_is_not_taken_for_a_damaged_mirror(tmp_path, out, is_tuning):
+    project = Project(tmp_path)
+    search = ("tune.space.step=[0.5,1]", "tune.test_seeds=5") if is_tuning else ()
+    assert hep("tune" if is_tuning else "run", *project.words(*search)[1:]).status == 0
+    wipe(project.campaign, "arrays")
+    done = hep("sync", project.campaign)
+    assert done.status != 0 and done.err.count("hep repair") == 1 and "mlflow.db" not in done.err
