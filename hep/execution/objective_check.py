@@ -175,6 +175,9 @@ def _recognise(store: Writer, row: int, problem: ProblemSpec, result: RunResult)
     seen_before = store.fingerprint(version) is not None
     store.save_fingerprint(version, now, examined.files if examined else ())
     causes = {other: change or f"the values of {name}" for other, change in changes.items() if other != version}
+    # A repair may have lost a fingerprint. Then its version is all there is to go by.
+    stamped = {runs.stamp.objective.version for runs in store.stamped(row) if runs.stamp.objective}
+    causes |= dict.fromkeys(stamped - {"", version, *causes}, f"the code, data or values of {name}")
     seconds = result.examined.seconds if result.examined else 0.0
     return ObjectiveCheck(name, now, version, causes, seconds=seconds, seen_before=seen_before)
 

@@ -61,7 +61,12 @@ class LostSpecs:
         self._entries = entries
         with self._store() as store:
             sessions = store.sessions()
-        self._sessions = {key: each for key, each in sessions.items() if each.provenance["command"] != LOST_COMMAND}
+        # A shard enters nothing: the command that gathers it does, in the order of its own plan.
+        self._sessions = {
+            number: session
+            for number, session in sessions.items()
+            if session.provenance["command"] != LOST_COMMAND and "shard" not in session.provenance
+        }
         self._with_runs = {number for (number,) in db.execute("SELECT DISTINCT session FROM found_runs")}
         # Planning imports the user's files, so it waits until a row is lacking.
         self._asked = cache(lambda number: plan(self._sessions[number]) if number in self._sessions else None)

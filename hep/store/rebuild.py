@@ -269,6 +269,8 @@ class _Rebuilding:
         """Remove what names a lost row, since a new row may get its id."""
         for table in [table for table in tables_of(self._db) if table == "arrays" or table in _LATER]:
             self._db.execute(f"DELETE FROM {table} WHERE run NOT IN (SELECT id FROM runs)")
+        # The next gathering then reads the shards' files again, and so brings back the lost runs that are in them.
+        self._db.execute("DELETE FROM meta WHERE key GLOB 'shard *'")
         gone = "CAST(value AS INTEGER) NOT IN (SELECT id FROM runs WHERE NOT current)"
         self._db.execute(f"DELETE FROM meta WHERE key GLOB 'spare *' AND {gone}")
         self._db.execute(f"UPDATE meta SET value = 0 WHERE key GLOB '{DROPPED} *' AND {gone}")

@@ -260,6 +260,40 @@ def test_stale_and_dropped_runs_stay_hidden_when_the_reasons_are_lost(tmp_path):
     assert len(table) == 8 and np.allclose(table.best_f, [2 * x @ x for x in table.best_x])
 
 
+def test_an_edit_still_makes_runs_stale_when_their_objectives_record_is_lost(tmp_path):
+    """The edit changes the values only where the first run does not look, so a repeat of that one agrees."""
+    project = Project(tmp_path)
+    project.run("seeds=6")
+    corner = project.table().best_x[5][0]
+    wipe(project.campaign, "meta")
+    repaired(project.campaign)
+    project.edit("model.py", "return SCALE", f"return 7.0 if x[0] == {float(corner)!r} else SCALE")
+    project.run("seeds=6")
+    assert project.computed == 6 and corner not in [x[0] for x in project.table().best_x]
+
+
+def test_lost_runs_come_back_from_the_shards_that_computed_them(tmp_path):
+    project = Project(tmp_path)
+    project.run("shard=1/1")
+    project.run()
+    before = runs_of(project.campaign, "host")
+    wipe(project.campaign, "arrays")
+    repaired(project.campaign)
+    assert "took in 3 runs" in project.run().err
+    assert project.computed == 0 and runs_of(project.campaign, "host") == before
+
+
+def test_the_order_of_a_shards_variants_says_nothing_of_their_rows(tmp_path):
+    project = Project(tmp_path)
+    project.run("variant.step=1,0.5", "shard=1/1")
+    project.run("variant.step=0.5,1")
+    before = runs_of(project.campaign)
+    wipe(project.campaign, "meta", "variants", "sqlite_autoindex_variants_1")
+    repaired(project.campaign)
+    project.run("variant.step=0.5,1")
+    assert runs_of(project.campaign) == before
+
+
 def test_the_mark_of_a_lost_run_does_not_pass_to_the_next_run_with_its_id(tmp_path):
     project = Project(tmp_path)
     project.run()
