@@ -102,9 +102,9 @@ class Nodes:
         return {name for name in fit if self._nodes[name].shunned_until < now} or fit
 
     def at(self, address: str) -> set[str]:
-        """The nodes with this IP address."""
+        """The living nodes with this IP address."""
         self._take_in(self._ray.nodes())
-        return {name for name, node in self._nodes.items() if node.address == address}
+        return {name for name, node in self._nodes.items() if node.alive and node.address == address}
 
     def leave_out(self, name: str, cause: str) -> None:
         """Give a node no more runs. `cause` follows its name. Raises `CampaignStopped` if no other is left."""

@@ -148,7 +148,7 @@ class PackOnNode:
     def _compute(self) -> Iterator[Report]:
         order = self._order
         if order.code not in (None, computing_digest()):
-            raise NodeDiffers("has other code in its hep than the driver")
+            raise NodeDiffers("has a copy of hep whose code is not the driver's")
         deadline = monotonic() + order.allowed
         for problem in order.expected.keys() - self._checked:
             yield from self._check(problem)

@@ -58,8 +58,10 @@ class Hosts:
         """A host's private folder, seen from outside."""
         return self._outside / f"h{host}"
 
-    def restart(self, host, *variables):
+    def restart(self, host, *variables, first_on_path=None):
         """Take a host's node out of the cluster in good order, and join again with these environment variables."""
+        if first_on_path:  # the tool's own folder has to stay, since it keeps Ray from looking for its address
+            variables = *variables, f"PYTHONPATH={first_on_path}:{self._outside / 'shim'}"
         self.do(f"on {host} ray stop --grace-period 5 &>/dev/null; join {host} {shlex.join(variables)}")
 
     def start(self, *words):

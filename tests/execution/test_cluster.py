@@ -106,6 +106,17 @@ def test_a_node_with_a_full_disk_is_left_out_and_named(cluster, files, tmp_path,
     assert caplog.text.count("No space left); going on without that node") == 1
 
 
+def test_a_node_whose_hep_is_not_the_drivers_computes_nothing(cluster, files, monkeypatch):
+    monkeypatch.setattr("hep.execution.ray_launcher.computing_digest", lambda: "edited")
+    if not cluster.worker_nodes:
+        cluster.add_node(num_cpus=1)
+    with (
+        open_launcher(LauncherConfig(address=cluster.address)) as launcher,
+        pytest.raises(CampaignStopped, match="has a copy of hep whose code is not the driver's"),
+    ):
+        next(launcher.run([own_run(files, "faults.py:fine")]))
+
+
 def test_another_version_of_ray_is_named(cluster, files, monkeypatch):
     monkeypatch.setattr("ray.__version__", "2.0.0")
     with (

@@ -271,6 +271,14 @@ def loss(x):
     study.assert_serial_bits()
 
 
+def test_a_node_that_cannot_import_hep_is_left_out(study):
+    broken = write_files(study.shared / "broken", {"hep/__init__.py": "raise ImportError('No module named numba')"})
+    study.hosts.restart(3, first_on_path=broken)
+    study.write(f"{UNTIL_NAMED}\ndef loss(x):\n    until_named()\n    return float(x @ x)")
+    assert re.search(r"h3 cannot run hep \S+ \(ImportError: No module named numba\)", run_until_h3_is_left_out(study))
+    study.hosts.restart(3)
+
+
 def test_a_node_leaves_and_joins_with_another_processor_whose_runs_are_not_taken_for_stale(study):
     model = """
 MIX = 1 / np.arange(1, 1601).reshape(40, 40)
