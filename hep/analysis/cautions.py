@@ -7,8 +7,11 @@ from hep.analysis.overview import Analysis
 from hep.analysis.rank_tests import MIN_BOOTSTRAP_RUNS, WELCH
 from hep.analysis.ranking import Ranking, mean_ranks_of
 from hep.analysis.verdicts import Namer, leaders
+from hep.core.arrays import Floats
+from hep.core.runs import ProblemSpec
 from hep.core.wording import count, listing
 from hep.problems.suites import optimum_at_origin, trap_at_origin
+from hep.results.arrays import best_points
 
 _NEAR_ORIGIN = 1e-3
 """A point counts as the origin if each variable is within this share of its range from 0."""
@@ -19,17 +22,19 @@ def at_origin(analysis: Analysis) -> list[str]:
     centred = [
         row.Index for row in analysis.problems.itertuples() if optimum_at_origin(row.suite, row.function, row.shift)
     ]
-    own = analysis.runs[analysis.runs["own_units"] & ~analysis.runs["outside"] & (analysis.runs["compared"] < np.inf)]
-    for best in own.sort_values("value").drop_duplicates("problem").itertuples():
+    runs = analysis.runs
+    values = runs.loc[runs["own_units"] & ~runs["outside"] & (runs["compared"] < np.inf), ["problem", "value"]]
+    bests = runs.loc[values.sort_values("value").drop_duplicates("problem").index]
+    for best, point in zip(bests.itertuples(), best_points(bests), strict=True):
         spec = analysis.merged.problems.get(best.identity)
         # A log-scaled variable cannot be 0, however near it may look.
-        if (
-            spec
-            and not spec.log_scale
-            and (np.abs(best.best_x) <= _NEAR_ORIGIN * np.ptp(np.array(spec.bounds), axis=1)).all()
-        ):
+        if spec and not spec.log_scale and point is not None and _is_near_origin(point, spec):
             centred.append(best.problem)
     return centred
+
+
+def _is_near_origin(point: Floats, problem: ProblemSpec) -> bool:
+    return bool((np.abs(point) <= _NEAR_ORIGIN * np.ptp(np.array(problem.bounds), axis=1)).all())
 
 
 def origin_traps(analysis: Analysis) -> dict[float, list[str]]:
@@ -104,6 +109,8 @@ def gaps(analysis: Analysis) -> list[str]:
 def unusual_runs(analysis: Analysis, runs: pd.DataFrame) -> list[str]:
     """Return notes on those of these runs that were lost, ended at an unusual value, or are less alike than named."""
     notes = []
+    about = ["problem", "variant", "variant_id", "instance", "maximize"]
+    runs = runs.filter([*about, "status", "infeasible", "known", "value", "compared"])
     if len(failed := runs[runs["status"] != "ok"]):
         notes.append(
             f"{len(failed):,} of {count(len(runs), 'run')} failed ({_by_variant(failed)}). A failed run counts as the "
@@ -130,8 +137,9 @@ def unusual_runs(analysis: Analysis, runs: pd.DataFrame) -> list[str]:
             f"{listing(maximised)} {'is' if len(maximised) == 1 else 'are'} maximised: a higher f is better there, and "
             "an error is the amount by which it falls short of the optimum."
         )
-    instances = runs[runs["instance"] > 0].groupby(["problem", "variant"], observed=True)["instance"].agg(frozenset)
-    unlike = instances.groupby(level="problem", observed=True).nunique() > 1
+    cases = runs.loc[runs["instance"] > 0, ["problem", "variant", "instance"]].drop_duplicates()
+    by_problem = cases.groupby("problem", observed=True)
+    unlike = by_problem.size() < by_problem["variant"].nunique() * by_problem["instance"].nunique()
     if unlike.any():
         notes.append(
             f"The variants ran on different instances of {listing(list(unlike.index[unlike]))}, which are pooled as "
@@ -174,7 +182,7 @@ def cautions(analysis: Analysis, shown: int) -> list[str]:
         else:
             note += " A test on each problem needs their deviations and the number of runs."
         notes.append(note)
-    if untraced := list(analysis.runs.drop(analysis.traced.index)["variant"].unique()):
+    if untraced := list(analysis.runs["variant"].drop(analysis.traced.index).unique()):
         notes.append(f"The sources give no traces for {listing(untraced)}, which the figures over time leave out.")
     if ranking and ranking.left_out:
         notes.append(
@@ -193,6 +201,11 @@ def cautions(analysis: Analysis, shown: int) -> list[str]:
             notes.append(
                 f"With {count(int(sizes.median()), 'run')} a problem, tests on runs have little or no power and A12 "
                 "has no interval. Use 25 seeds or more for a result to publish."
+            )
+        elif not analysis.resamples:
+            notes.append(
+                "With so many runs, the intervals of A12 are not from resamples. They are the normal approximation to "
+                "the bootstrap, with its exact variance."
             )
         if len(analysis.conditions) > 1:
             note = (

@@ -2,11 +2,12 @@
 
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from hep.algorithms.registry import REFERENCES
 from hep.analysis.groups import ALL, CLASS, PLURALS, Group, Split, find_splits, rank_groups
-from hep.analysis.rank_tests import compare_by_problem, overall_effects
+from hep.analysis.rank_tests import MAX_RESAMPLED_RUNS, compare_by_problem, overall_effects
 from hep.analysis.ranking import Ranking, rank
 from hep.analysis.reference import RECORD_COLUMNS, record_of
 from hep.analysis.runtime import success
@@ -23,10 +24,12 @@ from hep.analysis.summary import (
     varying_axes,
 )
 from hep.analysis.values import ValueRule
+from hep.core.arrays import Floats
 from hep.core.identity import without_instance
 from hep.core.wording import listing
 from hep.problems.suites import RELATIVE_SUITES, has_constraints, protocol_of
 from hep.results.merge import MergedResults
+from hep.results.table import distinct_rows, rows_where
 
 
 class Analysis:
@@ -43,7 +46,7 @@ class Analysis:
         rows = prepare(merged.table.assign(**_targets(merged.table), **flags))
         self.rows = rows
         """The runs and the stated means together."""
-        self.runs = rows[~rows["mean_only"]]
+        self.runs = rows_where(rows, ~rows["mean_only"])
         self.stated = rows[rows["mean_only"]]
         """The means that outside tables state without their runs."""
         self.problems = describe_problems(rows)
@@ -130,9 +133,8 @@ class Analysis:
         if "trace" not in self.runs:
             return self.runs.iloc[:0]
         has_trace = self.runs["trace"].notna() | (~self.runs["outside"] & (self.runs["status"] != "ok"))
-        return self.runs[
-            has_trace.groupby([self.runs["variant"], self.runs["problem"]], observed=True).transform("all")
-        ]
+        cells = [self.runs["variant"], self.runs["problem"]]
+        return rows_where(self.runs, has_trace.groupby(cells, observed=True).transform("all"))
 
     @cached_property
     def traced_variants(self) -> list[str]:
@@ -193,7 +195,12 @@ class Analysis:
     @cached_property
     def rivals(self) -> pd.DataFrame:
         """Each variant's wins, ties, losses and A12 against the reference."""
-        return overall_effects(self.samples, self.reference, self.tests)
+        return overall_effects(self.samples, self.reference, self.tests, resample=self.resamples)
+
+    @property
+    def resamples(self) -> bool:
+        """Whether there are few enough runs to draw the resamples for the intervals of A12."""
+        return len(self.runs) <= MAX_RESAMPLED_RUNS
 
     @cached_property
     def by_variant_and_problem(self) -> pd.DataFrame:
@@ -207,11 +214,11 @@ class Analysis:
         return table.assign(lowest=(table["compared"] == lowest) & (lowest < float("inf"))).set_index(keys)
 
 
-def _targets(table: pd.DataFrame) -> dict[str, list[float]]:
+def _targets(table: pd.DataFrame) -> dict[str, Floats]:
     """Return the columns `target` and `error_unit`: the error at which each run succeeds, and the unit of ECDFs."""
-    functions = list(zip(table["suite"], table["function"], strict=True))
-    protocols = {function: protocol_of(*function) for function in set(functions)}
+    functions, places = distinct_rows(table, ["suite", "function"])
+    protocols = [protocol_of(*function) for function in functions]
     return {
-        "target": [protocols[function].success_error for function in functions],
-        "error_unit": [protocols[function].error_unit for function in functions],
+        "target": np.array([protocol.success_error for protocol in protocols])[places],
+        "error_unit": np.array([protocol.error_unit for protocol in protocols])[places],
     }

@@ -1,7 +1,11 @@
 """Rank tests and Vargha and Delaney's A12, in which lower values are better."""
 
+import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +20,8 @@ _ROUNDING = 1e-14
 """The share of a mean that may be lost when it is saved with a spreadsheet's 15 digits."""
 _ALL_SIGNS = 13  # pairs, up to which SciPy is exact despite ties
 _LOG_ROUNDING = 1e-11
+_FEW_RUNS = 8  # on either side, up to which SciPy's rank-sum test is exact if nothing ties
+_SLOWLY_EXACT = 1000  # runs on the other side, past which it takes too long over that
 
 
 @dataclass(frozen=True)
@@ -92,10 +98,39 @@ def rank_sum(first: Floats, second: Floats) -> tuple[float, float]:
 
     Returns the two-sided p-value, and a lead that is positive if `first` is the lower.
     """
-    if min(first.min(), second.min()) == max(first.max(), second.max()):
-        return 1.0, 0.0
-    result = scipy.stats.mannwhitneyu(first, second)
-    return float(result.pvalue), float(len(first) * len(second) / 2 - result.statistic)
+    p_values, leads = _rank_sums(first[None], second)
+    return float(p_values[0]), float(leads[0])
+
+
+def _rank_sums(firsts: Floats, second: Floats) -> tuple[Floats, Floats]:
+    """Return `rank_sum` for each row of `firsts`. SciPy takes about as long for hundreds of tests as for one."""
+    n, m = firsts.shape[1], len(second)
+    pooled = np.sort(np.column_stack([firsts, np.broadcast_to(second, (len(firsts), m))]), axis=1)
+    differ = pooled[:, 0] < pooled[:, -1]
+    exact = (pooled[:, 1:] != pooled[:, :-1]).all(axis=1) & (min(n, m) <= _FEW_RUNS)
+    p_values, leads = np.ones(len(firsts)), np.zeros(len(firsts))
+    for is_exact in (True, False):
+        if (rows := differ & (exact == is_exact)).any():
+            by_scipy = is_exact and max(n, m) <= _SLOWLY_EXACT
+            test = scipy.stats.mannwhitneyu(firsts[rows], second, axis=1, method="exact" if by_scipy else "asymptotic")
+            p_values[rows], leads[rows] = test.pvalue, n * m / 2 - test.statistic
+            if is_exact and not by_scipy:
+                p_values[rows] = _exact_p_values(n * m / 2 - np.abs(leads[rows]), min(n, m), max(n, m))
+    return p_values, leads
+
+
+def _exact_p_values(u: Floats, few: int, many: int) -> Floats:
+    """Return the two-sided p-value of each `u`, the lower of Mann and Whitney's two counts, for samples without ties.
+
+    The orders that give each count are the coefficients of the product of (1 - q^(many + i)) / (1 - q^i), i = 1..few.
+    """
+    orders = np.zeros(int(u.max()) + 1)
+    orders[0] = 1
+    for i in range(1, few + 1):
+        orders[many + i :] -= orders[: -(many + i)].copy()
+        for start in range(i):
+            orders[start::i] = orders[start::i].cumsum()
+    return np.minimum(1.0, 2 * orders.cumsum()[u.astype(int)] / float(math.comb(few + many, few)))
 
 
 def holm(p_values: ArrayLike) -> Floats:
@@ -121,6 +156,9 @@ def mean_rank_p_values(mean_ranks: pd.Series, problems: int, control: str) -> pd
 RESAMPLES = 2000
 MIN_BOOTSTRAP_RUNS = 5
 """With fewer runs a side the bootstrap is far too sure of itself, and no interval is given."""
+MAX_RESAMPLED_RUNS = 120_000
+"""The most runs of an analysis for which resamples are drawn. Those of a million would take minutes."""
+_DRAWS_AT_ONCE = 200_000
 
 
 class Estimate(NamedTuple):
@@ -134,20 +172,30 @@ class Estimate(NamedTuple):
 def a12(first: ArrayLike, second: ArrayLike) -> float:
     """The chance that a run of `first` ends lower than a run of `second`, a tie counting half. NaN counts as +inf."""
     a, b = _sorted(first), _sorted(second)
-    return float(_weighted_a12(a, b, np.ones((1, len(a))), np.ones((1, len(b))))[0])
+    return float(1 - _losses(a, b).sum() / (len(a) * len(b)))
 
 
-def mean_a12(pairs: Sequence[tuple[ArrayLike, ArrayLike]], *, seed: int = 0) -> Estimate:
+def _losses(a: Floats, b: Floats) -> Floats:
+    """Return, for each run of `a`, how many of the sorted `b` are lower, a tie counting half."""
+    return (b.searchsorted(a, "left") + b.searchsorted(a, "right")) / 2
+
+
+def mean_a12(pairs: Sequence[tuple[ArrayLike, ArrayLike]], *, seed: int = 0, resample: bool = True) -> Estimate:
     """Return A12 averaged over problems, with a percentile interval. `pairs` has the two samples of each problem.
 
     Runs are resampled within each problem, so the interval is about these problems and not about others like them.
+    Without `resample`, the interval is that of a normal law with the variance which endless resamples would have.
     """
     ordered = [(_sorted(first), _sorted(second)) for first, second in pairs]
     value = float(np.mean([a12(a, b) for a, b in ordered]))
     if np.median([min(len(a), len(b)) for a, b in ordered]) < MIN_BOOTSTRAP_RUNS:
         return Estimate(value, np.nan, np.nan)
+    if not resample:
+        deviation = math.sqrt(sum(_bootstrap_variance(a, b) for a, b in ordered)) / len(ordered)
+        half = NormalDist().inv_cdf((1 + CONFIDENCE) / 2) * deviation
+        return Estimate(value, max(0.0, value - half), min(1.0, value + half))
     rng = np.random.default_rng(seed)
-    resampled = np.mean([_weighted_a12(a, b, _counts(len(a), rng), _counts(len(b), rng)) for a, b in ordered], axis=0)
+    resampled = np.mean([_resampled_a12(a, b, rng) for a, b in ordered], axis=0)
     return Estimate(value, *percentile_interval(resampled))
 
 
@@ -162,10 +210,33 @@ def _sorted(sample: ArrayLike) -> Floats:
     return np.sort(np.where(np.isnan(values), np.inf, values))
 
 
-def _counts(size: int, rng: np.random.Generator) -> np.ndarray:
-    """Draw the resamples, and return how often each run is in each, with shape (RESAMPLES, size)."""
-    draws = rng.integers(size, size=(RESAMPLES, size)) + size * np.arange(RESAMPLES)[:, None]
-    return np.bincount(draws.ravel(), minlength=RESAMPLES * size).reshape(RESAMPLES, size)
+def _bootstrap_variance(a: Floats, b: Floats) -> float:
+    """Return the variance of A12 over all resamples of two sorted samples, by Hoeffding's formula for a U-statistic."""
+    n, m = len(a), len(b)
+    of_a, of_b = _losses(a, b) / m, _losses(b, a) / n
+    share = of_a.mean()
+    tied = (b.searchsorted(a, "right") - b.searchsorted(a, "left")).sum() / (n * m)
+    of_pairs = max(0.0, share * (1 - share) - tied / 4)
+    return float(of_pairs + (m - 1) * of_a.var() + (n - 1) * of_b.var()) / (n * m)
+
+
+def _resampled_a12(a: Floats, b: Floats, rng: np.random.Generator) -> Floats:
+    """Return A12 in each resample of two sorted samples. All those of `a` are drawn first, and then those of `b`."""
+    at_once = max(1, _DRAWS_AT_ONCE // max(len(a), len(b)))
+    batches = [min(at_once, RESAMPLES - done) for done in range(0, RESAMPLES, at_once)]
+    for_a = rng
+    if len(batches) > 1:
+        # Drawing those of `a` twice, once only to get past them, saves holding them all.
+        for_a = deepcopy(rng)
+        for batch in batches:
+            rng.integers(len(a), size=(batch, len(a)))
+    return np.concatenate([_weighted_a12(a, b, _counts(len(a), n, for_a), _counts(len(b), n, rng)) for n in batches])
+
+
+def _counts(size: int, resamples: int, rng: np.random.Generator) -> np.ndarray:
+    """Draw some resamples, and return how often each run is in each, with shape (resamples, size)."""
+    draws = rng.integers(size, size=(resamples, size)) + size * np.arange(resamples)[:, None]
+    return np.bincount(draws.ravel(), minlength=resamples * size).reshape(resamples, size)
 
 
 def _weighted_a12(a: Floats, b: Floats, a_counts: np.ndarray, b_counts: np.ndarray) -> Floats:
@@ -196,13 +267,17 @@ def compare_by_problem(samples: Samples, reference: str) -> pd.DataFrame:
     The columns are `problem`, `variant`, `p_value`, `a12`, `outcome`, which is a `win`, `tie` or `loss` for the
     variant, and the name of the `test`.
     """
-    rows = []
-    for variant, problems in samples.items():
-        for problem, runs in problems.items():
-            if variant != reference and problem in samples[reference]:
-                p_value, lead = rank_sum(runs, samples[reference][problem])
-                effect = a12(runs, samples[reference][problem])
-                rows.append((problem, variant, p_value, effect, outcome_of(p_value, lead), RANK_SUM))
+    ours = samples[reference]
+    cells = [(name, problem) for name in samples if name != reference for problem in samples[name] if problem in ours]
+    alike = defaultdict(list)
+    for variant, problem in cells:
+        alike[problem, len(samples[variant][problem])].append(variant)
+    tests = {}
+    for (problem, _), variants in alike.items():
+        p_values, leads = _rank_sums(np.array([samples[variant][problem] for variant in variants]), ours[problem])
+        for variant, p_value, lead in zip(variants, p_values.tolist(), leads.tolist(), strict=True):
+            tests[variant, problem] = p_value, a12(samples[variant][problem], ours[problem]), outcome_of(p_value, lead)
+    rows = [(problem, variant, *tests[variant, problem], RANK_SUM) for variant, problem in cells]
     return pd.DataFrame(rows, columns=TEST_COLUMNS)
 
 
@@ -211,17 +286,17 @@ def wins_ties_losses(tests: pd.DataFrame) -> list[int]:
     return [int((tests["outcome"] == outcome).sum()) for outcome in ("win", "tie", "loss")]
 
 
-def overall_effects(samples: Samples, reference: str, tests: pd.DataFrame) -> pd.DataFrame:
+def overall_effects(samples: Samples, reference: str, tests: pd.DataFrame, *, resample: bool = True) -> pd.DataFrame:
     """Sum up the `tests` of `compare_by_problem` in a row for each variant but the reference.
 
     The columns are its `wins`, `ties` and `losses`, and its mean `a12`, with the interval `a12_low` to `a12_high`. A12
-    takes single runs, and is NaN without them.
+    takes single runs, and is NaN without them. `resample` is as in `mean_a12`.
     """
     rows = []
     for variant, own in tests.groupby("variant", sort=False):
         with_runs = own.loc[own["test"] == RANK_SUM, "problem"]
         pairs = [(samples[variant][problem], samples[reference][problem]) for problem in with_runs]
-        effect = mean_a12(pairs) if pairs else Estimate(np.nan, np.nan, np.nan)
+        effect = mean_a12(pairs, resample=resample) if pairs else Estimate(np.nan, np.nan, np.nan)
         rows.append((variant, *wins_ties_losses(own), *effect))
     columns = ["variant", "wins", "ties", "losses", "a12", "a12_low", "a12_high"]
     return pd.DataFrame(rows, columns=columns).set_index("variant")

@@ -1,7 +1,7 @@
 """How soon runs reach their targets: success rates, expected running time, ECDFs and curves over time."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,34 +10,49 @@ from hep.analysis.values import ValueRule
 from hep.core.arrays import Floats
 from hep.core.problem import Protocol
 from hep.core.runs import ERROR_LEVELS
+from hep.results.arrays import RUN_ID, Steps, traces
+from hep.results.table import distinct_rows
+
+TRACE_COLUMNS = ["trace", RUN_ID, "status", "known", "f_opt", "maximize"]
+"""What `error_traces` reads. Some rows of a long table are far quicker to copy without the other columns."""
 
 
-def error_trace(run: Any) -> Floats:
-    """Return a run's trace as an array of shape (n, 2), whose rows are an evaluation's number and the error so far.
+def error_traces(runs: pd.DataFrame) -> Iterator[tuple[slice, Steps]]:
+    """Yield some places among the prepared runs, with those runs' errors over time, until all are done.
 
-    `run` is a row of the prepared table. Where no optimum is known the best f stands in for the error, negated for a
-    maximisation. A failed run has one row, with an infinite error.
+    Where no optimum is known the best f stands in for the error, negated for a maximisation. A failed run has one step,
+    with an infinite error.
     """
-    if run.status != "ok":
-        return np.array([[1.0, np.inf]])
-    trace = np.array(run.trace, dtype=np.float64).reshape(-1, 2)
-    if run.known:
-        trace[:, 1] -= run.f_opt
-    if run.maximize:
-        trace[:, 1] = 0.0 - trace[:, 1]
-    trace[np.isnan(trace)] = np.inf
-    return trace
+    f_opt = np.where(runs["known"], runs["f_opt"], 0.0)
+    maximize = runs["maximize"].to_numpy()
+    if "trace" in runs:
+        runs = runs.assign(trace=runs["trace"].where(runs["status"] == "ok", None))
+    for rows, steps in traces(runs):
+        lengths = steps.ends - steps.starts
+        errors = steps.values - f_opt[rows].repeat(lengths)
+        if maximize[rows].any():
+            errors = np.where(maximize[rows].repeat(lengths), 0.0 - errors, errors)
+        errors[np.isnan(errors)] = np.inf
+        yield rows, replace(steps, values=errors)
 
 
-def hitting_times(trace: Floats, targets: Floats) -> Floats:
-    """Return the evaluation at which an `error_trace` first reaches each of the `targets`, or inf if it never does."""
+def hitting_times(errors: Steps, targets: Floats) -> Floats:
+    """Return the evaluation at which each run first reaches each target in its row of `targets`, or inf if never."""
     # The margin absorbs the last bit by which two ways of writing a power of ten can differ.
-    return np.append(trace[:, 0], np.inf)[np.searchsorted(-trace[:, 1], -targets * (1 + 1e-12))]
+    return errors.reaching(targets * (1 + 1e-12))
 
 
-def solving_time(run: Any) -> float:
-    """Return the evaluation at which a run's trace first has an error that counts as zero, or inf if it never does."""
-    return float(hitting_times(error_trace(run), np.array([ValueRule.of(run.suite, run.f_opt).resolution]))[0])
+def solving_times(runs: pd.DataFrame) -> Floats:
+    """Return the evaluation at which each run's trace first has an error that counts as zero, or inf if never."""
+    cases, places = distinct_rows(runs, ["suite", "f_opt"])
+    return _times_to(runs, np.array([ValueRule.of(*case).resolution for case in cases])[places])
+
+
+def _times_to(runs: pd.DataFrame, targets: Floats) -> Floats:
+    times = np.empty(len(runs))
+    for rows, errors in error_traces(runs):
+        times[rows] = hitting_times(errors, targets[rows, None])[:, 0]
+    return times
 
 
 def success(runs: pd.DataFrame) -> pd.DataFrame:
@@ -46,16 +61,11 @@ def success(runs: pd.DataFrame) -> pd.DataFrame:
     A run succeeds at the error in its `target` column, by default 1e-8. The expected running time is all evaluations
     spent up to success or the end, over the number of successes. A failed run is charged its whole budget.
     """
+    runs = runs.filter([*TRACE_COLUMNS, "problem", "variant", "target", "value", "evaluations", "budget"])
     runs = runs[runs["known"]]
-    solved, spent = [], []
-    for run in runs.itertuples():
-        target = getattr(run, "target", Protocol.success_error)
-        hit = hitting_times(error_trace(run), np.array([target]))[0]
-        solved.append(run.value <= target)
-        spent.append(min(hit, run.evaluations) if run.status == "ok" else run.budget)
-    table = runs[["problem", "variant"]].assign(
-        solved=np.array(solved, dtype=float), spent=np.array(spent, dtype=float)
-    )
+    targets = np.full(len(runs), runs.get("target", Protocol.success_error), dtype=float)
+    spent = np.where(runs["status"] == "ok", np.minimum(_times_to(runs, targets), runs["evaluations"]), runs["budget"])
+    table = runs[["problem", "variant"]].assign(solved=(runs["value"] <= targets).astype(float), spent=spent)
     means = table.groupby(["problem", "variant"], observed=True).mean()
     result = pd.DataFrame({"success_rate": means["solved"], "ert": means["spent"] / means["solved"]})
     return result.reset_index().astype({"problem": object, "variant": object})
@@ -64,16 +74,23 @@ def success(runs: pd.DataFrame) -> pd.DataFrame:
 def ecdf(runs: pd.DataFrame, evaluations_per_dim: Floats) -> pd.DataFrame:
     """Return the share of (run, target) pairs that each variant has reached in time, over COCO's 51 targets.
 
-    The table has a row for each variant, and a column for each of the times in `evaluations_per_dim`. Problems weigh
-    the same however many runs they have, and a failed run reaches no target. The targets are in the unit of the column
-    `error_unit`, if there is one.
+    The table has a row for each variant, and a column for each of the rising times in `evaluations_per_dim`. Problems
+    weigh the same however many runs they have, and a failed run reaches no target. The targets are in the unit of the
+    column `error_unit`, if there is one.
     """
-    shares = np.zeros((len(runs), len(evaluations_per_dim)))
-    for row, run in enumerate(runs.itertuples()):
-        times = hitting_times(error_trace(run), ERROR_LEVELS * getattr(run, "error_unit", 1.0)) / run.dim
-        shares[row] = np.searchsorted(times, evaluations_per_dim, "right") / len(ERROR_LEVELS)
-    table = pd.DataFrame(shares, index=pd.MultiIndex.from_frame(runs[["variant", "problem"]]))
-    by_problem = table.groupby(level=["variant", "problem"], observed=True).mean()
+    groups = runs.groupby(["variant", "problem"], observed=True)
+    sizes = groups.size()
+    cells = groups.ngroup().to_numpy()
+    units = np.full(len(runs), runs.get("error_unit", 1.0), dtype=float)
+    dims = runs["dim"].to_numpy()
+    # How many targets were reached just before each of the times. The last place is for those that never were.
+    width = len(evaluations_per_dim) + 1
+    counts = np.zeros(len(sizes) * width, dtype=np.int64)
+    for rows, errors in error_traces(runs):
+        times = hitting_times(errors, ERROR_LEVELS * units[rows, None]) / dims[rows, None]
+        np.add.at(counts, (width * cells[rows, None] + np.searchsorted(evaluations_per_dim, times)).ravel(), 1)
+    reached = counts.reshape(-1, width)[:, :-1].cumsum(axis=1)
+    by_problem = pd.DataFrame(reached / (len(ERROR_LEVELS) * sizes.to_numpy()[:, None]), index=sizes.index)
     return by_problem.groupby(level="variant", observed=True).mean().set_axis(evaluations_per_dim, axis=1)
 
 
@@ -86,9 +103,13 @@ def read_steps(curve: Floats, evaluations: Floats) -> Floats:
     return curve[np.maximum(np.searchsorted(curve[:, 0], evaluations, "right") - 1, 0), 1]
 
 
-def quartiles(rows: Iterable[Floats]) -> Floats:
-    """Return the lower quartile, median and upper quartile of rows of length n, with shape (3, n). Inf does no harm."""
-    ordered = np.sort(np.array(list(rows)), axis=0)
+def quartiles(rows: Floats, *, overwrite: bool = False) -> Floats:
+    """Return the lower quartile, median and upper quartile of rows of length n, with shape (3, n). Inf does no harm.
+
+    With `overwrite`, each column of `rows` is sorted where it is, which saves a copy.
+    """
+    ordered = rows if overwrite else rows.copy()
+    ordered.sort(axis=0)
     places = (len(ordered) - 1) * np.array([0.25, 0.5, 0.75])
     below = ordered[np.floor(places).astype(int)]
     above = ordered[np.ceil(places).astype(int)]

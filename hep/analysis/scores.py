@@ -2,12 +2,11 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hep.analysis.runtime import solving_time
+from hep.analysis.runtime import TRACE_COLUMNS, solving_times
 from hep.analysis.values import LOST
 from hep.analysis.wording import ABSENT
 from hep.core.arrays import Floats
@@ -15,6 +14,13 @@ from hep.core.problem import OVERSHOOT
 from hep.core.wording import count, listing
 from hep.problems.suite import ScoreOfMeans, ScoreOfRuns, Suite
 from hep.problems.suites import SUITES
+from hep.results.table import distinct_rows
+
+_SCORED_COLUMNS = [
+    *TRACE_COLUMNS,
+    *("problem", "variant", "suite", "function", "dim", "budget", "value", "compared", "evaluations"),
+    *("outside", "milestones", "stated_evaluations", "logged"),
+]
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +87,7 @@ def competition_scores(means: pd.DataFrame, problems: pd.DataFrame, runs: pd.Dat
                 title, table, full_size, meaning, 2, notes + _budget_notes(suite, counted, title)
             )
         else:
-            own_runs = runs[runs["problem"].isin(counted.index)]
+            own_runs = runs.filter(_SCORED_COLUMNS)[runs["problem"].isin(counted.index)]
             table, remarks = _score_of_runs(suite, rule, own_runs, list(means.columns), title)
             meaning = (
                 f"The {title} counts the pairs of runs in which a variant beats another, by solving the problem sooner "
@@ -176,9 +182,9 @@ def _with_times(runs: pd.DataFrame) -> pd.DataFrame:
     `traced_time` is the one that its trace shows, and `used` the evaluations that its source says it used.
     """
     solved = (runs["value"] <= 0).to_numpy(dtype=bool)
-    traced = np.array(
-        [_traced_time(run) if done else np.nan for run, done in zip(runs.itertuples(), solved, strict=True)]
-    )
+    traced = np.full(len(runs), np.inf)
+    traced[solved] = solving_times(runs[solved])
+    traced[traced == np.inf] = np.nan
     usual = pd.DataFrame({"milestones": 0, "stated_evaluations": runs["evaluations"], "logged": True}, runs.index)
     told = runs.reindex(columns=usual.columns).where(runs["outside"].astype(bool), usual)
     used = told["stated_evaluations"].astype(float).replace(0, np.nan)
@@ -188,11 +194,6 @@ def _with_times(runs: pd.DataFrame) -> pd.DataFrame:
     time = used.where(filed | untraced, traced).where(solved)
     exact = filed | (told["logged"].astype(bool) & ~untraced)
     return runs.assign(solved=solved, time=time, traced_time=traced, exact=exact, used=used)
-
-
-def _traced_time(run: Any) -> float:
-    has_trace = isinstance(getattr(run, "trace", None), np.ndarray)
-    return time if has_trace and (time := solving_time(run)) < np.inf else np.nan
 
 
 def _wins(runs: pd.DataFrame, pairs: int) -> pd.Series:
@@ -211,8 +212,8 @@ def _wins(runs: pd.DataFrame, pairs: int) -> pd.Series:
 
 def _departures(suite: Suite, runs: pd.DataFrame, title: str) -> list[str]:
     """Return notes on what else keeps the score from being the competition's own."""
-    cases = zip(runs["function"], runs["dim"], strict=True)
-    official = np.array([suite.budget(function, dim) for function, dim in cases])
+    cases, places = distinct_rows(runs, ["function", "dim"])
+    official = np.array([suite.budget(function, dim) for function, dim in cases])[places]
     # A source need not state its budget, but a run that was never solved shows it.
     shown = runs["outside"].astype(bool) & ~runs["solved"] & (runs["status"] == "ok") & runs["used"].notna()
     budget = runs["used"].where(shown, runs["budget"])

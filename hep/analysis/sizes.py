@@ -32,7 +32,8 @@ def over_sizes(analysis: Analysis) -> pd.DataFrame:
     problems = problems.sort_values("budget").drop_duplicates([*_FUNCTION, "dim"], keep="last")
     problems = problems[problems.groupby(_FUNCTION)["dim"].transform("size") == len(has_size)]
     means = analysis.means.loc[problems.index, variants]
-    runs = analysis.runs[analysis.runs["problem"].isin(problems.index) & analysis.runs["variant"].isin(variants)]
+    counted = analysis.runs["problem"].isin(problems.index) & analysis.runs["variant"].isin(variants)
+    runs = analysis.runs.loc[counted, ["known", "compared", "infeasible"]]
     logs = pd.DataFrame(np.nan, means.index, means.columns)
     if problems["known"].all() and why_ranks(runs) is None and np.isfinite(means).all(axis=None):
         optima = analysis.rows.groupby("problem", observed=True)["f_opt"].min()
@@ -68,7 +69,8 @@ def seconds_by_size(analysis: Analysis) -> pd.DataFrame:
     merely have budgets of their own, a size is not divided by budget: `budget` is then 0 unless they share one. Other
     people's results have no times, and no rows here.
     """
-    runs = analysis.runs[~analysis.runs["outside"] & (analysis.runs["status"] == "ok")]
+    timed = ~analysis.runs["outside"] & (analysis.runs["status"] == "ok")
+    runs = analysis.runs.loc[timed, ["variant", "problem", "dim", "budget", "seconds", "evaluations"]]
     if "budget" not in varying_axes(analysis.problems):
         runs = runs.assign(budget=runs["budget"].where(runs.groupby("dim")["budget"].transform("nunique") == 1, 0))
     place = ["dim", "budget"]

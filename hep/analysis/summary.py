@@ -10,6 +10,7 @@ from hep.analysis.values import ValueRule, with_values
 from hep.core.arrays import Floats
 from hep.core.identity import without_instance
 from hep.problems.suites import RELATIVE_SUITES
+from hep.results.table import distinct_rows, replaced
 
 PROBLEM_KEY = ["suite", "function", "function_name", "dim", "shift", "budget", "identity"]
 """The columns that tell problems apart.
@@ -28,7 +29,8 @@ def with_problems(table: pd.DataFrame) -> pd.DataFrame:
     if "function_name" not in table:
         table = table.assign(function_name="")
     table = _by_identity(table.assign(function_name=table["function_name"].fillna("")))
-    problems = table[PROBLEM_KEY].drop_duplicates().sort_values(PROBLEM_KEY)
+    keys, places = distinct_rows(table, PROBLEM_KEY)
+    problems = pd.DataFrame(keys, columns=PROBLEM_KEY).sort_values(PROBLEM_KEY)
     axes = varying_axes(problems)
     shared_numbers = problems.groupby(["suite", "function"])["function_name"].transform("nunique") > 1
     lookalikes = problems.groupby(PROBLEM_KEY[:-2])["identity"].transform("nunique") > 1
@@ -49,18 +51,21 @@ def with_problems(table: pd.DataFrame) -> pd.DataFrame:
             head.append(row["function_name"])
         names.append(", ".join([" ".join(head).strip(), *parts]))
     problems["problem"] = pd.Categorical(names, categories=names, ordered=True)
-    table = table.merge(problems, on=PROBLEM_KEY, how="left")
-    return table.assign(variant=pd.Categorical(table["variant"], categories=table["variant"].unique(), ordered=True))
+    variants = pd.Categorical(table["variant"], categories=table["variant"].unique(), ordered=True)
+    return table.assign(problem=problems["problem"].sort_index().array.take(places), variant=variants).reset_index(
+        drop=True
+    )
 
 
 def _by_identity(table: pd.DataFrame) -> pd.DataFrame:
     """Add `identity`, and give each problem one number and name and each label one variant, however they came in."""
     if "problem_id" not in table:
         return table.assign(identity="")
-    identity = table["problem_id"].map({key: without_instance(key) for key in table["problem_id"].unique()})
+    identity = replaced(table["problem_id"], {key: without_instance(key) for key in table["problem_id"].unique()})
     names = table[["function", "function_name"]].assign(identity=identity).drop_duplicates()
     names = names.sort_values(["function", "function_name"]).drop_duplicates("identity").set_index("identity")
-    table = table.assign(identity=identity, **{column: identity.map(names[column]) for column in names})
+    places = names.index.get_indexer(identity)
+    table = table.assign(identity=identity, **{name: names[name].take(places).set_axis(table.index) for name in names})
     if "variant_id" in table and (mixed := table.groupby("variant")["variant_id"].transform("nunique") > 1).any():
         table["variant"] = table["variant"].mask(mixed, table["variant"] + " (" + table["variant_id"] + ")")
     return table
@@ -198,9 +203,9 @@ def mean_matrix(runs: pd.DataFrame, summary: pd.DataFrame, column: str = "compar
     """
     matrix = summary.pivot(index="problem", columns="variant", values=column)
     matrix = matrix.reindex(index=list(runs["problem"].cat.categories), columns=list(runs["variant"].cat.categories))
-    matrix.attrs = {flag: frozenset(runs.loc[runs[flag], "problem"]) for flag in ("own_units", "negated")}
+    matrix.attrs = {flag: frozenset(runs.loc[runs[flag], "problem"].unique()) for flag in ("own_units", "negated")}
     # A suite whose optima differ by powers of ten has no common scale either.
-    matrix.attrs["own_units"] |= frozenset(runs.loc[runs["suite"].isin(RELATIVE_SUITES), "problem"])
+    matrix.attrs["own_units"] |= frozenset(runs.loc[runs["suite"].isin(RELATIVE_SUITES), "problem"].unique())
     return matrix
 
 

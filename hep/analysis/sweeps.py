@@ -20,7 +20,11 @@ from hep.core.identity import optimiser_of
 from hep.core.runs import CUSTOM, is_reference
 from hep.core.wording import show_value
 from hep.problems.suites import with_minimisers_everywhere
+from hep.results.arrays import RUN_ID, best_points
 from hep.results.retired import variants_in
+
+_REPEAT = ["problem", "instance", "seed"]
+_END = ["status", "best_f", "evaluations"]
 
 
 @dataclass(frozen=True)
@@ -67,10 +71,13 @@ def find_sweeps(runs: pd.DataFrame) -> list[Sweep]:
             with suppress(InputError):  # settings that this release would refuse
                 unused[variant.variant] = VARIANTS[family].typed(**variant.settings).unused()
     sweeps = []
+    ends = runs.filter(["variant", *_REPEAT, *_END, "best_x", RUN_ID])
+    rows = ends.groupby("variant", observed=True).indices
     settings = dict.fromkeys(name for variant in variants for name in variant.settings)
     for (setting,), found, fixed in _differing_only_in(runs, [(name,) for name in settings]):
         values = {variant: value for variant, (value,) in found.items()}
-        idle = all(setting in unused[name] for name in values) or _end_alike(runs[runs["variant"].isin(values)])
+        is_unused = all(setting in unused[name] for name in values)
+        idle = is_unused or _end_alike(ends.iloc[np.concatenate([rows[name] for name in values])])
         if are_numbers(list(values.values())):
             values = dict(sorted(values.items(), key=lambda item: item[1]))
         sweeps.append(Sweep(setting, values, fixed, idle))
@@ -132,9 +139,14 @@ def told_apart(fixed: Sequence[dict[str, Any]]) -> list[str]:
 
 def _end_alike(runs: pd.DataFrame) -> bool:
     """Whether the variants share runs, and in each end at one point after the same number of evaluations."""
-    ends = [(run.best_f, run.evaluations, *run.best_x) if run.status == "ok" else () for run in runs.itertuples()]
-    groups = runs.assign(end=ends).groupby(["problem", "instance", "seed"], observed=True)["end"]
-    return bool(any(ends) and groups.size().max() == runs["variant"].nunique() and groups.nunique().max() == 1)
+    repeats = runs.groupby(_REPEAT, observed=True)
+    if (runs["status"] != "ok").all() or repeats.size().max() != runs["variant"].nunique():
+        return False
+    if (repeats[_END].nunique(dropna=False) > 1).any(axis=None):
+        return False
+    # Adding 0.0 gives -0.0 the bytes of 0.0.
+    points = [0 if x is None else hash((np.asarray(x) + 0.0).tobytes()) for x in best_points(runs)]
+    return bool(runs.assign(point=points).groupby(_REPEAT, observed=True)["point"].nunique().max() == 1)
 
 
 def mean_response(runs: pd.DataFrame) -> pd.DataFrame:
@@ -155,7 +167,8 @@ def shift_ratios(runs: pd.DataFrame) -> pd.DataFrame:
     Both means are first raised to the suite's floor. The ratio is NaN where either side has a failed or infinite run.
     """
     everywhere = pd.MultiIndex.from_frame(runs[["suite", "function"]]).isin(with_minimisers_everywhere())
-    runs = runs[runs["known"] & ~everywhere]
+    counted = runs["known"] & ~everywhere
+    runs = runs.loc[counted, ["variant", "problem", *PROBLEM_KEY, "value", "log_floor", "compared"]]
     groups = runs.groupby(["variant", "problem", *PROBLEM_KEY], observed=True)
     means = groups["value"].mean().clip(lower=groups["log_floor"].first())
     means = means.where(groups["compared"].max() < np.inf, np.inf).rename("mean").reset_index()

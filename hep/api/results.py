@@ -18,7 +18,7 @@ from hep.core.errors import InputError
 from hep.core.messages import log
 from hep.core.wording import count, listing
 from hep.export.latex import write_latex
-from hep.export.tables import write_csv
+from hep.export.tables import write_results_csv
 from hep.export.traces import write_cec, write_ioh
 from hep.readers.files import is_outside
 from hep.results.campaign import without_milestones
@@ -149,7 +149,7 @@ def export(
     _spare_sources(path, sources, merged)
     with writable(path):
         if kind == "csv":
-            write_csv(merged.table.drop(columns=_NOT_IN_CSV, errors="ignore"), path)
+            write_results_csv(merged.table.drop(columns=_NOT_IN_CSV, errors="ignore"), path)
         elif kind == "latex":
             write_latex(Analysis(merged), path)
         else:

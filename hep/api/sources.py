@@ -22,10 +22,10 @@ from hep.readers.joining import join_sources
 from hep.readers.labels import letters_and_digits
 from hep.readers.options import Options
 from hep.readers.reading import read_frame, read_paths
-from hep.results.campaign import RESULT_COLUMNS, StoredCampaign
+from hep.results.campaign import StoredCampaign
 from hep.results.merge import MergedResults, merge_campaigns
+from hep.results.table import RESULT_COLUMNS
 from hep.results.view import apply_view
-from hep.store.database import STORE_FILE
 from hep.study.view import View, read_view_file
 
 Given: TypeAlias = StoredCampaign | pd.DataFrame | str | os.PathLike[str]
@@ -52,9 +52,9 @@ def view_keys(view: GivenView, against: str | None = None) -> dict[str, Any]:
 def read_in_view(
     given: Sequence[Given], view: Mapping[str, Any], options: Mapping[str, Any], *, traces: bool
 ) -> MergedResults:
-    """Read the sources, and return what the view shows of them. With `traces`, campaigns bring their runs' traces.
+    """Read the sources, and return what the view shows of them. `options` state what other people's files do not.
 
-    `options` state what other people's files do not.
+    With `traces`, a campaign that is given as an object without them is read again.
     """
     if not given:
         raise InputError("there is nothing to read; give a campaign or a table")
@@ -81,8 +81,7 @@ def log_sources(merged: MergedResults) -> list[str]:
 class _SortedSources:
     """The sources, sorted into campaigns and outside results that are still to be read."""
 
-    def __init__(self, sources: Sequence[Given], *, traces: bool) -> None:
-        self.traces = traces
+    def __init__(self, sources: Sequence[Given]) -> None:
         self.campaigns: list[StoredCampaign | Path] = []
         self.readers: dict[str, Callable[[str, Stated], Source]] = {}
         self.names: dict[str, str] = {}
@@ -102,8 +101,7 @@ class _SortedSources:
 
     def _add(self, source: Given, name: str) -> None:
         if isinstance(source, StoredCampaign):
-            lacking = self.traces and "trace" not in source.results and (source.folder / STORE_FILE).is_file()
-            self.campaigns.append(source.folder if lacking else source)
+            self.campaigns.append(source)
         elif isinstance(source, pd.DataFrame) and _is_results_table(source):
             self.campaigns.append(StoredCampaign.of_table(source, name))
         elif isinstance(source, pd.DataFrame):
@@ -131,11 +129,11 @@ def _is_results_table(table: pd.DataFrame) -> bool:
 
 def read_sources(given: Sequence[Given], stated_options: Mapping[str, Any], *, traces: bool) -> MergedResults:
     """Read all the sources into one results table, to which no view is applied yet."""
-    sources = _SortedSources(given, traces=traces)
+    sources = _SortedSources(given)
     options = Options(stated_options, sources.names)
+    in_hand = [campaign for campaign in sources.campaigns if isinstance(campaign, StoredCampaign)]
+    traces = traces or any(needs_traces(campaign.results["suite"].unique()) for campaign in in_hand)
     merged = merge_campaigns(sources.campaigns, details=traces) if sources.campaigns else None
-    if merged and not traces and needs_traces(merged.table["suite"].unique()):
-        return read_sources(given, stated_options, traces=True)
     if merged and not sources.readers:
         return merged
     own_names = frozenset(map(letters_and_digits, merged.table["function_name"].unique()) if merged else ())

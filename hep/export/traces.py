@@ -5,19 +5,20 @@ import re
 import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 import pandas as pd
 
-from hep.analysis.runtime import error_trace, read_steps, solving_time
+from hep.analysis.runtime import error_traces, solving_times
 from hep.analysis.values import ValueRule
 from hep.core.arrays import Floats
 from hep.core.errors import InputError
-from hep.core.files import write_text
 from hep.core.messages import log
 from hep.core.wording import some
+from hep.export.files import writing
 from hep.problems.suites import SUITES, protocol_of
+from hep.results.arrays import best_points
 
 _MAX_NAME = 80
 
@@ -48,21 +49,21 @@ def write_ioh(runs: pd.DataFrame, to: Path) -> Path:
     """
     names = file_names(runs["variant"].cat.categories)
     for folder, part in split_runs(runs, to):
-        for (variant, function), own in part.groupby(["variant", "function"], observed=True):
+        for (variant, function), own in _groups(part, ["variant", "function"]):
             _write_function(own, folder / names[variant], int(function))
     return to
+
+
+def _groups(runs: pd.DataFrame, columns: list[str]) -> Iterator[tuple[Any, pd.DataFrame]]:
+    """Yield what `groupby` does, but without the copy of the whole table that it makes first."""
+    rows = runs.groupby(columns, observed=True).indices
+    return ((key, runs.iloc[rows[key]]) for key in sorted(rows))
 
 
 def _write_function(runs: pd.DataFrame, folder: Path, function: int) -> None:
     first = runs.iloc[0]
     name = first["function_name"] or f"F{function}"
     stem = f"f{function}_{file_names([name])[name].replace('.', '-')}"
-    scenarios = []
-    for dim, own in runs.groupby("dim"):
-        path = f"data_{stem}/IOHprofiler_f{function}_DIM{dim}.dat"
-        traces = [(run, _trace(run)) for run in own.itertuples()]
-        write_text(folder / path, "".join(_lines(trace, _spent(run)) for run, trace in traces))
-        scenarios.append({"dimension": int(dim), "path": path, "runs": [_describe_run(*pair) for pair in traces]})
     about = {
         "version": _FORMAT_VERSION,
         "suite": first["suite"],
@@ -71,14 +72,39 @@ def _write_function(runs: pd.DataFrame, folder: Path, function: int) -> None:
         "maximization": bool(first["negated"]),
         "algorithm": {"name": first["variant"], "info": "reconstructed" if first["reconstructed"] else first["method"]},
         "attributes": ["evaluations", "raw_y"],
-        "scenarios": scenarios,
     }
-    write_text(folder / f"IOHprofiler_{stem}.json", json.dumps(about) + "\n")
+    with writing(folder / f"IOHprofiler_{stem}.json") as summary:
+        summary.write(_opening(about, "scenarios"))
+        for number, (dim, own) in enumerate(_groups(runs, ["dim"])):
+            path = f"data_{stem}/IOHprofiler_f{function}_DIM{dim}.dat"
+            if number:
+                summary.write(", ")
+            summary.write(_opening({"dimension": int(dim), "path": path}, "runs"))
+            with writing(folder / path) as log_file:
+                _write_runs(own, log_file, summary)
+            summary.write("]}")
+        summary.write("]}\n")
 
 
-def _trace(run: Any) -> Floats:
+def _opening(fields: dict[str, Any], last_key: str) -> str:
+    """Return the JSON of an object up to the start of a list, its last field, which is too long to hold in memory."""
+    return json.dumps(fields | {last_key: []}).removesuffix("]}")
+
+
+def _write_runs(runs: pd.DataFrame, log_file: TextIO, summary: TextIO) -> None:
+    traces = (trace for _, errors in error_traces(runs) for trace in errors)
+    rows = runs[["suite", "f_opt", "negated", "status", "evaluations", "budget", "instance"]].itertuples()
+    for number, (run, errors, point) in enumerate(zip(rows, traces, best_points(runs), strict=True)):
+        trace = _trace(run, errors)
+        log_file.write(_lines(trace, _spent(run)))
+        if number:
+            summary.write(", ")
+        summary.write(json.dumps(_describe_run(run, trace, point)))
+
+
+def _trace(run: Any, errors: Floats) -> Floats:
     # JSON has no infinity, and a row that a reader dropped at evaluation 1 would merge two runs.
-    trace = np.clip(error_trace(run), -sys.float_info.max, sys.float_info.max)
+    trace = errors.clip(-sys.float_info.max, sys.float_info.max)
     trace[:, 1] = ValueRule.of(run.suite, run.f_opt).floored(trace[:, 1]) * (-1 if run.negated else 1)
     return trace
 
@@ -96,12 +122,12 @@ def _lines(trace: Floats, evaluations: int) -> str:
     return "evaluations raw_y\n" + "".join(f"{int(evaluation)} {value!r}\n" for evaluation, value in rows)
 
 
-def _describe_run(run: Any, trace: Floats) -> dict[str, Any]:
+def _describe_run(run: Any, trace: Floats, point: Floats | None) -> dict[str, Any]:
     evaluation, value = trace[trace[:, 1].argmax() if run.negated else trace[:, 1].argmin()].tolist()
     best = {
         "evals": int(evaluation),
         "y": value,
-        "x": run.best_x.tolist() if run.status == "ok" else [],
+        "x": point.tolist() if run.status == "ok" and point is not None else [],
     }
     return {"instance": int(run.instance), "evals": _spent(run), "best": best}
 
@@ -121,10 +147,9 @@ def write_cec(runs: pd.DataFrame, to: Path) -> Path:
     # A reader takes files of unlike lengths in one folder for one suite's, of which some are cut short.
     by_suite = any(suite in SUITES and SUITES[suite].own_layout for suite in runs["suite"].unique())
     for folder, part in split_runs(runs, to, by_suite=by_suite):
-        for (variant, _, function, dim, _), own in part.groupby(
-            ["variant", "suite", "function", "dim", "budget"], observed=True
-        ):
-            write_text(folder / f"{names[variant]}_{function}_{dim}.txt", _cec_table(own))
+        for (variant, _, function, dim, _), own in _groups(part, ["variant", "suite", "function", "dim", "budget"]):
+            with writing(folder / f"{names[variant]}_{function}_{dim}.txt") as file:
+                file.writelines(_cec_lines(own))
     _warn_of_other_budgets(runs)
     return to
 
@@ -143,19 +168,20 @@ def _warn_of_other_budgets(runs: pd.DataFrame) -> None:
         )
 
 
-def _cec_table(runs: pd.DataFrame) -> str:
+def _cec_lines(runs: pd.DataFrame) -> Iterator[str]:
     first = runs.iloc[0]
     protocol = protocol_of(first["suite"], first["function"], first["dim"])
     budget = int(first["budget"])
     milestones = np.array(protocol.rows(budget))
-    errors = np.column_stack([read_steps(error_trace(run), milestones) for run in runs.itertuples()])
+    errors = np.concatenate([steps.at(milestones) for _, steps in error_traces(runs)]).T
     errors = ValueRule.of(first["suite"], runs["f_opt"].min()).floored(errors)
-    last_rows = []
     if protocol.records_evaluations:
         errors[errors == 0] = protocol.stop_error
+    for row in errors:
+        yield " ".join(f"{error:.16e}" for error in row.tolist()) + "\n"
+    if protocol.records_evaluations:
         # A run's `evaluations` include the rest of the batch in which it was solved.
-        last_rows.append([str(int(min(solving_time(run), budget))) for run in runs.itertuples()])
-    return "".join(" ".join(row) + "\n" for row in [*([f"{e:.16e}" for e in row] for row in errors), *last_rows])
+        yield " ".join(str(int(time)) for time in np.minimum(solving_times(runs), budget)) + "\n"
 
 
 def split_runs(runs: pd.DataFrame, to: Path, *, by_suite: bool = False) -> Iterator[tuple[Path, pd.DataFrame]]:
@@ -166,7 +192,8 @@ def split_runs(runs: pd.DataFrame, to: Path, *, by_suite: bool = False) -> Itera
     if (runs["status"] != "ok").all():
         raise InputError("every run of the campaign failed, so there is no trace to export; `hep status` says why")
     runs = runs.assign(name=runs["function_name"])
-    runs["noise"] = runs["identity"].str.contains("-noiseless").map({True: "off", False: "on"})
+    noise = {identity: "off" if "-noiseless" in identity else "on" for identity in runs["identity"].unique()}
+    runs["noise"] = runs["identity"].map(noise)
     axes = ["suite"] if by_suite and runs["suite"].nunique() > 1 else []
     for axis, within in (("suite", []), ("name", []), ("shift", []), ("noise", []), ("budget", ["dim"])):
         if axis not in axes and runs.groupby(["function", *within, *axes])[axis].nunique().max() > 1:
@@ -175,12 +202,12 @@ def split_runs(runs: pd.DataFrame, to: Path, *, by_suite: bool = False) -> Itera
         yield to, runs
         return
     groups = {
-        "_".join(f"{axis}-{level}" for axis, level in zip(axes, levels, strict=True)): own
-        for levels, own in runs.groupby(axes)
+        "_".join(f"{axis}-{level}" for axis, level in zip(axes, levels, strict=True)): rows
+        for levels, rows in runs[axes].reset_index(drop=True).groupby(axes)
     }
     names = file_names(groups)
     log.warning(
         f"the format knows only a function's number, so load these folders one at a time: {some([*names.values()])}"
     )
     for label, name in names.items():
-        yield to / name, groups[label]
+        yield to / name, runs.iloc[groups[label].index]

@@ -23,8 +23,8 @@ from hep.readers.entries import ERRORS, VALUES, ProblemKey, ResultEntry, Source,
 from hep.readers.errors_or_values import to_errors
 from hep.readers.functions import match_functions
 from hep.readers.overlaps import settle_overlaps
-from hep.results.campaign import StoredCampaign, with_function_classes
 from hep.results.merge import MergedResults
+from hep.results.table import missing_table, with_function_classes
 
 COMPETITION = "CEC"
 """The name that stands for the suite of competition files when no source names it."""
@@ -70,7 +70,7 @@ def join_sources(
     if merged:
         table = pd.concat([merged.table.assign(outside=False, mean_only=False), table], ignore_index=True)
     table = with_function_classes(table)
-    merged = merged or MergedResults([], table, StoredCampaign.of_table(table, "").missing, [])
+    merged = merged or MergedResults([], table, missing_table(), [])
     return replace(
         merged,
         table=table,
@@ -86,7 +86,8 @@ def _key(row: Any) -> ProblemKey:
 
 def _campaign_problems(table: pd.DataFrame) -> dict[ProblemKey, Any]:
     """Return one row of the table for each of its problems: one that has the lowest optimum that is stated."""
-    rows = table.sort_values("f_opt", ascending=False, na_position="first").drop_duplicates(_CAMPAIGN_KEY, keep="last")
+    rows = table.drop_duplicates([*_CAMPAIGN_KEY, "f_opt"], keep="last")
+    rows = rows.sort_values("f_opt", ascending=False, na_position="first").drop_duplicates(_CAMPAIGN_KEY, keep="last")
     return {_key(row): row for row in rows.itertuples()}
 
 

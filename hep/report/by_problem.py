@@ -10,8 +10,8 @@ from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.patches import Polygon
 
-from hep.analysis.runtime import error_trace, quartiles, read_steps
-from hep.core.arrays import Floats
+from hep.analysis.runtime import TRACE_COLUMNS, error_traces, quartiles
+from hep.core.arrays import Floats, Ints
 from hep.core.wording import count
 from hep.report.figures import StyledAnalysis, VariantStyle, VariantStyles
 from hep.report.layouts import panels, panels_a_figure
@@ -21,6 +21,11 @@ from hep.report.scales import drawable, scale_values, use_linear, use_log
 MAX_PANELS = 120
 """The most panels of one kind in a report. A manuscript has all that its view asks for."""
 _CURVE_POINTS = 48
+_DRAWN_COLUMNS = [
+    *TRACE_COLUMNS,
+    *("variant", "problem", "budget", "evaluations", "value", "compared", "log_floor"),
+    *("own_units", "negated", "outside"),
+]
 _MAX_PRINTED_BANDS = 3
 """More bands than this are one grey mass in print."""
 
@@ -140,14 +145,20 @@ def _about_the_scale(analysis: StyledAnalysis, runs: pd.DataFrame) -> str:
     return text
 
 
-def _finished_by_problem(runs: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    return {name: own for name, own in runs.groupby("problem", observed=True) if (own["status"] == "ok").any()}
+def _of_shown_variants(analysis: StyledAnalysis, runs: pd.DataFrame) -> pd.DataFrame:
+    return runs.filter(_DRAWN_COLUMNS)[runs["variant"].isin(analysis.shown)]
+
+
+def _rows_by_problem(runs: pd.DataFrame, needed: pd.Series) -> dict[str, Ints]:
+    """Return the places of the runs on each problem that has one of the `needed` runs."""
+    marked = needed.to_numpy()
+    return {name: rows for name, rows in runs.groupby("problem", observed=True).indices.items() if marked[rows].any()}
 
 
 def convergence_part(analysis: StyledAnalysis) -> ReportPart | None:
     """Build the section of convergence plots, with a panel for each problem, or return None if no run finished."""
-    runs = analysis.traced[analysis.traced["variant"].isin(analysis.shown)]
-    if not (by_problem := _finished_by_problem(runs)):
+    runs = _of_shown_variants(analysis, analysis.traced)
+    if not (by_problem := _rows_by_problem(runs, runs["status"] == "ok")):
         return None
     looks = traced_looks(analysis)
     caption = f"Convergence{{where}}: the median {analysis.value_name} of the runs"
@@ -159,7 +170,7 @@ def convergence_part(analysis: StyledAnalysis) -> ReportPart | None:
         caption += " A failed run counts as infinite, and is not drawn."
 
     def draw(axes: Axes, problem: str) -> pd.DataFrame:
-        return _draw_convergence(analysis, axes, by_problem[problem], shaded=has_bands(analysis, len(looks)))
+        return _draw_convergence(analysis, axes, runs.iloc[by_problem[problem]], shaded=has_bands(analysis, len(looks)))
 
     grids = Grids("convergence", caption, ("Evaluations", analysis.value_name.capitalize()), looks, draw)
     return ReportPart(Section("Convergence", problem_grids(analysis, by_problem, grids, unfolded=3)))
@@ -176,19 +187,27 @@ def _draw_convergence(analysis: StyledAnalysis, axes: Axes, runs: pd.DataFrame, 
     else:
         evaluations = np.unique(np.geomspace(start, budget, _CURVE_POINTS).round())
         use_log(axes, "x")
-    steps: dict[str, list[Floats]] = {}
-    for run in runs.itertuples():
-        trace = error_trace(run)
-        # A competition's file says nothing of the time before its first milestone.
-        unseen = (evaluations < trace[0, 0]) & run.outside
-        steps.setdefault(run.variant, []).append(np.where(unseen, np.inf, read_steps(trace, evaluations)))
     sign = -1 if runs["negated"].iloc[0] else 1
-    bands = {variant: sign * quartiles(rows) for variant, rows in steps.items()}
+    bands = {variant: sign * band for variant, band in _error_bands(runs, evaluations).items()}
     heights = scale_values(axes, runs, np.array(list(bands.values())), analysis.presentation.y_axis)
     for variant, band in zip(bands, heights, strict=True):
         draw_band(axes, evaluations, band, analysis.looks[variant], len(bands), shaded=shaded)
     axes.margins(x=0)
     return band_table("evaluations", evaluations, bands)
+
+
+def _error_bands(runs: pd.DataFrame, evaluations: Floats) -> dict[str, Floats]:
+    """Return the `quartiles` of each variant's errors at these evaluations."""
+    places, variants = pd.factorize(runs["variant"])
+    runs = runs.iloc[np.argsort(places, kind="stable")]
+    outside = runs["outside"].to_numpy(dtype=bool)
+    errors = np.empty((len(runs), len(evaluations)))
+    for rows, steps in error_traces(runs):
+        # A competition's file says nothing of the time before its first milestone.
+        unseen = (evaluations < steps.evaluations[steps.starts, None]) & outside[rows, None]
+        errors[rows] = np.where(unseen, np.inf, steps.at(evaluations))
+    parts = np.split(errors, np.bincount(places).cumsum()[:-1])
+    return {variant: quartiles(own, overwrite=True) for variant, own in zip(variants, parts, strict=True)}
 
 
 _BOX = ["best", "lower_quartile", "median", "upper_quartile", "worst"]
@@ -197,11 +216,11 @@ _HALF_BOX = 0.36
 
 def boxes_part(analysis: StyledAnalysis) -> ReportPart | None:
     """Build the section of box plots, with a panel for each problem, or return None if there is no spread to show."""
-    runs = analysis.runs[analysis.runs["variant"].isin(analysis.shown)]
-    by_problem = {name: own for name, own in _finished_by_problem(runs).items() if np.isfinite(own["value"]).any()}
+    runs = _of_shown_variants(analysis, analysis.runs)
+    by_problem = _rows_by_problem(runs, np.isfinite(runs["value"]))
     if not by_problem or not runs.duplicated(["problem", "variant"]).any():
         return None
-    present = set(runs["variant"])
+    present = set(runs["variant"].unique())
     looks = analysis.looks_of([variant for variant in analysis.shown if variant in present])
     caption = (
         f"The final {analysis.value_name} of the runs{{where}}, with the variants in the legend's order. A box spans "
@@ -212,7 +231,7 @@ def boxes_part(analysis: StyledAnalysis) -> ReportPart | None:
         caption += " A cross at the top marks a variant with failed or infeasible runs, which its box leaves out."
 
     def draw(axes: Axes, problem: str) -> pd.DataFrame:
-        return _draw_boxes(axes, by_problem[problem], looks, analysis.presentation.y_axis)
+        return _draw_boxes(axes, runs.iloc[by_problem[problem]], looks, analysis.presentation.y_axis)
 
     grids = Grids("boxes", caption, ("", analysis.value_name.capitalize()), looks, draw, points=True)
     return ReportPart(Section("Box plots", problem_grids(analysis, by_problem, grids, unfolded=1)))

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from hep.algorithms.settings import CURVES
-from hep.analysis.runtime import quartiles, read_steps
+from hep.analysis.curves import SHARES, TENTHS, CurveSummary, RecordedCurve, summarise_curves
 from hep.core.arrays import Floats
 from hep.core.diversity import DIVERSITY
 from hep.core.wording import count, listing
@@ -19,25 +19,26 @@ from hep.report.layouts import panels, panels_a_figure
 from hep.report.page import Element, Folded, Plot, ReportPart, Section, Table, TableCell, number_cell, variant_cell
 from hep.report.scales import spans_decades, use_linear, use_log
 
-_SHARES = np.linspace(0, 1, 51)
 _X_LABEL = "Share of the budget"
 
-Readings = dict[str, dict[str, list[Floats]]]
-"""One curve's values at `_SHARES` of the budget in each run, by problem and then by variant."""
+Readings = dict[str, dict[str, CurveSummary]]
+"""One curve by problem, and then by variant."""
 
 
 def curves_part(analysis: StyledAnalysis) -> ReportPart | None:
     """Build the section on the curves that the runs recorded, or return None if none did."""
-    runs = analysis.traced[analysis.traced["status"] == "ok"]
-    if runs.empty or not (curves := _read(runs)):
+    runs = analysis.traced
+    if runs.empty or not (recorded := summarise_curves(runs, analysis.sections, analysis.shown)):
         return None
+    curves = {name: curve.by_problem for name, curve in recorded.items()}
     shown = {
         name: kept
         for name, readings in curves.items()
         if (kept := {problem: own for problem, each in readings.items() if (own := _shown(analysis, each))})
     }
-    remarks = {name: _remarks(analysis, runs, name, readings) for name, readings in curves.items()}
-    elements: list[Element] = [*_overviews(analysis, shown, remarks)]
+    sizes = runs.loc[runs["status"] == "ok", "variant"].value_counts()
+    remarks = {name: _remarks(analysis, sizes, name, readings) for name, readings in curves.items()}
+    elements: list[Element] = [*_overviews(analysis, shown, recorded, remarks)]
     if undrawn := [name for name in curves if name not in shown]:
         elements.append(f"Only variants that the figures leave out recorded {listing(undrawn)}; see curves.csv.")
     if len(analysis.problems) > 1:
@@ -50,17 +51,7 @@ def curves_part(analysis: StyledAnalysis) -> ReportPart | None:
     return ReportPart(Section("Recorded curves", elements), tables={"curves": _table(curves)})
 
 
-def _read(runs: pd.DataFrame) -> dict[str, Readings]:
-    curves: dict[str, Readings] = {}
-    for run in runs.itertuples():
-        for name, curve in run.curves.items():
-            if len(curve):
-                values = read_steps(curve, _SHARES * run.budget)
-                curves.setdefault(name, {}).setdefault(run.problem, {}).setdefault(run.variant, []).append(values)
-    return curves
-
-
-def _shown(analysis: StyledAnalysis, by_variant: dict[str, list[Floats]]) -> dict[str, list[Floats]]:
+def _shown(analysis: StyledAnalysis, by_variant: dict[str, CurveSummary]) -> dict[str, CurveSummary]:
     return {variant: by_variant[variant] for variant in analysis.shown if variant in by_variant}
 
 
@@ -68,15 +59,17 @@ def _title(name: str) -> str:
     return CURVES[name][0] if name in CURVES else name
 
 
-def _remarks(analysis: StyledAnalysis, runs: pd.DataFrame, name: str, readings: Readings) -> str:
-    """Return the sentences for a curve's captions: how to read it, and which runs lack it or are not drawn."""
+def _remarks(analysis: StyledAnalysis, sizes: pd.Series, name: str, readings: Readings) -> str:
+    """Return the sentences for a curve's captions: how to read it, and which runs lack it or are not drawn.
+
+    `sizes` has each variant's number of finished runs.
+    """
     sessions = [session for campaign in analysis.merged.campaigns for session in campaign.sessions]
     is_users_own = name == DIVERSITY and not any(session.measured_diversity for session in sessions)
     text = f" {CURVES[name][1]}" if name in CURVES and not is_users_own else ""
-    sizes = runs["variant"].value_counts()
     having = Counter[str]()
     for by_variant in readings.values():
-        having.update({variant: len(rows) for variant, rows in by_variant.items()})
+        having.update({variant: summary.runs for variant, summary in by_variant.items()})
     if some := [f"{held:,} of {count(sizes[v], 'run')} of {v}" for v, held in having.items() if held < sizes[v]]:
         text += f" Only {listing(some, 4)} recorded {name}."
     if hidden := [variant for variant in having if variant not in analysis.shown]:
@@ -89,16 +82,15 @@ def _caption(analysis: StyledAnalysis, variants: int, over: str) -> str:
     return f"the {what} over {over}. A run that stopped early keeps its last value."
 
 
-def _overviews(analysis: StyledAnalysis, curves: dict[str, Readings], remarks: dict[str, str]) -> list[Plot]:
+def _overviews(
+    analysis: StyledAnalysis, curves: dict[str, Readings], recorded: dict[str, RecordedCurve], remarks: dict[str, str]
+) -> list[Plot]:
     """Draw each curve over all the functions of each size."""
     cells = []
     for name, readings in curves.items():
         for label, problems in analysis.sections.items():
-            pooled: dict[str, list[Floats]] = {}
-            for problem in problems:
-                for variant, rows in readings.get(problem, {}).items():
-                    pooled.setdefault(variant, []).extend(rows)
-            if pooled:
+            variants = (variant for problem in problems for variant in readings.get(problem, {}))
+            if pooled := {variant: recorded[name].pooled[label, variant] for variant in variants}:
                 cells.append((name, label, pooled))
     looks = analysis.looks_of([variant for variant in analysis.shown if any(variant in cell[2] for cell in cells)])
     room = panels_a_figure(analysis.canvas, looks, len(cells))
@@ -123,15 +115,15 @@ def _by_function(
     looks = analysis.looks_of([v for v in analysis.shown if any(v in own for own in readings.values())])
 
     def draw(axes: Axes, problem: str) -> pd.DataFrame:
-        return _draw(analysis, axes, readings[problem], len(looks))
+        bands = {variant: own.band for variant, own in readings[problem].items() if own.band is not None}
+        return _draw(analysis, axes, bands, len(looks))
 
     caption = f"{_title(name)} by function{{where}}: {_caption(analysis, len(looks), 'the runs')}{remarks}"
     grids = Grids(file, caption, (_X_LABEL, _title(name)), looks, draw, is_saved=False)
     return problem_grids(analysis, readings, grids, unfolded=MAX_PANELS, most=most)
 
 
-def _draw(analysis: StyledAnalysis, axes: Axes, by_variant: dict[str, list[Floats]], variants: int) -> pd.DataFrame:
-    bands = {variant: quartiles(rows) for variant, rows in by_variant.items()}
+def _draw(analysis: StyledAnalysis, axes: Axes, bands: dict[str, Floats], variants: int) -> pd.DataFrame:
     medians = np.array([band[1] for band in bands.values()])
     # A count such as the roughness reads best on a linear axis, and what shrinks as a search converges does not.
     if spans_decades(medians) and np.nanmin(medians) < 0.1:
@@ -140,18 +132,16 @@ def _draw(analysis: StyledAnalysis, axes: Axes, by_variant: dict[str, list[Float
         use_linear(axes, "y", 4)
     use_linear(axes, "x", 2)
     for variant, band in bands.items():
-        draw_band(axes, _SHARES, band, analysis.looks[variant], len(bands), shaded=has_bands(analysis, variants))
+        draw_band(axes, SHARES, band, analysis.looks[variant], len(bands), shaded=has_bands(analysis, variants))
     axes.margins(x=0)
-    return band_table("share_of_budget", _SHARES, bands)
+    return band_table("share_of_budget", SHARES, bands)
 
 
 def _means(analysis: StyledAnalysis, readings: Readings) -> Table:
     variants = [variant for variant in analysis.shown if any(variant in own for own in readings.values())]
+    means = {(problem, variant): own.mean for problem, each in readings.items() for variant, own in each.items()}
     rows = [
-        [
-            problem_cell(analysis, problem),
-            *(number_cell(float(np.mean(readings.get(problem, {}).get(variant, np.nan)))) for variant in variants),
-        ]
+        [problem_cell(analysis, problem), *(number_cell(means.get((problem, name), np.nan)) for name in variants)]
         for problem in analysis.problems.index
     ]
     header: list[str | TableCell] = ["Function", *(variant_cell(analysis.looks[variant]) for variant in variants)]
@@ -161,9 +151,9 @@ def _means(analysis: StyledAnalysis, readings: Readings) -> Table:
 def _table(curves: dict[str, Readings]) -> pd.DataFrame:
     """Return the table of `curves.csv`: each curve's median by problem and variant, at each tenth of the budget."""
     rows = [
-        (name, problem, variant, len(values), *quartiles(values)[1, ::5])
+        (name, problem, variant, summary.runs, *summary.medians)
         for name, readings in curves.items()
         for problem, by_variant in readings.items()
-        for variant, values in by_variant.items()
+        for variant, summary in by_variant.items()
     ]
-    return pd.DataFrame(rows, columns=["curve", "problem", "variant", "runs", *(f"at_{x:.1f}" for x in _SHARES[::5])])
+    return pd.DataFrame(rows, columns=["curve", "problem", "variant", "runs", *(f"at_{x:.1f}" for x in SHARES[TENTHS])])

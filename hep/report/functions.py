@@ -10,7 +10,8 @@ from hep.analysis.wording import lost_runs, number, p_clause, percent
 from hep.core.wording import count, listing
 from hep.report.figures import StyledAnalysis
 from hep.report.page import Element, Folded, ReportPart, Section, Table, TableCell, number_cell, variant_cell
-from hep.results.campaign import with_function_classes
+from hep.results.arrays import best_points
+from hep.results.table import with_function_classes
 
 _MARKS = {"win": "+", "loss": "−", "tie": "≈"}
 
@@ -80,7 +81,7 @@ def feasibility_part(analysis: StyledAnalysis) -> ReportPart | None:
         "The share of runs whose best point meets every constraint. On each problem a variant ranks behind all that "
         "have a larger share."
     )
-    runs = analysis.runs[analysis.runs["problem"].isin(problems)]
+    runs = analysis.runs.loc[analysis.runs["problem"].isin(problems), ["variant", "infeasible", "status"]]
     shares = (~runs["infeasible"] & (runs["status"] == "ok")).groupby(runs["variant"], observed=True).mean()
     short = [f"{percent(part)} for {analysis.name(name)}" for name, part in shares.sort_values().items() if part < 1]
     rest = ["100% for the rest"] if len(short) < len(shares) else []
@@ -141,9 +142,10 @@ def _findings(analysis: StyledAnalysis) -> list[str]:
     if len(analysis.variants) == 1:
         findings.append(f"{analysis.name(analysis.reference)} is the only variant, so there is nothing to rank.")
     if len(analysis.problems) == 1 and not analysis.merged.outside:
-        best = analysis.runs.loc[analysis.runs["value"].idxmin()]
+        row = analysis.runs["value"].idxmin()
+        best = analysis.runs.loc[row]
         cell = analysis.by_variant_and_problem.loc[best["problem"], best["variant"]]
-        point = best.get("best_x")
+        (point,) = best_points(analysis.runs.loc[[row]])
         where = f" at x = ({', '.join(number(x, 6) for x in point)})" if point is not None and len(point) <= 10 else ""
         findings.append(
             f"The best run is {analysis.name(best['variant'])} with seed {best['seed']}: "

@@ -1,18 +1,26 @@
 """How the results came about: the runs that failed, and the commands, settings and versions that repeat them."""
 
+import re
+from collections import Counter
 from typing import Any
+
+import pandas as pd
 
 from hep.analysis.wording import number
 from hep.core.files import dump_yaml
 from hep.core.version import VERSION
-from hep.core.wording import listing, show_value
+from hep.core.wording import count, listing, show_value
 from hep.report.figures import StyledAnalysis
 from hep.report.page import Element, Folded, ReportPart, Section, Table, TableCell, Verbatim, number_cell, variant_cell
 from hep.results.campaign import StoredCampaign
+from hep.results.processors import runs_by_processor
+from hep.store.reader import Session
 
 _MAX_CAUSES = 50
 _MAX_TRACEBACKS = 5
 _MAX_CHARACTERS = 4000
+_MAX_VALUES = 12
+_SHARD_WORD = re.compile(r"\bshard=('?)\d+/\d+\1")
 
 
 def failures_part(analysis: StyledAnalysis) -> ReportPart | None:
@@ -20,7 +28,7 @@ def failures_part(analysis: StyledAnalysis) -> ReportPart | None:
 
     Other people's results seldom show their failures, so with only those and no failed run it returns None.
     """
-    failed = analysis.runs[analysis.runs["status"] != "ok"]
+    failed = analysis.runs.loc[analysis.runs["status"] != "ok", ["variant", "problem", "seed", "failure"]]
     missing = analysis.merged.missing
     if failed.empty and not analysis.merged.campaigns:
         return None
@@ -28,18 +36,11 @@ def failures_part(analysis: StyledAnalysis) -> ReportPart | None:
     elements: list[Element] = [] if len(failed) else [f"No run{whose} failed."]
     if len(failed):
         failed = failed.assign(cause=[str(text).partition("\n")[0][:300] for text in failed["failure"]])
-        groups = sorted(failed.groupby(["variant", "cause"], observed=True), key=lambda group: -len(group[1]))
-        rows: list[list[str | TableCell]] = [
-            [
-                variant_cell(analysis.looks[variant]),
-                number_cell(len(runs), f"{len(runs):,}"),
-                listing(list(runs["problem"].unique()), 4),
-                listing([str(seed) for seed in sorted(runs["seed"].unique())], 4),
-                cause,
-            ]
-            for (variant, cause), runs in groups[:_MAX_CAUSES]
-        ]
-        cut = f"The commonest {_MAX_CAUSES} of {len(groups):,} causes. " if len(groups) > _MAX_CAUSES else ""
+        groups = failed.groupby(["variant", "cause"], observed=True)
+        # A cause may quote a number of its run, and then there are as many causes as runs.
+        commonest = groups.size().sort_values(ascending=False, kind="stable").index[:_MAX_CAUSES]
+        rows = [_failure_row(analysis, groups.get_group(key)) for key in commonest]
+        cut = f"The commonest {_MAX_CAUSES} of {groups.ngroups:,} causes. " if groups.ngroups > _MAX_CAUSES else ""
         caption = f"{cut}Running the campaign again retries its failed runs."
         elements.append(Table(["Variant", "Runs", "Problems", "Seeds", "Cause"], rows, caption))
         for run in failed.drop_duplicates("cause").head(_MAX_TRACEBACKS).itertuples():
@@ -54,19 +55,32 @@ def failures_part(analysis: StyledAnalysis) -> ReportPart | None:
     return ReportPart(Section("Failures", elements))
 
 
+def _failure_row(analysis: StyledAnalysis, runs: pd.DataFrame) -> list[str | TableCell]:
+    """Describe the runs of one variant that failed for one cause."""
+    return [
+        variant_cell(analysis.looks[runs["variant"].iloc[0]]),
+        number_cell(len(runs), f"{len(runs):,}"),
+        listing(list(runs["problem"].unique()), 4),
+        listing([str(seed) for seed in sorted(runs["seed"].unique())], 4),
+        runs["cause"].iloc[0],
+    ]
+
+
 _RECORDED = {"Git commit": "git_commit", "Host": "host", "Platform": "platform", "Versions": "versions"}
 
 
 def provenance_part(analysis: StyledAnalysis) -> ReportPart:
     """Build the section on the commands, settings and versions behind the results."""
     elements = [element for campaign in analysis.merged.campaigns for element in _campaign(campaign)]
+    elements += _processors(analysis)
+    variants = analysis.runs.drop_duplicates(["variant", "outside"])
     rows: list[list[str | TableCell]] = [
         [
             variant_cell(analysis.looks[run.variant]),
             run.method,
             ", ".join(f"{key}={show_value(value)}" for key, value in run.settings.items()),
         ]
-        for run in analysis.runs[~analysis.runs["outside"]].drop_duplicates("variant").itertuples()
+        for run in variants[~variants["outside"]].itertuples()
     ]
     if rows:
         elements.append(Folded("Every variant's settings", [Table(["Variant", "Method", "Settings"], rows)]))
@@ -86,14 +100,49 @@ def provenance_part(analysis: StyledAnalysis) -> ReportPart:
     return ReportPart(Section("Repeat it", elements))
 
 
+def _processors(analysis: StyledAnalysis) -> list[Element]:
+    """Return the table of the processors that computed the runs, unless no run names one."""
+    counts = runs_by_processor(analysis.runs)
+    if counts.empty:
+        return []
+    rows: list[list[str | TableCell]] = [
+        [row.Index, *(number_cell(amount, f"{amount:,}") for amount in (row.hosts, row.runs))]
+        for row in counts.itertuples()
+    ]
+    caption = "Processors with the same mark in brackets give the same bits for a seed."
+    if unknown := len(analysis.runs) - counts["runs"].sum():
+        caption += f" The processor is not recorded for {count(unknown, 'run')}."
+    return [Table(["Processor", "Hosts", "Runs"], rows, caption)]
+
+
+def _commands(sessions: list[Session]) -> list[str]:
+    """Return a line for each command. The shards of one command share a line."""
+    shards: dict[tuple[str, bool], dict[str, None]] = {}
+    for session in sessions:
+        command = session.provenance.get("command", "")
+        if shard := session.provenance.get("shard"):
+            shards.setdefault((_SHARD_WORD.sub("shard=K/N", command), True), {})[str(shard)] = None
+        else:
+            shards.setdefault((command, False), {})
+    return [f"{command}  # {_shards(list(own))}" if own else command for (command, _), own in shards.items()]
+
+
+def _shards(shards: list[str]) -> str:
+    """Describe shards that are named like `3/50`, as in `48 shards of 50`."""
+    sizes = Counter(shard.rpartition("/")[2] for shard in shards)
+    return listing([f"{count(taken, 'shard')} of {size}" for size, taken in sizes.items()])
+
+
 def _campaign(campaign: StoredCampaign) -> list[Element]:
     if not campaign.sessions:
         return [f"{campaign.name} was given as a table of runs, which does not record how they were made."]
-    commands = dict.fromkeys(session.provenance.get("command", "") for session in campaign.sessions)
+    commands = _commands(campaign.sessions)
 
     def recorded(key: str) -> str:
-        """List every value that a key of the provenance has had, since a campaign can be continued elsewhere."""
-        return "; ".join(dict.fromkeys(_text(session.provenance.get(key)) for session in campaign.sessions))
+        """List the values that a key of the provenance has had, since a campaign can be continued elsewhere."""
+        values = list(dict.fromkeys(_text(session.provenance.get(key)) for session in campaign.sessions))
+        more = f"; and {len(values) - _MAX_VALUES:,} more" if len(values) > _MAX_VALUES else ""
+        return "; ".join(values[:_MAX_VALUES]) + more
 
     rows = [
         ["Last started", _text(campaign.sessions[-1].provenance.get("started"))],

@@ -105,6 +105,7 @@ def a12_plot(analysis: StyledAnalysis) -> Plot | None:
         axes.plot(rivals.loc[variant, "a12"], row, **look.point)
     caption = (
         f"Vargha and Delaney's A12: the chance that a run ends better than one of {reference}, averaged over problems, "
-        "with 95% bootstrap intervals."
+        "with 95% bootstrap intervals"
     )
+    caption += "." if analysis.resamples else " in their normal approximation."
     return Plot("a12", figure, caption, rivals.loc[list(looks), ["a12", "a12_low", "a12_high"]].reset_index())

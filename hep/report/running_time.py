@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hep.analysis.runtime import ecdf
+from hep.analysis.runtime import TRACE_COLUMNS, ecdf
 from hep.analysis.wording import number, percent
 from hep.core.wording import count, listing
 from hep.report.by_problem import run_lengths, traced_looks
@@ -72,9 +72,12 @@ def _ecdf_plot(analysis: StyledAnalysis, shared: list[str]) -> Plot:
     labels = "Evaluations / dimension", "Share of targets reached"
     looks = traced_looks(analysis)
     figure, grid = panels(analysis.canvas, titles, labels, looks)
+    traced = analysis.traced.filter(
+        [*TRACE_COLUMNS, "variant", "problem", "dim", "budget", "evaluations", "error_unit"]
+    )
     tables = []
     for axes, (label, problems) in zip(grid, groups.items(), strict=True):
-        runs = analysis.traced[analysis.traced["problem"].isin(problems) & analysis.traced["variant"].isin(looks)]
+        runs = traced[traced["problem"].isin(problems) & traced["variant"].isin(looks)]
         end = (run_lengths(runs) / runs["dim"]).max()
         times = np.geomspace(min(1, end / 10), end, _ECDF_POINTS)
         use_log(axes, "x", 7)

@@ -1,6 +1,6 @@
 """A campaign's results as a table, one row a run."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,49 +8,17 @@ from typing import Any, Self
 
 import pandas as pd
 
-from hep.algorithms.packages import PACKAGES, packages_behind
 from hep.core.machine import EXACT_MILESTONES
-from hep.core.runs import ProblemSpec, RunSpec, failure_kind
-from hep.core.wording import count, some
-from hep.problems.choosing import function_class
+from hep.core.runs import ProblemSpec, failure_kind
+from hep.core.wording import count
 from hep.problems.suites import SUITES
-from hep.store.database import decode_curves, decode_point, decode_rows
+from hep.results.table import Holding, ShownRuns, missing_table
 from hep.store.dropped import count_runs
 from hep.store.folder import find_campaign
+from hep.store.in_bulk import BulkReader
 from hep.store.reader import RunGroup, Session, Store, StoreIds
 
-_PLACE = {"suite": "str", "function": "int64", "dim": "int64", "instance": "int64", "shift": "float64"}
-_KEY = {"variant": "str", **_PLACE, "seed": "int64", "budget": "int64"}
-_IDS = {"variant_id": "str", "problem_id": "str"}
-RESULT_COLUMNS = {
-    **_KEY,
-    "best_f": "float64",
-    "error": "float64",
-    "evaluations": "int64",
-    "seconds": "float64",
-    "status": "str",
-    "best_x": "object",
-    "method": "str",
-    "settings": "object",
-    "reconstructed": "bool",
-    "function_name": "str",
-    "f_opt": "float64",
-    "failure": "object",
-    "factors": "object",
-    **_IDS,
-}
-_LATER = {
-    "library": "str",
-    "maxcv": "float64",
-    "feasible": "bool",
-    "maximize": "bool",
-    "inherited": "int64",
-    "host": "str",
-    "processor": "str",
-}
-"""Columns that are kept out of `RESULT_COLUMNS`, since a table that an earlier release made lacks them."""
-_STORED = "variant", "problem", "seed", "budget", "best_f", "error", "evaluations", "seconds", "failure", "best_x"
-_DETAILS = {"trace": "object", "curves": "object"}
+_NAMED_RUNS = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,54 +63,31 @@ class StoredCampaign:
 
         With `details`, the results have the columns `trace` and `curves` too.
         """
+        return cls._read(path, "all arrays" if details else "points")
+
+    @classmethod
+    def without_arrays(cls, path: str | Path) -> Self:
+        """Read a campaign as `read` does, but leave the runs' arrays in the store, for `arrays.py` to fetch."""
+        return cls._read(path, "no arrays")
+
+    @classmethod
+    def _read(cls, path: str | Path, holding: Holding) -> Self:
         folder = find_campaign(path)
-        with Store(folder) as store, store.snapshot():
-            sessions = store.sessions()
-            ids = store.identities()
-            labels = store.labels()
-            specs = store.problems()
-            problems = {ids.problems[row]: spec for row, spec in specs.items()}
-            columns = store.problem_columns()
-            missing = _missing(store)
-            dropped = store.dropped()
-            thinned = {group: dropped[group] for group in store.groups() if group in dropped} if dropped else {}
-            arrays = ("trace", "curve_rows", "curves") if details else ()
-            runs = store.rows(*_STORED, "session", "maxcv", "feasible", "inherited", "host", "processor", *arrays)
-
-        def order(run: tuple[Any, ...]) -> tuple[Any, ...]:
-            _, problem, seed, budget, *_ = run
-            return columns[problem][0], budget, seed
-
-        by_variant = defaultdict(list)
-        for run in sorted(runs, key=order):
-            by_variant[run[0]].append(run)
-        rows = []
-        libraries = {}
-        for row, variant, reconstructed in labels:
-            for _, problem, seed, budget, best_f, error, spent, seconds, failure, x, session, *rest in by_variant[row]:
-                if (case := (row, problem, session)) not in libraries:
-                    packages = sessions[session].provenance.get(PACKAGES, {})
-                    libraries[case] = packages_behind(RunSpec(variant, specs[problem], budget, seed), packages)
-                place, name, f_opt = columns[problem]
-                status = "ok" if failure is None else "failed"
-                found = best_f, error, spent or 0, seconds, status, x and decode_point(x)
-                about = variant.method, variant.settings, reconstructed, name, f_opt, failure, variant.factors
-                maxcv, feasible, inherited, host, processor, *blobs = rest
-                machine = sessions[session].machine if host is None else (host, processor)
-                violation = (maxcv or 0.0, feasible != 0) if failure is None else (None, False)
-                later = libraries[case], *violation, specs[problem].maximize, inherited or 0, *machine
-                identities = ids.variants[row], ids.problems[problem]
-                history = _details(*blobs) if details else ()
-                rows.append((variant.label, *place, seed, budget, *found, *about, *identities, *later, *history))
-        table = with_function_classes(_frame(rows, RESULT_COLUMNS | _LATER | (_DETAILS if details else {})))
+        with BulkReader(folder) as store:
+            with store.snapshot():
+                shown = ShownRuns(store)
+                dropped = store.dropped()
+            table, missing, groups = shown.tables(holding)
+        problems = {shown.ids.problems[row]: spec for row, spec in shown.problems.items()}
+        thinned = {group: runs for group, runs in dropped.items() if group in groups}
         hidden = count_runs(dropped), count_runs(thinned)
-        return cls(folder, list(sessions.values()), table, _frame(missing, _KEY), ids, problems, *hidden)
+        return cls(folder, list(shown.sessions.values()), table, missing, shown.ids, problems, *hidden)
 
     @classmethod
     def of_table(cls, table: pd.DataFrame, name: str) -> Self:
         """Wrap a results table that a user holds, or some of its rows, so that it can stand in for a campaign."""
         table = table.assign(library=table.get("library", ""))
-        return cls(Path(name), [], table.reset_index(drop=True), _frame([], _KEY), StoreIds({}, {}, {}, {}, 0), {})
+        return cls(Path(name), [], table.reset_index(drop=True), missing_table(), StoreIds({}, {}, {}, {}, 0), {})
 
 
 def load_results(path: str | Path, details: bool = False) -> pd.DataFrame:
@@ -179,22 +124,16 @@ def kept_view(sessions: Iterable[Session]) -> dict[str, Any]:
     return {key: value for key, value in keys.items() if value is not None}
 
 
-def with_function_classes(table: pd.DataFrame) -> pd.DataFrame:
-    """Return a table that has the columns `suite` and `function` with the column `function_class` too."""
-    functions = list(zip(table["suite"], table["function"], strict=True))
-    classes = {function: function_class(*function) for function in set(functions)}
-    return table.assign(function_class=pd.Series([classes[each] for each in functions], table.index, dtype="str"))
-
-
 def without_milestones(folder: Path) -> int:
     """Count the finished runs whose trace is not exact at the milestones, where competitions record the error."""
-    with Store(folder) as store, store.snapshot():
+    with BulkReader(folder) as store, store.snapshot():
         sessions = store.sessions()
         problems = store.problems()
         exact = {name for name, suite in SUITES.items() if suite.traces_always_exact}
         return sum(
-            EXACT_MILESTONES not in sessions[session].provenance and problems[problem].suite not in exact
-            for session, problem in store.rows("session", "problem", failure=None)
+            runs
+            for session, problem, runs in store.finished_by_origin()
+            if EXACT_MILESTONES not in sessions[session].provenance and problems[problem].suite not in exact
         )
 
 
@@ -205,7 +144,9 @@ def describe_failures(store: Store, groups: Iterable[tuple[RunGroup, Sequence[in
     """
     variants = store.variants()
     problems = store.problems()
-    causes: dict[str, list[tuple[str, str]]] = defaultdict(list)
+    sizes = Counter[str]()
+    first_failures: dict[str, str] = {}
+    first_runs: dict[str, list[str]] = defaultdict(list)
     for group, seeds in groups:
         if rows := store.failures(group):
             problem = problems[group.problem]
@@ -213,35 +154,19 @@ def describe_failures(store: Store, groups: Iterable[tuple[RunGroup, Sequence[in
             where = f"{variants[group.variant].label} on {problem.suite} F{problem.function}"
             for seed, failure in rows:
                 if wanted is None or seed in wanted:
-                    causes[failure_kind(failure)].append((f"{where} seed {seed}", failure))
-    if not causes:
+                    cause = failure_kind(failure)
+                    sizes[cause] += 1
+                    first_failures.setdefault(cause, failure)
+                    if sizes[cause] <= _NAMED_RUNS:
+                        first_runs[cause].append(f"{where} seed {seed}")
+    if not sizes:
         return None
-    commonest = sorted(causes.values(), key=len, reverse=True)
-    lines = [f"{count(sum(map(len, commonest)), 'run')} failed, and will be tried again by the same command"]
-    for runs in commonest[:5]:
-        lines += [f"  {len(runs):,} x {runs[0][1].splitlines()[0][:300]}", f"      {some([at for at, _ in runs], 3)}"]
-    if len(commonest) > 5:
-        lines.append(f"  and {count(len(commonest) - 5, 'other cause')}: see the column `failure` of hep.load_results")
-    return "\n".join([*lines, *commonest[0][0][1].splitlines()[1:]])
-
-
-def _missing(store: Store) -> list[tuple[Any, ...]]:
-    variants = store.variants()
-    columns = store.problem_columns()
-    rows = []
-    for group, seeds in store.planned():
-        if group.variant in variants and group.problem in columns:
-            start = (variants[group.variant].label, *columns[group.problem][0])
-            stored = store.seeds(group)
-            rows += [(*start, seed, group.budget) for seed in seeds if seed not in stored]
-    return rows
-
-
-def _details(trace: bytes | None, curve_rows: str, curves: bytes) -> tuple[Any, Any]:
-    return (None, {}) if trace is None else (decode_rows(trace), decode_curves(curve_rows, curves))
-
-
-def _frame(rows: list[tuple[Any, ...]], types: dict[str, str]) -> pd.DataFrame:
-    columns = zip(*rows, strict=True) if rows else [()] * len(types)
-    named = zip(types.items(), columns, strict=True)
-    return pd.DataFrame({name: pd.Series(values, dtype=kind) for (name, kind), values in named})
+    commonest = sizes.most_common(5)
+    lines = [f"{count(sizes.total(), 'run')} failed, and will be tried again by the same command"]
+    for cause, size in commonest:
+        others = f" and {size - _NAMED_RUNS:,} more" if size > _NAMED_RUNS else ""
+        lines.append(f"  {size:,} x {first_failures[cause].splitlines()[0][:300]}")
+        lines.append(f"      {', '.join(first_runs[cause])}{others}")
+    if len(sizes) > 5:
+        lines.append(f"  and {count(len(sizes) - 5, 'other cause')}: see the column `failure` of hep.load_results")
+    return "\n".join([*lines, *first_failures[commonest[0][0]].splitlines()[1:]])

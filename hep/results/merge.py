@@ -13,11 +13,17 @@ from hep.core.identity import id_under_defaults, optimiser_of
 from hep.core.runs import BEYOND_PLAIN, CUSTOM, ProblemSpec
 from hep.core.wording import count, listing
 from hep.results.campaign import StoredCampaign
+from hep.results.processors import have_other_bits
 from hep.results.retired import retirement_notes, with_retired_aside
+from hep.results.table import replaced
+from hep.store.database import STORE_FILE
 from hep.store.folder import find_campaign
 from hep.usercode.fingerprint import SAME_VALUE, Fingerprint
 
 _RUN = ["problem_id", "budget", "seed"]
+_NAMED_ALIKE = ["suite", "function_name", "dim", "shift", "instance"]
+_COMPARED = [*_RUN, *_NAMED_ALIKE, "variant_id", "function", "best_f", "processor"]
+"""The columns by which a campaign is set beside the earlier ones."""
 
 
 @dataclass(frozen=True)
@@ -70,15 +76,21 @@ class MergedResults:
 
 
 def merge_campaigns(sources: Sequence[str | Path | StoredCampaign], *, details: bool) -> MergedResults:
-    """Join campaigns, given as folders or already read, into one table. With `details` it has the runs' traces.
+    """Join campaigns, given as folders or already read, into one table. It leaves their arrays in their stores.
 
+    With `details`, a campaign that has been read without its traces is read again.
     The runs of one variant on one problem are pooled and counted once, whatever the campaigns call them.
     """
-    distinct_sources = {
-        each if isinstance(each, StoredCampaign) else find_campaign(each).resolve(): each for each in sources
-    }
+    distinct_sources: dict[Path | StoredCampaign, Path | StoredCampaign] = {}
+    for source in sources:
+        if not isinstance(source, StoredCampaign):
+            distinct_sources[find_campaign(source).resolve()] = Path(source)
+        elif details and "trace" not in source.results and (source.folder / STORE_FILE).is_file():
+            distinct_sources[source.folder.resolve()] = source.folder
+        else:
+            distinct_sources[source] = source
     campaigns = [
-        each if isinstance(each, StoredCampaign) else StoredCampaign.read(each, details)
+        each if isinstance(each, StoredCampaign) else StoredCampaign.without_arrays(each)
         for each in distinct_sources.values()
     ]
     campaigns = with_retired_aside(campaigns)
@@ -87,16 +99,17 @@ def merge_campaigns(sources: Sequence[str | Path | StoredCampaign], *, details: 
     for campaign in campaigns:
         merger.add(campaign, str(campaign.folder) if names_clash else campaign.name)
     table = pd.concat(merger.tables, ignore_index=True)
-    finished_first = table.sort_values("status", ascending=False, kind="stable")
-    distinct = finished_first.drop_duplicates(["variant", *_RUN]).sort_index().reset_index(drop=True)
+    finished_first = table[["variant", *_RUN]].iloc[np.argsort((table["status"] != "ok").to_numpy(), kind="stable")]
+    distinct = table[~finished_first.duplicated().sort_index()].reset_index(drop=True)
     notes = list(dict.fromkeys(merger.notes)) + _optimum_notes(distinct) + _library_notes(distinct)
     notes += retirement_notes(distinct)
     if len(distinct) < len(table):
         notes.append(f"The campaigns overlap: {count(len(table) - len(distinct), 'repeated run')} counted only once.")
-    distinct["factors"] = [merger.factors[label] for label in distinct["variant"]]
+    distinct["factors"] = distinct["variant"].map(merger.factors.__getitem__)
     absent = pd.concat(merger.missing).drop_duplicates()
-    stored = pd.MultiIndex.from_frame(distinct[list(absent.columns)])
-    absent = absent[~pd.MultiIndex.from_frame(absent).isin(stored)]
+    if len(absent):
+        stored = pd.MultiIndex.from_frame(distinct[list(absent.columns)])
+        absent = absent[~pd.MultiIndex.from_frame(absent).isin(stored)]
     if thinned := sum(campaign.dropped_seeds for campaign in campaigns):
         notes.append(f"Some seeds were dropped and others kept, which can flatter a variant: {count(thinned, 'run')}.")
     dropped = [f"`hep drop` hides {count(each.dropped, 'run')} of {each.name}." for each in campaigns if each.dropped]
@@ -144,13 +157,13 @@ class _Merger:
         problems = {self._successors.get(key, key): spec for key, spec in problems.items()}
         disputed: set[str] = set()
         if self.tables:
-            earlier = pd.concat(self.tables)
-            table, disputed = self._part_other_results(earlier, table, problems)
+            earlier = pd.concat([each.filter(_COMPARED) for each in self.tables])
+            table, disputed = self._part_other_results(earlier, table, problems, source)
             self._mention_same_names(earlier, table, problems, source)
         self.problems = problems | self.problems
         labels = self._relabel(table, disputed, source)
-        self.tables.append(table.assign(variant=table["variant"].map(labels)))
-        self.missing.append(absent.assign(variant=[labels.get(label, label) for label in absent["variant"]]))
+        self.tables.append(table.assign(variant=replaced(table["variant"], labels)))
+        self.missing.append(absent.assign(variant=replaced(absent["variant"], labels)))
 
     def _under_defaults(self, table: pd.DataFrame) -> pd.DataFrame:
         """Give today's ids to an earlier release's runs, in which a user's setting was given at its default."""
@@ -159,9 +172,7 @@ class _Merger:
             for row in table.drop_duplicates("variant_id").itertuples()
             if (defaults := self._defaults.get(optimiser_of(row.variant_id)))
         }
-        if all(old == new for old, new in renamed.items()):
-            return table
-        return table.assign(variant_id=[renamed.get(key, key) for key in table["variant_id"]])
+        return table.assign(variant_id=replaced(table["variant_id"], renamed))
 
     def _match_by_files(self, table: pd.DataFrame, source: str) -> pd.DataFrame:
         """Give today's ids to an earlier release's runs, which knew a user's function by its source files alone."""
@@ -171,21 +182,31 @@ class _Merger:
                     f"{source} does not record what data {listing(list(names))} read. Its source files are those of "
                     "another campaign, so it is taken to be the same there."
                 )
-                table = table.assign(**{column: [self._successors.get(key, key) for key in table[column]]})
+                table = table.assign(**{column: replaced(table[column], self._successors)})
         return table
 
     def _part_other_results(
-        self, earlier: pd.DataFrame, table: pd.DataFrame, problems: dict[str, ProblemSpec]
+        self, earlier: pd.DataFrame, table: pd.DataFrame, problems: dict[str, ProblemSpec], source: str
     ) -> tuple[pd.DataFrame, set[str]]:
         """Set apart what has other results than an earlier campaign for the same seeds, since no run has two.
+
+        That holds only on one kind of processor: on another, the same code may well give other results.
 
         Returns the table with new ids for the problems or variants that must differ, and the variants' new ids.
         """
         run = ["variant_id", "function", *_RUN]  # a function's number seeds its runs
-        shared = earlier[[*run, "best_f"]].merge(table[[*run, "best_f", "method"]], on=run).dropna()
+        found = [*run, "best_f", "processor"]
+        shared = earlier.reindex(columns=found).merge(table.reindex(columns=[*found, "method"]), on=run)
+        shared = shared.dropna(subset=["best_f_x", "best_f_y"])
         noisy = [key for key, fingerprint in self._fingerprints.items() if not fingerprint.repeatable]
         shared = shared[~np.isclose(shared["best_f_x"], shared["best_f_y"], rtol=SAME_VALUE, atol=0)]
         shared = shared[~shared["problem_id"].isin(noisy)]
+        if (excused := have_other_bits(shared["processor_x"], shared["processor_y"])).any():
+            self.notes.append(
+                f"{source} has other results than an earlier campaign for {count(excused.sum(), 'run')}, which it "
+                "computed on another kind of processor. Both are valid, and the earlier campaign's count."
+            )
+            shared = shared[~excused]
         # Of an objective that was never examined, unseen data are the likeliest cause.
         doubted = shared["problem_id"].isin(self._unexamined) & (shared["method"] != CUSTOM)
         blamed = set(shared.loc[doubted, "problem_id"])
@@ -193,8 +214,8 @@ class _Merger:
         mark = f"-{len(self.tables) + 1}"
         problems |= {key + mark: problems[key] for key in blamed & problems.keys()}
         table = table.assign(
-            problem_id=[key + mark if key in blamed else key for key in table["problem_id"]],
-            variant_id=[key + mark if key in disputed else key for key in table["variant_id"]],
+            problem_id=replaced(table["problem_id"], {key: key + mark for key in blamed}),
+            variant_id=replaced(table["variant_id"], {key: key + mark for key in disputed}),
         )
         return table, {key + mark for key in disputed}
 
@@ -202,10 +223,10 @@ class _Merger:
         self, earlier: pd.DataFrame, table: pd.DataFrame, problems: dict[str, ProblemSpec], source: str
     ) -> None:
         """Add a note for each problem that is named like an earlier one and yet differs, and say in what."""
-        same = ["suite", "function_name", "dim", "shift", "instance"]
-        earlier = earlier.drop_duplicates("problem_id")[[*same, "function", "problem_id"]]
-        new = table[~table["problem_id"].isin(earlier["problem_id"])].drop_duplicates("problem_id")
-        for pair in earlier.merge(new[[*same, "function", "problem_id"]], on=same).itertuples():
+        columns = [*_NAMED_ALIKE, "function", "problem_id"]
+        earlier = earlier.drop_duplicates("problem_id")[columns]
+        new = table.drop_duplicates("problem_id")[columns]
+        for pair in earlier.merge(new[~new["problem_id"].isin(earlier["problem_id"])], on=_NAMED_ALIKE).itertuples():
             old = self.problems.get(pair.problem_id_x)
             now = problems.get(pair.problem_id_y)
             if old and now and (now.objective or pair.function_x == pair.function_y):
@@ -268,7 +289,8 @@ def _differ(key: str, old: ProblemSpec, new: ProblemSpec) -> bool:
 
 
 def _library_notes(table: pd.DataFrame) -> list[str]:
-    stated = table[table["library"].fillna("") != ""].drop_duplicates(["variant", "suite", "library"])
+    stated = table.drop_duplicates(["variant", "suite", "library"])
+    stated = stated[stated["library"].fillna("") != ""]
     notes = (
         f"The runs of {variant} were made with {' and with '.join(runs['library'])}, and are pooled."
         for (variant, _), runs in stated.groupby(["variant", "suite"], sort=False)

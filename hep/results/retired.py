@@ -11,6 +11,7 @@ from hep.core.identity import edition_of
 from hep.core.runs import VariantSpec
 from hep.core.wording import count, listing
 from hep.results.campaign import StoredCampaign
+from hep.results.table import replaced
 
 
 def variants_in(table: pd.DataFrame) -> list[VariantSpec]:
@@ -52,8 +53,8 @@ def with_retired_aside(campaigns: Sequence[StoredCampaign]) -> list[StoredCampai
             factors: list[object] = [{} if label in displaced else levels for label, levels in pairs]
             campaign = replace(
                 campaign,
-                results=table.assign(variant=table["variant"].replace(labels), factors=factors),
-                missing=missing.assign(variant=missing["variant"].replace(labels)),
+                results=table.assign(variant=replaced(table["variant"], labels), factors=factors),
+                missing=missing.assign(variant=replaced(missing["variant"], labels)),
             )
         changed.append(campaign)
     return changed

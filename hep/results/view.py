@@ -8,12 +8,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from hep.core.arrays import Ints
 from hep.core.errors import InputError, unknown
 from hep.core.wording import listing, spans
 from hep.problems.choosing import about_partial_name, classes_named, classes_of, numbers_named
 from hep.results.maths import checked_maths, maths_as_text
 from hep.results.merge import MergedResults, Presentation
+from hep.results.processors import processor_notes
+from hep.results.table import distinct_rows, replaced
 from hep.study.view import ShownVariant, View
 
 
@@ -30,7 +34,7 @@ def apply_view(merged: MergedResults, given: Mapping[str, Any] | None = None) ->
     viewer.keep_levels("dims", "dim")
     viewer.keep_levels("budgets", "budget")
     viewer.keep_functions()
-    present = set(viewer.table["variant"])
+    present = set(viewer.table["variant"].unique())
     if empty := [entry.label for entry in entries if entry.label not in present]:
         viewer.notes.append(f"The view's problems have no results of {listing(empty)}.")
     entries = [entry for entry in entries if entry.label in present]
@@ -53,6 +57,7 @@ def apply_view(merged: MergedResults, given: Mapping[str, Any] | None = None) ->
         merged,
         table=_renamed(table, names),
         missing=_renamed(viewer.missing, names),
+        notes=merged.notes + processor_notes(table),
         reading_notes=merged.reading_notes + viewer.notes,
         presentation=presentation,
     )
@@ -73,7 +78,7 @@ class _Viewer:
             first, *later = with_views
             self._kept = View.of(first.view)
             if len(merged.campaigns) > 1 or merged.outside:
-                self._others = set(self.all["variant"]) - set(first.results["variant"])
+                self._others = set(self.all["variant"].unique()) - set(first.results["variant"].unique())
             if unused := [campaign.name for campaign in later if campaign.view != first.view]:
                 self.notes.append(f"The view of {first.name} is used, and not that of {listing(unused)}.")
         asked = View.of(given)
@@ -89,9 +94,9 @@ class _Viewer:
         """Keep the rows that have one of these values in the column, as the view's `key` asks."""
         self._keep(key, self.table[column].isin(values), self.missing[column].isin(values))
 
-    def _keep(self, key: str, results: Sequence[bool], missing: Sequence[bool]) -> None:
+    def _keep(self, key: str, results: ArrayLike, missing: ArrayLike) -> None:
         """Keep the rows that are marked, unless no result would be left."""
-        if any(results):
+        if np.any(results):
             self.table = self.table.loc[np.asarray(results, dtype=bool)]
             self.missing = self.missing.loc[np.asarray(missing, dtype=bool)]
         else:
@@ -104,7 +109,7 @@ class _Viewer:
 
     def chosen_variants(self) -> list[ShownVariant]:
         """Return the variants to show, in order. A campaign's own view hides no other source's."""
-        labels = list(dict.fromkeys([*self.all["variant"], *self.missing["variant"]]))
+        labels = list(dict.fromkeys([*self.all["variant"].unique(), *self.missing["variant"].unique()]))
         kept = {entry.label: entry for entry in self._kept.variants or ()}
         by_name = {_plain(entry): entry for entry in kept.values() if entry.label in labels}
         entries = []
@@ -127,7 +132,7 @@ class _Viewer:
 
     def keep_levels(self, key: str, column: str) -> None:
         """Keep the sizes or the budgets that the view asks for."""
-        levels = sorted(set(self.all[column]))
+        levels = sorted(self.all[column].unique().tolist())
         found = []
         for level in getattr(self.view, key) or ():
             if level in levels:
@@ -143,7 +148,8 @@ class _Viewer:
         if chosen := self._functions_named("functions"):
             numbered = {(suite, number) for suite, number, _ in chosen}
             planned = zip(self.missing["suite"], self.missing["function"], strict=True)
-            results = [function in chosen for function in _functions(self.table)]
+            functions, places = _functions_by_row(self.table)
+            results = np.array([function in chosen for function in functions], dtype=bool)[places]
             self._keep("functions", results, [function in numbered for function in planned])
 
     def panels(self) -> frozenset[tuple[str, int, str]]:
@@ -158,7 +164,7 @@ class _Viewer:
         """Return the suite, number and name of each function of the results that the words of this key stand for."""
         if not getattr(self.view, key):
             return frozenset()
-        functions = list(dict.fromkeys(_functions(self.all)))
+        functions = _functions(self.all)
         chosen: set[tuple[str, int, str]] = set()
         for word in getattr(self.view, key):
             if matches := [function for function in functions if _is_named(word, *function)]:
@@ -190,7 +196,13 @@ def _in_key(key: str, error: InputError) -> InputError:
 
 
 def _functions(table: pd.DataFrame) -> list[tuple[str, int, str]]:
-    return list(zip(table["suite"], table["function"], table["function_name"].fillna(""), strict=True))
+    """Return the suite, number and name of each function that the table has."""
+    return _functions_by_row(table)[0]
+
+
+def _functions_by_row(table: pd.DataFrame) -> tuple[list[tuple[str, int, str]], Ints]:
+    named = table.assign(function_name=table["function_name"].fillna(""))
+    return distinct_rows(named, ["suite", "function", "function_name"])
 
 
 def _is_named(word: str, suite: str, number: int, name: str) -> bool:
@@ -232,20 +244,20 @@ def printed_names(entries: Sequence[ShownVariant]) -> dict[str, str]:
 
 
 def _renamed(table: pd.DataFrame, names: Mapping[str, str]) -> pd.DataFrame:
-    changed = {label: name for label, name in names.items() if name != label}
-    table = table.reset_index(drop=True)
-    return table.assign(variant=[changed.get(label, label) for label in table["variant"]]) if changed else table
+    return table.assign(variant=replaced(table["variant"], names)).reset_index(drop=True)
 
 
 def _left_out(before: pd.DataFrame, after: pd.DataFrame) -> str:
     """List what the view hides, as in `gwo; F2; 50-D`. The text is empty if it hides nothing."""
     if len(before) == len(after):
         return ""
+    case = ["variant", "suite", "function", "function_name", "dim", "budget"]
+    before, after = before[case].drop_duplicates(), after[case].drop_duplicates()
     parts = []
     if variants := list(before.loc[~before["variant"].isin(after["variant"]), "variant"].unique()):
         parts.append(listing(variants, 12))
     shown = set(_functions(after))
-    if functions := [function for function in dict.fromkeys(_functions(before)) if function not in shown]:
+    if functions := [function for function in _functions(before) if function not in shown]:
         parts.append(_function_list(functions, with_suites=before["suite"].nunique() > 1))
     if dims := sorted(set(before["dim"]) - set(after["dim"])):
         parts.append(listing([f"{dim}-D" if dim else "results without a size" for dim in dims], 12))

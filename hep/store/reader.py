@@ -229,7 +229,8 @@ class Store:
             variants = self.variants()
             problems = self.problems()
             # Only users' code and edits to hep add to a stamp, and most large campaigns have neither.
-            any_own = self._query("SELECT 1 FROM shown WHERE code GLOB '*[-+]*' LIMIT 1")
+            # The order makes SQLite read the runs as they lie in the file, and not jump about by its index.
+            any_own = self._query("SELECT 1 FROM shown WHERE code GLOB '*[-+]*' ORDER BY id LIMIT 1")
             stamped = [runs for runs in self.stamped() if runs.current] if any_own else []
             shown = [runs for runs in stamped if runs.group.variant in variants and runs.group.problem in problems]
             return work_out_ids(variants, problems, shown, cache(self.files), self.fingerprint)

@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import sys
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -14,6 +15,7 @@ from hep.algorithms.packages import PACKAGES, packages_behind
 from hep.core.identity import digest, variant_key
 from hep.core.runs import ProblemSpec
 from hep.store.folder import REPORT
+from hep.store.in_bulk import BulkReader
 from hep.store.reader import Store
 from hep.tracking.entries import MirrorEntry, factor_tags, origin_tags, run_entry, variant_params
 from hep.tracking.ui import LEVEL_TAG, saved_views
@@ -52,16 +54,18 @@ class Contents:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        with Store(folder) as store, store.snapshot():
-            self.uid = store.uid
-            self.variants = store.variants()
-            self.ids = store.identities()
-            self.rows = [RunRow(*row) for row in store.rows(*RunRow._fields)]
-            self._places = _short_places(store.problems(), {(row.problem, row.budget) for row in self.rows})
-            self._packages = {key: each.provenance.get(PACKAGES, {}) for key, each in store.sessions().items()}
-            self._origins = {
-                key: origin_tags(self.uid, folder.name, each.provenance) for key, each in store.sessions().items()
-            }
+        with BulkReader(folder) as store:
+            with store.snapshot():
+                self.uid = store.uid
+                self.variants = store.variants()
+                self.ids = store.identities()
+                problems = store.problems()
+                sessions = store.sessions()
+                shown = store.shown_ids()
+            self.rows = [RunRow._make(row) for rows in store.rows_of(shown, *RunRow._fields) for row in rows]
+        self._places = _short_places(problems, {(row.problem, row.budget) for row in self.rows})
+        self._packages = {key: each.provenance.get(PACKAGES, {}) for key, each in sessions.items()}
+        self._origins = {key: origin_tags(self.uid, folder.name, each.provenance) for key, each in sessions.items()}
         self.origin = next(reversed(self._origins.values()), {})
         """The tags of the latest command."""
         self.listed: dict[str, Listed] = {}
@@ -90,7 +94,7 @@ class Contents:
             if (place := (row.problem, row.budget)) not in shared:
                 revision = entry_digest(self._id_tags(row), dict(variant.factors), self._places[place], ending)
                 shared[place] = Listed(revision, parent)
-            key = f"{self.uid}-{row.id}-{row.finished:.3f}-{label}"
+            key = sys.intern(f"{self.uid}-{row.id}-{row.finished:.3f}-{label}")  # the ledger has the same text
             self.runs[key] = (row, ending)
             self.listed[key] = shared[place]
 

@@ -58,6 +58,8 @@ def run_entry(key: str, name: str, run: StoredRun, tags: Mapping[str, object]) -
         place[name] = [*map(without_folder, value)] if isinstance(value, tuple) else value
     params = variant_params(spec.variant, **place, seed=spec.seed, budget=spec.budget)
     tags = {**tags, **factor_tags(spec.variant)}
+    if machine := run.result.machine:
+        tags |= {"host": machine.host or None, "processor": machine.processor or None}
     common: dict[str, Any] = {"key": key, "name": name, "start": run.finished - seconds, "end": run.finished}
     if outcome is None:
         failure = run.result.failure or "failed"

@@ -1,6 +1,7 @@
 """A campaign's note of what MLflow holds, since asking is slow. It is only a cache, rebuilt from the runs' tags."""
 
 import json
+import sys
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -25,8 +26,9 @@ class Ledger:
         if not path.exists():
             return
         try:
-            for line in path.read_text(encoding="utf-8").splitlines():
-                self._apply(*json.loads(line))
+            with path.open(encoding="utf-8") as lines:
+                for line in lines:
+                    self._apply(*json.loads(line))
         except (ValueError, TypeError):
             self.reset({})
 
@@ -46,8 +48,8 @@ class Ledger:
         """Start again from these copies, without a stamp."""
         self.stamp = None
         self.copies = copies
-        lines = [["copy", key, *copy] for key, copy in copies.items()]
-        self._path.write_text("".join(json.dumps(line) + "\n" for line in lines), encoding="utf-8")
+        with self._path.open("w", encoding="utf-8") as file:
+            file.writelines(json.dumps(["copy", key, *copy]) + "\n" for key, copy in copies.items())
 
     def _append(self, lines: list[list[Any]]) -> None:
         with self._path.open("a", encoding="utf-8") as file:
@@ -59,6 +61,8 @@ class Ledger:
         if kind == "stamp":
             self.stamp = name
         elif kind == "copy":
-            self.copies[name] = LedgerLine(*copy)
+            # The runs of a group have one revision, so a million of them need only a few such texts.
+            run_id, revision = LedgerLine(*copy)
+            self.copies[sys.intern(name)] = LedgerLine(run_id, revision and sys.intern(revision))
         else:
             self.copies.pop(name, None)
