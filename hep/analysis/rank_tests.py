@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from copy import deepcopy
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import NamedTuple
@@ -13,6 +12,7 @@ import pandas as pd
 import scipy  # loads `stats`, which is slow, on first use
 from numpy.typing import ArrayLike
 
+from hep.analysis.bootstrap import losses_of, resampled_a12, variance_of_a12
 from hep.analysis.values import CONFIDENCE, LOST, SIGNIFICANCE
 from hep.core.arrays import Floats
 
@@ -59,9 +59,20 @@ def signed_rank(first: Floats, second: Floats, *, ratios: bool = False) -> tuple
     left out. With `ratios` a pair weighs by its ratio, which has no units, and not by its difference. A pair that lost
     runs decide weighs most.
     """
-    first, second = first[first != second], second[first != second]
-    if not len(first):
+    signed = signed_ranks(first, second, ratios=ratios)
+    if not len(signed):
         return 1.0, 0.0
+    if 1 < len(signed) <= _ALL_SIGNS and len(np.unique(np.abs(signed))) < len(signed):
+        # With ties `wilcoxon` tries every choice of signs too, but ranks each afresh, which takes up to a second.
+        test = scipy.stats.permutation_test([signed], np.sum, permutation_type="samples", vectorized=True)
+    else:
+        test = scipy.stats.wilcoxon(signed)
+    return float(test.pvalue), float(signed.sum())
+
+
+def signed_ranks(first: Floats, second: Floats, *, ratios: bool) -> Floats:
+    """Return the ranks that `signed_rank` tests: one for each untied problem, positive where `first` is the lower."""
+    first, second = first[first != second], second[first != second]
     with np.errstate(all="ignore"):
         sizes = np.abs(second - first)
         noise = _ROUNDING * np.maximum(np.abs(first), np.abs(second))
@@ -70,13 +81,7 @@ def signed_rank(first: Floats, second: Floats, *, ratios: bool = False) -> tuple
             sizes = np.where(np.sign(first) == np.sign(second), logs, np.inf)
             noise = np.full(len(logs), _LOG_ROUNDING)
     sizes[np.maximum(first, second) >= LOST] = np.inf
-    signed = np.where(first < second, 1, -1) * scipy.stats.rankdata(_without_rounding(sizes, noise))
-    if 1 < len(signed) <= _ALL_SIGNS and len(np.unique(np.abs(signed))) < len(signed):
-        # With ties `wilcoxon` tries every choice of signs too, but ranks each afresh, which takes up to a second.
-        test = scipy.stats.permutation_test([signed], np.sum, permutation_type="samples", vectorized=True)
-    else:
-        test = scipy.stats.wilcoxon(signed)
-    return float(test.pvalue), float(signed.sum())
+    return np.asarray(np.where(first < second, 1, -1) * scipy.stats.rankdata(_without_rounding(sizes, noise)))
 
 
 def _without_rounding(sizes: Floats, noise: Floats) -> Floats:
@@ -153,12 +158,10 @@ def mean_rank_p_values(mean_ranks: pd.Series, problems: int, control: str) -> pd
     return pd.Series(2 * scipy.stats.norm.sf(z), index=mean_ranks.index).drop(control)
 
 
-RESAMPLES = 2000
 MIN_BOOTSTRAP_RUNS = 5
 """With fewer runs a side the bootstrap is far too sure of itself, and no interval is given."""
 MAX_RESAMPLED_RUNS = 120_000
 """The most runs of an analysis for which resamples are drawn. Those of a million would take minutes."""
-_DRAWS_AT_ONCE = 200_000
 
 
 class Estimate(NamedTuple):
@@ -172,12 +175,7 @@ class Estimate(NamedTuple):
 def a12(first: ArrayLike, second: ArrayLike) -> float:
     """The chance that a run of `first` ends lower than a run of `second`, a tie counting half. NaN counts as +inf."""
     a, b = _sorted(first), _sorted(second)
-    return float(1 - _losses(a, b).sum() / (len(a) * len(b)))
-
-
-def _losses(a: Floats, b: Floats) -> Floats:
-    """Return, for each run of `a`, how many of the sorted `b` are lower, a tie counting half."""
-    return (b.searchsorted(a, "left") + b.searchsorted(a, "right")) / 2
+    return float(1 - losses_of(a, b).sum() / (len(a) * len(b)))
 
 
 def mean_a12(pairs: Sequence[tuple[ArrayLike, ArrayLike]], *, seed: int = 0, resample: bool = True) -> Estimate:
@@ -191,11 +189,11 @@ def mean_a12(pairs: Sequence[tuple[ArrayLike, ArrayLike]], *, seed: int = 0, res
     if np.median([min(len(a), len(b)) for a, b in ordered]) < MIN_BOOTSTRAP_RUNS:
         return Estimate(value, np.nan, np.nan)
     if not resample:
-        deviation = math.sqrt(sum(_bootstrap_variance(a, b) for a, b in ordered)) / len(ordered)
+        deviation = math.sqrt(sum(variance_of_a12(a, b) for a, b in ordered)) / len(ordered)
         half = NormalDist().inv_cdf((1 + CONFIDENCE) / 2) * deviation
         return Estimate(value, max(0.0, value - half), min(1.0, value + half))
     rng = np.random.default_rng(seed)
-    resampled = np.mean([_resampled_a12(a, b, rng) for a, b in ordered], axis=0)
+    resampled = np.mean([resampled_a12(a, b, rng) for a, b in ordered], axis=0)
     return Estimate(value, *percentile_interval(resampled))
 
 
@@ -208,42 +206,6 @@ def percentile_interval(resampled: Floats) -> tuple[float, float]:
 def _sorted(sample: ArrayLike) -> Floats:
     values = np.asarray(sample, dtype=np.float64)
     return np.sort(np.where(np.isnan(values), np.inf, values))
-
-
-def _bootstrap_variance(a: Floats, b: Floats) -> float:
-    """Return the variance of A12 over all resamples of two sorted samples, by Hoeffding's formula for a U-statistic."""
-    n, m = len(a), len(b)
-    of_a, of_b = _losses(a, b) / m, _losses(b, a) / n
-    share = of_a.mean()
-    tied = (b.searchsorted(a, "right") - b.searchsorted(a, "left")).sum() / (n * m)
-    of_pairs = max(0.0, share * (1 - share) - tied / 4)
-    return float(of_pairs + (m - 1) * of_a.var() + (n - 1) * of_b.var()) / (n * m)
-
-
-def _resampled_a12(a: Floats, b: Floats, rng: np.random.Generator) -> Floats:
-    """Return A12 in each resample of two sorted samples. All those of `a` are drawn first, and then those of `b`."""
-    at_once = max(1, _DRAWS_AT_ONCE // max(len(a), len(b)))
-    batches = [min(at_once, RESAMPLES - done) for done in range(0, RESAMPLES, at_once)]
-    for_a = rng
-    if len(batches) > 1:
-        # Drawing those of `a` twice, once only to get past them, saves holding them all.
-        for_a = deepcopy(rng)
-        for batch in batches:
-            rng.integers(len(a), size=(batch, len(a)))
-    return np.concatenate([_weighted_a12(a, b, _counts(len(a), n, for_a), _counts(len(b), n, rng)) for n in batches])
-
-
-def _counts(size: int, resamples: int, rng: np.random.Generator) -> np.ndarray:
-    """Draw some resamples, and return how often each run is in each, with shape (resamples, size)."""
-    draws = rng.integers(size, size=(resamples, size)) + size * np.arange(resamples)[:, None]
-    return np.bincount(draws.ravel(), minlength=resamples * size).reshape(resamples, size)
-
-
-def _weighted_a12(a: Floats, b: Floats, a_counts: np.ndarray, b_counts: np.ndarray) -> Floats:
-    # Running totals over the sorted b replace the comparison of every pair.
-    below = np.pad(np.cumsum(b_counts, axis=1), ((0, 0), (1, 0)))
-    losses = (below[:, np.searchsorted(b, a, "left")] + below[:, np.searchsorted(b, a, "right")]) / 2
-    return 1 - (a_counts * losses).sum(axis=1) / (len(a) * len(b))
 
 
 Samples = Mapping[str, Mapping[str, Floats]]
@@ -283,7 +245,8 @@ def compare_by_problem(samples: Samples, reference: str) -> pd.DataFrame:
 
 def wins_ties_losses(tests: pd.DataFrame) -> list[int]:
     """Count the wins, the ties and the losses among these rows of `compare_by_problem`."""
-    return [int((tests["outcome"] == outcome).sum()) for outcome in ("win", "tie", "loss")]
+    outcomes = tests["outcome"].tolist()
+    return [outcomes.count(outcome) for outcome in ("win", "tie", "loss")]
 
 
 def overall_effects(samples: Samples, reference: str, tests: pd.DataFrame, *, resample: bool = True) -> pd.DataFrame:

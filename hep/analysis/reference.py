@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from hep.analysis.rank_tests import signed_rank, wins_ties_losses
+from hep.analysis.rank_tests import signed_ranks, wins_ties_losses
 from hep.analysis.ranking import Ranking, pairwise_tests
 
 RECORD_COLUMNS = ["rival", "problems", "r_plus", "r_minus", "p_value", "p_holm", "verdict", "wins", "ties", "losses"]
@@ -28,14 +28,14 @@ def record_of(reference: str, ranking: Ranking, tests: pd.DataFrame, order: Sequ
     own = pairs[(pairs["a"] == reference) | (pairs["b"] == reference)]
     own = own.set_index(own["a"].where(own["a"] != reference, own["b"]))
     tests = tests[tests["problem"].isin(ranking.means.index)]
+    records = {rival: wins_ties_losses(tested)[::-1] for rival, tested in tests.groupby("variant")}
     rows = []
     for rival in order:
         if rival not in own.index:
             continue
         pair = own.loc[rival]
         verdict = {reference: "better", rival: "worse"}.get(pair["better"], "neither")
-        tested = tests[tests["variant"] == rival]
-        record = wins_ties_losses(tested)[::-1] if len(tested) else [math.nan] * 3
+        record = records.get(rival, [math.nan] * 3)
         sums = _rank_sums(ranking, reference, rival)
         rows.append((rival, len(ranking.means), *sums, pair["p_value"], pair["p_holm"], verdict, *record))
     return pd.DataFrame(rows, columns=RECORD_COLUMNS).astype(dict.fromkeys(RECORD_COLUMNS[-3:], "Int64"))
@@ -45,7 +45,7 @@ def _rank_sums(ranking: Ranking, reference: str, rival: str) -> tuple[float, flo
     if ranking.over_runs:
         return math.nan, math.nan
     ours, theirs = ranking.means[reference].to_numpy(), ranking.means[rival].to_numpy()
-    _, lead = signed_rank(ours, theirs, ratios=ranking.by_ratios)
+    lead = float(signed_ranks(ours, theirs, ratios=ranking.by_ratios).sum())
     untied = int((ours != theirs).sum())
     total = untied * (untied + 1) / 2
     return (total + lead) / 2, (total - lead) / 2

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from hep.analysis.values import ValueRule
-from hep.core.arrays import Floats
+from hep.core.arrays import Floats, Ints
 from hep.core.problem import Protocol
 from hep.core.runs import ERROR_LEVELS
-from hep.results.arrays import RUN_ID, Steps, traces
+from hep.results.arrays import RUN_ID, Steps, in_stored_order, traces
 from hep.results.table import distinct_rows
 
 TRACE_COLUMNS = ["trace", RUN_ID, "status", "known", "f_opt", "maximize"]
@@ -36,6 +36,11 @@ def error_traces(runs: pd.DataFrame) -> Iterator[tuple[slice, Steps]]:
         yield rows, replace(steps, values=errors)
 
 
+def _error_traces_in_any_order(runs: pd.DataFrame) -> Iterator[tuple[Ints, Steps]]:
+    order = in_stored_order(runs)
+    return ((order[rows], errors) for rows, errors in error_traces(runs.filter(TRACE_COLUMNS).iloc[order]))
+
+
 def hitting_times(errors: Steps, targets: Floats) -> Floats:
     """Return the evaluation at which each run first reaches each target in its row of `targets`, or inf if never."""
     # The margin absorbs the last bit by which two ways of writing a power of ten can differ.
@@ -50,7 +55,7 @@ def solving_times(runs: pd.DataFrame) -> Floats:
 
 def _times_to(runs: pd.DataFrame, targets: Floats) -> Floats:
     times = np.empty(len(runs))
-    for rows, errors in error_traces(runs):
+    for rows, errors in _error_traces_in_any_order(runs):
         times[rows] = hitting_times(errors, targets[rows, None])[:, 0]
     return times
 
@@ -86,7 +91,7 @@ def ecdf(runs: pd.DataFrame, evaluations_per_dim: Floats) -> pd.DataFrame:
     # How many targets were reached just before each of the times. The last place is for those that never were.
     width = len(evaluations_per_dim) + 1
     counts = np.zeros(len(sizes) * width, dtype=np.int64)
-    for rows, errors in error_traces(runs):
+    for rows, errors in _error_traces_in_any_order(runs):
         times = hitting_times(errors, ERROR_LEVELS * units[rows, None]) / dims[rows, None]
         np.add.at(counts, (width * cells[rows, None] + np.searchsorted(evaluations_per_dim, times)).ravel(), 1)
     reached = counts.reshape(-1, width)[:, :-1].cumsum(axis=1)

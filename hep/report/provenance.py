@@ -116,21 +116,17 @@ def _processors(analysis: StyledAnalysis) -> list[Element]:
 
 
 def _commands(sessions: list[Session]) -> list[str]:
-    """Return a line for each command. The shards of one command share a line."""
-    shards: dict[tuple[str, bool], dict[str, None]] = {}
-    for session in sessions:
-        command = session.provenance.get("command", "")
-        if shard := session.provenance.get("shard"):
-            shards.setdefault((_SHARD_WORD.sub("shard=K/N", command), True), {})[str(shard)] = None
-        else:
-            shards.setdefault((command, False), {})
-    return [f"{command}  # {_shards(list(own))}" if own else command for (command, _), own in shards.items()]
-
-
-def _shards(shards: list[str]) -> str:
-    """Describe shards that are named like `3/50`, as in `48 shards of 50`."""
-    sizes = Counter(shard.rpartition("/")[2] for shard in shards)
-    return listing([f"{count(taken, 'shard')} of {size}" for size, taken in sizes.items()])
+    """Return a line for each command, and one for all the shards together, of which there may be hundreds."""
+    origins = [session.provenance for session in sessions]
+    lines = list(dict.fromkeys(origin.get("command", "") for origin in origins if not origin.get("shard")))
+    if not (shards := [origin for origin in origins if origin.get("shard")]):
+        return lines
+    commands = Counter(_SHARD_WORD.sub("shard=K/N", origin.get("command", "")) for origin in shards)
+    sizes = Counter(name.rpartition("/")[2] for name in dict.fromkeys(str(origin["shard"]) for origin in shards))
+    remark = listing([f"{count(taken, 'shard')} of {size}" for size, taken in sizes.items()])
+    if len(commands) > 1:
+        remark += f", by this command and {count(len(commands) - 1, 'other')}"
+    return [f"{commands.most_common(1)[0][0]}  # {remark}", *lines]
 
 
 def _campaign(campaign: StoredCampaign) -> list[Element]:

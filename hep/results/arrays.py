@@ -69,6 +69,11 @@ class Steps:
         return np.array([keys[start:end].searchsorted(own, side) for start, end, own in runs])
 
 
+def in_stored_order(table: pd.DataFrame) -> Ints:
+    """Return the places of the rows in the order in which their arrays lie on the disk, and are quickest to read."""
+    return np.argsort(table[RUN_ID].to_numpy(), kind="stable") if RUN_ID in table else np.arange(len(table))
+
+
 def best_points(table: pd.DataFrame) -> Iterator[Floats | None]:
     """Yield the `best_x` of each row, which is None for a run that failed or came from outside."""
     for _, cells in _in_parts(table, "best_x", ["best_x"], lambda point: (point,)):

@@ -1,3 +1,4 @@
+import math
 from importlib.resources import files
 from itertools import product
 
@@ -8,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from hep.analysis.rank_tests import friedman, holm, mean_rank_p_values, rank_sum, signed_rank
+from hep.analysis.rank_tests import compare_by_problem, friedman, holm, mean_rank_p_values, rank_sum, signed_rank
 from hep.analysis.ranking import rank
 
 PAPER = files("hep.experiments") / "printed"
@@ -108,3 +109,24 @@ def test_a_large_pool_is_tested_against_its_leader_only():
 def test_a_few_pairs_with_ties_get_wilcoxons_exact_p(differences):
     second = np.array(differences, dtype=float)
     assert signed_rank(0 * second, second)[0] == stats.wilcoxon(second).pvalue
+
+
+@pytest.mark.parametrize("sizes", [(3, 3, 5), (8, 8, 30), (9, 12, 12), (1, 4, 1200), (8, 8, 1001)])
+def test_the_tests_of_many_variants_at_once_are_scipys_one_by_one(sizes):
+    rng = np.random.default_rng(0)
+    *own, of_reference = sizes
+    samples = {"reference": {"F1": rng.normal(size=of_reference)}}
+    for number, size in enumerate(own * 3):
+        runs = rng.normal(number - 2, size=size)
+        samples[f"v{number}"] = {"F1": runs.round() if number % 3 == 0 else runs}
+    tests = compare_by_problem(samples, "reference")
+    expected = [stats.mannwhitneyu(samples[name]["F1"], samples["reference"]["F1"]).pvalue for name in tests["variant"]]
+    assert len(tests) == 6
+    assert list(tests["p_value"]) == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+def test_a_few_runs_against_very_many_are_still_tested_exactly():
+    many = np.arange(100_000.0)
+    assert rank_sum(np.array([-3.0, -2, -1]), many)[0] == pytest.approx(2 / math.comb(100_003, 3), abs=0, rel=1e-9)
+    # Five uniform numbers sum to less than 1 with the chance 1 / 5!.
+    assert rank_sum(np.arange(5) + 19_997.5, many)[0] == pytest.approx(2 / 120, rel=1e-3)
