@@ -186,9 +186,8 @@ def meets_targets(reports: dict[int, Cost]) -> bool:
         growth = (reports[most].peak_bytes - reports[least].peak_bytes) / (most - least)
         figures.append(("bytes for each further run", growth, MOST_BYTES_A_RUN))
     for what, figure, target in figures:
-        print(
-            f"The report: {figure:,.0f} {what}; the target of {target:,.0f} is {'met' if figure <= target else 'MISSED'}"
-        )
+        verdict = "met" if figure <= target else "MISSED"
+        print(f"The report: {figure:,.0f} {what}; the target of {target:,.0f} is {verdict}")
     return all(figure <= target for _, figure, target in figures)
 
 

@@ -60,14 +60,27 @@ def signed_rank(first: Floats, second: Floats, *, ratios: bool = False) -> tuple
     runs decide weighs most.
     """
     signed = signed_ranks(first, second, ratios=ratios)
-    if not len(signed):
-        return 1.0, 0.0
-    if 1 < len(signed) <= _ALL_SIGNS and len(np.unique(np.abs(signed))) < len(signed):
-        # With ties `wilcoxon` tries every choice of signs too, but ranks each afresh, which takes up to a second.
-        test = scipy.stats.permutation_test([signed], np.sum, permutation_type="samples", vectorized=True)
-    else:
-        test = scipy.stats.wilcoxon(signed)
-    return float(test.pvalue), float(signed.sum())
+    return float(signed_rank_p_values([signed])[0]), float(signed.sum())
+
+
+def signed_rank_p_values(pairs: Sequence[Floats]) -> Floats:
+    """Return the p-value for the `signed_ranks` of each pair. Pairs that SciPy treats alike go to it together."""
+    p_values = np.ones(len(pairs))
+    alike = defaultdict(list)
+    for place, signed in enumerate(pairs):
+        if len(signed):
+            alike[len(signed), len(np.unique(np.abs(signed))) < len(signed)].append(place)
+    for (size, has_ties), places in alike.items():
+        if has_ties and size <= _ALL_SIGNS:
+            p_values[places] = [_p_value_by_all_signs(pairs[place]) for place in places]
+        else:
+            p_values[places] = scipy.stats.wilcoxon(np.array([pairs[place] for place in places]), axis=1).pvalue
+    return p_values
+
+
+def _p_value_by_all_signs(signed: Floats) -> float:
+    # With ties `wilcoxon` tries every choice of signs too, but ranks each afresh, which takes up to a second.
+    return float(scipy.stats.permutation_test([signed], np.sum, permutation_type="samples", vectorized=True).pvalue)
 
 
 def signed_ranks(first: Floats, second: Floats, *, ratios: bool) -> Floats:
@@ -81,7 +94,8 @@ def signed_ranks(first: Floats, second: Floats, *, ratios: bool) -> Floats:
             sizes = np.where(np.sign(first) == np.sign(second), logs, np.inf)
             noise = np.full(len(logs), _LOG_ROUNDING)
     sizes[np.maximum(first, second) >= LOST] = np.inf
-    return np.asarray(np.where(first < second, 1, -1) * scipy.stats.rankdata(_without_rounding(sizes, noise)))
+    sizes = _without_rounding(sizes, noise)
+    return np.where(first < second, 1, -1) * (losses_of(sizes, np.sort(sizes)) + 0.5)
 
 
 def _without_rounding(sizes: Floats, noise: Floats) -> Floats:

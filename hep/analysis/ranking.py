@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from hep.analysis.rank_tests import Friedman, friedman, holm, rank_sum, signed_rank
+from hep.analysis.rank_tests import Friedman, friedman, holm, rank_sum, signed_rank_p_values, signed_ranks
 from hep.analysis.values import SIGNIFICANCE
 from hep.core.arrays import Floats
 
@@ -125,11 +125,15 @@ def pairwise_tests(
 ) -> pd.DataFrame:
     """Return the table of `Ranking.pairwise`: for every pair, or for those that hold the variant `control`."""
     columns = {name: means[name].to_numpy() for name in means}
-    pairs = combinations(columns, 2) if control is None else ((control, name) for name in columns if name != control)
+    pairs = list(combinations(columns, 2)) if control is None else [(control, b) for b in columns if b != control]
+    if runs is None:
+        signed = [signed_ranks(columns[a], columns[b], ratios=by_ratios) for a, b in pairs]
+        tests = list(zip(signed_rank_p_values(signed), (ranks.sum() for ranks in signed), strict=True))
+    else:
+        tests = [rank_sum(runs[a], runs[b]) for a, b in pairs]
     rows = []
-    for a, b in pairs:
+    for (a, b), (p_value, lead) in zip(pairs, tests, strict=True):
         x, y = columns[a], columns[b]
-        p_value, lead = signed_rank(x, y, ratios=by_ratios) if runs is None else rank_sum(runs[a], runs[b])
         rows.append((a, b, np.sum(x < y), np.sum(x == y), np.sum(x > y), p_value, a if lead > 0 else b))
     table = pd.DataFrame(rows, columns=["a", "b", "wins", "ties", "losses", "p_value", "better"])
     table.insert(6, "p_holm", holm(table["p_value"]))

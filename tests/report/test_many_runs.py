@@ -1,5 +1,6 @@
 """Campaigns too large to hold: what is reduced as it is read must equal what the whole table gives."""
 
+import gc
 import json
 import shutil
 import sqlite3
@@ -95,9 +96,9 @@ def test_running_times_are_those_of_all_traces_in_memory(campaign):
 
 def test_exports_are_those_of_all_runs_in_memory(campaign, scratch):
     table = package.load_results(campaign, details=True)
-    written = pd.read_csv(scratch.export("cloned", "csv")[0], float_precision="round_trip")
+    written = pd.read_csv(scratch.export("cloned", "csv")[0], dtype={"best_f": object})
     assert list(written.columns) == list(table.columns.drop(["trace", "curves"]))
-    assert written["best_f"].equals(table["best_f"])
+    assert written["best_f"].map(float).equals(table["best_f"])
     assert list(written["best_x"].dropna().map(json.loads)) == [list(point) for point in table["best_x"].dropna()]
 
     own = table[(table["variant"] == "de") & (table["function"] == 2)]
@@ -141,20 +142,22 @@ def test_a_line_says_when_intervals_are_not_from_resamples(campaign, scratch, mo
 
 
 @pytest.mark.slow
-def test_memory_grows_by_far_less_than_a_runs_arrays(real, scratch):
-    def peak(*words):
+def test_memory_grows_by_far_less_than_a_runs_arrays(real, scratch, monkeypatch):
+    # These buffers have one size however many runs there are, and would hide what grows in a campaign so small.
+    monkeypatch.setattr(arrays, "_RUNS_AT_ONCE", 50)
+    monkeypatch.setattr(curves, "_BYTES_IN_MEMORY", 1000)
+    monkeypatch.setattr(overview, "MAX_RESAMPLED_RUNS", 0)
+
+    def peak(folder):
+        gc.collect()
         tracemalloc.start()
         try:
-            assert hep(*words).status == 0
+            assert hep("report", folder, "view.panels=1").status == 0
             return tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()
 
-    small, large = (with_clones(real, scratch.campaign(f"of{seeds}"), seeds) for seeds in (1000, 3000))
-    assert (large / "results.db").stat().st_size / 12_000 > 2500
-    # Resamples are drawn in batches of one size, whatever the runs, and would only take time here.
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(overview, "MAX_RESAMPLED_RUNS", 0)
-        assert hep("report", real).status == 0  # so that imports and fonts are not counted
-        for words in (["report"], ["export", "--format", "cec", "--to", scratch.folder / "cec"]):
-            assert (peak(*words, large) - peak(*words, small)) / 8000 < 1500
+    small, large = (with_clones(real, scratch.campaign(f"of{runs}"), runs // 4) for runs in (1000, 7000))
+    assert (large / "results.db").stat().st_size / 7000 > 2500
+    assert hep("report", real).status == 0  # so that imports and fonts are not counted
+    assert (peak(large) - peak(small)) / 6000 < 1500

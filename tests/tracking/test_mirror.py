@@ -53,6 +53,7 @@ def test_curves_are_thinned_from_the_stored_ones_and_runs_carry_their_origin(fir
         assert [points[0], points[-1]] == rows[[0, -1]].tolist()
     assert logged.data.tags["hep.version"] == VERSION
     assert logged.data.tags["hep.git_commit"]
+    assert (logged.data.tags["host"], logged.data.tags["processor"]) == (row.host, row.processor)
 
 
 def test_the_report_is_logged_and_linked_and_follows_its_file(first):
