@@ -52,9 +52,8 @@ def with_problems(table: pd.DataFrame) -> pd.DataFrame:
         names.append(", ".join([" ".join(head).strip(), *parts]))
     problems["problem"] = pd.Categorical(names, categories=names, ordered=True)
     variants = pd.Categorical(table["variant"], categories=table["variant"].unique(), ordered=True)
-    return table.assign(problem=problems["problem"].sort_index().array.take(places), variant=variants).reset_index(
-        drop=True
-    )
+    of_runs = problems["problem"].sort_index().array.take(places)
+    return table.assign(problem=of_runs, variant=variants).reset_index(drop=True)
 
 
 def _by_identity(table: pd.DataFrame) -> pd.DataFrame:

@@ -54,9 +54,9 @@ def write_ioh(runs: pd.DataFrame, to: Path) -> Path:
     return to
 
 
-def _groups(runs: pd.DataFrame, columns: list[str]) -> Iterator[tuple[Any, pd.DataFrame]]:
+def _groups(runs: pd.DataFrame, by: str | list[str]) -> Iterator[tuple[Any, pd.DataFrame]]:
     """Yield what `groupby` does, but without the copy of the whole table that it makes first."""
-    rows = runs.groupby(columns, observed=True).indices
+    rows = runs.groupby(by, observed=True).indices
     return ((key, runs.iloc[rows[key]]) for key in sorted(rows))
 
 
@@ -75,7 +75,7 @@ def _write_function(runs: pd.DataFrame, folder: Path, function: int) -> None:
     }
     with writing(folder / f"IOHprofiler_{stem}.json") as summary:
         summary.write(_opening(about, "scenarios"))
-        for number, (dim, own) in enumerate(_groups(runs, ["dim"])):
+        for number, (dim, own) in enumerate(_groups(runs, "dim")):
             path = f"data_{stem}/IOHprofiler_f{function}_DIM{dim}.dat"
             if number:
                 summary.write(", ")

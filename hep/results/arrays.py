@@ -88,7 +88,7 @@ def traces(table: pd.DataFrame) -> Iterator[tuple[slice, Steps]]:
     """
 
     def as_stored(trace: Any) -> tuple[bytes]:
-        return (_packed(trace if np.ndim(trace) else [1, np.nan]),)
+        return (_packed(trace if np.size(trace) > 1 else [1, np.nan]),)
 
     for rows, cells in _in_parts(table, "trace", ["trace"], as_stored):
         yield rows, Steps.of([blob for (blob,) in cells])

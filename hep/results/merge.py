@@ -78,8 +78,8 @@ class MergedResults:
 def merge_campaigns(sources: Sequence[str | Path | StoredCampaign], *, details: bool) -> MergedResults:
     """Join campaigns, given as folders or already read, into one table. It leaves their arrays in their stores.
 
-    With `details`, a campaign that has been read without its traces is read again.
-    The runs of one variant on one problem are pooled and counted once, whatever the campaigns call them.
+    The runs of one variant on one problem are pooled and counted once, whatever the campaigns call them. With
+    `details`, a campaign that has been read without its traces is read again.
     """
     distinct_sources: dict[Path | StoredCampaign, Path | StoredCampaign] = {}
     for source in sources:
@@ -105,7 +105,7 @@ def merge_campaigns(sources: Sequence[str | Path | StoredCampaign], *, details: 
     notes += retirement_notes(distinct)
     if len(distinct) < len(table):
         notes.append(f"The campaigns overlap: {count(len(table) - len(distinct), 'repeated run')} counted only once.")
-    distinct["factors"] = distinct["variant"].map(merger.factors.__getitem__)
+    distinct["factors"] = distinct["variant"].astype(object).map(merger.factors.__getitem__)
     absent = pd.concat(merger.missing).drop_duplicates()
     if len(absent):
         stored = pd.MultiIndex.from_frame(distinct[list(absent.columns)])
@@ -204,7 +204,7 @@ class _Merger:
         if (excused := have_other_bits(shared["processor_x"], shared["processor_y"])).any():
             self.notes.append(
                 f"{source} has other results than an earlier campaign for {count(excused.sum(), 'run')}, which it "
-                "computed on another kind of processor. Both are valid, and the earlier campaign's count."
+                "computed on another kind of processor. Both results are valid; the earlier campaign's is used."
             )
             shared = shared[~excused]
         # Of an objective that was never examined, unseen data are the likeliest cause.

@@ -56,6 +56,7 @@ _STORED = {
     **dict.fromkeys(("best_f", "error", "evaluations", "seconds", "maxcv", "feasible", "inherited"), np.float64),
     **dict.fromkeys(("failure", "host", "processor"), object),
 }
+_ARRAYS_AT_ONCE = 900
 
 Holding = Literal["no arrays", "points", "all arrays"]
 """What a table holds of its runs' arrays. The one with `no arrays` is for commands, as `arrays.py` describes."""
@@ -137,21 +138,22 @@ class ShownRuns:
     def _add_arrays(self, table: "_Table", runs: Columns, holding: Holding) -> None:
         finished = pd.isna(runs["failure"])
         if holding == "no arrays":
-            left = np.where(finished, np.array(InStore(self._store.folder.absolute(), self._store.uid)), np.array(None))
+            left = np.full(len(finished), None)
+            left[finished] = InStore(self._store.folder.absolute(), self._store.uid)
             for name in ("best_x", "trace", "curves"):
                 table.add(name, left)
             table.add(RUN_ID, runs["id"])
             return
         details = holding == "all arrays"
         stored = ["best_x", "trace", "curve_rows", "curves"] if details else ["best_x"]
-        points, traces, curves = np.full((3, len(finished)), None)
+        points, traces, curves = (np.full(len(finished), None) for _ in range(3))
         rows = np.flatnonzero(finished)
-        for some in np.array_split(rows, 1 + len(rows) // 900):
+        for some in np.array_split(rows, 1 + len(rows) // _ARRAYS_AT_ONCE):
             for row, (point, *blobs) in zip(some, self._store.arrays_of(runs["id"][some], *stored), strict=True):
                 points[row] = decode_point(point)
                 if details:
                     traces[row], curves[row] = decode_rows(blobs[0]), decode_curves(*blobs[1:])
-        table.add("best_x", points.copy())
+        table.add("best_x", points)
         if details:
             curves[~finished] = [{} for _ in range(len(finished) - len(rows))]
             table.add("trace", traces)
