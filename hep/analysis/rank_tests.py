@@ -1,7 +1,10 @@
 """Rank tests and Vargha and Delaney's A12, in which lower values are better."""
 
+import math
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +12,7 @@ import pandas as pd
 import scipy  # loads `stats`, which is slow, on first use
 from numpy.typing import ArrayLike
 
+from hep.analysis.bootstrap import losses_of, resampled_a12, variance_of_a12
 from hep.analysis.values import CONFIDENCE, LOST, SIGNIFICANCE
 from hep.core.arrays import Floats
 
@@ -16,6 +20,8 @@ _ROUNDING = 1e-14
 """The share of a mean that may be lost when it is saved with a spreadsheet's 15 digits."""
 _ALL_SIGNS = 13  # pairs, up to which SciPy is exact despite ties
 _LOG_ROUNDING = 1e-11
+_FEW_RUNS = 8  # on either side, up to which SciPy's rank-sum test is exact if nothing ties
+_SLOWLY_EXACT = 1000  # runs on the other side, past which it takes too long over that
 
 
 @dataclass(frozen=True)
@@ -53,9 +59,33 @@ def signed_rank(first: Floats, second: Floats, *, ratios: bool = False) -> tuple
     left out. With `ratios` a pair weighs by its ratio, which has no units, and not by its difference. A pair that lost
     runs decide weighs most.
     """
+    signed = signed_ranks(first, second, ratios=ratios)
+    return float(signed_rank_p_values([signed])[0]), float(signed.sum())
+
+
+def signed_rank_p_values(pairs: Sequence[Floats]) -> Floats:
+    """Return the p-value for the `signed_ranks` of each pair. Pairs that SciPy treats alike go to it together."""
+    p_values = np.ones(len(pairs))
+    alike = defaultdict(list)
+    for place, signed in enumerate(pairs):
+        if len(signed):
+            alike[len(signed), len(np.unique(np.abs(signed))) < len(signed)].append(place)
+    for (size, has_ties), places in alike.items():
+        if has_ties and size <= _ALL_SIGNS:
+            p_values[places] = [_p_value_by_all_signs(pairs[place]) for place in places]
+        else:
+            p_values[places] = scipy.stats.wilcoxon(np.array([pairs[place] for place in places]), axis=1).pvalue
+    return p_values
+
+
+def _p_value_by_all_signs(signed: Floats) -> float:
+    # With ties `wilcoxon` tries every choice of signs too, but ranks each afresh, which takes up to a second.
+    return float(scipy.stats.permutation_test([signed], np.sum, permutation_type="samples", vectorized=True).pvalue)
+
+
+def signed_ranks(first: Floats, second: Floats, *, ratios: bool) -> Floats:
+    """Return the ranks that `signed_rank` tests: one for each untied problem, positive where `first` is the lower."""
     first, second = first[first != second], second[first != second]
-    if not len(first):
-        return 1.0, 0.0
     with np.errstate(all="ignore"):
         sizes = np.abs(second - first)
         noise = _ROUNDING * np.maximum(np.abs(first), np.abs(second))
@@ -64,13 +94,8 @@ def signed_rank(first: Floats, second: Floats, *, ratios: bool = False) -> tuple
             sizes = np.where(np.sign(first) == np.sign(second), logs, np.inf)
             noise = np.full(len(logs), _LOG_ROUNDING)
     sizes[np.maximum(first, second) >= LOST] = np.inf
-    signed = np.where(first < second, 1, -1) * scipy.stats.rankdata(_without_rounding(sizes, noise))
-    if 1 < len(signed) <= _ALL_SIGNS and len(np.unique(np.abs(signed))) < len(signed):
-        # With ties `wilcoxon` tries every choice of signs too, but ranks each afresh, which takes up to a second.
-        test = scipy.stats.permutation_test([signed], np.sum, permutation_type="samples", vectorized=True)
-    else:
-        test = scipy.stats.wilcoxon(signed)
-    return float(test.pvalue), float(signed.sum())
+    sizes = _without_rounding(sizes, noise)
+    return np.where(first < second, 1, -1) * (losses_of(sizes, np.sort(sizes)) + 0.5)
 
 
 def _without_rounding(sizes: Floats, noise: Floats) -> Floats:
@@ -92,10 +117,39 @@ def rank_sum(first: Floats, second: Floats) -> tuple[float, float]:
 
     Returns the two-sided p-value, and a lead that is positive if `first` is the lower.
     """
-    if min(first.min(), second.min()) == max(first.max(), second.max()):
-        return 1.0, 0.0
-    result = scipy.stats.mannwhitneyu(first, second)
-    return float(result.pvalue), float(len(first) * len(second) / 2 - result.statistic)
+    p_values, leads = _rank_sums(first[None], second)
+    return float(p_values[0]), float(leads[0])
+
+
+def _rank_sums(firsts: Floats, second: Floats) -> tuple[Floats, Floats]:
+    """Return `rank_sum` for each row of `firsts`. SciPy takes about as long for hundreds of tests as for one."""
+    n, m = firsts.shape[1], len(second)
+    pooled = np.sort(np.column_stack([firsts, np.broadcast_to(second, (len(firsts), m))]), axis=1)
+    differ = pooled[:, 0] < pooled[:, -1]
+    exact = (pooled[:, 1:] != pooled[:, :-1]).all(axis=1) & (min(n, m) <= _FEW_RUNS)
+    p_values, leads = np.ones(len(firsts)), np.zeros(len(firsts))
+    for is_exact in (True, False):
+        if (rows := differ & (exact == is_exact)).any():
+            by_scipy = is_exact and max(n, m) <= _SLOWLY_EXACT
+            test = scipy.stats.mannwhitneyu(firsts[rows], second, axis=1, method="exact" if by_scipy else "asymptotic")
+            p_values[rows], leads[rows] = test.pvalue, n * m / 2 - test.statistic
+            if is_exact and not by_scipy:
+                p_values[rows] = _exact_p_values(n * m / 2 - np.abs(leads[rows]), min(n, m), max(n, m))
+    return p_values, leads
+
+
+def _exact_p_values(u: Floats, few: int, many: int) -> Floats:
+    """Return the two-sided p-value of each `u`, the lower of Mann and Whitney's two counts, for samples without ties.
+
+    The orders that give each count are the coefficients of the product of (1 - q^(many + i)) / (1 - q^i), i = 1..few.
+    """
+    orders = np.zeros(int(u.max()) + 1)
+    orders[0] = 1
+    for i in range(1, few + 1):
+        orders[many + i :] -= orders[: -(many + i)].copy()
+        for start in range(i):
+            orders[start::i] = orders[start::i].cumsum()
+    return np.minimum(1.0, 2 * orders.cumsum()[u.astype(int)] / float(math.comb(few + many, few)))
 
 
 def holm(p_values: ArrayLike) -> Floats:
@@ -118,9 +172,10 @@ def mean_rank_p_values(mean_ranks: pd.Series, problems: int, control: str) -> pd
     return pd.Series(2 * scipy.stats.norm.sf(z), index=mean_ranks.index).drop(control)
 
 
-RESAMPLES = 2000
 MIN_BOOTSTRAP_RUNS = 5
 """With fewer runs a side the bootstrap is far too sure of itself, and no interval is given."""
+MAX_RESAMPLED_RUNS = 120_000
+"""The most runs of an analysis for which resamples are drawn. Those of a million would take minutes."""
 
 
 class Estimate(NamedTuple):
@@ -134,20 +189,25 @@ class Estimate(NamedTuple):
 def a12(first: ArrayLike, second: ArrayLike) -> float:
     """The chance that a run of `first` ends lower than a run of `second`, a tie counting half. NaN counts as +inf."""
     a, b = _sorted(first), _sorted(second)
-    return float(_weighted_a12(a, b, np.ones((1, len(a))), np.ones((1, len(b))))[0])
+    return float(1 - losses_of(a, b).sum() / (len(a) * len(b)))
 
 
-def mean_a12(pairs: Sequence[tuple[ArrayLike, ArrayLike]], *, seed: int = 0) -> Estimate:
+def mean_a12(pairs: Sequence[tuple[ArrayLike, ArrayLike]], *, seed: int = 0, resample: bool = True) -> Estimate:
     """Return A12 averaged over problems, with a percentile interval. `pairs` has the two samples of each problem.
 
     Runs are resampled within each problem, so the interval is about these problems and not about others like them.
+    Without `resample`, the interval is that of a normal law with the variance which endless resamples would have.
     """
     ordered = [(_sorted(first), _sorted(second)) for first, second in pairs]
     value = float(np.mean([a12(a, b) for a, b in ordered]))
     if np.median([min(len(a), len(b)) for a, b in ordered]) < MIN_BOOTSTRAP_RUNS:
         return Estimate(value, np.nan, np.nan)
+    if not resample:
+        deviation = math.sqrt(sum(variance_of_a12(a, b) for a, b in ordered)) / len(ordered)
+        half = NormalDist().inv_cdf((1 + CONFIDENCE) / 2) * deviation
+        return Estimate(value, max(0.0, value - half), min(1.0, value + half))
     rng = np.random.default_rng(seed)
-    resampled = np.mean([_weighted_a12(a, b, _counts(len(a), rng), _counts(len(b), rng)) for a, b in ordered], axis=0)
+    resampled = np.mean([resampled_a12(a, b, rng) for a, b in ordered], axis=0)
     return Estimate(value, *percentile_interval(resampled))
 
 
@@ -160,19 +220,6 @@ def percentile_interval(resampled: Floats) -> tuple[float, float]:
 def _sorted(sample: ArrayLike) -> Floats:
     values = np.asarray(sample, dtype=np.float64)
     return np.sort(np.where(np.isnan(values), np.inf, values))
-
-
-def _counts(size: int, rng: np.random.Generator) -> np.ndarray:
-    """Draw the resamples, and return how often each run is in each, with shape (RESAMPLES, size)."""
-    draws = rng.integers(size, size=(RESAMPLES, size)) + size * np.arange(RESAMPLES)[:, None]
-    return np.bincount(draws.ravel(), minlength=RESAMPLES * size).reshape(RESAMPLES, size)
-
-
-def _weighted_a12(a: Floats, b: Floats, a_counts: np.ndarray, b_counts: np.ndarray) -> Floats:
-    # Running totals over the sorted b replace the comparison of every pair.
-    below = np.pad(np.cumsum(b_counts, axis=1), ((0, 0), (1, 0)))
-    losses = (below[:, np.searchsorted(b, a, "left")] + below[:, np.searchsorted(b, a, "right")]) / 2
-    return 1 - (a_counts * losses).sum(axis=1) / (len(a) * len(b))
 
 
 Samples = Mapping[str, Mapping[str, Floats]]
@@ -196,32 +243,37 @@ def compare_by_problem(samples: Samples, reference: str) -> pd.DataFrame:
     The columns are `problem`, `variant`, `p_value`, `a12`, `outcome`, which is a `win`, `tie` or `loss` for the
     variant, and the name of the `test`.
     """
-    rows = []
-    for variant, problems in samples.items():
-        for problem, runs in problems.items():
-            if variant != reference and problem in samples[reference]:
-                p_value, lead = rank_sum(runs, samples[reference][problem])
-                effect = a12(runs, samples[reference][problem])
-                rows.append((problem, variant, p_value, effect, outcome_of(p_value, lead), RANK_SUM))
+    ours = samples[reference]
+    cells = [(name, problem) for name in samples if name != reference for problem in samples[name] if problem in ours]
+    alike = defaultdict(list)
+    for variant, problem in cells:
+        alike[problem, len(samples[variant][problem])].append(variant)
+    tests = {}
+    for (problem, _), variants in alike.items():
+        p_values, leads = _rank_sums(np.array([samples[variant][problem] for variant in variants]), ours[problem])
+        for variant, p_value, lead in zip(variants, p_values.tolist(), leads.tolist(), strict=True):
+            tests[variant, problem] = p_value, a12(samples[variant][problem], ours[problem]), outcome_of(p_value, lead)
+    rows = [(problem, variant, *tests[variant, problem], RANK_SUM) for variant, problem in cells]
     return pd.DataFrame(rows, columns=TEST_COLUMNS)
 
 
 def wins_ties_losses(tests: pd.DataFrame) -> list[int]:
     """Count the wins, the ties and the losses among these rows of `compare_by_problem`."""
-    return [int((tests["outcome"] == outcome).sum()) for outcome in ("win", "tie", "loss")]
+    outcomes = tests["outcome"].tolist()
+    return [outcomes.count(outcome) for outcome in ("win", "tie", "loss")]
 
 
-def overall_effects(samples: Samples, reference: str, tests: pd.DataFrame) -> pd.DataFrame:
+def overall_effects(samples: Samples, reference: str, tests: pd.DataFrame, *, resample: bool = True) -> pd.DataFrame:
     """Sum up the `tests` of `compare_by_problem` in a row for each variant but the reference.
 
     The columns are its `wins`, `ties` and `losses`, and its mean `a12`, with the interval `a12_low` to `a12_high`. A12
-    takes single runs, and is NaN without them.
+    takes single runs, and is NaN without them. `resample` is as in `mean_a12`.
     """
     rows = []
     for variant, own in tests.groupby("variant", sort=False):
         with_runs = own.loc[own["test"] == RANK_SUM, "problem"]
         pairs = [(samples[variant][problem], samples[reference][problem]) for problem in with_runs]
-        effect = mean_a12(pairs) if pairs else Estimate(np.nan, np.nan, np.nan)
+        effect = mean_a12(pairs, resample=resample) if pairs else Estimate(np.nan, np.nan, np.nan)
         rows.append((variant, *wins_ties_losses(own), *effect))
     columns = ["variant", "wins", "ties", "losses", "a12", "a12_low", "a12_high"]
     return pd.DataFrame(rows, columns=columns).set_index("variant")
