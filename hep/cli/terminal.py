@@ -2,9 +2,11 @@
 
 import logging
 import sys
+import threading
 from argparse import ArgumentParser
 from collections.abc import Container, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -33,11 +35,18 @@ def add_config_dir(parser: ArgumentParser) -> None:
     )
 
 
+@cache
+def _load_tqdm() -> Any:
+    """tqdm's own lock is shared with forked processes, where one that is killed with it would hold up all the rest."""
+    from tqdm import tqdm
+
+    tqdm.set_lock(threading.RLock())
+    return tqdm
+
+
 class _AboveBars(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        from tqdm import tqdm
-
-        tqdm.write(f"hep: {record.getMessage()}", file=sys.stderr)
+        _load_tqdm().write(f"hep: {record.getMessage()}", file=sys.stderr)
 
 
 @contextmanager
@@ -60,8 +69,7 @@ def messages_shown() -> Iterator[None]:
 @contextmanager
 def progress_bars() -> Iterator[OnProgress]:
     """Yield a progress callback that draws a bar for computing and one for mirroring. Trials get a line instead."""
-    from tqdm import tqdm
-
+    tqdm = _load_tqdm()
     layout = "{percentage:3.0f}%|{bar}| {n:,}/{total:,} runs, {elapsed} spent, {remaining} left{postfix}"
     pause = 0.2 if sys.stderr.isatty() else 30  # in a log file every update stays, so there they are rare
     looks: dict[str, dict[str, Any]] = {
@@ -80,7 +88,7 @@ def progress_bars() -> Iterator[OnProgress]:
             "disable": None,
         },
     }
-    bars: dict[str, tqdm] = {}
+    bars: dict[str, Any] = {}
 
     def show(progress: Progress) -> None:
         if progress.stage in looks:

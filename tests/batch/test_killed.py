@@ -91,6 +91,7 @@ def test_fifty_shards_of_which_some_are_killed_gather_to_the_serial_campaign(for
     extra = [fork(words(shard)) for shard in ("1/50", "2/50", "2/7")]
     shards = {number: fork(words(f"{number}/50")) for number in sorted(range(1, 49), key=doomed.__contains__)}
     moments = {}
+    deadline = time.monotonic() + 300
     while doomed:  # each is killed at a random moment after it has made its file
         for number in list(doomed):
             is_alive = shards[number].is_alive()
@@ -100,7 +101,7 @@ def test_fifty_shards_of_which_some_are_killed_gather_to_the_serial_campaign(for
                     shards[number].kill()
                     doomed.remove(number)
             else:
-                assert is_alive, (tmp_path / "log").read_text()
+                assert is_alive and time.monotonic() < deadline, (tmp_path / "log").read_text()
         time.sleep(0.02)
     endings = Counter(map(ended, [*shards.values(), *extra]))
     assert endings.keys() == {0, -signal.SIGKILL}, (tmp_path / "log").read_text()
