@@ -2,9 +2,11 @@
 
 import codecs
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TextIO
 from uuid import uuid4
 
 import yaml
@@ -156,18 +158,27 @@ def _explain(error: yaml.MarkedYAMLError, text: str) -> str:
     return f"line {number + 1}: {error.problem}"
 
 
-def write_text(path: Path, text: str) -> Path:
-    """Write a file in one step, so that neither a reader nor a full disk meets half of it. Returns its path."""
+@contextmanager
+def writing(path: Path) -> Iterator[TextIO]:
+    """Yield a text file that takes the place of `path` once it is whole. A pipe or a device is written directly."""
     path.parent.mkdir(parents=True, exist_ok=True)
     if path.exists() and not path.is_file():
-        path.write_text(text, encoding="utf-8", newline="")
-        return path
+        with path.open("w", encoding="utf-8", newline="") as file:
+            yield file
+        return
     draft = path.with_name(f".{uuid4().hex}.part")
     try:
-        draft.write_text(text, encoding="utf-8", newline="")
+        with draft.open("w", encoding="utf-8", newline="") as file:
+            yield file
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> Path:
+    """Write a file in one step, so that neither a reader nor a full disk meets half of it. Returns its path."""
+    with writing(path) as file:
+        file.write(text)
     return path
 
 

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hep.core.files import dump_yaml, write_text
+from hep.core.files import dump_yaml, write_text, writing
 from hep.core.runs import CUSTOM, VariantSpec
-from hep.export.files import writing
 from hep.results.arrays import RUN_ID, best_points
 from hep.store.folder import REPORT, TUNING_WINNER
 from hep.tuning.record import TuningRecord

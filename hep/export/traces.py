@@ -14,9 +14,9 @@ from hep.analysis.runtime import error_traces, solving_times
 from hep.analysis.values import ValueRule
 from hep.core.arrays import Floats
 from hep.core.errors import InputError
+from hep.core.files import writing
 from hep.core.messages import log
 from hep.core.wording import some
-from hep.export.files import writing
 from hep.problems.suites import SUITES, protocol_of
 from hep.results.arrays import best_points
 

@@ -20,7 +20,8 @@ from hep.core.messages import log
 from hep.core.runs import CUSTOM
 from hep.core.wording import listing, show_value
 from hep.study.configs import Config, Configs
-from hep.study.schema import BUDGET_KEYS, Study, TuningStudy, checked, listed
+from hep.study.conversion import checked
+from hep.study.schema import BUDGET_KEYS, Study, TuningStudy, listed
 from hep.study.sharing import Takers
 from hep.study.spelling import GROUPS, SUFFIXES, as_input_error, filled_in, read_words
 
