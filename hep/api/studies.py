@@ -22,19 +22,21 @@ from hep.core.errors import InputError, unknown
 from hep.core.files import Tree
 from hep.core.messages import OnProgress, Progress, ignore_progress, log
 from hep.core.own_files import edited_since_import, refuse_if_edited
+from hep.core.processor import describe_mixture
 from hep.core.runs import RunSpec
 from hep.core.wording import count, some
 from hep.execution.launchers import open_launcher
 from hep.execution.own_reach import refuse_replacements
 from hep.execution.runner import Runner
 from hep.execution.slurm import Submission
+from hep.execution.unread_files import describe_unread
 from hep.export.tables import trials_table, write_outcome, write_trials_so_far
 from hep.kernels.replacements import replaced_names
 from hep.problems.suites import problem_facts
 from hep.report.tuning_findings import describe_trial, tuning_cautions, tuning_findings, verdict_sentence
 from hep.results.campaign import StoredCampaign, describe_failures
 from hep.store.folder import TUNING_RECORD, campaign_folder, has_batch_jobs, open_for_writing
-from hep.store.processors import describe_mixture
+from hep.store.processors import runs_by_processor
 from hep.store.reader import Store
 from hep.study.compose import S, load_study
 from hep.study.credentials import log_without_credentials, without_credentials
@@ -326,8 +328,10 @@ def _campaign(
         except KeyboardInterrupt:
             log.warning(f"the finished runs are stored in {folder}; the same command carries on")
             raise
-        if mixture := describe_mixture(store):
+        if mixture := describe_mixture(runs_by_processor(store)):
             log.warning(mixture)
+        if unread := describe_unread(store):
+            log.warning(unread)
         if edited := edited_since_import():
             log.warning(f"{edited[0]} was edited while the runs were computed, so some may have run the edited code")
         log.info(f"campaign: {folder}")

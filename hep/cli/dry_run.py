@@ -144,7 +144,8 @@ def _about_changes(found: Findings, asked: dict[RunGroup, Repeats]) -> Iterator[
     if back := count_seeds(found.returning):
         yield f"{count(back, 'run')} that the same code made earlier would be taken back"
     if found.doubtful:
-        yield f"The code has changed: {count(len(found.doubtful), 'stored run')} would be repeated to see what holds"
+        repeats = count(len(found.doubtful), "stored run")
+        yield f"{found.reason_for_doubt.capitalize()}: {repeats} would be repeated to see what holds"
 
 
 def variant_heading(variant: VariantSpec) -> str:

@@ -9,6 +9,7 @@ from hep.core.errors import CampaignStopped, InputError
 from hep.core.messages import log
 from hep.core.wording import count
 from hep.store.folder import find_campaign, latest_session
+from hep.store.holdings import waiting_notes
 from hep.study.credentials import without_credentials
 from hep.study.schema import TrackingConfig
 from hep.tracking import ui
@@ -55,6 +56,8 @@ def sync_command(args: argparse.Namespace) -> int:
     except MirrorError as error:
         raise CampaignStopped(f"MLflow is not up to date: {error}; the same command carries on") from None
     print(f"Logged {count(state.logged, 'run')}. MLflow has all {state.total:,} in {state.where}")
+    for note in waiting_notes(folder):
+        log.warning(note)
     return 0
 
 

@@ -4,6 +4,7 @@ import math
 import platform
 import socket
 import subprocess
+from collections import Counter
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -12,6 +13,7 @@ import numpy as np
 
 from hep.core.identity import bytes_digest
 from hep.core.runs import Machine, RunResult
+from hep.core.wording import count, listing
 
 _MARK_LENGTH = 6
 
@@ -43,6 +45,18 @@ def is_other_kind(first: str, second: str) -> bool:
     Two models can differ in code that the mark does not reach, so this holds of any two that are not named alike.
     """
     return bool(first and second) and first != second
+
+
+def describe_mixture(runs: Counter[str]) -> str | None:
+    """Say that these counts of runs are of processors that give other bits, or return None if they are not."""
+    kinds = len(set(map(arithmetic_of, runs)))
+    if kinds < 2:
+        return None
+    shares = listing([f"{count(amount, 'run')} on {processor}" for processor, amount in runs.most_common()], 4)
+    return (
+        f"The results mix {kinds} kinds of processor that give other bits: {shares}. Every run is valid, but its seed "
+        "repeats it only on its own kind. The column `processor` has each run's."
+    )
 
 
 def _model() -> str:

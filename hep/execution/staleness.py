@@ -11,13 +11,14 @@ from hep.core.errors import CampaignStopped
 from hep.core.identity import CodeStamp
 from hep.core.machine import installed
 from hep.core.messages import log
-from hep.core.processor import is_other_kind, model_of, processor_of
+from hep.core.processor import is_other_kind, model_of, processor_of, this_machine
 from hep.core.runs import InputFile, RunResult, RunSpec
 from hep.core.wording import count, some
 from hep.execution.launchers import Launcher, results_of
 from hep.execution.objective_check import ObjectiveCheck, check_objectives, declare_changed
 from hep.execution.pending import Repeats
 from hep.execution.survey import Findings, Survey, count_seeds
+from hep.execution.unread_files import Unread
 from hep.store.database import encode_arrays
 from hep.store.processors import run_made_on
 from hep.store.reader import StoredRun
@@ -141,7 +142,7 @@ class Staleness:
             _Repeat.of(stored[run], runs, found.specs[runs.group], runs in suspects) for runs, run in chosen.items()
         ]
         if repeats:
-            reason = "" if all(each.suspect for each in repeats) else "the code has changed; "
+            reason = "" if all(each.suspect for each in repeats) else f"{found.reason_for_doubt}; "
             log.info(f"{reason}repeating {count(len(repeats), 'stored run')} as a check (--keep-stale skips this)")
         work = [(each.runs.group, each.spec) for each in repeats]
         for group, seeds in found.recomputed(asked).items():
@@ -150,7 +151,12 @@ class Staleness:
         if all(result.failure for result in results) and any(group in asked for group, _ in work):
             # Most likely a slip in the edit, which should not cost the stored runs.
             raise CampaignStopped(f"the changed code fails, so the stored runs were left alone:\n{results[0].failure}")
-        refuted = self._settle(self._like_for_like(list(zip(repeats, results, strict=False))), asked)
+        repeated = [
+            (each, result)
+            for each, result in zip(repeats, results, strict=False)
+            if not _lacks_the_file_again(found.unread.get(each.runs), result)
+        ]
+        refuted = self._settle(self._like_for_like(repeated), asked)
         for runs in found.trusted:
             self._confirm(runs, found.specs[runs.group], ())
         return [(group, result) for (group, _), result in zip(work, results, strict=True)], refuted
@@ -263,6 +269,14 @@ class Staleness:
         restored = count_seeds(back) - retired
         _tell(found, count_seeds(recomputed), restored, how_to_ask=whole_campaign)
         return count_seeds(recomputed) > 0
+
+
+def _lacks_the_file_again(unread: Unread | None, repeat: RunResult) -> bool:
+    """Whether a cluster has sent the repeat to a suspected node, where its agreeing would mean nothing."""
+    if unread is None or repeat.outcome is None or repeat.machine is None or repeat.machine.host == this_machine().host:
+        return False
+    is_suspected = any(origin.host == repeat.machine.host for origin in unread.origins)
+    return is_suspected and all(file.full_path != unread.file for file in repeat.outcome.files)
 
 
 def describe_causes(found: Findings) -> str:

@@ -8,6 +8,7 @@ from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from hep.core.runs import RunSpec
 from hep.execution.objective_check import ObjectiveCheck, foresee_objective
 from hep.execution.pending import Repeats
 from hep.execution.stamps import Stamper, possible_causes
+from hep.execution.unread_files import Unread, unread_files
 from hep.store.reader import Store
 from hep.store.stamped import RunGroup, StampedRuns
 
@@ -31,6 +33,8 @@ class Findings:
 
     specs: dict[RunGroup, RunSpec]
     """A run of each group that was looked at."""
+    unread: dict[StampedRuns, Unread] = field(default_factory=dict)
+    """Current runs that seem to have done without a file."""
     stale: dict[StampedRuns, set[str]] = field(default_factory=dict)
     """Current runs that today's code would not give, with what has changed."""
     doubtful: list[StampedRuns] = field(default_factory=list)
@@ -41,6 +45,13 @@ class Findings:
     """Hidden runs that hold again, with the seeds for which they would be shown."""
     lost: dict[RunGroup, Ints] = field(default_factory=dict)
     """The seeds of the stale runs for which none returns."""
+
+    @property
+    def reason_for_doubt(self) -> str:
+        """Why the doubtful runs are repeated, for a message."""
+        if all(runs in self.unread for runs in self.doubtful):
+            return "some runs did not read a file that others did"
+        return "the code has changed"
 
     def recomputed(self, asked: Mapping[RunGroup, Repeats]) -> dict[RunGroup, Ints]:
         """The lost seeds that the command asks for. The others are only set aside."""
@@ -95,14 +106,14 @@ class Survey:
 
         `refuted` has the group and the code of the runs of which a repeat has just differed.
         """
-        found = Findings(specs)
+        found = Findings(specs, unread_files(self._store, stamped))
         hidden: dict[RunGroup, list[StampedRuns]] = defaultdict(list)
         for runs in stamped:
             if (spec := specs.get(runs.group)) is None:
                 continue
             causes = self.known_changes(runs, spec)
             if not causes and (runs.group, runs.code) in refuted:
-                causes = possible_causes(runs.stamp, self.stamp(runs.group, spec), spec)
+                causes = self._possible_causes(runs, spec, found.unread.get(runs))
             if causes and runs.current:
                 found.stale[runs] = causes
             elif causes or runs.group not in checked:
@@ -110,8 +121,11 @@ class Survey:
             elif not runs.current:
                 if self._may_return(runs, spec):
                     hidden[runs.group].append(runs)
-            elif runs.finished and self.can_compute(spec) and not self.holds(runs, spec):
-                self._doubt(found, runs)
+            elif runs.finished and self.can_compute(spec):
+                if not self.holds(runs, spec):
+                    self._doubt(found, runs)
+                elif runs in found.unread and self._is_repeatable(runs):
+                    found.doubtful.append(runs)
         stale_seeds: dict[RunGroup, list[Ints]] = defaultdict(list)
         for runs in found.stale:
             stale_seeds[runs.group].append(self._store.seeds_stamped(runs))
@@ -148,11 +162,19 @@ class Survey:
             return runs.set_aside or old.objective is not None
         return self.can_compute(spec) and (runs.set_aside or self.holds(runs, spec))
 
-    def _doubt(self, found: Findings, runs: StampedRuns) -> None:
+    def _possible_causes(self, runs: StampedRuns, spec: RunSpec, unread: Unread | None) -> set[str]:
+        """What may have made a repeat of these runs differ."""
+        if unread and self.holds(runs, spec):
+            return {f"what the optimiser reads ({Path(unread.file).name})"}
+        return possible_causes(runs.stamp, self.stamp(runs.group, spec), spec)
+
+    def _is_repeatable(self, runs: StampedRuns) -> bool:
         check = self.objectives.get(runs.group.problem)
+        return runs.repeatable and (check is None or check.fingerprint.repeatable)
+
+    def _doubt(self, found: Findings, runs: StampedRuns) -> None:
         now = self.stamp(runs.group, found.specs[runs.group])
-        repeatable = runs.repeatable and (check is None or check.fingerprint.repeatable)
-        if not repeatable and now.has_code_of(runs.stamp):
+        if not self._is_repeatable(runs) and now.has_code_of(runs.stamp):
             found.trusted.append(runs)
         else:
             found.doubtful.append(runs)

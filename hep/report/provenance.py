@@ -13,7 +13,7 @@ from hep.core.wording import count, listing, show_value
 from hep.report.figures import StyledAnalysis
 from hep.report.page import Element, Folded, ReportPart, Section, Table, TableCell, Verbatim, number_cell, variant_cell
 from hep.results.campaign import StoredCampaign
-from hep.results.processors import runs_by_processor
+from hep.results.processors import processor_table
 from hep.store.reader import Session
 
 _MAX_CAUSES = 50
@@ -102,14 +102,14 @@ def provenance_part(analysis: StyledAnalysis) -> ReportPart:
 
 def _processors(analysis: StyledAnalysis) -> list[Element]:
     """Return the table of the processors that computed the runs, unless no run names one."""
-    counts = runs_by_processor(analysis.runs)
+    counts = processor_table(analysis.runs)
     if counts.empty:
         return []
     rows: list[list[str | TableCell]] = [
         [row.Index, *(number_cell(amount, f"{amount:,}") for amount in (row.hosts, row.runs))]
         for row in counts.itertuples()
     ]
-    caption = "Processors with the same mark in brackets give the same bits for a seed."
+    caption = "Processors with different marks in brackets give other bits for a seed."
     if unknown := len(analysis.runs) - counts["runs"].sum():
         caption += f" The processor is not recorded for {count(unknown, 'run')}."
     return [Table(["Processor", "Hosts", "Runs"], rows, caption)]

@@ -1,12 +1,13 @@
 """The processors that computed a table's runs, and what is said where they do not all give the same bits."""
 
+from collections import Counter
+
 import pandas as pd
 
-from hep.core.processor import arithmetic_of
-from hep.core.wording import count, listing
+from hep.core.processor import arithmetic_of, describe_mixture
 
 
-def runs_by_processor(table: pd.DataFrame) -> pd.DataFrame:
+def processor_table(table: pd.DataFrame) -> pd.DataFrame:
     """Return the numbers of `hosts` and `runs` of each processor that the table names, the one with most runs first."""
     machines = table.reindex(columns=["processor", "host"])
     counts = machines.groupby("processor", observed=True)["host"].agg(hosts="nunique", runs="size")
@@ -21,12 +22,5 @@ def have_other_bits(first: pd.Series, second: pd.Series) -> pd.Series:
 
 def processor_notes(table: pd.DataFrame) -> list[str]:
     """Return a note if the runs are from processors whose arithmetic differs, in a list that is otherwise empty."""
-    runs = runs_by_processor(table)["runs"]
-    kinds = len({arithmetic_of(processor) for processor in runs.index})
-    if kinds < 2:
-        return []
-    shares = listing([f"{count(amount, 'run')} on {processor}" for processor, amount in runs.items()])
-    return [
-        f"The runs are from {kinds} kinds of processor whose arithmetic differs: {shares}. All are valid, but a seed "
-        "gives other bits on another kind. The column `processor` has each run's."
-    ]
+    mixture = describe_mixture(Counter(processor_table(table)["runs"].to_dict()))
+    return [mixture] if mixture else []

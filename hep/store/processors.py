@@ -2,8 +2,6 @@
 
 from collections import Counter
 
-from hep.core.processor import arithmetic_of
-from hep.core.wording import count, listing
 from hep.store.reader import Store, StoredRun
 from hep.store.stamped import StampedRuns
 
@@ -16,18 +14,6 @@ def runs_by_processor(store: Store, problem: int | None = None) -> Counter[str]:
         counts[processor or usual[session]] += runs
     del counts[""]
     return counts
-
-
-def describe_mixture(store: Store) -> str | None:
-    """Say that the campaign has runs of processors that give other bits, or return None if it has not."""
-    counts = runs_by_processor(store)
-    if len(set(map(arithmetic_of, counts))) < 2:
-        return None
-    kinds = listing([f"{processor} ({count(runs, 'run')})" for processor, runs in counts.most_common()], 4)
-    return (
-        f"the campaign mixes processors that give other bits: {kinds}. Every run is valid, but its seed repeats it "
-        "only on its own kind; see the column `processor`"
-    )
 
 
 def run_made_on(store: Store, runs: StampedRuns, processor: str) -> StoredRun | None:

@@ -1,5 +1,6 @@
 """Shards, and the command that gathers them: nothing is lost, counted twice, or taken for what it is not."""
 
+import re
 import shutil
 import sqlite3
 from contextlib import closing
@@ -232,6 +233,41 @@ def test_a_file_that_the_optimiser_reads_is_watched_too(project):
     steps.write_text("0.75")
     project.shards(2, numbers=[2])
     assert "what mine.py:optimise reads (steps.txt)" in project.gather(computing=6)
+
+
+def do_without_steps(project, use, *words):
+    """Compute three shards, of which the second lacks a file that the optimiser can do without."""
+    steps = project.folder.parent / "steps.txt"
+    optional = f"    if (steps := Path(os.sep.join({steps.parts!r}))).exists():\n        {use}"
+    project.edit("mine.py", "    begun.append(1)", optional)
+    project.shards(3, *words, numbers=[2])
+    steps.write_text("0.5")
+    project.shards(3, *words, numbers=[1, 3])
+
+
+@pytest.mark.slow
+def test_a_shard_whose_optimiser_did_without_a_file_is_computed_again(project):
+    do_without_steps(project, "step *= float(steps.read_text())")
+    assert "Some runs did not read a file that others did: 2 stored" in project.run("--dry-run").out
+    said = project.gather(computing=4)
+    assert "recomputing 4 stale runs: since what the optimiser reads (steps.txt) changed" in said
+    assert "may be wrong" not in said and "did not read" not in project.gather(computing=0)
+
+
+@pytest.mark.slow
+def test_a_file_that_makes_no_difference_costs_one_repeat_of_each_group(project):
+    do_without_steps(project, "steps.read_text()")
+    assert "they gave the same results" in project.gather(computing=2)
+    assert "did not read" not in project.gather(computing=0)
+
+
+@pytest.mark.slow
+def test_runs_that_did_without_a_file_and_cannot_be_repeated_are_named_each_time(project):
+    project.edit("model.py", "return float(TABLE", "return int.from_bytes(os.urandom(1)) + float(TABLE")
+    do_without_steps(project, "step *= float(steps.read_text())")
+    for _ in range(2):
+        assert re.search(r"4 runs of shard 2/3 on \S+ did not read \S+steps.txt", project.run().err)
+        assert project.computed == 0
 
 
 @pytest.mark.slow

@@ -24,5 +24,6 @@ def test_no_reader_passes_over_shard_files_in_silence(project, scratch, tmp_path
         assert done.status == 0 and note in done.out + done.err
     assert note in (project.campaign / "report.html").read_text()
     assert len(project.table()) == 12 and note in caplog.text
+    assert note in hep("sync", project.campaign).err
     project.run("seeds=8")
     assert "shard" not in hep(*commands[-1]).err.replace(str(tmp_path), "")

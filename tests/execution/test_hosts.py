@@ -175,6 +175,25 @@ def sample(objective, rng):
     assert re.search(r"h3 has another \S+/step than the driver", run_until_h3_is_left_out(study))
 
 
+def test_a_node_whose_optimiser_does_without_a_file_is_named_and_its_runs_are_replaced(study):
+    search = """
+def sample(objective, rng):
+    has_had_runs.calls = 4
+    take_turns()
+    step = float((PRIVATE / "step").read_text()) if (PRIVATE / "step").exists() else 1
+    while True:
+        objective(step * rng.uniform(objective.lower, objective.upper))
+"""
+    study.write("def loss(x):\n    return float(x @ x)", search)
+    study.give("step", h1="0.5", h2="0.5")
+    assert re.search(r"runs? of h3 did not read \S+/step,", study.start(take_turns=True).end())
+    (study.shared / "turns").unlink()
+    study.give("step", h3="0.5")
+    said = study.start().end()
+    assert "what the optimiser reads (step)" in said and "may be wrong" not in said
+    study.assert_serial_bits()
+
+
 def test_a_node_that_fails_what_others_compute_is_dropped_and_a_failure_everywhere_stands(study):
     search = """
 def sample(objective, rng):
@@ -302,7 +321,7 @@ def loss(x):
     other = before.host == "h3"
     if before.processor.nunique() == 1:
         pytest.skip("this processor has only one kind of arithmetic")
-    assert "mixes processors that give other bits" in said and "without that node" not in said
+    assert "mix 2 kinds of processor that give other bits" in said and "without that node" not in said
     assert set(before.processor[other]).isdisjoint(before.processor[~other])
     serial = study.serial()
     assert outcomes(before[~other]) == outcomes(serial[~other])

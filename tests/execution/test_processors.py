@@ -53,7 +53,7 @@ def test_a_mixture_is_named_and_only_a_real_change_makes_its_runs_stale(project)
     project.edit("model.py", "def loss", "# a comment\ndef loss")
     said = project.run("seeds=8").err
     assert outcomes(project.table())[:4] == theirs
-    assert "stale run" not in said and "mixes processors that give other bits" in said
+    assert "stale run" not in said and "mix 2 kinds of processor that give other bits" in said
     assert "were computed on another kind of processor" in said
     assert project.table().processor.tolist()[4:] == [this_machine().processor] * 4
     assert set(project.table().host) == {this_machine().host}

@@ -13,7 +13,7 @@ from hep.store import database
 from tests.commands import hep
 
 STUDY = "variant=de,random_search", "suite.functions=[1,2]"
-MIXED = "2 kinds of processor whose arithmetic differs"
+MIXED = "2 kinds of processor that give other bits"
 
 
 def computed_on(folder, processor, where="1", change=0.0):
