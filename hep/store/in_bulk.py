@@ -64,7 +64,7 @@ class BulkReader(Store):
             some = ids[start : start + _RUNS_A_QUERY].tolist()
             rows = self._query(f"{select} WHERE {key} IN ({','.join('?' * len(some))}) ORDER BY {key}", *some)
             if len(rows) < len(some):
-                raise _changed(self.path)
+                raise database.DamagedStore(self.path, "it lacks runs that it has listed")
             yield rows
 
 
@@ -80,9 +80,5 @@ class InStore:
         reader = BulkReader(self.folder)
         if reader.uid != self.uid:
             reader.close()
-            raise _changed(reader.path)
+            raise InputError(f"{reader.path} was replaced while it was read; give the command again")
         return reader
-
-
-def _changed(path: Path) -> InputError:
-    return InputError(f"{path} lacks runs that it listed, so it is damaged or was replaced while it was read")

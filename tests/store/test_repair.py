@@ -379,7 +379,7 @@ def test_pages_are_read_as_sqlite_wrote_them(tmp_path_factory, values):
 def test_damage_is_named_where_it_shows_late_or_passes_for_an_empty_campaign(original):
     project, _ = afresh(original)
     sql(project.campaign, "UPDATE arrays SET curve_rows = char(0, 0) WHERE run = 9")
-    done = hep("export", project.campaign, "--format", "ioh", "--to", project.folder / "ioh")
+    done = hep("report", project.campaign)
     assert done.status == 2 and f"`hep repair {project.campaign}`" in done.err
     afresh(original)
     ((root,),) = sql(project.campaign, "SELECT rootpage FROM sqlite_master WHERE name = 'labels'")
