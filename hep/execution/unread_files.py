@@ -37,15 +37,13 @@ def unread_files(store: Store, stamped: Iterable[StampedRuns]) -> dict[StampedRu
     Runs that a repeat has confirmed are left out, since an optimiser may well need a file for some seeds only.
     """
     current = [runs for runs in stamped if runs.current and runs.finished]
-    if not any(runs.stamp.files for runs in current):
-        return {}
-    listed = {key: {file.digest: file for file in store.files(key)} for key in {runs.stamp.files for runs in current}}
     lists_in: dict[RunGroup, set[str]] = defaultdict(set)
     for runs in current:
         lists_in[runs.group].add(runs.stamp.files)
     if all(len(keys) == 1 for keys in lists_in.values()):
         return {}
 
+    listed = {key: {file.digest: file for file in store.files(key)} for key in {runs.stamp.files for runs in current}}
     origins = _origins(store)
     readers: dict[tuple[int, str], set[Origin]] = defaultdict(set)
     for runs in current:

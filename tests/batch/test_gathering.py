@@ -235,14 +235,14 @@ def test_a_file_that_the_optimiser_reads_is_watched_too(project):
     assert "what mine.py:optimise reads (steps.txt)" in project.gather(computing=6)
 
 
-def do_without_steps(project, use, *words):
+def do_without_steps(project, use):
     """Compute three shards, of which the second lacks a file that the optimiser can do without."""
     steps = project.folder.parent / "steps.txt"
     optional = f"    if (steps := Path(os.sep.join({steps.parts!r}))).exists():\n        {use}"
     project.edit("mine.py", "    begun.append(1)", optional)
-    project.shards(3, *words, numbers=[2])
+    project.shards(3, numbers=[2])
     steps.write_text("0.5")
-    project.shards(3, *words, numbers=[1, 3])
+    project.shards(3, numbers=[1, 3])
 
 
 @pytest.mark.slow
