@@ -3,10 +3,13 @@
 import numpy as np
 import pytest
 
-from hep.core.runs import Examination, Machine, RunResult
+from hep.core.processor import this_machine
+from hep.core.runs import Examination, InputFile, Machine, Outcome, RunResult
 from hep.execution.examination import examination_run
 from hep.execution.node_check import Expected, Standard, difference
 from hep.execution.nodes import Node, fails_beyond_chance
+from hep.execution.staleness import _lacks_the_file_again
+from hep.execution.unread_files import Origin, Unread
 from hep.usercode.fingerprint import input_digest
 from tests.execution.support import own_problem
 
@@ -71,3 +74,16 @@ def test_an_installed_function_must_be_the_drivers(tmp_path):
     assert Standard().other_file({"json:loads": "aa"}, "h2") == "has another json:loads than the driver"
     (table := tmp_path / "table").write_text("1")
     assert Standard().other_file({str(table): input_digest(table)}, "h2") is None
+
+
+@pytest.mark.parametrize(
+    ("host", "read", "tells_nothing"),
+    [("suspect", [], True), ("suspect", ["/data/step"], False), ("other", [], False), (this_machine().host, [], False)],
+    ids=["still lacks it", "mended", "another node", "the driver, which is the standard"],
+)
+def test_a_repeat_tells_nothing_on_a_node_that_still_lacks_the_file(host, read, tells_nothing):
+    unread = Unread("/data/step", frozenset({Origin("suspect", ""), Origin(this_machine().host, "2/3")}))
+    files = tuple(InputFile(0, path, path, "digest") for path in read)
+    outcome = Outcome(np.zeros(2), 0.0, 0.0, 1, np.zeros((1, 2)), {}, files=files)
+    repeat = RunResult(None, 0.0, outcome, machine=Machine(host, ""))
+    assert _lacks_the_file_again(unread, repeat) == tells_nothing
