@@ -22,6 +22,7 @@ from hep.readers.joining import join_sources
 from hep.readers.labels import letters_and_digits
 from hep.readers.options import Options
 from hep.readers.reading import read_frame, read_paths
+from hep.readers.refusals import Refusal
 from hep.results.campaign import StoredCampaign
 from hep.results.merge import MergedResults, merge_campaigns
 from hep.results.table import RESULT_COLUMNS
@@ -99,6 +100,10 @@ class _SortedSources:
             if file_names[paths[0].name] == 1:
                 self.names.setdefault(paths[0].name, name)
 
+    def alias(self, name: str) -> str:
+        """Return the first way in which an option may refer to the source of this name."""
+        return next(alias for alias, own in self.names.items() if own == name)
+
     def _add(self, source: Given, name: str) -> None:
         if isinstance(source, StoredCampaign):
             self.campaigns.append(source)
@@ -137,7 +142,15 @@ def read_sources(given: Sequence[Given], stated_options: Mapping[str, Any], *, t
     if merged and not sources.readers:
         return merged
     own_names = frozenset(map(letters_and_digits, merged.table["function_name"].unique()) if merged else ())
-    stated = {name: options.stated(name, own_names) for name in sources.readers}
-    outside = [read(name, stated[name]) for name, read in sources.readers.items()]
+    alone = not merged and len(sources.readers) == 1
+    stated = {name: options.stated(name, own_names, alone=alone) for name in sources.readers}
+    outside = []
+    for name, read in sources.readers.items():
+        try:
+            outside.append(read(name, stated[name]))
+        except Refusal as refusal:
+            if len(sources.readers) > 1:
+                refusal.source = sources.alias(name)
+            raise
     outside[-1].notes += options.apply(outside)
     return join_sources(merged, outside, {source: stated[source.name].holds for source in outside})

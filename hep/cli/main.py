@@ -91,10 +91,16 @@ def _dispatch(words: list[str]) -> int:
     except SystemExit:  # after --help
         return 0
     args.command_line = shlex.join(["hep", *map(without_credentials, words)])
-    from hep.store.soundness import damage_explained  # slow, and `--help` does without
+    # These are slow to load, and `--help` does without.
+    from hep.readers.refusals import Refusal
+    from hep.store.soundness import damage_explained
 
-    with damage_explained():
-        return int(getattr(module, f"{name}_command")(args))
+    try:
+        with damage_explained():
+            return int(getattr(module, f"{name}_command")(args))
+    except Refusal as refusal:
+        refusal.command = args.command_line
+        raise
 
 
 def _usage() -> str:

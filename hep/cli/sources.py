@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from hep.api.sources import view_keys
 from hep.core.errors import InputError
 from hep.readers.options import EVERY_SOURCE, LISTS, OPTIONS
+from hep.readers.refusals import BY_COLUMN
 from hep.study.view import VIEW_KEYS, is_view_word, read_view
 
 _VIEW = """\
@@ -73,8 +74,28 @@ def _by_source(option: str, words: list[str], sources: list[Path]) -> dict[str, 
         splits = [(Path(word[:place]), word[place + 1 :]) for place, sign in enumerate(word) if sign == "=" and place]
         known = [(path, value) for path, value in splits if path in sources or str(path) in [s.name for s in sources]]
         mistyped = [(path, value) for path, value in splits if path.suffix[1:].isalpha() or option in ("dim", "suite")]
+        if option in BY_COLUMN:  # a column may be named like a file
+            known, mistyped = [(path, value) for path, value in known if "=" in value], []
         source, value = next(iter(known + mistyped), (EVERY_SOURCE, word))
         values.setdefault(str(source), []).append(value)
+    if option in BY_COLUMN:
+        return {source: _by_column(option, own) for source, own in values.items()}
     if option not in LISTS and any(len(set(own)) > 1 for own in values.values()):
         raise InputError(f"--{option} is given twice; write it as --{option} SOURCE=VALUE for each source")
     return {source: own if option in LISTS else own[0] for source, own in values.items()}
+
+
+def _by_column(option: str, words: list[str]) -> dict[str, Any]:
+    """Sort the words of `--where` or `--role` by their column. A heading may hold `=`, and so may a value."""
+    values: dict[str, list[str]] = {}
+    for word in words:
+        column, sign, value = word.rpartition("=") if option == "role" else word.partition("=")
+        if not (column and sign):
+            raise InputError(f"--{option} {word} must be written as {OPTIONS[option][0]}")
+        values.setdefault(column, []).append(value)
+    if option == "where":
+        return values
+    for column, roles in values.items():
+        if len(set(roles)) > 1:
+            raise InputError(f"--role makes {column} both {roles[0]} and {roles[-1]}; give one")
+    return {column: roles[0] for column, roles in values.items()}

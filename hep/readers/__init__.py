@@ -55,4 +55,6 @@ Which file does which step
 5. `overlaps.py` settles the results that a source holds twice.
 6. `joining.py` fills in what a source leaves unsaid and builds the table, once `functions.py` has matched the functions
    and `errors_or_values.py` has turned function values into errors. `description.py` says how each source was read.
+
+A step that is not sure raises a `Refusal`, which `refusals.py` words.
 """

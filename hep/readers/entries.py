@@ -6,17 +6,13 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 from hep.core.arrays import Floats
-from hep.core.errors import InputError
 
 ERRORS, VALUES = "errors", "values"
-ROWS = ("functions", "algorithms", "runs")
+HIGHEST, LOWEST = "highest", "lowest"
+ROWS = ("functions", "algorithms", "runs", "steps")
 
 Facts = dict[str, Any]
 """Some of an entry's fields, as a label, a heading or a file's name gives them."""
-
-
-class NoResults(InputError):
-    """Raised when a file, sheet or table holds no results. Among others that do, it is only left out."""
 
 
 class ProblemKey(NamedTuple):
@@ -29,6 +25,8 @@ class ProblemKey(NamedTuple):
     shift: float | None
     budget: int | None
     identity: str | None
+    condition: str = ""
+    """What else sets it apart, such as `noise=0.1`. It is never taken from another source."""
 
 
 @dataclass(slots=True, eq=False, kw_only=True)
@@ -48,6 +46,7 @@ class ResultEntry:
     shift: float | None = None
     budget: int | None = None
     identity: str | None = None
+    condition: str = ""
     instance: int | None = None
     run: int | str | None = None
     """The run's number or label. It is None for a mean."""
@@ -60,6 +59,13 @@ class ResultEntry:
     """Those of `suite`, `dim` and `budget` that were taken from the other sources, since its own does not say."""
     holds: str | None = None
     """Whether `value` is an error or a function value: `ERRORS`, `VALUES`, or None if nothing says so."""
+    best: str | None = None
+    """Which end wins: `HIGHEST`, `LOWEST`, or None if nothing says so, and then the lowest does."""
+    unknown: tuple[tuple[str, str], ...] = ()
+    """The name and value of each thing that its file says of it and hep does not understand, such as a noise level.
+
+    Runs that differ in one of them are never pooled.
+    """
     f_opt: float | None = None
     own_optimum: bool = False
     """Whether its own table gives `f_opt`."""
@@ -80,7 +86,7 @@ class ResultEntry:
     def problem(self) -> ProblemKey:
         """The problem that it is on, as far as its source says."""
         function = self.name if self.function is None else self.function
-        return ProblemKey(self.suite, function, self.dim, self.shift, self.budget, self.identity)
+        return ProblemKey(self.suite, function, self.dim, self.shift, self.budget, self.identity, self.condition)
 
 
 @dataclass(eq=False)
@@ -107,9 +113,14 @@ class Stated:
     function: str | None = None
     holds: str | None = None
     rows: str | None = None
+    best: str | None = None
+    where: dict[str, list[str]] = field(default_factory=dict)
+    role: dict[str, str] = field(default_factory=dict)
     sheet: list[str] = field(default_factory=list)
     column: list[str] = field(default_factory=list)
     ignore: list[str] = field(default_factory=list)
+    alone: bool = False
+    """Whether it is the only source."""
     function_names: frozenset[str] = frozenset()
     """The names of the campaigns' functions, which help to tell a table's functions from its algorithms."""
     matched: set[tuple[str, str]] = field(default_factory=set)

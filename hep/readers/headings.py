@@ -10,8 +10,9 @@ from hep.core.errors import InputError
 from hep.core.wording import listing
 from hep.readers.cells import holds_result, split_result
 from hep.readers.columns import Column, Columns
-from hep.readers.entries import Facts, NoResults
+from hep.readers.entries import Facts
 from hep.readers.labels import read_function, read_label, role_of
+from hep.readers.refusals import NoResults
 from hep.readers.statistic_labels import (
     BEST,
     MEAN,

@@ -143,7 +143,7 @@ def _complete_problems(sources: Sequence[Source], known: set[ProblemKey]) -> Non
                     assumed[name].add(getattr(full, name))
             for entry in entries:
                 entry.assumed = tuple(name for name in filled if name != "shift")
-                entry.dim, entry.shift, entry.budget, entry.identity = full[2:]
+                entry.dim, entry.shift, entry.budget, entry.identity = full[2:6]
                 entry.suite = full.suite or (COMPETITION if competition else None)
         if parts := [f"{name} {listing([*map(_show, sorted(own))], 4)}" for name, own in assumed.items() if own]:
             options = listing([f"--{name}" for name, own in assumed.items() if own and name != "shift"]) or "a column"

@@ -12,11 +12,12 @@ from hep.core.arrays import Floats
 from hep.core.errors import InputError
 from hep.core.wording import listing
 from hep.problems.suites import SUITES
-from hep.readers.entries import ERRORS, Facts, NoResults, ResultEntry, Source
+from hep.readers.entries import ERRORS, Facts, ResultEntry, Source
 from hep.readers.files import File
 from hep.readers.functions import names_agree
 from hep.readers.labels import read_label
 from hep.readers.names import Surroundings
+from hep.readers.refusals import NoResults
 
 Beside = Callable[[File, str], File | None]
 """Finds the file that another one names by a relative path."""

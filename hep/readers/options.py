@@ -6,8 +6,11 @@ from typing import Any
 from hep.core.errors import InputError, unknown
 from hep.core.settings import as_number
 from hep.core.wording import listing
-from hep.readers.entries import ERRORS, ROWS, VALUES, Source, Stated, grouped
+from hep.readers.entries import ERRORS, HIGHEST, LOWEST, ROWS, VALUES, Source, Stated, grouped
 from hep.readers.labels import read_suite
+from hep.readers.refusals import BY_COLUMN
+
+ROLES = ("algorithm", "function", "run", "value", "condition", "dim", "budget", "step", "std", "runs", "optimum")
 
 OPTIONS = {
     "suite": ("NAME", "the suite of its functions, such as cec2017"),
@@ -18,11 +21,14 @@ OPTIONS = {
     "function": ("NAME", "the function, such as F5, where a file has one and does not name it"),
     "holds": (f"{ERRORS}|{VALUES}", "whether its numbers are errors or function values"),
     "rows": ("|".join(ROWS), "what a table's rows are"),
+    "best": (f"{HIGHEST}|{LOWEST}", "which end wins"),
+    "where": ("COLUMN=VALUE", "keep only the rows that have this value"),
+    "role": ("COLUMN=ROLE", f"what a column is: {', '.join(ROLES)}"),
     "sheet": ("NAME", "a sheet of a workbook to read, or the number of a table in a document"),
     "column": ("HEADING", "a column that holds results, whatever its heading suggests"),
     "ignore": ("NAME", "a column, row, algorithm, sheet, file or folder to leave out"),
 }
-"""For each option, how its value is written and what it states. The last three can be given several times."""
+"""For each option, how its value is written and what it states. The last five can be given several times."""
 
 LISTS = ("sheet", "column", "ignore")
 EVERY_SOURCE = ""
@@ -40,27 +46,29 @@ class Options:
                 raise unknown("option", option, OPTIONS)
             if value is not None and not sources:
                 raise InputError(f"--{option} describes a file of other people's results, and there are only campaigns")
-            for source, own in (value if isinstance(value, Mapping) else {EVERY_SOURCE: value}).items():
+            for source, own in _by_source(option, value).items():
                 if source != EVERY_SOURCE and str(source) not in sources:
                     raise unknown(f"source for --{option}", str(source), dict.fromkeys(sources.values()))
                 if own is not None:
                     self._values.setdefault(option, {})[sources.get(str(source), EVERY_SOURCE)] = _checked(option, own)
 
-    def stated(self, source: str, function_names: frozenset[str]) -> Stated:
+    def stated(self, source: str, function_names: frozenset[str] = frozenset(), *, alone: bool = False) -> Stated:
         """Return what the options state of one source. `function_names` are those of the campaigns beside it."""
-        own: dict[str, Any] = {
-            option: values.get(EVERY_SOURCE, []) + values.get(source, [])
-            if option in LISTS
-            else values.get(source, values.get(EVERY_SOURCE))
-            for option, values in self._values.items()
-        }
-        return Stated(**own, function_names=function_names, matched=self._matched)
+        own: dict[str, Any] = {}
+        for option, values in self._values.items():
+            if option in LISTS:
+                own[option] = values.get(EVERY_SOURCE, []) + values.get(source, [])
+            elif option in BY_COLUMN:
+                own[option] = values.get(EVERY_SOURCE, {}) | values.get(source, {})
+            else:
+                own[option] = values.get(source, values.get(EVERY_SOURCE))
+        return Stated(**own, alone=alone, function_names=function_names, matched=self._matched)
 
     def apply(self, sources: Sequence[Source]) -> list[str]:
         """Fill in what the sources leave open, and return a note on each option that had nothing to do."""
         notes = []
         for source in sources:
-            stated = self.stated(source.name, frozenset())
+            stated = self.stated(source.name)
             if left := sorted(name for name in grouped(source.entries, "algorithm") if stated.names("ignore", name)):
                 source.entries = [entry for entry in source.entries if entry.algorithm not in left]
                 if not source.entries:
@@ -68,13 +76,18 @@ class Options:
                         f"--ignore leaves out every algorithm of {source.name}; leave the source out instead"
                     )
                 source.notes.append(f"Left out of {source.name}, as asked: {listing(left, 24)}.")
-        for option in ("suite", "dim", "budget", "runs", "algorithm"):
+        for option in ("suite", "dim", "budget", "runs", "algorithm", "best"):
             values = self._values.get(option, {})
             for name, value in values.items():
                 own = [
                     each for each in sources if each.name == name or (name == EVERY_SOURCE and each.name not in values)
                 ]
                 notes += _fill(option, value, own)
+        for option in BY_COLUMN:
+            for column in (column for columns in self._values.get(option, {}).values() for column in columns):
+                if (option, column) not in self._matched:
+                    headings = sorted(text for kind, text in self._matched if kind == "heading")
+                    raise unknown(f"column for --{option}", column, headings[:40])
         for function in self._values.get("function", {}).values():
             if ("function", function) not in self._matched:
                 notes.append(f"--function {function} is not used: the tables name their functions.")
@@ -87,16 +100,43 @@ class Options:
         ]
 
 
+def _by_source(option: str, value: Any) -> Mapping[Any, Any]:
+    """Return an option's value as a mapping from each source to its own value."""
+    if not isinstance(value, Mapping):
+        return {EVERY_SOURCE: value}
+    if option in BY_COLUMN and not all(isinstance(own, Mapping) for own in value.values()):
+        return {EVERY_SOURCE: value}
+    return value
+
+
+def _as_texts(value: Any) -> list[str]:
+    return [str(item) for item in (value if isinstance(value, list | tuple | set | range) else [value])]
+
+
 def _checked(option: str, value: Any) -> Any:
+    if option in BY_COLUMN:
+        return _checked_columns(option, value)
     if option in LISTS:
-        return [str(item) for item in (value if isinstance(value, list | tuple) else [value])]
+        return _as_texts(value)
     if option in ("dim", "budget", "runs"):
         return as_number(f"--{option}", _number(value), whole=True, low=1)
     if not str(value).strip():
         raise InputError(f"--{option} needs a value")
-    if option in ("holds", "rows") and value not in (choices := OPTIONS[option][0].split("|")):
+    if option in ("holds", "rows", "best") and value not in (choices := OPTIONS[option][0].split("|")):
         raise unknown(f"value of --{option}", value, choices)
     return read_suite(str(value)) if option == "suite" else str(value)
+
+
+def _checked_columns(option: str, value: Any) -> dict[str, Any]:
+    if not isinstance(value, Mapping) or any(isinstance(own, Mapping) for own in value.values()):
+        example = {"noise": "condition" if option == "role" else 0.1}
+        raise InputError(f"{option} must be a mapping from columns, such as {example}; got {value!r:.60}")
+    if option == "where":
+        return {str(column): _as_texts(own) for column, own in value.items()}
+    for role in value.values():
+        if not isinstance(role, str) or role not in ROLES:
+            raise unknown("role", role, ROLES)
+    return {str(column): role for column, role in value.items()}
 
 
 def _number(value: Any) -> Any:

@@ -14,12 +14,13 @@ from hep.core.wording import listing
 from hep.readers.blocks import Block, find_blocks
 from hep.readers.cells import Sheet, filled
 from hep.readers.competition import check_milestones, is_competition_file, read_competition_file
-from hep.readers.entries import NoResults, Source, Stated
+from hep.readers.entries import Source, Stated
 from hep.readers.files import TABLE_ENDINGS, File, is_collection, list_files
 from hep.readers.labels import words_in
 from hep.readers.logs import read_coco, read_ioh
 from hep.readers.names import Surroundings
 from hep.readers.overlaps import settle_overlaps
+from hep.readers.refusals import NoResults
 from hep.readers.sheet import frame_sheet, read_sheets
 from hep.readers.table import read_table
 

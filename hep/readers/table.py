@@ -9,10 +9,11 @@ from hep.core.wording import count, listing
 from hep.readers.blocks import Block, aligned, is_comment
 from hep.readers.cells import Row, Sheet, cell_at, filled, has_results
 from hep.readers.columns import STEPS, Columns
-from hep.readers.entries import ERRORS, VALUES, Facts, NoResults, ProblemKey, ResultEntry, Source, Stated, grouped
+from hep.readers.entries import ERRORS, VALUES, Facts, ProblemKey, ResultEntry, Source, Stated, grouped
 from hep.readers.headings import no_means, read_headings
 from hep.readers.labels import read_function, role_of
 from hep.readers.names import Surroundings, without_citations
+from hep.readers.refusals import NoResults
 from hep.readers.result_cells import ResultCell, last_steps_or_runs, preferred_cells, read_values
 from hep.readers.rows import ABOUT_A_FUNCTION, LabelledRow, RowReader, section_facts
 from hep.readers.sheet import SPACES
