@@ -151,6 +151,8 @@ def read_sources(given: Sequence[Given], stated_options: Mapping[str, Any], *, t
         except Refusal as refusal:
             if len(sources.readers) > 1:
                 refusal.source = sources.alias(name)
+            elif misnamed := options.misnamed():
+                refusal.cause = f"{refusal.cause.removesuffix('.')}. Also, there is an {misnamed}"
             raise
     outside[-1].notes += options.apply(outside)
     return join_sources(merged, outside, {source: stated[source.name].holds for source in outside})

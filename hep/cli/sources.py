@@ -73,7 +73,9 @@ def _by_source(option: str, words: list[str], sources: list[Path]) -> dict[str, 
     for word in words:
         splits = [(Path(word[:place]), word[place + 1 :]) for place, sign in enumerate(word) if sign == "=" and place]
         known = [(path, value) for path, value in splits if path in sources or str(path) in [s.name for s in sources]]
-        mistyped = [(path, value) for path, value in splits if path.suffix[1:].isalpha() or option in ("dim", "suite")]
+        mistyped = [
+            (path, value) for path, value in splits if path.suffix[1:].isalpha() or option in ("dim", "suite", "best")
+        ]
         if option in BY_COLUMN:  # a column may be named like a file
             known, mistyped = [(path, value) for path, value in known if "=" in value], []
         source, value = next(iter(known + mistyped), (EVERY_SOURCE, word))

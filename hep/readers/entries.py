@@ -10,6 +10,7 @@ from hep.core.arrays import Floats
 ERRORS, VALUES = "errors", "values"
 HIGHEST, LOWEST = "highest", "lowest"
 ROWS = ("functions", "algorithms", "runs", "steps")
+"""What the rows of a table can be, and likewise its columns of results."""
 
 Facts = dict[str, Any]
 """Some of an entry's fields, as a label, a heading or a file's name gives them."""
@@ -113,7 +114,10 @@ class Stated:
     function: str | None = None
     holds: str | None = None
     rows: str | None = None
+    across: str | None = None
     best: str | None = None
+    best_by_name: dict[str, str] = field(default_factory=dict)
+    """Which end wins on a function, or under a condition, by that one's name."""
     where: dict[str, list[str]] = field(default_factory=dict)
     role: dict[str, str] = field(default_factory=dict)
     sheet: list[str] = field(default_factory=list)
@@ -126,12 +130,15 @@ class Stated:
     matched: set[tuple[str, str]] = field(default_factory=set)
     """The pairs of an option and its value that have applied to something. The others get a note."""
 
+    def naming(self, option: str, *texts: str) -> list[str]:
+        """Return the items of an option, such as `ignore` or `role`, that are any of these texts. Records the match."""
+        found = [item for item in getattr(self, option) if item.casefold() in map(str.casefold, texts)]
+        self.matched.update((option, item) for item in found)
+        return found
+
     def names(self, option: str, *texts: str) -> bool:
         """Whether the `option`, which is `sheet`, `column` or `ignore`, names any of these texts. Records the match."""
-        wanted = getattr(self, option)
-        found = wanted and {(option, item) for item in wanted if item.casefold() in map(str.casefold, texts)}
-        self.matched.update(found)
-        return bool(found)
+        return bool(getattr(self, option) and self.naming(option, *texts))
 
 
 def grouped(entries: Iterable[ResultEntry], *fields: str) -> dict[Any, list[ResultEntry]]:

@@ -1,26 +1,26 @@
 """What the headings over a table's results say of each column: its algorithm, function, statistic, size or run."""
 
 import math
-import shlex
 from collections import defaultdict
 from collections.abc import Iterable
 from itertools import pairwise
 
-from hep.core.errors import InputError
-from hep.core.wording import listing
 from hep.readers.cells import holds_result, split_result
-from hep.readers.columns import Column, Columns
-from hep.readers.entries import Facts
-from hep.readers.labels import read_function, read_label, role_of
-from hep.readers.refusals import NoResults
+from hep.readers.columns import ASIDE, UNKNOWN, VALUE, Column, Columns
+from hep.readers.direction import rising_word
+from hep.readers.entries import HIGHEST, Facts
+from hep.readers.labels import like_algorithms, read_function, read_label, role_of, words_in
+from hep.readers.refusals import Advice, NoResults, Refusal
 from hep.readers.statistic_labels import (
     BEST,
     MEAN,
     OTHER,
     RESULT,
     STD,
+    is_measure,
     is_summary,
     split_statistics,
+    statistic_kind,
     statistic_of,
 )
 
@@ -29,11 +29,21 @@ _FEWEST_NUMBERED_RUNS = 5
 
 def read_headings(columns: Columns) -> None:
     """Set the `facts` of the columns of results, and leave out those that turn out to be something else."""
-    results = columns.having(None)
+    results = columns.having(VALUE)
+    if columns.across in ("runs", "steps"):
+        _leave_out(column for column in results if not column.is_stated and is_summary(column.heading or "1"))
+        for place, column in enumerate(columns.having(VALUE)):
+            column.facts["run" if columns.across == "runs" else "step"] = place
+        return
     for column in results:
-        if not column.parts:
-            raise InputError(f"{columns.place(column)}: the column has values but no algorithm's name")
+        if not (column.parts or column.is_stated):
+            raise Refusal(
+                f"{columns.place(column)}: the column has values but no algorithm's name",
+                Advice("To leave it out", [("ignore", column.name)]),
+                Advice("If it holds the only results", [("role", f"{column.name}=value")]),
+            )
     names = _read_parts(columns, results)
+    _take_measure(columns, names)
     named = [column for column in results if names[column]]
     bare = [column for column in results if not names[column]]
     crossed = {column: read_label(names[column], anywhere=True) for column in named}
@@ -44,34 +54,72 @@ def read_headings(columns: Columns) -> None:
         _leave_out(bare)
     elif columns.across == "functions":
         _functions(columns, names)
-    elif not columns.sheet.exported and _are_runs([column.heading for column in named], columns.across):
+    elif not any(column.is_stated for column in named) and _are_runs([each.heading for each in named], columns):
+        columns.counted = "across"
         for column in named:
             column.facts["run"] = int(column.heading)
     elif columns.across == "statistics" or _is_one_algorithm(columns, named, bare):
-        _leave_out(column for column in named if not columns.is_chosen(column))
-        for column in named:
-            column.facts["statistic"] = RESULT
-        if any(column.role is None for column in named):
-            _leave_out(column for column in bare if column.facts.get("statistic") != STD)
+        _one_result(named, bare)
     else:
         _algorithms(columns, names, named, bare)
-    if not columns.having(None):
+    _leave_out(column for column in columns.having(VALUE) if column.facts.get("statistic") == OTHER)
+    if not columns.having(VALUE):
         raise no_means(columns)
 
 
 def no_means(columns: Columns) -> NoResults:
     """Return the error for a table that has results in no column, as far as its headings show."""
-    numeric = [column.heading for column in columns.having(None, "left out") if column.numeric and column.parts]
-    advice = f"; --column says which of {listing(numeric)} holds the results" if numeric else ""
-    return NoResults(
-        f"{columns.sheet.name}, row {columns.block.header[-1][0].row}: the table has no mean (or mean_error), and no "
-        f"runs{advice}"
-    )
+    numeric = [each for each in columns.having(VALUE, UNKNOWN, ASIDE) if each.numeric and each.cells]
+    numeric = [column for column in numeric if not (column.is_stated or column.kept)]
+    numeric.sort(key=lambda column: (not is_measure(column.heading), column.repeats, column.role == ASIDE))
+    advice = [_ranking(columns, f"If column {column.name} holds the results", [column]) for column in numeric[:4]]
+    for kind in ("median", "best"):
+        alike = [column for column in numeric if kind in words_in(column.heading)]
+        if len(alike) > 1 and columns.across != "statistics":
+            advice = [_ranking(columns, f"To rank the columns of each {kind}", alike)]
+    for column in columns.having("statistic"):
+        advice = [Advice(f"To rank the rows of {text}", [("where", f"{column.name}={text}")]) for text in column.texts]
+    if len(numeric) > 1 and columns.across == "statistics" and not any(is_summary(each.heading) for each in numeric):
+        advice.append(Advice("If each of those columns is a run", [("across", "runs")]))
+    row = columns.block.header[-1][0].row
+    return NoResults(f"{columns.sheet.name}, row {row}: hep finds no mean and no runs in the table", *advice[:5])
+
+
+def _ranking(columns: Columns, when: str, chosen: list[Column]) -> Advice:
+    options = [("column", column.name) for column in chosen]
+    if rising_word(chosen[0].heading) and not columns.stated.best:
+        return Advice(f"{when}, and the highest wins", [*options, ("best", HIGHEST)])
+    return Advice(when, options)
 
 
 def _leave_out(columns: Iterable[Column]) -> None:
+    """Leave columns out. Runs may differ in a statistic, but a single letter such as `F` may be a setting."""
     for column in list(columns):
-        column.role = "left out"
+        is_statistic = "statistic" in column.facts and len(column.heading) > 1
+        column.role = ASIDE if is_statistic or is_measure(column.heading) else UNKNOWN
+
+
+def _take_measure(columns: Columns, names: dict[Column, str]) -> None:
+    """Keep a measure such as `accuracy` from passing for a name. It is the result if the table has no other."""
+    measures = [column for column, name in names.items() if is_measure(name) and not column.is_stated]
+    others = [column for column, name in names.items() if not name and column.facts.get("statistic") in (MEAN, RESULT)]
+    is_only = len({names[column] for column in measures}) == 1 and not others
+    if columns.across == "statistics" and len(names) == 1 and columns.stated.best:
+        measures, is_only = list(names), True
+    for column in measures:
+        names[column] = ""
+        column.facts["statistic"] = column.facts.get("statistic", RESULT) if is_only else OTHER
+
+
+def _one_result(named: list[Column], bare: list[Column]) -> None:
+    """Settle a table whose columns are statistics of one result. One that the user chose takes the others' place."""
+    chosen = [column for column in named if column.is_stated]
+    _leave_out(column for column in named if not column.is_stated)
+    for column in chosen:
+        kind, holds = statistic_of(column.heading) or (RESULT, None)
+        column.facts |= {"statistic": RESULT, "holds": holds} if holds and kind != OTHER else {"statistic": RESULT}
+    if chosen:
+        _leave_out(column for column in bare if column.facts.get("statistic") != STD)
 
 
 def _read_parts(columns: Columns, results: list[Column]) -> dict[Column, str]:
@@ -83,7 +131,7 @@ def _read_parts(columns: Columns, results: list[Column]) -> dict[Column, str]:
     for column in results:
         for part, (said, rest) in zip(column.parts, facts[column], strict=True):
             understood = said.keys() <= shared or not rest or statistic_of(rest)
-            if said and "function" not in said and understood and not columns.is_chosen(column):
+            if said and "function" not in said and understood and not column.is_stated:
                 column.facts |= said
                 part = rest
             if part and not (role_of(part) in ("algorithm", "function") and part != column.parts[-1]):
@@ -93,8 +141,8 @@ def _read_parts(columns: Columns, results: list[Column]) -> dict[Column, str]:
     lettered = wide and any(len(name) == 1 and not statistic_of(name) for name, _, _ in splits.values())
     names = {}
     for column in results:
-        if columns.is_chosen(column):
-            names[column] = [column.heading]
+        if column.is_stated:
+            names[column] = [] if column.facts.get("statistic") == STD else [column.heading or column.name]
             continue
         kept = []
         for part in rests[column]:
@@ -127,8 +175,8 @@ def _name_both(labels: list[tuple[Facts, str]]) -> bool:
     return all(all(pair) for pair in pairs) and len({function for function, _ in pairs}) < len(pairs)
 
 
-def _are_runs(headings: list[str], across: str) -> bool:
-    if len(headings) < (2 if across == "statistics" else _FEWEST_NUMBERED_RUNS):
+def _are_runs(headings: list[str], columns: Columns) -> bool:
+    if columns.stated.across or len(headings) < (2 if columns.across == "statistics" else _FEWEST_NUMBERED_RUNS):
         return False
     return any(headings == [str(run) for run in range(start, start + len(headings))] for start in (0, 1))
 
@@ -137,9 +185,10 @@ def _functions(columns: Columns, names: dict[Column, str]) -> None:
     numbered = 2 * sum("function" in read_function(name) for name in names.values()) > len(names)
     for column, name in names.items():
         facts = read_function(name) if name else {}
-        known = "function" in facts or (name and not (numbered or is_summary(name))) or columns.is_chosen(column)
+        known = "function" in facts or (name and not (numbered or is_summary(name))) or column.is_stated
         column.facts |= facts
-        column.role = None if known else "left out"
+        if not known:
+            _leave_out([column])
     _pair_deviations(columns.all, names, ("function", "name"))
 
 
@@ -147,7 +196,7 @@ def _algorithms(columns: Columns, names: dict[Column, str], named: list[Column],
     for column in named:
         column.facts["algorithm"] = names[column]
     summaries = [column for column in named if is_summary(names[column]) and " " in names[column]]
-    _leave_out(bare + [column for column in summaries if not columns.is_chosen(column)])
+    _leave_out(bare + [column for column in summaries if not column.is_stated])
     _pair_deviations(list(names), names, ("algorithm",))
 
 
@@ -163,18 +212,25 @@ def _is_one_algorithm(columns: Columns, named: list[Column], bare: list[Column])
     """Whether the table's own `mean` is what counts, and the other columns are settings or times."""
     kinds = [column.facts.get("statistic", RESULT) for column in bare]
     main = [column for column, kind in zip(bare, kinds, strict=True) if kind in (MEAN, RESULT)]
-    if not named:
-        return True
+    if not named or columns.stated.across:
+        return not named
+    chosen = [column for column in named if column.is_stated and not columns.sheet.exported]
+    if len(chosen) == 1:
+        heading = chosen[0].heading
+        is_result = is_measure(heading) or statistic_kind(heading) in (MEAN, RESULT)
+        is_only = len(named) == 1 and (bare or statistic_of(heading) or columns.stated.role)
+        if columns.stated.algorithm or is_result or (is_only and not like_algorithms([heading])):
+            return True
     if columns.having("run") and BEST in kinds and not main:
         return len(named) < 2 or bool(columns.stated.algorithm)
     if not main or (len(main) == 1 and _is_average(columns, main[0], named)):
         return False
     if len(bare) > 1 or columns.stated.algorithm or columns.having("runs", "run"):
         return True
-    raise InputError(
-        f"{columns.place(main[0])}: this is a statistic, not an algorithm. If the other columns are algorithms, "
-        f"give --ignore {shlex.quote(main[0].heading)}; if it is all of one algorithm, give "
-        "--algorithm NAME"
+    raise Refusal(
+        f"{columns.place(main[0])}: this is a statistic, not an algorithm",
+        Advice("If the other columns are algorithms", [("ignore", main[0].name)]),
+        Advice("If it holds the results of one algorithm", [("role", f"{main[0].name}=value")]),
     )
 
 

@@ -12,16 +12,17 @@ from hep.readers.entries import Facts
 
 HEADINGS = {
     "algorithm": "algorithm algorithms algorithmname algname variant method methods optimiser optimizer optimisers "
-    "optimizers optimizername solver alg algo algid approach 算法",
+    "optimizers optimizername solver solvers alg algo algid approach technique metaheuristic 算法",
     "function": "function functions problem problems func fun fn f fid functionid funcid functionno funcno fno prob "
     "functionnumber functionnum funcnum benchmark testfunction testproblem benchmarkfunction functionname funcname "
-    "fname problemname problemid 函数 测试函数",
+    "fname problemname problemid dataset 函数 测试函数",
     "dim": "dim dims dimension dimensions d ndim ndims dimensionality dimensiond problemsize size nvar nvars numvars "
     "nvariables variables vars problemdim problemdimension 维度 维数",
     "suite": "suite benchmarksuite testsuite",
     "shift": "shift",
     "budget": "budget maxfes maxfe maxfev maxnfe maxnfes maxnfev maxevals maxevaluations",
-    "run": "run runid runno runnumber runidx runindex trial trialid seed rep repeat repetition replicate randomstate",
+    "run": "run runid runno runnumber runidx runindex trial trialid seed rep repeat repetition replicate randomstate "
+    "executionid",
     "instance": "instance iid instanceid",
     "runs": "runs count nruns numruns trials ntrials",
     "statistic": "statistic statistics stat stats metric metrics measure measures criterion criteria indicator 指标",
@@ -33,20 +34,29 @@ HEADINGS = {
     "status": "status",
     "feasible": "feasible isfeasible",
     "maxcv": "maxcv",
-    "maximize": "maximize maximise",
+    "maximize": "maximize maximise maximization maximisation direction sense minmax",
+    "minimize": "minimize minimise minimization minimisation",
     "reconstructed": "reconstructed",
     "index": "no nr id index idx sno srno slno number num unnamed0",
-    "remark": "remark remarks note notes comment comments source sources description type types category class group "
-    "range ranges bounds domain searchspace searchrange lb ub lower upper formula winner n np pop popsize population "
-    "populationsize iterations generations epochs maxiter year date reference ref sig significance modality lowerbound "
-    "upperbound target threshold tolerance accept acceptance diff difference delta ratio improvement gain speedup h "
-    "agents searchagents particles ttest tvalue tstat tstatistic zvalue zscore utest effectsize cohensd "
-    "cliffsdelta pholm holmp padj adjp adjustedp adjustedpvalue",
+    "setting": "source sources description type types category class group range ranges bounds domain searchspace "
+    "searchrange lb ub lower upper formula n np pop popsize population populationsize iterations generations epochs "
+    "maxiter year reference ref modality lowerbound upperbound target threshold tolerance accept acceptance delta "
+    "ratio gain h agents searchagents particles",
+    "remark": "remark remarks note notes comment comments date timestamp winner sig significance diff difference "
+    "improvement speedup ttest tvalue tstat tstatistic zvalue zscore utest effectsize cohensd cliffsdelta pholm holmp "
+    "padj adjp adjustedp adjustedpvalue bestx solution message failure converged solved nit host hostname processor "
+    "inherited duration walltime wallclock",
 }
 """For each role of a column, its headings in lower case, with only their letters and digits.
 
+A `setting` and a `remark` hold no results. Runs may differ in a remark, but never in a setting.
 If a table has two headings of one role, the one that comes earlier here counts.
 """
+MAXIMISES = {
+    **dict.fromkeys(("true", "t", "1", "yes", "max", "maximize", "maximise", "maximization", "maximisation"), True),
+    **dict.fromkeys(("false", "f", "0", "no", "min", "minimize", "minimise", "minimization", "minimisation"), False),
+}
+"""What a cell says in a column such as `maximize` or `direction`."""
 _ROLES = {heading: role for role, headings in HEADINGS.items() for heading in headings.split()}
 _OPTIMA = {heading: role for heading, role in _ROLES.items() if role == "f_opt"}
 _COUNTED = "n no num number of the total"
@@ -55,7 +65,8 @@ _PHRASES = {
     "runs": ("runs trials seeds repeats repetitions", f"{_COUNTED} independent"),
     "run": ("run trial seed", "random rng no id index number"),
     "f_opt": ("known true exact theoretical optimum optimal", "global minimum min value solution"),
-    "remark": ("iter iterations generations epochs pop population swarm agents", f"{_COUNTED} max maximum size"),
+    "algorithm": ("algorithm algo alg method optimizer optimiser solver", "name label id"),
+    "setting": ("iter iterations generations epochs pop population swarm agents", f"{_COUNTED} max maximum size"),
 }
 """For some roles, two lists of words.
 
@@ -183,12 +194,13 @@ _BENCHMARKS = frozenset(
     ellipsoid ellipsoidal elliptic foxholes gallagher goldstein griewangk griewank happycat hartman hartmann hgbat
     himmelblau katsuura kowalik levy lunacek matyas michalewicz penalized penalised powell powers quartic rastrigin
     ridge rosenbrock salomon scaffer schaffer schaffers schwefel sector shekel shubert slope sphere squares step
-    styblinski trid weierstrass zakharov""".split()  # noqa: SIM905
+    styblinski trid weierstrass zakharov zdt dtlz wfg""".split()  # noqa: SIM905
 )
 _ALSO_ALGORITHMS = frozenset({"levy", "powell", "step"})
 _ALGORITHMS = frozenset(
     """abc aco bfgs cep cma cmaes cs de es fep ga gsa gwo hep hho jade jde jso lshade mfo nelder pso sa sca shade ssa
-    tlbo woa clpso random ours proposed baseline""".split()  # noqa: SIM905
+    tlbo woa clpso random ours proposed baseline nsga nsgaii nsgaiii moea moead mopso spea ibea alg algo algorithm
+    method solver optimizer optimiser""".split()  # noqa: SIM905
 )
 
 
@@ -212,5 +224,6 @@ def like_functions(texts: Collection[str], own: Collection[str] = ()) -> bool:
 
 
 def like_algorithms(texts: Collection[str]) -> bool:
-    """Whether at least a third of these texts have the name of a common optimiser."""
-    return 3 * sum(not _ALGORITHMS.isdisjoint(words_in(text)) for text in texts) >= len(texts) > 0
+    """Whether at least a third of these texts have the name of a common optimiser, or all are letters like `A`."""
+    known = sum(not _ALGORITHMS.isdisjoint(words_in(text)) for text in texts)
+    return bool(texts) and (3 * known >= len(texts) or all(re.match(r"[A-Z](?![^\W_])", text) for text in texts))

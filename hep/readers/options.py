@@ -21,7 +21,8 @@ OPTIONS = {
     "function": ("NAME", "the function, such as F5, where a file has one and does not name it"),
     "holds": (f"{ERRORS}|{VALUES}", "whether its numbers are errors or function values"),
     "rows": ("|".join(ROWS), "what a table's rows are"),
-    "best": (f"{HIGHEST}|{LOWEST}", "which end wins"),
+    "across": ("|".join(ROWS), "what a table's columns of results are"),
+    "best": (f"{HIGHEST}|{LOWEST}", "which end wins; NAME=highest says it of one function or condition"),
     "where": ("COLUMN=VALUE", "keep only the rows that have this value"),
     "role": ("COLUMN=ROLE", f"what a column is: {', '.join(ROLES)}"),
     "sheet": ("NAME", "a sheet of a workbook to read, or the number of a table in a document"),
@@ -41,6 +42,7 @@ class Options:
         """Check the `given` options. `sources` maps each way of referring to a source to that source's name."""
         self._values: dict[str, dict[str, Any]] = {}
         self._matched: set[tuple[str, str]] = set()
+        self._best_by_name: dict[str, str] = {}
         for option, value in given.items():
             if option not in OPTIONS:
                 raise unknown("option", option, OPTIONS)
@@ -48,6 +50,9 @@ class Options:
                 raise InputError(f"--{option} describes a file of other people's results, and there are only campaigns")
             for source, own in _by_source(option, value).items():
                 if source != EVERY_SOURCE and str(source) not in sources:
+                    if option == "best":
+                        self._best_by_name[str(source)] = _checked(option, own)
+                        continue
                     raise unknown(f"source for --{option}", str(source), dict.fromkeys(sources.values()))
                 if own is not None:
                     self._values.setdefault(option, {})[sources.get(str(source), EVERY_SOURCE)] = _checked(option, own)
@@ -62,7 +67,18 @@ class Options:
                 own[option] = values.get(EVERY_SOURCE, {}) | values.get(source, {})
             else:
                 own[option] = values.get(source, values.get(EVERY_SOURCE))
-        return Stated(**own, alone=alone, function_names=function_names, matched=self._matched)
+        return Stated(
+            **own, best_by_name=self._best_by_name, alone=alone, function_names=function_names, matched=self._matched
+        )
+
+    def misnamed(self) -> InputError | None:
+        """Return the error for a column that `--where` or `--role` names, if none of the tables read so far has it."""
+        headings = sorted(text for kind, text in self._matched if kind == "heading")
+        for option in BY_COLUMN:
+            for column in (column for columns in self._values.get(option, {}).values() for column in columns):
+                if (option, column) not in self._matched:
+                    return unknown(f"column for --{option}", column, headings[:40])
+        return None
 
     def apply(self, sources: Sequence[Source]) -> list[str]:
         """Fill in what the sources leave open, and return a note on each option that had nothing to do."""
@@ -83,11 +99,10 @@ class Options:
                     each for each in sources if each.name == name or (name == EVERY_SOURCE and each.name not in values)
                 ]
                 notes += _fill(option, value, own)
-        for option in BY_COLUMN:
-            for column in (column for columns in self._values.get(option, {}).values() for column in columns):
-                if (option, column) not in self._matched:
-                    headings = sorted(text for kind, text in self._matched if kind == "heading")
-                    raise unknown(f"column for --{option}", column, headings[:40])
+        if error := self.misnamed():
+            raise error
+        if names := [name for name in self._best_by_name if ("best_by_name", name) not in self._matched]:
+            raise InputError(f"--best names {listing(names)}, which is no source, function or value of a condition")
         for function in self._values.get("function", {}).values():
             if ("function", function) not in self._matched:
                 notes.append(f"--function {function} is not used: the tables name their functions.")
@@ -122,7 +137,7 @@ def _checked(option: str, value: Any) -> Any:
         return as_number(f"--{option}", _number(value), whole=True, low=1)
     if not str(value).strip():
         raise InputError(f"--{option} needs a value")
-    if option in ("holds", "rows", "best") and value not in (choices := OPTIONS[option][0].split("|")):
+    if option in ("holds", "rows", "across", "best") and value not in (choices := OPTIONS[option][0].split("|")):
         raise unknown(f"value of --{option}", value, choices)
     return read_suite(str(value)) if option == "suite" else str(value)
 

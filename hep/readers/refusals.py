@@ -40,7 +40,7 @@ class Refusal(InputError):
     def __str__(self) -> str:
         if not (self.rows or self.advice):
             return self.cause
-        lines = [f"{self.cause.removesuffix('.')}."]
+        lines = [self.cause if self.cause.endswith((".", "?")) else f"{self.cause}."]
         if self.rows:
             lines += ["The first rows, as hep split them:", *_preview(self.rows)]
         for when, options in self.advice:
@@ -48,11 +48,12 @@ class Refusal(InputError):
         return "\n".join(lines)
 
     def _with_options(self, options: Sequence[tuple[str, str]]) -> str:
-        prefix = f"{self.source}=" if self.source else ""
-        flags = " ".join(_flag(name, prefix + value) for name, value in options)
+        # `--best HV=highest` has a name in the place of the source.
+        source = "" if any(name == "best" and "=" in value for name, value in options) else self.source
+        flags = " ".join(_flag(name, f"{source}={value}" if source else value) for name, value in options)
         if self.command:
             return f"{self.command} {flags}"
-        return f"add {_keywords(options, self.source)} (on the command line, {flags})"
+        return f"add {_keywords(options, source)} (on the command line, {flags})"
 
 
 class NoResults(Refusal):
@@ -83,8 +84,8 @@ def _flag(name: str, value: str) -> str:
 def _keywords(options: Sequence[tuple[str, str]], source: str) -> str:
     keywords: dict[str, Any] = {}
     for name, value in options:
-        if name in BY_COLUMN:
-            column, _, own = value.rpartition("=")
+        if name in (*BY_COLUMN, "best") and "=" in value:
+            column, _, own = value.partition("=") if name == "where" else value.rpartition("=")
             keywords.setdefault(name, {})[column] = own
         elif name in keywords:
             earlier = keywords[name]

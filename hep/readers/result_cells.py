@@ -2,15 +2,15 @@
 
 import math
 from dataclasses import dataclass, replace
-from itertools import pairwise
-
-import numpy as np
 
 from hep.core.arrays import Floats
 from hep.core.errors import InputError
-from hep.readers.cells import SheetCell, cell_at, is_gap, is_number, split_result
-from hep.readers.columns import STEPS, Column, Columns
-from hep.readers.entries import ERRORS, VALUES, Facts
+from hep.core.wording import listing
+from hep.readers.cells import SheetCell, is_gap, is_number, split_result
+from hep.readers.columns import VALUE, Column, Columns
+from hep.readers.entries import ERRORS, VALUES, Facts, ProblemKey
+from hep.readers.refusals import Advice, Refusal
+from hep.readers.rows import LabelledRow
 from hep.readers.statistic_labels import BEST, MEAN, RESULT, STD
 
 
@@ -19,6 +19,7 @@ class ResultCell:
     """A cell with all that is said of it, and in the end its numbers."""
 
     cell: SheetCell
+    row: LabelledRow
     column: Column
     facts: Facts
     deviation: SheetCell | None = None
@@ -36,14 +37,30 @@ class ResultCell:
         """What a message calls its function."""
         return str(self.facts.get("name")) if self.facts.get("function") is None else f"F{self.facts['function']}"
 
+    @property
+    def problem(self) -> str:
+        """A text that tells its problem from the table's others."""
+        return repr([self.facts.get(key) for key in (*ProblemKey._fields, "name")])
 
-def preferred_cells(results: list[ResultCell], columns: Columns) -> list[ResultCell]:
+    @property
+    def subject(self) -> str:
+        """What a message calls its algorithm on its function."""
+        is_named = "function" not in self.facts["guessed"]
+        return f"{self.facts['algorithm']} on {self.function}" if is_named else str(self.facts["algorithm"])
+
+    @property
+    def is_lost(self) -> bool:
+        """Whether its row marks the run as failed or infeasible."""
+        return bool(self.facts.get("failed") or self.facts.get("infeasible"))
+
+
+def preferred_cells(results: list[ResultCell]) -> list[ResultCell]:
     """Of the cells for one result, return those of the most fitting statistic, each with its deviation.
 
     An error is preferred to a function value, which needs an optimum.
     """
     order = [None, RESULT, BEST, MEAN] if results[0].facts.get("run") is not None else [MEAN, None, RESULT]
-    if len({result.cell.row for result in results}) > 1 and not columns.having("statistic"):
+    if results[0].row is not results[-1].row and "statistic" not in results[0].row.facts:
         order.append(BEST)  # the best of each run
 
     def preference(result: ResultCell) -> tuple[int, int]:
@@ -77,52 +94,14 @@ def read_values(results: list[ResultCell], columns: Columns) -> None:
             f"-{cell.text} or {cell.text}(-)"
         )
     others = [cell for result in present for cell in (result.deviation, result.facts.get("f_opt")) if cell]
-    values = columns.numbers([result.cell for result in present] + others)
+    try:
+        values = columns.numbers([result.cell for result in present] + others)
+    except InputError as error:
+        words = {result.column.name: None for result in present if not is_number(result.cell)}
+        leave_out = [Advice(f"To leave out {listing(list(words))}", [("ignore", name) for name in words])]
+        raise Refusal(str(error), *leave_out if 0 < len(words) < len(columns.having(VALUE)) else []) from None
     numbers: dict[SheetCell | None, float] = dict(zip(others, values[len(present) :], strict=True))
     for result, value in zip(present, values, strict=False):
         result.value = value
         result.std = numbers.get(result.deviation)
         result.f_opt = numbers.get(result.facts.get("f_opt"))
-
-
-def last_steps_or_runs(results: list[ResultCell], columns: Columns) -> list[ResultCell]:
-    """Return the cells that count, of those for one result: the last if they are steps, and all if they are runs.
-
-    Several cells that are neither are a mistake, and are refused.
-    """
-    if len(results) == 1:
-        return results
-    for role in STEPS:
-        if len({result.facts.get(role) for result in results} - {None}) == len(results):
-            steps = sorted(results, key=lambda result: result.facts[role])
-            known = [(result.facts[role], result.value) for result in steps if not math.isnan(result.value)]
-            if role == "milestone" or all(b <= a + 1e-9 * abs(a) for (_, a), (_, b) in pairwise(known)):
-                steps[-1].step = role.removesuffix("s")
-                if role == "evaluations":
-                    steps[-1].trace = np.array(known)
-                return steps[-1:]
-    # A label that stands on a row of its own has empty cells beside it.
-    written = [result for result in results if result.cell.text] or results[:1]
-    if len(written) == 1 and results[0].facts.get("statistic") not in (RESULT, BEST):
-        return written
-    first, second = (written if len(written) > 1 else results)[:2]
-    of_runs = first.facts.get("run") is None and len({result.column for result in results}) == 1
-    if of_runs and first.facts.get("statistic") in (RESULT, BEST):
-        for result in results:
-            result.facts["run"] = f"row {result.cell.row}"
-        return results
-    rows = [row for row in columns.block.body if row[0].row in (first.cell.row, second.cell.row)]
-    settings = [
-        column.heading
-        for column in columns.having("left out", "remark")
-        if column.number < first.cell.column and len({cell_at(row, column.number).text for row in rows}) > 1
-    ]
-    message = (
-        f"{columns.place_of(second.cell)}: {first.facts['algorithm']} on {first.function} is also in "
-        f"{columns.sheet.at(first.cell)}; keep one, or tell them apart with a dim or algorithm column"
-    )
-    if settings and settings[0]:
-        message += f". They differ in {settings[0]}, which hep does not know"
-    if of_runs:
-        message += ". If each row is a run, give --rows runs"
-    raise InputError(message)

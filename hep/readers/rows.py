@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from itertools import pairwise, takewhile
 
 from hep.core.errors import InputError
-from hep.core.identity import without_instance
 from hep.core.wording import listing
 from hep.readers.blocks import is_comment
 from hep.readers.cells import (
@@ -16,26 +15,26 @@ from hep.readers.cells import (
     cell_at,
     filled,
     has_results,
-    is_gap,
     is_number,
-    whole_number,
 )
-from hep.readers.columns import STEPS, Column, Columns
+from hep.readers.columns import ASIDE, STEPS, UNKNOWN, VALUE, Column, Columns
 from hep.readers.entries import Facts
-from hep.readers.labels import letters_and_digits, like_functions, read_function, read_label, read_suite, role_of
-from hep.readers.statistic_labels import OTHER, RESULT, STD, is_summary, split_statistics, statistic_kind, statistic_of
+from hep.readers.labels import (
+    letters_and_digits,
+    like_functions,
+    read_function,
+    read_label,
+    role_of,
+)
+from hep.readers.refusals import NoResults
+from hep.readers.row_labels import ABOUT_A_FUNCTION, is_kept, read_cell, spelt_alike, stated_function, statistic_facts
+from hep.readers.statistic_labels import RESULT, STD, is_summary, split_statistics, statistic_kind, statistic_of
 
-ABOUT_A_FUNCTION = ("f_opt", "dim", "budget", "runs")
-"""Where functions stand across, a row may give one of these for each."""
-
-_CARRIED = ("function", "algorithm", "dim", "suite")
+_CARRIED = ("function", "algorithm", "dim", "suite", "condition")
 _TOTALS = ("total", "totals", "grandtotal")
-_TRUE, _FALSE = ("true", "1", "yes"), ("false", "0", "no")
-_FEASIBLE = 1e-8
-_FAILED = ("failed", "fail", "error", "crashed")
 
 
-@dataclass
+@dataclass(slots=True)
 class LabelledRow:
     """A row of results with what its labels say."""
 
@@ -58,7 +57,13 @@ class RowReader:
     def __init__(self, columns: Columns) -> None:
         self.columns = columns
         self.left_out = list[Row]()
-        self._labels = [column for column in columns.all if column.role not in (None, "left out", "remark", "index")]
+        self._labels = [
+            column for column in columns.all if column.kept or column.role not in (VALUE, ASIDE, UNKNOWN, "index")
+        ]
+        self._joined = {role: columns.having(role) for role in ("algorithm", "function", "run", "condition")}
+        self._kept = [column for column in self._labels if column.kept]
+        self.not_kept = 0
+        """How many rows `--where` leaves out."""
         self._function = next(iter(columns.having("function")), None)
         keys = columns.having("function")
         if not keys and columns.across == "functions":
@@ -66,11 +71,14 @@ class RowReader:
         self._key = keys[0] if keys else None
         """The column in which summaries such as `Mean rank` stand."""
         own = Counter(cell.text for cell in self._key.cells) if self._key else Counter()
-        self._splits = split_statistics(own)
+        is_stated = bool(self._key and self._key.is_stated)
+        self._splits = {} if is_stated else split_statistics(own)
         sections = any(section_facts(row).get("function") for row in columns.block.body)
         self._sub_rows = {text for text in own if statistic_of(text) and (own[text] > 1 or sections)}
         named = [text for text in own if not is_summary(text)]
-        self._numbered = 2 * sum("function" in read_function(text) for text in named) >= len(named) > 0
+        self._numbered = (
+            not is_stated and 2 * sum("function" in read_function(text) for text in named) >= len(named) > 0
+        )
 
     def read(self) -> Iterator[LabelledRow]:
         """Yield the rows of results in order, each with what its labels say."""
@@ -89,11 +97,25 @@ class RowReader:
             else:
                 rows.append((row, section))
         labels = self._carry([row for row, _ in rows])
+        self._check_kept(labels)
         for (row, section), own in zip(rows, labels, strict=True):
-            if (facts := self._facts(row, own)) is None:
+            if not all(is_kept(own[column].text, *column.kept) for column in self._kept):
+                self.not_kept += 1
+            elif (facts := self._facts(row, own)) is None:
                 self.left_out.append(row)
             else:
                 yield LabelledRow(row, section | facts)
+
+    def _check_kept(self, labels: list[dict[Column, SheetCell]]) -> None:
+        """Refuse a `--where` that keeps no row, and note each value of it that no row has."""
+        for column in self._kept:
+            texts = list(dict.fromkeys(own[column].text for own in labels))
+            absent = [value for value in column.kept if not any(is_kept(text, value) for text in texts)]
+            message = f"{self.columns.sheet.name} has no row whose {column.name} is {' or '.join(absent)}"
+            if absent == column.kept:
+                raise NoResults(f"{message}; it has {listing([text or 'nothing' for text in texts], 12)}")
+            if absent:
+                self.columns.notes.append(f"{message}.")
 
     def _is_label_alone(self, cell: SheetCell, said: Facts) -> bool:
         """Whether a row's only cell names a function, whose results are then missing or in the rows below it."""
@@ -109,7 +131,7 @@ class RowReader:
             texts = ["" if cell.text in self._sub_rows and column is self._key else cell.text for cell in cells]
             written_once = all(not text or text != after for text, after in pairwise(texts))
             common = column.role in ("function", "algorithm") or 3 * texts.count("") >= len(texts)
-            if column.role not in _CARRIED or all(texts) or not (written_once and common):
+            if not (column.role in _CARRIED or column.kept) or all(texts) or not (written_once and common):
                 continue
             inner = [[own[other].text for other in self._labels[place + 1 : place + 2]] for own in labels]
             holder = None
@@ -128,8 +150,9 @@ class RowReader:
         """Note each empty label that follows a filled one. Cells are merged from the left, so it may be a slip."""
         before = [other.number for other in self._labels if other.number < column.number and other.role in _CARRIED]
         if doubtful := [f"row {row[0].row}" for row in rows if any(cell_at(row, number).text for number in before)]:
+            noun = column.role if column.role in ("function", "algorithm", "dim", "suite") else column.name
             self.columns.notes.append(
-                f"{self.columns.sheet.name} has no {column.role} in {listing(doubtful, 4)}; the one above is taken."
+                f"{self.columns.sheet.name} has no {noun} in {listing(doubtful, 4)}; the one above is taken."
             )
 
     def _facts(self, row: Row, labels: dict[Column, SheetCell]) -> Facts | None:
@@ -143,7 +166,7 @@ class RowReader:
             if not self._is_result(text):
                 return None
             if own in self._sub_rows:
-                facts |= _statistic(own)
+                facts |= statistic_facts(own)
             elif not own and all(cell.text[0] in "(±" for cell in filled(row)):
                 facts["statistic"] = STD
         for column, cell in labels.items():
@@ -152,13 +175,30 @@ class RowReader:
             if column.role == "algorithm" and letters_and_digits(cell.text) in _TOTALS:
                 return None
             facts = self._read(column, cell) | facts
+        facts |= self._joined_facts(labels)
         for role in ("function", "algorithm"):
             given = role in facts or (role == "function" and facts.get("name"))
-            if not given and (columns := self.columns.having(role)):
+            if not given and (columns := self._joined[role]):
                 if not has_results(row) or is_summary(filled(row)[0].text):
                     return None
                 place = self.columns.place(columns[0], row[0].row)
                 raise InputError(f"{place}: the {role}'s name is missing; give it in every row")
+        return facts
+
+    def _joined_facts(self, labels: dict[Column, SheetCell]) -> Facts:
+        """Return what several columns say together: `DE[F=0.5]`, a seed with its fold, or the conditions."""
+        facts: Facts = {}
+        if len(columns := self._joined["algorithm"]) > 1:
+            first = min(columns, key=lambda column: (column.numeric, column.is_stated))
+            settings = [
+                f"{each.name}={labels[each].text}" for each in columns if each is not first and labels[each].text
+            ]
+            facts["algorithm"] = labels[first].text + (f"[{','.join(settings)}]" if settings else "")
+        if len(columns := self._joined["run"]) > 1:
+            facts["run"] = ", ".join(labels[column].text for column in columns)
+        if columns := self._joined["condition"]:
+            facts["conditions"] = {column.name: spelt_alike(labels[column].text) for column in columns}
+            facts["condition"] = ", ".join(f"{name}={text}" for name, text in facts["conditions"].items())
         return facts
 
     def _is_lettered(self, text: str) -> bool:
@@ -182,75 +222,13 @@ class RowReader:
     def _read(self, column: Column, cell: SheetCell) -> Facts:
         role = column.role or ""
         text = cell.text
+        if role == "function" and column.is_stated and text:
+            return stated_function(text)
         facts: Facts = {}
         if column is self._key and text in self._splits:
             text, statistic, holds = self._splits[text]
             facts = {"statistic": statistic} | ({"holds": holds} if holds else {})
-        return facts | self.read_cell(role, replace(cell, text=text) if facts else cell)
-
-    def read_cell(self, role: str, cell: SheetCell) -> Facts:
-        """Return what a cell says, in a column or row that has this role."""
-        text = cell.text
-        if not text or (is_gap(cell) and role != "algorithm"):
-            return {}
-        match role:
-            case "function":
-                return self._function_facts(cell)
-            case "algorithm":
-                return {"algorithm": text}
-            case "statistic":
-                return _statistic(text)
-            case "suite":
-                return {"suite": read_suite(text)}
-            case "run":
-                return {"run": read_label(text)[0].get("run", text)}
-            case "identity":
-                return {"identity": without_instance(text)}
-            case "status":
-                return {"failed": text.lower() in _FAILED}
-            case "reconstructed":
-                return {"reconstructed": text.lower() in _TRUE}
-            case "feasible":
-                return {"infeasible": text.lower() in _FALSE}
-            case "maxcv":
-                tells = is_number(cell) and not self.columns.having("feasible")
-                return {"infeasible": self.columns.numbers([cell])[0] > _FEASIBLE} if tells else {}
-            case "maximize":
-                if text.lower() in _TRUE:
-                    raise InputError(
-                        f"{self.columns.place_of(cell)} is of a maximisation, and in a file hep ranks the lowest "
-                        "first; give the campaign instead"
-                    )
-                return {}
-            case "f_opt":
-                return {"f_opt": cell} if is_number(cell) else {}
-            case "shift" | "milestone":
-                return {role: self.columns.numbers([replace(cell, text=text.removesuffix("%").strip())])[0]}
-        return {role: count} if (count := self._count(role, cell)) is not None else {}
-
-    def _function_facts(self, cell: SheetCell) -> Facts:
-        facts = read_function(cell.text)
-        if "function" in facts or not is_number(cell):
-            return facts
-        if (number := whole_number(cell)) is None:
-            raise InputError(f"{self.columns.place_of(cell)}: {cell.text!r} is not a function; write it as 1 or F1")
-        return {"function": number}
-
-    def _count(self, role: str, cell: SheetCell) -> int | None:
-        count = whole_number(cell) if is_number(cell) else read_label(cell.text)[0].get(role)
-        if count is None and role in ("dim", "budget"):
-            raise InputError(
-                f"{self.columns.place_of(cell)}: {cell.text!r} is not one whole number; correct it, or leave the "
-                f"column out with --ignore and give --{role}"
-            )
-        return count
-
-
-def _statistic(text: str) -> Facts:
-    if (role := role_of(text)) in ABOUT_A_FUNCTION:
-        return {"statistic": role}
-    statistic, holds = statistic_of(text) or (OTHER, None)
-    return {"statistic": statistic, "statistic_label": text} | ({"holds": holds} if holds else {})
+        return facts | read_cell(self.columns, role, replace(cell, text=text) if facts else cell)
 
 
 def _cycles(labels: list[list[str]]) -> Iterator[list[int]]:

@@ -29,7 +29,28 @@ _QUANTITY_WORDS = {
     **dict.fromkeys(("fitness", "fit", "f", "fx", "fval", "fbest", "objective", "obj", "cost"), VALUES),
     **dict.fromkeys(("value", "values", "val", "result", "results", "loss", "y"), ""),
 }
-_FILLERS = frozenset("final of the so far found function s x raw standard st and rate test last global".split())  # noqa: SIM905
+_FILLERS = frozenset(
+    "final of the so far found function s x raw standard st and rate test last global indicator".split()  # noqa: SIM905
+)
+
+RISING = frozenset(
+    """accuracy acc accuracies hypervolume hv nhv auc auroc aocc recall reward rewards score scores success wins profit
+    utility throughput efficiency yield coverage psnr ssim iou bleu likelihood sharpe silhouette""".split()  # noqa: SIM905
+)
+"""The names of measures of which, as a rule, higher is better."""
+FALLING = frozenset(
+    {"error", "errors", "err", "loss", "cost", "gap", "regret", "igd", "rmse", "mse", "mae", "makespan"}
+)
+"""The names of measures of which lower is better."""
+_OF_A_MEASURE = frozenset({"train", "training", "valid", "validation", "top", "balanced", "episode", "total", "pct"})
+
+
+@lru_cache(maxsize=4096)
+def is_measure(text: str) -> bool:
+    """Whether a label names a measure other than a function's value or error, such as `IGD` or `mean test accuracy`."""
+    own = [word for word in words_in(text) if not (word.isdigit() or word in _FILLERS or word in _OF_A_MEASURE)]
+    named = [word for word in own if word not in _STATISTIC_WORDS and word not in _QUANTITY_WORDS]
+    return bool(named) and all(word in RISING or word in FALLING for word in named)
 
 
 @lru_cache(maxsize=4096)

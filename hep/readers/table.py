@@ -8,34 +8,41 @@ from hep.core.errors import InputError
 from hep.core.wording import count, listing
 from hep.readers.blocks import Block, aligned, is_comment
 from hep.readers.cells import Row, Sheet, cell_at, filled, has_results
-from hep.readers.columns import STEPS, Columns
-from hep.readers.entries import ERRORS, VALUES, Facts, ProblemKey, ResultEntry, Source, Stated, grouped
+from hep.readers.columns import ASIDE, STEPS, UNKNOWN, VALUE, Columns
+from hep.readers.direction import Direction
+from hep.readers.entries import ERRORS, VALUES, Facts, ProblemKey, ResultEntry, Source, Stated
 from hep.readers.headings import no_means, read_headings
 from hep.readers.labels import read_function, role_of
 from hep.readers.names import Surroundings, without_citations
-from hep.readers.refusals import NoResults
-from hep.readers.result_cells import ResultCell, last_steps_or_runs, preferred_cells, read_values
-from hep.readers.rows import ABOUT_A_FUNCTION, LabelledRow, RowReader, section_facts
+from hep.readers.pooling import final_cells
+from hep.readers.refusals import NoResults, showing
+from hep.readers.result_cells import ResultCell, preferred_cells, read_values
+from hep.readers.roles import give_roles
+from hep.readers.row_labels import ABOUT_A_FUNCTION, read_cell
+from hep.readers.rows import LabelledRow, RowReader, section_facts
+from hep.readers.shapes import check_bare_numbers, refuse_labels_among_results, seem_steps, steps_question
 from hep.readers.sheet import SPACES
 from hep.readers.statistic_labels import MEAN, OTHER, RESULT, STD
 from hep.readers.synonyms import spelled_out
 
+MAX_RESULTS = 2_000_000
+"""The most cells of results that one table may have. Each takes about a kilobyte while it is read."""
+
 _KEY = ("algorithm", *ProblemKey._fields, "name", "instance", "run")
-_FIELDS = (*_KEY, "runs", "holds", "opfunu", "reconstructed", "evaluations")
-_FEWEST_IN_A_CURVE = 10
-_FEWEST_FOR_A_CONSTANT = 4
+_FIELDS = (*_KEY, "runs", "holds", "best", "unknown", "opfunu", "reconstructed", "evaluations", "guessed")
 
 
 def read_table(sheet: Sheet, block: Block, around: Surroundings, stated: Stated) -> Source:
     """Read one table of a sheet as a source of its own. Raises `NoResults` if the table holds something else."""
-    block, notes = spelled_out(sheet, block, stated)
-    source = _Table(sheet, aligned(block, sheet.delimiter == SPACES), around, stated).read()
+    with showing(block.header + block.body):
+        block, notes = spelled_out(sheet, block, stated)
+        source = _Table(sheet, aligned(block, sheet.delimiter == SPACES), around, stated).read()
     source.notes += notes
     return source
 
 
-def _is_lost(facts: Facts) -> bool:
-    return bool(facts.get("failed") or facts.get("infeasible"))
+def _text_of(row: Row) -> str:
+    return " ".join(cell.text for cell in filled(row))
 
 
 class _Table:
@@ -43,29 +50,30 @@ class _Table:
         self.sheet, self.block, self.stated = sheet, block, stated
         self.source = Source(sheet.name)
         corner = " ".join(block.headings(block.columns.start))
-        titles = [" ".join(cell.text for cell in filled(row)) for row in [*block.titles[::-1], *block.preamble]]
-        self.around = replace(around, captions=[*titles, *around.captions])
-        rows = [row for row in block.body if has_results(row) or len(filled(row)) > 1]
+        titles = [*map(_text_of, block.titles[::-1])]
+        earlier = [*map(_text_of, block.preamble)]
+        self.around = replace(around, captions=[*titles, *earlier, *around.captions])
+        rows = [row for row in block.body if has_results(row)]
         sections = {key: value for row in block.body for key, value in section_facts(row).items()}
         self._check_widths(rows)
-        self.columns = Columns(
-            sheet,
-            block,
-            [row for row in rows if has_results(row)] or rows,
-            stated,
-            self.around.facts() | sections,
-            mealpy=around.is_mealpy(),
-        )
-        if self.columns.all[0].role and not role_of(corner) and corner:
+        self.columns = Columns(sheet, block, rows or [row for row in block.body if len(filled(row)) > 1], stated)
+        give_roles(self.columns, around, self.around.facts() | sections)
+        if self.columns.all[0].role != VALUE and not role_of(corner) and corner:
             is_name = self.columns.all[0].role == "statistic" and "\\" not in corner and "/" not in corner
             names = [corner] if is_name else []
             self.around = replace(self.around, captions=[corner, *self.around.captions], names=[*names, *around.names])
+            titles.append(corner)
         read_headings(self.columns)
+        if (cells := len(rows) * len(self.columns.having(VALUE))) > MAX_RESULTS:
+            raise InputError(f"{sheet.name} has {cells:,} results, and hep reads up to {MAX_RESULTS:,} from a table")
+        refuse_labels_among_results(self.columns)
         self.rows = RowReader(self.columns)
+        remarks = [_text_of(row) for row in block.body if len(filled(row)) == 1 and not has_results(row)]
+        self.direction = Direction(self.columns, [*titles, *remarks, *around.captions], [*earlier, *around.names[:2]])
 
     def _check_widths(self, rows: list[Row]) -> None:
         width = min(max(map(len, self.block.header)), self.block.columns.stop - 1)
-        for row in filter(has_results, rows):
+        for row in rows:
             if len(filled(row[width:])) and not is_comment(row):
                 raise InputError(
                     f"{self.sheet.name}, {self.sheet.at(row[-1])}: {row[-1].text!r} is beyond the header's "
@@ -81,17 +89,23 @@ class _Table:
         rows = list(self.rows.read())
         outer = self._outer_facts()
         groups = self._group(self._about_columns(rows), outer)
-        chosen = [own for cells in groups.values() if (own := preferred_cells(cells, self.columns))]
+        chosen = [own for cells in groups.values() if (own := preferred_cells(cells))]
         if not chosen:
             raise no_means(self.columns)
-        read_values([result for own in chosen for result in own], self.columns)
-        finals = [final for own in chosen for final in last_steps_or_runs(own, self.columns)]
-        self._mention(chosen, [result for cells in groups.values() for result in cells])
-        entries = [self._entry(result, outer) for result in self._without_gaps(finals)]
+        results = [result for own in chosen for result in own]
+        read_values(results, self.columns)
+        for result in results:
+            result.facts["best"] = self.direction.of(result)
+        finals = final_cells(chosen, self.columns)
+        if seem_steps(finals, self.columns):
+            if not self.around.is_curve() or self.columns.counted == "across":
+                raise steps_question(self.columns, "its results never get worse")
+            return _Table(self.sheet, self.block, self.around, replace(self.stated, rows="steps")).read()
+        check_bare_numbers(finals, self.columns)
+        self._mention(results, [result for cells in groups.values() for result in cells])
+        entries = [self._entry(result) for result in self._without_gaps(finals)]
         if not entries:
             raise NoResults(f"{self.sheet.name} has no mean below its header in row {self.block.header[-1][0].row}")
-        self._refuse_curves(entries)
-        self._doubt_constants(entries)
         self._tidy_names(entries)
         self.source.entries = entries
         self.source.layouts.append(self._layout(entries))
@@ -132,31 +146,40 @@ class _Table:
             if role not in ABOUT_A_FUNCTION or self.columns.having("function"):
                 others.append(row)
                 continue
-            for column in self.columns.having(None):
-                column.facts |= self.rows.read_cell(role, cell_at(row.cells, column.number))
+            for column in self.columns.having(VALUE):
+                column.facts |= read_cell(self.columns, role, cell_at(row.cells, column.number))
         return others
 
     def _group(self, rows: list[LabelledRow], outer: Facts) -> dict[tuple[object, ...], list[ResultCell]]:
         """Group the cells that are of one algorithm on one problem, or of one of its runs."""
         labelled = self.columns.having("function", "algorithm", "statistic", "run", "instance", *STEPS)
-        averaged = any(column.facts.get("statistic") == MEAN for column in self.columns.having(None))
-        counted = self.stated.rows == "runs" or not (labelled or averaged or any("function" in r.facts for r in rows))
+        averaged = any(column.facts.get("statistic") == MEAN for column in self.columns.having(VALUE))
+        is_bare = not (labelled or averaged or self.stated.rows or any("function" in row.facts for row in rows))
+        counted = self.stated.rows == "runs" or is_bare
+        if is_bare:
+            self.columns.counted = "rows"
+        has_runs, values = bool(self.columns.having("run")), self.columns.having(VALUE)
+        from_outside = outer.keys() & {"algorithm", "suite", "dim", "budget"} | outer.get("guessed", set())
+        guesses: dict[frozenset[str], frozenset[str]] = {}
         groups = defaultdict(list)
         for row in rows:
-            if "run" not in row.facts and (counted or ("instance" in row.facts and not self.columns.having("run"))):
+            if "run" not in row.facts and (counted or ("instance" in row.facts and not has_runs)):
                 row.facts["run"] = row.facts.get("instance", f"row {row.cells[0].row}")
-            elif "run" not in row.facts and self.columns.having("run"):
+            elif "run" not in row.facts and has_runs:
                 self.rows.left_out.append(row.cells)
                 continue
-            for column in self.columns.having(None):
+            for column in values:
                 facts = outer | row.facts | column.facts
                 statistic = row.facts.get("statistic")
                 if statistic == OTHER or (statistic and column.facts.get("statistic") in (None, RESULT)):
                     facts["statistic"] = statistic
                 if "function" in row.facts or "function" in column.facts:
                     facts["name"] = column.facts.get("name") or row.facts.get("name", "")
-                facts["own"] = row.facts.keys() | column.facts.keys()
-                groups[tuple(map(facts.get, _KEY))].append(ResultCell(cell_at(row.cells, column.number), column, facts))
+                guessed = frozenset(from_outside - row.facts.keys() - column.facts.keys())
+                facts["guessed"] = guesses.setdefault(guessed, guessed)
+                groups[tuple(map(facts.get, _KEY))].append(
+                    ResultCell(cell_at(row.cells, column.number), row, column, facts)
+                )
         return groups
 
     def _without_gaps(self, results: list[ResultCell]) -> list[ResultCell]:
@@ -166,7 +189,7 @@ class _Table:
         kept = list[ResultCell]()
         gaps = list[ResultCell]()
         for result in results:
-            missing = math.isnan(result.value) and not _is_lost(result.facts)
+            missing = math.isnan(result.value) and not result.is_lost
             if missing or result.facts.get("milestone", 0) < last:
                 gaps.append(result)
             else:
@@ -184,58 +207,29 @@ class _Table:
             self.source.notes.append(note)
         return kept
 
-    def _entry(self, result: ResultCell, outer: Facts) -> ResultEntry:
+    def _entry(self, result: ResultCell) -> ResultEntry:
         facts = result.facts
-        run = result.facts.get("run") is not None
-        guessed = {key for key in ("algorithm", "suite", "dim", "budget") if key in outer and key not in facts["own"]}
         return ResultEntry(
             **{key: facts[key] for key in _FIELDS if key in facts},
             origin=self.sheet.name,
-            value=math.nan if _is_lost(facts) else result.value,
+            value=math.nan if result.is_lost else result.value,
             std=result.std,
             f_opt=result.f_opt,
             own_optimum=result.f_opt is not None,
-            trace=result.trace if run else None,
-            guessed=frozenset(guessed | facts.get("guessed", set())),
+            trace=result.trace if facts.get("run") is not None else None,
         )
 
-    def _refuse_curves(self, entries: list[ResultEntry]) -> None:
-        """Refuse a table whose values never rise down its rows, since those may be the iterations of one run."""
-        if self.stated.rows or any(column.parts for column in self.columns.having("run")):
-            return
-        series = defaultdict(list)
-        for entry in entries:
-            series[entry.algorithm, entry.problem].append(entry.value)
-        if all(len(own) >= _FEWEST_IN_A_CURVE and own == sorted(own, reverse=True) for own in series.values()) and any(
-            len(set(own)) > 2 for own in series.values()
-        ):
-            raise NoResults(
-                f"{self.sheet.name} seems to hold iterations, since no column ever rises; if its rows are runs, give "
-                "--rows runs"
-            )
-
-    def _doubt_constants(self, entries: list[ResultEntry]) -> None:
-        """Note each algorithm that has the same whole error on every function: it may be a setting's column."""
-        if self.columns.across == "algorithms" and len(grouped(entries, "problem")) >= _FEWEST_FOR_A_CONSTANT:
-            self.source.notes += [
-                f"{name} is {own[0].value:g} throughout {self.sheet.name}. If it is no algorithm, give --ignore."
-                for name, own in grouped(entries, "algorithm").items()
-                if len({entry.value for entry in own}) == 1 and own[0].value > 1 and own[0].value.is_integer()
-            ]
-
-    def _mention(self, chosen: list[list[ResultCell]], every: list[ResultCell]) -> None:
+    def _mention(self, used: list[ResultCell], every: list[ResultCell]) -> None:
         """Add a note that names all that has no part in the ranking, but for the deviations."""
-        used = [result for results in chosen for result in results]
         columns = {result.column for result in used}
-        idle = [result for result in every if result.facts.get("statistic") != STD]
         unused = [
-            column.heading or str(column.number + self.sheet.margin)
-            for column in self.columns.all
-            if column.role in ("left out", "remark", "index")
-            or (column.role is None and column not in columns and column.facts.get("statistic") != STD)
+            column.heading or column.name
+            for column in self.columns.having(ASIDE, UNKNOWN, "index", VALUE)
+            if column not in columns and not column.kept
+            if column.role != VALUE or column.facts.get("statistic") != STD
         ]
         taken = {result.cell.row for result in used}
-        idle = [result for result in idle if result.cell.row not in taken]
+        idle = [result for result in every if result.facts.get("statistic") != STD and result.cell.row not in taken]
         statistics = dict.fromkeys(r.facts["statistic_label"] for r in idle if "statistic_label" in r.facts)
         others = {result.cell.row for result in idle if "statistic_label" not in result.facts}
         titles = [row for row in self.block.titles if not section_facts(row)]
@@ -243,20 +237,30 @@ class _Table:
         parts = [*_named("column", unused), *_named_rows(rows)]
         if statistics:
             parts.append(f"the rows of {listing(list(statistics), 12)}")
+        if self.rows.not_kept:
+            parts.append(f"{count(self.rows.not_kept, 'row')} that --where does not keep")
         parts += [f"all but the last {step} of each result" for step in {result.step for result in used} - {""}]
+        if sum(bool(column.kept) for column in self.columns.all) < len(self.stated.where):
+            self.columns.notes.append(f"{self.sheet.name} lacks a column that --where names, and loses no row by it.")
         self.source.notes += self.columns.notes
         if parts:
             self.source.notes.append(f"Left out of {self.sheet.name}: {'; '.join(parts)}.")
 
     def _layout(self, entries: list[ResultEntry]) -> str:
-        rows = [role for role in ("algorithm", "function", "statistic", "milestone") if self.columns.having(role)]
+        rows = [
+            role
+            for role in ("algorithm", "function", "condition", "statistic", "milestone")
+            if self.columns.having(role)
+        ]
         runs = {entry.run is not None for entry in entries}
         across = self.columns.across.removesuffix("s")
-        if any("run" in column.facts for column in self.columns.having(None)):
+        if any("run" in column.facts for column in self.columns.having(VALUE)):
             across = "run"
+        elif self.stated.rows == "steps" or self.columns.having("step"):
+            rows = ["step"]
         elif True in runs:
             rows = ["run"]
-        elif across == "algorithm" and not any("algorithm" in column.facts for column in self.columns.having(None)):
+        elif across == "algorithm" and not any("algorithm" in column.facts for column in self.columns.having(VALUE)):
             across = "statistic"
         layout = f"a row for each {listing(rows) or 'result'}"
         return layout if across == "statistic" else f"{layout} and a column for each {across}"

@@ -1,9 +1,15 @@
 """Saving outside results as people do, and seeing what hep makes of them."""
 
+import shlex
+from argparse import ArgumentParser
+
 import pandas as pd
 from openpyxl import Workbook
 
+import hep
 from hep.api.sources import read_sources
+from hep.cli.sources import add_source_arguments, asked_by
+from hep.readers.refusals import Refusal
 from hep.results.campaign import StoredCampaign
 from tests import made_up
 
@@ -42,6 +48,18 @@ def means(*sources, by=("variant", "label"), **options):
 def notes(*sources, **options):
     merged = read_sources(sources, options, traces=False)
     return " ".join([*merged.outside.values(), *merged.notes, *merged.reading_notes, *merged.cautions])
+
+
+def advised(path, words):
+    """Compare with the options in these words of a command line. A refusal then shows whole commands."""
+    parser = ArgumentParser()
+    add_source_arguments(parser)
+    asked = asked_by(parser.parse_intermixed_args([str(path), *words]))
+    try:
+        return hep.compare(*asked.sources, **asked.options)
+    except Refusal as refusal:
+        refusal.command = shlex.join(["hep", "compare", str(path), *words])
+        raise
 
 
 def campaign(suite="cec2017", functions=(1, 3, 4), dims=(10,), budget=100_000):

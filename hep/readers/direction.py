@@ -1,0 +1,117 @@
+"""Which end of a table's results wins: what an option, a column or a title says, and the words that raise a doubt."""
+
+import re
+from collections.abc import Sequence
+
+from hep.readers.cells import cell_at
+from hep.readers.columns import ASIDE, UNKNOWN, VALUE, Column, Columns
+from hep.readers.entries import ERRORS, HIGHEST, LOWEST
+from hep.readers.labels import words_in
+from hep.readers.refusals import Advice, Refusal
+from hep.readers.result_cells import ResultCell
+from hep.readers.statistic_labels import FALLING, RISING, is_measure
+
+_MAXIMISING = re.compile(
+    r"maximi[sz]\w*|\b(?:higher|larger|greater|bigger|highest|largest)\b.{0,40}\b(?:better|best)\b"
+)
+_BESIDE_ERRORS = frozenset({"score", "scores", "success", "wins"})
+"""A title may name these as further columns of a table of errors."""
+
+
+def _is_better(words: str) -> re.Pattern[str]:
+    subject = r"(?: (?:values?|scores?|numbers?|results?|means?|fitness))?"
+    return re.compile(rf"\b(?:{words}){subject}[ ,:=]+(?:(?:is|are|the|means?|indicates?) )*(?:better|best)\b")
+
+
+_STATEMENTS = {
+    HIGHEST: _is_better("higher|high|larger|greater|bigger|more|highest|largest"),
+    LOWEST: _is_better("lower|low|smaller|less|lowest|smallest"),
+}
+
+
+def rising_word(text: str) -> str | None:
+    """Return a word of the text that suggests that higher is better, or None if it has none."""
+    words = words_in(text)
+    idle = _BESIDE_ERRORS if not FALLING.isdisjoint(words) else frozenset()
+    if match := _MAXIMISING.search(text.lower().replace("_", " ")):
+        return match[0]
+    return next((word for word in words if word in RISING and word not in idle), "↑" if "↑" in text else None)
+
+
+def _said(texts: Sequence[str]) -> set[str]:
+    """Return the ends that these texts state to be the better ones."""
+    plain = [re.sub(r"[_-]", " ", text.lower()) for text in texts]
+    return {end for end, statement in _STATEMENTS.items() if any(map(statement.search, plain))}
+
+
+class Direction:
+    """Says which end wins for each result of one table."""
+
+    def __init__(self, columns: Columns, titles: Sequence[str], further: Sequence[str]) -> None:
+        """`titles` are the table's own. The `further` texts, such as its file's name, can only raise a doubt."""
+        self.columns, self.titles, self.further = columns, titles, further
+        self._labels = [
+            column
+            for column in columns.having("condition", "statistic", "function", UNKNOWN)
+            if any(is_measure(text) or (column.role == UNKNOWN and text.lower() == "max") for text in column.texts)
+        ]
+        headings = [column.heading for column in columns.having(VALUE)]
+        # One algorithm may have such a word in its name, but not all of them.
+        self._are_names = columns.across == "algorithms" and not all(map(rising_word, headings))
+        self._known: dict[tuple[object, ...], str | None] = {}
+
+    def of(self, result: ResultCell) -> str | None:
+        """Return `HIGHEST` or `LOWEST`, or None if nothing speaks of it. Raises `Refusal` if a word raises a doubt."""
+        facts = result.facts
+        if "maximize" in facts:
+            return HIGHEST if facts["maximize"] and facts.get("holds") != ERRORS else LOWEST
+        labels = tuple(cell_at(result.row.cells, column.number).text for column in self._labels)
+        if by_name := self.columns.stated.best_by_name:
+            names = [result.function, *facts.get("conditions", {}).values()]
+            for name in self.columns.stated.naming("best_by_name", *names):
+                return by_name[name]
+        key = result.column, labels
+        if key not in self._known:
+            self._known[key] = self._find(result.column, labels)
+        return self._known[key]
+
+    def _find(self, column: Column, labels: Sequence[str]) -> str | None:
+        is_name = self._are_names and "algorithm" in column.facts
+        own = [*([] if is_name else [column.heading]), *(text for text in labels if is_measure(text) or text == "max")]
+        falls = not is_name and any(not FALLING.isdisjoint(words_in(text)) for text in own)
+        word = next(filter(None, map(rising_word, own)), "max" if "max" in own[1:] else None)
+        if best := self.columns.stated.best:
+            self._check_choice(column, best, falls, word)
+            return best
+        arrows = {end for arrow, end in (("↑", HIGHEST), ("↓", LOWEST)) if any(arrow in text for text in own)}
+        said = _said(own) | arrows or _said(self.titles)
+        if len(said) == 1 and not (falls and said == {HIGHEST}):
+            return said.pop()
+        if not word and (not falls or HIGHEST in said):
+            word = next(filter(None, map(rising_word, [*self.titles, *self.further])), None)
+        if word:
+            raise self._question(word, labels)
+        return None
+
+    def _check_choice(self, column: Column, best: str, falls: bool, word: str | None) -> None:
+        """Refuse `--best highest` for a loss that hep picked by itself, where the table also has an accuracy."""
+        rising = [
+            other for other in self.columns.having(UNKNOWN, ASIDE) if other.numeric and rising_word(other.heading)
+        ]
+        if best == HIGHEST and falls and rising and not column.is_stated:
+            raise Refusal(
+                f"{self.columns.sheet.name}: the highest is to win, but of which column?",
+                *(Advice(f"To rank {each.name}", [("role", f"{each.name}=value")]) for each in [*rising[:3], column]),
+            )
+        measures = [text for each in self._labels for text in each.kept or each.texts if is_measure(text)]
+        if len({bool(rising_word(text)) for text in measures}) > 1 and (best == HIGHEST) != bool(word):
+            note = f"{self.columns.sheet.name} has measures of both kinds, and the {best} wins in each. To except one, "
+            self.columns.notes.append(f"{note}give --best NAME={LOWEST if best == HIGHEST else HIGHEST}.")
+
+    def _question(self, word: str, labels: Sequence[str]) -> Refusal:
+        cause = f"{self.columns.sheet.name}: {word!r} suggests that higher is better, and hep will not guess"
+        pairs = zip(self._labels, labels, strict=True)
+        # Where the rows hold several measures, each has its own direction.
+        several = [text for column, text in pairs if rising_word(text) and len(column.kept or column.texts) > 1]
+        subject = f"{several[0]}=" if several else ""
+        return Refusal(cause, *(Advice(f"If the {end} wins", [("best", subject + end)]) for end in (HIGHEST, LOWEST)))
