@@ -216,6 +216,11 @@ def cautions(analysis: Analysis, shown: int) -> list[str]:
             if sum(map(len, analysis.conditions.values())) > len(problems):
                 note += " Results by shift include the functions that have no shifted twin, as they are."
             notes.append(note)
+        if any(problems["condition"]):
+            notes.append(
+                "A function counts once for each of its conditions. Tests over problems treat these as independent, so "
+                "their p-values are optimistic."
+            )
     if shown < len(analysis.variants):
         notes.append(
             f"Figures and wide tables show {shown} of the {len(analysis.variants)} variants: the "

@@ -68,6 +68,7 @@ def _in_full(problems: pd.DataFrame) -> str:
     functions = [f"F{row.function}" if row.function else row.function_name for row in problems.itertuples()]
     axes = "suite", "dim", "shift", "budget"
     levels = [[describe_axis(axis, level) for level in problems[axis].unique() if level] for axis in axes]
+    levels.append([condition for condition in problems["condition"].unique() if condition])
     about = ", ".join(listing(own, 3) for own in levels if own)
     names = listing(list(dict.fromkeys(functions)), 4)
     return f"{names} ({about})" if about else names
@@ -85,5 +86,11 @@ def _nothing_shared(analysis: Analysis) -> str:
         ". If a source was taken for the wrong suite, size or function, give --suite, --dim or --function. "
         "--ignore NAME leaves out an algorithm, a file, or a column such as the budget"
     )
+    if any(analysis.problems["condition"]):
+        advice = (
+            ". A problem that has a condition is ranked only with those of the same condition. To set the rows of one "
+            "condition beside results that have none, choose them with --where COLUMN=VALUE, in place of --role "
+            "COLUMN=condition"
+        )
     text = f"no problem has a mean for every algorithm, so nothing can be ranked: {'; '.join(held)}"
     return text[:900] + advice if analysis.merged.outside else text[:900]

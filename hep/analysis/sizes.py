@@ -10,7 +10,7 @@ from hep.analysis.overview import Analysis
 from hep.analysis.summary import describe_axis, varying_axes
 from hep.analysis.values import ValueRule
 
-_FUNCTION = ["suite", "function", "function_name", "shift"]
+_FUNCTION = ["suite", "function", "function_name", "condition", "shift"]
 
 
 def over_sizes(analysis: Analysis) -> pd.DataFrame:

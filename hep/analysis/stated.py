@@ -17,7 +17,8 @@ def with_stated_means(summary: pd.DataFrame, stated: pd.DataFrame) -> tuple[pd.D
 
     A stated mean is taken as given, with no floor, since its runs were judged by rules that we do not know.
     """
-    means = np.where(stated["known"], stated["error"], stated["best_f"]).astype(float)
+    sign = np.where(stated["negated"], -1.0, 1.0)
+    means = np.where(stated["known"], stated["error"], sign * stated["best_f"]).astype(float)
     compared = means.copy()
     tied = 0
     of_runs = summary.groupby("problem")["compared"].agg(list)
@@ -35,7 +36,7 @@ def with_stated_means(summary: pd.DataFrame, stated: pd.DataFrame) -> tuple[pd.D
             runs=stated["stated_runs"].astype(int),
             failed=0,
             infeasible=0,
-            mean=np.where(means < LOST, means, np.inf),
+            mean=sign * np.where(means < LOST, means, np.inf),
             std=stated["stated_std"],
             compared=compared,
         )
@@ -64,7 +65,8 @@ def compare_with_stated(summary: pd.DataFrame, stated: pd.DataFrame, reference: 
             unseen = sum(roundings.get(side, 0.0) for side in sides)
             alike = own.compared == other.compared or abs(own.mean - other.mean) <= unseen
             p_value = 1.0 if alike else _welch(own, other)
-            rows.append((problem, variant, p_value, math.nan, outcome_of(p_value, other.mean - own.mean), WELCH))
+            outcome = outcome_of(p_value, other.compared - own.compared)
+            rows.append((problem, variant, p_value, math.nan, outcome, WELCH))
     return pd.DataFrame(rows, columns=TEST_COLUMNS)
 
 

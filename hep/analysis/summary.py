@@ -1,5 +1,6 @@
 """From one row a run to one row a variant and problem: which runs belong together, and what they come to."""
 
+from collections import Counter
 from itertools import product
 from typing import Any
 
@@ -8,14 +9,16 @@ import pandas as pd
 
 from hep.analysis.values import ValueRule, with_values
 from hep.core.arrays import Floats
+from hep.core.errors import InputError
 from hep.core.identity import without_instance
 from hep.problems.suites import RELATIVE_SUITES
 from hep.results.table import distinct_rows, replaced
 
-PROBLEM_KEY = ["suite", "function", "function_name", "dim", "shift", "budget", "identity"]
+PROBLEM_KEY = ["suite", "function", "function_name", "condition", "dim", "shift", "budget", "identity"]
 """The columns that tell problems apart.
 
-`identity` is the `problem_id` without its instance: like seeds, instances are repeats of one problem.
+`identity` is the `problem_id` without its instance: like seeds, instances are repeats of one problem. Only
+other people's results have a `condition`, such as `noise=0.1`.
 """
 
 _FUNCTION = PROBLEM_KEY[:3]
@@ -26,11 +29,10 @@ def with_problems(table: pd.DataFrame) -> pd.DataFrame:
 
     It and `variant` become ordered categories: problems by suite and number, variants as they first appear.
     """
-    if "function_name" not in table:
-        table = table.assign(function_name="")
-    table = _by_identity(table.assign(function_name=table["function_name"].fillna("")))
+    texts = {name: table[name].fillna("") if name in table else "" for name in ("function_name", "condition")}
+    table = _by_identity(table.assign(**texts))
     keys, places = distinct_rows(table, PROBLEM_KEY)
-    problems = pd.DataFrame(keys, columns=PROBLEM_KEY).sort_values(PROBLEM_KEY)
+    problems = pd.DataFrame(keys, columns=PROBLEM_KEY).sort_values(PROBLEM_KEY, key=_sort_key)
     axes = varying_axes(problems)
     shared_numbers = problems.groupby(["suite", "function"])["function_name"].transform("nunique") > 1
     lookalikes = problems.groupby(PROBLEM_KEY[:-2])["identity"].transform("nunique") > 1
@@ -39,6 +41,8 @@ def with_problems(table: pd.DataFrame) -> pd.DataFrame:
         parts = [describe_axis(axis, row[axis]) for axis in ("dim", "budget") if axis in axes]
         if row["shift"]:
             parts.append(describe_axis("shift", row["shift"]))
+        if row["condition"]:
+            parts.append(row["condition"])
         if lookalike:
             parts.append(row["identity"])
         head = []
@@ -50,10 +54,17 @@ def with_problems(table: pd.DataFrame) -> pd.DataFrame:
         if shared_number or not row["function"]:
             head.append(row["function_name"])
         names.append(", ".join([" ".join(head).strip(), *parts]))
+    if repeated := [name for name, times in Counter(names).items() if times > 1]:
+        raise InputError(f"two different problems would both be called {repeated[0]}; rename one in its table")
     problems["problem"] = pd.Categorical(names, categories=names, ordered=True)
     variants = pd.Categorical(table["variant"], categories=table["variant"].unique(), ordered=True)
     of_runs = problems["problem"].sort_index().array.take(places)
     return table.assign(problem=of_runs, variant=variants).reset_index(drop=True)
+
+
+def _sort_key(column: pd.Series) -> pd.Series:
+    """Keep conditions in the order of their table. As text, `noise=10` would come before `noise=2`."""
+    return pd.Series(pd.factorize(column)[0], column.index) if column.name == "condition" else column
 
 
 def _by_identity(table: pd.DataFrame) -> pd.DataFrame:

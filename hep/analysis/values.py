@@ -47,7 +47,7 @@ class ValueRule:
     def of(cls, suite: str | None, f_opt: float | None = None) -> "ValueRule":
         """Return the rule for a problem of this suite, or for a user's own. `f_opt` is its optimum, if known."""
         # Outside results may be of a CEC or COCO suite that hep does not run.
-        usual = Suite.error_floor if str(suite).lower().startswith(("cec", "bbob")) else None
+        usual = Suite.error_floor if str(suite).lower().startswith(("cec", "bbob", "sbox")) else None
         known = SUITES.get(suite or "")
         f_opt = math.nan if f_opt is None else f_opt
         if known and known.relative_errors:
@@ -169,6 +169,6 @@ def with_values(table: "pd.DataFrame") -> "pd.DataFrame":
 def _says(table: "pd.DataFrame", column: str, answer: bool) -> NDArray[np.bool_]:
     """Mark the rows in which `column` has this answer.
 
-    None is marked if the column is absent, as it is from outside results and the tables that the first release made.
+    None is marked if the column is absent, as it is from the tables that the first release made.
     """
     return (table[column] == answer).to_numpy(dtype=bool) if column in table else np.zeros(len(table), dtype=bool)

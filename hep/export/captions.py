@@ -147,5 +147,6 @@ def pooling_notes(analysis: Analysis, ranked: Sequence[str], by: str | None = No
         notes.append(f"Not ranked here: {count(len(lacking), 'problem')} ({listing(lacking, 4)}).")
     within = ["suite", "function", "function_name", *([by] if by in ("dim", "shift", "budget") else [])]
     if analysis.problems.loc[list(ranked)].duplicated(within).any():
-        notes.append("A function counts once for each size, shift or budget, which makes the p-values optimistic.")
+        each = "size, shift, budget or condition" if any(analysis.problems["condition"]) else "size, shift or budget"
+        notes.append(f"A function counts once for each {each}, which makes the p-values optimistic.")
     return notes

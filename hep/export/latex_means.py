@@ -1,5 +1,6 @@
 """The LaTeX tables of means by function: one for each size, with all variants side by side where the page allows."""
 
+import json
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -16,6 +17,11 @@ from hep.export.latex_text import escape
 from hep.export.pages import PageStyle
 from hep.export.traces import file_names
 from hep.readers.markup import EXACT_MEANS, FULL_NAME, MAXIMISED, NO_RESULTS
+
+HIGHEST_WINS = "% highest wins"
+"""The comment that follows a row of function values that are maximised. A caption names only the first few of them."""
+CONDITION = "% condition:"
+"""One that starts with this has the condition of the row's problem, as a JSON string."""
 
 _BESIDE, _BELOW, _APART = "beside", "below", "apart"
 """Where the deviations stand: beside the means, below them, or in a table of their own."""
@@ -208,11 +214,23 @@ class _Section:
         return text + _mark(cell.outcome, is_marked)
 
     def _comments(self, problem: str, variants: Sequence[str]) -> str:
-        """Return what `hep compare` needs of a row: its problem, and the means in full, as three digits make ties."""
+        """Return what `hep compare` needs of a row: its problem, and the means in full, as three digits make ties.
+
+        The lowest of those means always wins, so where the highest value does, they have their sign turned.
+        """
+        about = self.analysis.problems.loc[problem]
         exact = self.analysis.means.loc[problem, list(variants)].tolist()
         comments = f"\n{EXACT_MEANS} {' '.join(map(repr, exact))}"
-        if (in_full := self._with_size(problem, problem)) != self._row_name(problem):
+        name = problem
+        if about["condition"]:
+            before, _, after = problem.rpartition(f", {about['condition']}")
+            name = before + after
+        if (in_full := self._with_size(problem, name)) != self._row_name(problem):
             comments += f"\n{FULL_NAME} {escape(in_full)}"
+        if about["condition"]:
+            comments += f"\n{CONDITION} {json.dumps(about['condition'])}"
+        if about["negated"]:
+            comments += f"\n{HIGHEST_WINS}"
         return comments
 
 

@@ -29,6 +29,8 @@ def write_csv(table: pd.DataFrame, path: Path, *, digits: int | None = None) -> 
 
 def write_results_csv(table: pd.DataFrame, path: Path) -> Path:
     """Write a results table as `write_csv` does, with the best points that it has left in their stores."""
+    if "condition" in table and not any(table["condition"]):
+        table = table.drop(columns="condition")
     parts = (
         part.assign(best_x=pd.Series(best_points(part), part.index, object)).drop(columns=RUN_ID, errors="ignore")
         for part in _in_parts(table)

@@ -18,6 +18,8 @@ from hep.core.files import writing
 from hep.core.messages import log
 from hep.core.wording import some
 from hep.problems.suites import SUITES, protocol_of
+from hep.readers.entries import ERRORS, VALUES
+from hep.readers.logs import EXPORTED_VERSION
 from hep.results.arrays import best_points
 
 _MAX_NAME = 80
@@ -38,14 +40,12 @@ def file_names(labels: Iterable[str]) -> dict[str, str]:
     return names
 
 
-_FORMAT_VERSION = "0.3.18"
-
-
 def write_ioh(runs: pd.DataFrame, to: Path) -> Path:
     """Write prepared runs as IOHprofiler's logs in the folder `to`, and return it.
 
     Each variant gets a folder, with a JSON file for each function and a trace file for each size. As in
-    IOHexperimenter's own logs of BBOB, `raw_y` is the error. Where no optimum is known it is the function value.
+    IOHexperimenter's own logs of BBOB, `raw_y` is the error. Where no optimum is known it is the function value, and
+    only then can `maximization` be true. The key `holds`, which is hep's own, says which of the two it is.
     """
     names = file_names(runs["variant"].cat.categories)
     for folder, part in split_runs(runs, to):
@@ -65,13 +65,14 @@ def _write_function(runs: pd.DataFrame, folder: Path, function: int) -> None:
     name = first["function_name"] or f"F{function}"
     stem = f"f{function}_{file_names([name])[name].replace('.', '-')}"
     about = {
-        "version": _FORMAT_VERSION,
+        "version": EXPORTED_VERSION,
         "suite": first["suite"],
         "function_id": function,
         "function_name": name,
         "maximization": bool(first["negated"]),
         "algorithm": {"name": first["variant"], "info": "reconstructed" if first["reconstructed"] else first["method"]},
         "attributes": ["evaluations", "raw_y"],
+        "holds": ERRORS if first["known"] else VALUES,
     }
     with writing(folder / f"IOHprofiler_{stem}.json") as summary:
         summary.write(_opening(about, "scenarios"))
@@ -194,8 +195,10 @@ def split_runs(runs: pd.DataFrame, to: Path, *, by_suite: bool = False) -> Itera
     runs = runs.assign(name=runs["function_name"])
     noise = {identity: "off" if "-noiseless" in identity else "on" for identity in runs["identity"].unique()}
     runs["noise"] = runs["identity"].map(noise)
+    runs["measure"] = np.select([runs["known"], runs["negated"]], ["error", "highest"], "lowest")
     axes = ["suite"] if by_suite and runs["suite"].nunique() > 1 else []
-    for axis, within in (("suite", []), ("name", []), ("shift", []), ("noise", []), ("budget", ["dim"])):
+    for axis in ("suite", "name", "shift", "noise", "measure", "budget"):
+        within = ["dim"] if axis == "budget" else []
         if axis not in axes and runs.groupby(["function", *within, *axes])[axis].nunique().max() > 1:
             axes.append(axis)
     if not axes:

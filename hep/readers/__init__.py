@@ -18,11 +18,13 @@ text stands for what no source says. The columns that `hep.load_results` has too
     shift           how far the optimum was moved
     budget          the evaluations that a run was allowed
     instance        which instance of the function it was
-    problem_id      the id of the same problem in a campaign, or else one made of the suite, function, size and shift
+    problem_id      the id of the same problem in a campaign, or else one made of the suite, function, size and shift;
+                    a condition follows it in square brackets
+    maximize        whether the highest value wins
     f_opt           the optimum; 0 for errors whose optimum is not given, and NaN for function values without one
     seed            the run's number in its source, or else the row's place among those of its problem
     error           the run's final error, or the stated mean error; NaN where f_opt is NaN
-    best_f          error plus f_opt, or the number as given where f_opt is NaN
+    best_f          f_opt plus the error, f_opt less the error where the highest wins, or as given where f_opt is NaN
     status          "failed" for a run that the source marks as failed or infeasible, and otherwise "ok"
     failure         the file in which a run failed, as a short text, or None
     evaluations     the evaluations that the run used, or else the last one in its trace
@@ -31,6 +33,7 @@ text stands for what no source says. The columns that `hep.load_results` has too
 No source gives `method`, `settings`, `factors`, `curves`, `seconds` or `best_x`, so they are empty. These are added:
 
     outside             true in these rows, and false in a campaign's
+    condition           what else sets the problem apart, such as noise=0.1
     mean_only           whether the row is a stated mean, and not a run
     stated_runs         how many runs that mean stands for
     stated_std          their standard deviation, or NaN
@@ -39,6 +42,10 @@ No source gives `method`, `settings`, `factors`, `curves`, `seconds` or `best_x`
     stated_evaluations  the evaluations that the run used, only if the source itself says so
     milestones          how many milestones the run's file has, if that is a competition's
     logged              whether the trace is IOHprofiler's, which has the very evaluation that found the best value
+
+`joined_table.py` builds these rows. Before that, `completing.py` takes what is `assumed` from the other sources, and
+`directions.py` settles `maximize`; `one_source.py` says which source their refusals are for. For a log, `log_suites.py`
+works out `suite` and `function`, and `log_traces.py` reads `trace`.
 
 A milestone is a count of evaluations at which a competition records the error. Its papers may call it a checkpoint.
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from hep.core.wording import count, listing
-from hep.readers.entries import ERRORS, ResultEntry, Source, grouped
+from hep.readers.entries import ERRORS, HIGHEST, ResultEntry, Source, grouped
 from hep.results.campaign import StoredCampaign
 
 
@@ -12,13 +12,17 @@ def describe_campaign(campaign: StoredCampaign) -> str:
     table = campaign.results
     runs = table.groupby(["variant", "suite", "function", "dim", "shift", "budget"]).size()
     extent = _extent(*(table[column].unique().tolist() for column in ("variant", "function", "suite", "dim")))
-    return f"{campaign.folder}: a campaign; {'; '.join(extent)}; {_runs(list(runs))} each."
+    highest = table.loc[table["maximize"].eq(True), "function"].unique().tolist() if "maximize" in table else []
+    wins = _highest_wins(highest, table["function"].nunique())
+    return f"{campaign.folder}: a campaign; {'; '.join(extent)}; {_runs(list(runs))} each{wins}."
 
 
 def extent_of(entries: list[ResultEntry]) -> list[str]:
     """Return the parts of an outside source's line that it says by itself, before anything is assumed."""
-    functions = dict.fromkeys(entry.problem.function for entry in entries)
+    functions = dict.fromkeys(map(_function, entries))
     parts = _extent(grouped(entries, "algorithm"), functions, grouped(entries, "suite"), grouped(entries, "dim"))
+    if conditions := list(dict.fromkeys(entry.condition for entry in entries if entry.condition)):
+        parts.append(f"{count(len(conditions), 'condition')} ({listing(conditions)})")
     runs = [entry for entry in entries if entry.run is not None]
     if runs:
         traced = sum(entry.trace is not None for entry in runs)
@@ -39,14 +43,33 @@ def extent_of(entries: list[ResultEntry]) -> list[str]:
 def describe_source(source: Source, extent: list[str]) -> str:
     """Return the line that says how an outside source was understood, once it is known what its numbers are."""
     taken_as = "errors" if all(entry.holds == ERRORS for entry in source.entries) else "given"
-    return f"{source.name}: {', or '.join(dict.fromkeys(source.layouts))}; {'; '.join(extent)}; ranked as {taken_as}."
+    layouts = ", or ".join(dict.fromkeys(source.layouts))
+    functions = dict.fromkeys((_function(entry), entry.best == HIGHEST) for entry in source.entries)
+    wins = _highest_wins([function for function, highest in functions if highest], len(functions))
+    return f"{source.name}: {layouts}; {'; '.join(extent)}; ranked as {taken_as}{wins}."
+
+
+def _function(entry: ResultEntry) -> int | str:
+    return entry.name if entry.function is None else entry.function
+
+
+def _label(function: int | str) -> str:
+    return f"F{function}" if isinstance(function, int) else function
+
+
+def _highest_wins(maximised: Sequence[int | str], functions: int) -> str:
+    """Return the end of a line, which says on which of so many functions the highest value wins, if on any."""
+    if not maximised:
+        return ""
+    where = f" on {listing([*map(_label, maximised)])}" if len(maximised) < functions else ""
+    return f"; the highest value wins{where}"
 
 
 def _extent(
     algorithms: Iterable[str], functions: Iterable[int | str], suites: Iterable[str | None], dims: Iterable[int | None]
 ) -> list[str]:
     names = list(algorithms)
-    labels = [f"F{each}" if isinstance(each, int) else each for each in functions]
+    labels = [*map(_label, functions)]
     sizes = [f"{dim}-D" if dim else "size not given" for dim in sorted(dims, key=lambda dim: dim or 0)]
     suite = listing([*filter(None, suites)])
     of_suite = f" of {suite}" if suite else ""

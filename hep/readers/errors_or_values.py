@@ -7,11 +7,12 @@ from decimal import Decimal
 
 import numpy as np
 
-from hep.core.errors import InputError
 from hep.core.runs import CUSTOM
 from hep.core.wording import listing
 from hep.problems.suites import SUITES, get_problem
-from hep.readers.entries import ERRORS, VALUES, ProblemKey, ResultEntry, Source, grouped
+from hep.readers.entries import ERRORS, HIGHEST, VALUES, ProblemKey, ResultEntry, Source, grouped
+from hep.readers.one_source import refusal_for
+from hep.readers.refusals import Advice
 
 _PRINTED = 0.01
 """Rounding in print can put a function value below its optimum by up to this share of the optimum."""
@@ -29,8 +30,9 @@ def to_errors(
 
     `stated` has what the user said that each source holds. `optima` are the campaigns', with NaN where they know none.
     Afterwards an entry's `holds` is `ERRORS`, `VALUES` where no optimum is known, or None where nothing shows which.
+    Maximised problems are left as `directions.py` has settled them, since all that is known here is of minima.
     """
-    entries = [entry for source in sources for entry in source.entries]
+    entries = [entry for source in sources for entry in _minimised(source)]
     given = {entry.problem: entry.f_opt for entry in entries if entry.f_opt is not None}
     for problem, own in grouped(entries, "problem").items():
         # A suite's optimum may differ from instance to instance, so a campaign's does not stand for it.
@@ -51,13 +53,17 @@ def to_errors(
     _check_alike(sources, optima)
 
 
+def _minimised(source: Source) -> list[ResultEntry]:
+    return [entry for entry in source.entries if entry.best != HIGHEST]
+
+
 def _judged_together(source: Source) -> dict[tuple[str | None, str], list[ResultEntry]]:
     """Group the entries that are judged as one, which are those of a table.
 
     A file with one function is too little to tell by, so all such files of an algorithm make one group.
     """
     groups = defaultdict(list)
-    for origin, own in grouped(source.entries, "origin").items():
+    for origin, own in grouped(_minimised(source), "origin").items():
         single = len({(entry.algorithm, entry.problem.function) for entry in own}) == 1
         for entry in own:
             groups[entry.holds, entry.algorithm if single else origin].append(entry)
@@ -107,11 +113,11 @@ def _decide(source: Source, origin: str, entries: list[ResultEntry], stated: str
             note += " If they are errors, give --holds errors."
         source.notes.append(note)
     for entry in converted:
-        _subtract(entry)
+        subtract_optimum(entry)
 
 
 def _judge(source: Source, origin: str, entries: list[ResultEntry], said: str | None) -> tuple[str | None, str]:
-    """Return what the numbers are, and the reason as a clause for a note. Raises `InputError` if it is in doubt."""
+    """Return what the numbers are, and the reason as a clause for a note. Refuses them if that is in doubt."""
     telling = [entry for entry in entries if entry.f_opt and math.isfinite(entry.value)]
     if not telling:
         return (ERRORS if said is None and any(entry.f_opt == 0 for entry in entries) else said), ""
@@ -137,9 +143,12 @@ def _judge(source: Source, origin: str, entries: list[ResultEntry], said: str | 
     if said == VALUES or any(entry.own_optimum for entry in telling):
         return VALUES, " (as its headings suggest)"
     if _count_near(telling, _CLOSE) > 1:
-        raise InputError(
+        raise refusal_for(
+            source,
             f"no number in {origin} is below its function's optimum, and some are close to it, so they may be function "
-            "values; give --holds values, or --holds errors"
+            "values; give --holds values, or --holds errors",
+            Advice("If they are function values", [("holds", VALUES)]),
+            Advice("If they are errors", [("holds", ERRORS)]),
         )
     source.notes.append(
         f"No number in {origin} is below its function's optimum. They are taken as errors; if they are function "
@@ -173,7 +182,8 @@ def _digits(value: float) -> int:
     return len(Decimal(repr(value)).normalize().as_tuple().digits)
 
 
-def _subtract(entry: ResultEntry) -> None:
+def subtract_optimum(entry: ResultEntry) -> None:
+    """Turn an entry's value and trace into errors. Where the highest wins, an error is the optimum less the value."""
     f_opt = entry.f_opt or 0.0
     entry.holds = ERRORS
     if entry.trace is not None:
@@ -183,6 +193,10 @@ def _subtract(entry: ResultEntry) -> None:
         reached = float(f"{f_opt:.{max(3, _digits(entry.value))}g}") == entry.value
         decimals = 13 - math.floor(math.log10(max(abs(f_opt), abs(entry.value))))
         entry.value = 0.0 if reached else round(entry.value - f_opt, decimals)
+    if entry.best == HIGHEST:
+        entry.value = 0.0 - entry.value
+        if entry.trace is not None:
+            entry.trace = entry.trace * np.array([1, -1])
 
 
 def _check_alike(sources: Sequence[Source], optima: Mapping[ProblemKey, float]) -> None:
@@ -190,18 +204,19 @@ def _check_alike(sources: Sequence[Source], optima: Mapping[ProblemKey, float]) 
     errors = {problem for problem, f_opt in optima.items() if not math.isnan(f_opt)}
     errors |= {entry.problem for source in sources for entry in source.entries if entry.holds == ERRORS}
     for source in sources:
-        beside = [entry for entry in source.entries if entry.problem in errors]
+        beside = [entry for entry in _minimised(source) if entry.problem in errors]
         if values := [entry for entry in beside if entry.holds == VALUES]:
-            raise InputError(
+            raise refusal_for(
+                source,
                 f"{values[0].origin} holds function values, and the optimum of function {values[0].problem.function} "
-                "is not known, so they cannot be ranked beside errors; give --suite, add an f_opt column, or give "
-                "--holds errors if the optima are 0"
+                "is not known, so they cannot be ranked beside errors; give --suite, or add an f_opt column",
+                Advice("If the optima are 0", [("holds", ERRORS)]),
             )
         if any(entry.value < -1e-6 and entry.holds is None for entry in beside):
             source.cautions.append(
                 f"{source.name} has negative means, but is ranked beside errors; does it hold function values?"
             )
-        unknown = [e for e in source.entries if e.holds == ERRORS and math.isnan(optima.get(e.problem, 0))]
+        unknown = [e for e in _minimised(source) if e.holds == ERRORS and math.isnan(optima.get(e.problem, 0))]
         if unknown:
             names = listing(list(dict.fromkeys(f"F{entry.function}" for entry in unknown)))
             source.cautions.append(

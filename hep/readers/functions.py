@@ -1,18 +1,22 @@
 """Which function a label means: names are matched to numbers, and numbers are checked against their names."""
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 
-from hep.core.errors import InputError
 from hep.core.wording import listing
 from hep.problems.suites import SUITES
 from hep.readers.entries import ResultEntry, Source, grouped
 from hep.readers.labels import benchmark_words, letters_and_digits, words_in
+from hep.readers.one_source import refusal_for
+from hep.readers.refusals import Advice
 
-Names = Mapping[tuple[str | None, int], str]
+Place = tuple[str | None, int]
+Names = Mapping[Place, str]
 """Functions' names by suite and number."""
 
 _IDLE = {"function", "functions", "shifted", "and", "the", "problem", "s"}
 _UNTELLING = {"rotated", "expanded", "with", "noise", "on", "of", "in", "bounds", "non", "f", "n"}
+_MOST_ADVICE = 6
 _OPFUNU_DROPS = 2
 """opfunu's CEC2017 lacks this function, and numbers the later ones one lower."""
 
@@ -39,26 +43,51 @@ def match_functions(sources: Sequence[Source], campaigns: Names) -> None:
     for source in sources:
         _renumber_opfunu(source, [entry for entry in source.entries if entry.opfunu])
     entries = [entry for source in sources for entry in source.entries]
+    _spell_suites_alike(entries, (suite for suite, _ in campaigns))
     suites = {suite for suite, _ in campaigns} | {entry.suite for entry in entries if entry.suite}
-    names: dict[tuple[str | None, int], str] = {
-        (name, number): suite.describe(number).name
-        for name, suite in SUITES.items()
-        if name in suites
-        for number in suite.functions
-    }
-    names |= campaigns
+    names = _KnownNames()
+    names.add(campaigns)
+    for suite_name, known in SUITES.items():
+        if suite_name in suites:
+            names.add({(suite_name, number): known.describe(number).name for number in known.functions})
     only = next(iter(suites)) if len(suites) == 1 else None
     for source in sources:
         for own in grouped(source.entries, "origin", "suite").values():
             _check_numbers(source, own, own[0].suite or only, names)
     spellings: dict[str, str] = {}
-    for (suite, function, name), own in grouped(entries, "suite", "function", "name").items():
-        if function is None:
-            found = _by_name(name, suite, names, campaigns)
+    for source in sources:
+        unnumbered = (entry for entry in source.entries if entry.function is None)
+        for (suite, name), own in grouped(unnumbered, "suite", "name").items():
+            found = _by_name(source, name, suite, names, campaigns)
+            spelling = spellings.setdefault(name_key(name), name)
             for entry in own:
-                entry.name = spellings.setdefault(name_key(name), name)
+                entry.name = spelling
                 entry.function = found[1] if found else None
                 entry.suite = found[0] if found and len(suites) > 1 else suite
+
+
+class _KnownNames:
+    """The names of the functions that have numbers."""
+
+    def __init__(self) -> None:
+        self.by_place: dict[Place, str] = {}
+        self.by_key: dict[str, list[Place]] = defaultdict(list)
+
+    def add(self, names: Names) -> None:
+        """Add the names of the functions that have none yet."""
+        for place, name in names.items():
+            if place not in self.by_place:
+                self.by_place[place] = name
+                self.by_key[name_key(name)].append(place)
+
+
+def _spell_suites_alike(entries: list[ResultEntry], of_campaigns: Iterable[str | None]) -> None:
+    """Give each suite one spelling, since `--suite` keeps only the letters and digits of a name such as `sbox-cost`."""
+    spellings = {letters_and_digits(suite): suite for suite in of_campaigns if suite}
+    for suite, own in grouped(entries, "suite").items():
+        if suite and (spelling := spellings.setdefault(letters_and_digits(suite), suite)) != suite:
+            for entry in own:
+                entry.suite = spelling
 
 
 def _renumber_opfunu(source: Source, entries: list[ResultEntry]) -> None:
@@ -70,9 +99,7 @@ def _renumber_opfunu(source: Source, entries: list[ResultEntry]) -> None:
         source.notes.append(note)
 
 
-def _check_numbers(
-    source: Source, entries: list[ResultEntry], suite: str | None, names: dict[tuple[str | None, int], str]
-) -> None:
+def _check_numbers(source: Source, entries: list[ResultEntry], suite: str | None, names: _KnownNames) -> None:
     """Check that the functions' numbers fit their names: `F1: Powell Sum` is not CEC2017's F1.
 
     If they do, the names that were not known yet join `names`. Otherwise they are taken as opfunu's numbers, or dropped
@@ -84,17 +111,13 @@ def _check_numbers(
         found = []
         for number, name in labels:
             meant = number + 1 if as_opfunu and number >= _OPFUNU_DROPS else number
-            known = names.get((suite, meant))
-            if (
-                known
-                and (benchmark_words(name) or name_key(name) in map(name_key, names.values()))
-                and not names_agree(name, known)
-            ):
+            known = names.by_place.get((suite, meant))
+            if known and (benchmark_words(name) or name_key(name) in names.by_key) and not names_agree(name, known):
                 found.append((number, name))
         return found
 
     if not (wrong := clashes()):
-        names |= {(suite, number): name for number, name in labels if (suite, number) not in names}
+        names.add({(suite, number): name for number, name in labels})
     elif suite == "cec2017" and not clashes(as_opfunu=True) and not entries[0].opfunu:
         for entry in entries:
             entry.opfunu = True
@@ -106,20 +129,27 @@ def _check_numbers(
             entry.function = None if entry.name else entry.function
     else:
         number, name = wrong[0]
-        raise InputError(
-            f"F{number} is {name} in {entries[0].origin}, but {names[suite, number]} in {suite or 'another source'}, "
-            "so they seem to be different suites. Say which it has with --suite; its functions are then matched by name"
+        raise refusal_for(
+            source,
+            f"F{number} is {name} in {entries[0].origin}, but {names.by_place[suite, number]} in "
+            f"{suite or 'another source'}, so they seem to be different suites. Say which it has with --suite",
+            *([Advice(f"If it is {suite}, and the names count", [("suite", suite)])] if suite else []),
         )
 
 
-def _by_name(name: str, suite: str | None, names: Names, campaigns: Names) -> tuple[str | None, int] | None:
+def _by_name(source: Source, name: str, suite: str | None, names: _KnownNames, campaigns: Names) -> Place | None:
     key = name_key(name)
-    own = {place: name_key(known) for place, known in names.items() if suite in (None, place[0])}
-    found = [place for place in own if own[place] == key]
-    rotated = [place for place in own if place[0] in SUITES and SUITES[str(place[0])].names_omit_rotation]
-    found = found or [place for place in rotated if own[place] == key.removeprefix("rotated")]
+    found = [place for place in names.by_key.get(key, []) if suite in (None, place[0])]
+    if not found:
+        unrotated = [place for place in names.by_key.get(key.removeprefix("rotated"), []) if suite in (None, place[0])]
+        found = [place for place in unrotated if place[0] in SUITES and SUITES[str(place[0])].names_omit_rotation]
     found = [place for place in found if place in campaigns] or found
     if len(found) > 1:
         choices = listing([f"{place[0] or 'function'} F{place[1]}" for place in found])
-        raise InputError(f"the function {name} could be {choices}; say which suite it is of with --suite")
+        suites = [own for own, _ in found[:_MOST_ADVICE] if own]
+        raise refusal_for(
+            source,
+            f"the function {name} could be {choices}; say which suite it is of with --suite, or give its number",
+            *(Advice(f"If it is of {own}", [("suite", own)]) for own in suites if suites.count(own) == 1),
+        )
     return found[0] if found else None

@@ -121,6 +121,8 @@ def summary_table(analysis: StyledAnalysis) -> pd.DataFrame:
     cells = analysis.by_variant_and_problem.drop(columns=["compared", "lowest"]).reset_index()
     cells = cells if analysis.constrained else cells.drop(columns="infeasible")
     about = analysis.problems.loc[cells["problem"]].reset_index(drop=True).drop(columns="own_units")
+    if not any(about["condition"]):
+        del about["condition"]
     if (negated := about.pop("negated")).any():
         about["maximize"] = negated
     about["measure"] = about.pop("known").map({True: "error", False: "best_f"})

@@ -41,7 +41,7 @@ def scaling_part(analysis: StyledAnalysis) -> ReportPart | None:
         caption += " Errors are not shown, since some are unknown, negative or of runs that were lost."
     elif analysis.floor_note:
         caption += " A mean error below 1e−8 counts as that."
-    if analysis.problems.duplicated(["suite", "function", "function_name", "shift", "dim"]).any():
+    if analysis.problems.duplicated(["suite", "function", "function_name", "condition", "shift", "dim"]).any():
         caption += " Each function counts at its largest budget."
     return ReportPart(Section("Against size", [Plot("sizes", figure, caption, table)]), tables={"sizes": table})
 
