@@ -73,6 +73,8 @@ class Axes:
         """
         first_result = self.columns.first_result()
         words = [each for each in self.columns.having(None) if not each.numeric and len(each.kept) != 1]
+        if any(len(column.texts) > 1 for column in self.columns.having("algorithm")):
+            words = [column for column in words if self.columns.distinct([column]) < len(column.cells)]
         varied = [each for each in words if len(each.texts) > 1 and (each.number < first_result or each.repeats)]
         return varied or [column for column in words if column.number < first_result]
 

@@ -1,5 +1,6 @@
 """The columns of one table: their headings, cells and roles, and their places for messages."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -19,6 +20,8 @@ STEPS = ("step", "milestone", "evaluations", "iteration")
 """The roles of a column along which a run may go on."""
 
 _SAMPLE = 200
+_PLAIN = re.compile(r"-?(\d+([.,]0*)?|\d?[.,]0*\d\d?|1e-?\d+)", re.ASCII)
+"""A number as people choose it for a setting."""
 
 
 @dataclass(eq=False)
@@ -71,6 +74,12 @@ class Column:
     def repeats(self) -> bool:
         """Whether its values come twice or more on average, as a label's do and a measurement's do not."""
         return 2 * len({cell.text for cell in self.cells}) <= len(self.cells)
+
+    @cached_property
+    def is_like_label(self) -> bool:
+        """Whether it has a few plain numbers, such as 0 and 0.1, or counts its rows. Zeros alone are results."""
+        is_plain = bool(self.texts) and all(map(_PLAIN.fullmatch, self.texts)) and set(self.counts) != {0}
+        return is_plain and (self.repeats or (self.counts_up(0, 1) and len(self.texts) > 2))
 
     def counts_up(self, *starts: int) -> bool:
         """Whether the column numbers its rows, beginning at one of the `starts`."""

@@ -80,7 +80,9 @@ def no_means(columns: Columns) -> NoResults:
     for column in columns.having("statistic"):
         advice = [Advice(f"To rank the rows of {text}", [("where", f"{column.name}={text}")]) for text in column.texts]
     if len(numeric) > 1 and columns.across == "statistics" and not any(is_summary(each.heading) for each in numeric):
-        advice.append(Advice("If each of those columns is a run", [("across", "runs")]))
+        advice = [*advice[:3], Advice("If each column of numbers is a run", [("across", "runs")])]
+        if not any(column.is_stated or role_of(column.heading) for column in columns.having("function")):
+            advice.append(Advice("If each is a function", [("across", "functions")]))
     row = columns.block.header[-1][0].row
     return NoResults(f"{columns.sheet.name}, row {row}: hep finds no mean and no runs in the table", *advice[:5])
 

@@ -34,7 +34,7 @@ def final_cells(groups: list[Group], columns: Columns) -> list[ResultCell]:
     shared: dict[tuple[tuple[str, str], ...], tuple[tuple[str, str], ...]] = {}
     for pool in pools.values():
         if differing := _differing(pool, unknown):
-            raise _question(pool, differing, columns, are_runs=True)
+            raise _question(pool, sorted(differing, key=lambda column: not column.repeats), columns, are_runs=True)
         own = tuple((column.name, _text(pool[0], column)) for column in unknown if column.role == UNKNOWN)
         for result in pool:
             result.facts["unknown"] = shared.setdefault(own, own)
@@ -183,7 +183,7 @@ def _question(results: Group, differing: list[Column], columns: Columns, *, are_
         ]
         if column.role in STEPS:
             advice.insert(0, as_role("If it counts the steps of a run, of which the last counts", "step"))
-        elif "algorithm" not in first.column.facts:
+        else:
             advice.append(as_role("If each value makes an algorithm of its own", "algorithm"))
         if not are_runs or (len(texts) == len(results) and not columns.having("run")):
             advice.append(as_role("If it only tells the runs apart", "run"))

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from hep.core.wording import listing
-from hep.readers.columns import VALUE, Column, Columns
+from hep.readers.columns import VALUE, Columns
 from hep.readers.labels import like_algorithms, like_functions
 from hep.readers.pooling import is_curve
 from hep.readers.refusals import Advice, NoResults, Refusal
@@ -20,15 +20,13 @@ _BY_CHANCE = 1e-3
 _ALIKE = 0.01
 """Rows can be runs of one function if they would differ as much with more than this probability."""
 _FEWEST_ROWS = 4
-_PLAIN = re.compile(r"-?(\d+(\.0*)?|\d?[.,]0*\d\d?|1e-?\d+)", re.ASCII)
-"""A number as people choose it for a setting."""
 _MEASURED = re.compile(r"[1-9][\d.,]{4}|[.,]\d+[eE]")
 
 
 def refuse_labels_among_results(columns: Columns) -> None:
     """Ask about a column such as `fold` or `noise`, which would be taken for an algorithm or a function."""
     named = [column for column in columns.having(VALUE) if {"algorithm", "name"} & column.facts.keys()]
-    plain = [column for column in named if _is_like_label(column)]
+    plain = [column for column in named if column.is_like_label]
     others = [column for column in named if column not in plain] if plain else []
     texts = [text for column in others[:20] for text in column.texts]
     are_measured = 2 * sum(bool(_MEASURED.search(text)) for text in texts) > len(texts)
@@ -50,12 +48,6 @@ def refuse_labels_among_results(columns: Columns) -> None:
                 f"{column.heading} is {column.texts[0]} throughout {columns.sheet.name}. If it holds no results, give "
                 "--ignore."
             )
-
-
-def _is_like_label(column: Column) -> bool:
-    is_solved = set(column.counts) == {0}
-    plain = bool(column.texts) and all(map(_PLAIN.fullmatch, column.texts))
-    return plain and not is_solved and (column.repeats or (column.counts_up(0, 1) and len(column.texts) > 2))
 
 
 def seem_steps(results: Sequence[ResultCell], columns: Columns) -> bool:

@@ -122,11 +122,14 @@ def leads_to(truth, path, words, depth):
 
 def check(rng, folder):
     case = make_case(rng)
-    path = SAVINGS[rng.choice(sorted(SAVINGS))](folder, case.rows)
+    # The Markdown file says that lower is better.
+    savings = [name for name in SAVINGS if name != "Markdown" or case.options["best"] == "lowest"]
+    path = SAVINGS[rng.choice(savings)](folder, case.rows)
     try:
         assert hep.compare(path).mean_ranks.to_dict() == pytest.approx(case.truth), "misread"
     except InputError:
-        assert leads_to(case.truth, path, [], 6), "no advice leads to the truth"
+        # A question offers only the likeliest columns, so extra ones may crowd out the right one.
+        assert case.options["ignore"] or leads_to(case.truth, path, [], 6), "no advice leads to the truth"
     assert hep.compare(path, **case.options).mean_ranks.to_dict() == pytest.approx(case.truth), "misread with options"
 
 
