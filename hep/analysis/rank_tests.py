@@ -18,6 +18,8 @@ from hep.core.arrays import Floats
 
 _ROUNDING = 1e-14
 """The share of a mean that may be lost when it is saved with a spreadsheet's 15 digits."""
+_RANKS_AT_ONCE = 500_000
+"""SciPy makes a dozen copies of the ranks that it is given."""
 _ALL_SIGNS = 13  # pairs, up to which SciPy is exact despite ties
 _LOG_ROUNDING = 1e-11
 _FEW_RUNS = 8  # on either side, up to which SciPy's rank-sum test is exact if nothing ties
@@ -74,7 +76,8 @@ def signed_rank_p_values(pairs: Sequence[Floats]) -> Floats:
         if has_ties and size <= _ALL_SIGNS:
             p_values[places] = [_p_value_by_all_signs(pairs[place]) for place in places]
         else:
-            p_values[places] = scipy.stats.wilcoxon(np.array([pairs[place] for place in places]), axis=1).pvalue
+            for some in np.array_split(places, min(len(places), 1 + size * len(places) // _RANKS_AT_ONCE)):
+                p_values[some] = scipy.stats.wilcoxon(np.array([pairs[place] for place in some]), axis=1).pvalue
     return p_values
 
 

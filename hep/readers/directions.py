@@ -14,6 +14,7 @@ from hep.readers.refusals import Advice
 
 _IF_HIGHEST = Advice("If its highest numbers win", [("best", HIGHEST)])
 _IF_LOWEST = Advice("If its lowest numbers win", [("best", LOWEST)])
+_IF_VALUES = Advice("If it holds values too", [("holds", VALUES), ("best", HIGHEST)])
 _IF_ERRORS = Advice("If they are errors, by which its results fall short of the optimum", [("holds", ERRORS)])
 
 
@@ -86,7 +87,7 @@ class _Directions:
         campaign = self._campaigns.get(key)
         if entry.best == HIGHEST and campaign is not None and not campaign.maximize:
             cause = f"the highest wins on {_named(key)} in {entry.origin}, but the campaign minimises it"
-            raise self._disagreement(source, entry, cause, _IF_LOWEST)
+            raise _disagreement(source, entry, cause, _IF_LOWEST)
         # An earlier release's log of errors does not say so. Had it held a maximisation's values, it would say that.
         exported = "holds" in entry.guessed and campaign is not None and not math.isnan(campaign.f_opt)
         errors = entry not in self._turned and (self._holds(source, entry) == ERRORS or exported)
@@ -101,17 +102,11 @@ class _Directions:
             entry.holds = VALUES
         elif entry.best == LOWEST:
             cause = f"the lowest wins on {_named(key)} in {entry.origin}, but the highest in {self._maximised[key]}"
-            raise self._disagreement(source, entry, cause, _IF_HIGHEST, _IF_ERRORS)
+            raise _disagreement(source, entry, cause, _IF_HIGHEST, _IF_ERRORS)
         else:
             cause = f"{entry.origin} does not say which end wins, and {self._maximised[key]} maximises {_named(key)}"
             raise refusal_for(source, cause, _IF_HIGHEST, _IF_ERRORS)
         entry.best = HIGHEST
-
-    @staticmethod
-    def _disagreement(source: Source, entry: ResultEntry, cause: str, turn: Advice, *others: Advice) -> InputError:
-        # No option overrules a logger.
-        advice = others if entry.logged else (turn, *others)
-        return refusal_for(source, f"{cause}. If they are different problems, compare them apart", *advice)
 
     def _ask_the_silent(self) -> None:
         """Refuse a source that says nothing of problems on which no one does, since others beside it are maximised."""
@@ -154,13 +149,21 @@ class _Directions:
                         source,
                         f"{entry.origin} holds errors, and {self._maximised[key]} the values of {_named(key)}, which "
                         "is maximised. To rank them together, give its optimum in the study or in an f_opt column",
-                        Advice("If it holds values too", [("holds", VALUES), ("best", HIGHEST)]),
+                        *([] if entry.logged or entry.milestones else [_IF_VALUES]),
                     )
         for source, names in converted.items():
             source.notes.append(
                 f"On {listing(list(names))} the highest wins, so an error is the optimum less the value in "
                 f"{source.name}."
             )
+
+
+def _disagreement(source: Source, entry: ResultEntry, cause: str, turn: Advice, *others: Advice) -> InputError:
+    """Return the refusal of an entry that has the other direction. `--best` can `turn` only one that was guessed."""
+    if "best" in entry.guessed:
+        return refusal_for(source, cause, turn, *others)
+    advice = "Correct --best if you gave it, or compare them apart if they are different problems"
+    return refusal_for(source, f"{cause}. {advice}", *others)
 
 
 def _named(key: ProblemKey) -> str:

@@ -22,14 +22,15 @@ from hep.readers.errors_or_values import to_errors
 from hep.readers.functions import match_functions
 from hep.readers.joined_table import outside_table
 from hep.readers.log_suites import settle_bbob
-from hep.readers.one_source import among
+from hep.readers.one_source import among, refusal_for
 from hep.readers.overlaps import settle_overlaps
+from hep.readers.refusals import Refusal
 from hep.results.merge import MergedResults
 from hep.results.table import missing_table, with_function_classes
 
 MAX_ALGORITHMS = 1_000
 MAX_PROBLEMS = 10_000
-"""The most that other people's results may have, all sources together."""
+"""The most that one source of other people's results may have."""
 
 _USUAL_DIGITS = 3
 """The fewest significant digits that a table is taken to have, should all its means happen to end in zeros."""
@@ -45,7 +46,8 @@ def join_sources(
     sources' entries are changed in place, as their problems are completed and their values turned into errors.
     """
     problems = _campaign_problems(merged.table) if merged else {}
-    _check_size(sources)
+    for source in sources:
+        _check_size(source)
     with among(sources):
         settle_bbob(sources, problems)
         match_functions(sources, {(key.suite, int(key.function)): row.function_name for key, row in problems.items()})
@@ -58,8 +60,7 @@ def join_sources(
         to_errors(sources, holds, {key: row.f_opt for key, row in problems.items()})
         taken = set(_campaign_results(merged.table)) if merged else set()
         for source in sources:
-            # Parts that said different things of their problems may have turned out to be on the same ones.
-            settle_overlaps(source, "leave one out with --ignore or --sheet")
+            _settle_again(source)
             _tell_apart(source, taken)
             source.cautions += _budget_cautions(source) + _lookalike_cautions(source)
     _caution_on_opfunu(sources, bool(problems))
@@ -99,20 +100,19 @@ def _campaign_results(table: pd.DataFrame) -> Iterator[tuple[str, ProblemKey]]:
     return ((row.variant, _key(row)) for row in table.drop_duplicates(["variant", *_CAMPAIGN_KEY]).itertuples())
 
 
-def _check_size(sources: Sequence[Source]) -> None:
+def _check_size(source: Source) -> None:
     """Refuse more algorithms or problems than can be tested in a reasonable time."""
-    entries = [entry for source in sources for entry in source.entries]
-    algorithms = dict.fromkeys(entry.algorithm for entry in entries)
-    problems = dict.fromkeys(entry.problem for entry in entries)
+    algorithms = dict.fromkeys(entry.algorithm for entry in source.entries)
+    problems = {entry.problem for entry in source.entries}
     advice = "Keep some with --where COLUMN=VALUE or, if a column was taken for the wrong thing, give its --role"
     if len(algorithms) > MAX_ALGORITHMS:
         raise InputError(
-            f"the sources have {len(algorithms):,} algorithms ({listing(list(algorithms), 4)}), and hep compares up to "
-            f"{MAX_ALGORITHMS:,}. {advice}"
+            f"{source.name} has {len(algorithms):,} algorithms ({listing(list(algorithms), 4)}), and hep compares up "
+            f"to {MAX_ALGORITHMS:,}. {advice}"
         )
     if len(problems) > MAX_PROBLEMS:
         raise InputError(
-            f"the sources have {len(problems):,} problems, and hep compares on up to {MAX_PROBLEMS:,}. {advice}"
+            f"{source.name} has {len(problems):,} problems, and hep compares on up to {MAX_PROBLEMS:,}. {advice}"
         )
 
 
@@ -128,6 +128,14 @@ def _note_rounding(entries: list[ResultEntry]) -> None:
         last_place = min(int(number.as_tuple().exponent) for number in numbers)
         for entry, number in zip(own, numbers, strict=True):
             entry.rounding = 0.5 * 10.0 ** max(number.adjusted() + 1 - max(digits, _USUAL_DIGITS), min(0, last_place))
+
+
+def _settle_again(source: Source) -> None:
+    """Settle the parts that said different things of their problems, and have turned out to be on the same ones."""
+    try:
+        settle_overlaps(source, "leave one out with --ignore or --sheet")
+    except Refusal as refusal:
+        raise refusal_for(source, refusal.cause, *refusal.advice) from None
 
 
 def _tell_apart(source: Source, taken: set[tuple[str, ProblemKey]]) -> None:

@@ -139,12 +139,12 @@ def settle_bbob(sources: Sequence[Source], campaigns: Collection[ProblemKey]) ->
     for source in sources:
         logged = (entry for entry in source.entries if entry.logged and entry.suite in (BBOB, SBOX))
         for own in grouped(logged, "algorithm").values():
-            unsure = [entry for entry in own if entry.suite == BBOB and "suite" in entry.guessed]
+            unsure = [entry for entry in own if "suite" in entry.guessed]
             shown = {entry.suite for entry in own if "suite" not in entry.guessed}
             if len(shown) == 1:
                 for entry in unsure:
                     (entry.suite,) = shown
-            elif unsure and (campaigns or len(sources) > 1 or shown):
+            elif any(entry.suite == BBOB for entry in unsure) and (campaigns or len(sources) > 1 or shown):
                 source.cautions.append(
                     f"Caution: logs in {source.name} name no suite, and are taken for bbob. Nothing in them rules out "
                     "SBOX-COST, which has the same names; say which it is with --suite bbob or --suite sbox-cost."

@@ -8,8 +8,7 @@ from hep.core.errors import InputError
 from hep.core.wording import listing
 from hep.readers.entries import ResultEntry, Source, Stated, grouped
 from hep.readers.labels import role_of
-from hep.readers.one_source import refusal_for
-from hep.readers.refusals import Advice
+from hep.readers.refusals import Advice, Refusal
 
 _COPIED = "Results that {} repeat from another part of {} are counted once."
 _POOLED = "The runs of {} in several parts of {} are pooled."
@@ -50,7 +49,7 @@ def settle_overlaps(source: Source, how_to_choose: str, stated: Stated | None = 
             subjects[_VARIED] += varied
             if stated and (setting := next((name for name in varied if _is_setting(name, first)), None)):
                 cause = f"the runs of {what} in {first[0].origin} differ in {setting} ({_listed(about[setting])})"
-                raise refusal_for(source, cause, *_roles(setting))
+                raise Refusal(cause, *_roles(setting))
         values = _values(first) if others else []
         numbers = _run_numbers(first) if others else set()
         for part in others:
@@ -59,7 +58,7 @@ def settle_overlaps(source: Source, how_to_choose: str, stated: Stated | None = 
                 subjects[_COPIED].append(part[0].origin)
                 continue
             if difference := _difference(about, _unknown(part), logs=_is_log(part[0])):
-                raise _unlike_parts(source, what, first[0], part[0], difference, as_columns=stated is not None)
+                raise _unlike_parts(what, first[0], part[0], difference, as_columns=stated is not None)
             # A logger numbers the runs of each batch from the start.
             if not (new_runs or all(entry.trace is not None and not entry.milestones for entry in part)):
                 raise InputError(
@@ -139,8 +138,8 @@ def _roles(name: str) -> list[Advice]:
 
 
 def _unlike_parts(
-    source: Source, what: str, first: ResultEntry, second: ResultEntry, difference: tuple[str, str], *, as_columns: bool
-) -> InputError:
+    what: str, first: ResultEntry, second: ResultEntry, difference: tuple[str, str], *, as_columns: bool
+) -> Refusal:
     name, values = difference
     cause = f"{what} is both in {first.origin} and in {second.origin}, which differ in {name} ({values})"
     advice = _roles(name) if as_columns or not _is_log(second) else []
@@ -148,7 +147,7 @@ def _unlike_parts(
         cause += ". To rank them as two algorithms, give each folder as a source of its own"
         batch = _own_folder(second, first) or _own_folder(first, second) or second.origin
         advice.append(Advice(f"To leave out {batch}", [("ignore", batch)]))
-    return refusal_for(source, cause, *advice)
+    return Refusal(cause, *advice)
 
 
 def _own_folder(entry: ResultEntry, other: ResultEntry) -> str | None:

@@ -194,7 +194,7 @@ def test_the_logs_that_ioh_itself_writes(tmp_path):
     assert set(rows["suite"]) == {"bbob"} and all(trace[0, 0] == 1 for trace in rows["trace"])
     log = next(tmp_path.glob("wide/*f1_*.json"))
     log.write_text(json.dumps(json.loads(log.read_text()) | {"maximization": True}))
-    with pytest.raises(InputError, match="maximisation"):
+    with pytest.raises(InputError, match="bbob, which is minimised"):
         means(tmp_path)
 
 
