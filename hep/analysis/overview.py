@@ -145,7 +145,11 @@ class Analysis:
     @cached_property
     def scores(self) -> dict[str, Score]:
         """The competitions' scores on the ranked problems, by suite."""
-        return competition_scores(self.ranking.means, self.problems, self.runs) if self.ranking else {}
+        if not self.ranking:
+            return {}
+        ranked = self.problems.loc[self.ranking.means.index]
+        usual = (ranked["condition"] == "") & ~ranked["negated"]  # no competition has other problems
+        return competition_scores(self.ranking.means[usual], self.problems, self.runs)
 
     @cached_property
     def tests(self) -> pd.DataFrame:

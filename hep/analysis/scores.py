@@ -65,7 +65,6 @@ def competition_scores(means: pd.DataFrame, problems: pd.DataFrame, runs: pd.Dat
     """
     scores = {}
     problems = problems.loc[means.index]
-    problems = problems[(problems["condition"] == "") & ~problems["negated"]]  # no competition has such problems
     for suite in scored_suites():
         rule = suite.score
         assert rule is not None

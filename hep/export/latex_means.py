@@ -1,6 +1,5 @@
 """The LaTeX tables of means by function: one for each size, with all variants side by side where the page allows."""
 
-import json
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -21,7 +20,7 @@ from hep.readers.markup import EXACT_MEANS, FULL_NAME, MAXIMISED, NO_RESULTS
 HIGHEST_WINS = "% highest wins"
 """The comment that follows a row of function values that are maximised. A caption names only the first few of them."""
 CONDITION = "% condition:"
-"""One that starts with this has the condition of the row's problem, as a JSON string."""
+"""One that starts with this has the condition of the row's problem, which its name in `FULL_NAME` leaves out."""
 
 _BESIDE, _BELOW, _APART = "beside", "below", "apart"
 """Where the deviations stand: beside the means, below them, or in a table of their own."""
@@ -228,7 +227,7 @@ class _Section:
         if (in_full := self._with_size(problem, name)) != self._row_name(problem):
             comments += f"\n{FULL_NAME} {escape(in_full)}"
         if about["condition"]:
-            comments += f"\n{CONDITION} {json.dumps(about['condition'])}"
+            comments += f"\n{CONDITION} {escape(about['condition'])}"
         if about["negated"]:
             comments += f"\n{HIGHEST_WINS}"
         return comments

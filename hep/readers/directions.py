@@ -88,7 +88,7 @@ class _Directions:
         if entry.best == HIGHEST and campaign is not None and not campaign.maximize:
             cause = f"the highest wins on {_named(key)} in {entry.origin}, but the campaign minimises it"
             raise _disagreement(source, entry, cause, _IF_LOWEST)
-        # An earlier release's log of errors does not say so. Had it held a maximisation's values, it would say that.
+        # Some of hep's exports do not say that they hold errors. Those that hold a maximisation's values do say that.
         exported = "holds" in entry.guessed and campaign is not None and not math.isnan(campaign.f_opt)
         errors = entry not in self._turned and (self._holds(source, entry) == ERRORS or exported)
         if errors and key.suite in SUITES:

@@ -44,6 +44,8 @@ def suite_named(text: str) -> str | None:
         return None
     if letters in ("sbox", "sboxcost"):
         return SBOX
+    if letters.endswith("stardiscrepancy"):
+        return "star-discrepancy"
     facts, rest = read_label(text)
     return facts["suite"] if "suite" in facts and not rest else text.lower()
 
@@ -64,9 +66,7 @@ def ioh_function(number: int, name: str, named: str | None, around: Surroundings
     sure: Facts = {"function": number, "name": name, "guessed": frozenset()}
     guess = sure | {"guessed": frozenset({"suite"})}
     of_folders = suite_of_folders(around)
-    if number in _CEC2022_IDS and (
-        CEC2022 in (named, of_folders) or name.startswith("CEC2022") or _has_name(CEC2022, number - 1000, name)
-    ):
+    if number in _CEC2022_IDS and (named or _cec2022_by_name(number - 1000, name) or of_folders) == CEC2022:
         return sure | {"suite": CEC2022, "function": number - 1000, "name": "", "holds": ERRORS}
     if number in _NICHING_IDS and (named == "cec2013" or name.startswith("CEC2013")):
         # These are maximised, and yet the log has their distance from the optimum.
@@ -78,12 +78,16 @@ def ioh_function(number: int, name: str, named: str | None, around: Surroundings
     if named:
         return sure | {"suite": named, "holds": ERRORS if named in (*SUITES, SBOX) else None}
     for suite, pattern in _IOH_NAMES.items():
-        if re.fullmatch(pattern, name):
+        if re.fullmatch(pattern, name) and not (suite == PBO and number in _WRAPPED_IDS):
             return guess | {"suite": suite, "holds": ERRORS if suite == "ma-bbob" else None}
     if number in _WRAPPED_IDS and name:
         # ioh numbers a user's functions in the order in which a script wraps them, so only the name tells which it is.
         return guess | {"suite": of_folders or CUSTOM, "function": None}
     return guess | {"suite": of_folders}
+
+
+def _cec2022_by_name(number: int, name: str) -> str | None:
+    return CEC2022 if name.startswith("CEC2022") or _has_name(CEC2022, number, name) else None
 
 
 def _has_name(suite: str, number: int, name: str) -> bool:

@@ -28,7 +28,7 @@ class LoggedRun(NamedTuple):
     rows: Floats
     """Rows of (evaluation, value), as they were logged."""
     heading: str
-    """The heading of those values, or `%` in COCO's files."""
+    """The heading of those values, which is `%` in COCO's files, and empty if no known heading was found."""
 
     @property
     def is_cocos(self) -> bool:

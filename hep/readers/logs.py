@@ -73,13 +73,15 @@ def _ioh_source(file: File, log: dict[str, Any], around: Surroundings, traces: T
         function["holds"] = {ERRORS: ERRORS, VALUES: VALUES}.get(log.get("holds", ""))
         if "holds" not in log and not log.get("maximization"):  # an earlier release's, which may hold either
             function["guessed"] |= {"holds"}
-    facts = {"best": _direction(log.get("maximization", False))}
+    facts: Facts = {"best": _direction(log.get("maximization", False))}
     facts |= _facts(file, around, _text(log["algorithm"]["name"]), function)
     if facts["best"] == HIGHEST:
         facts["holds"] = VALUES
     info = _text(log["algorithm"].get("info") or "")
     facts["reconstructed"] = info == "reconstructed"
     shared = _attributes(log.get("experiment_attributes") or [], info)
+    if facts["function"] is None:  # two functions of one name must not be pooled
+        shared += (("function_id", str(number)),)
     per_run = set(map(_text, log.get("run_attributes") or []))
     for scenario in log["scenarios"]:
         runs = scenario["runs"]
@@ -205,7 +207,8 @@ def _add_listed_runs(
 ) -> None:
     path, *listed = (part.strip() for part in line.strip(",").split(","))
     number, named = _count(about["funcId"]), suite_named(about.get("suite", ""))
-    logged = traces.runs(path, len(listed))
+    # Under unknown headings any column may be the result, so the list's own results count.
+    logged = [run if run and run.heading else None for run in traces.runs(path, len(listed))]
     found = [run for run in logged if run]
     if found:
         is_cocos = found[0].is_cocos

@@ -43,8 +43,8 @@ def test_conditions_in_a_report_and_in_exports(tmp_path):
     assert set(summary["condition"]) == set(runs["condition"]) == {"noise=2", "noise=10", ODD}
     assert "F1-5D[noise=10]" in set(runs["problem_id"])
     latex = write_latex(analysis, tmp_path / "tables.tex").read_text()
-    assert '% problem: F1, 5-D\n% condition: "noise=10"\n' in latex
-    assert all("<b>&" not in line for line in latex.splitlines() if not line.startswith("%"))
+    assert "% problem: F1, 5-D\n% condition: noise=10\n" in latex
+    assert "<b>&" not in latex
 
 
 def test_a_condition_never_joins_a_campaigns_problem():

@@ -100,6 +100,12 @@ def test_a_table_beside_a_maximised_campaign_must_say_which_end_wins(tmp_path, k
         hep.compare(mixed(kind), table, best="lowest")
 
 
+def test_a_tables_optimum_serves_a_campaign_that_knows_none(tmp_path):
+    result = hep.compare(mixed("max"), saved(tmp_path, "Function,optimum,A / F1,8,6.99"), best="highest")
+    assert result.means.loc["F1"].to_dict() == pytest.approx({"good": 1.003, "A": 1.01, "bad": 1.1}, rel=0.02)
+    assert list(result.mean_ranks.index) == ["good", "A", "bad"]
+
+
 def test_errors_stand_beside_a_maximisation_only_if_its_optimum_is_known(tmp_path):
     table = saved(tmp_path, "algorithm,function,error / A,1,0.01 / B,1,5")
     for options in ({}, {"best": "highest"}):
