@@ -14,12 +14,12 @@ from hep.analysis.scores import needs_traces
 from hep.core.errors import InputError
 from hep.core.messages import log
 from hep.core.wording import listing, some
-from hep.readers.competition import is_competition_file
 from hep.readers.description import describe_campaign
 from hep.readers.entries import Source, Stated
 from hep.readers.files import is_outside
 from hep.readers.joining import join_sources
 from hep.readers.labels import letters_and_digits
+from hep.readers.matrix_names import Twins, is_one_of_many
 from hep.readers.options import Options
 from hep.readers.reading import read_frame, read_paths
 from hep.readers.refusals import Refusal
@@ -92,10 +92,11 @@ class _SortedSources:
         for place, source in enumerate(sources, 1):
             self._add(source, f"DataFrame {place}")
         file_names = Counter(next(iter(own.values())).name for own in self._paths.values())
+        twins = Twins([place for own in self._paths.values() for place in own])
         for own in self._paths.values():
             paths = list(own.values())
             name = some([*map(str, paths)], 1)
-            self.readers[name] = partial(read_paths, paths)
+            self.readers[name] = partial(read_paths, paths, twins=twins)
             self.names |= {str(alias): name for alias in (*paths, *own)}
             if file_names[paths[0].name] == 1:
                 self.names.setdefault(paths[0].name, name)
@@ -119,8 +120,7 @@ class _SortedSources:
         elif is_outside(path := Path(source).expanduser()):
             # `folder/*.txt` gives hundreds of a competition's files, which are one source.
             place = path.resolve()
-            together = is_competition_file(path.name) and path.suffix.lower() == ".txt"
-            self._paths.setdefault((place.parent,) if together else place, {}).setdefault(place, path)
+            self._paths.setdefault((place.parent,) if is_one_of_many(path) else place, {}).setdefault(place, path)
         else:
             self.campaigns.append(path)
 

@@ -2,10 +2,12 @@
 
 import posixpath
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path, PurePosixPath
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -13,27 +15,41 @@ from hep.core.errors import InputError, unknown
 from hep.core.wording import listing
 from hep.readers.blocks import Block, find_blocks
 from hep.readers.cells import Sheet, filled
-from hep.readers.competition import check_milestones, is_competition_file, read_competition_file
+from hep.readers.competition import check_milestones
 from hep.readers.entries import Source, Stated
 from hep.readers.files import TABLE_ENDINGS, File, is_collection, list_files
 from hep.readers.labels import words_in
 from hep.readers.logs import read_coco, read_ioh
+from hep.readers.matlab import MOST_NUMBERS, Variable, check_choice, is_matlab, list_variables, load_matrices
+from hep.readers.matrices import Matrix, find_matrix, plain_matrix, with_column_of_steps
+from hep.readers.matrix_axes import STEPS, has_competitions_shape
+from hep.readers.matrix_names import Placed, Twins, is_competition_file, name_matrices, suggests_results
+from hep.readers.matrix_results import MOST_RESULTS, read_matrix
 from hep.readers.names import Surroundings
 from hep.readers.overlaps import settle_overlaps
-from hep.readers.refusals import NoResults
+from hep.readers.refusals import Advice, NoResults, Refusal, as_refusal, showing
 from hep.readers.sheet import frame_sheet, read_sheets
 from hep.readers.table import read_table
 
 _LOGS = {".json": read_ioh, ".info": read_coco}
 _HOW_TO_IGNORE = "--ignore FILE leaves a file out"
 _PARTS_OF_LOGS = (".dat", ".tdat", ".rdat", ".mdat", ".cdat", ".idat")
+_MATLAB = ".mat"
+_CURVES = "iterations"
+_NOT_UNDERSTOOD = "not understood: give it alone to see why"
+_MOST_FAILURES = 8
+_MOST_IN_ALL_MATRICES = 10 * MOST_NUMBERS
 
 
-def read_paths(paths: Sequence[Path], name: str, stated: Stated) -> Source:
-    """Read a file, a folder or an archive, or several files that are taken together, as one source called `name`."""
+def read_paths(paths: Sequence[Path], name: str, stated: Stated, twins: Twins | None = None) -> Source:
+    """Read a file, a folder or an archive, or several files that are taken together, as one source called `name`.
+
+    `twins` finds the files of other sources that have the same names as this one's.
+    """
     files = [file for path in paths for file in list_files(path)]
     alone = not is_collection(paths[0])
-    reader = _Reader(name, stated, paths[0].resolve().parent.name if alone else "")
+    above = paths[0].resolve().parent
+    reader = _Reader(name, stated, above.name if alone else "", above.parts[1:], twins)
     known = {file.path: file for file in files}
     listed: set[PurePosixPath] = set()
     traces: list[File] = []
@@ -45,25 +61,25 @@ def read_paths(paths: Sequence[Path], name: str, stated: Stated) -> Source:
         return known.get(inner)
 
     logged = {file.path.parent for file in files if file.ending in _LOGS}
+    tables = {file.path.with_suffix("") for file in files if file.ending in TABLE_ENDINGS and file.ending != _MATLAB}
     for file in files:
         around = Surroundings.of(file.path, reader.folder)
         # In a folder or an archive, the first part of each path is the source's own name.
         parts = file.path.parts if alone else file.path.parts[1:]
+        readable = file.ending in (*TABLE_ENDINGS, _MATLAB)
         if stated.names("ignore", file.name, file.path.stem, *parts):
             reader.left_out[file.name] = "as asked"
         elif file.ending in _LOGS:
-            reader.attempt(file.name, partial(_LOGS[file.ending], file, around, beside))
+            with reader.trying(file.name, file.name):
+                reader.add(_LOGS[file.ending](file, around, beside))
         elif file.ending in _PARTS_OF_LOGS and not logged.isdisjoint(file.path.parents[1:2]):
             if file.ending == ".dat":  # COCO's other files repeat what this one has
                 traces.append(file)
-        elif alone:
-            reader.add_file(file, around)
-        elif file.ending in TABLE_ENDINGS and not file.path.name.lower().startswith(("readme", "licen")):
-            try:
+        elif file.ending == _MATLAB and file.path.with_suffix("") in tables:
+            reader.left_out[file.name] = "another file has its name"
+        elif alone or (readable and not file.path.name.lower().startswith(("readme", "licen"))):
+            with reader.trying(file.name, file.name):
                 reader.add_file(file, around)
-            except InputError as error:
-                advice = "" if "--ignore" in str(error) else f". {_HOW_TO_IGNORE}"
-                raise InputError(f"{error}{advice}") from None
         else:
             reader.left_out[file.name] = "hep cannot unpack it" if file.ending in (".rar", ".7z") else "no results"
     reader.left_out |= {file.name: "no log lists it" for file in traces if file.path not in listed}
@@ -72,63 +88,146 @@ def read_paths(paths: Sequence[Path], name: str, stated: Stated) -> Source:
 
 def read_frame(frame: pd.DataFrame, name: str, stated: Stated) -> Source:
     """Read a DataFrame that is laid out as a file would be, as one source called `name`."""
-    reader = _Reader(name, stated, "")
-    reader.add_sheet(frame_sheet(frame, name), Surroundings(names=[name]))
+    reader = _Reader(name, stated)
+    reader.add_sheet(frame_sheet(frame, name), Surroundings(names=[name]), PurePosixPath(name))
     return reader.finish()
 
 
-class _Reader:
-    """Collects the results of one source's files and sheets. Tables are read last, once all of them are known."""
+class _Part(NamedTuple):
+    """A table or a matrix that is still to be read."""
 
-    def __init__(self, name: str, stated: Stated, folder: str) -> None:
+    name: str
+    holder: str
+    """The name of its file or sheet, by which `--ignore` leaves it out."""
+    aside: str | None
+    """What it is named as, if that is not results."""
+    content: Placed | Callable[[], Source]
+
+
+def _aside(around: Surroundings) -> str | None:
+    return around.other_statistic() or (_CURVES if around.is_curve() else None)
+
+
+class _Reader:
+    """Collects the results of one source's files and sheets. Tables and matrices are read once all are known."""
+
+    def __init__(
+        self, name: str, stated: Stated, folder: str = "", above: tuple[str, ...] = (), twins: Twins | None = None
+    ) -> None:
         self.source = Source(name)
         self.stated = stated
         self.folder = folder
         self.left_out: dict[str, str] = {}
         """The reason for which each file or sheet was left out, by its name."""
-        self._tables: list[tuple[str, Surroundings, Callable[[], Source]]] = []
+        self._above = above
+        self._twins = twins
+        self._parts: list[_Part] = []
+        self._numbers = 0
         self._refusals: list[NoResults] = []
+        self._failures: dict[str, Refusal] = {}
+        """The first refusal of each file or sheet that may hold results and was not understood."""
+        self._understood: set[str] = set()
         self._titles: list[str] = []
 
-    def attempt(self, name: str, read: Callable[[], Source]) -> None:
+    @contextmanager
+    def trying(self, name: str, holder: str) -> Iterator[None]:
+        """Keep a refusal for later, so that one command can leave out all that is not understood."""
         try:
-            self._add(read())
+            yield
         except NoResults as refusal:
             self._refusals.append(refusal)
-            self.left_out[name] = "no results"
+            self.left_out[name] = _NOT_UNDERSTOOD if refusal.advice else "no results"
+        except InputError as error:
+            self._failures.setdefault(holder, as_refusal(error))
+            if len(self._failures) > _MOST_FAILURES:
+                raise next(iter(self._failures.values())) from None
 
-    def _add(self, part: Source) -> None:
+    def add(self, part: Source, holder: str = "") -> None:
+        self._understood.add(holder or part.name)
         for field in ("entries", "layouts", "notes", "cautions"):
             getattr(self.source, field).extend(getattr(part, field))
 
     def add_file(self, file: File, around: Surroundings) -> None:
-        if is_competition_file(file.path.name) and (runs := read_competition_file(file, around, self.stated)):
-            self._add(runs)
+        data = file.data()
+        if file.ending == _MATLAB and is_matlab(data):
+            self._add_variables(file, data, around)
+            return
+        matrix = plain_matrix(data, file.name)
+        if matrix and self._is_read_as_matrix(matrix, file.path):
+            self._add_matrix(matrix, around, file.path)
             return
         sheets = read_sheets(file, self.source.notes)
-        self._titles += [sheet.title for sheet in sheets if len(sheets) > 1]
         for sheet in sheets:
-            if not self.stated.names("sheet", sheet.title) and self.stated.sheet and len(sheets) > 1:
-                self.left_out[sheet.name] = "not chosen"
-            elif sheet.title and not sheet.title.isdigit() and self.stated.names("ignore", sheet.title):
-                self.left_out[sheet.name] = "as asked"
-            else:
-                names = [sheet.title] if sheet.title and not sheet.title.isdigit() else []
-                captions = [sheet.caption] if sheet.caption else []
-                self.add_sheet(sheet, Surroundings(captions, [*names, *around.names], self.folder))
+            if self._is_wanted(sheet.name, sheet.title, len(sheets)):
+                with self.trying(sheet.name, sheet.name):
+                    self.add_sheet(sheet, self._within(around, sheet.title, sheet.caption), file.path)
 
-    def add_sheet(self, sheet: Sheet, around: Surroundings) -> None:
+    def _is_wanted(self, name: str, title: str, among: int) -> bool:
+        """Whether the options keep a sheet or variable, which is one `among` so many in its file."""
+        if among > 1:
+            self._titles.append(title)
+        titles = [] if title.isdigit() else [title]
+        if not self.stated.names("sheet", title) and self.stated.sheet and among > 1:
+            self.left_out[name] = "not chosen"
+        elif title and self.stated.names("ignore", name, *titles):
+            self.left_out[name] = "as asked"
+        else:
+            return True
+        return False
+
+    def _within(self, around: Surroundings, title: str, caption: str = "") -> Surroundings:
+        names = [title] if title and not title.isdigit() else []
+        return Surroundings([caption] if caption else [], [*names, *around.names], self.folder)
+
+    def _add_variables(self, file: File, data: bytes, around: Surroundings) -> None:
+        def name_of(variable: Variable) -> str:
+            return f"{file.name}, variable {variable.name}"
+
+        try:
+            variables = list_variables(data, file.name)
+            fit = [each for each in variables if not each.unfit]
+            chosen = [each for each in fit if self._is_wanted(name_of(each), each.name, len(fit))]
+            check_choice(variables, chosen, file.name, stated=bool(self.stated.sheet))
+            matrices = load_matrices(chosen, file.name)
+        except Refusal as refusal:
+            if suggests_results(file.path):
+                raise
+            # A saved workspace may lie beside any results.
+            self._refusals.append(NoResults(refusal.cause, *refusal.advice))
+            self.left_out[file.name] = _NOT_UNDERSTOOD
+            return
+        self.left_out |= {name_of(each): each.unfit for each in variables if each.unfit}
+        for variable, numbers in zip(chosen, matrices, strict=True):
+            matrix, own = Matrix(name_of(variable), numbers), self._within(around, variable.name)
+            if self._is_read_as_matrix(matrix, file.path) or numbers.size > MOST_RESULTS:
+                self._add_matrix(matrix, own, file.path, variable.name)
+            else:
+                self.add_sheet(Sheet(matrix.name, matrix.rows(), title=variable.name), own, file.path)
+
+    def _is_read_as_matrix(self, matrix: Matrix, path: PurePosixPath) -> bool:
+        """Whether bare numbers are a matrix. Options that name columns make a table of all but a competition's."""
+        by_column = self.stated.role or self.stated.where
+        return not by_column or is_competition_file(path.name) or has_competitions_shape(matrix)
+
+    def _add_matrix(self, matrix: Matrix, around: Surroundings, path: PurePosixPath, title: str = "") -> None:
+        self._numbers += matrix.numbers.size
+        if self._numbers > _MOST_IN_ALL_MATRICES:
+            raise Refusal(f"the matrices of {self.source.name} have over {_MOST_IN_ALL_MATRICES:,} numbers; give fewer")
+        matrix.captions += around.captions
+        placed = Placed(matrix, path, self._above, title)
+        self._parts.append(_Part(matrix.name, matrix.name, None if placed.is_official else _aside(around), placed))
+
+    def add_sheet(self, sheet: Sheet, around: Surroundings, path: PurePosixPath) -> None:
         sheet = sheet.without_margin()
+        with showing(sheet.rows):
+            matrix = find_matrix(sheet, expected=is_competition_file(path.name))
+        if matrix and self._is_read_as_matrix(matrix, path):
+            self._add_matrix(matrix, around, path, sheet.title)
+            return
+        sheet = with_column_of_steps(sheet)
         blocks = find_blocks(sheet.rows)
         if not blocks:
-            self._refusals.append(
-                NoResults(
-                    f"{sheet.name} holds no table of results; it needs a header, such as algorithm, function and mean, "
-                    "or function and then a name for each algorithm"
-                )
-            )
-            if sheet.rows:
-                self.left_out[sheet.name] = "no table"
+            self._add_sheet_without_header(sheet)
         for block in blocks:
             name = sheet.name
             own = around
@@ -139,7 +238,19 @@ class _Reader:
                 title = " ".join(cell.text for cell in filled(block.titles[-1])) if block.titles else ""
                 if 0 < len(words_in(title)) < 5:
                     own = replace(around, names=[title, *around.names])
-            self._tables.append((name, own, partial(self._read_table, name, sheet, block, own)))
+            read = partial(self._read_table, name, sheet, block, own)
+            self._parts.append(_Part(name, sheet.name, _aside(own), read))
+
+    def _add_sheet_without_header(self, sheet: Sheet) -> None:
+        """Take a sheet that has no header, and either words in its rows or options that name its columns."""
+        refusal = NoResults(
+            f"{sheet.name} holds no table of results; it needs a header, such as algorithm, function and mean, or "
+            "function and then a name for each algorithm"
+        )
+        refusal.rows = sheet.rows[:5]
+        self._refusals.append(refusal)
+        if sheet.rows:
+            self.left_out[sheet.name] = "no table"
 
     def _read_table(self, name: str, sheet: Sheet, block: Block, around: Surroundings) -> Source:
         table = read_table(sheet, block, around, self.stated)
@@ -149,20 +260,9 @@ class _Reader:
 
     def finish(self) -> Source:
         source = self.source
-        asides = {
-            name: around.other_statistic() or (around.is_curve() and "iterations") for name, around, _ in self._tables
-        }
-        several = len(self._tables) > 1 or bool(source.entries)
-        for name, _, read in self._tables:
-            if asides[name] and not self.stated.sheet and (source.entries or not all(asides.values())):
-                self.left_out[name] = f"named as {asides[name]}"
-                continue
-            if asides[name] and not self.stated.sheet:
-                source.cautions.append(f"{name} is named as {asides[name]}, but is ranked as if it held results.")
-            try:
-                self.attempt(name, read)
-            except InputError as error:
-                raise InputError(f"{error}{'. ' + self._how_to_choose() if several else ''}") from None
+        self._read_parts()
+        if self._failures:
+            raise self._failure()
         if self._titles and (absent := [title for title in self.stated.sheet if title not in self._chosen()]):
             raise unknown(f"sheet of {source.name}", absent[0], dict.fromkeys(self._titles))
         if not source.entries:
@@ -177,6 +277,36 @@ class _Reader:
         source.notes += check_milestones(source)
         return source
 
+    def _read_parts(self) -> None:
+        """Read the parts that are named as results. Failing those, read the curves, and failing those, the rest."""
+        stated = self.stated
+        results = [p for p in self._parts if not p.aside or stated.sheet or (p.aside, stated.rows) == (_CURVES, STEPS)]
+        curves = [part for part in self._parts if part.aside == _CURVES]
+        parts = results if self.source.entries else results or curves or self._parts
+        names = {part.name for part in parts}
+        self.left_out |= {part.name: f"named as {part.aside}" for part in self._parts if part.name not in names}
+        matrices = [part.content for part in parts if isinstance(part.content, Placed)]
+        self.source.notes += name_matrices(matrices, stated, self._twins)
+        renamable = len({each.algorithm for each in matrices}) == 1
+        for name, holder, aside, content in parts:
+            if aside not in (None, _CURVES) and not stated.sheet:
+                self.source.cautions.append(f"{name} is named as {aside}, but is ranked as if it held results.")
+            with self.trying(name, holder):
+                if isinstance(content, Placed):
+                    self.add(read_matrix(content, stated, alone=len(parts) == 1, renamable=renamable), holder)
+                else:
+                    self.add(content(), holder)
+
+    def _failure(self) -> Refusal:
+        """Return the first refusal, with the way to read the rest of the source if that is understood."""
+        refusal, *others = self._failures.values()
+        if self._titles and not refusal.advice:
+            refusal.cause += f". {self._how_to_choose()}"
+        if self._understood - self._failures.keys():
+            what = f"it out, and {len(others)} more that hep does not understand" if others else "it out"
+            refusal.advice.append(Advice(f"To leave {what}", [("ignore", name) for name in self._failures]))
+        return refusal
+
     def _chosen(self) -> set[str]:
         return {item for option, item in self.stated.matched if option == "sheet"}
 
@@ -186,9 +316,12 @@ class _Reader:
         return _HOW_TO_IGNORE
 
     def _nothing(self) -> InputError:
-        if self._refusals and len(self.left_out) <= 1:
-            return self._refusals[0]
         causes = listing([f"{name} ({why})" for name, why in self.left_out.items()], 4)
-        first = f". {self._refusals[0]}" if self._refusals else ""
         message = f"{self.source.name} holds no campaign and no results"
-        return InputError(f"{message}: {causes}{first}" if causes else message)
+        if not self._refusals:
+            return InputError(f"{message}: {causes}" if causes else message)
+        if advised := next((refusal for refusal in self._refusals if refusal.advice), None):
+            return advised
+        if len(self.left_out) > 1:
+            self._refusals[0].cause = f"{message}: {causes}. {self._refusals[0].cause}"
+        return self._refusals[0]
