@@ -13,7 +13,7 @@ from hep.core.problem import OVERSHOOT, Protocol
 from hep.core.wording import count, listing
 from hep.problems.suite import Suite
 from hep.problems.suites import SUITES
-from hep.readers.entries import Source, grouped
+from hep.readers.entries import Source, Stated, grouped
 from hep.readers.refusals import Advice, Refusal
 
 NEGATIVE = -1e-6
@@ -86,7 +86,7 @@ def rises(values: Floats) -> np.ndarray:
 
 
 def ends_with_counts(matrix: Floats, *, official: bool) -> bool:
-    """Whether the last row has the evaluations that each run used. `official` says that the file's name is."""
+    """Whether the last row has the evaluations that each run used. `official` is true for `Name_function_size.txt`."""
     last = matrix[-1]
     if not (np.isfinite(last).all() and (last >= 1).all() and (last % 1 == 0).all()):
         return False
@@ -106,16 +106,23 @@ def full_budget(evaluations: Floats) -> int | None:
     return None
 
 
-def check_milestones(source: Source) -> list[str]:
+def check_milestones(source: Source, stated: Stated) -> list[str]:
     """Refuse a file that was cut short, which would be ranked by an early milestone. Returns notes on oddities."""
     for own in grouped(source.entries, "algorithm", "dim", "budget").values():
         lengths = grouped((entry for entry in own if entry.milestones), "milestones")
-        if len(lengths) > 1 and len({entry.suite for entry in own if entry.suite}) < 2:
+        # Curves that are stated to be such may differ in length, unless the longest are a competition's.
+        free = stated.rows in ("steps", "runs") and max(lengths, default=0) not in usual_milestones()
+        if len(lengths) > 1 and not free and len({entry.suite for entry in own if entry.suite}) < 2:
             short, long = lengths[min(lengths)][0], lengths[max(lengths)][0]
+            advice = [
+                Advice("To leave it out", [("ignore", name) for name in grouped(lengths[min(lengths)], "origin")])
+            ]
+            if not stated.rows and long.milestones not in usual_milestones():
+                advice.append(Advice("If the last row of each has the final results", [("rows", "steps")]))
             raise Refusal(
                 f"{short.origin} has {count(short.milestones, 'milestone')} and {long.origin} has "
                 f"{long.milestones}, so one seems cut short; complete it, or leave it out",
-                Advice("To leave it out", [("ignore", name) for name in grouped(lengths[min(lengths)], "origin")]),
+                *advice,
             )
     usual = usual_milestones()
     unusual = sorted({entry.milestones for entry in source.entries} - {0, *usual})

@@ -21,11 +21,11 @@ from hep.readers.matrix_names import read_name
 from hep.readers.refusals import Advice, Refusal
 
 MOST_NUMBERS = 10_000_000
-MOST_VARIABLES = 10_000
+_MOST_VARIABLES = 10_000
 _MOST_ADVISED = 8
 
-# The codes are those of MathWorks' "MAT-File Format".
 _FILE_HEADER = 128
+_HDF5, _HDF5_START = b"\x89HDF", 512
 _MATRIX, _COMPRESSED = 14, 15
 _ITEM_BYTES = {1: 1, 2: 1, 3: 2, 4: 2, 5: 4, 6: 4, 7: 4, 9: 8, 12: 8, 13: 8}
 _NUMERIC_CLASSES = range(6, 16)
@@ -60,12 +60,12 @@ class Variable(NamedTuple):
 
 def is_matlab(data: bytes) -> bool:
     """Whether a `.mat` file is binary. One from `save -ascii` is text."""
-    return data.startswith((b"MATLAB", b"\x89HDF")) or 0 in data[:4] or _byte_order(data) is not None
+    return data.startswith((b"MATLAB", _HDF5)) or 0 in data[:4] or _byte_order(data) is not None
 
 
 def list_variables(data: bytes, name: str) -> list[Variable]:
     """Return the variables of the file called `name`, without loading any."""
-    if data.startswith((b"MATLAB 7.3", b"\x89HDF")):
+    if data.startswith((b"MATLAB 7.3", _HDF5)) or data.startswith(_HDF5, _HDF5_START):
         raise Refusal(
             f"{name} is a MATLAB file of version 7.3, which is HDF5 and which hep cannot read; load it in MATLAB and "
             "save it again with save('results.mat', '-v7'), or write the matrix as CSV with writematrix"
@@ -73,8 +73,8 @@ def list_variables(data: bytes, name: str) -> list[Variable]:
     variables: list[Variable] = []
     try:
         for variable in _version_4(data) if 0 in data[:4] else _version_5(data):
-            if len(variables) == MOST_VARIABLES:
-                raise Refusal(f"{name} has over {MOST_VARIABLES:,} variables; save the results in a file of their own")
+            if len(variables) == _MOST_VARIABLES:
+                raise Refusal(f"{name} has over {_MOST_VARIABLES:,} variables; save the results in a file of their own")
             if variable.name:  # MATLAB keeps the contents of objects in a variable without a name
                 variables.append(variable)
     except Refusal:

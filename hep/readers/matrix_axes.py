@@ -50,15 +50,16 @@ def find_axes(placed: Placed, stated: Stated) -> Axes:
     # `--rows` may be meant for another source, so it does not overrule both a name and a shape.
     if _is_usual(down, stated) and (placed.names_problem or not stated.rows) and not columns:
         return _checked_steps(down, placed, stated)
-    if placed.is_official and stated.rows not in (STEPS, RUNS) and not columns:
+    height, width = down.numbers.shape
+    long_curves = height >= _FEWEST_IN_A_CURVE and width > 1 and _improves(down, stated)
+    if placed.is_official and (long_curves or stated.rows not in (STEPS, RUNS)) and not columns:
         return _official(down, placed, stated)
     if stated.rows == STEPS and columns != STEPS:
         down.columns = columns or RUNS
         return _checked_steps(down, placed, stated)
     if stated.rows:
         return _as_stated(placed, stated, columns)
-    height, width = down.numbers.shape
-    if placed.names_problem and height >= _FEWEST_IN_A_CURVE and width > 1 and _improves(down, stated):
+    if placed.names_problem and long_curves:
         return _checked_steps(down, placed, stated)
     raise _what_are_the_rows(down, placed, stated)
 
@@ -98,22 +99,38 @@ def _without_numbered_columns(matrix: Matrix, *, official: bool) -> tuple[Floats
     return numbers, []
 
 
+def _is_even(line: Floats) -> bool:
+    """Whether numbers are evenly spaced, but for the first, as in 1, 100, 200."""
+    return bool(np.isfinite(line).all()) and len(np.unique(np.diff(line[1:]))) == 1
+
+
+def _numbers_steps(first: Floats, rest: Floats, stated: Stated, *, official: bool) -> bool:
+    """Whether the `first` column gives the steps, as counts or as shares of the budget, and is no run."""
+    if len(first) < 3 or not rest.size or not np.isfinite(first).all() or (first[1:] <= first[:-1]).any():
+        return False
+    whole = bool((first % 1 == 0).all())
+    if stated.best != HIGHEST and (official or whole or first[-1] == 1) and not rises(rest[:-1]).any():
+        return sum(rest.shape) > 4
+    unlike = (rest != np.round(rest)).any() or (len(first) >= _FEWEST_IN_A_COUNT and not _is_even(rest[:, 0]))
+    return bool(full_budget(first) or (whole and _is_even(first) and unlike))
+
+
 def _as_steps(matrix: Matrix, stated: Stated, *, official: bool, turned: bool = False) -> Axes:
     """Take the rows for steps, or if `turned` the columns, and take off what is no result."""
     numbers, notes = _without_numbered_columns(matrix, official=official)
-    if turned and not official and _counts(numbers[:, 0], numbers[:, 1:]) and not stated.names("column", "1"):
+    if turned and _counts(numbers[:, 0], numbers[:, 1:]) and not stated.names("column", "1"):
         notes.append(f"Left out of {matrix.name}: column 1, which numbers the rows.")
         numbers = numbers[:, 1:]
     axes = Axes(numbers.T if turned else numbers, STEPS, RUNS, notes, turned=turned)
     first, rest = axes.numbers[:, 0], axes.numbers[:, 1:]
-    if len(first) > 2 and rest.size and (first[1:] > first[:-1]).all() and not stated.names("column", "1"):
-        even = np.isfinite(first).all() and (first % 1 == 0).all() and len(set(np.diff(first[1:]))) == 1
-        falling = stated.best != HIGHEST and not rises(rest[:-1]).any() and sum(rest.shape) > 4
-        if falling or _counts(first, rest) or full_budget(first) or (even and (rest != np.round(rest)).any()):
-            line = "row" if turned else "column"
-            notes.append(f"Left out of {matrix.name}: {line} 1, which rises and so numbers the steps.")
-            axes.counter, axes.numbers = first, rest
-    if stated.best != HIGHEST and len(axes.numbers) > 1 and ends_with_counts(axes.numbers, official=official):
+    if _numbers_steps(first, rest, stated, official=official) and not stated.names("column", "1"):
+        notes.append(f"Left out of {matrix.name}: {'row' if turned else 'column'} 1, which numbers the steps.")
+        axes.counter, axes.numbers = first, rest
+    # In a single run, one whole number at the end may as well be a result.
+    may_count = stated.best != HIGHEST and len(axes.numbers) > 1 and (official or axes.numbers.shape[1] > 1)
+    if may_count and ends_with_counts(axes.numbers, official=official):
+        if not official:
+            notes.append(f"The last number of each run in {matrix.name} is taken for the evaluations that it used.")
         axes.numbers, axes.spent = axes.numbers[:-1], axes.numbers[-1]
     return axes
 
@@ -121,14 +138,20 @@ def _as_steps(matrix: Matrix, stated: Stated, *, official: bool, turned: bool = 
 def _official(down: Axes, placed: Placed, stated: Stated) -> Axes:
     """Return the axes of a file that is named as a competition's, which some entrants write with a row a run."""
     name = placed.matrix.name
+    single = down.numbers.shape[1] == 1
+    if single and np.isnan(down.numbers).any():
+        return Axes(down.numbers, RUNS, RUNS, down.notes)
     _refuse_gaps(placed.matrix)
-    # One long column is the runs' final errors, even if it happens never to rise.
-    if _improves(down, stated) and (down.numbers.shape[1] > 1 or len(down.numbers) <= most_rows()):
+    # One long column is the runs' final errors, even if it happens never to rise, unless evaluations stand beside it.
+    timed = down.counter is not None and down.counter[0] > 1
+    if _improves(down, stated) and (not single or timed or len(placed.matrix.numbers) <= most_rows()):
         return down
     across = _as_steps(placed.matrix, stated, official=True, turned=True)
     if _improves(across, stated):
         across.notes.append(f"{name} is read with a row a run.")
         return across
+    if _improves(down, stated):
+        return down
     row, column = np.argwhere(worsens(down.numbers, stated))[0]
     before, after = down.numbers[row : row + 2, column]
     steps = Advice("If its last row has the final results all the same", [("rows", STEPS), *_best(down, stated)])

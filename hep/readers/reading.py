@@ -140,7 +140,10 @@ class _Reader:
         except InputError as error:
             self._failures.setdefault(holder, as_refusal(error))
             if len(self._failures) > _MOST_FAILURES:
-                raise next(iter(self._failures.values())) from None
+                first = next(iter(self._failures.values()))
+                cause = f"{first.cause}. At least {_MOST_FAILURES} more files or sheets are not understood"
+                with showing(first.rows):
+                    raise Refusal(f"{cause}; --ignore leaves out a file or a whole folder", *first.advice) from None
 
     def add(self, part: Source, holder: str = "") -> None:
         self._understood.add(holder or part.name)
@@ -274,7 +277,7 @@ class _Reader:
             ]
             source.notes.append(f"Left out of {source.name}: {listing(names, 24)}.")
         settle_overlaps(source, self._how_to_choose())
-        source.notes += check_milestones(source)
+        source.notes += check_milestones(source, self.stated)
         return source
 
     def _read_parts(self) -> None:

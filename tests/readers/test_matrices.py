@@ -134,10 +134,17 @@ def test_the_last_row_of_evaluations_is_known_under_any_name(tmp_path):
     assert means(written(tmp_path, "B-1-10.txt", curves([1, 2, 3], 17).round())) == {("B", 1): 2}
 
 
+@pytest.mark.parametrize("finals", [[0.0] * 25, [7.5, 0.5, 100.0, 2.5, 3.5], [0.0] * 24 + [100.0]])
+def test_a_competitions_file_may_list_the_final_errors_with_or_without_numbers(tmp_path, finals):
+    for numbers in (np.transpose([finals]), list(enumerate(finals, 1))):
+        assert outside_rows(written(tmp_path, "A_1_10.txt", numbers))["value"].tolist() == finals
+
+
 def test_rows_meant_for_a_table_do_not_overrule_a_competitions_files(tmp_path):
     files = [written(tmp_path, name, curves()) for name in ("A_1_10.txt", "B-1-10.txt")]
     table = saved(tmp_path, ",F1 / C,3")
     assert means(*files, table, rows="algorithms") == {("A", 1): 1.5, ("B", 1): 1.5, ("C", 1): 3}
+    assert means(*files, rows="runs") == {("A", 1): 1.5, ("B", 1): 1.5}
 
 
 def test_the_entry_whose_rows_are_sentences(reference, tmp_path):
@@ -224,6 +231,18 @@ def test_curves_may_run_down_or_across_and_be_numbered(tmp_path):
     assert outside_rows(path, rows="steps", dim=2, budget=2000)["trace"].iloc[0][-2:, 0].tolist() == [1950, 2000]
 
 
+def test_curves_of_unlike_lengths_are_left_out_or_stated_to_be_whole(tmp_path):
+    for function, rows in ((1, 40), (2, 30)):
+        written(tmp_path, f"A-{function}-10.txt", curves(rows=rows))
+    assert advised(tmp_path) == [{("A", 1): 1.5}, {("A", 1): 1.5, ("A", 2): 1.5}]
+
+
+def test_evaluations_beside_whole_scores_are_no_run(tmp_path):
+    path = saved(tmp_path, "100,5,4 / 200,9,8 / 300,9,11 / 400,12,11 / 500,14,12", "A_F1.csv")
+    entries = read_paths([path], "A", Stated(rows="steps", best="highest")).entries
+    assert [entry.value for entry in entries] == [14, 12]
+
+
 def test_a_column_of_function_numbers_is_no_run(tmp_path):
     path = saved(tmp_path, "1,0.5,1.5 / 3,2.5,3.5 / 4,4.5,5.5", "A.csv")
     assert means(path, rows="functions") == {("A", 1): 1, ("A", 3): 3, ("A", 4): 5}
@@ -271,6 +290,12 @@ def test_a_folder_is_refused_with_all_the_files_that_are_not_understood(tmp_path
     written(tmp_path, "B_1_10.txt", UNORDERED)
     saved(tmp_path, "function,C / F1,oops / F2,3", "more/table.csv")
     assert means(tmp_path, **as_keywords(refusal_of(tmp_path).advice[-1])) == {("A", 1): 1.5}
+
+
+def test_reading_stops_when_many_files_are_not_understood(tmp_path):
+    for function in range(1, 12):
+        written(tmp_path, f"A_F{function}.txt", curves(rows=5))
+    assert "At least 8 more" in refusal_of(tmp_path).cause and len(advised(tmp_path)[0]) == 11
 
 
 def test_a_sheet_without_a_table_shows_its_first_rows(tmp_path):
