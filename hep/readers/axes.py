@@ -159,9 +159,12 @@ class Axes:
     def _find_runs_or_steps(self) -> None:
         first, columns, rows = self.first, self.columns, self.stated.rows
         is_index = first.role == "index" and not columns.having("function", "algorithm", "run", *STEPS)
-        only_rises = first.role is None and first.counts == sorted(set(first.counts)) != []
+        is_known = like_algorithms([first.heading]) or like_functions([first.heading]) or is_measure(first.heading)
+        only_rises = first.role in (None, "setting") and first.rises and not (first.repeats or is_known)
         if rows == "steps" and not columns.having(*STEPS) and (first.role == "index" or only_rises):
             first.role = "step"
+            if first.parts:
+                columns.notes.append(f"{columns.sheet.name}: column {first.name} is taken to count the steps.")
         elif is_index and (first.counts_up(0, 1) or rows == "runs"):
             first.role = "run"
             columns.counted = "rows"

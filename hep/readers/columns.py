@@ -20,6 +20,7 @@ STEPS = ("step", "milestone", "evaluations", "iteration")
 """The roles of a column along which a run may go on."""
 
 _SAMPLE = 200
+_DECIMAL = re.compile(r"\d+(\.\d*)?([eE][-+]?\d+)?", re.ASCII)
 _PLAIN = re.compile(r"-?(\d+([.,]0*)?|\d?[.,]0*\d\d?|1e-?\d+)", re.ASCII)
 """A number as people choose it for a setting."""
 
@@ -80,6 +81,14 @@ class Column:
         """Whether it has a few plain numbers, such as 0 and 0.1, or counts its rows. Zeros alone are results."""
         is_plain = bool(self.texts) and all(map(_PLAIN.fullmatch, self.texts)) and set(self.counts) != {0}
         return is_plain and (self.repeats or (self.counts_up(0, 1) and len(self.texts) > 2))
+
+    @cached_property
+    def rises(self) -> bool:
+        """Whether each new number in it is above those before, as the steps of a run are."""
+        if not self.numeric or len(self.texts) < 2 or not all(_DECIMAL.fullmatch(text) for text in self.texts):
+            return False
+        values = [*map(float, self.texts)]
+        return values == sorted(values)
 
     def counts_up(self, *starts: int) -> bool:
         """Whether the column numbers its rows, beginning at one of the `starts`."""

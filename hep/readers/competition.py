@@ -19,6 +19,9 @@ from hep.readers.refusals import Advice, Refusal
 NEGATIVE = -1e-6
 """Rounding can put an error below 0, but not below this."""
 
+FEWEST_IN_A_CURVE = 10
+"""So many numbers that never rise do not stand in that order by chance."""
+
 _FINE = 10**15
 """A budget so large that its milestones give their shares of any other."""
 

@@ -7,8 +7,7 @@ from typing import Any
 from hep.core.errors import InputError
 from hep.core.wording import listing
 from hep.readers.entries import ProblemKey, Source, grouped
-from hep.readers.one_source import refusal_for
-from hep.readers.refusals import Advice
+from hep.readers.refusals import Advice, refusal_for
 
 COMPETITION = "CEC"
 """The name that stands for the suite of competition files when no source names it."""

@@ -38,6 +38,11 @@ def rising_word(text: str) -> str | None:
     return next((word for word in words if word in RISING and word not in idle), "↑" if "↑" in text else None)
 
 
+def which_end(cause: str, subject: str = "") -> Refusal:
+    """Return the refusal that asks for `--best`. `subject` is put before its value, as in `HV=highest`."""
+    return Refusal(cause, *(Advice(f"If the {end} wins", [("best", subject + end)]) for end in (HIGHEST, LOWEST)))
+
+
 def _said(texts: Sequence[str]) -> set[str]:
     """Return the ends that these texts state to be the better ones."""
     plain = [re.sub(r"[_-]", " ", text.lower()) for text in texts]
@@ -113,5 +118,4 @@ class Direction:
         pairs = zip(self._labels, labels, strict=True)
         # Where the rows hold several measures, each has its own direction.
         several = [text for column, text in pairs if rising_word(text) and len(column.kept or column.texts) > 1]
-        subject = f"{several[0]}=" if several else ""
-        return Refusal(cause, *(Advice(f"If the {end} wins", [("best", subject + end)]) for end in (HIGHEST, LOWEST)))
+        return which_end(cause, f"{several[0]}=" if several else "")

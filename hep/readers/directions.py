@@ -9,8 +9,7 @@ from hep.core.wording import listing
 from hep.problems.suites import SUITES
 from hep.readers.entries import ERRORS, HIGHEST, LOWEST, VALUES, ProblemKey, ResultEntry, Source, grouped
 from hep.readers.errors_or_values import subtract_optimum
-from hep.readers.one_source import refusal_for
-from hep.readers.refusals import Advice
+from hep.readers.refusals import Advice, refusal_for
 
 _IF_HIGHEST = Advice("If its highest numbers win", [("best", HIGHEST)])
 _IF_LOWEST = Advice("If its lowest numbers win", [("best", LOWEST)])

@@ -11,8 +11,7 @@ from hep.core.runs import CUSTOM
 from hep.core.wording import listing
 from hep.problems.suites import SUITES, get_problem
 from hep.readers.entries import ERRORS, HIGHEST, VALUES, ProblemKey, ResultEntry, Source, grouped
-from hep.readers.one_source import refusal_for
-from hep.readers.refusals import Advice
+from hep.readers.refusals import Advice, refusal_for
 
 _PRINTED = 0.01
 """Rounding in print can put a function value below its optimum by up to this share of the optimum."""

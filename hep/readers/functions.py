@@ -7,8 +7,7 @@ from hep.core.wording import listing
 from hep.problems.suites import SUITES
 from hep.readers.entries import ResultEntry, Source, grouped
 from hep.readers.labels import benchmark_words, letters_and_digits, words_in
-from hep.readers.one_source import refusal_for
-from hep.readers.refusals import Advice
+from hep.readers.refusals import Advice, refusal_for
 
 Place = tuple[str | None, int]
 Names = Mapping[Place, str]

@@ -22,9 +22,8 @@ from hep.readers.errors_or_values import to_errors
 from hep.readers.functions import match_functions
 from hep.readers.joined_table import outside_table
 from hep.readers.log_suites import settle_bbob
-from hep.readers.one_source import among, refusal_for
 from hep.readers.overlaps import settle_overlaps
-from hep.readers.refusals import Refusal
+from hep.readers.refusals import Refusal, among, refusal_for
 from hep.results.merge import MergedResults
 from hep.results.table import missing_table, with_function_classes
 

@@ -30,7 +30,7 @@ HEADINGS = {
     "globalminimum globalmin bias fbias knownoptimum bestknown",
     "evaluations": "evaluations evaluation evals eval nfev nfe nfes fes fevals nevals",
     "milestone": "milestone checkpoint",
-    "iteration": "iteration iter epoch generation gen",
+    "iteration": "iteration iter epoch generation gen step",
     "status": "status",
     "feasible": "feasible isfeasible",
     "maxcv": "maxcv",

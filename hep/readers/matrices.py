@@ -47,7 +47,6 @@ class Matrix:
     """The evaluations at each row, if labels give them."""
     in_shares: bool = False
     """Whether `steps` are shares of the budget."""
-    headed_by_runs: bool = False
 
     def rows(self, most: int | None = None) -> Rows:
         """Return the first rows of numbers as cells, or all of them."""
@@ -241,7 +240,6 @@ def _matrix(sheet: Sheet, rows: Rows, texts: Rows) -> Matrix:
     numbers[present] = read_numbers(cells, sheet.delimiter, lambda cell: f"{sheet.name}, {sheet.at(cell)}")
     matrix = Matrix(sheet.name, numbers, sheet.rows[:5])
     titles = [row for row in texts if not _is_run(row[-1].text)]
-    matrix.headed_by_runs = len(titles) < len(texts)
     matrix.captions = [" ".join(cell.text for cell in filled(row)) for row in titles if row[0].row < rows[0][0].row]
     if titles:
         matrix.notes.append(f"Left out of {sheet.name}: the text in row {listing([str(r[0].row) for r in titles])}.")

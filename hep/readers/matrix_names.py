@@ -168,7 +168,7 @@ def name_matrices(matrices: Sequence[Placed], stated: Stated, twins: Twins | Non
         namesakes[each.algorithm].append(each)
     notes = [note for own in namesakes.values() for note in _name_by_folders(own, twins, only=len(namesakes) == 1)]
     for each in matrices:
-        each.algorithm = each.algorithm or _last_resort(each, stated, len(matrices))
+        each.algorithm = each.algorithm or _last_resort(each, stated)
     return notes
 
 
@@ -225,7 +225,7 @@ def _name_by_folders(namesakes: list[Placed], twins: Twins | None, *, only: bool
             places += map(_own_names, twins.folders(first.path))
         telling |= set().union(*places) - set(places[0]).intersection(*places)
     shared = namesakes[0].algorithm
-    kept = shared and (like_algorithms([shared]) or not only)
+    kept = shared and ((len(shared) > 1 and like_algorithms([shared])) or not only)
     for each in namesakes:
         if told := "/".join(name for name in _own_names(_folders(each)) if name in telling):
             each.algorithm = f"{shared} ({told})" if kept and told != shared else told
@@ -242,11 +242,10 @@ def _own_names(folders: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(filter(None, (_read_words(folder)[1] for folder in folders))))
 
 
-def _last_resort(placed: Placed, stated: Stated, matrices: int) -> str:
-    """Return the algorithm of a matrix whose own name has none, or nothing if it must be asked for."""
-    if stated.algorithm:
-        return stated.algorithm
+def _last_resort(placed: Placed, stated: Stated) -> str:
+    """Return the algorithm of a matrix whose own name has none."""
     known = [name for name in _own_names(placed.above[-_NEAR_FOLDERS:]) if like_algorithms([name])]
-    if names := _own_names(placed.path.parts[:-1]) or known:
-        return names[-1]
-    return placed.path.stem if matrices == 1 and not read_name(placed.path.stem).facts else ""
+    names = _own_names(placed.path.parts[:-1]) or known
+    # A name such as F5_D30 changes from file to file, whereas their algorithm does not.
+    own = "unnamed" if read_name(placed.path.stem).facts else placed.path.stem
+    return stated.algorithm or (names[-1] if names else own)

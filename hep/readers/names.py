@@ -1,6 +1,7 @@
 """What the titles of a table, and the names of its sheet, file and folders, say where its cells do not."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import PurePosixPath
@@ -28,6 +29,9 @@ class Surroundings:
     """The names of the sheet, the file and the source's folders. Each may be an algorithm's or a function's."""
     folder: str = ""
     """The name of the folder of a file that was given by itself. It may be anything, so it is trusted least."""
+    known: Facts | None = None
+    algorithm: str = ""
+    """What the names of a matrix say, which takes all the matrices of its source to work out."""
 
     @classmethod
     def of(cls, path: PurePosixPath, folder: str = "") -> "Surroundings":
@@ -36,6 +40,8 @@ class Surroundings:
 
     def facts(self) -> Facts:
         """Return what these texts say of the problem or run. Only a name gives a function, as a caption lists many."""
+        if self.known is not None:
+            return dict(self.known)
         facts, rest = read_label(self.folder)
         found = {} if _own_name(rest) else facts
         for name in reversed(self.names):
@@ -60,6 +66,8 @@ class Surroundings:
 
     def own_name(self) -> str:
         """Return the nearest name that is more than a word such as `results`, less what it says of the problem."""
+        if self.algorithm:
+            return self.algorithm
         function = self.facts().get("name", "")
         telling = self.folder.lower().startswith("results") or like_algorithms([self.folder])
         names = [*self.names, self.folder if telling else ""]
@@ -119,4 +127,5 @@ def _own_name(text: str) -> str:
 def without_citations(names: Iterable[str]) -> dict[str, str]:
     """Map each name to itself without a citation: `jSO [82]` is `jSO`, unless only that tells it from another."""
     short = {name: re.sub(r"(?<=\S) ?\[\d+(?:[,–-] ?\d+)*\]$", "", name) for name in names}
-    return {name: new if list(short.values()).count(new) == 1 else name for name, new in short.items()}
+    uses = Counter(short.values())
+    return {name: new if uses[new] == 1 else name for name, new in short.items()}

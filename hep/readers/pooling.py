@@ -10,7 +10,7 @@ import numpy as np
 from hep.core.wording import listing
 from hep.readers.cells import cell_at
 from hep.readers.columns import ASIDE, STEPS, UNKNOWN, VALUE, Column, Columns
-from hep.readers.direction import rising_word
+from hep.readers.direction import rising_word, which_end
 from hep.readers.entries import HIGHEST, ProblemKey
 from hep.readers.refusals import Advice, Refusal
 from hep.readers.result_cells import ResultCell
@@ -64,8 +64,16 @@ def _last_steps(groups: list[Group], columns: Columns) -> list[Group]:
         ]
         distinct = all(len({result.facts[role] for result in group}) == len(group) for group in several)
         if is_stated or (distinct and (role == "milestone" or all(map(is_curve, ordered)))):
+            _refuse_rising([group for group in ordered if len(group) > 1], columns)
             return [_at_last_step(group, role) if len(group) > 1 else group for group in ordered]
     return groups
+
+
+def _refuse_rising(runs: list[Group], columns: Columns) -> None:
+    """Ask which end wins if nothing says so, and the runs end above their start, as those of a maximisation do."""
+    gains = [run[-1].value - run[0].value for run in runs if run[0].facts["best"] is None]
+    if any(gain > 0 for gain in gains) and not any(gain < 0 for gain in gains):
+        raise which_end(f"the runs of {columns.sheet.name} rise from step to step, as those of a maximisation do")
 
 
 def _at_last_step(steps: Group, role: str) -> Group:
@@ -181,9 +189,9 @@ def _question(results: Group, differing: list[Column], columns: Columns, *, are_
             as_role("If each value makes a problem of its own", "function" if is_first else "condition"),
             only(kept),
         ]
-        if column.role in STEPS:
+        if column.role in STEPS or (column.rises and len(texts) > 2 and is_curve(results)):
             advice.insert(0, as_role("If it counts the steps of a run, of which the last counts", "step"))
-        else:
+        if column.role not in STEPS:
             advice.append(as_role("If each value makes an algorithm of its own", "algorithm"))
         if not are_runs or (len(texts) == len(results) and not columns.having("run")):
             advice.append(as_role("If it only tells the runs apart", "run"))

@@ -16,20 +16,20 @@ from hep.core.wording import listing
 from hep.readers.blocks import Block, find_blocks
 from hep.readers.cells import Sheet, filled
 from hep.readers.competition import check_milestones
+from hep.readers.competition_runs import has_competitions_shape, read_competition_matrix
 from hep.readers.entries import Source, Stated
 from hep.readers.files import TABLE_ENDINGS, File, is_collection, list_files
+from hep.readers.headless import headless_block, read_bare_matrix
 from hep.readers.labels import words_in
 from hep.readers.logs import read_coco, read_ioh
 from hep.readers.matlab import MOST_NUMBERS, Variable, check_choice, is_matlab, list_variables, load_matrices
 from hep.readers.matrices import Matrix, find_matrix, plain_matrix, with_column_of_steps
-from hep.readers.matrix_axes import STEPS, has_competitions_shape
 from hep.readers.matrix_names import Placed, Twins, is_competition_file, name_matrices, suggests_results
-from hep.readers.matrix_results import MOST_RESULTS, read_matrix
 from hep.readers.names import Surroundings
 from hep.readers.overlaps import settle_overlaps
 from hep.readers.refusals import Advice, NoResults, Refusal, as_refusal, showing
 from hep.readers.sheet import frame_sheet, read_sheets
-from hep.readers.table import read_table
+from hep.readers.table import MAX_RESULTS, read_table
 
 _LOGS = {".json": read_ioh, ".info": read_coco}
 _HOW_TO_IGNORE = "--ignore FILE leaves a file out"
@@ -89,7 +89,8 @@ def read_paths(paths: Sequence[Path], name: str, stated: Stated, twins: Twins | 
 def read_frame(frame: pd.DataFrame, name: str, stated: Stated) -> Source:
     """Read a DataFrame that is laid out as a file would be, as one source called `name`."""
     reader = _Reader(name, stated)
-    reader.add_sheet(frame_sheet(frame, name), Surroundings(names=[name]), PurePosixPath(name))
+    with reader.trying(name, name):
+        reader.add_sheet(frame_sheet(frame, name), Surroundings(names=[name]), PurePosixPath(name))
     return reader.finish()
 
 
@@ -202,7 +203,7 @@ class _Reader:
         self.left_out |= {name_of(each): each.unfit for each in variables if each.unfit}
         for variable, numbers in zip(chosen, matrices, strict=True):
             matrix, own = Matrix(name_of(variable), numbers), self._within(around, variable.name)
-            if self._is_read_as_matrix(matrix, file.path) or numbers.size > MOST_RESULTS:
+            if self._is_read_as_matrix(matrix, file.path) or numbers.size > MAX_RESULTS:
                 self._add_matrix(matrix, own, file.path, variable.name)
             else:
                 self.add_sheet(Sheet(matrix.name, matrix.rows(), title=variable.name), own, file.path)
@@ -228,9 +229,10 @@ class _Reader:
             self._add_matrix(matrix, around, path, sheet.title)
             return
         sheet = with_column_of_steps(sheet)
-        blocks = find_blocks(sheet.rows)
-        if not blocks:
-            self._add_sheet_without_header(sheet)
+        if not sheet.rows:
+            self._refusals.append(NoResults(f"{sheet.name} holds no table: it is empty"))
+            return
+        blocks = find_blocks(sheet.rows) or [headless_block(sheet, self.stated)]
         for block in blocks:
             name = sheet.name
             own = around
@@ -243,17 +245,6 @@ class _Reader:
                     own = replace(around, names=[title, *around.names])
             read = partial(self._read_table, name, sheet, block, own)
             self._parts.append(_Part(name, sheet.name, _aside(own), read))
-
-    def _add_sheet_without_header(self, sheet: Sheet) -> None:
-        """Take a sheet that has no header, and either words in its rows or options that name its columns."""
-        refusal = NoResults(
-            f"{sheet.name} holds no table of results; it needs a header, such as algorithm, function and mean, or "
-            "function and then a name for each algorithm"
-        )
-        refusal.rows = sheet.rows[:5]
-        self._refusals.append(refusal)
-        if sheet.rows:
-            self.left_out[sheet.name] = "no table"
 
     def _read_table(self, name: str, sheet: Sheet, block: Block, around: Surroundings) -> Source:
         table = read_table(sheet, block, around, self.stated)
@@ -276,29 +267,33 @@ class _Reader:
                 for name, why in self.left_out.items()
             ]
             source.notes.append(f"Left out of {source.name}: {listing(names, 24)}.")
-        settle_overlaps(source, self._how_to_choose())
+        settle_overlaps(source, self._how_to_choose(), self.stated)
         source.notes += check_milestones(source, self.stated)
         return source
 
     def _read_parts(self) -> None:
         """Read the parts that are named as results. Failing those, read the curves, and failing those, the rest."""
         stated = self.stated
-        results = [p for p in self._parts if not p.aside or stated.sheet or (p.aside, stated.rows) == (_CURVES, STEPS)]
+        results = [
+            p for p in self._parts if not p.aside or stated.sheet or (p.aside, stated.rows) == (_CURVES, "steps")
+        ]
         curves = [part for part in self._parts if part.aside == _CURVES]
         parts = results if self.source.entries else results or curves or self._parts
         names = {part.name for part in parts}
         self.left_out |= {part.name: f"named as {part.aside}" for part in self._parts if part.name not in names}
         matrices = [part.content for part in parts if isinstance(part.content, Placed)]
         self.source.notes += name_matrices(matrices, stated, self._twins)
-        renamable = len({each.algorithm for each in matrices}) == 1
         for name, holder, aside, content in parts:
             if aside not in (None, _CURVES) and not stated.sheet:
                 self.source.cautions.append(f"{name} is named as {aside}, but is ranked as if it held results.")
             with self.trying(name, holder):
-                if isinstance(content, Placed):
-                    self.add(read_matrix(content, stated, alone=len(parts) == 1, renamable=renamable), holder)
-                else:
-                    self.add(content(), holder)
+                self.add(self._read_matrix(content) if isinstance(content, Placed) else content(), holder)
+
+    def _read_matrix(self, placed: Placed) -> Source:
+        with showing(placed.matrix.shown_rows()):
+            if placed.doubt:
+                raise placed.doubt
+            return read_competition_matrix(placed, self.stated) or read_bare_matrix(placed, self.stated)
 
     def _failure(self) -> Refusal:
         """Return the first refusal, with the way to read the rest of the source if that is understood."""

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from hep.core.errors import InputError
 from hep.readers.cells import Rows
+from hep.readers.entries import Source
 
 BY_COLUMN = ("where", "role")
 """The options whose value is written as `COLUMN=VALUE`."""
@@ -74,6 +75,26 @@ def showing(rows: Rows) -> Iterator[None]:
         refusal = as_refusal(error)
         refusal.rows = refusal.rows or rows[:_SHOWN_ROWS]
         raise refusal from None
+
+
+def refusal_for(source: Source, cause: str, *advice: Advice) -> Refusal:
+    """Return a refusal whose options are for this source alone."""
+    refusal = Refusal(cause, *advice)
+    # Files that were taken together are called `first and 9 more`, and an option names any one of them.
+    first = source.name.rpartition(" and ")[0]
+    refusal.source = first if any(entry.origin == first for entry in source.entries) else source.name
+    return refusal
+
+
+@contextmanager
+def among(sources: Sequence[Source]) -> Iterator[None]:
+    """Let a refusal from within name its source only if there are several."""
+    try:
+        yield
+    except Refusal as refusal:
+        if len(sources) == 1:
+            refusal.source = ""
+        raise
 
 
 def _flag(name: str, value: str) -> str:

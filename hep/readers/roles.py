@@ -109,6 +109,8 @@ def _borne_out(columns: Columns, column: Column, role: str, headings: set[str]) 
         return role if first or (column.counts and any(map(statistic_of, headings))) else None
     if role in ("dim", "run", "runs", "index") and column.numeric and column.cells and not column.counts:
         return None if role != "dim" or len(name) == 1 else role
+    if letters_and_digits(name) == "step" and not (column.counts and column.rises):  # also a benchmark function
+        return None
     if role == "runs" and column.counts_up(0, 1):
         return "run"
     if role == "statistic" and (column.numeric or not _has_result(column)):

@@ -40,6 +40,7 @@ def refuse_labels_among_results(columns: Columns) -> None:
                 f"one of the {columns.across}",
                 Advice("If each value makes a problem of its own", [("role", f"{column.name}=condition")]),
                 Advice("If it numbers the runs", [("role", f"{column.name}=run")]),
+                *[Advice("If it counts the steps of a run", [("role", f"{column.name}=step")])] * column.rises,
                 Advice("If it has no bearing on the results", [("ignore", column.name)]),
                 Advice("If it does hold results", [("column", column.name)]),
             )

@@ -41,6 +41,12 @@ def read_table(sheet: Sheet, block: Block, around: Surroundings, stated: Stated)
     return source
 
 
+def check_size(name: str, results: int) -> None:
+    """Refuse the table or matrix of this name if it has too many results."""
+    if results > MAX_RESULTS:
+        raise InputError(f"{name} has {results:,} results, and hep reads up to {MAX_RESULTS:,}; keep fewer rows")
+
+
 def _text_of(row: Row) -> str:
     return " ".join(cell.text for cell in filled(row))
 
@@ -64,8 +70,7 @@ class _Table:
             self.around = replace(self.around, captions=[corner, *self.around.captions], names=[*names, *around.names])
             titles.append(corner)
         read_headings(self.columns)
-        if (cells := len(rows) * len(self.columns.having(VALUE))) > MAX_RESULTS:
-            raise InputError(f"{sheet.name} has {cells:,} results, and hep reads up to {MAX_RESULTS:,} from a table")
+        check_size(sheet.name, len(rows) * len(self.columns.having(VALUE)))
         refuse_labels_among_results(self.columns)
         self.rows = RowReader(self.columns)
         remarks = [_text_of(row) for row in block.body if len(filled(row)) == 1 and not has_results(row)]

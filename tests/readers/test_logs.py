@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 import hep
 from hep import InputError
 from hep.readers.entries import Stated
-from hep.readers.overlaps import settle_overlaps
 from hep.readers.reading import read_paths
 from hep.readers.refusals import Refusal
 from tests.readers.made_entries import analysed, shown_means
@@ -92,7 +91,7 @@ def test_cocos_other_suites_are_not_bbob(tmp_path, suite):
     rest = "funcId = 1, DIM = 10, Precision = 1.000e-08, algId = 'A' / % / x.dat, 1:9|1.2e+00"
     saved(tmp_path, f"suite = '{suite}', {rest}", "named/f1.info")
     saved(tmp_path, rest, f"{suite}/f1.info")
-    saved(tmp_path, json.dumps(a_log() | {"suite": suite}), "json/f1.json")
+    saved(tmp_path, json.dumps(a_log() | {"suite": suite, "run_attributes": []}), "json/f1.json")
     for folder in ("named", suite, "json"):
         assert means(campaign("bbob"), tmp_path / folder, by=("suite",)).keys() == {suite}
 
@@ -148,8 +147,8 @@ def test_batches_that_differ_are_not_pooled(tmp_path, difference):
     logged(tmp_path, [ioh.get_problem(1, 1, 2)], "A-1", **difference)
     with pytest.raises(Refusal, match=f"differ in {next(iter(difference))}") as refusal:
         means(tmp_path)
-    ((_, options),) = refusal.value.advice
-    assert len(outside_rows(tmp_path, **dict(options))) == 1
+    *_, pooled, left_out = (dict(advice.options) for advice in refusal.value.advice)
+    assert (len(outside_rows(tmp_path, **pooled)), len(outside_rows(tmp_path, **left_out))) == (2, 1)
     assert len(hep.compare(tmp_path / "A", tmp_path / "A-1").mean_ranks) == 2
 
 
@@ -178,16 +177,14 @@ def a_log():
     ],
 )
 def test_options_name_a_logs_attributes_like_columns(tmp_path, options, expected):
-    stated = Stated(**options)
-    source = read_paths([saved(tmp_path, json.dumps(a_log()), "f1.json")], "log", stated)
-    settle_overlaps(source, "", stated)
+    source = read_paths([saved(tmp_path, json.dumps(a_log()), "f1.json")], "log", Stated(**options))
     assert shown_means(analysed(source)) == expected
 
 
 def test_runs_with_several_values_of_a_setting_are_not_pooled(tmp_path):
     path = saved(tmp_path, json.dumps(a_log()), "f1.json")
     with pytest.raises(Refusal, match="--role k=condition"):
-        settle_overlaps(read_paths([path], "log", Stated()), "", Stated())
+        means(path)
 
 
 def test_deeply_nested_json_is_refused(tmp_path):

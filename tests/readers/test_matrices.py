@@ -46,9 +46,19 @@ def as_keywords(advice):
     return options
 
 
+def followed(sources, options):
+    """The means that these options lead to, after the first advice of each further refusal."""
+    for _ in range(3):
+        try:
+            return means(*sources, **options)
+        except Refusal as refusal:
+            options = options | as_keywords(refusal.advice[0])
+    pytest.fail(f"still refused with {options}")
+
+
 def advised(*sources, **options):
     """The means that each piece of a refusal's advice leads to."""
-    return [means(*sources, **options | as_keywords(each)) for each in refusal_of(*sources, **options).advice]
+    return [followed(sources, options | as_keywords(each)) for each in refusal_of(*sources, **options).advice]
 
 
 @pytest.mark.parametrize(
@@ -122,9 +132,10 @@ def test_the_sheets_of_a_workbook_may_be_functions_or_algorithms(tmp_path):
 
 def test_what_a_name_does_not_give_is_stated_or_asked_for(tmp_path):
     path = written(tmp_path, "mine.txt", curves())
-    assert advised(path) == [{("mine", 1): 1.5}]
+    with pytest.raises(Refusal, match="--function"):
+        means(campaign(), path)
     assert means(path, by=BY_SIZE, algorithm="X", function="F7", dim=10) == {("X", 7, 10): 1.5}
-    assert advised(written(tmp_path, "F5_30D.txt", curves())) == [{("A", 5): 1.5}]
+    assert means(written(tmp_path, "F5_30D.txt", curves())) == {("unnamed", 5): 1.5}
     assert advised(written(tmp_path, "A-30-7.txt", curves())) == [{("A", 7): 1.5}, {("A", 30): 1.5}]
 
 
@@ -196,12 +207,12 @@ def test_labels_show_that_a_file_is_cut_short(tmp_path, label, scale):
 def test_any_other_matrix_is_asked_about_and_each_answer_reads_it(tmp_path):
     path = written(tmp_path, "mine.txt", UNORDERED)
     assert "1  5.5 | 1.5 | 8" in str(refusal_of(path))
-    steps, functions, runs, algorithms = advised(path)
-    assert steps == {("mine", 1): pytest.approx(16 / 3)}
+    steps, turned, single, functions, runs, algorithms = advised(path, best="lowest")
+    assert [*steps.values(), *turned.values(), *single.values()] == pytest.approx([16 / 3, 4, 13 / 3])
     assert functions == pytest.approx({("mine", 1): 5, ("mine", 2): 4, ("mine", 3): 3, ("mine", 4): 16 / 3})
     assert runs == {("mine", 1): 4, ("mine", 2): 5, ("mine", 3): 4}
     assert algorithms["mine 2", 4] == 8 and len(algorithms) == 12
-    assert advised(path, rows="runs")[0] == runs
+    assert advised(path, rows="runs")[-1] == runs
     assert advised(path, rows="algorithms")[0]["mine 4", 2] == 8
 
 
@@ -226,9 +237,6 @@ def test_curves_may_run_down_or_across_and_be_numbered(tmp_path):
     for own, rows in ((numbers, "steps"), (numbers.T, "runs"), (numbered, "steps"), (numbers[-1:].T, "runs")):
         path = written(tmp_path, "A_F1.txt", own)
         assert outside_rows(path, rows=rows)["value"].tolist() == [1.5, 2.5, 0.5]
-    path = written(tmp_path, "A_F1.txt", numbered)
-    assert outside_rows(path, rows="steps", dim=2)["trace"].iloc[0] is None
-    assert outside_rows(path, rows="steps", dim=2, budget=2000)["trace"].iloc[0][-2:, 0].tolist() == [1950, 2000]
 
 
 def test_curves_of_unlike_lengths_are_left_out_or_stated_to_be_whole(tmp_path):

@@ -29,9 +29,11 @@ def test_named_functions_are_found_on_either_axis(tmp_path, text):
     }
 
 
-def test_where_no_name_is_known_the_rows_are_functions_unless_stated(tmp_path):
+def test_where_no_name_is_known_the_rows_are_asked_for(tmp_path):
     path = saved(tmp_path, ",left,right / up,1,2 / down,3,4")
-    assert means(path)["left", "down"] == 3 and "a row for each function" in notes(path)
+    with pytest.raises(InputError, match="whether up and down are functions or algorithms"):
+        means(path)
+    assert means(path, rows="functions")["left", "down"] == 3
     assert means(path, rows="algorithms")["down", "left"] == 3
     assert means(saved(tmp_path, ",beam,truss / PSO,1,2 / GWO,3,4"))["GWO", "beam"] == 3
 
@@ -122,7 +124,7 @@ def test_pandas_description_of_runs_is_one_algorithm(tmp_path):
 
 def test_other_statistics_do_not_pass_for_algorithms(tmp_path):
     path = saved(tmp_path, "Function,A_median,A_iqr,B_median,B_iqr / F1,1,2,3,4")
-    with pytest.raises(InputError, match=r"no mean.*--column"):
+    with pytest.raises(InputError, match=r"(?s)no mean.*--column A_median --column B_median"):
         means(path)
     assert means(path, column=["A_median", "B_median"]) == {("A_median", 1): 1, ("B_median", 1): 3}
 
@@ -169,7 +171,7 @@ def test_an_index_from_one_is_taken_for_functions_with_a_word(tmp_path):
 
 def test_iterations_are_not_taken_for_runs(tmp_path):
     path = saved(tmp_path, ",F1,F2 / " + " / ".join(f"{step},{1 / (step + 1)},{20 - step}" for step in range(12)))
-    with pytest.raises(InputError, match=r"seems to hold iterations.*--rows runs"):
+    with pytest.raises(InputError, match=r"(?s)seems to hold iterations.*--rows steps.*--rows runs"):
         means(path)
 
 
