@@ -23,6 +23,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+# A colour code starts with 1b, and an old text file may end with 00 or 1a.
+_BINARY = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]|\x00[^\x00\x1a]")
+_FIRST_LINE = re.compile(r"[\r\n]*[^\r\n]*")
+COLOUR_CODE = re.compile(r"\x1b(?:\[[0-?]*[@-~]|\(B)")
+"""What tells a terminal to change its colour, or to move its cursor."""
 
 
 def read_text(path: str | Path) -> str:
@@ -34,23 +39,36 @@ def read_text(path: str | Path) -> str:
     return decode_text(data, path)
 
 
-def decode_text(data: bytes, path: str | Path) -> str:
+def decode_text(data: bytes, path: str | Path, *, has_output: bool = False) -> str:
     """Return the bytes of the file at `path` as text, with plain line ends.
 
-    A code page can only be guessed, so the guess is logged.
+    A code page can only be guessed, so the guess is logged. A file that `has_output` may quote what a program printed.
+    Its colour codes are dropped, and other control characters are allowed below its first line.
     """
     encoding = _unicode_encoding(data)
+    if not encoding and _BINARY.search(data):
+        raise _no_text(path)
     guess = None if encoding else _code_page(data)
     try:
         text = data.decode(encoding or guess or "utf-8").lstrip("\ufeff").rstrip("\x1a\x00")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: a character is not valid {error.encoding}; save it as UTF-8") from None
-    if _CONTROL.search(text):
-        raise InputError(f"{path} is not a text file; save it as plain text in UTF-8")
+    text = text.replace("\r\n", "\n")
+    if has_output:
+        text = COLOUR_CODE.sub("", text)
+    first_end = _FIRST_LINE.match(text).end()  # type: ignore[union-attr]
+    if _CONTROL.search(text, 0, first_end if has_output else len(text)):
+        raise _no_text(path)
     if guess:
         log.warning(f"{path} is not UTF-8 and was read as {guess}; save it as UTF-8 if a name looks wrong")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    # Progress bars print a carriage return, which Python's csv module may write without quotes.
+    within_lines = has_output and text.startswith("\n", first_end)
+    return text.replace("\r", " " if within_lines else "\n")
+
+
+def _no_text(path: str | Path) -> InputError:
+    return InputError(f"{path} is not a text file; save it as plain text in UTF-8")
 
 
 def _unicode_encoding(data: bytes) -> str | None:
@@ -58,13 +76,16 @@ def _unicode_encoding(data: bytes) -> str | None:
         if data.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows in the zero byte beside every ASCII character.
-    even, odd = data[::2].count(0), data[1::2].count(0)
-    if abs(even - odd) > len(data) / 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
+    if 0 in data[:256]:
+        even, odd = data[::2].count(0), data[1::2].count(0)
+        if abs(even - odd) > len(data) / 4:
+            return "utf-16-be" if even > odd else "utf-16-le"
+    if data.isascii():
+        return "utf-8"
     # UTF-8 with a stray byte is still UTF-8: read as a code page, its every accent would be garbled.
-    text = data.decode("utf-8", errors="surrogateescape")
-    stray = len(re.findall(r"[\udc80-\udcff]", text))
-    return "utf-8" if 2 * stray <= len(re.findall(r"[^\x00-\x7f]", text)) else None
+    text = data.decode("utf-8", errors="ignore")
+    stray = len(data) - len(text.encode())
+    return "utf-8" if stray <= len(text) - len(text.encode("ascii", errors="ignore")) else None
 
 
 def _code_page(data: bytes) -> str | None:

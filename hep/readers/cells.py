@@ -1,21 +1,31 @@
 """The cells of a table, and their numbers, read without guessing what a comma means."""
 
+import math
 import re
+import sys
 import unicodedata
-from collections.abc import Callable, Sequence
+import zlib
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
 from hep.core.errors import InputError
+from hep.core.files import COLOUR_CODE
+from hep.readers.limits import MAX_LETTERS
+from hep.readers.tex import latex_as_text
 
 _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+_KEPT_AS_TEXT = re.compile(r'="(.*)"$|\'(?=[-=+@\d])(.*)')
+_FORMULA = re.compile(r"\$(?:[fF]_?\{?\d+\}?|-?\d[^$]*)\$")
 # Most cells of a large file match these two, and skip the slower steps. `1.234` does not: it may be grouped.
 _SIMPLE = re.compile(r"[\w.+-]*", re.ASCII)
 _ORDINARY_NUMBER = re.compile(r"-?(?![1-9]\d{0,2}\.\d{3}$)\d+(\.\d+)?([eE][-+]?\d+)?", re.ASCII)
 
 
-@dataclass(frozen=True, slots=True)
+# A cell is never changed, but a frozen one takes three times as long to make, and a file has millions.
+@dataclass(slots=True, unsafe_hash=True)
 class SheetCell:
     """A cell's text, with its place for messages."""
 
@@ -24,7 +34,7 @@ class SheetCell:
     """The row and the column count from 1, as a spreadsheet or an editor shows them."""
     text: str
     number: float | None = None
-    """The value, where a workbook holds a number. Its notation is then in no doubt."""
+    """The value, where a workbook holds a number or the cell is a percentage. Its notation is then in no doubt."""
 
 
 Row = list[SheetCell]
@@ -62,11 +72,22 @@ class Sheet:
         return f"row {cell.row}, column {cell.column + self.margin}"
 
 
-def tidy_rows(lines: Sequence[tuple[int, Sequence[Any]]]) -> Rows:
+def numbered_sheets(name: str, tables: Sequence[Rows], captions: Sequence[str]) -> list[Sheet]:
+    """Return a sheet for each table of the document called `name`."""
+    return [
+        Sheet(f"{name}, table {place}" if len(tables) > 1 else name, rows, title=str(place), caption=shortened(caption))
+        for place, (rows, caption) in enumerate(zip(tables, captions, strict=True), 1)
+    ]
+
+
+def tidy_rows(lines: Iterable[tuple[int, Sequence[Any]]]) -> Rows:
     """Turn pairs of a row's number and its values into cells, without empty rows or empty cells at a row's end."""
     rows = []
     for number, values in lines:
-        row = [_cell(number, column, value) for column, value in enumerate(values, 1)]
+        row = [
+            SheetCell(number, column, _tidy_text(value)) if isinstance(value, str) else _cell(number, column, value)
+            for column, value in enumerate(values, 1)
+        ]
         while row and not row[-1].text:
             row.pop()
         if row:
@@ -74,16 +95,37 @@ def tidy_rows(lines: Sequence[tuple[int, Sequence[Any]]]) -> Rows:
     return rows
 
 
+def shortened(text: str) -> str:
+    """Return a text that is too long as its start and a checksum, so that texts which differ still do."""
+    if len(text) <= MAX_LETTERS:
+        return text
+    return f"{text[: MAX_LETTERS - 20]}… #{zlib.crc32(text.encode(errors='replace')):08x}"
+
+
 def _cell(row: int, column: int, value: Any) -> SheetCell:
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return SheetCell(row, column, f"{value:.15g}", float(value))
-    text = "" if value is None else str(value)
-    if _SIMPLE.fullmatch(text):
-        return SheetCell(row, column, text)
-    text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return SheetCell(row, column, "" if value is None else _tidy_text(str(value)))
+    if abs(value) > sys.float_info.max:  # a whole number can be
+        value = math.inf if value > 0 else -math.inf
+    return SheetCell(row, column, f"{value:.15g}", float(value))
+
+
+# Besides the time, the cache saves the memory of a name that stands in every row.
+@lru_cache(maxsize=4096)
+def _tidy_text(text: str) -> str:
+    if len(text) <= MAX_LETTERS and _SIMPLE.fullmatch(text):
+        return text
+    text = shortened(text.strip())
+    if not (text.isascii() and text.isprintable()):
+        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", COLOUR_CODE.sub("", text)))
+        # A sign takes their place, or the digits on both sides of a damaged stretch would be one number.
+        text = _UNPRINTABLE.sub("\ufffd", " ".join(text.split()))
+    elif "  " in text:
+        text = " ".join(text.split())
     # Spreadsheets, and our own CSV files, keep a cell as text with ="..." or a leading apostrophe.
-    text = re.sub(r'^="(.*)"$|^\'(?=[-=+@\d])', r"\1", " ".join(text.split()))
-    return SheetCell(row, column, re.sub(r"^\$([fF])_?\{?(\d+)\}?\$", r"\1\2", text))  # `$f_{1}$`, kept from a paper
+    if kept := _KEPT_AS_TEXT.match(text):
+        text = kept[1] or kept[2] or ""
+    return latex_as_text(text) if _FORMULA.fullmatch(text) else text  # `$f_{1}$`, kept from a paper
 
 
 def cell_at(row: Row, column: int) -> SheetCell:
@@ -99,8 +141,12 @@ def filled(row: Row) -> Row:
 _GAP = re.compile(r"[-−–—‐‑‒―/?]*|[-+]?nan|#?n[./]?a\.?|n\.d\.|none|null|<na>|missing", re.IGNORECASE)
 _SIGNS = r"[-+−–=≈~*†‡§↑↓▲▼]"
 _LOST = r"(?:\d+ failed, )?\d+ (?:failed|infeasible)"
-_TEST_MARK = re.compile(rf"(?<=[\d)∞]) ?\^?(?:{_SIGNS}+|\({_SIGNS}+\)|\[{_SIGNS}+\]|\({_LOST}\))$")
-_SPREAD = re.compile(r"(.*?) ?(?:[(\[](?:± ?)?([^()]*)[)\]]|(?:±|\+/?[-−]) ?(.+))|(\S+[eE]\S+) (\S+[eE]\S+)")
+_TEST_MARK = re.compile(rf"(?<=[\d)∞%]) ?\^?(?:{_SIGNS}++|\({_SIGNS}++\)|\[{_SIGNS}++\]|\({_LOST}\))$")
+_WITH_EXPONENT = r"((?=\S+[eE]\S)\S++)"
+_SPREAD = re.compile(
+    rf"(.*?) ?(?:[(\[](?:± ?)?([^][()]*+)[)\]]|(?:±|\+/?[-−]) ?(.+))|{_WITH_EXPONENT} {_WITH_EXPONENT}"
+)
+_SHARED_FACTOR = re.compile(r"\(([-−\d.,]++) ?± ?([\d.,]++)\) ?(%|[eE][-+−]?\d++|[×x·] ?10\S++)")
 
 
 def split_result(cell: SheetCell) -> tuple[SheetCell, SheetCell | None]:
@@ -111,12 +157,27 @@ def split_result(cell: SheetCell) -> tuple[SheetCell, SheetCell | None]:
     if _SIMPLE.fullmatch(cell.text) and not cell.text.endswith(("+", "-")) and "+-" not in cell.text:
         return cell, None
     text = _TEST_MARK.sub("", _TEST_MARK.sub("", cell.text))
+    if shared := _SHARED_FACTOR.fullmatch(text):
+        text = shared.expand(r"\1\3 ± \2\3")
     if parts := _SPREAD.fullmatch(text):
         mean, std = (_TEST_MARK.sub("", part) for part in parts.groups() if part is not None)
-        spread = SheetCell(cell.row, cell.column, std)
+        if std.endswith("%") and "±" in text and not mean.endswith("%"):
+            mean += "%"
+        spread = SheetCell(cell.row, cell.column, std.removesuffix("%").strip() if mean.endswith("%") else std)
         if is_number(spread) or is_gap(spread):
-            return replace(cell, text=mean), spread if is_number(spread) else None
-    return replace(cell, text=text), None
+            return as_percentage(replace(cell, text=mean)), spread if is_number(spread) else None
+    # Alone, a percentage may be a label, which only its place in the table shows.
+    return (cell if text == cell.text else as_percentage(replace(cell, text=text))), None
+
+
+def as_percentage(cell: SheetCell) -> SheetCell:
+    """Return a cell such as `95.3%` with the number 95.3, and any other cell as it is."""
+    if cell.number is not None or not cell.text.endswith("%"):
+        return cell
+    values = _text_readings(cell.text[:-1].strip())
+    if not values or (len(values) > 1 and "," in cell.text):
+        return cell
+    return replace(cell, number=values["."] if "." in values else values[","])
 
 
 def is_gap(cell: SheetCell) -> bool:
@@ -152,6 +213,7 @@ def read_numbers(cells: Sequence[SheetCell], delimiter: str, place: Callable[[Sh
     `1,234` could be either of two numbers. It is read only where the rest of the table, or else its delimiter, shows
     that the comma is the decimal mark; and likewise `1.234`.
     """
+    _refuse_mixed_units(cells, place)
     readings = [_readings(cell) for cell in cells]
     shown: dict[str, SheetCell] = {}
     for cell, values in zip(cells, readings, strict=True):
@@ -179,6 +241,19 @@ def read_numbers(cells: Sequence[SheetCell], delimiter: str, place: Callable[[Sh
     return [values[mark] for values in readings]
 
 
+def _refuse_mixed_units(cells: Sequence[SheetCell], place: Callable[[SheetCell], str]) -> None:
+    """Refuse percentages among plain numbers. Those after the last percentage may be deviations, which need no sign."""
+    plain = None
+    for cell in cells:
+        if not cell.text.endswith("%"):
+            plain = plain or (cell if any(_readings(cell).values()) else None)
+        elif plain and cell.number is not None:
+            raise InputError(
+                f"{place(cell)}: {cell.text!r} is a percentage, but {plain.text!r} in row {plain.row} is not; write "
+                "all results alike, or leave out with --ignore what holds something else"
+            )
+
+
 def is_number(cell: SheetCell) -> bool:
     """Whether the cell can be read as a number, with either decimal mark."""
     return bool(_readings(cell))
@@ -195,7 +270,9 @@ def _readings(cell: SheetCell) -> dict[str, float]:
 def _text_readings(text: str) -> dict[str, float]:
     if _ORDINARY_NUMBER.fullmatch(text):
         return {".": float(text)} if "." in text else dict.fromkeys(_OTHER, float(text))
-    # Superscripts would otherwise be flattened, and 10² read as 102.
+    # Subscripts and superscripts would otherwise be flattened, and 10² read as 102.
+    if re.search("[₀-₉①-⓿]", text):
+        return {}
     text = re.sub("(?=[⁺⁻⁰¹²³⁴-⁹])(?<![⁺⁻⁰¹²³⁴-⁹])", "^", text)
     text = unicodedata.normalize("NFKC", text).translate(_DASHES).lower().replace("∞", "inf")
     text = re.sub(r" ?[×x·*] ?10\^", "e", re.sub(r"^([-+]) ", r"\1", text))

@@ -1,27 +1,25 @@
-"""The files of a source, which may be a folder or an archive of archives. Nothing is unpacked to disk."""
+"""The files of a source, which may be a folder or an archive of archives."""
 
-import gzip
-import io
 import os
 import re
-import tarfile
-import zipfile
-import zlib
+import stat
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
 
 from hep.core.errors import InputError
-from hep.core.files import decode_text
+from hep.readers import limits
+from hep.readers.archives import Member, Packed, Tally, gunzip, readable, tar_members, zip_members
+from hep.readers.formats import as_text
 from hep.store.database import STORE_FILE
 from hep.store.folder import has_batch_jobs
 
 TABLE_ENDINGS = (".csv", ".tsv", ".tab", ".txt", ".dat", ".md", ".markdown", ".tex", ".xlsx", ".xlsm", ".xls")
+_READ_ENDINGS = (*TABLE_ENDINGS, ".json", ".info", ".mat")
+"""The files that are held in memory when a tar archive is listed. Any other can still be read, but slowly."""
 _ARCHIVE = re.compile(r"\.(zip|tar|tgz|tar\.(gz|bz2|xz))$", re.IGNORECASE)
-_MAX_NESTING = 4
-_MAX_BYTES = 2**30
 
 
 @dataclass(frozen=True)
@@ -34,19 +32,26 @@ class File:
     """Its path from the source's own name down. An archive stands in it as a folder."""
     load: Callable[[], bytes]
 
+    @classmethod
+    def on_disk(cls, place: Path, path: PurePosixPath) -> "File":
+        """Return the file at `place`, which is not read if it is too large, or is a pipe or a device."""
+        return cls(str(place), path, partial(_read_file, place))
+
     @property
     def ending(self) -> str:
         """The ending of its name, in lower case and with the dot."""
         return self.path.suffix.lower()
 
     def data(self) -> bytes:
-        """Read the file's bytes. Raises `InputError` if it cannot be read or unpacked."""
-        with _readable(self.name):
-            return self.load()
+        """Read the file's bytes. Raises `InputError` if it is too large, or cannot be read or unpacked."""
+        with readable(self.name):
+            data = self.load()
+        limits.check_size(self.name, len(data))
+        return data
 
     def text(self) -> str:
         """Read the file as text, in whatever encoding it was saved."""
-        return decode_text(self.data(), self.name)
+        return as_text(self.data(), self.name)
 
 
 def is_outside(path: Path) -> bool:
@@ -65,68 +70,116 @@ def is_collection(path: Path) -> bool:
 
 def list_files(path: Path) -> list[File]:
     """Return the file itself, or all that a folder or archive holds, but for what systems and editors leave there."""
-    root = PurePosixPath(path.resolve().name if path.is_dir() else path.name)
+    tally = Tally(str(path))
+    if path.is_fifo():  # as from a shell's `<(command)`
+        return [File(str(path), PurePosixPath(path.name), partial(_read_pipe, path))]
     if not path.is_dir():
-        return list(_unpacked(File(str(path), root, path.read_bytes)))
-    files: list[File] = []
-    for folder, folders, names in os.walk(path, onerror=_refuse_folder, followlinks=True):
-        here = Path(folder).resolve()
-        folders[:] = [
-            name for name in folders if not _is_litter(name) and not here.is_relative_to((here / name).resolve())
-        ]
-        for each in (Path(folder, name) for name in names if not _is_litter(name)):
-            files += _unpacked(File(str(each), root / each.relative_to(path), each.read_bytes))
+        return list(_files_at(path, PurePosixPath(path.name), tally))
+    root = PurePosixPath(path.resolve().name)
+    files = [
+        file for each in list(_walk(path, tally)) for file in _files_at(each, root / each.relative_to(path), tally)
+    ]
     return sorted(files, key=lambda file: [part.zfill(12) for part in re.split(r"(\d+)", file.name)])
 
 
-def _refuse_folder(error: OSError) -> None:
-    raise InputError(f"cannot read {error.filename}: {error.strerror}")
+def _walk(top: Path, tally: Tally) -> Iterator[Path]:
+    """Yield the files below a folder. Links are followed, unless they lead back to a folder on the way to them."""
+    waiting = [(top, top.resolve(), frozenset[Path]())]
+    while waiting:
+        folder, real, above = waiting.pop()
+        above |= {real, *real.parents}
+        with readable(str(folder)), os.scandir(folder) as entries:
+            for entry in entries:
+                tally.add_files(1)
+                if _is_litter(entry.name):
+                    continue
+                path = folder / entry.name
+                if not path.is_dir():
+                    yield path
+                elif (target := (real / entry.name).resolve()) not in above:
+                    waiting.append((path, target, above))
 
 
 def _is_litter(name: str) -> bool:
     return name.startswith((".", "~$")) or name in ("__MACOSX", "Thumbs.db", "desktop.ini")
 
 
-def _unpacked(file: File, depth: int = 0) -> Iterator[File]:
-    if depth == _MAX_NESTING or not _ARCHIVE.search(file.path.name):
-        if file.ending == ".gz":
-            yield File(file.name, file.path.with_suffix(""), lambda: gzip.decompress(file.load()))
-        else:
+def _size_on_disk(place: Path) -> int:
+    status = place.stat()
+    if not stat.S_ISREG(status.st_mode):
+        raise InputError(f"{place} is a pipe or a device, and not a file; save what it gives as a file")
+    return status.st_size
+
+
+def _read_file(place: Path) -> bytes:
+    limits.check_size(str(place), _size_on_disk(place))
+    with place.open("rb") as stream:
+        return limits.read_up_to(stream, limits.MAX_FILE_BYTES)
+
+
+def _read_pipe(place: Path) -> bytes:
+    # Opened in the usual way, a pipe that nothing writes to is waited for without end.
+    with os.fdopen(os.open(place, os.O_RDONLY | os.O_NONBLOCK), "rb") as stream:
+        os.set_blocking(stream.fileno(), True)
+        return limits.read_up_to(stream, limits.MAX_FILE_BYTES)
+
+
+def _files_at(place: Path, path: PurePosixPath, tally: Tally) -> Iterator[File]:
+    file = File.on_disk(place, path)
+    if _ARCHIVE.search(path.name):
+        with readable(file.name):
+            tally.packed += _size_on_disk(place)
+        yield from _archive_files(file, place, tally, 1)
+    else:
+        yield _without_gzip(file, tally)
+
+
+def _archive_files(archive: File, packed: Packed, tally: Tally, depth: int) -> Iterator[File]:
+    folder = archive.path.with_name(_ARCHIVE.sub("", archive.path.name).lstrip(".") or "archive")
+    with readable(archive.name):
+        members = (zip_members if archive.path.name.lower().endswith(".zip") else tar_members)(packed, tally, _is_read)
+    for member in members:
+        inner = _inner_path(member.name)
+        if any(map(_is_litter, inner.parts)):
+            continue
+        name = f"{archive.name}/{inner}"
+        file = File(name, folder / inner, partial(_read_member, member, name))
+        if not _ARCHIVE.search(inner.name):
+            yield _without_gzip(file, tally)
+        elif depth == limits.MAX_NESTING:
             yield file
-        return
-    folder = file.path.with_name(_ARCHIVE.sub("", file.path.name) or "archive")
-    with _readable(file.name):
-        members = list(_members(file))
-    for name, size, load in members:
-        inner = PurePosixPath(name.replace("\\", "/").lstrip("/"))
-        if size > _MAX_BYTES:
-            raise InputError(f"{file.name} holds {name}, which is over 1 GB; unpack the files that you need")
-        if not any(map(_is_litter, inner.parts)):
-            yield from _unpacked(File(f"{file.name}/{inner}", folder / inner, load), depth + 1)
+        else:
+            with readable(name):
+                data = member.load()
+            yield from _archive_files(file, data, tally, depth + 1)
 
 
-def _members(file: File) -> Iterator[tuple[str, int, Callable[[], bytes]]]:
-    data = io.BytesIO(file.load())
-    if file.ending == ".zip":
-        archive = zipfile.ZipFile(data)
-        for info in sorted(archive.infolist(), key=lambda info: info.filename):
-            if not info.is_dir():
-                yield info.filename, info.file_size, partial(archive.read, info)
-        return
-    with tarfile.open(fileobj=data) as tar:
-        for member in tar:
-            # Read at once: going back in a compressed stream means starting it again.
-            if member.isfile() and (stream := tar.extractfile(member)):
-                yield member.name, member.size, partial(bytes, stream.read() if member.size <= _MAX_BYTES else b"")
+def _inner_path(name: str) -> PurePosixPath:
+    return PurePosixPath(name.replace("\\", "/").lstrip("/"))
 
 
-@contextmanager
-def _readable(name: str) -> Iterator[None]:
-    try:
-        yield
-    # zipfile raises RuntimeError for a password, and for a compression that it lacks.
-    except (zipfile.BadZipFile, gzip.BadGzipFile, tarfile.TarError, zlib.error, EOFError, RuntimeError) as error:
-        cause = str(error).splitlines()[0]
-        raise InputError(f"cannot unpack {name} ({cause}); unpack it yourself, and give the folder") from None
-    except OSError as error:
-        raise InputError(f"cannot read {name}: {error.strerror}") from None
+def _is_read(name: str, size: int) -> bool:
+    """Whether hep reads an archive's member of this name and size."""
+    if any(map(_is_litter, _inner_path(name).parts)):
+        return False
+    is_table_or_log = name.lower().removesuffix(".gz").endswith(_READ_ENDINGS)
+    return bool(_ARCHIVE.search(name)) or (is_table_or_log and size <= limits.MAX_FILE_BYTES)
+
+
+def _read_member(member: Member, name: str) -> bytes:
+    limits.check_size(name, member.size)
+    return member.load()
+
+
+def _without_gzip(file: File, tally: Tally) -> File:
+    """Return what a `.gz` file holds, and any other file as it is."""
+    if file.ending != ".gz":
+        return file
+    inner = File(file.name, file.path.with_suffix(""), lambda: gunzip(file.load()))
+    # Only unpacking shows its true size. A fault is left until the file is read, so that --ignore can pass it over.
+    size = 0
+    if inner.ending in _READ_ENDINGS:
+        with suppress(InputError), readable(file.name):
+            size = len(inner.load())
+    tally.add_bytes(size, wanted=True)
+    return inner

@@ -1,14 +1,15 @@
-"""The tables of a Markdown or LaTeX document, as plain text with their captions."""
+"""The tables of a LaTeX document, as plain text with their captions."""
 
-import html
 import math
 import re
-import unicodedata
+from bisect import bisect_left
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import groupby
+from typing import NamedTuple
 
-from hep.core.errors import InputError
-from hep.readers.cells import Row, Sheet, is_number, read_numbers, split_result, tidy_rows
+from hep.readers import limits
+from hep.readers.cells import Row, Sheet, is_number, numbered_sheets, read_numbers, shortened, split_result, tidy_rows
+from hep.readers.tex import GROUP, OPTION, latex_as_text, siunitx_number
 
 MAXIMISED = "Higher is better on"
 """The words by which the caption of a table that hep has exported says that a problem is maximised."""
@@ -21,164 +22,142 @@ NO_RESULTS = "% no results"
 """This one marks a row that holds something else than means, or on a line of its own a whole table."""
 _OWN_COMMENTS = f"{EXACT_MEANS}|{FULL_NAME}|{NO_RESULTS}$"
 
-_DASH_LINE = re.compile(r"\s*\|?\s*:?-+:?\s*([|+]\s*:?-+:?\s*)+\|?\s*")
-_CAPTION_LINES = 3
-
-
-def markdown_tables(text: str, name: str) -> list[Sheet]:
-    """Return the tables of a Markdown text, or none unless one has a line of dashes under its header."""
-    lines = text.split("\n") if "|" in text else []
-    if not any(map(_DASH_LINE.fullmatch, lines[:2000])):
-        return []
-    tables: list[list[Row]] = []
-    prose: list[list[str]] = [[]]
-    for barred, group in groupby(enumerate(lines, 1), lambda line: "|" in line[1]):
-        own = list(group)
-        if not barred:
-            prose[-1] += [line for _, line in own if line.strip()]
-            continue
-        rows = [(number, line) for place, (number, line) in enumerate(own) if not _is_dash_line(line, place)]
-        tables.append(tidy_rows([(number, _markdown_cells(line)) for number, line in rows]))
-        prose.append([])
-    # A caption may stand below its table, but between two tables it is taken for the second one's.
-    captions = [before[-_CAPTION_LINES:] for before in prose[:-1]]
-    if len(tables) == 1:
-        captions[0] += prose[1][:1]
-    return _numbered(name, tables, [" ".join(caption) for caption in captions])
-
-
-def _is_dash_line(line: str, place: int) -> bool:
-    return bool(_DASH_LINE.fullmatch(line)) and (place <= 1 or "---" in line)
-
-
-def _markdown_cells(line: str) -> list[str]:
-    cells = []
-    for cell in re.split(r"(?<!\\)\|", line.strip().removeprefix("|")):
-        cell = re.sub(r"\$([^$]+)\$", lambda formula: latex_as_text(formula[1]), cell.replace("<sup>", "^"))
-        cell = re.sub(r"</?(b|i|u|em|strong|sub|sup|span|ins)\b[^>]*>", "", re.sub(r"<br ?/?>", " ", cell))
-        cell = re.sub(r"(?<![\w\\])(\*{1,3}|_{1,3}|`)(?=\S)(.+?)\1(?!\w)", r"\2", cell)
-        cells.append(html.unescape(re.sub(r"\\(\W|_)", r"\1", re.sub(r"\[([^]]+)\]\(http[^)]*\)", r"\1", cell))))
-    return cells
-
-
-def _numbered(name: str, tables: list[list[Row]], captions: list[str]) -> list[Sheet]:
-    return [
-        Sheet(f"{name}, table {place}" if len(tables) > 1 else name, rows, title=str(place), caption=caption)
-        for place, (rows, caption) in enumerate(zip(tables, captions, strict=True), 1)
-    ]
-
-
-_GROUP = r"\{(?:[^{}]|\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\})*\}"
-_OPTION = r"(?:\[[^]]*\])?"
-_TABULAR = re.compile(
-    rf"\\begin\{{(?:(?:tabular[*xy]|xltabular)\}}\s*{_GROUP}|(?:tabular|longtable|tblr|array)\}})\s*{_OPTION}\s*{_GROUP}"
-    r"(.*?)\\end\{(?:tabular[*xy]?|xltabular|longtable|tblr|array)\}",
-    re.DOTALL,
+_COMMENT = re.compile(rf"(?<!\\)((?:\\\\)*+)(?!{_OWN_COMMENTS})%.*", re.MULTILINE)
+_BEGIN = (
+    rf"\\begin\{{(?:(?:tabular[*xy]|xltabular)\}}\s*+{GROUP}|(?:tabular|longtable|tblr|array)\}})"
+    rf"\s*+{OPTION}\s*+(?P<columns>{GROUP})"
 )
+_END = r"\\end\{(?:tabular[*xy]?|xltabular|longtable|tblr|array)\}"
+_BEGIN_OR_END = re.compile(f"{_BEGIN}|{_END}")
 _STACKED = re.compile(
-    r"\\begin\{tabular\}(?:\[\w\])?\{@\{\}\w@\{\}\}([^&]*?)\\end\{tabular\}"
-    rf"|\\(?:makecell|shortstack|thead){_OPTION}({_GROUP})"
+    rf"{_BEGIN}(?P<lines>(?:[^\\]++|\\(?!begin|end)[\s\S])*+){_END}"
+    rf"|\\(?:makecell|shortstack|thead){OPTION}(?P<group>{GROUP})"
 )
-_CAPTION = re.compile(rf"\\caption\*?{_OPTION}\s*({_GROUP})")
-_LAYOUT = re.compile(
-    rf"\\(?:(?:top|mid|bottom)rule|hline|addlinespace|end(?:first)?head|end(?:last)?foot|centering|bigstrut){_OPTION}"
-    rf"|\\(?:multirow{_OPTION}\{{[^}}]*\}}{_OPTION}(?:\*|{_GROUP}){_OPTION}|multicolumn\{{\d+\}}{_GROUP})"
-    r"|\\parbox\[\w\]\{[\d.]+(?:em|pt)\}"
-    r"|\\(?:cline|cmidrule|hhline|(?:row|cell|text)?color|label|cite[pt]?|ref|tnote|footnote|[hv]space|[hv]?phantom"
-    rf"|noalign|rotatebox|Xhline)\*?{_OPTION}(?:\([lr]*\))?{_GROUP}"
-)
-_SYMBOLS = {
-    "pm": "±", "times": "×", "cdot": "·", "approx": "≈", "sim": "~", "infty": "∞", "dagger": "†", "dag": "†",
-    "ddagger": "‡", "ast": "*", "uparrow": "↑", "downarrow": "↓", "rightarrow": "→", "textpm": "±", "min": "min",
-    "textbackslash": "\\", "textless": "<", "textgreater": ">", "textbar": "|", "textendash": "–", "max": "max",
-    "textemdash": "—", "lambda": "λ", "Lambda": "Λ", "quad": " ", "newline": " ", "textminus": "−",
-}  # fmt: skip
+_ROW_END = re.compile(r"\\\\\*?(?:\[[-\d.]++\w++\])?|\\tabularnewline")
+_SPAN = re.compile(r"\\multicolumn ?\{(\d{1,9})\}")
+_CAPTION = re.compile(rf"\\caption\*?{OPTION}\s*+({GROUP})")
+_MOST_CAPTIONS = 20
+_MOST_COLUMN_TYPES = 1000
+
+
+class _Tabular(NamedTuple):
+    """Where the rows of a table start and end in its document, and the argument that sets out its columns."""
+
+    start: int
+    end: int
+    columns: str
 
 
 def latex_tables(text: str, name: str, is_latex: bool) -> list[Sheet]:
     """Return a sheet for each `tabular` in the text. A file that `is_latex` may also be the bare rows of one."""
-    if not is_latex and "\\begin{" not in text:
+    if not (is_latex or re.search(_END, text)):
         return []
-    text = re.sub(rf"(?m)^.*\\\\.* {NO_RESULTS}$", "", text)
-    text = re.sub(rf"(?m)(?<!\\)(?!{_OWN_COMMENTS})%.*", "", text)
-    text = _STACKED.sub(lambda cell: (cell[1] or cell[2] or "").replace("\\\\", " "), text)
-    found = [(match.start(1), match.end(1)) for match in _TABULAR.finditer(text)]
+    limits.check_size(name, len(text), limits.MAX_LATEX_BYTES)
+    lines = ("" if line.endswith(f" {NO_RESULTS}") and "\\\\" in line else line for line in text.split("\n"))
+    text = _COMMENT.sub(r"\1", "\n".join(lines))
+    cells = text.count("&") + text.count("\\\\") + sum(int(span[1]) for span in _SPAN.finditer(text))
+    limits.check_count(name, cells, limits.MAX_LATEX_CELLS, "cells")
+    found = list(_tabulars(text))
+    limits.check_count(name, len(found), limits.MAX_TABLES, "tables")
     if not found and is_latex and "&" in text:
-        found = [(0, len(text))]
-    tables = [_latex_rows(text[start:end], text.count("\n", 0, start) + 1) for start, end in found]
-    sheets = _numbered(name, tables, [_latex_caption(text, start, end) for start, end in found])
-    if EXACT_MEANS in text and MAXIMISED in text:
-        raise InputError(
-            f"{name} is of a maximisation, and in a file hep ranks the lowest first; give the campaign instead"
-        )
+        found = [_Tabular(0, len(text), "")]
+    tables = []
+    line, counted = 1, 0
+    for start, end, columns in found:
+        line, counted = line + text.count("\n", counted, start), start
+        tables.append(_rows(text[start:end], line, _siunitx_columns(columns), name))
+    sheets = numbered_sheets(name, tables, list(_captions(text, found)))
     return [
         replace(sheet, exported=EXACT_MEANS in text[start:end])
-        for sheet, (start, end) in zip(sheets, found, strict=True)
+        for sheet, (start, end, _) in zip(sheets, found, strict=True)
     ]
 
 
-def _latex_caption(text: str, start: int, end: int) -> str:
-    opened = text.rfind("\\begin{table", 0, start)
-    closed = text.find("\\end{table", end)
-    if opened >= 0 and "\\end{table" not in text[opened:start]:
-        start, end = opened, max(closed, end)
-    return " ".join(latex_as_text(caption) for caption in _CAPTION.findall(text, start, end))
+def _tabulars(text: str) -> Iterator[_Tabular]:
+    """Yield the tables in order, but for those that only arrange other tables or stack the lines of a cell."""
+    opened: list[re.Match[str]] = []
+    last_table = last_ampersand = -1
+    seen = 0
+    for mark in _BEGIN_OR_END.finditer(text):
+        last_ampersand, seen = max(last_ampersand, text.rfind("&", seen, mark.start())), mark.end()
+        if mark["columns"]:
+            opened.append(mark)
+        elif opened:
+            begin = opened.pop()
+            if last_table < begin.end() and (last_ampersand >= begin.end() or not opened):
+                last_table = begin.end()
+                yield _Tabular(begin.end(), mark.start(), begin["columns"])
 
 
-def _latex_rows(body: str, line: int) -> list[Row]:
+def _captions(text: str, tables: list[_Tabular]) -> Iterator[str]:
+    """Yield for each table the captions of the float around it, or else those within it."""
+    captions = list(_CAPTION.finditer(text))
+    places = [caption.start() for caption in captions]
+    texts = [shortened(latex_as_text(caption[1])) for caption in captions]
+    begins = [-1, *(mark.start() for mark in re.finditer(r"\\begin\{table", text))]
+    ends = [-1, *(mark.start() for mark in re.finditer(r"\\end\{table", text))]
+    for start, end, _ in tables:
+        opened = begins[bisect_left(begins, start) - 1]
+        if opened > ends[bisect_left(ends, start) - 1]:
+            closed = bisect_left(ends, end)
+            start, end = opened, ends[closed] if closed < len(ends) else end
+        first = bisect_left(places, start)
+        yield " ".join(texts[first : min(bisect_left(places, end), first + _MOST_CAPTIONS)])
+
+
+def _siunitx_columns(columns: str) -> set[int]:
+    """Return the numbers of the columns of type `S`, in which siunitx reads the cells."""
+    if "S" not in columns:
+        return set()
+    types = re.sub(r"\[[^][]*+\]", "", columns[1:-1][:_MOST_COLUMN_TYPES])
+    types = re.sub(
+        rf"\*\{{?(\d{{1,2}})\}}?({GROUP}|\w)",
+        lambda run: run[2].removeprefix("{").removesuffix("}") * int(run[1]),
+        types,
+    )
+    letters = re.findall("[A-Za-z]", re.sub(GROUP, "", types))
+    return {number for number, letter in enumerate(letters, 1) if letter == "S"}
+
+
+def _rows(body: str, line: int, siunitx: set[int], name: str) -> list[Row]:
     rows: list[Row] = []
     if body.lstrip().startswith(NO_RESULTS):
         return rows
-    for source in re.split(r"\\\\\*?(?:\[[-\d.]+\w+\])?|\\tabularnewline", body):
-        if rows and (exact := re.search(f"{EXACT_MEANS}(.*)", source)):
+    body = _STACKED.sub(lambda cell: _ROW_END.sub(" ", cell["lines"] or cell["group"] or ""), body)
+    own: list[Row] = []
+    for source in _ROW_END.split(body):
+        # The comments on a row follow its end, and so stand at the start of the next.
+        if own and (exact := re.search(f"{EXACT_MEANS}(.*)", source)):
             rows[-1] = _with_exact_means(rows[-1], exact[1].split())
-        if rows and (name := re.search(f"{FULL_NAME}(.*)", source)):
-            rows[-1] = [replace(rows[-1][0], text=latex_as_text(name[1])), *rows[-1][1:]]
-        bare = _CAPTION.sub("", re.sub(f"(?m)(?:{_OWN_COMMENTS}).*", "", source))
-        cells = []
-        for cell in re.split(r"(?<!\\)&", bare):
-            span = re.search(r"\\multicolumn\{(\d{1,3})\}", cell)
-            cells += [latex_as_text(cell), *[""] * (int(span[1]) - 1 if span else 0)]
-        for row in tidy_rows([(line + source.rstrip().count("\n"), cells)]):
-            # A variant that lost runs ranks last, whatever the mean of the others.
-            rows.append([replace(cell, number=math.inf) if _LOST.search(cell.text) else cell for cell in row])
+        if own and (problem := re.search(f"{FULL_NAME}(.*)", source)):
+            rows[-1][0] = replace(rows[-1][0], text=shortened(latex_as_text(problem[1])))
+        own = tidy_rows([(line + source.rstrip().count("\n"), _cells(source, siunitx, name))])
+        # A variant that lost runs ranks last, whatever the mean of the others.
+        rows += [[replace(cell, number=math.inf) if _LOST.search(cell.text) else cell for cell in row] for row in own]
         line += source.count("\n")
     return rows
+
+
+def _cells(row: str, siunitx: set[int], name: str) -> list[str]:
+    sources = re.split(r"(?<!\\)&", _CAPTION.sub("", re.sub(f"(?m)(?:{_OWN_COMMENTS}).*", "", row)))
+    spans = [max(1, int(span[1])) if (span := _SPAN.search(source)) else 1 for source in sources]
+    limits.check_count(name, sum(spans), limits.MAX_COLUMNS, "cells in a row")
+    cells: list[str] = []
+    for source, width in zip(sources, spans, strict=True):
+        text = latex_as_text(source)
+        # siunitx leaves alone a cell in braces or dollars, as a heading is.
+        is_read = len(cells) + 1 in siunitx and text[:1] in "+-.0123456789" and not re.search("[{$]", source)
+        cells += [siunitx_number(text) if is_read else text, *[""] * (width - 1)]
+    return cells
 
 
 def _with_exact_means(row: Row, texts: list[str]) -> Row:
     """Give a row's cells the full means of its comment. A cell that was edited since keeps what it shows."""
     result = list(row)
     for place, (cell, text) in enumerate(zip(row[1:], texts, strict=False), 1):
-        if re.fullmatch(r"-?(\d+\.?\d*(e[-+]\d+)?|inf)", text) and is_number(mean := split_result(cell)[0]):
+        if re.fullmatch(r"-?(\d++\.?\d*+(e[-+]\d++)?|inf)", text) and is_number(mean := split_result(cell)[0]):
             exact = float(text)
             (shown,) = read_numbers([mean], "", str)
             if shown == math.inf or math.isclose(exact, shown, rel_tol=0.0051, abs_tol=1e-8):
                 result[place] = replace(cell, number=exact)
     return result
-
-
-def latex_as_text(text: str) -> str:
-    """Return the text that LaTeX would set, near enough for names and numbers."""
-
-    def replacement(token: re.Match[str]) -> str:
-        code, word, escaped = token.groups()
-        if code:
-            return chr(int(code))
-        if escaped:
-            return " " if escaped in ",;: \n" else escaped.strip("!()")
-        if word:
-            return _SYMBOLS.get(word) or _greek(word)
-        return " " if token[0] == "~" else ""
-
-    text = re.sub(r"\$[^$]*\$", lambda formula: re.sub(r"(?<!\\)_", "", formula[0]), _LAYOUT.sub("", text))
-    text = re.sub(r"\\char(\d{1,3})|\\([A-Za-z]+)|\\(.)|[{}$~]", replacement, text, flags=re.DOTALL)
-    text = re.sub(r"U\+([0-9A-F]{4})\b", lambda code: chr(int(code[1], 16)), text)
-    return " ".join(text.replace("^†", "†").split())
-
-
-def _greek(word: str) -> str:
-    try:
-        return unicodedata.lookup(f"GREEK {'CAPITAL' if word[0].isupper() else 'SMALL'} LETTER {word.upper()}")
-    except KeyError:
-        return ""

@@ -1,42 +1,62 @@
 """From a file or a DataFrame to rows of cells, as people save them."""
 
-import csv
-import io
 import re
-import warnings
-from collections.abc import Iterator
-from itertools import islice
+from dataclasses import replace
 
 import pandas as pd
 
 from hep.core.errors import InputError
-from hep.core.files import decode_text
-from hep.readers.cells import Rows, Sheet, has_results, holds_result, tidy_rows
+from hep.readers.cells import Sheet, tidy_rows
+from hep.readers.delimited import SPACES, outside_quotes, split_text
 from hep.readers.files import File
+from hep.readers.formats import as_text, other_text_format
 from hep.readers.labels import role_of
-from hep.readers.markup import latex_tables, markdown_tables
+from hep.readers.markdown import DASH_LINE, markdown_tables
+from hep.readers.markup import latex_tables
+from hep.readers.percentages import with_percentages
 
-SPACES = " "
-"""The delimiter of a file whose columns are set apart by any white space."""
+__all__ = ["SPACES", "frame_sheet", "read_sheets"]
 
-_TRIED_ROWS = 60
+_DOCUMENTS = (".tex", ".md", ".markdown")
+_ENVIRONMENT = re.compile(r"\\begin\{")
+# A cell without a delimiter has no quotes, and may still hold LaTeX.
+_ENVIRONMENT_IN_CSV = re.compile(r"^[^,;\t\n\\]*+\\begin\{", re.MULTILINE)
 
 
 def read_sheets(file: File, notes: list[str]) -> list[Sheet]:
     """Return the sheets of a workbook, the tables of a document, or a text file as one sheet. Adds to `notes`."""
     data = file.data()
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{file.name} is an old or encrypted Excel file; save it as .xlsx or CSV")
-    if data.startswith((b"Rar!", b"7z\xbc\xaf")):
-        raise InputError(f"{file.name} is an archive that hep cannot open; unpack it, and give the folder")
     if data.startswith(b"PK\x03\x04"):
-        return _worksheets(file, data, notes)
-    text = decode_text(data, file.name)
-    return (
-        latex_tables(text, file.name, file.ending == ".tex")
-        or markdown_tables(text, file.name)
-        or [_split(text, file.name)]
-    )
+        from hep.readers.workbook import worksheets  # openpyxl is slow to import
+
+        sheets = worksheets(data, file.name, notes)
+    else:
+        text = as_text(data, file.name)
+        del data
+        sheets = _document_tables(text, file) or [_plain_table(text, file, notes)]
+    return [replace(sheet, rows=with_percentages(sheet.rows)) for sheet in sheets]
+
+
+def _document_tables(text: str, file: File) -> list[Sheet]:
+    is_document = file.ending in _DOCUMENTS
+    environment = _ENVIRONMENT_IN_CSV if file.ending in (".csv", ".tsv") else _ENVIRONMENT
+    sheets = []
+    if is_document or ("\\begin{" in text and outside_quotes(environment, text)):
+        sheets = latex_tables(text, file.name, file.ending == ".tex")
+    if not sheets and "|" in text and (is_document or outside_quotes(DASH_LINE, text)):
+        sheets = markdown_tables(text, file.name)
+    return sheets
+
+
+def _plain_table(text: str, file: File, notes: list[str]) -> Sheet:
+    message = other_text_format(text, file.name)
+    if not message:
+        return split_text(text, file.name)
+    if len(file.path.parts) == 1:
+        raise InputError(message)
+    # Beside the results in a folder, such a file may hold the settings of a run.
+    notes.append(f"{message}.")
+    return Sheet(file.name, [])
 
 
 def frame_sheet(frame: pd.DataFrame, name: str) -> Sheet:
@@ -53,84 +73,5 @@ def frame_sheet(frame: pd.DataFrame, name: str) -> Sheet:
     if corner == [None] and role_of(str(frame.columns.name)) == "function":
         header[-1][0] = "algorithm"
     left, right = (part.astype(object).where(part.notna(), None).to_numpy().tolist() for part in (index, frame))
-    return Sheet(name, tidy_rows(list(enumerate([*header, *map(list.__add__, left, right)], 1 - len(header)))))
-
-
-def _split(text: str, name: str) -> Sheet:
-    declared = re.match(r'"?sep=(.)"?\n', text)
-    if declared:
-        text = "\n" + text[declared.end() :]
-        delimiters = declared[1]
-    else:
-        delimiters = ";\t|,"  # The comma comes late, since it also stands in numbers and names.
-        if text.count("\t") < text.count("\n") / 2:
-            delimiters += SPACES
-    scores = {}
-    failure = None
-    for delimiter in delimiters:
-        try:
-            rows = tidy_rows(list(islice(_lines(text, delimiter, name), _TRIED_ROWS)))
-            scores[delimiter] = _score(rows, delimiter)
-        except InputError as error:
-            failure = error
-    if failure and not scores:
-        raise failure
-    best = max(scores, key=scores.__getitem__)
-    return Sheet(name, tidy_rows(list(_lines(text, best, name))), best)
-
-
-def _score(rows: Rows, delimiter: str) -> tuple[bool, int]:
-    """Rate a delimiter by whether it finds a table at all, and then by how many rows it splits.
-
-    Spaces count only where they leave no other delimiter in the rows of numbers: titles and names have them too.
-    """
-    split = [row for row in rows if len(row) > 1]
-    numeric = [row for row in split if has_results(row)]
-    if delimiter == SPACES:
-        texts = [cell.text for row in numeric for cell in row if not holds_result(cell)]
-        clean = 2 * sum(bool(re.search("[,;|]", text)) for text in texts) < len(numeric)
-        return clean, len(split) if clean else -1
-    return len(numeric) > len(rows) // 8, len(split)
-
-
-def _lines(text: str, delimiter: str, name: str) -> Iterator[tuple[int, list[str]]]:
-    if delimiter == SPACES:
-        for number, line in enumerate(text.split("\n"), 1):
-            cells = re.findall(r'"[^"]*"|\S+', re.sub(r"\s*(±|\+/-)\s*|\s+(?=\([^\s()]*\))", r"\1", line))
-            yield number, [cell.strip('"') for cell in cells]
-        return
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for cells in reader:
-            yield reader.line_num, cells
-    except csv.Error as error:
-        raise InputError(
-            f"{name}, row {reader.line_num}: {error}; look for a quotation mark that is never closed"
-        ) from None
-
-
-def _worksheets(file: File, data: bytes, notes: list[str]) -> list[Sheet]:
-    from openpyxl import load_workbook
-
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            values, formulas = (load_workbook(io.BytesIO(data), data_only=cached) for cached in (True, False))
-    except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
-        cause = f"{file.name} is not a readable .xlsx workbook ({error})"
-        raise InputError(f"{cause}; save it again as .xlsx or CSV") from None
-    sheets = []
-    for sheet in values.worksheets:
-        if sheet.sheet_state == "visible":
-            # A formula that was never calculated keeps its text, so that it is refused and not taken for a gap.
-            rows = [
-                [formula if value is None else value for value, formula in zip(*pair, strict=True)]
-                for pair in zip(sheet.values, formulas[sheet.title].values, strict=True)
-            ]
-            for span in sheet.merged_cells.ranges:
-                for row in range(span.min_row, min(span.max_row, len(rows))):
-                    rows[row][span.min_col - 1] = rows[span.min_row - 1][span.min_col - 1]
-            name = f"{file.name}, sheet {sheet.title}"
-            sheets.append(Sheet(name, tidy_rows(list(enumerate(rows, 1))), title=sheet.title))
-        else:
-            notes.append(f"{file.name}, sheet {sheet.title} is hidden, and was left out.")
-    return sheets
+    rows = tidy_rows(enumerate([*header, *map(list.__add__, left, right)], 1 - len(header)))
+    return Sheet(name, with_percentages(rows))

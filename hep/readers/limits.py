@@ -1,0 +1,53 @@
+"""How much hep reads of other people's files. Each limit is checked before the memory for it is taken."""
+
+import io
+from typing import IO
+
+from hep.core.errors import InputError
+
+MB = 10**6
+
+MAX_FILE_BYTES = 180 * MB
+"""Of one file once it is unpacked, or of a workbook's XML. hep's CSV export of 100,000 runs at 50-D has 160 MB."""
+MAX_CELLS = 10_000_000
+MAX_ROWS = 2_000_000
+MAX_COLUMNS = 100_000
+MAX_TABLES = 10_000
+"""These four hold for one file. Empty cells count."""
+MAX_LATEX_BYTES = 20 * MB
+MAX_LATEX_CELLS = 1_000_000
+"""A few letters of LaTeX can stand for a thousand cells, and each cell is slow to read."""
+MAX_LETTERS = 2_000
+"""A longer cell or caption is shortened. It is neither a name nor a number."""
+
+MAX_FILES = 100_000
+"""The files and folders of one source, with those in its archives."""
+MAX_NESTING = 4
+MAX_UNPACKED_BYTES = 1000 * MB
+"""What the archives of one source may hold in tables, logs and further archives."""
+MAX_PACKING = 20
+"""All that they hold may exceed that by so many times their own size. Real logs shrink to a fifth or a tenth."""
+
+_WHAT_TO_DO = "leave out the columns and rows that are not needed, or give a table of means"
+_CHUNK = 4096
+
+
+def check_count(name: str, count: int, limit: int, what: str) -> None:
+    """Refuse the file called `name` if it has more of something, such as `cells`, than its limit."""
+    if count > limit:
+        raise InputError(f"{name} has more than {limit:,} {what}, which is hep's limit; {_WHAT_TO_DO}")
+
+
+def check_size(name: str, size: int, limit: int = MAX_FILE_BYTES) -> None:
+    """Refuse the file called `name` if it holds more bytes than its limit."""
+    if size > limit:
+        raise InputError(f"{name} holds more than {limit // MB:,} MB, which is hep's limit; {_WHAT_TO_DO}")
+
+
+def read_up_to(stream: IO[bytes] | io.BufferedIOBase, limit: int) -> bytes:
+    """Read a stream until it ends or has given more than `limit` bytes, which the caller can see by the length."""
+    data = io.BytesIO()
+    # In small steps, since zipfile unpacks all that it takes in, however little is asked for.
+    while data.tell() <= limit and (chunk := stream.read(_CHUNK)):
+        data.write(chunk)
+    return data.getvalue()
