@@ -75,8 +75,8 @@ def _unicode_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    # Without a mark, UTF-16 shows in the zero byte beside every ASCII character.
-    if 0 in data[:256]:
+    # Without a mark, UTF-16 shows in the zero byte beside every ASCII character, from the first line on.
+    if re.match(rb"[^\n\x00]*+\n?\x00", data):
         even, odd = data[::2].count(0), data[1::2].count(0)
         if abs(even - odd) > len(data) / 4:
             return "utf-16-be" if even > odd else "utf-16-le"

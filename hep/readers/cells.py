@@ -177,7 +177,9 @@ def as_percentage(cell: SheetCell) -> SheetCell:
     values = _text_readings(cell.text[:-1].strip())
     if not values or (len(values) > 1 and "," in cell.text):
         return cell
-    return replace(cell, number=values["."] if "." in values else values[","])
+    # By its text, `50%` would still pass for a percentile.
+    text = re.sub(r"^(\d++) ?%", r"\1.0%", cell.text)
+    return replace(cell, text=text, number=values["."] if "." in values else values[","])
 
 
 def is_gap(cell: SheetCell) -> bool:

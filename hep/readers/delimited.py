@@ -1,6 +1,7 @@
 """A text file's delimiter, and its cells. What stands within a quoted cell has no say in how the file is split."""
 
 import csv
+import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -23,6 +24,7 @@ _WORD = re.compile(r'"((?:[^"]++|"")*+)"|([^ ]++)')
 _TRIED_ROWS = 60
 _TRIED_PIECES = 20_000
 _LONGEST_RESULT = 100
+_WORDS_A_CELL = 3  # as in `1.5 ± 0.2`
 
 _Lines = Iterator[tuple[int, list[str]]]
 
@@ -118,11 +120,12 @@ def _lines(text: str, delimiter: str, name: str) -> _Lines:
 
 def _spaced_lines(text: str, name: str) -> _Lines:
     number = 1
+    most_words = _WORDS_A_CELL * limits.MAX_COLUMNS
     for record in _RECORD.finditer(text):
         line = record[0]
-        cells = line.split(maxsplit=limits.MAX_CELLS // 10)
+        cells = line.split(maxsplit=most_words)
+        limits.check_count(name, math.ceil(len(cells) / _WORDS_A_CELL), limits.MAX_COLUMNS, "cells in a row")
         if re.search('["(±/]', line):
-            limits.check_count(name, len(cells) // 10 + 1, limits.MAX_COLUMNS, "cells in a row")
             words = _WORD.findall(_WITHIN_A_RESULT.sub(r"\1", " ".join(cells)))
             cells = [quoted.replace('""', '"') or plain.strip('"') for quoted, plain in words]
         number += line.count("\n", 0, -1)

@@ -38,8 +38,9 @@ def check_count(name: str, count: int, limit: int, what: str) -> None:
         raise InputError(f"{name} has more than {limit:,} {what}, which is hep's limit; {_WHAT_TO_DO}")
 
 
-def check_size(name: str, size: int, limit: int = MAX_FILE_BYTES) -> None:
-    """Refuse the file called `name` if it holds more bytes than its limit."""
+def check_size(name: str, size: int, limit: int | None = None) -> None:
+    """Refuse the file called `name` if it holds more bytes than its limit, which by default is that of any file."""
+    limit = limit or MAX_FILE_BYTES
     if size > limit:
         raise InputError(f"{name} holds more than {limit // MB:,} MB, which is hep's limit; {_WHAT_TO_DO}")
 
