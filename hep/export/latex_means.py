@@ -15,12 +15,7 @@ from hep.export.latex_floats import LatexTable, Row, fits, fits_across, in_parts
 from hep.export.latex_text import escape
 from hep.export.pages import PageStyle
 from hep.export.traces import file_names
-from hep.readers.markup import EXACT_MEANS, FULL_NAME, MAXIMISED, NO_RESULTS
-
-HIGHEST_WINS = "% highest wins"
-"""The comment that follows a row of function values that are maximised. A caption names only the first few of them."""
-CONDITION = "% condition:"
-"""One that starts with this has the condition of the row's problem, which its name in `FULL_NAME` leaves out."""
+from hep.readers.markup import CONDITION, EXACT_MEANS, FULL_NAME, HIGHEST_WINS, NO_RESULTS
 
 _BESIDE, _BELOW, _APART = "beside", "below", "apart"
 """Where the deviations stand: beside the means, below them, or in a table of their own."""
@@ -199,7 +194,7 @@ class _Section:
         if analysis.floor_note:
             notes.append(f"{analysis.floor_note[0].upper()}{analysis.floor_note[1:]}.")
         if maximised := [self.names[problem] for problem in problems if analysis.problems.loc[problem, "negated"]]:
-            notes.append(f"{MAXIMISED} {listing(maximised)}.")
+            notes.append(f"Higher is better on {listing(maximised)}.")
         return notes + table_notes(analysis, problems)
 
     def _mean(self, cell: Any, layout: _Layout, is_marked: bool) -> str:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 from hep.readers.cells import (
     Row,
@@ -20,6 +20,10 @@ from hep.readers.labels import letters_and_digits, read_label, role_of
 from hep.readers.statistic_labels import statistic_of
 
 _KEY_ROLES = ("function", "algorithm", "run", "statistic")
+_MOST_ABOVE = 20
+"""How far above a table's first results its header is looked for, and how many earlier titles may hold for it."""
+_WIDEST_SPAN = 200
+_MOST_SIDE_BY_SIDE = 20
 _VERDICTS = re.compile(r"yes|no|y|n|wins?|ties?|loss|lose|better|worse", re.IGNORECASE)
 
 
@@ -40,8 +44,9 @@ class Block:
         for place, row in enumerate(self.header, 1):
             text = cell_at(row, column).text
             if not text and any(cell_at(lower, column).text for lower in self.header[place:]):
-                left = [cell.text for cell in filled(row[self.columns.start : column])]
-                text = left[-1] if left and not role_of(left[-1]) else ""
+                nearest = range(min(column, len(row)), max(self.columns.start, column - _WIDEST_SPAN), -1)
+                left = next(filter(None, (cell_at(row, other).text for other in nearest)), "")
+                text = "" if role_of(left) else left
             parts.append(text)
         return list(dict.fromkeys(filter(None, parts)))
 
@@ -52,32 +57,34 @@ def find_blocks(rows: Rows) -> list[Block]:
     above: Rows = []
     for row in rows:
         if above or not blocks:
-            block = _open_block(above, row) if _is_data(row, above) else None
+            near = above[-_MOST_ABOVE:]
+            block = _open_block(near, row) if _is_data(row, near) else None
             if block:
+                block.titles[:0] = above[:-_MOST_ABOVE]
                 blocks.append(block)
                 above = []
             else:
-                above = [*above, row]
+                above.append(row)
         elif _texts(row) in map(_texts, blocks[-1].header) and len(filled(blocks[-1].body[-1])) > 1:
             continue  # repeated at the top of a page
         elif _starts_header(row, blocks[-1]):
             body = blocks[-1].body
             while len(body) > 1 and not has_results(body[-1]) and len(filled(body[-1])) == 1:
-                above.insert(0, body.pop())
-            above.append(row)
+                above.append(body.pop())
+            above = [*reversed(above), row]
         else:
             blocks[-1].body.append(row)
     if not blocks:
         return []
     blocks[-1].body += above
     # Such as `Runs,30` under `Author,Smith`.
-    while len(blocks) > 1 and len(blocks[0].columns) <= 2 and not _names_functions(blocks[0]):
-        first = blocks.pop(0)
-        blocks[0].titles[:0] = first.titles + first.header + first.body
+    lists = list(takewhile(lambda block: len(block.columns) <= 2 and not _names_functions(block), blocks[:-1]))
+    blocks = blocks[len(lists) :]
+    blocks[0].titles[:0] = [row for block in lists for row in block.titles + block.header + block.body]
     for block in blocks:
         block.columns = range(1, max(map(len, block.header + block.body)) + 1)
     for earlier, later in pairwise(blocks):
-        later.preamble = earlier.titles + earlier.preamble
+        later.preamble = (earlier.titles + earlier.preamble)[:_MOST_ABOVE]
     return [half for block in blocks for half in _side_by_side(block)]
 
 
@@ -88,8 +95,7 @@ def aligned(block: Block, by_spaces: bool) -> Block:
     """
     rows = [row for row in block.body if has_results(row)]
     if any(len(row) > 2 and statistic_of(row[1].text) for row in rows):
-        early = [row for row in rows if len(row) > 1 and statistic_of(row[0].text) and holds_result(row[1])]
-        return replace(block, body=[_moved_right(row) if row in early else row for row in block.body])
+        return replace(block, body=[_moved_right(row) if _starts_early(row) else row for row in block.body])
     header, *others = block.header
     if others or {len(row) for row in rows} != {len(header) + 1}:
         return block
@@ -99,6 +105,10 @@ def aligned(block: Block, by_spaces: bool) -> Block:
     if not any(holds_result(row[-1]) for row in rows):  # the labels stand last, under no heading
         return replace(block, header=[[*header, SheetCell(header[0].row, len(header) + 1, "")]])
     return block
+
+
+def _starts_early(row: Row) -> bool:
+    return len(row) > 1 and bool(statistic_of(row[0].text)) and holds_result(row[1])
 
 
 def _moved_right(row: Row) -> Row:
@@ -220,7 +230,7 @@ def _side_by_side(block: Block) -> Iterator[Block]:
                 for cell in row[first.column + 1 :]
                 if letters_and_digits(cell.text) == letters_and_digits(first.text)
             ]
-    if len(starts) == 1:
+    if not 1 < len(starts) <= _MOST_SIDE_BY_SIDE:
         yield block
         return
     for start, stop in pairwise([*starts, block.columns.stop]):

@@ -5,8 +5,8 @@ import re
 import sys
 import unicodedata
 import zlib
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any
 
@@ -55,6 +55,8 @@ class Sheet:
     caption: str = ""
     exported: bool = False
     """Whether hep wrote it, so that each heading after the first is a variant's label, whatever it says."""
+    comments: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)
+    """What the comments in hep's own LaTeX say of a row, by its number."""
     margin: int = 0
     """How many empty columns were taken off its left side."""
 

@@ -1,6 +1,7 @@
 """The columns of one table: their headings, cells and roles, and their places for messages."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -49,6 +50,11 @@ class Column:
     def heading(self) -> str:
         """All its headings, joined into one text."""
         return " ".join(self.parts)
+
+    @property
+    def may_hold_results(self) -> bool:
+        """Whether it holds results, or numbers and has no role yet."""
+        return self.role == VALUE or (self.role is None and self.numeric and not self.kept)
 
     @cached_property
     def texts(self) -> list[str]:
@@ -106,11 +112,10 @@ class Columns:
             for number in block.columns
         )
         self.all = [column for column in every if column.parts or column.cells]
-        by_heading: dict[str, list[Column]] = {}
+        self.headings = {column.heading for column in self.all}
+        uses = Counter(column.heading.casefold() for column in self.all)
         for column in self.all:
-            by_heading.setdefault(column.heading.casefold(), []).append(column)
-        for column in self.all:
-            tells = column.parts and "=" not in column.heading and len(by_heading[column.heading.casefold()]) == 1
+            tells = column.parts and "=" not in column.heading and uses[column.heading.casefold()] == 1
             column.name = column.heading if tells else str(column.number + sheet.margin)
         self.across = "statistics"
         """What the columns of results stand for: `statistics`, or one of the values of `--across`."""
@@ -125,7 +130,7 @@ class Columns:
     @property
     def results(self) -> list[Column]:
         """The columns that hold results, or may turn out to."""
-        return [each for each in self.having(None, VALUE) if each.role == VALUE or (each.numeric and not each.kept)]
+        return [column for column in self.all if column.may_hold_results]
 
     def first_result(self) -> float:
         """Return the number of the first column that has other numbers than whole ones. Labels stand before it."""

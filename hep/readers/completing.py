@@ -7,7 +7,7 @@ from typing import Any
 from hep.core.errors import InputError
 from hep.core.wording import listing
 from hep.readers.entries import ProblemKey, Source, grouped
-from hep.readers.refusals import Advice, refusal_for
+from hep.readers.refusals import Advice, Refusal, refusal_for
 
 COMPETITION = "CEC"
 """The name that stands for the suite of competition files when no source names it."""
@@ -34,6 +34,12 @@ def check_unnamed(sources: Sequence[Source], campaigns: bool) -> None:
                         Advice("If that function is F1", [("function", "F1")]),
                         Advice("If each row is a function", [("rows", "functions")]),
                     )
+    if len(files := {entry.name: None for entry in unnamed if "across" in entry.guessed}) > 1:
+        raise Refusal(
+            f"hep does not know whether {listing(list(files), 4)} are functions, or algorithms",
+            Advice("If they are functions, and the columns are algorithms", [("across", "algorithms")]),
+            Advice("If they are algorithms, and the columns are functions", [("across", "functions")]),
+        )
     if unnamed and all("algorithm" in entry.guessed for entry in unnamed):
         for entry in unnamed:
             entry.name = "the function"

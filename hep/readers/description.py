@@ -46,6 +46,8 @@ def describe_source(source: Source, extent: list[str]) -> str:
     layouts = ", or ".join(dict.fromkeys(source.layouts))
     functions = dict.fromkeys((_function(entry), entry.best == HIGHEST) for entry in source.entries)
     wins = _highest_wins([function for function, highest in functions if highest], len(functions))
+    if taken_as == "given" and not wins:
+        wins = ", and the lowest wins"
     return f"{source.name}: {layouts}; {'; '.join(extent)}; ranked as {taken_as}{wins}."
 
 

@@ -1,19 +1,23 @@
 """Which end of a table's results wins: what an option, a column or a title says, and the words that raise a doubt."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from itertools import pairwise
 
-from hep.readers.cells import cell_at
+from hep.core.errors import InputError
+from hep.readers.cells import cell_at, holds_result, split_result
 from hep.readers.columns import ASIDE, UNKNOWN, VALUE, Column, Columns
 from hep.readers.entries import ERRORS, HIGHEST, LOWEST
 from hep.readers.labels import words_in
 from hep.readers.refusals import Advice, Refusal
 from hep.readers.result_cells import ResultCell
-from hep.readers.statistic_labels import FALLING, RISING, is_measure
+from hep.readers.statistic_labels import BEST, FALLING, MEAN, RISING, is_measure
 
 _MAXIMISING = re.compile(
     r"maximi[sz]\w*|\b(?:higher|larger|greater|bigger|highest|largest)\b.{0,40}\b(?:better|best)\b"
 )
+_MAXIMISED_PROBLEMS = frozenset({"knapsack", "maxcut", "maxsat", "onemax", "leadingones"})
 _BESIDE_ERRORS = frozenset({"score", "scores", "success", "wins"})
 """A title may name these as further columns of a table of errors."""
 
@@ -35,6 +39,8 @@ def rising_word(text: str) -> str | None:
     idle = _BESIDE_ERRORS if not FALLING.isdisjoint(words) else frozenset()
     if match := _MAXIMISING.search(text.lower().replace("_", " ")):
         return match[0]
+    if problems := _MAXIMISED_PROBLEMS.intersection([*words, *map("".join, pairwise(words))]):
+        return min(problems)
     return next((word for word in words if word in RISING and word not in idle), "↑" if "↑" in text else None)
 
 
@@ -49,17 +55,23 @@ def _said(texts: Sequence[str]) -> set[str]:
     return {end for end, statement in _STATEMENTS.items() if any(map(statement.search, plain))}
 
 
+def _is_a(result: ResultCell, statistic: str) -> bool:
+    return result.facts.get("statistic") == statistic
+
+
 class Direction:
     """Says which end wins for each result of one table."""
 
     def __init__(self, columns: Columns, titles: Sequence[str], further: Sequence[str]) -> None:
         """`titles` are the table's own. The `further` texts, such as its file's name, can only raise a doubt."""
-        self.columns, self.titles, self.further = columns, titles, further
+        self.columns, self.titles = columns, titles
         self._labels = [
             column
             for column in columns.having("condition", "statistic", "function", UNKNOWN)
             if any(is_measure(text) or (column.role == UNKNOWN and text.lower() == "max") for text in column.texts)
         ]
+        names = (text for column in columns.having("function", "suite") for text in column.texts)
+        self.further = [*further, *(text for text in names if rising_word(text) in _MAXIMISED_PROBLEMS)]
         headings = [column.heading for column in columns.having(VALUE)]
         # One algorithm may have such a word in its name, but not all of them.
         self._are_names = columns.across == "algorithms" and not all(map(rising_word, headings))
@@ -79,6 +91,18 @@ class Direction:
         if key not in self._known:
             self._known[key] = self._find(result.column, labels)
         return self._known[key]
+
+    def check_best_runs(self, groups: Iterable[list[ResultCell]]) -> None:
+        """Ask which end wins if nothing says so, and the best runs lie above their means."""
+        gaps = []
+        for group in (group for group in groups if len(group) > 1):
+            mean = next((each for each in group if each.facts.get("best", "") is None and _is_a(each, MEAN)), None)
+            best = next((each for each in group if _is_a(each, BEST) and holds_result(each.cell)), None)
+            if mean and best and mean.facts.get("holds") == best.facts.get("holds"):
+                with suppress(InputError):  # it is not ranked, so its notation may stay in doubt
+                    gaps.append(self.columns.numbers([split_result(best.cell)[0]])[0] - mean.value)
+        if sum(gap > 0 for gap in gaps) > 2 * sum(gap < 0 for gap in gaps):
+            raise which_end(f"the best runs in {self.columns.sheet.name} lie above their means, as in a maximisation")
 
     def _find(self, column: Column, labels: Sequence[str]) -> str | None:
         is_name = self._are_names and "algorithm" in column.facts

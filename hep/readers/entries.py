@@ -115,6 +115,7 @@ class Stated:
     holds: str | None = None
     rows: str | None = None
     across: str | None = None
+    parts: str | None = None
     best: str | None = None
     best_by_name: dict[str, str] = field(default_factory=dict)
     """Which end wins on a function, or under a condition, by that one's name."""

@@ -1,6 +1,6 @@
 """Which function a label means: names are matched to numbers, and numbers are checked against their names."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 from hep.core.wording import listing
@@ -55,8 +55,16 @@ def match_functions(sources: Sequence[Source], campaigns: Names) -> None:
             _check_numbers(source, own, own[0].suite or only, names)
     spellings: dict[str, str] = {}
     for source in sources:
-        unnumbered = (entry for entry in source.entries if entry.function is None)
+        unnumbered = [entry for entry in source.entries if entry.function is None]
+        # One table that has both `Sphere` and `Shifted Sphere`, or `p1.1` and `p11`, means two functions.
+        keys = Counter((origin, name_key(name)) for origin, name in grouped(unnumbered, "origin", "name"))
+        alike = {key for (_, key), times in keys.items() if times > 1}
         for (suite, name), own in grouped(unnumbered, "suite", "name").items():
+            if name_key(name) in alike:
+                exact = [place for place in names.by_key.get(name_key(name), []) if names.by_place[place] == name]
+                for entry in own:
+                    entry.function = exact[0][1] if len(exact) == 1 else None
+                continue
             found = _by_name(source, name, suite, names, campaigns)
             spelling = spellings.setdefault(name_key(name), name)
             for entry in own:

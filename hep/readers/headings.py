@@ -8,7 +8,7 @@ from itertools import pairwise
 from hep.readers.cells import holds_result, split_result
 from hep.readers.columns import ASIDE, UNKNOWN, VALUE, Column, Columns
 from hep.readers.direction import rising_word
-from hep.readers.entries import HIGHEST, Facts
+from hep.readers.entries import HIGHEST, LOWEST, Facts
 from hep.readers.labels import like_algorithms, read_function, read_label, role_of, words_in
 from hep.readers.refusals import Advice, NoResults, Refusal
 from hep.readers.statistic_labels import (
@@ -72,26 +72,29 @@ def no_means(columns: Columns) -> NoResults:
     numeric = [each for each in columns.having(VALUE, UNKNOWN, ASIDE) if each.numeric and each.cells]
     numeric = [column for column in numeric if not (column.is_stated or column.kept)]
     numeric.sort(key=lambda column: (not is_measure(column.heading), column.repeats, column.role == ASIDE))
-    advice = [_ranking(columns, f"If column {column.name} holds the results", [column]) for column in numeric[:4]]
+    advice = [way for column in numeric[:3] for way in _rankings(columns, f"To rank column {column.name}", [column])]
     for kind in ("median", "best"):
         alike = [column for column in numeric if kind in words_in(column.heading)]
         if len(alike) > 1 and columns.across != "statistics":
-            advice = [_ranking(columns, f"To rank the columns of each {kind}", alike)]
+            advice = _rankings(columns, f"To rank the columns of each {kind}", alike)
     for column in columns.having("statistic"):
         advice = [Advice(f"To rank the rows of {text}", [("where", f"{column.name}={text}")]) for text in column.texts]
     if len(numeric) > 1 and columns.across == "statistics" and not any(is_summary(each.heading) for each in numeric):
-        advice = [*advice[:3], Advice("If each column of numbers is a run", [("across", "runs")])]
+        advice = [*advice[:4], Advice("If each column of numbers is a run", [("across", "runs")])]
         if not any(column.is_stated or role_of(column.heading) for column in columns.having("function")):
             advice.append(Advice("If each is a function", [("across", "functions")]))
     row = columns.block.header[-1][0].row
-    return NoResults(f"{columns.sheet.name}, row {row}: hep finds no mean and no runs in the table", *advice[:5])
+    return NoResults(f"{columns.sheet.name}, row {row}: hep finds no mean and no runs in the table", *advice[:6])
 
 
-def _ranking(columns: Columns, when: str, chosen: list[Column]) -> Advice:
+def _rankings(columns: Columns, when: str, chosen: list[Column]) -> list[Advice]:
+    """Return the advice to rank these columns, for each end that their heading leaves possible."""
     options = [("column", column.name) for column in chosen]
-    if rising_word(chosen[0].heading) and not columns.stated.best:
-        return Advice(f"{when}, and the highest wins", [*options, ("best", HIGHEST)])
-    return Advice(when, options)
+    heading = chosen[0].heading
+    if columns.stated.best:
+        return [Advice(when, options)]
+    ends = [HIGHEST] if rising_word(heading) else [LOWEST] if is_measure(heading) else [LOWEST, HIGHEST]
+    return [Advice(f"{when}, with the {end} first", [*options, ("best", end)]) for end in ends]
 
 
 def _leave_out(columns: Iterable[Column]) -> None:

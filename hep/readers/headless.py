@@ -22,7 +22,10 @@ def headless_block(sheet: Sheet, stated: Stated) -> Block:
     rows = [row for row in sheet.rows if has_results(row)]
     with showing(sheet.rows):
         if not (rows and (stated.role or stated.where or stated.column or stated.rows)):
-            raise NoResults(f"{sheet.name} holds no table of results with a header", *_ways_to_read(rows, sheet.margin))
+            raise NoResults(
+                f"{sheet.name} holds no table with a header, such as algorithm, function, run and error",
+                *_ways_to_read(rows, sheet.margin),
+            )
     width = max(map(len, rows))
     first = sheet.rows[0]
     named = {name.casefold() for name in (*stated.role, *stated.where, *stated.column) if not name.isdigit()}

@@ -12,14 +12,15 @@ from hep.readers.entries import Facts
 
 HEADINGS = {
     "algorithm": "algorithm algorithms algorithmname algname variant method methods optimiser optimizer optimisers "
-    "optimizers optimizername solver solvers alg algo algid approach technique metaheuristic 算法",
+    "optimizers optimizername solver solvers alg algo algid approach technique metaheuristic algoritmo 算法",
     "function": "function functions problem problems func fun fn f fid functionid funcid functionno funcno fno prob "
     "functionnumber functionnum funcnum benchmark testfunction testproblem benchmarkfunction functionname funcname "
-    "fname problemname problemid dataset 函数 测试函数",
+    "fname problemname problemid dataset problema instancia instância 函数 测试函数",
     "dim": "dim dims dimension dimensions d ndim ndims dimensionality dimensiond problemsize size nvar nvars numvars "
     "nvariables variables vars problemdim problemdimension 维度 维数",
     "suite": "suite benchmarksuite testsuite",
     "shift": "shift",
+    "condition": "condition",
     "budget": "budget maxfes maxfe maxfev maxnfe maxnfes maxnfev maxevals maxevaluations",
     "run": "run runid runno runnumber runidx runindex trial trialid seed rep repeat repetition replicate randomstate "
     "executionid",
@@ -177,7 +178,10 @@ def _read_label(text: str, anywhere: bool) -> tuple[Facts, str]:
 
 def read_suite(text: str) -> str:
     """Return the one spelling of a text that is known to name a suite: `CEC 2017` is `cec2017`."""
-    return read_label(text)[0].get("suite", letters_and_digits(text))
+    facts, rest = read_label(text)
+    # `bbob-noisy` is a suite of its own.
+    is_other = facts.get("suite") == "bbob" and rest and rest.lower() not in ("suite", "coco", "noiseless", "functions")
+    return letters_and_digits(text) if is_other else facts.get("suite", letters_and_digits(text))
 
 
 def read_function(text: str) -> Facts:

@@ -9,18 +9,21 @@ from typing import NamedTuple
 
 from hep.readers import limits
 from hep.readers.cells import Row, Sheet, is_number, numbered_sheets, read_numbers, shortened, split_result, tidy_rows
+from hep.readers.entries import Facts
 from hep.readers.tex import GROUP, OPTION, latex_as_text, siunitx_number
 
-MAXIMISED = "Higher is better on"
-"""The words by which the caption of a table that hep has exported says that a problem is maximised."""
 _LOST = re.compile(r"\d (failed|infeasible)\)")
 EXACT_MEANS = "% ranked by:"
 """In hep's own LaTeX, a comment that starts with this follows each row, and has its means in full."""
 FULL_NAME = "% problem:"
 """One that starts with this has the problem's name in full, where the row leaves some of it to the caption."""
+CONDITION = "% condition:"
+"""One that starts with this has the condition of the row's problem, which its name leaves out."""
+HIGHEST_WINS = "% highest wins"
+"""This one follows a row of maximised values. Their full means have the sign turned, also in the first releases."""
 NO_RESULTS = "% no results"
 """This one marks a row that holds something else than means, or on a line of its own a whole table."""
-_OWN_COMMENTS = f"{EXACT_MEANS}|{FULL_NAME}|{NO_RESULTS}$"
+_OWN_COMMENTS = f"{EXACT_MEANS}|{FULL_NAME}|{CONDITION}|{HIGHEST_WINS}|{NO_RESULTS}$"
 
 _COMMENT = re.compile(rf"(?<!\\)((?:\\\\)*+)(?!{_OWN_COMMENTS})%.*", re.MULTILINE)
 _BEGIN = (
@@ -62,13 +65,14 @@ def latex_tables(text: str, name: str, is_latex: bool) -> list[Sheet]:
     if not found and is_latex and "&" in text:
         found = [_Tabular(0, len(text), "")]
     tables = []
+    comments: dict[int, Facts] = {}
     line, counted = 1, 0
     for start, end, columns in found:
         line, counted = line + text.count("\n", counted, start), start
-        tables.append(_rows(text[start:end], line, _siunitx_columns(columns), name))
+        tables.append(_rows(text[start:end], line, _siunitx_columns(columns), name, comments))
     sheets = numbered_sheets(name, tables, list(_captions(text, found)))
     return [
-        replace(sheet, exported=EXACT_MEANS in text[start:end])
+        replace(sheet, exported=EXACT_MEANS in text[start:end], comments=comments)
         for sheet, (start, end, _) in zip(sheets, found, strict=True)
     ]
 
@@ -119,7 +123,8 @@ def _siunitx_columns(columns: str) -> set[int]:
     return {number for number, letter in enumerate(letters, 1) if letter == "S"}
 
 
-def _rows(body: str, line: int, siunitx: set[int], name: str) -> list[Row]:
+def _rows(body: str, line: int, siunitx: set[int], name: str, comments: dict[int, Facts]) -> list[Row]:
+    """Return a table's rows, and add to `comments` what hep's own say of each, by the row's number."""
     rows: list[Row] = []
     if body.lstrip().startswith(NO_RESULTS):
         return rows
@@ -128,7 +133,12 @@ def _rows(body: str, line: int, siunitx: set[int], name: str) -> list[Row]:
     for source in _ROW_END.split(body):
         # The comments on a row follow its end, and so stand at the start of the next.
         if own and (exact := re.search(f"{EXACT_MEANS}(.*)", source)):
-            rows[-1] = _with_exact_means(rows[-1], exact[1].split())
+            rows[-1], maximize = _with_exact_means(rows[-1], exact[1].split(), HIGHEST_WINS in source)
+            condition = re.search(f"{CONDITION}(.*)", source)
+            comments[rows[-1][0].row] = {
+                "maximize": maximize,
+                "condition": latex_as_text(condition[1] if condition else ""),
+            }
         if own and (problem := re.search(f"{FULL_NAME}(.*)", source)):
             rows[-1][0] = replace(rows[-1][0], text=shortened(latex_as_text(problem[1])))
         own = tidy_rows([(line + source.rstrip().count("\n"), _cells(source, siunitx, name))])
@@ -151,13 +161,21 @@ def _cells(row: str, siunitx: set[int], name: str) -> list[str]:
     return cells
 
 
-def _with_exact_means(row: Row, texts: list[str]) -> Row:
-    """Give a row's cells the full means of its comment. A cell that was edited since keeps what it shows."""
-    result = list(row)
+def _with_exact_means(row: Row, texts: list[str], is_marked: bool) -> tuple[Row, bool]:
+    """Return a row with the full means of its comment, and whether it is maximised. An edited cell stays as it is."""
+    means = {}
     for place, (cell, text) in enumerate(zip(row[1:], texts, strict=False), 1):
         if re.fullmatch(r"-?(\d++\.?\d*+(e[-+]\d++)?|inf)", text) and is_number(mean := split_result(cell)[0]):
-            exact = float(text)
-            (shown,) = read_numbers([mean], "", str)
-            if shown == math.inf or math.isclose(exact, shown, rel_tol=0.0051, abs_tol=1e-8):
-                result[place] = replace(cell, number=exact)
-    return result
+            means[place] = float(text), read_numbers([mean], "", str)[0]
+    finite = [(exact, shown) for exact, shown in means.values() if math.isfinite(shown) and shown]
+    maximize = is_marked or (bool(finite) and all(_is_shown(-exact, shown, 0) for exact, shown in finite))
+    sign = -1 if maximize else 1
+    result = [replace(cell, number=sign * math.inf) if _LOST.search(cell.text) else cell for cell in row]
+    for place, (exact, shown) in means.items():
+        if shown == math.inf or _is_shown(sign * exact, shown, 1e-8):
+            result[place] = replace(row[place], number=sign * exact)
+    return result, maximize
+
+
+def _is_shown(exact: float, shown: float, floor: float) -> bool:
+    return math.isclose(exact, shown, rel_tol=0.0051, abs_tol=floor)

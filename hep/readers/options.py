@@ -22,6 +22,7 @@ OPTIONS = {
     "holds": (f"{ERRORS}|{VALUES}", "whether its numbers are errors or function values"),
     "rows": ("|".join(ROWS), "what a table's rows are"),
     "across": ("|".join(ROWS), "what a table's columns of results are"),
+    "parts": ("functions|conditions", "what its files, sheets or tables are, where nothing else tells them apart"),
     "best": (f"{HIGHEST}|{LOWEST}", "which end wins; NAME=highest says it of one function or condition"),
     "where": ("COLUMN=VALUE", "keep only the rows that have this value"),
     "role": ("COLUMN=ROLE", f"what a column is: {', '.join(ROLES)}"),
@@ -137,7 +138,9 @@ def _checked(option: str, value: Any) -> Any:
         return as_number(f"--{option}", _number(value), whole=True, low=1)
     if not str(value).strip():
         raise InputError(f"--{option} needs a value")
-    if option in ("holds", "rows", "across", "best") and value not in (choices := OPTIONS[option][0].split("|")):
+    if option in ("holds", "rows", "across", "parts", "best") and value not in (
+        choices := OPTIONS[option][0].split("|")
+    ):
         raise unknown(f"value of --{option}", value, choices)
     return read_suite(str(value)) if option == "suite" else str(value)
 

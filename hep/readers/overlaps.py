@@ -1,6 +1,7 @@
 """One source may hold an algorithm's results on a problem in several files or sheets, or as runs and as a mean."""
 
 import math
+import re
 from collections import Counter, defaultdict
 from pathlib import PurePath
 
@@ -61,9 +62,13 @@ def settle_overlaps(source: Source, how_to_choose: str, stated: Stated | None = 
                 raise _unlike_parts(what, first[0], part[0], difference, as_columns=stated is not None)
             # A logger numbers the runs of each batch from the start.
             if not (new_runs or all(entry.trace is not None and not entry.milestones for entry in part)):
-                raise InputError(
+                are_unnamed = "function" in part[0].guessed
+                raise Refusal(
                     f"{what} is both in {first[0].origin} and in {part[0].origin}, with other results, and nothing "
-                    f"tells them apart; {how_to_choose}"
+                    f"tells them apart; {how_to_choose}",
+                    Advice(
+                        "If each is a problem of its own", [("parts", "functions" if are_unnamed else "conditions")]
+                    ),
                 )
             subjects[_POOLED].append(algorithm)
             settled += part
@@ -72,6 +77,19 @@ def settle_overlaps(source: Source, how_to_choose: str, stated: Stated | None = 
     for note, own in subjects.items():
         if own:
             source.notes.append(note.format(listing([*dict.fromkeys(own)], 4), source.name))
+
+
+def set_apart(part: Source, title: str, kind: str) -> None:
+    """Put the results of one file, sheet or table on problems of their own. `kind` is the value of `--parts`."""
+    title = re.sub(r"\.[a-z]{2,4}$", "", title)
+    for (algorithm, guessed), entries in grouped(part.entries, "algorithm", "guessed").items():
+        # Of `low/DE` and `low/PSO`, both are `low`.
+        name = (title.replace(algorithm, "").strip("/_- ") if "algorithm" in guessed else title) or title
+        for entry in entries:
+            if kind == "functions" and "function" in guessed:
+                entry.name, entry.guessed = name, guessed - {"function"}
+            else:
+                entry.condition = ", ".join(filter(None, [entry.condition, name]))
 
 
 def _is_log(entry: ResultEntry) -> bool:
@@ -160,7 +178,10 @@ def _check_one_name(entries: list[ResultEntry]) -> None:
     for origin, own in grouped(entries, "origin").items():
         if len(names := grouped(own, "name")) > 1:
             both = listing([name or "unnamed" for name in names])
-            raise InputError(f"F{own[0].function} is both {both} in {origin}; number them apart")
+            raise InputError(
+                f"F{own[0].function} is both {both} in {origin}; number them apart, or give --role COLUMN=condition to "
+                "take each label as it stands"
+            )
 
 
 def _values(entries: list[ResultEntry]) -> list[str]:

@@ -106,6 +106,7 @@ def _one_or_runs(group: Group, columns: Columns) -> Group:
     labels = [column for column in columns.having(UNKNOWN, "index", "statistic", *STEPS, ASIDE, VALUE) if column.cells]
     labels = [column for column in labels if column.role != VALUE or (column.repeats and column is not first.column)]
     differing = _differing([result for result in group if result.column is first.column], labels)
+    differing = [column for column in differing if column.role != ASIDE] or differing
     differing.sort(key=lambda column: (not column.repeats, column.role in (ASIDE, VALUE)))
     if differing and not differing[0].is_stated and (differing[0].repeats or differing[0].role != ASIDE):
         raise _question(group, [column for column in differing if column.repeats] or differing, columns, are_runs=False)

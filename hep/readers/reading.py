@@ -26,7 +26,7 @@ from hep.readers.matlab import MOST_NUMBERS, Variable, check_choice, is_matlab, 
 from hep.readers.matrices import Matrix, find_matrix, plain_matrix, with_column_of_steps
 from hep.readers.matrix_names import Placed, Twins, is_competition_file, name_matrices, suggests_results
 from hep.readers.names import Surroundings
-from hep.readers.overlaps import settle_overlaps
+from hep.readers.overlaps import set_apart, settle_overlaps
 from hep.readers.refusals import Advice, NoResults, Refusal, as_refusal, showing
 from hep.readers.sheet import frame_sheet, read_sheets
 from hep.readers.table import MAX_RESULTS, read_table
@@ -38,6 +38,7 @@ _MATLAB = ".mat"
 _CURVES = "iterations"
 _NOT_UNDERSTOOD = "not understood: give it alone to see why"
 _MOST_FAILURES = 8
+_LONGEST_TITLE = 50
 _MOST_IN_ALL_MATRICES = 10 * MOST_NUMBERS
 
 
@@ -103,6 +104,8 @@ class _Part(NamedTuple):
     aside: str | None
     """What it is named as, if that is not results."""
     content: Placed | Callable[[], Source]
+    title: str = ""
+    """Its caption, if that is short enough for a name."""
 
 
 def _aside(around: Surroundings) -> str | None:
@@ -236,15 +239,16 @@ class _Reader:
         for block in blocks:
             name = sheet.name
             own = around
+            title = " ".join(cell.text for cell in filled(block.titles[-1])) if block.titles else sheet.caption
+            title = title.rpartition("# ")[2]
             if len(blocks) > 1:
                 name += f" from row {block.header[0][0].row}"
                 if block.columns.start > 1:
                     name += f", column {block.columns.start}"
-                title = " ".join(cell.text for cell in filled(block.titles[-1])) if block.titles else ""
-                if 0 < len(words_in(title)) < 5:
+                if block.titles and 0 < len(words_in(title)) < 5:
                     own = replace(around, names=[title, *around.names])
             read = partial(self._read_table, name, sheet, block, own)
-            self._parts.append(_Part(name, sheet.name, _aside(own), read))
+            self._parts.append(_Part(name, sheet.name, _aside(own), read, title if len(title) < _LONGEST_TITLE else ""))
 
     def _read_table(self, name: str, sheet: Sheet, block: Block, around: Surroundings) -> Source:
         table = read_table(sheet, block, around, self.stated)
@@ -262,10 +266,7 @@ class _Reader:
         if not source.entries:
             raise self._nothing()
         if self.left_out:
-            names = [
-                f"{re.sub(f'^{re.escape(source.name)}(/|, | )', '', name)} ({why})"
-                for name, why in self.left_out.items()
-            ]
+            names = [f"{self._short(name)} ({why})" for name, why in self.left_out.items()]
             source.notes.append(f"Left out of {source.name}: {listing(names, 24)}.")
         settle_overlaps(source, self._how_to_choose(), self.stated)
         source.notes += check_milestones(source, self.stated)
@@ -283,11 +284,14 @@ class _Reader:
         self.left_out |= {part.name: f"named as {part.aside}" for part in self._parts if part.name not in names}
         matrices = [part.content for part in parts if isinstance(part.content, Placed)]
         self.source.notes += name_matrices(matrices, stated, self._twins)
-        for name, holder, aside, content in parts:
+        for name, holder, aside, content, title in parts:
             if aside not in (None, _CURVES) and not stated.sheet:
                 self.source.cautions.append(f"{name} is named as {aside}, but is ranked as if it held results.")
             with self.trying(name, holder):
-                self.add(self._read_matrix(content) if isinstance(content, Placed) else content(), holder)
+                part = self._read_matrix(content) if isinstance(content, Placed) else content()
+                if stated.parts:
+                    set_apart(part, title or self._short(name), stated.parts)
+                self.add(part, holder)
 
     def _read_matrix(self, placed: Placed) -> Source:
         with showing(placed.matrix.shown_rows()):
@@ -304,6 +308,10 @@ class _Reader:
             what = f"it out, and {len(others)} more that hep does not understand" if others else "it out"
             refusal.advice.append(Advice(f"To leave {what}", [("ignore", name) for name in self._failures]))
         return refusal
+
+    def _short(self, name: str) -> str:
+        """Return the name of a file or sheet without that of its source."""
+        return re.sub(f"^{re.escape(self.source.name)}(/|, | )", "", name)
 
     def _chosen(self) -> set[str]:
         return {item for option, item in self.stated.matched if option == "sheet"}

@@ -1,6 +1,7 @@
 """The role of each column. An option sets it first, then a known heading, then the cells, and last `axes.py`."""
 
 import re
+from itertools import takewhile
 
 from hep.readers.axes import Axes
 from hep.readers.blocks import is_word
@@ -66,10 +67,12 @@ def _by_options(columns: Columns) -> None:
 
 
 def _by_headings(columns: Columns) -> None:
-    headings = {column.heading for column in columns.all}
-    for column in columns.having(None):
-        if column.parts and (role := role_of(column.parts[-1])):
-            column.role = _borne_out(columns, column, role, headings)
+    has_statistics = any(map(statistic_of, columns.headings))
+    is_after_results = False
+    for column in columns.all:
+        if column.role is None and column.parts and (role := role_of(column.parts[-1])):
+            column.role = _borne_out(columns, column, role, is_after_results, has_statistics)
+        is_after_results = is_after_results or (bool(column.parts) and column.may_hold_results)
     for role, known in HEADINGS.items():
         if role in ("remark", "setting", "index") or len(own := columns.having(role)) < 2:
             continue
@@ -95,21 +98,25 @@ def _by_headings(columns: Columns) -> None:
             column.role = ASIDE if role in ("run", "runs", "f_opt", *STEPS) else UNKNOWN
 
 
-def _borne_out(columns: Columns, column: Column, role: str, headings: set[str]) -> str | None:
+def _borne_out(columns: Columns, column: Column, role: str, is_after_results: bool, has_statistics: bool) -> str | None:
     """Return a heading's role only if the cells fit it, since an algorithm may be called `D` or `Variant`."""
     name = column.parts[-1]
     first = column is columns.all[0]
-    if len(name) == 1 and chr(ord(name) - 1) in headings and not first:
+    if len(name) == 1 and chr(ord(name) - 1) in columns.headings and not first:
         return None
-    if len(name) == 1 and role != "function" and _after_results(columns, column):
+    if len(name) == 1 and role != "function" and is_after_results:
         return role if column.counts and not any(count % 10 for count in column.counts) else None
     if role == "function" and column.numeric and not first and (letters_and_digits(name) == "f" or not column.counts):
         return None
     if role == "algorithm" and column.numeric and column.cells:
-        return role if first or (column.counts and any(map(statistic_of, headings))) else None
+        return role if first or (column.counts and has_statistics) else None
     if role in ("dim", "run", "runs", "index") and column.numeric and column.cells and not column.counts:
         return None if role != "dim" or len(name) == 1 else role
     if letters_and_digits(name) == "step" and not (column.counts and column.rises):  # also a benchmark function
+        return None
+    if (
+        role == "condition" and "variant_id" not in columns.headings
+    ):  # outside hep's own exports it may name the algorithms
         return None
     if role == "runs" and column.counts_up(0, 1):
         return "run"
@@ -123,10 +130,6 @@ def _borne_out(columns: Columns, column: Column, role: str, headings: set[str]) 
 def _has_result(column: Column) -> bool:
     """Whether a column of statistics, in the rows that are kept, names one that can be ranked."""
     return any(statistic_kind(text) in (MEAN, RESULT, BEST) for text in column.kept or column.texts)
-
-
-def _after_results(columns: Columns, column: Column) -> bool:
-    return any(other.number < column.number and other.parts for other in columns.results)
 
 
 def _several_function_columns(given: list[Column], guessed: list[Column]) -> None:
@@ -176,8 +179,8 @@ def _n_as_size(columns: Columns) -> None:
         return
     if any("dim" in read_label(text)[0] for text in headings):
         return
-    for column in columns.having("setting"):
-        if column.heading == "n" and column.counts and not _after_results(columns, column):
+    for column in takewhile(lambda column: not (column.parts and column.may_hold_results), columns.all):
+        if column.role == "setting" and column.heading == "n" and column.counts:
             column.role = "dim"
             columns.notes.append(
                 f"{columns.sheet.name}: column n is taken for the number of variables. If it is not, give --dim."
@@ -211,7 +214,7 @@ def _may_be_misread(columns: Columns, column: Column, first: Column) -> bool:
     ):
         return False
     # A column that names the winner has the other headings for its cells.
-    texts = set(column.texts) - {other.heading for other in columns.all}
+    texts = set(column.texts) - columns.headings
     if kind or like_algorithms([column.heading]) or like_functions([column.heading]):
         return any(is_word(text) or re.search(r"\d", text) for text in texts)
     return any(re.match(r"\W*\d", text) for text in texts)

@@ -30,7 +30,7 @@ from hep.readers.refusals import NoResults
 from hep.readers.row_labels import ABOUT_A_FUNCTION, is_kept, read_cell, spelt_alike, stated_function, statistic_facts
 from hep.readers.statistic_labels import RESULT, STD, is_summary, split_statistics, statistic_kind, statistic_of
 
-_CARRIED = ("function", "algorithm", "dim", "suite", "condition")
+_CARRIED = ("function", "algorithm", "dim", "suite")
 _TOTALS = ("total", "totals", "grandtotal")
 
 
@@ -131,7 +131,8 @@ class RowReader:
             texts = ["" if cell.text in self._sub_rows and column is self._key else cell.text for cell in cells]
             written_once = all(not text or text != after for text, after in pairwise(texts))
             common = column.role in ("function", "algorithm") or 3 * texts.count("") >= len(texts)
-            if not (column.role in _CARRIED or column.kept) or all(texts) or not (written_once and common):
+            is_label = column.role in _CARRIED or column.kept or (column.role == "condition" and column.is_stated)
+            if not is_label or all(texts) or not (written_once and common):
                 continue
             inner = [[own[other].text for other in self._labels[place + 1 : place + 2]] for own in labels]
             holder = None
@@ -150,7 +151,7 @@ class RowReader:
         """Note each empty label that follows a filled one. Cells are merged from the left, so it may be a slip."""
         before = [other.number for other in self._labels if other.number < column.number and other.role in _CARRIED]
         if doubtful := [f"row {row[0].row}" for row in rows if any(cell_at(row, number).text for number in before)]:
-            noun = column.role if column.role in ("function", "algorithm", "dim", "suite") else column.name
+            noun = column.role if column.role in _CARRIED else column.name
             self.columns.notes.append(
                 f"{self.columns.sheet.name} has no {noun} in {listing(doubtful, 4)}; the one above is taken."
             )
@@ -165,6 +166,7 @@ class RowReader:
                 return {"statistic": role_of(text)}
             if not self._is_result(text):
                 return None
+            facts |= self.columns.sheet.comments.get(labels[self._key].row, {})
             if own in self._sub_rows:
                 facts |= statistic_facts(own)
             elif not own and all(cell.text[0] in "(±" for cell in filled(row)):
@@ -198,7 +200,9 @@ class RowReader:
             facts["run"] = ", ".join(labels[column].text for column in columns)
         if columns := self._joined["condition"]:
             facts["conditions"] = {column.name: spelt_alike(labels[column].text) for column in columns}
-            facts["condition"] = ", ".join(f"{name}={text}" for name, text in facts["conditions"].items())
+            pairs = ", ".join(f"{name}={text}" for name, text in facts["conditions"].items())
+            # hep's own export has whole pairs in its column.
+            facts["condition"] = pairs if any(each.is_stated for each in columns) else labels[columns[0]].text
         return facts
 
     def _is_lettered(self, text: str) -> bool:

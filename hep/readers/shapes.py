@@ -27,13 +27,15 @@ def refuse_labels_among_results(columns: Columns) -> None:
     """Ask about a column such as `fold` or `noise`, which would be taken for an algorithm or a function."""
     named = [column for column in columns.having(VALUE) if {"algorithm", "name"} & column.facts.keys()]
     plain = [column for column in named if column.is_like_label]
-    others = [column for column in named if column not in plain] if plain else []
+    others = [column for column in named if not column.is_like_label]
+    runs = max((column.number for column in columns.having("run")), default=0)
+    are_letters = like_algorithms([column.heading[:2] for column in named])
     texts = [text for column in others[:20] for text in column.texts]
     are_measured = 2 * sum(bool(_MEASURED.search(text)) for text in texts) > len(texts)
     for column in plain:
-        leads = column is columns.all[0] or any(column.number < each.number for each in columns.having("run"))
-        beside = [column.heading] if len(column.heading) > 1 else [each.heading[:2] for each in named]
-        is_known = column.is_stated or like_algorithms(beside) or like_functions([column.heading])
+        leads = column is columns.all[0] or column.number < runs
+        is_algorithm = like_algorithms([column.heading]) if len(column.heading) > 1 else are_letters
+        is_known = column.is_stated or is_algorithm or like_functions([column.heading])
         if others and not is_known and (leads or (are_measured and len(column.cells) >= _FEWEST_ROWS)):
             raise Refusal(
                 f"{columns.place(column)} has only {listing(column.texts, 4)}, which do not look like the results of "

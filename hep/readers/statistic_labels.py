@@ -12,6 +12,8 @@ from hep.readers.labels import like_algorithms, like_functions, role_of, words_i
 MEAN, STD, BEST, RESULT, OTHER = "mean", "std", "best", "result", "other"
 """The kinds of statistic. A `RESULT` is headed only by its quantity, such as `error`."""
 
+_LONGEST_LABEL = 120
+"""A longer text is not tried at each place at which it could be split."""
 _STATISTIC_WORDS = {
     word: kind
     for kind, listed in {
@@ -99,7 +101,7 @@ def split_statistics(texts: Iterable[str]) -> dict[str, tuple[str, str, str | No
     Each maps to its name, followed by what `statistic_of` returns. `DE_best` may be a name, so a text is split only
     where the others bear that out.
     """
-    texts = set(texts)
+    texts = {text for text in texts if len(text) <= _LONGEST_LABEL}
     splits = {text: split for text in texts if not is_summary(text) and (split := _split_statistic(text))}
     named = Counter(name for name, _, _ in splits.values())
     averaged = {name for name, kind, _ in splits.values() if kind == MEAN}

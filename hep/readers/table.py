@@ -12,7 +12,7 @@ from hep.readers.columns import ASIDE, STEPS, UNKNOWN, VALUE, Columns
 from hep.readers.direction import Direction
 from hep.readers.entries import ERRORS, VALUES, Facts, ProblemKey, ResultEntry, Source, Stated
 from hep.readers.headings import no_means, read_headings
-from hep.readers.labels import read_function, role_of
+from hep.readers.labels import like_algorithms, read_function, role_of
 from hep.readers.names import Surroundings, without_citations
 from hep.readers.pooling import final_cells
 from hep.readers.refusals import NoResults, showing
@@ -101,6 +101,7 @@ class _Table:
         read_values(results, self.columns)
         for result in results:
             result.facts["best"] = self.direction.of(result)
+        self.direction.check_best_runs(groups.values())
         finals = final_cells(chosen, self.columns)
         if seem_steps(finals, self.columns):
             if not self.around.is_curve() or self.columns.counted == "across":
@@ -137,10 +138,15 @@ class _Table:
             self.stated.matched.add(("function", self.stated.function))
         elif "function" not in facts and "name" not in facts:
             facts |= {"name": self.around.own_name(), "guessed": {"function"}}
+            names = [column.facts.get("algorithm", "") for column in self.columns.having(VALUE)]
+            if all(names) and not (like_algorithms(names) or self.stated.across or self.stated.parts):
+                facts["guessed"].add("across")
         if self.around.is_mealpy():
             facts["holds"] = VALUES
         elif self.sheet.exported and "best f" not in self.sheet.caption:
             facts["holds"] = ERRORS
+        elif self.sheet.exported:
+            facts["guessed"] = {"holds"}
         return facts | {"algorithm": self.around.own_name()}
 
     def _about_columns(self, rows: list[LabelledRow]) -> list[LabelledRow]:
