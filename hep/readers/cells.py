@@ -221,8 +221,8 @@ def read_numbers(cells: Sequence[SheetCell], delimiter: str, place: Callable[[Sh
     for cell, values in zip(cells, readings, strict=True):
         if not values:
             raise InputError(
-                f"{place(cell)}: {cell.text!r} is not a number; give one mean, leave the cell empty, or leave its "
-                "column out with --ignore"
+                f"{place(cell)}: {cell.text!r:.80} is not a number; give one mean, leave the cell empty, or leave "
+                "its column out with --ignore"
             )
         if len(values) == 1:
             (mark,) = values

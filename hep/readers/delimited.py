@@ -58,7 +58,7 @@ def _best_delimiter(text: str, name: str) -> str:
     sample = _sample(text)
     delimiters = ";\t|,"  # The comma comes late, since it also stands in numbers and names.
     unquoted = sample if '"' in text else text
-    if unquoted.count("\t") < unquoted.count("\n") / 2:
+    if unquoted.count("\t") < max(1, unquoted.count("\n")) / 2:
         delimiters += SPACES
     return max(delimiters, key=lambda each: _score(with_percentages(tidy_rows(_lines(sample, each, name))), each))
 

@@ -6,7 +6,7 @@ from itertools import groupby
 
 from hep.readers import limits
 from hep.readers.cells import Rows, Sheet, numbered_sheets, shortened, tidy_rows
-from hep.readers.tex import SMALL_PRINT, SUBSCRIPT, flattened, with_scripts
+from hep.readers.tex import SMALL_PRINT, SUBSCRIPT, UNDERSCORE, flattened, with_scripts
 
 _DASHES = r"[^\S\n]*+:?-++:?[^\S\n]*+"
 DASH_LINE = re.compile(rf"^[^\S\n]*+\|?{_DASHES}(?:[|+]{_DASHES})++\|?[^\S\n]*+$", re.MULTILINE)
@@ -57,6 +57,6 @@ def _as_text(source: str) -> str:
     if not _MARKUP.search(text):
         return text
     text = _TAG.sub(lambda tag: _TAGS.get(tag[0], ""), text)
-    text = re.sub(r"\$([^$]++)\$", lambda formula: flattened(formula[0]), text)
+    text = re.sub(r"\$([^$]++)\$", lambda formula: flattened(formula[0]).replace(SUBSCRIPT, UNDERSCORE), text)
     text = re.sub(r"\\(\W|_)", r"\1", _LINK.sub(r"\1", _EMPHASIS.sub(r"\2", text)))
     return with_scripts(html.unescape(text))

@@ -130,7 +130,7 @@ def _rows(body: str, line: int, siunitx: set[int], name: str) -> list[Row]:
         if own and (exact := re.search(f"{EXACT_MEANS}(.*)", source)):
             rows[-1] = _with_exact_means(rows[-1], exact[1].split())
         if own and (problem := re.search(f"{FULL_NAME}(.*)", source)):
-            rows[-1][0] = replace(rows[-1][0], text=shortened(latex_as_text(problem[1])))
+            rows[-1][0] = replace(rows[-1][0], text=shortened(latex_as_text(problem[1])) or rows[-1][0].text)
         own = tidy_rows([(line + source.rstrip().count("\n"), _cells(source, siunitx, name))])
         # A variant that lost runs ranks last, whatever the mean of the others.
         rows += [[replace(cell, number=math.inf) if _LOST.search(cell.text) else cell for cell in row] for row in own]

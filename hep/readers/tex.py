@@ -17,7 +17,9 @@ OPTION = r"(?:\[[^][]*+\])?"
 
 SUBSCRIPT, SUPERSCRIPT, SMALL_PRINT, _NEXT_ARGUMENT = "\ue000", "\ue001", "\ue002", "\ue003"
 """These stand where such a piece begins, until `with_scripts` has seen what it follows."""
-_SCRIPT = "[\ue000-\ue003]"
+UNDERSCORE = "\ue004"
+"""A subscript after a number, and within a name a part of that name."""
+_SCRIPT = "[\ue000-\ue004]"
 
 _LAYOUT = re.compile(
     r"\\(?:(?:(?:top|mid|bottom)rule|hline|hdashline|addlinespace|end(?:first)?head|end(?:last)?foot|centering|bigstrut"
@@ -47,7 +49,7 @@ _SIUNITX_NUMBER = re.compile(
 )
 _NUMBER_BEFORE_SCRIPT = re.compile(
     r"([-+−]? ?(?:[\d.](?:[ ]?[\d.,ex×·^+−-])*(?<=\d)|∞|inf(?:inity)?|nan) ?%?(?: ?\^?[-+−=≈*†‡↑↓]{1,3})?)"
-    rf" ?({_SCRIPT})(?: ?{_SCRIPT})*+ ?",
+    rf"((?: ?{_SCRIPT})++) ?",
     re.IGNORECASE,
 )
 
@@ -61,7 +63,7 @@ def flattened(text: str) -> str:
     """Return the text that LaTeX would set, with a sign such as `SUBSCRIPT` before each piece in smaller print."""
     text = _SIUNITX.sub(lambda number: siunitx_number(number[1]), _LAYOUT.sub("", text))
     text = _FORMULA.sub(lambda formula: re.sub(r"(?<!\\)_", SUBSCRIPT, formula[0]), text)
-    text = _TOKEN.sub(_token_as_text, re.sub(r"(?<=[\d}%])_(?=\{)", SUBSCRIPT, text))
+    text = _TOKEN.sub(_token_as_text, re.sub(r"(?<!\\)_(?=\{)", UNDERSCORE, text))
     return re.sub(r"U\+(?!D[89A-F])([0-9A-F]{4})\b", lambda code: chr(int(code[1], 16)), text)
 
 
@@ -69,22 +71,24 @@ def with_scripts(text: str) -> str:
     """Write out the signs such as `SUBSCRIPT`. Within a name they are dropped, but digits never run together."""
     text = " ".join(text.split())
     if re.search(_SCRIPT, text):
-        text = re.sub(rf"(?<=[\d)]) ?{SUPERSCRIPT}", "^", text).lstrip(f" {SMALL_PRINT}{SUBSCRIPT}")
+        text = re.sub(rf"(?<=[\d)]) ?{SUPERSCRIPT}|^{SUPERSCRIPT}(?=\d)", "^", text).lstrip(
+            f" {SMALL_PRINT}{SUBSCRIPT}"
+        )
         if number := _NUMBER_BEFORE_SCRIPT.match(text):
             rest = text[number.end() :]
             text = number[1] + _joint(number[2], rest) + rest
         text = re.sub(rf"(?<=\d) ?{_SCRIPT}++ ?(?=[\d.])", "_", text)
-        text = " ".join(re.sub(_SCRIPT, "", text).split())
-    return re.sub(r"\^(?=[†↑↓]|$)", "", text) if len(text) > 1 else text
+        text = " ".join(re.sub(_SCRIPT, "", text.replace(UNDERSCORE, "_")).split())
+    return re.sub(r"\^(?=[†↑↓])|(?<=[\d)])\^$", "", text)  # the last is left by a mark that has no letter here
 
 
-def _joint(script: str, rest: str) -> str:
-    """Return what is to stand between a number and the `rest`, which follows it as this kind of script."""
-    if script == _NEXT_ARGUMENT:  # of a command that only its author knows
-        return script
+def _joint(scripts: str, rest: str) -> str:
+    """Return what is to stand between a number and the `rest`, which follows it after these signs."""
+    if not scripts.strip(f" {_NEXT_ARGUMENT}"):  # of a command that only its author knows
+        return scripts
     if re.match(r"\.?\d|∞|inf|nan", rest, re.IGNORECASE):
         return " ± "
-    if script == SUBSCRIPT and rest[:1].isalpha():
+    if (SUBSCRIPT in scripts or UNDERSCORE in scripts) and rest[:1].isalpha():
         return "_"
     return " " if rest.startswith(("±", "(", "[")) else ""
 

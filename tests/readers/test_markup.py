@@ -56,6 +56,7 @@ def sheets_of(path):
         r"\small 0.015 {\scriptsize$\pm$0.003}",
         r"0.015\tiny{(0.003)}",
         r"\textbf{0.015}{\footnotesize [0.003]}",
+        r"\textbf{0.015}{\tiny 0.003}",
         r"1.5{\tiny E-02} (3{\tiny E-03})",
         r"0.015\textsubscript{0.003}",
         r"0.015\scalebox{0.7}{$\pm$0.003}",
@@ -116,6 +117,7 @@ def test_digits_that_stand_apart_never_run_together(tmp_path, cell):
         (r"F\textsubscript{12}", "F12"),
         (r"DE$_{best}$", "DEbest"),
         (r"DE\_best", "DE_best"),
+        (r"\textbf{DE}_{best}", "DE_best"),
         (r"$F1_{10}$", "F1_10"),
         (r"{\small jSO} {\tiny [3]}", "jSO [3]"),
         (r"HV$^\uparrow$", "HV↑"),
@@ -123,6 +125,16 @@ def test_digits_that_stand_apart_never_run_together(tmp_path, cell):
 )
 def test_names(latex, text):
     assert latex_as_text(latex) == text
+
+
+def test_a_formula_in_markdown_may_name_a_statistic(tmp_path):
+    text = "Function | $A_{mean}$ | $A_{std}$ / -|-|- / F1 | 1.5 | 3"
+    assert mean_and_deviation(saved(tmp_path, text, "t.md")) == (1.5, 3)
+
+
+def test_an_emptied_comment_of_ours_leaves_its_row_as_it_is(tmp_path):
+    text = tabular("f & A & B \\\\ F2 \\\\\n% problem:\n F1 & 2 & 3")
+    assert means(saved(tmp_path, text, "t.tex")) == {("A", 1): 2, ("B", 1): 3}
 
 
 def test_arrows_stay_in_headings_and_captions(tmp_path):
