@@ -16,7 +16,11 @@ MAX_TABLES = 10_000
 """These four hold for one file. Empty cells count."""
 MAX_LATEX_BYTES = 20 * MB
 MAX_LATEX_CELLS = 1_000_000
-"""A few letters of LaTeX can stand for a thousand cells, and each cell is slow to read."""
+"""A cell of LaTeX is slow to read."""
+MAX_SPANNED_CELLS = 100_000
+"""Those that all of a file's `\\multicolumn` commands cover. A few letters can stand for a thousand."""
+MAX_WORKBOOK_ENTRIES = 2_000_000
+"""The XML elements of a workbook's list of texts, or of styles. Each text has two."""
 MAX_LETTERS = 2_000
 """A longer cell or caption is shortened. It is neither a name nor a number."""
 

@@ -55,8 +55,9 @@ def latex_tables(text: str, name: str, is_latex: bool) -> list[Sheet]:
     limits.check_size(name, len(text), limits.MAX_LATEX_BYTES)
     lines = ("" if line.endswith(f" {NO_RESULTS}") and "\\\\" in line else line for line in text.split("\n"))
     text = _COMMENT.sub(r"\1", "\n".join(lines))
-    cells = text.count("&") + text.count("\\\\") + sum(int(span[1]) for span in _SPAN.finditer(text))
-    limits.check_count(name, cells, limits.MAX_LATEX_CELLS, "cells")
+    limits.check_count(name, text.count("&") + text.count("\\\\"), limits.MAX_LATEX_CELLS, "cells")
+    spanned = sum(int(span[1]) - 1 for span in _SPAN.finditer(text) if int(span[1]))
+    limits.check_count(name, spanned, limits.MAX_SPANNED_CELLS, r"cells under \multicolumn")
     found = list(_tabulars(text))
     limits.check_count(name, len(found), limits.MAX_TABLES, "tables")
     if not found and is_latex and "&" in text:

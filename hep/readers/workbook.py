@@ -76,7 +76,8 @@ class _Workbook:
         limits.check_size(self.name, sum(self._parts[path].size for _, path in shown))
         paths = dict(links.values())
         if paths.get("sharedStrings") in self._parts:
-            self._strings = [each.text for each in self._with_texts(paths["sharedStrings"]) if each.tag == "si"]
+            elements = _with_texts(self._elements(paths["sharedStrings"]))
+            self._strings = [each.text for each in elements if each.tag == "si"]
         if paths.get("styles") in self._parts:
             self._date_styles = self._find_date_styles(paths["styles"])
         values = [(title, self._values(path)) for title, path in shown]
@@ -97,27 +98,16 @@ class _Workbook:
             for link in links
         }
 
-    def _elements(self, path: str) -> Iterator[_Element]:
+    def _elements(self, path: str, *, is_sheet: bool = False) -> Iterator[_Element]:
         self._bytes += self._parts[path].size
         limits.check_size(self.name, self._bytes)
         xml = self._parts[path].load()
-        self._tags += xml.count(b"<") - xml.count(b"</")
+        tags = xml.count(b"<") - xml.count(b"</")
+        if not is_sheet:
+            limits.check_count(self.name, tags, limits.MAX_WORKBOOK_ENTRIES, "XML elements for texts or styles")
+        self._tags += tags
         limits.check_count(self.name, self._tags, limits.MAX_CELLS, "XML elements")
         return _parse(xml)
-
-    def _with_texts(self, path: str) -> Iterator[_Element]:
-        """Yield a part's elements, with the runs of each formatted text joined in the element that holds them."""
-        runs: list[str] = []
-        for element in self._elements(path):
-            if element.tag == "t" and element.parent != "rPh":  # that is how a Japanese text is spoken
-                runs.append(element.text)
-            elif element.tag == "vertAlign":
-                runs.append(_SCRIPTS.get(element.attributes.get("val", ""), ""))
-            elif element.tag in ("si", "is"):
-                yield element._replace(text=with_scripts(unescape(shortened("".join(runs)))))
-                runs = []
-            else:
-                yield element
 
     def _find_date_styles(self, path: str) -> set[str]:
         dated = {str(number): is_date_format(code) for number, code in BUILTIN_FORMATS.items()}
@@ -135,7 +125,7 @@ class _Workbook:
         row: dict[int, Any] = {}
         within: dict[str, str] = {}
         number = column = 0
-        for tag, about, text, parent in self._with_texts(path):
+        for tag, about, text, parent in _with_texts(self._elements(path, is_sheet=True)):
             if parent == "c":
                 within[tag] = text
             elif tag == "c":
@@ -193,6 +183,21 @@ class _Workbook:
     def _count(self, cells: int) -> None:
         self._cells += cells
         limits.check_count(self.name, self._cells, limits.MAX_CELLS, "cells")
+
+
+def _with_texts(elements: Iterator[_Element]) -> Iterator[_Element]:
+    """Yield a part's elements, with the runs of each formatted text joined in the element that holds them."""
+    runs: list[str] = []
+    for element in elements:
+        if element.tag == "t" and element.parent != "rPh":  # that is how a Japanese text is spoken
+            runs.append(element.text)
+        elif element.tag == "vertAlign":
+            runs.append(_SCRIPTS.get(element.attributes.get("val", ""), ""))
+        elif element.tag in ("si", "is"):
+            yield element._replace(text=with_scripts(unescape(shortened("".join(runs)))))
+            runs = []
+        else:
+            yield element
 
 
 def _lines(values: _Values) -> Iterator[tuple[int, list[Any]]]:

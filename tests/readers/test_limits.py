@@ -83,8 +83,8 @@ TOO_MANY = {
     "line.md": ("|-|-|\n" + "|1" * 30_000, "cells in a row"),
     "tables.md": ("|-|-|\n\n" * 101, "100 tables"),
     "line.tex": ("1&" * 30_000, "cells in a row"),
-    "spans.tex": (r"\multicolumn{999}{c}{a} & 1 \\" * 1100, "1,000,000 cells"),
-    "span.tex": (r"\multicolumn{999999999}{c}{a} & 1", "1,000,000 cells"),
+    "spans.tex": (r"\multicolumn{999}{c}{a} & 1 \\" * 101, "100,000 cells under"),
+    "span.tex": (r"\multicolumn{999999999}{c}{a} & 1", "100,000 cells under"),
     "tables.tex": (r"\begin{tabular}{c}\end{tabular}" * 101, "100 tables"),
 }
 
@@ -222,6 +222,12 @@ def test_a_workbook_with_a_far_cell_or_a_huge_merged_range_is_read(tmp_path, new
 def test_a_workbook_that_expands(tmp_path, low, old, new, message):
     with pytest.raises(InputError, match=message):
         means(edited_workbook(tmp_path, old, new))
+
+
+def test_a_workbook_whose_styles_expand(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_WORKBOOK_ENTRIES", 1000)
+    with pytest.raises(InputError, match="texts or styles"):
+        means(edited_workbook(tmp_path, b"</cellXfs>", b"<xf/>" * 1000 + b"</cellXfs>", "xl/styles.xml"))
 
 
 PIECES = [
