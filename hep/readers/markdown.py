@@ -13,8 +13,8 @@ DASH_LINE = re.compile(rf"^[^\S\n]*+\|?{_DASHES}(?:[|+]{_DASHES})++\|?[^\S\n]*+$
 """The line under the header of a table."""
 _CAPTION_LINES = 3
 _MARKUP = re.compile(r"[$<*_`\\\[&]")
-_TAGS = {"<sup>": "^", "<sub>": SUBSCRIPT, "<small>": SMALL_PRINT, "<br>": " ", "<br/>": " ", "<br />": " "}
-_TAG = re.compile(r"</?(?:b|i|u|em|strong|sub|sup|small|span|ins|br)\b[^<>]*+>")
+_TAGS = {"sup": "^", "sub": SUBSCRIPT, "small": SMALL_PRINT, "br": " "}
+_TAG = re.compile(r"<(/?(?:b|i|u|em|strong|sub|sup|small|span|ins|br))\b[^<>]*+>", re.IGNORECASE)
 _EMPHASIS = re.compile(r"(?<![\w\\])(\*{1,3}|_{1,3}|`)(?=\S)(.{1,200}?)\1(?!\w)")
 _LINK = re.compile(r"\[([^][]++)\]\(http[^)[]*+\)")
 
@@ -56,7 +56,7 @@ def _as_text(source: str) -> str:
     text = shortened(source.strip())
     if not _MARKUP.search(text):
         return text
-    text = _TAG.sub(lambda tag: _TAGS.get(tag[0], ""), text)
+    text = _TAG.sub(lambda tag: _TAGS.get(tag[1].lower(), ""), text)
     text = re.sub(r"\$([^$]++)\$", lambda formula: flattened(formula[0]).replace(SUBSCRIPT, UNDERSCORE), text)
     text = re.sub(r"\\(\W|_)", r"\1", _LINK.sub(r"\1", _EMPHASIS.sub(r"\2", text)))
     return with_scripts(html.unescape(text))

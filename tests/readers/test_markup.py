@@ -81,7 +81,13 @@ def test_a_mean_with_its_deviation_in_latex(tmp_path, cell):
 
 @pytest.mark.parametrize(
     "cell",
-    ["0.015<sub>0.003</sub>", "**0.015** <sub>±0.003</sub>", "0.015<small>(0.003)</small>", "$1.5e-02_{3.0e-03}$"],
+    [
+        "0.015<sub>0.003</sub>",
+        '0.015<SUB class="sd">0.003</SUB>',
+        "**0.015** <sub>±0.003</sub>",
+        "0.015<small>(0.003)</small>",
+        "$1.5e-02_{3.0e-03}$",
+    ],
 )
 def test_a_mean_with_its_deviation_in_markdown(tmp_path, cell):
     assert mean_and_deviation(in_markdown(tmp_path, cell)) == (0.015, 0.003)
