@@ -148,6 +148,10 @@ def read_sources(given: Sequence[Given], stated_options: Mapping[str, Any], *, t
     for name, read in sources.readers.items():
         try:
             outside.append(read(name, stated[name]))
+        except MemoryError:
+            raise InputError(
+                f"{name} does not fit in this process's memory; give fewer rows, columns or files"
+            ) from None
         except Refusal as refusal:
             if len(sources.readers) > 1:
                 refusal.source = sources.alias(name)

@@ -19,10 +19,10 @@ from hep.readers.competition import (
 )
 from hep.readers.entries import ERRORS, Facts, ResultEntry, Source, Stated
 from hep.readers.headless import without_counters
+from hep.readers.limits import MAX_RESULTS, check_count
 from hep.readers.matrices import Matrix, uneven_row
 from hep.readers.matrix_names import Placed
 from hep.readers.refusals import Advice, Refusal
-from hep.readers.table import check_size
 
 
 class _Curves(NamedTuple):
@@ -94,7 +94,7 @@ def read_competition_matrix(placed: Placed, stated: Stated) -> Source | None:
     if (curves := _find_curves(placed, stated)) is None:
         return None
     errors, spent, notes = curves
-    check_size(matrix.name, errors.shape[1])
+    check_count(matrix.name, errors.shape[1], MAX_RESULTS, "results")
     source = Source(matrix.name, layouts=["competition files"], notes=[*matrix.notes, *notes])
     facts = _facts(placed, curves)
     named = stated.suite or facts.get("suite")

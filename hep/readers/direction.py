@@ -75,10 +75,12 @@ class Direction:
         headings = [column.heading for column in columns.having(VALUE)]
         # One algorithm may have such a word in its name, but not all of them.
         self._are_names = columns.across == "algorithms" and not all(map(rising_word, headings))
+        self.doubt: Refusal | None = None
+        """The question that a word has raised. It is put last, as the answer to another may take those rows out."""
         self._known: dict[tuple[object, ...], str | None] = {}
 
     def of(self, result: ResultCell) -> str | None:
-        """Return `HIGHEST` or `LOWEST`, or None if nothing speaks of it. Raises `Refusal` if a word raises a doubt."""
+        """Return `HIGHEST` or `LOWEST`, or None if nothing speaks of it. It holds only if there is no `doubt`."""
         facts = result.facts
         if "maximize" in facts:
             return HIGHEST if facts["maximize"] and facts.get("holds") != ERRORS else LOWEST
@@ -119,7 +121,8 @@ class Direction:
         if not word and (not falls or HIGHEST in said):
             word = next(filter(None, map(rising_word, [*self.titles, *self.further])), None)
         if word:
-            raise self._question(word, labels)
+            self.doubt = self.doubt or self._question(word, labels)
+            return HIGHEST
         return None
 
     def _check_choice(self, column: Column, best: str, falls: bool, word: str | None) -> None:

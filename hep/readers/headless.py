@@ -11,10 +11,11 @@ from hep.readers.blocks import Block
 from hep.readers.cells import Rows, Sheet, SheetCell, has_results, holds_result, tidy_rows, whole_number
 from hep.readers.competition import FEWEST_IN_A_CURVE, rises
 from hep.readers.entries import HIGHEST, Source, Stated
+from hep.readers.limits import MAX_RESULTS, check_count
 from hep.readers.matrix_names import Placed, suggests_results
 from hep.readers.names import Surroundings
 from hep.readers.refusals import Advice, NoResults, Refusal, showing
-from hep.readers.table import check_size, read_table
+from hep.readers.table import read_table
 
 
 def headless_block(sheet: Sheet, stated: Stated) -> Block:
@@ -71,7 +72,7 @@ def read_bare_matrix(placed: Placed, stated: Stated) -> Source:
         numbers = _first_and_last(numbers)
     elif across == "steps":
         numbers = _first_and_last(numbers.T).T
-    check_size(matrix.name, numbers.size)
+    check_count(matrix.name, numbers.size, MAX_RESULTS, "results")
     algorithm = placed.algorithm
     height, width = numbers.shape
     values = np.where(np.isnan(numbers), None, numbers).tolist()  # type: ignore[call-overload]

@@ -21,15 +21,12 @@ from hep.readers.entries import ProblemKey, ResultEntry, Source, grouped
 from hep.readers.errors_or_values import to_errors
 from hep.readers.functions import match_functions
 from hep.readers.joined_table import outside_table
+from hep.readers.limits import MAX_ALGORITHMS, MAX_PROBLEMS
 from hep.readers.log_suites import settle_bbob
 from hep.readers.overlaps import settle_overlaps
 from hep.readers.refusals import Refusal, among, refusal_for
 from hep.results.merge import MergedResults
 from hep.results.table import missing_table, with_function_classes
-
-MAX_ALGORITHMS = 1_000
-MAX_PROBLEMS = 10_000
-"""The most that one source of other people's results may have."""
 
 _USUAL_DIGITS = 3
 """The fewest significant digits that a table is taken to have, should all its means happen to end in zeros."""

@@ -24,6 +24,12 @@ MAX_WORKBOOK_ENTRIES = 2_000_000
 MAX_LETTERS = 2_000
 """A longer cell or caption is shortened. It is neither a name nor a number."""
 
+MAX_RESULTS = 1_000_000
+"""The cells of results in one table, and the runs and means of one source. Each takes 2 kB while it is read."""
+MAX_ALGORITHMS = 1_000
+MAX_PROBLEMS = 10_000
+MAX_NUMBERS = 100_000_000
+"""The numbers in all the matrices of one source. Its tables may have `MAX_CELLS` together."""
 MAX_FILES = 100_000
 """The files and folders of one source, with those in its archives."""
 MAX_NESTING = 4
@@ -36,17 +42,21 @@ _WHAT_TO_DO = "leave out the columns and rows that are not needed, or give a tab
 _CHUNK = 4096
 
 
+class OverLimit(InputError):
+    """Raised for a file or a source that is past a limit. No more of that source is read."""
+
+
 def check_count(name: str, count: int, limit: int, what: str) -> None:
     """Refuse the file called `name` if it has more of something, such as `cells`, than its limit."""
     if count > limit:
-        raise InputError(f"{name} has more than {limit:,} {what}, which is hep's limit; {_WHAT_TO_DO}")
+        raise OverLimit(f"{name} has more than {limit:,} {what}, which is hep's limit; {_WHAT_TO_DO}")
 
 
 def check_size(name: str, size: int, limit: int | None = None) -> None:
     """Refuse the file called `name` if it holds more bytes than its limit, which by default is that of any file."""
     limit = limit or MAX_FILE_BYTES
     if size > limit:
-        raise InputError(f"{name} holds more than {limit // MB:,} MB, which is hep's limit; {_WHAT_TO_DO}")
+        raise OverLimit(f"{name} holds more than {limit // MB:,} MB, which is hep's limit; {_WHAT_TO_DO}")
 
 
 def read_up_to(stream: IO[bytes] | io.BufferedIOBase, limit: int) -> bytes:

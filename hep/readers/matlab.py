@@ -17,11 +17,10 @@ import numpy as np
 from hep.core.arrays import Floats
 from hep.core.wording import listing
 from hep.readers.labels import like_algorithms, words_in
+from hep.readers.limits import MAX_CELLS, MAX_TABLES
 from hep.readers.matrix_names import read_name
 from hep.readers.refusals import Advice, Refusal
 
-MOST_NUMBERS = 10_000_000
-_MOST_VARIABLES = 10_000
 _MOST_ADVISED = 8
 
 _FILE_HEADER = 128
@@ -73,8 +72,8 @@ def list_variables(data: bytes, name: str) -> list[Variable]:
     variables: list[Variable] = []
     try:
         for variable in _version_4(data) if 0 in data[:4] else _version_5(data):
-            if len(variables) == _MOST_VARIABLES:
-                raise Refusal(f"{name} has over {_MOST_VARIABLES:,} variables; save the results in a file of their own")
+            if len(variables) == MAX_TABLES:
+                raise Refusal(f"{name} has over {MAX_TABLES:,} variables; save the results in a file of their own")
             if variable.name:  # MATLAB keeps the contents of objects in a variable without a name
                 variables.append(variable)
     except Refusal:
@@ -112,9 +111,9 @@ def load_matrices(variables: Sequence[Variable], name: str) -> list[Floats]:
     """Return the numbers of these variables of the file called `name`."""
     from scipy.io import loadmat
 
-    if (size := sum(math.prod(variable.shape) for variable in variables)) > MOST_NUMBERS:
+    if (size := sum(math.prod(variable.shape) for variable in variables)) > MAX_CELLS:
         raise Refusal(
-            f"{name} would expand to {size:,} numbers, and hep reads at most {MOST_NUMBERS:,}; save only the final "
+            f"{name} would expand to {size:,} numbers, and hep reads at most {MAX_CELLS:,}; save only the final "
             "results, or fewer steps of each run"
         )
     try:

@@ -10,6 +10,7 @@ import numpy as np
 
 from hep.core.arrays import Floats
 from hep.core.wording import count, listing
+from hep.readers import limits
 from hep.readers.cells import Row, Rows, Sheet, filled, holds_result, is_gap, is_number, read_numbers, tidy_rows
 from hep.readers.labels import read_label, role_of
 from hep.readers.refusals import Refusal
@@ -79,9 +80,12 @@ def plain_matrix(data: bytes, name: str) -> Matrix | None:
     try:
         first = next(lines)
         delimiter = "," if "," in first and b"." in data else None  # without a point, a comma may be the decimal mark
-        return Matrix(name, np.loadtxt(chain([first], lines), delimiter=delimiter, comments=None, ndmin=2))
+        numbers = np.loadtxt(chain([first], lines), delimiter=delimiter, comments=None, ndmin=2)
     except (ValueError, StopIteration):
         return None
+    limits.check_count(name, numbers.shape[1], limits.MAX_COLUMNS, "cells in a row")
+    limits.check_count(name, numbers.size, limits.MAX_CELLS, "cells")
+    return Matrix(name, numbers)
 
 
 def starts_as_matrix(start: bytes) -> bool:

@@ -13,6 +13,7 @@ import pandas as pd
 
 from hep.core.errors import InputError, unknown
 from hep.core.wording import listing
+from hep.readers import limits
 from hep.readers.blocks import Block, find_blocks
 from hep.readers.cells import Sheet, filled
 from hep.readers.competition import check_milestones
@@ -22,14 +23,14 @@ from hep.readers.files import TABLE_ENDINGS, File, is_collection, list_files
 from hep.readers.headless import headless_block, read_bare_matrix
 from hep.readers.labels import words_in
 from hep.readers.logs import read_coco, read_ioh
-from hep.readers.matlab import MOST_NUMBERS, Variable, check_choice, is_matlab, list_variables, load_matrices
+from hep.readers.matlab import Variable, check_choice, is_matlab, list_variables, load_matrices
 from hep.readers.matrices import Matrix, find_matrix, plain_matrix, with_column_of_steps
 from hep.readers.matrix_names import Placed, Twins, is_competition_file, name_matrices, suggests_results
 from hep.readers.names import Surroundings
 from hep.readers.overlaps import set_apart, settle_overlaps
 from hep.readers.refusals import Advice, NoResults, Refusal, as_refusal, showing
 from hep.readers.sheet import frame_sheet, read_sheets
-from hep.readers.table import MAX_RESULTS, read_table
+from hep.readers.table import read_table
 
 _LOGS = {".json": read_ioh, ".info": read_coco}
 _HOW_TO_IGNORE = "--ignore FILE leaves a file out"
@@ -39,7 +40,6 @@ _CURVES = "iterations"
 _NOT_UNDERSTOOD = "not understood: give it alone to see why"
 _MOST_FAILURES = 8
 _LONGEST_TITLE = 50
-_MOST_IN_ALL_MATRICES = 10 * MOST_NUMBERS
 
 
 def read_paths(paths: Sequence[Path], name: str, stated: Stated, twins: Twins | None = None) -> Source:
@@ -126,7 +126,7 @@ class _Reader:
         self._above = above
         self._twins = twins
         self._parts: list[_Part] = []
-        self._numbers = 0
+        self._numbers = self._cells = 0
         self._refusals: list[NoResults] = []
         self._failures: dict[str, Refusal] = {}
         """The first refusal of each file or sheet that may hold results and was not understood."""
@@ -141,6 +141,8 @@ class _Reader:
         except NoResults as refusal:
             self._refusals.append(refusal)
             self.left_out[name] = _NOT_UNDERSTOOD if refusal.advice else "no results"
+        except limits.OverLimit:
+            raise
         except InputError as error:
             self._failures.setdefault(holder, as_refusal(error))
             if len(self._failures) > _MOST_FAILURES:
@@ -153,6 +155,7 @@ class _Reader:
         self._understood.add(holder or part.name)
         for field in ("entries", "layouts", "notes", "cautions"):
             getattr(self.source, field).extend(getattr(part, field))
+        limits.check_count(self.source.name, len(self.source.entries), limits.MAX_RESULTS, "results")
 
     def add_file(self, file: File, around: Surroundings) -> None:
         data = file.data()
@@ -163,7 +166,7 @@ class _Reader:
         if matrix and self._is_read_as_matrix(matrix, file.path):
             self._add_matrix(matrix, around, file.path)
             return
-        sheets = read_sheets(file, self.source.notes)
+        sheets = read_sheets(replace(file, load=lambda: data), self.source.notes)  # a pipe can be read only once
         for sheet in sheets:
             if self._is_wanted(sheet.name, sheet.title, len(sheets)):
                 with self.trying(sheet.name, sheet.name):
@@ -206,7 +209,7 @@ class _Reader:
         self.left_out |= {name_of(each): each.unfit for each in variables if each.unfit}
         for variable, numbers in zip(chosen, matrices, strict=True):
             matrix, own = Matrix(name_of(variable), numbers), self._within(around, variable.name)
-            if self._is_read_as_matrix(matrix, file.path) or numbers.size > MAX_RESULTS:
+            if self._is_read_as_matrix(matrix, file.path) or numbers.size > limits.MAX_RESULTS:
                 self._add_matrix(matrix, own, file.path, variable.name)
             else:
                 self.add_sheet(Sheet(matrix.name, matrix.rows(), title=variable.name), own, file.path)
@@ -218,8 +221,7 @@ class _Reader:
 
     def _add_matrix(self, matrix: Matrix, around: Surroundings, path: PurePosixPath, title: str = "") -> None:
         self._numbers += matrix.numbers.size
-        if self._numbers > _MOST_IN_ALL_MATRICES:
-            raise Refusal(f"the matrices of {self.source.name} have over {_MOST_IN_ALL_MATRICES:,} numbers; give fewer")
+        limits.check_count(self.source.name, self._numbers, limits.MAX_NUMBERS, "numbers")
         matrix.captions += around.captions
         placed = Placed(matrix, path, self._above, title)
         self._parts.append(_Part(matrix.name, matrix.name, None if placed.is_official else _aside(around), placed))
@@ -231,6 +233,8 @@ class _Reader:
         if matrix and self._is_read_as_matrix(matrix, path):
             self._add_matrix(matrix, around, path, sheet.title)
             return
+        self._cells += sum(map(len, sheet.rows))
+        limits.check_count(self.source.name, self._cells, limits.MAX_CELLS, "cells")
         sheet = with_column_of_steps(sheet)
         if not sheet.rows:
             self._refusals.append(NoResults(f"{sheet.name} holds no table: it is empty"))

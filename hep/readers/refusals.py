@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from hep.core.errors import InputError
 from hep.readers.cells import Rows
 from hep.readers.entries import Source
+from hep.readers.limits import OverLimit
 
 BY_COLUMN = ("where", "role")
 """The options whose value is written as `COLUMN=VALUE`."""
@@ -71,6 +72,8 @@ def showing(rows: Rows) -> Iterator[None]:
     """Let any `InputError` from within show the first of these rows."""
     try:
         yield
+    except OverLimit:
+        raise
     except InputError as error:
         refusal = as_refusal(error)
         refusal.rows = refusal.rows or rows[:_SHOWN_ROWS]

@@ -105,3 +105,8 @@ def read_values(results: list[ResultCell], columns: Columns) -> None:
         result.value = value
         result.std = numbers.get(result.deviation)
         result.f_opt = numbers.get(result.facts.get("f_opt"))
+    # A failed run has neither an error nor a value, and counts as holding what its fellows hold.
+    if lost := [result for result in results if result.is_lost and is_gap(result.cell)]:
+        holds = {result.problem: result.facts.get("holds") for result in present}
+        for result in lost:
+            result.facts["holds"] = holds.get(result.problem, result.facts.get("holds"))

@@ -28,7 +28,7 @@ from hep.readers.labels import (
 )
 from hep.readers.refusals import NoResults
 from hep.readers.row_labels import ABOUT_A_FUNCTION, is_kept, read_cell, spelt_alike, stated_function, statistic_facts
-from hep.readers.statistic_labels import RESULT, STD, is_summary, split_statistics, statistic_kind, statistic_of
+from hep.readers.statistic_labels import OTHER, RESULT, STD, is_summary, split_statistics, statistic_kind, statistic_of
 
 _CARRIED = ("function", "algorithm", "dim", "suite")
 _TOTALS = ("total", "totals", "grandtotal")
@@ -75,6 +75,9 @@ class RowReader:
         self._splits = {} if is_stated else split_statistics(own)
         sections = any(section_facts(row).get("function") for row in columns.block.body)
         self._sub_rows = {text for text in own if statistic_of(text) and (own[text] > 1 or sections)}
+        # Without a mean or a deviation among them, `p1` and `p2` are functions and no percentiles.
+        if all(statistic_kind(text) == OTHER for text in self._sub_rows):
+            self._sub_rows = set()
         named = [text for text in own if not is_summary(text)]
         self._numbered = (
             not is_stated and 2 * sum("function" in read_function(text) for text in named) >= len(named) > 0

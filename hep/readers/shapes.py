@@ -29,7 +29,7 @@ def refuse_labels_among_results(columns: Columns) -> None:
     plain = [column for column in named if column.is_like_label]
     others = [column for column in named if not column.is_like_label]
     runs = max((column.number for column in columns.having("run")), default=0)
-    are_letters = like_algorithms([column.heading[:2] for column in named])
+    are_letters = not any(column.heading[1:2].isalnum() for column in named)
     texts = [text for column in others[:20] for text in column.texts]
     are_measured = 2 * sum(bool(_MEASURED.search(text)) for text in texts) > len(texts)
     for column in plain:

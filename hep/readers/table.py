@@ -13,6 +13,7 @@ from hep.readers.direction import Direction
 from hep.readers.entries import ERRORS, VALUES, Facts, ProblemKey, ResultEntry, Source, Stated
 from hep.readers.headings import no_means, read_headings
 from hep.readers.labels import like_algorithms, read_function, role_of
+from hep.readers.limits import MAX_RESULTS, check_count
 from hep.readers.names import Surroundings, without_citations
 from hep.readers.pooling import final_cells
 from hep.readers.refusals import NoResults, showing
@@ -25,9 +26,6 @@ from hep.readers.sheet import SPACES
 from hep.readers.statistic_labels import MEAN, OTHER, RESULT, STD
 from hep.readers.synonyms import spelled_out
 
-MAX_RESULTS = 2_000_000
-"""The most cells of results that one table may have. Each takes about a kilobyte while it is read."""
-
 _KEY = ("algorithm", *ProblemKey._fields, "name", "instance", "run")
 _FIELDS = (*_KEY, "runs", "holds", "best", "unknown", "opfunu", "reconstructed", "evaluations", "guessed")
 
@@ -39,12 +37,6 @@ def read_table(sheet: Sheet, block: Block, around: Surroundings, stated: Stated)
         source = _Table(sheet, aligned(block, sheet.delimiter == SPACES), around, stated).read()
     source.notes += notes
     return source
-
-
-def check_size(name: str, results: int) -> None:
-    """Refuse the table or matrix of this name if it has too many results."""
-    if results > MAX_RESULTS:
-        raise InputError(f"{name} has {results:,} results, and hep reads up to {MAX_RESULTS:,}; keep fewer rows")
 
 
 def _text_of(row: Row) -> str:
@@ -70,7 +62,7 @@ class _Table:
             self.around = replace(self.around, captions=[corner, *self.around.captions], names=[*names, *around.names])
             titles.append(corner)
         read_headings(self.columns)
-        check_size(sheet.name, len(rows) * len(self.columns.having(VALUE)))
+        check_count(sheet.name, len(rows) * len(self.columns.having(VALUE)), MAX_RESULTS, "results")
         refuse_labels_among_results(self.columns)
         self.rows = RowReader(self.columns)
         remarks = [_text_of(row) for row in block.body if len(filled(row)) == 1 and not has_results(row)]
@@ -103,6 +95,8 @@ class _Table:
             result.facts["best"] = self.direction.of(result)
         self.direction.check_best_runs(groups.values())
         finals = final_cells(chosen, self.columns)
+        if self.direction.doubt:
+            raise self.direction.doubt
         if seem_steps(finals, self.columns):
             if not self.around.is_curve() or self.columns.counted == "across":
                 raise steps_question(self.columns, "its results never get worse")

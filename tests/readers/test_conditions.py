@@ -3,6 +3,7 @@
 import pandas as pd
 import pytest
 
+import hep
 from hep import InputError
 from hep.analysis.comparison import compare_sources
 from hep.export.latex import write_latex
@@ -45,6 +46,9 @@ def test_conditions_in_a_report_and_in_exports(tmp_path):
     latex = write_latex(analysis, tmp_path / "tables.tex").read_text()
     assert "% problem: F1, 5-D\n% condition: noise=10\n" in latex
     assert "<b>&" not in latex
+    for name in ("runs.csv", "tables.tex"):
+        back = hep.compare(tmp_path / name)
+        assert back.mean_ranks.equals(analysis.ranking.mean_ranks) and len(back.means) == 6
 
 
 def test_a_condition_never_joins_a_campaigns_problem():

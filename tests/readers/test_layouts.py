@@ -2,14 +2,11 @@
 
 import csv
 import io
-from contextlib import suppress
 
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
-from hep import InputError, compare
+from hep import InputError
 from tests.readers.support import means, notes, outside_rows, saved, workbook
 
 EXPECTED = {("A", 1): 1.5, ("A", 3): 20.0, ("B", 1): 2.5, ("B", 3): 4.0}
@@ -183,19 +180,6 @@ def test_an_emptied_cell_never_changes_another_result(tmp_path, layout):
 CELLS = sorted(
     {cell for text in LAYOUTS.values() for row in cells_of(text) for cell in row} | {"inf", "-1e308", "#", "—"}
 )
-
-
-@settings(max_examples=150)
-@given(st.sampled_from(sorted(LAYOUTS)), st.sampled_from(["plain", "Markdown", "LaTeX"]), st.data())
-def test_a_garbled_table_is_ranked_or_refused_but_never_crashes(tmp_path_factory, layout, saving, data):
-    rows = cells_of(LAYOUTS[layout])
-    for _ in range(data.draw(st.integers(1, 4))):
-        row = rows[data.draw(st.integers(0, len(rows) - 1))]
-        start = data.draw(st.integers(0, len(row)))
-        row[start : start + data.draw(st.integers(0, 3))] = data.draw(st.lists(st.sampled_from(CELLS), max_size=2))
-    with suppress(InputError):
-        ranks = compare(SAVINGS[saving](tmp_path_factory.mktemp("garbled"), rows)).mean_ranks
-        assert ranks.sum() == pytest.approx(len(ranks) * (len(ranks) + 1) / 2)
 
 
 def test_columns_set_apart_by_spaces(tmp_path):

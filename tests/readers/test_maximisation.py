@@ -157,6 +157,23 @@ def test_ioh_exports_read_back(tmp_path, release):
         assert both["good"] == both[f"good ({path})"] == 1.5
 
 
+@pytest.mark.parametrize("kind", ["csv", "frame", "latex", "earlier latex"])
+@pytest.mark.parametrize("kinds", [KINDS, ["max"], ["max known"]])
+def test_tables_that_hep_exports_read_back(tmp_path, kind, kinds):
+    ours = mixed(*kinds)
+    failed = (ours.results["variant"] == "bad") & (ours.results["seed"] == 0)
+    ours = StoredCampaign.of_table(made_up.fail(ours.results, failed), "campaign")
+    path = export([ours], "latex" if "latex" in kind else "csv", str(tmp_path))
+    if kind == "earlier latex":
+        path.write_text(path.read_text().replace(f"{HIGHEST_WINS}\n", ""))
+    back = pd.read_csv(path) if kind == "frame" else path
+    for options in ({}, {"best": "highest"}):
+        alone = hep.compare(back, **options)
+        assert alone.mean_ranks.to_dict() == {"good": 1, "bad": 2}
+        assert alone.means["good"].tolist() == pytest.approx(hep.compare(ours).means["good"].tolist())
+    assert hep.compare(ours, back).mean_ranks.tolist() == [1.5, 1.5, 3.5, 3.5]
+
+
 def test_cec_exports_read_back(tmp_path):
     ours = mixed("max known", "min known")
     path = write_cec(prepare(ours.results), tmp_path)
