@@ -20,7 +20,7 @@ from hep.core.wording import count, listing
 from hep.export.latex import write_latex
 from hep.export.tables import write_results_csv
 from hep.export.traces import write_cec, write_ioh
-from hep.readers.files import is_outside
+from hep.readers.cells.files import is_outside
 from hep.results.campaign import without_milestones
 from hep.results.merge import MergedResults
 from hep.store.folder import REPORT, TUNING_RECORD, find_campaign

@@ -14,15 +14,15 @@ from hep.analysis.scores import needs_traces
 from hep.core.errors import InputError
 from hep.core.messages import log
 from hep.core.wording import listing, some
-from hep.readers.description import describe_campaign
+from hep.readers.cells.files import is_outside
 from hep.readers.entries import Source, Stated
-from hep.readers.files import is_outside
-from hep.readers.joining import join_sources
-from hep.readers.labels import letters_and_digits
-from hep.readers.matrix_names import Twins, is_one_of_many
+from hep.readers.matrices.naming import Twins, is_one_of_many
 from hep.readers.options import Options
 from hep.readers.reading import read_frame, read_paths
 from hep.readers.refusals import Refusal
+from hep.readers.tidy.description import describe_campaign
+from hep.readers.tidy.joining import join_sources
+from hep.readers.words.labels import letters_and_digits
 from hep.results.campaign import StoredCampaign
 from hep.results.merge import MergedResults, merge_campaigns
 from hep.results.table import RESULT_COLUMNS

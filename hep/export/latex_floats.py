@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 
 from hep.export.latex_text import BOX, ems
 from hep.export.pages import NARROWEST_COLUMN, PageStyle
-from hep.readers.markup import NO_RESULTS, latex_as_text
+from hep.readers.cells.latex import NO_RESULTS, latex_as_text
 
 T = TypeVar("T")
 

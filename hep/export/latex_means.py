@@ -15,7 +15,7 @@ from hep.export.latex_floats import LatexTable, Row, fits, fits_across, in_parts
 from hep.export.latex_text import escape
 from hep.export.pages import PageStyle
 from hep.export.traces import file_names
-from hep.readers.markup import CONDITION, EXACT_MEANS, FULL_NAME, HIGHEST_WINS, NO_RESULTS
+from hep.readers.cells.latex import CONDITION, EXACT_MEANS, FULL_NAME, HIGHEST_WINS, NO_RESULTS
 
 _BESIDE, _BELOW, _APART = "beside", "below", "apart"
 """Where the deviations stand: beside the means, below them, or in a table of their own."""

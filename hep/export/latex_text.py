@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Mapping
 
-from hep.readers.markup import latex_as_text
+from hep.readers.cells.latex import latex_as_text
 from hep.results.maths import split_maths
 
 # The default font encoding has no glyphs of its own for several of these, but its typewriter font has.

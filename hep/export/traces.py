@@ -19,7 +19,7 @@ from hep.core.messages import log
 from hep.core.wording import some
 from hep.problems.suites import SUITES, protocol_of
 from hep.readers.entries import ERRORS, VALUES
-from hep.readers.logs import EXPORTED_VERSION
+from hep.readers.logs.run_lists import EXPORTED_VERSION
 from hep.results.arrays import best_points
 
 _MAX_NAME = 80

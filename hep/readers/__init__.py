@@ -1,6 +1,6 @@
 """Other people's results: a file goes in, and one tidy table comes out, which can be set beside a campaign's.
 
-`reading.read_paths` or `reading.read_frame` reads one source, and `joining.join_sources` makes the table of them all.
+`read_paths` or `read_frame` reads one source, and `join_sources` makes the table of them all.
 
 The table
 ---------
@@ -43,25 +43,16 @@ No source gives `method`, `settings`, `factors`, `curves`, `seconds` or `best_x`
     milestones          how many milestones the run's file has, if that is a competition's
     logged              whether the trace is IOHprofiler's, which has the very evaluation that found the best value
 
-`joined_table.py` builds these rows. Before that, `completing.py` takes what is `assumed` from the other sources, and
-`directions.py` settles `maximize`; `one_source.py` says which source their refusals are for. For a log, `log_suites.py`
-works out `suite` and `function`, and `log_traces.py` reads `trace`.
-
 A milestone is a count of evaluations at which a competition records the error. Its papers may call it a checkpoint.
 
-Which file does which step
---------------------------
-1. `options.py` checks what the user states, and `files.py` lists the files of a folder or an archive.
-2. `reading.py` hands each file to its reader: `competition.py` for a CEC competition's, `logs.py` for IOHprofiler's and
-   COCO's, and otherwise steps 3 and 4. Each gives a `Source` with a list of `ResultEntry`, defined in `entries.py`.
-3. `sheet.py` splits a file into rows of cells, with `markup.py` for Markdown and LaTeX. `cells.py` reads the numbers in
-   cells, and `blocks.py` finds the tables among the rows.
-4. `table.py` reads one table. `synonyms.py` spells out words such as `mu`, and `columns.py` gives each column a role.
-   `headings.py`, `rows.py` and `names.py` work out what is said above a cell, beside it and around its table.
-   `result_cells.py` picks the cells that count. The words that these know are in `labels.py` and `statistic_labels.py`.
-5. `overlaps.py` settles the results that a source holds twice.
-6. `joining.py` fills in what a source leaves unsaid and builds the table, once `functions.py` has matched the functions
-   and `errors_or_values.py` has turned function values into errors. `description.py` says how each source was read.
+The steps
+---------
+hep ranks only what it is sure of. A step that is not sure raises a `Refusal` (`refusals.py`), which shows the first
+rows and the commands to try. `options.py` checks the answers, and they set the same roles as known words do.
 
-A step that is not sure raises a `Refusal`, which `refusals.py` words.
+1. `cells` finds the cells of each file, within `limits.py`.
+2. `reading.py` hands them to `tables`, `matrices` or `logs`, which give each row and column a role with the help of
+   `words`. Each returns a `Source` with an entry for every run or mean, as defined in `entries.py`.
+   `outcome.py` keeps account of the files that were read, left out or refused.
+3. `tidy` makes the table of all the sources' entries.
 """

@@ -8,7 +8,7 @@ from hep.core.errors import InputError
 MB = 10**6
 
 MAX_FILE_BYTES = 180 * MB
-"""Of one file once it is unpacked, or of a workbook's XML. hep's CSV export of 100,000 runs at 50-D has 160 MB."""
+"""Of one file once it is unpacked. hep's CSV export of 100,000 runs at 50-D has 160 MB."""
 MAX_CELLS = 10_000_000
 MAX_ROWS = 2_000_000
 MAX_COLUMNS = 100_000
@@ -18,9 +18,10 @@ MAX_LATEX_BYTES = 20 * MB
 MAX_LATEX_CELLS = 1_000_000
 """A cell of LaTeX is slow to read."""
 MAX_SPANNED_CELLS = 100_000
-"""Those that all of a file's `\\multicolumn` commands cover. A few letters can stand for a thousand."""
-MAX_WORKBOOK_ENTRIES = 2_000_000
-"""The XML elements of a workbook's list of texts, or of styles. Each text has two."""
+"""Those that a workbook merges, or that LaTeX's `\\multicolumn` covers. A few letters can stand for a thousand."""
+MAX_WORKBOOK_BYTES = 100 * MB
+MAX_WORKBOOK_CELLS = 2_000_000
+"""openpyxl takes half a kilobyte for each."""
 MAX_LETTERS = 2_000
 """A longer cell or caption is shortened. It is neither a name nor a number."""
 

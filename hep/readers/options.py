@@ -7,8 +7,8 @@ from hep.core.errors import InputError, unknown
 from hep.core.settings import as_number
 from hep.core.wording import listing
 from hep.readers.entries import ERRORS, HIGHEST, LOWEST, ROWS, VALUES, Source, Stated, grouped
-from hep.readers.labels import read_suite
 from hep.readers.refusals import BY_COLUMN
+from hep.readers.words.labels import read_suite
 
 ROLES = ("algorithm", "function", "run", "value", "condition", "dim", "budget", "step", "std", "runs", "optimum")
 

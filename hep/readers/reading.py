@@ -1,9 +1,7 @@
 """Reads one source: finds the layout of each of its files and sheets, and puts their results together."""
 
 import posixpath
-import re
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path, PurePosixPath
@@ -11,34 +9,31 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from hep.core.errors import InputError, unknown
-from hep.core.wording import listing
+from hep.core.errors import unknown
 from hep.readers import limits
-from hep.readers.blocks import Block, find_blocks
-from hep.readers.cells import Sheet, filled
-from hep.readers.competition import check_milestones
-from hep.readers.competition_runs import has_competitions_shape, read_competition_matrix
+from hep.readers.cells.cell import Sheet, filled
+from hep.readers.cells.files import TABLE_ENDINGS, File, is_collection, list_files
+from hep.readers.cells.sheets import frame_sheet, read_sheets
 from hep.readers.entries import Source, Stated
-from hep.readers.files import TABLE_ENDINGS, File, is_collection, list_files
-from hep.readers.headless import headless_block, read_bare_matrix
-from hep.readers.labels import words_in
-from hep.readers.logs import read_coco, read_ioh
-from hep.readers.matlab import Variable, check_choice, is_matlab, list_variables, load_matrices
-from hep.readers.matrices import Matrix, find_matrix, plain_matrix, with_column_of_steps
-from hep.readers.matrix_names import Placed, Twins, is_competition_file, name_matrices, suggests_results
-from hep.readers.names import Surroundings
-from hep.readers.overlaps import set_apart, settle_overlaps
-from hep.readers.refusals import Advice, NoResults, Refusal, as_refusal, showing
-from hep.readers.sheet import frame_sheet, read_sheets
-from hep.readers.table import read_table
+from hep.readers.logs.run_lists import read_coco, read_ioh
+from hep.readers.matrices.competition import has_competitions_shape, read_competition_matrix
+from hep.readers.matrices.headless import headless_block, read_bare_matrix
+from hep.readers.matrices.matlab import Variable, check_choice, is_matlab, list_variables, load_matrices
+from hep.readers.matrices.matrix import Matrix, find_matrix, plain_matrix, with_column_of_steps
+from hep.readers.matrices.milestones import check_milestones
+from hep.readers.matrices.naming import Placed, Twins, is_competition_file, name_matrices, suggests_results
+from hep.readers.outcome import Outcome
+from hep.readers.refusals import NoResults, Refusal, showing
+from hep.readers.tables.blocks import Block, find_blocks
+from hep.readers.tables.table import read_table
+from hep.readers.tidy.overlaps import set_apart, settle_overlaps
+from hep.readers.words.labels import words_in
+from hep.readers.words.surroundings import Surroundings
 
 _LOGS = {".json": read_ioh, ".info": read_coco}
-_HOW_TO_IGNORE = "--ignore FILE leaves a file out"
 _PARTS_OF_LOGS = (".dat", ".tdat", ".rdat", ".mdat", ".cdat", ".idat")
 _MATLAB = ".mat"
 _CURVES = "iterations"
-_NOT_UNDERSTOOD = "not understood: give it alone to see why"
-_MOST_FAILURES = 8
 _LONGEST_TITLE = 50
 
 
@@ -57,7 +52,7 @@ def read_paths(paths: Sequence[Path], name: str, stated: Stated, twins: Twins | 
 
     def beside(file: File, relative: str) -> File | None:
         if alone and (path := Path(file.name).parent / relative).is_file():
-            return File(str(path), PurePosixPath(path.name), path.read_bytes)
+            return File.on_disk(path, PurePosixPath(path.name))
         listed.add(inner := PurePosixPath(posixpath.normpath(file.path.parent / relative)))
         return known.get(inner)
 
@@ -67,30 +62,32 @@ def read_paths(paths: Sequence[Path], name: str, stated: Stated, twins: Twins | 
         around = Surroundings.of(file.path, reader.folder)
         # In a folder or an archive, the first part of each path is the source's own name.
         parts = file.path.parts if alone else file.path.parts[1:]
-        readable = file.ending in (*TABLE_ENDINGS, _MATLAB)
+        readable = file.ending in TABLE_ENDINGS
         if stated.names("ignore", file.name, file.path.stem, *parts):
-            reader.left_out[file.name] = "as asked"
+            reader.outcome.left_out[file.name] = "as asked"
         elif file.ending in _LOGS:
-            with reader.trying(file.name, file.name):
-                reader.add(_LOGS[file.ending](file, around, beside))
+            with reader.outcome.trying(file.name, file.name):
+                reader.outcome.add(_LOGS[file.ending](file, around, beside))
         elif file.ending in _PARTS_OF_LOGS and not logged.isdisjoint(file.path.parents[1:2]):
             if file.ending == ".dat":  # COCO's other files repeat what this one has
                 traces.append(file)
         elif file.ending == _MATLAB and file.path.with_suffix("") in tables:
-            reader.left_out[file.name] = "another file has its name"
+            reader.outcome.left_out[file.name] = "another file has its name"
         elif alone or (readable and not file.path.name.lower().startswith(("readme", "licen"))):
-            with reader.trying(file.name, file.name):
+            with reader.outcome.trying(file.name, file.name):
                 reader.add_file(file, around)
         else:
-            reader.left_out[file.name] = "hep cannot unpack it" if file.ending in (".rar", ".7z") else "no results"
-    reader.left_out |= {file.name: "no log lists it" for file in traces if file.path not in listed}
+            reader.outcome.left_out[file.name] = (
+                "hep cannot unpack it" if file.ending in (".rar", ".7z") else "no results"
+            )
+    reader.outcome.left_out |= {file.name: "no log lists it" for file in traces if file.path not in listed}
     return reader.finish()
 
 
 def read_frame(frame: pd.DataFrame, name: str, stated: Stated) -> Source:
     """Read a DataFrame that is laid out as a file would be, as one source called `name`."""
     reader = _Reader(name, stated)
-    with reader.trying(name, name):
+    with reader.outcome.trying(name, name):
         reader.add_sheet(frame_sheet(frame, name), Surroundings(names=[name]), PurePosixPath(name))
     return reader.finish()
 
@@ -118,44 +115,14 @@ class _Reader:
     def __init__(
         self, name: str, stated: Stated, folder: str = "", above: tuple[str, ...] = (), twins: Twins | None = None
     ) -> None:
-        self.source = Source(name)
+        self.outcome = Outcome(name)
+        self.source = self.outcome.source
         self.stated = stated
         self.folder = folder
-        self.left_out: dict[str, str] = {}
-        """The reason for which each file or sheet was left out, by its name."""
         self._above = above
         self._twins = twins
         self._parts: list[_Part] = []
         self._numbers = self._cells = 0
-        self._refusals: list[NoResults] = []
-        self._failures: dict[str, Refusal] = {}
-        """The first refusal of each file or sheet that may hold results and was not understood."""
-        self._understood: set[str] = set()
-        self._titles: list[str] = []
-
-    @contextmanager
-    def trying(self, name: str, holder: str) -> Iterator[None]:
-        """Keep a refusal for later, so that one command can leave out all that is not understood."""
-        try:
-            yield
-        except NoResults as refusal:
-            self._refusals.append(refusal)
-            self.left_out[name] = _NOT_UNDERSTOOD if refusal.advice else "no results"
-        except limits.OverLimit:
-            raise
-        except InputError as error:
-            self._failures.setdefault(holder, as_refusal(error))
-            if len(self._failures) > _MOST_FAILURES:
-                first = next(iter(self._failures.values()))
-                cause = f"{first.cause}. At least {_MOST_FAILURES} more files or sheets are not understood"
-                with showing(first.rows):
-                    raise Refusal(f"{cause}; --ignore leaves out a file or a whole folder", *first.advice) from None
-
-    def add(self, part: Source, holder: str = "") -> None:
-        self._understood.add(holder or part.name)
-        for field in ("entries", "layouts", "notes", "cautions"):
-            getattr(self.source, field).extend(getattr(part, field))
-        limits.check_count(self.source.name, len(self.source.entries), limits.MAX_RESULTS, "results")
 
     def add_file(self, file: File, around: Surroundings) -> None:
         data = file.data()
@@ -168,26 +135,26 @@ class _Reader:
             return
         sheets = read_sheets(replace(file, load=lambda: data), self.source.notes)  # a pipe can be read only once
         for sheet in sheets:
-            if self._is_wanted(sheet.name, sheet.title, len(sheets)):
-                with self.trying(sheet.name, sheet.name):
+            if self._is_wanted(sheet.name, sheet.title, len(sheets)) and (sheet.rows or len(sheets) == 1):
+                with self.outcome.trying(sheet.name, sheet.name):
                     self.add_sheet(sheet, self._within(around, sheet.title, sheet.caption), file.path)
 
     def _is_wanted(self, name: str, title: str, among: int) -> bool:
         """Whether the options keep a sheet or variable, which is one `among` so many in its file."""
         if among > 1:
-            self._titles.append(title)
+            self.outcome.titles.append(title)
         titles = [] if title.isdigit() else [title]
         if not self.stated.names("sheet", title) and self.stated.sheet and among > 1:
-            self.left_out[name] = "not chosen"
+            self.outcome.left_out[name] = "not chosen"
         elif title and self.stated.names("ignore", name, *titles):
-            self.left_out[name] = "as asked"
+            self.outcome.left_out[name] = "as asked"
         else:
             return True
         return False
 
     def _within(self, around: Surroundings, title: str, caption: str = "") -> Surroundings:
         names = [title] if title and not title.isdigit() else []
-        return Surroundings([caption] if caption else [], [*names, *around.names], self.folder)
+        return replace(around, captions=[caption] if caption else [], names=[*names, *around.names])
 
     def _add_variables(self, file: File, data: bytes, around: Surroundings) -> None:
         def name_of(variable: Variable) -> str:
@@ -202,11 +169,8 @@ class _Reader:
         except Refusal as refusal:
             if suggests_results(file.path):
                 raise
-            # A saved workspace may lie beside any results.
-            self._refusals.append(NoResults(refusal.cause, *refusal.advice))
-            self.left_out[file.name] = _NOT_UNDERSTOOD
-            return
-        self.left_out |= {name_of(each): each.unfit for each in variables if each.unfit}
+            raise NoResults(refusal.cause, *refusal.advice) from None  # a saved workspace may lie beside any results
+        self.outcome.left_out |= {name_of(each): each.unfit for each in variables if each.unfit}
         for variable, numbers in zip(chosen, matrices, strict=True):
             matrix, own = Matrix(name_of(variable), numbers), self._within(around, variable.name)
             if self._is_read_as_matrix(matrix, file.path) or numbers.size > limits.MAX_RESULTS:
@@ -237,8 +201,7 @@ class _Reader:
         limits.check_count(self.source.name, self._cells, limits.MAX_CELLS, "cells")
         sheet = with_column_of_steps(sheet)
         if not sheet.rows:
-            self._refusals.append(NoResults(f"{sheet.name} holds no table: it is empty"))
-            return
+            raise NoResults(f"{sheet.name} holds no table: it is empty")
         blocks = find_blocks(sheet.rows) or [headless_block(sheet, self.stated)]
         for block in blocks:
             name = sheet.name
@@ -261,77 +224,38 @@ class _Reader:
         return table
 
     def finish(self) -> Source:
-        source = self.source
+        outcome, stated = self.outcome, self.stated
         self._read_parts()
-        if self._failures:
-            raise self._failure()
-        if self._titles and (absent := [title for title in self.stated.sheet if title not in self._chosen()]):
-            raise unknown(f"sheet of {source.name}", absent[0], dict.fromkeys(self._titles))
-        if not source.entries:
-            raise self._nothing()
-        if self.left_out:
-            names = [f"{self._short(name)} ({why})" for name, why in self.left_out.items()]
-            source.notes.append(f"Left out of {source.name}: {listing(names, 24)}.")
-        settle_overlaps(source, self._how_to_choose(), self.stated)
-        source.notes += check_milestones(source, self.stated)
+        outcome.check_understood()
+        if outcome.titles and (absent := [title for title in stated.sheet if ("sheet", title) not in stated.matched]):
+            raise unknown(f"sheet of {self.source.name}", absent[0], dict.fromkeys(outcome.titles))
+        source = outcome.finish()
+        settle_overlaps(source, outcome.how_to_choose(), stated)
+        source.notes += check_milestones(source, stated)
         return source
 
     def _read_parts(self) -> None:
         """Read the parts that are named as results. Failing those, read the curves, and failing those, the rest."""
         stated = self.stated
-        results = [
-            p for p in self._parts if not p.aside or stated.sheet or (p.aside, stated.rows) == (_CURVES, "steps")
-        ]
+        wanted = (None, _CURVES) if stated.rows == "steps" else (None,)
+        results = [part for part in self._parts if part.aside in wanted or stated.sheet]
         curves = [part for part in self._parts if part.aside == _CURVES]
         parts = results if self.source.entries else results or curves or self._parts
         names = {part.name for part in parts}
-        self.left_out |= {part.name: f"named as {part.aside}" for part in self._parts if part.name not in names}
+        self.outcome.left_out |= {part.name: f"named as {part.aside}" for part in self._parts if part.name not in names}
         matrices = [part.content for part in parts if isinstance(part.content, Placed)]
         self.source.notes += name_matrices(matrices, stated, self._twins)
         for name, holder, aside, content, title in parts:
             if aside not in (None, _CURVES) and not stated.sheet:
                 self.source.cautions.append(f"{name} is named as {aside}, but is ranked as if it held results.")
-            with self.trying(name, holder):
+            with self.outcome.trying(name, holder):
                 part = self._read_matrix(content) if isinstance(content, Placed) else content()
                 if stated.parts:
-                    set_apart(part, title or self._short(name), stated.parts)
-                self.add(part, holder)
+                    set_apart(part, title or self.outcome.short(name), stated.parts)
+                self.outcome.add(part, holder)
 
     def _read_matrix(self, placed: Placed) -> Source:
         with showing(placed.matrix.shown_rows()):
             if placed.doubt:
                 raise placed.doubt
             return read_competition_matrix(placed, self.stated) or read_bare_matrix(placed, self.stated)
-
-    def _failure(self) -> Refusal:
-        """Return the first refusal, with the way to read the rest of the source if that is understood."""
-        refusal, *others = self._failures.values()
-        if self._titles and not refusal.advice:
-            refusal.cause += f". {self._how_to_choose()}"
-        if self._understood - self._failures.keys():
-            what = f"it out, and {len(others)} more that hep does not understand" if others else "it out"
-            refusal.advice.append(Advice(f"To leave {what}", [("ignore", name) for name in self._failures]))
-        return refusal
-
-    def _short(self, name: str) -> str:
-        """Return the name of a file or sheet without that of its source."""
-        return re.sub(f"^{re.escape(self.source.name)}(/|, | )", "", name)
-
-    def _chosen(self) -> set[str]:
-        return {item for option, item in self.stated.matched if option == "sheet"}
-
-    def _how_to_choose(self) -> str:
-        if self._titles:
-            return f"--sheet chooses among {listing(list(dict.fromkeys(self._titles)), 8)}"
-        return _HOW_TO_IGNORE
-
-    def _nothing(self) -> InputError:
-        causes = listing([f"{name} ({why})" for name, why in self.left_out.items()], 4)
-        message = f"{self.source.name} holds no campaign and no results"
-        if not self._refusals:
-            return InputError(f"{message}: {causes}" if causes else message)
-        if advised := next((refusal for refusal in self._refusals if refusal.advice), None):
-            return advised
-        if len(self.left_out) > 1:
-            self._refusals[0].cause = f"{message}: {causes}. {self._refusals[0].cause}"
-        return self._refusals[0]

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from hep.core.errors import InputError
-from hep.readers.cells import Rows
+from hep.readers.cells.cell import Rows
 from hep.readers.entries import Source
 from hep.readers.limits import OverLimit
 

@@ -2,7 +2,7 @@
 
 from hep.analysis.overview import Analysis
 from hep.readers.entries import ResultEntry, Source
-from hep.readers.joining import join_sources
+from hep.readers.tidy.joining import join_sources
 from hep.results.merge import merge_campaigns
 from hep.results.view import apply_view
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hep.core.errors import InputError
-from hep.readers.cells import SheetCell, read_numbers
+from hep.readers.cells.cell import SheetCell, read_numbers
 from tests.readers.support import means, notes, saved, workbook
 
 EXPECTED = {("Évo", 1): 1.5e-12, ("Évo", 2): 1234.5, ("B", 1): 0.25, ("B", 2): -3.0}

@@ -8,8 +8,8 @@ from hep import InputError
 from hep.analysis.comparison import compare_sources
 from hep.export.latex import write_latex
 from hep.export.tables import write_results_csv
-from hep.readers.joining import MAX_ALGORITHMS, MAX_PROBLEMS
 from hep.readers.refusals import Refusal
+from hep.readers.tidy.joining import MAX_ALGORITHMS, MAX_PROBLEMS
 from hep.report.build import write_report
 from tests.readers.made_entries import analysed, shown_means, source, together
 from tests.readers.support import campaign

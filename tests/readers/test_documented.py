@@ -3,6 +3,8 @@
 import re
 from pathlib import Path
 
+import pytest
+
 from hep import readers
 from hep.api.sources import read_sources
 from tests.readers.support import saved
@@ -15,6 +17,9 @@ def test_every_column_of_the_table_is_described(tmp_path):
     assert sorted(listed + empty) == sorted(table.columns)
 
 
-def test_every_file_has_its_step():
-    files = {file.name for file in Path(readers.__file__).parent.glob("*.py")} - {"__init__.py"}
-    assert set(re.findall(r"`(\w+\.py)`", readers.__doc__)) == files
+@pytest.mark.parametrize(
+    "package", sorted(Path(readers.__file__).parent.rglob("__init__.py")), ids=lambda path: path.parent.name
+)
+def test_every_file_has_its_step(package):
+    files = {file.name for file in package.parent.glob("*.py")} - {"__init__.py"}
+    assert set(re.findall(r"`(\w+\.py)`", package.read_text())) == files

@@ -11,8 +11,8 @@ from hypothesis import given, seed, settings
 from hypothesis import strategies as st
 
 import hep
-from hep.readers.files import File
-from hep.readers.sheet import read_sheets
+from hep.readers.cells.files import File
+from hep.readers.cells.sheets import read_sheets
 
 TABLES = [
     r"""\begin{table*}[t] \caption{Errors on CEC 2017 with $D=30$}\label{t}

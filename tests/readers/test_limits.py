@@ -14,9 +14,9 @@ import pytest
 
 from hep.core.errors import InputError
 from hep.readers import limits
-from hep.readers.cells import SheetCell, holds_result, whole_number
-from hep.readers.files import list_files
-from hep.readers.sheet import frame_sheet, read_sheets
+from hep.readers.cells.cell import SheetCell, holds_result, whole_number
+from hep.readers.cells.files import list_files
+from hep.readers.cells.sheets import frame_sheet, read_sheets
 from tests.commands import hep as command
 from tests.readers.support import means, saved, workbook
 
@@ -200,11 +200,12 @@ FAR = b'<row r="%d"><c r="XFD%d" t="inlineStr"><is><t>note</t></is></c></row>'
         b'<row r="1048576"><c r="XFD1048576" s="0"/></row>' + END,
         FAR % (1048576, 1048576) + END,
         END + b'<mergeCells><mergeCell ref="A3:XFD1048576"/></mergeCells>',
-        END + b'<mergeCells><mergeCell ref="C2:XFD1048576"/></mergeCells>',
+        END + b'<hyperlinks><hyperlink ref="C2:XFD1048576" location="A1"/></hyperlinks>',
     ],
 )
-def test_a_workbook_with_a_far_cell_or_a_huge_merged_range_is_read(tmp_path, new):
-    assert means(edited_workbook(tmp_path, END, new)) == EXPECTED
+def test_a_workbook_with_a_far_cell_or_a_huge_merged_range(tmp_path, new):
+    with pytest.raises(InputError, match=r"cells.*hep's limit"):
+        means(edited_workbook(tmp_path, END, new))
 
 
 @pytest.mark.parametrize(
@@ -212,21 +213,22 @@ def test_a_workbook_with_a_far_cell_or_a_huge_merged_range_is_read(tmp_path, new
     [
         (END, b" " * 2 * MB + END, "more than 1 MB"),
         (END, b"<row/>" * 60_000 + END, "XML elements"),
-        (END, b"".join(FAR % (row, row) for row in range(3, 9)) + END, "50,000 cells"),
         (END, b"<a>" * 1000 + END, "not a readable"),
-        (b"<worksheet", b'<!DOCTYPE a [<!ENTITY b "c">]><worksheet', "definitions"),
+        (b"<worksheet", b'<!DOCTYPE a [<!ENTITY b "c">]><worksheet', "could expand"),
         (b't="n"', b't="s" x="', "not a readable"),
     ],
-    ids=["bytes", "elements", "cells", "depth", "entities", "damage"],
+    ids=["bytes", "elements", "depth", "entities", "damage"],
 )
-def test_a_workbook_that_expands(tmp_path, low, old, new, message):
+def test_a_workbook_that_expands(tmp_path, monkeypatch, old, new, message):
+    monkeypatch.setattr(limits, "MAX_WORKBOOK_BYTES", MB)
+    monkeypatch.setattr(limits, "MAX_WORKBOOK_CELLS", 25_000)
     with pytest.raises(InputError, match=message):
         means(edited_workbook(tmp_path, old, new))
 
 
 def test_a_workbook_whose_styles_expand(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_WORKBOOK_ENTRIES", 1000)
-    with pytest.raises(InputError, match="texts or styles"):
+    monkeypatch.setattr(limits, "MAX_WORKBOOK_CELLS", 4000)
+    with pytest.raises(InputError, match="XML elements"):
         means(edited_workbook(tmp_path, b"</cellXfs>", b"<xf/>" * 1000 + b"</cellXfs>", "xl/styles.xml"))
 
 

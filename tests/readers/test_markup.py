@@ -7,9 +7,9 @@ from openpyxl.cell.text import InlineFont
 
 import hep
 from hep.core.errors import InputError
-from hep.readers.files import list_files
-from hep.readers.markup import latex_as_text
-from hep.readers.sheet import read_sheets
+from hep.readers.cells.files import list_files
+from hep.readers.cells.latex import latex_as_text
+from hep.readers.cells.sheets import read_sheets
 from tests.readers.support import means, outside_rows, saved, workbook
 
 
@@ -180,7 +180,8 @@ def test_a_percentage_is_its_number(tmp_path, text):
 
 def test_percentages_are_not_ranked_beside_plain_numbers(tmp_path):
     with pytest.raises(InputError, match=r"'20\.0%' is a percentage"):
-        means(saved(tmp_path, "Function,A,B,Saving / F1,1.5,1.2,20% / F2,2,1,50%"))
+        means(saved(tmp_path, "Function,A,B,C / F1,1.5,1.2,20% / F2,2,1,50%"))
+    assert len(means(saved(tmp_path, "Function,Saving,A,B / F1,20%,1.5,1.2 / F2,50%,2,1"))) == 4
 
 
 RUNS = pd.DataFrame({"function": ["F1", "F1", "F2", "F2"], "A": [1.0, 2, 3, 4], "B": [5.0, 6, 7, 8]})

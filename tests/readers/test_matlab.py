@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.io import savemat
 
 from hep import InputError
-from hep.readers.matlab import list_variables, load_matrices
+from hep.readers.matrices.matlab import list_variables, load_matrices
 from tests.readers.support import means, notes, saved
 from tests.readers.test_matrices import advised, curves, refusal_of, written
 

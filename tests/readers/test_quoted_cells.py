@@ -9,9 +9,9 @@ import pytest
 import hep
 from hep.core.errors import InputError
 from hep.export.tables import write_csv
-from hep.readers.cells import tidy_rows
-from hep.readers.files import list_files
-from hep.readers.sheet import read_sheets
+from hep.readers.cells.cell import tidy_rows
+from hep.readers.cells.files import list_files
+from hep.readers.cells.sheets import read_sheets
 from tests import made_up
 from tests.readers.support import means, saved
 

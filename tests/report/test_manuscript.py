@@ -10,7 +10,7 @@ import pytest
 from matplotlib.text import Text
 
 import hep
-from hep.readers.markup import latex_as_text
+from hep.readers.cells.latex import latex_as_text
 from tests.commands import hep as command
 from tests.made_up import campaign_table, fail, results
 from tests.scratch import Scratch
