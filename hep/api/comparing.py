@@ -153,12 +153,19 @@ def compare(
     - `runs`: how many runs each mean and deviation stand for;
     - `algorithm` and `function`: the name of either, for a file that has only one and does not name it;
     - `holds`: `"errors"` or `"values"`, for what the numbers are;
-    - `rows`: `"functions"`, `"algorithms"` or `"runs"`, for what a table's rows are;
+    - `where`: the rows to keep, as in `where={"noise": 0.1}`; a list keeps several values;
+    - `role`: what columns are, as in `role={"learner": "algorithm", "noise": "condition"}`. The usual roles are
+      `algorithm`, `function`, `run`, `value` and `condition`; each value of a condition makes a problem of its own;
+    - `best`: `"highest"` or `"lowest"`, for which end wins;
+    - `rows` and `across`: `"functions"`, `"algorithms"`, `"runs"` or `"steps"`, for what a table's rows and its columns
+      of results are;
+    - `parts`: `"functions"`, `"algorithms"` or `"conditions"`, for what its files, sheets or tables are;
     - `sheet` and `column`: the sheets to read, and the headings of the columns that hold results;
     - `ignore`: the columns, rows, algorithms, sheets, files or folders to leave out.
 
-    Returns a `Comparison`, and logs how each source was understood. Raises `InputError` if a source cannot be
-    understood, or if there are not two algorithms with a problem in common.
+    Returns a `Comparison`, and logs how each source was understood. Raises `InputError` if there are not two
+    algorithms with a problem in common, or if hep is not sure what a source means. The message then has the options to
+    try.
     """
     if not sources:
         raise InputError("compare needs a campaign or a table")

@@ -31,8 +31,8 @@ def add_source_arguments(parser: ArgumentParser) -> None:
         "words",
         nargs="+",
         metavar="SOURCE",
-        help="a campaign's folder; a table as CSV, xlsx, Markdown or LaTeX; or a folder or archive of such tables, of "
-        "a CEC competition's files, or of IOHprofiler's or COCO's logs",
+        help="a campaign's folder; a table as CSV, xlsx, Markdown, LaTeX or .mat; or a folder or archive of such "
+        "tables, of a CEC competition's files, or of IOHprofiler's or COCO's logs",
     )
     view = parser.add_argument_group("the view", _VIEW)
     view.add_argument("--view", type=Path, metavar="FILE", help="a YAML file with the view's keys")

@@ -22,7 +22,7 @@ OPTIONS = {
     "holds": (f"{ERRORS}|{VALUES}", "whether its numbers are errors or function values"),
     "rows": ("|".join(ROWS), "what a table's rows are"),
     "across": ("|".join(ROWS), "what a table's columns of results are"),
-    "parts": ("functions|conditions", "what its files, sheets or tables are, where nothing else tells them apart"),
+    "parts": ("functions|algorithms|conditions", "what its files, sheets or tables are, if nothing tells them apart"),
     "best": (f"{HIGHEST}|{LOWEST}", "which end wins; NAME=highest says it of one function or condition"),
     "where": ("COLUMN=VALUE", "keep only the rows that have this value"),
     "role": ("COLUMN=ROLE", f"what a column is: {', '.join(ROLES)}"),
@@ -30,7 +30,7 @@ OPTIONS = {
     "column": ("HEADING", "a column that holds results, whatever its heading suggests"),
     "ignore": ("NAME", "a column, row, algorithm, sheet, file or folder to leave out"),
 }
-"""For each option, how its value is written and what it states. The last five can be given several times."""
+"""For each option, how its value is written and what it states."""
 
 LISTS = ("sheet", "column", "ignore")
 EVERY_SOURCE = ""

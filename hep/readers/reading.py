@@ -77,11 +77,15 @@ def read_paths(paths: Sequence[Path], name: str, stated: Stated, twins: Twins | 
             with reader.outcome.trying(file.name, file.name):
                 reader.add_file(file, around)
         else:
-            reader.outcome.left_out[file.name] = (
-                "hep cannot unpack it" if file.ending in (".rar", ".7z") else "no results"
-            )
+            reader.outcome.left_out[file.name] = _why_not_read(file)
     reader.outcome.left_out |= {file.name: "no log lists it" for file in traces if file.path not in listed}
     return reader.finish()
+
+
+def _why_not_read(file: File) -> str:
+    if file.ending in (".rar", ".7z"):
+        return "hep cannot unpack it"
+    return "no results" if file.ending in TABLE_ENDINGS else "not named like a table: give it by itself if it is one"
 
 
 def read_frame(frame: pd.DataFrame, name: str, stated: Stated) -> Source:

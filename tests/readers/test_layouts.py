@@ -187,6 +187,8 @@ def test_columns_set_apart_by_spaces(tmp_path):
         means(saved(tmp_path, "Our results /       A     B / F1  1.5 ± 1   2.5 (2) / F3   20     4", "t.txt"))
         == EXPECTED
     )
+    text = "Func   A mean   B mean   Winner / ---- / F1     1.5      2.5      A wins / F3     20       4        B wins"
+    assert means(saved(tmp_path, text, "t.txt")) == EXPECTED
     with pytest.raises(InputError, match="row 3 has 2 cells under 3 headings"):
         means(saved(tmp_path, "function A B / F1 1.5 2.5 / F3    4 / F4 1 2", "t.txt"))
 

@@ -126,6 +126,7 @@ def test_nor_are_they_in_a_wide_table_or_across_files(tmp_path):
         ("Function,Wolves,GWO / F1,30,0.12345 / F2,30,1.2345 / F3,30,5.4321 / F4,30,9.8765", "--ignore Wolves"),
         ("function,igd,hv / 1,0.1,0.9", "--column hv --best highest"),
         (",A,B / 1,1,2 / 2,1,2 / 3,9,2", "--rows runs"),
+        ("Method,beam,truss,Mean / A,1.5,2.5,2 / B,3.5,4.5,4", "--across functions"),
         ("algorithm,1,2,3 / A,1,1,9 / B,2,2,2", "--across runs"),
         ("A,F1,0.5 / A,F2,0.7 / B,F1,0.6 / B,F2,0.8", "--role 1=algorithm --role 2=function --role 3=value"),
         ("beam,1.5,2.5 / truss,3.5,4.5", "--rows functions --across runs"),
@@ -295,7 +296,7 @@ def test_files_with_unknown_columns_may_be_functions_or_algorithms(tmp_path):
 def test_parts_that_only_their_names_tell_apart(tmp_path):
     table = "## {}\n\n| Algorithm | Mean |\n|---|---|\n| SA | {} |\n| PSO | 2 |\n\n"
     path = saved(tmp_path, table.format("Beam", 1) + table.format("Truss", 3), "summary.md")
-    assert answers(path) == ["--parts functions"]
+    assert answers(path) == ["--parts functions", "--parts algorithms"]
     assert means(path, parts="functions") == {
         ("SA", "Beam"): 1,
         ("PSO", "Beam"): 2,
@@ -304,7 +305,8 @@ def test_parts_that_only_their_names_tell_apart(tmp_path):
     }
     for place, name in enumerate(["calm/DE", "calm/PSO", "loud/PSO", "loud/DE"]):
         saved(tmp_path, f"Function,Mean / F1,{place}", f"all/{name}.csv")
-    assert answers(tmp_path / "all") == ["--parts conditions"]
+    assert answers(tmp_path / "all") == ["--parts conditions", "--parts algorithms"]
+    assert means(tmp_path / "all", parts="algorithms")["loud/DE", 1] == 3
     found = hep.compare(tmp_path / "all", parts="conditions").means
     assert found["DE"].to_dict() == {"F1, calm": 0, "F1, loud": 3}
     book = workbook(
@@ -318,6 +320,11 @@ def test_two_names_in_one_table_are_two_functions(tmp_path, names):
     rows = [f"A,{name},{run},{place}" for place, name in enumerate(names) for run in (0, 1)]
     path = saved(tmp_path, " / ".join(["algorithm,function,run,error", *rows]))
     assert means(path) == {("A", names[0]): 0, ("A", names[1]): 1}
+
+
+def test_whole_results_that_repeat_are_no_labels(tmp_path):
+    path = saved(tmp_path, "ant,bee / 21,30 / 21,31 / 22,32 / 22,35", "F1.csv")
+    assert means(path) == {("ant", 1): 21.5, ("bee", 1): 32}
 
 
 def test_an_instance_with_a_name_is_a_problem(tmp_path):

@@ -3,13 +3,14 @@
 import csv
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import chain
 
 from hep.core.errors import InputError
 from hep.readers import limits
-from hep.readers.cells.cell import Rows, Sheet, SheetCell, has_results, holds_result, tidy_rows
+from hep.readers.cells.cell import Rows, Sheet, SheetCell, has_results, holds_result, is_gap, tidy_rows
 from hep.readers.cells.percentages import with_percentages
 
 SPACES = " "
@@ -42,7 +43,31 @@ def split_text(text: str, name: str) -> Sheet:
         else:
             delimiter = _best_delimiter(text, name)
         _check_limits(text, delimiter, name)
-        return Sheet(name, tidy_rows(_lines(text, delimiter, name)), delimiter)
+        rows = tidy_rows(_lines(text, delimiter, name))
+    return Sheet(name, _as_aligned(text, rows) if delimiter == SPACES else rows, delimiter)
+
+
+def _as_aligned(text: str, rows: Rows) -> Rows:
+    """Split by two or more spaces instead, if only that gives a table whose names of several words are whole."""
+    if "  " not in text or _is_even(rows[:_TRIED_ROWS]):
+        return rows
+    lines = (re.split(r"\s{2,}|\t", line.strip()) for line in text.split("\n"))
+    aligned = tidy_rows(enumerate(lines, 1))
+    numbers, kept = (sum(holds_result(cell) for row in own[:_TRIED_ROWS] for cell in row) for own in (rows, aligned))
+    return aligned if _is_even(aligned[:_TRIED_ROWS]) and 10 * kept >= 9 * numbers else rows
+
+
+def _is_even(rows: Rows) -> bool:
+    """Whether the rows of numbers have as many cells as the row above the first, or one more. Titles do not count."""
+    rows = [row for row in rows if not all(map(is_gap, row))]
+    body = [place for place, row in enumerate(rows) if len(row) > 1 and 3 * sum(map(holds_result, row)) >= len(row)]
+    widths = Counter(len(rows[place]) for place in body)
+    if not widths:
+        return False
+    ((width, _),) = widths.most_common(1)
+    first, *_, last = [place for place in body if len(rows[place]) == width] * 2
+    is_headed = first == 0 or len(rows[first - 1]) in (width, width - 1)
+    return is_headed and all(len(row) == width for row in rows[first:last] if has_results(row))
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from itertools import pairwise
 
+from hep.core.wording import listing
 from hep.readers.cells.cell import holds_result, split_result
 from hep.readers.entries import HIGHEST, LOWEST, Facts
 from hep.readers.refusals import Advice, NoResults, Refusal
@@ -60,6 +61,7 @@ def read_headings(columns: Columns) -> None:
         for column in named:
             column.facts["run"] = int(column.heading)
     elif columns.across == "statistics" or _is_one_algorithm(columns, named, bare):
+        _refuse_average_of_columns(columns, named, bare)
         _one_result(named, bare)
     else:
         _algorithms(columns, names, named, bare)
@@ -115,6 +117,19 @@ def _take_measure(columns: Columns, names: dict[Column, str]) -> None:
     for column in measures:
         names[column] = ""
         column.facts["statistic"] = column.facts.get("statistic", RESULT) if is_only else OTHER
+
+
+def _refuse_average_of_columns(columns: Columns, named: list[Column], bare: list[Column]) -> None:
+    """Ask about a row an algorithm whose mean is that of its other columns, which may be functions or runs."""
+    means = [column for column in bare if column.facts.get("statistic") == MEAN]
+    if columns.having("function") or len(means) != 1 or any(column.is_stated for column in named):
+        return
+    if _is_average(columns, means[0], named):
+        raise Refusal(
+            f"{columns.place(means[0])} is the average of {listing([column.name for column in named], 4)}",
+            *(Advice(f"If those are {kind}", [("across", kind)]) for kind in ("functions", "runs")),
+            Advice("To rank the average itself", [("column", means[0].name)]),
+        )
 
 
 def _one_result(named: list[Column], bare: list[Column]) -> None:
@@ -247,4 +262,8 @@ def _is_average(columns: Columns, mean: Column, others: list[Column]) -> bool:
         for cell, value in zip(cells, columns.numbers(cells), strict=True):
             rows[cell.row].append(value)
     full = [values for values in rows.values() if len(values) == 1 + len(others)]
-    return len(others) > 1 and all(math.isclose(own, sum(rest) / len(rest), rel_tol=0.02) for own, *rest in full)
+    return (
+        len(others) > 1
+        and bool(full)
+        and all(math.isclose(own, sum(rest) / len(rest), rel_tol=0.02) for own, *rest in full)
+    )

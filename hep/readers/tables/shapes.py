@@ -32,11 +32,18 @@ def refuse_labels_among_results(columns: Columns) -> None:
     are_letters = not any(column.heading[1:2].isalnum() for column in named)
     texts = [text for column in others[:20] for text in column.texts]
     are_measured = 2 * sum(bool(_MEASURED.search(text)) for text in texts) > len(texts)
+    are_whole = any(column.counts for column in others)
     for column in plain:
         leads = column is columns.all[0] or column.number < runs
         is_algorithm = like_algorithms([column.heading]) if len(column.heading) > 1 else are_letters
         is_known = column.is_stated or is_algorithm or like_functions([column.heading])
-        if others and not is_known and (leads or (are_measured and len(column.cells) >= _FEWEST_ROWS)):
+        # Where the results are whole numbers, such as the sizes of sets, they repeat too.
+        is_like_others = are_whole and bool(column.counts) and not column.counts_up(0, 1)
+        if (
+            others
+            and not (is_known or is_like_others)
+            and (leads or (are_measured and len(column.cells) >= _FEWEST_ROWS))
+        ):
             raise _label_question(columns, column)
         if len(column.texts) == 1 and len(column.cells) >= _FEWEST_ROWS and not is_known and column.counts > [1]:
             columns.notes.append(

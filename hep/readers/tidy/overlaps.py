@@ -69,6 +69,7 @@ def settle_overlaps(source: Source, how_to_choose: str, stated: Stated | None = 
                     Advice(
                         "If each is a problem of its own", [("parts", "functions" if are_unnamed else "conditions")]
                     ),
+                    Advice("If each is of an algorithm of its own", [("parts", "algorithms")]),
                 )
             subjects[_POOLED].append(algorithm)
             settled += part
@@ -80,13 +81,15 @@ def settle_overlaps(source: Source, how_to_choose: str, stated: Stated | None = 
 
 
 def set_apart(part: Source, title: str, kind: str) -> None:
-    """Put the results of one file, sheet or table on problems of their own. `kind` is the value of `--parts`."""
+    """Put the results of one file, sheet or table apart from the others'. `kind` is the value of `--parts`."""
     title = re.sub(r"\.[a-z]{2,4}$", "", title)
     for (algorithm, guessed), entries in grouped(part.entries, "algorithm", "guessed").items():
         # Of `low/DE` and `low/PSO`, both are `low`.
         name = (title.replace(algorithm, "").strip("/_- ") if "algorithm" in guessed else title) or title
         for entry in entries:
-            if kind == "functions" and "function" in guessed:
+            if kind == "algorithms":
+                entry.algorithm = title if "algorithm" in guessed else f"{algorithm} ({title})"
+            elif kind == "functions" and "function" in guessed:
                 entry.name, entry.guessed = name, guessed - {"function"}
             else:
                 entry.condition = ", ".join(filter(None, [entry.condition, name]))

@@ -22,7 +22,7 @@ HEADINGS = {
     "condition": "condition",
     "budget": "budget maxfes maxfe maxfev maxnfe maxnfes maxnfev maxevals maxevaluations",
     "run": "run runid runno runnumber runidx runindex trial trialid seed rep repeat repetition replicate randomstate "
-    "executionid",
+    "executionid execution replication replica repid seedid",
     "instance": "instance iid instanceid",
     "runs": "runs count nruns numruns trials ntrials",
     "statistic": "statistic statistics stat stats metric metrics measure measures criterion criteria indicator 指标",
