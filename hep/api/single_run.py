@@ -63,6 +63,7 @@ class SingleRun:
         asks: bool = False,
     ) -> None:
         began = monotonic()
+        self._asks = asks
         given, own = sort_keywords(chosen, settings, own)
         self._method, self._settings = chosen.method, chosen.method.resolve(given)
         box = read_bounds(bounds, fun.dim if isinstance(fun, Problem) else None if x0 is None else len(as_point(x0)))
@@ -116,6 +117,8 @@ class SingleRun:
         try:
             with self._resources:
                 run_or_resume(self._method.optimise, self.objective, self._rng, self._settings)
+                if not self._asks:
+                    self.objective.confirm_rows()
         except BaseException as error:
             failed_result(error, self.objective, self.problem)
             raise

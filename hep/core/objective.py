@@ -12,7 +12,7 @@ from hep.core.arrays import Floats
 from hep.core.compiled import CompiledRun
 from hep.core.diversity import Diversity
 from hep.core.errors import InputError
-from hep.core.problem import Pointwise, Problem
+from hep.core.problem import Pointwise, Problem, Rowwise
 from hep.core.runs import Outcome
 from hep.core.trace import BestSoFar, Curve
 from hep.kernels.backend.addresses import CompiledFunction
@@ -201,6 +201,16 @@ class Objective:
         """Add a point to the run's curve of each name, as in `record(roughness=3.5)`. The curves are stored."""
         for name, value in values.items():
             self._curves[name].add(self.evaluations, float(value))
+
+    def confirm_rows(self) -> None:
+        """Once the run has ended, refuse its values if they may be those of a function that takes columns.
+
+        Doing that any sooner would mean other batches, and so other noise or rounding in a function that takes rows.
+        """
+        function, dim = self._evaluate, self._problem.dim
+        all_square = dim > 1 and self.evaluations and self.evaluations % dim == 0
+        if isinstance(function, Rowwise) and not function.proven and all_square:
+            function.prove(self.outcome().best_x)
 
     def outcome(self) -> Outcome:
         """What the run has found so far."""

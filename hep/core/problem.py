@@ -1,7 +1,10 @@
 """A function to minimise, with its box, optimum, rules and random streams. A user's own is checked as it comes in."""
 
+import re
+import warnings
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 from zlib import crc32
@@ -10,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hep.core.arrays import Evaluate, Floats
-from hep.core.errors import MAX_DIM, InputError
+from hep.core.errors import MAX_DIM, InputError, in_one_line
 from hep.core.variables import Flags
 from hep.core.wording import show_value
 
@@ -234,6 +237,55 @@ class Pointwise:
         return np.array(values, dtype=np.float64)
 
 
+_ABOUT_SHAPES = re.compile(r"out of bounds for axis 0|values to unpack|broadcast|mismatch|not aligned")
+
+
+def columns_hint(fault: str, name: str = "fun") -> InputError:
+    """The error for a function that may expect a point in each column. `fault` says what it has done."""
+    return InputError(
+        f"{fault}. With vectorized, hep passes one point a row, in the shape (n, dim). If the function takes one point "
+        f"a column, as in SciPy's differential_evolution, give it the transpose: lambda x: {name}(x.T)"
+    )
+
+
+@dataclass(eq=False)
+class Rowwise:
+    """An objective that takes all the points of a batch at once, a row each.
+
+    One that was written for columns returns `dim` values, and so gives itself away on any batch but a square one.
+    """
+
+    fun: Callable[..., Any]
+    args: tuple[Any, ...] = ()
+    proven: bool = False
+    """Whether it has answered a batch that was not square."""
+
+    def __call__(self, rows: Floats) -> Floats:
+        """The values, of shape (n,), of the points in `rows`, of shape (n, dim)."""
+        size, dim = rows.shape
+        try:
+            returned = self.fun(rows.copy(), *self.args)
+        except (IndexError, ValueError) as error:
+            if self.proven or not _ABOUT_SHAPES.search(str(error)):
+                raise
+            raise columns_hint(f"the objective raised {in_one_line(error)} on the shape {rows.shape}") from error
+        if not self.proven and size != dim:
+            if (values := as_array(returned)).size == dim and values.ndim:
+                raise columns_hint(f"the objective returned shape {values.shape} for the shape {rows.shape}")
+            self.proven = values.size == size
+        return as_values(returned, size)
+
+    def prove(self, point: Floats) -> None:
+        """Refuse a function of columns, after a run whose every batch was square. `point` is one that it has seen.
+
+        A batch without rows shows the form and costs no evaluation. A function that cannot take one gets the point.
+        """
+        with suppress(Exception), warnings.catch_warnings(action="ignore"):
+            self(np.empty((0, len(point))))
+        if not self.proven:
+            self(point[None])
+
+
 def as_evaluate(fun: Callable[..., Any], *, vectorized: bool, args: tuple[Any, ...] = ()) -> Evaluate:
     """Wrap a user's `fun(x, *args)` as a function of rows. With `vectorized` it gets all rows at once.
 
@@ -242,7 +294,7 @@ def as_evaluate(fun: Callable[..., Any], *, vectorized: bool, args: tuple[Any, .
     if not callable(fun):
         raise InputError(f"the objective must be a function; got {fun!r:.60}")
     if vectorized:
-        return lambda rows: as_values(fun(rows.copy(), *args), len(rows))
+        return Rowwise(fun, args)
     return Pointwise(fun, args)
 
 

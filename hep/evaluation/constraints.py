@@ -1,14 +1,16 @@
 """Constraints in SciPy's forms, as one function whose values must each lie between two limits."""
 
+import warnings
 from collections.abc import Callable, Iterator, Mapping, ValuesView
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from hep.core.arrays import Floats
-from hep.core.errors import InputError
-from hep.core.problem import RowConstraints, as_array
+from hep.core.errors import InputError, in_one_line
+from hep.core.problem import RowConstraints, as_array, columns_hint
 from hep.core.wording import count, some
 
 _FORMS = (
@@ -113,6 +115,30 @@ def _from_scipy(given: Any, dim: int, name: str) -> Constraint:
     return Constraint(name, fun, lower, upper, kinds="fiub", ignored=tuple(ignored))
 
 
+def _beside_rows(part: Constraint, point: Floats) -> tuple[Constraint, Floats]:
+    """Return a constraint of a `vectorized` objective as it has to be called, and its values at a point (dim,).
+
+    One that was written for SciPy's columns may take each variable for a point, and is then refused.
+    """
+    try:
+        values = part(point)
+    except IndexError:
+        part = replace(part, takes_rows=True)
+        try:
+            values = part(point)
+        except IndexError as error:
+            raise columns_hint(f"{part.name} raised {in_one_line(error)} on one row", "constraint") from error
+    dim = len(point)
+    if dim > 1 and len(values) and len(values) % dim == 0:
+        on_column = values
+        with suppress(Exception), warnings.catch_warnings(action="ignore"):
+            on_column = replace(part, takes_rows=False)(point[:, None])
+        if len(on_column) * dim == len(values):
+            fault = f"{part.name} has {len(values)} values for a point, but {len(on_column)} for that point as a column"
+            raise columns_hint(fault, "constraint")
+    return part, values
+
+
 class Constraints:
     """All the constraints of a problem, as one function with limits `lower` and `upper` for each of its values.
 
@@ -126,13 +152,7 @@ class Constraints:
         first = [np.empty(0)]
         limits = [np.empty((2, 0))]
         for part in parts:
-            try:
-                values = part(point)
-            except IndexError:
-                if not vectorized:
-                    raise
-                part = replace(part, takes_rows=True)
-                values = part(point)
+            part, values = _beside_rows(part, point) if vectorized else (part, part(point))
             if (given := np.size(part.lower)) not in (1, len(values)):
                 raise InputError(f"{part.name} has {count(len(values), 'value')}, but {count(given, 'limit')}")
             limits.append(np.array([np.broadcast_to(end, len(values)) for end in (part.lower, part.upper)]))

@@ -13,7 +13,7 @@ from hep.core.arrays import Floats
 from hep.core.diversity import Diversity
 from hep.core.messages import log
 from hep.core.objective import Objective, RunEnded
-from hep.core.problem import Problem
+from hep.core.problem import Problem, Rowwise
 from hep.core.runs import Outcome
 from hep.core.variables import Variables
 from hep.evaluation.assessor import Assessor, InTurn
@@ -148,6 +148,8 @@ class RealObjective(Objective):
                 table[places] = part
                 known[places] = True
                 self._has_evaluated = True
+                if isinstance(self._evaluate, Rowwise) and len(part) != self.assessor.dim:
+                    self._evaluate.proven = True  # a worker has found that out on a copy of its own
                 if self.checkpoint is not None:
                     self.checkpoint.add(
                         self.evaluations + places, points[places], part[:, : self.assessor.logged_width]

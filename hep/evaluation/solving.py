@@ -42,4 +42,5 @@ def solve(
             checkpoint.bind_run({}, objective.assessor.logged_width, problem.dim, {})
             checkpoint.doubted = checkpoint.lacks_points  # the name of such a file did not say which objective it is of
     run_or_resume(optimise, objective, rng, settings, quiet=True)
+    objective.confirm_rows()
     return objective.outcome()
