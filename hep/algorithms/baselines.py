@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from hep.algorithms.settings import ScipyDeSettings
+from hep.algorithms.settings import RandomSettings, ScipyDeSettings
 from hep.core.arrays import Floats
 from hep.core.objective import Objective
-from hep.core.settings import Settings
 from hep.operators.population import start_points
 
 
-def random_search(objective: Objective, rng: np.random.Generator, settings: Settings) -> None:
+def random_search(objective: Objective, rng: np.random.Generator, settings: RandomSettings) -> None:
     """Evaluate uniform points in the start range, a hundred a batch."""
+    size = settings.first_size(objective.dim, objective.budget)
     while True:
-        objective.evaluate(start_points(objective, rng, 100))
+        objective.evaluate(start_points(objective, rng, size))
 
 
 _REACH = 10
@@ -37,7 +37,7 @@ def scipy_de(objective: Objective, rng: np.random.Generator, settings: ScipyDeSe
         differential_evolution(
             lambda columns: objective(np.clip(columns.T, lower, upper)),  # SciPy's rescaling can round past a bound
             Bounds(lower, upper),
-            init=start_points(objective, rng, max(5, settings.popsize * objective.dim)),
+            init=start_points(objective, rng, settings.first_size(objective.dim, objective.budget)),
             maxiter=objective.budget,
             tol=0,
             polish=False,

@@ -4,7 +4,7 @@ These are whole searches in a box. `operators/covariance.py` has one generation,
 that end a search.
 """
 
-from math import inf, log
+from math import inf
 
 import numpy as np
 
@@ -25,7 +25,7 @@ _DOUBLINGS = 9  # the most by which BIPOP's large population grows
 
 def cmaes(objective: Objective, rng: np.random.Generator, settings: CmaSettings) -> None:
     """Make one search or, with `restart`, one after another, each with twice the population."""
-    size = settings.population or usual_size(objective.dim)
+    size = settings.first_size(objective.dim, objective.budget)
     while True:
         search(objective, rng, size, settings.sigma0)
         if not settings.restart:
@@ -38,7 +38,7 @@ def bipop_cmaes(objective: Objective, rng: np.random.Generator, settings: BipopS
 
     The large ones double the population. The small ones draw a population up to half of that, and a smaller σ.
     """
-    first = large = settings.population or usual_size(objective.dim)
+    first = large = settings.first_size(objective.dim, objective.budget)
     search(objective, rng, first, settings.sigma0)
     spent_large = spent_small = 0
     while True:
@@ -49,11 +49,6 @@ def bipop_cmaes(objective: Objective, rng: np.random.Generator, settings: BipopS
         else:
             large = min(2 * large, first * 2**_DOUBLINGS)
             spent_large += search(objective, rng, large, settings.sigma0)
-
-
-def usual_size(dim: int) -> int:
-    """Hansen's default population for `dim` variables."""
-    return 4 + int(3 * log(dim))
 
 
 def search(objective: Objective, rng: np.random.Generator, size: int, sigma: float, allowance: float = inf) -> int:

@@ -11,7 +11,7 @@ from hep.operators.population import sorted_start
 
 def de(objective: Objective, rng: np.random.Generator, settings: DeSettings) -> None:
     """Differential evolution with fixed F, CR and population."""
-    size = settings.population or 10 * objective.dim
+    size = settings.first_size(objective.dim, objective.budget)
     x, f = sorted_start(objective, rng, size)
     stream, rates = new_stream(rng), np.full(size, settings.crossover_rate)
     scales = np.full(size, settings.scale)

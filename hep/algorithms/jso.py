@@ -1,7 +1,5 @@
 """jSO (Brest, Maučec and Bošković, CEC 2017). t is the fraction of the budget spent."""
 
-from math import log, sqrt
-
 import numpy as np
 
 from hep.algorithms.settings import JsoSettings
@@ -18,7 +16,7 @@ _CELLS = 5
 
 def jso(objective: Objective, rng: np.random.Generator, settings: JsoSettings) -> None:
     """Differential evolution with a memory of good F and CR, and a population that shrinks linearly."""
-    size = settings.population or max(20, round(25 * sqrt(objective.dim) * log(objective.dim)))
+    size = settings.first_size(objective.dim, objective.budget)
     history, stream = start_history(objective, rng, size, np.array([[0.3] * _CELLS, [0.8] * _CELLS]))
     while True:
         history = _generations(objective, stream, history, HistoryRules(size, archive_ratio=1.0, learning_rate=0.5))

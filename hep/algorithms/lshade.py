@@ -16,7 +16,7 @@ from hep.operators.success_history import History, HistoryRules, recall, select,
 
 def lshade(objective: Objective, rng: np.random.Generator, settings: LshadeSettings) -> None:
     """current-to-pbest/1/bin with an archive. Each generation's successes overwrite one cell of the memory."""
-    size = settings.population or 18 * objective.dim
+    size = settings.first_size(objective.dim, objective.budget)
     paper = settings.rules == "paper"
     rules = HistoryRules(size, settings.archive, learning_rate=1.0, archive_winners=not paper, retire_for_good=paper)
     history, stream = start_history(objective, rng, size, np.full((2, settings.memory), 0.5))

@@ -22,7 +22,7 @@ from hep.operators.success_history import shrunk_size
 
 def lsrtde(objective: Objective, rng: np.random.Generator, settings: LsrtdeSettings) -> None:
     """Two populations, the newest successes and the best so far. The success rate sets F and the size of the elite."""
-    first_size = settings.population or 20 * objective.dim
+    first_size = settings.first_size(objective.dim, objective.budget)
     top, top_f = sorted_start(objective, rng, first_size)
     new = top.copy()
     new_f = top_f.copy()

@@ -109,6 +109,10 @@ class Method:
             return f"{' and '.join(map(str, having))} share the setting {key}, and have no one default for it"
         return f"{having[0] if having else self.name} has no default for {key}"
 
+    def numbers_held(self, settings: Mapping[str, Any], dim: int, budget: int) -> float:
+        """The fewest numbers that a run in `dim` free variables has to hold at once; 0 where that is not known."""
+        return self.variant.numbers_held(settings, dim, budget) if self.variant and dim else 0
+
     def unused(self, settings: Mapping[str, Any]) -> dict[str, str]:
         """The settings on which its runs cannot depend, each with the reason as a clause."""
         if isinstance(self.variant, LibraryVariant):

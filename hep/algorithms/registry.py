@@ -35,36 +35,45 @@ class Algorithm:
     """Only the idea of the published algorithm was known to us; the rule is ours."""
     reference: bool = False
     """Whether reports test the others against its variant of the same name, unless they are told otherwise."""
+    copies: tuple[float, float, float] = (2, 2, 2)
+    """How many arrays as large as its first population it has held at once, after 1, 3 and 12 generations."""
+
+    def numbers_held(self, settings: Settings, dim: int, budget: int) -> float:
+        """The fewest numbers that such a run has to hold at once. `benchmarks/memory.py` measures how close that is."""
+        size = settings.first_size(dim, budget)
+        reached = [copies for after, copies in zip((1, 3, 12), self.copies, strict=True) if budget > after * size]
+        drawing = 2  # the first points, and the same points clipped to the box
+        return max([drawing, *reached]) * size * dim + settings.numbers_beside(dim, budget)
 
 
 ALGORITHMS = {
-    "hep": Algorithm("hybrid.hep", s.HepSettings, reference=True),
-    "hep_auto": Algorithm("auto.opening.hep_auto", s.AutoSettings),
-    "cep": Algorithm("ep.cep", s.StableEpSettings),
-    "fep": Algorithm("ep.fep", s.StableEpSettings),
-    "lep": Algorithm("ep.lep", s.LepSettings),
-    "alep": Algorithm("ep.alep", s.EpSettings),
-    "afep": Algorithm("ep.afep", s.AfepSettings),
-    "eep": Algorithm("ep.eep", s.EepSettings),
-    "rlep": Algorithm("ep.rlep", s.RlepSettings, reconstructed=True),
-    "mep": Algorithm("ep.mep", s.MepSettings, reconstructed=True),
-    "scep": Algorithm("ep.scep", s.ScepSettings, reconstructed=True),
-    "mcep": Algorithm("ep.mcep", s.StableEpSettings, reconstructed=True),
-    "frep": Algorithm("ep.frep", s.StableEpSettings, reconstructed=True),
-    "iiw_pso": Algorithm("pso.iiw_pso", s.PsoSettings),
-    "jg_ga": Algorithm("ga.jg_ga", s.GaSettings, reconstructed=True),
-    "tlbo_fl": Algorithm("tlbo.tlbo_fl", s.PopulationSettings, reconstructed=True),
-    "clpso": Algorithm("pso.clpso", s.ClpsoSettings),
-    "gwo": Algorithm("leaders.gwo", s.GwoSettings),
-    "woa": Algorithm("leaders.woa", s.WoaSettings),
-    "cmaes": Algorithm("cma.cmaes", s.CmaSettings),
-    "bipop_cmaes": Algorithm("cma.bipop_cmaes", s.BipopSettings),
-    "de": Algorithm("de.de", s.DeSettings),
-    "lshade": Algorithm("lshade.lshade", s.LshadeSettings),
-    "jso": Algorithm("jso.jso", s.JsoSettings),
-    "lsrtde": Algorithm("lsrtde.lsrtde", s.LsrtdeSettings),
-    "scipy_de": Algorithm("baselines.scipy_de", s.ScipyDeSettings),
-    "random_search": Algorithm("baselines.random_search", Settings),
+    "hep": Algorithm("hybrid.hep", s.HepSettings, copies=(6, 8, 10), reference=True),
+    "hep_auto": Algorithm("auto.opening.hep_auto", s.AutoSettings, copies=(4, 4, 4.5)),
+    "cep": Algorithm("ep.cep", s.StableEpSettings, copies=(4.5, 8, 8)),
+    "fep": Algorithm("ep.fep", s.StableEpSettings, copies=(4.5, 8, 8)),
+    "lep": Algorithm("ep.lep", s.LepSettings, copies=(4.5, 8, 8)),
+    "alep": Algorithm("ep.alep", s.EpSettings, copies=(13, 13, 15)),
+    "afep": Algorithm("ep.afep", s.AfepSettings, copies=(4.5, 7, 7)),
+    "eep": Algorithm("ep.eep", s.EepSettings, copies=(4.5, 8, 8)),
+    "rlep": Algorithm("ep.rlep", s.RlepSettings, copies=(5.5, 9, 9), reconstructed=True),
+    "mep": Algorithm("ep.mep", s.MepSettings, copies=(5.5, 9, 9), reconstructed=True),
+    "scep": Algorithm("ep.scep", s.ScepSettings, copies=(5.5, 8, 8), reconstructed=True),
+    "mcep": Algorithm("ep.mcep", s.StableEpSettings, copies=(5.5, 8, 8), reconstructed=True),
+    "frep": Algorithm("ep.frep", s.StableEpSettings, copies=(5.5, 8, 8), reconstructed=True),
+    "iiw_pso": Algorithm("pso.iiw_pso", s.PsoSettings, copies=(4, 4, 4)),
+    "jg_ga": Algorithm("ga.jg_ga", s.GaSettings, copies=(2.5, 3, 3), reconstructed=True),
+    "tlbo_fl": Algorithm("tlbo.tlbo_fl", s.PopulationSettings, copies=(2, 2, 2), reconstructed=True),
+    "clpso": Algorithm("pso.clpso", s.ClpsoSettings, copies=(4, 4.5, 4.5)),
+    "gwo": Algorithm("leaders.gwo", s.GwoSettings, copies=(3, 3, 3)),
+    "woa": Algorithm("leaders.woa", s.WoaSettings, copies=(2, 2, 2)),
+    "cmaes": Algorithm("cma.cmaes", s.CmaSettings, copies=(4, 4, 4)),
+    "bipop_cmaes": Algorithm("cma.bipop_cmaes", s.BipopSettings, copies=(4, 4, 4)),
+    "de": Algorithm("de.de", s.DeSettings, copies=(3, 4, 4)),
+    "lshade": Algorithm("lshade.lshade", s.LshadeSettings, copies=(2.5, 3, 3)),
+    "jso": Algorithm("jso.jso", s.JsoSettings, copies=(2.5, 2.5, 5)),
+    "lsrtde": Algorithm("lsrtde.lsrtde", s.LsrtdeSettings, copies=(4, 5.5, 5.5)),
+    "scipy_de": Algorithm("baselines.scipy_de", s.ScipyDeSettings, copies=(8, 8, 8)),
+    "random_search": Algorithm("baselines.random_search", s.RandomSettings, copies=(2, 2, 2)),
 }
 REFERENCES = [name for name, algorithm in ALGORITHMS.items() if algorithm.reference]
 
@@ -104,6 +113,10 @@ class Variant:
     def settings(self, /, **overrides: Any) -> dict[str, Any]:
         """What `typed` gives, as a dictionary."""
         return dict(vars(self.typed(**overrides)))
+
+    def numbers_held(self, settings: Mapping[str, Any], dim: int, budget: int) -> float:
+        """The fewest numbers that a run with these settings has to hold at once."""
+        return self.algorithm.numbers_held(self.own(settings), dim, budget)
 
     def optimise(self, objective: "Objective", rng: "np.random.Generator", /, **settings: Any) -> None:
         """Run the variant on the objective. `settings` may hold a user's parts, and the keywords of those."""

@@ -22,6 +22,7 @@ from hep.core.arrays import Floats
 from hep.core.bounds import read_bounds, warn_if_all_fixed
 from hep.core.errors import MAX_BUDGET, InputError
 from hep.core.identity import digest
+from hep.core.memory import refuse_unless_fits
 from hep.core.messages import log
 from hep.core.objective import Objective
 from hep.core.problem import EVALUATIONS_PER_DIM, Problem, as_evaluate, run_streams
@@ -70,6 +71,8 @@ class SingleRun:
         self.problem, start = _with_start(_as_problem(fun, box, args, vectorized, own), x0)
         budget = EVALUATIONS_PER_DIM * len(box) if own["budget"] is None else own["budget"]
         budget = as_number("budget", budget, whole=True, low=1, high=MAX_BUDGET)
+        free = int(np.count_nonzero(box[:, 0] < box[:, 1]))
+        refuse_unless_fits(self._method.name, free, self._method.numbers_held(self._settings, free, budget))
         target, seconds, seed = own["target"], own["max_seconds"], own["seed"]
         options: dict[str, Any] = {
             "target": np.nan if _is_unset(target, -self.problem.sign) else as_number("target", target),

@@ -13,6 +13,7 @@ import pandas as pd
 
 from hep.analysis.standings import standings
 from hep.analysis.summary import mean_matrix, prepare, summarise
+from hep.api.fitting import refuse_large_runs
 from hep.api.kept_view import note_reference, settle_view
 from hep.api.results import EXPORT_FILES, ShownAsTables, export, report_on_request, write_any_report
 from hep.api.shards import ShardSummary, run_shard
@@ -187,6 +188,7 @@ def plan_study(study: Study, out: Path) -> tuple[Path, Plan]:
     if (folder / TUNING_RECORD).exists():
         raise InputError(f"{folder} is a tuning campaign, whose report this would replace; choose another name=")
     plan = make_plan(study)
+    refuse_large_runs(study, plan.variants, plan.problems_with_budgets(), folder)
     if study.shard is None:  # a shard shows nothing, and must not lock the store
         settle_view(study, plan, folder)
     _heed_replacements(plan.first_runs())
@@ -254,6 +256,7 @@ def plan_tuning_study(study: TuningStudy, out: Path) -> tuple[Path, TuningPlan]:
     plan = plan_tuning(study, earlier.setup if earlier else None)
     if earlier:
         refuse_change(folder.name, earlier.setup, plan.setup)
+    refuse_large_runs(study, [plan.space.base], dict.fromkeys(case[:2] for case in (*plan.train, *plan.test)), folder)
     _heed_replacements(RunSpec(plan.space.base, *case) for case in (*plan.train, *plan.test))
     for caution in plan.cautions:
         log.warning(f"warning: {caution}")

@@ -3,9 +3,11 @@
 import math
 import os
 import platform
+import resource
 import signal
 import socket
 import subprocess
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
@@ -131,7 +133,7 @@ def _as_count(name: str, text: str) -> int | None:
 
 def _quotas(root: Path) -> Iterator[int]:
     """Yield each CPU quota that holds for this process, in cores."""
-    for folder in _cgroup_folders(root):
+    for folder in _cgroup_folders(root, "cpu"):
         for files in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):  # versions 2 and 1
             with suppress(OSError, ValueError):  # no such file, or the quota is "max"
                 quota, period = map(int, " ".join((folder / name).read_text() for name in files).split())
@@ -139,21 +141,39 @@ def _quotas(root: Path) -> Iterator[int]:
                     yield math.ceil(quota / period)
 
 
-def _cgroup_folders(root: Path) -> set[Path]:
-    """The folders of this process's cgroups for the CPU, and of those above them as far as they are mounted."""
+def usable_memory() -> int:
+    """The most bytes that this process could add to what it holds, if it had the machine or its cgroup to itself."""
+    import psutil
+
+    held = psutil.Process().memory_info()
+    limits = [psutil.virtual_memory().total + psutil.swap_memory().total]
+    for folder in _cgroup_folders(_ROOT, "memory"):
+        for name in ("memory.max", "memory.limit_in_bytes"):  # versions 2 and 1
+            with suppress(OSError, ValueError):  # no such file, or the limit is "max"
+                limits.append(int((folder / name).read_text()))
+    room = [min(limits) - held.rss]
+    if sys.platform == "linux":  # macOS does not enforce these
+        for kind, counted in ((resource.RLIMIT_AS, held.vms), (resource.RLIMIT_DATA, held.data)):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                room.append(limit - counted)
+    return max(0, min(room))
+
+
+def _cgroup_folders(root: Path, controller: str) -> set[Path]:
+    """The folders of this process's cgroups for a controller, and of those above them as far as they are mounted."""
     groups = {}
     for line in _lines_of(root / "proc/self/cgroup"):
         controllers, _, group = line.partition(":")[2].partition(":")
-        if not controllers or "cpu" in controllers.split(","):
+        if not controllers or controller in controllers.split(","):
             groups["cgroup" if controllers else "cgroup2"] = Path(group)
     # By place, each mount's kind and the group at its top. A container often has only its own group mounted.
-    mounts = {"/sys/fs/cgroup": ("cgroup2", "/"), "/sys/fs/cgroup/cpu": ("cgroup", "/")}
+    mounts = {"/sys/fs/cgroup": ("cgroup2", "/"), f"/sys/fs/cgroup/{controller}": ("cgroup", "/")}
     for line in _lines_of(root / "proc/self/mountinfo"):
         with suppress(ValueError):
             mount, file_system = line.split(" - ")
             _, _, _, top, place, *_ = mount.split()
             kind, *_, options = file_system.split()
-            if kind == "cgroup2" or (kind == "cgroup" and "cpu" in options.split(",")):
+            if kind == "cgroup2" or (kind == "cgroup" and controller in options.split(",")):
                 mounts[place] = kind, top
     folders = set()
     for place, (kind, top) in mounts.items():

@@ -114,6 +114,10 @@ class ProblemSpec:
         """The factor, 1 or -1, that turns its values into ones to minimise, and back."""
         return -1.0 if self.maximize else 1.0
 
+    def free_dim(self) -> int:
+        """How many variables an optimiser sees: those that the bounds do not fix."""
+        return sum(low < high for low, high in self.bounds) if self.bounds else self.dim
+
     def beyond_plain(self) -> dict[str, Any]:
         """The fields named in `BEYOND_PLAIN` that are set, with their values."""
         return {key: getattr(self, key) for key in BEYOND_PLAIN if getattr(self, key)}

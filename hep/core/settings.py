@@ -3,6 +3,7 @@
 from dataclasses import Field, dataclass, field, fields
 from math import inf, isfinite
 from numbers import Real
+from sys import float_info
 from typing import Any, get_args
 
 import numpy as np
@@ -25,6 +26,8 @@ def as_number(
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{name} must be {kind}; got {value!r}")
     number: Any = value
+    if isinstance(number, int) and abs(number) > float_info.max:
+        raise InputError(f"{name} must be {kind}; got one of more than 300 digits")
     if not isinstance(number, int) and (not isfinite(number) or (whole and number != int(number))):
         raise InputError(f"{name} must be {kind}; got {value}")
     if number < low:
@@ -69,6 +72,14 @@ class Settings:
     def is_whole(self, name: str) -> bool:
         """Whether the setting's numbers are whole ones."""
         return any(spec.name == name and int in _kinds(spec) for spec in fields(self))
+
+    def first_size(self, dim: int, budget: int) -> int:
+        """How many points the first population of such a run has."""
+        return 0
+
+    def numbers_beside(self, dim: int, budget: int) -> float:
+        """How many numbers such a run comes to hold besides its population, as in an archive or in matrices."""
+        return 0
 
     def unused(self) -> dict[str, str]:
         """The settings that cannot change a run's result, each with the setting that is the reason."""

@@ -23,6 +23,7 @@ import numpy as np
 from hep.algorithms.methods import find_method
 from hep.core.errors import InputError
 from hep.core.identity import unusual_settings
+from hep.core.memory import refuse_unless_fits
 from hep.core.objective import Objective, interrupt_behind, run_optimiser
 from hep.core.own_files import PACKAGE
 from hep.core.runs import EXAMINE, InputFile, RunResult, RunSpec, VariantSpec, references, variant_references
@@ -99,6 +100,9 @@ def compute_run(spec: RunSpec, watcher: Watcher | None = None) -> RunResult:
             method = find_method(spec.variant.optimizer or spec.variant.method, spec.variant.settings)
             # A function keeps a default of its own, such as a tuple, which the store has as a list.
             optimise, settings = method.optimise, deepcopy(unusual_settings(method.defaults, spec.variant.settings))
+            # Only now is it known on which of a cluster's nodes the run is.
+            dim = spec.problem.free_dim()
+            refuse_unless_fits(spec.variant.label, dim, method.numbers_held(settings, dim, spec.budget))
             # A sum split among threads is rounded differently, so a run has one thread wherever it is computed.
             with (
                 _thread_pools(len(sys.modules)).limit(limits=1),

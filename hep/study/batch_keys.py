@@ -73,12 +73,18 @@ def check_slurm_keys(keys: Mapping[str, Any]) -> None:
     for key, (low, high) in _RANGES.items():
         if key in keys:
             as_number(f"launcher.{key}", keys[key], whole=True, low=low, high=high)
-    if "memory" in keys and not re.fullmatch(r"\d+[KMGT]B?|0", keys["memory"], re.IGNORECASE | re.ASCII):
+    if "memory" in keys and not re.fullmatch(r"\d{1,15}[KMGT]B?|0", keys["memory"], re.IGNORECASE | re.ASCII):
         raise InputError(f"launcher.memory must be a whole number with its unit, such as 4G; got {keys['memory']!r}")
     for key in AS_TYPED:
         if key in keys:
             _check_one_line(f"launcher.{key}", keys[key])
     sbatch_options(keys.get("options", {}))
+
+
+def job_memory(text: str) -> int:
+    """Return the bytes that a checked `launcher.memory` stands for, or 0 where it asks for all of a node's."""
+    text = text.upper().removesuffix("B")
+    return 0 if text == "0" else int(text[:-1]) * 1024 ** ("KMGT".index(text[-1]) + 1)
 
 
 def sbatch_options(options: Any) -> dict[str, str | bool]:

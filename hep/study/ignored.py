@@ -48,10 +48,7 @@ def about_budgets(
     variants: Iterable[VariantSpec], budgets: Iterable[tuple[ProblemSpec, int]], searched: Collection[str] = ()
 ) -> Iterator[str]:
     """The lines on settings that these problems and budgets never get to use. Tuning moves those `searched`."""
-    sizes = dict.fromkeys(
-        (sum(low < high for low, high in problem.bounds) if problem.bounds else problem.dim, budget)
-        for problem, budget in budgets
-    )
+    sizes = dict.fromkeys((problem.free_dim(), budget) for problem, budget in budgets)
     for variant in variants:
         if variant.method in VARIANTS:
             yield from method_of(variant).unreached(variant.settings, sizes, searched)

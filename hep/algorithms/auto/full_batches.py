@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from hep.algorithms import cma
+from hep.algorithms.settings.others import usual_size
 from hep.core.arrays import Floats
 from hep.core.objective import Objective
 from hep.kernels.ordering import argsort
@@ -24,7 +25,7 @@ class FullBatches:
     def __init__(self, objective: Objective, rng: np.random.Generator, size: int) -> None:
         self._objective, self._rng, self._size = objective, rng, size
         self._folding = cma.Folding(objective)
-        self._population = max(size, cma.usual_size(objective.dim))
+        self._population = max(size, usual_size(objective.dim))
         self._start: tuple[Floats, float] | None = None
         self._strategy: Strategy | None = None
         self._draws = self._steps = self._waiting = np.empty((0, objective.dim))

@@ -15,8 +15,8 @@ from hep.algorithms.auto.full_batches import FullBatches
 from hep.algorithms.auto.separable import is_separable, search_axes
 from hep.algorithms.auto.short_cma import short_cma
 from hep.algorithms.auto.wide import child_of, wide
-from hep.algorithms.cma import usual_size
 from hep.algorithms.settings.differential import RESTART_DIMS, AutoSettings, wide_needs, wide_overtakes
+from hep.algorithms.settings.others import usual_size
 from hep.core.arrays import Floats
 from hep.core.errors import InputError
 from hep.core.objective import Objective

@@ -32,9 +32,6 @@ from hep.operators.population import start_points
 from hep.operators.roughness import shapes_by_rank
 
 # A wide search
-_SMALLEST_FIRST_SIZE = 6  # so that even on a tiny budget the population has room to shrink
-_LARGEST_FIRST_SIZE = 50  # with the next: past this, a large budget is better spent on more searches
-_LARGEST_FIRST_SIZE_A_VARIABLE = 30  # more variables need more points to span them
 _LAST_SIZE = 4  # as in L-SHADE: a parent and the three others that its step needs
 _KAPPA = 30  # generations between two measures of the roughness, as in HEP
 
@@ -80,8 +77,7 @@ class _Allotment(NamedTuple):
 
 def _allot(objective: Objective, settings: AutoSettings) -> _Allotment:
     dim, remaining = objective.dim, objective.remaining
-    largest = _LARGEST_FIRST_SIZE + _LARGEST_FIRST_SIZE_A_VARIABLE * dim
-    size = settings.population or max(_SMALLEST_FIRST_SIZE, min(round(settings.size * sqrt(remaining)), largest))
+    size = settings.wide_size(dim, remaining)
     effort = settings.simplex * dim if dim <= _LOCAL_DIMS else 0
     searches = min(_MOST_LOCAL_SEARCHES, remaining // (_LOCAL_BUDGET_PARTS * effort)) if effort else 0
     polish = min(_POLISH, remaining // (_POLISH_BUDGET_PARTS + dim))

@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from math import ceil, inf
+from numbers import Real
 from typing import Any, Protocol
 
 import numpy as np
@@ -50,6 +51,9 @@ class Adapter(Protocol):
     def defaults(self, name: str) -> NamedValues:
         """The settings that a user may give, each with the value that it has otherwise."""
 
+    def numbers_held(self, name: str, settings: NamedValues, dim: int) -> float:
+        """The fewest numbers in the optimiser's population and matrices. `settings` has the defaults too."""
+
     def run(self, name: str, search: LibrarySearch, settings: NamedValues) -> bool:
         """Search until the library stops. Says whether another start could find something new."""
 
@@ -60,6 +64,12 @@ def keyword_defaults(function: Callable[..., Any], *, without: Collection[str] =
     return {
         each.name: each.default for each in parameters if each.default is not each.empty and each.name not in without
     }
+
+
+def count_in(settings: NamedValues, key: str) -> int:
+    """The value of a setting that counts points, or 0 if it is absent or leaves the count to the library."""
+    value = settings.get(key)
+    return int(value) if isinstance(value, Real) and 0 < float(value) < inf else 0
 
 
 def generations_for_budget(search: LibrarySearch, evolve: Callable[[LibrarySearch, int], object]) -> int:

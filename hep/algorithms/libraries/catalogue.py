@@ -1,7 +1,7 @@
 """The libraries, and one of their optimisers as a variant. A library is imported only once it is named."""
 
 import random
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property
 from importlib import import_module
@@ -152,6 +152,10 @@ class LibraryVariant:
         if key in RESERVED:
             return InputError(f"{key} is not a setting of {self.name}: {RESERVED[key]}")
         return unknown(f"{self.name} setting", key, self.declared, also)
+
+    def numbers_held(self, settings: Mapping[str, Any], dim: int, budget: int) -> float:
+        """The fewest numbers that a run with these settings has to hold at once, as far as its adapter can tell."""
+        return adapter_of(self.library).numbers_held(self.optimiser, self.declared | self._known(dict(settings)), dim)
 
     def _fault(self, settings: NamedValues) -> str | None:
         def accept(x: object) -> NoReturn:

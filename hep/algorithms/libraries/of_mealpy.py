@@ -8,7 +8,13 @@ from typing import Any
 
 import mealpy
 
-from hep.algorithms.libraries.adapter import LibrarySearch, NamedValues, generations_for_budget, keyword_defaults
+from hep.algorithms.libraries.adapter import (
+    LibrarySearch,
+    NamedValues,
+    count_in,
+    generations_for_budget,
+    keyword_defaults,
+)
 
 _MAX_EPOCH = 100_000  # mealpy's limit
 
@@ -29,6 +35,11 @@ def defaults(name: str) -> NamedValues:
     `epoch` is set from the budget.
     """
     return keyword_defaults(_classes()[name]) | {"epoch": None}
+
+
+def numbers_held(name: str, settings: NamedValues, dim: int) -> float:
+    """The numbers in the population."""
+    return count_in(settings, "pop_size") * dim
 
 
 def run(name: str, search: LibrarySearch, settings: NamedValues) -> bool:

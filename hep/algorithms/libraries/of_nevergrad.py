@@ -11,7 +11,7 @@ import cma  # noqa: F401  nevergrad would import it in mid-run, too late for `Tu
 import nevergrad as ng
 from nevergrad.optimization.base import ConfiguredOptimizer
 
-from hep.algorithms.libraries.adapter import LibrarySearch, NamedValues, keyword_defaults
+from hep.algorithms.libraries.adapter import LibrarySearch, NamedValues, count_in, keyword_defaults
 from hep.algorithms.libraries.isolation import is_nevergrads
 from hep.core.errors import InputError
 
@@ -41,6 +41,11 @@ def _optimiser(name: str, variables: Any, budget: int, settings: NamedValues) ->
     if issubclass(found, ConfiguredOptimizer):
         return found(**settings)(variables, budget)
     return found(variables, budget, **settings)
+
+
+def numbers_held(name: str, settings: NamedValues, dim: int) -> float:
+    """The numbers in the population, if its size is given. Most of these optimisers choose it as they go."""
+    return count_in(settings, "popsize") * dim
 
 
 def run(name: str, search: LibrarySearch, settings: NamedValues) -> bool:

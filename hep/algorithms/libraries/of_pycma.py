@@ -5,7 +5,7 @@ from typing import Any
 
 import cma
 
-from hep.algorithms.libraries.adapter import LibrarySearch, NamedValues, keyword_defaults
+from hep.algorithms.libraries.adapter import LibrarySearch, NamedValues, count_in, keyword_defaults
 
 _NOT_SETTINGS = ("args", "callback", "init_callback", "constraints", "gradf", "parallel_objective")
 # `signals_filename` names a file in the current folder from which pycma would read further options.
@@ -41,6 +41,11 @@ def _plain(text: str) -> Any:
 def defaults(name: str) -> NamedValues:
     """The settings that a user may give to this optimiser, with their defaults."""
     return {"sigma0": None} | keyword_defaults(_function(name), without=_NOT_SETTINGS) | option_defaults()
+
+
+def numbers_held(name: str, settings: NamedValues, dim: int) -> float:
+    """The numbers in the population, and in C and its eigenvectors unless C is to be diagonal."""
+    return count_in(settings, "popsize") * dim + (0 if settings.get("CMA_diagonal") else 2 * dim**2)
 
 
 def run(name: str, search: LibrarySearch, settings: NamedValues) -> bool:

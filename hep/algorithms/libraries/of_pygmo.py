@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import pygmo
 
-from hep.algorithms.libraries.adapter import LibrarySearch, NamedValues, generations_for_budget
+from hep.algorithms.libraries.adapter import LibrarySearch, NamedValues, count_in, generations_for_budget
 from hep.core.arrays import Floats
 
 _NAMES = (
@@ -39,6 +39,11 @@ def defaults(name: str) -> NamedValues:
     """The settings that a user may give to this optimiser, with their defaults."""
     theirs: NamedValues = {key: _CHANGED.get(key, value) for key, value in _parameters(name).items()}
     return {"pop_size": 1 if name in _FROM_ONE_POINT else max(_POPULATION, theirs.get("ker", 0))} | theirs
+
+
+def numbers_held(name: str, settings: NamedValues, dim: int) -> float:
+    """The numbers in the population."""
+    return count_in(settings, "pop_size") * dim
 
 
 def run(name: str, search: LibrarySearch, settings: NamedValues) -> bool:

@@ -8,7 +8,7 @@ from pymoo.core.problem import Problem
 from pymoo.core.variable import get
 from pymoo.optimize import minimize
 
-from hep.algorithms.libraries.adapter import LibrarySearch, NamedValues, keyword_defaults
+from hep.algorithms.libraries.adapter import LibrarySearch, NamedValues, count_in, keyword_defaults
 from hep.core.arrays import Floats
 
 _MODULES = {
@@ -64,6 +64,11 @@ class _Problem(Problem):
 
     def _evaluate(self, x: Floats, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
         out["F"] = self._values(x)
+
+
+def numbers_held(name: str, settings: NamedValues, dim: int) -> float:
+    """The numbers in the population."""
+    return count_in(settings, "pop_size") * dim
 
 
 def run(name: str, search: LibrarySearch, settings: NamedValues) -> bool:

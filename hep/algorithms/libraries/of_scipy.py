@@ -6,7 +6,7 @@ from importlib import import_module
 from scipy import optimize
 from scipy.optimize import Bounds
 
-from hep.algorithms.libraries.adapter import LibrarySearch, NamedValues, keyword_defaults
+from hep.algorithms.libraries.adapter import LibrarySearch, NamedValues, count_in, keyword_defaults
 
 _ENDLESS = 10**9
 _GLOBAL: dict[str, NamedValues] = {
@@ -27,6 +27,7 @@ _LOCAL = {
     "SLSQP": ("_slsqp_py", "_minimize_slsqp"),
     "TNC": ("_tnc", "_minimize_tnc"),
 }
+_SQUARE_MATRICES = {"COBYLA": 2, "COBYQA": 2, "Nelder-Mead": 2, "Powell": 1, "SLSQP": 1}
 _NOT_SETTINGS = ("args", "callback", "constraints", "integrality", "vectorized", "jac", "iprint", "return_all")
 
 
@@ -45,6 +46,13 @@ def defaults(name: str) -> NamedValues:
 def _options(method: str) -> NamedValues:
     module, function = _LOCAL[method]
     return keyword_defaults(getattr(import_module(f"scipy.optimize.{module}"), function), without=_NOT_SETTINGS)
+
+
+def numbers_held(name: str, settings: NamedValues, dim: int) -> float:
+    """The numbers in the population and the draws that it is made of, or in the optimiser's square matrices."""
+    if name == "differential_evolution" and isinstance(settings.get("init"), str):
+        return 3 * count_in(settings, "popsize") * dim**2
+    return _SQUARE_MATRICES.get(name, 0) * dim**2
 
 
 def run(name: str, search: LibrarySearch, settings: NamedValues) -> bool:

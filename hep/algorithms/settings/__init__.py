@@ -29,6 +29,7 @@ from hep.algorithms.settings.others import (
     GaSettings,
     GwoSettings,
     PsoSettings,
+    RandomSettings,
     WoaSettings,
 )
 from hep.algorithms.settings.parts import MEASURES
@@ -54,6 +55,7 @@ __all__ = [
     "MepSettings",
     "PopulationSettings",
     "PsoSettings",
+    "RandomSettings",
     "RlepSettings",
     "ScepSettings",
     "ScipyDeSettings",

@@ -33,3 +33,7 @@ class PopulationSettings(Settings):
     """The settings of an algorithm whose population keeps its size."""
 
     population: int = setting(100, low=2, high=MAX_POPULATION)
+
+    def first_size(self, dim: int, budget: int) -> int:
+        """The population, whatever the problem."""
+        return self.population

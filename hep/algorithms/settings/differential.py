@@ -1,6 +1,7 @@
 """The settings of the kinds of differential evolution, `hep_auto` among them."""
 
 from dataclasses import dataclass
+from math import log, sqrt
 from typing import Any
 
 from hep.algorithms.settings.common import KAPPA_RANGE, RULES, unused_by
@@ -13,40 +14,64 @@ from hep.core.settings import Settings, setting
 class DeSettings(Settings):
     """Storn and Price's NP, F and CR."""
 
-    population: int | None = setting(None, low=4, high=MAX_POPULATION)  # None: 10 n
+    population: int | None = setting(None, low=4, high=MAX_POPULATION)
     scale: float = setting(0.5, above=0, high=2)
     crossover_rate: float = setting(0.9, low=0, high=1)
+
+    def first_size(self, dim: int, budget: int) -> int:
+        """The population, by default 10 n."""
+        return self.population or 10 * dim
 
 
 @dataclass(frozen=True)
 class LshadeSettings(Settings):
     """Tanabe and Fukunaga's N_init, H, p and r_arc."""
 
-    population: int | None = setting(None, low=4, high=MAX_POPULATION)  # None: 18 n
+    population: int | None = setting(None, low=4, high=MAX_POPULATION)
     memory: int = setting(6, low=1, high=10_000)
     elite: float = setting(0.11, above=0, high=1)
     archive: float = setting(2.6, low=0, high=100)  # as a multiple of the population
     rules: str = setting("program", choices=RULES)
+
+    def first_size(self, dim: int, budget: int) -> int:
+        """The first population, by default 18 n."""
+        return self.population or 18 * dim
+
+    def numbers_beside(self, dim: int, budget: int) -> float:
+        """The archive, and the copy of it that each generation makes. It takes several generations to fill."""
+        size = self.first_size(dim, budget)
+        return 2 * min(self.archive, max(0, budget / size - 2) / 6) * size * dim
 
 
 @dataclass(frozen=True)
 class JsoSettings(Settings):
     """jSO's one setting, the size of its first population."""
 
-    population: int | None = setting(None, low=4, high=MAX_POPULATION)  # None: 25 √n ln n, at least 20
+    population: int | None = setting(None, low=4, high=MAX_POPULATION)
+
+    def first_size(self, dim: int, budget: int) -> int:
+        """The first population, by default 25 √n ln n and at least 20."""
+        return self.population or max(20, round(25 * sqrt(dim) * log(dim)))
 
 
 @dataclass(frozen=True)
 class LsrtdeSettings(Settings):
     """Stanovov and Semenkin's N_max and H, and the selective pressure k_p."""
 
-    population: int | None = setting(None, low=4, high=MAX_POPULATION)  # None: 20 n
+    population: int | None = setting(None, low=4, high=MAX_POPULATION)
     memory: int = setting(5, low=1, high=10_000)
     pressure: float = setting(3.0, low=0, high=20)
+
+    def first_size(self, dim: int, budget: int) -> int:
+        """The first population, by default 20 n."""
+        return self.population or 20 * dim
 
 
 _OPENING = ("descent", "axes", "multistart", "nearby", "cma")
 RESTART_DIMS = 100  # past this, CMA-ES and the fit of a funnel cost far more than most objectives
+_SMALLEST_FIRST_SIZE = 6  # so that even on a tiny budget the population has room to shrink
+_LARGEST_FIRST_SIZE = 50  # with the next: past this, a large budget is better spent on more searches
+_LARGEST_FIRST_SIZE_A_VARIABLE = 30  # more variables need more points to span them
 
 
 def wide_overtakes(dim: int) -> int:
@@ -120,6 +145,15 @@ class AutoSettings(Settings):
         """The size of a population, rounded up to whole batches so as to leave no worker idle."""
         return size + -size % self.batch_size
 
+    def wide_size(self, dim: int, remaining: int) -> int:
+        """The first population of a wide search that has so many evaluations left."""
+        largest = _LARGEST_FIRST_SIZE + _LARGEST_FIRST_SIZE_A_VARIABLE * dim
+        return self.population or max(_SMALLEST_FIRST_SIZE, round(min(self.size * sqrt(remaining), largest)))
+
+    def first_size(self, dim: int, budget: int) -> int:
+        """The population of the first wide search, beside which the opening's is small."""
+        return self.whole_batches(self.wide_size(dim, budget) if self.wide else 1)
+
     def unused(self) -> dict[str, str]:
         """The settings of the parts that are switched off."""
         if not self.wide:
@@ -164,3 +198,7 @@ class ScipyDeSettings(Settings):
     strategy: str = setting("best1bin", choices=("best1bin", "rand1bin", "randtobest1bin", "currenttobest1bin"))
     popsize: int = setting(15, low=1, high=1000)  # members for each variable
     recombination: float = setting(0.7, low=0, high=1)
+
+    def first_size(self, dim: int, budget: int) -> int:
+        """The population, which SciPy wants to be at least 5."""
+        return max(5, self.popsize * dim)

@@ -1,6 +1,7 @@
 """The settings of the swarms, the genetic algorithm and CMA-ES."""
 
 from dataclasses import dataclass
+from math import log
 
 from hep.algorithms.settings.common import RULES, PopulationSettings
 from hep.core.errors import MAX_POPULATION
@@ -55,17 +56,47 @@ class GaSettings(PopulationSettings):
 
 
 @dataclass(frozen=True)
-class CmaSettings(Settings):
+class RandomSettings(Settings):
+    """Random search has none."""
+
+    def first_size(self, dim: int, budget: int) -> int:
+        """The points of a batch."""
+        return 100
+
+
+def usual_size(dim: int) -> int:
+    """Hansen's default population for `dim` variables."""
+    return 4 + int(3 * log(dim))
+
+
+@dataclass(frozen=True)
+class CovarianceSettings(Settings):
+    """What the kinds of CMA-ES share."""
+
+    population: int | None = setting(None, low=4, high=MAX_POPULATION)
+
+    def first_size(self, dim: int, budget: int) -> int:
+        """The population of the first search."""
+        return self.population or usual_size(dim)
+
+    def numbers_beside(self, dim: int, budget: int) -> float:
+        """The n by n matrices: C and B, then the update of C, and later the room in which C is decomposed."""
+        size = self.first_size(dim, budget)
+        if budget <= size + 1:
+            return 2 * dim**2
+        return 3 * dim**2 if budget <= size + 2 * dim else 4 * dim**2
+
+
+@dataclass(frozen=True)
+class CmaSettings(CovarianceSettings):
     """The settings of CMA-ES, with or without restarts."""
 
-    population: int | None = setting(None, low=4, high=MAX_POPULATION)  # None: 4 + floor(3 ln n)
     sigma0: float = setting(0.3, above=0)  # as a fraction of each variable's range
     restart: bool = False
 
 
 @dataclass(frozen=True)
-class BipopSettings(Settings):
+class BipopSettings(CovarianceSettings):
     """The settings of BIPOP's first search, from which the restarts take theirs."""
 
-    population: int | None = setting(None, low=4, high=MAX_POPULATION)  # None: 4 + floor(3 ln n)
     sigma0: float = setting(0.2, above=0)  # as a fraction of each variable's range
