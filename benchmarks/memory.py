@@ -1,7 +1,7 @@
 """Compare the memory that each algorithm declares with what its runs take. It needs Linux.
 
 Run it as `MALLOC_MMAP_THRESHOLD_=200000 python benchmarks/memory.py`, so that freed arrays go back to the system as
-those of a large run do. Each figure is declared over measured, which should be a little under 1.
+those of a large run do. Each figure is declared over measured, which should be near 1 or under it.
 """
 
 from pathlib import Path

@@ -41,9 +41,9 @@ from hep.store.processors import runs_by_processor
 from hep.store.reader import Store
 from hep.study.compose import S, load_study
 from hep.study.credentials import log_without_credentials, without_credentials
+from hep.study.keywords import as_file_values
 from hep.study.plan import Plan, make_plan
 from hep.study.schema import Study, TuningStudy, as_config, map_text
-from hep.study.spelling import as_file_values
 from hep.tracking.driver import Mirror
 from hep.tracking.location import check_uri
 from hep.tuning.plan import TuningPlan, plan_tuning, refuse_change

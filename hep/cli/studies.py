@@ -19,7 +19,7 @@ from hep.api.studies import plan_study, plan_tuning_study, run_plan, run_tuning
 from hep.cli.dry_run import dry_run, variant_heading
 from hep.cli.terminal import add_config_dir, columns, progress_bars
 from hep.core.errors import InputError
-from hep.core.files import dump_yaml
+from hep.core.files import dump_yaml, with_home
 from hep.core.messages import log
 from hep.core.runs import references_of
 from hep.core.wording import count
@@ -64,9 +64,7 @@ def _study_arguments(parser: ArgumentParser, examples: str) -> None:
     parser.add_argument(
         "words", nargs="*", metavar="[STUDY] key=value", help="a shipped study or a YAML file, then overrides"
     )
-    parser.add_argument(
-        "--out", type=lambda text: Path(text).expanduser(), default="outputs", help="where campaigns go (outputs)"
-    )
+    parser.add_argument("--out", type=with_home, default="outputs", help="where campaigns go (outputs)")
     add_config_dir(parser)
     parser.add_argument(
         "-c", "--cfg", choices=("job", "all", "hydra"), help="`job` shows the composed study, and runs nothing"

@@ -6,6 +6,7 @@ from difflib import get_close_matches
 MAX_DIM = 100_000
 MAX_POPULATION = 100_000
 MAX_BUDGET = 10**13
+MAX_VARIANTS = 10_000
 MAX_RUNS = 10_000_000
 
 

@@ -1,6 +1,7 @@
 """Text and YAML files: read as people and their editors save them, and written whole or not at all."""
 
 import codecs
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from uuid import uuid4
 import yaml
 
 from hep.core.errors import InputError
+from hep.core.extent import MAX_CHARACTERS, check_yaml
 from hep.core.messages import log
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
@@ -93,6 +95,13 @@ class YamlLoader(yaml.SafeLoader):
         for first, rules in yaml.SafeLoader.yaml_implicit_resolvers.items()
     }
 
+    # Dates, sets and bytes have no place in a study, which is stored as JSON.
+    yaml_constructors: ClassVar[dict[Any, Any]] = {
+        tag: construct
+        for tag, construct in yaml.SafeLoader.yaml_constructors.items()
+        if tag is None or tag.removeprefix(YAML_TAG) in ("null", "str", "seq")
+    }
+
     example = "size: 10"
     """A line that such a file might hold, for the message about one that holds none."""
 
@@ -112,7 +121,19 @@ class YamlLoader(yaml.SafeLoader):
         self.flatten_mapping(node)
         return [(key.value, value) for key, value in node.value]
 
-    def _mapping(self, node: yaml.MappingNode) -> Tree:
+    def _scalar(self, node: yaml.ScalarNode) -> Any:
+        """A number or a truth value. A tag such as `!!int` may call any text one."""
+        text, kind = self.construct_scalar(node), node.tag.removeprefix(YAML_TAG)
+        try:
+            if kind == "bool":
+                return self.construct_yaml_bool(node)
+            return int(text) if kind == "int" else self.construct_yaml_float(node)
+        except (LookupError, ValueError):
+            raise yaml_fault(f"{text!r:.40} cannot be read as {kind}", node) from None
+
+    def _mapping(self, node: yaml.Node) -> Tree:
+        if not isinstance(node, yaml.MappingNode):
+            raise yaml_fault("what is tagged !!map must be a mapping", node)
         return {key: self.value_of(key, value) for key, value in self.pairs_of(node)}
 
 
@@ -122,27 +143,48 @@ def yaml_fault(problem: str, node: yaml.Node) -> yaml.MarkedYAMLError:
 
 
 _DIGITS = r"\d+(?:_\d+)*"
-_FLOAT = rf"[-+]?(?:(?:{_DIGITS}\.?\d*|\.\d+)(?:e[-+]?\d+)?|\.?inf|\.nan)$"
+_FLOAT = rf"[-+]?(?:(?:{_DIGITS}(?:\.\d*)?|\.\d+)(?:e[-+]?\d+)?|\.?inf|\.nan)$"
 YamlLoader.add_implicit_resolver(f"{YAML_TAG}int", re.compile(rf"[-+]?{_DIGITS}$"), None)
 YamlLoader.add_implicit_resolver(f"{YAML_TAG}float", re.compile(_FLOAT, re.IGNORECASE), None)
-YamlLoader.add_constructor(f"{YAML_TAG}int", lambda _, node: int(node.value))
+for _kind in ("bool", "int", "float"):
+    YamlLoader.add_constructor(f"{YAML_TAG}{_kind}", YamlLoader._scalar)
 YamlLoader.add_constructor(f"{YAML_TAG}map", YamlLoader._mapping)
 
 
 def read_yaml(path: Path, loader: type[YamlLoader] = YamlLoader) -> Tree:
     """Return the mapping in a YAML file, or raise an error that names the line at fault."""
-    text = read_text(path)
     try:
+        with path.open("rb") as file:
+            data = file.read(MAX_CHARACTERS + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except ValueError as error:  # no file can have such a name
+        raise InputError(f"cannot read {str(path)!r}: {error}") from None
+    if len(data) > MAX_CHARACTERS:
+        raise InputError(f"{path} is larger than {MAX_CHARACTERS // 10**6} MB, which is the limit for a YAML file")
+    text = decode_text(data, path)
+    try:
+        _check_extent(str(path), text)
         content = yaml.load(text, loader)
+    except InputError:
+        raise
     except yaml.MarkedYAMLError as error:
         raise InputError(f"{path}, {_explain(error, text)}") from None
-    except (yaml.YAMLError, ValueError) as error:
+    except (yaml.YAMLError, ValueError, OverflowError) as error:
         raise InputError(f"{path} is not valid YAML: {' '.join(str(error).split())}") from None
     if not isinstance(content, dict) or not content:
         raise InputError(
             f"{path} must hold `key: value` lines, such as `{loader.example}`{'' if content else '; it is empty'}"
         )
     return content
+
+
+def _check_extent(name: str, text: str) -> None:
+    """Go through the text with libyaml, which is many times quicker. Its faults are left for PyYAML to word."""
+    try:
+        check_yaml(name, yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)))
+    except yaml.YAMLError:
+        check_yaml(name, yaml.parse(text, yaml.SafeLoader))
 
 
 def _explain(error: yaml.MarkedYAMLError, text: str) -> str:
@@ -189,6 +231,19 @@ def file_stamp(file: Path) -> tuple[int, int] | None:
     except OSError:
         return None
     return status.st_mtime_ns, status.st_size
+
+
+def with_home(path: str | Path) -> Path:
+    """Return the path with its `~` or `~user` filled in. As in a shell, it stays as it is if there is no such user."""
+    try:
+        return Path(path).expanduser()
+    except (RuntimeError, ValueError):
+        return Path(path)
+
+
+def is_file(path: str | Path) -> bool:
+    """Whether there is such a file. Unlike `Path.is_file`, it raises nothing for a name that is too long."""
+    return os.path.isfile(path)  # noqa: PTH113
 
 
 def shipped_folder(name: str) -> Path:

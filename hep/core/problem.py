@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Any
 from zlib import crc32
 
@@ -306,8 +307,9 @@ def as_bounds(bounds: Any, dim: int | None = None) -> Floats:
             if dim and len(pairs) == 1:
                 pairs = np.repeat(pairs, dim, axis=0)
         else:
+            given = islice(bounds, MAX_DIM + 1)
             pairs = np.array(
-                [(-np.inf if low is None else low, np.inf if high is None else high) for low, high in bounds],
+                [(-np.inf if low is None else low, np.inf if high is None else high) for low, high in given],
                 dtype=np.float64,
             )
     except (TypeError, ValueError, OverflowError):
@@ -317,7 +319,7 @@ def as_bounds(bounds: Any, dim: int | None = None) -> Floats:
             f"bounds must be one (low, high) pair a variable, such as [(0, 1), (-5, 5)]; got {bounds!r:.60}"
         )
     if len(pairs) > MAX_DIM:
-        raise InputError(f"bounds has {len(pairs):,} variables; the limit is {MAX_DIM:,}")
+        raise InputError(f"bounds has too many variables; the limit is {MAX_DIM:,}")
     for i, (low, high) in enumerate(pairs.tolist()):
         if not low <= high or low == np.inf or high == -np.inf:
             raise InputError(f"{_show_pair(i, low, high)}; it needs two numbers, the lower one first")

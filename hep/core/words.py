@@ -13,10 +13,11 @@ def _outermost(text: str) -> Iterator[tuple[int, str]]:
     """Yield the characters that are outside all brackets and quotes, with their places."""
     depth = 0
     quote = ""
+    previous = ""  # the last character that is no space
     for place, character in enumerate(text):
         if quote:
             quote = "" if character == quote else quote
-        elif character in "'\"" and text[:place].rstrip()[-1:] in "[{,:":  # elsewhere it is an apostrophe
+        elif character in "'\"" and previous in "[{,:":  # elsewhere it is an apostrophe
             quote = character
         elif character in "[{(":
             depth += 1
@@ -24,6 +25,8 @@ def _outermost(text: str) -> Iterator[tuple[int, str]]:
             depth -= 1
         elif not depth:
             yield place, character
+        if not character.isspace():
+            previous = character
     if depth or quote:
         raise ValueError("a bracket or a quote has no partner")
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from hep.algorithms.packages import PACKAGES, package_versions
 from hep.core.errors import InputError
-from hep.core.files import dump_yaml, write_text
+from hep.core.files import dump_yaml, with_home, write_text
 from hep.core.locks import LockTaken, locked
 from hep.core.machine import provenance
 from hep.core.processor import this_machine
@@ -44,7 +44,7 @@ def campaign_folder(out: Path, name: str) -> Path:
         raise InputError(f"name {name[:20]!r}... is too long for a folder; keep it under 200 bytes")
     if name.lower().startswith("mlflow.db"):
         raise InputError(f"name {name!r} is taken by MLflow's database; choose another")
-    return out.expanduser() / name
+    return with_home(out) / name
 
 
 def new_session(command: str, config: dict[str, Any]) -> Session:
@@ -158,7 +158,7 @@ def find_campaign(path: str | Path, *, needs_store: bool = True) -> Path:
 
     With `needs_store`, a campaign whose shards have never been gathered is refused.
     """
-    given = Path(path).expanduser()
+    given = with_home(path)
     for folder in (given.parent if given.name == database.STORE_FILE else given, "outputs" / given):
         if (folder / database.STORE_FILE).is_file():
             return folder

@@ -23,7 +23,7 @@ def as_lists(bounds: Any) -> Any:
         text = _as_text(bounds)
         try:
             bounds = _evaluated(ast.parse(text.strip(), mode="eval").body)
-        except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
+        except (SyntaxError, ValueError, RecursionError, MemoryError, OverflowError) as error:
             reason = f"{error}; " if isinstance(error, InputError) else ""
             raise InputError(
                 f"cannot read {KEY}={text:.80}: {reason}write a pair of numbers a variable, as in [(0, 1), (-5, 5)], "
@@ -66,6 +66,8 @@ def _evaluated(node: ast.expr) -> Any:
         case ast.BinOp(left, operator, right):
             match _evaluated(left), operator, _evaluated(right):
                 case ([*first], ast.Add(), [*second]):
+                    if len(first) + len(second) > 2 * MAX_DIM:
+                        raise InputError(f"the limit is {MAX_DIM:,} variables")
                     return first + second
                 case ([*items], ast.Mult(), int(times)) | (int(times), ast.Mult(), [*items]):
                     if times * max(1, len(_as_text(items).split(","))) > 2 * MAX_DIM:

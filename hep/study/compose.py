@@ -1,29 +1,31 @@
 """From words, files and keywords to a typed study.
 
-Hydra puts the files in order, from their defaults lists and the choices in each group, and OmegaConf merges them into
-the schema. What is ours are the few rules that a merge cannot know, such as that function numbers belong to a suite.
+Hydra puts the files in order, from their defaults lists and the choices in each group, and they are merged over the
+schema's defaults. A few rules go beyond a merge, such as that function numbers belong to a suite.
 """
 
-import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import asdict
+from functools import cache, reduce
 from itertools import combinations, product
 from pathlib import Path
 from typing import Any, TypeVar
 
-from omegaconf import MISSING, OmegaConf
-from omegaconf.errors import OmegaConfBaseException
-
 from hep.algorithms.registry import default_settings, variant_plugins
 from hep.core.errors import InputError
+from hep.core.extent import MAX_DEPTH, TOO_DEEP, Tally
 from hep.core.files import Tree, shipped_folder
 from hep.core.messages import log
 from hep.core.runs import CUSTOM
 from hep.core.wording import listing, show_value
+from hep.study.bounds import as_lists
 from hep.study.configs import Config, Configs
 from hep.study.conversion import checked
+from hep.study.interpolation import filled_in
+from hep.study.overrides import read_words
 from hep.study.schema import BUDGET_KEYS, Study, TuningStudy, listed
 from hep.study.sharing import Takers
-from hep.study.spelling import GROUPS, SUFFIXES, as_input_error, filled_in, read_words
+from hep.study.spelling import GROUPS, SUFFIXES, check_variant_count
 
 S = TypeVar("S", bound=Study)
 _OPEN_GROUPS = [{group: None} for group in GROUPS if group != "variant"]
@@ -63,12 +65,13 @@ def load_study(
     base.tree.setdefault("name", next((config.file.stem for config in reversed(files) if config.file), name))
     values = _merged(schema, ordered)
     _settle_variants(values, given.tree, configs)
+    _write_out_bounds(values["suite"])
     study: S = checked(schema, values, final=True)
 
     for line in replaced_budgets:
         log.warning(line)
     for key, value in pairs:
-        if value != last[key]:
+        if value is not last[key] and value != last[key]:
             log.warning(f"{key}={show_value(value)} is ignored: a later word sets the same key")
     for key in ("uri", "artifacts", "experiment"):
         if study.tracking.kind == "none" and getattr(study.tracking, key):
@@ -83,47 +86,26 @@ def _merged(schema: type, ordered: Sequence[Config]) -> Tree:
     """The schema's defaults with the configs over them, and every `${...}` filled in."""
     for below, above in combinations(ordered, 2):
         _drop_reshaped(below.tree, above.tree)
-    config = OmegaConf.structured(schema)
+    tree = asdict(schema())
     for each in ordered:
         try:
-            config.merge_with(_packed(checked(schema, each.tree)))
-            for key in _mandatory(each.tree):  # a merge would keep the default, and run what nobody asked for
-                OmegaConf.update(config, key, MISSING, merge=False)
-        except (InputError, OmegaConfBaseException) as error:
-            reason = error if isinstance(error, InputError) else as_input_error(error)
-            raise InputError(f"{each.file}: {reason}" if each.file else str(reason)) from None
-    # Without the schema, since what is filled in is converted by our rules.
-    return _unpacked(filled_in(OmegaConf.create(OmegaConf.to_container(config))))
+            tree = _over(tree, checked(schema, each.tree))
+        except InputError as error:
+            raise InputError(f"{each.file}: {error}" if each.file else str(error)) from None
+    return filled_in(tree)
 
 
-def _packed(tree: Tree) -> Tree:
-    """The tree with its long lists of numbers as bytes, since OmegaConf takes a millisecond for every few items."""
-    packed = {key: _packed(value) if isinstance(value, dict) else value for key, value in tree.items()}
-    for key in {"seeds", *BUDGET_KEYS, "bounds"} & tree.keys():
-        if isinstance(tree[key], list) and len(tree[key]) > 100 and '"' not in (text := json.dumps(tree[key])):
-            packed[key] = text.encode()
-    return packed
-
-
-def _unpacked(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _unpacked(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [*map(_unpacked, value)]
-    return json.loads(value) if isinstance(value, bytes) else value
-
-
-def _mandatory(tree: Tree) -> list[str]:
-    """The dotted keys whose value is `???`."""
-    inner = [f"{key}.{rest}" for key, value in tree.items() if isinstance(value, dict) for rest in _mandatory(value)]
-    return [key for key, value in tree.items() if value == MISSING] + inner
+def _over(below: Tree, above: Tree) -> Tree:
+    """The keys of both. Two mappings are merged, and any other value from `above` replaces the one below."""
+    merged = below | above
+    for key in below.keys() & above.keys():
+        if isinstance(below[key], dict) and isinstance(above[key], dict):
+            merged[key] = _over(below[key], above[key])
+    return merged
 
 
 def _drop_reshaped(below: Tree, above: Tree) -> None:
-    """Remove from `below` what `above` gives another shape, as when a list of choices replaces a range.
-
-    OmegaConf will not put a list in a mapping's place, nor the other way round.
-    """
+    """Remove from `below` what `above` gives another shape. So `factors=null` clears what it would merge with."""
     for key in below.keys() & above.keys():
         if isinstance(below[key], dict) and isinstance(above[key], dict):
             _drop_reshaped(below[key], above[key])
@@ -170,22 +152,27 @@ def _drop_replaced_budgets(ordered: Sequence[Config]) -> list[str]:
 
 def _pick_variants(given: Tree, earlier: Sequence[Tree]) -> None:
     """Replace each name in `variant=` by the study's own entries that it picks: by label, or its custom ones."""
+    if "variants" not in given:
+        return
     entries = next(tree["variants"] for tree in reversed(earlier) if "variants" in tree)
-
-    def picked(chosen: Tree) -> list[Tree]:
-        own = [entry for entry in entries if chosen == {"name": entry.get("label")}]
-        if chosen == {"name": CUSTOM} and "optimizer" not in given.get("variant", {}):
-            own = own or [entry for entry in entries if entry["name"] == CUSTOM]
-        return own or [chosen]
-
-    if "variants" in given:
-        given["variants"] = [entry for chosen in given["variants"] for entry in picked(chosen)]
+    by_name: dict[str, list[Tree]] = {}
+    for entry in entries:
+        if isinstance(entry.get("label"), str):
+            by_name.setdefault(entry["label"], []).append(entry)
+    if "optimizer" not in given.get("variant", {}):
+        by_name.setdefault(CUSTOM, [entry for entry in entries if entry["name"] == CUSTOM])
+    picked: list[Tree] = []
+    for chosen in given["variants"]:
+        own = by_name.get(chosen["name"]) if chosen.keys() == {"name"} else None
+        picked += own or [chosen]
+        check_variant_count(len(picked))
+    given["variants"] = picked
 
 
 def _settle_variants(values: Tree, given: Tree, configs: Configs) -> None:
     """Put each variant's file under the study's settings, and the given `variant.` keys over them."""
-    shared, typed = values["variant"], list(given.get("variant", {}))
-    entries = [entry for each in values["variants"] for entry in _from_files(each, shared, configs)]
+    shared, typed = values["variant"], dict.fromkeys(given.get("variant", {}))
+    entries = _with_files(values["variants"], cache(lambda name: _from_file(name, shared, configs)))
     offers = [shared, *_levels(values["factors"])]
     if "variants" in given:
         for key in [key for key in shared if key not in typed]:
@@ -205,31 +192,52 @@ def _settle_variants(values: Tree, given: Tree, configs: Configs) -> None:
     values["variants"] = entries
 
 
-def _levels(factors: Tree | None) -> list[Tree]:
+def _write_out_bounds(suite: Tree) -> None:
+    """Turn each objective's bounds into lists, and count them: `[(0, 1)] * 100000` is short for much."""
+    tally = Tally()
+    for entry in listed(suite["objectives"]):
+        if isinstance(entry, dict) and "bounds" in entry:
+            entry["bounds"] = as_lists(entry["bounds"])
+            tally.add("suite.objectives", entry["bounds"])
+
+
+def _levels(factors: Any) -> list[Tree]:
     """The settings of each level of each factor."""
-    return [level for factor in (factors or {}).values() if factor for level in factor["levels"].values() if level]
+    typed = checked(Study, {"factors": factors}, final=True).factors
+    return [level for factor in typed.values() for level in factor.levels.values() if level]
 
 
-def _from_files(entry: Tree, shared: Tree, configs: Configs, within: Sequence[str] = ()) -> list[Tree]:
-    """The entry with its name, that of a variant's file or of a study's, replaced by what the file holds."""
-    name, own = str(entry["name"]), {key: value for key, value in entry.items() if key != "name"}
+def _with_files(entries: list[Tree], read: Callable[[str], list[Tree]]) -> list[Tree]:
+    """The entries with each name, that of a variant's file or of a study's, replaced by what `read` finds there."""
+    result = []
+    for entry in entries:
+        own = {key: value for key, value in entry.items() if key != "name"}
+        result += [found | own for found in read(str(entry["name"]))]
+        check_variant_count(len(result))
+    return result
+
+
+def _from_file(name: str, shared: Tree, configs: Configs, within: Sequence[str] = ()) -> list[Tree]:
+    """The variants that a name stands for. `within` are the files that have led to it."""
     if name in within:
         raise InputError(f"{name} names itself as a variant")
+    if len(within) > MAX_DEPTH:
+        raise InputError(f"{within[0]}, with the files that it names as variants, {TOO_DEEP}")
     if name.lower().endswith(SUFFIXES):
         held = _merged(TuningStudy, configs.in_order([*_OPEN_GROUPS, configs.add_file(Path(name))])[0])
         if not held["variants"]:
             raise InputError(f"{name} holds no variant; it should read like `variant: {{name: hep, kappa: 10}}`")
         inner = [{"name": each["name"]} | held["variant"] | each for each in held["variants"]]
-        return [found | own for each in inner for found in _from_files(each, shared, configs, [*within, name])]
+        return _with_files(inner, cache(lambda other: _from_file(other, shared, configs, [*within, name])))
     if not configs.offers("variant", name):
         raise configs.refusal("variant", name)
     ordered, _ = configs.in_order([{"variant": name}])
     for config in ordered:
         if others := sorted(config.tree.keys() - {"variant"}):
             raise InputError(f"{config.file}: a variant's file cannot set {others[0]}; put that in a study")
-    held = filled_in(OmegaConf.merge(*(config.tree for config in ordered)))["variant"]
+    held = filled_in(reduce(_over, (config.tree for config in ordered)))["variant"]
     if "name" not in held:
         raise InputError(f"{ordered[-2].file} must build on a variant, as in `defaults: [hep]`, or name an `optimizer`")
     usual = default_settings(held["name"]) | {"label": None}
     held = {key: value for key, value in held.items() if key not in shared and (key, value) not in usual.items()}
-    return [{"name": held["name"]} | held | own]
+    return [{"name": held["name"]} | held]

@@ -3,6 +3,7 @@
 Hydra's global state and its ConfigStore are never touched, since they may belong to the user's own application.
 """
 
+import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -13,12 +14,13 @@ from typing import Any
 from hep.algorithms.libraries.catalogue import library_of
 from hep.algorithms.registry import default_settings, unknown_variant, variant_plugins
 from hep.core.errors import InputError, unknown
-from hep.core.files import Tree, shipped_folder
+from hep.core.extent import MAX_DEPTH, TOO_DEEP, Tally
+from hep.core.files import Tree, is_file, shipped_folder, with_home
 from hep.core.messages import log
 from hep.core.runs import CUSTOM
 from hep.problems.suites import suite_plugins
-from hep.study.files import read_study_file
-from hep.study.ordering import order_configs
+from hep.study.files import copied, read_study_file
+from hep.study.ordering import MAX_FILES, TOO_MANY_FILES, order_configs
 from hep.study.schema import TuningStudy, listed
 from hep.study.spelling import GROUPS, SUFFIXES, Pairs, as_tree, list_variants
 
@@ -47,7 +49,7 @@ class Configs:
     """
 
     def __init__(self, config_dirs: Sequence[Path] = ()) -> None:
-        self._dirs = [Path(folder).expanduser() for folder in config_dirs]
+        self._dirs = [with_home(folder) for folder in config_dirs]
         for folder in self._dirs:
             if not folder.is_dir():
                 raise InputError(
@@ -55,9 +57,18 @@ class Configs:
                 )
         self._configs: dict[str, Config] = {}
         self._reading: list[Path] = []
+        self._contents: dict[Path, Tree] = {}
+        self._options: dict[tuple[str, bool], dict[str, Path]] = {}
+        self._tally = Tally()
+        self._reads = 0
 
     def options(self, group: str, *, shipped: bool = False) -> dict[str, Path]:
         """Return the files of a group by name. One of the user's stands in for one of ours, unless `shipped` is set."""
+        if (group, shipped) not in self._options:
+            self._options[group, shipped] = self._find_options(group, shipped)
+        return self._options[group, shipped]
+
+    def _find_options(self, group: str, shipped: bool) -> dict[str, Path]:
         if group == "experiment":
             folders = [shipped_folder("experiments"), shipped_folder("ablations")]
         else:
@@ -66,7 +77,7 @@ class Configs:
             folders += [folder / group for folder in reversed(self._dirs)]
         return {
             str(file.relative_to(folder).with_suffix("")): file
-            for folder in folders
+            for folder in filter(os.path.isdir, folders)
             for file in sorted(folder.glob("**/*" if folder.parent in self._dirs else "*"))
             if file.suffix.lower() in SUFFIXES and not any(part[0] == "." for part in file.relative_to(folder).parts)
         }
@@ -96,14 +107,14 @@ class Configs:
         name = word.removeprefix("/").removeprefix("experiment/")
         experiments = self.options("experiment")
         for start, suffix in product([folder, *self._dirs], ("", *SUFFIXES)):
-            path = start / Path(word + suffix).expanduser()
-            if path.is_file() and (suffix or word not in experiments) and path.resolve() not in self._reading[-1:]:
+            path = start / with_home(word + suffix)
+            if is_file(path) and (suffix or word not in experiments) and path.resolve() not in self._reading[-1:]:
                 return path
         if name in experiments:
             own = experiments[name].resolve() in self._reading  # a file may build on the shipped one of its name
             shipped = self.options("experiment", shipped=True)
             return shipped.get(name, experiments[name]) if own else self.option("experiment", name)
-        if (folder / word).is_dir():
+        if os.path.isdir(folder / word):  # noqa: PTH112
             raise InputError(f"{word} is a folder; name a study file, such as the config.yaml of a campaign")
         if word.lower().endswith(SUFFIXES) or "/" in name:
             stem = Path(word).stem
@@ -113,9 +124,11 @@ class Configs:
 
     def add_file(self, file: Path) -> str:
         """Add a study file, with the studies that it extends. Gives its path for Hydra."""
+        content = self._read(file)
         if file.resolve() in self._reading:
             raise InputError(f"{file} extends itself, through its defaults")
-        content = read_study_file(file)
+        if len(self._reading) > MAX_DEPTH:
+            raise InputError(f"the chain of defaults {TOO_DEEP}")
         self._reading.append(file.resolve())
         try:
             return self.add(list(self._variant_as_study(content, file).items()), file)
@@ -123,6 +136,16 @@ class Configs:
             raise InputError(str(error) if str(file) in str(error) else f"{file}: {error}") from None
         finally:
             self._reading.pop()
+
+    def _read(self, file: Path) -> Tree:
+        """Return a file's keys. It counts each time that it is asked for, since files can multiply one another."""
+        self._reads += 1
+        if self._reads > MAX_FILES:
+            raise InputError(TOO_MANY_FILES)
+        if file not in self._contents:
+            self._contents[file] = read_study_file(file)
+        self._tally.add(str(file), self._contents[file])
+        return copied(self._contents[file])
 
     def add(self, pairs: Pairs, file: Path | None = None) -> str:
         """Add the keys of a study, and return its path for Hydra.
@@ -133,6 +156,8 @@ class Configs:
         defaults = []
         chosen = []
         entries = [entry for key, value in pairs if key == "defaults" for entry in listed(value or [])]
+        if len(entries) > MAX_FILES:
+            raise InputError(TOO_MANY_FILES)
         for key, value in [*(pair for entry in entries for pair in _group_and_choice(entry)), *pairs]:
             if key is None:
                 defaults.append(value if value == "_self_" else self.add_file(self.find_study(value, folders[0])))
@@ -150,9 +175,9 @@ class Configs:
             if "name" not in tree.get(group, {}):
                 continue
             name = choices[group] = tree[group].pop("name")
-            if "${" in str(name) or (group == "suite" and "," in str(name)):  # not one file
+            if isinstance(name, str) and ("${" in name or (group == "suite" and "," in name)):  # not one file
                 users = self.options(group).keys() - self.options(group, shipped=True).keys()
-                if own := [each for each in str(name).split(",") if each in users]:
+                if own := [each for each in name.split(",") if each in users]:
                     raise InputError(f"suite={name}: only the built-in suites can be joined, and {own[0]} is a file")
                 tree[group][GROUPS[group]] = name
                 name = None
@@ -185,7 +210,7 @@ class Configs:
         if name not in (self.options(group) if option == name else ours):
             return Config({group: {"name": name} | ({"label": None} if group == "variant" else {})}, [])
         file = self.option(group, name) if option == name else ours[name]
-        content = read_study_file(file)
+        content = self._read(file)
         defaults = listed(content.pop("defaults", None) or [])
         for place, base in enumerate(defaults):
             if isinstance(base, str) and base != "_self_":

@@ -8,18 +8,20 @@ from typing import Any, get_args, get_origin
 from hep.algorithms.registry import VARIANTS, default_settings
 from hep.core.errors import InputError, unknown
 from hep.core.settings import as_number
+from hep.study.ranges import with_ranges
 from hep.study.schema import MAY_BE_EMPTY, FunctionWord, listed
 
 _TRUTHS = {"true": True, "yes": True, "on": True, "1": True, "false": False, "no": False, "off": False, "0": False}
+_OF_NUMBERS = (list[int], list[float], list[FunctionWord])
 
 
 def checked(schema: type, values: Any, section: str = "", *, final: bool = False) -> Any:
     """Some of a schema's keys, in their types. What is still to be filled in, as `${...}` or `???`, is left for later.
 
     With `final` nothing is left, and the result is an instance of the schema.
-    OmegaConf's own conversion refuses `1e5` for a count, takes 2 for true, and does not say which key it meant.
+    OmegaConf could convert too, but refuses `1e5` for a count, takes 2 for true, and does not name the key.
     """
-    types = {each.name: each.metadata.get("type", each.type) for each in fields(schema)}
+    types = {each.name: each.type for each in fields(schema)}
     prefix = f"{section}." if section else ""
     for key in _as_mapping(values, section):
         if key not in types:
@@ -49,12 +51,16 @@ def _convert(value: Any, kind: Any, key: str, final: bool) -> Any:
         return value
     if kind == FunctionWord:
         return _function_word(value, key)
+    if any(option in _OF_NUMBERS for option in (kind, *arguments)):
+        value = with_ranges(key, value)
     if origin is UnionType:
         fitting = [option for option in arguments if (get_origin(option) is list) == isinstance(value, list)]
         return _convert(value, next((option for option in fitting if option is not NoneType), arguments[0]), key, final)
     if origin is list:
         if value == []:
             raise InputError(f"{key} is an empty list; give it a value, or leave it out")
+        if kind == list[int] and isinstance(value, list) and all(type(entry) is int for entry in value):
+            return list(value)  # there may be a million seeds
         entries = _split_at_commas(listed(value)) if arguments[0] == FunctionWord else listed(value)
         return [_convert(entry, arguments[0], key, final) for entry in entries]
     if origin is dict:
@@ -88,7 +94,7 @@ def _function_word(value: Any, key: str) -> FunctionWord:
 
 def _as_mapping(value: Any, key: str) -> dict[str, Any]:
     if not isinstance(value, dict):
-        raise InputError(f"{key} must be a mapping of keys to values; got {value!r}")
+        raise InputError(f"{key} must be a mapping of keys to values; got {value!r:.60}")
     return value
 
 

@@ -24,7 +24,9 @@ def without_credentials(text: str) -> str:
     """
     if "://" not in text:
         return text
-    return _SECRET_QUERY.sub("", _USER_INFO.sub("", text))
+    # Past a line's last `@`, each `://` would start another vain search to the end.
+    lines = [line.rpartition("@") for line in text.split("\n")]
+    return _SECRET_QUERY.sub("", "\n".join(_USER_INFO.sub("", head + at) + tail for head, at, tail in lines))
 
 
 def split_login(uri: str) -> tuple[str, str, str]:

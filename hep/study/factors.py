@@ -1,6 +1,7 @@
 """A study's factors, checked and multiplied out to every combination of their levels."""
 
 from collections.abc import Mapping
+from itertools import islice
 from typing import Any, NamedTuple
 
 from hep.core.errors import InputError, unknown
@@ -23,7 +24,8 @@ def factorial_design(factors: Mapping[str, FactorConfig]) -> list[Combination]:
     earlier: dict[str, FactorConfig] = {}
     for name, factor in factors.items():
         _check_factor(name, factor, earlier, factors)
-        design = [new for combination in design for new in _with_each_level(combination, name, factor)]
+        grown = (new for combination in design for new in _with_each_level(combination, name, factor))
+        design = list(islice(grown, MAX_COMBINATIONS + 1))
         if len(design) > MAX_COMBINATIONS:
             raise InputError(f"the factors make more than {MAX_COMBINATIONS:,} combinations, which is the limit")
         earlier[name] = factor

@@ -9,6 +9,7 @@ import yaml
 
 from hep.core.files import YAML_TAG, Tree, YamlLoader, read_yaml, yaml_fault
 from hep.study.batch_keys import AS_TYPED
+from hep.study.schema import map_text
 from hep.study.view import as_typed
 
 TEXT_KEYS = ("name", "label", "description", "paper")
@@ -20,6 +21,11 @@ _COUNTS = ("budget", "budget_per_dim", "seeds")
 def read_study_file(path: Path) -> Tree:
     """Return the mapping in the file of a study, or of a group such as `variant`. An error names the line at fault."""
     return read_yaml(path, _StudyLoader)
+
+
+def copied(tree: Tree) -> Tree:
+    """Return a copy in which no list or mapping stands in two places, as one can after an alias or a `${...}`."""
+    return dict(map_text(tree, lambda text: text))
 
 
 class _StudyLoader(YamlLoader):

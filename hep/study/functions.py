@@ -10,7 +10,7 @@ from hep.study.schema import FunctionWord
 def chosen_functions(key: str, words: Sequence[FunctionWord], suite: str, size: int) -> list[int]:
     """Return the numbers that the words stand for, in the order given, in a suite that has `size` functions."""
     chosen: list[int] = []
-    for word in words:
+    for word in dict.fromkeys(words):
         numbers = _numbers(word)
         if numbers is None and (names := classes_named(str(word), suite)):
             chosen += [function for name in names for function in classes_of(suite)[name]]

@@ -14,6 +14,9 @@ from omegaconf import OmegaConf
 
 from hep.core.errors import InputError, first_line
 
+MAX_FILES = 1000
+TOO_MANY_FILES = f"the study is put together from more than {MAX_FILES:,} files, repeats included, which is the limit"
+
 DefaultsOf = Callable[[str], list[Any] | None]
 """The defaults list of the config at a path, or None if there is no such config."""
 
@@ -45,6 +48,7 @@ def _repository(defaults_of: DefaultsOf) -> Any:
     class Repository(ConfigRepository):
         def __init__(self) -> None:
             self.sources = []  # it has no search path
+            self.loads = 0
 
         def config_exists(self, config_path: str) -> bool:
             return defaults_of(config_path) is not None
@@ -52,6 +56,9 @@ def _repository(defaults_of: DefaultsOf) -> Any:
         def load_config(self, config_path: str) -> ConfigResult | None:
             if (defaults := defaults_of(config_path)) is None:
                 return None
+            self.loads += 1
+            if self.loads > MAX_FILES:
+                raise InputError(TOO_MANY_FILES)
             parsed = self._create_defaults_list(config_path, OmegaConf.create(defaults))
             return ConfigResult("hep", config_path, OmegaConf.create(), {"package": None}, parsed)
 

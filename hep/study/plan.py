@@ -17,7 +17,7 @@ from hep.problems.plugged import PluggedFunction, plugged_functions
 from hep.problems.suites import SUITES, suite_plugins, usual_budget
 from hep.study.functions import chosen_functions, is_named_by_number
 from hep.study.ignored import about_budgets, about_checkpoint, about_suite
-from hep.study.schema import ObjectiveConfig, Study, SuiteConfig
+from hep.study.schema import ObjectiveConfig, Study, SuiteConfig, listed
 from hep.study.variants import expand_variants
 from hep.usercode.loading import load_function
 
@@ -32,7 +32,7 @@ class Plan:
     diversity: bool = False
 
     def __len__(self) -> int:
-        return len(self.variants) * len(self.problems_with_budgets()) * len(self.seeds)
+        return len(self.variants) * sum(map(len, self.budgets.values())) * len(self.seeds)
 
     def __str__(self) -> str:
         budgets = max(map(len, self.budgets.values()))
@@ -75,6 +75,8 @@ def make_plan(study: Study) -> Plan:
 
 
 MAX_PROBLEMS = 100_000
+MAX_OWN_VARIABLES = 10_000_000
+"""Of all the problems on a user's or a plug-in's objectives, since each has its own bounds."""
 _SHARED = ("bounds", "f_opt", "vectorized", *BEYOND_PLAIN)
 """The keys that an entry of `suite.objectives` takes from the suite, unless it has its own."""
 
@@ -82,6 +84,8 @@ _SHARED = ("bounds", "f_opt", "vectorized", *BEYOND_PLAIN)
 def expand_problems(suite: SuiteConfig) -> list[ProblemSpec]:
     """Each function at each size, shift and instance, without repeats."""
     names = suite.names()
+    if suite.dims:
+        suite = replace(suite, dims=list(dict.fromkeys(suite.dims)))
     for dim in suite.dims or ():
         as_number("suite.dims", dim, whole=True, low=1, high=MAX_DIM)
     for shift in suite.shift or ():
@@ -99,10 +103,8 @@ def _benchmarks(name: str, config: SuiteConfig) -> list[ProblemSpec]:
         return _plugged(name, _plugged_functions(name), config)
     suite = SUITES[name]
     functions = _chosen(name, suite.functions, config)
-    sizes = _sizes(name, functions, config)
     shifts = config.shift or [0.0]
-    if len(sizes) * len(shifts) * len(config.instances) > MAX_PROBLEMS:
-        raise InputError(f"suite.dims, .instances and .shift make more than {MAX_PROBLEMS:,} problems, the limit")
+    sizes = _sizes(name, functions, config, len(shifts) * len(config.instances))
     for (function, dim), instance in product(sizes, config.instances):
         suite.check(function, dim, instance=instance)
     silenced = [function for function in functions if suite.describe(function).noisy and not config.noise]
@@ -116,6 +118,13 @@ def _benchmarks(name: str, config: SuiteConfig) -> list[ProblemSpec]:
     ]
 
 
+def _check_count(problems: int, own_variables: int = 0) -> None:
+    if problems > MAX_PROBLEMS:
+        raise InputError(f"suite.dims, .instances and .shift make more than {MAX_PROBLEMS:,} problems, the limit")
+    if own_variables > MAX_OWN_VARIABLES:
+        raise InputError(f"the problems have more than {MAX_OWN_VARIABLES:,} variables in all; give fewer suite.dims")
+
+
 def _plugged_functions(name: str) -> list[PluggedFunction]:
     if name not in suite_plugins():
         raise unknown("suite", name, [*SUITES, *suite_plugins(), CUSTOM])
@@ -124,11 +133,13 @@ def _plugged_functions(name: str) -> list[PluggedFunction]:
 
 def _plugged(name: str, functions: list[PluggedFunction], config: SuiteConfig) -> list[ProblemSpec]:
     chosen = [functions[number - 1] for number in _chosen(name, range(1, len(functions) + 1), config)]
+    dims = config.dims or [0]
+    _check_count(len(chosen) * len(dims), sum(function.any_dim for function in chosen) * sum(dims))
     if any(config.shift or ()):
         log.warning(f"suite.shift leaves all of {name} unshifted")
     if config.dims and (kept := [f.number for f in chosen if not f.any_dim and len(f.pairs) not in config.dims]):
         log.warning(f"suite.dims does not apply to {name} {_numbers(kept)}: each has one size, and runs in that")
-    return [function.problem(dim) for function in chosen for dim in config.dims or [0]]
+    return [function.problem(dim) for function in chosen for dim in dims]
 
 
 def _chosen(name: str, functions: Sequence[int], config: SuiteConfig) -> list[int]:
@@ -146,26 +157,32 @@ def count_functions(name: str, config: SuiteConfig) -> int:
     return len(_plugged_functions(name))
 
 
-def _sizes(name: str, functions: list[int], config: SuiteConfig) -> list[tuple[int, int]]:
-    """Pairs of function and dimension. Every dimension asked for must suit at least one of the functions."""
+def _sizes(name: str, functions: list[int], config: SuiteConfig, twins: int) -> list[tuple[int, int]]:
+    """Pairs of function and dimension, each of which is to make `twins` problems.
+
+    Every dimension asked for must suit at least one of the functions.
+    """
     about = {function: SUITES[name].describe(function) for function in functions}
     if config.dims is None:
+        _check_count(len(about) * twins)
         return [(function, info.default_dim) for function, info in about.items()]
     one_size = {function: info.dims[0] for function, info in about.items() if info.dims and len(info.dims) == 1}
-    sizes = []
+    by_number = {function for function in functions if is_named_by_number(function, config.functions or ())}
+    sizes: dict[tuple[int, int], None] = {}
     for dim in config.dims:
         lacking = [function for function, info in about.items() if not info.allows(dim)]
         skipped = [function for function in lacking if function not in one_size]
-        named = [function for function in skipped if is_named_by_number(function, config.functions or ())]
+        named = [function for function in skipped if function in by_number]
         if len(lacking) == len(functions) or named:
             SUITES[name].check((named or skipped or lacking)[0], dim)  # raises, naming the dimensions it has
         if skipped:
             they_are = "it is" if len(skipped) == 1 else "they are"
             log.warning(f"{name} leaves out {_numbers(skipped)} in dimension {dim}, where {they_are} not defined")
-        sizes += [(function, one_size.get(function, dim)) for function in functions if function not in skipped]
+        sizes |= {(function, one_size.get(function, dim)): None for function in functions if function not in skipped}
+        _check_count(len(sizes) * twins)
     if kept := [function for function, dim in one_size.items() if dim not in config.dims]:
         log.warning(f"suite.dims does not apply to {_numbers(kept)}: each has one size, and runs in that")
-    return sorted(dict.fromkeys(sizes), key=lambda size: functions.index(size[0]))
+    return sorted(sizes, key=lambda size: functions.index(size[0]))
 
 
 def _numbers(functions: Iterable[int]) -> str:
@@ -189,11 +206,20 @@ def _own(suite: SuiteConfig) -> list[ProblemSpec]:
         raise InputError("suite.instances does not apply to your own objective; use more seeds")
     if any(suite.shift or ()):
         log.warning("suite.shift leaves your own objectives unshifted")
-    problems = []
+    chosen = {}
+    boxes = variables = 0
     for number in _chosen(CUSTOM, range(1, len(entries) + 1), suite):
         entry = entries[number - 1]
-        load_function(str(entry.objective))
         entry = replace(entry, **{key: getattr(suite, key) for key in _SHARED if getattr(entry, key) is None})
+        chosen[number] = entry
+        pairs = 1 if is_bare_pair(entry.bounds) else len(listed(entry.bounds))
+        dims = suite.dims if suite.dims and pairs == 1 else [pairs]
+        boxes += len(dims)
+        variables += sum(dims)
+        _check_count(boxes, variables)
+    problems = []
+    for number, entry in chosen.items():
+        load_function(str(entry.objective))
         common: dict[str, Any] = {"objective": entry.objective, "name": entry.name, "f_opt": entry.f_opt}
         common |= {"vectorized": bool(entry.vectorized), "maximize": bool(entry.maximize)}
         for bounds in _boxes(entry, suite):

@@ -18,7 +18,6 @@ BUDGET_KEYS = ("budget", "budget_per_dim")
 """The two ways to give a budget. A study has at most one of them."""
 FunctionWord = int | str
 """A function's number, a range such as `1-10`, or a class such as `hybrid`."""
-_FUNCTIONS = {"type": list[FunctionWord] | None}
 MAY_BE_EMPTY = {"may_be_empty": True}
 
 
@@ -144,8 +143,8 @@ class TuneConfig:
     prune: bool = True
     space: Any = None
     """Setting -> a list of choices, or `{low, high, step, log, when}`. By default the algorithm's own choice."""
-    train: list[Any] | None = field(default=None, metadata=_FUNCTIONS)
-    test: list[Any] | None = field(default=None, metadata=_FUNCTIONS)
+    train: list[FunctionWord] | None = None
+    test: list[FunctionWord] | None = None
     test_suite: str | None = None
     test_dims: list[int] | None = None
     test_seeds: int = 15
@@ -185,7 +184,7 @@ class SuiteConfig:
 
     name: str = "classic39"
     """A suite, or several joined by commas."""
-    functions: list[Any] | None = field(default=None, metadata=_FUNCTIONS)
+    functions: list[FunctionWord] | None = None
     dims: list[int] | None = None
     instances: list[int] = field(default_factory=lambda: [1])
     shift: list[float] | None = None
@@ -233,12 +232,11 @@ class Study:
     variant: dict[str, Any] = field(default_factory=dict)
     """Settings for every variant that has them and gives no value of its own."""
     factors: dict[str, FactorConfig] = field(default_factory=dict)
-    # OmegaConf has no union of a number and a list, so these are `Any` to it.
-    seeds: Any = field(default=25, metadata={"type": int | list[int]})
+    seeds: int | list[int] = 25
     """A count, or a list of seeds."""
-    budget: Any = field(default=None, metadata={"type": int | list[int] | None})
+    budget: int | list[int] | None = None
     """A list is a sweep."""
-    budget_per_dim: Any = field(default=None, metadata={"type": int | list[int] | None})
+    budget_per_dim: int | list[int] | None = None
     """In place of `budget`: the evaluations for each of a problem's variables."""
     launcher: LauncherConfig = field(default_factory=LauncherConfig)
     shard: Any = None
@@ -256,10 +254,10 @@ class Study:
         View.of(self.view)
         for key in BUDGET_KEYS:
             if (budgets := getattr(self, key)) is not None:
-                for budget in listed(budgets):
+                for budget in (min(listed(budgets)), max(listed(budgets))):
                     as_number(key, budget, whole=True, low=1, high=MAX_BUDGET)
         if isinstance(self.seeds, list):
-            for seed in self.seeds:
+            for seed in (min(self.seeds), max(self.seeds)):
                 as_number("each of seeds", seed, whole=True, low=0, high=MAX_SEED)
         elif self.seeds > MAX_RUNS:
             raise InputError(f"seeds={self.seeds} is past the limit of {MAX_RUNS:,} runs; seeds=[N] is the one seed N")
@@ -306,7 +304,7 @@ class Study:
 class TuningStudy(Study):
     """What `hep tune` is asked to do."""
 
-    seeds: Any = field(default=3, metadata={"type": int | list[int]})
+    seeds: int | list[int] = 3
     tune: TuneConfig = field(default_factory=TuneConfig)
 
     def _check_batch_jobs(self) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 from hep.algorithms.editions import edition_today
 from hep.algorithms.methods import Method, find_method, method_of
 from hep.algorithms.registry import VARIANTS, default_settings, plugged_optimiser
-from hep.core.errors import InputError
+from hep.core.errors import MAX_VARIANTS, InputError
 from hep.core.files import Tree
 from hep.core.identity import unusual_settings, variant_key
 from hep.core.messages import log
@@ -18,11 +18,10 @@ from hep.core.runs import CUSTOM, VariantSpec, is_passed, is_reference
 from hep.core.wording import extend_label
 from hep.study.factors import Combination, factorial_design
 from hep.study.ignored import about_entry
+from hep.study.ranges import with_ranges
 from hep.study.schema import Study
 from hep.study.sharing import Takers, under_factors, with_shared
 from hep.usercode.loading import load_function
-
-MAX_VARIANTS = 10_000
 
 
 def expand_variants(study: Study) -> list[VariantSpec]:
@@ -31,13 +30,18 @@ def expand_variants(study: Study) -> list[VariantSpec]:
     entries, design = with_shared(study.variants, study.variant, levels), factorial_design(study.factors)
     # An entry that lacks the factors' settings runs once, as a comparator.
     designs = [design if applies else [Combination({}, {})] for applies in under_factors(entries, levels)]
-    total = sum(len(own) * prod(map(len, _sweeps(entry).values())) for entry, own in zip(entries, designs, strict=True))
-    if total > MAX_VARIANTS:
-        raise InputError(f"the sweeps make {total:,} variants; the limit is {MAX_VARIANTS:,}. `hep tune` can search")
+    all_methods = Takers(entries, levels).methods
+    total = 0
+    for entry, own_design, methods in zip(entries, designs, all_methods, strict=True):
+        entry |= {key: with_ranges(f"variant.{key}", entry[key]) for key in _numeric(methods) if key in entry}
+        total += len(own_design) * prod(map(len, _sweeps(entry).values()))
+        if total > MAX_VARIANTS:
+            size = f"{total:,}" if total < 10**15 else "over 10^15"
+            raise InputError(f"the sweeps make {size} variants; the limit is {MAX_VARIANTS:,}. `hep tune` can search")
     name_optimiser = len({str(entry["optimizer"]) for entry in entries if "optimizer" in entry}) > 1
     variants: list[VariantSpec] = []
     notes: list[str] = []
-    for entry, own_design, methods in zip(entries, designs, Takers(entries, levels).methods, strict=True):
+    for entry, own_design, methods in zip(entries, designs, all_methods, strict=True):
         of_parts = {key for method in methods if method.parts for key in method.users.defaults}
         own = list(_expand(entry, own_design, of_parts, name_optimiser=name_optimiser))
         variants += own
@@ -61,6 +65,16 @@ def with_settings(variant: VariantSpec, changes: Mapping[str, Any], label: str |
     label = label or extend_label(variant.method, unusual_settings(defaults, settings))
     edition = edition_today(variant.method, settings)
     return replace(variant, label=label, settings=settings, factors={}, defaults=defaults, edition=edition)
+
+
+def _numeric(methods: list[Method]) -> set[str]:
+    """The settings for which a text such as `range(1,5)` is a sweep. To any other it may be just what is wanted."""
+    return {
+        key
+        for method in methods
+        for key, default in method.declared.items()
+        if isinstance(default, int | float) or key in default_settings(method.name)
+    }
 
 
 def _sweeps(entry: Tree) -> dict[str, list[Any]]:

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, fields
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 from unicodedata import normalize
@@ -12,10 +13,12 @@ from unicodedata import normalize
 import yaml
 
 from hep.core.errors import InputError, unknown
-from hep.core.files import YAML_TAG, Tree, YamlLoader, read_yaml
+from hep.core.extent import MAX_VALUES, Tally, check_brackets
+from hep.core.files import YAML_TAG, Tree, YamlLoader, is_file, read_yaml, with_home
 from hep.core.settings import as_number
 from hep.core.words import split_outermost, unquoted
 from hep.problems.choosing import numbers_named
+from hep.study.ranges import with_ranges
 
 STYLES = ("ieee", "acm", "elsevier", "springer")
 SCALES = ("log", "linear")
@@ -56,6 +59,7 @@ class View:
     def of(cls, keys: Mapping[str, Any]) -> Self:
         """Check the keys of a view, as a file, the command line or Python gives them."""
         for key in keys:
+            Tally().add(f"view.{key}", keys[key])
             if key not in VIEW_KEYS:
                 raise InputError(str(unknown("key", key, VIEW_KEYS)).replace(" '", " 'view."))
         return cls(**{key: _checked(key, value) for key, value in keys.items() if value is not None})
@@ -85,7 +89,11 @@ def _items(key: str, value: Any) -> list[Any]:
         value = parse_view_value(key, value)
     elif hasattr(value, "tolist"):  # NumPy's and pandas'
         value = value.tolist()
-    items = list(value) if isinstance(value, Iterable) and not isinstance(value, str | Mapping) else [value]
+    is_several = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
+    items = list(islice(value, MAX_VALUES + 1)) if is_several else [value]
+    Tally().add(f"view.{key}", items)
+    if key != "variants":
+        items = with_ranges(f"view.{key}", items)
     if not items or items == [{}]:
         raise InputError(f"view.{key} is empty; give it a value, or leave it out")
     return items
@@ -113,7 +121,7 @@ def _function(key: str, item: Any) -> str:
 def _style(text: str) -> str:
     if text.lower() in STYLES:
         return text.lower()
-    if not Path(text).suffix and not Path(text).expanduser().is_file():
+    if not Path(text).suffix and not is_file(with_home(text)):
         raise InputError(f"{unknown('view.style', text, STYLES)} (or give a Matplotlib style file)")
     return text
 
@@ -161,7 +169,7 @@ def is_view_word(word: str) -> bool:
 
 def read_view_file(path: Path) -> Tree:
     """Return the keys in a view's file. They may stand under `view`, so a study's file will do too."""
-    path = path.expanduser()
+    path = with_home(path)
     content = read_yaml(path, _ViewLoader)
     dotted = {key.removeprefix("view."): value for key, value in content.items() if key.startswith("view.")}
     keys = content
@@ -195,7 +203,7 @@ def _with_style_anchored(keys: Tree, folders: Sequence[Path]) -> Tree:
     style = keys.get("style")
     if isinstance(style, str) and style.lower() not in STYLES:
         for folder in folders:
-            if (path := folder.resolve() / Path(style).expanduser()).is_file():
+            if is_file(path := folder.resolve() / with_home(style)):
                 return keys | {"style": str(path)}
     return keys
 
@@ -228,6 +236,7 @@ def parse_view_value(key: str, text: str) -> Any:
         return None
     if key not in ("variants", "functions", "panels", "dims", "budgets"):
         return unquoted(text)
+    check_brackets(f"view.{key}", text)
     try:
         return _parsed(text) if len(split_outermost(text, ",")) == 1 else _parsed(f"[{text}]")
     except ValueError as error:

@@ -4,16 +4,19 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
+from sys import float_info
 from typing import Any
 
 import numpy as np
 
 from hep.core.errors import InputError, unknown
 from hep.core.wording import show_value
+from hep.study.ranges import with_ranges
 
 GRID_POINTS = 5
 """What a grid takes from a range that has no steps of its own."""
 _RANGE_KEYS = ("low", "high", "step", "log")
+_MAX_STEPS = 10**18  # a sampler draws a step as a 64-bit number
 _STEP_TOLERANCE = 1e-9
 
 
@@ -40,6 +43,10 @@ class Choices:
     def grid_value(self, index: int) -> Any:
         """The grid's value at this place."""
         return self.values[index]
+
+    def on_grid(self, value: Any) -> bool:
+        """Whether the grid has this value."""
+        return value in self
 
 
 @dataclass(frozen=True)
@@ -83,8 +90,14 @@ class Range:
         # In decimals, three steps of 0.1 make 0.3 and not 0.30000000000000004.
         return type(self.low)(Decimal(str(self.low)) + index * Decimal(str(self.step)))
 
+    def on_grid(self, value: Any) -> bool:
+        """Whether the grid has this value."""
+        if not self.step:
+            return value in self._spread()
+        return value in self and value == self.grid_value(round((value - self.low) / self.step))
+
     def _spread(self) -> list[float]:
-        points = (np.geomspace if self.log else np.linspace)(self.low, self.high, GRID_POINTS)
+        points = (np.geomspace if self.log else np.linspace)(float(self.low), float(self.high), GRID_POINTS)
         inner = {round(point) if self.whole else float(f"{point:.12g}") for point in points[1:-1].tolist()}
         return sorted({self.low, *inner, self.high})
 
@@ -97,8 +110,10 @@ def parse_dimension(key: str, given: Any, kind: type | None) -> Dimension:
 
     `kind` is int or float where the setting is known to be one. Otherwise the range's own numbers decide.
     """
-    if isinstance(given, Mapping) and set(given) == {"choices"} and isinstance(given["choices"], list):
+    if isinstance(given, Mapping) and set(given) == {"choices"} and isinstance(given["choices"], list | str):
         given = given["choices"]
+    if isinstance(given, str):
+        given = with_ranges(key, given)
     if isinstance(given, list):
         return parse_choices(key, given)
     if not isinstance(given, Mapping):
@@ -137,14 +152,17 @@ def _range(key: str, given: Mapping[str, Any], kind: type | None) -> Range:
         raise InputError(f"{key}.low must be below {key}.high; got {low} and {high}")
     if log and (low <= 0 or step is not None):
         raise InputError(f"{key} is on a log scale, so it needs a low above 0 and no step")
+    whole_step = 1 if kind is int and not log and step is None else step
+    if not math.isfinite(float(high) - float(low)) or (whole_step and (high - low) / whole_step > _MAX_STEPS):
+        raise InputError(f"{key} is too wide; it may have {_MAX_STEPS:.0e} steps at most")
     if step is not None and (step <= 0 or not _is_whole((high - low) / step)):
         raise InputError(f"{key}.step must be positive and lead from {low} exactly to {high}; got {step}")
-    return Range(low, high, 1 if kind is int and not log and step is None else step, log)
+    return Range(low, high, whole_step, log)
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) <= float_info.max
 
 
 def _is_whole(value: float) -> bool:
-    return abs(value - round(value)) < _STEP_TOLERANCE
+    return math.isfinite(value) and abs(value - round(value)) < _STEP_TOLERANCE

@@ -89,6 +89,7 @@ def plan_tuning(study: TuningStudy, stored: Mapping[str, str] | None = None) -> 
     unreached = about_budgets([base], budgets.items(), space.dimensions)
     for note in dict.fromkeys([*about_suite(study.suite, [*train, *test]), *_ignored(study, config), *unreached]):
         log.warning(note)
+    fresh = _fresh(seeds, config.test_seeds)
     rng = np.random.default_rng(config.seed)
     config = replace(config, batch=(batch := config.batch or int((stored or {}).get("tune.batch", USUAL_BATCH))))
     return TuningPlan(
@@ -97,7 +98,7 @@ def plan_tuning(study: TuningStudy, stored: Mapping[str, str] | None = None) -> 
         trials=trials,
         batch=batch,
         train=[Case(train[i], budgets[train[i]], seed) for seed in sorted(seeds) for i in rng.permutation(len(train))],
-        test=[Case(problem, budgets[problem], seed) for problem in test for seed in _fresh(seeds, config.test_seeds)],
+        test=[Case(problem, budgets[problem], seed) for problem in test for seed in fresh],
         setup=_setup(study, config, space, train, test) | _label_as_stored(space.base, stored or {}),
         cautions=_cautions(train, test) + _about_dimensions(space),
     )

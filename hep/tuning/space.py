@@ -16,6 +16,7 @@ from hep.algorithms.settings.parts import PARTS
 from hep.core.errors import InputError, unknown
 from hep.core.runs import VariantSpec
 from hep.core.wording import show_value
+from hep.study.factors import MAX_COMBINATIONS
 from hep.study.variants import with_settings
 from hep.tuning.dimensions import Choices, Dimension, parse_choices, parse_dimension
 
@@ -108,10 +109,7 @@ class Space:
         )
 
     def _defaults_on_grid(self) -> bool:
-        return all(
-            any(value == self.dimensions[name].grid_value(index) for index in range(self.dimensions[name].grid_size()))
-            for name, value in self.active(self.defaults).items()
-        )
+        return all(self.dimensions[name].on_grid(value) for name, value in self.active(self.defaults).items())
 
 
 def build_space(base: VariantSpec, given: Any) -> Space:
@@ -165,6 +163,9 @@ def _conditions(whens: Mapping[str, Any], dimensions: Mapping[str, Dimension], k
                     f"{key} can never hold: {other} is not searched, and stays {show_value(known[other])}. "
                     f"Add tune.space.{other}=[...], or set variant.{other}"
                 )
+    switches = {other for condition in conditions.values() for other in condition}
+    if math.prod(dimensions[name].grid_size() for name in switches) > MAX_COMBINATIONS:
+        raise InputError(f"the `when` of tune.space name more than {MAX_COMBINATIONS:,} combinations, the limit")
     try:
         TopologicalSorter(conditions).prepare()
     except CycleError as error:

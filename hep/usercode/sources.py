@@ -1,6 +1,7 @@
 """Finding the files that a user's code is made of, without running it."""
 
 import ast
+import glob
 import importlib.util
 import os
 import site
@@ -13,6 +14,7 @@ from functools import cache
 from pathlib import Path
 
 from hep.core.errors import InputError, unknown
+from hep.core.files import is_file, with_home
 from hep.core.runs import is_passed, split_reference
 
 
@@ -85,9 +87,12 @@ def named_files(text: str, *folders: Path) -> list[Path]:
 
 
 def _file_sources(where: str, search: list[Path]) -> Sources:
-    file = Path(where).expanduser().resolve()
-    if not file.is_file():
-        others = [other.name for other in file.parent.glob("*.py")]
+    try:
+        file = with_home(where).resolve()
+    except ValueError as error:  # no file can have such a name
+        raise InputError(f"cannot find {where!r}: {error}") from None
+    if not is_file(file):
+        others = glob.glob("*.py", root_dir=file.parent)  # noqa: PTH207
         raise InputError(
             f"cannot find {where} in {file.parent}" + (f": {unknown('file', file.name, others)}" if others else "")
         )
@@ -114,7 +119,7 @@ def _is_library(root: Path, module: str) -> bool:
 
 def _module_file(root: Path, module: str) -> Path | None:
     base = root.joinpath(*module.split("."))
-    return next((file for file in (base / "__init__.py", base.with_name(f"{base.name}.py")) if file.is_file()), None)
+    return next((file for file in (base / "__init__.py", base.with_name(f"{base.name}.py")) if is_file(file)), None)
 
 
 def _follow_imports(first: Path, module: str, roots: list[Path]) -> Sources:

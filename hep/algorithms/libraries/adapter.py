@@ -4,7 +4,6 @@ import inspect
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from math import ceil, inf
-from numbers import Real
 from typing import Any, Protocol
 
 import numpy as np
@@ -69,7 +68,7 @@ def keyword_defaults(function: Callable[..., Any], *, without: Collection[str] =
 def count_in(settings: NamedValues, key: str) -> int:
     """The value of a setting that counts points, or 0 if it is absent or leaves the count to the library."""
     value = settings.get(key)
-    return int(value) if isinstance(value, Real) and 0 < float(value) < inf else 0
+    return int(value) if isinstance(value, int | float | np.integer) and 0 < value < 2**63 else 0
 
 
 def generations_for_budget(search: LibrarySearch, evolve: Callable[[LibrarySearch, int], object]) -> int:
