@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 import hep
-from hep.algorithms.registry import VARIANTS
+from hep.algorithms.registry import VARIANTS, get_variant
 from hep.core import machine, memory
 from hep.execution.compute import compute_run
 from tests import commands
@@ -51,6 +51,12 @@ def test_minimize_refuses_and_writes_no_checkpoint(small, tmp_path, method):
     with pytest.raises(hep.InputError, match=f"{method} needs at least .* GB of memory for 100,000 variables"):
         hep.minimize(never, WIDE, method=method, checkpoint=tmp_path / "log")
     assert not list(tmp_path.iterdir())
+
+
+def test_pycmas_matrices_count_unless_they_are_diagonal():
+    pytest.importorskip("cma")
+    variant = get_variant("pycma.fmin2")
+    assert [variant.numbers_held(given, 1000, 10**6) for given in ({}, {"CMA_diagonal": True})] == [2 * 1000**2, 0]
 
 
 def test_ask_and_tell_refuses(small):

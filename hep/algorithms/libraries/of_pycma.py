@@ -1,6 +1,7 @@
 """pycma's `fmin2` and `fmin_lq_surr2`. Their keywords and the entries of their `options` are settings alike."""
 
 from collections.abc import Collection
+from functools import cache
 from typing import Any
 
 import cma
@@ -43,9 +44,16 @@ def defaults(name: str) -> NamedValues:
     return {"sigma0": None} | keyword_defaults(_function(name), without=_NOT_SETTINGS) | option_defaults()
 
 
+@cache
+def _usual_diagonal() -> Any:
+    """The default of `CMA_diagonal`, which is a formula that comes to 0."""
+    return option_defaults()["CMA_diagonal"]
+
+
 def numbers_held(name: str, settings: NamedValues, dim: int) -> float:
     """The numbers in the population, and in C and its eigenvectors unless C is to be diagonal."""
-    return count_in(settings, "popsize") * dim + (0 if settings.get("CMA_diagonal") else 2 * dim**2)
+    is_full = settings["CMA_diagonal"] in (False, None, _usual_diagonal())
+    return count_in(settings, "popsize") * dim + (2 * dim**2 if is_full else 0)
 
 
 def run(name: str, search: LibrarySearch, settings: NamedValues) -> bool:
