@@ -15,7 +15,7 @@ from hep.api.single_run import Seed, SingleRun
 from hep.core.arrays import Floats
 from hep.core.errors import InputError
 from hep.core.objective import Optimiser, RunEnded
-from hep.core.problem import as_values
+from hep.core.user_function import as_values
 from hep.core.wording import count
 from hep.usercode.loading import imports_restored
 

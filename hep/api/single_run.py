@@ -25,9 +25,10 @@ from hep.core.identity import digest
 from hep.core.memory import refuse_unless_fits
 from hep.core.messages import log
 from hep.core.objective import Objective
-from hep.core.problem import EVALUATIONS_PER_DIM, Problem, as_evaluate, run_streams
+from hep.core.problem import EVALUATIONS_PER_DIM, Problem, run_streams
 from hep.core.runs import CUSTOM
 from hep.core.settings import as_number
+from hep.core.user_function import as_evaluate
 from hep.core.variables import Variables, as_flags
 from hep.core.wording import count, some
 from hep.evaluation.assessor import InTurn

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from hep.core.arrays import Floats
 from hep.core.errors import InputError
 from hep.core.messages import log
-from hep.core.problem import unmasked
+from hep.core.user_function import unmasked
 from hep.core.wording import count, likewise, show_pair, show_value
 
 _ROUNDING = 8  # units in the last place

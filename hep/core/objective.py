@@ -12,9 +12,10 @@ from hep.core.arrays import Floats
 from hep.core.compiled import CompiledRun
 from hep.core.diversity import Diversity
 from hep.core.errors import InputError
-from hep.core.problem import Pointwise, Problem, Rowwise
+from hep.core.problem import Problem
 from hep.core.runs import Outcome
 from hep.core.trace import BestSoFar, Curve
+from hep.core.user_function import Pointwise, Rowwise
 from hep.kernels.backend.addresses import CompiledFunction
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from hep.core.arrays import Floats
 from hep.core.errors import InputError, in_one_line
 from hep.core.messages import log
-from hep.core.problem import Pointwise, Problem
+from hep.core.problem import Problem
+from hep.core.user_function import Pointwise
 from hep.core.variables import Variables
 from hep.evaluation.constraints import Constraints, read_constraints
 from hep.evaluation.equalities import Repair, find_bands

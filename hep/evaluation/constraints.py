@@ -10,7 +10,8 @@ import numpy as np
 
 from hep.core.arrays import Floats
 from hep.core.errors import InputError, in_one_line
-from hep.core.problem import RowConstraints, as_array, columns_hint
+from hep.core.problem import RowConstraints
+from hep.core.user_function import as_array, columns_hint
 from hep.core.wording import count, some
 
 _FORMS = (

@@ -13,8 +13,9 @@ from hep.core.arrays import Floats
 from hep.core.diversity import Diversity
 from hep.core.messages import log
 from hep.core.objective import Objective, RunEnded
-from hep.core.problem import Problem, Rowwise
+from hep.core.problem import Problem
 from hep.core.runs import Outcome
+from hep.core.user_function import Rowwise
 from hep.core.variables import Variables
 from hep.evaluation.assessor import Assessor, InTurn
 from hep.evaluation.checkpoint import Checkpoint

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from hep.core.errors import MAX_DIM, InputError, unknown
 from hep.core.plugins import Plugin, plugins
-from hep.core.problem import EVALUATIONS_PER_DIM, Problem, Protocol, as_bounds, as_evaluate
+from hep.core.problem import EVALUATIONS_PER_DIM, Problem, Protocol, as_bounds
 from hep.core.runs import CUSTOM, ProblemSpec, split_reference, without_folder
 from hep.core.settings import as_number
+from hep.core.user_function import as_evaluate
 from hep.evaluation.constraints import read_constraints
 from hep.kernels.replacements import when_names_change
 from hep.problems.bbob import Bbob
