@@ -15,6 +15,7 @@ from hep.analysis.verdicts import group_findings, ranking_sentences, score_sente
 from hep.api.results import ShownAsTables, writable
 from hep.api.sources import Given, GivenView, log_sources, log_unused_keys, read_in_view, view_keys
 from hep.core.errors import InputError
+from hep.core.files import with_home
 from hep.core.messages import log
 
 
@@ -182,7 +183,7 @@ def compare(
 
         analysis = StyledAnalysis(merged)
         ranked = compare_sources(analysis)
-        path = Path(report).expanduser()
+        path = with_home(report)
         with writable(path, "--report"):
             page = write_analysis(analysis, path)
     lines = log_sources(merged)

@@ -15,6 +15,7 @@ from hep.analysis.summary import prepare
 from hep.api.kept_view import note_reference, noted_reference
 from hep.api.sources import Given, GivenView, log_sources, log_unused_keys, read_in_view, view_keys
 from hep.core.errors import InputError
+from hep.core.files import with_home
 from hep.core.messages import log
 from hep.core.wording import count, listing
 from hep.export.latex import write_latex
@@ -70,7 +71,7 @@ def write_any_report(
         with writable(folder):
             return write_tuning_report(folder)
     merged = read_in_view(sources, view or {}, options or {}, traces=True)
-    to = to.expanduser() if to else default_folder(merged)
+    to = with_home(to) if to else default_folder(merged)
     with writable(to):
         page = write_report(merged, to)
     if merged.outside:
@@ -104,7 +105,7 @@ def rewrite_report(folder: Path) -> Path:
 def _only_campaign(sources: Sequence[Given]) -> Path | None:
     """Return the folder of the one source, if that is a campaign's path."""
     if len(sources) == 1 and isinstance(sources[0], str | os.PathLike):
-        path = Path(sources[0]).expanduser()
+        path = with_home(sources[0])
         return None if is_outside(path) else find_campaign(path)
     return None
 
@@ -135,7 +136,7 @@ def export(
     options: Mapping[str, Any] | None = None,
 ) -> Path:
     """Write what a view shows in the format `kind`, a key of `EXPORT_FILES`, and return the file or folder written."""
-    path = Path(to).expanduser()
+    path = with_home(to)
     view = view or {}
     if kind == "manuscript":
         from hep.report.manuscript import earlier_files
@@ -169,7 +170,7 @@ def _spare_sources(path: Path, sources: Sequence[Given], merged: MergedResults) 
     folders = [campaign.folder.resolve() for campaign in merged.campaigns]
     if path.suffix == ".db" or (path.parent.resolve() in folders and path.suffix in (".yaml", ".json")):
         raise InputError(f"--to {path} could overwrite a file of the campaign; choose another name")
-    read = [Path(source).expanduser().resolve() for source in sources if isinstance(source, str | os.PathLike)]
+    read = [with_home(source).resolve() for source in sources if isinstance(source, str | os.PathLike)]
     if path.is_file() and path.resolve() in read:
         raise InputError(f"--to {path} is one of the sources, and would be overwritten; choose another name")
 

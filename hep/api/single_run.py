@@ -22,11 +22,13 @@ from hep.core.arrays import Floats
 from hep.core.bounds import read_bounds, warn_if_all_fixed
 from hep.core.errors import MAX_BUDGET, InputError
 from hep.core.identity import digest
+from hep.core.memory import refuse_unless_fits
 from hep.core.messages import log
 from hep.core.objective import Objective
-from hep.core.problem import EVALUATIONS_PER_DIM, Problem, as_evaluate, run_streams
+from hep.core.problem import EVALUATIONS_PER_DIM, Problem, run_streams
 from hep.core.runs import CUSTOM
 from hep.core.settings import as_number
+from hep.core.user_function import as_evaluate
 from hep.core.variables import Variables, as_flags
 from hep.core.wording import count, some
 from hep.evaluation.assessor import InTurn
@@ -63,12 +65,15 @@ class SingleRun:
         asks: bool = False,
     ) -> None:
         began = monotonic()
+        self._asks = asks
         given, own = sort_keywords(chosen, settings, own)
         self._method, self._settings = chosen.method, chosen.method.resolve(given)
         box = read_bounds(bounds, fun.dim if isinstance(fun, Problem) else None if x0 is None else len(as_point(x0)))
         self.problem, start = _with_start(_as_problem(fun, box, args, vectorized, own), x0)
         budget = EVALUATIONS_PER_DIM * len(box) if own["budget"] is None else own["budget"]
         budget = as_number("budget", budget, whole=True, low=1, high=MAX_BUDGET)
+        free = int(np.count_nonzero(box[:, 0] < box[:, 1]))
+        refuse_unless_fits(self._method.name, free, self._method.numbers_held(self._settings, free, budget))
         target, seconds, seed = own["target"], own["max_seconds"], own["seed"]
         options: dict[str, Any] = {
             "target": np.nan if _is_unset(target, -self.problem.sign) else as_number("target", target),
@@ -116,6 +121,8 @@ class SingleRun:
         try:
             with self._resources:
                 run_or_resume(self._method.optimise, self.objective, self._rng, self._settings)
+                if not self._asks:
+                    self.objective.confirm_rows()
         except BaseException as error:
             failed_result(error, self.objective, self.problem)
             raise

@@ -12,6 +12,7 @@ import pandas as pd
 
 from hep.analysis.scores import needs_traces
 from hep.core.errors import InputError
+from hep.core.files import with_home
 from hep.core.messages import log
 from hep.core.wording import listing, some
 from hep.readers.cells.files import is_outside
@@ -117,7 +118,7 @@ class _SortedSources:
             raise InputError(
                 f"the sources are campaigns, paths and DataFrames, one by one; got a {type(source).__name__}"
             )
-        elif is_outside(path := Path(source).expanduser()):
+        elif is_outside(path := with_home(source)):
             # `folder/*.txt` gives hundreds of a competition's files, which are one source.
             place = path.resolve()
             self._paths.setdefault((place.parent,) if is_one_of_many(path) else place, {}).setdefault(place, path)

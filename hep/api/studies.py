@@ -13,6 +13,7 @@ import pandas as pd
 
 from hep.analysis.standings import standings
 from hep.analysis.summary import mean_matrix, prepare, summarise
+from hep.api.fitting import refuse_large_runs
 from hep.api.kept_view import note_reference, settle_view
 from hep.api.results import EXPORT_FILES, ShownAsTables, export, report_on_request, write_any_report
 from hep.api.shards import ShardSummary, run_shard
@@ -40,9 +41,9 @@ from hep.store.processors import runs_by_processor
 from hep.store.reader import Store
 from hep.study.compose import S, load_study
 from hep.study.credentials import log_without_credentials, without_credentials
+from hep.study.keywords import as_file_values
 from hep.study.plan import Plan, make_plan
 from hep.study.schema import Study, TuningStudy, as_config, map_text
-from hep.study.spelling import as_file_values
 from hep.tracking.driver import Mirror
 from hep.tracking.location import check_uri
 from hep.tuning.plan import TuningPlan, plan_tuning, refuse_change
@@ -187,6 +188,7 @@ def plan_study(study: Study, out: Path) -> tuple[Path, Plan]:
     if (folder / TUNING_RECORD).exists():
         raise InputError(f"{folder} is a tuning campaign, whose report this would replace; choose another name=")
     plan = make_plan(study)
+    refuse_large_runs(study, plan.variants, plan.problems_with_budgets(), folder)
     if study.shard is None:  # a shard shows nothing, and must not lock the store
         settle_view(study, plan, folder)
     _heed_replacements(plan.first_runs())
@@ -254,6 +256,7 @@ def plan_tuning_study(study: TuningStudy, out: Path) -> tuple[Path, TuningPlan]:
     plan = plan_tuning(study, earlier.setup if earlier else None)
     if earlier:
         refuse_change(folder.name, earlier.setup, plan.setup)
+    refuse_large_runs(study, [plan.space.base], dict.fromkeys(case[:2] for case in (*plan.train, *plan.test)), folder)
     _heed_replacements(RunSpec(plan.space.base, *case) for case in (*plan.train, *plan.test))
     for caution in plan.cautions:
         log.warning(f"warning: {caution}")

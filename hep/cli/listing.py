@@ -15,6 +15,7 @@ from hep.algorithms.registry import VARIANTS, get_variant, is_reconstructed, plu
 from hep.algorithms.signatures import REQUIRED, UNKNOWN
 from hep.cli.terminal import add_config_dir, columns
 from hep.core.errors import InputError, unknown
+from hep.core.files import with_home
 from hep.core.messages import log
 from hep.core.plugins import Plugin, plugins, unreadable_packages
 from hep.core.runs import CUSTOM
@@ -51,7 +52,7 @@ def list_command(args: Namespace) -> int:
         log.warning(fault)
     if args.out and "campaigns" not in args.topics:
         log.warning("--out is ignored: it is for `hep list campaigns`")
-    out = (args.out or Path("outputs")).expanduser()
+    out = with_home(args.out or "outputs")
     with redirect_stdout(sys.stderr):  # what a plug-in prints as it is imported is no part of the list
         parts = [_describe(topic, args.config_dir, out) for topic in args.topics or ("suites", "variants", "studies")]
     print("\n\n".join(parts))

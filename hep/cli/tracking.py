@@ -6,6 +6,7 @@ from pathlib import Path
 from hep.analysis.standings import standings
 from hep.cli.terminal import progress_bars
 from hep.core.errors import CampaignStopped, InputError
+from hep.core.files import with_home
 from hep.core.messages import log
 from hep.core.wording import count
 from hep.store.folder import find_campaign, latest_session
@@ -94,7 +95,7 @@ def ui_command(args: argparse.Namespace) -> int:
     names = [word for word in args.words if word not in overrides]
     if len(names) > 1:
         raise InputError(f"name one campaign, not {' and '.join(names)}; the UI lists the others")
-    out = args.out.expanduser()
+    out = with_home(args.out)
     folder = find_campaign(out / names[0] if (out / names[0]).is_dir() else names[0]).resolve() if names else None
     config = latest_session(folder).config if folder else {}
     given = _given(overrides, "uri", "experiment")

@@ -1,8 +1,8 @@
-"""A function to minimise, with its box, optimum, rules and random streams. A user's own is checked as it comes in."""
+"""A function to minimise, with its box, optimum, rules and random streams."""
 
-from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from itertools import islice
 from typing import Any
 from zlib import crc32
 
@@ -167,85 +167,6 @@ def run_streams(seed: int, problem: Problem) -> tuple[np.random.Generator, np.ra
     return np.random.default_rng(search), np.random.default_rng(noise)
 
 
-_UNMASKABLE = frozenset({float, int, np.float64, np.float32})
-
-
-def unmasked(value: Any) -> Any:
-    """`value` with NaN for whatever is masked in it. NumPy's conversions give the number under the mask instead."""
-    if isinstance(value, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(value), np.nan, value.data)
-    if isinstance(value, list | tuple | deque) and not _UNMASKABLE.issuperset(map(type, value)):
-        return [*map(unmasked, value)]
-    return value
-
-
-def as_array(returned: Any) -> np.ndarray:
-    """What a user's function returned, with NaN for what is masked. It holds text if it cannot hold numbers."""
-    try:
-        values = np.asarray(unmasked(returned))
-        if values.dtype.kind == "O":  # Fraction, Decimal, a huge int; float() refuses None, which astype takes as NaN
-            values = np.array([float(unmasked(value)) for value in values.flat]).reshape(values.shape)
-    except (TypeError, ValueError):
-        return np.asarray("")
-    return values
-
-
-def as_values(returned: Any, count: int) -> Floats:
-    """Check what an objective returned for `count` points, and give it as an array of shape (count,)."""
-    if type(returned) is np.ndarray and returned.shape == (count,) and returned.dtype.kind == "f":
-        return returned.astype(np.float64)
-    if type(returned) is list and len(returned) == count and _UNMASKABLE.issuperset(map(type, returned)):
-        return np.fromiter(returned, np.float64, count)
-    wanted = "one real number" if count == 1 else f"one real number for each of its {count} rows"
-    if returned is None:
-        raise InputError(f"the objective returned None; it must return {wanted} (is a `return` missing?)")
-    values = as_array(returned)
-    if values.dtype.kind == "c":
-        raise InputError(f"the objective returned a complex number; it must return {wanted}")
-    if values.dtype.kind not in "fiub":
-        raise InputError(f"the objective returned {returned!r:.60}; it must return {wanted}")
-    if values.size != count or values.squeeze().ndim > 1:
-        raise InputError(f"the objective returned shape {values.shape}; it must return {wanted}")
-    return np.array(values, dtype=np.float64).reshape(count)
-
-
-@dataclass(frozen=True)
-class Pointwise:
-    """An objective that takes one point at a time, so that a batch can be left part-way."""
-
-    fun: Callable[..., Any]
-    args: tuple[Any, ...] = ()
-
-    def extend(self, values: list[float], rows: Floats, target: float) -> None:
-        """Append each row's value as soon as it is known, up to the first that reaches `target`."""
-        fun, args = self.fun, self.args
-        for point in rows.copy():
-            value = fun(point, *args)
-            if not isinstance(value, float):
-                value = float(value) if type(value) in _UNMASKABLE else as_values(value, 1)[0]
-            values.append(value)
-            if value <= target:
-                return
-
-    def __call__(self, rows: Floats) -> Floats:
-        """The values, of shape (n,), of the points in `rows`, of shape (n, dim)."""
-        values: list[float] = []
-        self.extend(values, rows, float("nan"))
-        return np.array(values, dtype=np.float64)
-
-
-def as_evaluate(fun: Callable[..., Any], *, vectorized: bool, args: tuple[Any, ...] = ()) -> Evaluate:
-    """Wrap a user's `fun(x, *args)` as a function of rows. With `vectorized` it gets all rows at once.
-
-    `fun` gets copies, which it may change, and what it returns is checked.
-    """
-    if not callable(fun):
-        raise InputError(f"the objective must be a function; got {fun!r:.60}")
-    if vectorized:
-        return lambda rows: as_values(fun(rows.copy(), *args), len(rows))
-    return Pointwise(fun, args)
-
-
 def as_bounds(bounds: Any, dim: int | None = None) -> Floats:
     """A (dim, 2) array from (low, high) pairs, where None is no bound, or from `scipy.optimize.Bounds`."""
     try:
@@ -254,8 +175,9 @@ def as_bounds(bounds: Any, dim: int | None = None) -> Floats:
             if dim and len(pairs) == 1:
                 pairs = np.repeat(pairs, dim, axis=0)
         else:
+            given = islice(bounds, MAX_DIM + 1)
             pairs = np.array(
-                [(-np.inf if low is None else low, np.inf if high is None else high) for low, high in bounds],
+                [(-np.inf if low is None else low, np.inf if high is None else high) for low, high in given],
                 dtype=np.float64,
             )
     except (TypeError, ValueError, OverflowError):
@@ -265,7 +187,7 @@ def as_bounds(bounds: Any, dim: int | None = None) -> Floats:
             f"bounds must be one (low, high) pair a variable, such as [(0, 1), (-5, 5)]; got {bounds!r:.60}"
         )
     if len(pairs) > MAX_DIM:
-        raise InputError(f"bounds has {len(pairs):,} variables; the limit is {MAX_DIM:,}")
+        raise InputError(f"bounds has too many variables; the limit is {MAX_DIM:,}")
     for i, (low, high) in enumerate(pairs.tolist()):
         if not low <= high or low == np.inf or high == -np.inf:
             raise InputError(f"{_show_pair(i, low, high)}; it needs two numbers, the lower one first")

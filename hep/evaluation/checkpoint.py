@@ -13,6 +13,7 @@ import numpy as np
 
 from hep.core.arrays import Floats, Ints
 from hep.core.errors import InputError
+from hep.core.files import with_home
 from hep.core.wording import listing
 from hep.evaluation.checkpoint_file import ELSEWHERE, FORMAT, CheckpointFile, Records, new_records
 
@@ -33,7 +34,7 @@ class Checkpoint:
     def __init__(self, path: Any, version: Callable[[], int] | None = None) -> None:
         if not isinstance(path, str | os.PathLike) or not os.fspath(path):
             raise InputError(f"checkpoint must be the path of a file; got {path!r:.60}")
-        self.path = Path(path).expanduser()
+        self.path = with_home(path)
         self.about: dict[str, Any] = {}
         """What the file says of its run; empty if it has no evaluation."""
         self.seconds = 0.0

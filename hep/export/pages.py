@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hep.core.errors import InputError, first_line, unknown
-from hep.core.files import read_text
+from hep.core.files import read_text, with_home
 from hep.core.messages import log
 from hep.core.wording import listing
 
@@ -68,7 +68,7 @@ def page_style(style: str | None, usual: PageStyle) -> PageStyle:
         return usual
     if style in PAGES:
         return PAGES[style]
-    settings = _read_style(Path(style).expanduser())
+    settings = _read_style(with_home(style))
     page = replace(ARTICLE, matplotlib=settings)
     if "figure.figsize" not in settings:
         return page

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from hep.analysis.cautions import cautions
 from hep.core.errors import InputError
-from hep.core.files import write_text
+from hep.core.files import with_home, write_text
 from hep.core.wording import listing
 from hep.export.captions import left_out
 from hep.export.latex import document, latex_tables
@@ -58,7 +58,7 @@ class Manuscript:
 
         What an earlier manuscript there had and this one has not is removed. Other files are left alone.
         """
-        folder = Path(to).expanduser()
+        folder = with_home(to)
         earlier = earlier_files(folder)
         own = _files_of(folder, self.tables, self.figures)
         if not (folder / MAIN_FILE).exists() and (taken := [file for file in own if file.exists()]):

@@ -1,11 +1,12 @@
 """pycma's `fmin2` and `fmin_lq_surr2`. Their keywords and the entries of their `options` are settings alike."""
 
 from collections.abc import Collection
+from functools import cache
 from typing import Any
 
 import cma
 
-from hep.algorithms.libraries.adapter import LibrarySearch, NamedValues, keyword_defaults
+from hep.algorithms.libraries.adapter import LibrarySearch, NamedValues, count_in, keyword_defaults
 
 _NOT_SETTINGS = ("args", "callback", "init_callback", "constraints", "gradf", "parallel_objective")
 # `signals_filename` names a file in the current folder from which pycma would read further options.
@@ -41,6 +42,18 @@ def _plain(text: str) -> Any:
 def defaults(name: str) -> NamedValues:
     """The settings that a user may give to this optimiser, with their defaults."""
     return {"sigma0": None} | keyword_defaults(_function(name), without=_NOT_SETTINGS) | option_defaults()
+
+
+@cache
+def _usual_diagonal() -> Any:
+    """The default of `CMA_diagonal`, which is a formula that comes to 0."""
+    return option_defaults()["CMA_diagonal"]
+
+
+def numbers_held(name: str, settings: NamedValues, dim: int) -> float:
+    """The numbers in the population, and in C and its eigenvectors unless C is to be diagonal."""
+    is_full = settings["CMA_diagonal"] in (False, None, _usual_diagonal())
+    return count_in(settings, "popsize") * dim + (2 * dim**2 if is_full else 0)
 
 
 def run(name: str, search: LibrarySearch, settings: NamedValues) -> bool:
