@@ -254,7 +254,7 @@ def file_stamp(file: Path) -> tuple[int, int] | None:
     return status.st_mtime_ns, status.st_size
 
 
-def with_home(path: str | Path) -> Path:
+def with_home(path: str | os.PathLike[str]) -> Path:
     """Return the path with its `~` or `~user` filled in. As in a shell, it stays as it is if there is no such user."""
     try:
         return Path(path).expanduser()

@@ -85,7 +85,9 @@ def test_jmetals_latex(reference):
     assert found == {"AutoNSGAII": 1.4375, "SMPSO": 1.9375, "NSGAII": 2.625}
 
 
-@pytest.mark.parametrize("heading", ["noise", "popsize", "F", "time_limit", "threshold", "method"])
+@pytest.mark.parametrize(
+    "heading", ["noise", "popsize", "F", "time_limit", "threshold", "method", "variance", "max_time", "precision"]
+)
 @pytest.mark.parametrize("runs", ["run", ""])
 def test_runs_under_two_conditions_are_not_pooled(tmp_path, heading, runs):
     path = noisy(tmp_path, heading, runs)
@@ -117,6 +119,7 @@ def test_nor_are_they_in_a_wide_table_or_across_files(tmp_path):
     [
         ("algorithm,function,evals,error / A,1,100,9 / A,1,100,8 / A,1,900,2 / A,1,900,1", "--role evals=step"),
         ("algorithm,function,iteration,error / A,1,1,9 / A,1,2,3 / A,1,3,4", "--role iteration=step"),
+        ("algorithm,function,noise,run,error / A,1,0,0,1 / A,1,0.1,1,2 / B,1,0,0,2", "--where noise=0"),
         ("algorithm,instance,error / A,1,9 / A,2,3 / B,1,4 / B,2,4", "--role instance=function"),
         ("algorithm,id,error / A,1,9 / A,2,3 / B,1,4 / B,2,4", "--role id=function"),
         ("algorithm,function,metric,value / A,1,loss,9 / A,1,result,3", "--where metric=loss"),
@@ -210,7 +213,10 @@ WIDE = "Function,A,B / F1,0.9,0.7"
 @pytest.mark.parametrize(
     ("text", "name"),
     [
-        *((LONG.format(word), "t.csv") for word in ("accuracy", "test_acc", "Mean HV", "hypervolume", "Score", "AUC")),
+        *(
+            (LONG.format(word), "t.csv")
+            for word in ("accuracy", "test_acc", "Mean HV", "hypervolume", "Score", "AUC", "return")
+        ),
         *((f"{title} / {WIDE}", "t.csv") for title in ("Mean accuracy", "A maximisation", "Success rates")),
         (f"Higher is better for some, lower is better for others / {WIDE}", "t.csv"),
         (f"Higher is better / {LONG.format('error')}", "t.csv"),

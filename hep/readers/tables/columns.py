@@ -31,6 +31,7 @@ STEPS = ("step", "milestone", "evaluations", "iteration")
 """The roles of a column along which a run may go on."""
 
 _SAMPLE = 200
+_MOST_LEVELS = 8
 _DECIMAL = re.compile(r"\d+(\.\d*)?([eE][-+]?\d+)?", re.ASCII)
 _PLAIN = re.compile(r"-?(\d+([.,]0*)?|\d?[.,]0*\d\d?|1e-?\d+)", re.ASCII)
 """A number as people choose it for a setting."""
@@ -93,10 +94,24 @@ class Column:
         return 2 * len({cell.text for cell in self.cells}) <= len(self.cells)
 
     @cached_property
+    def _is_plain(self) -> bool:
+        return bool(self.texts) and all(map(_PLAIN.fullmatch, self.texts))
+
+    @cached_property
+    def is_like_measured(self) -> bool:
+        """Whether it has a new value in most rows. A few values must all differ, and not be like 0.1 and 0.2."""
+        if self.repeats or len(self.texts) > _MOST_LEVELS:
+            return not self.repeats
+        return len(self.texts) == len(self.cells) and not (self._is_plain and not self.counts)
+
+    @cached_property
     def is_like_label(self) -> bool:
         """Whether it has a few plain numbers, such as 0 and 0.1, or counts its rows. Zeros alone are results."""
-        is_plain = bool(self.texts) and all(map(_PLAIN.fullmatch, self.texts)) and set(self.counts) != {0}
-        return is_plain and (self.repeats or (self.counts_up(0, 1) and len(self.texts) > 2))
+        return (
+            self._is_plain
+            and set(self.counts) != {0}
+            and (self.repeats or (self.counts_up(0, 1) and len(self.texts) > 2))
+        )
 
     @cached_property
     def rises(self) -> bool:

@@ -112,8 +112,8 @@ def _take_measure(columns: Columns, names: dict[Column, str]) -> None:
     measures = [column for column, name in names.items() if is_measure(name) and not column.is_stated]
     others = [column for column, name in names.items() if not name and column.facts.get("statistic") in (MEAN, RESULT)]
     is_only = len({names[column] for column in measures}) == 1 and not others
-    if columns.across == "statistics" and len(names) == 1 and columns.stated.best:
-        measures, is_only = list(names), True
+    if columns.across == "statistics" and len(names) == 1 and (columns.stated.best or columns.stated.role):
+        measures, is_only = [column for column in names if not column.is_stated and names[column]], True
     for column in measures:
         names[column] = ""
         column.facts["statistic"] = column.facts.get("statistic", RESULT) if is_only else OTHER

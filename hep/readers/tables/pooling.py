@@ -14,11 +14,14 @@ from hep.readers.refusals import Advice, Refusal
 from hep.readers.tables.columns import ASIDE, STEPS, UNKNOWN, VALUE, Column, Columns
 from hep.readers.tables.result_cells import ResultCell
 from hep.readers.tables.which_end import rising_word, which_end
+from hep.readers.words.labels import words_in
 from hep.readers.words.statistics import BEST, RESULT, is_measure
 
 Group = list[ResultCell]
 
 _POOL = ("algorithm", *ProblemKey._fields, "name")
+_OF_MEANS = frozenset({"std", "sd", "stddev", "deviation", "var", "variance", "max", "maximum", "count"})
+"""Beside a single run, these words name no statistic, but may name a setting such as the noise or a limit."""
 _OVERSHOOT = 1.1
 """Counts of evaluations within this factor may be of one budget, which an optimiser ends with a whole generation."""
 
@@ -133,9 +136,14 @@ def _not_understood(pools: list[Group], columns: Columns) -> list[Column]:
     found = [*columns.having("statistic"), *(column for column in columns.having("function")[1:] if column.repeats)]
     for column in columns.having(UNKNOWN, "index"):
         # Where the file numbers its runs, a column that has a new value in most rows is measured in each run.
-        is_measured = not column.repeats and (are_numbered or column.role == "index")
+        is_measured = column.is_like_measured and (are_numbered or column.role == "index")
         may_count = are_stated or (column.role == "index" and has_function)
         if not is_measured and not (may_count and all(len(_texts(pool, column)) == len(pool) for pool in pools)):
+            found.append(column)
+    ranked = {result.column for result in runs}
+    for column in columns.having(ASIDE, VALUE, "runs"):
+        is_of_means = not _OF_MEANS.isdisjoint(words_in(column.heading))
+        if is_of_means and column.is_like_label and not (column.is_stated or column in ranked):
             found.append(column)
     for column in columns.having("evaluations", "iteration", "milestone"):
         counts = Counter(each.facts.get(column.role or "", 0) for each in runs if not (each.is_lost or each.step))

@@ -143,9 +143,11 @@ def _by_cells(columns: Columns) -> None:
     has_function = any(column.is_stated for column in columns.having("function"))
     first_result = columns.first_result()
     is_lettered = like_algorithms([column.heading for column in columns.results])
-    for column in columns.having(None):
-        # `F` heads a function's values, but also the scale factor of differential evolution.
-        if column.heading == "F" and column.is_like_label and not is_lettered and len(columns.results) > 1:
+    for column in columns.having(None) if len(columns.results) > 1 else []:
+        # `F` heads a function's values, but also a setting of differential evolution. `precision` heads COCO's errors.
+        if column.heading == "F" and column.is_like_label and not is_lettered:
+            column.role = UNKNOWN
+        if column.heading.lower() == "precision" and (column.is_like_label or any(map(is_measure, columns.headings))):
             column.role = UNKNOWN
     for column in columns.having(None, "index", "instance"):
         if column.numeric or not column.texts:

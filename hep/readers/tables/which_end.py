@@ -15,7 +15,7 @@ from hep.readers.words.labels import words_in
 from hep.readers.words.statistics import BEST, FALLING, MEAN, RISING, is_measure
 
 _MAXIMISING = re.compile(
-    r"maximi[sz]\w*|\b(?:higher|larger|greater|bigger|highest|largest)\b.{0,40}\b(?:better|best)\b"
+    r"maximi[sz]\w*|\br[2²]\b|\b(?:higher|larger|greater|bigger|highest|largest)\b.{0,40}\b(?:better|best)\b"
 )
 _MAXIMISED_PROBLEMS = frozenset({"knapsack", "maxcut", "maxsat", "onemax", "leadingones"})
 _BESIDE_ERRORS = frozenset({"score", "scores", "success", "wins"})

@@ -38,7 +38,8 @@ _FILLERS = frozenset(
 
 RISING = frozenset(
     """accuracy acc accuracies hypervolume hv nhv auc auroc aocc recall reward rewards score scores success wins profit
-    utility throughput efficiency yield coverage psnr ssim iou bleu likelihood sharpe silhouette""".split()  # noqa: SIM905
+    utility throughput efficiency yield coverage psnr ssim iou bleu likelihood sharpe silhouette return
+    returns ndcg dice""".split()  # noqa: SIM905
 )
 """The names of measures of which, as a rule, higher is better."""
 FALLING = frozenset(
