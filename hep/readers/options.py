@@ -72,12 +72,12 @@ class Options:
             **own, best_by_name=self._best_by_name, alone=alone, function_names=function_names, matched=self._matched
         )
 
-    def misnamed(self) -> InputError | None:
+    def misnamed(self, *, is_final: bool = False) -> InputError | None:
         """Return the error for a column that `--where` or `--role` names, if none of the tables read so far has it."""
         headings = sorted(text for kind, text in self._matched if kind == "heading")
         for option in BY_COLUMN:
             for column in (column for columns in self._values.get(option, {}).values() for column in columns):
-                if (option, column) not in self._matched:
+                if (option, column) not in self._matched and (headings or is_final):
                     return unknown(f"column for --{option}", column, headings[:40])
         return None
 
@@ -100,7 +100,7 @@ class Options:
                     each for each in sources if each.name == name or (name == EVERY_SOURCE and each.name not in values)
                 ]
                 notes += _fill(option, value, own)
-        if error := self.misnamed():
+        if error := self.misnamed(is_final=True):
             raise error
         if names := [name for name in self._best_by_name if ("best_by_name", name) not in self._matched]:
             raise InputError(f"--best names {listing(names)}, which is no source, function or value of a condition")

@@ -183,6 +183,8 @@ def test_roles_say_all_that_a_tidy_table_can_hold(tmp_path):
 def test_where_keeps_several_values_and_sees_merged_labels(tmp_path):
     path = saved(tmp_path, "Function,Noise,Algorithm,Mean / F1,low,A,1 / ,,B,2 / ,mid,A,3 / ,,B,4 / ,high,A,5 / ,,B,6")
     assert means(path, where={"noise": "MID"}) == {("A", 1): 3, ("B", 1): 4}
+    european = saved(tmp_path, "function;noise;A / 1;0,10;2,5 / 1;0,2;3,5", "eu.csv")
+    assert means(european, where={"noise": 0.1}) == {("A", 1): 2.5}
     found = advised(path, ["--where", "Noise=low", "--where", "Noise=high", "--role", "Noise=condition"])
     assert found.means["A"].tolist() == [1, 5] and "2 rows that --where does not keep" in " ".join(found.notes)
 

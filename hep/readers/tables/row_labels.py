@@ -92,8 +92,10 @@ def stated_function(text: str) -> Facts:
 @lru_cache(maxsize=4096)
 def spelt_alike(text: str) -> str:
     """Return a label with one spelling for each number, so that `0.10` is `0.1`."""
-    is_plain = re.fullmatch(r"[-+]?\d{0,12}(\.\d{0,12})?([eE][-+]?\d\d?)?", text) and is_number(SheetCell(0, 0, text))
-    return f"{float(text):.15g}" if is_plain else text
+    # `1,000` may be a thousand, but `0,125` and `2,5` have a decimal comma.
+    number = text.replace(",", ".") if re.fullmatch(r"-?(0,\d+|\d+,\d\d?)", text) else text
+    is_plain = re.fullmatch(r"[-+]?(\d{1,12}(\.\d{0,12})?|\.\d{1,12})([eE][-+]?\d\d?)?", number, re.ASCII)
+    return f"{float(number):.15g}" if is_plain else text
 
 
 def is_kept(text: str, *values: str) -> bool:
