@@ -142,6 +142,7 @@ def test_what_a_name_does_not_give_is_stated_or_asked_for(tmp_path):
 def test_the_last_row_of_evaluations_is_known_under_any_name(tmp_path):
     path = written(tmp_path, "A-1-10.txt", [*curves(rows=16), [200_000] * 3])
     assert means(path) == {("A", 1): 1.5} and set(outside_rows(path)["suite"]) == {"cec2022"}
+    assert means(path.rename(tmp_path / "A_F1.txt"), rows="steps") == {("A", 1): 1.5}
     assert means(written(tmp_path, "B-1-10.txt", curves([1, 2, 3], 17).round())) == {("B", 1): 2}
 
 

@@ -289,6 +289,12 @@ def test_steps_may_stand_across_end_early_or_rise(tmp_path):
     assert ranks(path, best="highest") == {"A": 1, "B": 2}
 
 
+def test_steps_of_several_runs_are_not_taken_for_those_of_one(tmp_path):
+    path = saved(tmp_path, "algorithm,function,lap,error / A,1,x,9 / A,1,x,1 / A,1,y,8 / A,1,y,3")
+    assert "--role lap=run" in answers(path, "--rows", "steps")
+    assert means(path, rows="steps", role={"lap": "run"}) == {("A", 1): 2}
+
+
 def test_functions_that_are_only_numbered_need_no_question_if_their_errors_differ_in_scale(tmp_path):
     rows = [f"{f},{1.1 * 3**f},{1.2 * 3**f},{(1.3 if f < 20 else 1) * 3**f}" for f in range(1, 21)]
     assert list(ranks(saved(tmp_path, " / ".join([",A,B,C", *rows])))) == ["A", "B", "C"]

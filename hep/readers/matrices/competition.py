@@ -68,6 +68,8 @@ def _find_curves(placed: Placed, stated: Stated) -> _Curves | None:
     is_stated = bool(stated.rows or stated.across)
     if (placed.names_problem or placed.is_official) and (down.are_usual or (is_long and not is_stated)):
         return down
+    if down.are_usual and stated.rows == "steps" and stated.across in (None, "runs"):
+        return down
     if is_stated and (not placed.is_official or stated.rows in ("steps", "runs")):
         return None
     if not placed.is_official:

@@ -82,8 +82,7 @@ def read_bare_matrix(placed: Placed, stated: Stated) -> Source:
     header = [rows.removesuffix("s"), *(["value"] if rows == across else _labels(across, width, algorithm))]
     cells = tidy_rows(list(enumerate([header, *([label, *own] for label, own in zip(labels, values, strict=True))])))
     roles = {header[0]: header[0]}
-    own = replace(stated, rows=rows, across=across if across != rows else None, role=roles, where={}, matched=set())
-    own.column = []
+    own = replace(stated, rows=rows, across=across if across != rows else None, role=roles, where={}, column=[])
     around = Surroundings(matrix.captions, [placed.title, placed.path.stem], known=placed.facts, algorithm=algorithm)
     source = read_table(Sheet(matrix.name, cells), Block([], cells[:1], cells[1:], range(1, width + 2)), around, own)
     source.notes += [*matrix.notes, *notes]

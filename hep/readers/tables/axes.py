@@ -33,9 +33,8 @@ class Axes:
         self.headings = [column.heading for column in columns.results]
         self.names_across = [text for text in self.headings if not _is_statistic(text)]
         chosen = [column for column in columns.having(VALUE) if not column.facts and not columns.sheet.exported]
-        self.is_long = (
-            len(self.names_across) < len(self.headings) or len(chosen) == 1 or stated.across in ("runs", "steps")
-        )
+        has_statistics = len(self.names_across) < len(self.headings)
+        self.is_long = has_statistics or len(chosen) == 1 or stated.across in ("runs", "steps")
         """Whether the columns of results seem to be statistics or runs of one result."""
         self.functions_across = self._are_functions_across()
 
@@ -84,9 +83,8 @@ class Axes:
         columns, keys = self.columns, self.columns.having(*_KEYS)
         if not words or words[0].number > columns.first_result() or any(map(is_measure, words[0].texts)):
             return
-        if len(words) == 1 or (
-            words[0].repeats and columns.distinct([*keys, words[0]]) == columns.distinct(keys + words)
-        ):
+        is_enough = words[0].repeats and columns.distinct([*keys, words[0]]) == columns.distinct(keys + words)
+        if len(words) == 1 or is_enough:
             words[0].role = role
             if words[0].parts:
                 columns.notes.append(

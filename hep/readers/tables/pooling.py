@@ -56,7 +56,11 @@ def _last_steps(groups: list[Group], columns: Columns) -> list[Group]:
     several = [group for group in groups if len(group) > 1]
     is_stated = columns.across == "steps" or columns.stated.rows == "steps" or bool(columns.having("step"))
     if is_stated and not columns.having(*STEPS):
+        unknown = columns.having(UNKNOWN)
         for group in several:
+            # The rows may hold several runs or conditions, one after another.
+            if labels := [each for each in unknown if 1 < len(_texts(group, each)) <= len(group) / 2]:
+                raise _question(group, labels, columns, are_runs=False)
             for place, result in enumerate(group):
                 result.facts["step"] = place
     for role in STEPS:
@@ -68,7 +72,7 @@ def _last_steps(groups: list[Group], columns: Columns) -> list[Group]:
         distinct = all(len({result.facts[role] for result in group}) == len(group) for group in several)
         if is_stated or (distinct and (role == "milestone" or all(map(is_curve, ordered)))):
             _refuse_rising([group for group in ordered if len(group) > 1], columns)
-            return [_at_last_step(group, role) if len(group) > 1 else group for group in ordered]
+            return [_at_last_step(group, role, is_stated) if len(group) > 1 else group for group in ordered]
     return groups
 
 
@@ -79,12 +83,12 @@ def _refuse_rising(runs: list[Group], columns: Columns) -> None:
         raise which_end(f"the runs of {columns.sheet.name} rise from step to step, as those of a maximisation do")
 
 
-def _at_last_step(steps: Group, role: str) -> Group:
+def _at_last_step(steps: Group, role: str, is_stated: bool) -> Group:
     # In a convergence table, a run that stops early leaves the rest of its column empty.
-    written = [result for result in steps if result.cell.text or role != "step"] or steps
+    written = [result for result in steps if result.cell.text or not is_stated] or steps
     last = [result for result in written if result.facts[role] == written[-1].facts[role]]
     for result in last:
-        result.step = "written step" if role == "step" else role.removesuffix("s")
+        result.step = "written step" if is_stated else role.removesuffix("s")
     if role == "evaluations" and len(last) == 1 and is_curve(steps):
         last[0].trace = np.array([(each.facts[role], each.value) for each in steps if not math.isnan(each.value)])
     return last
@@ -148,19 +152,16 @@ def _not_understood(pools: list[Group], columns: Columns) -> list[Column]:
     for column in columns.having("evaluations", "iteration", "milestone"):
         counts = Counter(each.facts.get(column.role or "", 0) for each in runs if not (each.is_lost or each.step))
         are_chosen = bool(counts) and min(counts.values()) > 1 and max(counts) > _OVERSHOOT * min(counts)
-        if (are_chosen and not columns.having("budget")) or (
-            counts and column.role != "evaluations" and not are_numbered
-        ):
+        may_be_steps = bool(counts) and column.role != "evaluations" and not are_numbered
+        if may_be_steps or (are_chosen and not columns.having("budget")):
             found.append(column)
     return found
 
 
 def _text(result: ResultCell, column: Column) -> str:
-    return (
-        result.row.facts.get("statistic_label", "")
-        if column.role == "statistic"
-        else cell_at(result.row.cells, column.number).text
-    )
+    if column.role == "statistic":
+        return str(result.row.facts.get("statistic_label", ""))
+    return cell_at(result.row.cells, column.number).text
 
 
 def _texts(results: Group, column: Column) -> list[str]:
@@ -202,9 +203,10 @@ def _question(results: Group, differing: list[Column], columns: Columns, *, are_
             advice.insert(0, as_role("If it counts the steps of a run, of which the last counts", "step"))
         if column.role not in STEPS:
             advice.append(as_role("If each value makes an algorithm of its own", "algorithm"))
-        if not are_runs or (len(texts) == len(results) and not columns.having("run")):
+        may_count = not are_runs or (len(texts) == len(results) and not columns.having("run"))
+        if may_count:
             advice.append(as_role("If it only tells the runs apart", "run"))
-        if differing[1:] or advice[-1].options[0][1] != f"{column.name}=run":
+        if len(differing) > 1 or not may_count or columns.stated.rows == "steps":
             advice.append(Advice("If it has no bearing on the results", [("ignore", column.name)]))
     more = f", and in {listing([each.name for each in differing[1:]])}" if differing[1:] else ""
     values = listing([text or "nothing" for text in texts], 4)
