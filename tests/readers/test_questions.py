@@ -77,6 +77,7 @@ def test_jmetals_indicators(reference):
     assert ranks(path, where={"IndicatorName": "HV"}, best="highest") == table.loc["HV"].rank(axis=1).mean().to_dict()
     assert answers(path, "--role", "IndicatorName=condition") == ["--best HV=highest", "--best HV=lowest"]
     found = advised(path, ["--role", "IndicatorName=condition", "--best", "HV=highest"])
+    assert "the highest value wins on Srinivas, IndicatorName=HV; ZDT1" in found.sources[0]
     assert found.mean_ranks.to_dict() == pytest.approx(table.rank(axis=1).mean().to_dict())
 
 

@@ -44,8 +44,9 @@ def describe_source(source: Source, extent: list[str]) -> str:
     """Return the line that says how an outside source was understood, once it is known what its numbers are."""
     taken_as = "errors" if all(entry.holds == ERRORS for entry in source.entries) else "given"
     layouts = ", or ".join(dict.fromkeys(source.layouts))
-    functions = dict.fromkeys((_function(entry), entry.best == HIGHEST) for entry in source.entries)
-    wins = _highest_wins([function for function, highest in functions if highest], len(functions))
+    problems = dict.fromkeys((_function(entry), entry.condition, entry.best == HIGHEST) for entry in source.entries)
+    highest = [f"{_label(own)}, {condition}" if condition else own for own, condition, is_so in problems if is_so]
+    wins = _highest_wins(highest, len(problems))
     if taken_as == "given" and not wins:
         wins = ", and the lowest wins"
     return f"{source.name}: {layouts}; {'; '.join(extent)}; ranked as {taken_as}{wins}."
