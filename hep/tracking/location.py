@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 from urllib.parse import quote, unquote, urlsplit
 
 from hep.core.errors import InputError
-from hep.core.files import with_home
 from hep.study.credentials import without_credentials
 
 PRIVATE_VARIABLES = {
@@ -58,7 +57,7 @@ def sqlite_uri(path: Path) -> str:
 def sqlite_path(uri: str) -> Path | None:
     """Return the file behind a SQLite URI, or None for any other URI."""
     path = uri.removeprefix(SQLITE)
-    return with_home(unquote(path, errors="surrogateescape")) if path and path != uri else None
+    return Path(unquote(path, errors="surrogateescape")).expanduser() if path and path != uri else None
 
 
 def shown_uri(uri: str) -> str:
@@ -133,7 +132,7 @@ def artifacts_uri(given: str | None, start: Path) -> str | None:
         return given
     if _URI.match(given):
         return given.rstrip("/")
-    return (start / with_home(given)).resolve().as_uri()
+    return (start / Path(given).expanduser()).resolve().as_uri()
 
 
 def local_folder(uri: str) -> Path | None:

@@ -157,9 +157,9 @@ def test_maximising_mirrors_minimising(scratch, words, f_opt):
 
 @pytest.mark.parametrize("kind", ["csv", "latex"])
 def test_an_export_of_a_maximisation_is_not_ranked_upside_down(scratch, words, kind):
-    scratch.run("max", *words("gain"), "suite.maximize=true", "variant=random_search,hep")
-    with pytest.raises(api.InputError, match="is of a maximisation"):
-        api.compare(scratch.export("max", kind)[0])
+    scratch.run("max", *words("gain"), "suite.maximize=true", "variant=random_search,cmaes")
+    own, back = api.compare(scratch.campaign("max")), api.compare(scratch.export("max", kind)[0])
+    assert back.mean_ranks.equals(own.mean_ranks) and back.means.iloc[0, 0] > back.means.iloc[0, 1]
 
 
 def test_tuning_seeks_the_highest_feasible_value(scratch):

@@ -108,6 +108,7 @@ def test_sum_squares_is_a_function_and_sum_of_ranks_is_not(tmp_path):
         ["x", "y"],
         ["Variant", "Benchmark"],
         ["5", "10"],
+        ["Solution", "solved", "Direction"],
     ],
 )
 def test_an_algorithm_may_be_named_like_a_statistic_or_a_size(tmp_path, names):

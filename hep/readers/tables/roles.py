@@ -110,12 +110,16 @@ def _borne_out(columns: Columns, column: Column, role: str, is_after_results: bo
     # Outside hep's own exports, such a column may name the algorithms.
     if role == "condition" and "variant_id" not in columns.headings:
         return None
+    if role == "outcome":  # among algorithms, a column of numbers that is called `solved` may be one more
+        return "remark" if has_statistics or not column.numeric else None
     if role == "runs" and column.counts_up(0, 1):
         return "run"
     if role == "statistic" and (column.numeric or not _has_result(column)):
         return None if column.numeric or column is columns.all[0] else UNKNOWN
     if role in ("maximize", "minimize") and not all(text.lower() in MAXIMISES for text in column.texts):
         return None
+    if role == "maximize" and not name.lower().startswith("maxim"):  # `direction` says it in words, and never by 1 or 0
+        return role if all(text.lower().startswith(("max", "min")) for text in column.texts) else None
     return role
 
 

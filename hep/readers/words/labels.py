@@ -44,12 +44,13 @@ HEADINGS = {
     "ratio gain h agents searchagents particles",
     "remark": "remark remarks note notes comment comments date timestamp winner sig significance diff difference "
     "improvement speedup ttest tvalue tstat tstatistic zvalue zscore utest effectsize cohensd cliffsdelta pholm holmp "
-    "padj adjp adjustedp adjustedpvalue bestx solution message failure converged solved nit host hostname processor "
-    "inherited duration walltime wallclock",
+    "padj adjp adjustedp adjustedpvalue",
+    "outcome": "bestx solution message failure converged solved nit host hostname processor inherited duration "
+    "walltime wallclock",
 }
 """For each role of a column, its headings in lower case, with only their letters and digits.
 
-A `setting` and a `remark` hold no results. Runs may differ in a remark, but never in a setting.
+A `setting`, a `remark` and a run's `outcome` hold no results. Runs may differ in any of them but a setting.
 If a table has two headings of one role, the one that comes earlier here counts.
 """
 MAXIMISES = {
