@@ -342,6 +342,10 @@ def test_whole_results_that_repeat_are_no_labels(tmp_path):
     assert means(path) == {("ant", 1): 21.5, ("bee", 1): 32}
 
 
+def test_an_infinite_optimum_is_none(tmp_path):
+    assert means(saved(tmp_path, "function,optimum,fitness / Beam,-inf,5", "A.csv")) == {("A", "Beam"): 5}
+
+
 def test_an_instance_with_a_name_is_a_problem(tmp_path):
     path = saved(tmp_path, "algorithm,instance,cost / A,berlin52,1 / A,st70,2")
     assert means(path) == {("A", "berlin52"): 1, ("A", "st70"): 2}

@@ -104,7 +104,8 @@ def read_values(results: list[ResultCell], columns: Columns) -> None:
     for result, value in zip(present, values, strict=False):
         result.value = value
         result.std = numbers.get(result.deviation)
-        result.f_opt = numbers.get(result.facts.get("f_opt"))
+        f_opt = numbers.get(result.facts.get("f_opt"), math.nan)
+        result.f_opt = f_opt if math.isfinite(f_opt) else None  # infinity stands for an optimum that is not known
     # A failed run has neither an error nor a value, and counts as holding what its fellows hold.
     if lost := [result for result in results if result.is_lost and is_gap(result.cell)]:
         holds = {result.problem: result.facts.get("holds") for result in present}
