@@ -142,6 +142,11 @@ class Stated:
         return bool(getattr(self, option) and self.naming(option, *texts))
 
 
+def function_label(function: int | str) -> str:
+    """Return what a message calls a function: `F5` for a number, and otherwise its name."""
+    return f"F{function}" if isinstance(function, int) else function
+
+
 def grouped(entries: Iterable[ResultEntry], *fields: str) -> dict[Any, list[ResultEntry]]:
     """Group entries by the value of one field, or by the tuple of several, in the order of first appearance."""
     groups: dict[Any, list[ResultEntry]] = {}

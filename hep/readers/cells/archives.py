@@ -37,7 +37,7 @@ class Member(NamedTuple):
     load: Callable[[], bytes]
 
 
-class Tally:
+class SourceSize:
     """What one source has been found to hold. It refuses the source as soon as that is too much."""
 
     def __init__(self, name: str) -> None:
@@ -86,7 +86,7 @@ def _opened(packed: Packed) -> IO[bytes]:
     return packed.open("rb") if isinstance(packed, Path) else io.BytesIO(packed)
 
 
-def zip_members(packed: Packed, tally: Tally, is_wanted: Callable[[str, int], bool]) -> list[Member]:
+def zip_members(packed: Packed, tally: SourceSize, is_wanted: Callable[[str, int], bool]) -> list[Member]:
     """List the files of a zip archive. `is_wanted` says by its name and size whether hep will read one."""
     # zipfile makes an object of every entry before it can be asked how many there are.
     with _opened(packed) as stream:
@@ -132,7 +132,7 @@ class _TarHeader(tarfile.TarInfo):
         return header
 
 
-def tar_members(packed: Packed, tally: Tally, is_wanted: Callable[[str, int], bool]) -> list[Member]:
+def tar_members(packed: Packed, tally: SourceSize, is_wanted: Callable[[str, int], bool]) -> list[Member]:
     """List the files of a tar archive. `is_wanted` says by its name and size whether hep will read one."""
     members = []
     with _opened(packed) as stream, tarfile.open(fileobj=stream, tarinfo=_TarHeader) as tar:

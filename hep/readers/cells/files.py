@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 
 from hep.core.errors import InputError
 from hep.readers import limits
-from hep.readers.cells.archives import Member, Packed, Tally, gunzip, readable, tar_members, zip_members
+from hep.readers.cells.archives import Member, Packed, SourceSize, gunzip, readable, tar_members, zip_members
 from hep.readers.cells.formats import as_text
 from hep.store.database import STORE_FILE
 from hep.store.folder import has_batch_jobs
@@ -70,7 +70,7 @@ def is_collection(path: Path) -> bool:
 
 def list_files(path: Path) -> list[File]:
     """Return the file itself, or all that a folder or archive holds, but for what systems and editors leave there."""
-    tally = Tally(str(path))
+    tally = SourceSize(str(path))
     if path.is_fifo():  # as from a shell's `<(command)`
         return [File(str(path), PurePosixPath(path.name), partial(_read_pipe, path))]
     if not path.is_dir():
@@ -82,7 +82,7 @@ def list_files(path: Path) -> list[File]:
     return sorted(files, key=lambda file: [part.zfill(12) for part in re.split(r"(\d+)", file.name)])
 
 
-def _walk(top: Path, tally: Tally) -> Iterator[Path]:
+def _walk(top: Path, tally: SourceSize) -> Iterator[Path]:
     """Yield the files below a folder. Links are followed, unless they lead back to a folder on the way to them."""
     waiting = [(top, top.resolve(), frozenset[Path]())]
     while waiting:
@@ -124,7 +124,7 @@ def _read_pipe(place: Path) -> bytes:
         return limits.read_up_to(stream, limits.MAX_FILE_BYTES)
 
 
-def _files_at(place: Path, path: PurePosixPath, tally: Tally) -> Iterator[File]:
+def _files_at(place: Path, path: PurePosixPath, tally: SourceSize) -> Iterator[File]:
     file = File.on_disk(place, path)
     if _ARCHIVE.search(path.name):
         with readable(file.name):
@@ -134,7 +134,7 @@ def _files_at(place: Path, path: PurePosixPath, tally: Tally) -> Iterator[File]:
         yield _without_gzip(file, tally)
 
 
-def _archive_files(archive: File, packed: Packed, tally: Tally, depth: int) -> Iterator[File]:
+def _archive_files(archive: File, packed: Packed, tally: SourceSize, depth: int) -> Iterator[File]:
     folder = archive.path.with_name(_ARCHIVE.sub("", archive.path.name).lstrip(".") or "archive")
     with readable(archive.name):
         members = (zip_members if archive.path.name.lower().endswith(".zip") else tar_members)(packed, tally, _is_read)
@@ -171,7 +171,7 @@ def _read_member(member: Member, name: str) -> bytes:
     return member.load()
 
 
-def _without_gzip(file: File, tally: Tally) -> File:
+def _without_gzip(file: File, tally: SourceSize) -> File:
     """Return what a `.gz` file holds, and any other file as it is."""
     if file.ending != ".gz":
         return file

@@ -7,15 +7,13 @@ import pandas as pd
 
 from hep.core.errors import InputError
 from hep.readers.cells.cell import Sheet, tidy_rows
-from hep.readers.cells.delimited import SPACES, outside_quotes, split_text
+from hep.readers.cells.delimited import outside_quotes, split_text
 from hep.readers.cells.files import File
 from hep.readers.cells.formats import as_text, other_text_format
 from hep.readers.cells.latex import latex_tables
 from hep.readers.cells.markdown import DASH_LINE, markdown_tables
 from hep.readers.cells.percentages import with_percentages
 from hep.readers.words.labels import role_of
-
-__all__ = ["SPACES", "frame_sheet", "read_sheets"]
 
 _DOCUMENTS = (".tex", ".md", ".markdown")
 _ENVIRONMENT = re.compile(r"\\begin\{")

@@ -12,7 +12,7 @@ from openpyxl.utils.cell import range_boundaries
 
 from hep.core.errors import InputError
 from hep.readers import limits
-from hep.readers.cells.archives import Tally, zip_members
+from hep.readers.cells.archives import SourceSize, zip_members
 from hep.readers.cells.cell import Sheet, tidy_rows
 from hep.readers.cells.formats import no_workbook
 from hep.readers.cells.latex_text import SUBSCRIPT, SUPERSCRIPT, with_scripts
@@ -48,7 +48,7 @@ def worksheets(data: bytes, name: str, notes: list[str]) -> list[Sheet]:
 
 def _inspect(data: bytes, name: str) -> bool:
     """Refuse what openpyxl would expand beyond the limits before it returns, and say whether there are formulas."""
-    members = zip_members(data, Tally(name), lambda *_: False)
+    members = zip_members(data, SourceSize(name), lambda *_: False)
     if not any(re.fullmatch(r"xl/workbook\w*\.xml", member.name) for member in members):
         raise no_workbook(name, [member.name for member in members])
     limits.check_count(name, len(members), limits.MAX_TABLES, "parts")

@@ -12,7 +12,7 @@ from hep.core.arrays import Floats
 from hep.core.wording import count, listing
 from hep.readers import limits
 from hep.readers.cells.cell import Row, Rows, Sheet, filled, holds_result, is_gap, is_number, read_numbers, tidy_rows
-from hep.readers.cells.sheets import SPACES
+from hep.readers.cells.delimited import SPACES
 from hep.readers.refusals import Refusal
 from hep.readers.words.labels import read_label, role_of
 from hep.readers.words.statistics import statistic_of

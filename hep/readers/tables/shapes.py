@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 import pandas as pd
-from scipy.special import chdtrc
+import scipy
 
 from hep.core.wording import listing
 from hep.readers.refusals import Advice, NoResults, Refusal
@@ -80,12 +80,12 @@ def seem_steps(results: Sequence[ResultCell], columns: Columns) -> bool:
     return orders > -math.log(_BY_CHANCE) and all(map(is_curve, series.values()))
 
 
-def steps_question(columns: Columns, reason: str) -> NoResults:
-    """Return the refusal of a table that seems to hold the steps of runs, for this `reason`."""
+def steps_question(columns: Columns) -> NoResults:
+    """Return the refusal of a table that seems to hold the steps of runs."""
     option, noun = ("across", "columns") if columns.counted == "across" else ("rows", "rows")
     others = ["runs", "functions"] if columns.counted and columns.across != "statistics" else ["runs"]
     return NoResults(
-        f"{columns.sheet.name} seems to hold iterations, since {reason}",
+        f"{columns.sheet.name} seems to hold iterations, since its results never get worse",
         Advice(f"If the {noun} are steps of a run, of which the last counts", [(option, "steps")]),
         *(Advice(f"If they are {other}", [(option, other)]) for other in others),
     )
@@ -125,4 +125,4 @@ def _would_differ(results: Sequence[ResultCell]) -> bool:
     places = values.groupby(algorithms).rank().groupby(problems).mean()
     size = len(places)
     statistic = 12 * len(by_means) / (size * (size + 1)) * ((places - (size + 1) / 2) ** 2).sum()
-    return bool(chdtrc(size - 1, statistic) > _ALIKE)
+    return bool(scipy.special.chdtrc(size - 1, statistic) > _ALIKE)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from hep.core.errors import InputError
 from hep.core.wording import count, listing
 from hep.readers.cells.cell import Row, Sheet, cell_at, filled, has_results
-from hep.readers.cells.sheets import SPACES
+from hep.readers.cells.delimited import SPACES
 from hep.readers.entries import ERRORS, VALUES, Facts, ProblemKey, ResultEntry, Source, Stated
 from hep.readers.limits import MAX_RESULTS, check_count
 from hep.readers.refusals import NoResults, showing
@@ -103,7 +103,7 @@ class _Table:
             raise self.direction.doubt
         if seem_steps(finals, self.columns):
             if not self.around.is_curve() or self.columns.counted == "across":
-                raise steps_question(self.columns, "its results never get worse")
+                raise steps_question(self.columns)
             return _Table(self.sheet, self.block, self.around, replace(self.stated, rows="steps")).read()
         check_bare_numbers(finals, self.columns)
         every = [result for cells in groups.values() for result in cells]

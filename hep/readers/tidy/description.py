@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from hep.core.wording import count, listing
-from hep.readers.entries import ERRORS, HIGHEST, ResultEntry, Source, grouped
+from hep.readers.entries import ERRORS, HIGHEST, ResultEntry, Source, function_label, grouped
 from hep.results.campaign import StoredCampaign
 
 
@@ -45,7 +45,9 @@ def describe_source(source: Source, extent: list[str]) -> str:
     taken_as = "errors" if all(entry.holds == ERRORS for entry in source.entries) else "given"
     layouts = ", or ".join(dict.fromkeys(source.layouts))
     problems = dict.fromkeys((_function(entry), entry.condition, entry.best == HIGHEST) for entry in source.entries)
-    highest = [f"{_label(own)}, {condition}" if condition else own for own, condition, is_so in problems if is_so]
+    highest = [
+        f"{function_label(own)}, {condition}" if condition else own for own, condition, is_so in problems if is_so
+    ]
     wins = _highest_wins(highest, len(problems))
     if taken_as == "given" and not wins:
         wins = ", and the lowest wins"
@@ -56,15 +58,11 @@ def _function(entry: ResultEntry) -> int | str:
     return entry.name if entry.function is None else entry.function
 
 
-def _label(function: int | str) -> str:
-    return f"F{function}" if isinstance(function, int) else function
-
-
 def _highest_wins(maximised: Sequence[int | str], functions: int) -> str:
     """Return the end of a line, which says on which of so many functions the highest value wins, if on any."""
     if not maximised:
         return ""
-    where = f" on {listing([*map(_label, maximised)])}" if len(maximised) < functions else ""
+    where = f" on {listing([*map(function_label, maximised)])}" if len(maximised) < functions else ""
     return f"; the highest value wins{where}"
 
 
@@ -72,7 +70,7 @@ def _extent(
     algorithms: Iterable[str], functions: Iterable[int | str], suites: Iterable[str | None], dims: Iterable[int | None]
 ) -> list[str]:
     names = list(algorithms)
-    labels = [*map(_label, functions)]
+    labels = [*map(function_label, functions)]
     sizes = [f"{dim}-D" if dim else "size not given" for dim in sorted(dims, key=lambda dim: dim or 0)]
     suite = listing([*filter(None, suites)])
     of_suite = f" of {suite}" if suite else ""

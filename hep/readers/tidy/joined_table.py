@@ -12,7 +12,7 @@ from hep.core.problem import EVALUATIONS_PER_DIM
 from hep.core.runs import CUSTOM
 from hep.problems.suite import Suite
 from hep.problems.suites import SUITES
-from hep.readers.entries import ERRORS, HIGHEST, VALUES, ProblemKey, ResultEntry, grouped
+from hep.readers.entries import ERRORS, HIGHEST, VALUES, ProblemKey, ResultEntry, function_label, grouped
 
 _SEED_DIGITS = 18
 
@@ -70,7 +70,7 @@ def _optimum(key: ProblemKey, entries: list[ResultEntry], campaign: Any) -> floa
 
 
 def _problem_id(key: ProblemKey) -> str:
-    function = f"F{key.function}" if isinstance(key.function, int) else key.function
+    function = function_label(key.function)
     shift = f"shift{key.shift!r}" if key.shift else ""
     identity = key.identity or "-".join(filter(None, [key.suite, function, f"{key.dim or 0}D", shift]))
     if not key.condition:

@@ -7,7 +7,17 @@ from typing import Any
 from hep.core.errors import InputError
 from hep.core.wording import listing
 from hep.problems.suites import SUITES
-from hep.readers.entries import ERRORS, HIGHEST, LOWEST, VALUES, ProblemKey, ResultEntry, Source, grouped
+from hep.readers.entries import (
+    ERRORS,
+    HIGHEST,
+    LOWEST,
+    VALUES,
+    ProblemKey,
+    ResultEntry,
+    Source,
+    function_label,
+    grouped,
+)
 from hep.readers.refusals import Advice, refusal_for
 from hep.readers.tidy.errors_or_values import subtract_optimum
 
@@ -83,16 +93,16 @@ class _Directions:
 
     def _agree(self, source: Source, entry: ResultEntry, key: ProblemKey) -> None:
         """Say what an entry on a maximised problem holds, or refuse it if that is in doubt."""
-        campaign = self._campaigns.get(key)
+        campaign, name = self._campaigns.get(key), function_label(key.function)
         if entry.best == HIGHEST and campaign is not None and not campaign.maximize:
-            cause = f"the highest wins on {_named(key)} in {entry.origin}, but the campaign minimises it"
+            cause = f"the highest wins on {name} in {entry.origin}, but the campaign minimises it"
             raise _disagreement(source, entry, cause, _IF_LOWEST)
         # Some of hep's exports do not say that they hold errors. Those that hold a maximisation's values do say that.
         exported = "holds" in entry.guessed and campaign is not None and not math.isnan(campaign.f_opt)
         errors = entry not in self._turned and (self._holds(source, entry) == ERRORS or exported)
         if errors and key.suite in SUITES:
             raise InputError(
-                f"the highest wins on {_named(key)} in {self._maximised[key]}, but {entry.origin} has its errors on "
+                f"the highest wins on {name} in {self._maximised[key]}, but {entry.origin} has its errors on "
                 f"{key.suite}, which is minimised; correct --best or --suite, or compare them apart"
             )
         if errors:
@@ -100,10 +110,10 @@ class _Directions:
         elif entry.best == HIGHEST:
             entry.holds = VALUES
         elif entry.best == LOWEST:
-            cause = f"the lowest wins on {_named(key)} in {entry.origin}, but the highest in {self._maximised[key]}"
+            cause = f"the lowest wins on {name} in {entry.origin}, but the highest in {self._maximised[key]}"
             raise _disagreement(source, entry, cause, _IF_HIGHEST, _IF_ERRORS)
         else:
-            cause = f"{entry.origin} does not say which end wins, and {self._maximised[key]} maximises {_named(key)}"
+            cause = f"{entry.origin} does not say which end wins, and {self._maximised[key]} maximises {name}"
             raise refusal_for(source, cause, _IF_HIGHEST, _IF_ERRORS)
         entry.best = HIGHEST
 
@@ -117,7 +127,8 @@ class _Directions:
         for source, problems in self._problems.items():
             if said.isdisjoint(problems):
                 key, where = next(iter(self._maximised.items()))
-                cause = f"{source.name} does not say which end wins, and {where} maximises {_named(key)}"
+                name = function_label(key.function)
+                cause = f"{source.name} does not say which end wins, and {where} maximises {name}"
                 raise refusal_for(source, cause, _IF_HIGHEST, _IF_LOWEST)
 
     def _to_errors(self) -> None:
@@ -137,16 +148,17 @@ class _Directions:
         optima |= of_campaigns
         converted: dict[Source, dict[str, None]] = {}
         for source, key, entries in parts:
+            name = function_label(key.function)
             for entry in entries:
                 if key in of_campaigns or entry.f_opt is None or not math.isfinite(entry.f_opt):
                     entry.f_opt = optima.get(key)
                 if entry.holds == VALUES and entry.f_opt is not None:
                     subtract_optimum(entry)
-                    converted.setdefault(source, {})[_named(key)] = None
+                    converted.setdefault(source, {})[name] = None
                 elif entry.holds == ERRORS and entry.f_opt is None:
                     raise refusal_for(
                         source,
-                        f"{entry.origin} holds errors, and {self._maximised[key]} the values of {_named(key)}, which "
+                        f"{entry.origin} holds errors, and {self._maximised[key]} the values of {name}, which "
                         "is maximised. To rank them together, give its optimum in the study or in an f_opt column",
                         *([] if entry.logged or entry.milestones else [_IF_VALUES]),
                     )
@@ -163,7 +175,3 @@ def _disagreement(source: Source, entry: ResultEntry, cause: str, turn: Advice, 
         return refusal_for(source, cause, turn, *others)
     advice = "Correct --best if you gave it, or compare them apart if they are different problems"
     return refusal_for(source, f"{cause}. {advice}", *others)
-
-
-def _named(key: ProblemKey) -> str:
-    return key.function if isinstance(key.function, str) else f"F{key.function}"
