@@ -14,8 +14,9 @@ if TYPE_CHECKING:
     from hep.api.conformance import check_optimiser
     from hep.api.minimize import minimize
     from hep.api.results import manuscript
-    from hep.api.studies import run, tune
+    from hep.api.studies import run
     from hep.api.through_scipy import scipy_method
+    from hep.api.tuning import tune
     from hep.problems.suites import get_problem
     from hep.results.campaign import load_results
 
@@ -47,7 +48,7 @@ _HOMES = {
     "minimize": "hep.api.minimize",
     "run": "hep.api.studies",
     "scipy_method": "hep.api.through_scipy",
-    "tune": "hep.api.studies",
+    "tune": "hep.api.tuning",
 }
 
 

@@ -25,6 +25,7 @@ from hep.readers.cells.files import is_outside
 from hep.results.campaign import without_milestones
 from hep.results.merge import MergedResults
 from hep.store.folder import REPORT, TUNING_RECORD, find_campaign
+from hep.tuning.record import ContestRecord, load_record
 
 if TYPE_CHECKING:
     from hep.report.manuscript import Manuscript
@@ -64,12 +65,16 @@ def write_any_report(
     """
     # Imported here, since Matplotlib is slow to load.
     from hep.report.build import default_folder, write_report
+    from hep.report.contest import write_contest_report
     from hep.report.tuning import write_tuning_report
 
     folder = _only_campaign(sources)
     if folder and (folder / TUNING_RECORD).is_file() and not (to or view or options):
+        record = load_record(folder)
         with writable(folder):
-            return write_tuning_report(folder)
+            if isinstance(record, ContestRecord):
+                return write_contest_report(record, folder)
+            return write_tuning_report(record, folder)
     merged = read_in_view(sources, view or {}, options or {}, traces=True)
     to = with_home(to) if to else default_folder(merged)
     with writable(to):

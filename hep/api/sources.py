@@ -28,7 +28,10 @@ from hep.results.campaign import StoredCampaign
 from hep.results.merge import MergedResults, merge_campaigns
 from hep.results.table import RESULT_COLUMNS
 from hep.results.view import apply_view
+from hep.store.folder import TUNING_RECORD, find_campaign
 from hep.study.view import View, read_view_file
+from hep.tuning.held_out import held_out_runs
+from hep.tuning.record import ContestRecord, load_record
 
 Given: TypeAlias = StoredCampaign | pd.DataFrame | str | os.PathLike[str]
 GivenView: TypeAlias = Mapping[str, Any] | str | os.PathLike[str] | None
@@ -123,7 +126,19 @@ class _SortedSources:
             place = path.resolve()
             self._paths.setdefault((place.parent,) if is_one_of_many(path) else place, {}).setdefault(place, path)
         else:
-            self.campaigns.append(path)
+            self.campaigns.append(_ranked_runs(path) or path)
+
+
+def _ranked_runs(path: Path) -> StoredCampaign | None:
+    """The held-out runs of the defaults and winners, if this is a campaign that has tuned several variants."""
+    folder = find_campaign(path)
+    record = load_record(folder) if (folder / TUNING_RECORD).is_file() else None
+    if not isinstance(record, ContestRecord):
+        return None
+    if record.standing is None:
+        raise InputError(f"{folder} has not finished tuning, so it has no winners yet; the same `hep tune` carries on")
+    log.info(f"{folder} stands for its defaults and winners on the test set; hep.load_results has the trials' runs too")
+    return held_out_runs(StoredCampaign.without_arrays(folder), record.standing.held_out, record.standing.seeds)
 
 
 def _is_results_table(table: pd.DataFrame) -> bool:

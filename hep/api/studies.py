@@ -1,12 +1,10 @@
-"""`hep.run` and `hep.tune`: a study from its words to its results, as the commands of those names run it."""
+"""`hep.run`: a study from its words to its results, as the command of that name runs it."""
 
 import os
 import shlex
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
 from pathlib import Path
-from time import monotonic
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -21,7 +19,7 @@ from hep.api.slurm import submit_study
 from hep.api.sources import GivenView, view_keys
 from hep.core.errors import InputError, unknown
 from hep.core.files import Tree
-from hep.core.messages import OnProgress, Progress, ignore_progress, log
+from hep.core.messages import OnProgress, ignore_progress, log
 from hep.core.own_files import edited_since_import, refuse_if_edited
 from hep.core.processor import describe_mixture
 from hep.core.runs import RunSpec
@@ -31,12 +29,10 @@ from hep.execution.own_reach import refuse_replacements
 from hep.execution.runner import Runner
 from hep.execution.slurm import Submission
 from hep.execution.unread_files import describe_unread
-from hep.export.tables import trials_table, write_outcome, write_trials_so_far
 from hep.kernels.replacements import replaced_names
 from hep.problems.suites import problem_facts
-from hep.report.tuning_findings import describe_trial, tuning_cautions, tuning_findings, verdict_sentence
 from hep.results.campaign import StoredCampaign, describe_failures
-from hep.store.folder import TUNING_RECORD, campaign_folder, has_batch_jobs, open_for_writing
+from hep.store.folder import TUNING_RECORD, campaign_folder, open_for_writing
 from hep.store.processors import runs_by_processor
 from hep.store.reader import Store
 from hep.study.compose import S, load_study
@@ -46,16 +42,11 @@ from hep.study.plan import Plan, make_plan
 from hep.study.schema import Study, TuningStudy, as_config, map_text
 from hep.tracking.driver import Mirror
 from hep.tracking.location import check_uri
-from hep.tuning.plan import TuningPlan, plan_tuning, refuse_change
-from hep.tuning.record import TuningRecord
-from hep.tuning.resume import stored_record
-from hep.tuning.search import run_search
 from hep.usercode.loading import campaign_code, imports_restored
 from hep.usercode.passed import passing_functions
 
 StudyWord = str | os.PathLike[str] | Mapping[Any, Any]
 Folder = str | os.PathLike[str]
-SAVE_EVERY_TRIAL_UP_TO = 200
 
 
 class Campaign(StoredCampaign, ShownAsTables):
@@ -88,39 +79,6 @@ class Campaign(StoredCampaign, ShownAsTables):
         return [f"{title}. {legend}:"], [self.summary()]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Tuned(ShownAsTables):
-    """What `hep.tune` found."""
-
-    folder: Path
-    record: TuningRecord
-    any_failed: bool
-    """Whether any run failed."""
-
-    @property
-    def best(self) -> dict[str, Any]:
-        """The winner's value of each setting that was searched."""
-        return dict(self.record.winner.settings)
-
-    @property
-    def verdict(self) -> str:
-        """`better`, `worse` or `no clear difference`: the winner against the defaults, on the held-out problems."""
-        assert self.record.validation is not None
-        return self.record.validation.verdict
-
-    @property
-    def trials(self) -> pd.DataFrame:
-        """A row a trial, as in `trials.csv`."""
-        return trials_table(self.record)
-
-    def report(self) -> Path:
-        """Write the tuning report, and give the page's path."""
-        return write_any_report([self.folder])
-
-    def _shown(self) -> tuple[list[str], list[pd.DataFrame]]:
-        return [*tuning_findings(self.record), *tuning_cautions(self.record)], [self.trials.set_index("trial")]
-
-
 def run(
     *words: StudyWord,
     out: Folder = "outputs",
@@ -142,28 +100,14 @@ def run(
     With `shard` or `launcher="slurm"` there is no campaign to show yet, and the result is a `ShardSummary` or a
     `Submission`.
     """
-    with _loaded(Study, words, keys, config_dir) as (study, command):
+    with loaded_study(Study, words, keys, config_dir) as (study, command):
         folder, plan = plan_study(study, Path(out))
         ending = run_plan(study, plan, folder, command, keep_stale=keep_stale, progress=progress or ignore_progress)
     return ending.batch_job or Campaign.read(folder.absolute())
 
 
-def tune(
-    *words: StudyWord,
-    out: Folder = "outputs",
-    config_dir: Folder | Sequence[Folder] = (),
-    keep_stale: bool = False,
-    progress: OnProgress | None = None,
-    **keys: Any,
-) -> Tuned:
-    """Search a variant's settings, and validate the winner on held-out problems. The arguments are those of `run`."""
-    with _loaded(TuningStudy, words, keys, config_dir) as (study, command):
-        folder, plan = plan_tuning_study(study, Path(out))
-        return run_tuning(study, plan, folder, command, keep_stale=keep_stale, progress=progress or ignore_progress)
-
-
 @contextmanager
-def _loaded(
+def loaded_study(
     schema: type[S], words: Sequence[StudyWord], keys: Tree, config_dir: Folder | Sequence[Folder]
 ) -> Iterator[tuple[S, str]]:
     """The study, whose functions hold until the block ends, and the call as provenance records it."""
@@ -184,14 +128,14 @@ def _loaded(
 
 def plan_study(study: Study, out: Path) -> tuple[Path, Plan]:
     """The campaign's folder and the runs that are asked for. Nothing is written."""
-    folder = _checked_folder(study, out)
+    folder = checked_folder(study, out)
     if (folder / TUNING_RECORD).exists():
         raise InputError(f"{folder} is a tuning campaign, whose report this would replace; choose another name=")
     plan = make_plan(study)
     refuse_large_runs(study, plan.variants, plan.problems_with_budgets(), folder)
     if study.shard is None:  # a shard shows nothing, and must not lock the store
         settle_view(study, plan, folder)
-    _heed_replacements(plan.first_runs())
+    heed_replacements(plan.first_runs())
     if study.paper is not None:
         from hep.report.paper import printed_table
 
@@ -227,7 +171,7 @@ def run_plan(
         return Ending(summary.failed > 0, summary)
     if study.launcher.kind == "slurm":
         return Ending(False, submit_study(study, plan, folder, command, _run_in_job, keep_stale=keep_stale))
-    with _campaign(study, folder, command, keep_stale, progress) as (store, runner):
+    with open_campaign(study, folder, command, keep_stale, progress) as (store, runner):
         note_reference(folder, {})  # the campaign's own view has it now
         log.info(f"{study.name}: {plan}")
         with closing(runner):
@@ -247,75 +191,22 @@ def _run_in_job(study: Study, out: Path, command: str, keep_stale: bool) -> bool
     return not run_plan(study, plan, folder, command, keep_stale=keep_stale, progress=ignore_progress).any_failed
 
 
-def plan_tuning_study(study: TuningStudy, out: Path) -> tuple[Path, TuningPlan]:
-    """The campaign's folder, and the space and problems to search. Nothing is written."""
-    folder = _checked_folder(study, out)
-    if has_batch_jobs(folder):
-        raise InputError(f"{folder} is a campaign of `hep run`, with shards; choose another name=")
-    earlier = stored_record(folder)
-    plan = plan_tuning(study, earlier.setup if earlier else None)
-    if earlier:
-        refuse_change(folder.name, earlier.setup, plan.setup)
-    refuse_large_runs(study, [plan.space.base], dict.fromkeys(case[:2] for case in (*plan.train, *plan.test)), folder)
-    _heed_replacements(RunSpec(plan.space.base, *case) for case in (*plan.train, *plan.test))
-    for caution in plan.cautions:
-        log.warning(f"warning: {caution}")
-    return folder, plan
-
-
-def run_tuning(
-    study: TuningStudy,
-    plan: TuningPlan,
-    folder: Path,
-    command: str,
-    *,
-    keep_stale: bool,
-    progress: OnProgress,
-    on_verdict: Callable[[TuningRecord], object] = lambda record: None,
-) -> Tuned:
-    """Search and validate, keeping the folder's files up with the trials; then report and mirror the study."""
-
-    next_save = 0.0
-
-    def on_trial(record: TuningRecord) -> None:
-        nonlocal next_save
-        if (now := monotonic()) >= next_save:
-            write_trials_so_far(record, folder)
-            # A long study is slow to write, and a trial that is not saved costs little: its runs are stored.
-            if len(record.trials) >= SAVE_EVERY_TRIAL_UP_TO:
-                next_save = now + 20 * (monotonic() - now)
-        log.info(describe_trial(record.trials[-1], record.winner))
-        progress(Progress("tuning", len(record.trials), plan.trials, sum(t.state == "failed" for t in record.trials)))
-
-    with _campaign(study, folder, command, keep_stale, progress) as (_, runner):
-        log.info(f"{study.name}: {plan}")
-        with closing(runner):
-            record, any_failed = run_search(plan, runner, folder, stored_record(folder), on_trial)
-        write_outcome(record, plan.space.variant(record.winner.settings), verdict_sentence(record), folder)
-        on_verdict(record)
-        for caution in tuning_cautions(record)[len(plan.cautions) :]:
-            log.warning(caution)
-        log.info("the findings are in trials.csv, validation.csv and best.yaml")
-    if any_failed:
-        log.warning(f"some runs failed; `hep status {shlex.quote(str(folder))}` shows their causes")
-    return Tuned(folder.absolute(), record, any_failed)
-
-
-def _heed_replacements(specs: Iterable[RunSpec]) -> None:
+def heed_replacements(specs: Iterable[RunSpec]) -> None:
     """Refuse runs that would read a replaced name of hep's. A line names any that they would not."""
     if names := replaced_names():
         refuse_replacements(specs)
         log.warning(f"the replacement of {some(names)} has no effect, since no run of this study reads it there")
 
 
-def _checked_folder(study: Study, out: Path) -> Path:
+def checked_folder(study: Study, out: Path) -> Path:
+    """The campaign's folder, once its name and the address of its mirror have been checked."""
     if study.tracking.kind != "none" and study.tracking.uri:
         check_uri(study.tracking.uri, "tracking.uri")
     return campaign_folder(out, study.name)
 
 
 @contextmanager
-def _campaign(
+def open_campaign(
     study: Study, folder: Path, command: str, keep_stale: bool, progress: OnProgress
 ) -> Iterator[tuple[Store, Runner]]:
     """The campaign, open for writing and mirrored meanwhile. Once the block is done it is reported."""

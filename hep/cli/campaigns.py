@@ -65,7 +65,8 @@ def _row(folder: Path) -> _Row:
         shown = [variant for row, variant, _ in store.labels() if row in tally]
         variants = some([variant.label for variant in shown], 4)
         if shown and is_tuning(store):  # each trial is a variant, under a long label
-            variants = f"tuning of {without_folder(shown[0].optimizer) or shown[0].method}"
+            tuned = dict.fromkeys(without_folder(variant.optimizer) or variant.method for variant in shown)
+            variants = f"tuning of {some(list(tuned), 4)}"
         state = _state(store, running)
         if not running:
             state = _state_of_jobs(batch) or state

@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 
 from hep.analysis.values import ValueRule
 from hep.analysis.wording import lost_runs
-from hep.api.studies import plan_study, plan_tuning_study, run_plan, run_tuning
+from hep.api.studies import plan_study, run_plan
+from hep.api.tuning import findings_of, plan_tuning_study, run_tuning
 from hep.cli.dry_run import dry_run, variant_heading
 from hep.cli.terminal import add_config_dir, columns, progress_bars
 from hep.core.errors import InputError
@@ -25,15 +26,13 @@ from hep.core.runs import references_of
 from hep.core.wording import count
 from hep.execution.slurm import Submission
 from hep.problems.suites import problem_facts, problem_title
-from hep.report.tuning_findings import tuning_findings
 from hep.store.reader import Store
 from hep.store.stamped import RunGroup
 from hep.study.compose import load_study
 from hep.study.plan import Plan
 from hep.study.schema import Study, TuningStudy, as_config
 from hep.study.variants import with_every_setting
-from hep.tuning.record import TuningRecord
-from hep.tuning.space import usual_space
+from hep.tuning.record import ContestRecord, TuningRecord
 
 _RUN_EXAMPLES = """\
 examples:
@@ -89,9 +88,11 @@ examples:
   hep tune tune_classic39
   hep tune name=demo tune.train=[2,4,6] tune.test=[3,5,21] tune.trials=20 budget=2e4
   hep tune name=cep variant=cep 'tune.space.sigma0={low:0.1,high:10,log:true}' tune.space.opponents=[2,10,50]
+  hep tune name=fair variant=hep,de,jso suite=mabbob tune.train=1-20 tune.test=21-40 tune.score=anytime
+  hep tune name=two variant=hep,de 'tune.space.de.scale={low:0.2,high:0.9}'
 
 keys, besides those of `hep run`:
-  tune  .trials .space .sampler .seed .batch .prune .train .test .test_suite .test_dims .test_seeds"""
+  tune  .trials .space .score .sampler .seed .batch .prune .train .test .test_suite .test_dims .test_seeds"""
 
 
 def tune_arguments(parser: ArgumentParser) -> None:
@@ -126,14 +127,11 @@ def tune_command(args: Namespace) -> int:
     study = load_study(TuningStudy, args.words, config_dirs=args.config_dir)
     folder, plan = plan_tuning_study(study, args.out)
     if args.cfg or args.dry_run:
-        usual = usual_space(plan.space.base)
-        given = study.tune.space or {}
-        study.tune.space = {name: given.get(name) or usual[name] for name in plan.space.dimensions}
-        study.tune.batch = plan.batch
+        study.tune = plan.with_space_written_out()
         return _show_only(study, args, folder, lambda: str(plan))
 
-    def show(record: TuningRecord) -> None:
-        print("", *tuning_findings(record), "", sep="\n", flush=True)
+    def show(record: TuningRecord | ContestRecord) -> None:
+        print("", *findings_of(record), "", sep="\n", flush=True)
 
     with progress_bars() as progress:
         options = {"keep_stale": args.keep_stale, "progress": progress}

@@ -10,12 +10,32 @@ import numpy as np
 
 from hep.core.errors import InputError, unknown
 
+SpaceEntries = dict[str, Any]
+"""For each setting to search, its range or its list of choices, as `tune.space` has them."""
+
 
 def setting(
-    default: Any, *, low: float = -inf, high: float = inf, above: float = -inf, choices: tuple[str, ...] = ()
+    default: Any,
+    *,
+    low: float = -inf,
+    high: float = inf,
+    above: float = -inf,
+    choices: tuple[str, ...] = (),
+    tuned: Any = None,
 ) -> Any:
-    """A field with its range: `low` and `high` are allowed, `above` is not."""
-    return field(default=default, metadata={"low": low, "high": high, "above": above, "choices": choices})
+    """A field with its range: `low` and `high` are allowed, `above` is not. `tuned` is where `hep tune` looks."""
+    rules = {"low": low, "high": high, "above": above, "choices": choices}
+    return field(default=default, metadata={"rules": rules, "tuned": tuned})
+
+
+def linear_range(low: float, high: float) -> dict[str, Any]:
+    """A range to search evenly."""
+    return {"low": low, "high": high}
+
+
+def log_range(low: float, high: float) -> dict[str, Any]:
+    """A range to search on a log scale."""
+    return {"low": low, "high": high, "log": True}
 
 
 def as_number(
@@ -44,7 +64,7 @@ def _kinds(spec: Field[Any]) -> tuple[Any, ...]:
 
 
 def _checked(spec: Field[Any], value: Any) -> Any:
-    kinds, rules = _kinds(spec), dict(spec.metadata)
+    kinds, rules = _kinds(spec), dict(spec.metadata.get("rules", {}))
     choices = rules.pop("choices", ())
     if value is None and type(None) in kinds:
         return None
@@ -93,6 +113,18 @@ class Settings:
         """The settings that change more than they say if they are given, each with a sentence on what else."""
         return {}
 
-    def tuning_space(self) -> dict[str, dict[str, Any]]:
-        """What `hep tune` searches unless told otherwise. A stored study extends only while this stays as it was."""
+    def tuning_space(self, dim: int, budget: int) -> SpaceEntries:
+        """What `hep tune` searches for runs of this size, unless it is told otherwise.
+
+        A stored study extends only while this stays as it was, or has become the `earlier_tuning_space`.
+        """
+        unused = self.unused()
+        return {
+            spec.name: spec.metadata["tuned"]
+            for spec in fields(self)
+            if spec.metadata.get("tuned") and spec.name not in unused
+        }
+
+    def earlier_tuning_space(self) -> SpaceEntries:
+        """What an earlier release searched in place of `tuning_space`, if that was anything else."""
         return {}

@@ -93,10 +93,15 @@ def write_analysis(analysis: StyledAnalysis, to: Path) -> Path:
         for folder, ending in ((figures, "pdf"), (tables, "csv")):
             for stale in [file for name in _OWN_FILES[ending].split() for file in folder.glob(f"{name}.{ending}")]:
                 stale.unlink(missing_ok=True)
-        for part in parts:
-            for name, table in part.tables.items():
-                write_csv(table, tables / f"{name}.csv", digits=10)
+        write_tables(parts, tables)
         return write_page(page, path, figures)
+
+
+def write_tables(parts: Iterable[ReportPart], folder: Path) -> None:
+    """Write the tables of a report's parts as CSV."""
+    for part in parts:
+        for name, table in part.tables.items():
+            write_csv(table, folder / f"{name}.csv", digits=10)
 
 
 def _title(merged: MergedResults) -> str:

@@ -5,8 +5,22 @@ from collections.abc import Mapping
 from typing import Any
 
 from hep.analysis.wording import number, percent
+from hep.core.anytime import AOCC_LIMITS
 from hep.core.wording import count, listing, show_value
-from hep.tuning.record import Trial, TuningRecord
+from hep.study.schema import ANYTIME
+from hep.tuning.record import ContestRecord, Trial, TuningRecord
+
+AOCC_NOTE = f"AOCC counts errors between {number(AOCC_LIMITS[0])} and {number(AOCC_LIMITS[1])}"
+
+
+def is_anytime(record: TuningRecord | ContestRecord) -> bool:
+    """Whether the study judges a run by its AOCC, and not by where it ends."""
+    return record.setup.get("tune.score") == ANYTIME
+
+
+def beats(record: TuningRecord) -> str:
+    """What it means in this study that one run is better than another, as words to stand between the two."""
+    return "has a higher AOCC than" if is_anytime(record) else "ends better than"
 
 
 def show_setting(value: Any) -> str:
@@ -21,7 +35,9 @@ def show_settings(settings: Mapping[str, Any]) -> str:
 
 def describe_trial(trial: Trial, winner: Trial) -> str:
     """Return the line of the log for a trial that has ended. `winner` is the best trial so far."""
-    if trial.score is None:
+    if trial.state == "unfinished":
+        outcome = f"unfinished after {count(trial.runs, 'run')}, as the evaluations are spent"
+    elif trial.score is None:
         outcome = f"failed, {trial.failure}"
     elif trial.state == "pruned":
         outcome = f"pruned after {count(trial.runs, 'run')}"
@@ -32,19 +48,19 @@ def describe_trial(trial: Trial, winner: Trial) -> str:
     return f"trial {trial.number} ({show_settings(trial.settings)}): {outcome}"
 
 
-def _changes(record: TuningRecord) -> dict[str, Any]:
+def changes_of(record: TuningRecord) -> dict[str, Any]:
     """Return the winner's settings that differ from the defaults."""
     return {name: value for name, value in record.winner.settings.items() if value != record.defaults[name]}
 
 
-def verdict_sentence(record: TuningRecord) -> str:
+def verdict_sentence(record: TuningRecord, heading: str = "Verdict") -> str:
     """State the verdict with its evidence, or say why there is none."""
     found = record.validation
     if found is None:
         return "The study has not finished, so there is no verdict yet; the same command carries on."
     effect = f"A12 = {found.a12:.2f}, 95% interval {found.a12_low:.2f} to {found.a12_high:.2f}"
     runs = f"{count(len(found.problems), 'test problem')}, {count(found.problems[0].runs, 'fresh seed')} each"
-    return f"Verdict: {found.verdict} ({effect}; {runs})."
+    return f"{heading}: {found.verdict}{' by AOCC' if is_anytime(record) else ''} ({effect}; {runs})."
 
 
 def tuning_findings(record: TuningRecord) -> list[str]:
@@ -63,9 +79,12 @@ def tuning_cautions(record: TuningRecord) -> list[str]:
         )
     scores = [trial.score for trial in record.trials if trial.score is not None]
     if len(scores) > 1 and not any(scores):
+        cause = f"the runs may never get low enough: {AOCC_NOTE}"
+        if not is_anytime(record):
+            cause = "the problems may be too easy for the budget"
         said.append(
             "Every trial tied with the defaults on every run, so the search learnt nothing. The settings may have no "
-            "effect, or the problems may be too easy for the budget."
+            f"effect, or {cause}."
         )
     rows = record.validation.problems if record.validation else []
     tuned = sum(row.tuned_failed for row in rows)
@@ -82,12 +101,12 @@ def _advice(record: TuningRecord) -> str:
     found = record.validation
     if found is None:
         return ""
-    if not _changes(record):
+    if not changes_of(record):
         return "No trial beat the defaults, so tuning gained nothing: keep them."
     if found.verdict == "no clear difference":
         return "The winner's gain in training did not clearly carry over, so the defaults may as well stay."
     chance = (
-        f"In {percent(found.a12)} of pairs of test runs the winner ends better than the defaults, ties counting half"
+        f"In {percent(found.a12)} of pairs of test runs the winner {beats(record)} the defaults, ties counting half"
     )
     if found.verdict == "worse":
         return f"{chance}: it fits the training runs only, so keep the defaults."
@@ -95,14 +114,21 @@ def _advice(record: TuningRecord) -> str:
     return f"{chance}." + (f" It is clearly worse on {listing(lost)}." if lost else "")
 
 
+def tally(record: TuningRecord) -> str:
+    """Count the trials by how they ended, as in `9 complete, 31 pruned`."""
+    states = Counter[str](trial.state for trial in record.trials)
+    ends = "complete", "pruned", "failed", "unfinished"
+    return ", ".join(f"{states[state]:,} {state}" for state in ends if states[state])
+
+
 def _search(record: TuningRecord) -> str:
-    states = Counter(trial.state for trial in record.trials)
-    tally = ", ".join(f"{states[state]:,} {state}" for state in ("complete", "pruned", "failed") if states[state])
-    start = f"Of {count(len(record.trials), 'trial')} ({tally}) the best is"
-    if not _changes(record):
+    start = f"Of {count(len(record.trials), 'trial')} ({tally(record)}) the best is"
+    if not changes_of(record):
         return f"{start} the first, the defaults."
     winner = record.winner
-    return f"{start} trial {winner.number}, scoring {number(winner.score or 0)} with {show_settings(_changes(record))}."
+    return (
+        f"{start} trial {winner.number}, scoring {number(winner.score or 0)} with {show_settings(changes_of(record))}."
+    )
 
 
 def _causes(record: TuningRecord) -> str:

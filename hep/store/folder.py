@@ -24,6 +24,8 @@ REPORT = "report.html"
 TUNING_RECORD = "tuning.json"
 """Only a campaign of `hep tune` has it."""
 TUNING_WINNER = "best.yaml"
+TUNING_TABLES = ("trials.csv", "validation.csv", "effort.csv")
+"""Only a study of several variants has the last."""
 
 SLURM = "slurm"
 """The folder with the scripts and logs of what `launcher=slurm` has submitted."""

@@ -124,6 +124,7 @@ class TrackingConfig:
 
 
 SAMPLERS = ("tpe", "random", "grid")
+FINAL, ANYTIME = SCORES = ("final", "anytime")
 MAX_COUNT = 100_000
 MIN_TEST_SEEDS = 5
 """Fewer give no interval to base a verdict on."""
@@ -134,15 +135,17 @@ class TuneConfig:
     """How `hep tune` searches and validates."""
 
     trials: int = 40
-    """The total, the defaults included: raising it extends the study."""
+    """The total, the defaults included. Of several variants, each gets the evaluations of so many whole trials."""
     batch: int | None = None
     """Trials under way at a time. It shapes the search, so it is never derived from the number of workers."""
     sampler: str = "tpe"
+    score: str = FINAL
+    """What a run is judged by: its final error, or its AOCC."""
     seed: int = 0
     """Seeds the sampler and the split."""
     prune: bool = True
     space: Any = None
-    """Setting -> a list of choices, or `{low, high, step, log, when}`. By default the algorithm's own choice."""
+    """Setting -> a list of choices, or `{low, high, step, log, when}`; or variant -> such a mapping."""
     train: list[FunctionWord] | None = None
     test: list[FunctionWord] | None = None
     test_suite: str | None = None
@@ -153,6 +156,8 @@ class TuneConfig:
     def __post_init__(self) -> None:
         if self.sampler not in SAMPLERS:
             raise unknown("tune.sampler", self.sampler, SAMPLERS)
+        if self.score not in SCORES:
+            raise unknown("tune.score", self.score, SCORES)
         for key, least in (("trials", 1), ("batch", 1), ("test_seeds", MIN_TEST_SEEDS)):
             if getattr(self, key) is not None and not least <= getattr(self, key) <= MAX_COUNT:
                 raise InputError(f"tune.{key} must be from {least} to {MAX_COUNT:,}; got {getattr(self, key)}")

@@ -1,7 +1,6 @@
 """The trials in Optuna's own storage, for optuna-dashboard. It is a copy: the search never depends on it."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
@@ -9,9 +8,9 @@ import optuna
 from optuna.storages.journal import JournalFileBackend, JournalFileOpenLock
 from optuna.trial import FrozenTrial, TrialState
 
+from hep.tuning.plan import TuningPlan
 from hep.tuning.proposer import distribution, quiet_optuna, within
 from hep.tuning.record import Trial
-from hep.tuning.space import Space
 
 JOURNAL = "optuna_journal.log"
 _STATES = {"complete": TrialState.COMPLETE, "pruned": TrialState.PRUNED, "failed": TrialState.FAIL}
@@ -20,43 +19,55 @@ _STATES = {"complete": TrialState.COMPLETE, "pruned": TrialState.PRUNED, "failed
 class Journal:
     """Optuna's journal of the trials, in a campaign's folder.
 
-    A journal that is already there is carried on if it holds the first of the `earlier` trials, and is otherwise
-    started again.
+    It has a study for each variant. One that is already there is carried on if it holds the first of the `earlier`
+    trials, and is otherwise started again.
     """
 
     @quiet_optuna()
-    def __init__(self, folder: Path, space: Space, earlier: Sequence[Trial]) -> None:
+    def __init__(self, folder: Path, plan: TuningPlan, earlier: Sequence[Trial]) -> None:
         self._path = (folder / JOURNAL).absolute()
-        self._name = folder.name
-        self._space = space
+        alone = plan.allowance is None
+        self._name = folder.name if alone else plan.label
+        self._space = plan.space
         Path(f"{self._path}.lock").unlink(missing_ok=True)  # a killed driver's
-        kept = None
-        with suppress(Exception):  # Optuna raises all kinds of errors on a damaged journal
+        try:
             kept = self._reopen(earlier)
-        if kept is None:
+        except Exception:  # Optuna raises all kinds of errors on a damaged journal
+            kept = None
             self._path.unlink(missing_ok=True)
+        if kept is None:
+            if alone:
+                self._path.unlink(missing_ok=True)
             self._study = optuna.create_study(storage=self._storage(), study_name=self._name, direction="minimize")
         for trial in earlier[kept:]:
             self.add(trial, datetime.now())
 
     @quiet_optuna()
     def add(self, trial: Trial, started: datetime) -> None:
-        """Append a trial that has just ended."""
+        """Append a trial that has just ended. An unfinished one is left out, since a longer study finishes it."""
+        if trial.state == "unfinished":
+            return
         frozen = self._frozen(trial)
         frozen.datetime_start = min(started, frozen.datetime_complete or started)
         self._study.add_trial(frozen)
 
     def _reopen(self, earlier: Sequence[Trial]) -> int | None:
-        """Open the journal and return how many trials it holds, or None if they are not the first of `earlier`."""
+        """Open the journal and return how many trials the study holds. None if it has to be started again."""
         with self._path.open("rb+") as file:
             file.truncate(file.read().rfind(b"\n") + 1)  # Optuna cannot append to half a line
-        self._study = optuna.load_study(study_name=self._name, storage=self._storage())
+        storage = self._storage()
+        if self._name not in optuna.get_all_study_names(storage):
+            return None
+        self._study = optuna.load_study(study_name=self._name, storage=storage)
         held = self._study.get_trials(deepcopy=False)
         theirs, ours = (
             [(each.state, each.value, each.distributions, _rounded(each)) for each in trials]
             for trials in (held, map(self._frozen, earlier[: len(held)]))
         )
-        return len(held) if theirs == ours else None
+        if theirs == ours:
+            return len(held)
+        optuna.delete_study(study_name=self._name, storage=storage)
+        return None
 
     def _storage(self) -> optuna.storages.JournalStorage:
         # The usual lock is a symlink, which some file systems do not have.

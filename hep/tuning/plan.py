@@ -1,25 +1,28 @@
 """A tuning study, checked and laid out before anything runs, with the problems that are held out."""
 
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from itertools import accumulate
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hep.algorithms.methods import method_of
 from hep.core.errors import MAX_RUNS, InputError
-from hep.core.identity import unusual_settings
 from hep.core.messages import log
-from hep.core.runs import BEYOND_PLAIN, ProblemSpec, VariantSpec
-from hep.core.wording import count, extend_label, show_value, some
-from hep.problems.suites import optimum_at_origin, problem_facts
+from hep.core.runs import ProblemSpec, VariantSpec
+from hep.core.wording import count, show_value, some
+from hep.problems.suites import optimum_at_origin, problem_facts, problem_name
 from hep.study.functions import about_classes
 from hep.study.ignored import about_budgets, about_suite
-from hep.study.schema import MAX_SEED, Study, TuneConfig, TuningStudy
+from hep.study.schema import ANYTIME, MAX_SEED, Study, TuneConfig, TuningStudy
 from hep.study.variants import expand_variants, with_settings
-from hep.tuning.space import Space, build_space
+from hep.tuning.record import Trial
+from hep.tuning.score import has_optimum
+from hep.tuning.setup import common_setup, list_functions, searched_in, shown, variant_setup
+from hep.tuning.sharing import entries_by_variant
+from hep.tuning.space import Size, Space, build_space, settings_with_defaults
 from hep.tuning.split import split_problems
 
 USUAL_BATCH = 12
@@ -35,13 +38,10 @@ class Case(NamedTuple):
 
 
 @dataclass(frozen=True)
-class TuningPlan:
-    """What is searched, on which runs, and on which the winner is tested."""
+class Terms:
+    """What a study has whatever it tunes: the runs of a trial, and those on which a winner is tested."""
 
     config: TuneConfig
-    space: Space
-    trials: int
-    """`tune.trials`, or fewer if a grid ends sooner."""
     batch: int
     """`tune.batch`, or else the stored study's, or else the usual."""
     train: list[Case]
@@ -51,95 +51,162 @@ class TuningPlan:
     """All that the outcome depends on, by the key that sets it."""
     cautions: list[str]
 
+    @property
+    def size(self) -> Size:
+        """The size of the largest training run, which the default spaces are fitted to."""
+        return max((case.problem.free_dim(), case.budget) for case in self.train)
+
+    def costs(self) -> list[int]:
+        """The evaluations that a trial is given for its first 0, 1, 2 and more runs."""
+        return list(accumulate((case.budget for case in self.train), initial=0))
+
+    def test_seeds(self) -> list[int]:
+        """The seeds of the test runs, which no trial has."""
+        return sorted({case.seed for case in self.test})
+
+    def budgets(self) -> list[tuple[ProblemSpec, int]]:
+        """Each problem of both sets, with its budget."""
+        return list(dict.fromkeys(case[:2] for case in (*self.train, *self.test)))
+
+    def describe_sets(self) -> list[str]:
+        """The lines of a plan on its training and test runs."""
+        setup = shown(self.setup)
+        return [
+            f"  train: {setup['tune.train']}; {count(len(self.train), 'run')} a trial",
+            f"  test: {setup['tune.test']}; {count(self.config.test_seeds, 'fresh seed')} each",
+        ]
+
+
+@dataclass(frozen=True)
+class TuningPlan(Terms):
+    """The search of one variant's settings."""
+
+    space: Space
+    label: str
+    """What the study calls the variant."""
+    trials: int
+    """The most trials that it may have."""
+    allowance: int | None = None
+    """The most evaluations that its trials may be given, if it is one of several that are tuned equally."""
+
+    @property
+    def variants(self) -> list[VariantSpec]:
+        """The one variant, at its defaults."""
+        return [self.space.base]
+
+    @property
+    def prefix(self) -> str:
+        """What a line about this search starts with, to tell it from any others in the study."""
+        return "" if self.allowance is None else f"[{self.label}] "
+
+    def all_cautions(self) -> list[str]:
+        """What is said before anything runs."""
+        return self.cautions
+
+    def progress(self, ended: Sequence[Trial]) -> tuple[int, int]:
+        """How many trials are done, and how many there will be."""
+        return len(ended), self.trials
+
+    def with_space_written_out(self) -> TuneConfig:
+        """The keys under `tune`, with all that is searched."""
+        return replace(self.config, space=self.space.entries)
+
+    def describe_space(self) -> list[str]:
+        """A line for each setting that is searched."""
+        return [
+            f"{name}: {self.space.describe(name)} (default {show_value(default)})"
+            for name, default in self.space.defaults.items()
+        ]
+
     def __str__(self) -> str:
         # The path from the defaults to the winner takes up to 2k - 2 more variants.
         variants = self.trials + 2 * len(self.space.dimensions) - 2
-        most = variants * _evaluations(self.train) + 2 * _evaluations(self.test)
-        lines = [
-            f"{count(self.trials, 'trial')} of {self.setup['variant']} by {self.config.sampler}, "
-            f"in at most {most:,} evaluations",
-            *(
-                f"  {name}: {self.space.describe(name)} (default {show_value(default)})"
-                for name, default in self.space.defaults.items()
-            ),
-            f"  train: {self.setup['tune.train']}; {count(len(self.train), 'run')} a trial",
-            f"  test: {self.setup['tune.test']}; {count(self.config.test_seeds, 'fresh seed')} each",
-        ]
-        return "\n".join(lines)
+        most = variants * evaluations_of(self.train) + 2 * evaluations_of(self.test)
+        head = (
+            f"{count(self.trials, 'trial')} of {self.label} by {self.config.sampler}, in at most {most:,} evaluations"
+        )
+        return "\n".join([head, *(f"  {line}" for line in self.describe_space()), *self.describe_sets()])
 
 
-def plan_tuning(study: TuningStudy, stored: Mapping[str, str] | None = None) -> TuningPlan:
-    """The plan, with everything checked that can be without running. `stored` is the set-up of a resumed study."""
-    config = study.tune
+def plan_tuning(
+    study: TuningStudy, stored: Mapping[str, str] | None = None, variant: VariantSpec | None = None
+) -> TuningPlan:
+    """The plan of a study of one variant, with everything checked that can be without running.
+
+    `stored` is the set-up of a resumed study. `variant` is the study's, if the caller has expanded it already.
+    """
+    (variant,) = [variant] if variant else expand_variants(study)
+    stored = stored or {}
+    terms = plan_terms(study, stored)
+    config = terms.config
+    base = with_settings(variant, {})
+    (entries,) = entries_by_variant([variant], config.space)
+    space = build_space(base, entries, terms.size, searched_in(stored))
+    if not space.dimensions:
+        raise nothing_to_tune([base])
+    trials = min(config.trials, space.grid_size()) if config.sampler == "grid" else config.trials
+    refuse_many_runs(trials * len(terms.train) + 2 * len(terms.test))
+    label = study.variants[0].get("label") or variant.method
+    return search_plan(terms, space, stored, label=label, trials=trials)
+
+
+def search_plan(terms: Terms, space: Space, stored: Mapping[str, str], **fields: Any) -> TuningPlan:
+    """The plan for searching a space on these terms. `fields` are the others of a `TuningPlan`."""
+    for note in dict.fromkeys(about_budgets([space.base], terms.budgets(), space.dimensions)):
+        log.warning(note)
+    setup, cautions = variant_setup(space, stored) | terms.setup, terms.cautions + _about_dimensions(space)
+    return TuningPlan(**vars(replace(terms, setup=setup, cautions=cautions)), space=space, **fields)
+
+
+def plan_terms(study: TuningStudy, stored: Mapping[str, str]) -> Terms:
+    """The study's training and test runs. `stored` is the set-up of a resumed study."""
     if len(study.budget_list()) > 1:
         raise InputError("hep tune takes one budget, since the best settings depend on it; tune once for each")
-    base, *others = expand_variants(study)
-    if others:
-        labels = some([variant.label for variant in (base, *others)], most=4)
-        raise InputError(f"hep tune takes one variant, not {labels}; put the values to try under tune.space")
-    space = build_space(with_settings(base, {}), config.space)
-    trials = min(config.trials, space.grid_size()) if config.sampler == "grid" else config.trials
+    config = study.tune
     train, test = split_problems(study.suite, config)
     seeds = study.seed_list()
-    if (runs := trials * len(train) * len(seeds) + 2 * len(test) * config.test_seeds) > MAX_RUNS:
+    refuse_many_runs(len(train) * len(seeds) + len(test) * config.test_seeds)
+    if config.score == ANYTIME and (lacking := [problem_name(each) for each in train + test if not has_optimum(each)]):
         raise InputError(
-            f"the study has up to {runs:,} runs, past the limit of {MAX_RUNS:,}; lower tune.trials or seeds"
+            f"tune.score=anytime measures errors, and the optimum of {some(list(dict.fromkeys(lacking)))} is not "
+            "known; give it as suite.f_opt, or use tune.score=final"
         )
     budgets = {problem: _budget_of(study, problem) for problem in (*train, *test)}
-    unreached = about_budgets([base], budgets.items(), space.dimensions)
-    for note in dict.fromkeys([*about_suite(study.suite, [*train, *test]), *_ignored(study, config), *unreached]):
+    for note in dict.fromkeys([*about_suite(study.suite, [*train, *test]), *_ignored(study, config)]):
         log.warning(note)
     fresh = _fresh(seeds, config.test_seeds)
     rng = np.random.default_rng(config.seed)
-    config = replace(config, batch=(batch := config.batch or int((stored or {}).get("tune.batch", USUAL_BATCH))))
-    return TuningPlan(
+    config = replace(config, batch=(batch := config.batch or int(stored.get("tune.batch", USUAL_BATCH))))
+    return Terms(
         config=config,
-        space=space,
-        trials=trials,
         batch=batch,
         train=[Case(train[i], budgets[train[i]], seed) for seed in sorted(seeds) for i in rng.permutation(len(train))],
         test=[Case(problem, budgets[problem], seed) for problem in test for seed in fresh],
-        setup=_setup(study, config, space, train, test) | _label_as_stored(space.base, stored or {}),
-        cautions=_cautions(train, test) + _about_dimensions(space),
+        setup=common_setup(study, config, train, test),
+        cautions=_cautions(train, test),
     )
+
+
+def refuse_many_runs(runs: int) -> None:
+    """Refuse a study that may take so many runs, if that is past the limit."""
+    if runs > MAX_RUNS:
+        raise InputError(
+            f"the study has up to {runs:,} runs, past the limit of {MAX_RUNS:,}; lower tune.trials or seeds"
+        )
+
+
+def nothing_to_tune(variants: Sequence[VariantSpec]) -> InputError:
+    """The error for a study in which none of these variants has a space."""
+    known = list(dict.fromkeys(name for variant in variants for name in settings_with_defaults(variant, {})))
+    labels = some([variant.label for variant in variants], most=4)
+    example = f"'tune.space.{next(iter(known), 'step')}={{low:1,high:9}}'"
+    listed = f"; the settings are {', '.join(known)}" if known else ""
+    return InputError(f"tune.space must say what to tune in {labels}, as in {example}{listed}")
 
 
 def _budget_of(study: Study, problem: ProblemSpec) -> int:
     given = study.budget_list(problem.dim)
     return given[0] if given else problem_facts(problem).budget
-
-
-def _budget_text(study: Study, problems: Sequence[ProblemSpec]) -> str:
-    """The budget as the set-up has it. Where all problems get the same, it does not matter which key gave it."""
-    budgets = {budget for problem in problems for budget in study.budget_list(problem.dim)}
-    if len(budgets) > 1:
-        return f"{study.budget_list(dim=1)[0]} x dim"
-    return _distinct(budgets) or "the suite's own"
-
-
-def _label_as_stored(base: VariantSpec, stored: Mapping[str, str]) -> dict[str, str]:
-    """The stored label, if it is today's but for a user's settings at their defaults, which hep 0.1.0 showed."""
-    label = stored.get("variant", "")
-    changed = unusual_settings(base.defaults, base.settings)
-    shown = {
-        key: value
-        for key, value in base.settings.items()
-        if key in changed or re.search(rf"[\[,]{re.escape(key)}=", label)
-    }
-    return {"variant": label} if label == extend_label(base.method, shown) else {}
-
-
-def refuse_change(name: str, before: dict[str, str], now: dict[str, str]) -> None:
-    """Refuse to extend a study whose set-up has changed, since its trials were scored on other terms."""
-    changes = [
-        f"{key} was {before.get(key, 'not set')} and is now {now.get(key, 'not set')}"
-        for key in {**before, **now}
-        if before.get(key) != now.get(key)
-    ]
-    if changes:
-        raise InputError(
-            f"the study {name!r} cannot be extended: {'; '.join(changes)}. Undo that, or give another name="
-        )
 
 
 def _fresh(seeds: Sequence[int], amount: int) -> range:
@@ -149,51 +216,9 @@ def _fresh(seeds: Sequence[int], amount: int) -> range:
     return range(start, start + amount)
 
 
-def _evaluations(cases: Iterable[Case]) -> int:
+def evaluations_of(cases: Iterable[Case]) -> int:
+    """The budgets of these runs together."""
     return sum(case.budget for case in cases)
-
-
-def _setup(
-    study: Study, config: TuneConfig, space: Space, train: list[ProblemSpec], test: list[ProblemSpec]
-) -> dict[str, str]:
-    both = [*train, *test]
-    own = [problem for problem in both if problem.objective]
-    setup = {
-        "variant": space.base.label,
-        "variant.optimizer": space.base.optimizer and show_value(space.base.optimizer),
-        **{f"tune.space.{name}": space.describe(name) for name in space.dimensions},
-        "tune.train": _functions(train),
-        "tune.test": _functions(test),
-        "suite.dims": _distinct(sorted(problem.dim for problem in train)),
-        "tune.test_dims": _distinct(sorted(problem.dim for problem in test)),
-        "suite.instances": _distinct(problem.instance for problem in both),
-        "suite.shift": _distinct(sorted(problem.shift for problem in both)),
-        "suite.noise": show_value(study.suite.noise),
-        "suite.objective": _distinct(problem.objective for problem in own),
-        "suite.bounds": _distinct([list(pair) for pair in problem.bounds or ()] for problem in own),
-        "suite.f_opt": _distinct(problem.f_opt for problem in own),
-        **{f"suite.{key}": _beyond_plain(own, key) for key in BEYOND_PLAIN},
-        "seeds": _distinct(sorted(study.seed_list())),
-        "budget": _budget_text(study, both),
-        **{f"tune.{key}": show_value(getattr(config, key)) for key in ("sampler", "seed", "batch", "prune")},
-    }
-    return {key: text for key, text in setup.items() if text}
-
-
-def _beyond_plain(problems: Sequence[ProblemSpec], key: str) -> str:
-    values = [getattr(problem, key) for problem in problems]
-    return _distinct(list(value) if isinstance(value, tuple) else value for value in values) if any(values) else ""
-
-
-def _distinct(values: Iterable[object]) -> str:
-    return ", ".join(dict.fromkeys(map(show_value, values)))
-
-
-def _functions(problems: Sequence[ProblemSpec]) -> str:
-    suites = dict.fromkeys(problem.suite for problem in problems)
-    return " and ".join(
-        f"{suite} {_distinct(f'F{each.function}' for each in problems if each.suite == suite)}" for suite in suites
-    )
 
 
 def _ignored(study: Study, config: TuneConfig) -> Iterator[str]:
@@ -208,9 +233,6 @@ def _ignored(study: Study, config: TuneConfig) -> Iterator[str]:
         yield "view has no effect on the tuning report; it is kept for `hep compare` and `hep export` on the runs"
     if study.diversity:
         yield "diversity is ignored: a tuning report has no curves; measure it with `hep run` on the winner's best.yaml"
-    # A function's own name is its label unless another is given.
-    if study.variants[0].get("label") not in (None, str(study.variants[0].get("optimizer")).rpartition(":")[2]):
-        yield "the variant's label is not used: trials are known by their settings"
     if study.suite.functions and config.train and (config.test or config.test_suite not in (None, study.suite.name)):
         yield "suite.functions is ignored, since tune.train and the test set name the functions"
 
@@ -238,7 +260,7 @@ def _cautions(train: list[ProblemSpec], test: list[ProblemSpec]) -> list[str]:
     cautions = []
     if centred := _at_origin([*train, *test]):
         cautions.append(
-            f"suite.shift=0 turns off the shifted twins of {_functions(centred)}, whose minimiser is the origin. "
+            f"suite.shift=0 turns off the shifted twins of {list_functions(centred)}, whose minimiser is the origin. "
             "Tuning can learn to pull towards it, and the test set may agree."
         )
     if train[0].suite == test[0].suite and train[0].function == test[0].function:

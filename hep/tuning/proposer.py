@@ -2,9 +2,9 @@
 
 import logging
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import islice
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,8 @@ RANDOM_TRIALS = 10
 MIN_RESULTS = 4
 """TPE takes over after the random trials, but not before it has been told the results of this many."""
 MIN_IMPORTANCE_TRIALS = 4
+DRAWS_FOR_NEW = 50
+"""How many random points are drawn in the hope of one that has not been tried."""
 
 
 @contextmanager
@@ -41,6 +43,8 @@ class Proposer:
 
     Trial n is proposed from the scores of the trials up to n - batch, and the settings of those since. That is all it
     depends on, so neither the order in which runs end nor a resume can change it.
+
+    A search with an allowance of evaluations never repeats a trial, which would cost it nothing and teach it nothing.
     """
 
     @quiet_optuna()
@@ -49,7 +53,9 @@ class Proposer:
         self._config = plan.config
         self._batch = plan.batch
         self._axes = {name: _axis(dimension) for name, dimension in plan.space.dimensions.items()}
-        self._grid = islice(plan.space.grid(plan.config.seed), max(len(earlier) - 1, 0), None)
+        self._repeats = plan.allowance is None and plan.config.sampler != "grid"
+        self._grid = plan.space.grid(plan.config.seed)
+        self._tried: set[tuple[Any, ...]] = set()
         self._study = optuna.create_study(direction="minimize")
         self._entered: list[optuna.Trial] = []
         self._told = 0
@@ -57,8 +63,8 @@ class Proposer:
             self._enter(trial.settings)
 
     @quiet_optuna()
-    def ask(self, ended: Sequence[Trial]) -> dict[str, Any]:
-        """Return the active settings of the next trial, n. Those of the first trial are the defaults.
+    def ask(self, ended: Sequence[Trial]) -> dict[str, Any] | None:
+        """Return the active settings of the next trial, n, or None if no new ones are left. The defaults come first.
 
         `ended` has the trials that have ended, in order, at least up to trial n - batch.
         """
@@ -66,16 +72,33 @@ class Proposer:
         while self._told <= number - self._batch:
             self._tell(ended[self._told])
             self._told += 1
+        for settings in map(self._space.active, self._candidates(number)):
+            if self._repeats or self._space.key(settings) not in self._tried:
+                self._enter(settings)
+                return settings
+        return None
+
+    def _candidates(self, number: int) -> Iterable[dict[str, Any]]:
+        """The points that trial `number` may take, in the order of preference."""
         if number == 0:
-            point = self._space.defaults
-        else:
+            return [self._space.defaults]
+        if self._config.sampler == "grid":
             # Optuna's own grid sampler skips a point after an enqueued trial, and holds the whole grid in memory.
-            point = next(self._grid) if self._config.sampler == "grid" else self._draw(number)
-        self._enter(settings := self._space.active(point))
-        return settings
+            return self._grid
+        return chain(self._draws(number), self._grid)
+
+    def _draws(self, number: int) -> Iterator[dict[str, Any]]:
+        """The sampler's proposal, and then some at random."""
+        yield self._draw(number)
+        self._study.sampler = optuna.samplers.RandomSampler(seed=self._seed(number))
+        for _ in range(DRAWS_FOR_NEW):
+            yield self._sampled()
+
+    def _seed(self, number: int) -> int:
+        return int(np.random.SeedSequence([self._config.seed, number]).generate_state(1)[0])
 
     def _draw(self, number: int) -> dict[str, Any]:
-        seed = int(np.random.SeedSequence([self._config.seed, number]).generate_state(1)[0])
+        seed = self._seed(number)
         if self._config.sampler == "tpe":
             startup = max(RANDOM_TRIALS - self._batch + 1, MIN_RESULTS)
             grouped = bool(self._space.conditions)
@@ -84,6 +107,9 @@ class Proposer:
             )
         else:
             self._study.sampler = optuna.samplers.RandomSampler(seed=seed)
+        return self._sampled()
+
+    def _sampled(self) -> dict[str, Any]:
         drawn = self._study.ask(self._axes)
         # Samplers ignore a failed trial. The active settings are entered afresh, just as a resume enters them.
         self._study.tell(drawn, state=TrialState.FAIL)
@@ -93,6 +119,7 @@ class Proposer:
         }
 
     def _enter(self, settings: Mapping[str, Any]) -> None:
+        self._tried.add(self._space.key(settings))
         dimensions = self._space.dimensions
         places = {name: _place(dimensions[name], value) for name, value in within(self._space, settings).items()}
         self._study.enqueue_trial(places)

@@ -4,15 +4,18 @@ import math
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from copy import copy
+from typing import Literal
 
 import numpy as np
 import scipy  # loads its parts, which is slow, on first use
 
 from hep.analysis.rank_tests import Estimate, mean_a12
 from hep.analysis.values import LOST, ValueRule
+from hep.core.anytime import aocc
 from hep.core.arrays import Floats
 from hep.core.runs import ProblemSpec, RunResult
 from hep.problems.suites import problem_facts
+from hep.study.schema import ANYTIME, FINAL
 from hep.tuning.record import HeldOut, Validation
 
 MAX_GAP = 1e6
@@ -49,6 +52,14 @@ def run_value(result: RunResult) -> float:
     return float(rule_of(problem).floored(found)) if found < LOST else math.inf
 
 
+def run_aocc(result: RunResult) -> float:
+    """Return a run's AOCC. A failed or infeasible run gets 0, which is the worst."""
+    if result.outcome is None or not result.outcome.feasible:
+        return 0.0
+    problem, trace = result.spec.problem, result.outcome.trace
+    return aocc(trace[:, 0], problem.sign * (trace[:, 1] - rule_of(problem).f_opt), result.spec.budget)
+
+
 def below_optimum(results: Sequence[RunResult]) -> set[ProblemSpec]:
     """Return the problems on which a run ended below the stated optimum."""
     return {result.spec.problem for result in results if has_optimum(result.spec.problem) and run_value(result) < 0}
@@ -58,9 +69,11 @@ class Baseline:
     """The defaults' runs, against which every trial's runs are scored.
 
     `refuted` has the problems whose stated optimum has proved wrong. They are scored as if they had none.
+    `score` is the value of `tune.score`.
     """
 
-    def __init__(self, results: Sequence[RunResult], refuted: Collection[ProblemSpec] = ()) -> None:
+    def __init__(self, results: Sequence[RunResult], refuted: Collection[ProblemSpec] = (), score: str = FINAL) -> None:
+        self._aocc = np.array([run_aocc(result) for result in results]) if score == ANYTIME else None
         self.refuted = set(refuted) | below_optimum(results)
         self._problems = [result.spec.problem for result in results]
         self._values = [run_value(result) for result in results]
@@ -82,10 +95,14 @@ class Baseline:
 
         `results` must be in the order of the defaults' runs, and may be only the first few. A score is asinh of the gap
         to the defaults' run. That is close to the gap up to about 1 and grows slowly beyond, so that no one problem
-        rules the mean. Raises `BelowOptimum` if a run refutes another problem's optimum.
+        rules the mean. AOCC is bounded, so there the score is simply how far the run falls short of the defaults'.
+
+        Raises `BelowOptimum` if a run refutes another problem's optimum.
         """
         if wrong := below_optimum(results) - self.refuted:
             raise BelowOptimum(wrong)
+        if self._aocc is not None:
+            return self._aocc[: len(results)] - np.array([run_aocc(result) for result in results])
         gaps = [self._gap(place, run_value(result)) for place, result in enumerate(results)]
         return np.arcsinh(np.clip(gaps, -MAX_GAP, MAX_GAP))
 
@@ -141,14 +158,14 @@ def projected(scores: Floats, complete: Sequence[Floats]) -> float:
     return float(best.mean() + (scores - best[: len(scores)]).mean())
 
 
-def validate(tuned: Sequence[RunResult], defaults: Sequence[RunResult]) -> Validation:
+def validate(tuned: Sequence[RunResult], defaults: Sequence[RunResult], score: str = FINAL) -> Validation:
     """Judge the winner's runs on the test problems against the defaults' runs.
 
     The verdict is `better` or `worse` only if the interval of the mean A12 leaves out 0.5.
     """
     ours, theirs = _by_problem(tuned), _by_problem(defaults)
-    pairs = {problem: _compared(ours[problem], theirs[problem]) for problem in ours}
-    rows = [_row(problem, ours[problem], theirs[problem], mean_a12([pairs[problem]])) for problem in ours]
+    pairs = {problem: _compared(ours[problem], theirs[problem], score) for problem in ours}
+    rows = [_row(ours[problem], theirs[problem], mean_a12([pairs[problem]]), score) for problem in ours]
     effect = mean_a12(list(pairs.values()))
     if effect.low > 0.5:
         return Validation("better", *effect, rows)
@@ -164,17 +181,26 @@ def _by_problem(results: Sequence[RunResult]) -> dict[ProblemSpec, list[RunResul
     return groups
 
 
-def _values(runs: Sequence[RunResult]) -> Floats:
-    return np.array([run_value(run) for run in runs])
+def _values(runs: Sequence[RunResult], score: str) -> Floats:
+    """Return what each run is judged by, in the sign in which lower is better."""
+    return np.array([-run_aocc(run) if score == ANYTIME else run_value(run) for run in runs])
 
 
-def _compared(tuned: Sequence[RunResult], defaults: Sequence[RunResult]) -> tuple[Floats, Floats]:
-    values = rule_of(tuned[0].spec.problem).compared(_values([*tuned, *defaults]))
+def _compared(tuned: Sequence[RunResult], defaults: Sequence[RunResult], score: str) -> tuple[Floats, Floats]:
+    rule = ValueRule() if score == ANYTIME else rule_of(tuned[0].spec.problem)
+    values = rule.compared(_values([*tuned, *defaults], score))
     return values[: len(tuned)], values[len(tuned) :]
 
 
-def _row(problem: ProblemSpec, tuned: list[RunResult], defaults: list[RunResult], effect: Estimate) -> HeldOut:
-    sign = 1.0 if has_optimum(problem) else problem.sign
+def _row(tuned: list[RunResult], defaults: list[RunResult], effect: Estimate, score: str) -> HeldOut:
+    problem = tuned[0].spec.problem
+    measure: Literal["error", "best_f", "aocc"]
+    if score == ANYTIME:
+        measure, sign = "aocc", -1.0
+    elif has_optimum(problem):
+        measure, sign = "error", 1.0
+    else:
+        measure, sign = "best_f", problem.sign
     return HeldOut(
         suite=problem.suite,
         function=problem.function,
@@ -182,9 +208,9 @@ def _row(problem: ProblemSpec, tuned: list[RunResult], defaults: list[RunResult]
         dim=problem.dim,
         instance=problem.instance,
         shift=problem.shift,
-        measure="error" if has_optimum(problem) else "best_f",
-        default_median=sign * float(np.median(_values(defaults))),
-        tuned_median=sign * float(np.median(_values(tuned))),
+        measure=measure,
+        default_median=sign * float(np.median(_values(defaults, score))),
+        tuned_median=sign * float(np.median(_values(tuned, score))),
         a12=effect.value,
         a12_low=effect.low,
         a12_high=effect.high,

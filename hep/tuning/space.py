@@ -1,7 +1,7 @@
 """The search space: which settings are tuned, over which ranges or choices, and from which defaults."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from graphlib import CycleError, TopologicalSorter
@@ -10,18 +10,22 @@ from typing import Any
 
 import numpy as np
 
-from hep.algorithms.methods import method_of, misplaced_part
+from hep.algorithms.methods import Method, method_of, misplaced_part
 from hep.algorithms.registry import VARIANTS
 from hep.algorithms.settings.parts import PARTS
 from hep.core.errors import InputError, unknown
 from hep.core.runs import VariantSpec
-from hep.core.wording import show_value
+from hep.core.settings import SpaceEntries
+from hep.core.wording import extend_label, show_value
 from hep.study.factors import MAX_COMBINATIONS
 from hep.study.variants import with_settings
 from hep.tuning.dimensions import Choices, Dimension, parse_choices, parse_dimension
 
 Conditions = dict[str, dict[str, tuple[Any, ...]]]
 """For each setting that does not always exist, the choices of other settings under which it does."""
+Size = tuple[int, int]
+"""The number of variables and the budget of a run."""
+USUAL_SIZE = (10, 100_000)
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,10 @@ class Space:
     defaults: dict[str, Any]
     """What the base variant uses for each, which may lie outside its dimension."""
     conditions: Conditions = field(default_factory=dict)
+    entries: SpaceEntries = field(default_factory=dict)
+    """The space as `tune.space` would give it."""
+    keeps_label: bool = False
+    """Whether a trial's label is the base variant's with its changes, and not the method's with its settings."""
 
     def describe(self, name: str) -> str:
         """A setting's values, and when it exists."""
@@ -73,7 +81,8 @@ class Space:
         Raises InputError for values that do not go together.
         """
         changes = self.changes(settings)
-        return with_settings(self.base, changes) if changes else self.base
+        label = extend_label(self.base.label, changes) if self.keeps_label else None
+        return with_settings(self.base, changes, label) if changes else self.base
 
     def grid_size(self) -> int:
         """The number of points in the grid, with one more for the defaults if they are not among them."""
@@ -92,14 +101,15 @@ class Space:
     def grid(self, seed: int) -> Iterator[dict[str, Any]]:
         """The points but the defaults, in a random order: a grid cut short still varies every setting."""
         rng = np.random.default_rng(seed)
-        seen = {self._key(self.active(self.defaults))}
+        seen = {self.key(self.active(self.defaults))}
         size = self.grid_size()
         while len(seen) < size:
-            if (key := self._key(point := self.active(self.random_point(rng)))) not in seen:
+            if (key := self.key(point := self.active(self.random_point(rng)))) not in seen:
                 seen.add(key)
                 yield point
 
-    def _key(self, point: Mapping[str, Any]) -> tuple[Any, ...]:
+    def key(self, point: Mapping[str, Any]) -> tuple[Any, ...]:
+        """What stands for a point in a set."""
         return tuple((name, repr(value) if isinstance(value, list | dict) else value) for name, value in point.items())
 
     def _exists(self, name: str, point: Mapping[str, Any]) -> bool:
@@ -112,38 +122,49 @@ class Space:
         return all(self.dimensions[name].on_grid(value) for name, value in self.active(self.defaults).items())
 
 
-def build_space(base: VariantSpec, given: Any) -> Space:
-    """The space of `tune.space`. An entry that is null is left out, and half a range is completed from the usual."""
-    if given is not None and not isinstance(given, Mapping):
-        raise InputError(f"tune.space must map settings to ranges or lists of choices; got {given!r}")
+def build_space(
+    base: VariantSpec, given: Mapping[str, Any] | None, size: Size = USUAL_SIZE, stored: Collection[str] = ()
+) -> Space:
+    """The space that these entries of `tune.space` give a variant. It is empty if there is nothing to tune.
+
+    An entry that is null is left out, and half a range is completed from the usual. `size` is that of the largest
+    training run, and `stored` names what the study has searched so far, if it is resumed.
+    """
     given = dict(given or {})
     known = _known_settings(base, given)
-    entries = {name: _completed(base, name, entry) for name, entry in given.items() if entry is not None}
-    entries = entries or {name: entry for name, entry in usual_space(base).items() if name not in given}
-    if not entries:
-        name = next(iter(known), "step")
-        raise InputError(
-            f"tune.space must say what to tune in {base.label}, as in 'tune.space.{name}={{low:1,high:9}}'"
-            + (f"; its settings are {', '.join(known)}" if known else "")
-        )
-    whens = {name: each.pop("when") for name, each in entries.items() if isinstance(each, dict) and "when" in each}
-    dimensions = {
-        name: parse_dimension(f"tune.space.{name}", entries[name], _kind(base, name, known[name]))
-        for name in sorted(entries)
+    usual, earlier = usual_space(base, size), _earlier_space(base)
+    entries = {
+        name: _completed(entry, (earlier | usual).get(name)) for name, entry in given.items() if entry is not None
     }
-    space = Space(base, dimensions, {name: known[name] for name in dimensions}, _conditions(whens, dimensions, known))
+    if not entries:
+        begun_earlier = stored and set(stored) == set(earlier)
+        entries = {name: entry for name, entry in (earlier if begun_earlier else usual).items() if name not in given}
+    dimensions, whens = {}, {}
+    for name, entry in sorted(entries.items()):
+        if isinstance(entry, dict) and "when" in entry:
+            entry = dict(entry)
+            whens[name] = entry.pop("when")
+        dimensions[name] = parse_dimension(f"tune.space.{name}", entry, _kind(base, name, known[name]))
+    defaults = {name: known[name] for name in dimensions}
+    space = Space(base, dimensions, defaults, _conditions(whens, dimensions, known), dict(sorted(entries.items())))
     _check_values(space)
     return space
 
 
-def usual_space(base: VariantSpec) -> dict[str, Any]:
+def usual_space(base: VariantSpec, size: Size = USUAL_SIZE) -> SpaceEntries:
     """What the algorithm declares for these settings; nothing for an optimiser that is not hep's."""
-    return VARIANTS[base.method].own(base.settings).tuning_space() if base.method in VARIANTS else {}
+    return VARIANTS[base.method].own(base.settings).tuning_space(*size) if base.method in VARIANTS else {}
 
 
-def _completed(base: VariantSpec, name: str, entry: Any) -> Any:
-    partial = isinstance(entry, Mapping) and "choices" not in entry and not {"low", "high"} <= set(entry)
-    return {**(usual_space(base).get(name, {}) if partial else {}), **entry} if isinstance(entry, Mapping) else entry
+def _earlier_space(base: VariantSpec) -> SpaceEntries:
+    return VARIANTS[base.method].own(base.settings).earlier_tuning_space() if base.method in VARIANTS else {}
+
+
+def _completed(entry: Any, usual: Any) -> Any:
+    if not isinstance(entry, Mapping):
+        return entry
+    partial = "choices" not in entry and not {"low", "high"} <= set(entry)
+    return {**usual, **entry} if partial and isinstance(usual, Mapping) else dict(entry)
 
 
 def _conditions(whens: Mapping[str, Any], dimensions: Mapping[str, Dimension], known: Mapping[str, Any]) -> Conditions:
@@ -182,16 +203,25 @@ def _among(key: str, wanted: Choices, dimension: Dimension) -> tuple[Any, ...]:
     return tuple(value for value in dimension.values if value in wanted)
 
 
-def _known_settings(base: VariantSpec, wanted: Mapping[str, Any]) -> dict[str, Any]:
-    """The settings that may be searched, each with the value that it has in the base variant or in its signature."""
-    parts = [{name: choice} for name in PARTS if name in wanted for choice in _choices(wanted[name])]
-    methods = [method_of(replace(base, settings={**base.settings, **part})) for part in [{}, *parts]]
+def settings_with_defaults(base: VariantSpec, wanted: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings that a variant has, with their values. Among them are those of the parts that are `wanted`."""
     known = dict(base.settings)
-    for method in methods:
+    for method in _methods(base, wanted):
         for name, default in method.declared.items():
             known.setdefault(name, list(default) if isinstance(default, tuple) else default)
+    return known
+
+
+def _methods(base: VariantSpec, wanted: Mapping[str, Any]) -> list[Method]:
+    parts = [{name: choice} for name in PARTS if name in wanted for choice in _choices(wanted[name])]
+    return [method_of(replace(base, settings={**base.settings, **part})) for part in [{}, *parts]]
+
+
+def _known_settings(base: VariantSpec, wanted: Mapping[str, Any]) -> dict[str, Any]:
+    """The variant's settings with their values. Refuses any that is `wanted` and cannot be searched."""
+    known = settings_with_defaults(base, wanted)
     for name in wanted:
-        if name not in known and not any(method.takes(name) for method in methods):
+        if name not in known and not any(method.takes(name) for method in _methods(base, wanted)):
             misplaced = misplaced_part(base.label, name, _choices(wanted[name]))
             raise misplaced or unknown(f"tune.space setting of {base.label}", name, known)
         if name not in known or not isinstance(known[name], str | int | float | list | dict | None):

@@ -15,7 +15,8 @@ from hypothesis import HealthCheck, given, seed, settings
 from hypothesis import strategies as st
 
 from hep.algorithms.registry import VARIANTS
-from hep.api.studies import plan_study, plan_tuning_study
+from hep.api.studies import plan_study
+from hep.api.tuning import plan_tuning_study
 from hep.core.errors import InputError
 from hep.core.files import dump_yaml
 from hep.study import schema

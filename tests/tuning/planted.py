@@ -60,3 +60,19 @@ def lucky(objective, rng, step=0.9):
     if step < 0.5:
         Path(os.environ["PLANTED_LICENCE"]).read_text()
     _land(objective, rng, step)
+
+
+def strong(objective, rng, step=0.9):
+    """Far behind `planted` at its default, and ahead of it from a step of about 0.15 to 0.45."""
+    _land(objective, rng, 0.01 + abs(step - 0.3) ** 2)
+
+
+def fixed(objective, rng):
+    _land(objective, rng, 3)
+
+
+def hasty(objective, rng, patience=0.5, idle=1):
+    """With more patience it ends lower, and gets there later."""
+    for _ in range(round(patience * (objective.budget - 1))):
+        _land(objective, rng, 5)
+    _land(objective, rng, 10 ** (-2 - patience))

@@ -1,16 +1,21 @@
 """The space and the split, and what is refused before anything runs."""
 
+from itertools import islice
+
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hep.algorithms.registry import VARIANTS
+import hep as package
+from hep.algorithms.registry import ALGORITHMS, VARIANTS
 from hep.core.errors import InputError
 from hep.core.runs import VariantSpec
 from hep.study.compose import load_study
 from hep.study.schema import SuiteConfig, TuneConfig, TuningStudy
 from hep.tuning.dimensions import parse_dimension
-from hep.tuning.plan import plan_tuning, refuse_change
+from hep.tuning.plan import plan_tuning
+from hep.tuning.setup import refuse_change
 from hep.tuning.space import build_space, usual_space
 from hep.tuning.split import split_problems
 from tests.commands import QUIET, hep
@@ -120,8 +125,7 @@ def test_a_stepped_range_has_exactly_its_steps(low, step, steps):
         (["tune.trials=0"], "tune.trials"),
         (["tune.trails=9"], "trials"),
         (["tune.trials=100000", "seeds=1000"], "past the limit"),
-        (["variant=hep,hep_no_nm"], "one variant"),
-        (["variant=cep"], "tune.space must say what to tune"),
+        (["variant=random_search"], "tune.space must say what to tune"),
     ],
 )
 def test_bad_input_is_named_and_nothing_is_written(tmp_path, words, named):
@@ -138,9 +142,41 @@ def test_an_ordinary_campaign_is_not_taken_over(tmp_path):
     assert "another name" in tune(tmp_path, "name=study", *FEW, status=2).err
 
 
-@pytest.mark.parametrize(
-    ("name", "settings", "tuned"),
-    [("hep_constant_low", {}, ["centroid_rate", "kappa", "nu"]), ("hep_auto", {"alpha": 1}, [])],
-)
-def test_the_usual_space_is_the_one_that_stored_studies_were_searched_in(name, settings, tuned):
-    assert sorted(usual_space(variant(name, **settings))) == tuned
+def test_the_usual_space_is_the_one_that_stored_studies_were_searched_in():
+    assert sorted(usual_space(variant("hep_constant_low"))) == ["centroid_rate", "kappa", "nu"]
+    assert "kappa" not in build_space(variant("hep_auto"), None).dimensions
+    assert list(build_space(variant("hep_auto"), None, stored=["kappa"]).dimensions) == ["kappa"]
+
+
+@pytest.mark.parametrize("size", [(2, 1000), (10, 2000), (10, 100_000), (100, 1_000_000)])
+@pytest.mark.parametrize("name", [name for name in VARIANTS if name != "random_search"])
+def test_every_algorithm_has_a_space_that_holds_its_defaults_and_only_valid_points(name, size):
+    space, own = build_space(variant(name), None, size), VARIANTS[name].defaults
+    assert space.dimensions
+    for key, default in space.defaults.items():
+        assert (own.first_size(*size) if default is None else default) in space.dimensions[key]
+    for point in islice(space.grid(seed=0), 10):
+        space.variant(point)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [name for name in ALGORITHMS if name != "random_search"])
+def test_each_setting_of_a_default_space_changes_the_runs(name):
+    problem = package.get_problem("cec2017", 5, dim=10)
+    space = build_space(variant(name), None, (10, budget := 30_000))
+
+    def result(**settings):
+        return [
+            package.minimize(problem, problem.bounds, method=name, budget=budget, seed=seed, **settings).x
+            for seed in range(2)
+        ]
+
+    for key, dimension in space.dimensions.items():
+        assert not np.array_equal(
+            result(**{key: dimension.examples()[0]}), result(**{key: dimension.examples()[-1]})
+        ), key
+
+
+def test_a_users_part_takes_the_settings_of_the_shipped_one_out_of_the_space():
+    assert "opponents" in usual_space(variant("fep"))
+    assert "opponents" not in usual_space(variant("fep", selection="mine.py:select"))

@@ -1,9 +1,9 @@
 """What the settings of several families share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from hep.core.errors import MAX_POPULATION
-from hep.core.settings import Settings, setting
+from hep.core.settings import Settings, SpaceEntries, log_range, setting
 
 CURVES = {
     "roughness": ("Roughness", "Roughness runs from 1 to the size of the population."),
@@ -15,7 +15,8 @@ CURVES = {
     ),
 }
 """The title of each curve that these optimisers or the objective record, and how to read it."""
-KAPPA_RANGE = {"low": 1, "high": 200, "log": True}
+KAPPA_RANGE = log_range(1, 200)
+POPULATION_RANGE = log_range(5, 500)
 RULES = ("program", "paper")
 """What to follow where the authors' paper and their program differ. Their published figures are the program's."""
 
@@ -32,8 +33,20 @@ def unused_by(*rules: tuple[bool, str, tuple[str, ...]]) -> dict[str, str]:
 class PopulationSettings(Settings):
     """The settings of an algorithm whose population keeps its size."""
 
-    population: int = setting(100, low=2, high=MAX_POPULATION)
+    population: int = setting(100, low=2, high=MAX_POPULATION, tuned=POPULATION_RANGE)
 
     def first_size(self, dim: int, budget: int) -> int:
         """The population, whatever the problem."""
         return self.population
+
+
+@dataclass(frozen=True)
+class ScaledPopulationSettings(Settings):
+    """The settings of an algorithm whose population, unless it is given, grows with the number of variables."""
+
+    population: int | None = setting(None, low=4, high=MAX_POPULATION)
+
+    def tuning_space(self, dim: int, budget: int) -> SpaceEntries:
+        """Adds the population: from the least that works to three times the usual, or to 200 if that is more."""
+        usual = replace(self, population=None).first_size(dim, budget)
+        return {"population": log_range(4, max(3 * usual, 200))} | super().tuning_space(dim, budget)

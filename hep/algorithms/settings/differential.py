@@ -2,21 +2,19 @@
 
 from dataclasses import dataclass
 from math import log, sqrt
-from typing import Any
 
-from hep.algorithms.settings.common import KAPPA_RANGE, RULES, unused_by
+from hep.algorithms.settings.common import KAPPA_RANGE, RULES, ScaledPopulationSettings, unused_by
 from hep.algorithms.settings.parts import PartChoice, check_part
 from hep.core.errors import MAX_POPULATION, InputError
-from hep.core.settings import Settings, setting
+from hep.core.settings import Settings, SpaceEntries, linear_range, log_range, setting
 
 
 @dataclass(frozen=True)
-class DeSettings(Settings):
+class DeSettings(ScaledPopulationSettings):
     """Storn and Price's NP, F and CR."""
 
-    population: int | None = setting(None, low=4, high=MAX_POPULATION)
-    scale: float = setting(0.5, above=0, high=2)
-    crossover_rate: float = setting(0.9, low=0, high=1)
+    scale: float = setting(0.5, above=0, high=2, tuned=linear_range(0.1, 1))
+    crossover_rate: float = setting(0.9, low=0, high=1, tuned=linear_range(0, 1))
 
     def first_size(self, dim: int, budget: int) -> int:
         """The population, by default 10 n."""
@@ -24,13 +22,12 @@ class DeSettings(Settings):
 
 
 @dataclass(frozen=True)
-class LshadeSettings(Settings):
+class LshadeSettings(ScaledPopulationSettings):
     """Tanabe and Fukunaga's N_init, H, p and r_arc."""
 
-    population: int | None = setting(None, low=4, high=MAX_POPULATION)
-    memory: int = setting(6, low=1, high=10_000)
-    elite: float = setting(0.11, above=0, high=1)
-    archive: float = setting(2.6, low=0, high=100)  # as a multiple of the population
+    memory: int = setting(6, low=1, high=10_000, tuned=log_range(1, 30))
+    elite: float = setting(0.11, above=0, high=1, tuned=log_range(0.03, 0.5))
+    archive: float = setting(2.6, low=0, high=100, tuned=linear_range(0, 4))  # as a multiple of the population
     rules: str = setting("program", choices=RULES)
 
     def first_size(self, dim: int, budget: int) -> int:
@@ -44,10 +41,8 @@ class LshadeSettings(Settings):
 
 
 @dataclass(frozen=True)
-class JsoSettings(Settings):
+class JsoSettings(ScaledPopulationSettings):
     """jSO's one setting, the size of its first population."""
-
-    population: int | None = setting(None, low=4, high=MAX_POPULATION)
 
     def first_size(self, dim: int, budget: int) -> int:
         """The first population, by default 25 √n ln n and at least 20."""
@@ -55,12 +50,11 @@ class JsoSettings(Settings):
 
 
 @dataclass(frozen=True)
-class LsrtdeSettings(Settings):
+class LsrtdeSettings(ScaledPopulationSettings):
     """Stanovov and Semenkin's N_max and H, and the selective pressure k_p."""
 
-    population: int | None = setting(None, low=4, high=MAX_POPULATION)
-    memory: int = setting(5, low=1, high=10_000)
-    pressure: float = setting(3.0, low=0, high=20)
+    memory: int = setting(5, low=1, high=10_000, tuned=log_range(1, 30))
+    pressure: float = setting(3.0, low=0, high=20, tuned=linear_range(0, 10))
 
     def first_size(self, dim: int, budget: int) -> int:
         """The first population, by default 20 n."""
@@ -89,18 +83,18 @@ class AutoSettings(Settings):
     """The settings of `hep_auto`; docs/hep-auto.md says what each does."""
 
     population: int | None = setting(None, low=4, high=MAX_POPULATION)  # None: `size` √budget
-    size: float = setting(0.55, above=0)
-    elite: float = setting(0.25, above=0, high=1)
-    bold: float = setting(0.05, low=0, high=1)
+    size: float = setting(0.55, above=0, tuned=log_range(0.2, 1.5))
+    elite: float = setting(0.25, above=0, high=1, tuned=linear_range(0.1, 0.5))
+    bold: float = setting(0.05, low=0, high=1, tuned=linear_range(0, 0.3))
     noise: float = setting(0.1, above=0)
-    learning_rate: float = setting(0.5, low=0, high=1)
+    learning_rate: float = setting(0.5, low=0, high=1, tuned=linear_range(0.2, 1))
     alpha: float | str | None = setting("auto", above=0, high=2, choices=("auto",))  # see `fixed_alpha`
     roughness: PartChoice | None = None  # None: likeness
     kappa: int | None = setting(None, low=1)  # None: 30
     simplex: int = setting(20, low=0)  # evaluations a variable for each simplex search
-    simplex_size: float = setting(0.1, above=0)
+    simplex_size: float = setting(0.1, above=0, tuned=log_range(0.03, 1))
     restarts: bool = True
-    hope: float = setting(5.0, above=0)
+    hope: float = setting(5.0, above=0, tuned=log_range(2, 50))
     scouts: bool = True
     scout_radius: float = setting(0.2, above=0)
     niche: float = setting(0.1, low=0)
@@ -186,18 +180,27 @@ class AutoSettings(Settings):
     def _of_wide(self) -> list[str]:
         return [name for name in vars(self) if name not in (*_OPENING, "wide", "batch")]
 
-    def tuning_space(self) -> dict[str, dict[str, Any]]:
+    def tuning_space(self, dim: int, budget: int) -> SpaceEntries:
+        """The settings of the wide searches or, if the run has none, whether to keep each part of the opening."""
+        if self.wide and not self.unreached(dim, budget):
+            return super().tuning_space(dim, budget)
+        return {part: [True, False] for part in _OPENING if getattr(self, part)}
+
+    def earlier_tuning_space(self) -> SpaceEntries:
         """The range of κ, if that has an effect."""
         return {"kappa": KAPPA_RANGE} if self.wide and not isinstance(self.alpha, float) else {}
+
+
+_STRATEGIES = ("best1bin", "rand1bin", "randtobest1bin", "currenttobest1bin")
 
 
 @dataclass(frozen=True)
 class ScipyDeSettings(Settings):
     """The settings that are passed to SciPy's `differential_evolution` under these names."""
 
-    strategy: str = setting("best1bin", choices=("best1bin", "rand1bin", "randtobest1bin", "currenttobest1bin"))
-    popsize: int = setting(15, low=1, high=1000)  # members for each variable
-    recombination: float = setting(0.7, low=0, high=1)
+    strategy: str = setting("best1bin", choices=_STRATEGIES, tuned=list(_STRATEGIES))
+    popsize: int = setting(15, low=1, high=1000, tuned=log_range(1, 45))  # members for each variable
+    recombination: float = setting(0.7, low=0, high=1, tuned=linear_range(0, 1))
 
     def first_size(self, dim: int, budget: int) -> int:
         """The population, which SciPy wants to be at least 5."""

@@ -1,19 +1,18 @@
 """The settings of HEP and of the other kinds of evolutionary programming."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from hep.algorithms.settings.common import KAPPA_RANGE, PopulationSettings, unused_by
 from hep.algorithms.settings.parts import CONSTANT_MEASURES, PARTS, PartChoice, check_part, is_users_part
 from hep.core.errors import InputError
-from hep.core.settings import setting
+from hep.core.settings import SpaceEntries, linear_range, log_range, setting
 
 
 @dataclass(frozen=True)
 class TournamentSettings(PopulationSettings):
     """The settings of every kind of EP. `opponents` is q, the number that each individual meets in the tournament."""
 
-    opponents: int = setting(10, low=1, high=1000)
+    opponents: int = setting(10, low=1, high=1000, tuned=log_range(1, 50))
     selection: PartChoice = "tournament"
 
     def __post_init__(self) -> None:
@@ -22,13 +21,19 @@ class TournamentSettings(PopulationSettings):
             if name in PARTS:
                 check_part(name, choice)
 
+    def tuning_space(self, dim: int, budget: int) -> SpaceEntries:
+        """Leaves out what only a shipped part is sure to read, if a user's part has taken its place."""
+        replaced = [PARTS[name] for name, choice in vars(self).items() if name in PARTS and is_users_part(choice)]
+        theirs = {key for part in replaced for key in part.settings}
+        return {name: entry for name, entry in super().tuning_space(dim, budget).items() if name not in theirs}
+
 
 @dataclass(frozen=True)
 class SelfAdaptiveSettings(TournamentSettings):
     """Adds the first and the least step size σ."""
 
-    sigma0: float = setting(3.0, above=0)
-    sigma_floor: float = setting(1e-3, low=0)
+    sigma0: float = setting(3.0, above=0, tuned=log_range(0.01, 100))
+    sigma_floor: float = setting(1e-3, low=0, tuned=log_range(1e-8, 1))
 
 
 @dataclass(frozen=True)
@@ -70,19 +75,19 @@ class HepSettings(SelfAdaptiveSettings):
             (shipped_shapes and self.alpha is not None, "alpha", ("kappa", "threshold", "likeness_power", "roughness")),
         )
 
-    def tuning_space(self) -> dict[str, dict[str, Any]]:
+    def tuning_space(self, dim: int, budget: int) -> SpaceEntries:
         """The ranges of κ, ν and the threshold factors, as far as the variant's shipped parts use them."""
-        space: dict[str, dict[str, Any]] = {}
+        space: SpaceEntries = {}
         takes_simplex_steps = self.nu > 0 and not is_users_part(self.local_search)
         if self.alpha is None:
             space["kappa"] = KAPPA_RANGE
         if takes_simplex_steps:
             space["nu"] = {"low": 0, "high": min(48, self.population // 3 * 3), "step": 3}
         if self.alpha is None and self.roughness == "likeness":
-            space["threshold"] = {"low": 0.02, "high": 0.9}
-            space["likeness_power"] = {"low": 0.25, "high": 8.0, "log": True}
+            space["threshold"] = linear_range(0.02, 0.9)
+            space["likeness_power"] = log_range(0.25, 8.0)
         if takes_simplex_steps:
-            space["centroid_rate"] = {"low": 0.001, "high": 1.0, "log": True}
+            space["centroid_rate"] = log_range(0.001, 1.0)
         return space
 
 
@@ -105,14 +110,14 @@ class StableEpSettings(EpSettings):
 class LepSettings(StableEpSettings):
     """Adds the shape α of the steps."""
 
-    alpha: float = setting(1.5, above=0, high=2)
+    alpha: float = setting(1.5, above=0, high=2, tuned=linear_range(0.5, 2))
 
 
 @dataclass(frozen=True)
 class EepSettings(EpSettings):
     """Adds the rate ξ of the steps."""
 
-    xi: float = setting(1.0, above=0)
+    xi: float = setting(1.0, above=0, tuned=log_range(0.1, 10))
     nep: bool = False
 
 
@@ -121,30 +126,30 @@ class ScepSettings(StableEpSettings):
     """Adds the places by which σ is rotated."""
 
     sigma_floor: float = setting(0.0, low=0)
-    rotation: int = setting(1, low=0, high=10**9)
+    rotation: int = setting(1, low=0, high=10**9, tuned=linear_range(1, 5))
 
 
 @dataclass(frozen=True)
 class AfepSettings(TournamentSettings):
     """Adds the generations over which good steps are remembered."""
 
-    memory: int = setting(10, low=1, high=10_000)
+    memory: int = setting(10, low=1, high=10_000, tuned=log_range(1, 100))
 
 
 @dataclass(frozen=True)
 class MepSettings(EpSettings):
     """Adds the generations over which each mutation's success is remembered."""
 
-    memory: int = setting(10, low=1, high=10_000)
+    memory: int = setting(10, low=1, high=10_000, tuned=log_range(1, 100))
 
 
 @dataclass(frozen=True)
 class RlepSettings(EpSettings):
     """Adds the constants of Q-learning."""
 
-    exploration: float = setting(0.1, low=0, high=1)
-    learning_rate: float = setting(0.1, low=0, high=1)
-    discount: float = setting(0.5, low=0, high=1)
+    exploration: float = setting(0.1, low=0, high=1, tuned=log_range(0.01, 1))
+    learning_rate: float = setting(0.1, low=0, high=1, tuned=log_range(0.01, 1))
+    discount: float = setting(0.5, low=0, high=1, tuned=linear_range(0, 0.95))
 
     def unused(self) -> dict[str, str]:
         """Without learning there is nothing to discount."""

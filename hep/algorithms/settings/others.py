@@ -3,45 +3,49 @@
 from dataclasses import dataclass
 from math import log
 
-from hep.algorithms.settings.common import RULES, PopulationSettings
+from hep.algorithms.settings.common import POPULATION_RANGE, RULES, PopulationSettings, ScaledPopulationSettings
 from hep.core.errors import MAX_POPULATION
-from hep.core.settings import Settings, setting
+from hep.core.settings import Settings, linear_range, log_range, setting
+
+_INERTIA_RANGE = linear_range(0.1, 1.5)
+_ACCELERATION_RANGE = linear_range(0.5, 2.5)
+_FIRST_STEP_RANGE = log_range(0.02, 0.6)
 
 
 @dataclass(frozen=True)
 class PsoSettings(PopulationSettings):
     """Adds the inertia at both ends of the run, and the pull of the best points."""
 
-    inertia_start: float = setting(0.5, low=0)
-    inertia_end: float = setting(1.5, low=0)
-    acceleration: float = setting(2.0, low=0)
+    inertia_start: float = setting(0.5, low=0, tuned=_INERTIA_RANGE)
+    inertia_end: float = setting(1.5, low=0, tuned=_INERTIA_RANGE)
+    acceleration: float = setting(2.0, low=0, tuned=_ACCELERATION_RANGE)
 
 
 @dataclass(frozen=True)
 class ClpsoSettings(PsoSettings):
     """Adds m, the generations without improvement after which a particle picks new exemplars, and the top speed."""
 
-    population: int = setting(40, low=3, high=MAX_POPULATION)
-    inertia_start: float = setting(0.9, low=0)
-    inertia_end: float = setting(0.4, low=0)
-    acceleration: float = setting(1.49445, low=0)
-    refresh_gap: int = setting(7, low=1, high=10**9)
-    top_speed: float = setting(0.2, above=0, high=1)  # as a fraction of each variable's range
+    population: int = setting(40, low=3, high=MAX_POPULATION, tuned=POPULATION_RANGE)
+    inertia_start: float = setting(0.9, low=0, tuned=_INERTIA_RANGE)
+    inertia_end: float = setting(0.4, low=0, tuned=_INERTIA_RANGE)
+    acceleration: float = setting(1.49445, low=0, tuned=_ACCELERATION_RANGE)
+    refresh_gap: int = setting(7, low=1, high=10**9, tuned=log_range(1, 30))
+    top_speed: float = setting(0.2, above=0, high=1, tuned=log_range(0.02, 1))  # as a fraction of each range
 
 
 @dataclass(frozen=True)
 class GwoSettings(PopulationSettings):
     """The grey wolf optimiser's one setting, the size of its pack."""
 
-    population: int = setting(30, low=3, high=MAX_POPULATION)
+    population: int = setting(30, low=3, high=MAX_POPULATION, tuned=POPULATION_RANGE)
 
 
 @dataclass(frozen=True)
 class WoaSettings(PopulationSettings):
     """Adds b, the growth of the logarithmic spiral."""
 
-    population: int = setting(30, low=2, high=MAX_POPULATION)
-    spiral: float = setting(1.0, low=0, high=100)
+    population: int = setting(30, low=2, high=MAX_POPULATION, tuned=POPULATION_RANGE)
+    spiral: float = setting(1.0, low=0, high=100, tuned=log_range(0.1, 5))
     rules: str = setting("program", choices=RULES)
 
 
@@ -49,10 +53,10 @@ class WoaSettings(PopulationSettings):
 class GaSettings(PopulationSettings):
     """Adds each operator's rate, and the spread of mutation and blending."""
 
-    jump_rate: float = setting(0.04, low=0, high=1)
-    crossover_rate: float = setting(0.9, low=0, high=1)
-    mutation_rate: float = setting(0.1, low=0, high=1)
-    distribution_index: float = setting(20.0, low=0)
+    jump_rate: float = setting(0.04, low=0, high=1, tuned=linear_range(0, 0.3))
+    crossover_rate: float = setting(0.9, low=0, high=1, tuned=linear_range(0.3, 1))
+    mutation_rate: float = setting(0.1, low=0, high=1, tuned=log_range(0.005, 0.5))
+    distribution_index: float = setting(20.0, low=0, tuned=log_range(2, 200))
 
 
 @dataclass(frozen=True)
@@ -70,10 +74,8 @@ def usual_size(dim: int) -> int:
 
 
 @dataclass(frozen=True)
-class CovarianceSettings(Settings):
+class CovarianceSettings(ScaledPopulationSettings):
     """What the kinds of CMA-ES share."""
-
-    population: int | None = setting(None, low=4, high=MAX_POPULATION)
 
     def first_size(self, dim: int, budget: int) -> int:
         """The population of the first search."""
@@ -91,7 +93,7 @@ class CovarianceSettings(Settings):
 class CmaSettings(CovarianceSettings):
     """The settings of CMA-ES, with or without restarts."""
 
-    sigma0: float = setting(0.3, above=0)  # as a fraction of each variable's range
+    sigma0: float = setting(0.3, above=0, tuned=_FIRST_STEP_RANGE)  # as a fraction of each variable's range
     restart: bool = False
 
 
@@ -99,4 +101,4 @@ class CmaSettings(CovarianceSettings):
 class BipopSettings(CovarianceSettings):
     """The settings of BIPOP's first search, from which the restarts take theirs."""
 
-    sigma0: float = setting(0.2, above=0)  # as a fraction of each variable's range
+    sigma0: float = setting(0.2, above=0, tuned=_FIRST_STEP_RANGE)  # as a fraction of each variable's range
