@@ -180,17 +180,23 @@ def _summary(name: str) -> str:
 
 def _suite(suite: Suite, *, with_classes: bool = False) -> str:
     rows = [["", "name", "dimensions", "box", "optimum", "budget", "class" if with_classes else ""]]
-    for function in suite.functions:
+    varying = "by instance" if suite.instances > 1 else "by function"
+    for function in suite.functions[:1] if suite.open_until else suite.functions:
         info = suite.describe(function)
-        optimum = "by instance" if info.f_opt is None else f"{info.f_opt:.10g}"
+        optimum = varying if info.f_opt is None else f"{info.f_opt:.10g}"
         marks = [function_class(suite.name, function)] if with_classes else []
         if info.noisy:
             marks.append("noisy")
         if info.shiftable:
             marks.append("shiftable")
         budget = f"{info.budget:,}"
-        rows.append([f"  F{function}", info.name, _dimensions(info), info.box, optimum, budget, ", ".join(marks)])
+        number = f"  F1-F{suite.size}" if suite.open_until else f"  F{function}"
+        rows.append([number, info.name, _dimensions(info), info.box, optimum, budget, ", ".join(marks)])
     note = "Box, optimum and budget are those of the first dimension, which is the default."
+    if suite.open_until:
+        note += (
+            f"\n  A study runs the first {len(suite.functions)}, unless it names others, as in suite.functions=1-500."
+        )
     return f"Suite {suite.name}: {suite.summary}\n{columns(rows, right=(4, 5))}\n  {note}"
 
 

@@ -17,6 +17,8 @@ _UNSAID = {"suite": "suite", "dim": "size", "budget": "budget"}
 
 def suite_title(suite: str) -> str:
     """Return a suite's name as a paper has it, such as `CEC2017`."""
+    if suite == "mabbob":
+        return "MA-BBOB"
     return suite.upper() if suite.startswith(("cec", "bbob")) else suite
 
 
@@ -117,7 +119,7 @@ def _has_other_budget(rows: pd.DataFrame) -> bool:
     """Whether any of these results is taken to have had another budget than its suite's own."""
     for row in rows.drop_duplicates("problem").itertuples():
         suite = SUITES.get(row.suite)
-        if suite and row.function in suite.functions and row.budget != suite.budget(row.function, row.dim):
+        if suite and suite.has(row.function) and row.budget != suite.budget(row.function, row.dim):
             return True
     return False
 

@@ -80,6 +80,9 @@ class Suite(ABC):
     name: str
     summary: str
     functions: tuple[int, ...]
+    """Those that a study runs unless it names its own. They are all that there are, unless `open_until` is set."""
+    open_until: int | None = None
+    """In a suite that draws as many functions as are asked for, the highest number that one can have."""
     classes: ClassVar[Mapping[str, Sequence[int]]] = {}
     """The functions of each class, under the name that the suite's own report gives it."""
     instances = 1
@@ -117,12 +120,19 @@ class Suite(ABC):
         """The evaluations that a run gets unless the study says otherwise."""
         return EVALUATIONS_PER_DIM * dim
 
+    @property
+    def size(self) -> int:
+        """How many functions it has. They are numbered from 1."""
+        return self.open_until or len(self.functions)
+
+    def has(self, function: Any) -> bool:
+        """Whether it has a function of this number."""
+        return not isinstance(function, str | None) and bool(1 <= function <= self.size)
+
     def describe(self, function: int) -> FunctionInfo:
         """The function at its usual dimension, or an error if there is no such function."""
-        if not _is_whole(function) or function not in self.functions:
-            raise InputError(
-                f"{self.name} has no function {function!r}; choose a number from 1 to {len(self.functions)}"
-            )
+        if not _is_whole(function) or not self.has(function):
+            raise InputError(f"{self.name} has no function {function!r}; choose a number from 1 to {self.size}")
         return self._describe(int(function))
 
     def check(self, function: int, dim: int | None = None, *, shift: float = 0.0, instance: int = 1) -> int:

@@ -12,7 +12,7 @@ from hep.core.settings import as_number
 from hep.core.user_function import as_evaluate
 from hep.evaluation.constraints import read_constraints
 from hep.kernels.replacements import when_names_change
-from hep.problems.bbob import Bbob
+from hep.problems.bbob import Bbob, MaBbob
 from hep.problems.cec2005 import Cec2005
 from hep.problems.cec2014 import Cec2014
 from hep.problems.cec2017 import Cec2017
@@ -26,7 +26,7 @@ from hep.usercode.loading import imports_restored, load_function, load_value
 
 SUITES: dict[str, Suite] = {
     suite.name: suite
-    for suite in (Classic39(), Cec2005(), Cec2014(), Cec2017(), Cec2020(), Cec2022(), Bbob(), Engineering())
+    for suite in (Classic39(), Cec2005(), Cec2014(), Cec2017(), Cec2020(), Cec2022(), Bbob(), MaBbob(), Engineering())
 }
 
 RELATIVE_SUITES = [name for name, suite in SUITES.items() if suite.relative_errors]
@@ -69,7 +69,7 @@ def _plugged_problem(suite: str, function: int, dim: int | None) -> Problem:
 def protocol_of(suite: str, function: int, dim: int | None = None) -> Protocol:
     """How the runs on a function are stopped and recorded. A user's own objective has the default protocol."""
     known = SUITES.get(suite)
-    return known.protocol(function, dim) if known and function in known.functions else Protocol()
+    return known.protocol(function, dim) if known and known.has(function) else Protocol()
 
 
 def build_problem(spec: ProblemSpec) -> Problem:
@@ -152,7 +152,7 @@ def problem_title(problem: ProblemSpec, *, instance: bool = False) -> str:
 def optimum_at_origin(suite: object, function: object, shift: object) -> bool:
     """Whether this is a suite's function whose minimiser is the origin."""
     known = SUITES.get(str(suite))
-    return bool(known and function in known.functions and not shift and known.describe(int(str(function))).shiftable)
+    return bool(known and known.has(function) and not shift and known.describe(int(str(function))).shiftable)
 
 
 def trap_at_origin(suite: object, function: object) -> float | None:

@@ -102,15 +102,15 @@ def _benchmarks(name: str, config: SuiteConfig) -> list[ProblemSpec]:
     if name not in SUITES:
         return _plugged(name, _plugged_functions(name), config)
     suite = SUITES[name]
-    functions = _chosen(name, suite.functions, config)
+    functions = _chosen(name, suite.functions, config, suite.size)
     shifts = config.shift or [0.0]
     sizes = _sizes(name, functions, config, len(shifts) * len(config.instances))
     for (function, dim), instance in product(sizes, config.instances):
         suite.check(function, dim, instance=instance)
-    silenced = [function for function in functions if suite.describe(function).noisy and not config.noise]
-    fixed = [function for function in functions if not suite.describe(function).shiftable]
+    silenced = {function for function in functions if suite.describe(function).noisy and not config.noise}
+    fixed = dict.fromkeys(function for function in functions if not suite.describe(function).shiftable)
     if fixed and any(shifts):
-        which = f"all of {name}" if len(fixed) == len(suite.functions) else _numbers(fixed)
+        which = f"all of {name}" if len(fixed) == suite.size or suite.open_until else _numbers(fixed)
         log.warning(f"suite.shift leaves {which} unshifted: only a minimiser at the origin is moved")
     return [
         ProblemSpec(name, function, dim, instance, 0.0 if function in fixed else shift + 0.0, function not in silenced)
@@ -120,7 +120,9 @@ def _benchmarks(name: str, config: SuiteConfig) -> list[ProblemSpec]:
 
 def _check_count(problems: int, own_variables: int = 0) -> None:
     if problems > MAX_PROBLEMS:
-        raise InputError(f"suite.dims, .instances and .shift make more than {MAX_PROBLEMS:,} problems, the limit")
+        raise InputError(
+            f"suite.functions, .dims, .instances and .shift make more than {MAX_PROBLEMS:,} problems, the limit"
+        )
     if own_variables > MAX_OWN_VARIABLES:
         raise InputError(f"the problems have more than {MAX_OWN_VARIABLES:,} variables in all; give fewer suite.dims")
 
@@ -142,10 +144,11 @@ def _plugged(name: str, functions: list[PluggedFunction], config: SuiteConfig) -
     return [function.problem(dim) for function in chosen for dim in dims]
 
 
-def _chosen(name: str, functions: Sequence[int], config: SuiteConfig) -> list[int]:
+def _chosen(name: str, usual: Sequence[int], config: SuiteConfig, size: int | None = None) -> list[int]:
+    """The functions that the study names, or else the `usual` ones. `size` is how many there are, if that is more."""
     if not config.functions:
-        return list(functions)
-    return chosen_functions("suite.functions", config.functions, name, len(functions))
+        return list(usual)
+    return chosen_functions("suite.functions", config.functions, name, size or len(usual))
 
 
 def count_functions(name: str, config: SuiteConfig) -> int:
@@ -153,7 +156,7 @@ def count_functions(name: str, config: SuiteConfig) -> int:
     if name == CUSTOM:
         return len(_entries(config))
     if name in SUITES:
-        return len(SUITES[name].functions)
+        return SUITES[name].size
     return len(_plugged_functions(name))
 
 
@@ -167,12 +170,11 @@ def _sizes(name: str, functions: list[int], config: SuiteConfig, twins: int) -> 
         _check_count(len(about) * twins)
         return [(function, info.default_dim) for function, info in about.items()]
     one_size = {function: info.dims[0] for function, info in about.items() if info.dims and len(info.dims) == 1}
-    by_number = {function for function in functions if is_named_by_number(function, config.functions or ())}
     sizes: dict[tuple[int, int], None] = {}
     for dim in config.dims:
         lacking = [function for function, info in about.items() if not info.allows(dim)]
         skipped = [function for function in lacking if function not in one_size]
-        named = [function for function in skipped if function in by_number]
+        named = [function for function in skipped if is_named_by_number(function, config.functions or ())]
         if len(lacking) == len(functions) or named:
             SUITES[name].check((named or skipped or lacking)[0], dim)  # raises, naming the dimensions it has
         if skipped:
@@ -182,7 +184,8 @@ def _sizes(name: str, functions: list[int], config: SuiteConfig, twins: int) -> 
         _check_count(len(sizes) * twins)
     if kept := [function for function, dim in one_size.items() if dim not in config.dims]:
         log.warning(f"suite.dims does not apply to {_numbers(kept)}: each has one size, and runs in that")
-    return sorted(sizes, key=lambda size: functions.index(size[0]))
+    places = {function: place for place, function in enumerate(functions)}
+    return sorted(sizes, key=lambda size: places[size[0]])
 
 
 def _numbers(functions: Iterable[int]) -> str:

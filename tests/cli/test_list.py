@@ -13,7 +13,7 @@ def rows(*topics):
 def test_everything_is_listed():
     out = hep("list").out
     assert all(name in out for name in (*VARIANTS, *SUITES, *Configs().options("experiment"), "custom"))
-    assert len(re.findall(r"^  F\d", out, re.MULTILINE)) == 39 + 25 + 30 + 30 + 10 + 12 + 24 + 6
+    assert len(re.findall(r"^  F\d", out, re.MULTILINE)) == 39 + 25 + 30 + 30 + 10 + 12 + 24 + 1 + 6
 
 
 def test_a_function_has_its_name_dimensions_box_optimum_and_budget():

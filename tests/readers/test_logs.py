@@ -86,6 +86,16 @@ def test_other_functions_do_not_pass_for_bbobs(tmp_path):
     assert found.keys() == {("ma-bbob", 1), ("custom", "sphere")} and found["custom", "sphere"] == min(values)
 
 
+def test_iohs_mixtures_pass_for_those_of_mabbob_only_if_the_user_says_so(tmp_path):
+    affine = ioh.problem.ManyAffine(7, 2)
+    affine.set_id(1)
+    logged(tmp_path, [affine])
+    ours = campaign("mabbob", (1,), (2,))
+    with pytest.raises(InputError, match="nothing can be ranked"):
+        hep.compare(ours, tmp_path)
+    assert len(hep.compare(ours, tmp_path, suite="mabbob").means) == 1
+
+
 @pytest.mark.parametrize("suite", ["sbox-cost", "bbob-boxed", "bbob-largescale", "bbob-mixint", "bbob-constrained"])
 def test_cocos_other_suites_are_not_bbob(tmp_path, suite):
     rest = "funcId = 1, DIM = 10, Precision = 1.000e-08, algId = 'A' / % / x.dat, 1:9|1.2e+00"

@@ -15,12 +15,14 @@ from hep.readers.words.labels import letters_and_digits, read_label
 from hep.readers.words.surroundings import Surroundings
 
 BBOB, SBOX, PBO, CEC2022, NICHING = "bbob", "sbox-cost", "pbo", "cec2022", "cec2013-niching"
+OTHER_MIXTURES = "ma-bbob"
+"""ioh's logs of mixtures. Their numbers are whatever a script has set, so they need not be those of `mabbob`."""
 
 _IOH_NAMES = {
     PBO: r"(OneMax|LeadingOnes|Ising)\w*|Linear|LABS|MIS|NQueens|ConcatenatedTrap|NKLandscapes",
     "submodular": r"(MaxCut|MaxCoverage|MaxInfluence|PackWhileTravel)\d*",
     "star-discrepancy": r"(Uniform|Sobol|Halton)StarDiscrepancy\d*",
-    "ma-bbob": r"ManyAffine",
+    OTHER_MIXTURES: r"ManyAffine",
 }
 """The names that ioh gives to the functions of the suites that hep does not have."""
 _CEC2022_IDS, _NICHING_IDS, _WRAPPED_IDS = range(1001, 1013), range(1101, 1121), range(1121, 2000)
@@ -79,7 +81,7 @@ def ioh_function(number: int, name: str, named: str | None, around: Surroundings
         return sure | {"suite": named, "holds": ERRORS if named in (*SUITES, SBOX) else None}
     for suite, pattern in _IOH_NAMES.items():
         if re.fullmatch(pattern, name) and not (suite == PBO and number in _WRAPPED_IDS):
-            return guess | {"suite": suite, "holds": ERRORS if suite == "ma-bbob" else None}
+            return guess | {"suite": suite, "holds": ERRORS if suite == OTHER_MIXTURES else None}
     if number in _WRAPPED_IDS and name:
         # ioh numbers a user's functions in the order in which a script wraps them, so only the name tells which it is.
         return guess | {"suite": of_folders or CUSTOM, "function": None}

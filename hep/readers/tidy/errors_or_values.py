@@ -72,7 +72,7 @@ def _judged_together(source: Source) -> dict[tuple[str | None, str], list[Result
 def _suites_optimum(problem: ProblemKey, entries: list[ResultEntry]) -> float:
     if not isinstance(problem.function, int):
         return math.nan
-    if (suite := SUITES.get(problem.suite or "")) and problem.function in suite.functions:
+    if (suite := SUITES.get(problem.suite or "")) and suite.has(problem.function):
         info = suite.describe(problem.function)
         if info.dims or problem.dim in (None, info.default_dim) or not info.allows(problem.dim or 0):
             return math.nan if info.f_opt is None else info.f_opt

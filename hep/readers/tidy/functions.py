@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from hep.core.wording import listing
 from hep.problems.suites import SUITES
 from hep.readers.entries import ResultEntry, Source, grouped
+from hep.readers.logs.suites import OTHER_MIXTURES
 from hep.readers.refusals import Advice, refusal_for
 from hep.readers.words.known_names import benchmark_words, name_key, names_agree
 from hep.readers.words.labels import letters_and_digits
@@ -74,7 +75,11 @@ def _spell_suites_alike(entries: list[ResultEntry], of_campaigns: Iterable[str |
     """Give each suite one spelling, since `--suite` keeps only the letters and digits of a name such as `sbox-cost`."""
     spellings = {letters_and_digits(suite): suite for suite in of_campaigns if suite}
     for suite, own in grouped(entries, "suite").items():
-        if suite and (spelling := spellings.setdefault(letters_and_digits(suite), suite)) != suite:
+        if (
+            suite
+            and suite != OTHER_MIXTURES
+            and (spelling := spellings.setdefault(letters_and_digits(suite), suite)) != suite
+        ):
             for entry in own:
                 entry.suite = spelling
 

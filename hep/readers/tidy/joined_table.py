@@ -38,7 +38,7 @@ def outside_table(entries: Sequence[ResultEntry], campaigns: Mapping[ProblemKey,
 
 def _problem(key: ProblemKey, entries: list[ResultEntry], campaign: Any) -> dict[str, Any]:
     name = campaign.function_name if campaign else next((entry.name for entry in entries if entry.name), "")
-    if (suite := SUITES.get(key.suite or "")) and key.function in suite.functions:
+    if (suite := SUITES.get(key.suite or "")) and suite.has(key.function):
         name = suite.describe(int(key.function)).name
     if not name and key.function == 0:
         name = "F0"
