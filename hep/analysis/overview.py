@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hep.algorithms.registry import REFERENCES
+from hep.analysis.anytime import AnytimeScores, anytime_scores
 from hep.analysis.groups import ALL, CLASS, PLURALS, Group, Split, find_splits, rank_groups
 from hep.analysis.rank_tests import MAX_RESAMPLED_RUNS, compare_by_problem, overall_effects
 from hep.analysis.ranking import Ranking, rank
@@ -150,6 +151,11 @@ class Analysis:
         ranked = self.problems.loc[self.ranking.means.index]
         usual = (ranked["condition"] == "") & ~ranked["negated"]  # no competition has other problems
         return competition_scores(self.ranking.means[usual], self.problems, self.runs)
+
+    @cached_property
+    def anytime(self) -> AnytimeScores | None:
+        """The variants' mean AOCC, if they have one. It needs the traces, or else the column `aocc`."""
+        return anytime_scores(self.runs, self.problems, self.variants)
 
     @cached_property
     def tests(self) -> pd.DataFrame:

@@ -21,7 +21,7 @@ def standings(folder: Path) -> dict[str, dict[str, float | str]]:
     They are its counts of runs, its mean rank and seconds, its record against the reference, and its mean on each
     problem that it has run. A figure that the runs do not give is NaN.
     """
-    if (campaign := StoredCampaign.read(folder)).results.empty:
+    if (campaign := StoredCampaign.without_arrays(folder)).results.empty:
         return {}
     merged = merge_campaigns([campaign], details=False)
     analysis = Analysis(replace(merged, presentation=Presentation(against=_reference(merged))))

@@ -152,6 +152,8 @@ def with_values(table: "pd.DataFrame") -> "pd.DataFrame":
         value[rows] = np.where(failed[rows] | infeasible[rows], np.nan, np.where(np.isnan(found), np.inf, found))
         compared[rows] = rule.compared(value[rows])
         log_floor[rows] = rule.log_floor(value[rows])
+    if "aocc" in table:  # one that was measured from another optimum does not hold
+        table = table.assign(aocc=table["aocc"].where(table.get("f_opt") == sign * f_opt))
     return table.assign(
         f_opt=sign * f_opt,
         error=error,

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from hep.analysis.anytime import LIMITS
 from hep.analysis.comparison import RankedSources, compare_sources
 from hep.analysis.groups import Group
 from hep.analysis.overview import Analysis
@@ -92,6 +93,19 @@ class Comparison(RankedSources, ShownAsTables):
         return self.ranking.pairwise
 
     @property
+    def aocc(self) -> pd.Series | None:
+        """Each algorithm's mean AOCC, the score of a whole run for errors from 1e-8 to 1e2. The highest comes first.
+
+        It has the algorithms whose runs have a trace, a budget and an optimum, and is None if there are none.
+        """
+        return self._analysis.anytime.means if self._analysis.anytime else None
+
+    @property
+    def aocc_notes(self) -> list[str]:
+        """Sentences on what `aocc` leaves out, and on where its limits leave it without meaning."""
+        return self._analysis.anytime.notes if self._analysis.anytime else []
+
+    @property
     def cec2017(self) -> pd.DataFrame | None:
         """The table of the CEC2017 competition's score, as `score("cec2017")` returns it."""
         return self.score("cec2017")
@@ -125,8 +139,10 @@ class Comparison(RankedSources, ShownAsTables):
 
     def _shown(self) -> tuple[list[str], list[pd.DataFrame]]:
         points = {score.title: score.table["score"] for score in self.scores.values() if score.table is not None}
+        if self.aocc is not None:
+            points[f"mean AOCC ({LIMITS})"] = self.aocc
         ranks = self.mean_ranks.to_frame("mean rank").assign(**points).rename(index=self.name)
-        return self.sentences() + self.sources + self.notes, [ranks, self.pairwise]
+        return self.sentences() + self.sources + self.notes + self.aocc_notes, [ranks, self.pairwise]
 
 
 def compare(

@@ -22,6 +22,7 @@ from hep.export.latex import write_latex
 from hep.export.tables import write_results_csv
 from hep.export.traces import write_cec, write_ioh
 from hep.readers.cells.files import is_outside
+from hep.results.anytime import aocc_column
 from hep.results.campaign import without_milestones
 from hep.results.merge import MergedResults
 from hep.store.folder import REPORT, TUNING_RECORD, find_campaign
@@ -150,7 +151,8 @@ def export(
     _spare_sources(path, sources, merged)
     with writable(path):
         if kind == "csv":
-            write_results_csv(merged.table.drop(columns=_NOT_IN_CSV, errors="ignore"), path)
+            table = merged.table.assign(aocc=aocc_column(merged.table))
+            write_results_csv(table.drop(columns=_NOT_IN_CSV, errors="ignore"), path)
         elif kind == "latex":
             write_latex(Analysis(merged), path)
         else:

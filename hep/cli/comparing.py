@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from hep.analysis.anytime import LIMITS
 from hep.analysis.groups import ALL, Group
 from hep.analysis.rank_tests import wins_ties_losses
 from hep.analysis.ranking import Ranking
@@ -19,6 +20,7 @@ from hep.analysis.wording import ABSENT, p_value, rank_sum_text
 from hep.api.comparing import Comparison, compare
 from hep.cli.sources import add_source_arguments, asked_by
 from hep.cli.terminal import columns
+from hep.core.anytime import AOCC_LIMITS
 from hep.core.messages import log
 
 
@@ -51,6 +53,9 @@ def _as_json(comparison: Comparison) -> dict[str, Any]:
         **_ranking_as_json(ranking),
         "groups": [_group_as_json(group) for group in comparison.groups],
         **{f"{suite.name}_score": _points(comparison.score(suite.name)) for suite in scored_suites()},
+        "aocc": None if comparison.aocc is None else comparison.aocc.to_dict(),
+        "aocc_limits": AOCC_LIMITS,
+        "aocc_notes": comparison.aocc_notes,
         "reconstructed": comparison.reconstructed,
         "sources": comparison.sources,
         "means": {
@@ -100,6 +105,9 @@ def _as_text(comparison: Comparison) -> str:
             title = f"{score.title} ({score.table['problems'].iloc[0]} of {score.full_size} problems)"
             column = [title, *map(score.show, score.table.loc[ranking.variants, "score"])]
             ranks = [[*row, cell] for row, cell in zip(ranks, column, strict=True)]
+    if (aocc := comparison.aocc) is not None:
+        cells = [f"{aocc[variant]:.3f}" if variant in aocc else ABSENT for variant in ranking.variants]
+        ranks = [[*row, cell] for row, cell in zip(ranks, [f"mean AOCC ({LIMITS})", *cells], strict=True)]
     pairs = [["a", "b", "a's mean better/equal/worse", "p", "p (Holm)", "better"]] + [
         [
             *(name(pair.a), name(pair.b), f"{pair.wins}/{pair.ties}/{pair.losses}"),
@@ -107,9 +115,13 @@ def _as_text(comparison: Comparison) -> str:
         ]
         for pair in ranking.pairwise.itertuples()
     ]
-    sentences = [textwrap.fill(text, 100, break_on_hyphens=False) for text in comparison.sentences()]
-    tables = [columns(ranks), _group_ranks(comparison), columns(pairs), _record(comparison), _records(comparison)]
-    return "\n\n".join(filter(None, ["\n".join(sentences), *tables, str(comparison.report or "")]))
+    tables = [columns(ranks), _wrapped(comparison.aocc_notes)]
+    tables += [_group_ranks(comparison), columns(pairs), _record(comparison), _records(comparison)]
+    return "\n\n".join(filter(None, [_wrapped(comparison.sentences()), *tables, str(comparison.report or "")]))
+
+
+def _wrapped(sentences: list[str]) -> str:
+    return "\n".join(textwrap.fill(text, 100, break_on_hyphens=False) for text in sentences)
 
 
 def _group_ranks(comparison: Comparison) -> str:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hep.core.arrays import Floats
+from hep.core.arrays import Floats, Ints
 
 AOCC_LIMITS = (1e-8, 1e2)
 """The errors that count as 1 and as 0. Between them the score is linear in the error's logarithm."""
@@ -14,7 +14,19 @@ def aocc(evaluations: Floats, errors: Floats, budget: int) -> float:
     `errors[i]` holds from `evaluations[i]`, which ascend, until the next. The last holds to the end of the budget, and
     evaluations before the first count as 0. Higher is better.
     """
-    low, high = np.log10(AOCC_LIMITS)
-    heights = (high - np.log10(np.clip(errors, *AOCC_LIMITS))) / (high - low)
     widths = np.diff(np.minimum(evaluations, budget + 1), append=budget + 1)
-    return float(np.sum(heights * widths) / budget)
+    return float(np.sum(_heights(errors) * widths) / budget)
+
+
+def aocc_of_each(evaluations: Floats, errors: Floats, starts: Ints, budgets: Ints) -> Floats:
+    """The `aocc` of many runs whose steps are laid end to end. Each has at least one, and the first is at its start."""
+    lengths = np.diff(starts, append=len(errors))
+    begins = np.minimum(evaluations, (budgets + 1.0).repeat(lengths))
+    ends = np.roll(begins, -1)
+    ends[starts + lengths - 1] = budgets + 1
+    return np.add.reduceat(_heights(errors) * (ends - begins), starts) / budgets
+
+
+def _heights(errors: Floats) -> Floats:
+    low, high = np.log10(AOCC_LIMITS)
+    return (high - np.log10(np.clip(errors, *AOCC_LIMITS))) / (high - low)

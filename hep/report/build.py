@@ -5,6 +5,7 @@ from pathlib import Path
 
 from hep.analysis.cautions import cautions
 from hep.export.tables import write_csv
+from hep.report.anytime import anytime_part
 from hep.report.by_problem import boxes_part, convergence_part
 from hep.report.centre_bias import centre_bias_part
 from hep.report.curves import curves_part
@@ -32,6 +33,7 @@ _SECTIONS = (
     convergence_part,
     boxes_part,
     runtime_part,
+    anytime_part,
     seconds_part,
     curves_part,
     sweeps_part,
@@ -50,13 +52,14 @@ _FINDINGS = (
     functions_part,
     sweeps_part,
     runtime_part,
+    anytime_part,
     paper_part,
 )
 _OWN_FILES = {
     "pdf": "critical-difference critical-difference-* a12 sizes ecdf seconds adaptation adaptation-[0-9]* effects "
     "centre-bias convergence-[0-9]* boxes-[0-9]* sweep-[0-9]* heat-map-[0-9]*",
     "csv": "ranking pairwise against groups groups_pairwise sizes summary seconds curves sweeps effects centre_bias "
-    "centre_bias_ratios paper paper_ranks",
+    "centre_bias_ratios paper paper_ranks aocc aocc_by_problem",
 }
 
 

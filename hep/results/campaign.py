@@ -106,6 +106,8 @@ def load_results(path: str | Path, details: bool = False) -> pd.DataFrame:
     - `seed` and `budget`: the rest of what identifies the run.
     - `best_x`, an array of shape (dim,), and `best_f`: the best point that was evaluated, and its value.
     - `error`: `best_f - f_opt`, the reverse for a maximisation, or NaN where no optimum is known.
+    - `aocc`: the score of the whole run, from 0 to 1, for errors from 1e2 down to 1e-8. Higher is better. It is 0 for a
+      failed or infeasible run, and NaN where no optimum is known.
     - `maxcv` and `feasible`: the largest violation of a constraint at `best_x`, and whether all are met.
     - `evaluations` and `seconds`: what the run spent. `inherited` counts the evaluations that it took over from a
       checkpoint which could not be replayed, and is usually 0.

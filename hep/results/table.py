@@ -11,7 +11,8 @@ from hep.algorithms.packages import PACKAGES, packages_behind
 from hep.core.arrays import Ints
 from hep.core.runs import RunSpec
 from hep.problems.choosing import function_class
-from hep.results.arrays import RUN_ID
+from hep.results.anytime import aocc_column, aocc_of_traces
+from hep.results.arrays import RUN_ID, Steps
 from hep.store.database import decode_curves, decode_point, decode_rows
 from hep.store.in_bulk import BulkReader, InStore
 from hep.store.reader import RunGroup
@@ -47,6 +48,7 @@ _LATER = {
     "trace": "object",
     "curves": "object",
     "function_class": "str",
+    "aocc": "float64",
     RUN_ID: "int64",
 }
 """Columns that are kept out of `RESULT_COLUMNS`, since not every table has them."""
@@ -59,7 +61,10 @@ _STORED = {
 _ARRAYS_AT_ONCE = 900
 
 Holding = Literal["no arrays", "points", "all arrays"]
-"""What a table holds of its runs' arrays. The one with `no arrays` is for commands, as `arrays.py` describes."""
+"""What a table holds of its runs' arrays. The one with `no arrays` is for commands, as `arrays.py` describes.
+
+That one lacks `aocc` too, which takes a pass over all traces. `aocc_column` makes it for the commands that need it.
+"""
 Columns = dict[str, NDArray[Any]]
 
 
@@ -145,15 +150,21 @@ class ShownRuns:
             table.add(RUN_ID, runs["id"])
             return
         details = holding == "all arrays"
-        stored = ["best_x", "trace", "curve_rows", "curves"] if details else ["best_x"]
+        stored = ["best_x", "trace", "curve_rows", "curves"] if details else ["best_x", "trace"]
+        so_far = table.frame()
+        scores = aocc_column(so_far)  # which has no traces yet, and so gives only those of the failed runs
         points, traces, curves = (np.full(len(finished), None) for _ in range(3))
         rows = np.flatnonzero(finished)
-        for some in np.array_split(rows, 1 + len(rows) // _ARRAYS_AT_ONCE):
-            for row, (point, *blobs) in zip(some, self._store.arrays_of(runs["id"][some], *stored), strict=True):
+        for start in range(0, len(rows), _ARRAYS_AT_ONCE):
+            some = rows[start : start + _ARRAYS_AT_ONCE]
+            arrays = self._store.arrays_of(runs["id"][some], *stored)
+            scores[some] = aocc_of_traces(Steps.of([blobs[1] for blobs in arrays]), so_far, some)
+            for row, (point, *blobs) in zip(some, arrays, strict=True):
                 points[row] = decode_point(point)
                 if details:
                     traces[row], curves[row] = decode_rows(blobs[0]), decode_curves(*blobs[1:])
         table.add("best_x", points)
+        table.add("aocc", scores)
         if details:
             curves[~finished] = [{} for _ in range(len(finished) - len(rows))]
             table.add("trace", traces)

@@ -60,6 +60,7 @@ class Contents:
                 self.variants = store.variants()
                 self.ids = store.identities()
                 problems = store.problems()
+                self._optima = {number: f_opt for number, (_, _, f_opt) in store.problem_columns().items()}
                 sessions = store.sessions()
                 shown = store.shown_ids()
             self.rows = [RunRow._make(row) for rows in store.rows_of(shown, *RunRow._fields) for row in rows]
@@ -108,7 +109,7 @@ class Contents:
                 name = f"{self._places[row.problem, row.budget]} seed {row.seed}{ending}"
                 tags = {**self._origins[run.session], **self._id_tags(row)}
                 tags["library"] = packages_behind(run.result.spec, self._packages[run.session]) or None
-                entry = run_entry(wanted[run.id], name, run, tags)
+                entry = run_entry(wanted[run.id], name, run, tags, self._optima[row.problem])
                 # In an experiment without parents, the first run carried the report.
                 yield replace(entry, files={**entry.files, REPORT: None}) if row is self.rows[0] else entry
 

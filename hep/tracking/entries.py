@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from hep.core.anytime import aocc
 from hep.core.arrays import Floats
 from hep.core.runs import VariantSpec, without_folder
 from hep.problems.suites import has_constraints
@@ -47,7 +48,7 @@ class MirrorEntry:
     """Matches the keys of the metrics and tags that it may cease to have. What MLflow still holds of those is void."""
 
 
-def run_entry(key: str, name: str, run: StoredRun, tags: Mapping[str, object]) -> MirrorEntry:
+def run_entry(key: str, name: str, run: StoredRun, tags: Mapping[str, object], f_opt: float | None) -> MirrorEntry:
     """Return the entry of a stored run. It ends when the run was stored, and starts the run's seconds before."""
     spec = run.result.spec
     outcome = run.result.outcome
@@ -61,14 +62,16 @@ def run_entry(key: str, name: str, run: StoredRun, tags: Mapping[str, object]) -
     if machine := run.result.machine:
         tags |= {"host": machine.host or None, "processor": machine.processor or None}
     common: dict[str, Any] = {"key": key, "name": name, "start": run.finished - seconds, "end": run.finished}
+    metrics = {"seconds": seconds}
+    if f_opt is not None:
+        evaluations, values = outcome.trace.T if outcome else np.empty((2, 0))  # a failed run scores 0
+        metrics["aocc"] = aocc(evaluations, problem.sign * (values - f_opt), spec.budget)
     if outcome is None:
         failure = run.result.failure or "failed"
         tags["hep.failure"] = failure.partition("\n")[0]
         files = {"failure.txt": failure.encode()}
-        return MirrorEntry(
-            **common, params=params, tags=tags, metrics={"seconds": seconds}, files=files, status="FAILED"
-        )
-    metrics = {"seconds": seconds, "best_f": outcome.best_f, "error": outcome.error, "evaluations": outcome.evaluations}
+        return MirrorEntry(**common, params=params, tags=tags, metrics=metrics, files=files, status="FAILED")
+    metrics |= {"best_f": outcome.best_f, "error": outcome.error, "evaluations": outcome.evaluations}
     if has_constraints(problem):
         metrics |= {"maxcv": outcome.maxcv, "feasible": outcome.feasible}
     curves = {"best_so_far": _thinned(outcome.trace)}
