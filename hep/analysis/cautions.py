@@ -169,6 +169,8 @@ def cautions(analysis: Analysis, shown: int) -> list[str]:
     ranking = analysis.ranking
     sizes = analysis.runs.groupby(["problem", "variant"], observed=True).size()
     notes = gaps(analysis)
+    if ranking is None or len(analysis.variants) < 2:  # otherwise they stand beside the ranking
+        notes = analysis.handicaps + notes
     if without_runs := list(analysis.stated["variant"].unique()):
         note = (
             f"The sources give only means for {listing(without_runs)}. Those are ranked and tested over problems, but "

@@ -54,7 +54,7 @@ def compare_sources(analysis: Analysis) -> RankedSources:
         )
     notes += reconstructed_note(analysis.reconstructed)
     notes += [note for score in analysis.scores.values() for note in score.notes]
-    cautions = merged.cautions + origin_cautions(analysis, ranking, str)
+    cautions = merged.cautions + analysis.handicaps + origin_cautions(analysis, ranking, str)
     return RankedSources(ranking, analysis.scores, analysis.reconstructed, notes, cautions)
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from hep.algorithms.registry import REFERENCES
 from hep.analysis.anytime import AnytimeScores, anytime_scores
 from hep.analysis.groups import ALL, CLASS, PLURALS, Group, Split, find_splits, rank_groups
+from hep.analysis.handicaps import handicaps
 from hep.analysis.rank_tests import MAX_RESAMPLED_RUNS, compare_by_problem, overall_effects
 from hep.analysis.ranking import Ranking, rank
 from hep.analysis.reference import RECORD_COLUMNS, record_of
@@ -156,6 +157,11 @@ class Analysis:
     def anytime(self) -> AnytimeScores | None:
         """The variants' mean AOCC, if they have one. It needs the traces, or else the column `aocc`."""
         return anytime_scores(self.runs, self.problems, self.variants)
+
+    @cached_property
+    def handicaps(self) -> list[str]:
+        """The cautions on variants that left much of their budget unspent, or had most of their points clipped."""
+        return handicaps(self.runs, self.name)
 
     @cached_property
     def tests(self) -> pd.DataFrame:

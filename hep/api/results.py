@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from hep.analysis.handicaps import handicaps
 from hep.analysis.overview import Analysis
 from hep.analysis.summary import prepare
 from hep.api.kept_view import note_reference, noted_reference
@@ -23,9 +24,10 @@ from hep.export.tables import write_results_csv
 from hep.export.traces import write_cec, write_ioh
 from hep.readers.cells.files import is_outside
 from hep.results.anytime import aocc_column
-from hep.results.campaign import without_milestones
+from hep.results.campaign import StoredCampaign, without_milestones
 from hep.results.merge import MergedResults
 from hep.store.folder import REPORT, TUNING_RECORD, find_campaign
+from hep.store.reader import Store
 
 if TYPE_CHECKING:
     from hep.report.manuscript import Manuscript
@@ -78,9 +80,18 @@ def write_any_report(
     if merged.outside:
         log_sources(merged)
     log_unused_keys(view or {}, "a report", has_figures=True, has_page=False)
-    for note in merged.view_notes():
+    for note in merged.view_notes() + handicaps(merged.table):
         log.warning(note)
     return page
+
+
+def log_handicaps(folder: Path) -> None:
+    """Say which of a campaign's variants stopped early or had most points clipped, as writing its report would."""
+    with Store(folder) as store:
+        if not store.may_have_handicaps():  # which spares most campaigns the time to read them
+            return
+    for caution in handicaps(StoredCampaign.without_arrays(folder).results):
+        log.warning(caution)
 
 
 def report_on_request(

@@ -15,7 +15,7 @@ from hep.analysis.standings import standings
 from hep.analysis.summary import mean_matrix, prepare, summarise
 from hep.api.fitting import refuse_large_runs
 from hep.api.kept_view import note_reference, settle_view
-from hep.api.results import EXPORT_FILES, ShownAsTables, export, report_on_request, write_any_report
+from hep.api.results import EXPORT_FILES, ShownAsTables, export, log_handicaps, report_on_request, write_any_report
 from hep.api.shards import ShardSummary, run_shard
 from hep.api.slurm import submit_study
 from hep.api.sources import GivenView, view_keys
@@ -235,6 +235,8 @@ def run_plan(
         on_stored(store)
         failures = describe_failures(store, store.planned())
         infeasible = len(store.rows("id", feasible=0))
+    if not study.report:
+        log_handicaps(folder)
     if infeasible:
         log.warning(f"{count(infeasible, 'run')} found no feasible point; see the columns `feasible` and `maxcv`")
     if failures:

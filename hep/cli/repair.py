@@ -132,6 +132,8 @@ def _notes(store: Store, losses: Losses) -> list[str]:
         notes.append(f"The config and provenance of {count(losses.commands, 'earlier command')} are lost")
     if losses.inherited:
         notes.append("The column `inherited` may now be 0 for runs that took evaluations over from a checkpoint")
+    if losses.clipped:
+        notes.append("The column `clipped` may now be 0 for runs that asked for points outside the box")
     if losses.uid and (not trackings or any(each.get("kind") != "none" for each in trackings)):
         notes.append("The campaign has a new uid, so an MLflow server that has its runs would get them a second time")
     if losses.foreign:

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from hep.core.arrays import Floats
 from hep.core.compiled import CompiledRun
@@ -63,7 +63,7 @@ class Objective:
         self.workers = 1
         """How many points are evaluated at once."""
         self.clipped = 0
-        """How many points were asked for outside the box, and evaluated at its edge instead."""
+        """How many of the points evaluated were asked for outside the box, and moved to its edge."""
         self.infeasible = 0
         """How many of the points evaluated have violated a constraint."""
         self.stopped = False
@@ -118,9 +118,18 @@ class Objective:
         if (moved := inside != rows).any():
             if np.isnan(rows).any():
                 raise InputError("the optimiser passed a point with NaN in it")
-            self.clipped += int(moved.any(axis=1).sum())
-        values = self.evaluate(inside) if len(rows) else np.empty(0)
+            values = self._evaluate_clipped(inside, moved.any(axis=1))
+        else:
+            values = self.evaluate(inside) if len(rows) else np.empty(0)
         return float(values[0]) if points.ndim == 1 else values
+
+    def _evaluate_clipped(self, rows: Floats, moved: NDArray[np.bool_]) -> Floats:
+        """Evaluate a batch, and count those of its `moved` points that the run gets to before it ends."""
+        before = self.evaluations
+        try:
+            return self.evaluate(rows)
+        finally:
+            self.clipped += int(moved[: self.evaluations - before].sum())
 
     def evaluate(self, rows: Floats) -> Floats:
         """Evaluate `rows` as a call of the objective does, but without checking or clipping them.
@@ -225,6 +234,7 @@ class Objective:
             best_f=so_far.best_f,
             error=0.0 if floor is not None and error <= floor else error,
             evaluations=so_far.evaluations,
+            clipped=self.clipped,
             trace=so_far.trace,
             curves=curves if self._diversity is None else self._diversity.beside(curves, so_far.evaluations),
         )

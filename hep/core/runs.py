@@ -19,6 +19,11 @@ EXAMINE = "(examine)"
 ERROR_LEVELS = 10.0 ** (np.arange(10, -41, -1) / 5)
 """COCO's 51 targets, 1e2 to 1e-8. A trace holds the exact evaluation at which each was first reached."""
 
+MUCH_UNSPENT = 0.25
+"""A run has stopped early if it leaves more than this share of its budget. A last generation seldom takes as much."""
+MOSTLY_CLIPPED = 0.5
+"""A run has had most of its points clipped if more than this share of them lay outside the box."""
+
 
 class InputFile(NamedTuple):
     """A file that the user's code has read, loaded or started, with the contents that it had then."""
@@ -55,6 +60,8 @@ class Outcome:
     """An equality is met within a tolerance, so `maxcv` does not tell."""
     inherited: int = 0
     """The evaluations that it took over from a checkpoint which the optimiser could not repeat."""
+    clipped: int = 0
+    """How many of its other evaluations were of points that it asked for outside the box."""
     files: tuple[InputFile, ...] = ()
     """What the user's optimiser or parts have read. The store keeps the list with the run's stamp."""
 

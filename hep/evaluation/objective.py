@@ -102,6 +102,7 @@ class RealObjective(Objective):
         if len(rest := table[self.evaluations :]):
             self._count(rest)
         self._so_far.batches = 1
+        self.clipped = 0  # a checkpoint does not record it, and how far a replay got must not show in the result
         self.off_the_log = False
         self.stopped = self.reached_target
         self._curves.clear()

@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 import pandas as pd
 
 from hep.analysis.cautions import at_origin, origin_traps, unusual_runs
+from hep.analysis.handicaps import handicaps
 from hep.analysis.overview import Analysis
 from hep.analysis.rank_tests import MIN_BOOTSTRAP_RUNS
 from hep.core.runs import CUSTOM
@@ -81,6 +82,7 @@ def table_notes(analysis: Analysis, problems: Collection[str]) -> list[str]:
         *_about_outside(rows[rows["outside"]]),
         *_about_origin(analysis, problems),
         *merged.cautions,
+        *handicaps(runs, analysis.name, advice=False),
         *merged.notes,
         *unusual_runs(analysis, runs),
     ]

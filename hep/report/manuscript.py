@@ -152,13 +152,14 @@ def make_manuscript(merged: MergedResults) -> Manuscript:
     plots.sort(key=lambda plot: plot.figure.get_figwidth())
     hidden = len(analysis.variants) - len(analysis.shown)
     ending = f" Of the variants, the best-ranked {len(analysis.shown)} are drawn." if hidden else ""
+    notes = merged.cautions + analysis.handicaps + cautions(analysis, len(analysis.variants))
     return Manuscript(
         figures={plot.name: plot.figure for plot in plots},
         captions={plot.name: prose(plot.caption + ending, merged.presentation.maths) for plot in plots},
         data={plot.name: plot.data.reset_index(drop=True) for plot in plots if plot.data is not None},
         tables={name: "\n\n".join(floats) for name, floats in latex_tables(analysis, page).items()},
         findings=findings,
-        notes=merged.cautions + cautions(analysis, len(analysis.variants)) + _about_the_print(analysis),
+        notes=[*dict.fromkeys(notes), *_about_the_print(analysis)],
         _analysis=analysis,
         _page=page,
     )

@@ -28,7 +28,7 @@ def ranking_part(analysis: StyledAnalysis) -> ReportPart | None:
         return ReportPart(Section("Ranking", [finding]), [finding, *_rival_sentences(analysis)])
     conditions = _by_condition(analysis)
     table = _ranking_table(analysis, ranking, conditions)
-    caution = analysis.merged.cautions + origin_cautions(analysis, ranking, analysis.name)
+    caution = analysis.merged.cautions + analysis.handicaps + origin_cautions(analysis, ranking, analysis.name)
     elements: list[Element] = [
         *caution,
         ranks_plot(analysis, ranking),

@@ -111,6 +111,8 @@ def load_results(path: str | Path, details: bool = False) -> pd.DataFrame:
     - `maxcv` and `feasible`: the largest violation of a constraint at `best_x`, and whether all are met.
     - `evaluations` and `seconds`: what the run spent. `inherited` counts the evaluations that it took over from a
       checkpoint which could not be replayed, and is usually 0.
+    - `clipped`: how many of the evaluated points it asked for outside the box. It is 0 for the runs of releases that
+      did not record it.
     - `host` and `processor`: where the run was computed. Processors whose names end in different marks give other last
       bits. Both are empty for the runs of releases that did not record them.
     - `status`: `ok` or `failed`. A failed run has NaN for `best_f`, `error` and `maxcv`, None for its arrays, and its

@@ -49,13 +49,15 @@ _LATER = {
     "curves": "object",
     "function_class": "str",
     "aocc": "float64",
+    "clipped": "int64",
     RUN_ID: "int64",
 }
 """Columns that are kept out of `RESULT_COLUMNS`, since not every table has them."""
 _TYPES = RESULT_COLUMNS | _LATER
 _STORED = {
     **dict.fromkeys(("id", "variant", "problem", "budget", "seed", "session"), np.int64),
-    **dict.fromkeys(("best_f", "error", "evaluations", "seconds", "maxcv", "feasible", "inherited"), np.float64),
+    **dict.fromkeys(("best_f", "error", "evaluations", "seconds", "maxcv", "feasible"), np.float64),
+    **dict.fromkeys(("inherited", "clipped"), np.float64),
     **dict.fromkeys(("failure", "host", "processor"), object),
 }
 _ARRAYS_AT_ONCE = 900
@@ -217,7 +219,7 @@ def _add_outcomes(table: _Table, runs: Columns) -> None:
     finished = pd.isna(runs["failure"])
     for name in ("seed", "budget", "best_f", "error", "seconds", "failure"):
         table.add(name, runs[name])
-    for name in ("evaluations", "inherited"):
+    for name in ("evaluations", "inherited", "clipped"):
         table.add(name, np.nan_to_num(runs[name]).astype(np.int64))
     table.repeat(["status"], [("failed",), ("ok",)], finished.astype(np.int64))
     table.add("maxcv", np.where(finished, np.where(np.isnan(runs["maxcv"]), 0.0, runs["maxcv"]), np.nan))

@@ -68,6 +68,12 @@ LATER_TABLES = {
     WITH_MACHINES: ("elsewhere", {"host": "TEXT", "processor": "TEXT"}),
 }
 """The table that each format adds, and the type of each column besides `run`."""
+SIDE_TABLES = dict(LATER_TABLES.values()) | {"clipping": {"clipped": "INTEGER", "out_of": "INTEGER"}}
+"""All the tables in which only some runs have a row.
+
+`clipping` belongs to no format. A release that does not know it misreads no result, so it must not be shut out because
+an optimiser has left the box. `out_of` repeats the run's evaluations, by which a repair tells these rows from others.
+"""
 PATIENCE_SECONDS = 600
 GLANCE_SECONDS = 2
 """How long to wait for a store that is locked: when a command needs it, and when it is only one of many."""
@@ -128,7 +134,7 @@ def connect(path: Path, patience: float = PATIENCE_SECONDS) -> sqlite3.Connectio
         db = sqlite3.connect(f"{path.absolute().as_uri()}?mode=rw", uri=True, timeout=patience)
         try:
             refuse_newer(path, found := format_of(db))
-            tables = {name for (name,) in db.execute("SELECT name FROM sqlite_master")}
+            tables = side_tables_of(db)
             if not 1 <= found <= FORMAT:
                 raise DamagedStore(path, "it names no format of hep's")
             if any(since <= found and table not in tables for since, (table, _) in LATER_TABLES.items()):
@@ -160,10 +166,20 @@ def upgrade(db: sqlite3.Connection, wanted: int) -> None:
     for version in range(format_of(db) + 1, wanted + 1):
         if not db.in_transaction:
             db.execute("BEGIN")
-        table, columns = LATER_TABLES[version]
-        declared = ", ".join(f"{column} {kind} NOT NULL" for column, kind in columns.items())
-        db.execute(f"CREATE TABLE {table} (run INTEGER PRIMARY KEY REFERENCES runs, {declared})")
+        add_side_table(db, LATER_TABLES[version][0])
         db.execute(f"PRAGMA user_version = {version}")
+
+
+def add_side_table(db: sqlite3.Connection, table: str) -> None:
+    """Create one of the `SIDE_TABLES`, unless the store has it."""
+    declared = ", ".join(f"{column} {kind} NOT NULL" for column, kind in SIDE_TABLES[table].items())
+    db.execute(f"CREATE TABLE IF NOT EXISTS {table} (run INTEGER PRIMARY KEY REFERENCES runs, {declared})")
+
+
+def side_tables_of(db: sqlite3.Connection, schema: str = "main") -> list[str]:
+    """Those of the `SIDE_TABLES` that the store has as of now."""
+    names = {name for (name,) in db.execute(f"SELECT name FROM {schema}.sqlite_master")}
+    return [table for table in SIDE_TABLES if table in names]
 
 
 def shadow_with_copies(db: sqlite3.Connection) -> None:

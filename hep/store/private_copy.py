@@ -58,8 +58,10 @@ class PrivateCopy(Writer):
                 db.executemany("INSERT INTO chosen VALUES (?, ?, ?, ?)", rows)
                 condition = "WHERE (variant, problem, budget, seed) IN chosen"
             db.execute(f"INSERT INTO main.runs SELECT * FROM source.runs {condition}")
-            later = [table for since, (table, _) in database.LATER_TABLES.items() if since <= found]
-            for table in ("arrays", *later):
+            side_tables = database.side_tables_of(db, "source")
+            for table in side_tables:
+                database.add_side_table(db, table)
+            for table in ("arrays", *side_tables):
                 copied = "run IN (SELECT id FROM main.runs)"
                 db.execute(f"INSERT INTO main.{table} SELECT * FROM source.{table} WHERE {copied}")
         self._db.execute("DETACH source")

@@ -18,7 +18,17 @@ from hep.algorithms.editions import is_retired
 from hep.core import identity
 from hep.core.errors import InputError
 from hep.core.identity import CodeStamp
-from hep.core.runs import InputFile, Machine, Outcome, ProblemSpec, RunResult, RunSpec, VariantSpec
+from hep.core.runs import (
+    MOSTLY_CLIPPED,
+    MUCH_UNSPENT,
+    InputFile,
+    Machine,
+    Outcome,
+    ProblemSpec,
+    RunResult,
+    RunSpec,
+    VariantSpec,
+)
 from hep.store import database
 from hep.store.database import decode_curves, decode_point, decode_problem, decode_rows, decode_variant
 from hep.store.soundness import blame_damage
@@ -206,7 +216,7 @@ class Store:
             rows = self._query(
                 "SELECT variant, problem, budget, code, current, min(id), max(id), count(*) - count(failure), "
                 "min(CASE WHEN failure IS NULL AND inherited IS NULL THEN id END), "
-                f"min(CASE WHEN failure IS NULL THEN id END) FROM runs {self._join(database.WITH_EDITIONS)} "
+                f"min(CASE WHEN failure IS NULL THEN id END) FROM runs {self._join('continued')} "
                 f"WHERE (current OR {_HIDDEN}) AND problem = coalesce(?, problem) "
                 "GROUP BY variant, problem, budget, code, current ORDER BY max(id)",
                 problem,
@@ -297,17 +307,16 @@ class Store:
     def _joined(self, runs: str) -> str:
         """The SQL that joins `runs` with all the other tables about a run.
 
-        `maxcv` and `feasible` are NULL where nothing is violated, `inherited` where nothing is inherited, and `host`
-        and `processor` where the run was computed on its session's machine.
+        `maxcv` and `feasible` are NULL where nothing is violated, `inherited` and `clipped` where they are 0, and
+        `host` and `processor` where the run was computed on its session's machine.
         """
-        return f"{runs} LEFT JOIN arrays ON arrays.run = id {' '.join(map(self._join, database.LATER_TABLES))}"
+        return f"{runs} LEFT JOIN arrays ON arrays.run = id {' '.join(map(self._join, database.SIDE_TABLES))}"
 
-    def _join(self, since: int) -> str:
-        """The join of runs with the table that this format adds. An older store gives NULL in its columns."""
-        table, columns = database.LATER_TABLES[since]
+    def _join(self, table: str) -> str:
+        """The join of runs with one of the `SIDE_TABLES`. A store that lacks it gives NULL in its columns."""
         with database.explained(self.path):
-            has_table = database.format_of(self._db) >= since
-        nulls = ", ".join(f"NULL AS {column}" for column in ("run", *columns))
+            has_table = table in database.side_tables_of(self._db)
+        nulls = ", ".join(f"NULL AS {column}" for column in ("run", *database.SIDE_TABLES[table]))
         return f"LEFT JOIN {table if has_table else f'(SELECT {nulls})'} AS {table} ON {table}.run = id"
 
     def tally(self) -> dict[int, tuple[int, int]]:
@@ -322,6 +331,13 @@ class Store:
         return self._query(
             f"SELECT {listed}, count(*) FROM {self._joined('shown')} WHERE {where} GROUP BY {listed}", problem
         )
+
+    def may_have_handicaps(self) -> bool:
+        """Whether any run that is shown has stopped early with an error left, or had most of its points clipped."""
+        early = "evaluations < (1 - ?) * budget AND error IS NOT 0"
+        clipped = "clipped > ? * (evaluations - coalesce(inherited, 0))"
+        sql = f"SELECT 1 FROM {self._joined('shown')} WHERE ({early}) OR {clipped} ORDER BY id LIMIT 1"
+        return bool(self._query(sql, MUCH_UNSPENT, MOSTLY_CLIPPED))
 
     def pace(self) -> float:
         """The seconds that each run of the latest command has taken to arrive; 0 until that can be told."""
@@ -365,8 +381,8 @@ class Store:
             with self.snapshot():
                 rows = self._query(
                     "SELECT id, variant, problem, budget, seed, finished, session, seconds, failure, host, processor, "
-                    "best_f, error, evaluations, best_x, trace, curve_rows, curves, maxcv, feasible, inherited "
-                    f"FROM {self._joined('runs' if spare else 'shown')} "
+                    "best_f, error, evaluations, best_x, trace, curve_rows, curves, maxcv, feasible, inherited, "
+                    f"clipped FROM {self._joined('runs' if spare else 'shown')} "
                     f"WHERE id IN ({','.join('?' * len(chunk))}) ORDER BY id",
                     *chunk,
                 )
@@ -394,6 +410,7 @@ def _outcome(
     maxcv: float | None,
     feasible: int | None,
     inherited: int | None,
+    clipped: int | None,
 ) -> Outcome:
     return Outcome(
         best_x=decode_point(best_x),
@@ -405,4 +422,5 @@ def _outcome(
         maxcv=maxcv or 0.0,
         feasible=feasible != 0,
         inherited=inherited or 0,
+        clipped=clipped or 0,
     )

@@ -14,6 +14,7 @@ from hep.problems.suites import has_constraints
 from hep.store import database
 from hep.store.database import (
     LATER_TABLES,
+    SIDE_TABLES,
     STORE_FILE,
     WITH_EDITIONS,
     WITH_MACHINES,
@@ -31,8 +32,7 @@ from hep.store.stamped import RunGroup
 
 _KEY = "variant, problem, budget, seed"
 _MARK = f"printf('{DROPPED} %d %d %d %d', {_KEY})"
-_LATER = [table for table, _ in LATER_TABLES.values()]
-_SET_ASIDE = ("runs", *_LATER)
+_SET_ASIDE = ("runs", *SIDE_TABLES)
 """The tables whose rows wait in one named `found_...` until they are judged."""
 
 
@@ -63,6 +63,8 @@ class Losses:
     """The commands whose config and provenance are lost."""
     inherited: bool = False
     """Whether it may be lost that a run has inherited evaluations."""
+    clipped: bool = False
+    """Whether it may be lost that a run had points clipped."""
     uid: bool = False
     """Whether the campaign has a new uid."""
     foreign: list[str] = field(default_factory=list)
@@ -166,7 +168,7 @@ class _Rebuilding:
         return sorted(labels, key=lambda row: -row[0]), entries  # of two rows for one label, the later counts
 
     def _columns(self, table: str) -> list[str]:
-        later = {name: ["run", *columns] for name, columns in LATER_TABLES.values()}
+        later = {name: ["run", *columns] for name, columns in SIDE_TABLES.items()}
         return later.get(table) or [name for _, name, *_ in self._db.execute(f"PRAGMA main.table_info({table})")]
 
     def _note_what_there_was(self) -> None:
@@ -206,6 +208,10 @@ class _Rebuilding:
         for since, (table, _) in LATER_TABLES.items():
             if since <= max(needed):
                 self._db.execute(f"INSERT INTO {table} SELECT * FROM found_{table}")
+        if self._number("SELECT count(*) FROM found_clipping"):
+            database.add_side_table(self._db, "clipping")
+            self._db.execute("INSERT INTO clipping SELECT * FROM found_clipping")
+        self._losses.clipped = not self._salvage.is_whole("clipping")
         self._losses.inherited = not self._salvage.is_whole("continued")
         if max(needed) >= WITH_MACHINES:
             self._doubt_runs_without_row("elsewhere")
@@ -267,7 +273,7 @@ class _Rebuilding:
 
     def _remove_loose_ends(self) -> None:
         """Remove what names a lost row, since a new row may get its id."""
-        for table in [table for table in tables_of(self._db) if table == "arrays" or table in _LATER]:
+        for table in [table for table in tables_of(self._db) if table == "arrays" or table in SIDE_TABLES]:
             self._db.execute(f"DELETE FROM {table} WHERE run NOT IN (SELECT id FROM runs)")
         # The next gathering then reads the shards' files again, and so brings back the lost runs that are in them.
         self._db.execute("DELETE FROM meta WHERE key GLOB 'shard *'")

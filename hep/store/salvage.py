@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from types import NoneType
 from typing import NamedTuple
 
-from hep.store.database import LATER_TABLES
+from hep.store.database import LATER_TABLES, SIDE_TABLES
 from hep.store.pages import Cell, Page, PageFile
 from hep.store.soundness import COLUMNS, Row, has_columns, is_sound_row
 
@@ -112,7 +112,7 @@ class Salvage:
             self.coverage[name].add_gap(EVERYTHING)
         others = tops.keys() - {*self._roots.values(), *self._guessed.values()}
         self._empty_tables = sum(self._file.page(number) == Page(True, [], [], True) for number in others)
-        for table, _ in LATER_TABLES.values():
+        for table in SIDE_TABLES:
             if table not in self._roots and (own := [number for number, name in tops.items() if name == table]):
                 if len(own) == 1:
                     roots[table] = own[0]

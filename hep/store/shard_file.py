@@ -30,7 +30,7 @@ SHARDS = "shards"
 SUFFIX = ".shard"
 FORMAT = 1
 _SYNC_SECONDS = 1.0
-_NUMBERS = ("best_f", "error", "evaluations", "maxcv", "feasible", "inherited")
+_NUMBERS = ("best_f", "error", "evaluations", "maxcv", "feasible", "inherited", "clipped")
 
 
 def shard_paths(campaign: Path) -> list[Path]:
@@ -96,7 +96,7 @@ class ShardRun(NamedTuple):
             trace=database.decode_rows(b64decode(trace)),
             curves=database.decode_curves(curve_rows, b64decode(curves)),
             files=self.files,
-            **dict(zip(_NUMBERS, self.numbers, strict=True)),
+            **dict(zip(_NUMBERS, self.numbers, strict=False)),  # earlier files lack `clipped`
         )
         spec = RunSpec(like.variant, like.problem, like.budget, self.seed)
         return RunResult(spec, self.seconds, outcome, machine=Machine(*self.machine) if self.machine else None)
@@ -163,7 +163,7 @@ class ShardWriter:
         if outcome is None:
             return ShardRun(*which, *about, result.failure or "failed", (), (), ())
         found = float(outcome.best_f), float(outcome.error), int(outcome.evaluations)
-        numbers = *found, float(outcome.maxcv), bool(outcome.feasible), int(outcome.inherited)
+        numbers = *found, float(outcome.maxcv), bool(outcome.feasible), int(outcome.inherited), int(outcome.clipped)
         arrays = [
             each if isinstance(each, str) else b64encode(each).decode() for each in database.encode_arrays(outcome)
         ]

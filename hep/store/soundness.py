@@ -19,7 +19,7 @@ from hep.core.runs import ProblemSpec, without_folder
 from hep.problems.suites import SUITES, build_problem, problem_facts
 from hep.store.database import (
     GLANCE_SECONDS,
-    LATER_TABLES,
+    SIDE_TABLES,
     DamagedStore,
     NewerStore,
     connect,
@@ -27,6 +27,7 @@ from hep.store.database import (
     decode_problem,
     decode_rows,
     format_of,
+    side_tables_of,
     stores_opened,
 )
 
@@ -49,6 +50,7 @@ COLUMNS: dict[str, tuple[Any, ...]] = {
     "violations": (int, _NUMBER, int),
     "continued": (int, int),
     "elsewhere": (int, str, str),
+    "clipping": (int, int, int),
 }
 """The types of each table's columns."""
 _STAMP = re.compile(r"\w+(\+\w+)*(-\w+(\.\w+)?){0,2}", re.ASCII)
@@ -123,6 +125,10 @@ def _is_machine(_: int, host: str, processor: str) -> bool:
     return (host + processor).isprintable() and not host.startswith("{")  # a session has the same types
 
 
+def _is_clipping(_: int, clipped: int, out_of: int) -> bool:
+    return 1 <= clipped <= out_of
+
+
 _CHECKS: dict[str, Callable[..., object]] = {
     "meta": _is_meta,
     "sessions": _is_session,
@@ -132,13 +138,13 @@ _CHECKS: dict[str, Callable[..., object]] = {
     "runs": _is_run,
     "violations": _is_violation,
     "elsewhere": _is_machine,
+    "clipping": _is_clipping,
 }
 
 
 def tables_of(db: sqlite3.Connection) -> list[str]:
-    """The tables that a store of this one's format has."""
-    later = [table for since, (table, _) in LATER_TABLES.items() if since > format_of(db)]
-    return [table for table in COLUMNS if table not in later]
+    """The tables of hep's that this store has."""
+    return [table for table in COLUMNS if table not in SIDE_TABLES] + side_tables_of(db)
 
 
 UNATTRIBUTED = "variant NOT IN (SELECT id FROM variants) OR problem NOT IN (SELECT id FROM problems)"

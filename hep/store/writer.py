@@ -253,6 +253,9 @@ class Writer(Holdings):
             if outcome.inherited:
                 database.upgrade(db, database.WITH_EDITIONS)
                 db.execute("INSERT INTO continued VALUES (?, ?)", (run, outcome.inherited))
+            if outcome.clipped:
+                database.add_side_table(db, "clipping")
+                db.execute("INSERT INTO clipping VALUES (?, ?, ?)", (run, outcome.clipped, outcome.evaluations))
         return run
 
     def _whole_stamp(self, code: str, result: RunResult) -> str:

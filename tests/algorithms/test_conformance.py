@@ -66,7 +66,7 @@ def deaf(objective, rng):
 @pytest.mark.parametrize(
     ("optimise", "rule"),
     [
-        (lambda objective, rng: hill_climb(objective, rng, clip=False), "outside the box"),
+        (lambda objective, rng: hill_climb(objective, rng, clip=False), r"box: \d+ of \d+ \(\d+%\) were clipped. Keep"),
         (lambda objective, rng: hill_climb(objective, np.random.default_rng()), "seed does not repeat"),
         (lambda objective, rng: objective(objective.start_lower), "no better than random"),
         (lambda objective, rng: objective(rng.uniform(objective.lower, objective.upper)), "no box"),
@@ -80,5 +80,32 @@ def test_the_check_names_the_broken_rule(optimise, rule):
         hep.check_optimiser(optimise)
 
 
-def test_a_users_sound_optimiser_passes():
+def test_a_users_sound_optimiser_passes(caplog):
     hep.check_optimiser(hill_climb, clip=True)
+    assert not caplog.text
+
+
+def descend(objective, rng, patience=None):
+    """A (1+1)-ES, which stops when the problem is solved or after `patience` evaluations."""
+    x = rng.uniform(objective.start_lower, objective.start_upper)
+    f, step = objective(x), 1.0
+    while f > 1e-9 and objective.evaluations != patience:
+        y = np.clip(x + step * rng.normal(size=objective.dim), objective.lower, objective.upper)
+        x, f, step = (y, g, 1.5 * step) if (g := objective(y)) < f else (x, f, 0.9 * step)
+
+
+def test_stopping_is_warned_of_only_if_the_problem_is_not_solved(caplog):
+    hep.check_optimiser(descend)
+    assert not caplog.text
+    hep.check_optimiser(descend, patience=2000)
+    assert "left 80% of its budget unspent" in caplog.text and "start_again=true" in caplog.text
+
+
+def test_what_goes_wrong_only_among_local_minima_is_no_more_than_a_warning(caplog):
+    def restless(objective, rng):
+        descend(objective, rng, patience=2000)
+        if objective.evaluations == 2000:
+            objective(objective.upper + 1)
+
+    hep.check_optimiser(restless)
+    assert "on a shifted Rastrigin function, it asked for points outside the box: 1 of 2,001" in caplog.text

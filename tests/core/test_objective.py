@@ -7,6 +7,7 @@ from hep import InputError
 from hep.core.objective import Objective, RunEnded
 from hep.core.problem import Protocol
 from hep.core.runs import ERROR_LEVELS
+from hep.core.user_function import Pointwise
 from hep.evaluation.solving import solve
 from tests.objectives import problem_of, watched
 
@@ -42,6 +43,14 @@ def test_a_point_outside_the_box_is_evaluated_at_its_edge():
     objective, seen = watched(sum, [(0, 9), (0, 9)])
     objective([[-1, 20], [1, 1]])
     assert (seen, objective.clipped) == ([[0, 9], [1, 1]], 1)
+
+
+@pytest.mark.parametrize(("options", "evaluated"), [({"budget": 2}, 2), ({"target": 0}, 3)])
+def test_only_the_points_that_are_evaluated_count_as_clipped(options, evaluated):
+    objective = Objective(problem_of(Pointwise(sum), [(0, 9)]), **{"budget": 9} | options)
+    with pytest.raises(RunEnded):
+        objective([[20], [1], [-1], [20], [20]])
+    assert (objective.evaluations, objective.outcome().clipped) == (evaluated, evaluated - 1)
 
 
 @pytest.mark.parametrize(("point", "cause"), [([1, 2, 3], "length 2"), ([1, np.nan], "NaN")])

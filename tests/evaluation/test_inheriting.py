@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +13,12 @@ from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint
 
 import hep
+from hep.evaluation.checkpoint import Checkpoint
 from hep.evaluation.checkpoint_file import CheckpointFile
+from hep.evaluation.solving import solve
 from tests.evaluation.support import BOX, Recorded, bits, bowl, climber, rugged, told
 from tests.libraries import needing
+from tests.objectives import problem_of
 from tests.store.before_editions.model import loss
 
 RELEASED = Path(__file__).parents[1] / "store" / "before_editions" / "checkpoints"
@@ -203,3 +207,19 @@ def test_a_value_whose_point_hep_0_1_did_not_store_is_named_and_never_returned(p
     assert "value 0.24208, cannot be found again" in caplog.text and "better value 0.24208" in result.message
     kept = path.with_name("fit.checkpoint.format1")
     assert str(kept) in caplog.text and kept.read_bytes() == (RELEASED / "cmaes_half.checkpoint").read_bytes()
+
+
+def test_clipped_points_are_counted_again_by_a_replay_and_not_when_they_are_inherited(path):
+    def clipped(batches, inside=(2.0, 3.0)):
+        def optimise(objective, rng):
+            for number in range(batches):
+                # -0.4 rounds to the integer 0, and so is inside.
+                objective([[-0.4], [20.0], [inside[min(number, 1)]]])
+
+        problem = problem_of(lambda rows: rows[:, 0].copy(), [(0, 9)], integrality=(True,))
+        with closing(Checkpoint(path)) as checkpoint:
+            outcome = solve(optimise, {}, problem, seed=0, budget=30, checkpoint=checkpoint)
+        return outcome.clipped, outcome.inherited
+
+    assert [clipped(4), clipped(6)] == [(4, 0), (6, 0)]
+    assert [clipped(10, inside=(2.0, 4.0)) for _ in range(2)] == [(4, 18)] * 2

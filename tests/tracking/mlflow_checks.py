@@ -105,6 +105,7 @@ def assert_mirrors(client, folder):
         params = {"suite": row.suite, "dim": row.dim, "budget": row.budget, **row.settings}
         assert {key: run.data.params[key] for key in params} == {key: str(value) for key, value in params.items()}
         assert (run.data.tags["variant_id"], run.data.tags["problem_id"]) == (row.variant_id, row.problem_id)
+        np.testing.assert_allclose(run.data.metrics.get("aocc", np.nan), row.aocc)
         if row.status == "failed":
             assert (run.info.status, artifact(client, run, "failure.txt")) == ("FAILED", row.failure)
             continue
