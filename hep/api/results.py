@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from hep.analysis.handicaps import handicaps
 from hep.analysis.overview import Analysis
 from hep.analysis.summary import prepare
 from hep.api.kept_view import note_reference, noted_reference
@@ -22,9 +23,11 @@ from hep.export.latex import write_latex
 from hep.export.tables import write_results_csv
 from hep.export.traces import write_cec, write_ioh
 from hep.readers.cells.files import is_outside
-from hep.results.campaign import without_milestones
+from hep.results.anytime import aocc_column
+from hep.results.campaign import StoredCampaign, without_milestones
 from hep.results.merge import MergedResults
 from hep.store.folder import REPORT, TUNING_RECORD, find_campaign
+from hep.store.reader import Store
 from hep.tuning.record import ContestRecord, load_record
 
 if TYPE_CHECKING:
@@ -82,9 +85,18 @@ def write_any_report(
     if merged.outside:
         log_sources(merged)
     log_unused_keys(view or {}, "a report", has_figures=True, has_page=False)
-    for note in merged.view_notes():
+    for note in merged.view_notes() + handicaps(merged.table):
         log.warning(note)
     return page
+
+
+def log_handicaps(folder: Path) -> None:
+    """Say which of a campaign's variants stopped early or had most points clipped, as writing its report would."""
+    with Store(folder) as store:
+        if not store.may_have_handicaps():  # which spares most campaigns the time to read them
+            return
+    for caution in handicaps(StoredCampaign.without_arrays(folder).results):
+        log.warning(caution)
 
 
 def report_on_request(
@@ -155,7 +167,8 @@ def export(
     _spare_sources(path, sources, merged)
     with writable(path):
         if kind == "csv":
-            write_results_csv(merged.table.drop(columns=_NOT_IN_CSV, errors="ignore"), path)
+            table = merged.table.assign(aocc=aocc_column(merged.table))
+            write_results_csv(table.drop(columns=_NOT_IN_CSV, errors="ignore"), path)
         elif kind == "latex":
             write_latex(Analysis(merged), path)
         else:

@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 import pandas as pd
 
 from hep.analysis.cautions import at_origin, origin_traps, unusual_runs
+from hep.analysis.handicaps import handicaps
 from hep.analysis.overview import Analysis
 from hep.analysis.rank_tests import MIN_BOOTSTRAP_RUNS
 from hep.core.runs import CUSTOM
@@ -17,6 +18,8 @@ _UNSAID = {"suite": "suite", "dim": "size", "budget": "budget"}
 
 def suite_title(suite: str) -> str:
     """Return a suite's name as a paper has it, such as `CEC2017`."""
+    if suite == "mabbob":
+        return "MA-BBOB"
     return suite.upper() if suite.startswith(("cec", "bbob")) else suite
 
 
@@ -79,6 +82,7 @@ def table_notes(analysis: Analysis, problems: Collection[str]) -> list[str]:
         *_about_outside(rows[rows["outside"]]),
         *_about_origin(analysis, problems),
         *merged.cautions,
+        *handicaps(runs, analysis.name, advice=False),
         *merged.notes,
         *unusual_runs(analysis, runs),
     ]
@@ -117,7 +121,7 @@ def _has_other_budget(rows: pd.DataFrame) -> bool:
     """Whether any of these results is taken to have had another budget than its suite's own."""
     for row in rows.drop_duplicates("problem").itertuples():
         suite = SUITES.get(row.suite)
-        if suite and row.function in suite.functions and row.budget != suite.budget(row.function, row.dim):
+        if suite and suite.has(row.function) and row.budget != suite.budget(row.function, row.dim):
             return True
     return False
 

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from hep.core.wording import listing
 from hep.export.traces import file_names
+from hep.report.anytime import anytime_part
 from hep.report.build import write_tables
 from hep.report.by_problem import convergence_part
 from hep.report.contest_findings import contest_cautions, contest_findings, effort_sentence
@@ -25,7 +26,7 @@ from hep.tuning.held_out import held_out_runs
 from hep.tuning.record import ContestRecord, Stage, Standing, TuningRecord, tuned_label
 from hep.tuning.setup import SPACE
 
-_ON_HELD_OUT_RUNS = (ranking_part, feasibility_part, functions_part, convergence_part, failures_part)
+_AFTER_THE_EFFORT = (feasibility_part, functions_part, convergence_part, failures_part)
 
 
 def write_contest_report(record: ContestRecord, folder: Path) -> Path:
@@ -57,11 +58,18 @@ def _held_out_sections(
     runs = held_out_runs(StoredCampaign.without_arrays(folder), standing.held_out, standing.seeds)
     merged = merge_campaigns([runs], details=True)
     analysis = StyledAnalysis(replace(merged, presentation=Presentation(against=best[record.variants[0]])))
-    parts = [part for topic in _ON_HELD_OUT_RUNS if (part := topic(analysis))]
-    write_tables(parts, folder / "tables")
-    ranking, *others = [part.section for part in parts]
+    ranked_by = (anytime_part, ranking_part) if is_anytime(record) else (ranking_part, anytime_part)
+    rankings, others = (
+        [part for topic in topics if (part := topic(analysis))] for topics in (ranked_by, _AFTER_THE_EFFORT)
+    )
+    write_tables([*rankings, *others], folder / "tables")
     looks = {label: analysis.looks[own] for label, own in best.items()}
-    sections = [_stages(record, standing, looks), ranking, _effort(record, standing), *others]
+    sections = [
+        _stages(record, standing, looks),
+        *(part.section for part in rankings),
+        _effort(record, standing),
+        *(part.section for part in others),
+    ]
     return sections, [analysis.looks[variant] for variant in analysis.shown]
 
 

@@ -106,9 +106,13 @@ def load_results(path: str | Path, details: bool = False) -> pd.DataFrame:
     - `seed` and `budget`: the rest of what identifies the run.
     - `best_x`, an array of shape (dim,), and `best_f`: the best point that was evaluated, and its value.
     - `error`: `best_f - f_opt`, the reverse for a maximisation, or NaN where no optimum is known.
+    - `aocc`: the score of the whole run, from 0 to 1, for errors from 1e2 down to 1e-8. Higher is better. It is 0 for a
+      failed or infeasible run, and NaN where no optimum is known.
     - `maxcv` and `feasible`: the largest violation of a constraint at `best_x`, and whether all are met.
     - `evaluations` and `seconds`: what the run spent. `inherited` counts the evaluations that it took over from a
       checkpoint which could not be replayed, and is usually 0.
+    - `clipped`: how many of the evaluated points it asked for outside the box. It is 0 for the runs of releases that
+      did not record it.
     - `host` and `processor`: where the run was computed. Processors whose names end in different marks give other last
       bits. Both are empty for the runs of releases that did not record them.
     - `status`: `ok` or `failed`. A failed run has NaN for `best_f`, `error` and `maxcv`, None for its arrays, and its

@@ -3,10 +3,12 @@
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from itertools import accumulate
+from typing import cast
 
+from hep.analysis.anytime import AnytimeScores
 from hep.analysis.comparison import compare_sources
 from hep.analysis.overview import Analysis
-from hep.analysis.ranking import Ranking
+from hep.analysis.ranking import Ranking, rank
 from hep.core.messages import log
 from hep.core.runs import VariantSpec
 from hep.execution.runner import Runner
@@ -118,9 +120,10 @@ def _standing(plan: ContestPlan, store: Store, record: ContestRecord, picks: Map
 
 
 def _ranking(analysis: Analysis, score: str) -> Ranking:
-    ranking = analysis.ranking
-    assert ranking is not None and score != ANYTIME + "x"
-    return ranking
+    """The ranking by what the study has tuned. There is one, since all variants have the same test runs."""
+    if score == ANYTIME:
+        return cast(Ranking, rank(-cast(AnytimeScores, analysis.anytime).by_problem))
+    return cast(Ranking, analysis.ranking)
 
 
 def _effort(plan: ContestPlan, trials: Sequence[Trial], campaign: StoredCampaign) -> Effort:
