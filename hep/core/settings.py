@@ -125,6 +125,10 @@ class Settings:
             if spec.metadata.get("tuned") and spec.name not in unused
         }
 
+    def space_among_rivals(self, dim: int, budget: int) -> SpaceEntries:
+        """What `hep tune` searches if it tunes other variants too, which must not have more freedom than this one."""
+        return self.tuning_space(dim, budget)
+
     def earlier_tuning_space(self) -> SpaceEntries:
         """What an earlier release searched in place of `tuning_space`, if that was anything else."""
         return {}

@@ -84,5 +84,5 @@ def _left_over(record: ContestRecord, standing: Standing) -> Iterator[str]:
         if effort.ran_out_of_settings:
             yield (
                 f"{label} took only {effort.given:,} of its {record.allowance:,} evaluations, since after "
-                f"{count(len(search.trials), 'trial')} its space gave no new settings that go together."
+                f"{count(len(search.trials), 'trial')} its space had no settings left to try."
             )

@@ -20,10 +20,9 @@ from hep.tuning.plan import (
     search_plan,
 )
 from hep.tuning.record import Trial, tuned_label
-from hep.tuning.score import pruning_stages
 from hep.tuning.setup import variant_setup
 from hep.tuning.sharing import entries_by_variant
-from hep.tuning.space import Space, build_space, settings_with_defaults
+from hep.tuning.space import Space, build_space, declared_by, settings_with_defaults
 
 _SHARES = (8, 4, 2, 1)
 """The variants are ranked after an eighth of their tuning, a quarter, half and all."""
@@ -93,8 +92,7 @@ def plan_contest(study: TuningStudy, variants: Sequence[VariantSpec], stored: Ma
     refuse_many_runs(
         len(tuned) * terms.config.trials * len(terms.train) + len(bases) * (1 + len(_SHARES)) * len(terms.test)
     )
-    # Settings that do not go together cost nothing, so only this ends a search that keeps proposing them.
-    most_trials = 4 * allowance // costs[pruning_stages(len(terms.train), terms.config.prune)[0]]
+    most_trials = allowance // costs[1]  # each has a run at least
     own_terms = replace(terms, cautions=[])
     searches = {
         space.base.label: search_plan(
@@ -117,7 +115,7 @@ def without_newcomers(plan: ContestPlan, earlier: Sequence[str]) -> dict[str, st
 
 def _space_of(base: VariantSpec, entries: SpaceEntries, terms: Terms) -> Space:
     try:
-        space = build_space(base, entries, terms.size)
+        space = build_space(base, entries, declared_by(base).space_among_rivals(*terms.size))
     except InputError as error:
         raise InputError(f"in tuning {base.label}, {error}") from None
     return replace(space, keeps_label=base.label != with_settings(base, {}).label)

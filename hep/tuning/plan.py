@@ -22,7 +22,7 @@ from hep.tuning.record import Trial
 from hep.tuning.score import has_optimum
 from hep.tuning.setup import common_setup, list_functions, searched_in, shown, variant_setup
 from hep.tuning.sharing import entries_by_variant
-from hep.tuning.space import Size, Space, build_space, settings_with_defaults
+from hep.tuning.space import Space, build_space, declared_by, settings_with_defaults
 from hep.tuning.split import split_problems
 
 USUAL_BATCH = 12
@@ -52,8 +52,8 @@ class Terms:
     cautions: list[str]
 
     @property
-    def size(self) -> Size:
-        """The size of the largest training run, which the default spaces are fitted to."""
+    def size(self) -> tuple[int, int]:
+        """The variables and the budget of the largest training run, which the default spaces are fitted to."""
         return max((case.problem.free_dim(), case.budget) for case in self.train)
 
     def costs(self) -> list[int]:
@@ -85,7 +85,7 @@ class TuningPlan(Terms):
     label: str
     """What the study calls the variant."""
     trials: int
-    """The most trials that it may have."""
+    """The most trials that it may have: `tune.trials`, unless a grid or an allowance says otherwise."""
     allowance: int | None = None
     """The most evaluations that its trials may be given, if it is one of several that are tuned equally."""
 
@@ -141,7 +141,8 @@ def plan_tuning(
     config = terms.config
     base = with_settings(variant, {})
     (entries,) = entries_by_variant([variant], config.space)
-    space = build_space(base, entries, terms.size, searched_in(stored))
+    usual, earlier = declared_by(base).tuning_space(*terms.size), declared_by(base).earlier_tuning_space()
+    space = build_space(base, entries, earlier if earlier and set(searched_in(stored)) == set(earlier) else usual)
     if not space.dimensions:
         raise nothing_to_tune([base])
     trials = min(config.trials, space.grid_size()) if config.sampler == "grid" else config.trials

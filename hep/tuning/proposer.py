@@ -2,9 +2,8 @@
 
 import logging
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -21,8 +20,8 @@ RANDOM_TRIALS = 10
 MIN_RESULTS = 4
 """TPE takes over after the random trials, but not before it has been told the results of this many."""
 MIN_IMPORTANCE_TRIALS = 4
-DRAWS_FOR_NEW = 50
-"""How many random points are drawn in the hope of one that has not been tried."""
+FURTHER_PROPOSALS, RANDOM_DRAWS = 4, 50
+"""What is drawn in place of a proposal that will not do: first by the same sampler, and then at random."""
 
 
 @contextmanager
@@ -44,7 +43,8 @@ class Proposer:
     Trial n is proposed from the scores of the trials up to n - batch, and the settings of those since. That is all it
     depends on, so neither the order in which runs end nor a resume can change it.
 
-    A search with an allowance of evaluations never repeats a trial, which would cost it nothing and teach it nothing.
+    A search with an allowance of evaluations passes over settings that it has tried, and those that do not go together.
+    Such a trial would cost nothing, so the search might never end.
     """
 
     @quiet_optuna()
@@ -53,7 +53,7 @@ class Proposer:
         self._config = plan.config
         self._batch = plan.batch
         self._axes = {name: _axis(dimension) for name, dimension in plan.space.dimensions.items()}
-        self._repeats = plan.allowance is None and plan.config.sampler != "grid"
+        self._has_allowance = plan.allowance is not None
         self._grid = plan.space.grid(plan.config.seed)
         self._tried: set[tuple[Any, ...]] = set()
         self._study = optuna.create_study(direction="minimize")
@@ -73,26 +73,29 @@ class Proposer:
             self._tell(ended[self._told])
             self._told += 1
         for settings in map(self._space.active, self._candidates(number)):
-            if self._repeats or self._space.key(settings) not in self._tried:
+            if self._will_do(settings):
                 self._enter(settings)
                 return settings
         return None
 
-    def _candidates(self, number: int) -> Iterable[dict[str, Any]]:
+    def _will_do(self, settings: Mapping[str, Any]) -> bool:
+        is_new = self._space.key(settings) not in self._tried
+        if self._has_allowance:
+            return is_new and self._space.is_valid(settings)
+        return is_new or self._config.sampler != "grid"
+
+    def _candidates(self, number: int) -> Iterator[dict[str, Any]]:
         """The points that trial `number` may take, in the order of preference."""
         if number == 0:
-            return [self._space.defaults]
-        if self._config.sampler == "grid":
-            # Optuna's own grid sampler skips a point after an enqueued trial, and holds the whole grid in memory.
-            return self._grid
-        return chain(self._draws(number), self._grid)
-
-    def _draws(self, number: int) -> Iterator[dict[str, Any]]:
-        """The sampler's proposal, and then some at random."""
-        yield self._draw(number)
-        self._study.sampler = optuna.samplers.RandomSampler(seed=self._seed(number))
-        for _ in range(DRAWS_FOR_NEW):
-            yield self._sampled()
+            yield self._space.defaults
+        if self._config.sampler != "grid":
+            yield self._draw(number)  # which leaves its sampler in place
+            yield from (self._sampled() for _ in range(FURTHER_PROPOSALS))
+            self._study.sampler = optuna.samplers.RandomSampler(seed=self._seed(number))
+            yield from (self._sampled() for _ in range(RANDOM_DRAWS))
+        # Optuna's own grid sampler skips a point after an enqueued trial, and holds the whole grid in memory.
+        for point in self._grid:  # noqa: UP028 (`yield from` would close the grid along with this generator)
+            yield point
 
     def _seed(self, number: int) -> int:
         return int(np.random.SeedSequence([self._config.seed, number]).generate_state(1)[0])

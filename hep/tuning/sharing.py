@@ -1,8 +1,10 @@
 """Which of a study's variants each entry of `tune.space` is for."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from difflib import get_close_matches
 from typing import Any
 
+from hep.algorithms.registry import VARIANTS
 from hep.core.errors import InputError, unknown
 from hep.core.messages import log
 from hep.core.runs import VariantSpec
@@ -23,7 +25,11 @@ def entries_by_variant(variants: Sequence[VariantSpec], given: Any) -> list[Spac
     names = {name for variant in variants for name in _names_of(variant)}
     shared = {key: entry for key, entry in given.items() if any(key in own for own in known)}
     sections = dict(_sections({key: entry for key, entry in given.items() if key not in shared}, names))
-    if unmatched := {key: entry for key, entry in sections.items() if key not in names}:
+    unmatched = {key: entry for key, entry in sections.items() if key not in names}
+    for key in [key for key, entry in unmatched.items() if _is_for_absent_variant(key, entry, names)]:
+        log.warning(f"tune.space.{key} is left out: none of the chosen variants has that name")
+        del unmatched[key]
+    if unmatched:
         if len(variants) > 1:
             raise unknown("tune.space setting or variant", next(iter(unmatched)), sorted(names.union(*known)))
         shared |= unmatched  # the variant refuses them in its own words
@@ -55,6 +61,15 @@ def _sections(tree: Mapping[Any, Any], names: Collection[str], prefix: str = "")
             yield from _sections(value, names, f"{name}.")
         else:
             yield name, value
+
+
+def _is_for_absent_variant(key: Any, entry: Any, names: Collection[str]) -> bool:
+    """Whether this is the space of a variant that a study has and `variant=` has not picked, and no slip of the pen."""
+    if entry is None:
+        return key in VARIANTS
+    is_section = isinstance(entry, Mapping) and "choices" not in entry and len(entry) > 0
+    is_section = is_section and all(isinstance(each, Mapping | list | None) for each in entry.values())
+    return is_section and (key in VARIANTS or not get_close_matches(str(key), names, cutoff=0.75))
 
 
 def _checked(name: str, section: Any, settings: Mapping[str, Any]) -> SpaceEntries:

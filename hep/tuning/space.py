@@ -1,7 +1,7 @@
 """The search space: which settings are tuned, over which ranges or choices, and from which defaults."""
 
 import math
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from graphlib import CycleError, TopologicalSorter
@@ -15,7 +15,7 @@ from hep.algorithms.registry import VARIANTS
 from hep.algorithms.settings.parts import PARTS
 from hep.core.errors import InputError, unknown
 from hep.core.runs import VariantSpec
-from hep.core.settings import SpaceEntries
+from hep.core.settings import Settings, SpaceEntries
 from hep.core.wording import extend_label, show_value
 from hep.study.factors import MAX_COMBINATIONS
 from hep.study.variants import with_settings
@@ -23,9 +23,6 @@ from hep.tuning.dimensions import Choices, Dimension, parse_choices, parse_dimen
 
 Conditions = dict[str, dict[str, tuple[Any, ...]]]
 """For each setting that does not always exist, the choices of other settings under which it does."""
-Size = tuple[int, int]
-"""The number of variables and the budget of a run."""
-USUAL_SIZE = (10, 100_000)
 
 
 @dataclass(frozen=True)
@@ -84,6 +81,13 @@ class Space:
         label = extend_label(self.base.label, changes) if self.keeps_label else None
         return with_settings(self.base, changes, label) if changes else self.base
 
+    def is_valid(self, settings: Mapping[str, Any]) -> bool:
+        """Whether these values go together."""
+        with suppress(InputError):
+            self.variant(settings)
+            return True
+        return False
+
     def grid_size(self) -> int:
         """The number of points in the grid, with one more for the defaults if they are not among them."""
         switches = sorted({other for condition in self.conditions.values() for other in condition})
@@ -122,23 +126,16 @@ class Space:
         return all(self.dimensions[name].on_grid(value) for name, value in self.active(self.defaults).items())
 
 
-def build_space(
-    base: VariantSpec, given: Mapping[str, Any] | None, size: Size = USUAL_SIZE, stored: Collection[str] = ()
-) -> Space:
+def build_space(base: VariantSpec, given: Mapping[str, Any] | None, usual: SpaceEntries) -> Space:
     """The space that these entries of `tune.space` give a variant. It is empty if there is nothing to tune.
 
-    An entry that is null is left out, and half a range is completed from the usual. `size` is that of the largest
-    training run, and `stored` names what the study has searched so far, if it is resumed.
+    An entry that is null is left out. The `usual` entries serve if no others are given, and complete half a range.
     """
     given = dict(given or {})
     known = _known_settings(base, given)
-    usual, earlier = usual_space(base, size), _earlier_space(base)
-    entries = {
-        name: _completed(entry, (earlier | usual).get(name)) for name, entry in given.items() if entry is not None
-    }
-    if not entries:
-        begun_earlier = stored and set(stored) == set(earlier)
-        entries = {name: entry for name, entry in (earlier if begun_earlier else usual).items() if name not in given}
+    ranges = declared_by(base).earlier_tuning_space() | usual
+    entries = {name: _completed(entry, ranges.get(name)) for name, entry in given.items() if entry is not None}
+    entries = entries or {name: entry for name, entry in usual.items() if name not in given}
     dimensions, whens = {}, {}
     for name, entry in sorted(entries.items()):
         if isinstance(entry, dict) and "when" in entry:
@@ -151,18 +148,16 @@ def build_space(
     return space
 
 
-def usual_space(base: VariantSpec, size: Size = USUAL_SIZE) -> SpaceEntries:
-    """What the algorithm declares for these settings; nothing for an optimiser that is not hep's."""
-    return VARIANTS[base.method].own(base.settings).tuning_space(*size) if base.method in VARIANTS else {}
-
-
-def _earlier_space(base: VariantSpec) -> SpaceEntries:
-    return VARIANTS[base.method].own(base.settings).earlier_tuning_space() if base.method in VARIANTS else {}
+def declared_by(base: VariantSpec) -> Settings:
+    """The variant's settings as the class that declares its spaces. Those are empty unless the optimiser is hep's."""
+    return VARIANTS[base.method].own(base.settings) if base.method in VARIANTS else Settings()
 
 
 def _completed(entry: Any, usual: Any) -> Any:
     if not isinstance(entry, Mapping):
         return entry
+    if not entry and usual:
+        return usual
     partial = "choices" not in entry and not {"low", "high"} <= set(entry)
     return {**usual, **entry} if partial and isinstance(usual, Mapping) else dict(entry)
 
@@ -251,12 +246,5 @@ def _check_values(space: Space) -> None:
             try:
                 space.variant({**enabling, name: value})
             except InputError as error:
-                if not any(_is_valid(space, space.active({**corner, **enabling, name: value})) for corner in corners):
+                if not any(space.is_valid(space.active({**corner, **enabling, name: value})) for corner in corners):
                     raise InputError(f"tune.space.{name} includes {show_value(value)}, but {error}") from None
-
-
-def _is_valid(space: Space, settings: Mapping[str, Any]) -> bool:
-    with suppress(InputError):
-        space.variant(settings)
-        return True
-    return False

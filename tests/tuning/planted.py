@@ -76,3 +76,7 @@ def hasty(objective, rng, patience=0.5, idle=1):
     for _ in range(round(patience * (objective.budget - 1))):
         _land(objective, rng, 5)
     _land(objective, rng, 10 ** (-2 - patience))
+
+
+def improve(objective, x, f, rng):
+    return x, f

@@ -202,6 +202,12 @@ def test_a_small_space_is_searched_without_repeats_and_a_line_says_that_it_ran_o
     assert "Rival took only" in done.err and "Mine took only" not in done.err
 
 
+def test_values_that_do_not_go_together_are_passed_over(tmp_path):
+    space = "tune.space.hep={population:[12,100],nu:[6,30]}", "tune.trials=6", "tune.test_seeds=5", "tune.prune=false"
+    tune(tmp_path, *QUIET, "name=study", *FEW, "variant=hep,random_search", *space)
+    assert sorted(zip(trials(tmp_path).population, trials(tmp_path).nu, strict=True)) == [(12, 6), (100, 6), (100, 30)]
+
+
 def test_a_single_winner_keeps_its_variants_label(tmp_path):
     tuned = package.tune(*study_file(tmp_path), "variant=Rival", "tune.trials=4", out=tmp_path)
     assert yaml.safe_load((tuned.folder / "best.yaml").read_text())["variant"]["label"] == "Rival_tuned"
@@ -237,6 +243,8 @@ DE = ["crossover_rate", "population", "scale"]
         (["variant=de,jso", "tune.space.scale={high:0.8}"], {"de": ["scale"], "jso": ["population"]}),
         (["variant=de,jso", "tune.space.population=null"], {"de": ["crossover_rate", "scale"]}),
         (["variant=de,jso", "tune.space.jso=null"], {"de": DE}),
+        (["variant=de,jso", "tune.space.Mine.step=[1,2]", "tune.space.de.scale={}"],
+         {"de": ["scale"], "jso": ["population"]}),
         (["variant=de,jso", "tune.space.de.population=null"],
          {"de": ["crossover_rate", "scale"], "jso": ["population"]}),
         (["variant=de,scipy.dual_annealing", "tune.space.scipy.dual_annealing.visit={low:2,high:2.9}"],
@@ -254,6 +262,7 @@ def test_each_entry_of_the_space_goes_to_the_variants_that_it_is_for(words, sear
     [
         (["variant=de,jso", "tune.space.scael=[1,2]"], "did you mean 'scale'"),
         (["variant=de,jso", "tune.space.jso.scale=[1,2]"], "in tuning jso, unknown tune.space setting of jso 'scale'"),
+        (["variant=de,jso", "tune.space.jsoo.population=[9,20]"], "did you mean 'jso'"),
         (["variant=de,jso", "tune.space.de=[1,2]"], "tune.space.de names a variant"),
         (["variant=de,jso", "tune.space.population=[2,9]"], "in tuning de, tune.space.population includes 2"),
         (["variant=random_search,scipy.Powell"], "tune.space must say what to tune"),

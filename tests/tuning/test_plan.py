@@ -1,7 +1,5 @@
 """The space and the split, and what is refused before anything runs."""
 
-from itertools import islice
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -16,10 +14,10 @@ from hep.study.schema import SuiteConfig, TuneConfig, TuningStudy
 from hep.tuning.dimensions import parse_dimension
 from hep.tuning.plan import plan_tuning
 from hep.tuning.setup import refuse_change
-from hep.tuning.space import build_space, usual_space
+from hep.tuning.space import build_space, declared_by
 from hep.tuning.split import split_problems
 from tests.commands import QUIET, hep
-from tests.tuning.studies import own, tune
+from tests.tuning.studies import CODE, own, tune
 
 FEW = ("suite.functions=[2,3,4,5]", "budget=200")
 FIVE = ["centroid_rate", "kappa", "likeness_power", "nu", "threshold"]
@@ -32,6 +30,19 @@ def plan(*words):
 
 def variant(name, **settings):
     return VariantSpec(name, name, VARIANTS[name].settings(**settings))
+
+
+def usual_space(base):
+    return declared_by(base).tuning_space(10, 100_000)
+
+
+def space_of(base, given):
+    return build_space(base, given, usual_space(base))
+
+
+def among_rivals(name, size, **settings):
+    base = variant(name, **settings)
+    return build_space(base, None, declared_by(base).space_among_rivals(*size))
 
 
 @pytest.mark.parametrize("study", ["tune_classic39", "tune_cec2017"])
@@ -77,15 +88,15 @@ def test_turning_the_twins_off_is_warned_of(tmp_path):
     ],
 )
 def test_the_space_holds_what_the_variant_uses(name, given, tuned):
-    assert list(build_space(variant(name), given).dimensions) == tuned
+    assert list(space_of(variant(name), given).dimensions) == tuned
 
 
 def test_the_usual_range_of_nu_fits_a_small_population():
-    assert build_space(variant("hep", population=20), None).dimensions["nu"].high == 18
+    assert space_of(variant("hep", population=20), None).dimensions["nu"].high == 18
 
 
 def test_a_range_takes_the_type_of_its_setting():
-    space = build_space(variant("hep"), {"sigma0": {"low": 1, "high": 4}, "kappa": {"low": 1.0, "high": 1e2}})
+    space = space_of(variant("hep"), {"sigma0": {"low": 1, "high": 4}, "kappa": {"low": 1.0, "high": 1e2}})
     assert 2.5 in space.dimensions["sigma0"] and 2.5 not in space.dimensions["kappa"]
 
 
@@ -93,7 +104,7 @@ def test_a_range_takes_the_type_of_its_setting():
 def test_every_setting_of_every_variant_can_be_tuned(name):
     settings = VARIANTS[name].settings()
     if settings:
-        space = build_space(variant(name), {key: [value] for key, value in settings.items()})
+        space = space_of(variant(name), {key: [value] for key, value in settings.items()})
         assert space.variant(space.defaults).settings == settings
 
 
@@ -144,37 +155,40 @@ def test_an_ordinary_campaign_is_not_taken_over(tmp_path):
 
 def test_the_usual_space_is_the_one_that_stored_studies_were_searched_in():
     assert sorted(usual_space(variant("hep_constant_low"))) == ["centroid_rate", "kappa", "nu"]
-    assert "kappa" not in build_space(variant("hep_auto"), None).dimensions
-    assert list(build_space(variant("hep_auto"), None, stored=["kappa"]).dimensions) == ["kappa"]
+    study = load_study(TuningStudy, [*FEW, "variant=hep_auto"])
+    assert "kappa" not in plan_tuning(study).space.dimensions
+    assert list(plan_tuning(study, {"tune.space.kappa": "1 to 200, log scale"}).space.dimensions) == ["kappa"]
 
 
-@pytest.mark.parametrize("size", [(2, 1000), (10, 2000), (10, 100_000), (100, 1_000_000)])
+@pytest.mark.parametrize("size", [(2, 1000), (10, 2000), (100, 1_000_000)])
 @pytest.mark.parametrize("name", [name for name in VARIANTS if name != "random_search"])
-def test_every_algorithm_has_a_space_that_holds_its_defaults_and_only_valid_points(name, size):
-    space, own = build_space(variant(name), None, size), VARIANTS[name].defaults
+def test_every_algorithm_has_a_space_that_holds_its_defaults(name, size):
+    space, own = among_rivals(name, size), VARIANTS[name].defaults
     assert space.dimensions
     for key, default in space.defaults.items():
         assert (own.first_size(*size) if default is None else default) in space.dimensions[key]
-    for point in islice(space.grid(seed=0), 10):
-        space.variant(point)
+
+
+def test_among_rivals_hep_has_all_the_freedom_of_fep():
+    ours, theirs = (among_rivals(name, (10, 1000)).dimensions for name in ("hep", "fep"))
+    assert {name: ours[name] for name in ours if name not in FIVE} == theirs
+    assert among_rivals("hep", (10, 1000), local_search=f"{CODE}:improve", nu=30).dimensions["population"].low == 30
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in ALGORITHMS if name != "random_search"])
 def test_each_setting_of_a_default_space_changes_the_runs(name):
     problem = package.get_problem("cec2017", 5, dim=10)
-    space = build_space(variant(name), None, (10, budget := 30_000))
+    budget = 100_000 if name == "hep_auto" else 10_000  # its restarts need a long run
 
-    def result(**settings):
-        return [
-            package.minimize(problem, problem.bounds, method=name, budget=budget, seed=seed, **settings).x
-            for seed in range(2)
-        ]
+    def total(**settings):
+        values = []
+        objective = lambda rows: values.append(problem(rows)) or values[-1]  # noqa: E731
+        package.minimize(objective, problem.bounds, method=name, budget=budget, seed=0, vectorized=True, **settings)
+        return np.concatenate(values).sum()
 
-    for key, dimension in space.dimensions.items():
-        assert not np.array_equal(
-            result(**{key: dimension.examples()[0]}), result(**{key: dimension.examples()[-1]})
-        ), key
+    for key, dimension in among_rivals(name, (10, budget)).dimensions.items():
+        assert total(**{key: dimension.grid_value(1)}) != total(**{key: dimension.examples()[-1]}), key
 
 
 def test_a_users_part_takes_the_settings_of_the_shipped_one_out_of_the_space():

@@ -2,10 +2,12 @@
 
 from dataclasses import dataclass
 
-from hep.algorithms.settings.common import KAPPA_RANGE, PopulationSettings, unused_by
+from hep.algorithms.settings.common import KAPPA_RANGE, POPULATION_RANGE, PopulationSettings, unused_by
 from hep.algorithms.settings.parts import CONSTANT_MEASURES, PARTS, PartChoice, check_part, is_users_part
 from hep.core.errors import InputError
 from hep.core.settings import SpaceEntries, linear_range, log_range, setting
+
+_FLOOR_RANGE = log_range(1e-8, 1)
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class SelfAdaptiveSettings(TournamentSettings):
     """Adds the first and the least step size σ."""
 
     sigma0: float = setting(3.0, above=0, tuned=log_range(0.01, 100))
-    sigma_floor: float = setting(1e-3, low=0, tuned=log_range(1e-8, 1))
+    sigma_floor: float = setting(1e-3, low=0, tuned=_FLOOR_RANGE)
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class HepSettings(SelfAdaptiveSettings):
     """HEP's settings. κ is the generations between measures of roughness, and ν the individuals in simplex steps."""
 
     # The paper gives no floor; this one follows from the smallest errors in its Table 4.
-    sigma_floor: float = setting(1e-5, low=0)
+    sigma_floor: float = setting(1e-5, low=0, tuned=_FLOOR_RANGE)
     kappa: int = setting(30, low=1)
     nu: int = setting(6, low=0)
     threshold: float = setting(0.2, above=0)
@@ -88,6 +90,15 @@ class HepSettings(SelfAdaptiveSettings):
             space["likeness_power"] = log_range(0.25, 8.0)
         if takes_simplex_steps:
             space["centroid_rate"] = log_range(0.001, 1.0)
+        return space
+
+    def space_among_rivals(self, dim: int, budget: int) -> SpaceEntries:
+        """Adds what is searched in every other kind of EP."""
+        space = super().tuning_space(dim, budget) | self.tuning_space(dim, budget)
+        if "nu" not in space:  # it stays as it is, and must fit in the population
+            space["population"] = log_range(
+                max(POPULATION_RANGE["low"], self.nu), max(POPULATION_RANGE["high"], 2 * self.nu)
+            )
         return space
 
 
