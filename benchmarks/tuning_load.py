@@ -21,9 +21,9 @@ def sphere(x: np.ndarray) -> float:
     return float(x @ x)
 
 
-def sleeper(objective: Any, rng: np.random.Generator, step: float = 0.9, lean: float = 1.0) -> None:
+def sleeper(objective: Any, rng: np.random.Generator, step: float = 0.9, lean: float = 1.0, twin: int = 0) -> None:
     """Best at `step` 0.3, with enough noise that some trials are pruned early, some late and some not at all."""
-    own = np.random.default_rng([int(rng.integers(2**32)), round(step * 1e9), round(lean * 1e9)])
+    own = np.random.default_rng([int(rng.integers(2**32)), round(step * 1e9), round(lean * 1e9) + twin])
     start = time.time()
     time.sleep(own.uniform(0.1, 1))
     value = objective(np.array([(0.1 + abs(step - 0.3) + 0.1 * lean) * own.lognormal(sigma=0.3)]))
@@ -35,12 +35,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("words", nargs="*", help="overrides of the study, such as seeds=3 or tune.trials=200")
     parser.add_argument("--workers", type=int, default=16)
+    parser.add_argument("--variants", type=int, default=1, help="how many are tuned equally")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as out:
         os.environ["SLEEPER_LOG"] = f"{out}/log.csv"
         study = {
             "suite": {"name": "custom", "objective": f"{__file__}:sphere", "bounds": [[-99, 99]], "f_opt": 0},
-            "variant": {"name": "custom", "optimizer": f"{__file__}:sleeper"},
+            "variant": {"name": "custom", "optimizer": f"{__file__}:sleeper", "twin": list(range(args.variants))},
             "launcher": {"kind": "ray", "workers": args.workers},
             "tune": {"trials": 200, "space": {"step": {"low": 0.0, "high": 1.0}, "lean": {"low": 0.0, "high": 1.0}}},
             "budget": 2,
@@ -49,7 +50,7 @@ def main() -> None:
         tuned = hep.tune(study, *args.words, "tracking=none", "report=false", out=out)
         log = pd.read_csv(f"{out}/log.csv", names=["worker", "start", "end", "value"], converters={"value": float})
         used = log[log["value"].isin(hep.load_results(tuned.folder)["best_f"])]
-    print(f"{len(used):,} runs used, and {len(log) - len(used):,}  made ahead in vain")
+    print(f"{len(used):,} runs used, and {len(log) - len(used):,} made ahead in vain")
     print(tuned.trials["state"].value_counts().to_string(header=False))
     loaded = log.groupby("worker")["start"].min().sort_values().iloc[: args.workers].max()
     for title, since in (("from the first run", log["start"].min()), ("with all loaded", loaded)):

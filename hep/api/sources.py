@@ -132,11 +132,16 @@ class _SortedSources:
 def _ranked_runs(path: Path) -> StoredCampaign | None:
     """The held-out runs of the defaults and winners, if this is a campaign that has tuned several variants."""
     folder = find_campaign(path)
-    record = load_record(folder) if (folder / TUNING_RECORD).is_file() else None
+    try:
+        record = load_record(folder) if (folder / TUNING_RECORD).is_file() else None
+    except InputError as error:  # the runs can be read without it
+        log.warning(str(error))
+        return None
     if not isinstance(record, ContestRecord):
         return None
     if record.standing is None:
-        raise InputError(f"{folder} has not finished tuning, so it has no winners yet; the same `hep tune` carries on")
+        log.warning(f"{folder} has not finished tuning and has no winners yet, so these are the runs of its trials")
+        return None
     log.info(f"{folder} stands for its defaults and winners on the test set; hep.load_results has the trials' runs too")
     return held_out_runs(StoredCampaign.without_arrays(folder), record.standing.held_out, record.standing.seeds)
 
