@@ -139,10 +139,11 @@ class Comparison(RankedSources, ShownAsTables):
 
     def _shown(self) -> tuple[list[str], list[pd.DataFrame]]:
         points = {score.title: score.table["score"] for score in self.scores.values() if score.table is not None}
-        if self.aocc is not None:
-            points[f"mean AOCC ({LIMITS})"] = self.aocc
         ranks = self.mean_ranks.to_frame("mean rank").assign(**points).rename(index=self.name)
-        return self.sentences() + self.sources + self.notes + self.aocc_notes, [ranks, self.pairwise]
+        tables = [ranks, self.pairwise]
+        if self.aocc is not None:
+            tables.append(self.aocc.to_frame(f"mean AOCC ({LIMITS})").rename(index=self.name))
+        return self.sentences() + self.sources + self.notes + self.aocc_notes, tables
 
 
 def compare(

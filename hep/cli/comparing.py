@@ -105,9 +105,6 @@ def _as_text(comparison: Comparison) -> str:
             title = f"{score.title} ({score.table['problems'].iloc[0]} of {score.full_size} problems)"
             column = [title, *map(score.show, score.table.loc[ranking.variants, "score"])]
             ranks = [[*row, cell] for row, cell in zip(ranks, column, strict=True)]
-    if (aocc := comparison.aocc) is not None:
-        cells = [f"{aocc[variant]:.3f}" if variant in aocc else ABSENT for variant in ranking.variants]
-        ranks = [[*row, cell] for row, cell in zip(ranks, [f"mean AOCC ({LIMITS})", *cells], strict=True)]
     pairs = [["a", "b", "a's mean better/equal/worse", "p", "p (Holm)", "better"]] + [
         [
             *(name(pair.a), name(pair.b), f"{pair.wins}/{pair.ties}/{pair.losses}"),
@@ -115,13 +112,22 @@ def _as_text(comparison: Comparison) -> str:
         ]
         for pair in ranking.pairwise.itertuples()
     ]
-    tables = [columns(ranks), _wrapped(comparison.aocc_notes)]
-    tables += [_group_ranks(comparison), columns(pairs), _record(comparison), _records(comparison)]
+    tables = [columns(ranks), _group_ranks(comparison), columns(pairs), _record(comparison), _records(comparison)]
+    tables.append(_aocc(comparison))
     return "\n\n".join(filter(None, [_wrapped(comparison.sentences()), *tables, str(comparison.report or "")]))
 
 
 def _wrapped(sentences: list[str]) -> str:
     return "\n".join(textwrap.fill(text, 100, break_on_hyphens=False) for text in sentences)
+
+
+def _aocc(comparison: Comparison) -> str:
+    """Tabulate the algorithms by their mean AOCC, with its notes; empty if none has one."""
+    if comparison.aocc is None:
+        return ""
+    rows = [[comparison.name(variant), f"{mean:.3f}"] for variant, mean in comparison.aocc.items()]
+    table = columns([["over the whole run", f"mean AOCC, for {LIMITS}; higher is better"], *rows])
+    return f"{table}\n{_wrapped(comparison.aocc_notes)}".rstrip()
 
 
 def _group_ranks(comparison: Comparison) -> str:

@@ -48,8 +48,8 @@ _LATER = {
     "trace": "object",
     "curves": "object",
     "function_class": "str",
-    "aocc": "float64",
     "clipped": "int64",
+    "aocc": "float64",
     RUN_ID: "int64",
 }
 """Columns that are kept out of `RESULT_COLUMNS`, since not every table has them."""

@@ -100,6 +100,7 @@ def test_logs_score_as_their_campaign_does_and_final_values_or_milestones_do_not
     scratch.run("a", "suite=bbob", "suite.functions=1,2", "suite.dims=2", "variant=random_search,cep", "budget=300")
     means = scratch.table("a").groupby("variant")["aocc"].mean().to_dict()
     assert scratch.compare("a")["aocc"] == pytest.approx(means)
+    assert f"cep                 {means['cep']:.3f}" in command("compare", scratch.campaign("a")).out
     logs, milestones, values = (scratch.export("a", kind)[0] for kind in ("ioh", "cec", "csv"))
     assert json.loads(command("compare", logs, "--budget", 300, "--json").out)["aocc"] == pytest.approx(means)
     assert hep.compare(milestones, suite="bbob", budget=300).aocc is None

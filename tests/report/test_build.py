@@ -93,7 +93,13 @@ def test_effects_follow_the_declared_baseline(report, tmp_path):
     assert "Switching trick (off → on) helps: it divides the error by 10.0" in text
     assert pd.read_csv(tmp_path / "tables/effects.csv")["effect"].item() == pytest.approx(0.1)
     report(results({"a": 0}, [1], 1))
-    assert {file.stem for file in (tmp_path / "tables").iterdir()} == {"summary", "seconds", "curves"}
+    assert {file.stem for file in (tmp_path / "tables").iterdir()} == {
+        "summary",
+        "seconds",
+        "curves",
+        "aocc",
+        "aocc_by_problem",
+    }
 
 
 def test_a_sweep_of_more_variants_than_colours_names_its_best_value(report):
