@@ -8,11 +8,15 @@ import json
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
+from functools import partial
 from typing import Any
 
+import numpy as np
+
 from hep.algorithms.libraries.adapter import NamedValues
-from hep.algorithms.libraries.catalogue import LibraryVariant
+from hep.algorithms.libraries.catalogue import START_AGAIN, LibraryVariant
 from hep.algorithms.registry import ALGORITHMS, VARIANTS, Variant, get_variant, plugged_optimiser
+from hep.algorithms.restarts import run_users
 from hep.algorithms.settings.parts import PARTS, UserPart, is_users_part
 from hep.algorithms.signatures import REQUIRED, UNKNOWN, Keywords, keywords_of, never_read
 from hep.algorithms.user_parts import as_shipped_name, users_parts
@@ -42,11 +46,17 @@ class Method:
     """The user's functions that a built-in variant calls."""
     users: Keywords = field(default_factory=Keywords)
     """The settings that the user's optimiser has, or that their parts add."""
+    function: Callable[..., object] | None = None
+    """The user's optimiser itself, which `optimise` calls."""
+    offered: NamedValues = field(default_factory=dict)
+    """The settings that hep adds to a user's optimiser, and acts on itself, with their defaults."""
+    offers_taken: frozenset[str] = frozenset()
+    """Those of them that were given. Only these are stored, so a variant that does without has no trace of them."""
 
     @property
     def declared(self) -> NamedValues:
         """Every setting that it names, with its default."""
-        return (self.variant.declared if self.variant else {}) | self.users.defaults
+        return (self.variant.declared if self.variant else {}) | self.users.defaults | self.offered
 
     @property
     def defaults(self) -> NamedValues:
@@ -60,7 +70,8 @@ class Method:
             for key, value in sorted(self.users.defaults.items())
             if _can_record(key, value) and key not in self.users.unsure
         }
-        return own | json.loads(json.dumps(recorded))
+        taken = {key: self.offered[key] for key in sorted(self.offers_taken)}
+        return own | json.loads(json.dumps(recorded)) | taken
 
     def takes(self, key: str) -> bool:
         """Whether it may be given this setting. No `**settings` can hold `rng`, which is always an argument."""
@@ -95,6 +106,7 @@ class Method:
         if missing := self.missing(given):
             raise InputError(f"{self._why_needed(missing[0])}; set {prefix}{missing[0]}")
         if self.variant is None:
+            self._check_offered(given)
             return dict(given)
         own = self.variant.declared
         added = {key: value for key, value in given.items() if key not in own}
@@ -102,6 +114,10 @@ class Method:
             log.warning("a local_search of null is the shipped one, nelder_mead; nu=0 turns that off")
         chosen = {key: value for key, value in given.items() if key in own}
         return self.variant.settings(**_with_shipped_names(chosen, own)) | added
+
+    def _check_offered(self, given: Mapping[str, Any]) -> None:
+        if START_AGAIN in self.offered and not isinstance(given.get(START_AGAIN, False), bool | np.bool_):
+            raise InputError(f"{START_AGAIN} must be true or false; got {given[START_AGAIN]!r}")
 
     def _why_needed(self, key: str) -> str:
         having = [part for part in self.parts if key in part.keywords.defaults]
@@ -118,7 +134,9 @@ class Method:
         if isinstance(self.variant, LibraryVariant):
             return {}
         if self.variant is None:
-            return dict.fromkeys(never_read(self.optimise, settings), f"{self.name} never reads it")
+            theirs = [key for key in settings if key not in self.offered]
+            unread = never_read(self.function, theirs) if self.function else []
+            return dict.fromkeys(unread, f"{self.name} never reads it")
         typed, shared = self.variant.own(settings), self._shared()
         return {
             key: f"{cause} is {show_value(getattr(typed, cause))}"
@@ -180,19 +198,20 @@ class Method:
 def find_method(method: str | Callable[..., object], given: Mapping[str, Any] | None = None) -> Method:
     """The optimiser that a variant's name, `file.py:name` or a function stands for.
 
-    Of the `given` settings only the parts matter here, since a user's part brings settings of its own.
+    The `given` settings are not checked here. They matter since a user's part brings settings of its own.
     """
+    given = given or {}
     if callable(method):
-        return _users_method(method, function_name(method))
+        return _users_method(method, function_name(method), given)
     if is_reference(method):
-        return _users_method(load_function(method), without_folder(method))
+        return _users_method(load_function(method), without_folder(method), given)
     if reference := plugged_optimiser(method):
-        return replace(_users_method(load_function(reference), reference), name=method)
+        return replace(_users_method(load_function(reference), reference, given), name=method)
     variant = get_variant(method)
     if isinstance(variant, LibraryVariant):
         return Method(variant.name, variant.optimise, variant)
     own = variant.declared
-    parts = users_parts(_with_shipped_names({key: value for key, value in (given or {}).items() if key in own}, own))
+    parts = users_parts(_with_shipped_names({key: value for key, value in given.items() if key in own}, own))
     return Method(variant.name, variant.optimise, variant, parts, _added_by(parts, own))
 
 
@@ -209,8 +228,17 @@ def misplaced_part(name: str, key: str, values: Iterable[Any]) -> InputError | N
     return InputError(f"a {key} of your own does not fit {name}; it can go into {listing(having, len(having))}")
 
 
-def _users_method(function: Callable[..., object], name: str) -> Method:
-    return Method(name, function, users=keywords_of(function, ("objective", "rng"), name))
+def _users_method(function: Callable[..., object], name: str, given: Mapping[str, Any]) -> Method:
+    keywords = keywords_of(function, ("objective", "rng"), name)
+    return _restartable(Method(name, function, users=keywords, function=function), given)
+
+
+def _restartable(method: Method, given: Mapping[str, Any]) -> Method:
+    """The user's optimiser with the setting `start_again`, unless it has one of that name itself."""
+    if START_AGAIN not in method.declared:
+        optimise = partial(run_users, method.optimise)
+        method = replace(method, optimise=optimise, offered=method.offered | {START_AGAIN: False})
+    return replace(method, offers_taken=frozenset(method.offered.keys() & given.keys()))
 
 
 def _with_shipped_names(given: NamedValues, defaults: NamedValues) -> NamedValues:

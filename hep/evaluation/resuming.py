@@ -10,6 +10,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from hep.core.arrays import Floats
 from hep.core.messages import log
 from hep.core.objective import Objective, Optimiser, run_optimiser
 from hep.core.wording import count
@@ -42,7 +43,7 @@ def run_or_resume(
         if not checkpoint.inherited:
             returned = run_optimiser(optimise, objective, rng, settings)
         elif objective.remaining and not objective.stopped:
-            remainder = _Remainder(objective)
+            remainder = Remainder(objective, objective.best_as_start())
             own_rng = np.random.default_rng([*entropy, checkpoint.inherited])
             returned = run_optimiser(optimise, cast(Objective, remainder), own_rng, settings)
         else:
@@ -89,24 +90,27 @@ def _mention_inheriting(objective: RealObjective, earlier_budget: int) -> None:
         )
 
 
-class _Remainder:
-    """What is left of a run, as its optimiser sees it: a new run with a smaller budget, and the best point as `x0`."""
+class Remainder:
+    """What is left of a run, as its optimiser sees it: a new run with a smaller budget, which starts from `x0`."""
 
-    def __init__(self, objective: RealObjective) -> None:
+    def __init__(self, objective: Objective, x0: Floats | None) -> None:
         self._objective = objective
         self._spent = objective.evaluations
         self.budget = objective.remaining
-        self.x0 = objective.best_as_start()
+        self.x0 = x0
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._objective, name)
 
     def __call__(self, x: Any) -> Any:
+        """Evaluate points, as the objective does."""
         return self._objective(x)
 
     @property
     def evaluations(self) -> int:
+        """How many evaluations have been spent since this part began."""
         return self._objective.evaluations - self._spent
 
     def run(self, steps: Any, *arguments: Any) -> Any:
+        """Call a `compilable` loop as Python, since compiled code would see the whole run."""
         return steps.py_func(self, *arguments)
