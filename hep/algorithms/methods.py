@@ -1,7 +1,7 @@
 """The one way from an optimiser and the settings that were given to those that it runs with.
 
-`minimize`, `run`, `tune` and `check_optimiser` all come here, for a built-in variant, a library's optimiser, a plug-in
-and a user's function alike.
+`minimize`, `run`, `tune` and `check_optimiser` all come here, for a built-in variant, a library's optimiser, a plug-in,
+a user's function and a program alike.
 """
 
 import json
@@ -15,15 +15,17 @@ import numpy as np
 
 from hep.algorithms.libraries.adapter import NamedValues
 from hep.algorithms.libraries.catalogue import START_AGAIN, LibraryVariant
-from hep.algorithms.registry import ALGORITHMS, VARIANTS, Variant, get_variant, plugged_optimiser
+from hep.algorithms.programs.optimiser import USUAL_SILENCE, Program
+from hep.algorithms.registry import ALGORITHMS, USERS_OWN, VARIANTS, Variant, get_variant, plugged_optimiser
 from hep.algorithms.restarts import run_users
 from hep.algorithms.settings.parts import PARTS, UserPart, is_users_part
 from hep.algorithms.signatures import REQUIRED, UNKNOWN, Keywords, keywords_of, never_read
 from hep.algorithms.user_parts import as_shipped_name, users_parts
+from hep.core.command import COMMAND, MAX_SILENCE, PROGRAM, Command, command_of, is_program
 from hep.core.errors import InputError, unknown
 from hep.core.identity import unusual_settings
 from hep.core.messages import log
-from hep.core.runs import CUSTOM, VariantSpec, is_reference, without_folder
+from hep.core.runs import VariantSpec, is_reference, without_folder
 from hep.core.wording import listing, show_value
 from hep.usercode.loading import load_function
 from hep.usercode.passed import function_name
@@ -87,6 +89,8 @@ class Method:
         """The error for a setting that it does not take. `also` are other names that may have been meant."""
         if isinstance(self.variant, LibraryVariant):
             return self.variant.refusal(key, also)
+        if isinstance(self.function, Program) and not get_close_matches(str(key), [*self.declared, *also]):
+            return InputError(f"unknown program setting {key!r}; the command has no {{{key}}}")
         return unknown(f"{self.name} setting", key, self.declared, also)
 
     def missing(self, given: Collection[str]) -> list[str]:
@@ -106,7 +110,7 @@ class Method:
         if missing := self.missing(given):
             raise InputError(f"{self._why_needed(missing[0])}; set {prefix}{missing[0]}")
         if self.variant is None:
-            self._check_offered(given)
+            self._check_users(given)
             return dict(given)
         own = self.variant.declared
         added = {key: value for key, value in given.items() if key not in own}
@@ -115,11 +119,15 @@ class Method:
         chosen = {key: value for key, value in given.items() if key in own}
         return self.variant.settings(**_with_shipped_names(chosen, own)) | added
 
-    def _check_offered(self, given: Mapping[str, Any]) -> None:
+    def _check_users(self, given: Mapping[str, Any]) -> None:
         if START_AGAIN in self.offered and not isinstance(given.get(START_AGAIN, False), bool | np.bool_):
             raise InputError(f"{START_AGAIN} must be true or false; got {given[START_AGAIN]!r}")
+        if isinstance(self.function, Program):
+            self.function.check(given)
 
     def _why_needed(self, key: str) -> str:
+        if isinstance(self.function, Program):
+            return f"the command has {{{key}}}, but no value for it"
         having = [part for part in self.parts if key in part.keywords.defaults]
         if len(having) > 1:
             return f"{' and '.join(map(str, having))} share the setting {key}, and have no one default for it"
@@ -159,6 +167,8 @@ class Method:
         if self.users.decorator_takes_any and not self.users.takes_any:
             for key in sorted(changed - self.declared.keys()):
                 yield f"{key} is not among the keywords that {self.name} names, so it is left to a decorator"
+        if isinstance(self.function, Program):
+            yield from self.function.cautions()
         if not isinstance(self.variant, Variant):
             return
         own = self.variant.own(settings)
@@ -198,11 +208,17 @@ class Method:
 def find_method(method: str | Callable[..., object], given: Mapping[str, Any] | None = None) -> Method:
     """The optimiser that a variant's name, `file.py:name` or a function stands for.
 
-    The `given` settings are not checked here. They matter since a user's part brings settings of its own.
+    The `given` settings are not checked here. They matter since a user's part or command brings settings of its own.
     """
     given = given or {}
     if callable(method):
         return _users_method(method, function_name(method), given)
+    if is_program(method):
+        return _program_method(command_of(method), given, {})
+    if method == PROGRAM:
+        if COMMAND not in given:
+            raise InputError('the method program needs its command, as in command="./rival"')
+        return _program_method(Command.parse(given[COMMAND]), given, {COMMAND: None})
     if is_reference(method):
         return _users_method(load_function(method), without_folder(method), given)
     if reference := plugged_optimiser(method):
@@ -217,7 +233,7 @@ def find_method(method: str | Callable[..., object], given: Mapping[str, Any] | 
 
 def method_of(variant: VariantSpec) -> Method:
     """The optimiser of one of a study's variants."""
-    return find_method(str(variant.optimizer) if variant.method == CUSTOM else variant.method, variant.settings)
+    return find_method(str(variant.optimizer) if variant.method in USERS_OWN else variant.method, variant.settings)
 
 
 def misplaced_part(name: str, key: str, values: Iterable[Any]) -> InputError | None:
@@ -231,6 +247,11 @@ def misplaced_part(name: str, key: str, values: Iterable[Any]) -> InputError | N
 def _users_method(function: Callable[..., object], name: str, given: Mapping[str, Any]) -> Method:
     keywords = keywords_of(function, ("objective", "rng"), name)
     return _restartable(Method(name, function, users=keywords, function=function), given)
+
+
+def _program_method(command: Command, given: Mapping[str, Any], also_offered: NamedValues) -> Method:
+    program, offered = Program(command), {MAX_SILENCE: USUAL_SILENCE} | also_offered
+    return _restartable(Method(PROGRAM, program, users=program.keywords(), function=program, offered=offered), given)
 
 
 def _restartable(method: Method, given: Mapping[str, Any]) -> Method:

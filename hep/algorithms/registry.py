@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from hep.algorithms import settings as s
 from hep.algorithms.libraries.catalogue import LIBRARIES, LibraryVariant, library_of
 from hep.algorithms.user_parts import users_parts, with_keywords
+from hep.core.command import PROGRAM
 from hep.core.errors import InputError, unknown
 from hep.core.files import read_text, read_yaml, shipped_folder
 from hep.core.plugins import Plugin, plugins
@@ -76,6 +77,8 @@ ALGORITHMS = {
     "random_search": Algorithm("baselines.random_search", s.RandomSettings, copies=(2, 2, 2)),
 }
 REFERENCES = [name for name, algorithm in ALGORITHMS.items() if algorithm.reference]
+USERS_OWN = (CUSTOM, PROGRAM)
+"""The variants that are no optimiser until the user gives a function or a command."""
 
 
 @dataclass(frozen=True)
@@ -178,12 +181,12 @@ def unknown_variant(name: object, files: Iterable[str]) -> InputError:
         example = f"as in {other}.{about.example}; `hep list {other}` shows them"
         return InputError(f"{name} is a library: name one of its optimisers, {example}")
     examples = [f"{library}.{about.example}" for library, about in LIBRARIES.items()]
-    return unknown("variant", name, [*files, *variant_plugins(), *examples])
+    return unknown("variant", name, [*files, PROGRAM, *variant_plugins(), *examples])
 
 
 def is_taken(name: str) -> bool:
     """Whether a variant's name is hep's, so that no plug-in can have it."""
-    return name in VARIANTS or name == CUSTOM or bool(library_of(name))
+    return name in VARIANTS or name in USERS_OWN or bool(library_of(name))
 
 
 def variant_plugins() -> dict[str, Plugin]:

@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 
 from hep.algorithms.editions import is_retired
-from hep.algorithms.registry import VARIANTS
+from hep.algorithms.registry import USERS_OWN, VARIANTS
 from hep.analysis.effects import average_over_problems, response
 from hep.analysis.summary import PROBLEM_KEY
 from hep.core.errors import InputError
 from hep.core.identity import optimiser_of
-from hep.core.runs import CUSTOM, is_reference
+from hep.core.runs import is_reference
 from hep.core.wording import show_value
 from hep.problems.suites import with_minimisers_everywhere
 from hep.results.arrays import RUN_ID, best_points
@@ -95,7 +95,7 @@ def find_grids(runs: pd.DataFrame, sweeps: Sequence[Sweep]) -> list[Grid]:
 
 
 def _family(variant: Any) -> str:
-    return optimiser_of(getattr(variant, "variant_id", "")) if variant.method == CUSTOM else str(variant.method)
+    return optimiser_of(getattr(variant, "variant_id", "")) if variant.method in USERS_OWN else str(variant.method)
 
 
 def _differing_only_in(
@@ -113,7 +113,7 @@ def _differing_only_in(
                 continue
             rest = {name: value for name, value in variant.settings.items() if name not in settings}
             alike = [_family(variant), retired.get(variant.variant), variant.factors or {}, rest]
-            fixed = {"": str(variant.variant).partition("[")[0] if variant.method == CUSTOM else variant.method}
+            fixed = {"": str(variant.variant).partition("[")[0] if variant.method in USERS_OWN else variant.method}
             key = settings, json.dumps(alike, sort_keys=True, default=str)
             values, _ = groups.setdefault(key, ({}, fixed | rest | (variant.factors or {})))
             if (own := tuple(variant.settings[name] for name in settings)) not in values.values():

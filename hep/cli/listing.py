@@ -11,9 +11,11 @@ from pathlib import Path
 from hep.algorithms.libraries.catalogue import LIBRARIES, adapter_of, library_of
 from hep.algorithms.methods import find_method
 from hep.algorithms.packages import package_versions
+from hep.algorithms.programs.optimiser import USUAL_SILENCE
 from hep.algorithms.registry import VARIANTS, get_variant, is_reconstructed, plugged_optimiser, variant_plugins
 from hep.algorithms.signatures import REQUIRED, UNKNOWN
 from hep.cli.terminal import add_config_dir, columns
+from hep.core.command import PROGRAM
 from hep.core.errors import InputError, unknown
 from hep.core.files import with_home
 from hep.core.messages import log
@@ -31,6 +33,13 @@ from hep.study.ignored import name_is_taken
 from hep.study.schema import Study
 from hep.study.variants import with_every_setting
 from hep.usercode.loading import load_function
+
+_ABOUT_PROGRAM = 'an optimiser in any language ("variant.command=./rival --scale {scale}")'
+_PROGRAM_SETTINGS = [
+    ["  variant.command", "(required; each {name} in it is a setting too)"],
+    ["  variant.max_silence", str(USUAL_SILENCE)],
+    ["  variant.start_again", "false"],
+]
 
 
 def list_arguments(parser: ArgumentParser) -> None:
@@ -71,6 +80,7 @@ def _describe(topic: str, config_dirs: list[Path], out: Path) -> str:
         summaries = {name: _summary(name) for name in VARIANTS}
         summaries |= _usable("variant", variant_plugins(), _plugged_summary) | _own(configs, "variant")
         summaries[CUSTOM] = "your own optimiser (variant.optimizer=mine.py:optimise)"
+        summaries[PROGRAM] = _ABOUT_PROGRAM
         rows = [[f"  {name}", summary] for name, summary in summaries.items()]
         return f"Variants (`hep list NAME` shows the settings of one)\n{columns(rows)}\n\n{_libraries()}"
     if topic == "suites":
@@ -80,6 +90,8 @@ def _describe(topic: str, config_dirs: list[Path], out: Path) -> str:
         return "\n\n".join([*map(_suite, SUITES.values()), *added, *own, custom])
     if topic in SUITES:
         return _suite(SUITES[topic], with_classes=bool(SUITES[topic].classes))
+    if topic == PROGRAM and topic not in _own(configs, "variant"):
+        return f"{PROGRAM}: {_ABOUT_PROGRAM}\n{columns(_PROGRAM_SETTINGS)}"
     if topic != CUSTOM and configs.offers("variant", topic):
         (settings,) = with_every_setting(load_study(Study, [], {"variant": topic}, config_dirs=config_dirs))
         settings = _defaults_elsewhere(settings["name"]) | settings

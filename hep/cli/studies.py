@@ -50,7 +50,7 @@ keys:
   name  seeds  budget  budget_per_dim  checkpoint  diversity  report  experiment  shard
   suite     .functions .dims .instances .shift .noise .objective .bounds .f_opt .vectorized
             .constraints .integrality .log_scale .maximize
-  variant   .<setting> .label .optimizer
+  variant   .<setting> .label .optimizer .command
   launcher  .address .workers .timeout .trust_nodes
             for slurm: .jobs .minutes .cpus .memory .partition .account .at_once .requeues .setup .options
   tracking  .uri .experiment .artifacts .wait

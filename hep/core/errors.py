@@ -18,6 +18,10 @@ class CampaignStopped(RuntimeError):
     """A campaign cannot go on, though what it has stored is sound. The command line prints why and exits 1."""
 
 
+class ProgramFailed(RuntimeError):
+    """An optimiser that is a program has failed. The message has the cause in one line, and then its last output."""
+
+
 def unknown(kind: str, name: object, valid: Iterable[str], also: Iterable[str] = ()) -> InputError:
     """The error for a name that does not exist, with the nearest of `valid` and `also`, or else a list of `valid`."""
     names = list(valid)

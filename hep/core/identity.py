@@ -25,7 +25,8 @@ def unusual_settings(defaults: Mapping[str, Any], settings: Mapping[str, Any]) -
 
 
 def _identifying_settings(variant: VariantSpec) -> dict[str, Any]:
-    return {key: without_folder(value) for key, value in unusual_settings(variant.defaults, variant.settings).items()}
+    unusual = unusual_settings(variant.defaults, variant.shaping_settings())
+    return {key: without_folder(value) for key, value in unusual.items()}
 
 
 def method_with_edition(variant: VariantSpec) -> str:

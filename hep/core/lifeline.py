@@ -6,6 +6,7 @@ whoever reads the other end then wakes up. What it does next depends on what the
 - `exit_with_parent` ends only its own process. That one can stay in its parent's session, and so keeps the terminal
   and, on Linux, a priority that counts against its parent's.
 - `start_guard` ends a process that has a session of its own, together with all the programs that it has started.
+- `guarded_group` does the same from outside, for a program whose standard input has another use.
 - `temporary_folder` only removes a folder.
 - `execution/janitor.py` looks for Ray's processes one by one, since hep does not start them itself.
 
@@ -29,6 +30,7 @@ from weakref import WeakSet
 _GUARD = 'read _; [ -z "$0" ] || rm -rf "$0"; kill -s KILL 0'
 # This one waits in a subshell that outlives it, since Ray kills the children of a worker that it ends.
 _SWEEPER = 'exec 3<&0; (read _ <&3; rm -rf "$0") &'
+_GROUP_GUARD = 'read group || exit; read _; kill -s KILL -- "-$group"'
 _not_for_forks: WeakSet[IO[bytes]] = WeakSet()
 
 
@@ -108,6 +110,22 @@ def temporary_folder(prefix: str) -> Iterator[Path]:
             yield Path(folder)
         finally:
             shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def guarded_group(command: Sequence[str], **options: Any) -> Iterator[subprocess.Popen[bytes]]:
+    """Start a program in a session of its own. Its group is killed after the block, or when this process dies."""
+    guard = TiedProcess(["/bin/sh", "-c", _GROUP_GUARD], stderr=subprocess.DEVNULL, start_new_session=True)
+    try:
+        with subprocess.Popen(command, start_new_session=True, **options) as program:
+            try:
+                guard.lifeline.write(b"%d\n" % program.pid)
+                yield program
+            finally:
+                with suppress(ProcessLookupError, PermissionError):
+                    os.killpg(program.pid, signal.SIGKILL)
+    finally:
+        guard.kill_group()
 
 
 def with_guard(command: Sequence[str]) -> list[str]:

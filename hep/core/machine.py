@@ -202,6 +202,10 @@ def environment(variables: Mapping[str, str]) -> Iterator[None]:
         os.environ.update(before)
 
 
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+"""The environment in which a child process's numerical libraries keep to one thread."""
+
+
 def how_it_ended(status: int) -> str:
     """A process's exit status in words."""
     if status >= 0:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hep.core.arrays import Floats
+from hep.core.command import MAX_SILENCE, PROGRAM, command_of, is_program
 from hep.core.errors import InputError
 
 CUSTOM = "custom"
@@ -70,7 +71,7 @@ class VariantSpec:
     settings: Mapping[str, Any]
     """Every setting, defaults included, as plain JSON values."""
     optimizer: str | None = None
-    """For `custom`: `file.py:name` or `module:name`."""
+    """For `custom`: `file.py:name` or `module:name`. For `program`: the `reference` of its `Command`."""
     factors: Mapping[str, str] = field(default_factory=dict)
     """Its place in a factorial design, as factor -> level. No part of a run's identity."""
     folder_number: int = 0
@@ -79,6 +80,12 @@ class VariantSpec:
     """The method's settings as its file gives them today."""
     edition: int = 1
     """Counts the changes to the method that gave it other results: see `hep.algorithms.editions`."""
+
+    def shaping_settings(self) -> Mapping[str, Any]:
+        """The settings without a program's limit of silence, which like a timeout changes no finished run."""
+        if self.method == PROGRAM:
+            return {key: value for key, value in self.settings.items() if key != MAX_SILENCE}
+        return self.settings
 
 
 @dataclass(frozen=True)
@@ -222,6 +229,8 @@ def without_folder(value: Any) -> Any:
     """A reference without its file's folder, so that a project can move and keep its runs. Other values are kept."""
     if is_passed(value):
         return split_reference(value)[1]
+    if is_program(value):
+        return command_of(value).without_folders()
     return PurePath(value).name if is_file_reference(value) else value
 
 
@@ -232,6 +241,8 @@ def references(spec: RunSpec) -> list[str]:
 
 def variant_references(variant: VariantSpec) -> tuple[str, ...]:
     """The user's optimiser, or else their functions that a built-in one calls, ordered by the settings' names."""
+    if variant.method == PROGRAM:
+        return (command_of(str(variant.optimizer)).with_files_named(variant.settings).reference,)
     return (variant.optimizer,) if variant.optimizer else tuple(function_settings(variant).values())
 
 

@@ -21,7 +21,8 @@ from typing import Any
 import numpy as np
 
 from hep.algorithms.methods import find_method
-from hep.core.errors import InputError
+from hep.core.command import is_program
+from hep.core.errors import InputError, ProgramFailed
 from hep.core.identity import unusual_settings
 from hep.core.memory import refuse_unless_fits
 from hep.core.objective import Objective, interrupt_behind, run_optimiser
@@ -91,7 +92,8 @@ def compute_run(spec: RunSpec, watcher: Watcher | None = None) -> RunResult:
         with edits_ignored():
             users_code = references(spec)
             for reference in users_code:
-                load_value(reference)
+                if not is_program(reference):
+                    load_value(reference)
             problem = build_problem(spec.problem)
             if spec.variant.method == EXAMINE:
                 with _thread_pools(len(sys.modules)).limit(limits=1), stopwatch.running():
@@ -211,6 +213,8 @@ def _global_streams(seed: int) -> Iterator[None]:
 
 
 def _describe_failure(error: BaseException) -> str:
+    if isinstance(error, ProgramFailed):  # its last output says more than a traceback of hep would
+        return f"ProgramFailed: {error}"
     message = f"sys.exit({error.code!r}) was called" if isinstance(error, SystemExit) else " ".join(str(error).split())
     report = traceback.TracebackException.from_exception(error)
     if theirs := [frame for frame in report.stack if not Path(frame.filename).is_relative_to(PACKAGE)]:

@@ -5,6 +5,7 @@ from functools import cache
 
 from hep.algorithms.libraries.catalogue import library_of
 from hep.algorithms.packages import package_versions, packages_behind
+from hep.core.command import PROGRAM
 from hep.core.identity import CodeStamp, UserCode, digest
 from hep.core.runs import (
     InputFile,
@@ -103,6 +104,8 @@ def _change_to_hep(old_version: str, edits: Edits) -> str | None:
 def _variant_digest(of_one: Callable[[str], str], variant: VariantSpec) -> str:
     """One digest for the user's functions in a variant. It says which setting has which, since the id does not."""
     joint = joint_digest(of_one, variant_references(variant))
+    if variant.method == PROGRAM:
+        return digest(without_folder(variant.optimizer), joint)
     settings = list(function_settings(variant))
     # These are the variants that could have a function before there were parts, and they keep their stamps.
     if settings in ([], ["roughness"]) or (len(settings) == 1 and library_of(variant.method)):

@@ -18,14 +18,13 @@ from typing import IO, NamedTuple
 
 from hep.core.errors import in_one_line
 from hep.core.lifeline import TiedProcess, start_guard
-from hep.core.machine import how_it_ended
+from hep.core.machine import ONE_THREAD, how_it_ended
 from hep.core.processor import this_machine
 from hep.core.runs import Machine, RunResult, RunSpec, references, with_references
 from hep.usercode.shipping import Workspace
 from hep.usercode.watching import FilesRead, FileWatch
 
 _MAIN = f"import sys; sys.path[:] = sys.argv[3:]; from {__name__} import work; work(int(sys.argv[1]), sys.argv[2])"
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _CRASH_LOG = "crash.txt"
 WORKER_PREFIX = "hep-worker-"
 """Begins the name of a worker's temporary folder. That is among its arguments and its guard's, so it marks both."""
@@ -44,8 +43,10 @@ class WorkerUnusable(Exception):
     """The machine cannot set up a worker, as when its disk is full. No run is to blame."""
 
 
-Message = RunResult | WorkerUnusable | Machine | FilesRead | float | None
-"""What the process says. A number is a reading of the run's stopwatch as that starts, and None says that it pauses."""
+Message = RunResult | WorkerUnusable | Machine | FilesRead | str | float | None
+"""What the process says. A number is a reading of the run's stopwatch as that starts, and None says that it pauses.
+
+Text is the last output of an optimiser that is a program."""
 
 
 class _WatchFiles(NamedTuple):
@@ -79,6 +80,7 @@ class Worker:
         self._timeout = float("inf") if timeout is None else timeout
         self._child = child
         self._started: float | None = None
+        self._last_output = ""
 
     def submit(self, spec: RunSpec) -> None:
         """Hand over a run, starting the process if need be."""
@@ -128,11 +130,13 @@ class Worker:
                 else:
                     self._unread.append(message)
 
-    def _note(self, message: Machine | FilesRead | float | None) -> None:
+    def _note(self, message: Machine | FilesRead | str | float | None) -> None:
         if isinstance(message, Machine):
             self._machine = message
         elif isinstance(message, FilesRead):
             (self.read if message.final else self.reading).update(message.digests)
+        elif isinstance(message, str):
+            self._last_output = message
         else:
             self._started = None if message is None else monotonic() - message
 
@@ -170,6 +174,7 @@ class Worker:
 
     def _send(self) -> None:
         self._started = None
+        self._last_output = ""
         with suppress(ConnectionError):  # `result` will find the process dead
             if self._child is None:
                 try:
@@ -182,7 +187,7 @@ class Worker:
             self._child.connection.send(self._spec)
 
     def _timed_out(self, seconds: float) -> RunResult:
-        failure = f"{TIMEOUT}: timed out after launcher.timeout={self._timeout:g} s"
+        failure = f"{TIMEOUT}: timed out after launcher.timeout={self._timeout:g} s\n{self._last_output}".rstrip()
         return RunResult(self._spec, seconds, failure=failure, machine=self._machine)
 
 
@@ -219,7 +224,7 @@ class WorkerProcess(Child):
             self._process = TiedProcess(
                 [sys.executable, "-u", "-c", _MAIN, str(theirs.fileno()), self.scratch, *_import_path(workspace)],
                 pass_fds=[theirs.fileno()],
-                env=os.environ | _ONE_THREAD,
+                env=os.environ | ONE_THREAD,
                 start_new_session=True,
             )
         super().__init__(ours, self._process.lifeline)
@@ -256,12 +261,14 @@ def work(descriptor: int, scratch: str) -> None:
     os.set_inheritable(descriptor, False)
     start_guard(scratch)
 
+    from hep.algorithms.programs.pipes import ON_SILENCE
     from hep.execution.compute import compute_run
     from hep.kernels.backend.notices import IN_WORKER
 
     os.environ[IN_WORKER] = "1"
     gc.freeze()  # the collector need not look through the libraries again and again
     connection = Connection(descriptor)
+    ON_SILENCE.set(connection.send)
     with suppress(EOFError, ConnectionError):
         workspace = connection.recv()
         shipped = Path(scratch, "files")

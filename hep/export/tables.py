@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hep.core.command import COMMAND, PROGRAM, command_of
 from hep.core.files import dump_yaml, write_text, writing
 from hep.core.runs import CUSTOM, VariantSpec
 from hep.results.arrays import RUN_ID, best_points
@@ -86,6 +87,8 @@ def write_outcome(record: TuningRecord, winner: VariantSpec, verdict: str, folde
     variant = {"name": winner.method, "label": f"{winner.method}_tuned"}
     if winner.method == CUSTOM:
         variant["optimizer"] = str(winner.optimizer)
+    elif winner.method == PROGRAM:
+        variant[COMMAND] = str(command_of(str(winner.optimizer)))
     # In a study a list is a sweep, so a setting that is a list is written as a sweep of that one value.
     settings = {
         name: [value] if isinstance(value, list) else value

@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from hep.algorithms.registry import USERS_OWN
 from hep.core.errors import InputError
 from hep.core.identity import id_under_defaults, optimiser_of
-from hep.core.runs import BEYOND_PLAIN, CUSTOM, ProblemSpec
+from hep.core.runs import BEYOND_PLAIN, ProblemSpec
 from hep.core.wording import count, listing
 from hep.results.campaign import StoredCampaign
 from hep.results.processors import have_other_bits
@@ -210,7 +211,7 @@ class _Merger:
             )
             shared = shared[~excused]
         # Of an objective that was never examined, unseen data are the likeliest cause.
-        doubted = shared["problem_id"].isin(self._unexamined) & (shared["method"] != CUSTOM)
+        doubted = shared["problem_id"].isin(self._unexamined) & ~shared["method"].isin(USERS_OWN)
         blamed = set(shared.loc[doubted, "problem_id"])
         disputed = set(shared.loc[~shared["problem_id"].isin(blamed), "variant_id"])
         mark = f"-{len(self.tables) + 1}"

@@ -236,7 +236,7 @@ def unique_text(spec: VariantSpec | ProblemSpec) -> str:
     if isinstance(spec, ProblemSpec):
         rest = [spec.noise, without_folder(spec.objective), spec.bounds, spec.f_opt, spec.vectorized]
         return problem_place(spec) + json.dumps(rest) + beyond_plain_text(spec)
-    settings = {key: without_folder(value) for key, value in spec.settings.items()}
+    settings = {key: without_folder(value) for key, value in spec.shaping_settings().items()}
     parts = [method_with_edition(spec), without_folder(spec.optimizer), spec.folder_number, settings]
     return json.dumps(parts, sort_keys=True)
 

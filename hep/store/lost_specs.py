@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hep.algorithms.registry import is_reconstructed
+from hep.core.command import PROGRAM, Command, is_program
 from hep.core.errors import InputError
 from hep.core.identity import problem_key, problem_place, variant_key
 from hep.core.runs import ProblemSpec, VariantSpec, is_reference
@@ -103,6 +104,8 @@ class LostSpecs:
             with suppress(*UNDECODABLE):
                 name, optimizer, namesake, settings = json.loads(text)
                 method, _, edition = name.partition("@")
+                if method == PROGRAM:  # an identity has no folder
+                    optimizer = Command.parse(f"cd /lost && {optimizer}").reference
                 fields = {"method": method, "optimizer": _as_reference(optimizer), "namesake": namesake}
                 variants[row] = decode_variant(
                     json.dumps(fields | {"edition": int(edition or 1), "settings": settings})
@@ -298,7 +301,7 @@ def _groups(asked: Asked, rows: _Rows) -> list[list[int]]:
 
 def _as_reference(name: str | None) -> str | None:
     """An identity has only the name of a function that was passed from Python."""
-    return name if name is None or is_reference(name) else f"<python lost>:{name}"
+    return name if name is None or is_reference(name) or is_program(name) else f"<python lost>:{name}"
 
 
 def _problem_of_identity(text: str) -> ProblemSpec:

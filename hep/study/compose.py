@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from hep.algorithms.registry import default_settings, variant_plugins
+from hep.core.command import COMMAND, PROGRAM
 from hep.core.errors import InputError
 from hep.core.extent import MAX_DEPTH, TOO_DEEP, Tally
 from hep.core.files import Tree, shipped_folder
@@ -19,6 +20,7 @@ from hep.core.messages import log
 from hep.core.runs import CUSTOM
 from hep.core.wording import listing, show_value
 from hep.study.bounds import as_lists
+from hep.study.commands import anchor_commands
 from hep.study.configs import Config, Configs
 from hep.study.conversion import checked
 from hep.study.interpolation import filled_in
@@ -54,6 +56,7 @@ def load_study(
     paths += [configs.add(list(mapping.items()))] if mapping else []
     paths += [configs.add([(key, value) for key, value in pairs if value is last[key]])]
     ordered, choices = configs.in_order([*_OPEN_GROUPS, *paths])
+    anchor_commands(ordered)
     studies = [config for config in ordered if config.choices is not None]
     base, *files, given = studies
     suite = _drop_replaced(studies, choices["suite"])
@@ -65,6 +68,7 @@ def load_study(
     base.tree.setdefault("name", next((config.file.stem for config in reversed(files) if config.file), name))
     values = _merged(schema, ordered)
     _settle_variants(values, given.tree, configs)
+    anchor_commands([Config(values, [])])  # a variant's file may have turned out to hold a program
     _write_out_bounds(values["suite"])
     study: S = checked(schema, values, final=True)
 
@@ -151,7 +155,7 @@ def _drop_replaced_budgets(ordered: Sequence[Config]) -> list[str]:
 
 
 def _pick_variants(given: Tree, earlier: Sequence[Tree]) -> None:
-    """Replace each name in `variant=` by the study's own entries that it picks: by label, or its custom ones."""
+    """Replace each name in `variant=` by the study's own entries that it picks: by label, or the user's own."""
     if "variants" not in given:
         return
     entries = next(tree["variants"] for tree in reversed(earlier) if "variants" in tree)
@@ -159,8 +163,9 @@ def _pick_variants(given: Tree, earlier: Sequence[Tree]) -> None:
     for entry in entries:
         if isinstance(entry.get("label"), str):
             by_name.setdefault(entry["label"], []).append(entry)
-    if "optimizer" not in given.get("variant", {}):
-        by_name.setdefault(CUSTOM, [entry for entry in entries if entry["name"] == CUSTOM])
+    for name, key in ((CUSTOM, "optimizer"), (PROGRAM, COMMAND)):
+        if key not in given.get("variant", {}):
+            by_name.setdefault(name, [entry for entry in entries if entry["name"] == name])
     picked: list[Tree] = []
     for chosen in given["variants"]:
         own = by_name.get(chosen["name"]) if chosen.keys() == {"name"} else None
@@ -224,7 +229,9 @@ def _from_file(name: str, shared: Tree, configs: Configs, within: Sequence[str] 
     if len(within) > MAX_DEPTH:
         raise InputError(f"{within[0]}, with the files that it names as variants, {TOO_DEEP}")
     if name.lower().endswith(SUFFIXES):
-        held = _merged(TuningStudy, configs.in_order([*_OPEN_GROUPS, configs.add_file(Path(name))])[0])
+        ordered, _ = configs.in_order([*_OPEN_GROUPS, configs.add_file(Path(name))])
+        anchor_commands(ordered)
+        held = _merged(TuningStudy, ordered)
         if not held["variants"]:
             raise InputError(f"{name} holds no variant; it should read like `variant: {{name: hep, kappa: 10}}`")
         inner = [{"name": each["name"]} | held["variant"] | each for each in held["variants"]]
@@ -232,6 +239,7 @@ def _from_file(name: str, shared: Tree, configs: Configs, within: Sequence[str] 
     if not configs.offers("variant", name):
         raise configs.refusal("variant", name)
     ordered, _ = configs.in_order([{"variant": name}])
+    anchor_commands(ordered)
     for config in ordered:
         if others := sorted(config.tree.keys() - {"variant"}):
             raise InputError(f"{config.file}: a variant's file cannot set {others[0]}; put that in a study")

@@ -13,6 +13,7 @@ from typing import Any
 
 from hep.algorithms.libraries.catalogue import library_of
 from hep.algorithms.registry import default_settings, unknown_variant, variant_plugins
+from hep.core.command import COMMAND, PROGRAM
 from hep.core.errors import InputError, unknown
 from hep.core.extent import MAX_DEPTH, TOO_DEEP, Tally
 from hep.core.files import Tree, is_file, shipped_folder, with_home
@@ -40,6 +41,8 @@ class Config:
     file: Path | None = None
     choices: dict[str, str] | None = None
     """What a study chooses in each group. None for a file of a group."""
+    folders: Sequence[Path] = (Path(),)
+    """Where the paths in it may start."""
 
 
 class Configs:
@@ -187,7 +190,7 @@ class Configs:
         if "_self_" not in defaults:
             defaults.append("_self_")
         path = f"study{len(self._configs)}"
-        self._configs[path] = Config(tree, defaults + overrides, file, choices)
+        self._configs[path] = Config(tree, defaults + overrides, file, choices, folders)
         return path
 
     def in_order(self, defaults: list[Any]) -> tuple[list[Config], dict[str, str | None]]:
@@ -229,7 +232,9 @@ class Configs:
             own |= {"name": name, "label": None} if file == ours.get(name) else {"label": own.get("label", name)}
         if not defaults and own.keys() & {"objective", "objectives", "optimizer"}:
             own.setdefault("name", CUSTOM)
-        return Config(tree, defaults, file)
+        elif not defaults and COMMAND in own:
+            own.setdefault("name", PROGRAM)
+        return Config(tree, defaults, file, folders=self._folders(file))
 
     def _folders(self, file: Path | None) -> list[Path]:
         """Return where the paths in a file may start. A config folder's code is often in the project around it."""
@@ -255,7 +260,7 @@ class Configs:
 
 def _needs_no_file(group: str, name: str) -> bool:
     if group == "variant":
-        return bool(library_of(name)) or name in variant_plugins()
+        return name == PROGRAM or bool(library_of(name)) or name in variant_plugins()
     return group == "suite" and name in suite_plugins()
 
 

@@ -20,6 +20,7 @@ _OVERRIDE = re.compile(
     r"(?:\+{0,2}(?P<key>(?:hydra/)*[^\s=/~+-][^\s=/]*)=(?P<value>.*)|~(?P<removed>[\w.]+))", re.DOTALL
 )
 _BOUNDS_IN_MAPPING = re.compile(r"([{,]\s*bounds\s*:\s*)([\[(][^:{}'\"]*?)(?=\s*(?:,\s*\w+\s*:|\}))")
+_QUOTED = r"""('([^'\\]|\\.)*'|"([^"\\]|\\.)*")"""
 _AS_TYPED = (*TEXT_KEYS, "experiment", "tracking.uri", "tracking.artifacts", "tracking.experiment", "launcher.address")
 
 
@@ -61,6 +62,8 @@ def _value(key: str, text: str, variants: Sequence[str]) -> Any:
         if quoted:
             return text[1:-1]
         return None if text == "null" else text
+    if key == "variant.command" and _is_one_command(text):
+        return text
     if key == "suite.bounds" and is_python(text) and text[0] not in "'\"":
         return text  # read once its ${...} are filled in
     if key in ("suite", "suite.objective", "suite.objectives"):
@@ -78,6 +81,11 @@ def _value(key: str, text: str, variants: Sequence[str]) -> Any:
             raise
         # Hydra wants quotes around accents, brackets and `~`, which paths are full of.
         return text.split(",") if "," in text else text
+
+
+def _is_one_command(text: str) -> bool:
+    """Whether a value is a program with arguments, whose commas and quotes are its own. Several go in a list."""
+    return " " in text and not text.startswith("[") and not re.fullmatch(rf"{_QUOTED}(\s*,\s*{_QUOTED})*", text)
 
 
 def _is_for_a_scheduler(key: str, text: str) -> bool:

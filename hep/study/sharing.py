@@ -9,6 +9,7 @@ from hep.algorithms.methods import Method, find_method, misplaced_part
 from hep.algorithms.registry import VARIANTS
 from hep.algorithms.settings.parts import PARTS
 from hep.algorithms.user_parts import fits_part
+from hep.core.command import COMMAND, PROGRAM, Command
 from hep.core.errors import InputError, unknown
 from hep.core.files import Tree
 from hep.core.messages import log
@@ -45,12 +46,12 @@ class Takers:
         self._offers = [
             (key, value)
             for offer in offers
-            for key in offer.keys() & {*PARTS, "optimizer"}
+            for key in offer.keys() & {*PARTS, "optimizer", COMMAND}
             for value in listed(offer[key])
             if not (beside_library and key in _ALSO_IN_LIBRARIES) or fits_part(key, value)
         ]
         self.methods = [self._methods_of(entry) for entry in entries]
-        """For each entry, its optimiser with each part or `optimizer` that it may get."""
+        """For each entry, its optimiser with each part, `optimizer` or `command` that it may get."""
 
     def _methods_of(self, entry: Tree) -> list[Method]:
         name = entry["name"]
@@ -60,6 +61,12 @@ class Takers:
             if not optimisers or not all(optimisers):
                 raise InputError("variant=custom needs your optimiser, as in variant.optimizer=mine.py:optimise")
             return [find_method(":".join(split_reference(optimiser))) for optimiser in optimisers]
+        if name == PROGRAM:
+            offered = [value for key, value in self._offers if key == COMMAND]
+            commands = listed(entry[COMMAND]) if entry.get(COMMAND) else offered
+            if not commands or not all(commands):
+                raise InputError('variant=program needs its command, as in "variant.command=./rival --scale {scale}"')
+            return [find_method(Command.parse(command).reference) for command in commands]
         own = [(key, value) for key in PARTS if key in entry for value in listed(entry[key])]
         parts = [{key: value} for key, value in [*own, *self._offers] if is_reference(value)]
         return [find_method(name, part) for part in [{}, *parts]]
@@ -72,6 +79,8 @@ class Takers:
         """Each entry's claim on a setting that is to take these values."""
         if key == "optimizer":
             return [Claim.NAMES_IT if entry["name"] == CUSTOM else Claim.NONE for entry in self._entries]
+        if key == COMMAND and any(entry["name"] == PROGRAM for entry in self._entries):
+            return [Claim.NAMES_IT if entry["name"] == PROGRAM else Claim.NONE for entry in self._entries]
         claims = [max(_claim(method, key) for method in methods) for methods in self.methods]
         having = [entry["name"] in VARIANTS and key in VARIANTS[entry["name"]].declared for entry in self._entries]
         if key not in _ALSO_IN_LIBRARIES or not any(having):
@@ -126,7 +135,8 @@ def with_shared(entries: list[Tree], shared: Tree, levels: Sequence[Tree]) -> li
         for entry in having:
             entry.setdefault(key, value)
         others = [entry.get("label") or entry["name"] for entry in result if key not in entry]
-        if others and key != "optimizer":
+        says_what_runs = key == "optimizer" or (key == COMMAND and having[0]["name"] == PROGRAM)
+        if others and not says_what_runs:
             log.warning(f"variant.{key} does not apply to {some(others)}, which will run without it")
     return result
 
@@ -135,6 +145,10 @@ def _unknown_setting(key: str, value: Any, entries: list[Tree], takers: Takers) 
     names = list(dict.fromkeys(entry["name"] for entry in entries))
     if refusal := misplaced_part(some(names), key, listed(value)):
         return refusal
+    if key == COMMAND:
+        return InputError("variant.command needs variant=program")
+    if names == [PROGRAM]:
+        return takers.methods[0][0].refusal(key, takers.names())
     if len(names) == 1 and library_of(names[0]):
         return takers.methods[0][0].refusal(key)
     return unknown(f"{some(names)} setting", key, takers.names())

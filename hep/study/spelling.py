@@ -6,13 +6,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from hep.core.command import COMMAND, PROGRAM
 from hep.core.errors import MAX_VARIANTS, InputError
 from hep.core.extent import MAX_DEPTH, TOO_DEEP, Tally
 from hep.core.files import Tree, is_file, with_home
 from hep.core.runs import CUSTOM, is_file_reference, is_reference, split_reference
 from hep.core.wording import show_value
 from hep.study.ranges import with_ranges
-from hep.study.schema import listed, map_text
+from hep.study.schema import listed
 from hep.study.view import as_section
 
 SUFFIXES = (".yaml", ".yml")
@@ -66,7 +67,16 @@ def as_tree(pairs: Pairs, folders: Sequence[Path]) -> Tree:
             if isinstance(values := with_ranges(f"factors.{name}", factor), list):
                 tree["factors"][name] = {"levels": {show_value(value): {name: value} for value in values}}
                 tally.add(f"factors.{name}", values)
-    return dict(map_text(tree, lambda text: _anchored(text, folders) if is_file_reference(text) else text))
+    return dict(_with_full_paths(tree, folders))
+
+
+def _with_full_paths(value: Any, folders: Sequence[Path], key: object = None) -> Any:
+    """A copy in which each `file.py:name` is anchored. A program's last argument may only look like one."""
+    if isinstance(value, dict):
+        return {name: _with_full_paths(item, folders, name) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_with_full_paths(item, folders, key) for item in value]
+    return _anchored(value, folders) if is_file_reference(value) and not (key == COMMAND and " " in value) else value
 
 
 def _put(tree: Tree, path: Sequence[str], value: Any) -> None:
@@ -117,7 +127,8 @@ def check_variant_count(number: int) -> None:
 def _entries(item: Any, folders: Sequence[Path]) -> list[Tree]:
     """Return a mapping for each variant in one item: a name, several with commas, a file, a function or a mapping."""
     if isinstance(item, dict):
-        name = item.get("name", CUSTOM if "optimizer" in item else None)
+        implied = PROGRAM if COMMAND in item else None
+        name = item.get("name", CUSTOM if "optimizer" in item else implied)
         if name is None:
             raise InputError(f"a variant needs a name, as in {{name: hep, kappa: 10}}; got {item!r:.80}")
         own = {key: value for key, value in item.items() if key != "name"}

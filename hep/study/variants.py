@@ -10,6 +10,7 @@ from typing import Any
 from hep.algorithms.editions import edition_today
 from hep.algorithms.methods import Method, find_method, method_of
 from hep.algorithms.registry import VARIANTS, default_settings, plugged_optimiser
+from hep.core.command import COMMAND, MAX_SILENCE, PROGRAM, Command
 from hep.core.errors import MAX_VARIANTS, InputError
 from hep.core.files import Tree
 from hep.core.identity import unusual_settings, variant_key
@@ -22,6 +23,9 @@ from hep.study.ranges import with_ranges
 from hep.study.schema import Study
 from hep.study.sharing import Takers, under_factors, with_shared
 from hep.usercode.loading import load_function
+
+_WHAT_RUNS = {CUSTOM: "optimizer", PROGRAM: COMMAND}
+"""The key of an entry that gives the user's optimiser, by the entry's name."""
 
 
 def expand_variants(study: Study) -> list[VariantSpec]:
@@ -38,12 +42,16 @@ def expand_variants(study: Study) -> list[VariantSpec]:
         if total > MAX_VARIANTS:
             size = f"{total:,}" if total < 10**15 else "over 10^15"
             raise InputError(f"the sweeps make {size} variants; the limit is {MAX_VARIANTS:,}. `hep tune` can search")
-    name_optimiser = len({str(entry["optimizer"]) for entry in entries if "optimizer" in entry}) > 1
+    several = {
+        name: len({str(entry[key]) for entry in entries if entry["name"] == name and key in entry}) > 1
+        for name, key in _WHAT_RUNS.items()
+    }
     variants: list[VariantSpec] = []
     notes: list[str] = []
     for entry, own_design, methods in zip(entries, designs, all_methods, strict=True):
-        of_parts = {key for method in methods if method.parts for key in method.users.defaults}
-        own = list(_expand(entry, own_design, of_parts, name_optimiser=name_optimiser))
+        varied = [method for method in methods if method.parts or method.name == PROGRAM]
+        optional = {key for method in varied for key in method.users.defaults}
+        own = list(_expand(entry, own_design, optional, name_optimiser=several.get(entry["name"], False)))
         variants += own
         notes += about_entry(entry, own, study.factors)
     variants = _distinct(variants)
@@ -86,23 +94,29 @@ def _sweeps(entry: Tree) -> dict[str, list[Any]]:
 
 
 def _expand(
-    entry: Tree, design: list[Combination], of_parts: Collection[str], *, name_optimiser: bool
+    entry: Tree, design: list[Combination], optional: Collection[str], *, name_optimiser: bool
 ) -> Iterator[VariantSpec]:
-    """The variants of one entry. `of_parts` are keywords of the user's parts, which not every one of them may have."""
+    """The variants of one entry. `optional` are settings of parts or commands, which not all of them may have."""
     sweeps = _sweeps(entry)
     for values, combination in product(product(*sweeps.values()), design):
         given = entry | dict(zip(sweeps, values, strict=True)) | combination.settings
         name, label = given.pop("name"), given.pop("label", None)
         if label is not None and not (isinstance(label, str) and label.strip() and label.isprintable()):
             raise InputError(f"a variant's label must be one line of text; got {label!r}")
-        optimizer = given.pop("optimizer") if name == CUSTOM else plugged_optimiser(name)
-        method = find_method(str(optimizer) if name == CUSTOM else name, given)
-        given = {key: value for key, value in given.items() if key not in of_parts or method.takes(key)}
+        what_runs = _WHAT_RUNS.get(name)
+        optimizer = given.pop(what_runs) if what_runs else plugged_optimiser(name)
+        if name == PROGRAM:
+            optimizer = Command.parse(optimizer).reference
+        method = find_method(str(optimizer) if what_runs else name, given)
+        given = {key: value for key, value in given.items() if key not in optional or method.takes(key)}
         settings, defaults = _stored_settings(method, given), method.defaults
         marked = {*sweeps, *(combination.settings if label else unusual_settings(defaults, settings))}
+        if name == PROGRAM and len(sweeps.get(MAX_SILENCE, ())) < 2:
+            marked.discard(MAX_SILENCE)
         shown = {key: value for key, value in settings.items() if key in marked}
-        if name == CUSTOM and ("optimizer" in sweeps or (name_optimiser and not label)):
-            shown = {"optimizer": optimizer, **shown}
+        is_a_level = name == PROGRAM and COMMAND in combination.settings
+        if what_runs and (what_runs in sweeps or is_a_level or (name_optimiser and not label)):
+            shown = {what_runs: optimizer, **shown}
         label, edition = extend_label(label or name, shown), edition_today(name, settings)
         yield VariantSpec(label, name, settings, optimizer, combination.levels, defaults=defaults, edition=edition)
 

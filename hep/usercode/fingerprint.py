@@ -10,10 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
+from hep.core.command import command_of, is_program
 from hep.core.files import file_stamp
 from hep.core.identity import bytes_digest, digest
 from hep.core.runs import is_passed, split_reference
 from hep.usercode.passed import passed_function
+from hep.usercode.programs import program_code
 from hep.usercode.reach import Statement, essence_text, reachable_from, statements_in
 from hep.usercode.sources import full_path, source_files
 
@@ -114,6 +116,8 @@ def files_digest(reference: str) -> str:
     """A digest of the function's source files as they are, which any edit changes."""
     if is_passed(reference):
         return code_digest(reference)
+    if is_program(reference):  # another full path may lead to other data, or to another interpreter
+        return digest(optimiser_version(reference), [word for word in command_of(reference).words if word[:1] == "/"])
     return bytes_digest([file.read_bytes() for file in source_files(reference)])
 
 
@@ -132,6 +136,8 @@ def optimiser_version(reference: str) -> str:
     """A digest of an optimiser's or part's code, and of its `named_data`. Its runs list whatever else they open."""
     if is_passed(reference):
         return passed_function(reference).version
+    if is_program(reference):
+        return digest(sorted({_content_digest(file, file_stamp(file)) for file in program_code(command_of(reference))}))
     statements = reachable_from(reference)
     code = _code_digest(reference, statements)
     data = sorted(set(named_data(statements).values()))
@@ -154,6 +160,8 @@ def named_data(statements: list[Statement]) -> dict[Path, str]:
 
 def library_use(reference: str) -> tuple[set[str], set[str]]:
     """The modules that a function imports, and the words by which it may name something in them."""
+    if is_program(reference):
+        return set(), set()
     if is_passed(reference):
         function = passed_function(reference)
         modules, words = set(function.modules), set(function.words)

@@ -11,6 +11,7 @@ from types import ModuleType
 from typing import NamedTuple
 from zlib import crc32
 
+from hep.core.command import is_program
 from hep.core.errors import InputError
 from hep.core.files import file_stamp
 from hep.core.runs import is_passed, split_reference
@@ -152,6 +153,8 @@ IMPORTER = Importer()
 
 
 def _named_code(reference: str) -> LoadedCode:
+    if is_program(reference):
+        return LoadedCode(set(), folder_of(reference), {})
     sources = find_sources(split_reference(reference)[0])
     statements = reachable_from(reference)
     lines: dict[str, list[range]] = {}

@@ -98,7 +98,7 @@ class Inputs:
         texts = {key: value for key, value in self.settings.items() if isinstance(value, str)}
         calls = Counter(opening.lines for opening in self.recording.read.values())
         for file, opening in self.recording.read.items():
-            if file not in outputs:
+            if file not in outputs and opening.lines:  # a program is started anew, and keeps nothing
                 named_by = tuple(item for item in texts.items() if Path(item[1]).name in (file.name, file.stem))
                 IMPORTER.remember(Earlier(opening, self.references, named_by, alone=calls[opening.lines] == 1))
 

@@ -18,15 +18,9 @@ from typing import Any, NamedTuple
 from hep.core.errors import InputError
 from hep.core.files import file_stamp
 from hep.usercode.fingerprint import input_digest
-from hep.usercode.sources import find_sources, full_path, library_folders
+from hep.usercode.sources import INSTALLED, find_sources, library_folders, users_file
 
 _WRITING = os.O_WRONLY | os.O_RDWR
-_SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/share/", "/usr/lib/")
-_INSTALLED = tuple(
-    f"{prefix}/{folder}/"
-    for prefix in ("", "/usr", "/usr/local", "/opt/homebrew", sys.prefix, sys.base_prefix)
-    for folder in ("bin", "sbin", "lib", "lib64", "libexec")
-)
 _CACHES = (".pyc", ".nbi", ".nbc")
 _CLOCK_TICK_NS = 10_000_000
 """A file's time may be this much behind the clock."""
@@ -107,6 +101,21 @@ def recorded(recording: Recording) -> Iterator[Recording]:
         _recordings.pop().callers.clear()
 
 
+def note_program(code: Sequence[Path], named: Sequence[Path]) -> None:
+    """Record the files of an optimiser that is a program. hep starts it itself, so no line of the user's leads here."""
+    for recording in _listening():
+        recording.started_program = True
+        for file in (*code, *named):
+            if file not in recording.read:
+                recording.read[file] = Opening(file, input_digest(file), file_stamp(file), (), file in code, False)
+                recording.on_change()
+
+
+def _listening() -> list[Recording]:
+    outermost = _recordings[:1] if len(_recordings) > 1 and _recordings[0].overhears else []
+    return [*outermost, *_recordings[-1:]]
+
+
 def refuse_rebuilt(files: Iterable[Path]) -> None:
     """Raise `RebuiltLibrary` if one of these is a library of which this process holds an earlier build."""
     for file in _loaded_libraries.keys() & files:
@@ -127,8 +136,7 @@ def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
         return
     _in_hook.active = True  # digesting a file opens it
     try:
-        outermost = _recordings[:1] if len(_recordings) > 1 and _recordings[0].overhears else []
-        for recording in (*outermost, _recordings[-1]):
+        for recording in _listening():
             with suppress(TypeError, ValueError, OSError, InputError):  # a descriptor, or no path at all
                 _HANDLERS[event](recording, *arguments)
     finally:
@@ -143,7 +151,7 @@ def _on_open(recording: Recording, path: Any, mode: object, flags: int) -> None:
 
 
 def _on_write(recording: Recording, path: Any) -> None:
-    if (file := _users_file(path)) and not file.name.endswith(_CACHES) and _users_lines(recording, _stack()):
+    if (file := users_file(path)) and not file.name.endswith(_CACHES) and _users_lines(recording, _stack()):
         is_news = file in recording.read and file not in recording.written
         recording.written.add(file)
         if is_news:
@@ -171,7 +179,7 @@ def _on_library(recording: Recording, name: Any) -> None:
     name = os.fsdecode(name)
     folders = [""] if os.sep in name else os.environ.get("LD_LIBRARY_PATH", "").split(os.pathsep)
     paths = [Path(folder, name) for folder in folders if Path(folder, name).is_file()]
-    if paths and _users_file(paths[0], _INSTALLED) and (opening := _note(recording, paths[0], is_code=True)):
+    if paths and users_file(paths[0], INSTALLED) and (opening := _note(recording, paths[0], is_code=True)):
         file = opening.file
         first = _loaded_libraries.setdefault(file, "" if _is_mapped_but_replaced(file) else opening.digest)
         recording.read[file] = opening._replace(digest=first)
@@ -203,7 +211,7 @@ def _on_program(recording: Recording, program: Any, words: Sequence[Any], folder
 
 def _note_argument(recording: Recording, path: Path, *, is_program: bool) -> None:
     """A Python script brings the user's modules that it imports."""
-    file = _users_file(path, _INSTALLED)
+    file = users_file(path, INSTALLED)
     is_script = path.suffix == ".py"
     if file and _note(recording, path, is_code=is_program or is_script) and is_script:
         for module in find_sources(str(file)).own:
@@ -225,15 +233,9 @@ _HANDLERS: dict[str, Callable[..., None]] = {
 }
 
 
-def _users_file(path: Any, also_not: tuple[str, ...] = ()) -> Path | None:
-    """The full path, or None for a file of the system, of Python or of an installed package."""
-    file = full_path(os.fsdecode(path))
-    return None if str(file).startswith(library_folders() + _SYSTEM + also_not) else file
-
-
 def _note(recording: Recording, path: Any, *, is_code: bool = False) -> Opening | None:
     """Record the first opening of a user's file by their code, and return it. Anything else gives None."""
-    file = _users_file(path)
+    file = users_file(path)
     if file is None or file in recording.read or file in recording.written or not file.is_file():
         return None
     stack = _stack()

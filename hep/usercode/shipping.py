@@ -1,18 +1,22 @@
 """The user's files, carried to workers that may not see the driver's disk."""
 
 import os
+import shutil
 import sys
 import sysconfig
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cache
 from itertools import takewhile
 from pathlib import Path
 
+from hep.core.command import Command, command_of, is_program
 from hep.core.errors import InputError
 from hep.core.runs import split_reference
 from hep.usercode.passed import PASSED, PassedFunction
+from hep.usercode.programs import named_by, program_code
 from hep.usercode.sources import data_files, find_sources, library_folders
 
 MAX_DATA_BYTES = 100_000_000
@@ -34,6 +38,8 @@ class Workspace:
     """The functions that were passed as objects, by reference."""
     leading: list[Path]
     """The roots in which the program that passed them looks before its libraries."""
+    executable: frozenset[Path] = frozenset()
+    """The files of `code` and `data` that can be run as programs."""
     taken: float = field(default_factory=time.time)
 
     def enter(self, scratch: Path) -> Callable[[str], str]:
@@ -47,15 +53,27 @@ class Workspace:
         def here(path: Path) -> Path:
             return path if in_place else scratch / path.relative_to(path.anchor)
 
+        def argument(word: str) -> str:
+            # A file that this machine has too stays where it is, since an interpreter needs what lies around it.
+            content = (self.data | self.code).get(Path(word))
+            return word if content is None or _holds(Path(word), content) else str(here(Path(word)))
+
+        @cache
         def relocate(reference: str) -> str:
+            if is_program(reference):
+                command = command_of(reference)
+                return Command(here(command.folder), tuple(map(argument, command.words))).reference
             where, name = split_reference(reference)
             return f"{here(self.places[where])}:{name}" if where in self.places else reference
 
         if not in_place:
-            here(self.cwd).mkdir(parents=True, exist_ok=True)
+            for folder in self._working_folders():
+                here(folder).mkdir(parents=True, exist_ok=True)
             for path, content in (self.data | self.code).items():
                 here(path).parent.mkdir(parents=True, exist_ok=True)
                 here(path).write_bytes(content)
+                if path in self.executable:
+                    here(path).chmod(0o755)
                 # A file that is written just as a run begins would pass for the run's output.
                 os.utime(here(path), (time.time() - 1,) * 2)
         for reference, function in self.functions.items():
@@ -68,14 +86,25 @@ class Workspace:
         sys.path[:] = [*map(str, map(here, self.leading)), *sys.path, *map(str, map(here, self.roots))]
         return relocate
 
+    def _working_folders(self) -> set[Path]:
+        return {self.cwd, *(command_of(reference).folder for reference in filter(is_program, self.references))}
+
     def _is_here(self) -> bool:
         try:
             same_code = all(path.read_bytes() == content for path, content in self.code.items())
             # A file written since, such as a log, is the driver's own; an older one that differs is a stale copy.
             same_data = all(p.stat().st_mtime > self.taken or p.read_bytes() == data for p, data in self.data.items())
-            return same_code and same_data and os.access(self.cwd, os.X_OK)
+            return (
+                same_code
+                and same_data
+                and all(os.access(path, os.X_OK) for path in (*self._working_folders(), *self.executable))
+            )
         except OSError:
             return False
+
+
+def _holds(file: Path, content: bytes) -> bool:
+    return os.access(file, os.R_OK) and file.read_bytes() == content
 
 
 def gather_workspace(references: Iterable[str]) -> Workspace:
@@ -95,7 +124,14 @@ def gather_workspace(references: Iterable[str]) -> Workspace:
             named.update(data_files(sources))
             roots += sources.roots
         roots += [Path(entry).absolute() for entry in filter(_is_users_folder, sys.path)]
-    for where in sorted({split_reference(reference)[0] for reference in references - functions.keys()}):
+    programs = set(filter(is_program, references))
+    for command in map(command_of, programs):
+        with suppress(InputError):
+            # A node looks for a program of the PATH on its own.
+            own = [file for file in program_code(command) if str(file) != shutil.which(command.words[0])]
+            code |= {file: file.read_bytes() for file in own}
+            named.update(set(named_by(command)) - code.keys())
+    for where in sorted({split_reference(reference)[0] for reference in references - functions.keys() - programs}):
         with suppress(InputError):  # the run that needs a missing file will say so
             sources = find_sources(where)
             code |= {file: file.read_bytes() for file in sources.own}
@@ -103,8 +139,10 @@ def gather_workspace(references: Iterable[str]) -> Workspace:
             roots += sources.roots
             if where.endswith(".py"):
                 places[where] = sources.files[0]
+    data = _read_smallest(named)
+    executable = frozenset(file for file in code | data if os.access(file, os.X_OK))
     return Workspace(
-        references, Path.cwd(), list(dict.fromkeys(roots)), code, _read_smallest(named), places, functions, leading
+        references, Path.cwd(), list(dict.fromkeys(roots)), code, data, places, functions, leading, executable
     )
 
 

@@ -12,10 +12,20 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
+from hep.core.command import command_of, is_program
 from hep.core.errors import InputError, unknown
 from hep.core.files import is_file, with_home
 from hep.core.runs import is_passed, split_reference
+
+_SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/share/", "/usr/lib/")
+INSTALLED = tuple(
+    f"{prefix}/{folder}/"
+    for prefix in ("", "/usr", "/usr/local", "/opt/homebrew", sys.prefix, sys.base_prefix)
+    for folder in ("bin", "sbin", "lib", "lib64", "libexec")
+)
+"""The folders of installed programs and shared libraries."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +62,8 @@ def folder_of(reference: str) -> Path | None:
     """The folder of the user's file that a reference names. None for a function that is installed or was passed."""
     if is_passed(reference):
         return None
+    if is_program(reference):
+        return command_of(reference).folder
     return next((file.parent for file in find_sources(split_reference(reference)[0]).own), None)
 
 
@@ -76,6 +88,12 @@ def data_files(sources: Sources) -> list[Path]:
 def full_path(path: str | Path) -> Path:
     """The absolute path without `..`. Links are not followed, since a link may later lead to another file."""
     return Path(os.path.normpath(Path(path).absolute()))
+
+
+def users_file(path: Any, also_not: tuple[str, ...] = ()) -> Path | None:
+    """The full path, or None for a file of the system, of Python or of an installed package."""
+    file = full_path(os.fsdecode(path))
+    return None if str(file).startswith(library_folders() + _SYSTEM + also_not) else file
 
 
 def named_files(text: str, *folders: Path) -> list[Path]:

@@ -1,0 +1,1 @@
+"""Optimisers that are programs, which hep starts and talks to through pipes."""
