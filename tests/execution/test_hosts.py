@@ -10,6 +10,7 @@ import pytest
 from hep import load_results
 from tests.execution.hosts import Hosts, why_no_hosts
 from tests.execution.support import write_files
+from tests.programs.support import write_program
 from tests.studies import outcomes
 
 pytestmark = pytest.mark.slow
@@ -142,6 +143,19 @@ def test_a_node_whose_objective_differs_gets_no_runs(study, value, on_h3, line):
     study.write(f"{UNTIL_NAMED}\ndef loss(x):\n    until_named()\n    return {value} * float(x @ x)")
     study.give("scale", h1="1", h2="1", **on_h3)
     assert re.search(line, run_until_h3_is_left_out(study))
+
+
+def test_a_program_travels_with_its_files_and_its_execute_bit(study):
+    study.write("def loss(x):\n    take_turns()\n    return float(x @ x)")
+    text = (study.folder / "study.yaml").read_text()
+    program = '{name: program, command: "./rival {table}", table: y.txt}'
+    write_files(study.folder, {"study.yaml": re.sub("variant: .*", f"variant: {program}", text), "y.txt": "0.25"})
+    write_program(study.folder / "rival", 'echo 0.$seed $(cat "$1")')
+    study.start(take_turns=True).end()
+    assert set(study.table.host) == {"h1", "h2", "h3"}
+    study.assert_serial_bits()
+    assert set(study.table.variant_id) == set(load_results(study.folder / "serial").variant_id)
+    assert "nothing to compute" in (said := study.start().end()) and "repeating" not in said
 
 
 def test_nodes_can_be_taken_on_trust(study):
