@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+from itertools import pairwise
 from pathlib import Path
 
 from hep.core.command import Command
@@ -66,7 +67,9 @@ def program_code(command: Command) -> list[Path]:
     program = find_program(command)
     files = [users_file(program, INSTALLED)]
     named = named_by(command)
-    for script in named:
+    modules = [name.replace(".", os.sep) for flag, name in pairwise(command.words) if flag == "-m"]
+    mains = [command.folder / f"{module}{end}" for module in modules for end in (".py", "/__main__.py")]
+    for script in [*named, *filter(is_file, mains)]:
         if script.suffix == ".py":
             files += [script, *find_sources(str(script)).own]
     scripts = [script for script in named if script.suffix == ".m"]

@@ -34,11 +34,12 @@ def test_an_edited_program_is_recomputed_and_an_undone_edit_is_not(here):
     assert "taking back 1 run" in run(here, "./rival").err
 
 
-def test_a_script_counts_with_what_it_imports(here):
+@pytest.mark.parametrize("script", ["rival.py", "-m rival"])
+def test_a_script_counts_with_what_it_imports(here, script):
     here.write("rival.py", "import place\nprint(place.X, 0)\n")
     for x in (0.25, 0.125):
         here.write("place.py", f"X = {x}\n")
-        run(here, f"{sys.executable} -S rival.py")
+        run(here, f"{sys.executable} -S {script}")
         assert first_coordinates(here) == {"program": x}
 
 

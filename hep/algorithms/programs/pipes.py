@@ -26,7 +26,8 @@ ON_SILENCE: ContextVar[Callable[[str], None] | None] = ContextVar("on_silence", 
 _PIPE_BYTES = 2**20
 """The most that a pipe holds, so that one read empties it."""
 _LOOK_SECONDS = 0.1
-_BLOCKED_SECONDS = 1.0
+_CHECK_SECONDS = 1.0
+"""Between checks for a program that is blocked. Each lists all the processes of the machine."""
 _GRACE_SECONDS = 0.25
 _LINES_SHOWN, _WIDTH_SHOWN = 10, 200
 
@@ -83,7 +84,7 @@ class Pipes:
     def read(self) -> bytes | None:
         """The next line that is not blank, or None once the program has exited with status 0."""
         began = looked = monotonic()
-        was_blocked = False
+        was_blocked, next_check = False, began + _CHECK_SECONDS
         while not self._lines:
             self._exchange(_LOOK_SECONDS if self._has_output else 0)
             if self._lines or (self._has_output and monotonic() - looked < _LOOK_SECONDS):
@@ -100,15 +101,15 @@ class Pipes:
                     f"wrote no line of points for {self._max_silence:g} s. If it hangs, see that it flushes each line; "
                     f"if it is only slow, raise its setting {MAX_SILENCE}"
                 )
-            if looked - began > _BLOCKED_SECONDS:
-                # It takes two looks, since it may have written a line just before the first.
+            if looked > next_check:
+                # It takes two checks, since it may have written a line just before the first.
                 is_blocked = waits_for_input(self._family(), os.fstat(self._stdin.fileno()).st_ino)
                 if is_blocked and was_blocked:
                     raise self.failure(
                         "waits for input, but hep has answered all that it was sent. The program must end each line "
                         "of points with a newline and flush it, and read only one value for each point"
                     )
-                was_blocked = is_blocked
+                was_blocked, next_check = is_blocked, looked + (0 if is_blocked else _CHECK_SECONDS)
         if not self._lines:
             return None
         line = self._lines.popleft()
