@@ -80,9 +80,9 @@ def _describe(topic: str, config_dirs: list[Path], out: Path) -> str:
         summaries = {name: _summary(name) for name in VARIANTS}
         summaries |= _usable("variant", variant_plugins(), _plugged_summary) | _own(configs, "variant")
         summaries[CUSTOM] = "your own optimiser (variant.optimizer=mine.py:optimise)"
-        summaries[PROGRAM] = _ABOUT_PROGRAM
         rows = [[f"  {name}", summary] for name, summary in summaries.items()]
-        return f"Variants (`hep list NAME` shows the settings of one)\n{columns(rows)}\n\n{_libraries()}"
+        program = f"Variant {PROGRAM}: {_ABOUT_PROGRAM}"
+        return f"Variants (`hep list NAME` shows the settings of one)\n{columns(rows)}\n\n{_libraries()}\n\n{program}"
     if topic == "suites":
         added = _usable("suite", suite_plugins(), _plugged_suite).values()
         own = [f"Suite {name}: {place}" for name, place in _own(configs, "suite").items()]
