@@ -1,25 +1,31 @@
 """The one way from an optimiser and the settings that were given to those that it runs with.
 
-`minimize`, `run`, `tune` and `check_optimiser` all come here, for a built-in variant, a library's optimiser, a plug-in
-and a user's function alike.
+`minimize`, `run`, `tune` and `check_optimiser` all come here, for a built-in variant, a library's optimiser, a plug-in,
+a user's function and a program alike.
 """
 
 import json
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
+from functools import partial
 from typing import Any
 
+import numpy as np
+
 from hep.algorithms.libraries.adapter import NamedValues
-from hep.algorithms.libraries.catalogue import LibraryVariant
-from hep.algorithms.registry import ALGORITHMS, VARIANTS, Variant, get_variant, plugged_optimiser
+from hep.algorithms.libraries.catalogue import START_AGAIN, LibraryVariant
+from hep.algorithms.programs.optimiser import USUAL_SILENCE, Program
+from hep.algorithms.registry import ALGORITHMS, USERS_OWN, VARIANTS, Variant, get_variant, plugged_optimiser
+from hep.algorithms.restarts import run_users
 from hep.algorithms.settings.parts import PARTS, UserPart, is_users_part
 from hep.algorithms.signatures import REQUIRED, UNKNOWN, Keywords, keywords_of, never_read
 from hep.algorithms.user_parts import as_shipped_name, users_parts
+from hep.core.command import COMMAND, MAX_SILENCE, PROGRAM, Command, command_of, is_program
 from hep.core.errors import InputError, unknown
 from hep.core.identity import unusual_settings
 from hep.core.messages import log
-from hep.core.runs import CUSTOM, VariantSpec, is_reference, without_folder
+from hep.core.runs import VariantSpec, is_reference, without_folder
 from hep.core.wording import listing, show_value
 from hep.usercode.loading import load_function
 from hep.usercode.passed import function_name
@@ -42,11 +48,17 @@ class Method:
     """The user's functions that a built-in variant calls."""
     users: Keywords = field(default_factory=Keywords)
     """The settings that the user's optimiser has, or that their parts add."""
+    function: Callable[..., object] | None = None
+    """The user's optimiser itself, which `optimise` calls."""
+    offered: NamedValues = field(default_factory=dict)
+    """The settings that hep adds to a user's optimiser, and acts on itself, with their defaults."""
+    offers_taken: frozenset[str] = frozenset()
+    """Those of them that were given. Only these are stored, so a variant that does without has no trace of them."""
 
     @property
     def declared(self) -> NamedValues:
         """Every setting that it names, with its default."""
-        return (self.variant.declared if self.variant else {}) | self.users.defaults
+        return (self.variant.declared if self.variant else {}) | self.users.defaults | self.offered
 
     @property
     def defaults(self) -> NamedValues:
@@ -60,7 +72,8 @@ class Method:
             for key, value in sorted(self.users.defaults.items())
             if _can_record(key, value) and key not in self.users.unsure
         }
-        return own | json.loads(json.dumps(recorded))
+        taken = {key: self.offered[key] for key in sorted(self.offers_taken)}
+        return own | json.loads(json.dumps(recorded)) | taken
 
     def takes(self, key: str) -> bool:
         """Whether it may be given this setting. No `**settings` can hold `rng`, which is always an argument."""
@@ -76,6 +89,8 @@ class Method:
         """The error for a setting that it does not take. `also` are other names that may have been meant."""
         if isinstance(self.variant, LibraryVariant):
             return self.variant.refusal(key, also)
+        if isinstance(self.function, Program) and not get_close_matches(str(key), [*self.declared, *also]):
+            return InputError(f"unknown program setting {key!r}; the command has no {{{key}}}")
         return unknown(f"{self.name} setting", key, self.declared, also)
 
     def missing(self, given: Collection[str]) -> list[str]:
@@ -95,6 +110,7 @@ class Method:
         if missing := self.missing(given):
             raise InputError(f"{self._why_needed(missing[0])}; set {prefix}{missing[0]}")
         if self.variant is None:
+            self._check_users(given)
             return dict(given)
         own = self.variant.declared
         added = {key: value for key, value in given.items() if key not in own}
@@ -103,7 +119,15 @@ class Method:
         chosen = {key: value for key, value in given.items() if key in own}
         return self.variant.settings(**_with_shipped_names(chosen, own)) | added
 
+    def _check_users(self, given: Mapping[str, Any]) -> None:
+        if START_AGAIN in self.offered and not isinstance(given.get(START_AGAIN, False), bool | np.bool_):
+            raise InputError(f"{START_AGAIN} must be true or false; got {given[START_AGAIN]!r}")
+        if isinstance(self.function, Program):
+            self.function.check(given)
+
     def _why_needed(self, key: str) -> str:
+        if isinstance(self.function, Program):
+            return f"the command has {{{key}}}, but no value for it"
         having = [part for part in self.parts if key in part.keywords.defaults]
         if len(having) > 1:
             return f"{' and '.join(map(str, having))} share the setting {key}, and have no one default for it"
@@ -118,7 +142,9 @@ class Method:
         if isinstance(self.variant, LibraryVariant):
             return {}
         if self.variant is None:
-            return dict.fromkeys(never_read(self.optimise, settings), f"{self.name} never reads it")
+            theirs = [key for key in settings if key not in self.offered]
+            unread = never_read(self.function, theirs) if self.function else []
+            return dict.fromkeys(unread, f"{self.name} never reads it")
         typed, shared = self.variant.own(settings), self._shared()
         return {
             key: f"{cause} is {show_value(getattr(typed, cause))}"
@@ -141,6 +167,8 @@ class Method:
         if self.users.decorator_takes_any and not self.users.takes_any:
             for key in sorted(changed - self.declared.keys()):
                 yield f"{key} is not among the keywords that {self.name} names, so it is left to a decorator"
+        if isinstance(self.function, Program):
+            yield from self.function.cautions()
         if not isinstance(self.variant, Variant):
             return
         own = self.variant.own(settings)
@@ -180,25 +208,32 @@ class Method:
 def find_method(method: str | Callable[..., object], given: Mapping[str, Any] | None = None) -> Method:
     """The optimiser that a variant's name, `file.py:name` or a function stands for.
 
-    Of the `given` settings only the parts matter here, since a user's part brings settings of its own.
+    The `given` settings are not checked here. They matter since a user's part or command brings settings of its own.
     """
+    given = given or {}
     if callable(method):
-        return _users_method(method, function_name(method))
+        return _users_method(method, function_name(method), given)
+    if is_program(method):
+        return _program_method(command_of(method), given, {})
+    if method == PROGRAM:
+        if COMMAND not in given:
+            raise InputError('the method program needs its command, as in command="./rival"')
+        return _program_method(Command.parse(given[COMMAND]), given, {COMMAND: None})
     if is_reference(method):
-        return _users_method(load_function(method), without_folder(method))
+        return _users_method(load_function(method), without_folder(method), given)
     if reference := plugged_optimiser(method):
-        return replace(_users_method(load_function(reference), reference), name=method)
+        return replace(_users_method(load_function(reference), reference, given), name=method)
     variant = get_variant(method)
     if isinstance(variant, LibraryVariant):
         return Method(variant.name, variant.optimise, variant)
     own = variant.declared
-    parts = users_parts(_with_shipped_names({key: value for key, value in (given or {}).items() if key in own}, own))
+    parts = users_parts(_with_shipped_names({key: value for key, value in given.items() if key in own}, own))
     return Method(variant.name, variant.optimise, variant, parts, _added_by(parts, own))
 
 
 def method_of(variant: VariantSpec) -> Method:
     """The optimiser of one of a study's variants."""
-    return find_method(str(variant.optimizer) if variant.method == CUSTOM else variant.method, variant.settings)
+    return find_method(str(variant.optimizer) if variant.method in USERS_OWN else variant.method, variant.settings)
 
 
 def misplaced_part(name: str, key: str, values: Iterable[Any]) -> InputError | None:
@@ -209,8 +244,22 @@ def misplaced_part(name: str, key: str, values: Iterable[Any]) -> InputError | N
     return InputError(f"a {key} of your own does not fit {name}; it can go into {listing(having, len(having))}")
 
 
-def _users_method(function: Callable[..., object], name: str) -> Method:
-    return Method(name, function, users=keywords_of(function, ("objective", "rng"), name))
+def _users_method(function: Callable[..., object], name: str, given: Mapping[str, Any]) -> Method:
+    keywords = keywords_of(function, ("objective", "rng"), name)
+    return _restartable(Method(name, function, users=keywords, function=function), given)
+
+
+def _program_method(command: Command, given: Mapping[str, Any], also_offered: NamedValues) -> Method:
+    program, offered = Program(command), {MAX_SILENCE: USUAL_SILENCE} | also_offered
+    return _restartable(Method(PROGRAM, program, users=program.keywords(), function=program, offered=offered), given)
+
+
+def _restartable(method: Method, given: Mapping[str, Any]) -> Method:
+    """The user's optimiser with the setting `start_again`, unless it has one of that name itself."""
+    if START_AGAIN not in method.declared:
+        optimise = partial(run_users, method.optimise)
+        method = replace(method, optimise=optimise, offered=method.offered | {START_AGAIN: False})
+    return replace(method, offers_taken=frozenset(method.offered.keys() & given.keys()))
 
 
 def _with_shipped_names(given: NamedValues, defaults: NamedValues) -> NamedValues:

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from hep.core.command import COMMAND, PROGRAM, command_of
 from hep.core.files import Tree, dump_yaml, write_text
 from hep.core.runs import CUSTOM, VariantSpec
 from hep.export.tables import write_csv
@@ -46,6 +47,8 @@ def as_entry(variant: VariantSpec, label: str, search: TuningRecord | None) -> T
     entry = {"name": variant.method, "label": tuned_label(label) if search else label}
     if variant.method == CUSTOM:
         entry["optimizer"] = str(variant.optimizer)
+    elif variant.method == PROGRAM:
+        entry[COMMAND] = str(command_of(str(variant.optimizer)))
     inactive = search.defaults.keys() - search.winner.settings.keys() if search else set()
     # In a study a list is a sweep, so a setting that is a list is written as a sweep of that one value.
     settings = {name: [value] if isinstance(value, list) else value for name, value in variant.settings.items()}
