@@ -19,7 +19,7 @@ from hep.algorithms.programs.optimiser import USUAL_SILENCE, Program
 from hep.algorithms.registry import ALGORITHMS, USERS_OWN, VARIANTS, Variant, get_variant, plugged_optimiser
 from hep.algorithms.restarts import run_users
 from hep.algorithms.settings.parts import PARTS, UserPart, is_users_part
-from hep.algorithms.signatures import REQUIRED, UNKNOWN, Keywords, keywords_of, never_read
+from hep.algorithms.signatures import REQUIRED, UNKNOWN, Keywords, keywords_of, looks_up, never_read
 from hep.algorithms.user_parts import as_shipped_name, users_parts
 from hep.core.command import COMMAND, MAX_SILENCE, PROGRAM, Command, command_of, is_program
 from hep.core.errors import InputError, unknown
@@ -256,7 +256,8 @@ def _program_method(command: Command, given: Mapping[str, Any], also_offered: Na
 
 def _restartable(method: Method, given: Mapping[str, Any]) -> Method:
     """The user's optimiser with the setting `start_again`, unless it has one of that name itself."""
-    if START_AGAIN not in method.declared:
+    takes_it_unnamed = START_AGAIN in given and method.users.takes_any and looks_up(method.optimise, START_AGAIN)
+    if START_AGAIN not in method.declared and not takes_it_unnamed:
         optimise = partial(run_users, method.optimise)
         method = replace(method, optimise=optimise, offered=method.offered | {START_AGAIN: False})
     return replace(method, offers_taken=frozenset(method.offered.keys() & given.keys()))

@@ -95,6 +95,13 @@ def _layers(function: Callable[..., Any]) -> Iterator[tuple[Callable[..., Any], 
         yield function, inspect.signature(function)
 
 
+def looks_up(function: Callable[..., Any], key: str) -> bool:
+    """Whether the source of a function or of its decorators has this key as text, as in `settings.get("step")`."""
+    sources = [_source(layer) for layer, _ in _layers(function) if inspect.isfunction(layer)]
+    nodes = (node for source in sources if source for node in ast.walk(source))
+    return any(isinstance(node, ast.Constant) and node.value == key for node in nodes)
+
+
 def never_read(function: Callable[..., Any], given: Iterable[str]) -> list[str]:
     """An optimiser's keywords, and the `given` settings, whose parameter appears nowhere in the source of its body.
 

@@ -42,9 +42,25 @@ def load_study(
     config_dirs: Sequence[Path] = (),
 ) -> S:
     """Compose `[STUDY] key=value ...`. Keywords count as further words, and a mapping as the study's file."""
+    study = _composed(schema, words, keywords, mapping, config_dirs, for_program=True)
+    has_command = any(word.lstrip("+").startswith(f"variant.{COMMAND}=") for word in words)
+    if has_command and all(entry["name"] != PROGRAM for entry in study.variants):  # it is some function's own keyword
+        return _composed(schema, words, keywords, mapping, config_dirs, for_program=False)
+    return study
+
+
+def _composed(
+    schema: type[S],
+    words: Sequence[str],
+    keywords: Tree | None,
+    mapping: Tree | None,
+    config_dirs: Sequence[Path],
+    *,
+    for_program: bool,
+) -> S:
     configs = Configs(config_dirs)
     variants = dict.fromkeys([*configs.options("variant"), *variant_plugins()])
-    named, pairs = read_words(words, [name for name in variants if name != CUSTOM])
+    named, pairs = read_words(words, [name for name in variants if name != CUSTOM], for_program=for_program)
     if named and mapping is not None:
         raise InputError(
             f"both {named} and a mapping are given; to build on it, put defaults: [{named}] in the mapping"

@@ -24,10 +24,11 @@ _QUOTED = r"""('([^'\\]|\\.)*'|"([^"\\]|\\.)*")"""
 _AS_TYPED = (*TEXT_KEYS, "experiment", "tracking.uri", "tracking.artifacts", "tracking.experiment", "launcher.address")
 
 
-def read_words(words: Sequence[str], variants: Sequence[str]) -> tuple[str | None, Pairs]:
+def read_words(words: Sequence[str], variants: Sequence[str], *, for_program: bool = True) -> tuple[str | None, Pairs]:
     """Return the study that a command's words name, if any, and their keys with their values.
 
     A sweep becomes a list, and `glob(...)` picks from `variants`. `+key` is no way round the schema: it means `key`.
+    Unless it is `for_program`, `variant.command` is read as any other setting.
     """
     named = None
     pairs: Pairs = []
@@ -45,7 +46,8 @@ def read_words(words: Sequence[str], variants: Sequence[str]) -> tuple[str | Non
             )
         elif key := match["key"]:
             tally.add(key, word)
-            pairs.append((key, _value(key, match["value"], variants)))
+            as_typed = for_program and key == "variant.command" and _is_one_command(match["value"])
+            pairs.append((key, match["value"] if as_typed else _value(key, match["value"], variants)))
             tally.add(key, pairs[-1][1])
         else:
             pairs.append((match["removed"], None))
@@ -62,8 +64,6 @@ def _value(key: str, text: str, variants: Sequence[str]) -> Any:
         if quoted:
             return text[1:-1]
         return None if text == "null" else text
-    if key == "variant.command" and _is_one_command(text):
-        return text
     if key == "suite.bounds" and is_python(text) and text[0] not in "'\"":
         return text  # read once its ${...} are filled in
     if key in ("suite", "suite.objective", "suite.objectives"):

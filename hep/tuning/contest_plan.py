@@ -22,7 +22,7 @@ from hep.tuning.plan import (
 from hep.tuning.record import Trial, tuned_label
 from hep.tuning.setup import variant_setup
 from hep.tuning.sharing import entries_by_variant
-from hep.tuning.space import Space, build_space, declared_by, settings_with_defaults
+from hep.tuning.space import Space, build_space, declared_by, own_settings
 
 _SHARES = (8, 4, 2, 1)
 """The variants are ranked after an eighth of their tuning, a quarter, half and all."""
@@ -122,7 +122,7 @@ def _space_of(base: VariantSpec, entries: SpaceEntries, terms: Terms) -> Space:
 
 
 def _cautions(spaces: Sequence[Space]) -> Iterator[str]:
-    untuned = [space.base for space in spaces if not space.dimensions and settings_with_defaults(space.base, {})]
+    untuned = [space.base for space in spaces if not space.dimensions and own_settings(space.base)]
     if untuned:
         labels = [variant.label for variant in untuned]
         yield (

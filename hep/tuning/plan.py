@@ -22,7 +22,7 @@ from hep.tuning.record import Trial
 from hep.tuning.score import has_optimum
 from hep.tuning.setup import common_setup, list_functions, searched_in, shown, variant_setup
 from hep.tuning.sharing import entries_by_variant
-from hep.tuning.space import Space, build_space, declared_by, settings_with_defaults
+from hep.tuning.space import Space, build_space, declared_by, own_settings
 from hep.tuning.split import split_problems
 
 USUAL_BATCH = 12
@@ -198,7 +198,7 @@ def refuse_many_runs(runs: int) -> None:
 
 def nothing_to_tune(variants: Sequence[VariantSpec]) -> InputError:
     """The error for a study in which none of these variants has a space."""
-    known = list(dict.fromkeys(name for variant in variants for name in settings_with_defaults(variant, {})))
+    known = list(dict.fromkeys(name for variant in variants for name in own_settings(variant)))
     labels = some([variant.label for variant in variants], most=4)
     example = f"'tune.space.{next(iter(known), 'step')}={{low:1,high:9}}'"
     listed = f"; the settings are {', '.join(known)}" if known else ""

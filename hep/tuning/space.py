@@ -1,6 +1,7 @@
 """The search space: which settings are tuned, over which ranges or choices, and from which defaults."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -78,8 +79,17 @@ class Space:
         Raises InputError for values that do not go together.
         """
         changes = self.changes(settings)
-        label = extend_label(self.base.label, changes) if self.keeps_label else None
-        return with_settings(self.base, changes, label) if changes else self.base
+        if not changes:
+            return self.base
+        return with_settings(self.base, changes, self._label(changes) if self.keeps_label else None)
+
+    def _label(self, changes: Mapping[str, Any]) -> str:
+        """The base variant's label with these changes, each in place of any value that it shows for that setting."""
+        label = self.base.label
+        for name in changes:
+            item = re.escape(f"{name}={show_value(self.defaults[name])}")
+            label = re.sub(rf"\[{item}\]$|(?<=\[){item},|,{item}(?=[,\]])", "", label)
+        return extend_label(label, changes)
 
     def is_valid(self, settings: Mapping[str, Any]) -> bool:
         """Whether these values go together."""
@@ -205,6 +215,12 @@ def settings_with_defaults(base: VariantSpec, wanted: Mapping[str, Any]) -> dict
         for name, default in method.declared.items():
             known.setdefault(name, list(default) if isinstance(default, tuple) else default)
     return known
+
+
+def own_settings(base: VariantSpec) -> list[str]:
+    """The names of a variant's settings, without those that hep adds to any optimiser of the user's."""
+    offered = method_of(base).offered
+    return [name for name in settings_with_defaults(base, {}) if name not in offered]
 
 
 def _methods(base: VariantSpec, wanted: Mapping[str, Any]) -> list[Method]:

@@ -55,7 +55,9 @@ def _split_functions(suite: SuiteConfig, config: TuneConfig) -> tuple[list[int],
         rest = [function for function in pool if function not in given]
         if not rest:
             used, lacking = ("train", "test") if train else ("test", "train")
-            raise InputError(f"tune.{used} takes every function of the suite; leave some for tune.{lacking}")
+            raise InputError(
+                f"tune.{used} takes every function of suite.functions; leave some for tune.{lacking}, or give that too"
+            )
         return train or rest, test or rest
     # Suites list their functions by kind, so one of each pair of neighbours gives both halves every kind.
     rng = np.random.default_rng(config.seed)

@@ -92,3 +92,14 @@ def test_tuning_can_search_it(scratch):
     tune = {"space": {"start_again": [False, True]}, "sampler": "grid", "test_seeds": 5}
     tuned = hep.tune("launcher=serial", "tracking=none", report=False, tune=tune, out=scratch.folder, **keys)
     assert tuned.best == {"start_again": True}
+
+
+def test_a_function_that_looks_it_up_in_its_settings_keeps_it():
+    seen = []
+
+    def wrapper(objective, rng, **settings):
+        seen.append(settings["start_again"])
+        objective(rng.uniform(objective.lower, objective.upper))
+
+    assert hep.minimize(lambda x: x @ x, [(-1, 1)], method=wrapper, budget=9, start_again=True).nfev == 1
+    assert seen == [True]

@@ -5,6 +5,9 @@ from pathlib import Path
 
 import pytest
 
+from hep.study.compose import load_study
+from hep.study.schema import Study
+from hep.study.variants import expand_variants
 from tests.commands import hep
 from tests.programs.support import CAMEL, ONE_POINT, first_coordinates, run, write_program
 
@@ -132,3 +135,9 @@ def test_the_winner_of_a_tuning_runs_from_any_folder(here, monkeypatch):
 def test_hep_list_shows_it():
     assert "variant.command" in hep("list", "variants").out
     assert "variant.max_silence" in hep("list", "program").out
+
+
+def test_without_a_program_command_is_swept_like_any_keyword(tmp_path):
+    (tmp_path / "mine.py").write_text("def optimise(objective, rng, command='x'): pass")
+    words = ["variant=custom", f"variant.optimizer={tmp_path}/mine.py:optimise", "variant.command=a b,c d"]
+    assert [each.settings["command"] for each in expand_variants(load_study(Study, words))] == ["a b", "c d"]

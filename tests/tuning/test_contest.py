@@ -284,3 +284,10 @@ def test_the_composed_study_has_every_space_and_gives_the_same_plan(tmp_path):
     (tmp_path / "again.yaml").write_text(text := tune(tmp_path, *words, "--cfg", "job").out)
     assert json.dumps(yaml.safe_load(text)["tune"]["space"]["de"]) == '{"scale": {"low": 0.1, "high": 0.8}}'
     assert tune(tmp_path, tmp_path / "again.yaml", "--dry-run").out == tune(tmp_path, *words, "--dry-run").out
+
+
+def test_a_trial_is_labelled_as_its_variant_with_its_changes():
+    study = load_study(TuningStudy, [*FEW, "variants=[jso,{name:de,label:DE,scale:[0.1,0.2],population:[9]}]"])
+    space = plan_contest(study, expand_variants(study), {}).searches["DE[population=9,scale=0.1]"].space
+    assert space.variant({"scale": 0.7}).label == "DE[population=9,scale=0.7]"
+    assert space.variant({"population": 20, "scale": 0.7}).label == "DE[population=20,scale=0.7]"
