@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from hep.analysis.handicaps import handicaps
 from hep.api.comparing import Comparison, compare
 from hep.api.fitting import refuse_large_runs
 from hep.api.results import ShownAsTables, write_any_report
@@ -190,9 +191,12 @@ def run_tuning(
 def _write_winner(plan: TuningPlan, record: TuningRecord, store: Store) -> dict[str, str]:
     """Write the outcome of one search. Gives the labels under which the store has the defaults and the winner."""
     winner = plan.space.variant(record.winner.settings)
+    labels = labels_in_store(store, {plan.label: plan.space.base, tuned_label(plan.label): winner})
+    tested = held_out_runs(StoredCampaign.without_arrays(store.folder), labels, plan.test_seeds())
+    record.cautions += handicaps(tested.results)
     about = [f"The winner is trial {record.winner.number}.", verdict_sentence(record)]
     write_outcome(record, [as_entry(winner, plan.label, record)], about, store.folder)
-    return labels_in_store(store, {plan.label: plan.space.base, tuned_label(plan.label): winner})
+    return labels
 
 
 def _write_winners(plan: ContestPlan, record: ContestRecord, store: Store) -> dict[str, str]:

@@ -5,13 +5,14 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from hep.analysis.cautions import cautions
 from hep.core.wording import listing
 from hep.export.traces import file_names
 from hep.report.anytime import anytime_part
 from hep.report.build import write_tables
 from hep.report.by_problem import convergence_part
 from hep.report.contest_findings import contest_cautions, contest_findings, effort_sentence
-from hep.report.figures import FIGURE_WIDTH, StyledAnalysis, VariantStyle, VariantStyles, figure_style
+from hep.report.figures import FIGURE_WIDTH, StyledAnalysis, VariantStyles, figure_style
 from hep.report.functions import feasibility_part, functions_part
 from hep.report.layouts import add_legend
 from hep.report.page import Element, Folded, Page, Plot, Section, Table, TableCell, number_cell, write_page
@@ -33,7 +34,12 @@ def write_contest_report(record: ContestRecord, folder: Path) -> Path:
     """Write the report on the study in `folder`, finished or not, and return the page's path."""
     session = latest_session(folder)
     with figure_style():
-        sections, looks = _held_out_sections(record, record.standing, folder) if record.standing else ([], [])
+        sections, notes, looks = [], [], []
+        if standing := record.standing:
+            analysis = _held_out_analysis(record, standing, folder)
+            sections = _held_out_sections(record, standing, analysis, folder / "tables")
+            notes = cautions(analysis, len(analysis.shown))
+            looks = [analysis.looks[variant] for variant in analysis.shown]
         page = Page(
             title=folder.resolve().name,
             description=session.config.get("description") or f"Tuning {listing(record.variants)} equally.",
@@ -43,34 +49,40 @@ def write_contest_report(record: ContestRecord, folder: Path) -> Path:
                 (f"{sum(len(search.trials) for search in record.searches.values()):,}", "trials"),
             ],
             findings=contest_findings(record),
-            cautions=contest_cautions(record),
+            cautions=contest_cautions(record) + notes,
             sections=[*sections, _searches(record), repeating_section(record.setup, session)],
             looks=looks,
         )
         return write_page(page, folder / REPORT)
 
 
-def _held_out_sections(
-    record: ContestRecord, standing: Standing, folder: Path
-) -> tuple[list[Section], list[VariantStyle]]:
-    """Return the sections on the test runs, with the styles of the variants in them. Writes their tables."""
-    best = {label: tuned_label(label) if label in record.searches else label for label in record.variants}
+def _best_label(record: ContestRecord, label: str) -> str:
+    return tuned_label(label) if label in record.searches else label
+
+
+def _held_out_analysis(record: ContestRecord, standing: Standing, folder: Path) -> StyledAnalysis:
+    """Analyse the test runs of the defaults and the winners, with the first variant's winner as the reference."""
     runs = held_out_runs(StoredCampaign.without_arrays(folder), standing.held_out, standing.seeds)
-    merged = merge_campaigns([runs], details=True)
-    analysis = StyledAnalysis(replace(merged, presentation=Presentation(against=best[record.variants[0]])))
+    presentation = Presentation(against=_best_label(record, record.variants[0]))
+    return StyledAnalysis(replace(merge_campaigns([runs], details=True), presentation=presentation))
+
+
+def _held_out_sections(
+    record: ContestRecord, standing: Standing, analysis: StyledAnalysis, tables: Path
+) -> list[Section]:
+    """Return the sections on the test runs, and write their tables."""
     ranked_by = (anytime_part, ranking_part) if is_anytime(record) else (ranking_part, anytime_part)
     rankings, others = (
         [part for topic in topics if (part := topic(analysis))] for topics in (ranked_by, _AFTER_THE_EFFORT)
     )
-    write_tables([*rankings, *others], folder / "tables")
-    looks = {label: analysis.looks[own] for label, own in best.items()}
-    sections = [
+    write_tables([*rankings, *others], tables)
+    looks = {label: analysis.looks[_best_label(record, label)] for label in record.variants}
+    return [
         _stages(record, standing, looks),
         *(part.section for part in rankings),
         _effort(record, standing),
         *(part.section for part in others),
     ]
-    return sections, [analysis.looks[variant] for variant in analysis.shown]
 
 
 def _stages(record: ContestRecord, standing: Standing, looks: VariantStyles) -> Section:

@@ -121,6 +121,11 @@ def test_when_no_setting_matters_there_is_no_clear_difference(tmp_path):
     assert "Verdict: no clear difference" in done.out
 
 
+def test_a_variant_that_leaves_its_budget_unspent_is_named(tmp_path):
+    said = tune(tmp_path, *own("planted", "budget=10", "tune.trials=2")).err
+    assert "custom_tuned stopped early in 15 of its 15 runs" in said
+
+
 def test_when_nothing_beats_the_defaults_they_win(tmp_path):
     done = tune(tmp_path, *own("planted", "variant.step=0.3", "tune.trials=3", "report=true"))
     assert "Verdict: no clear difference" in done.out and "tuning gained nothing" in done.out
