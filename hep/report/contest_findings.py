@@ -54,7 +54,7 @@ def winner_lines(record: ContestRecord) -> list[str]:
 
 def _winner(label: str, search: TuningRecord) -> str:
     if not (changes := changes_of(search)):
-        return f"{tuned_label(label)} has the defaults, since none of {count(len(search.trials), 'trial')} beat them."
+        return f"{tuned_label(label)} has the defaults, which are the best of its {count(len(search.trials), 'trial')}."
     return (
         f"{tuned_label(label)} is trial {search.winner.number} of {len(search.trials):,}, with "
         f"{show_settings(changes)}. {verdict_sentence(search, 'Against its defaults')}"
@@ -65,8 +65,8 @@ def effort_sentence(record: ContestRecord, standing: Standing) -> str:
     """State what the tuning cost, as competitions ask."""
     used = sum(effort.used for effort in standing.efforts.values())
     return (
-        f"Each of the {count(len(record.searches), 'tuned variant')} could spend {record.allowance:,} evaluations on "
-        f"the same training problems and seeds. Together they used {used:,}."
+        f"Each tuned variant could spend {record.allowance:,} evaluations on the same training problems and seeds. "
+        f"In all, tuning used {used:,}."
     )
 
 

@@ -5,6 +5,8 @@ from contextlib import closing
 from itertools import accumulate
 from typing import cast
 
+import pandas as pd
+
 from hep.analysis.anytime import AnytimeScores
 from hep.analysis.comparison import compare_sources
 from hep.analysis.overview import Analysis
@@ -19,6 +21,7 @@ from hep.store.reader import Store
 from hep.study.schema import ANYTIME
 from hep.tuning.contest_plan import ContestPlan
 from hep.tuning.held_out import held_out_runs, labels_in_store
+from hep.tuning.plan import TuningPlan
 from hep.tuning.race import first_failure, runs_on
 from hep.tuning.record import ContestRecord, Effort, Stage, Standing, Trial, best_of, save_record, tuned_label
 from hep.tuning.resume import set_aside_if_retired
@@ -115,7 +118,10 @@ def _standing(plan: ContestPlan, store: Store, record: ContestRecord, picks: Map
         if variant.label in best:
             both[tuned_label(variant.label)] = best[variant.label]
     labels = labels_in_store(store, both)
-    efforts = {label: _effort(plan, own.trials, campaign) for label, own in record.searches.items()}
+    efforts = {
+        label: _effort(plan.searches[label], own.trials, store, campaign.results)
+        for label, own in record.searches.items()
+    }
     return Standing(labels, seeds, stages, efforts, compare_sources(analysis_of(labels)).cautions)
 
 
@@ -126,9 +132,11 @@ def _ranking(analysis: Analysis, score: str) -> Ranking:
     return cast(Ranking, analysis.ranking)
 
 
-def _effort(plan: ContestPlan, trials: Sequence[Trial], campaign: StoredCampaign) -> Effort:
-    runs, costs = campaign.results, plan.costs()
-    own = runs["variant"].isin([trial.label for trial in trials]) & runs["seed"].isin({c.seed for c in plan.train})
+def _effort(plan: TuningPlan, trials: Sequence[Trial], store: Store, runs: pd.DataFrame) -> Effort:
+    # Two searches of one algorithm may share a trial, which the store then has under the label of either.
+    labels = labels_in_store(store, {str(trial.number): plan.space.variant(trial.settings) for trial in trials})
+    own = runs["variant"].isin(labels.values()) & runs["seed"].isin({case.seed for case in plan.train})
+    costs = plan.costs()
     given = sum(costs[trial.runs] for trial in trials)
-    to_spare = trials[-1].state != "unfinished" and plan.allowance - given >= costs[1]
+    to_spare = trials[-1].state != "unfinished" and given + costs[1] <= (plan.allowance or 0)
     return Effort(given, int(runs.loc[own, "evaluations"].sum()), to_spare)

@@ -1,6 +1,7 @@
 """The plan of a study that tunes several variants equally."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -122,6 +123,14 @@ def _space_of(base: VariantSpec, entries: SpaceEntries, terms: Terms) -> Space:
 
 
 def _cautions(spaces: Sequence[Space]) -> Iterator[str]:
+    alike = defaultdict(list)
+    for space in spaces:
+        base = space.base
+        fixed = {name: value for name, value in base.settings.items() if name not in space.dimensions}
+        alike[repr((base.method, base.optimizer, fixed, space.dimensions))].append(base.label)
+    for labels in alike.values():
+        if len(labels) > 1:
+            yield f"{listing(labels)} differ only in settings that are searched, so tuning may make them the same."
     untuned = [space.base for space in spaces if not space.dimensions and own_settings(space.base)]
     if untuned:
         labels = [variant.label for variant in untuned]

@@ -42,6 +42,8 @@ class Entrant:
     settings: dict[str, Any]
     tickets: list[Ticket]
     started: datetime
+    label: str | None = None
+    """That of its variant, in a study of several."""
     end: Trial | None = None
     """How it ends, if no further trial is complete before its turn."""
     passed: int = 0
@@ -75,6 +77,7 @@ class Race:
             entrant.end = Trial(number, settings, "failed", None, 0, str(error))
         else:
             entrant.tickets = self._stream.order(runs_on(variant, self._plan.train))
+            entrant.label = variant.label if self._plan.allowance else None
         self.entrants.append(entrant)
 
     def take_first(self) -> tuple[Trial, datetime] | None:
@@ -89,8 +92,6 @@ class Race:
                 first.number, first.settings, "unfinished", None, most, failure and failure.partition("\n")[0]
             )
         self._stream.collect(first.tickets[: trial.runs])
-        if first.tickets and self._plan.allowance:
-            trial = replace(trial, label=first.tickets[0].spec.variant.label)
         self.entrants.popleft()
         self.left -= self._costs[trial.runs]
         if trial.state == "complete":
@@ -98,7 +99,7 @@ class Race:
             for each in self.entrants:
                 if each.tickets:
                     each.end, each.passed = None, 0
-        return trial, first.started
+        return replace(trial, label=first.label), first.started
 
     def needed(self) -> Iterator[Ticket]:
         """The runs that are sure to count: the foremost trial's up to its next look, and the others' first ones."""

@@ -208,6 +208,13 @@ def test_values_that_do_not_go_together_are_passed_over(tmp_path):
     assert sorted(zip(trials(tmp_path).population, trials(tmp_path).nu, strict=True)) == [(12, 6), (100, 6), (100, 30)]
 
 
+def test_variants_that_differ_only_in_what_is_searched_are_named_and_each_has_its_effort(tmp_path, caplog):
+    variants = [{"name": "jso", "label": "A"}, {"name": "jso", "label": "B", "population": 9}]
+    tuned = package.tune(*QUIET, *FEW, "tune.trials=3", "tune.test_seeds=5", variants=variants, out=tmp_path)
+    assert "A and B differ only in settings that are searched" in caplog.text
+    assert [effort.used for effort in tuned.record.standing.efforts.values()] == [3 * 6 * 200] * 2
+
+
 def test_a_single_winner_keeps_its_variants_label(tmp_path):
     tuned = package.tune(*study_file(tmp_path), "variant=Rival", "tune.trials=4", out=tmp_path)
     assert yaml.safe_load((tuned.folder / "best.yaml").read_text())["variant"]["label"] == "Rival_tuned"
