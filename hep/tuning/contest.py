@@ -1,11 +1,9 @@
 """A study of several variants from start to end: their searches side by side, and then the held-out rankings."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from contextlib import closing
 from itertools import accumulate
 from typing import cast
-
-import pandas as pd
 
 from hep.analysis.anytime import AnytimeScores
 from hep.analysis.comparison import compare_sources
@@ -21,7 +19,6 @@ from hep.store.reader import Store
 from hep.study.schema import ANYTIME
 from hep.tuning.contest_plan import ContestPlan
 from hep.tuning.held_out import held_out_runs, labels_in_store
-from hep.tuning.plan import TuningPlan
 from hep.tuning.race import first_failure, runs_on
 from hep.tuning.record import ContestRecord, Effort, Stage, Standing, Trial, best_of, save_record, tuned_label
 from hep.tuning.resume import set_aside_if_retired
@@ -58,8 +55,9 @@ def run_contest(
         defaults = [spec for variant in plan.variants for spec in runs_on(variant, plan.test)]
         carry_out(list(searches.values()), stream, defaults, note)
         picks = {effort: _best_after(effort, searches) for effort in (0, *plan.efforts())}
+        efforts = {label: _effort(search, stream) for label, search in searches.items()}
         failed = _test(plan, stream, searches, picks.values())
-    record.standing = _standing(plan, store, record, picks)
+    record.standing = _standing(plan, store, record, picks, efforts)
     return record, failed
 
 
@@ -98,7 +96,9 @@ def winners(plan: ContestPlan, record: ContestRecord) -> dict[str, VariantSpec]:
     return {label: plan.searches[label].space.variant(own.winner.settings) for label, own in record.searches.items()}
 
 
-def _standing(plan: ContestPlan, store: Store, record: ContestRecord, picks: Mapping[int, Picks]) -> Standing:
+def _standing(
+    plan: ContestPlan, store: Store, record: ContestRecord, picks: Mapping[int, Picks], efforts: dict[str, Effort]
+) -> Standing:
     campaign = StoredCampaign.without_arrays(store.folder)
     seeds = plan.test_seeds()
 
@@ -118,10 +118,6 @@ def _standing(plan: ContestPlan, store: Store, record: ContestRecord, picks: Map
         if variant.label in best:
             both[tuned_label(variant.label)] = best[variant.label]
     labels = labels_in_store(store, both)
-    efforts = {
-        label: _effort(plan.searches[label], own.trials, store, campaign.results)
-        for label, own in record.searches.items()
-    }
     return Standing(labels, seeds, stages, efforts, compare_sources(analysis_of(labels)).cautions)
 
 
@@ -132,11 +128,11 @@ def _ranking(analysis: Analysis, score: str) -> Ranking:
     return cast(Ranking, analysis.ranking)
 
 
-def _effort(plan: TuningPlan, trials: Sequence[Trial], store: Store, runs: pd.DataFrame) -> Effort:
-    # Two searches of one algorithm may share a trial, which the store then has under the label of either.
-    labels = labels_in_store(store, {str(trial.number): plan.space.variant(trial.settings) for trial in trials})
-    own = runs["variant"].isin(labels.values()) & runs["seed"].isin({case.seed for case in plan.train})
-    costs = plan.costs()
+def _effort(search: Search, stream: RunStream) -> Effort:
+    plan, trials, costs = search.plan, search.record.trials, search.plan.costs()
+    used = 0
+    for trial in trials:
+        tickets = stream.order(runs_on(plan.space.variant(trial.settings), plan.train[: trial.runs]))
+        used += sum(each.result.outcome.evaluations for each in tickets if each.result and each.result.outcome)
     given = sum(costs[trial.runs] for trial in trials)
-    to_spare = trials[-1].state != "unfinished" and given + costs[1] <= (plan.allowance or 0)
-    return Effort(given, int(runs.loc[own, "evaluations"].sum()), to_spare)
+    return Effort(given, used, trials[-1].state != "unfinished" and search.race.affordable() > 0)
