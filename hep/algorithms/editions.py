@@ -8,6 +8,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from hep.algorithms.libraries.catalogue import library_of
 from hep.algorithms.registry import default_settings
 from hep.core.runs import VariantSpec
 from hep.core.wording import extend_label
@@ -18,7 +19,7 @@ class Change:
     """One change to the results of some variants."""
 
     methods: tuple[str, ...]
-    """Names of shipped variants, or of libraries' optimisers."""
+    """Names of shipped variants, or of libraries' optimisers. `nevergrad.*` is all of that library's."""
     what: str
     """A clause that tells a user what is different, and from which release on."""
     affects: Callable[[Mapping[str, Any]], bool] = lambda settings: True
@@ -29,19 +30,49 @@ def _runs_cma_es(settings: Mapping[str, Any]) -> bool:
     return bool(settings["cma"] or settings["nearby"] or (settings["batch"] or 1) > 1)
 
 
+def _leaves_out(*keys: str) -> Callable[[Mapping[str, Any]], bool]:
+    """Whether any of these settings is left to hep. A library's variant stores only those that were given."""
+    return lambda settings: any(settings.get(key) is None for key in keys)
+
+
+def _shgo_samples_anew(settings: Mapping[str, Any]) -> bool:
+    is_left_to_hep = all(settings.get(key) is None for key in ("n", "iters", "sampling_method"))
+    return is_left_to_hep or bool(settings.get("start_again", True))
+
+
 _OWN_CMA_ES = "from hep 0.2.0 on, CMA-ES is hep's own and not modcma's"
+_STARTS_AGAIN = "from hep 0.2.0 on, a library's optimiser that has converged stops, and so can start again"
+_FITS_THE_BUDGET = "from hep 0.2.0 on, the optimiser's schedule fits the budget"
 
 CHANGES = (
     Change(("cmaes", "ipop_cmaes", "bipop_cmaes"), _OWN_CMA_ES),
     Change(("hep_auto", "hep_auto_wide"), _OWN_CMA_ES, _runs_cma_es),
+    Change(("nevergrad.*",), "from hep 0.2.0 on, nevergrad starts at the centre and samples the whole box"),
+    Change(("pymoo.NelderMead", "pymoo.PatternSearch"), _STARTS_AGAIN),
+    Change(("pymoo.DE", "pymoo.G3PCX", "pymoo.PSO", "pymoo.EPPSO"), _STARTS_AGAIN),
+    Change(("pymoo.ES", "pymoo.SRES", "pymoo.ISRES"), _STARTS_AGAIN),
+    Change(("pymoo.NRBO",), _FITS_THE_BUDGET),
+    Change(
+        ("pygmo.cmaes", "pygmo.xnes", "pygmo.de", "pygmo.sade", "pygmo.de1220"),
+        _STARTS_AGAIN,
+        _leaves_out("ftol", "xtol"),
+    ),
+    Change(("pygmo.simulated_annealing",), _FITS_THE_BUDGET, _leaves_out("n_range_adj")),
+    Change(
+        ("scipy.differential_evolution",),
+        "from hep 0.2.0 on, differential_evolution polishes at SciPy's tolerance",
+        _leaves_out("tol"),
+    ),
+    Change(("scipy.shgo",), "from hep 0.2.0 on, shgo spends its budget on new samples", _shgo_samples_anew),
 )
 """Oldest first. Stores count on a released entry, so add to the end, and never edit or remove one."""
 
 
 def _changes(method: str, settings: Mapping[str, Any]) -> list[Change]:
-    return [
-        each for each in CHANGES if method in each.methods and each.affects({**default_settings(method), **settings})
-    ]
+    library = library_of(method)
+    names = {method, f"{library}.*"} if library else {method}
+    of_method = [each for each in CHANGES if not names.isdisjoint(each.methods)]
+    return [each for each in of_method if each.affects({**default_settings(method), **settings})]
 
 
 def edition_today(method: str, settings: Mapping[str, Any]) -> int:

@@ -108,5 +108,13 @@ class _Remainder:
     def evaluations(self) -> int:
         return self._objective.evaluations - self._spent
 
+    @property
+    def clipped(self) -> int:
+        return self._objective.clipped
+
+    @clipped.setter
+    def clipped(self, count: int) -> None:
+        self._objective.clipped = count
+
     def run(self, steps: Any, *arguments: Any) -> Any:
         return steps.py_func(self, *arguments)

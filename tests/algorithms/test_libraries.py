@@ -68,8 +68,8 @@ def test_a_run_keeps_to_its_budget_box_and_seed_and_leaves_no_trace(name, tmp_pa
     first, again, other = (points_of(name, budget=budget, seed=seed) for seed in (1, 1, 2))
     assert np.array_equal(first, again)
     assert (first >= BOX[:, 0]).all() and (first <= BOX[:, 1]).all()
-    assert len(first) == budget or name == "scipy.shgo"
-    assert np.array_equal(first, other) == (name in ("scipy.direct", "scipy.shgo", "pymoo.DIRECT"))
+    assert len(first) == budget
+    assert np.array_equal(first, other) == (name in ("scipy.direct", "pymoo.DIRECT"))
     assert state() == before
     assert capfd.readouterr() == ("", "") and not list(tmp_path.iterdir())
 

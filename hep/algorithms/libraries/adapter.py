@@ -23,9 +23,13 @@ class LibrarySearch:
     upper: Floats
     """The box, which is finite."""
     start_width: Floats
+    start_centre: Floats
+    """The `x0` of a first start, or else the middle of the start range."""
     start_points: Callable[[int], Floats]
     starts_anywhere: bool
     """Whether the library may draw its own first points in the box: there is no `x0` or narrower start range."""
+    is_first: bool
+    """Whether this is the run's first start. What draws nothing at random must not do the same in a later one."""
     budget: int
     seed: int
 
@@ -33,7 +37,18 @@ class LibrarySearch:
     def rehearsal(cls, evaluate: Callable[[Any], Any], dim: int, budget: int) -> "LibrarySearch":
         """A search of a cube, which costs the run nothing. No bound is 0, by which some optimisers would divide."""
         rng, ones = np.random.default_rng(0), np.ones(dim)
-        return cls(evaluate, -ones, ones, 2 * ones, lambda n: rng.uniform(-1, 1, (n, dim)), True, budget, 1)
+        return cls(
+            evaluate=evaluate,
+            lower=-ones,
+            upper=ones,
+            start_width=2 * ones,
+            start_centre=np.zeros(dim),
+            start_points=lambda size: rng.uniform(-1, 1, (size, dim)),
+            starts_anywhere=True,
+            is_first=True,
+            budget=budget,
+            seed=1,
+        )
 
     @property
     def dim(self) -> int:

@@ -48,13 +48,26 @@ def numbers_held(name: str, settings: NamedValues, dim: int) -> float:
     return count_in(settings, "popsize") * dim
 
 
-def run(name: str, search: LibrarySearch, settings: NamedValues) -> bool:
-    """Run the optimiser until it stops. True if another start could find something new.
+def _variables(search: LibrarySearch) -> Any:
+    """nevergrad's bounded array, which starts at the centre, mutates by a sixth of each range and samples the box."""
+    if search.starts_anywhere and search.is_first:
+        return ng.p.Array(shape=(search.dim,), lower=search.lower, upper=search.upper)
 
-    It starts from a uniform point. nevergrad would take the centre, where many benchmarks have their optimum.
-    """
-    variables = ng.p.Array(init=search.start_points(1)[0], lower=search.lower, upper=search.upper)
-    variables.set_mutation(sigma=search.start_width / 6)  # nevergrad's own share, but of the start range
+    class Array(ng.p.Array):
+        """Samples the start range. Given an `init`, nevergrad would draw a whole population around that one point."""
+
+        def sample(self) -> Any:
+            drawn = super().sample()
+            drawn.value = search.start_points(1)[0]
+            return drawn
+
+    start = search.start_centre if search.is_first else search.start_points(1)[0]
+    return Array(init=start, lower=search.lower, upper=search.upper).set_mutation(sigma=search.start_width / 6)
+
+
+def run(name: str, search: LibrarySearch, settings: NamedValues) -> bool:
+    """Run the optimiser until it stops. True if another start could find something new."""
+    variables = _variables(search)
     variables.random_state.seed(search.seed)
     with _own_threads() as threads:
         optimiser = _optimiser(name, variables, search.budget, settings)

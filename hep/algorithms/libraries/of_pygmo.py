@@ -14,8 +14,9 @@ _NAMES = (
     *("bee_colony", "cmaes", "compass_search", "de", "de1220", "gaco", "gwo", "ihs", "nlopt", "pso", "pso_gen"),
     *("sade", "sea", "sga", "simulated_annealing", "xnes"),
 )
-_CHANGED: NamedValues = {"gen": None, "ftol": 0.0, "xtol": 0.0, "force_bounds": True}
-"""pygmo's own are one generation, a stop at 1e-6, and points outside the box. `gen` is set from the budget."""
+_CHANGED: NamedValues = {"gen": None, "n_range_adj": None, "ftol": 1e-12, "xtol": 1e-12, "force_bounds": True}
+"""What is None is set from the budget. pygmo's tolerances of 1e-6 stop short of an error of 1e-8, and with none a
+search that has converged is never started again. Without `force_bounds`, `cmaes` gets lost outside the box."""
 _POPULATION = 50  # pygmo has no default
 _FROM_ONE_POINT = ("compass_search", "nlopt", "sea", "simulated_annealing")
 
@@ -46,11 +47,20 @@ def numbers_held(name: str, settings: NamedValues, dim: int) -> float:
     return count_in(settings, "pop_size") * dim
 
 
+def _range_adjustments(search: LibrarySearch, settings: NamedValues) -> int:
+    """The `n_range_adj` of simulated annealing: pygmo's own, or fewer if the budget would end before it has cooled."""
+    cost = max(1, settings["n_T_adj"] * settings["bin_size"] * search.dim)
+    usual = _parameters("simulated_annealing")["n_range_adj"]
+    return int(max(1, min(usual, search.budget // cost)))
+
+
 def run(name: str, search: LibrarySearch, settings: NamedValues) -> bool:
     """Run the optimiser until it stops. True if another start could find something new."""
     known = defaults(name)
     size = settings.pop("pop_size", max(known["pop_size"], settings.get("ker", 0)))
     chosen = {key: value for key, value in _CHANGED.items() if key in known} | settings
+    if "n_range_adj" in known and chosen["n_range_adj"] is None:
+        chosen["n_range_adj"] = _range_adjustments(search, known | chosen)
 
     def evolve(search: LibrarySearch, generations: int | None) -> None:
         class Problem:

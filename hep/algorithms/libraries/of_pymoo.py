@@ -2,11 +2,16 @@
 
 from collections.abc import Collection
 from importlib import import_module
+from math import ceil
 from typing import Any
 
+import numpy as np
 from pymoo.core.problem import Problem
+from pymoo.core.termination import Termination
 from pymoo.core.variable import get
 from pymoo.optimize import minimize
+from pymoo.termination.ftol import SingleObjectiveSpaceTermination
+from pymoo.termination.robust import RobustTermination
 
 from hep.algorithms.libraries.adapter import LibrarySearch, NamedValues, count_in, keyword_defaults
 from hep.core.arrays import Floats
@@ -31,6 +36,10 @@ _MODULES = {
     "SRES": "sres",
 }
 _NOT_SETTINGS = ("output", "display", "callback", "archive", "evaluator", "save_history", "return_least_infeasible")
+_CONVERGING = ("DE", "EPPSO", "ES", "G3PCX", "ISRES", "PSO", "SRES")
+"""Their steps shrink with their population. The genetic algorithms go on mutating widely, and so are never idle."""
+_GENERATIONS = 30  # over which pymoo's default rule looks back
+_ROUNDING = 1e-14  # as a share of a value
 
 
 def names() -> Collection[str]:
@@ -54,6 +63,8 @@ def defaults(name: str) -> NamedValues:
     if name == "DE":
         found |= keyword_defaults(_module(name).Variant, without=["selection", "n_diffs", "crossover"])
         found["control"] = _module(name).NoParameterControl  # what DE passes unless it is given another
+    if name == "NRBO":
+        found["max_iteration"] = None  # set from the budget
     return found
 
 
@@ -66,6 +77,35 @@ class _Problem(Problem):
         out["F"] = self._values(x)
 
 
+class _Converged(Termination):
+    """Ends a search whose population has had one value, but for rounding, for as long as it took to get there.
+
+    pymoo's default rule looks only at the best value, and so also ends searches that have much left to find. The wait
+    is for the mutation that most of these have, which can still lead out of a local minimum.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._best, self._changed_at = np.inf, 0
+
+    def _update(self, algorithm: Any) -> float:
+        values = algorithm.pop.get("F")
+        if np.abs(values - self._best).max() > _ROUNDING * abs(values.min()):
+            self._best, self._changed_at = values.min(), algorithm.n_gen
+        return float(algorithm.n_gen - self._changed_at >= max(_GENERATIONS, self._changed_at))
+
+
+def _termination(name: str, budget: int) -> Any:
+    """When a start ends. The local searches keep their own rules, but not tolerances that stop short of 1e-8."""
+    if name == "NelderMead":
+        return _module(name).NelderAndMeadTermination(x_tol=1e-12, f_tol=0.0)
+    if name == "PatternSearch":
+        return RobustTermination(SingleObjectiveSpaceTermination(tol=0.0), period=10)
+    if name == "NRBO":
+        return None  # its own, at the end of its schedule
+    return _Converged() if name in _CONVERGING else ("n_eval", budget)
+
+
 def numbers_held(name: str, settings: NamedValues, dim: int) -> float:
     """The numbers in the population."""
     return count_in(settings, "pop_size") * dim
@@ -73,9 +113,11 @@ def numbers_held(name: str, settings: NamedValues, dim: int) -> float:
 
 def run(name: str, search: LibrarySearch, settings: NamedValues) -> bool:
     """Run the optimiser until it stops. True if another start could find something new."""
+    if name == "NRBO" and settings.get("max_iteration") is None:
+        settings["max_iteration"] = ceil(search.budget / (defaults(name) | settings)["pop_size"])
     algorithm = getattr(_module(name), name)(**settings)
     if not search.starts_anywhere and hasattr(algorithm, "initialization") and "sampling" not in settings:
         size = getattr(algorithm, "n_sample_points", None) or get(algorithm.pop_size)
         algorithm.initialization.sampling = search.start_points(size)
-    minimize(_Problem(search), algorithm, ("n_eval", search.budget), seed=search.seed)
+    minimize(_Problem(search), algorithm, _termination(name, search.budget), seed=search.seed)
     return True

@@ -36,12 +36,17 @@ class _Calls:
         self.lost = self.lost or bool(np.isnan(points).any())
         if self.lost or self.raised:
             raise _Leave
-        rows = np.minimum(np.maximum(points.reshape(-1, len(self.lower)), self.lower), self.upper, order="C")
+        asked = points.reshape(-1, len(self.lower))
+        rows = np.minimum(np.maximum(asked, self.lower), self.upper, order="C")
+        moved, before = rows != asked, self._objective.evaluations
         try:
             values = self._turns.users_turn(self._objective.evaluate, rows)
         except BaseException as error:
             self.raised = error
             raise _Leave from None
+        finally:
+            if moved.any():  # the run may have ended part-way through the batch
+                self._objective.clipped += int(moved[: self._objective.evaluations - before].any(axis=1).sum())
         if np.isinf(values).any():
             values = np.nan_to_num(values, posinf=_HUGE, neginf=-_HUGE)
         return values if points.ndim == 2 else float(values[0])
@@ -58,11 +63,12 @@ def run_library(
     x0 = objective.x0
     if x0 is not None:  # not every library starts from a given point, and some round it
         objective.evaluate(x0[None].copy())
+    is_first = True
     with isolated(int(rng.integers(_SEEDS))) as turns:
         while True:
             calls, before = _Calls(objective, turns), objective.evaluations
             try:
-                worth_another = start(_search(objective, rng, calls, x0))
+                worth_another = start(_search(objective, rng, calls, x0, is_first=is_first))
             except BaseException:
                 if not (calls.raised or calls.lost):
                     raise
@@ -71,10 +77,12 @@ def run_library(
                 raise calls.raised
             if not (start_again and worth_another and objective.evaluations > before):
                 return
-            x0 = None
+            x0, is_first = None, False
 
 
-def _search(objective: Objective, rng: np.random.Generator, calls: _Calls, x0: Floats | None) -> LibrarySearch:
+def _search(
+    objective: Objective, rng: np.random.Generator, calls: _Calls, x0: Floats | None, *, is_first: bool
+) -> LibrarySearch:
     given = [] if x0 is None else [x0]
 
     def starts(size: int) -> Floats:
@@ -89,8 +97,10 @@ def _search(objective: Objective, rng: np.random.Generator, calls: _Calls, x0: F
         lower=calls.lower.copy(),
         upper=calls.upper.copy(),
         start_width=objective.start_upper - objective.start_lower,
+        start_centre=(objective.start_lower + objective.start_upper) / 2 if x0 is None else x0.copy(),
         start_points=starts,
         starts_anywhere=whole_box and x0 is None,
+        is_first=is_first,
         budget=objective.remaining,
         seed=int(rng.integers(1, _SEEDS)),  # to pycma, 0 means the clock
     )
