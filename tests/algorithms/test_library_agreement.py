@@ -1,5 +1,7 @@
 """Runs through hep beside the libraries used as their manuals show, which `benchmarks/adapters.py` spells out."""
 
+from functools import wraps
+
 import numpy as np
 import pytest
 from scipy import optimize, stats
@@ -134,10 +136,10 @@ def test_shgo_first_samples_as_it_is_told():
 
 @pytest.mark.parametrize("settings", [{"sampling_method": "simplicial"}, {"sampling_method": "sobol"}, {"iters": 2}])
 def test_a_triangulation_that_cannot_fit_is_refused(settings, monkeypatch):
+    @wraps(optimize.shgo)
     def shgo(function, bounds, **keywords):
         assert len(bounds.lb) < 30, "the real one would fill the memory"
 
-    monkeypatch.setattr("hep.algorithms.libraries.of_scipy.keyword_defaults", lambda *_, **__: {})
     monkeypatch.setattr(optimize, "shgo", shgo)
     with pytest.raises(hep.InputError, match=r"scipy\.shgo needs at least .* for 30 variables"):
         ours("scipy.shgo", rastrigin, 30, 1000, **settings)

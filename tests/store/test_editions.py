@@ -51,6 +51,34 @@ def test_only_what_runs_cma_es_has_a_second_edition(method, settings, edition):
     assert edition_today(method, settings) == edition
 
 
+@pytest.mark.parametrize(
+    ("method", "settings", "edition"),
+    [
+        *((method, {}, 2) for method in ("nevergrad.NGOpt", "nevergrad.DE", "pymoo.NelderMead", "pymoo.NRBO")),
+        *((method, {}, 2) for method in ("pygmo.cmaes", "scipy.differential_evolution", "scipy.shgo")),
+        *((method, {}, 1) for method in ("nevergrad", "pymoo.GA", "pygmo.pso", "scipy.direct", "mealpy.OriginalGWO")),
+        ("pygmo.sade", {"ftol": 0}, 2),
+        ("pygmo.sade", {"ftol": 0, "xtol": 0}, 1),
+        ("pygmo.simulated_annealing", {"n_range_adj": 10}, 1),
+        ("scipy.differential_evolution", {"tol": 0}, 1),
+        ("scipy.shgo", {"n": 64}, 2),
+        ("scipy.shgo", {"n": 64, "start_again": False}, 1),
+    ],
+)
+def test_a_librarys_optimiser_has_a_second_edition_only_where_its_results_changed(method, settings, edition):
+    assert edition_today(method, settings) == edition
+
+
+def test_the_runs_of_a_mended_adapter_are_retired_and_the_others_kept(old):
+    before = old.table("libraries")
+    problem = "suite=classic39", "suite.functions=2", "suite.dims=2", "budget=120", "seeds=2"
+    told = old.run("libraries", "variant=scipy.shgo,scipy.Powell", *problem, "--keep-stale").err
+    assert "They stay in view as scipy.shgo[edition=1]" in told and "2 runs already stored; computing 2" in told
+    after = old.table("libraries")
+    kept = ["scipy.Powell", "nevergrad.RandomSearch", "pygmo.sade"]
+    assert seconds(after, ["scipy.shgo[edition=1]", *kept]) == seconds(before, ["scipy.shgo", *kept])
+
+
 def test_the_campaign_opens_as_it_was_and_its_report_says_what_is_retired(old):
     before = (old.campaign("finished") / "results.db").read_bytes()
     expected = json.loads((STORED / "expected.json").read_text())

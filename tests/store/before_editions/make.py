@@ -29,6 +29,10 @@ assert hep.__version__ == "0.1.0"
 command("run", "study.yaml", "name=finished")
 command("run", "factorial.yaml", "name=factorial")
 command("tune", "tuning.yaml", "name=tuning")
+rivals = "variant=scipy.shgo,scipy.Powell,nevergrad.RandomSearch,pygmo.sade"
+command(
+    "run", rivals, "suite=classic39", "suite.functions=2", "suite.dims=2", "budget=120", "seeds=2", "name=libraries"
+)
 for variant in ("cmaes", "random_search"):
     words = "study.yaml", f"variant={variant}", f"name=killed_{variant}", "seeds=1", "checkpoint=true"
     command("run", *words, CALLS="calls", KILL_AT="65")  # 4 evaluations examine the objective, and 60 are logged
