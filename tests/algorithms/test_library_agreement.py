@@ -1,5 +1,6 @@
 """Runs through hep beside the libraries used as their manuals show, which `benchmarks/adapters.py` spells out."""
 
+from dataclasses import replace
 from functools import wraps
 
 import numpy as np
@@ -20,6 +21,8 @@ from benchmarks.adapters import (
     through_hep,
     without_hep,
 )
+from hep.algorithms.libraries.adapter import LibrarySearch
+from hep.algorithms.libraries.catalogue import adapter_of
 from hep.algorithms.libraries.running import run_library
 from hep.algorithms.methods import find_method
 from hep.core.objective import Objective, RunEnded, run_optimiser
@@ -96,6 +99,30 @@ def test_a_search_stops_once_it_has_converged_and_no_sooner(method, settings):
     log = ours(method, cone, 2, 30_000, start_again=False, **settings)
     assert len(log.points) < 30_000
     assert log.error == SOLVED
+
+
+@pytest.mark.parametrize("method", needing(["pymoo.NelderMead"]))
+def test_a_local_search_that_is_not_the_runs_best_stops_where_pymoo_does(method):
+    theirs, mine = (Log(shifted(cone, 2, 1), 2, 2000) for _ in range(2))
+    seed, x0 = first_start(2, 1)
+    without_hep(method, theirs, seed, x0)
+    search = LibrarySearch.rehearsal(lambda rows: np.array([mine(x) for x in rows]), dim=2, budget=2000)
+    later = replace(search, lower=np.full(2, LOWER), upper=np.full(2, UPPER), seed=seed, best_before=0.0)
+    adapter_of("pymoo").run("NelderMead", later, {})
+    assert np.array_equal(mine.points, theirs.points)
+
+
+def test_each_start_is_told_the_best_value_before_it():
+    told, points = [], iter([[3.0], [1.0], [2.0], [4.0]])
+
+    def start(search):
+        told.append(search.best_before)
+        search.evaluate(next(points))
+        return True
+
+    with pytest.raises(RunEnded):
+        run_library(start, objective_of(cone, [(0, 5)], budget=4), np.random.default_rng(1), start_again=True)
+    assert told == [np.inf, 3, 1, 1]
 
 
 @pytest.mark.parametrize("method", needing(["pymoo.PatternSearch"]))

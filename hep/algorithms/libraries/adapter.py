@@ -28,8 +28,8 @@ class LibrarySearch:
     start_points: Callable[[int], Floats]
     starts_anywhere: bool
     """Whether the library may draw its own first points in the box: there is no `x0` or narrower start range."""
-    is_first: bool
-    """Whether this is the run's first start. What draws nothing at random must not do the same in a later one."""
+    best_before: float
+    """The least value that the earlier starts have found, which is infinite for the first."""
     budget: int
     seed: int
 
@@ -45,7 +45,7 @@ class LibrarySearch:
             start_centre=np.zeros(dim),
             start_points=lambda size: rng.uniform(-1, 1, (size, dim)),
             starts_anywhere=True,
-            is_first=True,
+            best_before=inf,
             budget=budget,
             seed=1,
         )
@@ -54,6 +54,11 @@ class LibrarySearch:
     def dim(self) -> int:
         """The number of variables."""
         return len(self.lower)
+
+    @property
+    def is_first(self) -> bool:
+        """Whether this is the run's first start. What draws nothing at random must not do the same in a later one."""
+        return self.best_before == inf
 
 
 class Adapter(Protocol):

@@ -95,15 +95,32 @@ class _Converged(Termination):
         return float(algorithm.n_gen - self._changed_at >= max(_GENERATIONS, self._changed_at))
 
 
-def _termination(name: str, budget: int) -> Any:
-    """When a start ends. The local searches keep their own rules, but not tolerances that stop short of 1e-8."""
+class _StrictForTheBest(Termination):
+    """A local search's own rule, or a strict one while it has the run's best point.
+
+    Its own stops short of an error of 1e-8, and the strict one alone would leave it fewer starts.
+    """
+
+    def __init__(self, own: Termination, strict: Termination, best_before: float) -> None:
+        super().__init__()
+        self._own, self._strict, self._best_before = own, strict, best_before
+
+    def _update(self, algorithm: Any) -> float:
+        own, strict = self._own.update(algorithm), self._strict.update(algorithm)
+        return float(strict if algorithm.opt.get("F").min() < self._best_before else own)
+
+
+def _termination(name: str, algorithm: Any, search: LibrarySearch) -> Any:
+    """The rule that ends a start."""
     if name == "NelderMead":
-        return _module(name).NelderAndMeadTermination(x_tol=1e-12, f_tol=0.0)
+        strict = _module(name).NelderAndMeadTermination(x_tol=1e-12, f_tol=0.0)
+        return _StrictForTheBest(algorithm.termination, strict, search.best_before)
     if name == "PatternSearch":
-        return RobustTermination(SingleObjectiveSpaceTermination(tol=0.0), period=10)
+        strict = RobustTermination(SingleObjectiveSpaceTermination(tol=0.0), period=10)
+        return _StrictForTheBest(algorithm.termination, strict, search.best_before)
     if name == "NRBO":
         return None  # its own, at the end of its schedule
-    return _Converged() if name in _CONVERGING else ("n_eval", budget)
+    return _Converged() if name in _CONVERGING else ("n_eval", search.budget)
 
 
 def numbers_held(name: str, settings: NamedValues, dim: int) -> float:
@@ -119,5 +136,5 @@ def run(name: str, search: LibrarySearch, settings: NamedValues) -> bool:
     if not search.starts_anywhere and hasattr(algorithm, "initialization") and "sampling" not in settings:
         size = getattr(algorithm, "n_sample_points", None) or get(algorithm.pop_size)
         algorithm.initialization.sampling = search.start_points(size)
-    minimize(_Problem(search), algorithm, _termination(name, search.budget), seed=search.seed)
+    minimize(_Problem(search), algorithm, _termination(name, algorithm, search), seed=search.seed)
     return True

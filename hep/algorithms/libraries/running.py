@@ -30,6 +30,8 @@ class _Calls:
         """What the objective raised: the end of the run, or an error of the user's."""
         self.lost = False
         """Whether the library's arithmetic has broken down."""
+        self.best = np.inf
+        """The least value that the library has been given."""
 
     def __call__(self, x: Any) -> Any:
         points = np.asarray(x, dtype=np.float64)
@@ -49,6 +51,7 @@ class _Calls:
                 self._objective.clipped += int(moved[: self._objective.evaluations - before].any(axis=1).sum())
         if np.isinf(values).any():
             values = np.nan_to_num(values, posinf=_HUGE, neginf=-_HUGE)
+        self.best = float(values.min(initial=self.best))
         return values if points.ndim == 2 else float(values[0])
 
 
@@ -63,12 +66,12 @@ def run_library(
     x0 = objective.x0
     if x0 is not None:  # not every library starts from a given point, and some round it
         objective.evaluate(x0[None].copy())
-    is_first = True
+    best = np.inf
     with isolated(int(rng.integers(_SEEDS))) as turns:
         while True:
             calls, before = _Calls(objective, turns), objective.evaluations
             try:
-                worth_another = start(_search(objective, rng, calls, x0, is_first=is_first))
+                worth_another = start(_search(objective, rng, calls, x0, best))
             except BaseException:
                 if not (calls.raised or calls.lost):
                     raise
@@ -77,11 +80,11 @@ def run_library(
                 raise calls.raised
             if not (start_again and worth_another and objective.evaluations > before):
                 return
-            x0, is_first = None, False
+            x0, best = None, min(best, calls.best)
 
 
 def _search(
-    objective: Objective, rng: np.random.Generator, calls: _Calls, x0: Floats | None, *, is_first: bool
+    objective: Objective, rng: np.random.Generator, calls: _Calls, x0: Floats | None, best_before: float
 ) -> LibrarySearch:
     given = [] if x0 is None else [x0]
 
@@ -100,7 +103,7 @@ def _search(
         start_centre=(objective.start_lower + objective.start_upper) / 2 if x0 is None else x0.copy(),
         start_points=starts,
         starts_anywhere=whole_box and x0 is None,
-        is_first=is_first,
+        best_before=best_before,
         budget=objective.remaining,
         seed=int(rng.integers(1, _SEEDS)),  # to pycma, 0 means the clock
     )
