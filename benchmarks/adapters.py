@@ -113,14 +113,14 @@ def use_nevergrad(name: str, f: Log, seed: int, x0: Floats) -> None:
     ng.optimizers.registry[name](parametrization=parametrization, budget=f.budget).minimize(f)
 
 
-def use_pymoo(name: str, f: Log, seed: int, x0: Floats, termination: Any = None) -> None:
+def use_pymoo(name: str, f: Log, seed: int, x0: Floats) -> None:
     from pymoo.optimize import minimize
     from pymoo.problems.functional import FunctionalProblem
 
     module = import_module(f"pymoo.algorithms.soo.nonconvex.{PYMOO_MODULES.get(name, name.lower())}")
     settings = {"max_iteration": f.budget // 50} if name == "NRBO" else {}
     problem = FunctionalProblem(f.dim, f, xl=LOWER, xu=UPPER)
-    minimize(problem, getattr(module, name)(**settings), termination, seed=seed)
+    minimize(problem, getattr(module, name)(**settings), seed=seed)
 
 
 def use_pygmo(name: str, f: Log, seed: int, x0: Floats) -> None:
@@ -159,12 +159,12 @@ USES: dict[str, Callable[..., None]] = {
 }
 
 
-def without_hep(method: str, log: Log, seed: int, x0: Floats, **keywords: Any) -> None:
+def without_hep(method: str, log: Log, seed: int, x0: Floats) -> None:
     """Call the library once, until it stops or the budget is spent."""
     library, _, name = method.partition(".")
     with warnings.catch_warnings(), suppress(SpentError):
         warnings.simplefilter("ignore")
-        USES[library](name, log, seed, x0, **keywords)
+        USES[library](name, log, seed, x0)
 
 
 def through_hep(method: str, log: Log, seed: int, **settings: Any) -> None:
@@ -204,10 +204,12 @@ def row(method: str, dim: int, budget: int, runs: int) -> str:
     cells, pairs = [f"`{method}`"], []
     for function in (rosenbrock, rastrigin):
         found = [side_by_side(method, function, dim, budget, seed) for seed in range(runs)]
-        cells.append(" / ".join(f"{np.median([pair[side].error for pair in found]):.2g}" for side in (0, 1)))
+        medians = np.median([(ours.error, theirs.error) for ours, theirs, _ in found], axis=0)
+        cells.append("{:.2g} / {:.2g}".format(*medians))
         pairs += found
     for share in (lambda log: len(log.points) / budget, lambda log: log.repeated):
-        cells.append(" / ".join(f"{100 * np.mean([share(pair[side]) for pair in pairs]):.0f}" for side in (0, 1)))
+        means = np.mean([(share(ours), share(theirs)) for ours, theirs, _ in pairs], axis=0)
+        cells.append("{:.0f} / {:.0f}".format(*100 * means))
     cells.append(str(sum(is_same for _, _, is_same in pairs)))
     return f"| {' | '.join(cells)} |"
 

@@ -37,7 +37,7 @@ _MODULES = {
 }
 _NOT_SETTINGS = ("output", "display", "callback", "archive", "evaluator", "save_history", "return_least_infeasible")
 _CONVERGING = ("DE", "EPPSO", "ES", "G3PCX", "ISRES", "PSO", "SRES")
-"""Their steps shrink with their population. The genetic algorithms go on mutating widely, and so are never idle."""
+"""Their populations shrink to a point. The genetic algorithms keep theirs apart, and so are never idle."""
 _GENERATIONS = 30  # over which pymoo's default rule looks back
 _ROUNDING = 1e-14  # as a share of a value
 
