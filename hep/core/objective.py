@@ -118,13 +118,13 @@ class Objective:
         if (moved := inside != rows).any():
             if np.isnan(rows).any():
                 raise InputError("the optimiser passed a point with NaN in it")
-            values = self._evaluate_clipped(inside, moved.any(axis=1))
+            values = self.evaluate_clipped(inside, moved.any(axis=1))
         else:
             values = self.evaluate(inside) if len(rows) else np.empty(0)
         return float(values[0]) if points.ndim == 1 else values
 
-    def _evaluate_clipped(self, rows: Floats, moved: NDArray[np.bool_]) -> Floats:
-        """Evaluate a batch, and count those of its `moved` points that the run gets to before it ends."""
+    def evaluate_clipped(self, rows: Floats, moved: NDArray[np.bool_]) -> Floats:
+        """As `evaluate`, for rows of which some were `moved` into the box. Counts those that the run gets to."""
         before = self.evaluations
         try:
             return self.evaluate(rows)

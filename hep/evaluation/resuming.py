@@ -111,14 +111,6 @@ class Remainder:
         """How many evaluations have been spent since this part began."""
         return self._objective.evaluations - self._spent
 
-    @property
-    def clipped(self) -> int:
-        return self._objective.clipped
-
-    @clipped.setter
-    def clipped(self, count: int) -> None:
-        self._objective.clipped = count
-
     def run(self, steps: Any, *arguments: Any) -> Any:
         """Call a `compilable` loop as Python, since compiled code would see the whole run."""
         return steps.py_func(self, *arguments)

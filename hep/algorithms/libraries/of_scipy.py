@@ -12,9 +12,8 @@ from hep.algorithms.libraries.adapter import LibrarySearch, NamedValues, count_i
 
 _ENDLESS = 10**9
 _SAMPLING = ("n", "iters", "sampling_method")
-_MOST_CORNERS = (
-    2**10
-)  # shgo takes a second to connect so many corners of the box, and five times that for twice as many
+_MOST_CORNERS = 2**10
+"""shgo takes a second to connect so many corners of the box, and five times that for twice as many."""
 _GLOBAL: dict[str, NamedValues] = {
     "basinhopping": {"niter": _ENDLESS},
     "differential_evolution": {"maxiter": _ENDLESS, "tol": None},

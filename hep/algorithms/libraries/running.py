@@ -40,15 +40,14 @@ class _Calls:
             raise _Leave
         asked = points.reshape(-1, len(self.lower))
         rows = np.minimum(np.maximum(asked, self.lower), self.upper, order="C")
-        moved, before = rows != asked, self._objective.evaluations
         try:
-            values = self._turns.users_turn(self._objective.evaluate, rows)
+            if (moved := rows != asked).any():
+                values = self._turns.users_turn(self._objective.evaluate_clipped, rows, moved.any(axis=1))
+            else:
+                values = self._turns.users_turn(self._objective.evaluate, rows)
         except BaseException as error:
             self.raised = error
             raise _Leave from None
-        finally:
-            if moved.any():  # the run may have ended part-way through the batch
-                self._objective.clipped += int(moved[: self._objective.evaluations - before].any(axis=1).sum())
         if np.isinf(values).any():
             values = np.nan_to_num(values, posinf=_HUGE, neginf=-_HUGE)
         self.best = float(values.min(initial=self.best))
