@@ -5,6 +5,7 @@ validation included, and also from when the last worker has loaded, which on a s
 """
 
 import argparse
+import logging
 import os
 import tempfile
 import time
@@ -37,6 +38,7 @@ def main() -> None:
     parser.add_argument("--workers", type=int, default=16)
     parser.add_argument("--variants", type=int, default=1, help="how many are tuned equally")
     args = parser.parse_args()
+    logging.getLogger("hep").setLevel(logging.ERROR)  # the sleeper earns every caution on a ranking
     with tempfile.TemporaryDirectory() as out:
         os.environ["SLEEPER_LOG"] = f"{out}/log.csv"
         study = {

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from hep.algorithms.methods import method_of
 from hep.core.errors import InputError
 from hep.core.runs import VariantSpec
 from hep.core.settings import SpaceEntries
@@ -131,6 +132,11 @@ def _cautions(spaces: Sequence[Space]) -> Iterator[str]:
     for labels in alike.values():
         if len(labels) > 1:
             yield f"{listing(labels)} differ only in settings that are searched, so tuning may make them the same."
+    for space in spaces:
+        method = method_of(space.base)
+        added = list(method.users.defaults) if method.parts else []
+        if space.dimensions and added and space.dimensions.keys().isdisjoint(added):
+            yield f"The space of {space.base.label} leaves out {listing(added)}, which your parts add."
     untuned = [space.base for space in spaces if not space.dimensions and own_settings(space.base)]
     if untuned:
         labels = [variant.label for variant in untuned]

@@ -78,5 +78,5 @@ def hasty(objective, rng, patience=0.5, idle=1):
     _land(objective, rng, 10 ** (-2 - patience))
 
 
-def improve(objective, x, f, rng):
+def improve(objective, x, f, rng, effort=1):
     return x, f

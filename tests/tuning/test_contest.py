@@ -286,6 +286,12 @@ def test_a_variant_that_has_settings_and_no_space_is_said_to_be_at_a_disadvantag
     assert "Not tuned, for want of a space: scipy.Powell. That favours the others" in said
 
 
+def test_a_parts_keyword_that_is_not_searched_is_named(tmp_path):
+    words = *FEW, "variant=hep,de", f"variant.local_search={CODE}:improve", "--dry-run"
+    assert "leaves out effort, which your parts add" in tune(tmp_path, *words).err
+    assert "leaves out" not in tune(tmp_path, *words, "tune.space.effort=[1,2]").err
+
+
 def test_the_composed_study_has_every_space_and_gives_the_same_plan(tmp_path):
     words = *FEW, "variant=hep,de,random_search", "tune.space.de.scale={high:0.8}"
     (tmp_path / "again.yaml").write_text(text := tune(tmp_path, *words, "--cfg", "job").out)
