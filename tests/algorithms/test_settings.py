@@ -155,14 +155,16 @@ def test_what_a_release_stored_with_a_default_given_extends_without_computing(sc
 
 
 def test_kappa_on_hep_auto_says_that_it_switches_the_rule_for_alpha(scratch, caplog):
-    line = "giving kappa also switches the rule for α"
+    line, searched = "giving kappa also switches the rule for α", "tune.space.kappa={}"
 
     def said(*words, command="run"):
         return line in scratch.run("a", "variant=hep_auto", *words, "--dry-run", command=command).err
 
-    assert said("variant.kappa=10,30") and said("factors.kappa=[null,30]") and said(command="tune")
+    assert said("variant.kappa=10,30") and said("factors.kappa=[null,30]") and said(searched, command="tune")
     assert not (
-        said() or said("variant.kappa=10,30", "variant.alpha=null") or said("variant.alpha=null", command="tune")
+        said()
+        or said("variant.kappa=10,30", "variant.alpha=null")
+        or said("variant.alpha=null", searched, command="tune")
     )
     caplog.clear()
     minimized("hep_auto", kappa=30)

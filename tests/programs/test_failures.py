@@ -2,6 +2,7 @@
 
 import signal
 import sys
+from functools import partial
 
 import psutil
 import pytest
@@ -83,7 +84,9 @@ def test_a_signal_to_hep_leaves_no_process(here, launcher, victim, sent):
     write_program("rival", f"[ -e pids ] && exit 1\n{WITH_CHILD}wait")
     words = "variant=program", "variant.command=./rival", CAMEL, "seeds=1", "tracking=none", "report=false"
     pids = here.folder / "pids"
-    with start_hep("run", *words, f"launcher={launcher}") as driver:
+    # A shell's background job, as which the tests may run, passes on that it ignores Ctrl-C.
+    heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with start_hep("run", *words, f"launcher={launcher}", preexec_fn=heed_ctrl_c) as driver:
         wait_for(lambda: pids.exists() and pids.read_text())
         parent = psutil.Process(int(pids.read_text().split()[0])).parent()
         (parent if victim == "worker" else driver).send_signal(sent)
