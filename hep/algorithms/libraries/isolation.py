@@ -71,7 +71,8 @@ def warn_of_lost_seeds() -> None:
     """Say so if a private name is gone, through which the run's seed reaches a library."""
     if not _numpys_entropy():
         _warn_once("NumPy", "a generator that a library makes without a seed")
-    if "nevergrad" in sys.modules and not _pycmas_defaults():
+    # A user's own import of nevergrad leaves pycma unimported, which is no sign that its name is gone.
+    if "nevergrad" in sys.modules and "cma" in sys.modules and not _pycmas_defaults():
         _warn_once("pycma", "the optimisers that nevergrad takes from it")
 
 
