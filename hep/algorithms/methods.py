@@ -11,10 +11,8 @@ from difflib import get_close_matches
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from hep.algorithms.libraries.adapter import NamedValues
-from hep.algorithms.libraries.catalogue import START_AGAIN, LibraryVariant
+from hep.algorithms.libraries.catalogue import START_AGAIN, LibraryVariant, check_start_again
 from hep.algorithms.programs.optimiser import USUAL_SILENCE, Program
 from hep.algorithms.registry import ALGORITHMS, USERS_OWN, VARIANTS, Variant, get_variant, plugged_optimiser
 from hep.algorithms.restarts import run_users
@@ -120,8 +118,8 @@ class Method:
         return self.variant.settings(**_with_shipped_names(chosen, own)) | added
 
     def _check_users(self, given: Mapping[str, Any]) -> None:
-        if START_AGAIN in self.offered and not isinstance(given.get(START_AGAIN, False), bool | np.bool_):
-            raise InputError(f"{START_AGAIN} must be true or false; got {given[START_AGAIN]!r}")
+        if START_AGAIN in self.offered:
+            check_start_again(given)
         if isinstance(self.function, Program):
             self.function.check(given)
 

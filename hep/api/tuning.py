@@ -192,8 +192,9 @@ def _write_winner(plan: TuningPlan, record: TuningRecord, store: Store) -> dict[
     """Write the outcome of one search. Gives the labels under which the store has the defaults and the winner."""
     winner = plan.space.variant(record.winner.settings)
     labels = labels_in_store(store, {plan.label: plan.space.base, tuned_label(plan.label): winner})
-    tested = held_out_runs(StoredCampaign.without_arrays(store.folder), labels, plan.test_seeds())
-    record.cautions += handicaps(tested.results)
+    if store.may_have_handicaps():  # which spares most studies the time to read all their runs
+        tested = held_out_runs(StoredCampaign.without_arrays(store.folder), labels, plan.test_seeds())
+        record.cautions += handicaps(tested.results)
     about = [f"The winner is trial {record.winner.number}.", verdict_sentence(record)]
     write_outcome(record, [as_entry(winner, plan.label, record)], about, store.folder)
     return labels

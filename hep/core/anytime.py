@@ -3,6 +3,7 @@
 import numpy as np
 
 from hep.core.arrays import Floats, Ints
+from hep.core.runs import RunResult
 
 AOCC_LIMITS = (1e-8, 1e2)
 """The errors that count as 1 and as 0. Between them the score is linear in the error's logarithm."""
@@ -16,6 +17,14 @@ def aocc(evaluations: Floats, errors: Floats, budget: int) -> float:
     """
     widths = np.diff(np.minimum(evaluations, budget + 1), append=budget + 1)
     return float(np.sum(_heights(errors) * widths) / budget)
+
+
+def aocc_of_run(result: RunResult, f_opt: float) -> float:
+    """The `aocc` of a run's trace, on a problem with this optimum. A failed or infeasible run gets 0, the worst."""
+    if result.outcome is None or not result.outcome.feasible:
+        return 0.0
+    evaluations, values = result.outcome.trace.T
+    return aocc(evaluations, result.spec.problem.sign * (values - f_opt), result.spec.budget)
 
 
 def aocc_of_each(evaluations: Floats, errors: Floats, starts: Ints, budgets: Ints) -> Floats:

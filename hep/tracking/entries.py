@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hep.core.anytime import aocc
+from hep.core.anytime import aocc_of_run
 from hep.core.arrays import Floats
 from hep.core.runs import VariantSpec, without_folder
 from hep.problems.suites import has_constraints
@@ -64,8 +64,7 @@ def run_entry(key: str, name: str, run: StoredRun, tags: Mapping[str, object], f
     common: dict[str, Any] = {"key": key, "name": name, "start": run.finished - seconds, "end": run.finished}
     metrics = {"seconds": seconds}
     if f_opt is not None:
-        evaluations, values = outcome.trace.T if outcome else np.empty((2, 0))  # a failed run scores 0
-        metrics["aocc"] = aocc(evaluations, problem.sign * (values - f_opt), spec.budget)
+        metrics["aocc"] = aocc_of_run(run.result, f_opt)
     if outcome is None:
         failure = run.result.failure or "failed"
         tags["hep.failure"] = failure.partition("\n")[0]

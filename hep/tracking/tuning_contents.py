@@ -28,12 +28,10 @@ def tuning_contents(folder: Path, *, final: bool) -> Contents:
     """
     record = json.loads((folder / TUNING_RECORD).read_bytes())
     contents = Contents(folder)
-    searches = record.get("searches", {"": record})
-    keys = dict.fromkeys(key for search in searches.values() for key in search["setup"])
-    searched = [key.removeprefix("tune.space.") for key in keys if key.startswith("tune.space.")]
     if "searches" in record:
         contents.views = saved_views("variant", "mean_rank", ["mean_rank", "mean_rank_defaults", "a12"], [], "score")
     else:
+        searched = [key.removeprefix("tune.space.") for key in record["setup"] if key.startswith("tune.space.")]
         contents.views = saved_views("trial", "score", ["score", "runs"], searched, "best_score", "a12")
     if not contents.rows:
         return contents

@@ -11,7 +11,7 @@ import scipy  # loads its parts, which is slow, on first use
 
 from hep.analysis.rank_tests import Estimate, mean_a12
 from hep.analysis.values import LOST, ValueRule
-from hep.core.anytime import aocc
+from hep.core.anytime import aocc_of_run
 from hep.core.arrays import Floats
 from hep.core.runs import ProblemSpec, RunResult
 from hep.problems.suites import problem_facts
@@ -54,10 +54,7 @@ def run_value(result: RunResult) -> float:
 
 def run_aocc(result: RunResult) -> float:
     """Return a run's AOCC. A failed or infeasible run gets 0, which is the worst."""
-    if result.outcome is None or not result.outcome.feasible:
-        return 0.0
-    problem, trace = result.spec.problem, result.outcome.trace
-    return aocc(trace[:, 0], problem.sign * (trace[:, 1] - rule_of(problem).f_opt), result.spec.budget)
+    return aocc_of_run(result, rule_of(result.spec.problem).f_opt)
 
 
 def below_optimum(results: Sequence[RunResult]) -> set[ProblemSpec]:

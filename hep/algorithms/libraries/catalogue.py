@@ -60,6 +60,12 @@ _SET_BY_THE_RUN = {
 RESERVED = {key: reason for keys, reason in _SET_BY_THE_RUN.items() for key in keys.split()}
 
 
+def check_start_again(given: Mapping[str, Any]) -> None:
+    """Refuse settings whose `start_again` is no truth value."""
+    if START_AGAIN in given and not isinstance(given[START_AGAIN], bool | np.bool_):
+        raise InputError(f"{START_AGAIN} must be true or false; got {given[START_AGAIN]!r}")
+
+
 def library_of(name: object) -> str | None:
     """`pymoo` for `pymoo.DE`, and None if this is not the name of a library's optimiser."""
     library, dot, _ = str(name).partition(".")
@@ -143,8 +149,7 @@ class LibraryVariant:
         for key in given:
             if key not in self.declared:
                 raise self.refusal(key)
-        if not isinstance(given.get(START_AGAIN, True), bool | np.bool_):
-            raise InputError(f"{START_AGAIN} must be true or false; got {given[START_AGAIN]!r}")
+        check_start_again(given)
         return given
 
     def refusal(self, key: str, also: Iterable[str] = ()) -> InputError:
