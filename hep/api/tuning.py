@@ -19,7 +19,6 @@ from hep.api.studies import Folder, StudyWord, checked_folder, heed_replacements
 from hep.core.errors import InputError
 from hep.core.messages import OnProgress, Progress, ignore_progress, log
 from hep.core.runs import RunSpec
-from hep.core.wording import some
 from hep.export.tuning import as_entry, trials_table, write_outcome, write_trials_so_far
 from hep.report.contest_findings import contest_cautions, contest_findings, winner_lines
 from hep.report.tuning_findings import describe_trial, tuning_cautions, tuning_findings, verdict_sentence
@@ -137,7 +136,7 @@ def _refuse_other_study(name: str, earlier: TuningRecord | ContestRecord, plan: 
     elif isinstance(earlier, ContestRecord) and isinstance(plan, ContestPlan) and set(before) <= set(now):
         refuse_change(name, earlier.setup, without_newcomers(plan, before))
     else:
-        refuse_change(name, {"variant": some(before)}, {"variant": some(now)})
+        refuse_change(name, {"variant": ", ".join(before)}, {"variant": ", ".join(now)})
 
 
 def run_tuning(

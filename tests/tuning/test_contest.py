@@ -196,6 +196,15 @@ def test_a_changed_study_is_refused_by_name(found, change, named):
     assert named in tune(found[0], found[0] / "study.yaml", change, status=2).err
 
 
+def test_replacing_the_last_of_many_variants_is_refused(tmp_path):
+    words = *QUIET, *FEW, "variant=jso", "tune.trials=1", "tune.test_seeds=5"
+    tune(tmp_path, *words, "variant.population=range(10,19)")
+    assert (
+        "jso[population=18] and is now"
+        in tune(tmp_path, *words, "variant.population=[10,11,12,13,14,15,16,17,30]", status=2).err
+    )
+
+
 def test_a_small_space_is_searched_without_repeats_and_a_line_says_that_it_ran_out(tmp_path):
     done = tune(tmp_path, *study_file(tmp_path), "variant=Mine,Rival", "tune.space.Rival.step=[0.3,0.6,0.9]")
     assert sorted(trials(tmp_path).query("variant == 'Rival'").step) == [0.3, 0.6, 0.9]
