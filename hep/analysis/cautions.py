@@ -6,7 +6,7 @@ import pandas as pd
 from hep.analysis.overview import Analysis
 from hep.analysis.rank_tests import MIN_BOOTSTRAP_RUNS, WELCH
 from hep.analysis.ranking import Ranking, mean_ranks_of
-from hep.analysis.verdicts import Namer, leaders
+from hep.analysis.ranking_sentences import Namer, leaders
 from hep.core.arrays import Floats
 from hep.core.runs import ProblemSpec
 from hep.core.wording import count, listing

@@ -73,7 +73,7 @@ def _members(problems: pd.DataFrame) -> Iterator[tuple[str, Any, str | None, str
                 yield CLASS, name, suite, f"{suite} {name}" if len(suites) > 1 else name, members
 
 
-class GroupVerdict(NamedTuple):
+class GroupDifference(NamedTuple):
     """A significant difference between two variants within a group."""
 
     group: Group
@@ -87,7 +87,7 @@ class Split:
 
     a: str
     b: str
-    verdicts: list[GroupVerdict]
+    verdicts: list[GroupDifference]
     """The pair's significant differences, in groups of one kind."""
     overall: str | None
     """The significantly better one over all problems, if there is one."""
@@ -103,11 +103,11 @@ def find_splits(ranking: Ranking, groups: Sequence[Group]) -> list[Split]:
 
     A suite has several classes, so one of them may well show a difference by chance. Classes count only if opposed.
     """
-    found: dict[tuple[frozenset[str], str], list[GroupVerdict]] = {}
+    found: dict[tuple[frozenset[str], str], list[GroupDifference]] = {}
     for group in groups:
         for pair in group.ranking.pairwise.itertuples():
             if pair.better is not None:
-                verdict = GroupVerdict(group, pair.better, pair.p_holm)
+                verdict = GroupDifference(group, pair.better, pair.p_holm)
                 found.setdefault((frozenset([pair.a, pair.b]), group.by), []).append(verdict)
     splits = []
     for pair in ranking.pairwise.itertuples():

@@ -155,12 +155,15 @@ def _exact_p_values(u: Floats, few: int, many: int) -> Floats:
     return np.minimum(1.0, 2 * orders.cumsum()[u.astype(int)] / float(math.comb(few + many, few)))
 
 
-def holm(p_values: ArrayLike) -> Floats:
-    """Return the p-values after Holm's step-down adjustment, in the order in which they were given."""
+def holm(p_values: ArrayLike, others: int = 0) -> Floats:
+    """Return the p-values after Holm's step-down adjustment, in the order in which they were given.
+
+    `others` counts further tests of the family, which are taken to have a p-value of 1.
+    """
     p = np.asarray(p_values, dtype=np.float64)
     order = np.argsort(p)
     adjusted = np.empty_like(p)
-    adjusted[order] = np.minimum(1.0, np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1)))
+    adjusted[order] = np.minimum(1.0, np.maximum.accumulate(p[order] * (others + np.arange(len(p), 0, -1))))
     return adjusted
 
 

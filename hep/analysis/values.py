@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -72,6 +72,28 @@ class ValueRule:
         values = self.floored(values)
         return self.tied(np.where(values < LOST, values, np.inf))
 
+    @staticmethod
+    def is_lost(values: Floats) -> NDArray[np.bool_]:
+        """Mark the values of lost runs."""
+        return ~(values < LOST)
+
+    def scores(self, first: Floats, second: Floats) -> Floats:
+        """Score pairs of runs: 1 where `first` is the better, 1/2 for a tie and 0 where it is the worse.
+
+        Each pair is `compared` by itself, so that no run which is added later can change its score.
+        """
+        a, b = (np.where(self.is_lost(values), np.inf, self.floored(values)) for values in (first, second))
+        with np.errstate(invalid="ignore", over="ignore"):
+            gap = np.abs(a - b)
+        higher = np.maximum(a, b)
+        if self.floor:
+            near = (gap > 0) & (gap < 2 * self.floor + 10.0 ** (2 - _SIGNIFICANT_DIGITS) * np.abs(higher))
+            a[near], b[near] = self.tied(a[near]), self.tied(b[near])  # rounding is slow, and changes no other pair
+            ties = a == b
+        else:
+            ties = (a == b) | (np.isfinite(gap) & (gap <= self._tolerance(higher)))
+        return np.where(ties, 0.5, a < b)
+
     def compared_means(self, samples: Sequence[ArrayLike]) -> Floats:
         """Return the number by which each variant is ranked on the problem: its mean, unless it lost runs.
 
@@ -110,6 +132,10 @@ class ValueRule:
         result[small] = np.round(result[small], decimals)
         return result
 
+    def _tolerance(self, value: Any) -> Any:
+        """Without a floor, how far below this value another may lie and still tie with it."""
+        return 10.0**-_SIGNIFICANT_DIGITS * abs(value) + self.resolution
+
     def _grouped(self, values: Floats) -> Floats:
         """Replace each value by the lowest that it is close to. Rounding would make ties depend on the units."""
         result = values.copy()
@@ -117,7 +143,7 @@ class ValueRule:
         for place in np.argsort(values):
             value = float(values[place])
             if math.isfinite(value):
-                close = value - lowest <= 10.0**-_SIGNIFICANT_DIGITS * abs(value) + self.resolution
+                close = value - lowest <= self._tolerance(value)
                 lowest = result[place] = lowest if close else value
         return result
 

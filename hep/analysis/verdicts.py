@@ -1,232 +1,187 @@
-"""A ranking in sentences."""
+"""The sequential verdicts of a table of runs: better, worse, equivalent or undecided, on these very problems."""
 
-from collections.abc import Callable, Iterable, Sequence
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy  # loads `special` on first use
 
-from hep.analysis.groups import ALL, PLURALS, Group, GroupVerdict, Split
-from hep.analysis.overview import Analysis
-from hep.analysis.rank_tests import WELCH
-from hep.analysis.ranking import Ranking
-from hep.analysis.scores import Score
-from hep.analysis.values import LOST, SIGNIFICANCE
-from hep.analysis.wording import number, p_clause
-from hep.core.wording import count, listing
+from hep.algorithms.registry import USERS_OWN
+from hep.analysis.betting import UNDECIDED, Decision, Scores, decide, rounds_needed
+from hep.analysis.matchups import Entrant, Matchup, matchups
+from hep.analysis.pairing import Paired, PairedRuns, by_stream
+from hep.analysis.rank_tests import holm
+from hep.core.arrays import Floats
+from hep.core.identity import optimiser_of
+from hep.study.schema import VerdictConfig
 
-Namer = Callable[[str], str]
-"""Turns a variant's label into the name that is printed."""
-
-
-def pairwise_test(ranking: Ranking) -> str:
-    """Return the name of the pairwise test that the ranking used, for a sentence."""
-    test = "rank-sum test of the runs" if ranking.over_runs else "Wilcoxon signed-rank test over problems"
-    if ranking.by_ratios and not ranking.over_runs:
-        test = "Wilcoxon signed-rank test of the means' ratios over problems"
-    return test + (" with Holm's correction" if len(ranking.pairwise) > 1 else "")
-
-
-def problem_test(tests: pd.DataFrame) -> str:
-    """Return the name of what was used in these tests on each problem, for a sentence."""
-    used = set(tests["test"])
-    if used == {WELCH}:
-        return "Welch's t-test"
-    if WELCH in used:
-        return "the rank-sum test of the runs (Welch's t-test for a published mean)"
-    return "the rank-sum test of the runs"
+COLUMNS = {
+    **dict.fromkeys(("variant", "against", "verdict"), "str"),
+    **dict.fromkeys(("share", "low", "high"), "float64"),
+    **dict.fromkeys(("seeds", "wins", "ties", "losses", "problems"), "int64"),
+    "decided_after": "Int64",
+    **dict.fromkeys(("seeds_needed", "p_value", "p_holm"), "float64"),
+    "pulls_both_ways": "bool",
+}
+_BOTH_WAYS = 0.01
+"""The level at which problems are said to pull in a direction."""
 
 
-def record_legend(analysis: Analysis, by: str) -> str:
-    """Return the sentences that explain the rows of `analysis.records` that have this value of `by`."""
-    reference = analysis.name(analysis.reference)
-    rankings = analysis.rankings_by(by)
-    sentences = []
-    if over_problems := [ranking for ranking in rankings.values() if not ranking.over_runs]:
-        sizes = "ratios" if any(ranking.by_ratios for ranking in over_problems) else "differences"
-        sentences.append(
-            f"R+ and R− sum the ranks of the means' {sizes} over the problems on which {reference} is better and "
-            "worse, as in Wilcoxon's signed-rank test; ties are left out."
-        )
-    if len(over_problems) < len(rankings):
-        sentences.append("With only one problem, the rank-sum test of the runs is used.")
-    family = "all pairs of variants" if all(ranking.all_pairs for ranking in rankings.values()) else "its rivals"
-    sentences.append(f"The verdict on {reference} is at the 5% level, after Holm's correction over {family}.")
-    if few := [label for label, ranking in rankings.items() if ranking.too_few_problems]:
-        which = "There" if by == ALL else f"In {listing(few)} there"
-        sentences.append(f"{which} are too few problems for any difference to be significant.")
-    if len(analysis.tests):
-        sentences.append(
-            f"Its wins, ties and losses count the problems by {problem_test(analysis.tests)} at 5%, unadjusted."
-        )
-    return " ".join(sentences)
+@dataclass(frozen=True)
+class Verdict:
+    """The outcome of one comparison. `Verdicts.table` describes the fields that are its columns."""
+
+    matchup: Matchup
+    verdict: str
+    share: float
+    low: float
+    high: float
+    seeds: int
+    wins: int
+    ties: int
+    losses: int
+    problems: int
+    decided_after: int | None
+    seeds_needed: float
+    p_value: float
+    p_holm: float
+    ahead_on: list[str]
+    behind_on: list[str]
+    """The problems on which it wins most clearly, and loses. Both are empty unless the problems pull both ways."""
+    always_tied: int
+    """On how many problems every pair of runs ties."""
+    is_averaged: bool
+    """Whether some pairs share a random stream, and so count as one."""
+    both_lost: int
+    unused: int
+    gap: int | None
+    """These three are as in `Paired`."""
 
 
-def ranking_sentences(
-    ranking: Ranking, splits: Sequence[Split], name: Namer, value_name: str, also: str | None = None
-) -> list[str]:
-    """Say who leads a ranking of two or more variants and how surely, and where the variant `also` stands.
+@dataclass(frozen=True)
+class Verdicts:
+    """The outcomes of the comparisons that are corrected for together."""
 
-    `splits` are the pairs on which groups of problems disagree. `value_name` is what the ranked numbers are called,
-    such as `error`.
-    """
-    if not ranking.untied:
-        return [f"The {len(ranking.variants)} variants tie: their means are the same on every problem they share."]
-    leader = ranking.variants[0]
-    sentences = [_leader(ranking, name, value_name) + _friedman(ranking)]
-    if ranking.too_few_problems:
-        verb = "is" if ranking.untied == 1 else "are"
-        untied = " on which the variants differ" if ranking.untied < len(ranking.means) else ""
-        return [
-            *sentences,
-            f"{count(ranking.untied, 'problem')}{untied} {verb} too few for any pair to differ significantly in the "
-            f"{pairwise_test(ranking)}, whatever the results.",
+    rows: list[Verdict]
+    rule: VerdictConfig
+    others: int
+    """How many further comparisons the correction allows for, since the results have chosen the reference."""
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each comparison of a `variant` with the one that it is set `against`, or of two levels.
+
+        - `verdict`: `better`, `worse`, `equivalent` or `undecided`. It is the first that was reached.
+        - `share`: how often its run is the better of a pair, a tie counting half. `low` and `high` are its interval.
+        - `seeds`: the whole rounds that were used. `wins`, `ties` and `losses` count their pairs, on its `problems`.
+        - `decided_after`: the seeds after which the verdict was reached.
+        - `seeds_needed`: if it is undecided, an estimate of how many more would decide it.
+        - `p_value`: for a share of one half, valid whenever one stops. `p_holm` has Holm's correction.
+        - `pulls_both_ways`: whether it clearly wins on some problems and loses on others.
+        """
+        rows = [
+            vars(row)
+            | {"variant": row.matchup.variant, "against": row.matchup.against, "pulls_both_ways": bool(row.ahead_on)}
+            for row in self.rows
         ]
-    p_value = f", {p_clause(ranking.pairwise['p_holm'].iloc[0])}" if len(ranking.pairwise) == 1 else ", 5% level"
-    if splits:
-        p_value = ", 5% level"  # a single p-value would be that of the test over all problems
-    standing = _standing(ranking, splits, leader, name)
-    sentences.append(f"{name(leader)} {standing} ({pairwise_test(ranking)}{p_value}).")
-    if also not in (None, leader) and len(ranking.variants) > 2 and ranking.all_pairs:
-        place = int(ranking.mean_ranks.rank(method="min")[also])
-        sentences.append(
-            f"{name(also)} is in place {place}, with a mean rank of {ranking.mean_ranks[also]:.2f}. "
-            f"It {_standing(ranking, splits, also, name)}."
-        )
-    return sentences
+        return pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
 
 
-_MAX_SPLITS = 6
+def verdicts(
+    runs: pd.DataFrame,
+    against: str,
+    *,
+    level: float = VerdictConfig.level,
+    margin: float = VerdictConfig.margin,
+    declared: Sequence[Mapping[str, Any]] = (),
+    missing: pd.DataFrame | None = None,
+    chosen_by_results: bool = False,
+) -> Verdicts:
+    """Give the verdict on each variant `against` the reference, and on each level of a factor against its baseline.
 
-
-def group_findings(groups: Sequence[Group], splits: Sequence[Split], name: Namer, about: Sequence[str]) -> list[str]:
-    """Say where first place depends on the group, and on which pairs groups disagree.
-
-    The pairs that hold one of the variants in `about` come first. Of other pairs, only opposed ones are told.
+    `runs` is a table from `prepare`. Variants whose runs share no problem and seed get no verdict. `declared` has the
+    key `factors` of the studies; without it, a factor's baseline is its first level in the table. `missing` has the
+    runs that are still to come. If the reference was `chosen_by_results`, the correction is for all pairs of variants.
     """
-    sentences = []
-    for by, plural in PLURALS.items():
-        firsts = {group: leaders(group.ranking.mean_ranks) for group in groups if group.by == by}
-        if firsts and not set.intersection(*map(set, firsts.values())):
-            labels: dict[str, list[str]] = {}
-            for group, first in firsts.items():
-                labels.setdefault(listing([*map(name, first)]), []).append(group.label)
-            places = [f"{names} ({listing(own)})" for names, own in labels.items()]
-            sentences.append(f"First place differs between the {plural}: {'; '.join(places)}.")
-
-    def concerns(split: Split) -> bool:
-        return split.a in about or split.b in about
-
-    told = [split for split in splits if split.opposed or concerns(split)]
-    told.sort(key=lambda split: (not concerns(split), not split.opposed))
-    sentences += [split_sentence(split, name) for split in told[:_MAX_SPLITS]]
-    if len(told) > _MAX_SPLITS:
-        sentences.append(f"The tests within the groups show {count(len(told) - _MAX_SPLITS, 'more such case')}.")
-    return sentences
+    rule = VerdictConfig(level, margin)
+    entrants = entrants_of(runs)
+    if not (asked := matchups(entrants, against, declared)):
+        return Verdicts([], rule, 0)
+    sorted_runs = PairedRuns(runs, missing)
+    paired = {matchup: rounds for matchup in asked if (rounds := sorted_runs.of(matchup))}
+    rivals = sum(not matchup.factor for matchup in paired)
+    others = math.comb(rivals, 2) if chosen_by_results else 0
+    scores = [Scores(by_stream(rounds.scores, rounds.cases)) for rounds in paired.values()]
+    decisions = decide(scores, rule, others)
+    p_holm = holm([each.p_value for each in scores], others)
+    rows = []
+    for (matchup, rounds), own, decision, adjusted in zip(paired.items(), scores, decisions, p_holm, strict=True):
+        needed = rounds_needed(own, decisions, rule, others) if decision.verdict == UNDECIDED else math.nan
+        rows.append(_row(matchup, rounds, own, decision, level, needed, float(adjusted)))
+    return Verdicts(rows, rule, others)
 
 
-def split_sentence(split: Split, name: Namer) -> str:
-    """Say in which groups each of a pair is significantly better, and what the test over all problems makes of it."""
-    wins: dict[str, list[GroupVerdict]] = {}
-    for verdict in split.verdicts:
-        wins.setdefault(verdict.better, []).append(verdict)
-    first, *second = wins
-    other = split.b if first == split.a else split.a
-
-    def where(variant: str) -> str:
-        return listing([f"{verdict.group.where} ({p_clause(verdict.p_holm)})" for verdict in wins[variant]])
-
-    claim = f"{name(first)} is significantly better than {name(other)} {where(first)}"
-    if second:
-        overall = f"The whole ranking favours {name(split.overall)}" if split.overall else "Pooling hides both"
-        return f"The {PLURALS[split.verdicts[0].group.by]} disagree: {claim}, but worse {where(other)}. {overall}."
-    if split.overall:
-        return f"{claim}, although it is significantly worse in the whole ranking."
-    return f"{claim}, though not in the whole ranking."
+def entrants_of(runs: pd.DataFrame) -> dict[str, Entrant]:
+    """Return what `matchups` needs of each variant in a table of runs."""
+    about = runs.filter(["variant", "variant_id", "method", "settings", "factors"]).drop_duplicates("variant")
+    entrants = {}
+    for run in about.to_dict("records"):
+        # A shipped variant's id has a digest of its settings where that of a user's optimiser has one of its code.
+        is_users = run["method"] in USERS_OWN and "variant_id" in run
+        optimiser = optimiser_of(run["variant_id"]) if is_users else run["method"]
+        entrants[run["variant"]] = Entrant(optimiser, run["settings"], run["factors"])
+    return entrants
 
 
-def score_sentences(scores: Iterable[Score], ranking: Ranking, name: Namer) -> list[str]:
-    """Return a sentence for each competition whose own rule has another winner than the ranking."""
-    sentences = []
-    for score in scores:
-        if score.table is not None and (points := score.table["score"]).notna().all():
-            first = leaders(-points)
-            if set(first).isdisjoint(leaders(ranking.mean_ranks)):
-                ranked_first = ranking.variants[0]
-                sentences.append(
-                    f"By the {score.title}, first place goes to {listing([*map(name, first)], 4)} instead, with "
-                    f"{score.show(points.max())} against {score.show(points[ranked_first])} for {name(ranked_first)}."
-                )
-    return sentences
+def _row(
+    matchup: Matchup, rounds: Paired, scores: Scores, decision: Decision, level: float, needed: float, p_holm: float
+) -> Verdict:
+    places, names = pd.factorize(np.array(rounds.problems, dtype=object))
+    wins, losses = (np.bincount(places, (rounds.scores == score).sum(axis=(0, 1))) for score in (1, 0))
+    # The pairs of a factor's combinations share their seeds, and together weigh as one.
+    leads = _clear_leads(wins / len(matchup.pairs), losses / len(matchup.pairs))
+    low, high = scores.interval(level)
+    return Verdict(
+        matchup=matchup,
+        verdict=decision.verdict,
+        share=scores.share,
+        low=low,
+        high=high,
+        seeds=scores.rounds,
+        wins=int(wins.sum()),
+        ties=int((rounds.scores == 0.5).sum()),
+        losses=int(losses.sum()),
+        problems=len(names),
+        decided_after=decision.after,
+        seeds_needed=needed,
+        p_value=scores.p_value,
+        p_holm=p_holm,
+        ahead_on=[names[place] for place in np.argsort(-leads, kind="stable") if leads[place] > 0],
+        behind_on=[names[place] for place in np.argsort(leads, kind="stable") if leads[place] < 0],
+        always_tied=int((wins + losses == 0).sum()) if scores.rounds else 0,
+        is_averaged=len(matchup.pairs) > 1 or len({case.stream for case in rounds.cases}) < len(rounds.cases),
+        both_lost=rounds.both_lost,
+        unused=rounds.unused,
+        gap=rounds.gap,
+    )
 
 
-def leaders(mean_ranks: pd.Series) -> list[str]:
-    """Return the variants that share first place."""
-    return list(mean_ranks.index[mean_ranks == mean_ranks.min()])
+def _clear_leads(wins: Floats, losses: Floats) -> Floats:
+    """If the problems pull both ways, return the sign test's z of those on which that is clear. All others have 0.
 
-
-def _leader(ranking: Ranking, name: Namer, value_name: str) -> str:
-    first = leaders(ranking.mean_ranks)
-    if len(ranking.means) == 1:
-        sign = -1 if ranking.means.index[0] in ranking.means.attrs.get("negated", ()) else 1
-        lost = f"{number(sign * np.inf)} (runs were lost)"
-        scores = ranking.means.iloc[0].map(lambda mean: number(sign * mean) if mean < LOST else lost)
-        score = f"mean {value_name}"
-        scope = f"on {ranking.means.index[0]}"
-    else:
-        scores = ranking.mean_ranks.map("{:.2f}".format)
-        score = "mean rank"
-        scope = f"over {len(ranking.means)} problems"
-    verb = "ranks first" if len(first) == 1 else "share first place"
-    text = f"{listing([name(variant) for variant in first])} {verb} of {len(scores)} {scope}"
-    if len(ranking.means) == 1 and ranking.means.iloc[0, 0] >= LOST:
-        return f"{text}. Every variant has failed, infeasible or infinite runs, so the share of those decides."
-    text += f", with a {score} of {scores.iloc[0]}"
-    if len(first) < len(scores):
-        text += f"; {name(scores.index[len(first)])} follows with {scores.iloc[len(first)]}"
-    return text + "."
-
-
-def _friedman(ranking: Ranking) -> str:
-    test = ranking.friedman
-    if test is None or len(ranking.variants) < 3:
-        return ""
-    verdict = "finds that the variants differ" if test.p_value < SIGNIFICANCE else "finds no significant difference"
-    figures = f"χ² = {test.statistic:.2f}, df = {test.degrees_of_freedom}, {p_clause(test.p_value)}"
-    return f" Friedman's test {verdict} ({figures})."
-
-
-def _standing(ranking: Ranking, splits: Sequence[Split], variant: str, name: Namer) -> str:
-    """Say how a variant fares in its pairwise tests, as the rest of a sentence that starts with its name."""
-    beaten, beaten_by, mixed, partly, level = [], [], [], [], []
-    for pair in ranking.pairwise.itertuples():
-        if variant in (pair.a, pair.b):
-            other = pair.b if pair.a == variant else pair.a
-            own = [split for split in splits if (split.a, split.b) == (pair.a, pair.b)]
-            if pair.better == variant:
-                beaten.append(other)
-            elif pair.better == other:
-                beaten_by.append(other)
-            elif any(split.opposed for split in own):
-                mixed.append(other)
-            elif own:
-                partly.append(other)
-            else:
-                level.append(other)
-
-    def listed(others: list[str], everyone: str) -> str:
-        if len(others) == len(ranking.variants) - 1 and len(others) > 2:
-            return everyone
-        return listing([name(other) for other in others], 8)
-
-    clauses = []
-    if beaten:
-        clauses.append(f"is significantly better than {listed(beaten, 'every other variant')}")
-    if beaten_by:
-        clauses.append(f"is significantly worse than {listed(beaten_by, 'every other variant')}")
-    if mixed:
-        clauses.append(f"beats {listed(mixed, 'each other variant')} on some groups of problems and loses on others")
-    if partly:
-        clauses.append(f"differs from {listed(partly, 'each other variant')} only on some groups of problems")
-    if level:
-        clauses.append(f"cannot be told apart from {listed(level, 'any other variant')}")
-    return ", and ".join(clauses) if len(clauses) < 3 else f"{'; '.join(clauses[:-1])}; and {clauses[-1]}"
+    Each direction is tested by the sum of z² over the problems that lean its way. By chance, each problem does so half
+    the time, so the sum is a binomial mixture of χ² laws.
+    """
+    z = (wins - losses) / np.sqrt(np.where(wins + losses > 0, wins + losses, 1))
+    if not z.min() < 0 < z.max():
+        return np.zeros(len(z))
+    size = np.count_nonzero(wins + losses)
+    leaning = np.arange(1, size + 1)
+    chances = np.diff(scipy.special.bdtr(np.arange(size + 1), size, 0.5))
+    p_values = [chances @ scipy.special.chdtrc(leaning, np.sum(z[side] ** 2)) for side in (z > 0, z < 0)]
+    if max(p_values) > _BOTH_WAYS:
+        return np.zeros(len(z))
+    return np.where((z >= min(1.96, z.max())) | (z <= max(-1.96, z.min())), z, 0.0)

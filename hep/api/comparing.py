@@ -11,8 +11,8 @@ from hep.analysis.anytime import LIMITS
 from hep.analysis.comparison import RankedSources, compare_sources
 from hep.analysis.groups import Group
 from hep.analysis.overview import Analysis
+from hep.analysis.ranking_sentences import group_findings, ranking_sentences, score_sentences
 from hep.analysis.summary import mean_matrix
-from hep.analysis.verdicts import group_findings, ranking_sentences, score_sentences
 from hep.api.results import ShownAsTables, writable
 from hep.api.sources import Given, GivenView, log_sources, log_unused_keys, read_in_view, view_keys
 from hep.core.errors import InputError

@@ -11,6 +11,7 @@ import pandas as pd
 
 from hep.analysis.standings import standings
 from hep.analysis.summary import mean_matrix, prepare, summarise
+from hep.api.auto_seeds import VerdictReferee, questions_of
 from hep.api.fitting import refuse_large_runs
 from hep.api.kept_view import note_reference, settle_view
 from hep.api.results import EXPORT_FILES, ShownAsTables, export, log_handicaps, report_on_request, write_any_report
@@ -32,9 +33,11 @@ from hep.execution.unread_files import describe_unread
 from hep.kernels.replacements import replaced_names
 from hep.problems.suites import problem_facts
 from hep.results.campaign import StoredCampaign, describe_failures
+from hep.results.history import STORED_AS
 from hep.store.folder import TUNING_RECORD, campaign_folder, open_for_writing
 from hep.store.processors import runs_by_processor
 from hep.store.reader import Store
+from hep.store.stamped import RunGroup
 from hep.study.compose import S, load_study
 from hep.study.credentials import log_without_credentials, without_credentials
 from hep.study.keywords import as_file_values
@@ -171,13 +174,18 @@ def run_plan(
         return Ending(summary.failed > 0, summary)
     if study.launcher.kind == "slurm":
         return Ending(False, submit_study(study, plan, folder, command, _run_in_job, keep_stale=keep_stale))
-    with open_campaign(study, folder, command, keep_stale, progress) as (store, runner):
+    questions = questions_of(study, plan, folder) if plan.most_seeds else None
+    recorded = {STORED_AS: questions.commitment(plan)._asdict()} if questions else {}
+    with open_campaign(study, folder, command, keep_stale, progress, recorded) as (store, runner):
         note_reference(folder, {})  # the campaign's own view has it now
         log.info(f"{study.name}: {plan}")
         with closing(runner):
-            runner.complete(plan, progress, study.checkpoint)
+            if questions:
+                runner.complete_rounds(plan, VerdictReferee(questions, plan, study.verdict), progress, study.checkpoint)
+            else:
+                runner.complete(plan, progress, study.checkpoint)
         on_stored(store)
-        failures = describe_failures(store, store.planned())
+        failures = describe_failures(store, _asked_for(store, plan))
         infeasible = len(store.rows("id", feasible=0))
     if not study.report:
         log_handicaps(folder)
@@ -186,6 +194,14 @@ def run_plan(
     if failures:
         log.warning(failures)
     return Ending(bool(failures))
+
+
+def _asked_for(store: Store, plan: Plan) -> Iterable[tuple[RunGroup, Sequence[int]]]:
+    """The groups of the command's runs, each with its seeds. The stored plan of `seeds=auto` is its last round."""
+    if plan.most_seeds is None:
+        return store.planned()
+    groups = dict.fromkeys(store.find_groups(plan.variants, plan.problems_with_budgets()).values())
+    return [(group, range(plan.most_seeds)) for group in groups]
 
 
 def _run_in_job(study: Study, out: Path, command: str, keep_stale: bool) -> bool:
@@ -209,14 +225,17 @@ def checked_folder(study: Study, out: Path) -> Path:
 
 @contextmanager
 def open_campaign(
-    study: Study, folder: Path, command: str, keep_stale: bool, progress: OnProgress
+    study: Study, folder: Path, command: str, keep_stale: bool, progress: OnProgress, recorded: Tree | None = None
 ) -> Iterator[tuple[Store, Runner]]:
-    """The campaign, open for writing and mirrored meanwhile. Once the block is done it is reported."""
+    """The campaign, open for writing and mirrored meanwhile. Once the block is done it is reported.
+
+    `recorded` is added to the command's provenance.
+    """
     refuse_if_edited()
     with (
         campaign_code(),
         open_launcher(study.launcher, folder) as launcher,  # before the store, so that a bad address writes nothing
-        open_for_writing(folder.parent, study.name, as_config(study), command) as store,
+        open_for_writing(folder.parent, study.name, as_config(study), command, recorded) as store,
         Mirror(study.tracking, folder) as mirror,
     ):
         try:

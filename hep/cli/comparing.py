@@ -14,8 +14,8 @@ from hep.analysis.anytime import LIMITS
 from hep.analysis.groups import ALL, Group
 from hep.analysis.rank_tests import wins_ties_losses
 from hep.analysis.ranking import Ranking
+from hep.analysis.ranking_sentences import problem_test
 from hep.analysis.scores import scored_suites
-from hep.analysis.verdicts import problem_test
 from hep.analysis.wording import ABSENT, p_value, rank_sum_text
 from hep.api.comparing import Comparison, compare
 from hep.cli.sources import add_source_arguments, asked_by

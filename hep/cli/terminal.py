@@ -10,7 +10,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from hep.core.messages import OnProgress, Progress, log
+from hep.core.messages import OnProgress, Progress, RoundProgress, log
+from hep.core.wording import some
 
 
 def columns(rows: Sequence[Sequence[str]], right: Container[int] = ()) -> str:
@@ -66,6 +67,10 @@ def messages_shown() -> Iterator[None]:
         log.propagate = propagates
 
 
+def _still_open(undecided: Sequence[str]) -> str:
+    return f"{len(undecided):,} still open: {some(list(undecided), 4)}" if undecided else "all decided"
+
+
 @contextmanager
 def progress_bars() -> Iterator[OnProgress]:
     """Yield a progress callback that draws a bar for computing and one for mirroring. Trials get a line instead."""
@@ -92,10 +97,15 @@ def progress_bars() -> Iterator[OnProgress]:
 
     def show(progress: Progress) -> None:
         if progress.stage in looks:
+            look = {"total": progress.total, **looks[progress.stage]}
+            remarks = [f"{progress.failed:,} failed"] if progress.failed else []
+            if isinstance(progress, RoundProgress):  # its end is not known, so it gets no bar
+                look |= {"total": None, "bar_format": "{n:,} runs, {elapsed} spent{postfix}"}
+                remarks += [f"round {progress.seeds:,}", _still_open(progress.undecided)]
             if progress.stage not in bars:
-                bars[progress.stage] = stack.enter_context(tqdm(total=progress.total, **looks[progress.stage]))
+                bars[progress.stage] = stack.enter_context(tqdm(postfix=", ".join(remarks), **look))
             bar = bars[progress.stage]
-            bar.set_postfix_str(f"{progress.failed:,} failed" if progress.failed else "", refresh=False)
+            bar.set_postfix_str(", ".join(remarks), refresh=False)
             bar.update(progress.done - bar.n)
             if progress.done == progress.total:
                 bars.pop(progress.stage).close()

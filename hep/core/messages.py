@@ -1,7 +1,7 @@
 """The library's log and its reports of progress."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 log = logging.getLogger("hep")
@@ -15,6 +15,22 @@ class Progress(NamedTuple):
     done: int
     total: int
     failed: int = 0
+
+
+class RoundProgress(Progress):
+    """How far `seeds=auto` is. Its `total` counts the runs up to the end of the round under way, and so grows."""
+
+    seeds: int
+    """How many seeds the open comparisons have once this round has ended."""
+    undecided: Sequence[str]
+    """The variants, or the factors' levels, that have no verdict yet."""
+
+    @classmethod
+    def of(cls, runs: Progress, seeds: int, undecided: Sequence[str]) -> "RoundProgress":
+        """Add to the counts of runs. These are no fields of the tuple, which a callback may unpack."""
+        progress = cls(*runs)
+        progress.seeds, progress.undecided = seeds, undecided
+        return progress
 
 
 OnProgress = Callable[[Progress], object]

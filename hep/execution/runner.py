@@ -1,7 +1,9 @@
 """Computing the runs that a store lacks."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from hep.execution.checkpoints import RunCheckpoints
 from hep.execution.gathering import Gathering
 from hep.execution.launchers import Launcher
 from hep.execution.pending import Repeats, computed, take_spread, total
+from hep.execution.rounds import Referee, Rounds
 from hep.execution.staleness import Staleness
 from hep.execution.stream import Home, RunStream, store_finished
 from hep.execution.unmeasured import Measuring
@@ -94,12 +97,7 @@ class Runner:
         """Bring the store up to the plan, or to a shard's `share` of it. `checkpoint` is the study's key."""
         groups = enter(self._store, plan.first_runs())
         self._store.set_plan(list(groups), plan.seeds)
-        wanted = wanted_runs(groups, plan, share)
-        self._mention_other_budgets(groups)
-        with self._taking_back(dropped_among(self._store, groups, plan.seeds)):
-            Gathering(self._store, wanted, None if self._keep_stale else self._launcher, share).take_in()
-            recomputing = self._staleness.refresh(wanted, whole_campaign=True)
-        self._checkpoints.assign(wanted, self._staleness, checkpoint)
+        wanted, recomputing = self._take_stock(groups, plan, checkpoint, share)
         untried, failed = self._missing(wanted)
         missing = total(untried + failed)
         kept = total(list(wanted.values())) - missing
@@ -123,6 +121,62 @@ class Runner:
             self._checkpoints.finish()
         if measuring:
             measuring.finish()
+
+    def complete_rounds(self, plan: Plan, referee: Referee, progress: OnProgress, checkpoint: bool | None) -> None:
+        """Give the plan's variants one seed after another, until the referee wants none or they have `most_seeds`."""
+        most = plan.most_seeds or len(plan.seeds)
+        first_runs = plan.first_runs()
+        groups = enter(self._store, first_runs)
+        self._store.set_plan(list(groups), plan.seeds)
+        wanted, _ = self._take_stock(groups, replace(plan, seeds=range(most)), checkpoint, None)
+        home_of = self._homes(groups)
+        places = [(spec.variant.label, home_of(spec)[0]) for spec in first_runs]
+        stream = RunStream(
+            self._store, self._launcher, lambda specs: [*map(home_of, specs)], self._staleness.files_hold
+        )
+        rounds = Rounds(stream, wanted, most, progress)
+        causes: set[str] = set()
+        with closing(stream):
+            while referee.wanted and rounds.seeds < most:
+                places = [(label, group) for label, group in places if label in referee.wanted]
+                playing = list(dict.fromkeys(group for _, group in places))
+                self._store.set_plan(playing, range(rounds.seeds + 1))
+                results = rounds.play(playing, referee.undecided)
+                self._checkpoints.discard(results.values())
+                if rounds.failures == rounds.runs:  # two failures tie, so they would end as equivalent
+                    failures = [result.failure or "" for result in results.values()]
+                    causes.update(map(failure_kind, failures))
+                    if len(causes) == 1 and rounds.runs >= SAMPLE_RUNS:
+                        raise _all_failed(rounds.runs, failures[0])
+                by_label = defaultdict(list)
+                for label, group in places:
+                    by_label[label].append(results[group])
+                referee.take(by_label)
+        self._checkpoints.discard(rounds.end(referee.undecided))
+        if not rounds.has_computed:
+            log.info(f"nothing to compute: all {count(rounds.runs, 'run')} are stored")
+        if plan.diversity:
+            measuring = Measuring(self._store, wanted)
+            if repeats := list(measuring.repeats.values()):
+                log.info(f"computing {count(total(repeats), 'stored run')} again to measure their diversity")
+                self._compute(groups, repeats, [], progress, measuring)
+            measuring.finish()
+        self._checkpoints.finish()
+
+    def _take_stock(
+        self, groups: Groups, plan: Plan, checkpoint: bool | None, share: Share | None
+    ) -> tuple[dict[RunGroup, Repeats], bool]:
+        """Show all the stored runs that the plan can use, and no stale ones.
+
+        Returns the runs that it asks for, with their checkpoints, and whether stale ones have to be computed again.
+        """
+        wanted = wanted_runs(groups, plan, share)
+        self._mention_other_budgets(groups)
+        with self._taking_back(dropped_among(self._store, groups, plan.seeds)):
+            Gathering(self._store, wanted, None if self._keep_stale else self._launcher, share).take_in()
+            recomputing = self._staleness.refresh(wanted, whole_campaign=True)
+        self._checkpoints.assign(wanted, self._staleness, checkpoint)
+        return wanted, recomputing
 
     @contextmanager
     def _taking_back(self, dropped: RunIds) -> Iterator[None]:
@@ -178,7 +232,11 @@ class Runner:
             failures += sum(result.failure is not None for result in batch)
             progress(Progress("computing", done, size, failures))
             if (failure := watch.hopeless(batch)) and failures < size:
-                raise CampaignStopped(f"the first {failures} runs all failed in the same way:\n{failure}")
+                raise _all_failed(failures, failure)
+
+
+def _all_failed(runs: int, failure: str) -> CampaignStopped:
+    return CampaignStopped(f"the first {runs} runs all failed in the same way:\n{failure}")
 
 
 class _CommonFailure:

@@ -8,8 +8,8 @@ import pandas as pd
 from hep.analysis.groups import ALL, PLURALS, Group, Split
 from hep.analysis.overview import Analysis
 from hep.analysis.ranking import Ranking
+from hep.analysis.ranking_sentences import pairwise_test, record_legend, split_sentence
 from hep.analysis.sizes import seconds_by_size, seconds_columns, seconds_legend
-from hep.analysis.verdicts import pairwise_test, record_legend, split_sentence
 from hep.analysis.wording import number, p_clause, p_value, rank_sum_text, record_text
 from hep.core.files import write_text
 from hep.core.wording import count

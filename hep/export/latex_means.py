@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from hep.analysis.overview import Analysis
 from hep.analysis.rank_tests import wins_ties_losses
-from hep.analysis.verdicts import problem_test
+from hep.analysis.ranking_sentences import problem_test
 from hep.analysis.wording import lost_runs
 from hep.core.wording import listing
 from hep.export.captions import dagger, runs_and_budget, setting, table_notes

@@ -92,6 +92,10 @@ class Cec2005(Suite):
             noisy=entry.noisy,
         )
 
+    def start_group(self, function: int) -> int | None:
+        """The organisers ask for the same start points on the functions of each group."""
+        return _FUNCTIONS[function].start_group
+
     def build(self, function: int, dim: int, *, noise: bool, shift: float, instance: int) -> Problem:
         """Build the problem from the organisers' data, with its noise unless that is turned off."""
         from hep.problems.cec2005_functions import assemble

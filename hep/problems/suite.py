@@ -116,6 +116,10 @@ class Suite(ABC):
     def build(self, function: int, dim: int, *, noise: bool, shift: float, instance: int) -> Problem:
         """The problem for a request that has passed `check`."""
 
+    def start_group(self, function: int) -> int | None:
+        """The number that it shares with the functions whose runs start from the same points, if there are any."""
+        return None
+
     def budget(self, function: int, dim: int) -> int:
         """The evaluations that a run gets unless the study says otherwise."""
         return EVALUATIONS_PER_DIM * dim

@@ -155,6 +155,13 @@ def optimum_at_origin(suite: object, function: object, shift: object) -> bool:
     return bool(known and known.has(function) and not shift and known.describe(int(str(function))).shiftable)
 
 
+def random_stream(suite: str, function: int, dim: int, instance: int) -> tuple[str, int, int, int]:
+    """What the problems have in common whose runs get the same random numbers from `run_streams` for one seed."""
+    known = SUITES.get(suite)
+    group = known.start_group(function) if known and known.has(function) else None
+    return suite, group or function, dim, instance
+
+
 def trap_at_origin(suite: object, function: object) -> float | None:
     """The error at the origin, if this is a suite's function that has a local optimum there."""
     known = SUITES.get(str(suite))

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from hep.analysis.verdicts import problem_test
+from hep.analysis.ranking_sentences import problem_test
 from hep.analysis.wording import lost_runs, number, p_clause, percent
 from hep.core.wording import count, listing
 from hep.report.figures import StyledAnalysis

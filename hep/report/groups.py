@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from hep.analysis.groups import ALL, CLASS, PLURALS, Group
-from hep.analysis.verdicts import record_legend, split_sentence
+from hep.analysis.ranking_sentences import record_legend, split_sentence
 from hep.analysis.wording import ABSENT, p_value, rank_sum_text, record_text
 from hep.core.wording import count
 from hep.report.figures import StyledAnalysis

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from hep.analysis.groups import Group
 from hep.analysis.ranking import Ranking
-from hep.analysis.verdicts import pairwise_test
+from hep.analysis.ranking_sentences import pairwise_test
 from hep.core.wording import count
 from hep.export.traces import file_names
 from hep.report.figures import MUTED, Canvas, StyledAnalysis, VariantStyles

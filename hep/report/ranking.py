@@ -7,7 +7,13 @@ import pandas as pd
 
 from hep.analysis.cautions import origin_cautions
 from hep.analysis.ranking import Ranking, rank
-from hep.analysis.verdicts import group_findings, pairwise_test, problem_test, ranking_sentences, score_sentences
+from hep.analysis.ranking_sentences import (
+    group_findings,
+    pairwise_test,
+    problem_test,
+    ranking_sentences,
+    score_sentences,
+)
 from hep.analysis.wording import ABSENT, p_clause, p_value
 from hep.report.figures import StyledAnalysis
 from hep.report.page import Element, Folded, ReportPart, Section, Table, TableCell, number_cell, variant_cell

@@ -4,7 +4,7 @@ import json
 import os
 import shlex
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -55,8 +55,13 @@ def new_session(command: str, config: dict[str, Any]) -> Session:
 
 
 @contextmanager
-def open_for_writing(out: Path, name: str, config: dict[str, Any], command: str) -> Iterator[Writer]:
-    """Lock a campaign, creating it if need be, record the command with its config, and yield the store's writer."""
+def open_for_writing(
+    out: Path, name: str, config: dict[str, Any], command: str, recorded: Mapping[str, Any] | None = None
+) -> Iterator[Writer]:
+    """Lock a campaign, creating it if need be, record the command with its config, and yield the store's writer.
+
+    `recorded` is added to the command's provenance.
+    """
     folder = campaign_folder(out, name)
     if (folder / database.STORE_FILE).exists():
         Store(folder).close()  # refuses a newer format before anything is touched
@@ -67,6 +72,7 @@ def open_for_writing(out: Path, name: str, config: dict[str, Any], command: str)
     unused = False
     try:
         session = new_session(command, config)
+        session.provenance.update(recorded or {})
         with Writer(folder, session) as store:
             write_text(folder / "config.yaml", dump_yaml(config))
             write_text(folder / "provenance.json", json.dumps(session.provenance, indent=2) + "\n")

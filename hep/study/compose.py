@@ -25,7 +25,7 @@ from hep.study.configs import Config, Configs
 from hep.study.conversion import checked
 from hep.study.interpolation import filled_in
 from hep.study.overrides import read_words
-from hep.study.schema import BUDGET_KEYS, Study, TuningStudy, listed
+from hep.study.schema import AUTO, BUDGET_KEYS, Study, TuningStudy, VerdictConfig, listed
 from hep.study.sharing import Takers
 from hep.study.spelling import GROUPS, SUFFIXES, check_variant_count
 
@@ -96,6 +96,10 @@ def _composed(
     for key in ("uri", "artifacts", "experiment"):
         if study.tracking.kind == "none" and getattr(study.tracking, key):
             log.warning(f"tracking.{key} is ignored, since tracking=none")
+    if isinstance(study, TuningStudy) and study.verdict != VerdictConfig():
+        log.warning("the keys of verdict are ignored, since they are for `hep run`")
+    elif study.seeds != AUTO and study.verdict.max_seeds != VerdictConfig.max_seeds:
+        log.warning("verdict.max_seeds is ignored, since seeds is not auto")
     if study.launcher.kind != "slurm" and (unused := [f"launcher.{key}" for key in study.launcher.slurm_keys()]):
         verb = "is" if len(unused) == 1 else "are"
         log.warning(f"{listing(unused, 10)} {verb} ignored, since the launcher is {study.launcher.kind} and not slurm")

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from types import NoneType, UnionType
-from typing import Any, get_args, get_origin
+from typing import Any, Literal, Union, get_args, get_origin
 
 from hep.algorithms.registry import VARIANTS, default_settings
 from hep.core.errors import InputError, unknown
@@ -53,7 +53,12 @@ def _convert(value: Any, kind: Any, key: str, final: bool) -> Any:
         return _function_word(value, key)
     if any(option in _OF_NUMBERS for option in (kind, *arguments)):
         value = with_ranges(key, value)
-    if origin is UnionType:
+    if words := [word for option in arguments if get_origin(option) is Literal for word in get_args(option)]:
+        if value in words:
+            return value
+        if any(isinstance(entry, str) and entry.isalpha() for entry in listed(value)):
+            raise InputError(f"{key} must be a whole number, a list of them, or {words[0]} alone; got {value!r:.60}")
+    if origin in (UnionType, Union):
         fitting = [option for option in arguments if (get_origin(option) is list) == isinstance(value, list)]
         return _convert(value, next((option for option in fitting if option is not NoneType), arguments[0]), key, final)
     if origin is list:

@@ -17,7 +17,7 @@ from hep.problems.plugged import PluggedFunction, plugged_functions
 from hep.problems.suites import SUITES, suite_plugins, usual_budget
 from hep.study.functions import chosen_functions, is_named_by_number
 from hep.study.ignored import about_budgets, about_checkpoint, about_suite
-from hep.study.schema import ObjectiveConfig, Study, SuiteConfig, listed
+from hep.study.schema import AUTO, ObjectiveConfig, Study, SuiteConfig, listed
 from hep.study.variants import expand_variants
 from hep.usercode.loading import load_function
 
@@ -30,6 +30,8 @@ class Plan:
     budgets: dict[ProblemSpec, list[int]]
     seeds: Sequence[int]
     diversity: bool = False
+    most_seeds: int | None = None
+    """With `seeds=auto`, how many a variant may come to have. `seeds` is then only the first round."""
 
     def __len__(self) -> int:
         return len(self.variants) * sum(map(len, self.budgets.values())) * len(self.seeds)
@@ -39,6 +41,8 @@ class Plan:
         sizes = [count(len(self.variants), "variant"), count(len(self.budgets), "problem")]
         if budgets > 1:
             sizes.append(count(budgets, "budget"))
+        if self.most_seeds:
+            return f"{' x '.join(sizes)} = {count(len(self), 'run')} a seed, for up to {count(self.most_seeds, 'seed')}"
         sizes.append(count(len(self.seeds), "seed"))
         return f"{' x '.join(sizes)} = {count(len(self), 'run')}"
 
@@ -65,9 +69,11 @@ def make_plan(study: Study) -> Plan:
     if len(budgets) * len(problems) > MAX_RUNS:
         raise InputError(f"{count(len(budgets), 'budget')} on each problem are past the limit of {MAX_RUNS:,} runs")
     by_problem = {problem: study.budget_list(problem.dim) or [usual_budget(problem)] for problem in problems}
-    plan = Plan(variants, by_problem, study.seed_list(), study.diversity)
-    if len(plan) > MAX_RUNS:
-        raise InputError(f"{plan}, past the limit of {MAX_RUNS:,}; lower seeds, or split the study")
+    most_seeds = study.verdict.max_seeds if study.seeds == AUTO else None
+    plan = Plan(variants, by_problem, study.seed_list(), study.diversity, most_seeds)
+    if len(plan) * (most_seeds or 1) > MAX_RUNS:
+        key = "verdict.max_seeds" if most_seeds else "seeds"
+        raise InputError(f"{plan}, past the limit of {MAX_RUNS:,}; lower {key}, or split the study")
     unreached = about_budgets(variants, plan.problems_with_budgets())
     for note in dict.fromkeys([*about_suite(study.suite, problems), *about_checkpoint(study, problems), *unreached]):
         log.warning(note)

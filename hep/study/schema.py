@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, Literal
 from urllib.parse import urlsplit
 
 from hep.core.errors import MAX_BUDGET, MAX_RUNS, InputError, unknown
@@ -223,6 +223,29 @@ class FactorConfig:
     """Levels of earlier factors, without which this one does not exist."""
 
 
+AUTO = "auto"
+"""The value of `seeds` that adds them until every comparison has its verdict."""
+
+
+@dataclass
+class VerdictConfig:
+    """When a variant counts as better than the reference, as worse, or as equivalent to it."""
+
+    level: float = 0.05
+    """The most chance of a false difference, and likewise of a false equivalence."""
+    margin: float = 0.06
+    """Two variants are equivalent if each wins a share of their pairs of runs that is within this of one half."""
+    max_seeds: int = 200
+    """Where `seeds=auto` gives up."""
+
+    def __post_init__(self) -> None:
+        for key in ("level", "margin"):
+            if not 0 < (value := getattr(self, key)) < 0.5:
+                usual = getattr(VerdictConfig, key)
+                raise InputError(f"verdict.{key} must be above 0 and below 0.5, such as {usual}; got {value:g}")
+        as_number("verdict.max_seeds", self.max_seeds, whole=True, low=1, high=MAX_RUNS)
+
+
 @dataclass
 class Study:
     """What `hep run` is asked to do."""
@@ -237,8 +260,9 @@ class Study:
     variant: dict[str, Any] = field(default_factory=dict)
     """Settings for every variant that has them and gives no value of its own."""
     factors: dict[str, FactorConfig] = field(default_factory=dict)
-    seeds: int | list[int] = 25
-    """A count, or a list of seeds."""
+    seeds: int | list[int] | Literal["auto"] = 25
+    """A count, a list of seeds, or `auto`."""
+    verdict: VerdictConfig = field(default_factory=VerdictConfig)
     budget: int | list[int] | None = None
     """A list is a sweep."""
     budget_per_dim: int | list[int] | None = None
@@ -261,7 +285,9 @@ class Study:
             if (budgets := getattr(self, key)) is not None:
                 for budget in (min(listed(budgets)), max(listed(budgets))):
                     as_number(key, budget, whole=True, low=1, high=MAX_BUDGET)
-        if isinstance(self.seeds, list):
+        if self.seeds == "auto":
+            self._check_auto_seeds()
+        elif isinstance(self.seeds, list):
             for seed in (min(self.seeds), max(self.seeds)):
                 as_number("each of seeds", seed, whole=True, low=0, high=MAX_SEED)
         elif self.seeds > MAX_RUNS:
@@ -269,6 +295,15 @@ class Study:
         elif self.seeds < 1:
             raise InputError(f"seeds must be at least 1, or a list such as [0]; got {self.seeds}")
         self._check_batch_jobs()
+
+    def _check_auto_seeds(self) -> None:
+        if self.shard is not None or self.launcher.kind == "slurm":
+            key = "launcher=slurm" if self.shard is None else "shard"
+            raise InputError(
+                "seeds=auto cannot be split into shards, since each round depends on those before it; leave out "
+                f"{key}, and run it in one job or on a Ray cluster. It also carries on from shards of a fixed number "
+                "of seeds"
+            )
 
     def _check_batch_jobs(self) -> None:
         if self.own_shard() is None:
@@ -289,7 +324,9 @@ class Study:
         return None if self.shard is None else read_shard(self.shard)
 
     def seed_list(self) -> Sequence[int]:
-        """The distinct seeds. A count starts from 0."""
+        """The distinct seeds. A count starts from 0. Of `auto`, only the first is certain."""
+        if self.seeds == "auto":
+            return range(1)
         return list(dict.fromkeys(self.seeds)) if isinstance(self.seeds, list) else range(self.seeds)
 
     def budget_list(self, dim: int = 1) -> list[int]:
@@ -309,8 +346,14 @@ class Study:
 class TuningStudy(Study):
     """What `hep tune` is asked to do."""
 
-    seeds: int | list[int] = 3
+    seeds: int | list[int] | Literal["auto"] = 3
     tune: TuneConfig = field(default_factory=TuneConfig)
+
+    def _check_auto_seeds(self) -> None:
+        raise InputError(
+            "tuning takes a number of seeds, and not seeds=auto. To set its winner against the defaults until the "
+            "answer is clear, give its best.yaml to `hep run` as a variant"
+        )
 
     def _check_batch_jobs(self) -> None:
         if self.shard is not None or self.launcher.kind == "slurm":
@@ -325,10 +368,13 @@ def as_config(study: Study) -> dict[str, Any]:
     """The study as plain values that are safe to store. Saved as YAML, it is a study file.
 
     The keys of batch jobs, and `trust_nodes`, are left out unless they are given. Most studies have no use for them.
+    Tuning has none for `verdict`.
     """
     config = dict(map_text(asdict(study), without_credentials))
     if study.shard is None:
         del config["shard"]
+    if isinstance(study, TuningStudy):
+        del config["verdict"]
     if not study.launcher.trust_nodes:
         del config["launcher"]["trust_nodes"]
     for key in SLURM_KEYS - study.launcher.slurm_keys().keys():

@@ -8,8 +8,8 @@ import pytest
 from scipy.stats import rankdata
 
 from hep.analysis.overview import Analysis
+from hep.analysis.ranking_sentences import score_sentences
 from hep.analysis.scores import competition_scores
-from hep.analysis.verdicts import score_sentences
 from tests import made_up
 
 FAILED = (np.nan, 0)
