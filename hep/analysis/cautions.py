@@ -5,8 +5,9 @@ import pandas as pd
 
 from hep.analysis.overview import Analysis
 from hep.analysis.rank_tests import MIN_BOOTSTRAP_RUNS, WELCH
-from hep.analysis.ranking import Ranking, mean_ranks_of
-from hep.analysis.ranking_sentences import Namer, leaders
+from hep.analysis.ranking import Ranking, leaders, mean_ranks_of
+from hep.analysis.ranking_sentences import Namer
+from hep.analysis.verdict_notes import unused_runs
 from hep.core.arrays import Floats
 from hep.core.runs import ProblemSpec
 from hep.core.wording import count, listing
@@ -103,7 +104,21 @@ def gaps(analysis: Analysis) -> list[str]:
             f"The tables have {count(analysis.stated_ties, 'mean')} close enough to a mean of runs to count as a tie "
             "with it."
         )
-    return notes + untested_means(analysis)
+    return notes + equal_seeds_note(analysis) + unused_runs(analysis) + untested_means(analysis)
+
+
+def equal_seeds_note(analysis: Analysis) -> list[str]:
+    """Return the note for means that leave out runs, since `seeds=auto` has given some variants fewer than others."""
+    if len(analysis.averaged) == len(analysis.runs):
+        return []
+    own = analysis.averaged[~analysis.averaged["outside"]]
+    fewest = own.groupby(["problem", "instance", "variant"], observed=True).size()
+    seeds = count(fewest.min(), "seed") + (" or more" if fewest.nunique() > 1 else "")
+    return [
+        "Some variants got more seeds than others. So that neither kind is favoured, the tables of means, the ranks "
+        f"and the tests over problems use only as many as all have: {seeds}. Verdicts, tests of single runs and the "
+        "figures of runs use them all."
+    ]
 
 
 def unusual_runs(analysis: Analysis, runs: pd.DataFrame) -> list[str]:
@@ -197,12 +212,17 @@ def cautions(analysis: Analysis, shown: int) -> list[str]:
             "stands in for the error, and there are no success rates, running times or ECDFs."
         )
     if len(analysis.variants) > 1:
-        if (sizes.groupby(level="problem", observed=True).nunique() > 1).any():
+        if equal_seeds_note(analysis):
+            notes.append(
+                "For means of more seeds, leave the variants that stopped first out of view.variants, or run the study "
+                "again with a number of seeds, which computes only what is missing."
+            )
+        elif (sizes.groupby(level="problem", observed=True).nunique() > 1).any():
             notes.append(f"The variants have unequal numbers of runs, from {sizes.min()} to {sizes.max()} a problem.")
         if sizes.median() < MIN_BOOTSTRAP_RUNS:
             notes.append(
-                f"With {count(int(sizes.median()), 'run')} a problem, tests on runs have little or no power and A12 "
-                "has no interval. Use 25 seeds or more for a result to publish."
+                f"With {count(int(sizes.median()), 'run')} a problem, the tests on each problem have little or no "
+                "power and A12 has no interval. Use 25 seeds or more to publish those."
             )
         elif not analysis.resamples:
             notes.append(

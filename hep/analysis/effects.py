@@ -98,7 +98,7 @@ def factor_effects(runs: pd.DataFrame, levels: Levels, *, logarithmic: bool | No
             continue
         changes = (repeats[list(weights)] * list(weights.values())).sum(axis=1, skipna=False).dropna().round(12)
         if len(changes):
-            rows.append((_name(term, levels), len(term), *_estimates(changes)))
+            rows.append((term_name(term, levels), len(term), *_estimates(changes)))
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
@@ -138,7 +138,7 @@ def _terms(levels: Levels) -> Iterator[ChosenLevels]:
                 yield dict(zip(factors, chosen, strict=True))
 
 
-def _name(term: ChosenLevels, levels: Levels) -> str:
+def term_name(term: ChosenLevels, levels: Levels) -> str:
     """Name a term as `alpha (fixed → adaptive)`, or an interaction of factors with two levels as `alpha × centroid`."""
     return " × ".join(
         factor if len(term) > 1 and len(levels[factor]) == 2 else f"{factor} ({levels[factor][0]} → {level})"

@@ -87,7 +87,7 @@ class Split:
 
     a: str
     b: str
-    verdicts: list[GroupDifference]
+    differences: list[GroupDifference]
     """The pair's significant differences, in groups of one kind."""
     overall: str | None
     """The significantly better one over all problems, if there is one."""
@@ -95,7 +95,12 @@ class Split:
     @property
     def opposed(self) -> bool:
         """Whether each of the two is significantly better somewhere."""
-        return len({self.overall, *(verdict.better for verdict in self.verdicts)} - {None}) > 1
+        return len({self.overall, *(each.better for each in self.differences)} - {None}) > 1
+
+    @property
+    def winner_and_loser(self) -> tuple[str, str]:
+        """The one that is better in the first group in which they differ, and the other."""
+        return (self.a, self.b) if self.differences[0].better == self.a else (self.b, self.a)
 
 
 def find_splits(ranking: Ranking, groups: Sequence[Group]) -> list[Split]:
@@ -105,15 +110,15 @@ def find_splits(ranking: Ranking, groups: Sequence[Group]) -> list[Split]:
     """
     found: dict[tuple[frozenset[str], str], list[GroupDifference]] = {}
     for group in groups:
-        for pair in group.ranking.pairwise.itertuples():
+        for pair in group.ranking.tests.itertuples():
             if pair.better is not None:
-                verdict = GroupDifference(group, pair.better, pair.p_holm)
-                found.setdefault((frozenset([pair.a, pair.b]), group.by), []).append(verdict)
+                difference = GroupDifference(group, pair.better, pair.p_holm)
+                found.setdefault((frozenset([pair.a, pair.b]), group.by), []).append(difference)
     splits = []
-    for pair in ranking.pairwise.itertuples():
+    for pair in ranking.tests.itertuples():
         for by in PLURALS:
-            if verdicts := found.get((frozenset([pair.a, pair.b]), by)):
-                split = Split(pair.a, pair.b, verdicts, pair.better)
+            if differences := found.get((frozenset([pair.a, pair.b]), by)):
+                split = Split(pair.a, pair.b, differences, pair.better)
                 if split.opposed or (split.overall is None and by != CLASS):
                     splits.append(split)
     return splits

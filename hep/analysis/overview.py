@@ -7,8 +7,10 @@ import pandas as pd
 
 from hep.algorithms.registry import REFERENCES
 from hep.analysis.anytime import AnytimeScores, anytime_scores
+from hep.analysis.firmness import Firmness, firmness
 from hep.analysis.groups import ALL, CLASS, PLURALS, Group, Split, find_splits, rank_groups
 from hep.analysis.handicaps import handicaps
+from hep.analysis.history import History
 from hep.analysis.rank_tests import MAX_RESAMPLED_RUNS, compare_by_problem, overall_effects
 from hep.analysis.ranking import Ranking, rank
 from hep.analysis.reference import RECORD_COLUMNS, record_of
@@ -24,8 +26,10 @@ from hep.analysis.summary import (
     sections,
     summarise,
     varying_axes,
+    with_equal_seeds,
 )
 from hep.analysis.values import ValueRule
+from hep.analysis.verdicts import Verdicts, verdicts
 from hep.core.arrays import Floats
 from hep.core.identity import without_instance
 from hep.core.wording import listing
@@ -35,10 +39,9 @@ from hep.results.table import distinct_rows, rows_where
 
 
 class Analysis:
-    """Merged runs with their summary and ranking. The slower statistics are worked out on first use.
+    """Merged runs with their statistics, each of which is worked out on first use.
 
-    The attributes `runs`, `summary`, `means`, `samples` and `ranking` are what `prepare`, `summarise`, `mean_matrix`,
-    `samples` and `rank` return. Variants are called by their printed names, since a view has been applied already.
+    `runs` is a table from `prepare`. Variants are called by their printed names, since a view has been applied already.
     """
 
     def __init__(self, merged: MergedResults) -> None:
@@ -54,27 +57,108 @@ class Analysis:
         self.problems = describe_problems(rows)
         self.conditions = conditions(self.problems)
         self.sections = sections(self.problems)
-        self.summary = summarise(self.runs)
-        self.stated_ties = 0
-        """How many stated means were made equal to a mean of runs, because they tie with it."""
-        if len(self.stated):
-            self.summary, self.stated_ties = with_stated_means(self.summary, self.stated)
-        self.means = mean_matrix(rows, self.summary)
-        self.samples = samples(self.runs)
-        self.ranking = rank(self.means, self.samples)
-        self.variants: list[str] = self.ranking.variants if self.ranking else list(self.means.columns)
-        """The variants' labels, the best-ranked first."""
-        self.listed: list[str] = list(self.means.columns)
+        self.history = History(merged.campaigns)
+        self.averaged = with_equal_seeds(self.runs) if self.history.has_auto_seeds else self.runs
+        """The runs that the summary, and so the means and the ranks, are of."""
+        self.listed: list[str] = list(rows["variant"].cat.categories)
         """The variants in the view's order, or else in that of their studies and sources, as a paper has them."""
-        self.order = self.listed if self.presentation.ordered else self.variants
-        """The variants as a report has them: in the view's order, or else the best-ranked first."""
         ids = self.runs.get("variant_id", self.runs["variant"])
         self.usual_reference = next(iter(self.runs.loc[ids.isin(REFERENCES), "variant"]), None)
         """The variant that declares itself the reference, if it ran with its own settings."""
-        with_runs = [variant for variant in self.variants if self.samples[variant]]
-        self.reference = self.presentation.against or self.usual_reference or (with_runs or self.variants)[0]
-        """The variant against which the others are tested problem by problem."""
         self.reconstructed = list(rows.loc[rows["reconstructed"], "variant"].unique())
+
+    @cached_property
+    def _summed_up(self) -> tuple[pd.DataFrame, int]:
+        summary = summarise(self.averaged)
+        return with_stated_means(summary, self.stated) if len(self.stated) else (summary, 0)
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """What `summarise` returns, with a row for each stated mean too."""
+        return self._summed_up[0]
+
+    @property
+    def stated_ties(self) -> int:
+        """How many stated means were made equal to a mean of runs, because they tie with it."""
+        return self._summed_up[1]
+
+    @cached_property
+    def means(self) -> pd.DataFrame:
+        """What `mean_matrix` returns."""
+        return mean_matrix(self.rows, self.summary)
+
+    @cached_property
+    def samples(self) -> dict[str, dict[str, Floats]]:
+        """What `samples` returns."""
+        return samples(self.runs)
+
+    @cached_property
+    def ranking(self) -> Ranking | None:
+        """What `rank` returns."""
+        return rank(self.means, self.samples)
+
+    @cached_property
+    def variants(self) -> list[str]:
+        """The variants' labels, the best-ranked first."""
+        return self.ranking.variants if self.ranking else self.listed
+
+    @property
+    def order(self) -> list[str]:
+        """The variants as a report has them: in the view's order, or else the best-ranked first."""
+        return self.listed if self.presentation.ordered else self.variants
+
+    @cached_property
+    def _given_reference(self) -> str | None:
+        """The reference, unless it is left to the results."""
+        names = {label: name for name, label in self.presentation.labels.items()}
+        committed = names.get(self.history.reference or "", self.history.reference)
+        return self.presentation.against or (committed if committed in self.listed else self.usual_reference)
+
+    @cached_property
+    def reference(self) -> str:
+        """The variant against which the others are tested."""
+        if self._given_reference:
+            return self._given_reference
+        return next((variant for variant in self.variants if self.samples[variant]), self.variants[0])
+
+    @cached_property
+    def _own_runs(self) -> pd.DataFrame:
+        """The campaigns' runs. Those of other people have no seeds in common, and may be sorted by their results."""
+        return rows_where(self.runs, ~self.runs["outside"].astype(bool))
+
+    @cached_property
+    def own_problems(self) -> int:
+        """On how many problems the campaigns have runs."""
+        return int(self._own_runs["problem"].nunique())
+
+    @cached_property
+    def verdicts(self) -> Verdicts:
+        """The sequential verdicts on the campaigns' variants, or on the levels of their factors."""
+        return verdicts(
+            self._own_runs,
+            self.reference,
+            level=self.history.rule.level,
+            margin=self.history.rule.margin,
+            declared=self.history.declared,
+            missing=self.merged.missing,
+            chosen_by_results=not self._given_reference,
+        )
+
+    @cached_property
+    def changes(self) -> list[str]:
+        """The caution for verdicts whose level, margin or comparisons are not those of the first run, if it is due."""
+        cases = None if len(self.merged.missing) else len(distinct_rows(self._own_runs, ["problem", "instance"])[0])
+        return self.history.changes([row.matchup for row in self.verdicts.rows], self.presentation.labels, cases)
+
+    @cached_property
+    def chances(self) -> pd.DataFrame:
+        """The Bayesian test of each other variant against the reference. It is empty with too few problems."""
+        return self.ranking.chances_against(self.reference).dropna() if self.ranking else pd.DataFrame()
+
+    @cached_property
+    def firmness(self) -> Firmness | None:
+        """How much the ranking owes to the choice of its problems, if it has two variants or more."""
+        return firmness(self.ranking) if self.ranking and len(self.variants) > 1 else None
 
     def name(self, variant: str) -> str:
         """Return the variant's label as it is printed, which ends in † if it is a reconstruction."""

@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
+from hep.analysis.bayesian import CHANCES, FEWEST_PROBLEMS, log_ratios, signed_rank_chances
 from hep.analysis.rank_tests import Friedman, friedman, holm, rank_sum, signed_rank_p_values, signed_ranks
 from hep.analysis.values import SIGNIFICANCE
 from hep.core.arrays import Floats
+from hep.problems.suite import Suite
 
 MAX_ALL_PAIRS = 60
 """Past this many variants, only the pairs that hold the best-ranked one are tested."""
@@ -28,16 +31,41 @@ class Ranking:
     """Each variant's place averaged over the problems, indexed by its label. The lowest is best, and comes first."""
     friedman: Friedman | None
     """Friedman's test of whether the variants differ at all, or None with only one problem or one variant."""
-    pairwise: pd.DataFrame
-    """The tests between variants, with a row for each pair.
-
-    `a` is ranked above `b`. `wins`, `ties` and `losses` count the problems on which a's mean is better, equal and
-    worse. `p_holm` is `p_value` after Holm's correction. `better` names the significantly better one, or is None.
-    """
+    tests: pd.DataFrame
+    """`pairwise` without the Bayesian test's columns, which take far longer than the rest."""
     runs: Mapping[str, Floats] | None
     """Each variant's runs, if the pairs were tested on those."""
     by_ratios: bool = False
     """Whether the signed-rank tests weigh ratios of means and not differences, since units are the user's own."""
+
+    @cached_property
+    def pairwise(self) -> pd.DataFrame:
+        """The tests between variants, with a row for each pair.
+
+        `a` is ranked above `b`. `wins`, `ties` and `losses` count the problems on which a's mean is better, equal and
+        worse. `p_holm` is `p_value` after Holm's correction. `better` names the significantly better one, or is None.
+        `p_better`, `p_same` and `p_worse` are the chances of `a` on problems like these, by the Bayesian signed-rank
+        test. They are NaN with fewer than six problems.
+        """
+        return self.tests.join(self._chances(list(zip(self.tests["a"], self.tests["b"], strict=True))))
+
+    def chances_against(self, reference: str) -> pd.DataFrame:
+        """Return the Bayesian test's columns of `pairwise` for each other variant, from that one's own side."""
+        place = self.variants.index(reference)
+        above, below = self.variants[:place], self.variants[place + 1 :]
+        # Each pair is tested as `pairwise` has it, so that the two agree to the last draw.
+        table = self._chances([*((a, reference) for a in above), *((reference, b) for b in below)])
+        table.iloc[place:] = table.iloc[place:, ::-1].to_numpy()
+        return table.set_axis(above + below)
+
+    def _chances(self, pairs: list[tuple[str, str]]) -> pd.DataFrame:
+        if len(self.means) < FEWEST_PROBLEMS:
+            return pd.DataFrame(np.nan, index=range(len(pairs)), columns=CHANCES)
+        own_floors = self.means.attrs.get("floors", {})
+        floors = np.array([own_floors.get(problem, Suite.error_floor) for problem in self.means.index])
+        columns = dict(zip(self.means.columns, self.means.to_numpy().T, strict=True))
+        gaps = [log_ratios(columns[a], columns[b], floors) for a, b in pairs]
+        return pd.DataFrame(signed_rank_chances(gaps), columns=CHANCES)
 
     @property
     def variants(self) -> list[str]:
@@ -62,7 +90,7 @@ class Ranking:
     @property
     def too_few_problems(self) -> bool:
         """Whether even a pair in which one side wins every problem would not be significant."""
-        return not self.over_runs and 2.0 ** (1 - self.untied) * len(self.pairwise) >= SIGNIFICANCE
+        return not self.over_runs and 2.0 ** (1 - self.untied) * len(self.tests) >= SIGNIFICANCE
 
     def cliques(self) -> list[tuple[int, int]]:
         """Find each longest stretch of the ranking in which no two variants differ significantly.
@@ -71,7 +99,7 @@ class Ranking:
         """
         if not self.all_pairs:
             return []
-        significant = self.pairwise[self.pairwise["better"].notna()]
+        significant = self.tests[self.tests["better"].notna()]
         differ = set(zip(significant["a"], significant["b"], strict=True))
         names = self.variants
         stretches: list[tuple[int, int]] = []
@@ -106,8 +134,8 @@ def rank(means: pd.DataFrame, samples: Mapping[str, Mapping[str, Floats]] | None
         runs = {variant: samples[variant][complete.index[0]] for variant in complete}
     left_out = [problem for problem in means.index if problem not in complete.index]
     control = complete.columns[0] if len(complete.columns) > MAX_ALL_PAIRS else None
-    pairwise = pairwise_tests(complete, runs, by_ratios, control)
-    return Ranking(complete, left_out, mean_ranks, friedman(complete), pairwise, runs, by_ratios)
+    tests = pairwise_tests(complete, runs, by_ratios, control)
+    return Ranking(complete, left_out, mean_ranks, friedman(complete), tests, runs, by_ratios)
 
 
 def mean_ranks_of(means: pd.DataFrame) -> pd.Series:
@@ -120,10 +148,15 @@ def mean_ranks_of(means: pd.DataFrame) -> pd.Series:
     return mean_ranks[sorted(ranks, key=lambda variant: (mean_ranks[variant], ranks[variant].tolist()))]
 
 
+def leaders(mean_ranks: pd.Series) -> list[str]:
+    """Return the variants that share first place."""
+    return list(mean_ranks.index[mean_ranks == mean_ranks.min()])
+
+
 def pairwise_tests(
     means: pd.DataFrame, runs: Mapping[str, Floats] | None, by_ratios: bool, control: str | None
 ) -> pd.DataFrame:
-    """Return the table of `Ranking.pairwise`: for every pair, or for those that hold the variant `control`."""
+    """Return the table of `Ranking.tests`: for every pair, or for those that hold the variant `control`."""
     columns = {name: means[name].to_numpy() for name in means}
     pairs = list(combinations(columns, 2)) if control is None else [(control, b) for b in columns if b != control]
     if runs is None:

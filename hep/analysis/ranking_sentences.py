@@ -1,6 +1,6 @@
 """A ranking in sentences."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,7 +8,7 @@ import pandas as pd
 from hep.analysis.groups import ALL, PLURALS, Group, GroupDifference, Split
 from hep.analysis.overview import Analysis
 from hep.analysis.rank_tests import WELCH
-from hep.analysis.ranking import Ranking
+from hep.analysis.ranking import Ranking, leaders
 from hep.analysis.scores import Score
 from hep.analysis.values import LOST, SIGNIFICANCE
 from hep.analysis.wording import number, p_clause
@@ -23,7 +23,7 @@ def pairwise_test(ranking: Ranking) -> str:
     test = "rank-sum test of the runs" if ranking.over_runs else "Wilcoxon signed-rank test over problems"
     if ranking.by_ratios and not ranking.over_runs:
         test = "Wilcoxon signed-rank test of the means' ratios over problems"
-    return test + (" with Holm's correction" if len(ranking.pairwise) > 1 else "")
+    return test + (" with Holm's correction" if len(ranking.tests) > 1 else "")
 
 
 def problem_test(tests: pd.DataFrame) -> str:
@@ -50,7 +50,8 @@ def record_legend(analysis: Analysis, by: str) -> str:
     if len(over_problems) < len(rankings):
         sentences.append("With only one problem, the rank-sum test of the runs is used.")
     family = "all pairs of variants" if all(ranking.all_pairs for ranking in rankings.values()) else "its rivals"
-    sentences.append(f"The verdict on {reference} is at the 5% level, after Holm's correction over {family}.")
+    sentences.append(f"Better and worse mean significantly so at 5%, after Holm's correction over {family}.")
+    sentences.append("“Neither” does not mean “the same”, and other tests can find a gap that this one misses.")
     if few := [label for label, ranking in rankings.items() if ranking.too_few_problems]:
         which = "There" if by == ALL else f"In {listing(few)} there"
         sentences.append(f"{which} are too few problems for any difference to be significant.")
@@ -61,18 +62,17 @@ def record_legend(analysis: Analysis, by: str) -> str:
     return " ".join(sentences)
 
 
-def ranking_sentences(
-    ranking: Ranking, splits: Sequence[Split], name: Namer, value_name: str, also: str | None = None
+def tested_sentences(
+    ranking: Ranking, splits: Sequence[Split], name: Namer, also: str, answered: Collection[tuple[str, str]]
 ) -> list[str]:
-    """Say who leads a ranking of two or more variants and how surely, and where the variant `also` stands.
+    """Say what the tests of a ranking make of its leader, and of the variant `also`.
 
-    `splits` are the pairs on which groups of problems disagree. `value_name` is what the ranked numbers are called,
-    such as `error`.
+    `splits` are the pairs on which groups of problems disagree, and `answered` those that an answer has told apart.
     """
     if not ranking.untied:
-        return [f"The {len(ranking.variants)} variants tie: their means are the same on every problem they share."]
+        return []
     leader = ranking.variants[0]
-    sentences = [_leader(ranking, name, value_name) + _friedman(ranking)]
+    sentences = _friedman(ranking)
     if ranking.too_few_problems:
         verb = "is" if ranking.untied == 1 else "are"
         untied = " on which the variants differ" if ranking.untied < len(ranking.means) else ""
@@ -81,16 +81,16 @@ def ranking_sentences(
             f"{count(ranking.untied, 'problem')}{untied} {verb} too few for any pair to differ significantly in the "
             f"{pairwise_test(ranking)}, whatever the results.",
         ]
-    p_value = f", {p_clause(ranking.pairwise['p_holm'].iloc[0])}" if len(ranking.pairwise) == 1 else ", 5% level"
+    p_value = f", {p_clause(ranking.tests['p_holm'].iloc[0])}" if len(ranking.tests) == 1 else ", 5% level"
     if splits:
         p_value = ", 5% level"  # a single p-value would be that of the test over all problems
-    standing = _standing(ranking, splits, leader, name)
+    standing = _standing(ranking, splits, answered, leader, name)
     sentences.append(f"{name(leader)} {standing} ({pairwise_test(ranking)}{p_value}).")
-    if also not in (None, leader) and len(ranking.variants) > 2 and ranking.all_pairs:
+    if also != leader and len(ranking.variants) > 2 and ranking.all_pairs:
         place = int(ranking.mean_ranks.rank(method="min")[also])
         sentences.append(
             f"{name(also)} is in place {place}, with a mean rank of {ranking.mean_ranks[also]:.2f}. "
-            f"It {_standing(ranking, splits, also, name)}."
+            f"It {_standing(ranking, splits, answered, also, name)}."
         )
     return sentences
 
@@ -127,18 +127,17 @@ def group_findings(groups: Sequence[Group], splits: Sequence[Split], name: Namer
 def split_sentence(split: Split, name: Namer) -> str:
     """Say in which groups each of a pair is significantly better, and what the test over all problems makes of it."""
     wins: dict[str, list[GroupDifference]] = {}
-    for verdict in split.verdicts:
-        wins.setdefault(verdict.better, []).append(verdict)
-    first, *second = wins
-    other = split.b if first == split.a else split.a
+    for difference in split.differences:
+        wins.setdefault(difference.better, []).append(difference)
+    first, other = split.winner_and_loser
 
     def where(variant: str) -> str:
-        return listing([f"{verdict.group.where} ({p_clause(verdict.p_holm)})" for verdict in wins[variant]])
+        return listing([f"{each.group.where} ({p_clause(each.p_holm)})" for each in wins[variant]])
 
     claim = f"{name(first)} is significantly better than {name(other)} {where(first)}"
-    if second:
+    if other in wins:
         overall = f"The whole ranking favours {name(split.overall)}" if split.overall else "Pooling hides both"
-        return f"The {PLURALS[split.verdicts[0].group.by]} disagree: {claim}, but worse {where(other)}. {overall}."
+        return f"The {PLURALS[split.differences[0].group.by]} disagree: {claim}, but worse {where(other)}. {overall}."
     if split.overall:
         return f"{claim}, although it is significantly worse in the whole ranking."
     return f"{claim}, though not in the whole ranking."
@@ -159,12 +158,10 @@ def score_sentences(scores: Iterable[Score], ranking: Ranking, name: Namer) -> l
     return sentences
 
 
-def leaders(mean_ranks: pd.Series) -> list[str]:
-    """Return the variants that share first place."""
-    return list(mean_ranks.index[mean_ranks == mean_ranks.min()])
-
-
-def _leader(ranking: Ranking, name: Namer, value_name: str) -> str:
+def leader_sentence(ranking: Ranking, name: Namer, value_name: str) -> str:
+    """Say who leads a ranking of two or more variants. `value_name` is what the ranked numbers are called."""
+    if not ranking.untied:
+        return f"The {len(ranking.variants)} variants tie: their means are the same on every problem they share."
     first = leaders(ranking.mean_ranks)
     if len(ranking.means) == 1:
         sign = -1 if ranking.means.index[0] in ranking.means.attrs.get("negated", ()) else 1
@@ -186,19 +183,21 @@ def _leader(ranking: Ranking, name: Namer, value_name: str) -> str:
     return text + "."
 
 
-def _friedman(ranking: Ranking) -> str:
+def _friedman(ranking: Ranking) -> list[str]:
     test = ranking.friedman
     if test is None or len(ranking.variants) < 3:
-        return ""
-    verdict = "finds that the variants differ" if test.p_value < SIGNIFICANCE else "finds no significant difference"
+        return []
+    result = "finds that the variants differ" if test.p_value < SIGNIFICANCE else "finds no significant difference"
     figures = f"χ² = {test.statistic:.2f}, df = {test.degrees_of_freedom}, {p_clause(test.p_value)}"
-    return f" Friedman's test {verdict} ({figures})."
+    return [f"Friedman's test {result} ({figures})."]
 
 
-def _standing(ranking: Ranking, splits: Sequence[Split], variant: str, name: Namer) -> str:
+def _standing(
+    ranking: Ranking, splits: Sequence[Split], answered: Collection[tuple[str, str]], variant: str, name: Namer
+) -> str:
     """Say how a variant fares in its pairwise tests, as the rest of a sentence that starts with its name."""
-    beaten, beaten_by, mixed, partly, level = [], [], [], [], []
-    for pair in ranking.pairwise.itertuples():
+    beaten, beaten_by, mixed, partly, unconfirmed, level = [], [], [], [], [], []
+    for pair in ranking.tests.itertuples():
         if variant in (pair.a, pair.b):
             other = pair.b if pair.a == variant else pair.a
             own = [split for split in splits if (split.a, split.b) == (pair.a, pair.b)]
@@ -208,6 +207,8 @@ def _standing(ranking: Ranking, splits: Sequence[Split], variant: str, name: Nam
                 beaten_by.append(other)
             elif any(split.opposed for split in own):
                 mixed.append(other)
+            elif (variant, other) in answered or (other, variant) in answered:
+                unconfirmed.append(other)
             elif own:
                 partly.append(other)
             else:
@@ -227,6 +228,8 @@ def _standing(ranking: Ranking, splits: Sequence[Split], variant: str, name: Nam
         clauses.append(f"beats {listed(mixed, 'each other variant')} on some groups of problems and loses on others")
     if partly:
         clauses.append(f"differs from {listed(partly, 'each other variant')} only on some groups of problems")
+    if unconfirmed:
+        clauses.append(f"has a gap to {listed(unconfirmed, 'each other variant')} that this test alone would miss")
     if level:
-        clauses.append(f"cannot be told apart from {listed(level, 'any other variant')}")
+        clauses.append(f"does not differ significantly from {listed(level, 'any other variant')}")
     return ", and ".join(clauses) if len(clauses) < 3 else f"{'; '.join(clauses[:-1])}; and {clauses[-1]}"

@@ -22,7 +22,7 @@ def record_of(reference: str, ranking: Ranking, tests: pd.DataFrame, order: Sequ
     - `verdict`: whether the reference is significantly `better` or `worse`, or `neither`.
     - `wins`, `ties` and `losses`: the reference's, in the tests on each of these problems. NaN if there are none.
     """
-    pairs = ranking.pairwise
+    pairs = ranking.tests
     if not ranking.all_pairs and reference != ranking.variants[0]:
         pairs = pairwise_tests(ranking.means, ranking.runs, ranking.by_ratios, control=reference)
     own = pairs[(pairs["a"] == reference) | (pairs["b"] == reference)]

@@ -14,19 +14,23 @@ from hep.results.campaign import StoredCampaign
 from hep.results.merge import MergedResults, Presentation, merge_campaigns
 from hep.results.view import apply_view
 
+_VERDICT_FIGURES = ("share", "low", "high", "seeds", "wins", "ties", "losses")
+
 
 def standings(folder: Path) -> dict[str, dict[str, float | str]]:
     """Return each variant's figures in the campaign in `folder`, by label, in the order of the report's ranking.
 
-    They are its counts of runs, its mean rank and seconds, its record against the reference, and its mean on each
-    problem that it has run. A figure that the runs do not give is NaN.
+    They are its counts of runs, its mean rank and seconds, its verdict and its record against the reference, and
+    its mean on each problem that it has run. A figure that the runs do not give is NaN.
     """
     if (campaign := StoredCampaign.without_arrays(folder)).results.empty:
         return {}
     merged = merge_campaigns([campaign], details=False)
     analysis = Analysis(replace(merged, presentation=Presentation(against=_reference(merged))))
     ranking = analysis.ranking
-    counts = analysis.summary.groupby("variant")[["runs", "failed", "infeasible"]].sum()
+    runs = analysis.runs
+    kinds = pd.DataFrame({"runs": 1, "failed": runs["status"] != "ok", "infeasible": runs["infeasible"]})
+    counts = kinds.groupby(runs["variant"].astype(object)).sum()
     counts = counts if analysis.constrained else counts.drop(columns="infeasible")
     figures = counts.assign(
         mean_rank=ranking.mean_ranks if ranking else math.nan,
@@ -40,10 +44,22 @@ def standings(folder: Path) -> dict[str, dict[str, float | str]]:
         figures.loc[analysis.reference, [*own, "a12", "a12_low", "a12_high"]] = [*own.values(), 0.5, 0.5, 0.5]
     against = {"against": analysis.reference} if len(analysis.variants) > 1 else {}
     means = _means_by_problem(analysis)
+    judged = _verdict_figures(analysis)
     return {
-        variant: figures.loc[variant].astype(float).to_dict() | means[variant] | against
+        variant: figures.loc[variant].astype(float).to_dict() | means[variant] | against | judged[variant]
         for variant in analysis.variants
     }
+
+
+def _verdict_figures(analysis: Analysis) -> dict[str, dict[str, float | str]]:
+    """Return each variant's verdict. That on a factor's level goes to its variants, with the factor in each name."""
+    figures: dict[str, dict[str, float | str]] = defaultdict(dict)
+    for row in analysis.verdicts.rows:
+        prefix = f"verdict.{row.matchup.factor}" if row.matchup.factor else "verdict"
+        own = {f"{prefix}.{name}": float(getattr(row, name)) for name in _VERDICT_FIGURES}
+        for variant, _ in row.matchup.pairs:
+            figures[variant] |= {prefix: row.verdict, **own}
+    return figures
 
 
 def _reference(merged: MergedResults) -> str | None:

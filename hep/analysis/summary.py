@@ -11,6 +11,7 @@ from hep.analysis.values import ValueRule, with_values
 from hep.core.arrays import Floats
 from hep.core.errors import InputError
 from hep.core.identity import without_instance
+from hep.problems.suite import Suite
 from hep.problems.suites import RELATIVE_SUITES
 from hep.results.table import distinct_rows, replaced
 
@@ -172,6 +173,18 @@ def prepare(table: pd.DataFrame) -> pd.DataFrame:
     return with_values(with_problems(table))
 
 
+def with_equal_seeds(runs: pd.DataFrame) -> pd.DataFrame:
+    """Keep each variant's first seeds on each problem: as many as the variant with the fewest has there.
+
+    The mean of a few runs mostly lacks the rare bad or lost run that a mean of many has. So variants that `seeds=auto`
+    has stopped early would otherwise look better than they are. Other people's runs are all kept.
+    """
+    own = runs.loc[~runs["outside"]] if "outside" in runs else runs
+    seeds = own["seed"].groupby([own["problem"], own["instance"], own["variant"]], observed=True)
+    fewest = seeds.transform("size").groupby([own["problem"], own["instance"]], observed=True).transform("min")
+    return runs.drop(own.index[seeds.rank(method="first") > fewest])
+
+
 def summarise(runs: pd.DataFrame) -> pd.DataFrame:
     """Return the statistics of the runs, with a row for each `problem` and `variant`.
 
@@ -210,12 +223,15 @@ def mean_matrix(runs: pd.DataFrame, summary: pd.DataFrame, column: str = "compar
     the cells, such as `median`; the default is the one by which variants are ranked. A cell without runs is NaN.
 
     `attrs["own_units"]` tells `rank` which problems are a user's own, and `attrs["negated"]` which are maximised.
+    `attrs["floors"]` has the `log_floor` of each problem on which that is not the suites' usual one.
     """
     matrix = summary.pivot(index="problem", columns="variant", values=column)
     matrix = matrix.reindex(index=list(runs["problem"].cat.categories), columns=list(runs["variant"].cat.categories))
     matrix.attrs = {flag: frozenset(runs.loc[runs[flag], "problem"].unique()) for flag in ("own_units", "negated")}
     # A suite whose optima differ by powers of ten has no common scale either.
     matrix.attrs["own_units"] |= frozenset(runs.loc[runs["suite"].isin(RELATIVE_SUITES), "problem"].unique())
+    floors = runs["log_floor"].groupby(runs["problem"], observed=True).first()
+    matrix.attrs["floors"] = floors[floors != Suite.error_floor].to_dict()
     return matrix
 
 

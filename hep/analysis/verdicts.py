@@ -53,8 +53,8 @@ class Verdict:
     """The problems on which it wins most clearly, and loses. Both are empty unless the problems pull both ways."""
     always_tied: int
     """On how many problems every pair of runs ties."""
-    is_averaged: bool
-    """Whether some pairs share a random stream, and so count as one."""
+    shares_streams: bool
+    """Whether some of its problems share a random stream, and so count as one."""
     both_lost: int
     unused: int
     gap: int | None
@@ -162,7 +162,7 @@ def _row(
         ahead_on=[names[place] for place in np.argsort(-leads, kind="stable") if leads[place] > 0],
         behind_on=[names[place] for place in np.argsort(leads, kind="stable") if leads[place] < 0],
         always_tied=int((wins + losses == 0).sum()) if scores.rounds else 0,
-        is_averaged=len(matchup.pairs) > 1 or len({case.stream for case in rounds.cases}) < len(rounds.cases),
+        shares_streams=len({case.stream for case in rounds.cases}) < len(rounds.cases),
         both_lost=rounds.both_lost,
         unused=rounds.unused,
         gap=rounds.gap,

@@ -41,6 +41,16 @@ def percent(share: float) -> str:
     return f"{share:.0%}"
 
 
+def chance_text(chance: float) -> str:
+    """Write a chance that was found by random draws as a percentage. No number of draws shows it to be 0 or 1."""
+    return percent(min(max(chance, 0.001), 0.999))
+
+
+def level_text(share: float) -> str:
+    """Write a test's level or an interval's confidence with all its digits, as in `5%` or `99.5%`."""
+    return f"{100 * share:.12g}%"
+
+
 def p_clause(value: float) -> str:
     """Write a p-value for a sentence, as in `p = 0.012`."""
     return f"p = {p_value(value)}".replace("= <", "< ")

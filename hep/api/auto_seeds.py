@@ -21,7 +21,7 @@ from hep.core.runs import RunResult, VariantSpec, variant_references
 from hep.core.wording import count, listing
 from hep.problems.suites import problem_facts, random_stream
 from hep.results.campaign import kept_view
-from hep.results.history import Commitment, commitments, declared_factors
+from hep.results.commitments import Commitment, commitments, declared_factors
 from hep.results.view import printed_names
 from hep.store.database import STORE_FILE
 from hep.store.reader import Session, Store

@@ -7,11 +7,13 @@ from typing import Any
 
 import pandas as pd
 
+from hep.analysis.answers import answers
 from hep.analysis.anytime import LIMITS
 from hep.analysis.comparison import RankedSources, compare_sources
+from hep.analysis.findings import fixed_sample_details, ranking_findings
+from hep.analysis.firmness import Firmness
 from hep.analysis.groups import Group
 from hep.analysis.overview import Analysis
-from hep.analysis.ranking_sentences import group_findings, ranking_sentences, score_sentences
 from hep.analysis.summary import mean_matrix
 from hep.api.results import ShownAsTables, writable
 from hep.api.sources import Given, GivenView, log_sources, log_unused_keys, read_in_view, view_keys
@@ -89,8 +91,20 @@ class Comparison(RankedSources, ShownAsTables):
 
         `a` is ranked above `b`. `wins`, `ties` and `losses` count the problems on which a's mean is better, equal and
         worse. `p_holm` is `p_value` after Holm's correction. `better` names the significantly better one, or is None.
+        `p_better`, `p_same` and `p_worse` are the chances of `a` on problems like these, by the Bayesian signed-rank
+        test. They are NaN with fewer than six problems.
         """
         return self.ranking.pairwise
+
+    @property
+    def verdicts(self) -> pd.DataFrame:
+        """The sequential verdicts, as `Campaign.verdicts` has them. Only the runs of campaigns can be paired."""
+        return self._analysis.verdicts.table
+
+    @property
+    def firmness(self) -> Firmness | None:
+        """How the mean ranks vary over `resampled` problems, and the `decisive` ones, on which the winner rests."""
+        return self._analysis.firmness
 
     @property
     def aocc(self) -> pd.Series | None:
@@ -129,13 +143,13 @@ class Comparison(RankedSources, ShownAsTables):
         return f"{algorithm}†" if algorithm in self.reconstructed else algorithm
 
     def sentences(self) -> list[str]:
-        """Return the findings as sentences: who leads, what stands against that, and how sure it is."""
-        splits = self._analysis.splits
-        leader, *rest = ranking_sentences(self.ranking, splits, self.name, "value")
-        by_scores = score_sentences(self.scores.values(), self.ranking, self.name)
-        about = [self.ranking.variants[0], self.against]
-        by_groups = group_findings(self._analysis.telling_groups, splits, self.name, about)
-        return [leader, *self.cautions, *by_scores, *rest, *by_groups]
+        """Return the findings as sentences: an answer for each comparison, who leads and how firmly, and the tests."""
+        return [sentence for paragraph in self.paragraphs() for sentence in paragraph]
+
+    def paragraphs(self) -> list[list[str]]:
+        """Return `sentences` in three parts: the answers, the ranking's findings, and the fixed-sample tests."""
+        of_ranking = ranking_findings(self._analysis, self.ranking, self.cautions, "value")
+        return [answers(self._analysis), of_ranking, fixed_sample_details(self._analysis)]
 
     def _shown(self) -> tuple[list[str], list[pd.DataFrame]]:
         points = {score.title: score.table["score"] for score in self.scores.values() if score.table is not None}

@@ -4,13 +4,16 @@ import os
 import shlex
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
+from hep.analysis.answers import verdict_answers
+from hep.analysis.overview import Analysis
 from hep.analysis.standings import standings
-from hep.analysis.summary import mean_matrix, prepare, summarise
+from hep.analysis.summary import mean_matrix, prepare, summarise, with_equal_seeds
 from hep.api.auto_seeds import VerdictReferee, questions_of
 from hep.api.fitting import refuse_large_runs
 from hep.api.kept_view import note_reference, settle_view
@@ -33,7 +36,9 @@ from hep.execution.unread_files import describe_unread
 from hep.kernels.replacements import replaced_names
 from hep.problems.suites import problem_facts
 from hep.results.campaign import StoredCampaign, describe_failures
-from hep.results.history import STORED_AS
+from hep.results.commitments import STORED_AS, commitments
+from hep.results.merge import merge_campaigns
+from hep.results.view import apply_view
 from hep.store.folder import TUNING_RECORD, campaign_folder, open_for_writing
 from hep.store.processors import runs_by_processor
 from hep.store.reader import Store
@@ -66,9 +71,26 @@ class Campaign(StoredCampaign, ShownAsTables):
         return export([self.folder], format, os.fspath(to), view_keys(view, against))
 
     def summary(self) -> pd.DataFrame:
-        """A row a problem and a column a variant, with the mean error, or the mean best f where no optimum is known."""
+        """A row a problem and a column a variant, with the mean error, or the mean best f where no optimum is known.
+
+        After `seeds=auto`, each mean is of only as many seeds as all variants have.
+        """
         runs = prepare(self.results)
-        return mean_matrix(runs, summarise(runs), "mean")
+        return mean_matrix(runs, summarise(with_equal_seeds(runs) if commitments(self.sessions) else runs), "mean")
+
+    @property
+    def verdicts(self) -> pd.DataFrame:
+        """A row for each `variant` against the reference, or for each level of a factor against its baseline.
+
+        `verdict` is `better`, `worse`, `equivalent` or `undecided`, on these problems. `share` is how often its run is
+        the better of a pair, with the interval `low` to `high`, over so many `seeds`. They hold however often seeds are
+        added. It is the report's `verdicts.csv`, whose other columns `hep.analysis.verdicts.Verdicts.table` describes.
+        """
+        return self._analysis.verdicts.table
+
+    @cached_property
+    def _analysis(self) -> Analysis:
+        return analysis_of(self)
 
     def _shown(self) -> tuple[list[str], list[pd.DataFrame]]:
         failed = (self.results["status"] != "ok").sum()
@@ -79,7 +101,15 @@ class Campaign(StoredCampaign, ShownAsTables):
         if infeasible:
             title += f"; {infeasible:,} found no feasible point, and are left out here"
         legend = "The mean error of the finished runs, or their mean best f where no optimum is known"
+        if commitments(self.sessions):
+            told = [*verdict_answers(self._analysis), f"{legend}, over the seeds that all variants have:"]
+            return [f"{title}.", *told], [self.summary()]
         return [f"{title}. {legend}:"], [self.summary()]
+
+
+def analysis_of(campaign: StoredCampaign) -> Analysis:
+    """The statistics of a campaign in its own view, as its report has them."""
+    return Analysis(apply_view(merge_campaigns([campaign], details=False)))
 
 
 def run(

@@ -2,7 +2,6 @@
 
 import json
 import math
-import textwrap
 from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
 from pathlib import Path
@@ -11,15 +10,17 @@ from typing import Any
 import pandas as pd
 
 from hep.analysis.anytime import LIMITS
+from hep.analysis.bayesian import CHANCES
+from hep.analysis.firmness import Firmness
 from hep.analysis.groups import ALL, Group
 from hep.analysis.rank_tests import wins_ties_losses
 from hep.analysis.ranking import Ranking
 from hep.analysis.ranking_sentences import problem_test
 from hep.analysis.scores import scored_suites
-from hep.analysis.wording import ABSENT, p_value, rank_sum_text
+from hep.analysis.wording import ABSENT, chance_text, p_value, rank_sum_text
 from hep.api.comparing import Comparison, compare
 from hep.cli.sources import add_source_arguments, asked_by
-from hep.cli.terminal import columns
+from hep.cli.terminal import columns, wrapped
 from hep.core.anytime import AOCC_LIMITS
 from hep.core.messages import log
 
@@ -51,6 +52,8 @@ def _as_json(comparison: Comparison) -> dict[str, Any]:
     ranking = comparison.ranking
     return {
         **_ranking_as_json(ranking),
+        "verdicts": _rows(comparison.verdicts),
+        "firmness": comparison.firmness and _firmness_as_json(comparison.firmness),
         "groups": [_group_as_json(group) for group in comparison.groups],
         **{f"{suite.name}_score": _points(comparison.score(suite.name)) for suite in scored_suites()},
         "aocc": None if comparison.aocc is None else comparison.aocc.to_dict(),
@@ -75,11 +78,16 @@ def _ranking_as_json(ranking: Ranking) -> dict[str, Any]:
     return {
         "friedman": asdict(ranking.friedman) if ranking.friedman else {"statistic": None, "p_value": None},
         "mean_ranks": ranking.mean_ranks.to_dict(),
-        "pairwise": ranking.pairwise.to_dict("records"),
+        "pairwise": _rows(ranking.pairwise),
         "pairwise_test": "rank-sum" if ranking.over_runs else "signed-rank",
         "problems": list(ranking.means.index),
         "left_out": ranking.left_out,
     }
+
+
+def _firmness_as_json(firmness: Firmness) -> dict[str, Any]:
+    resampled = dict(zip(firmness.resampled.index, _rows(firmness.resampled), strict=True))
+    return {"resampled": resampled, "decisive": firmness.decisive, "successors": firmness.successors}
 
 
 def _group_as_json(group: Group) -> dict[str, Any]:
@@ -88,8 +96,11 @@ def _group_as_json(group: Group) -> dict[str, Any]:
 
 
 def _rows(table: pd.DataFrame) -> list[dict[str, Any]]:
-    """Return a table's rows, with None for what is missing."""
-    return [{key: None if pd.isna(value) else value for key, value in row.items()} for row in table.to_dict("records")]
+    """Return a table's rows, with None for what is missing or infinite."""
+    return [
+        {key: None if pd.isna(value) or value == math.inf else value for key, value in row.items()}
+        for row in table.to_dict("records")
+    ]
 
 
 def _points(table: pd.DataFrame | None) -> dict[str, float | None] | None:
@@ -100,6 +111,9 @@ def _as_text(comparison: Comparison) -> str:
     name = comparison.name
     ranking = comparison.ranking
     ranks = [["algorithm", "mean rank"], *([name(key), f"{rank:.2f}"] for key, rank in ranking.mean_ranks.items())]
+    if comparison.firmness and len(resampled := comparison.firmness.resampled.dropna()):
+        spans = [f"{row.rank_low:.2f} to {row.rank_high:.2f}" for row in resampled.itertuples()]
+        ranks = [[*row, cell] for row, cell in zip(ranks, ["95% interval over problems", *spans], strict=True)]
     for score in comparison.scores.values():
         if score.table is not None:
             title = f"{score.title} ({score.table['problems'].iloc[0]} of {score.full_size} problems)"
@@ -112,13 +126,12 @@ def _as_text(comparison: Comparison) -> str:
         ]
         for pair in ranking.pairwise.itertuples()
     ]
+    if len(chances := ranking.pairwise[CHANCES].dropna()):
+        column = ["a's chances: better/same/worse", *("/".join(map(chance_text, row)) for row in chances.to_numpy())]
+        pairs = [[*row, cell] for row, cell in zip(pairs, column, strict=True)]
     tables = [columns(ranks), _group_ranks(comparison), columns(pairs), _record(comparison), _records(comparison)]
     tables.append(_aocc(comparison))
-    return "\n\n".join(filter(None, [_wrapped(comparison.sentences()), *tables, str(comparison.report or "")]))
-
-
-def _wrapped(sentences: list[str]) -> str:
-    return "\n".join(textwrap.fill(text, 100, break_on_hyphens=False) for text in sentences)
+    return "\n\n".join(filter(None, [*map(wrapped, comparison.paragraphs()), *tables, str(comparison.report or "")]))
 
 
 def _aocc(comparison: Comparison) -> str:
@@ -127,7 +140,7 @@ def _aocc(comparison: Comparison) -> str:
         return ""
     rows = [[comparison.name(variant), f"{mean:.3f}"] for variant, mean in comparison.aocc.items()]
     table = columns([["over the whole run", f"mean AOCC, for {LIMITS}; higher is better"], *rows])
-    return f"{table}\n{_wrapped(comparison.aocc_notes)}".rstrip()
+    return f"{table}\n{wrapped(comparison.aocc_notes)}".rstrip()
 
 
 def _group_ranks(comparison: Comparison) -> str:

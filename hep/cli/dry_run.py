@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from hep.algorithms.registry import is_reconstructed
+from hep.api.auto_seeds import questions_of
 from hep.api.shards import seeds_in_share
 from hep.api.slurm import job_count
 from hep.cli.duration import about_duration
@@ -67,6 +68,8 @@ def dry_run(study: Study, plan: Plan, folder: Path, *, keep_stale: bool) -> str:
         f"{plan}; {whose}{left.total():,} to compute, with at most {evaluations:,} evaluations",
         *about_store,
     ]
+    if plan.most_seeds:
+        lines += _about_rounds(study, plan, folder)
     jobs = job_count(study.launcher, plan) if study.launcher.kind == "slurm" else 1
     if study.launcher.kind == "slurm":
         lines.append(f"An array of {count(jobs, 'shard')} would be submitted to SLURM, and a job that gathers them")
@@ -76,6 +79,14 @@ def dry_run(study: Study, plan: Plan, folder: Path, *, keep_stale: bool) -> str:
         columns([["problem", "dim", "budget"], *problems], right=(1, 2)),
     ]
     return "\n\n".join([*tables, "\n".join(lines)])
+
+
+def _about_rounds(study: Study, plan: Plan, folder: Path) -> list[str]:
+    asked = [f"{each.variant} against {each.against}" for each in questions_of(study, plan, folder).matchups]
+    return [
+        f"seeds=auto would decide {count(len(asked), 'comparison')}: {some(asked)}",
+        "The counts and the time are of the first seed alone, since the results decide how many follow",
+    ]
 
 
 def _by_label(runs: list[Repeats]) -> Counter[str]:

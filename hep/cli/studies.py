@@ -8,32 +8,38 @@ from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hep.analysis.answers import verdict_answers
 from hep.analysis.values import ValueRule
+from hep.analysis.verdict_notes import unused_runs
 from hep.analysis.wording import lost_runs
-from hep.api.studies import plan_study, run_plan
+from hep.api.studies import analysis_of, plan_study, run_plan
 from hep.api.tuning import findings_of, plan_tuning_study, run_tuning
 from hep.cli.dry_run import dry_run, variant_heading
-from hep.cli.terminal import add_config_dir, columns, progress_bars
-from hep.core.errors import InputError
+from hep.cli.terminal import add_config_dir, columns, progress_bars, wrapped
+from hep.core.errors import InputError, in_one_line
 from hep.core.files import dump_yaml, with_home
 from hep.core.messages import log
 from hep.core.runs import references_of
 from hep.core.wording import count
 from hep.execution.slurm import Submission
 from hep.problems.suites import problem_facts, problem_title
+from hep.results.campaign import StoredCampaign
 from hep.store.reader import Store
 from hep.store.stamped import RunGroup
 from hep.study.compose import load_study
 from hep.study.plan import Plan
-from hep.study.schema import Study, TuningStudy, as_config
+from hep.study.schema import AUTO, Study, TuningStudy, as_config
 from hep.study.variants import with_every_setting
 from hep.tuning.record import ContestRecord, TuningRecord
 
+_MOST_READ_UNASKED = 50_000
+"""Verdicts need all of a campaign's runs in memory, which a command without a report otherwise never does."""
 _RUN_EXAMPLES = """\
 examples:
   hep run quickstart
@@ -42,6 +48,7 @@ examples:
   hep run suite=cec2017 suite.functions=1,3-10,hybrid budget_per_dim=1000 --dry-run
   hep run variant=hep variant.kappa=10,30 suite.functions=[2,3,4] budget=1e5
   hep run suite=custom suite.objective=model.py:loss suite.bounds=[[0,1],[-5,5]]
+  hep run name=clear suite=cec2017 variant=hep,hep_no_nm,jso budget=2e4 seeds=auto
   hep run quickstart shard=3/50
   hep run quickstart launcher=slurm launcher.jobs=50 launcher.minutes=60
 
@@ -50,6 +57,7 @@ keys:
   suite     .functions .dims .instances .shift .noise .objective .bounds .f_opt .vectorized
             .constraints .integrality .log_scale .maximize
   variant   .<setting> .label .optimizer .command
+  verdict   .level .margin .max_seeds
   launcher  .address .workers .timeout .trust_nodes
             for slurm: .jobs .minutes .cpus .memory .partition .account .at_once .requeues .setup .options
   tracking  .uri .experiment .artifacts .wait
@@ -109,6 +117,8 @@ def run_command(args: Namespace) -> int:
 
     def show(store: Store) -> None:
         print(f"\n{error_table(plan, store)}\n", flush=True)
+        if told := _verdicts(study, store):
+            print(f"{wrapped(told)}\n", flush=True)
 
     # Python would spend a second at exit taking the libraries apart. A user's objects may need that, to save files.
     if not references_of(plan.first_runs()):
@@ -120,6 +130,20 @@ def run_command(args: Namespace) -> int:
         shards = count(len(jobs.shards), "shard")
         print(f"Submitted the array {jobs.array} of {shards}, and the job {jobs.gatherer} that gathers them")
     return 1 if ending.any_failed else 0
+
+
+def _verdicts(study: Study, store: Store) -> list[str]:
+    """The verdicts of the whole campaign, as its report has them."""
+    if len(store.labels()) < 2:
+        return []
+    if not study.report and study.seeds != AUTO and sum(map(sum, store.tally().values())) > _MOST_READ_UNASKED:
+        return ["With report=false and so many runs, the verdicts are left to `hep report`."]
+    try:
+        analysis = analysis_of(StoredCampaign.without_arrays(store.folder))
+        return verdict_answers(analysis) + unused_runs(analysis)
+    except Exception as error:  # the runs are stored, and still have to be reported and mirrored
+        log.warning(f"verdicts: not given ({in_one_line(error)})")
+        return []
 
 
 def tune_command(args: Namespace) -> int:
@@ -151,11 +175,14 @@ def _show_only(study: Study, args: Namespace, folder: Path, plan_text: Callable[
 
 def error_table(plan: Plan, store: Store) -> str:
     """The plan's mean errors, a row a function and a column a variant. Instances are pooled."""
+    stored = store.find_groups(plan.variants, plan.problems_with_budgets())
     seeds = np.asarray(plan.seeds, dtype=np.int64)
+    if plan.most_seeds:
+        seeds = reduce(np.intersect1d, (store.array(group, seed="seed")["seed"] for group in stored.values()))
     found: dict[tuple[str, str], dict[str, list[RunGroup]]] = defaultdict(lambda: defaultdict(list))
     rules = {}
     swept = any(len(budgets) > 1 for budgets in plan.budgets.values())
-    for (label, problem, budget), group in store.find_groups(plan.variants, plan.problems_with_budgets()).items():
+    for (label, problem, budget), group in stored.items():
         f_opt = problem_facts(problem).f_opt
         known = not math.isnan(f_opt)
         measure = "" if known else " (best f, maximised)" if problem.maximize else " (best f)"
@@ -175,6 +202,8 @@ def error_table(plan: Plan, store: Store) -> str:
             [*place, *_cells(rule, sign, [runs_of(groups[variant.label], column) for variant in plan.variants])]
         )
     legend = "; * ranks first in its row" if len(plan.variants) > 1 else ""
+    if plan.most_seeds:
+        legend = f", as many as all variants have{legend}"
     return f"Mean error over {count(len(seeds), 'seed')}{legend}\n\n" + "\n\n".join(map(columns, _side_by_side(table)))
 
 

@@ -2,6 +2,7 @@
 
 import logging
 import sys
+import textwrap
 import threading
 from argparse import ArgumentParser
 from collections.abc import Container, Iterator, Sequence
@@ -21,6 +22,11 @@ def columns(rows: Sequence[Sequence[str]], right: Container[int] = ()) -> str:
         "  ".join(cell.rjust(widths[i]) if i in right else cell.ljust(widths[i]) for i, cell in enumerate(row)).rstrip()
         for row in rows
     )
+
+
+def wrapped(sentences: Sequence[str]) -> str:
+    """Start each of these on a line of its own, and break the long ones."""
+    return "\n".join(textwrap.fill(text, 100, break_on_hyphens=False) for text in sentences)
 
 
 def add_config_dir(parser: ArgumentParser) -> None:

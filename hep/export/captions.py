@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 
 import pandas as pd
 
-from hep.analysis.cautions import at_origin, origin_traps, unusual_runs
+from hep.analysis.cautions import at_origin, equal_seeds_note, origin_traps, unusual_runs
 from hep.analysis.handicaps import handicaps
 from hep.analysis.overview import Analysis
 from hep.analysis.rank_tests import MIN_BOOTSTRAP_RUNS
@@ -72,8 +72,11 @@ def left_out(analysis: Analysis) -> str:
     return hidden and f"This comparison leaves out {hidden}."
 
 
-def table_notes(analysis: Analysis, problems: Collection[str]) -> list[str]:
-    """Return all that a reader of a table on these problems must know and its caption does not say."""
+def table_notes(analysis: Analysis, problems: Collection[str], *, tested: bool = True) -> list[str]:
+    """Return all that a reader of a table on these problems must know and its caption does not say.
+
+    A table is `tested` if it has means, ranks or fixed-sample tests.
+    """
     merged = analysis.merged
     rows = analysis.rows[analysis.rows["problem"].isin(problems)]
     runs = rows[~rows["mean_only"]]
@@ -86,13 +89,15 @@ def table_notes(analysis: Analysis, problems: Collection[str]) -> list[str]:
         *merged.notes,
         *unusual_runs(analysis, runs),
     ]
+    if tested:
+        notes += [*equal_seeds_note(analysis), analysis.history.about_p_values]
     if len(merged.missing):
         notes.append(f"The campaign is not complete: it lacks {count(len(merged.missing), 'planned run')}.")
     lost = runs[(runs["variant"] == analysis.reference) & (runs["compared"] == math.inf)]
     if rows.loc[rows["mean_only"], "problem"].isin(lost["problem"]).any():
         notes.append(f"No published mean is tested on a problem where {analysis.name(analysis.reference)} lost runs.")
     sizes = runs.groupby(["problem", "variant"], observed=True).size()
-    if len(analysis.variants) > 1 and len(sizes) and sizes.median() < MIN_BOOTSTRAP_RUNS:
+    if tested and len(analysis.variants) > 1 and len(sizes) and sizes.median() < MIN_BOOTSTRAP_RUNS:
         notes.append("With so few runs, the tests on each problem have little or no power.")
     return [note for note in notes if note]
 

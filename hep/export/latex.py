@@ -10,9 +10,10 @@ from hep.analysis.overview import Analysis
 from hep.analysis.ranking import Ranking
 from hep.analysis.ranking_sentences import pairwise_test, record_legend, split_sentence
 from hep.analysis.sizes import seconds_by_size, seconds_columns, seconds_legend
-from hep.analysis.wording import number, p_clause, p_value, rank_sum_text, record_text
+from hep.analysis.verdict_notes import unused_runs, verdict_legend, verdict_notes
+from hep.analysis.wording import level_text, number, p_clause, p_value, rank_sum_text, record_text
 from hep.core.files import write_text
-from hep.core.wording import count
+from hep.core.wording import count, listing
 from hep.export.captions import dagger, pooling_notes, runs_and_budget, setting, table_notes
 from hep.export.latex_cells import ABSENT, Cells, bold, mark
 from hep.export.latex_floats import LatexTable, Row, as_float, divided
@@ -60,7 +61,7 @@ def document(analysis: Analysis, page: PageStyle, floats: Sequence[str], package
 def latex_tables(analysis: Analysis, page: PageStyle) -> dict[str, list[str]]:
     """Return the floats of each table by its name, in the order in which a paper has them."""
     cells = Cells(analysis, page)
-    summaries = []
+    summaries = [_verdicts(analysis, cells)] if analysis.verdicts.rows else []
     if analysis.ranking and len(analysis.variants) > 1:
         summaries.append(_ranking(analysis, analysis.ranking, cells))
     for by in dict.fromkeys(group.by for group in analysis.telling_groups):
@@ -94,6 +95,33 @@ def _notes(analysis: Analysis, problems: Sequence[str], splits: Sequence[Split],
 
 def _splits_of_reference(analysis: Analysis) -> list[Split]:
     return [split for split in analysis.splits if analysis.reference in (split.a, split.b)]
+
+
+def _verdicts(analysis: Analysis, cells: Cells) -> LatexTable:
+    verdicts = analysis.verdicts
+    references = {row.matchup.against for row in verdicts.rows}
+    rows = []
+    for row in verdicts.rows:
+        against = [cells.first(row.matchup.against)] if len(references) > 1 else []
+        share = [f"{row.share:.2f}", f"{row.low:.2f}--{row.high:.2f}"] if row.seeds else [ABSENT] * 2
+        record = f"{row.wins}/{row.ties}/{row.losses}"
+        rows.append(Row([cells.first(row.matchup.variant), *against, row.verdict, *share, record, str(row.seeds)]))
+    problems = list(analysis.runs.loc[~analysis.runs["outside"], "problem"].unique())
+    whom = f" against {analysis.name(min(references))}" if len(references) == 1 else ""
+    caption = (
+        f"Verdicts{whom} on {count(len(problems), 'problem')}{setting(analysis, problems)}: the share of the pairs of "
+        f"runs that each wins, its {level_text(1 - verdicts.rule.level)} interval, and its wins, ties and losses."
+    )
+    notes = [verdict_legend(analysis), *verdict_notes(analysis), *unused_runs(analysis), *analysis.changes]
+    if mixed := [analysis.name(row.matchup.variant) for row in verdicts.rows if row.ahead_on]:
+        notes.append(f"The share hides clear wins on some problems and losses on others for {listing(mixed, 12)}.")
+    return LatexTable(
+        "verdicts",
+        cells.prose(caption + dagger(analysis, analysis.listed)),
+        ["Variant", *(["Against"] if len(references) > 1 else []), "Verdict", "Share", "Interval", "W/T/L", "Seeds"],
+        [rows],
+        [*map(cells.prose, notes + table_notes(analysis, problems, tested=False))],
+    )
 
 
 def _ranking(analysis: Analysis, ranking: Ranking, cells: Cells) -> LatexTable:
@@ -192,7 +220,7 @@ def _record(analysis: Analysis, records: pd.DataFrame, cells: Cells) -> LatexTab
     return LatexTable(
         "against" if by == ALL else f"against-{_by_name(by)}",
         cells.prose(caption + dagger(analysis, analysis.variants)),
-        ["Rival", "R$+$", "R$-$", "$p$", "Holm's $p$", "Verdict", *(["W/T/L"] if has_tests else [])],
+        ["Rival", "R$+$", "R$-$", "$p$", "Holm's $p$", "Result", *(["W/T/L"] if has_tests else [])],
         blocks,
         [cells.prose(record_legend(analysis, by)), *notes],
     )
@@ -204,7 +232,7 @@ def _seconds(analysis: Analysis, seconds: pd.DataFrame, cells: Cells) -> LatexTa
     sizes = wide.columns.get_level_values(0)
     heads = [cells.heading(size if sizes.is_unique else f"{size}, {budget}", _HEADING_EMS) for size, budget in wide]
     problems = list(analysis.runs.loc[~analysis.runs["outside"], "problem"].unique())
-    left_out = table_notes(analysis, [])
+    left_out = table_notes(analysis, [], tested=False)
     return LatexTable(
         "seconds",
         cells.prose(f"Seconds a run by size, over {_basis(analysis, problems)}.{dagger(analysis, wide.index)}"),

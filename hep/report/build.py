@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from hep.analysis.answers import answers
 from hep.analysis.cautions import cautions
 from hep.export.tables import write_csv
 from hep.report.anytime import anytime_part
@@ -20,10 +21,13 @@ from hep.report.ranking import ranking_part
 from hep.report.running_time import runtime_part
 from hep.report.sizes import scaling_part, seconds_part
 from hep.report.sweeps import sweeps_part
+from hep.report.verdicts import chances_part, verdicts_part
 from hep.results.merge import MergedResults
 from hep.store.folder import REPORT
 
 _SECTIONS = (
+    verdicts_part,
+    chances_part,
     ranking_part,
     reference_part,
     groups_part,
@@ -43,7 +47,7 @@ _SECTIONS = (
     failures_part,
     provenance_part,
 )
-# A study that has factors or shifted twins was run to ask about them, so those answers come first.
+# A study that has factors or shifted twins was run to ask about them, so those findings come first.
 _FINDINGS = (
     effects_part,
     centre_bias_part,
@@ -57,9 +61,9 @@ _FINDINGS = (
 )
 _OWN_FILES = {
     "pdf": "critical-difference critical-difference-* a12 sizes ecdf seconds adaptation adaptation-[0-9]* effects "
-    "centre-bias convergence-[0-9]* boxes-[0-9]* sweep-[0-9]* heat-map-[0-9]*",
+    "verdicts centre-bias convergence-[0-9]* boxes-[0-9]* sweep-[0-9]* heat-map-[0-9]*",
     "csv": "ranking pairwise against groups groups_pairwise sizes summary seconds curves sweeps effects centre_bias "
-    "centre_bias_ratios paper paper_ranks aocc aocc_by_problem",
+    "centre_bias_ratios paper paper_ranks aocc aocc_by_problem verdicts",
 }
 
 
@@ -71,7 +75,8 @@ def write_report(merged: MergedResults, to: Path) -> Path:
 def report_parts(analysis: StyledAnalysis) -> tuple[list[ReportPart], list[str]]:
     """Return the parts for which there is data, and their findings. Call it inside `figure_style`."""
     parts = {topic: part for topic in _SECTIONS if (part := topic(analysis))}
-    return list(parts.values()), [finding for topic in _FINDINGS if topic in parts for finding in parts[topic].findings]
+    findings = [finding for topic in _FINDINGS if topic in parts for finding in parts[topic].findings]
+    return list(parts.values()), findings
 
 
 def write_analysis(analysis: StyledAnalysis, to: Path) -> Path:
@@ -87,6 +92,7 @@ def write_analysis(analysis: StyledAnalysis, to: Path) -> Path:
             title=_title(merged),
             description=_description(merged),
             facts=_facts(analysis),
+            answers=answers(analysis),
             findings=findings,
             cautions=cautions(analysis, len(analysis.shown)),
             sections=[part.section for part in parts],
@@ -97,6 +103,8 @@ def write_analysis(analysis: StyledAnalysis, to: Path) -> Path:
             for stale in [file for name in _OWN_FILES[ending].split() for file in folder.glob(f"{name}.{ending}")]:
                 stale.unlink(missing_ok=True)
         write_tables(parts, tables)
+        if merged.campaigns:  # also without a row, so that a script finds it for every campaign
+            write_csv(analysis.verdicts.table, tables / "verdicts.csv", digits=10)
         return write_page(page, path, figures)
 
 
@@ -134,6 +142,8 @@ def _facts(analysis: StyledAnalysis) -> list[tuple[str, str]]:
     runs = analysis.runs
     problems = analysis.problems
 
+    sizes = runs.groupby(["problem", "variant"], observed=True).size()
+
     def span(values: Iterable[int]) -> str:
         given = sorted(set(values) - {0})
         return "–".join(f"{value:,}" for value in dict.fromkeys(given[:1] + given[-1:]))
@@ -147,7 +157,7 @@ def _facts(analysis: StyledAnalysis) -> list[tuple[str, str]]:
         counted(len(problems), "problem"),
         (span(problems["dim"]), "dimensions"),
         (span(problems["budget"]), "evaluations a run"),
-        (span(analysis.summary["runs"]), "runs a problem"),
+        (span([*analysis.summary["runs"], *sizes]), "runs a problem"),
         (span([len(runs)]), "runs in all"),
     ]
     return [fact for fact in facts if fact[0]]

@@ -1,13 +1,15 @@
 """What each of a study's factors does."""
 
 from collections import Counter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from hep.analysis.effects import Levels, factor_effects, why_ranks
+from hep.analysis.betting import BETTER, EQUIVALENT, UNDECIDED, WORSE
+from hep.analysis.effects import factor_effects, term_name, why_ranks
+from hep.analysis.matchups import Design, designs, level_name
 from hep.analysis.wording import interval, number
 from hep.core.wording import listing
 from hep.report.figures import INK, MUTED, Canvas, StyledAnalysis
@@ -26,12 +28,14 @@ def effects_part(analysis: StyledAnalysis) -> ReportPart | None:
         return None
     cause = why_ranks(runs)  # one scale must serve every condition
     logarithmic = cause is None
-    designs = _designs(analysis, runs)
+    declared = designs(dict(zip(runs["variant"], runs["factors"], strict=True)), analysis.history.declared)
     found = []
-    for design in designs:
-        which = f"factors {listing([*design.levels])}" if len(designs) > 1 else ""
+    for design in declared:
+        which = f"factors {listing([*design.levels])}" if len(declared) > 1 else ""
+        members = runs[runs["variant"].isin(list(design.cells))]
+        members = members.assign(factors=[design.cells[variant] for variant in members["variant"]])
         for label, problems in analysis.conditions.items():
-            own = design.runs[design.runs["problem"].isin(problems)]
+            own = members[members["problem"].isin(problems)]
             table = factor_effects(own, design.levels, logarithmic=logarithmic)
             found.append(table.assign(condition=", ".join(filter(None, [which, label]))))
     if not any(map(len, found)):
@@ -63,56 +67,16 @@ def effects_part(analysis: StyledAnalysis) -> ReportPart | None:
         ),
         _table(shown),
     ]
-    pooled = [note for design in designs for note in _pooling(design)]
+    pooled = [note for design in declared for note in _pooling(design)]
     return ReportPart(
         Section("Ablation effects", [*pooled, *elements]),
-        _findings(shown, logarithmic) + pooled,
+        _findings(shown, logarithmic, _verdicts_by_term(analysis, declared)) + pooled,
         {"effects": shown},
     )
 
 
-class _Design(NamedTuple):
-    """A set of factors that one command declared, with the runs from which their effects are estimated."""
-
-    runs: pd.DataFrame
-    """The runs of the variants that have a level of each of these factors. Their `factors` hold no others."""
-    levels: Levels
-
-
-def _designs(analysis: StyledAnalysis, runs: pd.DataFrame) -> list[_Design]:
-    """Split the runs by design, since a campaign's commands may have declared different factors."""
-    cells = dict(zip(runs["variant"], runs["factors"], strict=True))
-    sessions = [session for campaign in analysis.merged.campaigns for session in reversed(campaign.sessions)]
-    declared = [factors for session in sessions if (factors := session.config.get("factors"))]
-    order = [(name, str(level)) for factors in declared for name, about in factors.items() for level in about["levels"]]
-    designs: list[_Design] = []
-    covered: set[str] = set()
-    for factors in [*sorted(declared, key=len, reverse=True), None]:
-        if factors is None:
-            members = {variant: cell for variant, cell in cells.items() if variant not in covered}
-        else:
-            members = {
-                variant: {name: level for name, level in cell.items() if name in factors}
-                for variant, cell in cells.items()
-                if all(
-                    name in cell or not about.get("only_with", {}).items() <= cell.items()
-                    for name, about in factors.items()
-                )
-            }
-        if members.keys() - covered:
-            covered |= members.keys()
-            own = runs[runs["variant"].isin(list(members))]
-            seen = [(name, str(level)) for cell in members.values() for name, level in cell.items()]
-            levels: dict[str, list[str]] = {}
-            for name, level in dict.fromkeys([*order, *seen]):
-                if (name, level) in seen:
-                    levels.setdefault(name, []).append(level)
-            designs.append(_Design(own.assign(factors=[members[variant] for variant in own["variant"]]), levels))
-    return designs
-
-
-def _pooling(design: _Design) -> list[str]:
-    cells = {run.variant: frozenset(run.factors.items()) for run in design.runs.drop_duplicates("variant").itertuples()}
+def _pooling(design: Design) -> list[str]:
+    cells = {variant: frozenset(cell.items()) for variant, cell in design.cells.items()}
     ((commonest, size),) = Counter(cells.values()).most_common(1)
     if size == 1:
         return []
@@ -157,8 +121,21 @@ def _table(effects: pd.DataFrame) -> Table:
     )
 
 
-def _findings(effects: pd.DataFrame, logarithmic: bool) -> list[str]:
-    """Return a finding for each main effect, and for each interaction of two factors that is clear."""
+def _verdicts_by_term(analysis: StyledAnalysis, declared: list[Design]) -> dict[str, str | None]:
+    """Return the verdict on each main effect, or None where there is none."""
+    verdicts = {(row.matchup.variant, row.matchup.against): row.verdict for row in analysis.verdicts.rows}
+    return {
+        term_name({factor: level}, design.levels): verdicts.get(
+            (level_name(factor, level), level_name(factor, baseline))
+        )
+        for design in declared
+        for factor, (baseline, *others) in design.levels.items()
+        for level in others
+    }
+
+
+def _findings(effects: pd.DataFrame, logarithmic: bool, verdicts: dict[str, str | None]) -> list[str]:
+    """Return a finding on the size of each main effect, and on each interaction of two factors that is clear."""
     neutral = 1.0 if logarithmic else 0.0
     effects = effects.assign(
         clear=(effects["low"] > neutral) | (effects["high"] < neutral),
@@ -166,10 +143,13 @@ def _findings(effects: pd.DataFrame, logarithmic: bool) -> list[str]:
         local=(effects["low_across"] <= neutral) & (neutral <= effects["high_across"]),
     )
     told = effects[(effects["order"] == 1) | (effects["clear"] & (effects["order"] == 2))]
-    findings = [
-        " ".join(_sentence(row, logarithmic, first=place == 0) for place, row in enumerate(own.itertuples()))
-        for _, own in told.groupby("term", sort=False)
-    ]
+    findings = []
+    for term, own in told.groupby("term", sort=False):
+        sentences = [_sentence(row, logarithmic, first=place == 0) for place, row in enumerate(own.itertuples())]
+        directions = {BETTER if helps else WORSE for helps in own.loc[own["clear"], "helps"]} or {EQUIVALENT, UNDECIDED}
+        if verdicts.get(term) not in (None, *directions):
+            sentences.append("That goes by the size of each change, where its verdict only counts who wins.")
+        findings.append(" ".join(sentences))
     if len(findings) > _MAX_FINDINGS:
         return [*findings[:_MAX_FINDINGS], f"{len(findings) - _MAX_FINDINGS} more are under Ablation effects."]
     return findings
@@ -199,8 +179,8 @@ def _sentence(row: Any, logarithmic: bool, *, first: bool) -> str:
     if row.low == row.high == row.effect and not row.clear:
         return f"{subject} has no effect: it changes no result."
     if not row.clear:
-        return f"{subject} has no clear effect: it {change}."
-    text = f"{subject} {'helps' if row.helps else 'hurts'}: it {change}"
+        return f"{subject} {change}."
+    text = f"{subject} {change}"
     if row.problems > 1:
         text += f", clearly helping on {row.lower_on} of {row.problems} problems and hurting on {row.higher_on}"
     return text + (", too unevenly to be sure of other problems." if row.local else ".")

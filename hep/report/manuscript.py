@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
+from hep.analysis.answers import answers
 from hep.analysis.cautions import cautions
 from hep.core.errors import InputError
 from hep.core.files import with_home, write_text
@@ -115,7 +116,7 @@ def earlier_files(folder: Path) -> list[Path]:
         raise InputError(f"{folder / MAIN_FILE} was not written by hep, and would be replaced; name another folder")
     # Only lines of the form that hep writes, since a user may have added lines to the file.
     figures = re.findall(r"\\else[\d.]+pt\\fi\]\{figures/([\w.-]+)\.pdf\}", text)
-    tables = re.findall(r"\\input\{tables/((?:ranking|ranks|against|seconds|results)[\w.-]*)\.tex\}", text)
+    tables = re.findall(r"\\input\{tables/((?:verdicts|ranking|ranks|against|seconds|results)[\w.-]*)\.tex\}", text)
     return _files_of(folder, tables, figures)
 
 
@@ -158,7 +159,7 @@ def make_manuscript(merged: MergedResults) -> Manuscript:
         captions={plot.name: prose(plot.caption + ending, merged.presentation.maths) for plot in plots},
         data={plot.name: plot.data.reset_index(drop=True) for plot in plots if plot.data is not None},
         tables={name: "\n\n".join(floats) for name, floats in latex_tables(analysis, page).items()},
-        findings=findings,
+        findings=answers(analysis) + findings,
         notes=[*dict.fromkeys(notes), *_about_the_print(analysis)],
         _analysis=analysis,
         _page=page,

@@ -94,6 +94,8 @@ class Page:
     description: str = ""
     facts: Sequence[tuple[str, str]] = ()
     """Pairs such as ("975", "runs"), shown under the title."""
+    answers: Sequence[str] = ()
+    """The findings that open the page: one for each comparison, and what they mean."""
     findings: Sequence[str] = ()
     cautions: Sequence[str] = ()
     """What a reader must know before trusting the findings."""

@@ -5,21 +5,18 @@ from dataclasses import replace
 
 import pandas as pd
 
+from hep.analysis.bootstrap import RESAMPLES
 from hep.analysis.cautions import origin_cautions
+from hep.analysis.findings import fixed_sample_details, ranking_findings
 from hep.analysis.ranking import Ranking, rank
 from hep.analysis.ranking_sentences import (
-    group_findings,
     pairwise_test,
     problem_test,
-    ranking_sentences,
-    score_sentences,
 )
-from hep.analysis.wording import ABSENT, p_clause, p_value
+from hep.analysis.wording import ABSENT, p_clause, p_value, percent
 from hep.report.figures import StyledAnalysis
 from hep.report.page import Element, Folded, ReportPart, Section, Table, TableCell, number_cell, variant_cell
 from hep.report.rank_figures import a12_plot, ranks_plot
-
-_RIVALS_IN_FINDINGS = 3
 
 
 def ranking_part(analysis: StyledAnalysis) -> ReportPart | None:
@@ -31,7 +28,7 @@ def ranking_part(analysis: StyledAnalysis) -> ReportPart | None:
         finding = (
             "No problem has runs of every variant at the same size, shift, bounds and budget, so there is no ranking."
         )
-        return ReportPart(Section("Ranking", [finding]), [finding, *_rival_sentences(analysis)])
+        return ReportPart(Section("Ranking", [finding, *fixed_sample_details(analysis)]), [finding])
     conditions = _by_condition(analysis)
     table = _ranking_table(analysis, ranking, conditions)
     caution = analysis.merged.cautions + analysis.handicaps + origin_cautions(analysis, ranking, analysis.name)
@@ -43,14 +40,8 @@ def ranking_part(analysis: StyledAnalysis) -> ReportPart | None:
     ]
     if len(analysis.variants) > 2 and (plot := a12_plot(analysis)):
         elements.append(plot)
-    elements.append(Folded("Every pair", [pairs_table(analysis, ranking)]))
-    splits = analysis.splits
-    leader, *standings = ranking_sentences(ranking, splits, analysis.name, analysis.value_name, analysis.reference)
-    by_scores = score_sentences(analysis.scores.values(), ranking, analysis.name)
-    by_groups = group_findings(
-        analysis.telling_groups, splits, analysis.name, [ranking.variants[0], analysis.reference]
-    )
-    findings = [leader, *caution, *by_scores, *standings, *by_groups, *_rival_sentences(analysis)]
+    elements += [*fixed_sample_details(analysis), Folded("Every pair", [pairs_table(analysis, ranking)])]
+    findings = ranking_findings(analysis, ranking, caution, analysis.value_name)
     return ReportPart(
         Section("Ranking", elements), findings, {"ranking": table.reset_index(), "pairwise": ranking.pairwise}
     )
@@ -71,36 +62,41 @@ def _ranking_table(analysis: StyledAnalysis, ranking: Ranking, conditions: dict[
     for suite, score in analysis.scores.items():
         if score.table is not None:
             table = table.join(score.table[["score", "problems"]].add_prefix(f"{suite}_"))
-    return table
+    return table.join(analysis.firmness.resampled) if analysis.firmness else table
 
 
 def _show_ranking(analysis: StyledAnalysis, ranking: Ranking, table: pd.DataFrame, conditions: list[str]) -> Table:
     scores = {f"{suite}_score": score for suite, score in analysis.scores.items() if score.table is not None}
     tested = len(analysis.rivals) > 0
     reference = analysis.name(analysis.reference)
+    is_resampled = table["first_in"].notna().all()
     rows = []
     for variant, row in table.iterrows():
-        ranks = [row["mean_rank"], *(row[f"mean_rank ({label})"] for label in conditions)]
-        cells = [variant_cell(analysis.looks[variant]), *(number_cell(value, f"{value:.2f}") for value in ranks)]
+        cells = [variant_cell(analysis.looks[variant]), number_cell(row["mean_rank"], f"{row['mean_rank']:.2f}")]
+        if is_resampled:
+            span = f"{row['rank_low']:.2f}–{row['rank_high']:.2f}"
+            cells.append(TableCell(span, row["rank_low"], below=f"first in {percent(row['first_in'])}"))
+        ranks = [row[f"mean_rank ({label})"] for label in conditions]
+        cells += [number_cell(value, f"{value:.2f}") for value in ranks]
         cells.append(number_cell(row["lowest_mean_on"], str(row["lowest_mean_on"])))
         if tested:
             cells += _against_reference(analysis, variant, row)
         cells += [number_cell(row[column], score.show(row[column])) for column, score in scores.items()]
         rows.append(cells)
-    header: list[str | TableCell] = [
-        "Variant",
-        "Mean rank",
-        *(TableCell("Mean rank", below=label) for label in conditions),
-    ]
-    header += [TableCell("Best mean", below="problems, ties included")]
+    header: list[str | TableCell] = ["Variant", "Mean rank"]
     caption = ""
+    if is_resampled:
+        header.append(TableCell("95% interval", below="resampled problems"))
+        caption = f"The interval of a mean rank is over {RESAMPLES:,} resamples of the problems."
+    header += [TableCell("Mean rank", below=label) for label in conditions]
+    header.append(TableCell("Best mean", below="problems, ties included"))
     if tested:
         header += [
             TableCell("Wins / ties / losses", below=f"against {reference}"),
             TableCell("A12", below="95% interval"),
         ]
-        caption = (
-            f"A variant's win or loss is a problem on which {problem_test(analysis.tests)} is significant at 5%, "
+        caption += (
+            f" A variant's win or loss is a problem on which {problem_test(analysis.tests)} is significant at 5%, "
             "unadjusted. "
             f"Vargha and Delaney's A12 is the chance that a run of the variant ends better than a run of {reference}, "
             "a tie counting half, averaged over problems."
@@ -128,7 +124,7 @@ def _against_reference(analysis: StyledAnalysis, variant: str, row: pd.Series) -
 def pairs_table(analysis: StyledAnalysis, ranking: Ranking) -> Table:
     """Return the table with the test of each variant that is shown against each other one."""
     cells = {}
-    for pair in ranking.pairwise.itertuples():
+    for pair in ranking.tests.itertuples():
         for own, other, wins, losses in (
             (pair.a, pair.b, pair.wins, pair.losses),
             (pair.b, pair.a, pair.losses, pair.wins),
@@ -152,34 +148,6 @@ def pairs_table(analysis: StyledAnalysis, ranking: Ranking) -> Table:
         "− where it is worse. Below it, the problems on which the row's mean is better, equal and worse."
     )
     return Table(["Variant", *heads], rows, caption)
-
-
-def _rival_sentences(analysis: StyledAnalysis) -> list[str]:
-    rivals = [variant for variant in analysis.variants if variant in analysis.rivals.index]
-    reference = analysis.name(analysis.reference)
-    sentences = []
-    for variant in rivals if len(rivals) <= _RIVALS_IN_FINDINGS else rivals[:1]:
-        wins, ties, losses, a12, low, high = analysis.rivals.loc[variant]
-        ahead, behind = analysis.name(variant), reference
-        if a12 < 0.5 or (pd.isna(a12) and wins < losses):
-            # Tell it from the side of the one that is ahead.
-            ahead, behind = behind, ahead
-            wins, losses = losses, wins
-            a12, low, high = 1 - a12, 1 - high, 1 - low
-        problems = wins + ties + losses
-        record = (
-            f"Tested problem by problem, {ahead} is significantly better than {behind} on {wins:.0f} of "
-            f"{problems:.0f} and worse on {losses:.0f}. "
-        )
-        bounds = "" if pd.isna(low) else f"; 95% interval {low:.2f} to {high:.2f}"
-        chance = (
-            f"A run of {ahead} beats a run of {behind} with probability {a12:.2f} (A12, ties counting half{bounds})."
-        )
-        if pd.isna(a12):
-            sentences.append(record.strip())
-        else:
-            sentences.append(record + chance if problems > 1 else chance)
-    return sentences
 
 
 def _a12(row: pd.Series) -> str:

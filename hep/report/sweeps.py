@@ -13,6 +13,7 @@ from matplotlib.patches import Rectangle
 
 from hep.analysis.effects import why_ranks
 from hep.analysis.ranking import Ranking
+from hep.analysis.ranking_sentences import pairwise_test
 from hep.analysis.sweeps import Grid, Sweep, are_numbers, find_grids, find_sweeps, mean_response, told_apart
 from hep.analysis.wording import number
 from hep.core.wording import listing, show_value
@@ -57,7 +58,9 @@ def sweeps_part(analysis: StyledAnalysis) -> ReportPart | None:
         tables.append(pd.DataFrame(rows, columns=["setting", "value", "variant"]).join(scores, on="variant"))
         drawn = [line for line in in_study_order if line in lines[:_MAX_LINES]]
         elements.append(Plot(f"sweep-{place}", _figure(analysis, drawn, scores), caption, tables[-1]))
-        findings.append(_finding(analysis, ranking, lines))
+        finding, *details = _about_the_best(analysis, ranking, lines)
+        findings.append(finding)
+        elements += details
     return ReportPart(Section("Sweeps", elements), findings + idle, {"sweeps": pd.concat(tables)})
 
 
@@ -202,19 +205,23 @@ def _draw_heat(axes: Axes, cells: pd.DataFrame, scores: pd.Series) -> None:
             axes.add_patch(Rectangle((x - 0.5, y - 0.5), 1, 1, fill=False, linewidth=1.5, clip_on=False, zorder=3))
 
 
-def _finding(analysis: StyledAnalysis, ranking: Ranking, lines: list[Sweep]) -> str:
+def _about_the_best(analysis: StyledAnalysis, ranking: Ranking, lines: list[Sweep]) -> list[str]:
+    """Return the finding on the value with the best mean rank, and then what the pairwise tests make of it."""
     line = lines[0]
     ranks = ranking.mean_ranks[list(line.values)]
     best = list(ranks.index[ranks == ranks.min()])
     if len(best) == len(ranks):
-        return f"The {len(ranks)} values of {line.setting} have the same mean rank."
+        return [f"The {len(ranks)} values of {line.setting} have the same mean rank."]
     within = f" (in {analysis.name(best[0])})" if len(lines) > 1 else ""
     text = f"Of the {len(ranks)} values of {line.setting}, {listing([show_value(line.values[name]) for name in best])} "
-    text += f"{'has' if len(best) == 1 else 'have'} the best mean rank{within}"
+    text += f"{'has' if len(best) == 1 else 'have'} the best mean rank{within}."
     if len(best) > 1 or ranking.too_few_problems or not ranking.all_pairs:
-        return f"{text}."
-    won = ranking.pairwise[ranking.pairwise["better"] == best[0]]
+        return [text]
+    won = ranking.tests[ranking.tests["better"] == best[0]]
     beaten = [show_value(value) for name, value in line.values.items() if name in {*won["a"], *won["b"]} - {best[0]}]
-    if beaten:
-        return f"{text}, and is significantly better than {listing(beaten, 10)}."
-    return f"{text}, but is not significantly better than any other value."
+    claim = (
+        f"significantly better than {listing(beaten, 10)}"
+        if beaten
+        else "not significantly better than any other value"
+    )
+    return [text, f"By the {pairwise_test(ranking)}, {line.setting} = {show_value(line.values[best[0]])} is {claim}."]

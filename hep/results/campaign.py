@@ -43,6 +43,8 @@ class StoredCampaign:
     """How many runs `hep drop` has hidden."""
     dropped_seeds: int = 0
     """How many of those have runs beside them that differ only in the seed, and are shown."""
+    has_gained_seeds: bool = False
+    """Whether a later command has given some variant more seeds on a problem than the first had asked for."""
 
     @property
     def name(self) -> str:
@@ -79,11 +81,11 @@ class StoredCampaign:
             with store.snapshot():
                 shown = ShownRuns(store)
                 dropped = store.dropped()
-            table, missing, groups = shown.tables(holding)
+            table, missing, groups, is_extended = shown.tables(holding)
         problems = {shown.ids.problems[row]: spec for row, spec in shown.problems.items()}
         thinned = {group: runs for group, runs in dropped.items() if group in groups}
         hidden = count_runs(dropped), count_runs(thinned)
-        return cls(folder, list(shown.sessions.values()), table, missing, shown.ids, problems, *hidden)
+        return cls(folder, list(shown.sessions.values()), table, missing, shown.ids, problems, *hidden, is_extended)
 
     @classmethod
     def of_table(cls, table: pd.DataFrame, name: str) -> Self:

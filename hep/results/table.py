@@ -13,6 +13,7 @@ from hep.core.runs import RunSpec
 from hep.problems.choosing import function_class
 from hep.results.anytime import aocc_column, aocc_of_traces
 from hep.results.arrays import RUN_ID, Steps
+from hep.results.commitments import has_gained_seeds
 from hep.store.database import decode_curves, decode_point, decode_rows
 from hep.store.in_bulk import BulkReader, InStore
 from hep.store.reader import RunGroup
@@ -83,10 +84,12 @@ class ShownRuns:
         self._planned = list(store.planned())
         self._run_ids = store.shown_ids()
 
-    def tables(self, holding: Holding) -> tuple[pd.DataFrame, pd.DataFrame, set[RunGroup]]:
-        """Return the results table, the table of planned runs that are missing, and the groups that have runs."""
+    def tables(self, holding: Holding) -> tuple[pd.DataFrame, pd.DataFrame, set[RunGroup], bool]:
+        """Return the results table, the planned runs that are missing, the groups with runs, and `has_gained_seeds`."""
         runs = self._store.columns_of(self._run_ids, **_STORED)
-        seeds = _seeds_by_group(runs)
+        groups = _rows_by_group(runs)
+        seeds = {group: runs["seed"][rows] for group, rows in groups.items()}
+        is_extended = has_gained_seeds(groups.values(), runs["seed"], runs["session"], self.sessions)
         labels, order = self._order(runs)
         for name in runs:
             runs[name] = runs[name][order]
@@ -97,7 +100,7 @@ class ShownRuns:
         self._add_origins(table, runs, labels)
         _add_outcomes(table, runs)
         self._add_arrays(table, runs, holding)
-        return table.frame(), self._missing(seeds), set(seeds)
+        return table.frame(), self._missing(seeds), set(seeds), is_extended
 
     def _order(self, runs: Columns) -> tuple[Ints, Ints]:
         """Return the place of its label and that of its run for each row. A variant with two labels is there twice."""
@@ -231,9 +234,9 @@ def _places(numbers: list[int], wanted: Ints) -> Ints:
     return np.asarray(pd.Index(numbers, dtype=np.int64).get_indexer(wanted), dtype=np.int64)
 
 
-def _seeds_by_group(runs: Columns) -> dict[RunGroup, Ints]:
+def _rows_by_group(runs: Columns) -> dict[RunGroup, Ints]:
     groups = pd.DataFrame(runs, columns=RunGroup._fields).groupby(list(RunGroup._fields))
-    return {RunGroup(*map(int, group)): runs["seed"][rows] for group, rows in groups.indices.items()}
+    return {RunGroup(*map(int, group)): rows for group, rows in groups.indices.items()}
 
 
 def with_function_classes(table: pd.DataFrame) -> pd.DataFrame:

@@ -24,7 +24,9 @@ Figures = Mapping[str, Mapping[str, float | str]]
 """The summary figures of each variant, by its label, the best-ranked first. Those that are words become tags."""
 MAX_REPORT_BYTES = 500_000_000
 """The limit for all the parents' copies of the report together. In a large sweep only the best-ranked get one."""
-_PASSING_FIGURES = re.compile(r"mean_(error|best_f)\..+|wins|ties|losses|a12(_low|_high)?|against|infeasible")
+_PASSING_FIGURES = re.compile(
+    r"mean_(error|best_f)\..+|wins|ties|losses|a12(_low|_high)?|against|infeasible|verdict(\..+)?"
+)
 """The figures that a variant loses when a problem's runs are hidden, or those of its last rival."""
 
 

@@ -108,7 +108,7 @@ def _standing(
     stages = []
     for effort, own in picks.items():
         ranking = _ranking(analysis_of(labels_in_store(store, _with_picks(plan, own))), plan.config.score)
-        pairs = ranking.pairwise.dropna(subset="better").itertuples()
+        pairs = ranking.tests.dropna(subset="better").itertuples()
         ahead = [[pair.better, pair.b if pair.better == pair.a else pair.a] for pair in pairs]
         numbers = {label: trial.number for label, trial in own.items()}
         stages.append(Stage(effort, numbers, ranking.mean_ranks.to_dict(), ahead))

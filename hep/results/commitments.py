@@ -1,4 +1,4 @@
-"""What a campaign's commands have settled for its verdicts, and what they have changed since."""
+"""What a campaign's commands have recorded that bears on its verdicts."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
