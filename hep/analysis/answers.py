@@ -7,7 +7,7 @@ record problem by problem. Where a second test is quoted, the sentence says how 
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from hep.analysis.bayesian import FEWEST_PROBLEMS, SAME_WITHIN
 from hep.analysis.betting import BETTER, EQUIVALENT, MOST_FORESEEN, UNDECIDED, WORSE
@@ -22,18 +22,34 @@ from hep.core.wording import count, listing
 RELATIONS = {BETTER: "better than", WORSE: "worse than", EQUIVALENT: "equivalent to"}
 MOST_ANSWERS = 15
 """With more comparisons than this, those with the same answer share a sentence."""
+_NO_WINNER = (EQUIVALENT, UNDECIDED)
 _WITHIN = f"{SAME_WITHIN - 1:.0%}"
 
 
-def answers(analysis: Analysis) -> list[str]:
+class Answer(NamedTuple):
+    """One of the sentences with which the findings open. As text it is its two parts joined."""
+
+    claim: str
+    """The answer itself. It is empty in a remark on the answers."""
+    rest: str
+
+    def __str__(self) -> str:
+        return self.claim + self.rest
+
+
+def _remarks(*texts: str) -> list[Answer]:
+    return [Answer("", text) for text in texts if text]
+
+
+def answers(analysis: Analysis) -> list[Answer]:
     """Return the sentences with which the findings open."""
-    told = verdict_answers(analysis) + _before_a_verdict(analysis) + _unpaired_answers(analysis)
-    if told and not analysis.verdicts.rows and analysis.history.about_p_values:
-        told.append(analysis.history.about_p_values)
+    told = verdict_answers(analysis) + _remarks(_before_a_verdict(analysis)) + _unpaired_answers(analysis)
+    if told and not analysis.verdicts.rows:
+        told += _remarks(analysis.history.about_p_values)
     return told
 
 
-def verdict_answers(analysis: Analysis) -> list[str]:
+def verdict_answers(analysis: Analysis) -> list[Answer]:
     """Return each sequential verdict, then what a verdict means, and what has been changed since the first runs."""
     rows = analysis.verdicts.rows
     if not rows:
@@ -45,52 +61,57 @@ def verdict_answers(analysis: Analysis) -> list[str]:
         f"a tie as half a win. It holds at the {level_text(analysis.verdicts.rule.level)} level{family}, however often "
         "seeds are added."
     )
-    return [*told, meaning, *filter(None, [analysis.history.about_p_values]), *analysis.changes]
+    if tied := [row.always_tied for row in rows if row.verdict in _NO_WINNER and 0 < row.always_tied < row.problems]:
+        some = count(max(tied), "problem") if len(rows) == 1 else f"up to {count(max(tied), 'problem')}"
+        meaning += f" On {some} every pair ties, as when both always find the optimum. That favours “equivalent”."
+    return told + _remarks(meaning, analysis.history.about_p_values, *analysis.changes)
 
 
-def _answer(analysis: Analysis, row: Verdict) -> str:
+def _answer(analysis: Analysis, row: Verdict) -> Answer:
     variant, against = map(analysis.name, (row.matchup.variant, row.matchup.against))
     where = "on this problem" if row.problems == 1 else f"on these {row.problems:,} problems"
     if not row.seeds:
-        return f"{variant} against {against} is undecided: no seed has all their runs yet."
+        return Answer(f"{variant} against {against} is undecided", ": no seed has all their runs yet.")
     record = _record(row.wins, row.ties, row.losses)
-    share = f"its share of the wins is {row.share:.2f}"
+    digits = 3 if any(f"{end:.2f}" == "0.50" for end in (row.low, row.high)) else 2
+    share = f"its share of the wins is {row.share:.{digits}f}"
     if row.verdict == EQUIVALENT:
-        share += f", and is shown to lie within {analysis.verdicts.rule.margin:g} of one half"
+        share += f" (shown to be within {analysis.verdicts.rule.margin:g} of one half)"
     else:
-        share += f" ({level_text(1 - analysis.verdicts.rule.level)} interval {row.low:.2f} to {row.high:.2f})"
+        share += (
+            f" ({level_text(1 - analysis.verdicts.rule.level)} interval {row.low:.{digits}f} to {row.high:.{digits}f})"
+        )
     if row.verdict == UNDECIDED:
-        claim = f"{variant} against {against} is undecided {where}"
+        claim = f"{variant} against {against} is undecided"
     else:
-        claim = f"{variant} is {RELATIONS[row.verdict]} {against} {where}"
-    return " ".join([f"{claim}: {share}, from {record} over {count(row.seeds, 'seed')}.", *_remarks(analysis, row)])
+        claim = f"{variant} is {RELATIONS[row.verdict]} {against}"
+    figures = f" {where}: {share}, from {record} over {count(row.seeds, 'seed')}."
+    return Answer(claim, " ".join([figures, *_besides(row, analysis.verdicts.rule.margin)]))
 
 
 def _record(wins: int, ties: int, losses: int) -> str:
     return f"{count(wins, 'win')}, {count(ties, 'tie')} and {losses:,} {'loss' if losses == 1 else 'losses'}"
 
 
-def _remarks(analysis: Analysis, row: Verdict) -> list[str]:
+def _besides(row: Verdict, margin: float) -> list[str]:
     """Return what a reader of one verdict must know besides."""
     remarks = []
     if row.verdict == UNDECIDED:
         if row.low > 0.5 or row.high < 0.5:
             remarks.append("That interval is for one comparison, and several need more evidence.")
         remarks.append(_outlook(row.seeds_needed))
-    if row.verdict == EQUIVALENT and (row.low > 0.5 or row.high < 0.5):
+    agrees = {BETTER: row.share > 0.5, WORSE: row.share < 0.5, EQUIVALENT: abs(row.share - 0.5) < margin}
+    if not agrees.get(row.verdict, True):
+        remarks.append("The later seeds speak against this verdict, which may be one of the few false ones.")
+    elif row.verdict == EQUIVALENT and (row.low > 0.5 or row.high < 0.5):
         remarks.append(f"It is slightly {'ahead' if row.low > 0.5 else 'behind'}, by less than that margin.")
     if row.ahead_on:
         remarks.append(
             f"The problems pull both ways: it mostly wins on {listing(row.ahead_on, 4)}, and mostly loses on "
             f"{listing(row.behind_on, 4)}."
         )
-    if row.verdict in (EQUIVALENT, UNDECIDED):
-        if row.both_lost:
-            remarks.append(f"In {row.both_lost:,} of the ties both runs failed or found no feasible, finite value.")
-        if 0 < row.always_tied < row.problems:
-            remarks.append(
-                f"Every pair ties on {count(row.always_tied, 'problem')}, which pulls the share to one half."
-            )
+    if row.both_lost and row.verdict in _NO_WINNER:
+        remarks.append(f"In {row.both_lost:,} of the ties both runs failed or found no feasible, finite value.")
     return remarks
 
 
@@ -105,7 +126,7 @@ def rounded(seeds_needed: float) -> int:
     return int(float(f"{seeds_needed:.2g}"))
 
 
-def _in_groups(analysis: Analysis, rows: Sequence[Verdict]) -> list[str]:
+def _in_groups(analysis: Analysis, rows: Sequence[Verdict]) -> list[Answer]:
     groups = defaultdict(list)
     for row in rows:
         groups[row.verdict, row.matchup.against].append(row)
@@ -115,18 +136,18 @@ def _in_groups(analysis: Analysis, rows: Sequence[Verdict]) -> list[str]:
         verb = "is" if len(own) == 1 else "are"
         totals = [sum(getattr(row, outcome) for row in own) for outcome in ("wins", "ties", "losses")]
         relation = RELATIONS.get(verdict, "undecided against")
-        text = f"On these problems, {names} {verb} {relation} {analysis.name(against)}, with {_record(*totals)} in all."
+        text = f" on these problems, with {_record(*totals)} in all."
         if mixed := [analysis.name(row.matchup.variant) for row in own if row.ahead_on]:
             text += f" The problems pull both ways for {listing(mixed, 4)}."
-        sentences.append(text)
+        sentences.append(Answer(f"{names} {verb} {relation} {analysis.name(against)}", text))
     return sentences
 
 
-def _before_a_verdict(analysis: Analysis) -> list[str]:
+def _before_a_verdict(analysis: Analysis) -> str:
     """Name the undecided pairs that a fixed-sample test tells apart, as long as that test holds."""
     undecided = [row.matchup for row in analysis.verdicts.rows if row.verdict == UNDECIDED and row.seeds]
     if analysis.history.about_p_values or not undecided or not (ranking := analysis.ranking):
-        return []
+        return ""
     pairs = {frozenset([matchup.variant, matchup.against]) for matchup in undecided}
     ahead = [
         f"{analysis.name(pair.better)} ahead of {analysis.name(pair.b if pair.better == pair.a else pair.a)}"
@@ -134,11 +155,11 @@ def _before_a_verdict(analysis: Analysis) -> list[str]:
         if frozenset([pair.a, pair.b]) in pairs
     ]
     if not ahead:
-        return []
-    return [
+        return ""
+    return (
         f"Undecided does not mean alike. The {pairwise_test(ranking)} can need fewer runs than a verdict, and already "
         f"has {listing(ahead, 4)}. That holds only if the number of seeds was fixed beforehand."
-    ]
+    )
 
 
 def outlook_of(chances: Any) -> str:
@@ -156,21 +177,21 @@ def _unpaired(analysis: Analysis) -> list[str]:
     return [name for name in analysis.order if name != analysis.reference and name not in judged]
 
 
-def _unpaired_answers(analysis: Analysis) -> list[str]:
+def _unpaired_answers(analysis: Analysis) -> list[Answer]:
     if not analysis.ranking or not (rivals := _unpaired(analysis)):
         return []
     if analysis.chances.empty:
         told = [_by_problem(analysis, name) for name in rivals[:MOST_ANSWERS]]
         if len(rivals) > MOST_ANSWERS:
-            told.append(f"The tables have {count(len(rivals) - MOST_ANSWERS, 'more such comparison')}.")
+            told += _remarks(f"The tables have {count(len(rivals) - MOST_ANSWERS, 'more such comparison')}.")
         test = f", by {problem_test(analysis.tests)} at 5%" if len(analysis.tests) else ""
         reach = f"it takes {FEWEST_PROBLEMS} problems to speak of others like them"
-        return [*told, f"That is about each problem by itself{test}; {reach}."]
+        return told + _remarks(f"That is about each problem by itself{test}; {reach}.")
     if len(rivals) > MOST_ANSWERS:
-        told = [f"On problems like these, {_outlooks(analysis, rivals)}."]
+        told = [Answer("On problems like these", f", {_outlooks(analysis, rivals)}.")]
     else:
         told = [_like_these(analysis, name) for name in rivals]
-    return [*told, f"Such an answer is about other problems like these. {bayesian_method(analysis)}"]
+    return told + _remarks(f"Such an answer is about other problems like these. {bayesian_method(analysis)}")
 
 
 def bayesian_method(analysis: Analysis) -> str:
@@ -188,13 +209,15 @@ def bayesian_method(analysis: Analysis) -> str:
     return text
 
 
-def _like_these(analysis: Analysis, variant: str) -> str:
+def _like_these(analysis: Analysis, variant: str) -> Answer:
     own = analysis.chances.loc[variant]
     name, reference = analysis.name(variant), analysis.name(analysis.reference)
     chances = "better {}, the same {}, worse {}".format(*map(chance_text, own))
     if (outcome := outlook_of(own)) == UNDECIDED:
-        return f"{name} against {reference} is open on problems like these (chances: {chances})."
-    return f"{name} is probably {_PROBABLY[outcome].format(reference)} on problems like these (chances: {chances})."
+        claim = f"{name} against {reference} is open"
+    else:
+        claim = f"{name} is probably {_PROBABLY[outcome].format(reference)}"
+    return Answer(claim, f" on problems like these (chances: {chances}).")
 
 
 def _outlooks(analysis: Analysis, variants: Sequence[str]) -> str:
@@ -213,7 +236,7 @@ def _outlooks(analysis: Analysis, variants: Sequence[str]) -> str:
     return "; ".join(clauses)
 
 
-def _by_problem(analysis: Analysis, variant: str) -> str:
+def _by_problem(analysis: Analysis, variant: str) -> Answer:
     name, reference = analysis.name(variant), analysis.name(analysis.reference)
     tests = analysis.tests[analysis.tests["variant"] == variant]
     if len(tests):
@@ -221,15 +244,13 @@ def _by_problem(analysis: Analysis, variant: str) -> str:
         if len(tests) == 1:
             relation = "better than" if wins else "worse than"
             claim = "does not differ significantly from" if ties else f"is significantly {relation}"
-            return f"{name} {claim} {reference} on {analysis.title(tests['problem'].iloc[0])}."
+            return Answer(f"{name} {claim} {reference}", f" on {analysis.title(tests['problem'].iloc[0])}.")
         record = f"on {wins} of {len(tests)} problems, and worse on {losses}"
-        return f"{name} is significantly better than {reference} {record}."
+        return Answer(f"{name} is significantly better than {reference} {record}", ".")
     means = analysis.means[[variant, analysis.reference]].dropna().to_numpy()
-    return (
-        f"{name} has a better mean than {reference} on {(means[:, 0] < means[:, 1]).sum()} of "
-        f"{count(len(means), 'problem')}, and a worse one on {(means[:, 0] > means[:, 1]).sum()}. No test can tell "
-        "whether that is chance."
-    )
+    wins, losses = (means[:, 0] < means[:, 1]).sum(), (means[:, 0] > means[:, 1]).sum()
+    record = f"on {wins} of {count(len(means), 'problem')}, and a worse one on {losses}"
+    return Answer(f"{name} has a better mean than {reference} {record}", ". No test can tell whether that is chance.")
 
 
 def beyond_these_problems(analysis: Analysis) -> list[str]:

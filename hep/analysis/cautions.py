@@ -7,7 +7,7 @@ from hep.analysis.overview import Analysis
 from hep.analysis.rank_tests import MIN_BOOTSTRAP_RUNS, WELCH
 from hep.analysis.ranking import Ranking, leaders, mean_ranks_of
 from hep.analysis.ranking_sentences import Namer
-from hep.analysis.verdict_notes import unused_runs
+from hep.analysis.verdict_notes import verdict_limits
 from hep.core.arrays import Floats
 from hep.core.runs import ProblemSpec
 from hep.core.wording import count, listing
@@ -104,7 +104,7 @@ def gaps(analysis: Analysis) -> list[str]:
             f"The tables have {count(analysis.stated_ties, 'mean')} close enough to a mean of runs to count as a tie "
             "with it."
         )
-    return notes + equal_seeds_note(analysis) + unused_runs(analysis) + untested_means(analysis)
+    return notes + equal_seeds_note(analysis) + verdict_limits(analysis) + untested_means(analysis)
 
 
 def equal_seeds_note(analysis: Analysis) -> list[str]:

@@ -58,6 +58,8 @@ def _about_first_place(analysis: Analysis, ranking: Ranking) -> list[str]:
             f"The answer above favours {listing(ahead, 4)} all the same: a rank is only a place among all variants' "
             "means, which a few runs can sway."
         )
+    elif any(winner in pair and outcome == EQUIVALENT for pair, outcome in outcomes(analysis).items()):
+        sentences.append("Ranks count any gap, so variants that are alike still get different ones.")
     return sentences
 
 
@@ -95,7 +97,8 @@ def _against_the_answers(analysis: Analysis, ranking: Ranking) -> list[str]:
         )
     if opposed:
         sentences.append(
-            f"The lead of {listing(opposed, 4)} runs against the answer: one side wins more often, and the other by more."
+            f"The lead of {listing(opposed, 4)} runs against the answer, as when one side wins more often and the "
+            "other by more."
         )
     return sentences
 

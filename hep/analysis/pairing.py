@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from hep.analysis.betting import Scores
 from hep.analysis.matchups import Matchup
 from hep.analysis.values import ValueRule
 from hep.core.arrays import Floats, Ints
@@ -38,13 +40,23 @@ def pair_scores(matchup: Matchup, values: Mapping[str, Floats], cases: Sequence[
     return scores
 
 
-def by_stream(scores: Floats, cases: Sequence[Case]) -> Floats:
-    """Average the `pair_scores` that share a random stream, and return an array of shape (rounds, streams)."""
+def streams_of(cases: Sequence[Case], drew_globally: NDArray[np.bool_]) -> Ints:
+    """Number the cases from 0 by their random stream.
+
+    Those that are marked have runs that drew from `np.random` or `random`, and so share one stream besides their own.
+    """
+    joined = {case.stream for case, is_marked in zip(cases, drew_globally, strict=True) if is_marked}
     numbers: dict[Hashable, int] = {}
-    streams = np.array([numbers.setdefault(case.stream, len(numbers)) for case in cases])
+    return np.array(
+        [numbers.setdefault(None if case.stream in joined else case.stream, len(numbers)) for case in cases]
+    )
+
+
+def by_stream(scores: Floats, streams: Ints) -> Scores:
+    """Average the `pair_scores` of each round that share a random stream, since they are not independent."""
     sizes = np.bincount(streams)
     totals = np.add.reduceat(scores.sum(axis=0)[:, streams.argsort()], sizes.cumsum() - sizes, axis=1)
-    return np.asarray(totals / (sizes * len(scores)))
+    return Scores(totals / (sizes * len(scores)))
 
 
 class Paired(NamedTuple):
@@ -52,7 +64,10 @@ class Paired(NamedTuple):
 
     scores: Floats
     """As `pair_scores` returns them."""
-    cases: list[Case]
+    streams: Ints
+    """As `streams_of` returns them."""
+    drew_globally: bool
+    """Whether draws from `np.random` or `random` have joined streams that would otherwise count apart."""
     problems: list[str]
     """The name of each case's problem."""
     both_lost: int
@@ -78,13 +93,17 @@ class PairedRuns:
             for run in firsts[["suite", "f_opt", "function", "dim", "instance"]].itertuples()
         ]
         self._seeds, rounds = np.unique(runs["seed"].to_numpy(), return_inverse=True)
-        keys, values = rounds * len(distinct) + places, runs["value"].to_numpy()
+        keys = rounds * len(distinct) + places
+        self._values = runs["value"].to_numpy()
+        self._drew_globally = np.zeros(len(runs), dtype=bool)
+        if "drew_from" in runs:
+            self._drew_globally = (runs["drew_from"].fillna("") != "").to_numpy(dtype=bool)
         self._keys: dict[str, Ints] = {}
         """For each variant, a number for the seed and the case of each of its runs, in order."""
-        self._values: dict[str, Floats] = {}
+        self._rows: dict[str, Ints] = {}
         for variant, rows in runs.groupby("variant", observed=True).indices.items():
             self._keys[variant], first = np.unique(keys[rows], return_index=True)
-            self._values[variant] = values[rows[first]]
+            self._rows[variant] = rows[first]
         self._first_missing = {} if missing is None else missing.groupby("variant")["seed"].min().to_dict()
 
     def of(self, matchup: Matchup) -> Paired | None:
@@ -103,13 +122,16 @@ class PairedRuns:
         if lacking:
             rounds = rounds[self._seeds[rounds] < min(lacking)]
         wanted = rounds[:, None] * size + shared
-        values = {label: self._values[label][self._keys[label].searchsorted(wanted)] for label in matchup.labels}
+        rows = {label: self._rows[label][self._keys[label].searchsorted(wanted)] for label in matchup.labels}
+        values = {label: self._values[own] for label, own in rows.items()}
         cases = [self._cases[place] for place in shared]
+        streams = streams_of(cases, self._drew_globally[np.concatenate([*rows.values()])].any(axis=0))
         lost = {label: ValueRule.is_lost(own) for label, own in values.items()}
         unused = len(together) - wanted.size
         return Paired(
             scores=pair_scores(matchup, values, cases),
-            cases=cases,
+            streams=streams,
+            drew_globally=streams.max() + 1 < len({case.stream for case in cases}),
             problems=[self._problems[place] for place in shared],
             both_lost=sum(int((lost[own] & lost[theirs]).sum()) for own, theirs in matchup.pairs),
             unused=unused,

@@ -29,7 +29,7 @@ def verdict_notes(analysis: Analysis) -> list[str]:
     notes = []
     if any(row.matchup.factor for row in rows):
         notes.append("A level meets its baseline in each combination of the other factors, and those are averaged.")
-    if any(row.shares_streams for row in rows):
+    if any(row.shares_streams and not row.drew_globally for row in rows):
         notes.append(
             "Some problems draw the same random numbers, as shifted twins and the budgets of one problem do. Each such "
             "group is averaged, and weighs as one problem in the share."
@@ -37,8 +37,8 @@ def verdict_notes(analysis: Analysis) -> list[str]:
     return notes
 
 
-def unused_runs(analysis: Analysis) -> list[str]:
-    """Return the notes on paired runs that count in no verdict, and on verdicts that lack some problems."""
+def verdict_limits(analysis: Analysis) -> list[str]:
+    """Return the notes on paired runs that count in no verdict, and on verdicts that lack or join problems."""
     rows = analysis.verdicts.rows
     notes = []
     if cut := [row for row in rows if row.unused]:
@@ -47,6 +47,12 @@ def unused_runs(analysis: Analysis) -> list[str]:
             f"The verdicts on {names} leave out {count(sum(row.unused for row in cut), 'pair')} of runs. Only whole "
             f"rounds count, with a pair on every problem, up to the first gap; seed {min(row.gap or 0 for row in cut)} "
             "lacks a run."
+        )
+    if joined := [analysis.name(row.matchup.variant) for row in rows if row.drew_globally]:
+        notes.append(
+            f"In the verdicts on {listing(joined, 4)}, runs drew from np.random or random, which start alike on every "
+            "problem. So those problems count as one, and a verdict takes more seeds. Code that draws only from its "
+            "rng avoids that."
         )
     if fewer := [analysis.name(row.matchup.variant) for row in rows if row.problems < analysis.own_problems]:
         notes.append(f"The verdicts on {listing(fewer, 4)} are only on the problems that both sides have.")

@@ -55,10 +55,11 @@ class Verdict:
     """On how many problems every pair of runs ties."""
     shares_streams: bool
     """Whether some of its problems share a random stream, and so count as one."""
+    drew_globally: bool
     both_lost: int
     unused: int
     gap: int | None
-    """These three are as in `Paired`."""
+    """These four are as in `Paired`."""
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,7 @@ def verdicts(
     paired = {matchup: rounds for matchup in asked if (rounds := sorted_runs.of(matchup))}
     rivals = sum(not matchup.factor for matchup in paired)
     others = math.comb(rivals, 2) if chosen_by_results else 0
-    scores = [Scores(by_stream(rounds.scores, rounds.cases)) for rounds in paired.values()]
+    scores = [by_stream(rounds.scores, rounds.streams) for rounds in paired.values()]
     decisions = decide(scores, rule, others)
     p_holm = holm([each.p_value for each in scores], others)
     rows = []
@@ -162,7 +163,8 @@ def _row(
         ahead_on=[names[place] for place in np.argsort(-leads, kind="stable") if leads[place] > 0],
         behind_on=[names[place] for place in np.argsort(leads, kind="stable") if leads[place] < 0],
         always_tied=int((wins + losses == 0).sum()) if scores.rounds else 0,
-        shares_streams=len({case.stream for case in rounds.cases}) < len(rounds.cases),
+        shares_streams=rounds.streams.max() + 1 < len(rounds.streams),
+        drew_globally=rounds.drew_globally,
         both_lost=rounds.both_lost,
         unused=rounds.unused,
         gap=rounds.gap,

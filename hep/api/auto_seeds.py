@@ -12,7 +12,7 @@ from hep.algorithms.registry import REFERENCES
 from hep.analysis.answers import RELATIONS
 from hep.analysis.betting import UNDECIDED, Scores, decide
 from hep.analysis.matchups import Entrant, Matchup, matchups
-from hep.analysis.pairing import Case, by_stream, pair_scores
+from hep.analysis.pairing import Case, by_stream, pair_scores, streams_of
 from hep.analysis.values import ValueRule
 from hep.core.errors import InputError
 from hep.core.identity import digest, problem_key, variant_id
@@ -113,30 +113,33 @@ class VerdictReferee:
             )
             for problem, _ in plan.problems_with_budgets()
         ]
-        streams = len({case.stream for case in self._cases})
-        self._rounds = {matchup: np.empty((0, streams)) for matchup in questions.matchups}
-        """The scores of each open comparison so far."""
+        self._open = {each: np.empty((len(each.pairs), 0, len(self._cases))) for each in questions.matchups}
+        """The `pair_scores` of each undecided comparison so far."""
+        self._drew_globally = {variant.label: np.zeros(len(self._cases), dtype=bool) for variant in plan.variants}
         self._scores: dict[Matchup, Scores] = {}
         self.wanted = {variant.label for variant in plan.variants}
 
     @property
     def undecided(self) -> list[str]:
         """The variants, or the factors' levels, that have no verdict yet."""
-        return [matchup.variant for matchup in self._rounds]
+        return [matchup.variant for matchup in self._open]
 
     def take(self, results: Mapping[str, Sequence[RunResult]]) -> None:
         """Score a round, and close the comparisons that it decides."""
         values = {label: np.array([list(map(_value, runs, self._cases))]) for label, runs in results.items()}
-        for matchup, earlier in self._rounds.items():
-            latest = by_stream(pair_scores(matchup, values, self._cases), self._cases)
-            self._rounds[matchup] = np.concatenate([earlier, latest])
-            self._scores[matchup] = Scores(self._rounds[matchup])
+        for label, runs in results.items():
+            self._drew_globally[label] |= [bool(run.outcome and run.outcome.drew_from) for run in runs]
+        for matchup, earlier in self._open.items():
+            self._open[matchup] = np.concatenate([earlier, pair_scores(matchup, values, self._cases)], axis=1)
+            drew_globally = np.any([self._drew_globally[label] for label in matchup.labels], axis=0)
+            self._scores[matchup] = by_stream(self._open[matchup], streams_of(self._cases, drew_globally))
         decisions = decide(list(self._scores.values()), self._rule, self._questions.others)
         for matchup, (verdict, _) in zip(self._scores, decisions, strict=True):
-            if verdict != UNDECIDED and matchup in self._rounds:
-                seeds = count(len(self._rounds.pop(matchup)), "seed")
+            if verdict != UNDECIDED and matchup in self._open:
+                del self._open[matchup]
+                seeds = count(self._scores[matchup].rounds, "seed")
                 log.info(f"after {seeds}, {matchup.variant} is {RELATIONS[verdict]} {matchup.against}")
-        self.wanted = {label for matchup in self._rounds for label in matchup.labels}
+        self.wanted = {label for matchup in self._open for label in matchup.labels}
 
 
 def _value(result: RunResult, case: Case) -> float:

@@ -102,7 +102,7 @@ class Campaign(StoredCampaign, ShownAsTables):
             title += f"; {infeasible:,} found no feasible point, and are left out here"
         legend = "The mean error of the finished runs, or their mean best f where no optimum is known"
         if commitments(self.sessions):
-            told = [*verdict_answers(self._analysis), f"{legend}, over the seeds that all variants have:"]
+            told = [*map(str, verdict_answers(self._analysis)), f"{legend}, over the seeds that all variants have:"]
             return [f"{title}.", *told], [self.summary()]
         return [f"{title}. {legend}:"], [self.summary()]
 

@@ -134,6 +134,8 @@ def _notes(store: Store, losses: Losses) -> list[str]:
         notes.append("The column `inherited` may now be 0 for runs that took evaluations over from a checkpoint")
     if losses.clipped:
         notes.append("The column `clipped` may now be 0 for runs that asked for points outside the box")
+    if losses.drew_from:
+        notes.append("The column `drew_from` may now be empty for runs that drew from np.random or random")
     if losses.uid and (not trackings or any(each.get("kind") != "none" for each in trackings)):
         notes.append("The campaign has a new uid, so an MLflow server that has its runs would get them a second time")
     if losses.foreign:

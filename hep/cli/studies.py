@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from hep.analysis.answers import verdict_answers
 from hep.analysis.values import ValueRule
-from hep.analysis.verdict_notes import unused_runs
+from hep.analysis.verdict_notes import verdict_limits
 from hep.analysis.wording import lost_runs
 from hep.api.studies import analysis_of, plan_study, run_plan
 from hep.api.tuning import findings_of, plan_tuning_study, run_tuning
@@ -140,7 +140,7 @@ def _verdicts(study: Study, store: Store) -> list[str]:
         return ["With report=false and so many runs, the verdicts are left to `hep report`."]
     try:
         analysis = analysis_of(StoredCampaign.without_arrays(store.folder))
-        return verdict_answers(analysis) + unused_runs(analysis)
+        return [*map(str, verdict_answers(analysis)), *verdict_limits(analysis)]
     except Exception as error:  # the runs are stored, and still have to be reported and mirrored
         log.warning(f"verdicts: not given ({in_one_line(error)})")
         return []

@@ -1,6 +1,7 @@
 """How the commands use the terminal: messages, progress bars, aligned columns and shared options."""
 
 import logging
+import shutil
 import sys
 import textwrap
 import threading
@@ -26,7 +27,8 @@ def columns(rows: Sequence[Sequence[str]], right: Container[int] = ()) -> str:
 
 def wrapped(sentences: Sequence[str]) -> str:
     """Start each of these on a line of its own, and break the long ones."""
-    return "\n".join(textwrap.fill(text, 100, break_on_hyphens=False) for text in sentences)
+    width = min(100, shutil.get_terminal_size((100, 0)).columns)
+    return "\n".join(textwrap.fill(text, width, break_on_hyphens=False) for text in sentences)
 
 
 def add_config_dir(parser: ArgumentParser) -> None:

@@ -65,6 +65,8 @@ class Outcome:
     """How many of its other evaluations were of points that it asked for outside the box."""
     files: tuple[InputFile, ...] = ()
     """What the user's optimiser or parts have read. The store keeps the list with the run's stamp."""
+    drew_from: str = ""
+    """Which of `np.random` and `random` the user's code has drawn from. They start alike on every problem."""
 
 
 @dataclass(frozen=True)

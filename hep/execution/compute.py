@@ -5,7 +5,6 @@ is survived as theirs is.
 """
 
 import json
-import random
 import sys
 import traceback
 from collections.abc import Callable, Iterator
@@ -17,8 +16,6 @@ from pathlib import Path
 from time import perf_counter
 from types import FrameType
 from typing import Any
-
-import numpy as np
 
 from hep.algorithms.methods import find_method
 from hep.core.command import is_program
@@ -33,6 +30,7 @@ from hep.evaluation.checkpoint_file import LISTED_FILES
 from hep.evaluation.solving import solve
 from hep.evaluation.thread_pools import thread_pools
 from hep.execution.examination import examine
+from hep.execution.global_streams import global_streams
 from hep.execution.own_reach import refuse_replacements
 from hep.kernels.backend.compile import while_compiling
 from hep.kernels.replacements import replaced_names
@@ -97,7 +95,7 @@ def compute_run(spec: RunSpec, watcher: Watcher | None = None) -> RunResult:
             problem = build_problem(spec.problem)
             if spec.variant.method == EXAMINE:
                 with _thread_pools(len(sys.modules)).limit(limits=1), stopwatch.running():
-                    examined = examine(spec, problem, partial(_global_streams, spec.seed))
+                    examined = examine(spec, problem, partial(global_streams, spec.seed))
                 return RunResult(spec, stopwatch.seconds, examined=examined)
             method = find_method(spec.variant.optimizer or spec.variant.method, spec.variant.settings)
             # A function keeps a default of its own, such as a tuple, which the store has as a list.
@@ -108,7 +106,7 @@ def compute_run(spec: RunSpec, watcher: Watcher | None = None) -> RunResult:
             # A sum split among threads is rounded differently, so a run has one thread wherever it is computed.
             with (
                 _thread_pools(len(sys.modules)).limit(limits=1),
-                _global_streams(spec.seed) if users_code else nullcontext(),
+                global_streams(spec.seed) if users_code else nullcontext() as drawn_from,
                 _noting_inputs(spec.variant) as inputs,
                 _checkpoint(spec, stopwatch, inputs) as checkpoint,
                 stopwatch.running(),
@@ -122,6 +120,8 @@ def compute_run(spec: RunSpec, watcher: Watcher | None = None) -> RunResult:
                     checkpoint=checkpoint,
                     diversity=spec.diversity,
                 )
+                if drawn_from:
+                    outcome = replace(outcome, drew_from=drawn_from())
             if replaced_names():  # by the user's code, in this run or an earlier one of the process
                 refuse_replacements([spec])
             if inputs:
@@ -191,25 +191,6 @@ def _tie_to_inputs(checkpoint: Path, inputs: Inputs) -> None:
 def _thread_pools(modules_imported: int) -> Any:
     """The libraries' thread pools. Looking for them takes milliseconds, so it is done again only after an import."""
     return thread_pools()
-
-
-@contextmanager
-def _global_streams(seed: int) -> Iterator[None]:
-    """Make a run repeat even if the user's code draws from `random` or `np.random`."""
-    stream: Any = np.random  # its type stubs lack two of its public functions
-    python_state = random.getstate()
-    numpy_state = stream.get_state(legacy=False)
-    bits = stream.get_bit_generator()
-    if type(bits) is not np.random.MT19937:  # the user has chosen another kind, which a worker would not have
-        stream.set_bit_generator(np.random.MT19937())
-    random.seed(seed)
-    stream.seed(seed % 2**32)
-    try:
-        yield
-    finally:
-        random.setstate(python_state)
-        stream.set_bit_generator(bits)
-        stream.set_state(numpy_state)
 
 
 def _describe_failure(error: BaseException) -> str:

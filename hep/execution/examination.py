@@ -24,7 +24,7 @@ def examination_run(problem: ProblemSpec, points: Floats) -> RunSpec:
     return RunSpec(VariantSpec(EXAMINE, EXAMINE, {"points": points}), problem, 2 * TEST_POINTS + len(points), 0)
 
 
-def examine(spec: RunSpec, problem: Problem, seeded: Callable[[], AbstractContextManager[None]]) -> Examination:
+def examine(spec: RunSpec, problem: Problem, seeded: Callable[[], AbstractContextManager[object]]) -> Examination:
     """Carry out an `examination_run`. `seeded` gives a block in which the global random streams are fixed."""
     failures: list[str] = []
     seconds: list[float] = []

@@ -10,7 +10,7 @@ from hep.analysis.overview import Analysis
 from hep.analysis.ranking import Ranking
 from hep.analysis.ranking_sentences import pairwise_test, record_legend, split_sentence
 from hep.analysis.sizes import seconds_by_size, seconds_columns, seconds_legend
-from hep.analysis.verdict_notes import unused_runs, verdict_legend, verdict_notes
+from hep.analysis.verdict_notes import verdict_legend, verdict_limits, verdict_notes
 from hep.analysis.wording import level_text, number, p_clause, p_value, rank_sum_text, record_text
 from hep.core.files import write_text
 from hep.core.wording import count, listing
@@ -112,7 +112,7 @@ def _verdicts(analysis: Analysis, cells: Cells) -> LatexTable:
         f"Verdicts{whom} on {count(len(problems), 'problem')}{setting(analysis, problems)}: the share of the pairs of "
         f"runs that each wins, its {level_text(1 - verdicts.rule.level)} interval, and its wins, ties and losses."
     )
-    notes = [verdict_legend(analysis), *verdict_notes(analysis), *unused_runs(analysis), *analysis.changes]
+    notes = [verdict_legend(analysis), *verdict_notes(analysis), *verdict_limits(analysis), *analysis.changes]
     if mixed := [analysis.name(row.matchup.variant) for row in verdicts.rows if row.ahead_on]:
         notes.append(f"The share hides clear wins on some problems and losses on others for {listing(mixed, 12)}.")
     return LatexTable(

@@ -165,7 +165,7 @@ def _under(condition: str, start: str) -> str:
 def _sentence(row: Any, logarithmic: bool, *, first: bool) -> str:
     low, high = row.low, row.high
     if not logarithmic:
-        change = f"moves a run by {number(row.effect)} percentile points"
+        change = f"moves a run by {number(row.effect)} percentile points, where lower is better"
     elif row.helps and row.clear:
         change = f"divides the error by {number(1 / row.effect)}"
         low, high = 1 / high, 1 / low

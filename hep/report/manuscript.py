@@ -159,7 +159,7 @@ def make_manuscript(merged: MergedResults) -> Manuscript:
         captions={plot.name: prose(plot.caption + ending, merged.presentation.maths) for plot in plots},
         data={plot.name: plot.data.reset_index(drop=True) for plot in plots if plot.data is not None},
         tables={name: "\n\n".join(floats) for name, floats in latex_tables(analysis, page).items()},
-        findings=answers(analysis) + findings,
+        findings=[*map(str, answers(analysis)), *findings],
         notes=[*dict.fromkeys(notes), *_about_the_print(analysis)],
         _analysis=analysis,
         _page=page,

@@ -11,6 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
+from hep.analysis.answers import Answer
 from hep.analysis.wording import number
 from hep.core.files import write_text
 from hep.report.figures import VariantStyle, save_figure
@@ -94,7 +95,7 @@ class Page:
     description: str = ""
     facts: Sequence[tuple[str, str]] = ()
     """Pairs such as ("975", "runs"), shown under the title."""
-    answers: Sequence[str] = ()
+    answers: Sequence[Answer] = ()
     """The findings that open the page: one for each comparison, and what they mean."""
     findings: Sequence[str] = ()
     cautions: Sequence[str] = ()

@@ -11,6 +11,7 @@ from hep.analysis.betting import BETTER, EQUIVALENT, UNDECIDED, WORSE
 from hep.analysis.verdict_notes import verdict_legend, verdict_notes
 from hep.analysis.verdicts import Verdict
 from hep.analysis.wording import ABSENT, chance_text, level_text, record_text
+from hep.core.wording import count
 from hep.report.figures import INK, MUTED, StyledAnalysis
 from hep.report.layouts import row_axes
 from hep.report.page import Element, Plot, ReportPart, Section, Table, TableCell, number_cell, variant_cell
@@ -57,7 +58,7 @@ def _table(analysis: StyledAnalysis, rows: list[Verdict]) -> Table:
 
 def _when(row: Verdict) -> str:
     if row.decided_after is not None:
-        return f"from seed {row.decided_after:,} on"
+        return f"after {count(row.decided_after, 'seed')}"
     return f"needs about {rounded(row.seeds_needed):,} more" if math.isfinite(row.seeds_needed) else ""
 
 

@@ -115,6 +115,7 @@ def load_results(path: str | Path, details: bool = False) -> pd.DataFrame:
       checkpoint which could not be replayed, and is usually 0.
     - `clipped`: how many of the evaluated points it asked for outside the box. It is 0 for the runs of releases that
       did not record it.
+    - `drew_from`: which of `np.random` and `random` a user's code has drawn from in the run. It is usually empty.
     - `host` and `processor`: where the run was computed. Processors whose names end in different marks give other last
       bits. Both are empty for the runs of releases that did not record them.
     - `status`: `ok` or `failed`. A failed run has NaN for `best_f`, `error` and `maxcv`, None for its arrays, and its

@@ -51,6 +51,7 @@ _LATER = {
     "function_class": "str",
     "clipped": "int64",
     "aocc": "float64",
+    "drew_from": "str",
     RUN_ID: "int64",
 }
 """Columns that are kept out of `RESULT_COLUMNS`, since not every table has them."""
@@ -59,7 +60,7 @@ _STORED = {
     **dict.fromkeys(("id", "variant", "problem", "budget", "seed", "session"), np.int64),
     **dict.fromkeys(("best_f", "error", "evaluations", "seconds", "maxcv", "feasible"), np.float64),
     **dict.fromkeys(("inherited", "clipped"), np.float64),
-    **dict.fromkeys(("failure", "host", "processor"), object),
+    **dict.fromkeys(("failure", "host", "processor", "drew_from"), object),
 }
 _ARRAYS_AT_ONCE = 900
 
@@ -224,6 +225,7 @@ def _add_outcomes(table: _Table, runs: Columns) -> None:
         table.add(name, runs[name])
     for name in ("evaluations", "inherited", "clipped"):
         table.add(name, np.nan_to_num(runs[name]).astype(np.int64))
+    table.add("drew_from", np.where(pd.isna(runs["drew_from"]), "", runs["drew_from"]))
     table.repeat(["status"], [("failed",), ("ok",)], finished.astype(np.int64))
     table.add("maxcv", np.where(finished, np.where(np.isnan(runs["maxcv"]), 0.0, runs["maxcv"]), np.nan))
     table.add("feasible", finished & (runs["feasible"] != 0))

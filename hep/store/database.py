@@ -68,12 +68,14 @@ LATER_TABLES = {
     WITH_MACHINES: ("elsewhere", {"host": "TEXT", "processor": "TEXT"}),
 }
 """The table that each format adds, and the type of each column besides `run`."""
-SIDE_TABLES = dict(LATER_TABLES.values()) | {"clipping": {"clipped": "INTEGER", "out_of": "INTEGER"}}
-"""All the tables in which only some runs have a row.
+OPTIONAL_TABLES = {"clipping": {"clipped": "INTEGER", "out_of": "INTEGER"}, "global_draws": {"drew_from": "TEXT"}}
+"""The tables that belong to no format.
 
-`clipping` belongs to no format. A release that does not know it misreads no result, so it must not be shut out because
-an optimiser has left the box. `out_of` repeats the run's evaluations, by which a repair tells these rows from others.
+A release that does not know them misreads no result, so it must not be shut out because an optimiser has left the box
+or drawn from `np.random`. `out_of` repeats the run's evaluations, by which a repair tells these rows from others.
 """
+SIDE_TABLES = dict(LATER_TABLES.values()) | OPTIONAL_TABLES
+"""All the tables in which only some runs have a row."""
 PATIENCE_SECONDS = 600
 GLANCE_SECONDS = 2
 """How long to wait for a store that is locked: when a command needs it, and when it is only one of many."""

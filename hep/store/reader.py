@@ -307,8 +307,8 @@ class Store:
     def _joined(self, runs: str) -> str:
         """The SQL that joins `runs` with all the other tables about a run.
 
-        `maxcv` and `feasible` are NULL where nothing is violated, `inherited` and `clipped` where they are 0, and
-        `host` and `processor` where the run was computed on its session's machine.
+        `maxcv` and `feasible` are NULL where nothing is violated, `inherited`, `clipped` and `drew_from` where they
+        are 0 or empty, and `host` and `processor` where the run was computed on its session's machine.
         """
         return f"{runs} LEFT JOIN arrays ON arrays.run = id {' '.join(map(self._join, database.SIDE_TABLES))}"
 
@@ -382,7 +382,7 @@ class Store:
                 rows = self._query(
                     "SELECT id, variant, problem, budget, seed, finished, session, seconds, failure, host, processor, "
                     "best_f, error, evaluations, best_x, trace, curve_rows, curves, maxcv, feasible, inherited, "
-                    f"clipped FROM {self._joined('runs' if spare else 'shown')} "
+                    f"clipped, drew_from FROM {self._joined('runs' if spare else 'shown')} "
                     f"WHERE id IN ({','.join('?' * len(chunk))}) ORDER BY id",
                     *chunk,
                 )
@@ -411,6 +411,7 @@ def _outcome(
     feasible: int | None,
     inherited: int | None,
     clipped: int | None,
+    drew_from: str | None,
 ) -> Outcome:
     return Outcome(
         best_x=decode_point(best_x),
@@ -423,4 +424,5 @@ def _outcome(
         feasible=feasible != 0,
         inherited=inherited or 0,
         clipped=clipped or 0,
+        drew_from=drew_from or "",
     )

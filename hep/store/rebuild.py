@@ -65,6 +65,8 @@ class Losses:
     """Whether it may be lost that a run has inherited evaluations."""
     clipped: bool = False
     """Whether it may be lost that a run had points clipped."""
+    drew_from: bool = False
+    """Whether it may be lost that a run drew from a global random generator."""
     uid: bool = False
     """Whether the campaign has a new uid."""
     foreign: list[str] = field(default_factory=list)
@@ -208,9 +210,11 @@ class _Rebuilding:
         for since, (table, _) in LATER_TABLES.items():
             if since <= max(needed):
                 self._db.execute(f"INSERT INTO {table} SELECT * FROM found_{table}")
-        if self._number("SELECT count(*) FROM found_clipping"):
-            database.add_side_table(self._db, "clipping")
-            self._db.execute("INSERT INTO clipping SELECT * FROM found_clipping")
+        for table in database.OPTIONAL_TABLES:
+            if self._number(f"SELECT count(*) FROM found_{table}"):
+                database.add_side_table(self._db, table)
+                self._db.execute(f"INSERT INTO {table} SELECT * FROM found_{table}")
+        self._losses.drew_from = not self._salvage.is_whole("global_draws")
         self._losses.clipped = not self._salvage.is_whole("clipping")
         self._losses.inherited = not self._salvage.is_whole("continued")
         if max(needed) >= WITH_MACHINES:

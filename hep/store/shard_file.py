@@ -30,7 +30,7 @@ SHARDS = "shards"
 SUFFIX = ".shard"
 FORMAT = 1
 _SYNC_SECONDS = 1.0
-_NUMBERS = ("best_f", "error", "evaluations", "maxcv", "feasible", "inherited", "clipped")
+_NUMBERS = ("best_f", "error", "evaluations", "maxcv", "feasible", "inherited", "clipped", "drew_from")
 
 
 def shard_paths(campaign: Path) -> list[Path]:
@@ -96,7 +96,7 @@ class ShardRun(NamedTuple):
             trace=database.decode_rows(b64decode(trace)),
             curves=database.decode_curves(curve_rows, b64decode(curves)),
             files=self.files,
-            **dict(zip(_NUMBERS, self.numbers, strict=False)),  # earlier files lack `clipped`
+            **dict(zip(_NUMBERS, self.numbers, strict=False)),  # earlier files lack the last two
         )
         spec = RunSpec(like.variant, like.problem, like.budget, self.seed)
         return RunResult(spec, self.seconds, outcome, machine=Machine(*self.machine) if self.machine else None)
@@ -167,7 +167,7 @@ class ShardWriter:
         arrays = [
             each if isinstance(each, str) else b64encode(each).decode() for each in database.encode_arrays(outcome)
         ]
-        return ShardRun(*which, *about, None, numbers, outcome.files, arrays)
+        return ShardRun(*which, *about, None, (*numbers, outcome.drew_from), outcome.files, arrays)
 
     def _append(self, lines: str, *, sync: bool = False) -> None:
         # The first line end keeps these lines apart from any that an interrupt has cut short.

@@ -51,6 +51,7 @@ COLUMNS: dict[str, tuple[Any, ...]] = {
     "continued": (int, int),
     "elsewhere": (int, str, str),
     "clipping": (int, int, int),
+    "global_draws": (int, str),
 }
 """The types of each table's columns."""
 _STAMP = re.compile(r"\w+(\+\w+)*(-\w+(\.\w+)?){0,2}", re.ASCII)
@@ -129,6 +130,10 @@ def _is_clipping(_: int, clipped: int, out_of: int) -> bool:
     return 1 <= clipped <= out_of
 
 
+def _is_global_draw(_: int, drew_from: str) -> bool:
+    return set(drew_from.split(" and ")) <= {"np.random", "random"}
+
+
 _CHECKS: dict[str, Callable[..., object]] = {
     "meta": _is_meta,
     "sessions": _is_session,
@@ -139,6 +144,7 @@ _CHECKS: dict[str, Callable[..., object]] = {
     "violations": _is_violation,
     "elsewhere": _is_machine,
     "clipping": _is_clipping,
+    "global_draws": _is_global_draw,
 }
 
 

@@ -256,6 +256,9 @@ class Writer(Holdings):
             if outcome.clipped:
                 database.add_side_table(db, "clipping")
                 db.execute("INSERT INTO clipping VALUES (?, ?, ?)", (run, outcome.clipped, outcome.evaluations))
+            if outcome.drew_from:
+                database.add_side_table(db, "global_draws")
+                db.execute("INSERT INTO global_draws VALUES (?, ?)", (run, outcome.drew_from))
         return run
 
     def _whole_stamp(self, code: str, result: RunResult) -> str:

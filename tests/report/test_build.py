@@ -26,11 +26,11 @@ def report(tmp_path, monkeypatch):
     return text
 
 
-def test_findings_name_the_winner_and_who_cannot_be_told_apart(report, tmp_path):
+def test_findings_name_the_winner_and_who_does_not_differ_from_it(report, tmp_path):
     table = results({"slow": 2, "twin": 0.001, "fast": 0}, range(1, 13), 6)
     text = report(table.assign(reconstructed=table["variant"] == "slow"), against="slow")
     assert re.search(r"(fast|twin) ranks first of 3 over 12 problems|share first place", text)
-    assert re.search(r"is significantly better than slow†, and cannot be told apart from (twin|fast)", text)
+    assert re.search(r"is significantly better than slow†, and does not differ significantly from (twin|fast)", text)
     assert "slow† is in place 3, with a mean rank of 3.00" in text
     assert "fast is significantly better than slow† on 12 of 12 and worse on 0" in text
     assert "† Reconstructed: slow." in text
@@ -42,7 +42,7 @@ def test_findings_name_the_winner_and_who_cannot_be_told_apart(report, tmp_path)
 def test_a_few_problems_are_not_passed_off_as_no_difference(report):
     text = report(results({"a": 0, "b": 3}))
     assert "3 problems are too few" in text
-    assert "cannot be told apart" not in text
+    assert "does not differ" not in text
 
 
 def test_one_problem_is_tested_on_its_runs(report):
@@ -90,7 +90,7 @@ def test_an_unknown_or_wrong_optimum_is_said(report):
 def test_effects_follow_the_declared_baseline(report, tmp_path):
     table = results({"b": -1, "a": 0}, noise=0, factors={"a": {"trick": "off"}, "b": {"trick": "on"}})
     text = report(table, factors={"trick": {"levels": {"off": {}, "on": {}}}})
-    assert "Switching trick (off → on) helps: it divides the error by 10.0" in text
+    assert "Switching trick (off → on) divides the error by 10.0" in text
     assert pd.read_csv(tmp_path / "tables/effects.csv")["effect"].item() == pytest.approx(0.1)
     report(results({"a": 0}, [1], 1))
     assert {file.stem for file in (tmp_path / "tables").iterdir()} == {
@@ -99,6 +99,7 @@ def test_effects_follow_the_declared_baseline(report, tmp_path):
         "curves",
         "aocc",
         "aocc_by_problem",
+        "verdicts",
     }
 
 
