@@ -58,12 +58,12 @@ def blind_seeds(comparisons: int, streams: int) -> int:
 
 
 def measure(study: str, out: Path) -> list[str]:
-    quiet = {"out": out, "tracking": "none", "report": False}
-    auto = hep.run(study, name=f"{study}_auto", seeds="auto", **quiet)
+    quiet = "tracking=none", "report=false"
+    auto = hep.run(study, *quiet, name=f"{study}_auto", seeds="auto", out=out)
     print(auto.verdicts.iloc[:, :10].round(3).to_string(index=False), end="\n\n", flush=True)
-    analysis = analysis_of(hep.run(study, name=f"{study}_truth", seeds=TRUE_SEEDS, **quiet))
+    analysis = analysis_of(hep.run(study, *quiet, name=f"{study}_truth", seeds=TRUE_SEEDS, out=out))
     matchups = [row.matchup for row in analysis.verdicts.rows]
-    paired = [PairedRuns(analysis.runs).of(matchup) for matchup in matchups]
+    paired = list(filter(None, map(PairedRuns(analysis.runs).of, matchups)))
     streams = paired[0].streams
     by_case = np.array([each.scores.mean(axis=0) for each in paired])
     truth = np.stack([by_case[..., streams == number].mean(axis=2) for number in np.unique(streams)], axis=2)

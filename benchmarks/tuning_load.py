@@ -1,4 +1,4 @@
-"""How busy `hep tune` keeps its workers, when each run sleeps for between 0.1 and 1 s.
+"""How busy `hep tune` keeps its workers, or with --auto-seeds `seeds=auto`, when each run sleeps for between 0.1 and 1 s.
 
 Only runs that the study ends up using count as work. The time is from the first run's start to the last run's end,
 validation included, and also from when the last worker has loaded, which on a small machine takes a while.
@@ -36,7 +36,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("words", nargs="*", help="overrides of the study, such as seeds=3 or tune.trials=200")
     parser.add_argument("--workers", type=int, default=16)
-    parser.add_argument("--variants", type=int, default=1, help="how many are tuned equally")
+    parser.add_argument("--variants", type=int, default=1, help="how many are tuned equally, or compared")
+    parser.add_argument(
+        "--auto-seeds", action="store_true", help="compare the variants, with seeds=auto, and tune none"
+    )
     args = parser.parse_args()
     logging.getLogger("hep").setLevel(logging.ERROR)  # the sleeper earns every caution on a ranking
     with tempfile.TemporaryDirectory() as out:
@@ -45,15 +48,21 @@ def main() -> None:
             "suite": {"name": "custom", "objective": f"{__file__}:sphere", "bounds": [[-99, 99]], "f_opt": 0},
             "variant": {"name": "custom", "optimizer": f"{__file__}:sleeper", "twin": list(range(args.variants))},
             "launcher": {"kind": "ray", "workers": args.workers},
-            "tune": {"trials": 200, "space": {"step": {"low": 0.0, "high": 1.0}, "lean": {"low": 0.0, "high": 1.0}}},
             "budget": 2,
             "seeds": 20,
         }
-        tuned = hep.tune(study, *args.words, "tracking=none", "report=false", out=out)
+        words = *args.words, "tracking=none", "report=false"
+        if args.auto_seeds:
+            done = hep.run(study | {"seeds": "auto"}, *words, out=out)
+            outcomes = done.verdicts["verdict"]
+        else:
+            space = {"step": {"low": 0.0, "high": 1.0}, "lean": {"low": 0.0, "high": 1.0}}
+            done = hep.tune(study | {"tune": {"trials": 200, "space": space}}, *words, out=out)
+            outcomes = done.trials["state"]
         log = pd.read_csv(f"{out}/log.csv", names=["worker", "start", "end", "value"], converters={"value": float})
-        used = log[log["value"].isin(hep.load_results(tuned.folder)["best_f"])]
+        used = log[log["value"].isin(hep.load_results(done.folder)["best_f"])]
     print(f"{len(used):,} runs used, and {len(log) - len(used):,} made ahead in vain")
-    print(tuned.trials["state"].value_counts().to_string(header=False))
+    print(outcomes.value_counts().to_string(header=False))
     loaded = log.groupby("worker")["start"].min().sort_values().iloc[: args.workers].max()
     for title, since in (("from the first run", log["start"].min()), ("with all loaded", loaded)):
         span = used["end"].max() - since

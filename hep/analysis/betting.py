@@ -9,7 +9,8 @@ with a chance of at most α. This holds at the ends of rounds only, and not with
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ STAKES = np.array([0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 0.95])
 """The values of g. The evidence is the mean wealth of a bettor for each, so that no size of gap is favoured."""
 MOST_FORESEEN = 1_000_000
 """The most further rounds for which `rounds_needed` looks ahead."""
+_FUTURES = 41
 _HALVINGS = 24
 
 
@@ -29,6 +31,7 @@ class Scores:
     """The scores of one comparison, with a row for each round and a column for each stream."""
 
     def __init__(self, scores: Floats) -> None:
+        self._scores = scores
         self.rounds = len(scores)
         self.share = float(scores.mean()) if self.rounds else math.nan
         # Scores take few values, so their counts stand for them.
@@ -42,8 +45,14 @@ class Scores:
 
         With `above` the bet is that the share is above `m`, and otherwise that it is below.
         """
-        x, m = (self._values, m) if above else (1 - self._values, 1 - m)
-        return self._counts_so_far @ np.log1p(np.outer((x - m) / m, STAKES))
+        return self._counts_so_far @ _log_factors(self._values, m, above=above)
+
+    @property
+    def deviation(self) -> float:
+        """The standard deviation of the sum of a round's scores. After one round the streams have to stand in."""
+        if self.rounds == 1:
+            return math.sqrt(self._scores.size * self._scores.var())
+        return math.sqrt(self._scores.var(axis=0, ddof=1).sum())
 
     def log_evidence(self, m: float, *, above: bool) -> Floats:
         """Return the logarithm of the evidence, after each round, that the share is above `m`, or else below."""
@@ -90,10 +99,16 @@ class Scores:
         return ruled_out
 
 
+def _log_factors(x: Floats, m: float, *, above: bool) -> Floats:
+    """Return the logarithm of what each score multiplies each stake's wealth by, with shape (scores, stakes)."""
+    x, m = (x, m) if above else (1 - x, 1 - m)
+    return np.log1p(np.outer((x - m) / m, STAKES))
+
+
 def _log_mean(log_wealth: Floats) -> Floats:
-    """Return the logarithm of the mean wealth in each row, which itself may be too large for a float."""
-    most = log_wealth.max(axis=1)
-    return np.asarray(most + np.log(np.exp(log_wealth - most[:, None]).mean(axis=1)))
+    """Return the logarithm of the mean wealth along the last axis, which itself may be too large for a float."""
+    most = log_wealth.max(axis=-1)
+    return np.asarray(most + np.log(np.exp(log_wealth - most[..., None]).mean(axis=-1)))
 
 
 class Decision(NamedTuple):
@@ -150,23 +165,35 @@ def _thresholds(decisions: Sequence[Decision], level: float, others: int) -> tup
 
 
 def rounds_needed(scores: Scores, decisions: Sequence[Decision], rule: VerdictConfig, others: int = 0) -> float:
-    """Estimate the further rounds that an undecided comparison needs, if they are like those that it has had.
+    """Estimate the further rounds that an undecided comparison needs, as the median over some simulated futures.
 
     `decisions` and `others` are as for `decide`. It is NaN without a round, and inf past `MOST_FORESEEN`.
     """
     if not scores.rounds:
         return math.nan
-    further = np.unique(np.geomspace(1, MOST_FORESEEN, 700).round())
+    # A future's scores add up to more or less than those so far: by chance, and since the true share is not known.
+    further, by_chance, by_share = _futures()
+    surplus = scores.deviation * (by_chance + by_share / math.sqrt(scores.rounds))
 
-    def reaches(m: float, threshold: float, *, above: bool) -> float:
+    def reaches(m: float, threshold: float, *, above: bool) -> Floats:
         if scores.most_so_far(m, above=above)[-1] >= threshold:
-            return 0.0
-        foreseen = np.outer(1 + further / scores.rounds, scores.log_wealth(m, above=above)[-1])
-        enough = further[_log_mean(foreseen) >= threshold]
-        return float(enough[0]) if len(enough) else math.inf
+            return np.zeros(_FUTURES)
+        loss, win = _log_factors(np.array([0.0, 1.0]), m, above=above)
+        expected = np.outer(1 + further / scores.rounds, scores.log_wealth(m, above=above)[-1])
+        is_enough = _log_mean(expected + surplus[..., None] * (win - loss)) >= threshold
+        return np.where(is_enough.any(axis=1), further[is_enough.argmax(axis=1)], np.inf)
 
     for_difference, for_equivalence = _thresholds(decisions, rule.level, others)
-    different = min(reaches(0.5, for_difference, above=True), reaches(0.5, for_difference, above=False))
+    different = np.minimum(reaches(0.5, for_difference, above=True), reaches(0.5, for_difference, above=False))
     over_lower = reaches(0.5 - rule.margin, for_equivalence, above=True)
     under_upper = reaches(0.5 + rule.margin, for_equivalence, above=False)
-    return min(different, max(over_lower, under_upper))
+    return float(np.median(np.minimum(different, np.maximum(over_lower, under_upper))))
+
+
+@cache
+def _futures() -> tuple[Floats, Floats, Floats]:
+    """Return some numbers of further rounds, and each future's standard random walk and normal drift up to those."""
+    further = np.unique(np.geomspace(1, MOST_FORESEEN, 150).round())
+    steps = np.random.default_rng(0).standard_normal((_FUTURES, len(further))) * np.sqrt(np.diff(further, prepend=0))
+    drifts = [NormalDist().inv_cdf((place + 0.5) / _FUTURES) for place in range(_FUTURES)]
+    return further, steps.cumsum(axis=1), np.outer(drifts, further)

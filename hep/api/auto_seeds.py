@@ -54,7 +54,8 @@ def questions_of(study: Study, plan: Plan, folder: Path) -> Questions:
             sessions = list(store.sessions().values())
             stored = [variant for _, variant, _ in store.labels()]
             _mention_other_problems(store, plan)
-    reference = _reference(study, plan, sessions)
+    view = View.of(kept_view(sessions) | study.view)
+    reference = _reference(view, plan, sessions)
     declared: list[Mapping[str, Any]] = [asdict(study)["factors"]] if study.factors else []
     own = matchups(_entrants(plan.variants), reference, declared)
     labels = [variant.label for variant in plan.variants]
@@ -68,6 +69,9 @@ def questions_of(study: Study, plan: Plan, folder: Path) -> Questions:
             f"seeds=auto runs until a comparison is decided, but {labels[0]} is the only variant; add another, as in "
             "variant=hep,jso, or give a number of seeds"
         )
+    hides_variants = view.variants and not {entry.label for entry in view.variants} >= set(labels)
+    if hides_variants or view.functions or view.dims or view.budgets:
+        log.warning("seeds=auto decides on all the variants and problems; the view's fewer may have other verdicts")
     in_campaign = matchups(_entrants([*stored, *plan.variants]), reference, declared + declared_factors(sessions))
     others = {matchup[:2] for matchup in in_campaign} - {matchup[:2] for matchup in own}
     return Questions(reference, own, len(others))
@@ -77,9 +81,8 @@ def _entrants(variants: Sequence[VariantSpec]) -> dict[str, Entrant]:
     return {each.label: Entrant(each.optimizer or each.method, each.settings, each.factors) for each in variants}
 
 
-def _reference(study: Study, plan: Plan, sessions: Sequence[Session]) -> str:
+def _reference(view: View, plan: Plan, sessions: Sequence[Session]) -> str:
     """Return the label of the reference. Unlike a report's it is never the best-ranked variant, which is not known."""
-    view = View.of(kept_view(sessions) | study.view)
     labels = [variant.label for variant in plan.variants]
     if view.against:
         by_name = {name: label for label, name in printed_names(view.variants or ()).items()}

@@ -11,6 +11,7 @@ from hep.cli.terminal import columns
 from hep.core.wording import count
 from hep.execution.under_way import RunUnderWay, runs_under_way
 from hep.results.campaign import describe_failures
+from hep.results.commitments import commitments
 from hep.store.database import STORE_FILE
 from hep.store.dropped import count_runs
 from hep.store.folder import TUNING_RECORD, TUNING_WINNER, find_campaign, is_running
@@ -44,9 +45,10 @@ def status_command(args: Namespace) -> int:
         counts = [(" = ".join(names), *tally.get(row, (0, 0)), missing[row]) for row, names in labels.items()]
         failed = sum(failed for _, failed in tally.values())
         counts.append(("total", sum(ok for ok, _ in tally.values()), failed, missing.total()))
-        state = _state(store, running, missing.total(), failed)
+        sessions = list(store.sessions().values())
+        state = _state(store, running, missing.total(), failed, in_rounds=bool(commitments(sessions[-1:])))
         print(f"{folder}: {state if running else batch.state() or state}")
-        if sessions := list(store.sessions().values()):
+        if sessions:
             latest = sessions[-1].provenance
             print("last command: {command}\nstarted {started} on {host}, process {pid}".format_map(latest))
         rows = [[name, *(f"{amount:,}" for amount in amounts)] for name, *amounts in counts]
@@ -90,16 +92,18 @@ def stopped_short(store: Store) -> str | None:
     return None
 
 
-def _state(store: Store, running: bool, missing: int, failed: int) -> str:
+def _state(store: Store, running: bool, missing: int, failed: int, *, in_rounds: bool) -> str:
+    """With `in_rounds` the command had `seeds=auto`, and only its latest round is planned."""
+    to_go = f"{count(missing, 'run')} to go{' in this round' if in_rounds else ''}"
     if running:
         if not missing:
             return "running"
-        state = f"running; {count(missing, 'run')} to go"
-        if seconds_a_run := store.pace():
+        state = f"running; {to_go}"
+        if not in_rounds and (seconds_a_run := store.pace()):
             state += f", about {timedelta(seconds=round(missing * seconds_a_run))} at the pace so far"
         return state
     if missing:
-        return f"stopped with {count(missing, 'run')} to go; the same command carries on"
+        return f"stopped with {to_go}; the same command carries on"
     if point := stopped_short(store):
         return f"stopped {point}; the same command carries on"
     return f"finished, with {count(failed, 'failed run')}" if failed else "finished"

@@ -33,7 +33,7 @@ def test_a_pair_that_wins_at_one_size_and_loses_at_the_other_is_not_called_alike
     comparison = hep.compare(crossed, against="ours")
     assert comparison.pairwise.query("b != 'weak'")["better"].item() is None
     text = " ".join(comparison.sentences())
-    assert "cannot be told apart" not in text
+    assert "does not differ" not in text
     assert "The sizes disagree: lshade is significantly better than ours at 10-D (p = " in text
     assert "but worse at 30-D (p = " in text
     assert "First place differs between the sizes: lshade (10-D); ours (30-D)." in text
@@ -47,7 +47,7 @@ def test_the_same_holds_for_budgets_and_for_classes():
     by_class = [table({"a": 0, "b": 1}, range(11, 21)), table({"a": 1, "b": 0}, range(21, 31))]
     for parts, said in ((by_budget, "The budgets disagree"), (by_class, "The classes of functions disagree")):
         text = " ".join(hep.compare(campaign_table(pd.concat(parts, ignore_index=True))).sentences())
-        assert said in text and "cannot be told apart" not in text
+        assert said in text and "does not differ" not in text
 
 
 def test_a_difference_at_one_size_that_pooling_hides_or_reverses_is_said():
@@ -56,7 +56,7 @@ def test_a_difference_at_one_size_that_pooling_hides_or_reverses_is_said():
     level = results({"a": 0, "b": 0}, FUNCTIONS, 1, suite="cec2017", dim=30, noise=1)
     text = " ".join(hep.compare(campaign_table(pd.concat([at_10, level]))).sentences())
     assert "a is significantly better than b at 10-D (p = 0.0078), though not in the whole ranking." in text
-    assert "cannot be told apart" not in text
+    assert "does not differ" not in text
     behind = results({"a": 3, "b": 0}, FUNCTIONS, 1, suite="cec2017", dim=30)
     text = " ".join(hep.compare(campaign_table(pd.concat([at_10, behind]))).sentences())
     assert "The sizes disagree" in text and "The whole ranking favours b." in text
