@@ -1,4 +1,4 @@
-"""How busy `hep tune` keeps its workers, or with --auto-seeds `seeds=auto`, when each run sleeps for between 0.1 and 1 s.
+"""How busy `hep tune` or `seeds=auto` keeps its workers, when each run sleeps for between 0.1 and 1 s.
 
 Only runs that the study ends up using count as work. The time is from the first run's start to the last run's end,
 validation included, and also from when the last worker has loaded, which on a small machine takes a while.

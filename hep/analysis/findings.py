@@ -2,8 +2,6 @@
 
 import math
 
-import pandas as pd
-
 from hep.analysis.answers import beyond_these_problems, outcomes
 from hep.analysis.betting import BETTER, EQUIVALENT, WORSE
 from hep.analysis.overview import Analysis
@@ -11,8 +9,6 @@ from hep.analysis.ranking import Ranking, leaders
 from hep.analysis.ranking_sentences import group_findings, leader_sentence, score_sentences, tested_sentences
 from hep.analysis.wording import percent
 from hep.core.wording import count, listing
-
-_RIVALS_TOLD = 3
 
 
 def ranking_findings(analysis: Analysis, ranking: Ranking, cautions: list[str], value_name: str) -> list[str]:
@@ -63,19 +59,16 @@ def _about_first_place(analysis: Analysis, ranking: Ranking) -> list[str]:
     return sentences
 
 
-def fixed_sample_details(analysis: Analysis) -> list[str]:
+def fixed_sample_details(analysis: Analysis, ranking: Ranking) -> list[str]:
     """Tell the results of the tests that take the number of runs as fixed, after a word on what they ask."""
-    told = []
-    if ranking := analysis.ranking:
-        told = tested_sentences(ranking, analysis.splits, analysis.name, analysis.reference, _favoured(analysis))
-        told += _against_the_answers(analysis, ranking)
-    if not (told := told + _rival_sentences(analysis)):
+    told = tested_sentences(ranking, analysis.splits, analysis.name, analysis.reference, _favoured(analysis))
+    if not told:
         return []
     opening = (
         "In detail, the fixed-sample tests ask only whether there is any difference, each by a measure of its own. A "
         "significant one can be small, and “not significant” never means “the same”."
     )
-    return [opening, *told]
+    return [opening, *told, *_against_the_answers(analysis, ranking)]
 
 
 def _against_the_answers(analysis: Analysis, ranking: Ranking) -> list[str]:
@@ -100,34 +93,4 @@ def _against_the_answers(analysis: Analysis, ranking: Ranking) -> list[str]:
             f"The lead of {listing(opposed, 4)} runs against the answer, as when one side wins more often and the "
             "other by more."
         )
-    return sentences
-
-
-def _rival_sentences(analysis: Analysis) -> list[str]:
-    rivals = [variant for variant in analysis.variants if variant in analysis.rivals.index]
-    reference = analysis.name(analysis.reference)
-    sentences = []
-    for variant in rivals if len(rivals) <= _RIVALS_TOLD else rivals[:1]:
-        wins, ties, losses, a12, low, high = analysis.rivals.loc[variant]
-        ahead, behind = analysis.name(variant), reference
-        if a12 < 0.5 or (pd.isna(a12) and wins < losses):
-            # Tell it from the side of the one that is ahead.
-            ahead, behind = behind, ahead
-            wins, losses = losses, wins
-            a12, low, high = 1 - a12, 1 - high, 1 - low
-        problems = wins + ties + losses
-        record = (
-            f"Tested problem by problem, {ahead} is significantly better than {behind} on {wins:.0f} of "
-            f"{problems:.0f} and worse on {losses:.0f}. "
-        )
-        bounds = "" if pd.isna(low) else f"; 95% interval {low:.2f} to {high:.2f}"
-        chance = (
-            f"A run of {ahead} beats a run of {behind} with probability {a12:.2f} (A12, ties counting half{bounds})."
-        )
-        if pd.isna(a12):
-            sentences.append(record.strip())
-        elif problems == 1 or (pd.isna(low) and not wins + losses):  # too few runs for any test to have told
-            sentences.append(chance)
-        else:
-            sentences.append(record + chance)
     return sentences

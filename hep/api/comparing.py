@@ -149,7 +149,7 @@ class Comparison(RankedSources, ShownAsTables):
     def paragraphs(self) -> list[list[str]]:
         """Return `sentences` in three parts: the answers, the ranking's findings, and the fixed-sample tests."""
         of_ranking = ranking_findings(self._analysis, self.ranking, self.cautions, "value")
-        return [[*map(str, answers(self._analysis))], of_ranking, fixed_sample_details(self._analysis)]
+        return [[*map(str, answers(self._analysis))], of_ranking, fixed_sample_details(self._analysis, self.ranking)]
 
     def _shown(self) -> tuple[list[str], list[pd.DataFrame]]:
         points = {score.title: score.table["score"] for score in self.scores.values() if score.table is not None}

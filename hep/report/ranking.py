@@ -18,6 +18,8 @@ from hep.report.figures import StyledAnalysis
 from hep.report.page import Element, Folded, ReportPart, Section, Table, TableCell, number_cell, variant_cell
 from hep.report.rank_figures import a12_plot, ranks_plot
 
+_RIVALS_TOLD = 3
+
 
 def ranking_part(analysis: StyledAnalysis) -> ReportPart | None:
     """Build the section on mean ranks and the tests between variants, or return None if there is only one variant."""
@@ -28,7 +30,7 @@ def ranking_part(analysis: StyledAnalysis) -> ReportPart | None:
         finding = (
             "No problem has runs of every variant at the same size, shift, bounds and budget, so there is no ranking."
         )
-        return ReportPart(Section("Ranking", [finding, *fixed_sample_details(analysis)]), [finding])
+        return ReportPart(Section("Ranking", [finding]), [finding, *_rival_sentences(analysis)])
     conditions = _by_condition(analysis)
     table = _ranking_table(analysis, ranking, conditions)
     caution = analysis.merged.cautions + analysis.handicaps + origin_cautions(analysis, ranking, analysis.name)
@@ -40,7 +42,8 @@ def ranking_part(analysis: StyledAnalysis) -> ReportPart | None:
     ]
     if len(analysis.variants) > 2 and (plot := a12_plot(analysis)):
         elements.append(plot)
-    elements += [*fixed_sample_details(analysis), Folded("Every pair", [pairs_table(analysis, ranking)])]
+    elements += [*fixed_sample_details(analysis, ranking), *_rival_sentences(analysis)]
+    elements.append(Folded("Every pair", [pairs_table(analysis, ranking)]))
     findings = ranking_findings(analysis, ranking, caution, analysis.value_name)
     return ReportPart(
         Section("Ranking", elements), findings, {"ranking": table.reset_index(), "pairwise": ranking.pairwise}
@@ -148,6 +151,36 @@ def pairs_table(analysis: StyledAnalysis, ranking: Ranking) -> Table:
         "− where it is worse. Below it, the problems on which the row's mean is better, equal and worse."
     )
     return Table(["Variant", *heads], rows, caption)
+
+
+def _rival_sentences(analysis: StyledAnalysis) -> list[str]:
+    rivals = [variant for variant in analysis.variants if variant in analysis.rivals.index]
+    reference = analysis.name(analysis.reference)
+    sentences = []
+    for variant in rivals if len(rivals) <= _RIVALS_TOLD else rivals[:1]:
+        wins, ties, losses, a12, low, high = analysis.rivals.loc[variant]
+        ahead, behind = analysis.name(variant), reference
+        if a12 < 0.5 or (pd.isna(a12) and wins < losses):
+            # Tell it from the side of the one that is ahead.
+            ahead, behind = behind, ahead
+            wins, losses = losses, wins
+            a12, low, high = 1 - a12, 1 - high, 1 - low
+        problems = wins + ties + losses
+        record = (
+            f"Tested problem by problem, {ahead} is significantly better than {behind} on {wins:.0f} of "
+            f"{problems:.0f} and worse on {losses:.0f}. "
+        )
+        bounds = "" if pd.isna(low) else f"; 95% interval {low:.2f} to {high:.2f}"
+        chance = (
+            f"A run of {ahead} beats a run of {behind} with probability {a12:.2f} (A12, ties counting half{bounds})."
+        )
+        if pd.isna(a12):
+            sentences.append(record.strip())
+        elif problems == 1 or (pd.isna(low) and not wins + losses):  # too few runs for any test to have told
+            sentences.append(chance)
+        else:
+            sentences.append(record + chance)
+    return sentences
 
 
 def _a12(row: pd.Series) -> str:
