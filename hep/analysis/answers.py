@@ -51,18 +51,20 @@ def answers(analysis: Analysis) -> list[Answer]:
 
 def verdict_answers(analysis: Analysis) -> list[Answer]:
     """Return each sequential verdict, then what a verdict means, and what has been changed since the first runs."""
-    rows = analysis.verdicts.rows
+    rows = sorted(analysis.verdicts.rows, key=lambda row: row.verdict == UNDECIDED)
     if not rows:
         return []
     told = [_answer(analysis, row) for row in rows] if len(rows) <= MOST_ANSWERS else _in_groups(analysis, rows)
-    family = f" for all {len(rows):,} together" if len(rows) > 1 else ""
+    family = f" for the {len(rows):,} comparisons together" if len(rows) > 1 else ""
     meaning = (
         "A verdict says whose run more often ends better on these very problems, with the same seed; the share counts "
         f"a tie as half a win. It holds at the {level_text(analysis.verdicts.rule.level)} level{family}, however often "
         "seeds are added."
     )
-    if tied := [row.always_tied for row in rows if row.verdict in _NO_WINNER and 0 < row.always_tied < row.problems]:
-        some = count(max(tied), "problem") if len(rows) == 1 else f"up to {count(max(tied), 'problem')}"
+    if any(row.shares_streams for row in rows):
+        meaning += " Problems that draw the same random numbers weigh as one."
+    if tied := {row.always_tied for row in rows if row.verdict in _NO_WINNER and 0 < row.always_tied < row.problems}:
+        some = count(max(tied), "problem") if len(tied) == 1 else f"up to {count(max(tied), 'problem')}"
         meaning += f" On {some} every pair ties, as when both always find the optimum. That favours “equivalent”."
     return told + _remarks(meaning, analysis.history.about_p_values, *analysis.changes)
 

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hep.analysis.answers import verdict_answers
+from hep.analysis.betting import UNDECIDED
 from hep.analysis.values import ValueRule
 from hep.analysis.verdict_notes import verdict_limits
 from hep.analysis.wording import lost_runs
@@ -140,10 +141,14 @@ def _verdicts(study: Study, store: Store) -> list[str]:
         return ["With report=false and so many runs, the verdicts are left to `hep report`."]
     try:
         analysis = analysis_of(StoredCampaign.without_arrays(store.folder))
-        return [*map(str, verdict_answers(analysis)), *verdict_limits(analysis)]
+        told = [*map(str, verdict_answers(analysis)), *verdict_limits(analysis)]
     except Exception as error:  # the runs are stored, and still have to be reported and mirrored
         log.warning(f"verdicts: not given ({in_one_line(error)})")
         return []
+    if any(row.verdict == UNDECIDED for row in analysis.verdicts.rows):
+        key = f"a verdict.max_seeds above {study.verdict.max_seeds:,}" if study.seeds == AUTO else "seeds=auto"
+        told.append(f"With {key}, the same command adds seeds to its undecided comparisons.")
+    return told
 
 
 def tune_command(args: Namespace) -> int:

@@ -42,14 +42,17 @@ def _span(values: Collection[int]) -> str:
     return f"{min(values):,}" if min(values) == max(values) else f"{min(values):,} to {max(values):,}"
 
 
-def runs_and_budget(analysis: Analysis, problems: Collection[str]) -> str:
+def runs_and_budget(analysis: Analysis, problems: Collection[str], *, every_run: bool = False) -> str:
     """Say how many runs there are and how long, as in `25 runs of 100,000 evaluations`.
 
-    A published mean counts only if there is nothing else. Otherwise a note gives its runs.
+    A published mean counts only if there is nothing else. Otherwise a note gives its runs. Without `every_run`, the
+    runs are those that the means are of.
     """
     summary = analysis.summary[analysis.summary["problem"].isin(problems)]
     of_runs = summary[summary["best"].notna()]
     runs = set((of_runs if len(of_runs) else summary)["runs"]) - {0}
+    if every_run:
+        runs = set(analysis.runs.groupby(["problem", "variant"], observed=True).size().loc[list(problems)])
     text = f"{_span(runs)} {'run' if max(runs) == 1 else 'runs'}" if runs else "an unstated number of runs"
     about = analysis.problems.loc[list(problems)]
     if not about["budget"].all():

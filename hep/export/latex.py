@@ -79,9 +79,10 @@ def _by_name(by: str) -> str:
     return "by-size" if by == "dim" else f"by-{by}"
 
 
-def _basis(analysis: Analysis, problems: Collection[str]) -> str:
+def _basis(analysis: Analysis, problems: Collection[str], *, every_run: bool = False) -> str:
     """Say what a table rests on, as in `29 problems on CEC2017 at 10-D, with 25 runs of 1,000 evaluations`."""
-    return f"{count(len(problems), 'problem')}{setting(analysis, problems)}, with {runs_and_budget(analysis, problems)}"
+    runs = runs_and_budget(analysis, problems, every_run=every_run)
+    return f"{count(len(problems), 'problem')}{setting(analysis, problems)}, with {runs}"
 
 
 def _notes(analysis: Analysis, problems: Sequence[str], splits: Sequence[Split], cells: Cells) -> list[str]:
@@ -109,8 +110,8 @@ def _verdicts(analysis: Analysis, cells: Cells) -> LatexTable:
     problems = list(analysis.runs.loc[~analysis.runs["outside"], "problem"].unique())
     whom = f" against {analysis.name(min(references))}" if len(references) == 1 else ""
     caption = (
-        f"Verdicts{whom} on {count(len(problems), 'problem')}{setting(analysis, problems)}: the share of the pairs of "
-        f"runs that each wins, its {level_text(1 - verdicts.rule.level)} interval, and its wins, ties and losses."
+        f"Verdicts{whom} on {_basis(analysis, problems, every_run=True)}: the share of the pairs of runs that each "
+        f"wins, its {level_text(1 - verdicts.rule.level)} interval, and its wins, ties and losses."
     )
     notes = [verdict_legend(analysis), *verdict_notes(analysis), *verdict_limits(analysis), *analysis.changes]
     if mixed := [analysis.name(row.matchup.variant) for row in verdicts.rows if row.ahead_on]:
@@ -232,10 +233,11 @@ def _seconds(analysis: Analysis, seconds: pd.DataFrame, cells: Cells) -> LatexTa
     sizes = wide.columns.get_level_values(0)
     heads = [cells.heading(size if sizes.is_unique else f"{size}, {budget}", _HEADING_EMS) for size, budget in wide]
     problems = list(analysis.runs.loc[~analysis.runs["outside"], "problem"].unique())
+    basis = _basis(analysis, problems, every_run=True)
     left_out = table_notes(analysis, [], tested=False)
     return LatexTable(
         "seconds",
-        cells.prose(f"Seconds a run by size, over {_basis(analysis, problems)}.{dagger(analysis, wide.index)}"),
+        cells.prose(f"Seconds a run by size, over {basis}.{dagger(analysis, wide.index)}"),
         ["Variant", *heads],
         [rows],
         [*map(cells.prose, [seconds_legend(analysis), *left_out])],

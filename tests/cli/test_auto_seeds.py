@@ -107,6 +107,7 @@ def test_an_undecided_comparison_carries_on_when_the_limit_is_raised(scratch, st
     assert re.search(
         r"twin against base is undecided .*interval .* needs about \d+ more seeds", " ".join(done.out.split())
     )
+    assert "With a verdict.max_seeds above 8, the same command adds seeds" in done.out
     assert max(seeds_of(scratch.table("a")).values()) == 8
     scratch.run("a", study(), "verdict.max_seeds=100")
     scratch.run("whole", study())
