@@ -7,14 +7,16 @@ record problem by problem. Where a second test is quoted, the sentence says how 
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from hep.analysis.bayesian import FEWEST_PROBLEMS, SAME_WITHIN
+from hep.analysis.bayesian import FEWEST_PROBLEMS
 from hep.analysis.betting import BETTER, EQUIVALENT, MOST_FORESEEN, UNDECIDED, WORSE
+from hep.analysis.groups import ALL
+from hep.analysis.outlooks import PROBABLY, bayesian_method, outlook, outlooks_clause
 from hep.analysis.overview import Analysis
 from hep.analysis.rank_tests import wins_ties_losses
+from hep.analysis.ranking import Ranking
 from hep.analysis.ranking_sentences import pairwise_test, problem_test
-from hep.analysis.values import CONFIDENCE
 from hep.analysis.verdicts import Verdict
 from hep.analysis.wording import chance_text, level_text
 from hep.core.wording import count, listing
@@ -23,7 +25,6 @@ RELATIONS = {BETTER: "better than", WORSE: "worse than", EQUIVALENT: "equivalent
 MOST_ANSWERS = 15
 """With more comparisons than this, those with the same answer share a sentence."""
 _NO_WINNER = (EQUIVALENT, UNDECIDED)
-_WITHIN = f"{SAME_WITHIN - 1:.0%}"
 
 
 class Answer(NamedTuple):
@@ -75,20 +76,19 @@ def _answer(analysis: Analysis, row: Verdict) -> Answer:
     if not row.seeds:
         return Answer(f"{variant} against {against} is undecided", ": no seed has all their runs yet.")
     record = _record(row.wins, row.ties, row.losses)
-    digits = 3 if any(f"{end:.2f}" == "0.50" for end in (row.low, row.high)) else 2
-    share = f"its share of the wins is {row.share:.{digits}f}"
+    rule = analysis.verdicts.rule
+    digits = 3 if any(f"{end:.2f}" == "0.50" for end in (row.low, row.high)) else 2  # to show on which side it lies
     if row.verdict == EQUIVALENT:
-        share += f" (shown to be within {analysis.verdicts.rule.margin:g} of one half)"
+        bounds = f"shown to be within {rule.margin:g} of one half"
     else:
-        share += (
-            f" ({level_text(1 - analysis.verdicts.rule.level)} interval {row.low:.{digits}f} to {row.high:.{digits}f})"
-        )
+        bounds = f"{level_text(1 - rule.level)} interval {row.low:.{digits}f} to {row.high:.{digits}f}"
+    share = f"its share of the wins is {row.share:.{digits}f} ({bounds})"
     if row.verdict == UNDECIDED:
         claim = f"{variant} against {against} is undecided"
     else:
         claim = f"{variant} is {RELATIONS[row.verdict]} {against}"
     figures = f" {where}: {share}, from {record} over {count(row.seeds, 'seed')}."
-    return Answer(claim, " ".join([figures, *_besides(row, analysis.verdicts.rule.margin)]))
+    return Answer(claim, " ".join([figures, *_besides(row, rule.margin)]))
 
 
 def _record(wins: int, ties: int, losses: int) -> str:
@@ -101,7 +101,7 @@ def _besides(row: Verdict, margin: float) -> list[str]:
     if row.verdict == UNDECIDED:
         if row.low > 0.5 or row.high < 0.5:
             remarks.append("That interval is for one comparison, and several need more evidence.")
-        remarks.append(_outlook(row.seeds_needed))
+        remarks.append(_seeds_to_go(row.seeds_needed))
     agrees = {BETTER: row.share > 0.5, WORSE: row.share < 0.5, EQUIVALENT: abs(row.share - 0.5) < margin}
     if not agrees.get(row.verdict, True):
         remarks.append("The later seeds speak against this verdict, which may be one of the few false ones.")
@@ -117,7 +117,7 @@ def _besides(row: Verdict, margin: float) -> list[str]:
     return remarks
 
 
-def _outlook(seeds_needed: float) -> str:
+def _seeds_to_go(seeds_needed: float) -> str:
     if math.isinf(seeds_needed):
         return f"At this rate not even {MOST_FORESEEN:,} more seeds would decide it; a wider verdict.margin could."
     return f"At this rate it needs about {count(rounded(seeds_needed), 'more seed')}."
@@ -164,15 +164,6 @@ def _before_a_verdict(analysis: Analysis) -> str:
     )
 
 
-def outlook_of(chances: Any) -> str:
-    """Return the outcome of the Bayesian test that has a chance of 95% or more, as a verdict's word."""
-    by_outcome = {BETTER: chances.p_better, EQUIVALENT: chances.p_same, WORSE: chances.p_worse}
-    return next((outcome for outcome, chance in by_outcome.items() if chance >= CONFIDENCE), UNDECIDED)
-
-
-_PROBABLY = {BETTER: "better than {}", WORSE: "worse than {}", EQUIVALENT: f"within {_WITHIN} of {{}}"}
-
-
 def _unpaired(analysis: Analysis) -> list[str]:
     """Return the variants that have no part in a verdict, since their runs cannot be paired with the reference's."""
     judged = {label for row in analysis.verdicts.rows for label in row.matchup.labels}
@@ -180,74 +171,52 @@ def _unpaired(analysis: Analysis) -> list[str]:
 
 
 def _unpaired_answers(analysis: Analysis) -> list[Answer]:
-    if not analysis.ranking or not (rivals := _unpaired(analysis)):
+    if not (ranking := analysis.ranking) or not (rivals := _unpaired(analysis)):
         return []
-    if analysis.chances.empty:
-        told = [_by_problem(analysis, name) for name in rivals[:MOST_ANSWERS]]
+    if not analysis.chances.empty:
         if len(rivals) > MOST_ANSWERS:
-            told += _remarks(f"The tables have {count(len(rivals) - MOST_ANSWERS, 'more such comparison')}.")
-        test = f", by {problem_test(analysis.tests)} at 5%" if len(analysis.tests) else ""
-        reach = f"it takes {FEWEST_PROBLEMS} problems to speak of others like them"
-        return told + _remarks(f"That is about each problem by itself{test}; {reach}.")
-    if len(rivals) > MOST_ANSWERS:
-        told = [Answer("On problems like these", f", {_outlooks(analysis, rivals)}.")]
+            told = [Answer("On problems like these", f", {outlooks_clause(analysis, rivals)}.")]
+        else:
+            told = [_like_these(analysis, name) for name in rivals]
+        return told + _remarks(f"Such an answer is about other problems like these. {bayesian_method(analysis)}")
+    if ranking.over_runs:
+        told = [_on_the_one_problem(analysis, ranking, name) for name in rivals[:MOST_ANSWERS]]
+        test = f", by the {pairwise_test(ranking)} at 5%"
     else:
-        told = [_like_these(analysis, name) for name in rivals]
-    return told + _remarks(f"Such an answer is about other problems like these. {bayesian_method(analysis)}")
-
-
-def bayesian_method(analysis: Analysis) -> str:
-    """Say what the Bayesian test was given, and what was chosen for it."""
-    ranked = analysis.problems.loc[analysis.ranking.means.index if analysis.ranking else []]
-    text = (
-        f"It comes from the Bayesian signed-rank test of the means' ratios on {count(len(ranked), 'problem')}, in "
-        f"which means within {_WITHIN} count as the same, and “probably” means a chance of {CONFIDENCE:.0%} or more."
-    )
-    if unknown := (~ranked["known"]).sum():
-        text += (
-            f" No optimum is known on {unknown:,} of them. There the ratios are of the values themselves, so a large "
-            "constant in those would make everything look the same."
-        )
-    return text
+        told = [_by_problem(analysis, name) for name in rivals[:MOST_ANSWERS]]
+        test = f", by {problem_test(analysis.tests)} at 5%" if len(analysis.tests) else ""
+    if len(rivals) > MOST_ANSWERS:
+        told += _remarks(f"The tables have {count(len(rivals) - MOST_ANSWERS, 'more such comparison')}.")
+    reach = f"it takes {FEWEST_PROBLEMS} problems to speak of others like them"
+    return told + _remarks(f"That is about each problem by itself{test}; {reach}.")
 
 
 def _like_these(analysis: Analysis, variant: str) -> Answer:
-    own = analysis.chances.loc[variant]
     name, reference = analysis.name(variant), analysis.name(analysis.reference)
-    chances = "better {}, the same {}, worse {}".format(*map(chance_text, own))
-    if (outcome := outlook_of(own)) == UNDECIDED:
+    better, same, worse = map(chance_text, analysis.chances.loc[variant])
+    if (outcome := outlook(analysis, variant)) == UNDECIDED:
         claim = f"{name} against {reference} is open"
     else:
-        claim = f"{name} is probably {_PROBABLY[outcome].format(reference)}"
-    return Answer(claim, f" on problems like these (chances: {chances}).")
+        claim = f"{name} is {PROBABLY[outcome]} {reference}"
+    return Answer(claim, f" on problems like these (chances: better {better}, the same {same}, worse {worse}).")
 
 
-def _outlooks(analysis: Analysis, variants: Sequence[str]) -> str:
-    """Tell the Bayesian test's outcomes for some variants, as the rest of a sentence."""
-    groups = defaultdict(list)
-    for variant in variants:
-        groups[outlook_of(analysis.chances.loc[variant])].append(analysis.name(variant))
-    reference = analysis.name(analysis.reference)
-    clauses = [
-        f"{listing(names, 8)} {'is' if len(names) == 1 else 'are'} probably {relation.format(reference)}"
-        for outcome, relation in _PROBABLY.items()
-        if (names := groups[outcome])
-    ]
-    if still_open := groups[UNDECIDED]:
-        clauses.append(f"it is open how {listing(still_open, 8)} would fare against {reference}")
-    return "; ".join(clauses)
+def _on_the_one_problem(analysis: Analysis, ranking: Ranking, variant: str) -> Answer:
+    """Answer by the ranking's own test of the runs, which the details below quote too."""
+    records = analysis.records
+    of_reference = records.loc[(records["by"] == ALL) & (records["rival"] == variant), "verdict"].item()
+    claims = {BETTER: "is significantly worse than", WORSE: "is significantly better than"}
+    claim = claims.get(of_reference, "does not differ significantly from")
+    where = f" on {analysis.title(ranking.means.index[0])}."
+    return Answer(f"{analysis.name(variant)} {claim} {analysis.name(analysis.reference)}", where)
 
 
 def _by_problem(analysis: Analysis, variant: str) -> Answer:
     name, reference = analysis.name(variant), analysis.name(analysis.reference)
     tests = analysis.tests[analysis.tests["variant"] == variant]
     if len(tests):
-        wins, ties, losses = wins_ties_losses(tests)
-        if len(tests) == 1:
-            relation = "better than" if wins else "worse than"
-            claim = "does not differ significantly from" if ties else f"is significantly {relation}"
-            return Answer(f"{name} {claim} {reference}", f" on {analysis.title(tests['problem'].iloc[0])}.")
-        record = f"on {wins} of {len(tests)} problems, and worse on {losses}"
+        wins, _, losses = wins_ties_losses(tests)
+        record = f"on {wins} of {count(len(tests), 'problem')}, and worse on {losses}"
         return Answer(f"{name} is significantly better than {reference} {record}", ".")
     means = analysis.means[[variant, analysis.reference]].dropna().to_numpy()
     wins, losses = (means[:, 0] < means[:, 1]).sum(), (means[:, 0] > means[:, 1]).sum()
@@ -255,28 +224,8 @@ def _by_problem(analysis: Analysis, variant: str) -> Answer:
     return Answer(f"{name} has a better mean than {reference} {record}", ". No test can tell whether that is chance.")
 
 
-def beyond_these_problems(analysis: Analysis) -> list[str]:
-    """Return the finding on how the variants that have a verdict would fare on other problems, if that can be told."""
-    judged = {row.matchup.variant: row.verdict for row in analysis.verdicts.rows if not row.matchup.factor}
-    if not judged or analysis.chances.empty:
-        return []
-    text = (
-        "Another question is what to expect of the mean errors on other problems like these. By the Bayesian "
-        f"signed-rank test, {_outlooks(analysis, list(judged))}."
-    )
-    outlooks = {variant: outlook_of(analysis.chances.loc[variant]) for variant in judged}
-    if unlike := [
-        analysis.name(name) for name, outlook in outlooks.items() if outlook not in (UNDECIDED, judged[name])
-    ]:
-        text += (
-            f" That can differ from a verdict, as it does for {listing(unlike, 4)}: means go by the size of each gap, "
-            "and a verdict only by who wins."
-        )
-    return [text]
-
-
 def outcomes(analysis: Analysis) -> dict[tuple[str, str], str]:
     """Return the answer, as a verdict's word, for each variant and the one that it is set against."""
     unpaired = [name for name in _unpaired(analysis) if name in analysis.chances.index]
-    found = {(name, analysis.reference): outlook_of(analysis.chances.loc[name]) for name in unpaired}
+    found = {(name, analysis.reference): outlook(analysis, name) for name in unpaired}
     return found | {(row.matchup.variant, row.matchup.against): row.verdict for row in analysis.verdicts.rows}

@@ -2,8 +2,9 @@
 
 import math
 
-from hep.analysis.answers import beyond_these_problems, outcomes
+from hep.analysis.answers import outcomes
 from hep.analysis.betting import BETTER, EQUIVALENT, WORSE
+from hep.analysis.outlooks import beyond_these_problems
 from hep.analysis.overview import Analysis
 from hep.analysis.ranking import Ranking, leaders
 from hep.analysis.ranking_sentences import group_findings, leader_sentence, score_sentences, tested_sentences

@@ -1,6 +1,6 @@
 """What the way in which campaigns were run means for their statistics."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from hep.analysis.matchups import Matchup
 from hep.core.wording import count, listing
@@ -43,31 +43,34 @@ class History:
         `shown` are today's comparisons, and `labels` has the label of each variant that they call by another name.
         `problems` is how many runs a variant has in a round, or None if some are still to come.
         """
-        changed = []
-        for key in ("level", "margin"):
-            now = getattr(self.rule, key)
-            if earlier := dict.fromkeys(
-                f"{value:g}" for own in self._rules for rule in own if (value := getattr(rule, key)) != now
-            ):
-                changed.append(f"verdict.{key} was {listing(list(earlier))}, and is now {now:g}")
-        if self._commitments:
-            first, *later = self._commitments
-            stored = [tuple(pair) for pair in first.comparisons]
-            today = [tuple(labels.get(name, name) for name in (each.variant, each.against)) for each in shown]
-            asked = dict.fromkeys([*(tuple(pair) for each in later for pair in each.comparisons), *today])
-            if added := [" against ".join(pair) for pair in asked if pair not in stored]:
-                changed.append(f"the comparisons have gained {listing(added, 4)}")
-            if problems is not None and (lost := [" against ".join(pair) for pair in stored if pair not in today]):
-                changed.append(f"the comparisons now lack {listing(lost, 4)}")
-            if problems not in (None, first.problems) or any(
-                each.problems_digest != first.problems_digest for each in later
-            ):
-                changed.append(
-                    f"the problems are no longer the {count(first.problems, 'problem')} of the first command"
-                )
+        changed = [*self._changed_keys(), *self._changed_comparisons(shown, labels, problems)]
         if not changed:
             return []
         return [
             f"Caution: the question has changed since the first run: {'; '.join(changed)}. A verdict holds at its "
             "level only if that was not chosen to suit the results."
         ]
+
+    def _changed_keys(self) -> Iterator[str]:
+        for key in ("level", "margin"):
+            now = getattr(self.rule, key)
+            values = dict.fromkeys(getattr(rule, key) for own in self._rules for rule in own)
+            if earlier := [f"{value:g}" for value in values if value != now]:
+                yield f"verdict.{key} was {listing(earlier)}, and is now {now:g}"
+
+    def _changed_comparisons(
+        self, shown: Sequence[Matchup], labels: Mapping[str, str], problems: int | None
+    ) -> Iterator[str]:
+        if not self._commitments:
+            return
+        first, *later = self._commitments
+        stored = dict.fromkeys(map(tuple, first.comparisons))
+        today = dict.fromkeys(tuple(labels.get(name, name) for name in (each.variant, each.against)) for each in shown)
+        since = dict.fromkeys(tuple(pair) for each in later for pair in each.comparisons)
+        if added := [" against ".join(pair) for pair in since | today if pair not in stored]:
+            yield f"the comparisons have gained {listing(added, 4)}"
+        if problems is not None and (lost := [" against ".join(pair) for pair in stored if pair not in today]):
+            yield f"the comparisons now lack {listing(lost, 4)}"
+        were_swapped = any(each.problems_digest != first.problems_digest for each in later)
+        if were_swapped or problems not in (None, first.problems):
+            yield f"the problems are no longer the {count(first.problems, 'problem')} of the first command"

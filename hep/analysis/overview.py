@@ -124,7 +124,7 @@ class Analysis:
     @cached_property
     def _own_runs(self) -> pd.DataFrame:
         """The campaigns' runs. Those of other people have no seeds in common, and may be sorted by their results."""
-        return rows_where(self.runs, ~self.runs["outside"].astype(bool))
+        return rows_where(self.runs, ~self.runs["outside"])
 
     @cached_property
     def own_problems(self) -> int:

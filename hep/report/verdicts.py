@@ -2,12 +2,11 @@
 
 import math
 
-import pandas as pd
 from matplotlib.figure import Figure
 
-from hep.analysis.answers import bayesian_method, outlook_of, rounded
-from hep.analysis.bayesian import CHANCES
+from hep.analysis.answers import rounded
 from hep.analysis.betting import BETTER, EQUIVALENT, UNDECIDED, WORSE
+from hep.analysis.outlooks import PROBABLY, bayesian_method, outlook
 from hep.analysis.verdict_notes import verdict_legend, verdict_notes
 from hep.analysis.verdicts import Verdict
 from hep.analysis.wording import ABSENT, chance_text, level_text, record_text
@@ -81,24 +80,22 @@ def _figure(analysis: StyledAnalysis, rows: list[Verdict]) -> Figure:
 
 def chances_part(analysis: StyledAnalysis) -> ReportPart | None:
     """Build the section on the Bayesian test against the reference, or return None with too few problems."""
-    if (chances := analysis.chances).empty:
+    if analysis.chances.empty:
         return None
-    rows = [
-        _chances_row(analysis, variant, chances.loc[variant]) for variant in analysis.order if variant in chances.index
-    ]
-    reference = analysis.name(analysis.reference)
+    rows = [_chances_row(analysis, variant) for variant in analysis.order if variant != analysis.reference]
     caption = (
-        f"The chance that a variant's mean is more often better than that of {reference} on problems like these, "
-        f"practically the same, or worse. {bayesian_method(analysis)} pairwise.csv has every pair."
+        f"The chances that, on problems like these, a variant's mean is mostly better than that of "
+        f"{analysis.name(analysis.reference)}, practically the same, or worse. {bayesian_method(analysis)} "
+        "pairwise.csv has them for the other pairs too."
     )
     table = Table(["Variant", "Better", "The same", "Worse"], rows, caption)
     return ReportPart(Section("On problems like these", [table]))
 
 
-def _chances_row(analysis: StyledAnalysis, variant: str, chances: pd.Series) -> list[TableCell]:
-    likely = outlook_of(chances)
+def _chances_row(analysis: StyledAnalysis, variant: str) -> list[TableCell]:
+    likely = outlook(analysis, variant)
     cells = [
-        TableCell(chance_text(chances[column]), chances[column], tone="best" if outcome == likely else "")
-        for column, outcome in zip(CHANCES, (BETTER, EQUIVALENT, WORSE), strict=True)
+        TableCell(chance_text(chance), chance, tone="best" if outcome == likely else "")
+        for outcome, chance in zip(PROBABLY, analysis.chances.loc[variant], strict=True)
     ]
     return [variant_cell(analysis.looks[variant]), *cells]

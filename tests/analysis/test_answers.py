@@ -29,9 +29,7 @@ def test_each_comparison_has_one_sentence_with_its_record_and_then_its_question(
     assert answers[2].startswith("bad is worse than hep")
     assert answers[3].startswith("A verdict says whose run more often ends better on these very problems")
     assert "other problems like these" in findings[0]
-    assert (
-        "good is probably better than hep; bad is probably worse than hep; same is probably within 10%" in findings[0]
-    )
+    assert "good is probably better than hep; same is probably within 10% of hep; bad is probably worse" in findings[0]
     assert not any("significant" in sentence for sentence in answers + findings)
 
 
@@ -57,7 +55,9 @@ def test_winning_more_often_and_losing_by_more_is_explained():
     errors[1, range(10), range(10)] = 100
     answers, findings, details = told(with_errors(errors))
     assert answers.startswith("mine is better than hep")
-    assert "mine is probably worse than hep. That can differ from a verdict, as it does for mine" in findings
+    assert (
+        "mine is probably worse than hep" in findings and "can differ from a verdict, as it does for mine" in findings
+    )
     assert "hep ranks first" in findings and "The answer above favours mine all the same" in findings
     assert "The lead of hep over mine runs against the answer" in details
 
@@ -96,6 +96,18 @@ def test_other_peoples_means_get_the_answer_that_they_allow(problems, answer):
     theirs = pd.DataFrame({"function": range(1, problems + 1), "Theirs": 50.0})
     answers, _, _ = told(own, theirs, suite="cec2017", dim=10, budget=1000, holds="errors")
     assert answers.startswith("mine is better than hep") and answer in answers
+
+
+def test_on_one_problem_other_peoples_runs_get_the_corrected_test_that_the_details_have():
+    """Alone, four wins of four runs would be significant."""
+    table = results({"A": 0, "B": 2, "C": 4}, [1], 4)[["variant", "function", "seed", "error"]]
+    answers, _, details = told(table)
+    assert answers.startswith("B does not differ significantly from A on F1.") and "A does not differ" in details
+
+
+def test_without_an_optimum_the_bayesian_finding_says_what_it_compares():
+    table = campaign_table(results({"hep": 0, "mine": -1}, range(1, 7), f_opt=np.nan, error=np.nan))
+    assert "No optimum is known on 6 of them" in told(table)[1]
 
 
 def test_other_peoples_runs_are_never_paired():
