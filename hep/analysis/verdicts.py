@@ -15,6 +15,7 @@ from hep.analysis.matchups import Entrant, Matchup, matchups
 from hep.analysis.pairing import Paired, PairedRuns, by_stream
 from hep.analysis.rank_tests import holm
 from hep.core.arrays import Floats
+from hep.core.errors import unknown
 from hep.core.identity import optimiser_of
 from hep.study.schema import VerdictConfig
 
@@ -108,8 +109,9 @@ def verdicts(
     runs that are still to come. If the reference was `chosen_by_results`, the correction is for all pairs of variants.
     """
     rule = VerdictConfig(level, margin)
-    entrants = entrants_of(runs)
-    if not (asked := matchups(entrants, against, declared)):
+    if against not in (labels := runs["variant"].cat.categories):
+        raise unknown("variant", against, list(labels))
+    if not (asked := matchups(_entrants(runs), against, declared)):
         return Verdicts([], rule, 0)
     sorted_runs = PairedRuns(runs, missing)
     paired = {matchup: rounds for matchup in asked if (rounds := sorted_runs.of(matchup))}
@@ -125,7 +127,7 @@ def verdicts(
     return Verdicts(rows, rule, others)
 
 
-def entrants_of(runs: pd.DataFrame) -> dict[str, Entrant]:
+def _entrants(runs: pd.DataFrame) -> dict[str, Entrant]:
     """Return what `matchups` needs of each variant in a table of runs."""
     about = runs.filter(["variant", "variant_id", "method", "settings", "factors"]).drop_duplicates("variant")
     entrants = {}

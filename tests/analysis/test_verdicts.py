@@ -107,6 +107,11 @@ def test_whole_rounds_beyond_a_gap_are_left_out():
     assert verdict_of(table.query("variant == 'v0' or seed >= 3")).seeds == 7
 
 
+def test_a_reference_that_the_table_lacks_is_refused():
+    with pytest.raises(hep.InputError, match="v9"):
+        verdict_of(winning(1, 2), "v9")
+
+
 def test_a_comparison_is_on_the_problems_that_both_have():
     row = verdict_of(winning(3, 10).query("variant == 'v0' or function < 3"))
     assert (row.problems, row.seeds, row.wins) == (2, 10, 20)
