@@ -1,9 +1,12 @@
-"""The Bayesian signed-rank test against baycomp and closed forms, and a ranking's firmness against brute force."""
+"""The Bayesian signed-rank test against baycomp and closed forms, and a ranking's firmness against brute force.
+
+baycomp's figures are from `SignedRankTest.probs(x, y, rope, random_state=0)` in its release 1.0.3. It is not installed
+for the tests, since it brings a package `tests` of its own, which would hide this one.
+"""
 
 import math
 from itertools import combinations
 
-import baycomp
 import numpy as np
 import pandas as pd
 import pytest
@@ -33,24 +36,28 @@ def test_clear_wins_follow_a_beta_law(problems, chance):
     assert won == pytest.approx([chance, 1 - chance, 0], abs=CLOSE / 2) == lost[::-1]
 
 
-@pytest.mark.parametrize("gaps", [[2, 2, 2, 0, 0, -2, 1], [1, 1, 1, 1, -3, 3, -1, -1]])
-def test_sums_on_the_edge_of_the_region_count_half_as_in_baycomp(gaps):
-    gaps = np.array(gaps, dtype=float)
-    expected = baycomp.SignedRankTest.probs(gaps, np.zeros(len(gaps)), rope=1, random_state=0)
-    assert signed_rank_chances([gaps], rope=1)[0] == pytest.approx(expected, abs=CLOSE)
+@pytest.mark.parametrize(
+    ("gaps", "by_baycomp"),
+    [([2, 2, 2, 0, 0, -2, 1], (0.356, 0.641, 0.003)), ([1, 1, 1, 1, -3, 3, -1, -1], (0.118, 0.844, 0.038))],
+)
+def test_sums_on_the_edge_of_the_region_count_half_as_in_baycomp(gaps, by_baycomp):
+    assert signed_rank_chances([np.array(gaps, dtype=float)], rope=1)[0] == pytest.approx(by_baycomp, abs=CLOSE)
 
 
 def test_a_table_of_means_gets_baycomps_chances_for_every_pair():
-    rng = np.random.default_rng(3)
-    errors = 10 ** (rng.uniform(-3, 4, (14, 1)) + rng.normal([0, 0.03, -0.08], [0.05, 0.05, 0.2], (14, 3)))
-    errors[:2] = [[0, 1e-12, 1e-9], [0, 0, 1e-7]]
-    table = pd.DataFrame(errors, columns=["A", "B", "C"]).assign(function=range(1, 15))
-    comparison = hep.compare(table, suite="cec2017", dim=10, holds="errors")
-    for pair in comparison.pairwise.itertuples():
-        scores = (-np.log10(table[name].clip(lower=1e-8).to_numpy()) for name in (pair.a, pair.b))
-        expected = baycomp.SignedRankTest.probs(*scores, rope=math.log10(1.1), random_state=0)
+    errors = {
+        "A": [0, 0, 0.52, 31, 4.4e3, 0.018, 7.7, 120, 2.9e-3, 64, 910, 1.3, 0.24, 5.1e4],
+        "B": [1e-12, 0, 0.61, 29, 5.6e3, 0.019, 9.9, 118, 3.6e-3, 66, 1100, 1.2, 0.31, 5.3e4],
+        "C": [1e-9, 1e-7, 0.33, 45, 3.1e3, 0.011, 8.1, 190, 2.2e-3, 41, 930, 2.1, 0.16, 6.6e4],
+    }
+    # Its scores were -log10(max(error, 1e-8)), and its rope log10(1.1).
+    by_baycomp = {"AB": (0.399, 0.601, 0.0), "AC": (0.431, 0.022, 0.547), "BC": (0.292, 0.005, 0.703)}
+    table = pd.DataFrame({"function": range(1, 15), **errors})
+    pairwise = hep.compare(table, suite="cec2017", dim=10, holds="errors").pairwise
+    assert len(pairwise) == 3
+    for pair in pairwise.itertuples():
+        expected = by_baycomp.get(pair.a + pair.b) or by_baycomp[pair.b + pair.a][::-1]
         assert (pair.p_better, pair.p_same, pair.p_worse) == pytest.approx(expected, abs=CLOSE)
-    assert (comparison.pairwise[CHANCES] > 0.1).any().all()
 
 
 def test_the_references_chances_are_those_of_pairwise_from_either_side():

@@ -37,7 +37,7 @@ def scaled(factor):
 def test_the_units_of_an_objective_do_not_make_a_tie(scratch, factor):
     scratch.write("model.py", scaled(factor))
     words = "suite.f_opt=0", "variant=random_search,cmaes", "seeds=8", "budget=300"
-    row = scratch.run("a", *scratch.own(), *words).out.split("custom F1 loss")[1].split()
+    row = scratch.run("a", *scratch.own(), *words).out.split("custom F1 loss")[1].splitlines()[0].split()
     assert row[-1] == "*" and row.count("*") == 1
     (pair,) = scratch.compare("a")["pairwise"]
     assert (pair["better"], pair["p_value"]) == ("cmaes", pytest.approx(2 / 12870))
