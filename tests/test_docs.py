@@ -77,7 +77,7 @@ def test_the_tutorial_gives_what_it_says(tmp_path, latex):
     assert re.sub(r"\d\.\d+e.\d+", "", table) in re.sub(r"\d\.\d+e.\d+", "", printed)
     quoted = " ".join(re.findall(r"^> (.*)", text, re.MULTILINE))
     page = (tmp_path / "outputs/question/report.html").read_text(encoding="utf-8")
-    assert quoted in html.unescape(re.sub("</?b>", "", page))
+    assert quoted in html.unescape(re.sub("</?strong>", "", page))
     included = re.findall(r"^\\in\w+(?:\[.*\])?\{(.*)\}", text, re.MULTILINE)
     assert len(included) == 2 and all((tmp_path / name).stat().st_size for name in included)
     assert "Overfull" not in latex(tmp_path / "paper/results.tex")

@@ -50,8 +50,8 @@ _LATER = {
     "curves": "object",
     "function_class": "str",
     "clipped": "int64",
-    "aocc": "float64",
     "drew_from": "str",
+    "aocc": "float64",
     RUN_ID: "int64",
 }
 """Columns that are kept out of `RESULT_COLUMNS`, since not every table has them."""
