@@ -109,11 +109,11 @@ def ablation(args: argparse.Namespace) -> None:
         for cell, before in zip(cells, whole, strict=True):
             lost = 100 * (before - scores(args, f"hep_auto {change}", *cell))
             pairs = zip(lost.mean(axis=0), lost.std(axis=0, ddof=1) / np.sqrt(len(lost)), strict=True)
-            texts.append(" / ".join(_shown(mean, error) for mean, error in pairs))
+            texts.append(" / ".join(shown_loss(mean, error) for mean, error in pairs))
         print(f"| `{change}` | {' | '.join(texts)} |", flush=True)
 
 
-def _shown(mean: float, error: float) -> str:
+def shown_loss(mean: float, error: float) -> str:
     text = f"{mean:z.1f}"
     return f"**{text}**" if abs(mean) > 2 * error and float(text) else text
 

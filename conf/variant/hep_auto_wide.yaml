@@ -6,6 +6,11 @@ multistart: false
 nearby: false
 cma: false
 wide_descents: false
+sqp: false
+denoise: false
+rounding: false
+memory: false
+neighbours: false
 alpha: null
 roughness: likeness
 kappa: 30

@@ -10,6 +10,7 @@ from typing import Any
 
 from hep.algorithms.libraries.catalogue import library_of
 from hep.algorithms.registry import default_settings
+from hep.algorithms.settings.differential import REAL_PARTS
 from hep.core.runs import VariantSpec
 from hep.core.wording import extend_label
 
@@ -28,6 +29,10 @@ class Change:
 
 def _runs_cma_es(settings: Mapping[str, Any]) -> bool:
     return bool(settings["cma"] or settings["nearby"] or (settings["batch"] or 1) > 1)
+
+
+def _heeds_real_objectives(settings: Mapping[str, Any]) -> bool:
+    return any(settings[part] for part in (*REAL_PARTS, "descent"))
 
 
 def _leaves_out(*keys: str) -> Callable[[Mapping[str, Any]], bool]:
@@ -64,6 +69,11 @@ CHANGES = (
         _leaves_out("tol"),
     ),
     Change(("scipy.shgo",), "from hep 0.2.0 on, shgo spends its budget on new samples", _shgo_samples_anew),
+    Change(
+        ("hep_auto", "hep_auto_wide"),
+        "from hep 0.2.0 on, hep_auto has parts for constraints, noise, rounded values and integers",
+        _heeds_real_objectives,
+    ),
 )
 """Oldest first. Stores count on a released entry, so add to the end, and never edit or remove one."""
 

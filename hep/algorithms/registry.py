@@ -49,7 +49,7 @@ class Algorithm:
 
 ALGORITHMS = {
     "hep": Algorithm("hybrid.hep", s.HepSettings, copies=(6, 8, 10), reference=True),
-    "hep_auto": Algorithm("auto.opening.hep_auto", s.AutoSettings, copies=(4, 4, 4.5)),
+    "hep_auto": Algorithm("auto.composition.hep_auto", s.AutoSettings, copies=(4, 4, 4.5)),
     "cep": Algorithm("ep.cep", s.StableEpSettings, copies=(4.5, 8, 8)),
     "fep": Algorithm("ep.fep", s.StableEpSettings, copies=(4.5, 8, 8)),
     "lep": Algorithm("ep.lep", s.LepSettings, copies=(4.5, 8, 8)),

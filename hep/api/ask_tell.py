@@ -49,6 +49,7 @@ class Optimizer:
         workers: int = 1,
         checkpoint: str | os.PathLike[str] | None = None,
         max_seconds: float | None = None,
+        noisy: bool | None = None,
         **settings: Any,
     ) -> None:
         chosen = cast(ChosenMethod, method)

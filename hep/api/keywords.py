@@ -49,7 +49,7 @@ _AS_WE_DO = {
 """The values with which a keyword asks for nothing that is not done anyway. So does None."""
 _UNLESS_DECLARED = {
     **{"constraints": (), "maximize": False, "workers": 1},
-    **dict.fromkeys(["integrality", "log_scale", "checkpoint", "max_seconds"]),
+    **dict.fromkeys(["integrality", "log_scale", "checkpoint", "max_seconds", "noisy"]),
 }
 """Our keywords, with their defaults, that go to a user's optimiser instead if it declares them."""
 

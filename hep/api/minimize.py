@@ -32,6 +32,7 @@ def minimize(
     workers: int | Callable[..., Iterable[Any]] = 1,
     checkpoint: str | os.PathLike[str] | None = None,
     max_seconds: float | None = None,
+    noisy: bool | None = None,
     **settings: Any,
 ) -> OptimizeResult:
     """Minimise `fun(x, *args)` within `bounds`.
@@ -56,11 +57,14 @@ def minimize(
         workers: How many processes evaluate `fun`, or -1 for one a core. Or a function like `map`.
         checkpoint: A file that keeps every evaluation, and from which the same call carries on.
         max_seconds: The run ends after so long.
+        noisy: Whether one point gives different values. The default method finds that out; any other has to be told.
+            Then `x` is a recommended point, and `fun` an estimate from fresh evaluations of it, within the budget.
         **settings: The settings of `method`, such as `kappa=10` or `mutation=mine`.
 
     Returns:
-        A SciPy `OptimizeResult` with `x` (dim,), `fun`, `maxcv` (the largest violation at `x`), `nfev`, `nit`
-        (batches), `success`, `status`, `message`, `trace` (rows of evaluation and best value so far) and any `curves`.
+        A SciPy `OptimizeResult` with `x` (dim,), `fun`, `fun_error` (its standard error; 0 without noise), `maxcv` (the
+        largest violation at `x`), `nfev`, `ncev` (calls of the constraints), `nit` (batches), `success`, `status`,
+        `message`, `trace` (rows of evaluation and best value so far) and any `curves`.
         An exception that ends the run, such as Ctrl-C's, carries the result so far as its attribute `result`.
     """
     own = own_keywords(locals())

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from hep.core.noise import Estimate
 from hep.core.objective import Objective
 from hep.core.problem import Problem
 from hep.core.wording import count
@@ -70,17 +71,29 @@ def _verdict(objective: Objective, problem: Problem) -> tuple[_Status, str]:
     if problem.sign * outcome.best_f == np.inf:
         tried = "every point" if problem.constraints is None else "every feasible point"
         return _Status.NO_VALUE, f"The objective was NaN, masked or infinite at {tried} tried."
-    if np.isnan(objective.target):
+    if not objective.has_target:
         return _Status.SUCCESS, f"{ending}."
     return _Status.TARGET_MISSED, f"{ending} without reaching the target."
 
 
+def _about_noise(estimate: Estimate | None) -> str:
+    if estimate is None:
+        return " The objective is noisy, and fun is only the luckiest of its draws."
+    text = f" The objective is noisy, so fun is the mean of {count(estimate.repeats, 'fresh evaluation')} of x"
+    return f"{text}, less {estimate.left_out} that failed or lay far off." if estimate.left_out else f"{text}."
+
+
 def _result(objective: Objective, problem: Problem, status: _Status, message: str) -> OptimizeResult:
-    found: dict[str, Any] = {"x": np.full(problem.dim, np.nan), "fun": problem.sign * np.inf, "maxcv": np.nan}
+    found: dict[str, Any] = {"x": np.full(problem.dim, np.nan), "fun": problem.sign * np.inf}
+    found |= {"fun_error": np.nan if objective.noisy else 0.0, "maxcv": np.nan, "ncev": 0}
     history: dict[str, Any] = {"trace": np.empty((0, 2))}
     if objective.evaluations:
         outcome = objective.outcome()
-        found = {"x": outcome.best_x, "fun": outcome.best_f, "maxcv": outcome.maxcv}
+        found |= {"x": outcome.best_x, "fun": outcome.best_f, "maxcv": outcome.maxcv, "ncev": outcome.constraint_calls}
+        if outcome.estimate:
+            found |= {"fun": outcome.estimate.value, "fun_error": outcome.estimate.error}
+        if objective.noisy and outcome.feasible:
+            message += _about_noise(outcome.estimate)
         history = {"trace": outcome.trace}
         if outcome.curves:  # SciPy cannot print an empty one
             history["curves"] = outcome.curves

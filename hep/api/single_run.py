@@ -79,6 +79,9 @@ class SingleRun:
             "target": np.nan if _is_unset(target, -self.problem.sign) else as_number("target", target),
             "x0": start,
             "watch": None if callback is None else self._watcher(callback),
+            "noisy": (noisy := _as_noisy(own["noisy"])),
+            # Unless the user says otherwise a benchmark keeps its suite's rule, so that a stored run can be replayed.
+            "estimates": noisy is not None or not isinstance(fun, Problem),
         }
         deadline = None if _is_unset(seconds, 1) else began + as_number("max_seconds", seconds, above=0)
         workers = count_workers(own["workers"])
@@ -130,7 +133,7 @@ class SingleRun:
 
     def _watcher(self, callback: Callable[..., Any]) -> Callable[[Objective], bool]:
         call, problem = callback if isinstance(callback, Callback) else Callback(callback), self.problem
-        return lambda objective: call(result_so_far(objective, problem), objective.evaluations / objective.budget)
+        return lambda run: call(result_so_far(run, problem), run.evaluations / run.whole_budget)
 
     def _version(self, fun: Callable[..., Any], args: tuple[Any, ...]) -> Callable[[], int]:
         """What gives the version of the user's functions for a checkpoint. A benchmark is known by its name instead."""
@@ -151,10 +154,16 @@ class SingleRun:
             "method": self._method.name,
             # The text of most other objects holds their address.
             "settings": digest({key: value for key, value in named.items() if " at 0x" not in repr(value)}),
-            "budget": objective.budget,
+            "budget": objective.whole_budget,
             "seed": int(seed) if isinstance(seed, Integral) else digest(self._rng.bit_generator.state),
             "x0": None if x0 is None else digest(x0.tolist()),
-        }
+        } | ({} if objective.noisy is None else {"noisy": objective.noisy})
+
+
+def _as_noisy(given: Any) -> bool | None:
+    if given is not None and (not isinstance(given, Integral | np.bool_) or given not in (0, 1)):
+        raise InputError(f"noisy must be True, False, or None to find it out; got {given!r:.60}")
+    return None if given is None else bool(given)
 
 
 def _is_unset(limit: Any, sign: float) -> bool:

@@ -110,10 +110,13 @@ class CompiledRun:
         self._objective = CompiledObjective(state.ctypes.data, budget)
         self._evaluations_a_call = 1 + _COORDINATES_A_CALL // len(lower)
 
-    def run(self, steps: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-        """Call the compiled `steps` and return their result. The run must have evaluated a point, and not ended."""
+    def run(self, steps: Callable[..., Any], arguments: tuple[Any, ...], until: int) -> Any:
+        """Call the compiled `steps` and return their result. The run must have evaluated a point, and not ended.
+
+        They pause once the run has spent `until` evaluations, if not sooner.
+        """
         so_far = self._so_far
-        pause_at = so_far.evaluations + self._evaluations_a_call
+        pause_at = min(so_far.evaluations + self._evaluations_a_call, until)
         _CHANGING.pack_into(
             self._state_bytes, 0, so_far.evaluations, so_far.batches, so_far.length, so_far.best_f, pause_at
         )

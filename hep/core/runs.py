@@ -11,6 +11,7 @@ import numpy as np
 from hep.core.arrays import Floats
 from hep.core.command import MAX_SILENCE, PROGRAM, command_of, is_program
 from hep.core.errors import InputError
+from hep.core.noise import Estimate
 
 CUSTOM = "custom"
 
@@ -43,6 +44,7 @@ class Outcome:
     """What a finished run found."""
 
     best_x: Floats
+    """The point of `best_f`, unless the optimiser has recommended another on a noisy objective."""
     best_f: float
     error: float
     """How far best_f falls short of f_opt: 0 within the protocol's `stop_error`, inf if the point is infeasible, and
@@ -67,6 +69,10 @@ class Outcome:
     """What the user's optimiser or parts have read. The store keeps the list with the run's stamp."""
     drew_from: str = ""
     """Which of `np.random` and `random` the user's code has drawn from. They start alike on every problem."""
+    constraint_calls: int = 0
+    """How often the constraints were called."""
+    estimate: Estimate | None = None
+    """On a noisy objective, the value of `best_x` from fresh evaluations."""
 
 
 @dataclass(frozen=True)

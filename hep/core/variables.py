@@ -13,6 +13,7 @@ from hep.core.messages import log
 from hep.core.wording import likewise, show_pair, show_value
 
 Flags = tuple[bool, ...]
+_KEPT_EXACT = 4  # points that are remembered: the first so many, which are the box's ends and the starts, and the last
 
 
 def as_flags(name: str, given: Any, dim: int) -> Flags | None:
@@ -80,9 +81,14 @@ class Variables:
 
         The point is remembered, so that `to_user` gives its very bits back.
         """
-        seen = np.clip(self._logarithms(point), *self._ends)
-        self._exact.append((seen, point))
+        seen = self.as_seen(point)
+        if self.logarithmic.any():
+            self._exact = [*self._exact[:_KEPT_EXACT], *self._exact[_KEPT_EXACT:][-_KEPT_EXACT:], (seen, point)]
         return seen
+
+    def as_seen(self, points: Floats) -> Floats:
+        """Return points of the box, of shape (dim,) or (n, dim), as an optimiser sees them."""
+        return np.clip(self._logarithms(points), *self._ends)
 
     def to_user(self, rows: Floats, *, rounded: bool = True) -> Floats:
         """Return an optimiser's points in the user's units. Both have shape (n, dim).

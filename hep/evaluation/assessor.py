@@ -12,7 +12,7 @@ from hep.core.problem import Problem
 from hep.core.user_function import Pointwise
 from hep.core.variables import Variables
 from hep.evaluation.constraints import Constraints, read_constraints
-from hep.evaluation.equalities import Repair, find_bands
+from hep.evaluation.equalities import Repair, find_bands, find_planes
 from hep.kernels.backend.compile import lean_kernel
 
 _PROBES = 8
@@ -25,8 +25,8 @@ _INFEASIBLE = 1e18
 class Assessor:
     """Evaluates a problem's objective and constraints, and ranks the points by what it finds.
 
-    What it finds is a table with a row for each point: the objective's value, the constraints' values, and the point
-    itself. The point comes back because equalities move it.
+    What it finds is a table with a row for each point: the objective's value, the constraints' values, the point
+    itself, and how many more times than once the constraints were called. Equalities move a point, which takes calls.
     """
 
     def __init__(self, problem: Problem, variables: Variables) -> None:
@@ -36,16 +36,27 @@ class Assessor:
         parts = read_constraints(problem.constraints, problem.dim)
         probes = variables.at_shares(problem.start_bounds, np.random.default_rng(0).random((_PROBES, self.dim)))
         self.constraints = Constraints(parts, probes[0], vectorized=not self.pointwise)
-        bands, self.tolerance, values = find_bands(self.constraints, probes)
-        self._repair = None
-        if len(bands.precision):
-            self._repair = Repair(self.constraints, bands, variables, problem.start_bounds, probes, values)
+        self.bands, self.tolerance, values = find_bands(self.constraints, probes)
+        self._repair = self.planes = None
+        if len(self.bands.precision):
+            self.planes = find_planes(self.constraints, self.bands, variables, problem.start_bounds, probes, values)
+            slopes = self.planes.slopes if self.planes.linear.all() else None
+            self._repair = Repair(self.bands, variables, problem.start_bounds, slopes)
         self.repairs = self._repair is not None
         """Whether it moves points onto equalities. Then it takes them before their integers are rounded."""
-        self.width = 1 + len(self.constraints) + self.dim
-        self.logged_width = self.width if self._repair else self.width - self.dim
+        self.of_constraints = slice(1, 1 + len(self.constraints))
+        self.of_point = slice(1 + len(self.constraints), -1)
+        self.width = 2 + len(self.constraints) + self.dim
+        self.logged_width = self.width - 1 if self._repair else self.of_point.start
         """How many columns a checkpoint logs: the first ones, which do not follow from the point that was asked for."""
         self._limits = np.array([self.constraints.lower, self.constraints.upper, self.tolerance])
+        # Each limit has a place among the lower ones and then the upper ones. An equality is known by its first.
+        places = self.bands.places + len(self.constraints) * (self.bands.signs > 0)
+        self.is_equality = self.tolerance[self.bands.places[0]] > 0
+        """For each band, whether it is an equality and not a narrow range."""
+        limited = np.flatnonzero(np.isfinite(self._limits[:2].ravel()))
+        self._inequalities = np.setdiff1d(limited, places[:, self.is_equality])
+        self._equalities = places[0, self.is_equality]
         self._sign = problem.sign
         self._warned = False
 
@@ -54,15 +65,15 @@ class Assessor:
 
         The constraints come first, so a simulation that they share with the objective need only be cached once.
         """
-        table = np.empty((len(points), self.width))
-        if self._repair:
+        table = np.zeros((len(points), self.width))
+        if self._repair and self.repairs:
             for row, point in zip(table, points, strict=True):
-                row[-self.dim :], row[1 : -self.dim] = self._repair(point)
-            points = table[:, -self.dim :].copy()
+                self._fill_repaired(self._repair, row, point)
+            points = table[:, self.of_point].copy()
         else:
-            table[:, -self.dim :] = points
+            table[:, self.of_point] = points
             if len(self.constraints):
-                table[:, 1 : -self.dim] = self.constraints.of_rows(points)
+                table[:, self.of_constraints] = self.constraints.of_rows(points)
         try:
             table[:, 0] = self.evaluate(points)
         except (ValueError, ArithmeticError) as error:
@@ -74,6 +85,24 @@ class Assessor:
                 self._warned = True
                 log.warning(f"the objective raised {in_one_line(error)} at an infeasible point; that counts as NaN")
         return table
+
+    def _fill_repaired(self, repair: Repair, row: Floats, point: Floats) -> None:
+        """Fill in all of a row but the objective's value. It counts its own calls, since threads share this object."""
+
+        def values_at(x: Floats) -> Floats:
+            row[-1] += 1
+            return self.constraints(x)
+
+        row[-1] = -1
+        row[self.of_point], row[self.of_constraints] = repair(point, values_at)
+
+    def sides(self, table: Floats) -> tuple[Floats, Floats]:
+        """Return a table's inequalities, which must be at most 0, and its equalities. NaN becomes infinite."""
+        values = table[:, self.of_constraints]
+        with np.errstate(invalid="ignore"):
+            excess = np.hstack([self.constraints.lower - values, values - self.constraints.upper])
+        excess = np.fmin(excess, np.inf)
+        return excess[:, self._inequalities], excess[:, self._equalities]
 
     def judge(self, table: Floats) -> Floats:
         """Return the verdicts on a table of n points, as an array of shape (4, n).
@@ -141,4 +170,4 @@ class InTurn:
                 return
 
     def close(self) -> None:
-        """There is nothing to end."""
+        """End the copies of the assessor, of which there are none. A later batch would make new ones."""

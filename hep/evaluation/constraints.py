@@ -116,14 +116,16 @@ def _from_scipy(given: Any, dim: int, name: str) -> Constraint:
     return Constraint(name, fun, lower, upper, kinds="fiub", ignored=tuple(ignored))
 
 
-def _beside_rows(part: Constraint, point: Floats) -> tuple[Constraint, Floats]:
-    """Return a constraint of a `vectorized` objective as it has to be called, and its values at a point (dim,).
+def _beside_rows(part: Constraint, point: Floats) -> tuple[Constraint, Floats, int]:
+    """Return a `vectorized` objective's constraint as it must be called, its values at a point, and the calls made.
 
     One that was written for SciPy's columns may take each variable for a point, and is then refused.
     """
+    calls = 1
     try:
         values = part(point)
     except IndexError:
+        calls += 1
         part = replace(part, takes_rows=True)
         try:
             values = part(point)
@@ -131,20 +133,21 @@ def _beside_rows(part: Constraint, point: Floats) -> tuple[Constraint, Floats]:
             raise columns_hint(f"{part.name} raised {in_one_line(error)} on one row", "constraint") from error
     dim = len(point)
     if dim > 1 and len(values) and len(values) % dim == 0:
+        calls += 1
         on_column = values
         with suppress(Exception), warnings.catch_warnings(action="ignore"):
             on_column = replace(part, takes_rows=False)(point[:, None])
         if len(on_column) * dim == len(values):
             fault = f"{part.name} has {len(values)} values for a point, but {len(on_column)} for that point as a column"
             raise columns_hint(fault, "constraint")
-    return part, values
+    return part, values, calls
 
 
 class Constraints:
     """All the constraints of a problem, as one function with limits `lower` and `upper` for each of its values.
 
     They are called once at `point`, which shows how many values each has. They take one point at a time. Beside a
-    `vectorized` objective, one that indexes rows gets an array of one row.
+    `vectorized` objective, one that indexes rows gets an array of one row. `calls` counts the calls for one point.
     """
 
     def __init__(self, parts: list[Constraint], point: Floats, *, vectorized: bool = False) -> None:
@@ -152,8 +155,10 @@ class Constraints:
         self._sizes = []
         first = [np.empty(0)]
         limits = [np.empty((2, 0))]
+        self.calls = 0
         for part in parts:
-            part, values = _beside_rows(part, point) if vectorized else (part, part(point))
+            part, values, calls = _beside_rows(part, point) if vectorized else (part, part(point), 1)
+            self.calls = max(self.calls, calls)
             if (given := np.size(part.lower)) not in (1, len(values)):
                 raise InputError(f"{part.name} has {count(len(values), 'value')}, but {count(given, 'limit')}")
             limits.append(np.array([np.broadcast_to(end, len(values)) for end in (part.lower, part.upper)]))
@@ -168,6 +173,7 @@ class Constraints:
 
     def __call__(self, x: Floats) -> Floats:
         """Return all the constraints' values at a point of shape (dim,), as one vector."""
+        self.calls += 1
         values = [part(x) for part in self._parts]
         for part, size, own in zip(self._parts, self._sizes, values, strict=True):
             if len(own) != size:

@@ -4,9 +4,11 @@ So it is for a range that is nearly an equality, and for two inequalities that f
 The move is Newton's method with Broyden's update, as in the gradient-based repair of Chootinan and Chen (2006).
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hep.core.arrays import Floats, Ints
 from hep.core.variables import Variables, nearest_whole
@@ -20,6 +22,10 @@ _MET = 1e-7  # of the tolerance: near enough to stop
 _DIFFERENCE = 1e-6  # of a variable's range. Any slope leads to the surface, so smoothness counts for more than accuracy
 _STEPS = 40
 _HALVINGS = 8
+_LINEAR = 1e-9  # of a band's range of values: a plane that predicts them so well will do for its slopes
+
+ValuesAt = Callable[[Floats], Floats]
+"""Gives the constraints' values at a point."""
 
 
 class Bands(NamedTuple):
@@ -38,6 +44,14 @@ class Bands(NamedTuple):
     def excesses(self, values: Floats) -> Floats:
         """Return by how much the constraints' values pass each limit, with shape (2, b); negative if they do not."""
         return self.signs * values[self.places] - self.limits
+
+    def levels(self, values: Floats) -> Floats:
+        """Return the excess over each band's first limit, which is the function whose slopes Newton's method uses."""
+        return self.excesses(values)[0]
+
+    def only(self, chosen: NDArray[np.bool_]) -> "Bands":
+        """Return the chosen bands."""
+        return Bands(self.places[:, chosen], self.signs[:, chosen], self.limits[:, chosen], self.precision[chosen])
 
     def residuals(self, values: Floats) -> Floats:
         """Return by how much the excess over each band's first limit has to fall, with shape (b,)."""
@@ -104,57 +118,86 @@ def _facing(excess: Floats, places: Ints, limits: Floats) -> list[tuple[int, int
     return pairs
 
 
+class Planes(NamedTuple):
+    """For each band, the plane through its level at one point that has its slopes from there to the far corner."""
+
+    point: Floats
+    values: Floats
+    """The constraints' values there."""
+    slopes: Floats
+    linear: NDArray[np.bool_]
+    """Whether it predicts the band's level at all the probes well enough for Newton's method."""
+    exact: NDArray[np.bool_]
+    """Whether it does so well within the band's precision, so that a point can be moved onto it without a call."""
+
+
+def find_planes(
+    values_at: ValuesAt, bands: Bands, variables: Variables, start: Floats, probes: Floats, values: Floats
+) -> Planes:
+    """Return the bands' planes in the range `start`. `values` has a row of the constraints' values for each probe."""
+    x = probes[0]
+    farther = np.where(x - start[:, 0] > start[:, 1] - x, start[:, 0], start[:, 1])
+    slopes = _differences(values_at, bands, x, values[0], variables.on_grid(farther))
+    levels = np.array([*map(bands.levels, values)])
+    with np.errstate(invalid="ignore", over="ignore"):
+        errors = np.abs(levels[0] + (probes - x) @ slopes.T - levels).max(axis=0)
+        linear = errors <= _LINEAR * np.ptp(levels, axis=0)
+        return Planes(x, values[0], slopes, linear, linear & (errors <= bands.precision / 10))
+
+
+def _differences(values_at: ValuesAt, bands: Bands, x: Floats, values: Floats, ends: Floats) -> Floats:
+    """Return the bands' slopes from a point towards `ends`, found by moving one variable at a time."""
+    here = bands.levels(values)
+    slopes = np.zeros((len(here), len(x)))
+    for j in np.flatnonzero(ends != x):
+        moved = x.copy()
+        moved[j] = ends[j]
+        there = bands.levels(values_at(moved))
+        with np.errstate(invalid="ignore", over="ignore"):
+            slopes[:, j] = (there - here) / (ends[j] - x[j])
+    return slopes
+
+
 class Repair:
     """Moves a point within the box until it lies in every band, or as near as it gets. It calls only the constraints.
 
-    Integers stay as they are, unless the bands are linear and the other variables cannot meet them.
+    Integers stay as they are, unless the bands are linear and the other variables cannot meet them. `start` is the
+    range in which runs begin, and `planes` has the bands' slopes if they are all linear.
     """
 
-    def __init__(
-        self,
-        constraints: Constraints,
-        bands: Bands,
-        variables: Variables,
-        start: Floats,
-        probes: Floats,
-        values: Floats,
-    ) -> None:
-        self._constraints = constraints
+    def __init__(self, bands: Bands, variables: Variables, start: Floats, planes: Floats | None) -> None:
         self._bands = bands
         self._variables = variables
         self._box = np.ascontiguousarray(variables.box.T)
         self._widths = np.ptp(variables.search_range(start), axis=1)
         self._real = ~variables.whole & (self._widths > 0)
-        self._planes = self._slopes_if_linear(start, probes, np.array([*map(self._levels, values)]))
+        self._planes = planes
         # Compiled here, and not once in each worker.
-        nearest_on_planes(probes[0], np.zeros((1, len(start))), np.zeros(1), self._widths, self._box)
+        nearest_on_planes(np.zeros(len(start)), np.zeros((1, len(start))), np.zeros(1), self._widths, self._box)
 
-    def __call__(self, wish: Floats) -> tuple[Floats, Floats]:
+    def __call__(self, wish: Floats, values_at: ValuesAt) -> tuple[Floats, Floats]:
         """Return the repaired point for `wish`, and the constraints' values there.
 
         `wish` has shape (dim,), and its integers are not yet rounded.
         """
         x = self._variables.on_grid(wish)
         scale = np.where(self._variables.logarithmic, x * self._widths, self._widths)
-        x, values = self._newton(x, scale * self._real)
+        x, values = self._newton(values_at, x, scale * self._real)
         if self._planes is not None and (scale * ~self._real).any() and 1 < self._miss(values) < np.inf:
-            other, other_values = self._newton(self._with_other_integers(wish, x, values, scale), scale * self._real)
+            moved = self._with_other_integers(wish, x, values, scale)
+            other, other_values = self._newton(values_at, moved, scale * self._real)
             if self._miss(other_values) < self._miss(values):
                 return other, other_values
         return x, values
-
-    def _levels(self, values: Floats) -> Floats:
-        """Return the excess over each band's first limit, which is the function whose slopes Newton's method uses."""
-        return self._bands.excesses(values)[0]
 
     def _miss(self, values: Floats) -> float:
         """Return the worst residual in units of its precision: at most 1 once every band is met, and inf for NaN."""
         miss = float(np.abs(self._bands.residuals(values) / self._bands.precision).max())
         return miss if miss < np.inf else np.inf
 
-    def _newton(self, x: Floats, scale: Floats) -> tuple[Floats, Floats]:
+    def _newton(self, values_at: ValuesAt, x: Floats, scale: Floats) -> tuple[Floats, Floats]:
         """Move `x` towards the bands, and return it with the constraints' values. A variable of scale 0 is held."""
-        values = self._constraints(x)
+        values = values_at(x)
         slopes = self._planes
         miss = self._miss(values)
         if not scale.any():
@@ -164,16 +207,17 @@ class Repair:
                 break
             fresh = slopes is None
             if slopes is None:
-                slopes = self._slopes(x, values, scale)
+                slopes = self._slopes(values_at, x, values, scale)
             trial = nearest_on_planes(x, slopes, self._bands.residuals(values), scale, self._box)
             for _ in range(_HALVINGS if fresh else 1):
-                if (trial_miss := self._miss(trial_values := self._constraints(trial))) < miss:
+                if (trial_miss := self._miss(trial_values := values_at(trial))) < miss:
                     break
                 trial = x + (trial - x) / 2
             gain = 1 - trial_miss / miss
             if gain > 0:
                 if self._planes is None:
-                    slopes = _broyden(slopes, trial - x, self._levels(trial_values) - self._levels(values), scale)
+                    change = self._bands.levels(trial_values) - self._bands.levels(values)
+                    slopes = _broyden(slopes, trial - x, change, scale)
                 x, values, miss = trial, trial_values, trial_miss
             if gain < 0.5:
                 if miss <= 1e-3 or self._planes is not None or (fresh and gain < 0.01):
@@ -181,30 +225,10 @@ class Repair:
                 slopes = None
         return x, values
 
-    def _slopes(self, x: Floats, values: Floats, scale: Floats) -> Floats:
+    def _slopes(self, values_at: ValuesAt, x: Floats, values: Floats, scale: Floats) -> Floats:
         steps = np.where(scale > 0, np.maximum(_DIFFERENCE * scale, 1e-12 * np.abs(x)), 0.0)
         ends = np.clip(np.where(x + steps <= self._box[1], x + steps, x - steps), *self._box)
-        return np.nan_to_num(self._differences(x, self._levels(values), ends), posinf=0, neginf=0)
-
-    def _differences(self, x: Floats, values: Floats, ends: Floats) -> Floats:
-        """Return the slopes from a point towards `ends`, found by moving one variable at a time."""
-        slopes = np.zeros((len(values), len(x)))
-        for j in np.flatnonzero(ends != x):
-            moved = x.copy()
-            moved[j] = ends[j]
-            there = self._levels(self._constraints(moved))
-            with np.errstate(invalid="ignore", over="ignore"):
-                slopes[:, j] = (there - values) / (ends[j] - x[j])
-        return slopes
-
-    def _slopes_if_linear(self, start: Floats, probes: Floats, values: Floats) -> Floats | None:
-        """Return the bands' slopes if they predict the `values` at all the probes, and else None."""
-        x = probes[0]
-        farther = np.where(x - start[:, 0] > start[:, 1] - x, start[:, 0], start[:, 1])
-        slopes = self._differences(x, values[0], self._variables.on_grid(farther))
-        with np.errstate(invalid="ignore", over="ignore"):
-            errors = np.abs(values[0] + (probes - x) @ slopes.T - values)
-            return slopes if (errors <= 1e-9 * np.ptp(values, axis=0)).all() else None
+        return np.nan_to_num(_differences(values_at, self._bands, x, values, ends), posinf=0, neginf=0)
 
     def _with_other_integers(self, wish: Floats, x: Floats, values: Floats, scale: Floats) -> Floats:
         """Lets the integers move as if they were real, and rounds one at a time so that the rest can make up for it.

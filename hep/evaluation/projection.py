@@ -12,6 +12,7 @@ import numpy as np
 
 from hep.core.arrays import Floats
 from hep.kernels.backend.compile import inline, kernel
+from hep.kernels.matrices import solve_definite
 from hep.kernels.rows import clip
 
 _RIDGE = 1e-12  # makes it least squares where the planes repeat each other, or do not meet in the box
@@ -99,7 +100,7 @@ def _pulls(a: Floats, b: Floats, room: Floats) -> Floats:
             size = max(size, abs(b[i]))
         if not worst > 1e-13 * size:
             break
-        change = _solve(system)
+        change = solve_definite(system)
         offset = curvature = 0.0
         along[:] = 0.0
         for i in range(planes):
@@ -133,19 +134,3 @@ def _line_search(pull: Floats, along: Floats, room: Floats, offset: float, curva
             break
         share = (low + high) / 2
     return high
-
-
-@kernel
-def _solve(system: Floats) -> Floats:
-    """Solve a positive definite system by Gauss-Jordan, overwriting it. Its last column is the right-hand side."""
-    size = len(system)
-    out = np.empty(size)
-    for i in range(size):
-        for k in range(size):
-            if k != i:
-                factor = system[k, i] / system[i, i]
-                for j in range(i, size + 1):
-                    system[k, j] -= factor * system[i, j]
-    for i in range(size):
-        out[i] = system[i, size] / system[i, i]
-    return out

@@ -12,7 +12,7 @@ import numpy as np
 
 from hep.core.arrays import Floats
 from hep.core.messages import log
-from hep.core.objective import Objective, Optimiser, run_optimiser
+from hep.core.objective import Objective, Optimiser, StandIn, run_optimiser
 from hep.core.wording import count
 from hep.evaluation.objective import RealObjective
 
@@ -33,7 +33,7 @@ def run_or_resume(
         run_optimiser(optimise, objective, rng, settings)
         return
     checkpoint = objective.checkpoint
-    budget = objective.budget
+    budget = objective.whole_budget
     earlier_budget = checkpoint.about.get("run", {}).get("budget", budget)
     # A later start must not depend on how many random numbers the replay before it has taken.
     entropy = deepcopy(rng).integers(2**32, size=4).tolist()
@@ -47,17 +47,18 @@ def run_or_resume(
             own_rng = np.random.default_rng([*entropy, checkpoint.inherited])
             returned = run_optimiser(optimise, cast(Objective, remainder), own_rng, settings)
         else:
+            objective.conclude()
             return False
         return objective.off_the_log or (returned and checkpoint.goes_beyond(objective.evaluations))
 
     if checkpoint.inherited:
         objective.inherit()
     if checkpoint.lacks_points:  # they can be found again only under the budget that shaped them
-        objective.budget = earlier_budget
+        objective.whole_budget = earlier_budget
     try:
-        parted = start() or (objective.evaluations == objective.budget < budget and not objective.stopped)
+        parted = start() or (objective.evaluations == objective.whole_budget < budget and not objective.stopped)
     finally:
-        objective.budget = budget
+        objective.whole_budget = budget
     if parted:
         checkpoint.inherit_all()
         objective.inherit()
@@ -69,8 +70,8 @@ def run_or_resume(
 def _mention_inheriting(objective: RealObjective, earlier_budget: int) -> None:
     assert objective.checkpoint is not None
     checkpoint = objective.checkpoint
-    if earlier_budget < objective.budget:
-        cause = f"the budget has grown from {earlier_budget:,} to {objective.budget:,}"
+    if earlier_budget < objective.whole_budget:
+        cause = f"the budget has grown from {earlier_budget:,} to {objective.whole_budget:,}"
     else:
         cause = (
             "the optimiser now asks for other points (its code, hep's or the processor has changed, or it takes random "
@@ -90,17 +91,13 @@ def _mention_inheriting(objective: RealObjective, earlier_budget: int) -> None:
         )
 
 
-class Remainder:
+class Remainder(StandIn):
     """What is left of a run, as its optimiser sees it: a new run with a smaller budget, which starts from `x0`."""
 
     def __init__(self, objective: Objective, x0: Floats | None) -> None:
-        self._objective = objective
+        super().__init__(objective)
         self._spent = objective.evaluations
-        self.budget = objective.remaining
         self.x0 = x0
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._objective, name)
 
     def __call__(self, x: Any) -> Any:
         """Evaluate points, as the objective does."""
@@ -111,6 +108,7 @@ class Remainder:
         """How many evaluations have been spent since this part began."""
         return self._objective.evaluations - self._spent
 
-    def run(self, steps: Any, *arguments: Any) -> Any:
-        """Call a `compilable` loop as Python, since compiled code would see the whole run."""
-        return steps.py_func(self, *arguments)
+    @property
+    def budget(self) -> int:
+        """How many evaluations this part has."""
+        return self._objective.budget - self._spent

@@ -87,6 +87,10 @@ class Mapped(InTurn):
             if seconds_left and seconds_left() <= 0:
                 return
 
+    def close(self) -> None:
+        """Drop the pickled assessor."""
+        self._task = None
+
 
 class _Task:
     """The function that a map gets. Any pool can pickle it, even if the objective is a lambda."""
@@ -111,7 +115,7 @@ class _Task:
         if not isinstance(result, _Result):
             with suppress(TypeError, ValueError):
                 if self._assessor.logged_width == 1:
-                    return np.array([[float(result), *x]])
+                    return np.array([[float(result), *x, 0.0]])
             raise InputError(f"workers must return what its function returns, as map does; got {result!r:.60}")
         if not np.array_equal(result.asked, x):
             raise InputError("workers must return its results in the order of the points; imap_unordered does not")

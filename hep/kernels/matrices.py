@@ -1,4 +1,4 @@
-"""Matrix products and the eigenvectors of a symmetric matrix, on one thread.
+"""Matrix products, linear systems and the eigenvectors of a symmetric matrix, on one thread.
 
 BLAS and LAPACK would share this work among threads. Their sums then round differently for each number of threads, and
 on a busy machine a matrix of 100 rows takes tens of times as long. Their threads are the user's, whose objective may
@@ -59,6 +59,22 @@ def dot(u: Floats, v: Floats) -> float:
     for i in range(len(u)):
         total += u[i] * v[i]
     return total
+
+
+@kernel
+def solve_definite(system: Floats) -> Floats:
+    """Solve a positive definite system by Gauss-Jordan, overwriting it. Its last column is the right-hand side."""
+    size = len(system)
+    out = np.empty(size)
+    for i in range(size):
+        for k in range(size):
+            if k != i:
+                factor = system[k, i] / system[i, i]
+                for j in range(i, size + 1):
+                    system[k, j] -= factor * system[i, j]
+    for i in range(size):
+        out[i] = system[i, size] / system[i, i]
+    return out
 
 
 @kernel

@@ -162,6 +162,18 @@ def update(strategy: Strategy, z: Floats, y: Floats, order: Ints) -> None:
         _to_lengths(C, D)
 
 
+def reshape(strategy: Strategy, mean: Floats, steps: Floats) -> None:
+    """Make the distribution that of mean + z @ steps, where `steps` has shape (n, n). This is not in the tutorial."""
+    C = product(np.ascontiguousarray(steps.T), steps)
+    variance = np.trace(C) / len(C)
+    strategy.m[:] = mean
+    strategy.sigma[0] = sqrt(variance)
+    strategy.C[:] = C / variance
+    strategy.p_c[:] = 0.0
+    decompose(strategy.C, strategy.D, strategy.B)
+    _to_lengths(strategy.C, strategy.D)
+
+
 @lean_kernel
 def _to_lengths(C: Floats, D: Floats) -> None:
     """Take the roots of C's eigenvalues. Where rounding has left one that is not positive, all are raised a little."""

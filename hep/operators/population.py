@@ -26,7 +26,7 @@ def start_points(objective: Objective, rng: np.random.Generator, size: int) -> F
     x = rng.uniform(objective.start_lower, objective.start_upper, (size, objective.dim))
     _keep_memory_for(x)
     if objective.x0 is not None and objective.evaluations == 0:
-        x[0] = objective.x0
+        x[:1] = objective.x0
     return np.minimum(x, objective.upper)  # low + u (high - low) can round past high
 
 

@@ -190,12 +190,13 @@ def test_it_copes_with_noise_plateaus_and_nan(spoil):
         assert valley(result.x) < 1e-7
 
 
-def test_on_a_noisy_objective_it_soon_stops_taking_differences():
+@pytest.mark.parametrize(("denoise", "fewest", "most"), [(True, 0, 19), (False, 19, 40)])
+def test_on_a_noisy_objective_it_soon_stops_taking_differences(denoise, fewest, most):
     rng = np.random.default_rng(0)
     objective, seen = watched(lambda x: np.sum(x**2) * rng.uniform(0.9, 1.1), [(-5, 3)] * 20, budget=600)
-    run_optimiser(get_variant("hep_auto").optimise, objective, rng, {})
+    run_optimiser(get_variant("hep_auto").optimise, objective, rng, {"denoise": denoise})
     probes = np.linalg.norm(np.diff(seen, axis=0), axis=1) < 1e-2
-    assert 19 <= probes.sum() < 40
+    assert fewest <= probes.sum() < most
 
 
 AWKWARD_VALUES = [

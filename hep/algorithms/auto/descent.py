@@ -11,14 +11,14 @@ from math import inf, isfinite, nan, sqrt
 import numpy as np
 
 from hep.algorithms.auto.curvature import decouple, learn_curvature, newton_step
+from hep.algorithms.auto.resolution import EPSILON, LONGER, Resolution, changes_from, is_coarse
 from hep.core.arrays import Floats
 from hep.core.objective import Objective
 from hep.kernels.backend.compile import kernel, lean_kernel
 from hep.kernels.rows import clip
 from hep.operators.differential import walls
 
-_EPSILON = 2.0**-52
-_FIRST_REACH = 0.3  # of the box: a first step that is far too short costs more trials than one that is too long
+FIRST_REACH = 0.3  # of the box: a first step that is far too short costs more trials than one that is too long
 
 # Probes for the gradient
 _FIRST_PROBES = (1e-7, 1e-4)  # of the box; the longer one serves values in single precision
@@ -26,6 +26,8 @@ _PROBE = 1e-4  # of the last step, so that the probes shrink as the descent conv
 _CLEAR_OF_NOISE = 4.0  # times the root of the noise, which balances its error against the curvature's
 _CLEAR_OF_ROUNDING = 4  # times the rounding error of a coordinate, so that a probe really moves it
 _OTHER_PROBE = 10  # a probe that is so many times shorter or longer can be expected to give another gradient
+_LONGEST_PROBE = 0.01  # of the box; if such a probe changes nothing, the descent is on a plateau
+_FEW_STEPS = 30  # of rounding; after a smaller gain the gradient is no longer good enough
 _RETRIES = (-1.0, 0.5)  # times a probe that has met NaN: the other side, and then nearer
 
 # Line searches
@@ -50,10 +52,19 @@ class Descent:
 
     The first step tries `reach` in each variable. Lengths are in widths of the box and values in units of the first
     slope, so no unit of the user's matters. If a `batch` of points costs no more time than one, each trial of a line
-    search comes with the probes for the next gradient (Byrd, Schnabel and Shultz 1988).
+    search comes with the probes for the next gradient (Byrd, Schnabel and Shultz 1988). With a `resolution`, it finds
+    out how the values are rounded, or takes that from earlier descents.
     """
 
-    def __init__(self, objective: Objective, x: Floats, f: float, reach: float = _FIRST_REACH, batch: int = 1) -> None:
+    def __init__(
+        self,
+        objective: Objective,
+        x: Floats,
+        f: float,
+        reach: float = FIRST_REACH,
+        batch: int = 1,
+        resolution: Resolution | None = None,
+    ) -> None:
         self.x, self.f = x, f
         self._gains: list[float] = []
         self._reach = reach
@@ -62,7 +73,9 @@ class Descent:
         self._directions = np.eye(objective.dim)  # a row each: the Z of `curvature`
         self._gradient = self._moved = np.zeros(objective.dim)
         self._unit = self._probe = 0.0
-        self._noise = _EPSILON  # as a share of the value
+        self._resolution = resolution
+        self._noise = resolution.share if resolution else EPSILON  # as a share of the value
+        self._is_central = False  # whether probes go both ways, since long ones are misled by the curvature
         self._failures = self._walls = 0
         self._looks_ahead = batch > 1 and objective.dim < 2 * batch
         self._ahead: dict[bytes, tuple[Floats, Floats]] = {}  # the probes around each trial, and their values
@@ -100,10 +113,14 @@ class Descent:
             return False
         direction, slope = newton_step(self._directions, self._gradient, self.x, self._box)
         slope *= self._unit
-        if not -inf < slope < -_EPSILON * abs(self.f):
+        if not -inf < slope < -EPSILON * abs(self.f):
             return False
         x, f, noise = self._line_search(direction, slope)
         self._moved = (x - self.x) / self._box[2]
+        if self._resolution and not self._is_central and self.f - f < _FEW_STEPS * self._resolution.step_at(self.f):
+            self._is_central = True
+            if not f < self.f:
+                return True
         if f < self.f:
             self._gains.append(self.f - f)
             self.x, self.f = x, f
@@ -137,7 +154,10 @@ class Descent:
 
     def _first_gradient(self) -> bool:
         lengths = _FIRST_PROBES[1:] if self._failures else _FIRST_PROBES
+        if self._resolution:
+            lengths = (max(lengths[0], self._resolution.first_probe),)
         for length in lengths:
+            self._probe = length
             gradient = self._differences(length)
             if (steepest := np.abs(gradient).max()) != 0:
                 break
@@ -145,7 +165,6 @@ class Descent:
             return False
         self._gradient = gradient / steepest
         self._unit = float(steepest)
-        self._probe = length
         self._directions *= sqrt(self._reach / sqrt(np.square(self._gradient).mean()))
         return True
 
@@ -165,13 +184,42 @@ class Descent:
             probes = _probes(self.x, self._directions, length, 1.0, self._box)
             values = self._objective.evaluate(probes)
         self._ahead.clear()
+        if self._resolution and self.f in values.tolist():
+            probes, values = self._clear_of_rounding(self._resolution, probes, values, length)
         for factor in _RETRIES:
             if inf not in values.tolist():
                 break
             failed = values == inf
             probes[failed] = _probes(self.x, self._directions, length, factor, self._box)[failed]
             values[failed] = self._objective.evaluate(probes[failed])
+        if self._is_central:
+            values = self._without_curvature(probes, values)
         return _gradient(probes, values, self.x, self.f, unit, self._box)
+
+    def _without_curvature(self, probes: Floats, values: Floats) -> Floats:
+        """Return the probes' values as central differences have them, wherever the box leaves room for those."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            mirrored = self.x - (probes - self.x)
+            if (fit := ((self._box[0] < mirrored) & (mirrored < self._box[1])).all(axis=1)).any():
+                central = self.f + (values[fit] - self._objective.evaluate(mirrored[fit])) / 2
+                values[fit] = np.where(np.isfinite(central), central, values[fit])
+        return values
+
+    def _clear_of_rounding(
+        self, resolution: Resolution, probes: Floats, values: Floats, length: float
+    ) -> tuple[Floats, Floats]:
+        """Some probes have left the value as it was. Lengthen them until rounding cannot be the cause."""
+        changes = latest = changes_from(values, self.f)
+        while is_coarse(changes, latest, self.f):
+            if (np.abs(changes_from(probes, self.x)) > _LONGEST_PROBE * self._box[2]).any() or length > 1 / EPSILON:
+                break
+            length *= LONGER if changes.any() or self._unit else LONGER**2
+            probes = _probes(self.x, self._directions, length, 1.0, self._box)
+            values = self._objective.evaluate(probes)
+            changes = np.concatenate([changes, latest := changes_from(values, self.f)])
+        if len(changes) > len(values) and changes.any():
+            self._noise, self._probe = resolution.learn(changes, self.f), length
+        return probes, values
 
     def _line_search(self, direction: Floats, slope: float) -> tuple[Floats, float, float]:
         """Search by parabolas along the path that the box bends. Return the best point, its value and the noise.
@@ -254,7 +302,7 @@ def _probes(x: Floats, directions: Floats, length: float, factor: float, box: Fl
         low, high = walls(box[0, k], box[1, k])
         side = factor if high - x[k] >= x[k] - low else -factor
         own = abs(directions[k, k]) * box[2, k]
-        stretch = side * np.sign(directions[k, k]) * max(length, _CLEAR_OF_ROUNDING * _EPSILON * abs(x[k]) / own)
+        stretch = side * np.sign(directions[k, k]) * max(length, _CLEAR_OF_ROUNDING * EPSILON * abs(x[k]) / own)
         for j in range(len(x)):
             there = x[j] + stretch * directions[k, j] * box[2, j]
             probes[k, j] = clip(there, *walls(box[0, j], box[1, j])) if there == there else x[j]

@@ -1,13 +1,11 @@
 """For `hep_auto` on many workers: the places that a batch would leave idle go to a CMA-ES that runs alongside."""
 
-from typing import Any
-
 import numpy as np
 
 from hep.algorithms import cma
 from hep.algorithms.settings.others import usual_size
 from hep.core.arrays import Floats
-from hep.core.objective import Objective
+from hep.core.objective import Assessment, Objective, StandIn
 from hep.kernels.ordering import argsort
 from hep.operators.covariance import Strategy, new_strategy, sample, update
 from hep.operators.population import start_points
@@ -16,14 +14,15 @@ from hep.operators.stalling import has_stalled, new_past
 _SIGMA = 0.2  # in widths of the box: wide enough to look beyond the basin in which the other parts work
 
 
-class FullBatches:
+class FullBatches(StandIn):
     """Stands in for the objective, and makes each batch a multiple of `size`.
 
     The first search alongside starts from the best point so far, and each later one from a random point.
     """
 
     def __init__(self, objective: Objective, rng: np.random.Generator, size: int) -> None:
-        self._objective, self._rng, self._size = objective, rng, size
+        super().__init__(objective)
+        self._rng, self._size = rng, size
         self._folding = cma.Folding(objective)
         self._population = max(size, usual_size(objective.dim))
         self._start: tuple[Floats, float] | None = None
@@ -31,23 +30,32 @@ class FullBatches:
         self._draws = self._steps = self._waiting = np.empty((0, objective.dim))
         self._values: list[float] = []
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._objective, name)
-
-    def run(self, steps: Any, *arguments: Any) -> Any:
-        """Run `compilable` steps as Python, where their batches can be filled."""
-        return steps.py_func(self, *arguments)
-
     def evaluate(self, rows: Floats) -> Floats:
         """Evaluate `rows` together with enough other points to fill the batch, and return the values of `rows`."""
+        batch, extra = self._filled(rows)
+        return self._own(rows, extra, self._objective.evaluate(batch))
+
+    def with_constraints(self, rows: Floats) -> Assessment:
+        """As `evaluate`, with the constraints' values."""
+        batch, extra = self._filled(rows)
+        found = self._objective.with_constraints(batch)
+        self._own(rows, extra, found.merit)
+        return Assessment(*(each[: len(rows)] for each in found))
+
+    def _filled(self, rows: Floats) -> tuple[Floats, int]:
+        """Return the whole batch, and how many of its points after `rows` are of the search alongside."""
         idle = -len(rows) % self._size
         if idle and not len(self._waiting):
             self._next_generation()
-        extra, self._waiting = self._waiting[:idle], self._waiting[idle:]
+        extra = self._waiting[:idle]
         # The next generation has to wait for this one's values, so uniform points take what is left.
         uniform = start_points(self._objective, self._rng, idle - len(extra))
-        values = self._objective.evaluate(np.concatenate([rows, extra, uniform]))
-        self._values += values[len(rows) : len(rows) + len(extra)].tolist()
+        return np.concatenate([rows, extra, uniform]), len(extra)
+
+    def _own(self, rows: Floats, extra: int, values: Floats) -> Floats:
+        """Take the values of the search alongside out of those of a whole batch, and return those of `rows`."""
+        self._waiting = self._waiting[extra:]
+        self._values += values[len(rows) : len(rows) + extra].tolist()
         values = values[: len(rows)]
         if self._strategy is None and (self._start is None or values.min() < self._start[1]):
             self._start = rows[values.argmin()].copy(), values.min()

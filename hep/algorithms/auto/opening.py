@@ -1,33 +1,23 @@
-"""`hep_auto`: the searches that pay soonest go first, and wide searches get all that they leave.
+"""The opening of `hep_auto`: parts 1 to 5, which are the searches that pay soonest."""
 
-No part depends on the problem's units: lengths are shares of the box, and values are compared only with each other.
-The parts have the names of docs/hep-auto.md, which also says on what the numbers in this package were tuned.
-"""
-
-from dataclasses import replace
 from math import inf
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
-from hep.algorithms.auto.descent import Descent
-from hep.algorithms.auto.full_batches import FullBatches
+from hep.algorithms.auto.local import AnyDescent, LocalSearches
+from hep.algorithms.auto.noise_check import NoiseCheck
 from hep.algorithms.auto.separable import is_separable, search_axes
 from hep.algorithms.auto.short_cma import short_cma
-from hep.algorithms.auto.wide import child_of, wide
-from hep.algorithms.settings.differential import RESTART_DIMS, AutoSettings, wide_needs, wide_overtakes
+from hep.algorithms.auto.wide import child_of
+from hep.algorithms.settings.differential import RESTART_DIMS, AutoSettings, wide_overtakes
 from hep.algorithms.settings.others import usual_size
 from hep.core.arrays import Floats
-from hep.core.errors import InputError
 from hep.core.objective import Objective
 from hep.kernels.draws import new_stream
 from hep.operators.population import sorted_start
 
-_OPENING_DIMS = 1000  # the most variables for an opening, since a descent keeps a square matrix
-_MANY_WORKERS = 5  # with fewer, little is gained for giving up the very run that one worker makes
-
 # descent
-_NOISY = 1e-4  # a value that moves by this share of the spread of the first values drowns the slopes
 _DESCENT_STEPS = 50  # enough for a long curved valley, together with the next
 _DESCENT_STEPS_A_VARIABLE = 30  # the curvature takes longer to learn in more variables
 _DESCENT_BUDGET_PARTS = 5  # a descent gets one such part at most, lest crawling along a kink take a large budget
@@ -55,25 +45,6 @@ _CMA_MOST_POPULATIONS = 8  # times the usual population, so that a large budget 
 _CMA_SIGMA = 0.15  # in widths of the box: wide enough to leave the basin of the best point
 
 
-def hep_auto(objective: Objective, rng: np.random.Generator, settings: AutoSettings) -> None:
-    """Play the opening, and then make wide searches until the run ends.
-
-    The opening is played again while too little is left for a wide search, or if those are switched off.
-    """
-    dim = objective.dim
-    if dim > _OPENING_DIMS and not settings.wide:
-        raise InputError(f"above {_OPENING_DIMS:,} variables hep_auto has only its wide searches; leave wide=true")
-    if settings.batch is None and objective.workers >= _MANY_WORKERS:
-        settings = replace(settings, batch=objective.workers)
-    if settings.batch_size > 1 and dim <= RESTART_DIMS:
-        objective = cast(Objective, FullBatches(objective, child_of(rng), settings.batch_size))
-    while settings.has_opening and dim <= _OPENING_DIMS:
-        _Opening(objective, rng, settings).play()
-        if settings.wide and objective.remaining >= wide_needs(dim):
-            break
-    wide(objective, rng, settings)
-
-
 class _Sample(NamedTuple):
     """Uniform points and their values, the best first, with their `funnel_fit`."""
 
@@ -82,13 +53,22 @@ class _Sample(NamedTuple):
     funnel: float
 
 
-class _Opening:
+class Opening:
     """The parts before the wide searches. Each starts from, or has to beat, the best point of those before it."""
 
-    def __init__(self, objective: Objective, rng: np.random.Generator, settings: AutoSettings) -> None:
-        self._objective, self._settings = objective, settings
+    def __init__(
+        self,
+        objective: Objective,
+        rng: np.random.Generator,
+        settings: AutoSettings,
+        local: LocalSearches,
+        noise: NoiseCheck,
+    ) -> None:
+        self._objective, self._settings, self._local, self._noise = objective, settings, local, noise
         dim = objective.dim
-        self._first_x, self._first_f = sorted_start(objective, rng, settings.whole_batches(max(2, dim)))
+        size, infeasible = settings.whole_batches(max(2, dim)), objective.infeasible
+        self._first_x, self._first_f = sorted_start(objective, rng, size)
+        self._has_feasible_start = objective.infeasible - infeasible < size
         self._x, self._f = self._first_x[0], self._first_f.item(0)
         self._rng = child_of(rng)
         self._stream = new_stream(self._rng)
@@ -116,6 +96,8 @@ class _Opening:
         One step solves a sphere or a slope, so it comes first. Then `axes` has its turn, and the descent goes on.
         """
         settings = self._settings
+        if settings.denoise:
+            self._is_noisy()  # which ends the opening if it is
         descent = self._new_descent(self._x, self._f)
         going = settings.descent and descent.step()
         self._keep_if_best(descent.x, descent.f)
@@ -130,9 +112,10 @@ class _Opening:
 
     def axes(self) -> bool:
         """Part 2: if the objective is a sum of one term for each variable, search every axis and return True."""
-        if not is_separable(self._objective, self._rng, self._first_x[:2], self._first_f[:2]):
+        share = self._local.resolution.share
+        if not is_separable(self._objective, self._rng, self._first_x[:2], self._first_f[:2], share):
             return False
-        self._keep_if_best(*search_axes(self._objective, self._x, self._f))
+        self._keep_if_best(*search_axes(self._objective, self._x, self._f, share))
         return True
 
     def multistart(self, sample: _Sample) -> None:
@@ -169,14 +152,12 @@ class _Opening:
             largest = min(objective.remaining // generations, _CMA_MOST_POPULATIONS * usual_size(dim))
             self._cma_from_best(max(usual_size(dim), largest), _CMA_SIGMA, inf)
 
-    def _new_descent(self, x: Floats, f: float) -> Descent:
-        return Descent(self._objective, x, f, batch=self._settings.batch_size)
+    def _new_descent(self, x: Floats, f: float) -> AnyDescent:
+        return self._local.descent(self._objective, x, f)
 
     def _is_noisy(self) -> bool:
         """Whether the first point's value, asked for again, moves by enough to drown the differences."""
-        first = self._first_f.item(0)
-        again = self._objective.evaluate(self._first_x[:1]).item()
-        return _NOISY * (self._first_f.item(len(self._first_f) // 2) - first) < abs(again - first) < inf
+        return self._has_feasible_start and self._noise.look_at_first(self._first_x, self._first_f)
 
     def _sample(self) -> _Sample | None:
         """Draw and evaluate the points for parts 3 and 4. None if too little is left for that."""

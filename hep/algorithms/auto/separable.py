@@ -16,6 +16,7 @@ from hep.kernels.ordering import argsort
 _SWAPS = 2  # tries of the test, since one swap may keep together the very variables that interact
 _SUM_TOLERANCE = 1e-13  # the relative error that rounding can leave in a sum of separate terms
 _GAINS_TOLERANCE = 1e-9  # likewise for the sum of every axis's gain, in which the errors add up
+_ROUNDINGS = 2  # times the step between rounded values, which is the most that four of them can be off
 _VISIBLE_GAIN = 1e-15  # of the value; a parabola that promises less promises only rounding error
 _ROUNDS = 200  # places tried on each axis: enough to find the best of dozens of dips
 _EXPLORE_EVERY = 10  # rounds, so that parabolas cannot keep a search in one basin
@@ -23,10 +24,10 @@ _LOPSIDED = 10.0  # a parabola is not trusted if one side of its bracket is this
 _AMBITION = 0.01  # the value sought lies below the best by this share of the way to the median
 
 
-def is_separable(objective: Objective, rng: np.random.Generator, x: Floats, f: Floats) -> bool:
+def is_separable(objective: Objective, rng: np.random.Generator, x: Floats, f: Floats, share: float) -> bool:
     """Whether two points that swap half their variables keep the sum of their values, as separate terms would.
 
-    `x` has the two points, of shape (2, dim), and `f` their values.
+    `x` has the two points, of shape (2, dim), and `f` their values. Those are rounded to this `share` of their size.
     """
     if not np.isfinite(f).all():
         return False
@@ -34,23 +35,27 @@ def is_separable(objective: Objective, rng: np.random.Generator, x: Floats, f: F
         swapped = rng.permutation(objective.dim) < objective.dim // 2
         values = [*f.tolist(), *objective.evaluate(np.where(swapped, x[::-1], x)).tolist()]
         mismatch = abs((values[0] - values[2]) + (values[1] - values[3]))
-        if not mismatch <= _SUM_TOLERANCE * max(map(abs, values)) < inf or min(values) == max(values):
+        if not mismatch <= max(_SUM_TOLERANCE, _ROUNDINGS * share) * max(map(abs, values)) < inf or min(values) == max(
+            values
+        ):
             return False
     return True
 
 
-def search_axes(objective: Objective, x: Floats, f: float) -> tuple[Floats, float]:
+def search_axes(objective: Objective, x: Floats, f: float, share: float) -> tuple[Floats, float]:
     """Search along every axis from the point `x`, whose value is `f`. Return the best point and its value.
 
     Each round tries one place on every axis, and takes all that gain. It ends early if the gains do not add up.
+    Values are rounded to this `share` of their size.
     """
     places, heights = np.empty((2, len(x), _ROUNDS + 1))  # sorted along each axis; heights are above that of x
     places[:, 0], heights[:, 0] = x, 0.0
     ends = np.array([objective.start_lower, objective.start_upper])
+    visible, tolerance = max(_VISIBLE_GAIN, share), max(_GAINS_TOLERANCE, (len(x) + 1) * share)
     for known in range(1, _ROUNDS + 1):
         if objective.infeasible:  # a constraint ties the variables together, and its values drown the gains
             break
-        tried = _next_places(places, heights, known, ends, _VISIBLE_GAIN * abs(f), known % _EXPLORE_EVERY == 0)
+        tried = _next_places(places, heights, known, ends, visible * abs(f), known % _EXPLORE_EVERY == 0)
         trials = np.tile(x, (len(x), 1))
         np.fill_diagonal(trials, tried)
         values = objective.evaluate(trials)
@@ -61,7 +66,7 @@ def search_axes(objective: Objective, x: Floats, f: float) -> tuple[Floats, floa
         joined = np.where(gains > 0, tried, x)
         value = objective.evaluate(joined[None]).item() if np.count_nonzero(gains) > 1 else best
         gain = sum(gains.tolist())
-        if not abs(f - gain - value) <= _GAINS_TOLERANCE * (abs(f) + gain) < inf:
+        if not abs(f - gain - value) <= tolerance * (abs(f) + gain) < inf:
             return (joined, value) if value < best else (trials[values.argmin()], best)
         x, f = joined, value
     return x, f

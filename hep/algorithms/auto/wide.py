@@ -21,7 +21,7 @@ from hep.algorithms.auto.adaptive import (
     is_within,
     new_population,
 )
-from hep.algorithms.auto.descent import Descent
+from hep.algorithms.auto.local import LocalSearches
 from hep.algorithms.auto.simplex import simplex_search
 from hep.algorithms.settings import AutoSettings
 from hep.algorithms.steps import roughness_step
@@ -54,9 +54,9 @@ _SCOUT_SIZE_A_VARIABLE = 2  # in many variables, enough points to span them
 _SCOUT_RADIUS_DECADES = 1.0  # radii go so far below `scout_radius`, since the basins' size is unknown
 
 
-def wide(objective: Objective, rng: np.random.Generator, settings: AutoSettings) -> None:
+def wide(objective: Objective, rng: np.random.Generator, settings: AutoSettings, local: LocalSearches) -> None:
     """Part 6: make wide searches until the run ends. After each, scouts get as many evaluations as it took."""
-    searches = _WideSearches(objective, rng, settings)
+    searches = _WideSearches(objective, rng, settings, local)
     while True:
         before = objective.evaluations
         searches.wide_search()
@@ -101,8 +101,10 @@ def child_of(rng: np.random.Generator) -> np.random.Generator:
 class _WideSearches:
     """The three kinds of search in part 6. They share the record, which is the best of the searches that have ended."""
 
-    def __init__(self, objective: Objective, rng: np.random.Generator, settings: AutoSettings) -> None:
-        self._objective, self._rng, self._settings = objective, rng, settings
+    def __init__(
+        self, objective: Objective, rng: np.random.Generator, settings: AutoSettings, local: LocalSearches
+    ) -> None:
+        self._objective, self._rng, self._settings, self._local = objective, rng, settings, local
         self._stream = new_stream(child_of(rng))
         self._width = objective.start_upper - objective.start_lower
         self._measure = roughness_step(settings.roughness or "likeness", rng, self._stream)
@@ -161,7 +163,7 @@ class _WideSearches:
             start = np.clip(start, objective.lower, objective.upper)  # a mean can round past a bound
             reach = max(_SHORTEST_REACH, sqrt(np.square(edges).mean()))
             value = objective.evaluate(start[None]).item()
-            start, value = Descent(objective, start, value, reach, self._settings.batch_size).run(most)
+            start, value = self._local.descent(objective, start, value, reach).run(most)
             if stop - objective.evaluations <= _SIMPLEX_FEWEST_A_VARIABLE * objective.dim:
                 return start, value
         return simplex_search(objective, start, edges * self._width, stop - objective.evaluations)

@@ -62,6 +62,8 @@ class LsrtdeSettings(ScaledPopulationSettings):
 
 
 _OPENING = ("descent", "axes", "multistart", "nearby", "cma")
+REAL_PARTS = ("sqp", "denoise", "rounding", "memory", "neighbours")
+"""The parts that act only on constraints, noise, rounded values or integers."""
 RESTART_DIMS = 100  # past this, CMA-ES and the fit of a funnel cost far more than most objectives
 _SMALLEST_FIRST_SIZE = 6  # so that even on a tiny budget the population has room to shrink
 _LARGEST_FIRST_SIZE = 50  # with the next: past this, a large budget is better spent on more searches
@@ -106,6 +108,11 @@ class AutoSettings(Settings):
     cma: bool = True
     wide: bool = True
     wide_descents: bool = True
+    sqp: bool = True
+    denoise: bool = True
+    rounding: bool = True
+    memory: bool = True
+    neighbours: bool = True
     batch: int | None = setting(None, low=1, high=MAX_POPULATION)  # None: the workers, if there are many
 
     def __post_init__(self) -> None:
@@ -178,7 +185,7 @@ class AutoSettings(Settings):
         return {name: f"giving {name} {effect}" for name in ("kappa", "roughness")}
 
     def _of_wide(self) -> list[str]:
-        return [name for name in vars(self) if name not in (*_OPENING, "wide", "batch")]
+        return [name for name in vars(self) if name not in (*_OPENING, *REAL_PARTS, "wide", "batch")]
 
     def tuning_space(self, dim: int, budget: int) -> SpaceEntries:
         """The settings of the wide searches or, if the run has none, whether to keep each part of the opening."""
