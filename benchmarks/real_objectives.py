@@ -85,6 +85,7 @@ def measure(run: Run) -> Found:
 def measured(args: argparse.Namespace, method: str, family: str) -> dict[str, Floats]:
     """For each thing that is measured, an array of shape (functions, instances, budgets)."""
     functions, instances = range(1, FAMILIES[family].functions + 1), range(args.instances[0], args.instances[1] + 1)
+    instances = instances[: FAMILIES[family].most_instances]
     runs, keep = [Run(method, family, *case) for case in product(functions, instances)], args.keep
     lines = keep.read_text().splitlines() if keep and keep.exists() else []
     known = {Run(*run): found for run, found in map(json.loads, lines)}

@@ -51,6 +51,7 @@ class Family(NamedTuple):
     build: Callable[[int, int], Task]
     """From the function and the instance."""
     budgets: tuple[int, ...] = (20, 100, 500)
+    most_instances: int | None = None
 
 
 def _in_turn(choices: tuple[Any, ...], function: int, instance: int) -> Any:
@@ -158,7 +159,7 @@ FAMILIES = {
     "rounded": Family(24, rounded, (100, 500)),
     "float32": Family(24, single, (100, 500)),
     "mixint": Family(24, mixint),
-    "cutest": Family(_CUTEST_PROBLEMS, cutest),
+    "cutest": Family(_CUTEST_PROBLEMS, cutest, most_instances=2),
     "additive": Family(24, additive),
     "clean": Family(24, clean),
 }

@@ -9,6 +9,7 @@ from hep.analysis.ranking import Ranking, leaders, mean_ranks_of
 from hep.analysis.ranking_sentences import Namer
 from hep.analysis.verdict_notes import verdict_limits
 from hep.core.arrays import Floats
+from hep.core.noise import CLEARLY_PAST
 from hep.core.runs import ProblemSpec
 from hep.core.wording import count, listing
 from hep.problems.suites import optimum_at_origin, trap_at_origin
@@ -123,9 +124,9 @@ def equal_seeds_note(analysis: Analysis) -> list[str]:
 
 def unusual_runs(analysis: Analysis, runs: pd.DataFrame) -> list[str]:
     """Return notes on those of these runs that were lost, ended at an unusual value, or are less alike than named."""
-    notes = []
+    notes = about_noise(runs)
     about = ["problem", "variant", "variant_id", "instance", "maximize"]
-    runs = runs.filter([*about, "status", "infeasible", "known", "value", "compared"])
+    runs = runs.filter([*about, "status", "infeasible", "known", "value", "compared", "best_f_error"])
     if len(failed := runs[runs["status"] != "ok"]):
         notes.append(
             f"{len(failed):,} of {count(len(runs), 'run')} failed ({_by_variant(failed)}). A failed run counts as the "
@@ -143,7 +144,8 @@ def unusual_runs(analysis: Analysis, runs: pd.DataFrame) -> list[str]:
             f"{count(len(infinite), 'run')} found no finite value ({_by_variant(infinite)}). "
             "They are ranked as failed runs are, and make the mean infinite."
         )
-    if len(below := runs[runs["known"] & (runs["compared"] < 0)]):
+    scatter = CLEARLY_PAST * runs["best_f_error"].fillna(np.inf) if "best_f_error" in runs else 0.0
+    if len(below := runs[runs["known"] & (runs["compared"] < -scatter)]):
         problems = listing(list(below["problem"].unique()))
         side = "beyond" if below["maximize"].any() else "below"
         notes.append(f"{count(len(below), 'run')} ended {side} the stated optimum of {problems}; check that value.")
@@ -164,6 +166,31 @@ def unusual_runs(analysis: Analysis, runs: pd.DataFrame) -> list[str]:
         for _, labels in runs.drop_duplicates("variant").groupby("variant_id", sort=False)["variant"]:
             if len(labels) > 1:
                 notes.append(f"{listing(list(labels))} are one variant, which is ranked once for each label.")
+    return notes
+
+
+def about_noise(runs: pd.DataFrame) -> list[str]:
+    """Return notes on what the runs on the user's noisy objectives are ranked by."""
+    if "fresh_evaluations" not in runs:
+        return []
+    notes = []
+    runs = runs[(runs["status"] == "ok") & ~runs["infeasible"]]
+    if len(fresh := runs[runs["fresh_evaluations"] > 0]):
+        fewest, most = int(fresh["fresh_evaluations"].min()), int(fresh["fresh_evaluations"].max())
+        repeats = count(most, "fresh evaluation") if fewest == most else f"{fewest:,} to {most:,} fresh evaluations"
+        note = (
+            f"On {listing(list(fresh['problem'].unique()))} a run's result is the mean of {repeats} of its final "
+            "point, made outside the budget. Figures over time, AOCC and running times still follow the luckiest draws."
+        )
+        if left_out := int(fresh["fresh_left_out"].sum()):
+            note += f" {count(left_out, 'such evaluation')} failed or lay far off the others, and the means omit that."
+        notes.append(note)
+    if len(lucky := runs[(runs["fresh_evaluations"] == 0) & runs["best_f_error"].isna()]):
+        notes.append(
+            f"Caution: {count(len(lucky), 'run')} on the noisy {listing(list(lucky['problem'].unique()))} "
+            f"{'is' if len(lucky) == 1 else 'are'} ranked by the luckiest draw, which favours a variant that sits "
+            "where the noise is largest. Without suite.repeats=0, the study's command evaluates final points afresh."
+        )
     return notes
 
 

@@ -147,7 +147,7 @@ class VerdictReferee:
 
 def _value(result: RunResult, case: Case) -> float:
     """Return what `prepare` would have in the column `value`."""
-    outcome = result.outcome
+    outcome = result.ranked
     if outcome is None or not outcome.feasible:
         return math.nan
     return result.spec.problem.sign * outcome.best_f if math.isnan(case.rule.f_opt) else outcome.error

@@ -61,7 +61,8 @@ def run_shard(
         file = ShardWriter(folder, head, session.config, plan.variants, list(plan.budgets), before_adding=stop.heed)
         store.shard_file = file
         try:
-            with closing(file), closing(Runner(store, launcher, keep_stale=keep_stale)) as runner:
+            runner = Runner(store, launcher, keep_stale=keep_stale, repeats=study.suite.repeats)
+            with closing(file), closing(runner):
                 if len(share):
                     runner.complete(plan, progress, study.checkpoint, share)
                 file.mark_complete()

@@ -269,7 +269,7 @@ def open_campaign(
         Mirror(study.tracking, folder) as mirror,
     ):
         try:
-            yield store, Runner(store, launcher, keep_stale=keep_stale)
+            yield store, Runner(store, launcher, keep_stale=keep_stale, repeats=study.suite.repeats)
         except KeyboardInterrupt:
             log.warning(f"the finished runs are stored in {folder}; the same command carries on")
             raise

@@ -136,6 +136,12 @@ def _notes(store: Store, losses: Losses) -> list[str]:
         notes.append("The column `clipped` may now be 0 for runs that asked for points outside the box")
     if losses.drew_from:
         notes.append("The column `drew_from` may now be empty for runs that drew from np.random or random")
+    if losses.ncev:
+        notes.append("The column `ncev` may now be 0 for runs that called the constraints")
+    if losses.estimates:
+        notes.append(
+            "Runs on a noisy objective may lack their fresh evaluations, which the study's command makes again"
+        )
     if losses.uid and (not trackings or any(each.get("kind") != "none" for each in trackings)):
         notes.append("The campaign has a new uid, so an MLflow server that has its runs would get them a second time")
     if losses.foreign:

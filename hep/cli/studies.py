@@ -56,7 +56,7 @@ examples:
 keys:
   name  seeds  budget  budget_per_dim  checkpoint  diversity  report  experiment  shard
   suite     .functions .dims .instances .shift .noise .objective .bounds .f_opt .vectorized
-            .constraints .integrality .log_scale .maximize
+            .constraints .integrality .log_scale .maximize .repeats
   variant   .<setting> .label .optimizer .command
   verdict   .level .margin .max_seeds
   launcher  .address .workers .timeout .trust_nodes
@@ -194,7 +194,9 @@ def error_table(plan: Plan, store: Store) -> str:
         title = f"{problem_title(problem)}, budget {budget:,}" if swept else problem_title(problem)
         place = title + measure, str(problem.dim)
         found[place][label].append(group)
-        rules[place] = ValueRule.of(problem.suite, f_opt), *((1.0, "error") if known else (problem.sign, "best_f"))
+        error = f"coalesce({problem.sign} * (estimate - {float(f_opt)!r}), error)"
+        value = (1.0, error) if known else (problem.sign, "coalesce(estimate, best_f)")
+        rules[place] = ValueRule.of(problem.suite, f_opt), *value
 
     def runs_of(groups: list[RunGroup], column: str) -> NDArray[np.void]:
         runs = np.concatenate([store.array(group, seed="seed", value=column, feasible="feasible") for group in groups])

@@ -12,12 +12,14 @@ from hep.core.arrays import Floats
 Afresh = Callable[[Floats], Floats]
 """Evaluates rows of points. A failed or infeasible one gives infinity. If the run is over, fewer values come back."""
 
+CLEARLY_PAST = 4
+"""The standard errors by which an estimate must pass a stated optimum to cast doubt on that."""
 _SAME = 1e-12  # values that differ by less than this share may only have been summed in another order
 _FEWEST_FOR_OUTLIERS = 5  # values; with fewer their spread is too uncertain to call any of them far off
 _FAR_OFF = 10.0  # median absolute deviations, which is 6.7 standard deviations of normal noise
 _WITHIN_TWO = 0.97725  # the normal distribution's share below two standard deviations
 
-_USUAL_REPEATS = 10  # the error of their mean is a third of the noise
+USUAL_REPEATS = 10  # the error of their mean is a third of the noise
 _BUDGET_A_REPEAT = 100  # a larger budget finds a better point, and deserves a finer estimate
 _MOST_REPEATS = 100
 _BUDGET_PARTS = 10  # an estimate takes one such part at most
@@ -59,7 +61,7 @@ def estimate_from(values: Floats) -> Estimate:
 
 def repeats_within(budget: int) -> int:
     """How many evaluations of a run with this budget go to its estimate. The search keeps at least one."""
-    wanted = min(_USUAL_REPEATS + budget // _BUDGET_A_REPEAT, _MOST_REPEATS, budget // _BUDGET_PARTS)
+    wanted = min(USUAL_REPEATS + budget // _BUDGET_A_REPEAT, _MOST_REPEATS, budget // _BUDGET_PARTS)
     return min(max(2, wanted), budget - 1)
 
 
@@ -117,11 +119,11 @@ class Estimator:
 
     def check_target(self, afresh: Afresh, evaluations: int, room: int) -> None:
         """After a draw at the target, find out if the best point is clearly there, unless that was tried lately."""
-        if evaluations < self._next_check or room <= _USUAL_REPEATS:
+        if evaluations < self._next_check or room <= USUAL_REPEATS:
             return
-        self._next_check = evaluations + max(evaluations // 4, _BUDGET_PARTS * _USUAL_REPEATS)
+        self._next_check = evaluations + max(evaluations // 4, _BUDGET_PARTS * USUAL_REPEATS)
         point = self._leaders[0] if self._recommended is None else self._recommended
-        if len(values := afresh(np.tile(point, (_USUAL_REPEATS, 1)))):
+        if len(values := afresh(np.tile(point, (USUAL_REPEATS, 1)))):
             found = estimate_from(values)
             if found.value + 2 * found.error <= self.target:
                 self._recommended, self.reached_target = point, True

@@ -17,6 +17,8 @@ CUSTOM = "custom"
 
 EXAMINE = "(examine)"
 """The method of a run that only examines a user's objective."""
+REPEAT = "(repeat)"
+"""The method of a run that only evaluates a stored run's final point afresh."""
 
 ERROR_LEVELS = 10.0 ** (np.arange(10, -41, -1) / 5)
 """COCO's 51 targets, 1e2 to 1e-8. A trace holds the exact evaluation at which each was first reached."""
@@ -161,6 +163,8 @@ class RunSpec:
     """The file from which it resumes, which changes nothing in the result."""
     diversity: bool = field(default=False, compare=False)
     """Whether the spread of its batches is recorded as a curve, which changes nothing else in the result."""
+    repeats: int = field(default=0, compare=False)
+    """How many fresh evaluations its final point gets, outside the budget. They change nothing else either."""
 
 
 @dataclass(frozen=True)
@@ -203,6 +207,16 @@ class RunResult:
     """In place of an outcome, if the run was an examination of the objective."""
     machine: Machine | None = None
     """Where it was computed, or None for the machine of the command that stores it."""
+
+    @property
+    def ranked(self) -> Outcome | None:
+        """The outcome as it is ranked: with an estimate, `best_f` and `error` are those of the estimate."""
+        outcome, problem = self.outcome, self.spec.problem
+        if outcome is None or outcome.estimate is None:
+            return outcome
+        value = outcome.estimate.value
+        error = np.nan if problem.f_opt is None else problem.sign * (value - problem.f_opt)
+        return replace(outcome, best_f=value, error=error)
 
 
 def failure_kind(failure: str) -> str:

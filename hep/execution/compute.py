@@ -17,16 +17,32 @@ from time import perf_counter
 from types import FrameType
 from typing import Any
 
+import numpy as np
+
 from hep.algorithms.methods import find_method
+from hep.core.arrays import Floats
 from hep.core.command import is_program
 from hep.core.errors import InputError, ProgramFailed
 from hep.core.identity import unusual_settings
 from hep.core.memory import refuse_unless_fits
+from hep.core.noise import Estimate, estimate_from
 from hep.core.objective import Objective, interrupt_behind, run_optimiser
 from hep.core.own_files import PACKAGE
-from hep.core.runs import EXAMINE, InputFile, RunResult, RunSpec, VariantSpec, references, variant_references
+from hep.core.problem import Problem
+from hep.core.runs import (
+    EXAMINE,
+    REPEAT,
+    InputFile,
+    Outcome,
+    RunResult,
+    RunSpec,
+    VariantSpec,
+    references,
+    variant_references,
+)
 from hep.evaluation.checkpoint import Checkpoint, OtherRun
 from hep.evaluation.checkpoint_file import LISTED_FILES
+from hep.evaluation.constraints import Constraints
 from hep.evaluation.solving import solve
 from hep.evaluation.thread_pools import thread_pools
 from hep.execution.examination import examine
@@ -38,6 +54,9 @@ from hep.problems.suites import build_problem
 from hep.usercode.inputs import Inputs, compare_files, recording_inputs
 from hep.usercode.loading import edits_ignored, load_value
 from hep.usercode.opened import RebuiltLibrary
+
+_OTHER_STREAM = 2**31
+"""Added to a run's seed for the noise of its fresh evaluations, which must not repeat the draws of the run."""
 
 Watcher = Callable[[float | None], None]
 """A function that is told the seconds so far whenever the stopwatch starts, and None whenever it pauses."""
@@ -97,6 +116,12 @@ def compute_run(spec: RunSpec, watcher: Watcher | None = None) -> RunResult:
                 with _thread_pools(len(sys.modules)).limit(limits=1), stopwatch.running():
                     examined = examine(spec, problem, partial(global_streams, spec.seed))
                 return RunResult(spec, stopwatch.seconds, examined=examined)
+            if spec.variant.method == REPEAT:
+                point = spec.variant.settings["point"]
+                with stopwatch.running():
+                    estimate = _estimate(spec, problem, point)
+                bare = Outcome(point, estimate.value, np.nan, spec.repeats, np.empty((0, 2)), {}, estimate=estimate)
+                return RunResult(spec, stopwatch.seconds, bare)
             method = find_method(spec.variant.optimizer or spec.variant.method, spec.variant.settings)
             # A function keeps a default of its own, such as a tuple, which the store has as a list.
             optimise, settings = method.optimise, deepcopy(unusual_settings(method.defaults, spec.variant.settings))
@@ -122,6 +147,8 @@ def compute_run(spec: RunSpec, watcher: Watcher | None = None) -> RunResult:
                 )
                 if drawn_from:
                     outcome = replace(outcome, drew_from=drawn_from())
+            if spec.repeats and outcome.feasible:
+                outcome = replace(outcome, estimate=_estimate(spec, problem, outcome.best_x))
             if replaced_names():  # by the user's code, in this run or an earlier one of the process
                 refuse_replacements([spec])
             if inputs:
@@ -136,6 +163,18 @@ def compute_run(spec: RunSpec, watcher: Watcher | None = None) -> RunResult:
             raise KeyboardInterrupt from None
         return RunResult(spec, stopwatch.seconds, failure=_describe_failure(error))
     return RunResult(spec, stopwatch.seconds, outcome)
+
+
+def _estimate(spec: RunSpec, problem: Problem, point: Floats) -> Estimate:
+    """Evaluate a run's final point afresh. As in the run, the constraints come first, for a shared simulation."""
+    constraints = problem.constraints and Constraints(problem.constraints, point, vectorized=spec.problem.vectorized)
+    values = np.empty(spec.repeats)
+    with _thread_pools(len(sys.modules)).limit(limits=1), global_streams(spec.seed + _OTHER_STREAM):
+        for place in range(spec.repeats):
+            if constraints:
+                constraints(point)
+            values[place] = problem(point)
+    return estimate_from(np.where(np.isnan(values), problem.sign * np.inf, values))
 
 
 def _noting_inputs(variant: VariantSpec) -> AbstractContextManager[Inputs | None]:

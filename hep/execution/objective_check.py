@@ -54,6 +54,12 @@ class ObjectiveCheck:
     seen_before: bool = False
     """Whether an earlier command found this version too, even if it finished no run."""
 
+    @property
+    def usual_size(self) -> float:
+        """The size of its values at the test points: the smaller one, or 0 if none is finite."""
+        sizes = np.abs(self.fingerprint.values[0][:TEST_POINTS])
+        return float(min(sizes[np.isfinite(sizes)], default=0.0))
+
 
 class _BestPoint(NamedTuple):
     run: int
@@ -186,8 +192,7 @@ def _compare(check: ObjectiveCheck, result: RunResult, sample: list[_BestPoint],
     """Notes the first best point that gives another value. Returns how many could be evaluated."""
     if result.examined is None or not result.examined.asked:
         return 0
-    sizes = np.abs(check.fingerprint.values[0][:TEST_POINTS])
-    slack = _ROUNDING * min(sizes[np.isfinite(sizes)], default=0.0)
+    slack = _ROUNDING * check.usual_size
 
     def agrees(best: _BestPoint, value: float) -> bool:
         tolerance = value_tolerance(is_other_kind(best.processor, processor_of(result)))

@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from itertools import chain, islice
 from time import monotonic
 
-from hep.core.runs import EXAMINE, RunResult, RunSpec, references_of
+from hep.core.runs import EXAMINE, REPEAT, RunResult, RunSpec, references_of
 
 _OVERHEAD_SECONDS = 3e-4
 """What a run costs beyond its own `seconds`."""
@@ -70,7 +70,7 @@ class Costs:
     def record(self, results: Iterable[RunResult]) -> None:
         """Learn from finished runs."""
         for result in results:
-            if result.spec.variant.method == EXAMINE:  # a few evaluations say little of what a run costs
+            if result.spec.variant.method in (EXAMINE, REPEAT):  # a few evaluations say little of what a run costs
                 continue
             kind = cost_class(result.spec)
             seconds = result.seconds + _OVERHEAD_SECONDS

@@ -27,7 +27,9 @@ class Repeats(NamedTuple):
         """Yield the runs one by one, so that they need not all be in memory."""
         like, stem = self.like, self.like.checkpoint
         for seed in map(int, self.seeds):
-            yield RunSpec(like.variant, like.problem, like.budget, seed, stem and f"{stem}-{seed}", like.diversity)
+            yield RunSpec(
+                like.variant, like.problem, like.budget, seed, stem and f"{stem}-{seed}", like.diversity, like.repeats
+            )
 
 
 def total(pending: Sequence[Repeats]) -> int:

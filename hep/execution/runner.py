@@ -12,6 +12,7 @@ from hep.core.messages import OnProgress, Progress, ignore_progress, log
 from hep.core.runs import RunResult, RunSpec, failure_kind
 from hep.core.wording import count, some
 from hep.execution.checkpoints import RunCheckpoints
+from hep.execution.estimating import Estimating
 from hep.execution.gathering import Gathering
 from hep.execution.launchers import Launcher
 from hep.execution.pending import Repeats, computed, take_spread, total
@@ -55,14 +56,17 @@ def wanted_runs(groups: Groups, plan: Plan, share: Share | None) -> dict[RunGrou
 
 
 class Runner:
-    """Sends the launcher what the store lacks, and stores what comes back."""
+    """Sends the launcher what the store lacks, and stores what comes back. `repeats` is `suite.repeats`."""
 
-    def __init__(self, store: Writer, launcher: Launcher, *, keep_stale: bool = False) -> None:
+    def __init__(
+        self, store: Writer, launcher: Launcher, *, keep_stale: bool = False, repeats: int | None = None
+    ) -> None:
         self._store = store
         self._launcher = launcher
         self._keep_stale = keep_stale
         self._checkpoints = RunCheckpoints(store.folder)
         self._staleness = Staleness(store, launcher, keep_stale=keep_stale)
+        self._estimating = Estimating(store, launcher, self._staleness, repeats)
 
     def close(self) -> None:
         """End the launcher's processes, so that they hold no memory while the report is made."""
@@ -70,13 +74,18 @@ class Runner:
 
     def stream(self) -> RunStream:
         """A way to order runs for a caller that needs their results, or whose next runs depend on those so far."""
-        return RunStream(self._store, self._launcher, self._fresh_homes, self._staleness.files_hold)
+        return self._stream(self._fresh_homes)
+
+    def _stream(self, homes: Callable[[Sequence[RunSpec]], list[Home]]) -> RunStream:
+        return RunStream(self._store, self._launcher, homes, self._staleness.files_hold, self._estimating.applied)
 
     def _fresh_homes(self, specs: Sequence[RunSpec]) -> list[Home]:
         """Each run's home, once the stale runs of those groups have been hidden."""
         groups = enter(self._store, specs)
         asked = {group: Repeats(runs[0], np.array([spec.seed for spec in runs])) for group, runs in groups.items()}
-        self._staleness.refresh(asked, whole_campaign=False)
+        recomputing = self._staleness.refresh(asked, whole_campaign=False)
+        new = self._estimating.take_stock(asked)
+        self._estimating.fill_in({group.problem for group in asked} if recomputing else new)
         return list(map(self._homes(groups), specs))
 
     def _homes(self, groups: Groups) -> Callable[[RunSpec], Home]:
@@ -119,21 +128,21 @@ class Runner:
         )
         if share is None:  # other shards still need the checkpoints' folder
             self._checkpoints.finish()
+            self._estimating.look_for_hidden_noise()
         if measuring:
             measuring.finish()
 
     def complete_rounds(self, plan: Plan, referee: Referee, progress: OnProgress, checkpoint: bool | None) -> None:
         """Give the plan's variants one seed after another, until the referee wants none or they have `most_seeds`."""
-        most = plan.most_seeds or len(plan.seeds)
+        assert plan.most_seeds is not None
+        most = plan.most_seeds
         first_runs = plan.first_runs()
         groups = enter(self._store, first_runs)
         self._store.set_plan(list(groups), plan.seeds)
         wanted, _ = self._take_stock(groups, replace(plan, seeds=range(most)), checkpoint, None)
         home_of = self._homes(groups)
         places = [(spec.variant.label, home_of(spec)[0]) for spec in first_runs]
-        stream = RunStream(
-            self._store, self._launcher, lambda specs: [*map(home_of, specs)], self._staleness.files_hold
-        )
+        stream = self._stream(lambda specs: [*map(home_of, specs)])
         rounds = Rounds(stream, wanted, most, progress)
         causes: set[str] = set()
         with closing(stream):
@@ -175,6 +184,11 @@ class Runner:
         with self._taking_back(dropped_among(self._store, groups, plan.seeds)):
             Gathering(self._store, wanted, None if self._keep_stale else self._launcher, share).take_in()
             recomputing = self._staleness.refresh(wanted, whole_campaign=True)
+        problems = self._estimating.take_stock(wanted)
+        if share is None:  # the command that gathers does that for all
+            self._estimating.fill_in(problems)
+        for group, each in wanted.items():
+            wanted[group] = each._replace(like=self._estimating.applied(group, each.like))
         self._checkpoints.assign(wanted, self._staleness, checkpoint)
         return wanted, recomputing
 

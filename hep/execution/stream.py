@@ -45,7 +45,8 @@ class RunStream:
     """Takes orders for runs, and computes those that the store lacks, some of them ahead of need.
 
     The store shows only the runs that were needed, so what it shows does not depend on the number of workers.
-    `homes` says where runs are stored, and `files_hold` whether what a stored run has read is unchanged.
+    `homes` says where runs are stored, and `files_hold` whether what a stored run has read is unchanged. `complete`
+    adds to a run what the command asks of those in its group.
     """
 
     def __init__(
@@ -54,7 +55,9 @@ class RunStream:
         launcher: Launcher,
         homes: Callable[[Sequence[RunSpec]], list[Home]],
         files_hold: Callable[[RunSpec, tuple[InputFile, ...]], bool],
+        complete: Callable[[RunGroup, RunSpec], RunSpec],
     ) -> None:
+        self._complete = complete
         self._store, self._launcher, self._homes, self._files_hold = store, launcher, homes, files_hold
         self._backlog = Backlog(growing=True)
         self._arriving: Iterator[list[RunResult]] = iter(())
@@ -78,7 +81,7 @@ class RunStream:
         tickets, new = [], []
         for spec, (group, stamp) in zip(specs, self._homes(specs) if specs else [], strict=True):
             if (ticket := self._tickets.get((group, spec.seed))) is None:
-                new.append(ticket := Ticket(spec, group, stamp))
+                new.append(ticket := Ticket(self._complete(group, spec), group, stamp))
                 self._tickets[group, spec.seed] = ticket
             tickets.append(ticket)
         self._read(new)
@@ -135,7 +138,11 @@ class RunStream:
                 if self._files_hold(ticket.spec, files):
                     stored[number] = ticket
         for run in self._store.read(stored, spare=True):
-            stored[run.id].result = replace(run.result, spec=stored[run.id].spec)
+            ticket, outcome = stored[run.id], run.result.outcome
+            repeats = outcome.estimate.repeats if outcome and outcome.estimate else 0
+            # A spare run may lack the fresh evaluations that the shown ones have been given.
+            if ticket.shown or repeats == ticket.spec.repeats:
+                ticket.result = replace(run.result, spec=ticket.spec)
 
     def _add(self, tickets: list[Ticket], *, spare: bool = False) -> None:
         rows = [(ticket.group, ticket.stamp, cast(RunResult, ticket.result)) for ticket in tickets]

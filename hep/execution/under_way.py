@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from hep.core.runs import EXAMINE, RunSpec
+from hep.core.runs import EXAMINE, REPEAT, RunSpec
 
 _FILE = ".under_way"
 _READINGS = 5
@@ -64,7 +64,8 @@ def _describe(spec: RunSpec) -> tuple[str, str, int]:
     where = f"{problem.suite} F{problem.function} {problem.dim}-D"
     if problem.instance != 1:
         where += f" instance {problem.instance}"
-    return "(check of the objective)" if spec.variant.method == EXAMINE else spec.variant.label, where, spec.seed
+    tasks = {EXAMINE: "(check of the objective)", REPEAT: "(fresh evaluations)"}
+    return tasks.get(spec.variant.method, spec.variant.label), where, spec.seed
 
 
 def runs_under_way(folder: Path, driver: int) -> list[RunUnderWay]:

@@ -116,10 +116,15 @@ def load_results(path: str | Path, details: bool = False) -> pd.DataFrame:
     - `clipped`: how many of the evaluated points it asked for outside the box. It is 0 for the runs of releases that
       did not record it.
     - `drew_from`: which of `np.random` and `random` a user's code has drawn from in the run. It is usually empty.
+    - `ncev`: how often it called the constraints. It is 0 for the runs of releases that did not record it.
     - `host` and `processor`: where the run was computed. Processors whose names end in different marks give other last
       bits. Both are empty for the runs of releases that did not record them.
     - `status`: `ok` or `failed`. A failed run has NaN for `best_f`, `error` and `maxcv`, None for its arrays, and its
       cause in `failure`.
+
+    On your own noisy objective `best_x` is the run's final point, and `best_f` and `error` come from fresh evaluations
+    of it. Then there are four more columns: the number of `fresh_evaluations`; `fresh_left_out`, those that failed or
+    were outliers; `best_f_error`, the standard error, which is NaN without them; and `luckiest_f`, the best draw.
 
     `details` adds two columns. `trace` is an array of shape (n, 2), whose rows are an evaluation's number and the best
     f so far. `curves` is a dict of what the optimiser recorded, with such an array for each name.

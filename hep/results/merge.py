@@ -199,7 +199,7 @@ class _Merger:
         """
         run = ["variant_id", "function", *_RUN]  # a function's number seeds its runs
         found = [*run, "best_f", "processor"]
-        shared = earlier.reindex(columns=found).merge(table.reindex(columns=[*found, "method"]), on=run)
+        shared = _as_found(earlier, found).merge(_as_found(table, [*found, "method"]), on=run)
         shared = shared.dropna(subset=["best_f_x", "best_f_y"])
         noisy = [key for key, fingerprint in self._fingerprints.items() if not fingerprint.repeatable]
         shared = shared[~np.isclose(shared["best_f_x"], shared["best_f_y"], rtol=SAME_VALUE, atol=0)]
@@ -319,3 +319,9 @@ def _optimum_notes(table: pd.DataFrame) -> list[str]:
                 "without that value, the time to reach an error can be up to 12% too long."
             )
     return notes
+
+
+def _as_found(table: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    """These columns, with `best_f` as the run itself found it, since estimates differ with `suite.repeats`."""
+    found = table.reindex(columns=columns)
+    return found.assign(best_f=table["luckiest_f"].fillna(table["best_f"])) if "luckiest_f" in table else found

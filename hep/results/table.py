@@ -51,6 +51,11 @@ _LATER = {
     "function_class": "str",
     "clipped": "int64",
     "drew_from": "str",
+    "ncev": "int64",
+    "fresh_evaluations": "int64",
+    "fresh_left_out": "int64",
+    "best_f_error": "float64",
+    "luckiest_f": "float64",
     "aocc": "float64",
     RUN_ID: "int64",
 }
@@ -59,7 +64,8 @@ _TYPES = RESULT_COLUMNS | _LATER
 _STORED = {
     **dict.fromkeys(("id", "variant", "problem", "budget", "seed", "session"), np.int64),
     **dict.fromkeys(("best_f", "error", "evaluations", "seconds", "maxcv", "feasible"), np.float64),
-    **dict.fromkeys(("inherited", "clipped"), np.float64),
+    **dict.fromkeys(("inherited", "clipped", "ncev"), np.float64),
+    **dict.fromkeys(("estimate", "estimate_error", "repeats", "left_out"), np.float64),
     **dict.fromkeys(("failure", "host", "processor", "drew_from"), object),
 }
 _ARRAYS_AT_ONCE = 900
@@ -99,6 +105,7 @@ class ShownRuns:
         self._add_variants(table, labels)
         self._add_problems(table, runs["problem"])
         self._add_origins(table, runs, labels)
+        self._add_estimates(table, runs)
         _add_outcomes(table, runs)
         self._add_arrays(table, runs, holding)
         return table.frame(), self._missing(seeds), set(seeds), is_extended
@@ -145,6 +152,23 @@ class ShownRuns:
             for label, problem, session in cases
         ]
         table.repeat(["library"], libraries, places)
+
+    def _add_estimates(self, table: "_Table", runs: Columns) -> None:
+        """If any objective is noisy, add the columns about that, and put the estimates in place of the best draws."""
+        has_estimate, fingerprints = ~np.isnan(runs["estimate"]), self.ids.fingerprints
+        noisy = [row for row, key in self.ids.problems.items() if key in fingerprints and fingerprints[key].noisy]
+        is_noisy = np.isin(runs["problem"], [*noisy, *np.unique(runs["problem"][has_estimate])])
+        if not is_noisy.any():
+            return
+        table.add("fresh_evaluations", np.nan_to_num(runs["repeats"]).astype(np.int64))
+        table.add("fresh_left_out", np.nan_to_num(runs["left_out"]).astype(np.int64))
+        errors = np.where(runs["estimate_error"] < np.inf, runs["estimate_error"], np.nan)
+        table.add("best_f_error", np.where(is_noisy, errors, 0.0))
+        table.add("luckiest_f", runs["best_f"])
+        about = table.frame()
+        shortfall = np.where(about["maximize"], -1.0, 1.0) * (runs["estimate"] - about["f_opt"].to_numpy())
+        runs["error"] = np.where(has_estimate, shortfall, runs["error"])
+        runs["best_f"] = np.where(has_estimate, runs["estimate"], runs["best_f"])
 
     def _add_arrays(self, table: "_Table", runs: Columns, holding: Holding) -> None:
         finished = pd.isna(runs["failure"])
@@ -223,7 +247,7 @@ def _add_outcomes(table: _Table, runs: Columns) -> None:
     finished = pd.isna(runs["failure"])
     for name in ("seed", "budget", "best_f", "error", "seconds", "failure"):
         table.add(name, runs[name])
-    for name in ("evaluations", "inherited", "clipped"):
+    for name in ("evaluations", "inherited", "clipped", "ncev"):
         table.add(name, np.nan_to_num(runs[name]).astype(np.int64))
     table.add("drew_from", np.where(pd.isna(runs["drew_from"]), "", runs["drew_from"]))
     table.repeat(["status"], [("failed",), ("ok",)], finished.astype(np.int64))

@@ -68,11 +68,20 @@ LATER_TABLES = {
     WITH_MACHINES: ("elsewhere", {"host": "TEXT", "processor": "TEXT"}),
 }
 """The table that each format adds, and the type of each column besides `run`."""
-OPTIONAL_TABLES = {"clipping": {"clipped": "INTEGER", "out_of": "INTEGER"}, "global_draws": {"drew_from": "TEXT"}}
+OPTIONAL_TABLES = {
+    "clipping": {"clipped": "INTEGER", "out_of": "INTEGER"},
+    "global_draws": {"drew_from": "TEXT"},
+    "constraint_calls": {"ncev": "INTEGER", "beside": "INTEGER"},
+    "estimates": {
+        **{"estimate": "REAL", "estimate_error": "REAL"},
+        **dict.fromkeys(["repeats", "left_out", "heeded"], "INTEGER"),
+    },
+}
 """The tables that belong to no format.
 
 A release that does not know them misreads no result, so it must not be shut out because an optimiser has left the box
-or drawn from `np.random`. `out_of` repeats the run's evaluations, by which a repair tells these rows from others.
+or drawn from `np.random`. `out_of` and `beside` repeat the run's evaluations, by which a repair tells these rows from
+others. An `estimate_error` that is not known is infinite. An estimate is not `heeded` while `suite.repeats` is 0.
 """
 SIDE_TABLES = dict(LATER_TABLES.values()) | OPTIONAL_TABLES
 """All the tables in which only some runs have a row."""

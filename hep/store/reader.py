@@ -18,6 +18,7 @@ from hep.algorithms.editions import is_retired
 from hep.core import identity
 from hep.core.errors import InputError
 from hep.core.identity import CodeStamp
+from hep.core.noise import Estimate
 from hep.core.runs import (
     MOSTLY_CLIPPED,
     MUCH_UNSPENT,
@@ -307,8 +308,8 @@ class Store:
     def _joined(self, runs: str) -> str:
         """The SQL that joins `runs` with all the other tables about a run.
 
-        `maxcv` and `feasible` are NULL where nothing is violated, `inherited`, `clipped` and `drew_from` where they
-        are 0 or empty, and `host` and `processor` where the run was computed on its session's machine.
+        `maxcv` and `feasible` are NULL where nothing is violated, `host` and `processor` where the run was computed on
+        its session's machine, and the other columns of `SIDE_TABLES` where they are 0, empty or not heeded.
         """
         return f"{runs} LEFT JOIN arrays ON arrays.run = id {' '.join(map(self._join, database.SIDE_TABLES))}"
 
@@ -317,7 +318,15 @@ class Store:
         with database.explained(self.path):
             has_table = table in database.side_tables_of(self._db)
         nulls = ", ".join(f"NULL AS {column}" for column in ("run", *database.SIDE_TABLES[table]))
-        return f"LEFT JOIN {table if has_table else f'(SELECT {nulls})'} AS {table} ON {table}.run = id"
+        join = f"LEFT JOIN {table if has_table else f'(SELECT {nulls})'} AS {table} ON {table}.run = id"
+        return f"{join} AND heeded" if table == "estimates" else join
+
+    def has_shown_noise(self, problem: int) -> bool:
+        """Whether fresh evaluations of a shown run's final point on this problem have differed from its best value."""
+        if "estimates" not in database.side_tables_of(self._db):
+            return False
+        found = "SELECT 1 FROM estimates JOIN shown ON id = run WHERE problem = ? AND estimate != best_f LIMIT 1"
+        return bool(self._query(found, problem))
 
     def tally(self) -> dict[int, tuple[int, int]]:
         """By variant, how many runs succeeded and how many failed."""
@@ -382,7 +391,8 @@ class Store:
                 rows = self._query(
                     "SELECT id, variant, problem, budget, seed, finished, session, seconds, failure, host, processor, "
                     "best_f, error, evaluations, best_x, trace, curve_rows, curves, maxcv, feasible, inherited, "
-                    f"clipped, drew_from FROM {self._joined('runs' if spare else 'shown')} "
+                    "clipped, drew_from, ncev, estimate, estimate_error, repeats, left_out "
+                    f"FROM {self._joined('runs' if spare else 'shown')} "
                     f"WHERE id IN ({','.join('?' * len(chunk))}) ORDER BY id",
                     *chunk,
                 )
@@ -412,7 +422,12 @@ def _outcome(
     inherited: int | None,
     clipped: int | None,
     drew_from: str | None,
+    ncev: int | None,
+    *fresh: Any,
 ) -> Outcome:
+    estimate = None if fresh[0] is None else Estimate(*fresh)
+    if estimate and estimate.error == math.inf:
+        estimate = estimate._replace(error=math.nan)
     return Outcome(
         best_x=decode_point(best_x),
         best_f=math.nan if best_f is None else best_f,
@@ -425,4 +440,6 @@ def _outcome(
         inherited=inherited or 0,
         clipped=clipped or 0,
         drew_from=drew_from or "",
+        constraint_calls=ncev or 0,
+        estimate=estimate,
     )

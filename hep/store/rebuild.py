@@ -67,6 +67,10 @@ class Losses:
     """Whether it may be lost that a run had points clipped."""
     drew_from: bool = False
     """Whether it may be lost that a run drew from a global random generator."""
+    ncev: bool = False
+    """Whether it may be lost how often a run called the constraints."""
+    estimates: bool = False
+    """Whether the fresh evaluations of a run's final point may be lost."""
     uid: bool = False
     """Whether the campaign has a new uid."""
     foreign: list[str] = field(default_factory=list)
@@ -216,6 +220,9 @@ class _Rebuilding:
                 self._db.execute(f"INSERT INTO {table} SELECT * FROM found_{table}")
         self._losses.drew_from = not self._salvage.is_whole("global_draws")
         self._losses.clipped = not self._salvage.is_whole("clipping")
+        self._losses.ncev = bool(constrained) and not self._salvage.is_whole("constraint_calls")
+        has_objectives = any(problem.objective for problem in problems.values())
+        self._losses.estimates = has_objectives and not self._salvage.is_whole("estimates")
         self._losses.inherited = not self._salvage.is_whole("continued")
         if max(needed) >= WITH_MACHINES:
             self._doubt_runs_without_row("elsewhere")

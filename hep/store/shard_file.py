@@ -19,6 +19,7 @@ from typing import Any, NamedTuple
 from hep.core.errors import CampaignStopped, InputError, in_one_line
 from hep.core.files import write_text
 from hep.core.identity import digest, with_files_key
+from hep.core.noise import Estimate
 from hep.core.runs import InputFile, Machine, Outcome, ProblemSpec, RunResult, RunSpec, VariantSpec
 from hep.core.version import VERSION
 from hep.store import database
@@ -30,7 +31,10 @@ SHARDS = "shards"
 SUFFIX = ".shard"
 FORMAT = 1
 _SYNC_SECONDS = 1.0
-_NUMBERS = ("best_f", "error", "evaluations", "maxcv", "feasible", "inherited", "clipped", "drew_from")
+_NUMBERS = (
+    *("best_f", "error", "evaluations", "maxcv", "feasible", "inherited"),
+    *("clipped", "drew_from", "constraint_calls", "estimate"),
+)
 
 
 def shard_paths(campaign: Path) -> list[Path]:
@@ -91,12 +95,15 @@ class ShardRun(NamedTuple):
     def result(self, like: RunSpec) -> RunResult:
         """The result of a run that has finished. `like` differs from the run only in its seed."""
         best_x, trace, curve_rows, curves = self.arrays
+        numbers = dict(zip(_NUMBERS, self.numbers, strict=False))  # earlier files lack the last few
+        if numbers.get("estimate"):
+            numbers["estimate"] = Estimate(*numbers["estimate"])
         outcome = Outcome(
             best_x=database.decode_point(b64decode(best_x)),
             trace=database.decode_rows(b64decode(trace)),
             curves=database.decode_curves(curve_rows, b64decode(curves)),
             files=self.files,
-            **dict(zip(_NUMBERS, self.numbers, strict=False)),  # earlier files lack the last two
+            **numbers,
         )
         spec = RunSpec(like.variant, like.problem, like.budget, self.seed)
         return RunResult(spec, self.seconds, outcome, machine=Machine(*self.machine) if self.machine else None)
@@ -167,7 +174,8 @@ class ShardWriter:
         arrays = [
             each if isinstance(each, str) else b64encode(each).decode() for each in database.encode_arrays(outcome)
         ]
-        return ShardRun(*which, *about, None, (*numbers, outcome.drew_from), outcome.files, arrays)
+        later = outcome.drew_from, int(outcome.constraint_calls), outcome.estimate
+        return ShardRun(*which, *about, None, (*numbers, *later), outcome.files, arrays)
 
     def _append(self, lines: str, *, sync: bool = False) -> None:
         # The first line end keeps these lines apart from any that an interrupt has cut short.

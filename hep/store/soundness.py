@@ -52,6 +52,8 @@ COLUMNS: dict[str, tuple[Any, ...]] = {
     "elsewhere": (int, str, str),
     "clipping": (int, int, int),
     "global_draws": (int, str),
+    "constraint_calls": (int, int, int),
+    "estimates": (int, _NUMBER, _NUMBER, int, int, int),
 }
 """The types of each table's columns."""
 _STAMP = re.compile(r"\w+(\+\w+)*(-\w+(\.\w+)?){0,2}", re.ASCII)
@@ -130,6 +132,14 @@ def _is_clipping(_: int, clipped: int, out_of: int) -> bool:
     return 1 <= clipped <= out_of
 
 
+def _is_calls(_: int, ncev: int, evaluations: int) -> bool:
+    return 1 <= evaluations < ncev  # the constraints are tried before a run too
+
+
+def _is_estimate(_: int, value: float, error: float, repeats: int, left_out: int, heeded: int) -> bool:
+    return error >= 0 and 0 <= left_out < repeats and heeded in (0, 1)
+
+
 def _is_global_draw(_: int, drew_from: str) -> bool:
     return set(drew_from.split(" and ")) <= {"np.random", "random"}
 
@@ -145,6 +155,8 @@ _CHECKS: dict[str, Callable[..., object]] = {
     "elsewhere": _is_machine,
     "clipping": _is_clipping,
     "global_draws": _is_global_draw,
+    "constraint_calls": _is_calls,
+    "estimates": _is_estimate,
 }
 
 

@@ -1,6 +1,7 @@
 """Writing to a campaign's store. Every method is one transaction, and no run is ever deleted."""
 
 import json
+import math
 import sqlite3
 import time
 from collections import defaultdict
@@ -15,6 +16,7 @@ from hep.algorithms.registry import is_reconstructed
 from hep.core.arrays import Ints
 from hep.core.identity import CodeStamp, files_key_of, problem_place, with_files_key
 from hep.core.messages import log
+from hep.core.noise import Estimate
 from hep.core.runs import InputFile, Machine, ProblemSpec, RunResult, VariantSpec, without_folder
 from hep.core.wording import extend_label, listing
 from hep.problems.suites import problem_facts
@@ -96,6 +98,8 @@ class Writer(Holdings):
         with self._transaction() as db:
             number = db.execute("INSERT INTO sessions VALUES (NULL, ?, ?)", _session_texts(session)).lastrowid
         self._author = _Author(number or 0, session.machine)
+        self._first_session = self._author.session
+        """The row of this command, or of the first shard that it takes in."""
 
     def close(self) -> None:
         """Leave the store as one file, and close it."""
@@ -259,7 +263,43 @@ class Writer(Holdings):
             if outcome.drew_from:
                 database.add_side_table(db, "global_draws")
                 db.execute("INSERT INTO global_draws VALUES (?, ?)", (run, outcome.drew_from))
+            if outcome.constraint_calls:
+                database.add_side_table(db, "constraint_calls")
+                db.execute(
+                    "INSERT INTO constraint_calls VALUES (?, ?, ?)",
+                    (run, outcome.constraint_calls, outcome.evaluations),
+                )
+            if outcome.estimate:
+                self._insert_estimate(run, outcome.estimate)
         return run
+
+    def _insert_estimate(self, run: int | None, estimate: Estimate) -> None:
+        database.add_side_table(self._db, "estimates")
+        error = math.inf if math.isnan(estimate.error) else estimate.error
+        self._db.execute("REPLACE INTO estimates VALUES (?, ?, ?, ?, ?, 1)", (run, *estimate._replace(error=error)))
+
+    def add_estimates(self, estimates: Mapping[int, Estimate]) -> None:
+        """Give the runs with these ids their estimates, in place of any that they have."""
+        with self._transaction():
+            for run, estimate in estimates.items():
+                self._insert_estimate(run, estimate)
+
+    def heed_estimates(self, problem: int, heeded: bool) -> None:
+        """Say whether the runs on a problem are ranked by their estimates from now on. Those are kept either way."""
+        with self._transaction() as db:
+            if "estimates" in database.side_tables_of(db):
+                runs = "SELECT id FROM runs WHERE problem = ?"
+                db.execute(
+                    f"UPDATE estimates SET heeded = ? WHERE heeded != ? AND run IN ({runs})", (heeded, heeded, problem)
+                )
+
+    def best_runs(self, problem: int, sign: float, most: int) -> list[tuple[int, float, bytes]]:
+        """The seed, the value and the point of the best feasible runs on a problem that this command has added."""
+        return self._query(
+            f"SELECT seed, best_f, best_x FROM {self._joined('shown')} WHERE problem = ? AND session >= ? "
+            "AND best_f NOT NULL AND feasible IS NOT 0 ORDER BY ? * best_f, id LIMIT ?",
+            *(problem, self._first_session, sign, most),
+        )
 
     def _whole_stamp(self, code: str, result: RunResult) -> str:
         """The stamp with the key to the files that the run has read, which are listed under it."""

@@ -85,6 +85,8 @@ def about_suite(suite: SuiteConfig, problems: Sequence[ProblemSpec]) -> Iterator
             yield name_is_taken(plugin)
     if not suite.noise and all(problem.noise for problem in problems):
         yield "suite.noise=false has no effect: it silences only the noisy functions of a suite, and none is chosen"
+    if suite.repeats is not None and not own:
+        yield "suite.repeats has no effect: it is for your own objectives, and a suite's noisy functions keep its rule"
     if own and suite.instances != [1]:
         whose = "your own objectives" if own[0].suite == CUSTOM else f"the functions of {own[0].suite}"
         yield f"suite.instances does not apply to {whose}, which have one each"

@@ -183,6 +183,9 @@ class ObjectiveConfig:
         self.bounds = as_lists(self.bounds)
 
 
+_MOST_REPEATS = 1_000_000
+
+
 @dataclass
 class SuiteConfig:
     """The problems. What is None comes from the suite."""
@@ -204,8 +207,12 @@ class SuiteConfig:
     log_scale: list[bool] | None = None
     maximize: bool | None = None
     objectives: list[ObjectiveConfig] | None = None
+    repeats: int | None = None
+    """How many fresh evaluations of its final point a run is ranked by. None: 10 if the objective is noisy."""
 
     def __post_init__(self) -> None:
+        if self.repeats is not None:
+            as_number("suite.repeats", self.repeats, whole=True, low=0, high=_MOST_REPEATS)
         self.bounds = as_lists(self.bounds)
 
     def names(self) -> list[str]:

@@ -51,7 +51,7 @@ class MirrorEntry:
 def run_entry(key: str, name: str, run: StoredRun, tags: Mapping[str, object], f_opt: float | None) -> MirrorEntry:
     """Return the entry of a stored run. It ends when the run was stored, and starts the run's seconds before."""
     spec = run.result.spec
-    outcome = run.result.outcome
+    outcome = run.result.ranked
     seconds = run.result.seconds
     problem = spec.problem
     place = {name: getattr(problem, name) for name in ("suite", "function", "dim", "instance", "shift", "objective")}
@@ -73,6 +73,10 @@ def run_entry(key: str, name: str, run: StoredRun, tags: Mapping[str, object], f
     metrics |= {"best_f": outcome.best_f, "error": outcome.error, "evaluations": outcome.evaluations}
     if has_constraints(problem):
         metrics |= {"maxcv": outcome.maxcv, "feasible": outcome.feasible}
+    if outcome.constraint_calls:
+        metrics["ncev"] = outcome.constraint_calls
+    if outcome.estimate:
+        metrics["best_f_error"] = outcome.estimate.error
     curves = {"best_so_far": _thinned(outcome.trace)}
     for name, rows in outcome.curves.items():
         curves[_free(f"curve.{name}" if name in metrics or name in curves else name, curves)] = _thinned(rows)

@@ -13,6 +13,7 @@ from hep.analysis.rank_tests import Estimate, mean_a12
 from hep.analysis.values import LOST, ValueRule
 from hep.core.anytime import aocc_of_run
 from hep.core.arrays import Floats
+from hep.core.noise import CLEARLY_PAST
 from hep.core.runs import ProblemSpec, RunResult
 from hep.problems.suites import problem_facts
 from hep.study.schema import ANYTIME, FINAL
@@ -45,10 +46,10 @@ def rule_of(problem: ProblemSpec) -> ValueRule:
 
 def run_value(result: RunResult) -> float:
     """Return a run's error, or its best f, as `ValueRule` describes it. A failed or infeasible run gets inf."""
-    if result.outcome is None or not result.outcome.feasible:
+    if (outcome := result.ranked) is None or not outcome.feasible:
         return math.inf
     problem = result.spec.problem
-    found = result.outcome.error if has_optimum(problem) else problem.sign * result.outcome.best_f
+    found = outcome.error if has_optimum(problem) else problem.sign * outcome.best_f
     return float(rule_of(problem).floored(found)) if found < LOST else math.inf
 
 
@@ -59,7 +60,19 @@ def run_aocc(result: RunResult) -> float:
 
 def below_optimum(results: Sequence[RunResult]) -> set[ProblemSpec]:
     """Return the problems on which a run ended below the stated optimum."""
-    return {result.spec.problem for result in results if has_optimum(result.spec.problem) and run_value(result) < 0}
+    return {
+        each.spec.problem for each in results if has_optimum(each.spec.problem) and run_value(each) < -_scatter(each)
+    }
+
+
+def _scatter(result: RunResult) -> float:
+    """Return by how much noise alone may have put a run's value below the optimum."""
+    return CLEARLY_PAST * result.outcome.estimate.error if result.outcome and result.outcome.estimate else 0.0
+
+
+def noisy_problems(results: Sequence[RunResult]) -> set[ProblemSpec]:
+    """Return the problems whose runs are judged by fresh evaluations."""
+    return {result.spec.problem for result in results if result.outcome and result.outcome.estimate}
 
 
 class Baseline:
@@ -72,6 +85,8 @@ class Baseline:
     def __init__(self, results: Sequence[RunResult], refuted: Collection[ProblemSpec] = (), score: str = FINAL) -> None:
         self._aocc = np.array([run_aocc(result) for result in results]) if score == ANYTIME else None
         self.refuted = set(refuted) | below_optimum(results)
+        self.noisy = noisy_problems(results)
+        """An estimate of an error may well be below 0, so these too are scored as if they had no optimum."""
         self._problems = [result.spec.problem for result in results]
         self._values = [run_value(result) for result in results]
         self._by_problem = defaultdict(list)
@@ -113,7 +128,7 @@ class Baseline:
         rule = rule_of(problem)
         if len(set(rule.compared([found, default]))) == 1:
             return 0.0
-        if has_optimum(problem) and problem not in self.refuted:
+        if has_optimum(problem) and problem not in self.refuted and problem not in self.noisy:
             floor = rule.log_floor([found, *self._by_problem[problem]])
             return float(np.log10(max(found, floor)) - np.log10(max(default, floor)))
         # If every default run ends at 0, the only size there is to go by is the trial's own.

@@ -22,7 +22,7 @@ from hep.tuning.plan import TuningPlan
 from hep.tuning.race import Race, Start, first_failure, runs_on
 from hep.tuning.record import ContestRecord, PathStep, TuningRecord, save_record
 from hep.tuning.resume import resume, set_aside_if_retired
-from hep.tuning.score import Baseline, BelowOptimum, below_optimum, validate
+from hep.tuning.score import Baseline, BelowOptimum, below_optimum, noisy_problems, validate
 
 
 class Search:
@@ -122,6 +122,11 @@ class Search:
                 f"Test runs ended below the stated optimum of {_names(wrong)}, so that f_opt is wrong. The verdict "
                 f"{effect}."
             )
+        if noisy := self.baseline.noisy | noisy_problems(defaults):
+            effect = "judged by fresh evaluations of their final points"
+            if self.plan.config.score == ANYTIME:
+                effect = "judged by AOCC, which follows the luckiest draws; tune.score=final uses fresh evaluations"
+            record.cautions.append(f"There is noise in {_names(noisy)}. The runs there are {effect}.")
         record.cautions += [
             f"best.yaml leaves out the inactive {name}, which the winner's runs had at {show_value(value)}."
             for name, value in unusual_settings(space.base.defaults, space.base.settings).items()

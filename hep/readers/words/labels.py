@@ -46,7 +46,7 @@ HEADINGS = {
     "improvement speedup ttest tvalue tstat tstatistic zvalue zscore utest effectsize cohensd cliffsdelta pholm holmp "
     "padj adjp adjustedp adjustedpvalue",
     "outcome": "bestx solution message failure converged solved nit host hostname processor inherited duration "
-    "walltime wallclock clipped drewfrom",
+    "walltime wallclock clipped drewfrom ncev freshevaluations freshleftout bestferror luckiestf",
 }
 """For each role of a column, its headings in lower case, with only their letters and digits.
 
