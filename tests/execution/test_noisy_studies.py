@@ -53,7 +53,7 @@ def means(campaign, column="best_f"):
 
 
 def by_run(results, column):
-    return results.set_index(["variant", "seed"])[column].to_dict()
+    return results.set_index(["variant_id", "seed"])[column].to_dict()
 
 
 def report_text(campaign):

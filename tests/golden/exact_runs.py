@@ -84,6 +84,7 @@ RARE_PROBLEMS = {
     "coupled near the minimum": own_problem(partial(coupled_bowl, coupling=6.59e-8, reach=0.1), [(-1, 2)] * 4),
     "kinked 1001-D": own_problem(kinked, [(-1, 2)] * 1001),
     "kinked in a vast box": own_problem(lambda rows: kinked(rows / 1e150 - 1.7), [(0, 3e150)] * 3),
+    "rounded valley": own_problem(lambda rows: long_valley(rows, 100).astype(np.float32), [(-2, 2)] * 5),
     "noise of 0.00015": noisy_problem(1.5e-4),
     "cec2017 F20 10-D": suite_problem("cec2017", 20, 10),
     "classic39 F1 5-D": suite_problem("classic39", 1, 5),
@@ -96,10 +97,10 @@ RARE_PROBLEMS = {
 RARE_CASES = [
     ("hep_auto", {}, "classic39 F5 2-D", 1_500),  # _OTHER_PROBE
     ("hep_auto", {}, "holed bowl", 1_500),  # _RETRIES
-    ("hep_auto", {}, "engineering F1 4-D", 1_500),  # _WALLED
+    ("hep_auto", {"sqp": False}, "engineering F1 4-D", 1_500),  # _WALLED
     ("hep_auto", {}, "kinked 1001-D", 1_500),  # _OPENING_DIMS
     ("hep_auto", {"workers": 5}, "terraces", 300),  # _MANY_WORKERS
-    ("hep_auto", {}, "noise of 0.00015", 300),  # _NOISY
+    ("hep_auto", {}, "noise of 0.00015", 300),  # _LOUD
     ("hep_auto", {}, "long valley 2-D", 6_000),  # _DESCENT_STEPS, _DESCENT_STEPS_A_VARIABLE
     ("hep_auto", {}, "long valley 6-D", 3_000),  # _DESCENT_EVALUATIONS_A_VARIABLE
     ("hep_auto", {}, "cec2017 F20 10-D", 12_000),  # _NO_FUNNEL
@@ -107,7 +108,7 @@ RARE_CASES = [
     ("hep_auto", {}, "coupled everywhere", 1_500),  # _SUM_TOLERANCE
     ("hep_auto", {}, "coupled near the minimum", 1_500),  # _GAINS_TOLERANCE
     ("hep_auto", {}, "classic39 F1 30-D", 6_000),  # _VISIBLE_GAIN
-    ("hep_auto", {"wide": False}, "noise of 0.1", 3_000),  # _STAGNANT, _STAGNANT_EVALUATIONS_A_VARIABLE
+    ("hep_auto", {"wide": False, "denoise": False}, "noise of 0.1", 3_000),  # _STAGNANT, _STAGNANT_EVALUATIONS_A_VARIABLE
     ("hep_auto_wide", {"wide_descents": False}, "kinked in a vast box", 1_500),  # _FARTHEST
     ("hep_auto_wide", {"size": 10}, "terraces", 1_500),  # _LARGEST_FIRST_SIZE, _LARGEST_FIRST_SIZE_A_VARIABLE
     ("hep_auto_wide", {"simplex": 2}, "kinked 101-D", 6_000),  # _LOCAL_DIMS
@@ -131,6 +132,9 @@ def cases():
         yield "hep_auto", {"batch": 8}, problem, 20_000
         yield "hep_auto", {"kappa": 7}, problem, 20_000
         yield "hep_auto", {"wide": False}, problem, 20_000
+    # SLSQP is left out, since its bits are those of SciPy's release and of the processor's BLAS.
+    yield "hep_auto", {}, "rounded valley", 1_500
+    yield "hep_auto", {"integrality": [True, True, False, True, True, False, True, True]}, "kinked 8-D", 1_500
     yield from RARE_CASES
 
 
