@@ -108,7 +108,12 @@ RARE_CASES = [
     ("hep_auto", {}, "coupled everywhere", 1_500),  # _SUM_TOLERANCE
     ("hep_auto", {}, "coupled near the minimum", 1_500),  # _GAINS_TOLERANCE
     ("hep_auto", {}, "classic39 F1 30-D", 6_000),  # _VISIBLE_GAIN
-    ("hep_auto", {"wide": False, "denoise": False}, "noise of 0.1", 3_000),  # _STAGNANT, _STAGNANT_EVALUATIONS_A_VARIABLE
+    (
+        "hep_auto",
+        {"wide": False, "denoise": False},
+        "noise of 0.1",
+        3_000,
+    ),  # _STAGNANT, _STAGNANT_EVALUATIONS_A_VARIABLE
     ("hep_auto_wide", {"wide_descents": False}, "kinked in a vast box", 1_500),  # _FARTHEST
     ("hep_auto_wide", {"size": 10}, "terraces", 1_500),  # _LARGEST_FIRST_SIZE, _LARGEST_FIRST_SIZE_A_VARIABLE
     ("hep_auto_wide", {"simplex": 2}, "kinked 101-D", 6_000),  # _LOCAL_DIMS
