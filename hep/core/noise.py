@@ -5,7 +5,6 @@ from math import ceil, inf, log2, nan, sqrt
 from typing import NamedTuple
 
 import numpy as np
-import scipy  # loads its parts, which is slow, on first use
 
 from hep.core.arrays import Floats
 
@@ -54,7 +53,9 @@ def estimate_from(values: Floats) -> Estimate:
         kept = kept[distances <= _FAR_OFF * usual]
     error = nan
     if len(kept) > 1:
-        widening = scipy.special.stdtrit(len(kept) - 1, _WITHIN_TWO) / 2
+        from scipy.special import stdtrit  # slow to load, and most runs do without
+
+        widening = stdtrit(len(kept) - 1, _WITHIN_TWO) / 2
         error = float(widening * (kept - kept[0]).std(ddof=1) / sqrt(len(kept)))
     return Estimate(float(kept[0] + (kept - kept[0]).mean()), error, len(values), len(values) - len(kept))
 

@@ -50,9 +50,11 @@ class Estimating:
                 is_noisy = (check is not None and check.fingerprint.noisy) or self._store.has_shown_noise(group.problem)
                 self._problems[group.problem] = problem
                 self._sizes[group.problem] = check.usual_size if check else 0.0
-                self._repeats[group.problem] = USUAL_REPEATS * is_noisy if self._asked is None else self._asked
+                usual = USUAL_REPEATS if is_noisy else 0
+                self._repeats[group.problem] = usual if self._asked is None else self._asked
                 self._store.heed_estimates(group.problem, self._asked != 0)
-                noisy += [problem] * is_noisy
+                if is_noisy:
+                    noisy.append(problem)
         self._mention(noisy)
         return self._repeats.keys() - known
 

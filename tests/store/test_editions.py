@@ -40,14 +40,16 @@ def store_format(campaign):
 @pytest.mark.parametrize(
     ("method", "settings", "edition"),
     [
-        *((method, {}, 2) for method in ("cmaes", "ipop_cmaes", "bipop_cmaes", "hep_auto")),
+        *((method, {}, 2) for method in ("cmaes", "ipop_cmaes", "bipop_cmaes")),
+        ("hep_auto", {}, 3),
         *((method, {}, 1) for method in ("hep", "jso", "hep_auto_wide", "custom", "pycma.fmin2")),
-        ("hep_auto", {"cma": False, "nearby": False}, 1),
+        ("hep_auto", {"cma": False, "nearby": False}, 2),
+        ("hep_auto_wide", {"sqp": True}, 2),
         ("hep_auto_wide", {"cma": True}, 2),
         ("hep_auto_wide", {"batch": 8}, 2),
     ],
 )
-def test_only_what_runs_cma_es_has_a_second_edition(method, settings, edition):
+def test_only_what_has_changed_has_a_later_edition(method, settings, edition):
     assert edition_today(method, settings) == edition
 
 
@@ -84,7 +86,7 @@ def test_the_campaign_opens_as_it_was_and_its_report_says_what_is_retired(old):
     expected = json.loads((STORED / "expected.json").read_text())
     assert old.table("finished")[list(expected)].to_dict("list") == expected
     page, _ = old.report("finished")
-    assert "bipop_cmaes and hep_auto are of a retired edition" in page
+    assert "and bipop_cmaes are of a retired edition" in page and "hep_auto is of a retired edition" in page
     assert (old.campaign("finished") / "results.db").read_bytes() == before
 
 
@@ -180,10 +182,10 @@ def test_a_tuning_study_starts_again_and_keeps_its_findings(old):
 
 
 def resume_killed(old, monkeypatch, variant):
-    """What the command said, its run, and how often it called the objective besides the 4 that examine it."""
+    """What the command said, its run, and how often it called the objective besides the 5 that look for noise."""
     monkeypatch.setenv("CALLS", str(old.folder / "calls"))
     told = old.run(f"killed_{variant}", "study.yaml", f"variant={variant}", "seeds=1", "checkpoint=true").err
-    return told, old.table(f"killed_{variant}").iloc[0], (old.folder / "calls").stat().st_size - 4
+    return told, old.table(f"killed_{variant}").iloc[0], (old.folder / "calls").stat().st_size - 5
 
 
 def test_a_killed_run_resumes_after_the_upgrade_with_the_bits_of_an_unbroken_one(old, monkeypatch):

@@ -46,7 +46,7 @@ def denoise(objective: Objective, rng: np.random.Generator, settings: AutoSettin
     has_constraints = objective.inequalities or objective.equalities
     restores = bool(settings.sqp and has_constraints and not objective.integrality.all())
     slopes = Slopes(objective)
-    left = 2 * repeats + 1 + restores * _RESTORING_STEPS * (objective.dim + 1)
+    left = 2 * repeats + 1 + (_RESTORING_STEPS * (objective.dim + 1) if restores else 0)
     start, size, advice = objective.best_point(), usual_size(objective.dim), None
     if restores and objective.best_value == inf:
         start = feasible_near(objective, slopes, start)

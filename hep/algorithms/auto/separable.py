@@ -24,7 +24,7 @@ _LOPSIDED = 10.0  # a parabola is not trusted if one side of its bracket is this
 _AMBITION = 0.01  # the value sought lies below the best by this share of the way to the median
 
 
-def is_separable(objective: Objective, rng: np.random.Generator, x: Floats, f: Floats, share: float) -> bool:
+def is_separable(objective: Objective, rng: np.random.Generator, x: Floats, f: Floats, share: float = 0.0) -> bool:
     """Whether two points that swap half their variables keep the sum of their values, as separate terms would.
 
     `x` has the two points, of shape (2, dim), and `f` their values. Those are rounded to this `share` of their size.
@@ -42,7 +42,7 @@ def is_separable(objective: Objective, rng: np.random.Generator, x: Floats, f: F
     return True
 
 
-def search_axes(objective: Objective, x: Floats, f: float, share: float) -> tuple[Floats, float]:
+def search_axes(objective: Objective, x: Floats, f: float, share: float = 0.0) -> tuple[Floats, float]:
     """Search along every axis from the point `x`, whose value is `f`. Return the best point and its value.
 
     Each round tries one place on every axis, and takes all that gain. It ends early if the gains do not add up.
