@@ -16,6 +16,7 @@ from pathlib import Path
 from time import perf_counter
 from types import FrameType
 from typing import Any
+from zlib import crc32
 
 import numpy as np
 
@@ -54,9 +55,6 @@ from hep.problems.suites import build_problem
 from hep.usercode.inputs import Inputs, compare_files, recording_inputs
 from hep.usercode.loading import edits_ignored, load_value
 from hep.usercode.opened import RebuiltLibrary
-
-_OTHER_STREAM = 2**31
-"""Added to a run's seed for the noise of its fresh evaluations, which must not repeat the draws of the run."""
 
 Watcher = Callable[[float | None], None]
 """A function that is told the seconds so far whenever the stopwatch starts, and None whenever it pauses."""
@@ -169,7 +167,9 @@ def _estimate(spec: RunSpec, problem: Problem, point: Floats) -> Estimate:
     """Evaluate a run's final point afresh. As in the run, the constraints come first, for a shared simulation."""
     constraints = problem.constraints and Constraints(problem.constraints, point, vectorized=spec.problem.vectorized)
     values = np.empty(spec.repeats)
-    with _thread_pools(len(sys.modules)).limit(limits=1), global_streams(spec.seed + _OTHER_STREAM):
+    # Other draws than the run's, and than another problem's. Variants share them, which pairs their runs.
+    seed = crc32(f"{spec.seed} {spec.problem.function}".encode())
+    with _thread_pools(len(sys.modules)).limit(limits=1), global_streams(seed):
         for place in range(spec.repeats):
             if constraints:
                 constraints(point)

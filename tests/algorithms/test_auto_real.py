@@ -125,6 +125,13 @@ def test_a_large_budget_finds_the_best_of_many_basins_beside_a_constraint():
     assert result.x == pytest.approx([1, 0, 0], abs=0.01)
 
 
+def test_a_constraint_on_the_integers_alone_does_not_keep_the_real_variables_from_theirs():
+    constraints = [lambda x: x[0] + x[1] - 1, lambda x: x[2:] @ x[2:] - 1]
+    for seed in range(3):
+        result = hep.minimize(bowl, BOX, constraints=constraints, integrality=[1, 1, 0, 0, 0], budget=1000, seed=seed)
+        assert result.fun == pytest.approx(1 + (3**0.5 - 1) ** 2, abs=1e-7)
+
+
 def test_the_units_of_constraints_change_nothing():
     def run(unit):
         constraints = [lambda x: unit * (x @ x - 1), lambda x: (x[0] - 0.2) / unit]

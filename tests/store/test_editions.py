@@ -86,7 +86,7 @@ def test_the_campaign_opens_as_it_was_and_its_report_says_what_is_retired(old):
     expected = json.loads((STORED / "expected.json").read_text())
     assert old.table("finished")[list(expected)].to_dict("list") == expected
     page, _ = old.report("finished")
-    assert "and bipop_cmaes are of a retired edition" in page and "hep_auto is of a retired edition" in page
+    assert "and bipop_cmaes are of a retired edition" in page and "hep_auto are of a retired edition" in page
     assert (old.campaign("finished") / "results.db").read_bytes() == before
 
 

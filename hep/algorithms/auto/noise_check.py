@@ -35,8 +35,7 @@ class NoiseCheck:
         self._objective, self._rng, self._batch = objective, rng, batch
         self._interrupts, self._memory = interrupts, memory
         self._size = 0.0
-        self._looked_at: float | None = None
-        """The value of the last point that was evaluated again."""
+        self._has_looked = False
         self._is_settled = objective.noisy is False
         self.share = 0.0
         """By what share of its size a value has moved."""
@@ -44,9 +43,9 @@ class NoiseCheck:
     def look_at_first(self, x: Floats, f: Floats) -> bool:
         """Evaluate the best of the first points `x` again, whose values are `f`. True if there is loud noise."""
         value, typical = np.sort(f)[[0, len(f) // 2]].tolist()
-        if self._is_settled or (self._interrupts and self._looked_at is not None) or not abs(value) < inf:
+        if self._is_settled or (self._interrupts and self._has_looked) or not abs(value) < inf:
             return False
-        self._looked_at = value
+        self._has_looked = True
         self._size = _TERMS * abs(value)
         again = self._again(x[f.argmin()], value)
         loud = _LOUD * (typical - value) < abs(again - value) < inf
@@ -57,15 +56,12 @@ class NoiseCheck:
     def look_at_best(self) -> None:
         """Evaluate the best point again, which exposes its value if that was luck."""
         objective = self._objective
-        is_spared = self._looked_at is not None and self._memory is not None and objective.integrality.all()
-        if (
-            not (self._is_settled or is_spared)
-            and abs(value := objective.best_value) < inf
-            and value != self._looked_at
-        ):
-            self._looked_at = value
-            if differ(value, again := self._again(objective.best_point(), value), self._size) or objective.noisy:
-                self._found(value, again, loud=True)
+        is_spared = self._has_looked and self._memory is not None and objective.integrality.all()
+        if self._is_settled or is_spared or not abs(value := objective.best_value) < inf:
+            return
+        self._has_looked = True
+        if differ(value, again := self._again(objective.best_point(), value), self._size) or objective.noisy:
+            self._found(value, again, loud=True)
 
     def look_again_later(self) -> None:
         """Have the best point looked at twice: while a search can still start, and while an estimate can be made."""

@@ -38,11 +38,12 @@ class Slopes:
         self.width = (objective.start_upper - objective.start_lower)[self.moving]
         self.probe = max(_PROBE, sqrt(noise) / 4)
         self._may_be_rounded = rounding
-        self._first: Floats | None = None
+        self._first: tuple[Floats, Floats] | None = None
+        """The held integers and the values of the first point that had those."""
         self._has_changed = np.zeros(1 + objective.inequalities + objective.equalities, dtype=bool)
+        self._has_slope = self._has_changed.copy()
         self.has_met_hole = False
         """Whether the objective has had no value at an infeasible point, where SLSQP's steps mostly end."""
-        self._has_slope = self._has_changed.copy()
 
     @property
     def are_blind(self) -> bool:
@@ -60,8 +61,9 @@ class Slopes:
         found = self._objective.with_constraints(points)
         values = np.column_stack([found.f, found.g, found.h])
         self.has_met_hole |= bool((~found.feasible & (found.f == np.inf)).any())
-        self._first = values[0] if self._first is None else self._first
-        self._has_changed |= (values != self._first).any(axis=0)
+        if self._first is None or not np.array_equal(self._first[0], points[0, ~self.moving]):
+            self._first = points[0, ~self.moving], values[0]
+        self._has_changed |= (values != self._first[1]).any(axis=0)
         return values
 
     def forward(self, x: Floats, here: Floats) -> Floats:

@@ -41,14 +41,14 @@ _NEAR = 1e4  # times the violation; an inequality or a bound that is further off
 _EQUALITY_SLACK = 1e-6  # of the violation, so that equalities which repeat each other can all be met
 
 # Other starts
-_WELL_INSIDE = 0.01  # of the box
+_WELL_INSIDE = 0.01  # of the box; a constraint that is further from a solution does not bind there
 _FROM_BEST = 0.4  # the share that begin at the best point; the others begin anywhere
 _TO_NEIGHBOUR = 0.6  # with integers, the share that instead begin at the best point with one of those moved by 1
 _LOG_LENGTHS = (-1.25, -0.5)  # the range of log10 of a coarse solution's probes, since the ripples' size is unknown
 _COARSE = 0.75  # the share of the random starts that make one first; it would lead them all to the widest basin
-_COARSE_STEPS = 8
-_COARSE_TRIALS = 3
-_COARSE_SHORTEST_STEP = 0.2  # probes
+_COARSE_STEPS = 8  # enough to reach the widest basin
+_COARSE_TRIALS = 3  # shorter trials would only meet the ripples
+_COARSE_SHORTEST_STEP = 0.2  # probes; its slopes say nothing of shorter steps
 
 
 class _Enough(Exception):
@@ -66,7 +66,7 @@ def sqp(objective: Objective, rng: np.random.Generator, slopes: Slopes, start: F
         record = objective.best_value
         solution = _Solution(objective, slopes, start)
         start = solution.find()
-        if objective.best_value == np.inf:
+        if objective.best_value == np.inf:  # no point has been feasible yet
             start = feasible_near(objective, slopes, start)
         has_gained = objective.best_value < record and (record == np.inf or differ(record, objective.best_value))
         binds = not solution.is_well_inside() if has_gained else binds
