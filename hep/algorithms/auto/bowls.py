@@ -29,7 +29,7 @@ _LEAST_VARIANCE = 0.03  # the share that a jump keeps along any axis, since the 
 
 # As many as can be fitted
 _FEWEST_A_TERM = 2.5  # points
-_MOST_FITTED = 4000  # points, at even steps
+_MOST_FITTED = 5000  # points, so that a fit takes no longer on a large budget
 _OLDEST = 20  # the fewest points by which the fit far out is judged, or else two for each term
 _MISFIT = 1.3  # times the residuals of the newest points, which are mostly noise: more is a bowl that does not fit
 _FLAT = 10.0  # times the scatter over the root of the points' number; a smaller curvature may be noise
@@ -144,8 +144,8 @@ class Bowls:
         """
         dim, kept, skipped = self._objective.dim, np.array(self._rows), 0
         while len(kept) - skipped >= _FEWEST_A_TERM * self._terms:
-            rows = kept[skipped :: ceil((len(kept) - skipped) / _MOST_FITTED)]
             with np.errstate(all="ignore"):
+                rows = _thinned(kept[skipped:], centre)
                 cloud = _cloud_of(rows[:, :dim], centre)
                 z, heights = cloud.standard(rows[:, :dim]), rows[:, dim] - np.median(rows[:, dim])
                 model = fit_quadratic(z, heights, np.ones(len(z)))
@@ -191,6 +191,15 @@ class Bowls:
         start = np.zeros(z.shape[1])
         found = scipy.optimize.minimize(of(model, model.at(z).std()), start, method="SLSQP", constraints=constraints)
         return found.x if found.success else start
+
+
+def _thinned(rows: Floats, centre: Floats) -> Floats:
+    """At most `_MOST_FITTED` of the rows, in their order: half at even steps, and half the furthest from `centre`."""
+    if len(rows) <= _MOST_FITTED:
+        return rows
+    half = _MOST_FITTED // 2
+    furthest = np.argsort(np.square(rows[:, : len(centre)] - centre).sum(axis=1), kind="stable")[-half:]
+    return rows[np.union1d(furthest, np.arange(0, len(rows), ceil(len(rows) / half)))]
 
 
 def _ranks(values: Floats) -> Floats:

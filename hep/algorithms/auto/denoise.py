@@ -32,7 +32,7 @@ _AVERAGED = 0.3  # the largest share of a search's last means that is averaged
 _ADVICE_EVERY = 100  # evaluations, or a tenth of those so far, so that a run that is cut short has a recommendation
 _RESTORING_STEPS = 3  # towards the feasible points, for which evaluations are kept; each takes slopes and a trial
 _DUEL_BUDGET_PARTS = 50  # each of two points gets one such part of the budget
-_CLEAR = 1.5  # standard errors by which the other point must be better
+_CLEAR = 2.0  # standard errors by which the other point must be better
 _DUEL_REPEATS = (3, 20)  # with fewer no difference could be clear, and more would take from the search
 
 
