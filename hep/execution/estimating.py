@@ -82,12 +82,15 @@ class Estimating:
             log.warning(f"that failed for {count(len(failures), 'run')} ({cause}); the same command tries again")
 
     def look_for_hidden_noise(self) -> None:
-        """Evaluate the best of this command's final points again where no noise has shown. Luck would be among them."""
+        """Evaluate the best of this command's final points again where no noise has shown. Luck would be among them.
+
+        Only a run that has drawn from `np.random` or `random` gives cause, so an exact objective is mostly spared.
+        """
         quiet = [row for row, repeats in self._repeats.items() if not repeats and self._asked is None]
         jobs = {}
         for row in quiet:
             problem = self._problems[row]
-            for seed, value, point in self._store.best_runs(row, problem.sign, _LOOKED_AT):
+            for seed, value, point in self._store.best_random_runs(row, problem.sign, _LOOKED_AT):
                 job = _job(problem, point, seed, 1)
                 jobs[id(job)] = job, row, value
         noisy = set()

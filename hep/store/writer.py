@@ -293,11 +293,11 @@ class Writer(Holdings):
                     f"UPDATE estimates SET heeded = ? WHERE heeded != ? AND run IN ({runs})", (heeded, heeded, problem)
                 )
 
-    def best_runs(self, problem: int, sign: float, most: int) -> list[tuple[int, float, bytes]]:
-        """The seed, the value and the point of the best feasible runs on a problem that this command has added."""
+    def best_random_runs(self, problem: int, sign: float, most: int) -> list[tuple[int, float, bytes]]:
+        """The seed, the value and the point of this command's best feasible runs that drew from a global generator."""
         return self._query(
             f"SELECT seed, best_f, best_x FROM {self._joined('shown')} WHERE problem = ? AND session >= ? "
-            "AND best_f NOT NULL AND feasible IS NOT 0 ORDER BY ? * best_f, id LIMIT ?",
+            "AND drew_from NOT NULL AND best_f NOT NULL AND feasible IS NOT 0 ORDER BY ? * best_f, id LIMIT ?",
             *(problem, self._first_session, sign, most),
         )
 

@@ -152,7 +152,8 @@ def test_maximising_mirrors_minimising(scratch, words, f_opt):
     assert "is maximised" in page and f"{highest['summary']['mean'][1]:.3e} *" in done.out
     log = json.loads(next(scratch.export("max", "ioh")[0].glob("hep_auto/*.json")).read_text())
     best = log["scenarios"][0]["runs"][0]["best"]["y"]
-    assert (log["maximization"], best) == ((False, high.error[3]) if known else (True, high.best_f[3]))
+    assert log["maximization"] != known
+    assert best == pytest.approx(high.error[3] if known else high.best_f[3], rel=0, abs=1e-15)  # rounding counts as 0
 
 
 @pytest.mark.parametrize("kind", ["csv", "latex"])

@@ -182,10 +182,10 @@ def test_a_tuning_study_starts_again_and_keeps_its_findings(old):
 
 
 def resume_killed(old, monkeypatch, variant):
-    """What the command said, its run, and how often it called the objective besides the 5 that look for noise."""
+    """What the command said, its run, and how often it called the objective besides the 4 that examine it."""
     monkeypatch.setenv("CALLS", str(old.folder / "calls"))
     told = old.run(f"killed_{variant}", "study.yaml", f"variant={variant}", "seeds=1", "checkpoint=true").err
-    return told, old.table(f"killed_{variant}").iloc[0], (old.folder / "calls").stat().st_size - 5
+    return told, old.table(f"killed_{variant}").iloc[0], (old.folder / "calls").stat().st_size - 4
 
 
 def test_a_killed_run_resumes_after_the_upgrade_with_the_bits_of_an_unbroken_one(old, monkeypatch):
