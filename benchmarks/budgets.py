@@ -10,10 +10,11 @@ A run's score is the share of the ten decades from 1e2 to 1e-8 that its error ha
 import argparse
 import json
 import logging
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import yaml
@@ -58,8 +59,7 @@ def score(run: Run) -> tuple[float, float]:
         errors.append(values - problem.f_opt)
         return values
 
-    method, *words = run.method.split()
-    options = {name: yaml.safe_load(value) for name, value in (word.split("=") for word in words)}
+    method, options = method_and_settings(run.method)
     options |= {"seed": np.random.default_rng([run.function, run.instance, run.repeat]), "vectorized": True}
     hep.minimize(error, problem.bounds, method=method, budget=budget, target=problem.f_opt + FLOOR, **options)
     return decades(np.concatenate(errors), run.dim, budget)
@@ -70,20 +70,31 @@ def quiet_worker() -> None:
     logging.getLogger("hep").setLevel(logging.ERROR)
 
 
-def scores(args: argparse.Namespace, method: str, dim: int, budget: int) -> Floats:
-    """A row for each run."""
-    cases = product(FUNCTIONS, range(args.instances[0], args.instances[1] + 1), range(args.repeats))
-    runs, keep = [Run(method, dim, budget, *case) for case in cases], args.keep
+def method_and_settings(text: str) -> tuple[str, dict[str, Any]]:
+    """Reads a variant, and after spaces any settings as NAME=VALUE."""
+    method, *words = text.split()
+    return method, {name: yaml.safe_load(value) for name, value in (word.split("=") for word in words)}
+
+
+def results_for(compute: Callable[[Any], Any], runs: Sequence[tuple[Any, ...]], args: argparse.Namespace) -> list[Any]:
+    """What each run gives. Those in the file `--keep` are not computed again, and the others are added to it."""
+    keep = args.keep
     lines = keep.read_text().splitlines() if keep and keep.exists() else []
-    known = {Run(*run): tuple(found) for run, found in map(json.loads, lines)}
+    known = {tuple(run): found for run, found in map(json.loads, lines)}
     missing = [run for run in runs if run not in known]
     with ProcessPoolExecutor(args.workers, initializer=quiet_worker) as pool:
-        for run, found in zip(missing, pool.map(score, missing), strict=True):
+        for run, found in zip(missing, pool.map(compute, missing), strict=True):
             known[run] = found
             if keep:
                 with keep.open("a") as file:
                     print(json.dumps([run, found]), file=file)
-    return np.array([known[run] for run in runs])
+    return [known[run] for run in runs]
+
+
+def scores(args: argparse.Namespace, method: str, dim: int, budget: int) -> Floats:
+    """A row for each run."""
+    cases = product(FUNCTIONS, range(args.instances[0], args.instances[1] + 1), range(args.repeats))
+    return np.array(results_for(score, [Run(method, dim, budget, *case) for case in cases], args))
 
 
 def against_peers(args: argparse.Namespace) -> None:
@@ -107,27 +118,36 @@ def ablation(args: argparse.Namespace) -> None:
     for change in args.ablate or CHANGES:
         texts = []
         for cell, before in zip(cells, whole, strict=True):
-            lost = 100 * (before - scores(args, f"hep_auto {change}", *cell))
-            pairs = zip(lost.mean(axis=0), lost.std(axis=0, ddof=1) / np.sqrt(len(lost)), strict=True)
-            texts.append(" / ".join(shown_loss(mean, error) for mean, error in pairs))
+            texts.append(shown_losses(before - scores(args, f"hep_auto {change}", *cell)))
         print(f"| `{change}` | {' | '.join(texts)} |", flush=True)
 
 
-def shown_loss(mean: float, error: float) -> str:
+def shown_losses(losses: Floats) -> str:
+    """The mean of each column, in hundredths. `losses` has a row for each pair of runs."""
+    lost = 100 * losses
+    pairs = zip(lost.mean(axis=0), lost.std(axis=0, ddof=1) / np.sqrt(len(lost)), strict=True)
+    return " / ".join(_shown(mean, error) for mean, error in pairs)
+
+
+def _shown(mean: float, error: float) -> str:
     text = f"{mean:z.1f}"
     return f"**{text}**" if abs(mean) > 2 * error and float(text) else text
+
+
+def add_shared_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--instances", type=int, nargs=2, default=[6, 10], metavar=("FIRST", "LAST"))
+    parser.add_argument("--ablate", nargs="*", metavar="SETTING=VALUE", help="by default, each part that acts here")
+    parser.add_argument("--keep", type=Path, help="a file of finished runs to resume from; delete it when code changes")
+    parser.add_argument("--workers", type=int)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--dims", type=int, nargs="+", default=[2, 5, 20, 40])
     parser.add_argument("--budgets", type=int, nargs="+", default=[50, 200, 2000], help="evaluations a variable")
-    parser.add_argument("--instances", type=int, nargs=2, default=[6, 10], metavar=("FIRST", "LAST"))
     parser.add_argument("--repeats", type=int, default=1, help="runs on each instance")
     parser.add_argument("--methods", nargs="+", default=METHODS)
-    parser.add_argument("--ablate", nargs="*", metavar="SETTING=VALUE", help="by default, each part of hep_auto")
-    parser.add_argument("--keep", type=Path, help="a file of finished runs to resume from; delete it when code changes")
-    parser.add_argument("--workers", type=int)
+    add_shared_options(parser)
     args = parser.parse_args()
     (against_peers if args.ablate is None else ablation)(args)
 

@@ -8,17 +8,13 @@ that is infeasible. CUTEst's stated optima are unreliable, so there the error is
 """
 
 import argparse
-import json
-from concurrent.futures import ProcessPoolExecutor
 from itertools import product
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import yaml
 
 import hep
-from benchmarks.budgets import FLOOR, quiet_worker, shown_loss
+from benchmarks.budgets import FLOOR, add_shared_options, method_and_settings, results_for, shown_losses
 from benchmarks.real_peers import PEERS, WITHOUT_CONSTRAINTS, run_peer
 from benchmarks.real_problems import FAMILIES, Task
 from hep.core.arrays import Floats
@@ -49,8 +45,7 @@ def _truth(task: Task, x: Floats | None) -> float:
 
 
 def _by_hep(run: Run, task: Task, budget: int) -> dict[str, float]:
-    method, *words = run.method.split()
-    settings = {name: yaml.safe_load(value) for name, value in (word.split("=") for word in words)}
+    method, settings = method_and_settings(run.method)
     dim, inside = len(task.bounds), task.bounds.mean(axis=1)
     constraints: list[Any] = [task.inequalities] * bool(len(task.inequalities(inside)))
     constraints += [{"type": "eq", "fun": task.equalities}] * bool(len(task.equalities(inside)))
@@ -86,18 +81,9 @@ def measured(args: argparse.Namespace, method: str, family: str) -> dict[str, Fl
     """For each thing that is measured, an array of shape (functions, instances, budgets)."""
     functions, instances = range(1, FAMILIES[family].functions + 1), range(args.instances[0], args.instances[1] + 1)
     instances = instances[: FAMILIES[family].most_instances]
-    runs, keep = [Run(method, family, *case) for case in product(functions, instances)], args.keep
-    lines = keep.read_text().splitlines() if keep and keep.exists() else []
-    known = {Run(*run): found for run, found in map(json.loads, lines)}
-    missing = [run for run in runs if run not in known]
-    with ProcessPoolExecutor(args.workers, initializer=quiet_worker) as pool:
-        for run, found in zip(missing, pool.map(measure, missing), strict=True):
-            known[run] = found
-            if keep:
-                with keep.open("a") as file:
-                    print(json.dumps([run, found]), file=file)
+    found = results_for(measure, [Run(method, family, *case) for case in product(functions, instances)], args)
     shape = len(functions), len(instances), -1
-    return {key: np.reshape([known[run][key] for run in runs], shape) for key in known[runs[0]]}
+    return {key: np.reshape([each[key] for each in found], shape) for key in found[0]}
 
 
 def scores(truths: dict[str, Floats], family: str) -> dict[str, Floats]:
@@ -142,19 +128,15 @@ def ablation(args: argparse.Namespace) -> None:
     for family in args.families:
         for change in args.ablate or CHANGES.get(family, []):
             truths = {method: measured(args, method, family)["truth"] for method in (OURS, f"{OURS} {change}")}
-            lost = 100 * np.subtract(*scores(truths, family).values())
-            pairs = zip(lost.mean(axis=0), lost.std(axis=0, ddof=1) / np.sqrt(len(lost)), strict=True)
-            print(f"| {family} | `{change}` | {' / '.join(shown_loss(*pair) for pair in pairs)} |", flush=True)
+            losses = np.subtract(*scores(truths, family).values())
+            print(f"| {family} | `{change}` | {shown_losses(losses)} |", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--families", nargs="+", choices=FAMILIES, default=[*FAMILIES][:-1])
-    parser.add_argument("--instances", type=int, nargs=2, default=[6, 10], metavar=("FIRST", "LAST"))
     parser.add_argument("--methods", nargs="+", default=[OURS], help="variants of hep; the ratio is of the first")
-    parser.add_argument("--ablate", nargs="*", metavar="SETTING=VALUE", help="by default, each part that is for them")
-    parser.add_argument("--keep", type=Path, help="a file of finished runs to resume from; delete it when code changes")
-    parser.add_argument("--workers", type=int)
+    add_shared_options(parser)
     args = parser.parse_args()
     (against_peers if args.ablate is None else ablation)(args)
 

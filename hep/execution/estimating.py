@@ -10,7 +10,7 @@ from hep.core.messages import log
 from hep.core.noise import USUAL_REPEATS, Estimate, differ
 from hep.core.runs import REPEAT, ProblemSpec, RunResult, RunSpec, VariantSpec
 from hep.core.wording import count, some
-from hep.execution.launchers import Launcher
+from hep.execution.launchers import Launcher, results_of
 from hep.execution.objective_check import problem_code_name
 from hep.execution.pending import Repeats
 from hep.execution.staleness import Staleness
@@ -87,18 +87,17 @@ class Estimating:
         Only a run that has drawn from `np.random` or `random` gives cause, so an exact objective is mostly spared.
         """
         quiet = [row for row, repeats in self._repeats.items() if not repeats and self._asked is None]
-        jobs = {}
-        for row in quiet:
-            problem = self._problems[row]
-            for seed, value, point in self._store.best_random_runs(row, problem.sign, _LOOKED_AT):
-                job = _job(problem, point, seed, 1)
-                jobs[id(job)] = job, row, value
+        best = [
+            (row, value, _job(self._problems[row], point, seed, 1))
+            for row in quiet
+            for seed, value, point in self._store.best_random_runs(row, self._problems[row].sign, _LOOKED_AT)
+        ]
+        if not best:
+            return
         noisy = set()
-        for batch in self._launcher.run([job for job, _, _ in jobs.values()]) if jobs else ():
-            for result in batch:
-                _, row, value = jobs[id(result.spec)]
-                if (found := _estimate(result)) and differ(value, found.value, self._sizes[row]):
-                    noisy.add(row)
+        for (row, value, _), result in zip(best, results_of(self._launcher, [job for *_, job in best]), strict=True):
+            if (found := _estimate(result)) and differ(value, found.value, self._sizes[row]):
+                noisy.add(row)
         self._repeats |= dict.fromkeys(noisy, USUAL_REPEATS)
         self._mention([self._problems[row] for row in sorted(noisy)])
         self.fill_in(noisy)

@@ -1,10 +1,8 @@
 """The slopes of the objective and of every constraint, for the part `sqp`."""
 
-from math import sqrt
-
 import numpy as np
 
-from hep.algorithms.auto.resolution import EPSILON, LONGER, changes_from, common_step
+from hep.algorithms.auto.resolution import EPSILON, LONGER, Resolution, changes_from, common_step
 from hep.core.arrays import Floats
 from hep.core.objective import Objective
 
@@ -36,7 +34,7 @@ class Slopes:
         self._objective, self.batch = objective, batch
         self.moving = ~objective.integrality | with_integers
         self.width = (objective.start_upper - objective.start_lower)[self.moving]
-        self.probe = max(_PROBE, sqrt(noise) / 4)
+        self.probe = max(_PROBE, Resolution(noise).first_probe)
         self._may_be_rounded = rounding
         self._first: tuple[Floats, Floats] | None = None
         """The held integers and the values of the first point that had those."""
